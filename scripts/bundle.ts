@@ -1,0 +1,86 @@
+import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { basename, dirname, extname } from "node:path";
+import { type BuildOptions, build, type Plugin } from "esbuild";
+import type { ConsoleFiles } from "../src/http/console.ts";
+
+export const WORKER_BUNDLE = "dist/worker.js";
+export const CLI_BUNDLE = "dist/cli.js";
+
+const MEDIA_TYPES: Record<string, string> = {
+  ".js": "text/javascript; charset=utf-8",
+  ".css": "text/css; charset=utf-8",
+  ".svg": "image/svg+xml",
+};
+
+const COMMON: BuildOptions = { bundle: true, format: "esm", target: "es2023", loader: { ".sql": "text" } };
+
+/** Builds everything into dist/. */
+export async function bundleAll(): Promise<void> {
+  const files = await bundleConsole();
+  const plugins = [consoleModule(files)];
+  await Promise.all([
+    emit({
+      entryPoints: ["src/worker.ts"],
+      outfile: WORKER_BUNDLE,
+      platform: "browser",
+      conditions: ["workerd", "worker"],
+      minify: true,
+      keepNames: true,
+      plugins,
+    }),
+    emit({
+      entryPoints: { cli: "src/cli/main.ts" },
+      outdir: "dist",
+      chunkNames: "chunks/[name]-[hash]",
+      splitting: true,
+      platform: "node",
+      packages: "external",
+      plugins,
+    }),
+  ]);
+  chmodSync(CLI_BUNDLE, 0o755);
+}
+
+export async function bundleConsole(): Promise<ConsoleFiles> {
+  const { outputFiles } = await build({
+    ...COMMON,
+    entryPoints: ["web/main.tsx", "web/styles/console.css", "web/icon.svg"],
+    outdir: "assets",
+    entryNames: "[name]-[hash]",
+    chunkNames: "part-[hash]",
+    loader: { ".svg": "copy" },
+    splitting: true,
+    minify: true,
+    write: false,
+  });
+  const files: Record<string, ConsoleFiles[string]> = {};
+  let page = readFileSync("web/index.html", "utf8");
+  for (const { path, text } of outputFiles) {
+    const url = `/assets/${basename(path)}`;
+    files[url] = { type: MEDIA_TYPES[extname(path)] ?? "text/plain", body: text };
+    page = page.replace(`"${url.replace(/-\w+(?=\.)/, "")}"`, `"${url}"`);
+  }
+  return { ...files, "/": { type: "text/html; charset=utf-8", body: page } };
+}
+
+function consoleModule(files: ConsoleFiles): Plugin {
+  return {
+    name: "console",
+    setup(bundler) {
+      bundler.onResolve({ filter: /^covault:console$/ }, ({ path }) => ({ path, namespace: "console" }));
+      bundler.onLoad({ filter: /^/, namespace: "console" }, () => ({
+        contents: `export default ${JSON.stringify(files)}`,
+      }));
+    },
+  };
+}
+
+/** Each file is swapped in whole, so a vault that is starting from dist/ never reads half of one. */
+async function emit(options: BuildOptions): Promise<void> {
+  const { outputFiles } = await build({ ...COMMON, ...options, write: false });
+  for (const { path, contents } of outputFiles) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(`${path}.${process.pid}`, contents);
+    renameSync(`${path}.${process.pid}`, path);
+  }
+}

@@ -1,0 +1,1 @@
+export { bundleAll as default } from "../bundle.ts";

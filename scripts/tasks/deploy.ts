@@ -1,0 +1,29 @@
+import { spawnSync } from "node:child_process";
+import { resolve } from "node:path";
+import { parseArgs } from "node:util";
+import { prompt } from "../../src/node/prompt.ts";
+import { deployVault } from "../deploy.ts";
+
+export default async function deploy(args: string[]): Promise<void> {
+  const options = { "dry-run": { type: "boolean" }, "change-origin": { type: "boolean" } } as const;
+  const { values } = parseArgs({ args, options });
+  await deployVault({
+    env: process.env,
+    folder: resolve(".covault-deploy"),
+    dryRun: values["dry-run"] ?? false,
+    changeOrigin: values["change-origin"] ?? false,
+    say: console.log,
+    ask: process.stdin.isTTY ? prompt : undefined,
+    wrangler(words, show) {
+      const { status, stdout, stderr } = spawnSync(
+        process.execPath,
+        ["node_modules/wrangler/bin/wrangler.js", ...words],
+        {
+          stdio: show ? "inherit" : "pipe",
+          encoding: "utf8",
+        },
+      );
+      return { ok: status === 0, stdout: stdout ?? "", stderr: stderr ?? "" };
+    },
+  });
+}

@@ -1,0 +1,40 @@
+// Each signed route as plain data, ready for `Client.apply`.
+import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
+import type { AnyEntry, Entry, EntryMeta, EntryUpdate, NewEntry, Rollback } from "../protocol/wire/entries.ts";
+import type { Invite, InviteRequest } from "../protocol/wire/keys.ts";
+
+export interface Change<Result> {
+  method: "POST" | "PUT" | "DELETE";
+  path: string;
+  body?: object;
+  /** Never set; it carries the type of the answer. */
+  result?: Result;
+}
+
+function change<Result = void>(method: Change<Result>["method"], path: string, body?: object): Change<Result> {
+  return { method, path, body };
+}
+
+export const changes = {
+  createEntry: (entry: NewEntry) => change<AnyEntry>("POST", "/api/entries", entry),
+  importEntries: (entries: NewEntry[]) => change<{ ids: number[] }>("POST", "/api/import", { entries }),
+  updateEntry: (id: number, update: EntryUpdate) => change<AnyEntry>("PUT", `/api/entries/${id}`, update),
+  setScopes: (id: number, scopes: string, version?: number) =>
+    change<AnyEntry>("PUT", `/api/entries/${id}/scopes`, { scopes, version }),
+  trashEntry: (id: number) => change("DELETE", `/api/entries/${id}`),
+  purgeEntry: (id: number) => change("DELETE", `/api/entries/${id}?purge=true`),
+  restoreEntry: (id: number) => change<EntryMeta>("POST", `/api/entries/${id}/restore`),
+  revealEntry: (id: number, version?: number) => change<Entry>("POST", `/api/entries/${id}/reveal`, { version }),
+  rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("POST", `/api/entries/${id}/rollback`, rollback),
+
+  createAgent: (agent: NewAgent) => change<AgentWithToken>("POST", "/api/agents", agent),
+  updateAgent: (id: number, update: AgentUpdate) => change<Agent>("PUT", `/api/agents/${id}`, update),
+  rotateToken: (id: number) => change<AgentWithToken>("POST", `/api/agents/${id}/token`),
+  deleteAgent: (id: number) => change("DELETE", `/api/agents/${id}`),
+  createGroup: (name: string) => change<Group>("POST", "/api/scopes", { name }),
+  renameGroup: (scope: string, name: string) => change<Group>("PUT", `/api/scopes/${scope}`, { name }),
+  deleteGroup: (scope: string) => change("DELETE", `/api/scopes/${scope}`),
+
+  invite: (request: InviteRequest) => change<Invite>("POST", "/api/webauthn/invites", request),
+  deleteKey: (id: string) => change("DELETE", `/api/webauthn/credentials/${id}`),
+};

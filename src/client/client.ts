@@ -1,0 +1,133 @@
+import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/binding.ts";
+import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
+import type { TotpCode } from "../protocol/totp.ts";
+import type { Agent, ScopeUse } from "../protocol/wire/agents.ts";
+import type { AuditQuery, AuditRecord } from "../protocol/wire/audit.ts";
+import type { Status } from "../protocol/wire/common.ts";
+import type { Entry, EntryMeta, EntryVersion, TrashedEntry } from "../protocol/wire/entries.ts";
+import type {
+  Assertion,
+  Challenge,
+  Enrolled,
+  Enrolment,
+  EnrolmentOptions,
+  HardwareKey,
+} from "../protocol/wire/keys.ts";
+import type { Change } from "./changes.ts";
+import { ApiError, Connection } from "./connection.ts";
+
+/** Has a hardware key sign a challenge. */
+export type Signer = (challenge: Challenge) => Promise<Assertion>;
+
+type QueryValues = Record<string, string | number | undefined>;
+
+export function withQuery(path: string, values: QueryValues): string {
+  const given = Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
+  return given.length > 0 ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+/** A vault's API. A list method follows the pages to the end. */
+export class Client extends Connection {
+  status(): Promise<Status> {
+    return this.#get("/api/status");
+  }
+
+  whoami(): Promise<Agent> {
+    return this.#get("/api/whoami");
+  }
+
+  /** Names and field names, never values. `name` matches a whole name. */
+  listEntries(filter: { name?: string } = {}): Promise<EntryMeta[]> {
+    return this.#all(withQuery("/api/entries", { view: "meta", ...filter }));
+  }
+
+  /** Names and field names, never values. */
+  search(q: string): Promise<EntryMeta[]> {
+    return this.#all(withQuery("/api/search", { view: "meta", q }));
+  }
+
+  describeEntry(id: number): Promise<EntryMeta> {
+    return this.#get(`/api/entries/${id}?view=meta`);
+  }
+
+  /** With its values, so the vault records a disclosure. */
+  getEntry(id: number): Promise<Entry> {
+    return this.#get(`/api/entries/${id}`);
+  }
+
+  totp(id: number): Promise<TotpCode> {
+    return this.#get(`/api/ext/totp/${id}`);
+  }
+
+  /** All or nothing, in one request. */
+  async resolve(refs: readonly string[]): Promise<Record<string, string>> {
+    const { values } = await this.#post<{ values?: Record<string, string> }>("/api/resolve", { refs }, true);
+    if (values && refs.every((ref) => typeof values[ref] === "string")) return values;
+    throw new ApiError(200, "bad_reply", `${this.origin} left a reference unanswered.`);
+  }
+
+  listHistory(id: number): Promise<EntryVersion[]> {
+    return this.#all(`/api/entries/${id}/history`);
+  }
+
+  listTrash(): Promise<TrashedEntry[]> {
+    return this.#all("/api/trash");
+  }
+
+  listAgents(): Promise<Agent[]> {
+    return this.#all("/api/agents");
+  }
+
+  listScopes(): Promise<ScopeUse[]> {
+    return this.#all("/api/scopes");
+  }
+
+  listKeys(): Promise<HardwareKey[]> {
+    return this.#all("/api/webauthn/credentials");
+  }
+
+  /** One page, newest first. */
+  async audit(filter: Partial<AuditQuery> = {}): Promise<{ records: AuditRecord[]; more: boolean }> {
+    const { body, next } = await this.send<AuditRecord[]>({ method: "GET", path: withQuery("/api/audit", filter) });
+    return { records: body, more: next !== undefined };
+  }
+
+  enrolmentOptions(code: string): Promise<EnrolmentOptions> {
+    return this.#post("/api/webauthn/register/options", { code });
+  }
+
+  enrol(enrolment: Enrolment): Promise<Enrolled> {
+    return this.#post("/api/webauthn/register", enrolment);
+  }
+
+  /** Makes a change, with a tap that is bound to it and approves no other. */
+  async apply<Result>({ method, path, body: value }: Change<Result>, sign: Signer): Promise<Result> {
+    const body = value && JSON.stringify({ ...value, salt: toBase64Url(randomBytes(16)) });
+    const binding = { method, path, body_sha256: await sha256Hex(body ?? "") };
+    const challenge = await this.#post<Challenge>("/api/webauthn/challenge", binding, true);
+    if (challenge.challenge !== (await boundChallenge(fromBase64(challenge.nonce ?? ""), binding))) {
+      throw new ApiError(200, "bad_reply", "The vault's challenge is not bound to this change, so it was not signed.");
+    }
+    const assertion = toBase64Url(toUtf8(JSON.stringify(await sign(challenge))));
+    const headers = { [CHALLENGE_HEADER]: challenge.challenge_id, [ASSERTION_HEADER]: assertion };
+    return (await this.send<Result>({ method, path, body, headers })).body;
+  }
+
+  async #get<Body>(path: string): Promise<Body> {
+    return (await this.send<Body>({ method: "GET", path })).body;
+  }
+
+  async #post<Body>(path: string, body: object, repeatable = false): Promise<Body> {
+    return (await this.send<Body>({ method: "POST", path, body: JSON.stringify(body), repeatable })).body;
+  }
+
+  async #all<Item>(first: string): Promise<Item[]> {
+    const items: Item[] = [];
+    for (let path: string | undefined = first; path !== undefined; ) {
+      const page: { body: Item[]; next: string | undefined } = await this.send({ method: "GET", path });
+      items.push(...page.body);
+      path = page.next;
+    }
+    return items;
+  }
+}

@@ -1,0 +1,155 @@
+// How the client talks to a vault. It imports only types from the wire schemas, so it carries no validator.
+import type { ErrorBody } from "../protocol/wire/common.ts";
+
+/** The vault said no, or could not be asked. */
+export class ApiError extends Error {
+  /** 0 when no answer came. */
+  readonly status: number;
+  readonly code: ErrorBody["error"] | "unreachable" | "bad_reply";
+  readonly reason: string | undefined;
+
+  constructor(status: number, code: ApiError["code"], message: string, reason?: string) {
+    super(message);
+    this.name = "ApiError";
+    this.status = status;
+    this.code = code;
+    this.reason = reason;
+  }
+}
+
+export interface Outgoing {
+  method: string;
+  url: string;
+  headers: Record<string, string>;
+  body: string | undefined;
+  timeoutMs: number;
+}
+
+export interface Incoming {
+  status: number;
+  header(name: string): string | undefined;
+  body: string;
+}
+
+/** Sends one request, and follows no redirect. */
+export type Transport = (request: Outgoing) => Promise<Incoming>;
+
+export const fetchTransport: Transport = async ({ url, timeoutMs, ...init }) => {
+  const response = await fetch(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(timeoutMs) });
+  return {
+    status: response.status,
+    header: (name) => response.headers.get(name) ?? undefined,
+    body: await response.text(),
+  };
+};
+
+export interface ConnectionOptions {
+  url: string;
+  token?: string;
+  transport?: Transport;
+  timeoutMs?: number;
+  /** Further tries after a 429, a 5xx or no answer. Only requests that are safe to repeat get them. */
+  retries?: number;
+}
+
+export interface Call {
+  method: string;
+  path: string;
+  body?: string;
+  headers?: Record<string, string>;
+  repeatable?: boolean;
+}
+
+/** Longer than the vault waits for its database. */
+const DEFAULT_TIMEOUT_MS = 15_000;
+const DEFAULT_RETRIES = 3;
+const FIRST_PAUSE_MS = 250;
+/** A caller that is told to wait longer is better off with the error. */
+const LONGEST_PAUSE_MS = 10_000;
+
+/** The vault's origin. Plain HTTP would show the token to the network, so it is for loopback only. */
+export function vaultOrigin(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
+    throw new TypeError("The vault's URL must be an origin with no path, such as https://vault.example.com.");
+  }
+  if (url.protocol === "http:" && !/^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname)) {
+    throw new TypeError(`Plain HTTP is refused except to loopback. Use https://${url.host}.`);
+  }
+  return url.origin;
+}
+
+export class Connection {
+  readonly origin: string;
+  readonly #options: ConnectionOptions;
+
+  constructor(options: ConnectionOptions) {
+    this.origin = vaultOrigin(options.url);
+    // An HTTP library would refuse such a header with an error that quotes it.
+    if (/[^!-~]/.test(options.token ?? "")) throw new TypeError("The token holds a character that no token has.");
+    this.#options = options;
+  }
+
+  async send<Body>(call: Call): Promise<{ body: Body; next: string | undefined }> {
+    const retries = (call.repeatable ?? call.method === "GET") ? (this.#options.retries ?? DEFAULT_RETRIES) : 0;
+    for (let attempt = 0; ; attempt++) {
+      const reply = await this.#exchange(call);
+      const failed = reply instanceof ApiError;
+      const askedMs = failed ? 0 : Number(reply.header("Retry-After")) * 1000 || 0;
+      const mayPass = failed ? reply.reason !== "timeout" : reply.status === 429 || reply.status >= 500;
+      if (!mayPass || attempt >= retries || askedMs > LONGEST_PAUSE_MS) {
+        if (failed) throw reply;
+        return { body: this.#read(reply), next: /<(\/[^>]*)>; *rel="next"/.exec(reply.header("Link") ?? "")?.[1] };
+      }
+      const pause = Math.max(askedMs, FIRST_PAUSE_MS * 2 ** attempt * (0.75 + Math.random() / 2));
+      await new Promise((resolve) => setTimeout(resolve, pause));
+    }
+  }
+
+  async #exchange({ method, path, body, headers: extra }: Call): Promise<Incoming | ApiError> {
+    const { token, transport = fetchTransport, timeoutMs = DEFAULT_TIMEOUT_MS } = this.#options;
+    const headers = { ...extra };
+    if (token) headers.Authorization = `Bearer ${token}`;
+    if (body !== undefined) headers["Content-Type"] = "application/json";
+    try {
+      return await transport({ method, url: this.origin + path, headers, body, timeoutMs });
+    } catch (error) {
+      const { name, code } = error as { name?: string; code?: unknown };
+      if (name === "TimeoutError") {
+        return new ApiError(
+          0,
+          "unreachable",
+          `${this.origin} did not answer in ${timeoutMs / 1000} seconds.`,
+          "timeout",
+        );
+      }
+      return new ApiError(
+        0,
+        "unreachable",
+        `Could not reach ${this.origin}${typeof code === "string" ? ` (${code})` : ""}.`,
+      );
+    }
+  }
+
+  #read<Body>({ status, body }: Incoming): Body {
+    if (status === 204) return undefined as Body;
+    // A browser reports a redirect that it did not follow as status 0.
+    if (status === 0 || (status >= 300 && status < 400)) {
+      throw new ApiError(status, "bad_reply", `${this.origin} answered with a redirect, which is never followed.`);
+    }
+    const parsed = parseObject(body);
+    if (parsed && status < 300) return parsed as Body;
+    const { error, message, reason } = (parsed ?? {}) as Partial<ErrorBody>;
+    if (typeof error === "string" && typeof message === "string") throw new ApiError(status, error, message, reason);
+    throw new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
+  }
+}
+
+function parseObject(text: string): object | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return typeof value === "object" && value !== null ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

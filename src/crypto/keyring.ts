@@ -1,0 +1,53 @@
+import { type Bytes, fromBase64, randomBytes, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
+import { decrypt, type EnvelopeKey, encrypt, type Place } from "./envelope.ts";
+import { randomId } from "./tokens.ts";
+
+export const KEY_BYTES = 32;
+
+/** The subkeys of one vault. None can be exported. */
+export interface Keyring extends EnvelopeKey {
+  seal: CryptoKey;
+  index: CryptoKey;
+}
+
+export interface WrappedVaultKey {
+  vault_id: string;
+  wrapped_key: string;
+}
+
+const VAULT_KEY_PLACE: Place = ["vault-key"];
+
+export async function createKeyring(rootKey: Bytes): Promise<{ keys: Keyring; wrapped: WrappedVaultKey }> {
+  const vaultId = randomId();
+  const vaultKey = randomBytes(KEY_BYTES);
+  const wrappedKey = await encrypt(await wrappingKey(rootKey, vaultId), VAULT_KEY_PLACE, toBase64Url(vaultKey));
+  return { keys: await subkeys(vaultKey, vaultId), wrapped: { vault_id: vaultId, wrapped_key: wrappedKey } };
+}
+
+/** Gives undefined when this root key did not wrap that vault key. */
+export async function openKeyring(rootKey: Bytes, wrapped: WrappedVaultKey): Promise<Keyring | undefined> {
+  const key = await wrappingKey(rootKey, wrapped.vault_id);
+  const vaultKey = await decrypt<string>(key, VAULT_KEY_PLACE, wrapped.wrapped_key);
+  return vaultKey === undefined ? undefined : subkeys(fromBase64(vaultKey), wrapped.vault_id);
+}
+
+async function wrappingKey(rootKey: Bytes, vaultId: string): Promise<EnvelopeKey> {
+  return { vaultId, cipher: await derive(rootKey, vaultId, "wrap", "cipher") };
+}
+
+async function subkeys(vaultKey: Bytes, vaultId: string): Promise<Keyring> {
+  const [cipher, seal, index] = await Promise.all([
+    derive(vaultKey, vaultId, "envelope", "cipher"),
+    derive(vaultKey, vaultId, "seal", "mac"),
+    derive(vaultKey, vaultId, "index", "mac"),
+  ]);
+  return { vaultId, cipher, seal, index };
+}
+
+async function derive(secret: Bytes, vaultId: string, label: string, use: "cipher" | "mac"): Promise<CryptoKey> {
+  const source = await crypto.subtle.importKey("raw", secret, "HKDF", false, ["deriveKey"]);
+  const hkdf = { name: "HKDF", hash: "SHA-256", salt: toUtf8(vaultId), info: toUtf8(`covault/v1/${label}`) };
+  return use === "cipher"
+    ? crypto.subtle.deriveKey(hkdf, source, { name: "AES-GCM", length: 256 }, false, ["encrypt", "decrypt"])
+    : crypto.subtle.deriveKey(hkdf, source, { name: "HMAC", hash: "SHA-256", length: 256 }, false, ["sign", "verify"]);
+}

@@ -1,0 +1,39 @@
+import baseX from "base-x";
+import { randomBytes, sha256, toBase64Url } from "../protocol/bytes.ts";
+
+const base62 = baseX("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz");
+const TOKEN_BYTES = 32;
+const TOKEN_CHARS = 43;
+
+export const TOKEN_PREFIX = {
+  agent: "cvt_",
+  invite: "cvt_inv_",
+  setup: "cvt_setup_",
+} as const;
+
+export type TokenKind = keyof typeof TOKEN_PREFIX;
+
+export function newToken(kind: TokenKind): string {
+  return TOKEN_PREFIX[kind] + encodeTokenBytes(randomBytes(TOKEN_BYTES));
+}
+
+/** base-x writes a digit for each leading zero byte, which could pass the fixed width, so those go first. */
+export function encodeTokenBytes(bytes: Uint8Array): string {
+  return base62.encode(bytes).replace(/^0+/, "").padStart(TOKEN_CHARS, "0");
+}
+
+export function isToken(kind: TokenKind, text: string): boolean {
+  const prefix = TOKEN_PREFIX[kind];
+  return text.startsWith(prefix) && /^[0-9A-Za-z]{43}$/.test(text.slice(prefix.length));
+}
+
+/** An unguessable name for something that is not itself a secret. */
+export function randomId(): string {
+  return toBase64Url(randomBytes(16));
+}
+
+/** Compares in time that does not depend on where the two differ. */
+export async function sameSecret(a: string, b: string): Promise<boolean> {
+  const [left, right] = await Promise.all([sha256(a), sha256(b)]);
+  return left.reduce((difference, byte, i) => difference | (byte ^ (right[i] ?? 0)), 0) === 0;
+}

@@ -1,0 +1,37 @@
+import { Hono } from "hono";
+import { VaultError } from "../protocol/errors.ts";
+import { openVault, type VaultInstance } from "../vault/open.ts";
+import { type ConsoleFiles, consoleResponse } from "./console.ts";
+import { errorResponse } from "./response.ts";
+import { ROUTES } from "./routes/table.ts";
+import { serve } from "./wrapper.ts";
+
+/** What a host passes along with each request. */
+export interface Visit {
+  instance: VaultInstance;
+  /** The caller's address, from a source that the caller cannot forge. */
+  ip: string | null;
+}
+
+export type App = (request: Request, visit: Visit) => Response | Promise<Response>;
+
+/** The whole vault over HTTP, on web standards alone. One app can serve any number of vaults. */
+export function createApp(consoleFiles: ConsoleFiles): App {
+  const app = new Hono<{ Bindings: Visit }>();
+  for (const route of ROUTES) {
+    app.on(route.method, route.path, async (c) => {
+      try {
+        return await serve(await openVault(c.env.instance, c.env.ip), route, c.req.raw, c.req.param());
+      } catch (error) {
+        return errorResponse(error, route.action);
+      }
+    });
+  }
+  app.notFound(
+    (c) =>
+      consoleResponse(consoleFiles, c.req.raw, c.env.instance.config) ??
+      errorResponse(new VaultError("not_found", "No route has this method and path. See /api/openapi.json."), "route"),
+  );
+  app.onError((error) => errorResponse(error, "route"));
+  return (request, visit) => app.fetch(request, visit);
+}

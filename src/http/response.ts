@@ -1,0 +1,43 @@
+import { randomBytes, toHex } from "../protocol/bytes.ts";
+import { ERROR_STATUS, VaultError } from "../protocol/errors.ts";
+import type { ErrorBody } from "../protocol/wire/common.ts";
+
+/** No reply of the API is cached, sniffed, framed or run as a page. */
+const API_HEADERS = {
+  "Cache-Control": "no-store",
+  "X-Content-Type-Options": "nosniff",
+  "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+};
+
+export function jsonResponse(status: number, body: unknown, headers: Record<string, string> = {}): Response {
+  if (status === 204) return new Response(null, { status, headers: { ...API_HEADERS, ...headers } });
+  return new Response(JSON.stringify(body), {
+    status,
+    headers: { ...API_HEADERS, "Content-Type": "application/json; charset=utf-8", ...headers },
+  });
+}
+
+export function errorResponse(thrown: unknown, action: string): Response {
+  const error =
+    thrown instanceof VaultError
+      ? thrown
+      : new VaultError("internal_error", "The vault hit an unexpected fault. Give the trace_id to whoever runs it.");
+  const { reason, retryAfter } = error.details;
+  const body: ErrorBody = { ok: false, error: error.code, message: error.message, reason };
+  if (error.code === "internal_error") body.trace_id = logFault(thrown, action);
+
+  const headers: Record<string, string> = {};
+  if (retryAfter !== undefined) headers["Retry-After"] = String(retryAfter);
+  if (error.code === "unauthorized") headers["WWW-Authenticate"] = "Bearer";
+  return jsonResponse(ERROR_STATUS[error.code], body, headers);
+}
+
+/** Logs where a fault happened. Only the vault's own messages are logged: another's may quote a value. */
+export function logFault(thrown: unknown, action: string): string {
+  const trace_id = toHex(randomBytes(8));
+  const error = thrown instanceof Error ? thrown : new Error();
+  const fault = error instanceof VaultError ? error.message : error.constructor.name;
+  const frames = (error.stack ?? "").replace(error.message, "").match(/(?<=^ +at ).*/gm);
+  console.error(JSON.stringify({ trace_id, action, fault, frames }));
+  return trace_id;
+}

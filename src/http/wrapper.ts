@@ -1,0 +1,107 @@
+// The one wrapper around every route. It authenticates, then authorises, then validates: a caller that may
+// not use a route gets the same refusal whatever its input.
+import { ASSERTION_HEADER, CHALLENGE_HEADER } from "../protocol/binding.ts";
+import { type Bytes, sha256Hex } from "../protocol/bytes.ts";
+import { VaultError } from "../protocol/errors.ts";
+import { parseJson } from "../protocol/json.ts";
+import { LIMITS } from "../protocol/limits.ts";
+import { EmptyBody, validate } from "../protocol/wire/common.ts";
+import { recordRefusal } from "../vault/audit.ts";
+import { Gate } from "../vault/gate.ts";
+import { Signed } from "../vault/keys/tap.ts";
+import type { Vault } from "../vault/open.ts";
+import type { Page } from "../vault/page.ts";
+import { bearerToken, queryOf, readBody } from "./request.ts";
+import { jsonResponse } from "./response.ts";
+import type { Input, Route } from "./route.ts";
+
+/** One request to one route. */
+interface Call {
+  route: Route;
+  request: Request;
+  url: URL;
+  params: Record<string, string>;
+  /** Reads the body on first use. */
+  body(): Promise<Bytes>;
+}
+
+export async function serve(vault: Vault, route: Route, request: Request, params: Call["params"]): Promise<Response> {
+  let bytes: Promise<Bytes> | undefined;
+  const body = (): Promise<Bytes> => (bytes ??= readBody(request, route.maxBodyBytes ?? LIMITS.bodyBytes));
+  const call: Call = { route, request, url: new URL(request.url), params, body };
+
+  const result = route.access === "public" ? await route.handle(vault, await inputOf(call)) : await gated(vault, call);
+  if (!route.cursor) return jsonResponse(route.status ?? 200, result);
+  const { items, next } = result as Page<unknown>;
+  return jsonResponse(200, items, next === undefined ? {} : { Link: nextLink(call.url, route.cursor, next) });
+}
+
+async function gated(vault: Vault, call: Call): Promise<unknown> {
+  const { route } = call;
+  const token = bearerToken(call.request);
+  const gate = await Gate.for(vault, route.access === "token" ? "token" : "admin", token);
+  try {
+    return await (route.access === "signed" ? withTap(gate as Gate<"admin">, call) : withToken(gate, call));
+  } catch (error) {
+    if (error instanceof VaultError && error.code === "forbidden" && gate.identified) {
+      const { reason = null, entryId = entryIdOf(call) } = error.details;
+      await recordRefusal(vault, { agentId: gate.identified.id, action: route.action, entryId, reason });
+    }
+    throw error;
+  }
+}
+
+/**
+ * The caller's lookup travels with the handler's first read, so the input has to be parsed before it. Nothing
+ * is answered until the lookup has been made, though, and its refusal comes ahead of any other.
+ */
+async function withToken(gate: Gate, call: Call): Promise<unknown> {
+  let result: unknown;
+  try {
+    result = await call.route.handle(gate, await inputOf(call));
+  } catch (error) {
+    if (!gate.consulted) await gate.caller();
+    throw error;
+  }
+  await gate.caller();
+  return result;
+}
+
+async function withTap(gate: Gate<"admin">, call: Call): Promise<unknown> {
+  const { request, url } = call;
+  const signed = await Signed.pass(gate, {
+    challengeId: request.headers.get(CHALLENGE_HEADER) ?? undefined,
+    assertion: request.headers.get(ASSERTION_HEADER) ?? undefined,
+    binding: async () => ({
+      method: request.method,
+      path: url.pathname + url.search,
+      body_sha256: await sha256Hex(await call.body()),
+    }),
+  });
+  return call.route.handle(signed, await inputOf(call));
+}
+
+async function inputOf({ route, url, params, body }: Call): Promise<Input> {
+  const input: Input = {
+    params: route.params && validate(route.params, params, "path"),
+    query: route.query && validate(route.query, queryOf(url), "query"),
+    body: undefined,
+  };
+  if (route.method !== "GET") {
+    const bytes = await body();
+    input.body = validate(route.body ?? EmptyBody, bytes.length === 0 ? {} : parseJson(bytes), "body");
+  }
+  return input;
+}
+
+function entryIdOf({ route, params }: Call): number | null {
+  return route.action.startsWith("entry.") && /^\d{1,15}$/.test(params.id ?? "") ? Number(params.id) : null;
+}
+
+/** Relative, so that it holds behind any proxy and trusts no Host header. */
+function nextLink(url: URL, cursor: string, next: number | string): string {
+  const query = new URLSearchParams(url.search);
+  query.delete("offset");
+  query.set(cursor, String(next));
+  return `<${url.pathname}?${query}>; rel="next"`;
+}

@@ -1,0 +1,10 @@
+declare module "*.sql" {
+  const text: string;
+  export default text;
+}
+
+/** The built console, keyed by URL path. `scripts/bundle.ts` provides this module. */
+declare module "covault:console" {
+  const files: Record<string, { type: string; body: string }>;
+  export default files;
+}

@@ -1,0 +1,100 @@
+import { once } from "node:events";
+import { createServer, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { getRequestListener } from "@hono/node-server";
+import { createApp } from "../http/app.ts";
+import type { ConsoleFiles } from "../http/console.ts";
+import { errorResponse, logFault } from "../http/response.ts";
+import { VaultError } from "../protocol/errors.ts";
+import { LIFETIMES } from "../protocol/limits.ts";
+import { readConfig, type Settings } from "../vault/config.ts";
+import { openVault, type VaultInstance, vaultStatus } from "../vault/open.ts";
+import { runUpkeep } from "../vault/upkeep.ts";
+import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
+import { openDatabase } from "./database.ts";
+import type { HostOptions } from "./options.ts";
+
+/** Nobody is waiting on a request yet, and upgrading a large vault takes a while. */
+const STARTUP_PATIENCE_MS = 120_000;
+const SHUTDOWN_GRACE_MS = 2000;
+
+export interface NodeHost extends HostOptions {
+  env: Settings;
+  consoleFiles: ConsoleFiles;
+  clock: () => number;
+}
+
+export interface RunningServer {
+  port: number;
+  greeting: string;
+  instance: VaultInstance;
+  stop(): Promise<void>;
+}
+
+/** Opens the vault before it answers anyone, and fails if a setting is wrong or the database is out of reach. */
+export async function startServer(host: NodeHost): Promise<RunningServer> {
+  prepareFolder(host.data);
+  const database = openDatabase(host.env, host.data);
+  const app = createApp(host.consoleFiles);
+  let ready: VaultInstance | undefined;
+  const server = createServer(
+    getRequestListener(
+      (request, { incoming }) =>
+        ready
+          ? app(request, { instance: ready, ip: incoming.socket.remoteAddress?.replace(/^::ffff:/, "") ?? null })
+          : errorResponse(new VaultError("service_unavailable", "The vault is starting. Try again shortly."), "start"),
+      {
+        overrideGlobalObjects: false,
+        errorHandler: () =>
+          errorResponse(new VaultError("bad_request", "The URL or Host header is malformed."), "route"),
+      },
+    ),
+  );
+  let timer: NodeJS.Timeout | undefined;
+  const stop = async (): Promise<void> => {
+    clearInterval(timer);
+    await close(server);
+    database.close();
+  };
+
+  try {
+    const port = await listen(server, host);
+    const settings = withLocalDefaults(host.env, port, await rootKeyFor(host.env, host.data, database.connect));
+    const instance = { config: readConfig(settings), connect: database.connect, clock: host.clock };
+    const { setup_required } = await vaultStatus(await openVault(instance, null, STARTUP_PATIENCE_MS));
+
+    const upkeep = (): Promise<unknown> =>
+      openVault(instance, null)
+        .then(runUpkeep)
+        .then(database.checkpoint)
+        .catch((error: unknown) => logFault(error, "upkeep"));
+    await upkeep();
+    timer = setInterval(upkeep, LIFETIMES.upkeepInterval * 1000);
+    ready = instance;
+    return { port, instance, stop, greeting: greeting(host.env, settings, host.data, setup_required) };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+/** Gives the port, which the system chooses if 0 was asked for. */
+export async function listen(server: Server, { port, host }: Pick<HostOptions, "port" | "host">): Promise<number> {
+  try {
+    await once(server.listen(port, host), "listening");
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    const problem = code === "EADDRINUSE" ? "is in use" : `cannot be listened on (${code})`;
+    throw new VaultError(
+      "service_unavailable",
+      `Port ${port} of ${host} ${problem}. Choose another with --port or --host.`,
+    );
+  }
+  return (server.address() as AddressInfo).port;
+}
+
+async function close(server: Server): Promise<void> {
+  const impatience = setTimeout(() => server.closeAllConnections(), SHUTDOWN_GRACE_MS);
+  await new Promise((resolve) => server.close(resolve));
+  clearTimeout(impatience);
+}

@@ -1,0 +1,37 @@
+export const ERROR_STATUS = {
+  bad_request: 400,
+  unauthorized: 401,
+  tier_cap: 402,
+  forbidden: 403,
+  not_found: 404,
+  conflict: 409,
+  too_large: 413,
+  rate_limited: 429,
+  internal_error: 500,
+  upstream_error: 502,
+  service_unavailable: 503,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+export interface ErrorDetails {
+  /** A machine-readable cause, sent to the caller. */
+  reason?: string;
+  /** Seconds until a retry can succeed. */
+  retryAfter?: number;
+  /** The entry that a refusal concerns. It goes to the audit log and never to the caller. */
+  entryId?: number;
+}
+
+/** A refusal that the caller may read: the message names the cause and the next step, and holds no secret. */
+export class VaultError extends Error {
+  readonly code: ErrorCode;
+  readonly details: ErrorDetails;
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message);
+    this.name = "VaultError";
+    this.code = code;
+    this.details = details;
+  }
+}

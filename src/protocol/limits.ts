@@ -1,0 +1,48 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+const MINUTE = 60;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
+
+export const LIMITS = {
+  agentNameChars: 100,
+  entryNameChars: 200,
+  fieldNameChars: 200,
+  fieldsPerEntry: 200,
+  valueBytes: 64 * KIB,
+  entryBytes: 256 * KIB,
+  scopesPerList: 256,
+  bodyBytes: MIB,
+  importBytes: 8 * MIB,
+  importEntries: 1000,
+  /** Bounds the memory and the keyed hashing that one change can ask for. */
+  searchTermsPerChange: 300_000,
+  jsonDepth: 16,
+  jsonMembers: 1000,
+  pageItems: 1000,
+  pageBytes: 4 * MIB,
+  resolveRefs: 200,
+  resolveBytes: 4 * MIB,
+  searchChars: 1000,
+  /** Words are compared on this many leading characters. */
+  searchWordChars: 64,
+  /** Word prefixes are indexed this far into a URL or username; after that, whole words only. */
+  searchPrefixSpanChars: 512,
+  /** Per agent. Further refusals are answered but not logged, so a misbehaving agent cannot fill the log. */
+  refusalsLoggedPerMinute: 30,
+} as const;
+
+/** In seconds. */
+export const LIFETIMES = {
+  tapChallenge: MINUTE,
+  /** Longer than a tap: a new key may first ask its owner to choose a PIN. */
+  enrolmentChallenge: 5 * MINUTE,
+  invite: HOUR,
+  trash: 30 * DAY,
+  /** A disclosure is recorded once in each window of this length. */
+  auditWindow: MINUTE,
+  upkeepInterval: HOUR,
+} as const;
+
+/** How long one request may wait on the database in all, so that a 503 arrives within ten seconds. */
+export const DATABASE_PATIENCE_MS = 8000;

@@ -1,0 +1,32 @@
+import * as z from "zod";
+import { Id, PageLimit, Time, WholeNumber } from "./common.ts";
+
+export const AuditRecord = z.object({
+  id: Id,
+  at: Time,
+  agent_id: Id.nullable(),
+  agent_name: z.string().nullable(),
+  action: z.string(),
+  outcome: z.enum(["ok", "denied"]),
+  reason: z.string().nullable(),
+  ip: z.string().nullable(),
+  entry_id: z.int().nullable(),
+  entry_version: z.int().nullable(),
+  how: z.enum(["seen", "used"]).nullable().describe("Whether the agent saw a value, or the vault used one for it"),
+  target: z.string().nullable().describe("What else was acted on, as in `agent:3`, `scope:000a` or `key:ID`"),
+  target_name: z.string().nullable(),
+  change_seq: Id.nullable().describe("The record in the change log"),
+});
+export type AuditRecord = z.output<typeof AuditRecord>;
+
+export const AuditQuery = z.object({
+  limit: PageLimit,
+  offset: WholeNumber.default(0),
+  before: WholeNumber.optional(),
+  agent_id: WholeNumber.optional(),
+  entry_id: WholeNumber.optional(),
+  action: z.string().max(100).optional(),
+  outcome: AuditRecord.shape.outcome.optional(),
+  since: WholeNumber.optional(),
+});
+export type AuditQuery = z.output<typeof AuditQuery>;

@@ -1,0 +1,110 @@
+import * as z from "zod";
+import { LIMITS } from "../limits.ts";
+import { body, Id, list, name, PageQuery, readOnly, ScopeList, Time } from "./common.ts";
+
+export const FieldKind = z.enum(["plain", "use_only", "l3"]);
+export type FieldKind = z.output<typeof FieldKind>;
+
+export const FieldValue = z.union(
+  [
+    z.string(),
+    z.strictObject({ use_only: z.literal(true), value: z.string().optional() }),
+    z.strictObject({ tier: z.literal("L3"), ciphertext: z.string() }),
+  ],
+  'must be a string, {"use_only": true, "value": "…"} or {"tier": "L3", "ciphertext": "…"}',
+);
+export type FieldValue = z.output<typeof FieldValue>;
+
+const Fields = z.record(name(LIMITS.fieldNameChars), FieldValue);
+export type Fields = z.output<typeof Fields>;
+
+const entryHead = {
+  id: Id,
+  name: z.string(),
+  scopes: z.string(),
+  scope_names: z.array(z.string()).describe("In the order of `scopes`. A scope with no name stands for itself"),
+  version: z.int(),
+  created_at: Time,
+  updated_at: Time,
+};
+
+export const Entry = z.object({ ...entryHead, fields: Fields });
+export type Entry = z.output<typeof Entry>;
+
+const fieldOutline = {
+  field_names: z.array(z.string()),
+  field_kinds: z.array(FieldKind).describe("In the order of `field_names`"),
+};
+
+export const EntryMeta = z.object({ ...entryHead, ...fieldOutline });
+export type EntryMeta = z.output<typeof EntryMeta>;
+
+export const AnyEntry = z.union([Entry, EntryMeta]);
+export type AnyEntry = z.output<typeof AnyEntry>;
+
+export const TrashedEntry = EntryMeta.extend({ deleted_at: Time, erased_at: Time });
+export type TrashedEntry = z.output<typeof TrashedEntry>;
+
+export const EntryVersion = z.object({
+  version: z.int(),
+  current: z.boolean(),
+  name: z.string(),
+  ...fieldOutline,
+  changed: z.array(z.string()).describe("The fields that this version added, changed or removed"),
+  agent_id: Id.nullable(),
+  created_at: Time,
+});
+export type EntryVersion = z.output<typeof EntryVersion>;
+
+const ignored = {
+  id: readOnly,
+  scope_names: readOnly,
+  created_at: readOnly,
+  updated_at: readOnly,
+  field_names: readOnly,
+  field_kinds: readOnly,
+};
+const EntryName = name(LIMITS.entryNameChars);
+const ExpectedVersion = Id.optional().describe("Makes the write a 409 if the entry has changed since this version");
+
+export const NewEntry = body({
+  ...ignored,
+  version: readOnly,
+  name: EntryName,
+  scopes: ScopeList.optional(),
+  fields: Fields,
+});
+export type NewEntry = z.output<typeof NewEntry>;
+
+export const EntryUpdate = body({
+  ...ignored,
+  version: ExpectedVersion,
+  name: EntryName.optional(),
+  scopes: ScopeList.optional(),
+  fields: Fields.optional(),
+});
+export type EntryUpdate = z.output<typeof EntryUpdate>;
+
+export const ScopesUpdate = body({ scopes: ScopeList, version: ExpectedVersion });
+export const Rollback = body({ to_version: Id, version: ExpectedVersion });
+export type Rollback = z.output<typeof Rollback>;
+export const Reveal = body({ version: Id.optional().describe("A version from the entry's history") });
+export const Import = body({ entries: list(NewEntry, LIMITS.importEntries) });
+export const Imported = z.object({ ids: z.array(Id) });
+export const Resolve = body({ refs: list(z.string(), LIMITS.resolveRefs) });
+export const Resolved = z.object({ values: z.record(z.string(), z.string()) });
+export const Totp = z.object({ code: z.string(), expires_in: z.int() });
+
+export const ViewQuery = z.object({ view: z.enum(["full", "meta"]).default("full") });
+export type View = z.output<typeof ViewQuery>["view"];
+
+export const ListQuery = PageQuery.extend({ ...ViewQuery.shape, name: z.string().optional() });
+export type ListQuery = z.output<typeof ListQuery>;
+
+export const SearchQuery = PageQuery.extend({
+  ...ViewQuery.shape,
+  q: z.string("is required").min(1, "must not be empty").max(LIMITS.searchChars),
+});
+export type SearchQuery = z.output<typeof SearchQuery>;
+
+export const DeleteQuery = z.object({ purge: z.enum(["true", "false"]).default("false") });

@@ -1,0 +1,114 @@
+import type { PublicKeyCredentialCreationOptionsJSON } from "@simplewebauthn/server";
+import * as z from "zod";
+import { Agent, AgentName } from "./agents.ts";
+import { body, Id, PageQuery, Time } from "./common.ts";
+
+const MAX_CREDENTIAL_ID_CHARS = 1364;
+const MAX_PATH_CHARS = 2048;
+
+const Base64 = z.string().regex(/^[\w+/-]+={0,2}$/, "must be base64url");
+const CredentialId = Base64.max(MAX_CREDENTIAL_ID_CHARS);
+
+// The two WebAuthn responses drop the keys they do not list. `clientExtensionResults` is among them:
+// it holds the PRF output when a careless client sends it.
+export const Assertion = z.object({
+  id: CredentialId,
+  rawId: CredentialId,
+  type: z.literal("public-key"),
+  response: z.object({ clientDataJSON: Base64, authenticatorData: Base64, signature: Base64 }),
+});
+export type Assertion = z.output<typeof Assertion>;
+
+export const Attestation = z.object({
+  id: CredentialId,
+  rawId: CredentialId,
+  type: z.literal("public-key"),
+  response: z.object({
+    clientDataJSON: Base64,
+    attestationObject: Base64,
+    transports: z
+      .array(z.string().regex(/^[a-z-]{1,32}$/))
+      .max(16)
+      .optional(),
+  }),
+});
+export type Attestation = z.output<typeof Attestation>;
+
+export const ChallengeRequest = body({
+  method: z
+    .string()
+    .toUpperCase()
+    .regex(/^[A-Z]{3,7}$/, "must be an HTTP method")
+    .optional(),
+  path: z
+    .string()
+    .max(MAX_PATH_CHARS)
+    .regex(/^\/[!-~]*$/, "must be a percent-encoded path with its query")
+    .optional(),
+  body_sha256: z
+    .string()
+    .toLowerCase()
+    .regex(/^[0-9a-f]{64}$/, "must be a SHA-256 digest in hex")
+    .optional(),
+}).refine(
+  ({ method, path, body_sha256 }) => [0, 3].includes([method, path, body_sha256].filter(Boolean).length),
+  "give all of method, path and body_sha256, or none of them",
+);
+export type ChallengeRequest = z.output<typeof ChallengeRequest>;
+
+export const Challenge = z.object({
+  challenge: z.string(),
+  challenge_id: z.string(),
+  ttl: z.int(),
+  rp_id: z.string(),
+  allow_credentials: z.array(
+    z.object({ id: z.string(), type: z.literal("public-key"), transports: z.array(z.string()) }),
+  ),
+  nonce: z.string().optional().describe("Of a bound challenge, so that the client can check what it signs"),
+});
+export type Challenge = z.output<typeof Challenge>;
+
+export const HardwareKey = z.object({
+  id: z.string(),
+  name: z.string(),
+  agent_id: Id,
+  agent_name: z.string(),
+  active: z.boolean().describe("False while its agent is not an admin"),
+  created_at: Time,
+  last_used_at: Time.nullable(),
+});
+export type HardwareKey = z.output<typeof HardwareKey>;
+
+export const KeyParams = z.object({ id: CredentialId });
+
+export const KeyPageQuery = PageQuery.extend({ after: CredentialId.optional() });
+export type KeyPageQuery = z.output<typeof KeyPageQuery>;
+
+export const InviteRequest = body({ agent_id: Id.optional() });
+export type InviteRequest = z.output<typeof InviteRequest>;
+
+export const Invite = z.object({ code: z.string(), expires_at: Time });
+export type Invite = z.output<typeof Invite>;
+
+export const EnrolmentStart = body({ code: z.string() });
+
+export const EnrolmentOptions = z.object({
+  challenge_id: z.string(),
+  options: z.custom<PublicKeyCredentialCreationOptionsJSON>().describe("PublicKeyCredentialCreationOptionsJSON"),
+});
+export type EnrolmentOptions = z.output<typeof EnrolmentOptions>;
+
+export const Enrolment = body({
+  code: z.string(),
+  challenge_id: z.string(),
+  response: Attestation,
+  name: AgentName.optional(),
+});
+export type Enrolment = z.output<typeof Enrolment>;
+
+export const Enrolled = z.object({
+  credential: HardwareKey,
+  agent: Agent,
+  token: z.string().optional().describe("The owner's token, at setup only. Shown once"),
+});
+export type Enrolled = z.output<typeof Enrolled>;

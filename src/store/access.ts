@@ -1,0 +1,45 @@
+// Who is calling, and the one access rule. Fragments take the hash of the caller's token as `token`.
+import { type SQL, sql } from "drizzle-orm";
+import { param, prepared } from "./query.ts";
+import type { AgentRow } from "./schema.ts";
+
+export interface Bearer {
+  /** The SHA-256 of the token, in hex. */
+  token: string;
+}
+
+const token = param("token");
+
+/** The rows of a comma-separated list, as `value`. */
+export function scopesIn(list: SQL): SQL {
+  return sql`json_each('[' || replace(json_quote(${list}), ',', '","') || ']')`;
+}
+
+function callerRow(tokenHash: unknown): SQL {
+  return sql`from agents where token_hash = ${tokenHash}`;
+}
+
+/** Starts a `with` clause. The fragments below read from it. */
+export const withCaller: SQL = sql`with caller as (select id, scopes, all_access ${callerRow(token)})`;
+
+export const callerId: SQL = sql`(select id from caller)`;
+export const callerHasAllAccess: SQL = sql`(select all_access from caller)`;
+export const callerScopes: SQL = sql`(select value from caller, ${scopesIn(sql`caller.scopes`)})`;
+
+/**
+ * The access rule, for the entry `e`: all-access, or a shared scope. An empty list has no row in
+ * `entry_scopes`, so it matches nothing on either side.
+ */
+export const callerReaches: SQL = sql`(${callerHasAllAccess} or exists (
+  select 1 from entry_scopes s where s.entry_id = e.id and s.scope in ${callerScopes}))`;
+
+/** A `limit` that is zero for all but admins. A read travels with the caller's lookup, and a stranger's should cost nothing. */
+export function adminLimit({ token }: Bearer, limit: number): SQL {
+  return sql`coalesce((select ${limit} ${callerRow(token)} and admin = 1), 0)`;
+}
+
+export type CallerRow = AgentRow & { schema_version: number };
+
+export const selectCaller = prepared<Bearer, CallerRow>(
+  sql`select *, (select max(version) from schema_migrations) as schema_version ${callerRow(token)}`,
+);

@@ -1,0 +1,43 @@
+import { eq, sql } from "drizzle-orm";
+import type { PageQuery } from "../protocol/wire/common.ts";
+import { adminLimit, type Bearer } from "./access.ts";
+import { insertAll, orm, type Query, query } from "./query.ts";
+import { type AgentRow, agents, formerAgents, hardwareKeys } from "./schema.ts";
+
+export function selectAgent(id: number): Query<AgentRow> {
+  return query(orm.select().from(agents).where(eq(agents.id, id)));
+}
+
+export function selectAgents(bearer: Bearer, { after, limit, offset }: PageQuery): Query<AgentRow> {
+  return query(
+    sql<AgentRow>`select * from agents where id > ${after} order by id limit ${adminLimit(bearer, limit)} offset ${offset}`,
+  );
+}
+
+export const selectAdmins: Query<AgentRow> = query(orm.select().from(agents).where(sql`admin = 1`).orderBy(agents.id));
+
+export function selectAgentsHolding(scope: string): Query<AgentRow> {
+  return query(
+    orm
+      .select()
+      .from(agents)
+      .where(sql`instr(',' || scopes || ',', ${`,${scope},`})`),
+  );
+}
+
+export function insertAgents(rows: readonly AgentRow[]): Query[] {
+  return insertAll(agents, rows);
+}
+
+export function updateAgent({ id, ...columns }: AgentRow): Query {
+  return query(orm.update(agents).set(columns).where(eq(agents.id, id)));
+}
+
+/** Its keys go with it. Its name stays behind, for the audit log. */
+export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
+  return [
+    query(orm.insert(formerAgents).values({ id, name, deleted_at: now }).onConflictDoNothing()),
+    query(orm.delete(hardwareKeys).where(eq(hardwareKeys.agent_id, id))),
+    query(orm.delete(agents).where(eq(agents.id, id))),
+  ];
+}

@@ -1,0 +1,113 @@
+// Every query here selects through the access rule, and brings along all that the answer needs.
+import { type SQL, sql } from "drizzle-orm";
+import { LIMITS } from "../protocol/limits.ts";
+import { type Bearer, callerHasAllAccess, callerId, callerReaches, callerScopes, withCaller } from "./access.ts";
+import { onRecord, type RecordWindow } from "./audit.ts";
+import { param, prepared } from "./query.ts";
+import type { EntryRow } from "./schema.ts";
+import { namesOfScopes } from "./scopes.ts";
+
+export interface ReadParams extends Bearer, RecordWindow {
+  /** 1 for the envelope with values, 0 for the outline. */
+  full: number;
+}
+
+export interface PageParams extends ReadParams {
+  after: number;
+  offset: number;
+  /** Ask for one more than the page holds, to learn whether more remain. */
+  limit: number;
+}
+
+export interface FoundEntry extends EntryRow {
+  /** Null once the page is full. */
+  envelope: string | null;
+  /** What is on record for this caller, entry and minute. */
+  recorded: string | null;
+  /** The names of the whole result's scopes, on its first row only. */
+  scope_names: string | null;
+}
+
+/** Envelopes are base64, a third longer than what they hold. */
+export const PAGE_ENVELOPE_CHARS = Math.floor((LIMITS.pageBytes * 4) / 3);
+
+const withContent = sql`cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version`;
+const envelope = sql`iif(${param("full")}, v.content, v.outline)`;
+const recorded = onRecord(callerId, sql`e.id`, sql`e.content_version`);
+const live = sql`e.deleted_at is null`;
+const after = param("after");
+
+export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry>(sql`${withCaller}
+  select e.*, ${envelope} as envelope, ${recorded} as recorded,
+    ${namesOfScopes(sql`select scope from entry_scopes where entry_id = e.id`)} as scope_names
+  from entries e ${withContent} where e.id = ${param("id")} and ${live} and ${callerReaches}`);
+
+/** A page of the entries `e` in `source` that pass `filter`. `id` is the column that gives their order. */
+function page(source: SQL, filter: SQL, id: SQL = sql`e.id`): SQL {
+  return sql`${withCaller}, page as materialized (
+      select id, sum(size) over (order by id) - size as chars_before from (
+        select e.id, iif(${param("full")}, v.content_size, v.outline_size) as size from ${source} ${withContent}
+        where ${id} > ${after} and ${filter} and ${callerReaches}
+        order by ${id} limit iif(${callerId} is null, 0, ${param("limit")}) offset ${param("offset")}))
+    select e.*, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, ${envelope}, null) as envelope, ${recorded} as recorded,
+      iif(chars_before = 0,
+        ${namesOfScopes(sql`select scope from entry_scopes where entry_id in (select id from page)`)}, null) as scope_names
+    from page cross join entries e on e.id = page.id ${withContent} order by e.id`;
+}
+
+const needed = sql`${param("offset")} + ${param("limit")}`;
+
+/** Lets a list start from an index, so that it reads no more rows than it needs. The rule still decides. */
+const candidates = sql`(
+  select id from (select e.id from entries e where e.id > ${after} and ${live}
+    order by e.id limit iif(${callerHasAllAccess}, ${needed}, 0))
+  union select id from (select distinct s.entry_id as id from entry_scopes s cross join entries e on e.id = s.entry_id
+    where s.scope in ${callerScopes} and s.entry_id > ${after} and ${live}
+    order by s.entry_id limit iif(${callerHasAllAccess}, 0, ${needed})))`;
+
+export const selectEntries = prepared<PageParams, FoundEntry>(page(sql`entries e`, sql`e.id in ${candidates}`));
+
+export const selectTrash = prepared<PageParams & { deletedAfter: number }, FoundEntry>(
+  page(
+    sql`entries e indexed by entries_in_trash`,
+    sql`e.deleted_at is not null and e.deleted_at > ${param("deletedAfter")}`,
+  ),
+);
+
+/** `ids` and `nameKeys` are JSON arrays. */
+export const selectNamedEntries = prepared<PageParams & { ids: string; nameKeys: string }, FoundEntry>(
+  page(
+    sql`entries e`,
+    sql`${live} and e.id in (select value from json_each(${param("ids")})
+      union select id from entries where name_key in (select value from json_each(${param("nameKeys")})))`,
+  ),
+);
+
+/** Walks the entries that have `firstTerm`, and keeps those with all of `otherTerms`, a JSON array. */
+export const selectMatchingEntries = prepared<PageParams & { firstTerm: number; otherTerms: string }, FoundEntry>(
+  page(
+    sql`entry_terms t cross join entries e on e.id = t.entry_id`,
+    sql`t.term = ${param("firstTerm")} and ${live} and not exists (
+      select 1 from json_each(${param("otherTerms")}) wanted
+      where not exists (select 1 from entry_terms where term = wanted.value and entry_id = e.id))`,
+    sql`t.entry_id`,
+  ),
+);
+
+export interface FoundVersion {
+  version: number;
+  agent_id: number | null;
+  created_at: number;
+  /** Null once the page is full. */
+  outline: string | null;
+}
+
+export const selectHistory = prepared<Omit<PageParams, keyof ReadParams> & Bearer & { id: number }, FoundVersion>(
+  sql`${withCaller}
+    select v.version, v.agent_id, v.created_at, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, v.outline, null) as outline
+    from (select row_id, sum(size) over (order by version) - size as chars_before from (
+      select v.rowid as row_id, v.version, v.outline_size as size from entries e cross join entry_versions v on v.entry_id = e.id
+      where e.id = ${param("id")} and ${callerReaches} and v.version > ${after}
+      order by v.version limit ${param("limit")} offset ${param("offset")})) page
+    cross join entry_versions v on v.rowid = page.row_id order by v.version`,
+);

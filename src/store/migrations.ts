@@ -1,0 +1,56 @@
+import { max, sql } from "drizzle-orm";
+import plainVault from "../../migrations/0001_plain_vault.sql";
+import scopedAccess from "../../migrations/0002_scoped_access.sql";
+import { VaultError } from "../protocol/errors.ts";
+import { Collision, type Database } from "./database.ts";
+import { orm, type Query, query } from "./query.ts";
+import { schemaMigrations } from "./schema.ts";
+
+/** Append only. A migration's version is its place in this list, counted from 1. */
+const MIGRATIONS: readonly string[] = [plainVault, scopedAccess];
+
+export const SCHEMA_VERSION = MIGRATIONS.length;
+
+export const selectSchemaVersion: Query<{ version: number | null }> = query(
+  orm.select({ version: max(schemaMigrations.version).as("version") }).from(schemaMigrations),
+);
+
+export function refuseNewerSchema(version: number): void {
+  if (version <= SCHEMA_VERSION) return;
+  throw new VaultError(
+    "service_unavailable",
+    `The database is from a newer release of Covault (schema ${version}; this one knows ${SCHEMA_VERSION}). Upgrade Covault.`,
+    { reason: "newer_schema" },
+  );
+}
+
+/** Applies what is missing in one batch. Instances that start together collide on the version row, and one wins. */
+export async function migrate(db: Database, target: number = SCHEMA_VERSION): Promise<void> {
+  await db.write([query(sql`create table if not exists ${schemaMigrations} (version integer primary key)`)]);
+  for (let attempt = 0; ; attempt++) {
+    const [[row]] = await db.read(selectSchemaVersion);
+    const current = row?.version ?? 0;
+    refuseNewerSchema(current);
+    if (current >= target) return;
+    const pending = MIGRATIONS.slice(current, target).flatMap((script, i) => [
+      query(orm.insert(schemaMigrations).values({ version: current + i + 1 })),
+      ...statementsOf(script),
+    ]);
+    try {
+      await db.write(pending);
+      return;
+    } catch (error) {
+      if (!(error instanceof Collision)) throw error;
+      await db.backOff(attempt);
+    }
+  }
+}
+
+/** A blank line ends a statement; a semicolon does not, since triggers hold several. */
+function statementsOf(script: string): Query[] {
+  return script
+    .split(/\r?\n\s*\n/)
+    .map((block) => block.replace(/--.*/g, "").trim())
+    .filter((block) => block !== "")
+    .map((block) => ({ sql: block, args: [] }));
+}

@@ -1,0 +1,143 @@
+// The tables as migrations/ leaves them. Properties carry their column's name, so a result row needs no mapping.
+import { integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
+
+export const schemaMigrations = sqliteTable("schema_migrations", {
+  version: integer().primaryKey(),
+});
+
+export const vault = sqliteTable("vault", {
+  id: integer().primaryKey(),
+  vault_id: text().notNull(),
+  wrapped_key: text().notNull(),
+});
+
+export const vaultState = sqliteTable("vault_state", {
+  id: integer().primaryKey(),
+  setup_done: integer().notNull(),
+  next_agent_id: integer().notNull(),
+  next_entry_id: integer().notNull(),
+  head: integer().notNull(),
+  head_hash: text().notNull(),
+  seal: text().notNull(),
+});
+export type StateRow = typeof vaultState.$inferSelect;
+
+export const changes = sqliteTable("changes", {
+  seq: integer().primaryKey(),
+  record: text().notNull(),
+  hash: text().notNull(),
+});
+export type ChangeRow = typeof changes.$inferSelect;
+
+export const agents = sqliteTable("agents", {
+  id: integer().primaryKey(),
+  token_hash: text().notNull(),
+  name: text().notNull(),
+  scopes: text().notNull(),
+  all_access: integer().notNull(),
+  admin: integer().notNull(),
+  created_at: integer().notNull(),
+  seal: text().notNull(),
+});
+export type AgentRow = typeof agents.$inferSelect;
+
+export const formerAgents = sqliteTable("former_agents", {
+  id: integer().primaryKey(),
+  name: text().notNull(),
+  deleted_at: integer().notNull(),
+});
+
+export const groups = sqliteTable("scope_groups", {
+  scope: text().primaryKey(),
+  name: text().notNull(),
+  created_at: integer().notNull(),
+});
+export type GroupRow = typeof groups.$inferSelect;
+
+export const entries = sqliteTable("entries", {
+  id: integer().primaryKey(),
+  scopes: text().notNull(),
+  stamp: text().notNull(),
+  name_key: text().notNull(),
+  version: integer().notNull(),
+  content_version: integer().notNull(),
+  created_at: integer().notNull(),
+  updated_at: integer().notNull(),
+  deleted_at: integer(),
+  seal: text().notNull(),
+});
+export type EntryRow = typeof entries.$inferSelect;
+
+export const entryVersions = sqliteTable("entry_versions", {
+  entry_id: integer().notNull(),
+  version: integer().notNull(),
+  agent_id: integer(),
+  created_at: integer().notNull(),
+  outline_size: integer().notNull(),
+  content_size: integer().notNull(),
+  outline: text().notNull(),
+  content: text().notNull(),
+});
+export type VersionRow = typeof entryVersions.$inferSelect;
+
+export const entryTerms = sqliteTable("entry_terms", {
+  term: integer().notNull(),
+  entry_id: integer().notNull(),
+});
+
+export const entryScopes = sqliteTable("entry_scopes", {
+  scope: text().notNull(),
+  entry_id: integer().notNull(),
+});
+
+export const hardwareKeys = sqliteTable("webauthn_credentials", {
+  id: text().primaryKey(),
+  public_key: text().notNull(),
+  sign_count: integer().notNull(),
+  created_at: integer().notNull(),
+  agent_id: integer().notNull(),
+  name: text().notNull(),
+  transports: text().notNull(),
+  last_used_at: integer(),
+  seal: text().notNull(),
+});
+export type KeyRow = typeof hardwareKeys.$inferSelect;
+
+export const challenges = sqliteTable("webauthn_challenges", {
+  challenge_id: text().primaryKey(),
+  challenge: text().notNull(),
+  created_at: integer().notNull(),
+  expires_at: integer().notNull(),
+  purpose: text().notNull(),
+  holder: text().notNull(),
+  nonce: text(),
+  seal: text().notNull(),
+});
+export type ChallengeRow = typeof challenges.$inferSelect;
+
+export const invites = sqliteTable("invites", {
+  code_hash: text().primaryKey(),
+  agent_id: integer().notNull(),
+  invited_by: integer().notNull(),
+  signed_with: text().notNull(),
+  expires_at: integer().notNull(),
+  seal: text().notNull(),
+});
+export type InviteRow = typeof invites.$inferSelect;
+
+export const audit = sqliteTable("audit", {
+  id: integer().primaryKey(),
+  at: integer().notNull(),
+  agent_id: integer(),
+  action: text().notNull(),
+  outcome: text({ enum: ["ok", "denied"] }).notNull(),
+  ip: text(),
+  entry_id: integer(),
+  entry_version: integer(),
+  how: text({ enum: ["seen", "used"] }),
+  fields: text(),
+  target: text(),
+  reason: text(),
+  change_seq: integer(),
+});
+export type AuditRow = typeof audit.$inferSelect;

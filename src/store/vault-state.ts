@@ -1,0 +1,25 @@
+import { sql } from "drizzle-orm";
+import { orm, type Query, query } from "./query.ts";
+import { agents, type ChangeRow, changes, entries, type StateRow, vault, vaultState } from "./schema.ts";
+
+export const selectVaultKey = query(orm.select().from(vault));
+
+export const selectState: Query<StateRow> = query(orm.select().from(vaultState));
+
+/** Whether anything is stored that only a vault key could have written. */
+export const selectHasContent: Query<{ found: number }> = query(
+  sql<{ found: number }>`select exists (select 1 from ${vaultState}) or exists (select 1 from ${changes})
+    or exists (select 1 from ${agents}) or exists (select 1 from ${entries}) as found`,
+);
+
+export function insertVaultKey(key: { vault_id: string; wrapped_key: string }): Query {
+  return query(orm.insert(vault).values({ id: 1, ...key }));
+}
+
+export function saveState(row: StateRow): Query {
+  return query(orm.insert(vaultState).values(row).onConflictDoUpdate({ target: vaultState.id, set: row }));
+}
+
+export function insertChange(row: ChangeRow): Query {
+  return query(orm.insert(changes).values(row));
+}

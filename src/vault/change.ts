@@ -1,0 +1,148 @@
+// A change is one atomic batch that appends record `head + 1` to the change log. Two changes that read
+// the same head collide on that key; the loser rolls back whole, and is decided again.
+import { seal } from "../crypto/seal.ts";
+import { sha256Hex } from "../protocol/bytes.ts";
+import { insertAuditRows } from "../store/audit.ts";
+import { Collision, type Rows } from "../store/database.ts";
+import type { Query } from "../store/query.ts";
+import type { StateRow } from "../store/schema.ts";
+import { insertChange, saveState, selectState } from "../store/vault-state.ts";
+import type { Signed, TapEvidence } from "./keys/tap.ts";
+import type { Vault } from "./open.ts";
+import { confirmState, tampered } from "./state.ts";
+
+const RECORD_FORMAT = 1;
+
+/** One thing that a change did. It is stored in the clear: ids, scopes and flags, never a name or value. */
+export interface ChangeEvent {
+  action: string;
+  entry_id?: number;
+  entry_version?: number;
+  /** Set when the answer to this change shows the caller the entry's values. */
+  how?: "seen";
+  target?: string;
+  facts?: Record<string, unknown>;
+  /** Keeps the event out of the audit log. The change log has it all the same. */
+  unaudited?: boolean;
+}
+
+/** What allows a change that takes no tap. */
+export type Basis = "first_start" | "enrolment" | "upkeep";
+
+type Authority = { basis: "tap"; tap: TapEvidence } | { basis: Basis };
+
+/** A change being decided. Nothing is written unless it logs an event. */
+export class Draft {
+  readonly keys: Vault["keys"];
+  readonly now: number;
+  /** Edits to it are saved with the change. */
+  readonly state: StateRow;
+  /** The agent in whose name the change is made. */
+  actor: number | null = null;
+  readonly #ip: string | null;
+  readonly #writes: Query[] = [];
+  readonly #events: ChangeEvent[] = [];
+
+  constructor({ keys, ip }: Pick<Vault, "keys" | "ip">, state: StateRow, now: number) {
+    this.keys = keys;
+    this.#ip = ip;
+    this.state = { ...state };
+    this.now = now;
+  }
+
+  write(...queries: Query[]): void {
+    this.#writes.push(...queries);
+  }
+
+  log(event: ChangeEvent): void {
+    this.#events.push(event);
+  }
+
+  async toBatch(authority: Authority): Promise<Query[]> {
+    if (this.#events.length === 0) return [];
+    const seq = this.state.head + 1;
+    const common = { at: this.now, agent_id: this.actor };
+    const events = this.#events.map(({ unaudited: _, ...event }) => event);
+    const record = JSON.stringify({
+      v: RECORD_FORMAT,
+      seq,
+      prev: this.state.head_hash,
+      ...common,
+      events,
+      ...authority,
+    });
+    const hash = await sha256Hex(record);
+    const audited = this.#events
+      .filter((event) => !event.unaudited)
+      .map((event) => ({
+        ...event,
+        ...common,
+        fields: event.how && "",
+        outcome: "ok" as const,
+        ip: this.#ip,
+        change_seq: seq,
+      }));
+    return [
+      insertChange({ seq, record, hash }),
+      saveState(await seal(this.keys, "state", { ...this.state, head: seq, head_hash: hash })),
+      ...this.#writes,
+      ...insertAuditRows(audited),
+    ];
+  }
+}
+
+/** Runs once for each try, so it must have no effect outside the draft. It may read more: the head guards those reads too. */
+export type Decide<Queries extends readonly Query[], Result> = (
+  draft: Draft,
+  ...rows: Rows<Queries>
+) => Result | Promise<Result>;
+
+/** Makes a change that a tap approved. Each try checks again that the caller and the key still count. */
+export function commit<const Queries extends readonly Query[], Result>(
+  signed: Signed,
+  queries: Queries,
+  decide: Decide<Queries, Result>,
+): Promise<Result> {
+  const read = (): Promise<[StateRow[], ...Rows<Queries>]> => signed.read(selectState, ...queries);
+  return append<Queries, Result>(signed.vault, { basis: "tap", tap: signed.evidence }, read, (draft, ...rows) => {
+    draft.actor = signed.caller.id;
+    return decide(draft, ...rows);
+  });
+}
+
+/** Makes a change on another basis, which `decide` itself must check. */
+export function commitUntapped<const Queries extends readonly Query[], Result>(
+  vault: Vault,
+  basis: Basis,
+  queries: Queries,
+  decide: Decide<Queries, Result>,
+): Promise<Result> {
+  return append<Queries, Result>(vault, { basis }, () => vault.db.read(selectState, ...queries), decide);
+}
+
+async function append<Queries extends readonly Query[], Result>(
+  vault: Vault,
+  authority: Authority,
+  read: () => Promise<[StateRow[], ...Rows<Queries>]>,
+  decide: Decide<Queries, Result>,
+): Promise<Result> {
+  let collidedAt: number | undefined;
+  for (let attempt = 0; ; attempt++) {
+    const [[row], ...rows] = await read();
+    const state = await confirmState(vault.keys, row);
+    // A real rival moves the head. If it has not moved, the log holds a record that the state does not know.
+    if (state.head === collidedAt) throw tampered("The change log");
+
+    const draft = new Draft(vault, state, vault.now());
+    const result = await decide(draft, ...rows);
+    const batch = await draft.toBatch(authority);
+    try {
+      if (batch.length > 0) await vault.db.write(batch);
+      return result;
+    } catch (error) {
+      if (!(error instanceof Collision)) throw error;
+      collidedAt = state.head;
+      await vault.db.backOff(attempt);
+    }
+  }
+}

@@ -1,0 +1,138 @@
+// What an entry's envelopes hold, and how its fields go to and from the wire.
+import { decrypt, encrypt, type Place } from "../../crypto/envelope.ts";
+import type { Keyring } from "../../crypto/keyring.ts";
+import { toUtf8 } from "../../protocol/bytes.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { splitScopes } from "../../protocol/scopes.ts";
+import { parseTotpSeed, UnreadableSeed } from "../../protocol/totp.ts";
+import type { Entry, EntryMeta, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
+import type { EntryRow } from "../../store/schema.ts";
+import type { ScopeNames } from "../names.ts";
+
+export const TOTP_FIELD = "totp";
+
+export interface Field {
+  name: string;
+  kind: FieldKind;
+  /** For L3, the browser's ciphertext. */
+  value: string;
+}
+
+export interface Content {
+  name: string;
+  fields: Field[];
+}
+
+/** The content without its values, so that a list of names decrypts none. */
+export interface Outline extends Omit<Content, "fields"> {
+  fields: Omit<Field, "value">[];
+  /** The fields that differ from the version before. */
+  changed: string[];
+}
+
+export interface Envelopes {
+  content: Content;
+  outline: Outline;
+}
+
+type Identity = Pick<EntryRow, "id" | "stamp">;
+
+/** The stamp is random: if an old copy of the database makes an id come round again, its envelopes still do not fit. */
+function place(part: keyof Envelopes, { id, stamp }: Identity, version: number): Place {
+  return ["entry", part, id, stamp, version];
+}
+
+export function encryptPart<Part extends keyof Envelopes>(
+  keys: Keyring,
+  part: Part,
+  entry: Identity,
+  version: number,
+  value: Envelopes[Part],
+): Promise<string> {
+  return encrypt(keys, place(part, entry, version), value);
+}
+
+export function decryptPart<Part extends keyof Envelopes>(
+  keys: Keyring,
+  part: Part,
+  entry: Identity,
+  version: number,
+  envelope: string,
+): Promise<Envelopes[Part] | undefined> {
+  return decrypt(keys, place(part, entry, version), envelope);
+}
+
+export function outlineOf(content: Content, before?: Content): Outline {
+  const stored = (source: Content | undefined): Map<string, string> =>
+    new Map(source?.fields.map(({ name, kind, value }) => [name, `${kind}:${value}`]));
+  const [was, is] = [stored(before), stored(content)];
+  const changed = [...new Set([...is.keys(), ...was.keys()])].filter((name) => was.get(name) !== is.get(name));
+  return { ...content, fields: content.fields.map(({ name, kind }) => ({ name, kind })), changed };
+}
+
+/** Checks the fields of a write. `where` names them in an error; `stored` supplies use-only values that were left out. */
+export function readFields(input: Fields, where: string, stored: readonly Field[] = []): Field[] {
+  const given = Object.entries(input);
+  if (given.length > LIMITS.fieldsPerEntry) {
+    throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.fieldsPerEntry} fields.`);
+  }
+  let entryBytes = 0;
+  return given.map(([name, value]) => {
+    const field = readField(name, value, `${where}.${name}`, stored);
+    const bytes = toUtf8(field.value).length;
+    entryBytes += bytes + toUtf8(name).length;
+    if (bytes > LIMITS.valueBytes) {
+      throw new VaultError("too_large", `${where}.${name}: a value takes at most ${LIMITS.valueBytes / 1024} KiB.`);
+    }
+    if (entryBytes > LIMITS.entryBytes) {
+      throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.entryBytes / 1024} KiB. Split it.`);
+    }
+    return field;
+  });
+}
+
+function readField(name: string, input: FieldValue, where: string, stored: readonly Field[]): Field {
+  if (typeof input !== "string" && "tier" in input) {
+    if (name === TOTP_FIELD) throw new VaultError("bad_request", `${where}: is always use-only, so it cannot be L3.`);
+    return { name, kind: "l3", value: input.ciphertext };
+  }
+  const kind = typeof input === "string" && name !== TOTP_FIELD ? "plain" : "use_only";
+  const value = typeof input === "string" ? input : input.value;
+  if (value === undefined) {
+    const kept = stored.find((field) => field.name === name && field.kind !== "l3");
+    if (!kept) throw new VaultError("bad_request", `${where}: needs a value, since none is stored under this name.`);
+    return { name, kind, value: kept.value };
+  }
+  try {
+    if (name === TOTP_FIELD) parseTotpSeed(value);
+  } catch (error) {
+    throw error instanceof UnreadableSeed ? new VaultError("bad_request", `${where}: ${error.message}.`) : error;
+  }
+  return { name, kind, value };
+}
+
+function presentHead(row: EntryRow, { name }: Content | Outline, names: ScopeNames): Omit<Entry, "fields"> {
+  const { id, scopes, version, created_at, updated_at } = row;
+  const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
+  return { id, name, scopes, scope_names, version, created_at, updated_at };
+}
+
+/** Use-only values are left out, unless a tap has asked to reveal them. */
+export function presentEntry(row: EntryRow, content: Content, names: ScopeNames, reveal = false): Entry {
+  const present = ({ kind, value }: Field): FieldValue => {
+    if (kind === "plain") return value;
+    if (kind === "l3") return { tier: "L3", ciphertext: value };
+    return reveal ? { use_only: true, value } : { use_only: true };
+  };
+  const fields = Object.fromEntries(content.fields.map((field) => [field.name, present(field)]));
+  return { ...presentHead(row, content, names), fields };
+}
+
+export function presentFieldOutline({ fields }: Content | Outline): Pick<EntryMeta, "field_names" | "field_kinds"> {
+  return { field_names: fields.map(({ name }) => name), field_kinds: fields.map(({ kind }) => kind) };
+}
+
+export function presentMeta(row: EntryRow, outline: Content | Outline, names: ScopeNames): EntryMeta {
+  return { ...presentHead(row, outline, names), ...presentFieldOutline(outline) };
+}

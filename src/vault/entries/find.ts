@@ -1,0 +1,98 @@
+// SQL selects, and this confirms: the row's seal, the access rule again, and the envelope's place.
+import { isSealed } from "../../crypto/seal.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { reaches } from "../../protocol/scopes.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import type { Disclosure } from "../../store/audit.ts";
+import { type FoundEntry, type PageParams, type ReadParams, selectEntry } from "../../store/entry-reads.ts";
+import type { Query } from "../../store/query.ts";
+import { currentMoment, type Moment, type PendingDisclosure } from "../audit.ts";
+import type { Caller, Gate } from "../gate.ts";
+import { cutPage, mapPage, type Page } from "../page.ts";
+import { tampered } from "../state.ts";
+import { decryptPart, type Envelopes } from "./content.ts";
+
+export type Part = keyof Envelopes;
+
+/** An entry that the caller reaches, with the envelope that was asked for. */
+export interface Opened<P extends Part> {
+  row: FoundEntry;
+  part: Envelopes[P];
+}
+
+export interface Reading {
+  caller: Caller;
+  moment: Moment;
+  /** The encrypted names of the scopes in the result. */
+  scopeNames: string | null | undefined;
+}
+
+export function readParams(gate: Gate, part: Part, moment: Moment): ReadParams {
+  return { ...gate.bearer, ...moment, full: Number(part === "content") };
+}
+
+/** A scoped token cannot tell a missing entry from one that is not its own. */
+export function noSuchEntry(caller: Caller, which: number | string): VaultError {
+  const subject = typeof which === "number" ? `entry ${which}` : `entry named ${JSON.stringify(which)}`;
+  if (caller.all_access) return new VaultError("not_found", `There is no ${subject}.`);
+  return new VaultError("forbidden", `This token's scopes reach no ${subject}. Ask the vault's owner for access.`, {
+    reason: "out_of_scope",
+    entryId: typeof which === "number" ? which : undefined,
+  });
+}
+
+async function confirm<P extends Part>(
+  gate: Gate,
+  caller: Caller,
+  part: P,
+  row: FoundEntry,
+): Promise<Opened<P> | undefined> {
+  const { keys } = gate.vault;
+  if (row.envelope === null || !(await isSealed(keys, "entry", row)) || !reaches(caller, row)) return undefined;
+  const opened = await decryptPart(keys, part, row, row.content_version, row.envelope);
+  return opened && { row, part: opened };
+}
+
+export async function findEntry<P extends Part>(gate: Gate, id: number, part: P): Promise<Reading & Opened<P>> {
+  const moment = currentMoment(gate.vault);
+  const [caller, [row]] = await gate.read(selectEntry({ ...readParams(gate, part, moment), id }));
+  const entry = row?.id === id && row.deleted_at === null ? await confirm(gate, caller, part, row) : undefined;
+  if (!entry) throw row && caller.all_access ? tampered(`Entry ${id}`) : noSuchEntry(caller, id);
+  return { ...entry, caller, moment, scopeNames: entry.row.scope_names };
+}
+
+export interface PageRequest<P extends Part> extends PageQuery {
+  part: P;
+  select(params: PageParams): Query<FoundEntry>;
+  trashed?: boolean;
+  /** Pass the first page's, when several pages make one read. */
+  moment?: Moment;
+}
+
+/** Leaves out any row that fails to confirm. */
+export async function findEntries<P extends Part>(
+  gate: Gate,
+  request: PageRequest<P>,
+): Promise<Reading & Page<Opened<P>>> {
+  const { part, after, offset, limit, trashed = false, moment = currentMoment(gate.vault) } = request;
+  const [caller, rows] = await gate.read(
+    request.select({ ...readParams(gate, part, moment), after, offset, limit: limit + 1 }),
+  );
+  const fitting = rows.filter((row) => row.envelope !== null).length;
+  const page = await mapPage(
+    cutPage(rows, Math.min(limit, fitting), (row) => row.id),
+    async (row) => ((row.deleted_at !== null) === trashed ? confirm(gate, caller, part, row) : undefined),
+  );
+  return { ...page, caller, moment, scopeNames: rows[0]?.scope_names };
+}
+
+/** `fields` are positions in the entry's list of fields. None means all that a token can read. */
+export function disclosureOf(
+  { id, content_version, recorded }: FoundEntry,
+  action: string,
+  how: Disclosure["how"],
+  fields: readonly number[] = [],
+): PendingDisclosure {
+  const positions = [...new Set(fields)].sort((a, b) => a - b).join(",");
+  return { entry_id: id, entry_version: content_version, action, how, fields: positions, recorded };
+}

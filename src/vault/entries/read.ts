@@ -1,0 +1,81 @@
+import { blindTerm } from "../../crypto/blind-index.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { parseTotpSeed, type TotpCode, totpCode, UnreadableSeed } from "../../protocol/totp.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import type { AnyEntry, ListQuery, SearchQuery, View } from "../../protocol/wire/entries.ts";
+import { selectEntries, selectMatchingEntries, selectNamedEntries } from "../../store/entry-reads.ts";
+import { recordDisclosures } from "../audit.ts";
+import type { Gate } from "../gate.ts";
+import { decryptScopeNames } from "../names.ts";
+import type { Page } from "../page.ts";
+import { presentEntry, presentMeta, TOTP_FIELD } from "./content.ts";
+import { disclosureOf, findEntries, findEntry, type PageRequest, type Part } from "./find.ts";
+import { nameKey, wordsOf } from "./terms.ts";
+
+export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyEntry> {
+  const { keys } = gate.vault;
+  if (view === "meta") {
+    const { row, part, scopeNames } = await findEntry(gate, id, "outline");
+    return presentMeta(row, part, await decryptScopeNames(keys, scopeNames));
+  }
+  const { row, part, scopeNames, caller, moment } = await findEntry(gate, id, "content");
+  await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.read", "seen")]);
+  return presentEntry(row, part, await decryptScopeNames(keys, scopeNames));
+}
+
+export async function listEntries(gate: Gate, { name, ...query }: ListQuery): Promise<Page<AnyEntry>> {
+  if (name === undefined) return readPage(gate, "entry.list", query, selectEntries);
+  const nameKeys = JSON.stringify([await nameKey(gate.vault.keys, name)]);
+  return readPage(gate, "entry.list", query, (params) => selectNamedEntries({ ...params, ids: "[]", nameKeys }));
+}
+
+export async function searchEntries(gate: Gate, { q, ...query }: SearchQuery): Promise<Page<AnyEntry>> {
+  // The longest word is likely the rarest, so the search starts from it.
+  const words = wordsOf(q).sort((a, b) => b.length - a.length);
+  const [firstTerm, ...others] = await Promise.all(words.map((word) => blindTerm(gate.vault.keys, word)));
+  if (firstTerm === undefined) return { items: [] };
+  const otherTerms = JSON.stringify(others);
+  return readPage(gate, "entry.search", query, (params) => selectMatchingEntries({ ...params, firstTerm, otherTerms }));
+}
+
+async function readPage(
+  gate: Gate,
+  action: string,
+  { view, ...page }: PageQuery & { view: View },
+  select: PageRequest<Part>["select"],
+): Promise<Page<AnyEntry>> {
+  const { keys } = gate.vault;
+  if (view === "meta") {
+    const { items, next, scopeNames } = await findEntries(gate, { ...page, select, part: "outline" });
+    const names = await decryptScopeNames(keys, scopeNames);
+    return { items: items.map(({ row, part }) => presentMeta(row, part, names)), next };
+  }
+  const { items, next, scopeNames, caller, moment } = await findEntries(gate, { ...page, select, part: "content" });
+  const disclosures = items.map(({ row }) => disclosureOf(row, action, "seen"));
+  await recordDisclosures(gate.vault, caller, moment, disclosures);
+  const names = await decryptScopeNames(keys, scopeNames);
+  return { items: items.map(({ row, part }) => presentEntry(row, part, names)), next };
+}
+
+export async function getTotp(gate: Gate, id: number): Promise<TotpCode> {
+  const { row, part, caller, moment } = await findEntry(gate, id, "content");
+  const position = part.fields.findIndex(({ name }) => name === TOTP_FIELD);
+  const seed = part.fields[position];
+  if (!seed) throw new VaultError("not_found", `Entry ${id} has no ${TOTP_FIELD} field.`);
+  const code = currentCode(id, seed.value, moment.at);
+  await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.totp", "used", [position])]);
+  return code;
+}
+
+export function currentCode(id: number, seed: string, now: number): TotpCode {
+  try {
+    return totpCode(parseTotpSeed(seed), now);
+  } catch (error) {
+    // Seeds are checked on the way in, but a vault from before scopes may have brought any text.
+    if (!(error instanceof UnreadableSeed)) throw error;
+    throw new VaultError(
+      "conflict",
+      `Entry ${id} has an unreadable ${TOTP_FIELD}. Ask the vault's owner to replace it.`,
+    );
+  }
+}

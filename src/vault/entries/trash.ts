@@ -1,0 +1,78 @@
+import { onlySealed } from "../../crypto/seal.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import type { EntryMeta, TrashedEntry } from "../../protocol/wire/entries.ts";
+import { type PageParams, selectTrash } from "../../store/entry-reads.ts";
+import {
+  deleteEntries,
+  selectContent,
+  selectEntryRow,
+  selectTrashedBefore,
+  updateEntries,
+} from "../../store/entry-writes.ts";
+import { selectScopeNames } from "../../store/scopes.ts";
+import { commit, commitUntapped } from "../change.ts";
+import type { Gate } from "../gate.ts";
+import type { Signed } from "../keys/tap.ts";
+import { decryptScopeNames } from "../names.ts";
+import type { Vault } from "../open.ts";
+import type { Page } from "../page.ts";
+import { presentMeta } from "./content.ts";
+import { findEntries } from "./find.ts";
+import { reviseRow } from "./save.ts";
+import { confirmRow, confirmStored } from "./write.ts";
+
+export function trashEntry(signed: Signed, id: number): Promise<void> {
+  return commit(signed, [selectEntryRow(id)], async (draft, [row]) => {
+    if (!row || row.deleted_at !== null) return;
+    draft.write(
+      ...updateEntries([await reviseRow(draft, await confirmRow(draft, id, row), { deleted_at: draft.now })]),
+    );
+    draft.log({ action: "entry.delete", entry_id: id });
+  });
+}
+
+/** Works on a row that fails its seal too: it is the way to be rid of one. */
+export function purgeEntry(signed: Signed, id: number): Promise<void> {
+  return commit(signed, [selectEntryRow(id)], (draft, [row]) => {
+    if (!row) return;
+    draft.write(deleteEntries([id]));
+    draft.log({ action: "entry.purge", entry_id: id });
+  });
+}
+
+export async function listTrash(gate: Gate<"admin">, page: PageQuery): Promise<Page<TrashedEntry>> {
+  const deletedAfter = gate.vault.now() - LIFETIMES.trash;
+  const select = (params: PageParams) => selectTrash({ ...params, deletedAfter });
+  const { items, next, scopeNames } = await findEntries(gate, { ...page, select, part: "outline", trashed: true });
+  const names = await decryptScopeNames(gate.vault.keys, scopeNames);
+  const present = ({ row, part }: (typeof items)[number]): TrashedEntry => {
+    const deleted_at = row.deleted_at ?? 0;
+    return { ...presentMeta(row, part, names), deleted_at, erased_at: deleted_at + LIFETIMES.trash };
+  };
+  return { items: items.map(present), next };
+}
+
+export function restoreEntry(signed: Signed, id: number): Promise<EntryMeta> {
+  const queries = [selectEntryRow(id), selectContent(id), selectScopeNames([], id)] as const;
+  return commit(signed, queries, async (draft, [found], [stored], [names]) => {
+    if (!found || found.deleted_at === null || found.deleted_at <= draft.now - LIFETIMES.trash) {
+      throw new VaultError("not_found", `The trash has no entry ${id}.`);
+    }
+    const before = await confirmStored(draft, id, found, stored);
+    const row = await reviseRow(draft, before.row, { deleted_at: null });
+    draft.write(...updateEntries([row]));
+    draft.log({ action: "entry.restore", entry_id: id, facts: { scopes: row.scopes } });
+    return presentMeta(row, before.content, await decryptScopeNames(draft.keys, names?.names));
+  });
+}
+
+export function eraseExpiredTrash(vault: Vault): Promise<void> {
+  const expired = selectTrashedBefore(vault.now() - LIFETIMES.trash, LIMITS.pageItems);
+  return commitUntapped(vault, "upkeep", [expired], async (draft, rows) => {
+    const ids = (await onlySealed(draft.keys, "entry", rows)).map(({ id }) => id);
+    draft.write(deleteEntries(ids));
+    for (const id of ids) draft.log({ action: "entry.expire", entry_id: id });
+  });
+}

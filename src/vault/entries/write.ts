@@ -1,0 +1,114 @@
+import { isSealed } from "../../crypto/seal.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { reaches, splitScopes } from "../../protocol/scopes.ts";
+import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
+import { selectContent, selectEntryRow } from "../../store/entry-writes.ts";
+import type { EntryRow, VersionRow } from "../../store/schema.ts";
+import { selectScopeNames } from "../../store/scopes.ts";
+import { commit, type Draft } from "../change.ts";
+import type { Signed } from "../keys/tap.ts";
+import { decryptScopeNames } from "../names.ts";
+import { tampered } from "../state.ts";
+import { type Content, decryptPart, presentEntry, presentMeta, readFields } from "./content.ts";
+import { addEntries, reviseEntry, type StoredEntry } from "./save.ts";
+
+type Checked = { scopes: string; content: Content };
+
+function checkNew({ name, scopes = "", fields }: NewEntry, where: string): Checked {
+  return { scopes, content: { name, fields: readFields(fields, `${where}fields`) } };
+}
+
+function addNew(draft: Draft, entries: readonly Checked[]): Promise<StoredEntry[]> {
+  const times = { created_at: draft.now, updated_at: draft.now };
+  return addEntries(
+    draft,
+    entries.map((entry) => ({ ...entry, ...times, id: draft.state.next_entry_id++ })),
+  );
+}
+
+export async function createEntry(signed: Signed, input: NewEntry): Promise<AnyEntry> {
+  const entry = checkNew(input, "");
+  return commit(signed, [selectScopeNames(splitScopes(entry.scopes))], async (draft, [names]) => {
+    const [stored] = (await addNew(draft, [entry])) as [StoredEntry];
+    return logAndPresent(signed, draft, "entry.create", stored, names?.names);
+  });
+}
+
+export async function importEntries(signed: Signed, inputs: readonly NewEntry[]): Promise<number[]> {
+  const entries = inputs.map((input, i) => checkNew(input, `entries[${i}].`));
+  return commit(signed, [], async (draft) => {
+    const rows = (await addNew(draft, entries)).map(({ row }) => row);
+    for (const { id, scopes } of rows) {
+      draft.log({ action: "entry.import", entry_id: id, entry_version: 1, how: "seen", facts: { scopes } });
+    }
+    return rows.map(({ id }) => id);
+  });
+}
+
+export function changeEntry(signed: Signed, id: number, input: EntryUpdate, action: string): Promise<AnyEntry> {
+  const queries = [
+    selectEntryRow(id),
+    selectContent(id),
+    selectScopeNames(splitScopes(input.scopes ?? ""), id),
+  ] as const;
+  return commit(signed, queries, async (draft, [row], [version], [names]) => {
+    const before = await confirmStored(draft, id, liveRow(id, row), version);
+    requireVersion(before.row, input.version);
+    const content = {
+      ...before.content,
+      name: input.name ?? before.content.name,
+      fields: input.fields ? readFields(input.fields, "fields", before.content.fields) : before.content.fields,
+    };
+    const after = await reviseEntry(draft, before, content, input.scopes ?? before.row.scopes);
+    return logAndPresent(signed, draft, action, after, names?.names);
+  });
+}
+
+export function liveRow(id: number, row: EntryRow | undefined): EntryRow {
+  if (!row || row.deleted_at !== null) throw new VaultError("not_found", `There is no entry ${id}.`);
+  return row;
+}
+
+export async function confirmRow(draft: Draft, id: number, row: EntryRow): Promise<EntryRow> {
+  if (row.id !== id || !(await isSealed(draft.keys, "entry", row))) throw tampered(`Entry ${id}`);
+  return row;
+}
+
+/** Confirms a row and opens its content: the current one, unless `version` asks for another. */
+export async function confirmStored(
+  draft: Draft,
+  id: number,
+  found: EntryRow,
+  stored: Pick<VersionRow, "content"> | undefined,
+  version?: number,
+): Promise<StoredEntry> {
+  const row = await confirmRow(draft, id, found);
+  if (!stored && version !== undefined) {
+    throw new VaultError("not_found", `The history of entry ${id} has no version ${version}.`);
+  }
+  const content =
+    stored && (await decryptPart(draft.keys, "content", row, version ?? row.content_version, stored.content));
+  if (!content) throw tampered(`Entry ${id}`);
+  return { row, content };
+}
+
+export function requireVersion(row: EntryRow, expected: number | undefined): void {
+  if (expected === undefined || expected === row.version) return;
+  const message = `Entry ${row.id} is now at version ${row.version}, not ${expected}. Read it again, and redo the change.`;
+  throw new VaultError("conflict", message, { reason: "stale_version" });
+}
+
+/** An admin may change an entry that it does not reach, but is then shown no value. */
+export async function logAndPresent(
+  signed: Signed,
+  draft: Draft,
+  action: string,
+  { row, content }: StoredEntry,
+  scopeNames: string | undefined,
+): Promise<AnyEntry> {
+  const shown = reaches(signed.caller, row);
+  const how = shown ? "seen" : undefined;
+  draft.log({ action, entry_id: row.id, entry_version: row.content_version, how, facts: { scopes: row.scopes } });
+  const names = await decryptScopeNames(draft.keys, scopeNames);
+  return shown ? presentEntry(row, content, names) : presentMeta(row, content, names);
+}

@@ -1,0 +1,93 @@
+import { onlySealed, seal } from "../crypto/seal.ts";
+import { VaultError } from "../protocol/errors.ts";
+import { scopeOf, withoutScope } from "../protocol/scopes.ts";
+import type { Group, ScopePageQuery, ScopeUse } from "../protocol/wire/agents.ts";
+import { selectAgent, selectAgentsHolding, updateAgent } from "../store/agents.ts";
+import { selectEntriesInScope, updateEntries } from "../store/entry-writes.ts";
+import type { EntryRow } from "../store/schema.ts";
+import { deleteGroup, saveGroup, selectGroup, selectScopesInUse, selectScopesNamedAhead } from "../store/scopes.ts";
+import { takeId } from "./agents.ts";
+import { commit } from "./change.ts";
+import { reviseRow } from "./entries/save.ts";
+import type { Gate } from "./gate.ts";
+import type { Signed } from "./keys/tap.ts";
+import { decryptScopeNames, encryptName } from "./names.ts";
+import type { Vault } from "./open.ts";
+import { cutPage, mapPage, type Page } from "./page.ts";
+
+export async function listScopes(gate: Gate<"admin">, page: ScopePageQuery): Promise<Page<ScopeUse>> {
+  const [, rows] = await gate.read(selectScopesInUse(gate.bearer, { ...page, limit: page.limit + 1 }));
+  return mapPage(
+    cutPage(rows, page.limit, (row) => row.scope),
+    async ({ scope, names, agents, entry_count }): Promise<ScopeUse> => {
+      const named = (await decryptScopeNames(gate.vault.keys, names)).get(scope);
+      return {
+        scope,
+        name: named?.name ?? null,
+        kind: named?.kind ?? "unclaimed",
+        agents: JSON.parse(agents),
+        entry_count,
+      };
+    },
+  );
+}
+
+export function createGroup(signed: Signed, name: string): Promise<Group> {
+  return commit(signed, [selectScopesNamedAhead], async (draft, [ahead]) => {
+    const scope = scopeOf(takeId(draft, ahead?.scopes));
+    if (scope === null)
+      throw new VaultError("conflict", "This vault's ids have passed ffff, so it can have no more groups.");
+    draft.write(saveGroup({ scope, name: await encryptName(draft.keys, "scope", scope, name), created_at: draft.now }));
+    draft.log({ action: "group.create", target: `scope:${scope}` });
+    return { scope, name };
+  });
+}
+
+export function renameGroup(signed: Signed, scope: string, name: string): Promise<Group> {
+  return commit(signed, [selectGroup(scope)], async (draft, [group]) => {
+    if (!group) throw new VaultError("not_found", `There is no group ${scope}.`);
+    draft.write(saveGroup({ ...group, name: await encryptName(draft.keys, "scope", scope, name) }));
+    draft.log({ action: "group.rename", target: `scope:${scope}` });
+    return { scope, name };
+  });
+}
+
+/** Strips the scope from every list, the trash included. It also clears away the scope of a deleted agent. */
+export function removeGroup(signed: Signed, scope: string): Promise<void> {
+  const queries = [selectGroup(scope), selectAgent(Number.parseInt(scope, 16)), selectAgentsHolding(scope)] as const;
+  return commit(signed, queries, async (draft, [group], [agent], holding) => {
+    if (agent) {
+      throw new VaultError(
+        "conflict",
+        `Scope ${scope} belongs to agent ${agent.id}, not to a group. Delete the agent first.`,
+      );
+    }
+    // A row that fails its seal is left as it is: sealing it again would make the forgery good.
+    const agents = await onlySealed(draft.keys, "agent", holding);
+    const entries = await onlySealed(draft.keys, "entry", await entriesInScope(signed.vault, scope));
+    if (!group && agents.length + entries.length === 0) return;
+
+    for (const row of agents) {
+      draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, scopes: withoutScope(row.scopes, scope) })));
+    }
+    const stripped = entries.map((row) => reviseRow(draft, row, { scopes: withoutScope(row.scopes, scope) }));
+    draft.write(deleteGroup(scope), ...updateEntries(await Promise.all(stripped)));
+    draft.log({
+      action: "group.delete",
+      target: `scope:${scope}`,
+      facts: { agents: agents.length, entries: entries.length },
+    });
+  });
+}
+
+/** Even with the longest scope lists, this many rows fit in one reply from sqld. */
+const ENTRIES_PER_READ = 5000;
+
+async function entriesInScope(vault: Vault, scope: string): Promise<EntryRow[]> {
+  const all: EntryRow[] = [];
+  for (;;) {
+    const [rows] = await vault.db.read(selectEntriesInScope(scope, all.at(-1)?.id ?? 0, ENTRIES_PER_READ));
+    all.push(...rows);
+    if (rows.length < ENTRIES_PER_READ) return all;
+  }
+}

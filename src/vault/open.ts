@@ -1,0 +1,88 @@
+import { version } from "../../package.json";
+import { type Keyring, openKeyring, type WrappedVaultKey } from "../crypto/keyring.ts";
+import { VaultError } from "../protocol/errors.ts";
+import type { Status } from "../protocol/wire/common.ts";
+import { Collision, type Connector, Database, MissingTable } from "../store/database.ts";
+import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../store/migrations.ts";
+import { selectState, selectVaultKey } from "../store/vault-state.ts";
+import { badSetting, type VaultConfig } from "./config.ts";
+import { initialise } from "./initialise.ts";
+import { confirmState } from "./state.ts";
+
+/** What a host keeps of a vault between requests. It holds no connection, token or grant. */
+export interface VaultInstance {
+  readonly config: VaultConfig;
+  readonly connect: Connector;
+  /** Unix seconds. */
+  readonly clock: () => number;
+  /** Set by the first request that opens the vault. Workers may share a key, but not a pending promise. */
+  keys?: Keyring;
+}
+
+/** An open vault, for the length of one request. */
+export interface Vault {
+  readonly config: VaultConfig;
+  readonly db: Database;
+  readonly keys: Keyring;
+  readonly now: () => number;
+  /** The caller's address, as the host knows it. */
+  readonly ip: string | null;
+}
+
+export function systemClock(): number {
+  return Math.floor(Date.now() / 1000);
+}
+
+export async function openVault(instance: VaultInstance, ip: string | null, patienceMs?: number): Promise<Vault> {
+  const db = new Database(instance.connect, patienceMs);
+  instance.keys ??= await loadKeys(db, instance);
+  return { config: instance.config, db, keys: instance.keys, now: instance.clock, ip };
+}
+
+/** Migrate, create the key, open: each step may also be lost once to another instance. */
+const MAX_OPENING_STEPS = 6;
+
+/** One round trip when the database is up to date. */
+async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<Keyring> {
+  for (let step = 0; step < MAX_OPENING_STEPS; step++) {
+    try {
+      const [[schema], [wrapped]] = await db.read(selectSchemaVersion, selectVaultKey);
+      refuseNewerSchema(schema?.version ?? 0);
+      // The key is checked before any migration: whoever lacks it gets to change nothing.
+      const keys = wrapped && (await openKeyring(config.rootKey, wrapped));
+      if (wrapped && !keys) {
+        throw badSetting("COVAULT_ROOT_KEY", "does not open this vault. Use the key that the vault was created with.");
+      }
+      if (schema?.version !== SCHEMA_VERSION) await migrate(db);
+      return keys ?? (await initialise(db, config.rootKey, clock()));
+    } catch (error) {
+      if (error instanceof MissingTable) await migrate(db);
+      else if (!(error instanceof Collision)) throw error;
+    }
+  }
+  throw new VaultError(
+    "service_unavailable",
+    "The database lacks some of the vault's tables. Restore it from a backup.",
+    {
+      reason: "tampered",
+    },
+  );
+}
+
+export async function vaultStatus(vault: Vault): Promise<Status> {
+  const [[schema], [row]] = await vault.db.read(selectSchemaVersion, selectState);
+  refuseNewerSchema(schema?.version ?? 0);
+  const state = await confirmState(vault.keys, row);
+  return { ready: true, setup_required: !state.setup_done, sandbox: vault.config.sandbox, version };
+}
+
+/** The vault key as stored, if the database has one. Writes nothing. */
+export async function storedVaultKey(db: Database): Promise<WrappedVaultKey | undefined> {
+  try {
+    const [[wrapped]] = await db.read(selectVaultKey);
+    return wrapped;
+  } catch (error) {
+    if (error instanceof MissingTable) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,37 @@
+// The Cloudflare Worker: bindings in, app out.
+import consoleFiles from "covault:console";
+import { createApp } from "./http/app.ts";
+import { errorResponse } from "./http/response.ts";
+import { remoteConnector } from "./store/remote.ts";
+import { readConfig, readRemoteDatabase, type Settings } from "./vault/config.ts";
+import { openVault, systemClock, type VaultInstance } from "./vault/open.ts";
+import { runUpkeep } from "./vault/upkeep.ts";
+
+const app = createApp(consoleFiles);
+
+/** Cloudflare may keep an isolate across a change of bindings, so an instance is kept for its `env` alone. */
+const instances = new WeakMap<Settings, VaultInstance>();
+
+function instanceFor(env: Settings): VaultInstance {
+  const instance = instances.get(env) ?? {
+    config: readConfig(env),
+    connect: remoteConnector(readRemoteDatabase(env)),
+    clock: systemClock,
+  };
+  instances.set(env, instance);
+  return instance;
+}
+
+export default {
+  async fetch(request: Request, env: Settings): Promise<Response> {
+    try {
+      return await app(request, { instance: instanceFor(env), ip: request.headers.get("CF-Connecting-IP") });
+    } catch (error) {
+      return errorResponse(error, "start");
+    }
+  },
+
+  async scheduled(_event: unknown, env: Settings): Promise<void> {
+    await runUpkeep(await openVault(instanceFor(env), null));
+  },
+};

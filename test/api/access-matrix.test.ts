@@ -1,0 +1,164 @@
+// Every route against every kind of caller. The levels are written out here, so that the table cannot vouch for itself.
+import { beforeAll, describe, expect, test } from "vitest";
+import { ROUTES } from "../../src/http/routes/table.ts";
+import { Authenticator } from "../support/authenticator.ts";
+import { ok, sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault();
+const callers = {};
+
+const CALLERS = [
+  "no token",
+  "scoped agent",
+  "agent with no scopes",
+  "technician",
+  "admin without a tap",
+  "admin with a tap",
+];
+const PASS = "pass";
+const LEVELS = {
+  public: [PASS, PASS, PASS, PASS, PASS, PASS],
+  token: [401, PASS, PASS, PASS, PASS, PASS],
+  "token that reaches the entry": [401, PASS, 403, PASS, PASS, PASS],
+  admin: [401, 403, 403, 403, PASS, PASS],
+  signed: [401, 403, 403, 403, 403, PASS],
+};
+
+const entry = async () =>
+  (await vault.addEntry("Fixture", { a: "1", totp: "JBSWY3DPEHPK3PXP" }, callers["scoped agent"].scope)).id;
+const agent = async () => (await vault.addAgent("Fixture")).id;
+const group = async () => ok(await vault.signed("POST", "/api/scopes", { name: "Fixture" })).scope;
+const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
+
+/** Each row gives a level, and makes a request that succeeds for whoever may make it. */
+const ROWS = {
+  "GET /api/status": ["public"],
+  "GET /api/openapi.json": ["public"],
+  "POST /api/webauthn/challenge": ["admin"],
+  "POST /api/webauthn/register/options": ["public", async () => ({ body: { code: await invite() } })],
+  "POST /api/webauthn/register": [
+    "public",
+    async () => {
+      const code = await invite();
+      const { challenge_id, options } = ok(
+        await vault.call("POST", "/api/webauthn/register/options", { body: { code } }),
+      );
+      return { body: { code, challenge_id, response: new Authenticator(vault.url).create(options) } };
+    },
+  ],
+  "POST /api/webauthn/invites": ["signed"],
+  "GET /api/webauthn/credentials": ["admin"],
+  "DELETE /api/webauthn/credentials/:id": ["signed", async () => ({ id: (await vault.addKey(1)).id })],
+  "GET /api/whoami": ["token"],
+  "GET /api/entries": ["token"],
+  "GET /api/search": ["token", () => ({ query: "?q=fixture" })],
+  "GET /api/entries/:id": ["token that reaches the entry", async () => ({ id: await entry() })],
+  "GET /api/ext/totp/:id": ["token that reaches the entry", async () => ({ id: await entry() })],
+  "POST /api/resolve": ["token that reaches the entry", async () => ({ body: { refs: [`cvt://${await entry()}/a`] } })],
+  "POST /api/entries": ["signed", () => ({ body: { name: "New", fields: {} } })],
+  "POST /api/import": ["signed", () => ({ body: { entries: [{ name: "New", fields: {} }] } })],
+  "PUT /api/entries/:id": ["signed", async () => ({ id: await entry(), body: { name: "Renamed" } })],
+  "PUT /api/entries/:id/scopes": ["signed", async () => ({ id: await entry(), body: { scopes: "" } })],
+  "DELETE /api/entries/:id": ["signed", async () => ({ id: await entry() })],
+  "POST /api/entries/:id/reveal": ["signed", async () => ({ id: await entry() })],
+  "GET /api/entries/:id/history": ["admin", async () => ({ id: await entry() })],
+  "POST /api/entries/:id/rollback": ["signed", async () => ({ id: await entry(), body: { to_version: 1 } })],
+  "GET /api/trash": ["admin"],
+  "POST /api/entries/:id/restore": [
+    "signed",
+    async () => {
+      const id = await entry();
+      ok(await vault.signed("DELETE", `/api/entries/${id}`));
+      return { id };
+    },
+  ],
+  "POST /api/agents": ["signed", () => ({ body: { name: "New" } })],
+  "GET /api/agents": ["admin"],
+  "GET /api/agents/:id": ["admin", () => ({ id: 1 })],
+  "PUT /api/agents/:id": ["signed", async () => ({ id: await agent(), body: { admin: true } })],
+  "POST /api/agents/:id/token": ["signed", async () => ({ id: await agent() })],
+  "DELETE /api/agents/:id": ["signed", async () => ({ id: await agent() })],
+  "GET /api/scopes": ["admin"],
+  "POST /api/scopes": ["signed", () => ({ body: { name: "New" } })],
+  "PUT /api/scopes/:scope": ["signed", async () => ({ id: await group(), body: { name: "Renamed" } })],
+  "DELETE /api/scopes/:scope": ["signed", async () => ({ id: await group() })],
+  "GET /api/audit": ["admin"],
+};
+
+beforeAll(async () => {
+  callers["no token"] = {};
+  callers["scoped agent"] = await vault.addAgent("Scoped");
+  callers["agent with no scopes"] = await vault.addAgent("Unscoped", { scopes: "" });
+  callers.technician = await vault.addAgent("Technician", { all_access: true });
+  callers["admin without a tap"] = vault.owner;
+  callers["admin with a tap"] = vault.owner;
+});
+
+const nameOf = ({ method, path }) => `${method} ${path}`;
+
+test("every route has a row, and every row a route", () => {
+  expect(ROUTES.map(nameOf).toSorted()).toEqual(Object.keys(ROWS).toSorted());
+});
+
+describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route) => {
+  const [level, prepare = () => ({})] = ROWS[name] ?? [];
+  const pathFor = (id, query = "") => route.path.replace(/:\w+/, id) + query;
+
+  test(`is for: ${level}`, async () => {
+    const outcomes = [];
+    let fixture;
+    for (const who of CALLERS) {
+      fixture ??= await prepare();
+      const { id, query, body, headers: extra } = fixture;
+      const request = { method: route.method, path: pathFor(id, query), body };
+      // Those who are no admin bring the owner's tap, which must not help them.
+      const tap = who === "admin without a tap" ? {} : await vault.tap(vault.owner, request);
+      const reply = await vault.call(route.method, request.path, {
+        token: callers[who].token,
+        body,
+        headers: { ...tap, ...extra },
+      });
+      outcomes.push(reply.status === (route.status ?? 200) ? PASS : reply.status);
+      if (outcomes.at(-1) !== PASS) continue;
+      // What it answers is what the OpenAPI document says.
+      for (const item of route.cursor ? reply.body : [reply.body]) expect(route.reply?.parse(item)).toEqual(item);
+      if (route.method !== "GET") fixture = undefined;
+    }
+    expect(outcomes).toEqual(LEVELS[level]);
+  });
+
+  if (level === "public") return;
+
+  test("refuses in the same words whatever the input", async () => {
+    const { id, query, body } = await prepare();
+    const refused = CALLERS.filter((_, i) => LEVELS[route.access][i] !== PASS).map((who) => callers[who].token);
+    for (const token of [...refused, `cvt_${"0".repeat(43)}`]) {
+      const good = await vault.call(route.method, pathFor(id, query), { token, body });
+      const bad = await vault.call(route.method, pathFor("~", "?limit=0&view=no&purge=no"), {
+        token,
+        body: route.method === "GET" ? undefined : "{not json",
+      });
+      expect([401, 403]).toContain(good.status);
+      expect([bad.status, bad.text]).toEqual([good.status, good.text]);
+    }
+  });
+});
+
+test("the OpenAPI document has every route, with its level", async () => {
+  const { openapi, paths } = ok(await vault.call("GET", "/api/openapi.json"));
+  const documented = Object.entries(paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, operation]) => [
+      `${method.toUpperCase()} ${path.replace(/\{(\w+)\}/g, ":$1")}`,
+      operation["x-access"],
+    ]),
+  );
+  expect(openapi).toBe("3.1.0");
+  expect(Object.fromEntries(documented)).toEqual(
+    Object.fromEntries(Object.entries(ROWS).map(([name, [level]]) => [name, level.split(" ")[0]])),
+  );
+  expect(new Set(ROUTES.map(({ action }) => action)).size).toBe(ROUTES.length);
+  expect(paths["/api/entries"].post.requestBody.content["application/json"].schema.required).toEqual([
+    "name",
+    "fields",
+  ]);
+});

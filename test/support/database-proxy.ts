@@ -1,0 +1,34 @@
+import { once } from "node:events";
+import { createServer, request } from "node:http";
+
+/** Stands between a vault and sqld, to count round trips and to misbehave. */
+export async function startProxy(target) {
+  const proxy = {
+    trips: 0,
+    /** "up", "down", "silent", "read-only", or "lose-reply" (of a change, after it has committed). */
+    mode: "up",
+  };
+  const server = createServer(async (incoming, outgoing) => {
+    proxy.trips++;
+    const body = Buffer.concat(await incoming.toArray());
+    if (proxy.mode === "silent") return;
+    if (proxy.mode === "down" || (proxy.mode === "read-only" && body.includes("BEGIN IMMEDIATE"))) {
+      return incoming.socket.destroy();
+    }
+    const { method, headers } = incoming;
+    const forwarded = request(target + incoming.url, { method, headers }, (reply) => {
+      if (proxy.mode === "lose-reply" && body.includes('insert into \\"changes\\"')) {
+        reply.resume();
+        return incoming.socket.destroy();
+      }
+      reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers));
+    });
+    forwarded.on("error", () => incoming.socket.destroy()).end(body);
+  });
+  server.keepAliveTimeout = 0;
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return Object.assign(proxy, {
+    url: `http://127.0.0.1:${server.address().port}`,
+    stop: () => server.close().closeAllConnections(),
+  });
+}

@@ -1,0 +1,122 @@
+// The two hosts behind one shape, so that one suite runs on both.
+import { randomBytes } from "node:crypto";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createClient } from "@libsql/client";
+import { Miniflare } from "miniflare";
+import { WORKER_BUNDLE } from "../../scripts/bundle.ts";
+import { freePort, startSqld } from "../../scripts/sqld.ts";
+import { deployedRuntime } from "../../scripts/workerd.ts";
+import { startServer } from "../../src/node/server.ts";
+import { openVault } from "../../src/vault/open.ts";
+import { runUpkeep } from "../../src/vault/upkeep.ts";
+import { startProxy } from "./database-proxy.ts";
+
+export const HOST = process.env.TEST_HOST ?? "node";
+export const SETUP_CODE = "a-setup-code-for-tests";
+/** The start of a minute. */
+export const START_TIME = 1_800_000_000;
+
+export const newRootKey = () => randomBytes(32).toString("base64");
+export const temporaryFolder = () => mkdtempSync(join(tmpdir(), "covault-test-"));
+
+/** An empty database: a file on Node, and sqld on workerd or when `remote` asks for it. */
+export async function startDatabase({ remote = HOST === "workerd" } = {}) {
+  const folder = temporaryFolder();
+  const sqld = remote ? await startSqld(join(folder, "sqld")) : undefined;
+  const proxy = sqld && (await startProxy(sqld.url));
+  const url = sqld?.url ?? `file:${join(folder, "vault.db")}`;
+  const client = createClient({ url });
+  return {
+    folder,
+    url,
+    client,
+    proxy,
+    sql: async (sql, ...args) => (await client.execute({ sql, args })).rows.map((row) => ({ ...row })),
+    /** Every row of every table. */
+    async dump(except = []) {
+      const tables = (await this.sql("select name from sqlite_master where type = 'table' order by 1")).map(
+        ({ name }) => name,
+      );
+      const kept = tables.filter((name) => !except.includes(name));
+      const results = await client.batch(
+        kept.map((name) => `select * from ${name}`),
+        "read",
+      );
+      return Object.fromEntries(kept.map((name, i) => [name, results[i].rows.map((row) => ({ ...row }))]));
+    },
+    async stop() {
+      client.close();
+      proxy?.stop();
+      if (sqld) process.kill(sqld.pid, "SIGKILL");
+      await sqld?.stop();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}
+
+/** One instance of the vault on a database. `clock.now` is its time. */
+export function startHost(database, env, clock, options = {}) {
+  const settings = { COVAULT_SETUP_CODE: SETUP_CODE, LIBSQL_URL: database.proxy?.url ?? database.url, ...env };
+  return (options.host ?? HOST) === "workerd"
+    ? startOnWorkerd(database, settings, clock)
+    : startOnNode(database, settings, clock, options);
+}
+
+async function startOnNode(database, env, clock, { consoleFiles = {} }) {
+  const server = await startServer({
+    port: 0,
+    host: "127.0.0.1",
+    data: database.folder,
+    env,
+    consoleFiles,
+    clock: () => clock.now,
+  });
+  let trips = 0;
+  const { connect } = server.instance;
+  server.instance.connect = (signal) => {
+    trips++;
+    return connect(signal);
+  };
+  return {
+    url: `http://localhost:${server.port}`,
+    trips: () => trips,
+    upkeep: async () => runUpkeep(await openVault(server.instance, null)),
+    stop: server.stop,
+  };
+}
+
+/** Wraps the deployable bundle, unchanged, to give it the test's clock. */
+const WORKER_WITH_CLOCK = `
+  import worker from "./worker.js";
+  async function setClock(env) {
+    const now = Number(await (await env.CLOCK.fetch("http://clock/")).text());
+    Date.now = () => now * 1000;
+  }
+  export default {
+    async fetch(request, env, context) { await setClock(env); return worker.fetch(request, env, context); },
+    async scheduled(event, env, context) { await setClock(env); return worker.scheduled(event, env, context); },
+  };`;
+
+async function startOnWorkerd(database, env, clock) {
+  const port = await freePort();
+  const url = `http://localhost:${port}`;
+  const worker = new Miniflare({
+    ...deployedRuntime(),
+    port,
+    modules: [
+      { type: "ESModule", path: "dist/with-clock.js", contents: WORKER_WITH_CLOCK },
+      { type: "ESModule", path: WORKER_BUNDLE },
+    ],
+    bindings: { COVAULT_ORIGIN: url, ...env },
+    serviceBindings: { CLOCK: () => new Response(String(clock.now)) },
+  });
+  await worker.ready;
+  return {
+    url,
+    trips: () => database.proxy.trips,
+    upkeep: async () => (await worker.getWorker()).scheduled(),
+    stop: () => worker.dispose(),
+  };
+}

@@ -1,0 +1,26 @@
+import { defineConfig } from "vitest/config";
+
+const sqlAsText = {
+  name: "sql-as-text",
+  transform: (source: string, id: string) => (id.endsWith(".sql") ? `export default ${JSON.stringify(source)}` : null),
+};
+
+function project(name: string, folder: string, env: Record<string, string> = {}) {
+  return { extends: true as const, test: { name, include: [`test/${folder}/**/*.test.ts`], env } };
+}
+
+export default defineConfig({
+  plugins: [sqlAsText],
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    maxWorkers: 3,
+    projects: [
+      project("unit", "unit"),
+      project("api on node", "api", { TEST_HOST: "node" }),
+      project("api on workerd", "api", { TEST_HOST: "workerd" }),
+      project("commands", "commands"),
+      project("browser", "browser"),
+    ],
+  },
+});
