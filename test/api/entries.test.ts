@@ -261,7 +261,7 @@ describe("search", () => {
     "credit NOT salt",
     "NEAR(credit)",
     "name:credit",
-    "' or 1=1 --",
+    "' or 7=7 --",
   ])("takes %s as text", async (q) => expect(await found(q)).toEqual([]));
 
   test.each(["salt OR pepper", '"100%"', "lodz", "🔑"])("matches %s as the words that it holds", async (q) =>
