@@ -1,7 +1,7 @@
 // Each signed route as plain data, ready for `Client.apply`.
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
 import type { AnyEntry, Entry, EntryMeta, EntryUpdate, NewEntry, Rollback } from "../protocol/wire/entries.ts";
-import type { Invite, InviteRequest } from "../protocol/wire/keys.ts";
+import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
 
 export interface Change<Result> {
   method: "POST" | "PUT" | "DELETE";
@@ -36,5 +36,7 @@ export const changes = {
   deleteGroup: (scope: string) => change("DELETE", `/api/scopes/${scope}`),
 
   invite: (request: InviteRequest) => change<Invite>("POST", "/api/webauthn/invites", request),
+  updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("PUT", `/api/webauthn/credentials/${id}`, update),
+  setRecovery: (recovery: RecoveryUpdate) => change<Recovery>("PUT", "/api/recovery", recovery),
   deleteKey: (id: string) => change("DELETE", `/api/webauthn/credentials/${id}`),
 };

@@ -12,6 +12,10 @@ import type {
   Enrolment,
   EnrolmentOptions,
   HardwareKey,
+  Recovery,
+  Session,
+  SignIn,
+  SignInChallenge,
 } from "../protocol/wire/keys.ts";
 import type { Change } from "./changes.ts";
 import { ApiError, Connection } from "./connection.ts";
@@ -78,6 +82,10 @@ export class Client extends Connection {
     return this.#all("/api/agents");
   }
 
+  getAgent(id: number): Promise<Agent> {
+    return this.#get(`/api/agents/${id}`);
+  }
+
   listScopes(): Promise<ScopeUse[]> {
     return this.#all("/api/scopes");
   }
@@ -100,6 +108,26 @@ export class Client extends Connection {
     return this.#post("/api/webauthn/register", enrolment);
   }
 
+  signInChallenge(): Promise<SignInChallenge> {
+    return this.#post("/api/session/challenge", {}, true);
+  }
+
+  signIn(signIn: SignIn): Promise<Session> {
+    return this.#post("/api/session", signIn);
+  }
+
+  async renewSession(): Promise<number> {
+    return (await this.send<Pick<Session, "expires_at">>({ method: "PUT", path: "/api/session" })).body.expires_at;
+  }
+
+  async signOut(): Promise<void> {
+    await this.send({ method: "DELETE", path: "/api/session" });
+  }
+
+  recovery(): Promise<Recovery> {
+    return this.#get("/api/recovery");
+  }
+
   /** Makes a change, with a tap that is bound to it and approves no other. */
   async apply<Result>({ method, path, body: value }: Change<Result>, sign: Signer): Promise<Result> {
     const body = value && JSON.stringify({ ...value, salt: toBase64Url(randomBytes(16)) });
@@ -113,6 +141,12 @@ export class Client extends Connection {
     return (await this.send<Result>({ method, path, body, headers })).body;
   }
 
+  /** One page of any list. `next` is the path of the one after it. */
+  async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
+    const { body, next } = await this.send<Item[]>({ method: "GET", path });
+    return { items: body, next };
+  }
+
   async #get<Body>(path: string): Promise<Body> {
     return (await this.send<Body>({ method: "GET", path })).body;
   }
@@ -124,8 +158,8 @@ export class Client extends Connection {
   async #all<Item>(first: string): Promise<Item[]> {
     const items: Item[] = [];
     for (let path: string | undefined = first; path !== undefined; ) {
-      const page: { body: Item[]; next: string | undefined } = await this.send({ method: "GET", path });
-      items.push(...page.body);
+      const page: { items: Item[]; next: string | undefined } = await this.page(path);
+      items.push(...page.items);
       path = page.next;
     }
     return items;

@@ -7,6 +7,8 @@ export class ApiError extends Error {
   readonly status: number;
   readonly code: ErrorBody["error"] | "unreachable" | "bad_reply";
   readonly reason: string | undefined;
+  /** Where to raise a hosted vault's cap. */
+  upgradeUrl?: string;
 
   constructor(status: number, code: ApiError["code"], message: string, reason?: string) {
     super(message);
@@ -139,8 +141,10 @@ export class Connection {
     }
     const parsed = parseObject(body);
     if (parsed && status < 300) return parsed as Body;
-    const { error, message, reason } = (parsed ?? {}) as Partial<ErrorBody>;
-    if (typeof error === "string" && typeof message === "string") throw new ApiError(status, error, message, reason);
+    const { error, message, reason, upgrade_url } = (parsed ?? {}) as Partial<ErrorBody>;
+    if (typeof error === "string" && typeof message === "string") {
+      throw Object.assign(new ApiError(status, error, message, reason), { upgradeUrl: upgrade_url });
+    }
     throw new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
   }
 }

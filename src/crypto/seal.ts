@@ -7,11 +7,28 @@ import type { Keyring } from "./keyring.ts";
  */
 const SEALED_COLUMNS = {
   state: ["setup_done", "next_agent_id", "next_entry_id", "head", "head_hash"],
-  agent: ["id", "token_hash", "name", "scopes", "all_access", "admin", "created_at"],
+  agent: [
+    "id",
+    "token_hash",
+    "name",
+    "scopes",
+    "all_access",
+    "admin",
+    "created_at",
+    "expires_at",
+    "allowed_ips",
+    "max_entries_per_hour",
+    "locked",
+    "capabilities",
+    "registration_key_id",
+    "minted_by",
+  ],
   entry: ["id", "scopes", "stamp", "name_key", "version", "content_version", "created_at", "updated_at", "deleted_at"],
   key: ["id", "public_key", "sign_count", "agent_id", "created_at"],
   challenge: ["challenge_id", "challenge", "purpose", "holder", "nonce", "created_at", "expires_at"],
-  invite: ["code_hash", "agent_id", "invited_by", "signed_with", "expires_at"],
+  invite: ["code_hash", "agent_id", "invited_by", "signed_with", "expires_at", "l3_wrap"],
+  session: ["token_hash", "agent_id", "key_id", "created_at", "expires_at"],
+  recovery: ["verifier", "l3_key_id", "l3_wrap", "set_by", "created_at"],
 } as const;
 
 type Kind = keyof typeof SEALED_COLUMNS;

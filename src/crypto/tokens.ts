@@ -8,6 +8,8 @@ const TOKEN_CHARS = 43;
 export const TOKEN_PREFIX = {
   agent: "cvt_",
   invite: "cvt_inv_",
+  session: "cvt_ses_",
+  registration: "cvt_reg_",
   setup: "cvt_setup_",
 } as const;
 

@@ -22,8 +22,8 @@ export function errorResponse(thrown: unknown, action: string): Response {
     thrown instanceof VaultError
       ? thrown
       : new VaultError("internal_error", "The vault hit an unexpected fault. Give the trace_id to whoever runs it.");
-  const { reason, retryAfter } = error.details;
-  const body: ErrorBody = { ok: false, error: error.code, message: error.message, reason };
+  const { reason, retryAfter, extra } = error.details;
+  const body: ErrorBody = { ok: false, error: error.code, message: error.message, reason, ...extra };
   if (error.code === "internal_error") body.trace_id = logFault(thrown, action);
 
   const headers: Record<string, string> = {};

@@ -45,7 +45,7 @@ async function gated(vault: Vault, call: Call): Promise<unknown> {
   } catch (error) {
     if (error instanceof VaultError && error.code === "forbidden" && gate.identified) {
       const { reason = null, entryId = entryIdOf(call) } = error.details;
-      await recordRefusal(vault, { agentId: gate.identified.id, action: route.action, entryId, reason });
+      await recordRefusal(vault, { agentId: gate.identified.id, action: route.action, entryId, target: null, reason });
     }
     throw error;
   }

@@ -19,6 +19,8 @@ export interface ErrorDetails {
   reason?: string;
   /** Seconds until a retry can succeed. */
   retryAfter?: number;
+  /** Further keys for the error's body. */
+  extra?: Record<string, unknown>;
   /** The entry that a refusal concerns. It goes to the audit log and never to the caller. */
   entryId?: number;
 }

@@ -30,6 +30,9 @@ export const LIMITS = {
   searchPrefixSpanChars: 512,
   /** Per agent. Further refusals are answered but not logged, so a misbehaving agent cannot fill the log. */
   refusalsLoggedPerMinute: 30,
+  /** Wrong codes or registration keys, from one address. */
+  failuresPerWindow: 10,
+  allowedAddresses: 100,
 } as const;
 
 /** In seconds. */
@@ -38,6 +41,10 @@ export const LIFETIMES = {
   /** Longer than a tap: a new key may first ask its owner to choose a PIN. */
   enrolmentChallenge: 5 * MINUTE,
   invite: HOUR,
+  sessionIdle: 15 * MINUTE,
+  /** However active it is. */
+  session: 2 * HOUR,
+  failureWindow: 10 * MINUTE,
   trash: 30 * DAY,
   /** A disclosure is recorded once in each window of this length. */
   auditWindow: MINUTE,

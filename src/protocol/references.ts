@@ -27,6 +27,11 @@ export function formatReference({ entry, field }: Reference): string {
   return `${REFERENCE_SCHEME}${encodePart(String(entry))}/${encodePart(field)}`;
 }
 
+/** By name, unless the name would be read as an id. */
+export function referenceTo({ id, name }: { id: number; name: string }, field: string): string {
+  return formatReference({ entry: typeof idOrName(name) === "string" ? name : id, field });
+}
+
 /** Also encodes the marks that `encodeURIComponent` leaves, so that a reference is one word in a shell. */
 function encodePart(text: string): string {
   return encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);

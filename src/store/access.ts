@@ -15,8 +15,10 @@ export function scopesIn(list: SQL): SQL {
   return sql`json_each('[' || replace(json_quote(${list}), ',', '","') || ']')`;
 }
 
+/** A console session stands for its admin. */
 function callerRow(tokenHash: unknown): SQL {
-  return sql`from agents where token_hash = ${tokenHash}`;
+  return sql`from agents where id = coalesce(
+    (select id from agents where token_hash = ${tokenHash}), (select agent_id from sessions where token_hash = ${tokenHash}))`;
 }
 
 /** Starts a `with` clause. The fragments below read from it. */

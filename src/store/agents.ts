@@ -14,6 +14,8 @@ export function selectAgents(bearer: Bearer, { after, limit, offset }: PageQuery
   );
 }
 
+export const selectAllAgents: Query<AgentRow> = query(orm.select().from(agents).orderBy(agents.id));
+
 export const selectAdmins: Query<AgentRow> = query(orm.select().from(agents).where(sql`admin = 1`).orderBy(agents.id));
 
 export function selectAgentsHolding(scope: string): Query<AgentRow> {

@@ -1,9 +1,9 @@
-import { and, eq, gte, lt, type SQL, sql } from "drizzle-orm";
+import { and, eq, getTableColumns, gte, lt, type SQL, sql } from "drizzle-orm";
 import { LIFETIMES, LIMITS } from "../protocol/limits.ts";
 import type { AuditQuery } from "../protocol/wire/audit.ts";
 import { adminLimit, type Bearer } from "./access.ts";
 import { insertAll, param, prepared, type Query, query } from "./query.ts";
-import { type AuditRow, audit } from "./schema.ts";
+import { type AuditRow, audit, entries } from "./schema.ts";
 
 /** Within one window and from one address, a disclosure is recorded once. */
 export interface RecordWindow {
@@ -57,16 +57,18 @@ export interface Refusal {
   agentId: number | null;
   action: string;
   entryId: number | null;
+  target: string | null;
   reason: string | null;
 }
 
 /** Writes nothing for a repeat, or once the agent has used up the window's allowance. */
 export const insertRefusal = prepared<Omit<Actor, "agentId"> & Refusal, never>(sql`
-  insert into audit (at, agent_id, ip, outcome, action, entry_id, reason)
-  select ${param("at")}, ${param("agentId")}, ${param("ip")}, 'denied', ${param("action")}, ${param("entryId")}, ${param("reason")}
+  insert into audit (at, agent_id, ip, outcome, action, entry_id, target, reason)
+  select ${param("at")}, ${param("agentId")}, ${param("ip")}, 'denied', ${param("action")}, ${param("entryId")},
+    ${param("target")}, ${param("reason")}
   where (select count(*) ${refusalsInWindow}) < ${LIMITS.refusalsLoggedPerMinute}
     and not exists (select 1 ${refusalsInWindow} and a.ip is ${param("ip")} and a.action = ${param("action")}
-      and a.entry_id is ${param("entryId")} and a.reason is ${param("reason")})`);
+      and a.entry_id is ${param("entryId")} and a.target is ${param("target")} and a.reason is ${param("reason")})`);
 
 export function insertAuditRows(rows: readonly (typeof audit.$inferInsert)[]): Query[] {
   return insertAll(audit, rows);
@@ -75,11 +77,22 @@ export function insertAuditRows(rows: readonly (typeof audit.$inferInsert)[]): Q
 export interface NamedAuditRow extends AuditRow {
   agent_name: string | null;
   target_name: string | null;
+  /** The entry's row and outline as a JSON object, on the first record that names it. */
+  entry: string | null;
 }
 
 function agentName(id: SQL): SQL {
   return sql`coalesce((select name from agents where id = ${id}), (select name from former_agents where id = ${id}))`;
 }
+
+/** A page must fit in one reply, so an entry with a very long list of fields goes unnamed. */
+const MAX_NAMED_OUTLINE_CHARS = 6000;
+
+const outlinedEntry = sql`json_object(${sql.raw(
+  Object.keys(getTableColumns(entries))
+    .map((column) => `'${column}', e.${column}`)
+    .join(", "),
+)}, 'outline', v.outline)`;
 
 export function selectAudit(bearer: Bearer, filter: AuditQuery): Query<NamedAuditRow> {
   const conditions = and(
@@ -96,7 +109,10 @@ export function selectAudit(bearer: Bearer, filter: AuditQuery): Query<NamedAudi
         when 'agent' then ${agentName(targetId)}
         when 'scope' then (select name from scope_groups where scope = ${targetId})
         when 'key' then (select name from webauthn_credentials where id = ${targetId})
-      end as target_name
+      end as target_name,
+      iif(row_number() over (partition by page.entry_id order by page.id desc) = 1, (
+        select ${outlinedEntry} from entries e cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
+        where e.id = page.entry_id and v.outline_size < ${MAX_NAMED_OUTLINE_CHARS}), null) as entry
     from (select * from audit where ${conditions ?? sql`1`}
       order by id desc limit ${adminLimit(bearer, filter.limit)} offset ${filter.offset}) page
     order by id desc`);

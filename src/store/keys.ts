@@ -1,4 +1,5 @@
 import { and, eq, inArray, lt, lte } from "drizzle-orm";
+import { LIFETIMES } from "../protocol/limits.ts";
 import { orm, type Query, query } from "./query.ts";
 import {
   type AgentRow,
@@ -37,6 +38,10 @@ export function advanceKey({ id, sign_count, last_used_at, seal }: KeyRow): Quer
   );
 }
 
+export function renameKey(id: string, name: string): Query {
+  return query(orm.update(hardwareKeys).set({ name }).where(eq(hardwareKeys.id, id)));
+}
+
 export function deleteKey(id: string): Query {
   return query(orm.delete(hardwareKeys).where(eq(hardwareKeys.id, id)));
 }
@@ -47,6 +52,18 @@ export function selectChallenge(id: string): Query<ChallengeRow> {
 
 export function insertChallenge(row: ChallengeRow): Query {
   return query(orm.insert(challenges).values(row));
+}
+
+/** Spends a challenge that was never stored. Changes no row the second time. */
+export function insertSpentChallenge(issued: Pick<ChallengeRow, "challenge" | "created_at" | "expires_at">): Query {
+  const row = { ...issued, challenge_id: issued.challenge, purpose: "spent", holder: "", seal: "" };
+  // Kept past its end, for an instance whose clock is behind that of the one that sweeps.
+  return query(
+    orm
+      .insert(challenges)
+      .values({ ...row, expires_at: issued.expires_at + LIFETIMES.tapChallenge })
+      .onConflictDoNothing(),
+  );
 }
 
 export function deleteChallenge(id: string): Query {

@@ -37,6 +37,13 @@ export const agents = sqliteTable("agents", {
   all_access: integer().notNull(),
   admin: integer().notNull(),
   created_at: integer().notNull(),
+  expires_at: integer(),
+  allowed_ips: text(),
+  max_entries_per_hour: integer(),
+  locked: integer(),
+  capabilities: text(),
+  registration_key_id: integer(),
+  minted_by: integer(),
   seal: text().notNull(),
 });
 export type AgentRow = typeof agents.$inferSelect;
@@ -120,10 +127,38 @@ export const invites = sqliteTable("invites", {
   agent_id: integer().notNull(),
   invited_by: integer().notNull(),
   signed_with: text().notNull(),
+  l3_wrap: text(),
   expires_at: integer().notNull(),
   seal: text().notNull(),
 });
 export type InviteRow = typeof invites.$inferSelect;
+
+export const sessions = sqliteTable("sessions", {
+  token_hash: text().primaryKey(),
+  agent_id: integer().notNull(),
+  key_id: text().notNull(),
+  created_at: integer().notNull(),
+  expires_at: integer().notNull(),
+  seal: text().notNull(),
+});
+export type SessionRow = typeof sessions.$inferSelect;
+
+export const l3Wraps = sqliteTable("l3_wraps", {
+  key_id: text().primaryKey(),
+  wrap: text().notNull(),
+});
+export type WrapRow = typeof l3Wraps.$inferSelect;
+
+export const recovery = sqliteTable("recovery", {
+  id: integer().primaryKey(),
+  verifier: text().notNull(),
+  l3_key_id: text().notNull(),
+  l3_wrap: text().notNull(),
+  set_by: integer().notNull(),
+  created_at: integer().notNull(),
+  seal: text().notNull(),
+});
+export type RecoveryRow = typeof recovery.$inferSelect;
 
 export const audit = sqliteTable("audit", {
   id: integer().primaryKey(),

@@ -44,8 +44,7 @@ export function createAgent(signed: Signed, input: NewAgent): Promise<AgentWithT
         "scopes: this vault's ids have passed ffff, so give the agent explicit scopes.",
       );
     }
-    const { name, all_access = false, admin = false } = input;
-    const { row, token } = await addAgent(draft, { id, name, scopes, all_access, admin });
+    const { row, token } = await addAgent(draft, { ...chosenIn(input), id, name: input.name, scopes });
     return { ...(await presentAgent(draft.keys, row)), token };
   });
 }
@@ -54,18 +53,32 @@ export function changeAgent(signed: Signed, id: number, input: AgentUpdate): Pro
   return commit(signed, [selectAgent(id)], async (draft, [found]) => {
     const before = await existingAgent(signed.vault, id, found);
     const current = await presentAgent(draft.keys, before);
-    const {
-      name = current.name,
-      scopes = current.scopes,
-      all_access = current.all_access,
-      admin = current.admin,
-    } = input;
-    const row = await agentRow(draft.keys, { ...before, name, scopes, all_access, admin });
+    const row = await agentRow(draft.keys, { ...current, token_hash: before.token_hash, ...chosenIn(input) });
     requireLastAdmin(signed.holders.map((holder) => (holder.owner.id === id ? { ...holder, owner: row } : holder)));
     draft.write(updateAgent(row));
     draft.log({ action: "agent.update", target: `agent:${id}`, facts: { ...rightsOf(row) } });
+    if (row.locked !== before.locked)
+      draft.log({ action: row.locked ? "agent.lock" : "agent.unlock", target: `agent:${id}` });
     return presentAgent(draft.keys, row);
   });
+}
+
+/** The keys that a body sets, without those that are read-only or left out. */
+function chosenIn(input: AgentUpdate): Partial<AgentFacts> {
+  const { name, scopes, all_access, admin, capabilities, expires_at, max_entries_per_hour, locked } = input;
+  const allowed_ips = input.allowed_ips === null ? [] : input.allowed_ips;
+  const chosen = {
+    name,
+    scopes,
+    all_access,
+    admin,
+    capabilities,
+    expires_at,
+    allowed_ips,
+    max_entries_per_hour,
+    locked,
+  };
+  return Object.fromEntries(Object.entries(chosen).filter(([, value]) => value !== undefined));
 }
 
 export function rotateToken(signed: Signed, id: number): Promise<AgentWithToken> {

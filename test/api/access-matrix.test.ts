@@ -2,7 +2,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { ROUTES } from "../../src/http/routes/table.ts";
 import { Authenticator } from "../support/authenticator.ts";
-import { ok, sharedVault } from "../support/vault.ts";
+import { newRecovery, ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
 const callers = {};
@@ -14,14 +14,16 @@ const CALLERS = [
   "technician",
   "admin without a tap",
   "admin with a tap",
+  "console session",
 ];
 const PASS = "pass";
 const LEVELS = {
-  public: [PASS, PASS, PASS, PASS, PASS, PASS],
-  token: [401, PASS, PASS, PASS, PASS, PASS],
-  "token that reaches the entry": [401, PASS, 403, PASS, PASS, PASS],
-  admin: [401, 403, 403, 403, PASS, PASS],
-  signed: [401, 403, 403, 403, 403, PASS],
+  public: [PASS, PASS, PASS, PASS, PASS, PASS, PASS],
+  token: [401, PASS, PASS, PASS, PASS, PASS, PASS],
+  "token that reaches the entry": [401, PASS, 403, PASS, PASS, PASS, PASS],
+  admin: [401, 403, 403, 403, PASS, PASS, PASS],
+  "admin in a session": [401, 403, 403, 403, 403, 403, PASS],
+  signed: [401, 403, 403, 403, 403, PASS, 403],
 };
 
 const entry = async () =>
@@ -49,6 +51,13 @@ const ROWS = {
   "POST /api/webauthn/invites": ["signed"],
   "GET /api/webauthn/credentials": ["admin"],
   "DELETE /api/webauthn/credentials/:id": ["signed", async () => ({ id: (await vault.addKey(1)).id })],
+  "PUT /api/webauthn/credentials/:id": ["signed", () => ({ id: vault.owner.key.id, body: { name: "Renamed" } })],
+  "POST /api/session/challenge": ["public"],
+  "POST /api/session": ["public", async () => ({ body: await vault.signInBody() })],
+  "PUT /api/session": ["admin in a session"],
+  "DELETE /api/session": ["admin in a session"],
+  "GET /api/recovery": ["admin"],
+  "PUT /api/recovery": ["signed", () => ({ body: newRecovery() })],
   "GET /api/whoami": ["token"],
   "GET /api/entries": ["token"],
   "GET /api/search": ["token", () => ({ query: "?q=fixture" })],
@@ -112,7 +121,9 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
       const { id, query, body, headers: extra } = fixture;
       const request = { method: route.method, path: pathFor(id, query), body };
       // Those who are no admin bring the owner's tap, which must not help them.
-      const tap = who === "admin without a tap" ? {} : await vault.tap(vault.owner, request);
+      const tapless = who === "admin without a tap" || who === "console session" || level === "public";
+      const tap = tapless ? {} : await vault.tap(vault.owner, request);
+      if (who === "console session") callers[who] = await vault.signIn();
       const reply = await vault.call(route.method, request.path, {
         token: callers[who].token,
         body,
@@ -131,6 +142,7 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
 
   test("refuses in the same words whatever the input", async () => {
     const { id, query, body } = await prepare();
+    callers["console session"] = await vault.signIn();
     const refused = CALLERS.filter((_, i) => LEVELS[route.access][i] !== PASS).map((who) => callers[who].token);
     for (const token of [...refused, `cvt_${"0".repeat(43)}`]) {
       const good = await vault.call(route.method, pathFor(id, query), { token, body });

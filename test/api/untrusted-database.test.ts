@@ -59,7 +59,7 @@ test("a dump holds no name, URL, note, value or token", async () => {
 describe("written straight into the database,", () => {
   test("an agent grants nothing, even with the owner's seal", async () => {
     await sql(
-      "insert into agents select 900, ?, name, scopes, all_access, admin, created_at, seal from agents where id = 1",
+      "insert into agents (id, token_hash, name, scopes, all_access, admin, created_at, seal) select 900, ?, name, scopes, all_access, admin, created_at, seal from agents where id = 1",
       sha256Hex(FORGED.token),
     );
     expect((await vault.get("/api/whoami", FORGED)).status).toBe(401);

@@ -1,5 +1,5 @@
 // A running vault, driven through its public API alone.
-import { createHash } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { Authenticator } from "./authenticator.ts";
 import { newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "./hosts.ts";
@@ -7,6 +7,13 @@ import { newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "./
 export const sha256Hex = (text) => createHash("sha256").update(text).digest("hex");
 
 const encodeBody = (body) => (typeof body === "string" || body instanceof Uint8Array ? body : JSON.stringify(body));
+
+/** What a browser derives from a new recovery code. */
+export const newRecovery = (l3_key_id = "l3-key") => ({
+  proof: `cvt_rec_${randomBytes(32).toString("hex")}`,
+  l3_key_id,
+  l3_wrap: randomBytes(16).toString("hex"),
+});
 
 export function tapHeaders(challengeId, assertion) {
   return {
@@ -94,6 +101,16 @@ export class Api {
     return reply.key;
   }
 
+  async signInBody(key = this.owner.key, faults = {}) {
+    const { challenge, challenge_id } = ok(await this.call("POST", "/api/session/challenge"));
+    return { challenge_id, response: key.get(challenge, faults) };
+  }
+
+  /** A console session, which can stand wherever an admin can. */
+  async signIn(key = this.owner.key) {
+    return { ...ok(await this.call("POST", "/api/session", { body: await this.signInBody(key) })), key };
+  }
+
   /** Another admin, with a key of its own. */
   async addAdmin(name, extra = {}) {
     const agent = await this.addAgent(name, { admin: true, ...extra });
@@ -105,7 +122,8 @@ export class TestVault extends Api {
   clock = { now: START_TIME };
 
   /** `prepare` may fill the database before the vault first sees it. */
-  async start({ setUp = true, env = {}, prepare, remote, ...options } = {}) {
+  async start({ setUp = true, env = {}, prepare, remote, clock = this.clock, ...options } = {}) {
+    this.clock = clock;
     this.db = await startDatabase({ remote: remote ?? (options.host ? options.host === "workerd" : undefined) });
     await prepare?.(this.db);
     this.env = { COVAULT_ROOT_KEY: newRootKey(), ...env };

@@ -10,9 +10,17 @@ import {
   InviteRequest,
   KeyPageQuery,
   KeyParams,
+  KeyUpdate,
+  Recovery,
+  RecoveryUpdate,
+  Session,
+  SignIn,
+  SignInChallenge,
 } from "../../protocol/wire/keys.ts";
 import { enrol, enrolmentOptions } from "../../vault/keys/enrol.ts";
-import { createInvite, listKeys, removeKey } from "../../vault/keys/manage.ts";
+import { changeKey, createInvite, listKeys, removeKey } from "../../vault/keys/manage.ts";
+import { getRecovery, setRecovery } from "../../vault/keys/recovery.ts";
+import { issueSignInChallenge, renewSession, signIn, signOut } from "../../vault/keys/sessions.ts";
 import { issueTapChallenge } from "../../vault/keys/tap.ts";
 import { listRoute, type Route, route } from "../route.ts";
 
@@ -80,6 +88,19 @@ export const KEY_ROUTES: readonly Route[] = [
   ),
   route(
     {
+      method: "PUT",
+      path: "/api/webauthn/credentials/:id",
+      access: "signed",
+      action: "key.update",
+      summary: "Rename a hardware key, or let it open L3",
+      params: KeyParams,
+      body: KeyUpdate,
+      reply: HardwareKey,
+    },
+    (signed, { params, body }) => changeKey(signed, params.id, body),
+  ),
+  route(
+    {
       method: "DELETE",
       path: "/api/webauthn/credentials/:id",
       access: "signed",
@@ -89,5 +110,74 @@ export const KEY_ROUTES: readonly Route[] = [
       status: 204,
     },
     (signed, { params }) => removeKey(signed, params.id),
+  ),
+  route(
+    {
+      method: "POST",
+      path: "/api/session/challenge",
+      access: "public",
+      action: "session.challenge",
+      summary: "Ask for a challenge to sign in with",
+      reply: SignInChallenge,
+    },
+    issueSignInChallenge,
+  ),
+  route(
+    {
+      method: "POST",
+      path: "/api/session",
+      access: "public",
+      action: "session.start",
+      summary: "Begin a console session, with a hardware key alone",
+      body: SignIn,
+      status: 201,
+      reply: Session,
+    },
+    (vault, { body }) => signIn(vault, body),
+  ),
+  route(
+    {
+      method: "PUT",
+      path: "/api/session",
+      access: "admin",
+      action: "session.renew",
+      summary: "Keep the calling session from going idle",
+      reply: Session.omit({ token: true }),
+    },
+    renewSession,
+  ),
+  route(
+    {
+      method: "DELETE",
+      path: "/api/session",
+      access: "admin",
+      action: "session.end",
+      summary: "End the calling session",
+      status: 204,
+    },
+    signOut,
+  ),
+  route(
+    {
+      method: "GET",
+      path: "/api/recovery",
+      access: "admin",
+      action: "recovery.read",
+      summary: "Whether a recovery code is set, and the L3 key that it wraps",
+      reply: Recovery,
+    },
+    getRecovery,
+  ),
+  route(
+    {
+      method: "PUT",
+      path: "/api/recovery",
+      access: "signed",
+      action: "recovery.set",
+      summary: "Set or replace the recovery code",
+      body: RecoveryUpdate,
+      reply: Recovery,
+    },
+    (signed, { body }) => setRecovery(signed, body),
   ),
 ];

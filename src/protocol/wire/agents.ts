@@ -1,6 +1,10 @@
 import * as z from "zod";
+import { parseRange } from "../addresses.ts";
 import { LIMITS } from "../limits.ts";
-import { body, Id, name, PageQuery, readOnly, Scope, ScopeList, Time } from "./common.ts";
+import { body, Id, list, name, PageQuery, readOnly, Scope, ScopeList, Time } from "./common.ts";
+
+export const Capability = z.enum(["entries:write"]);
+export type Capability = z.output<typeof Capability>;
 
 export const Agent = z.object({
   id: Id,
@@ -10,6 +14,13 @@ export const Agent = z.object({
   all_access: z.boolean(),
   admin: z.boolean(),
   kind: z.enum(["owner", "admin", "technician", "agent"]),
+  capabilities: z.array(Capability),
+  expires_at: Time.nullable(),
+  allowed_ips: z.array(z.string()),
+  max_entries_per_hour: z.int().nullable(),
+  locked: z.boolean(),
+  registration_key_id: Id.nullable(),
+  minted_by: Id.nullable().describe("The admin that made its registration key"),
   created_at: Time,
 });
 export type Agent = z.output<typeof Agent>;
@@ -17,17 +28,31 @@ export type Agent = z.output<typeof Agent>;
 export const AgentWithToken = Agent.extend({ token: z.string().describe("Shown once") });
 export type AgentWithToken = z.output<typeof AgentWithToken>;
 
+/** The end of the year 9999. */
+const LATEST_TIME = 253_402_300_799;
+
 export const AgentName = name(LIMITS.agentNameChars);
+
+const AddressRange = z
+  .string()
+  .refine((text) => parseRange(text) !== undefined, "must be an IP address or a CIDR block, as in 203.0.113.0/24");
 
 export const AgentUpdate = body({
   id: readOnly,
   scope: readOnly,
   kind: readOnly,
   created_at: readOnly,
+  registration_key_id: readOnly,
+  minted_by: readOnly,
   name: AgentName.optional(),
   scopes: ScopeList.optional(),
   all_access: z.boolean().optional(),
   admin: z.boolean().optional(),
+  capabilities: z.array(Capability).optional(),
+  expires_at: Time.min(0).max(LATEST_TIME, "must be in Unix seconds, not milliseconds").nullable().optional(),
+  allowed_ips: list(AddressRange, LIMITS.allowedAddresses).nullable().optional().describe("Empty allows any"),
+  max_entries_per_hour: Id.nullable().optional(),
+  locked: z.boolean().optional(),
 });
 export type AgentUpdate = z.output<typeof AgentUpdate>;
 

@@ -88,6 +88,7 @@ export const ErrorBody = z.object({
   message: z.string(),
   reason: z.string().optional(),
   trace_id: z.string().optional(),
+  upgrade_url: z.string().optional(),
 });
 export type ErrorBody = z.output<typeof ErrorBody>;
 

@@ -18,6 +18,11 @@ export type FieldValue = z.output<typeof FieldValue>;
 const Fields = z.record(name(LIMITS.fieldNameChars), FieldValue);
 export type Fields = z.output<typeof Fields>;
 
+const L3Context = z
+  .string()
+  .regex(/^[\w-]{1,64}$/, "must be up to 64 characters of base64url")
+  .describe("Random, and set once. The browser binds the entry's L3 fields to it");
+
 const entryHead = {
   id: Id,
   name: z.string(),
@@ -26,6 +31,7 @@ const entryHead = {
   version: z.int(),
   created_at: Time,
   updated_at: Time,
+  l3_context: L3Context.optional(),
 };
 
 export const Entry = z.object({ ...entryHead, fields: Fields });
@@ -72,6 +78,7 @@ export const NewEntry = body({
   version: readOnly,
   name: EntryName,
   scopes: ScopeList.optional(),
+  l3_context: L3Context.optional(),
   fields: Fields,
 });
 export type NewEntry = z.output<typeof NewEntry>;
@@ -81,6 +88,7 @@ export const EntryUpdate = body({
   version: ExpectedVersion,
   name: EntryName.optional(),
   scopes: ScopeList.optional(),
+  l3_context: L3Context.optional(),
   fields: Fields.optional(),
 });
 export type EntryUpdate = z.output<typeof EntryUpdate>;

@@ -4,6 +4,7 @@ import { Agent, AgentName } from "./agents.ts";
 import { body, Id, PageQuery, Time } from "./common.ts";
 
 const MAX_CREDENTIAL_ID_CHARS = 1364;
+const MAX_OPAQUE_CHARS = 512;
 const MAX_PATH_CHARS = 2048;
 
 const Base64 = z.string().regex(/^[\w+/-]+={0,2}$/, "must be base64url");
@@ -68,12 +69,52 @@ export const Challenge = z.object({
 });
 export type Challenge = z.output<typeof Challenge>;
 
+export const SignInChallenge = Challenge.omit({ allow_credentials: true, nonce: true });
+export type SignInChallenge = z.output<typeof SignInChallenge>;
+
+export const SignIn = body({ challenge_id: z.string().max(MAX_OPAQUE_CHARS), response: Assertion });
+export type SignIn = z.output<typeof SignIn>;
+
+export const Session = z.object({ token: z.string(), expires_at: Time });
+export type Session = z.output<typeof Session>;
+
+const Opaque = z.string().min(1).max(MAX_OPAQUE_CHARS);
+const Wrap = Opaque.describe("The L3 key, wrapped in the browser");
+const WrappedL3Key = z.strictObject({ key_id: Opaque, wrap: Wrap });
+
+export const NewRecovery = z.strictObject({
+  proof: z.string().regex(/^cvt_rec_[0-9a-f]{64}$/, "must be cvt_rec_ and 64 hex digits"),
+  l3_key_id: Opaque,
+  l3_wrap: Wrap,
+});
+export type NewRecovery = z.output<typeof NewRecovery>;
+
+export const RecoveryUpdate = body({
+  ...NewRecovery.shape,
+  key_wraps: z.array(z.strictObject({ key_id: CredentialId, wrap: Wrap })).optional(),
+  abandon_l3_key: z.boolean().optional().describe("Allows a new L3 key. Fields under the old one no longer open"),
+});
+export type RecoveryUpdate = z.output<typeof RecoveryUpdate>;
+
+export const Recovery = z.union([
+  z.object({ set: z.literal(false) }),
+  z.object({ set: z.literal(true), l3_key_id: z.string(), l3_wrap: Wrap, set_by: Id, created_at: Time }),
+]);
+export type Recovery = z.output<typeof Recovery>;
+
+export const Revocable = z.enum(["keys", "admin_tokens", "agent_tokens"]);
+export type Revocable = z.output<typeof Revocable>;
+
+export const KeyUpdate = body({ name: AgentName.optional(), l3: WrappedL3Key.optional() });
+export type KeyUpdate = z.output<typeof KeyUpdate>;
+
 export const HardwareKey = z.object({
   id: z.string(),
   name: z.string(),
   agent_id: Id,
   agent_name: z.string(),
-  active: z.boolean().describe("False while its agent is not an admin"),
+  active: z.boolean().describe("False while its agent is not an admin, is locked or has expired"),
+  l3_wrap: Wrap.nullable(),
   created_at: Time,
   last_used_at: Time.nullable(),
 });
@@ -84,7 +125,7 @@ export const KeyParams = z.object({ id: CredentialId });
 export const KeyPageQuery = PageQuery.extend({ after: CredentialId.optional() });
 export type KeyPageQuery = z.output<typeof KeyPageQuery>;
 
-export const InviteRequest = body({ agent_id: Id.optional() });
+export const InviteRequest = body({ agent_id: Id.optional(), l3_wrap: Wrap.optional() });
 export type InviteRequest = z.output<typeof InviteRequest>;
 
 export const Invite = z.object({ code: z.string(), expires_at: Time });
@@ -95,6 +136,7 @@ export const EnrolmentStart = body({ code: z.string() });
 export const EnrolmentOptions = z.object({
   challenge_id: z.string(),
   options: z.custom<PublicKeyCredentialCreationOptionsJSON>().describe("PublicKeyCredentialCreationOptionsJSON"),
+  l3_wrap: Wrap.optional(),
 });
 export type EnrolmentOptions = z.output<typeof EnrolmentOptions>;
 
@@ -103,12 +145,17 @@ export const Enrolment = body({
   challenge_id: z.string(),
   response: Attestation,
   name: AgentName.optional(),
+  l3: WrappedL3Key.optional(),
+  recovery: NewRecovery.optional(),
+  revoke: z.array(Revocable).optional().describe("In a recovery, what was lost"),
+  sign_in: z.boolean().optional().describe("Also begins a console session"),
 });
 export type Enrolment = z.output<typeof Enrolment>;
 
 export const Enrolled = z.object({
   credential: HardwareKey,
   agent: Agent,
-  token: z.string().optional().describe("The owner's token, at setup only. Shown once"),
+  token: z.string().optional().describe("The owner's token, at setup or when a recovery replaces it. Shown once"),
+  session: Session.optional(),
 });
 export type Enrolled = z.output<typeof Enrolled>;

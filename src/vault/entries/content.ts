@@ -22,6 +22,7 @@ export interface Field {
 export interface Content {
   name: string;
   fields: Field[];
+  l3_context?: string;
 }
 
 /** The content without its values, so that a list of names decrypts none. */
@@ -112,10 +113,10 @@ function readField(name: string, input: FieldValue, where: string, stored: reado
   return { name, kind, value };
 }
 
-function presentHead(row: EntryRow, { name }: Content | Outline, names: ScopeNames): Omit<Entry, "fields"> {
+function presentHead(row: EntryRow, { name, l3_context }: Content | Outline, names: ScopeNames): Omit<Entry, "fields"> {
   const { id, scopes, version, created_at, updated_at } = row;
   const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
-  return { id, name, scopes, scope_names, version, created_at, updated_at };
+  return { id, name, scopes, scope_names, version, created_at, updated_at, l3_context };
 }
 
 /** Use-only values are left out, unless a tap has asked to reveal them. */

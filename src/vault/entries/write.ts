@@ -14,8 +14,8 @@ import { addEntries, reviseEntry, type StoredEntry } from "./save.ts";
 
 type Checked = { scopes: string; content: Content };
 
-function checkNew({ name, scopes = "", fields }: NewEntry, where: string): Checked {
-  return { scopes, content: { name, fields: readFields(fields, `${where}fields`) } };
+function checkNew({ name, scopes = "", fields, l3_context }: NewEntry, where: string): Checked {
+  return { scopes, content: { name, fields: readFields(fields, `${where}fields`), l3_context } };
 }
 
 function addNew(draft: Draft, entries: readonly Checked[]): Promise<StoredEntry[]> {
@@ -56,6 +56,7 @@ export function changeEntry(signed: Signed, id: number, input: EntryUpdate, acti
     requireVersion(before.row, input.version);
     const content = {
       ...before.content,
+      l3_context: before.content.l3_context ?? input.l3_context,
       name: input.name ?? before.content.name,
       fields: input.fields ? readFields(input.fields, "fields", before.content.fields) : before.content.fields,
     };

@@ -6,46 +6,69 @@ import { VaultError } from "../../protocol/errors.ts";
 import { selectAdmins } from "../../store/agents.ts";
 import type { Rows } from "../../store/database.ts";
 import { selectInvite, selectKeysAndOwners } from "../../store/keys.ts";
-import type { AgentRow, InviteRow, StateRow } from "../../store/schema.ts";
-import { isActiveAdmin } from "../agent.ts";
+import { selectRecovery } from "../../store/recovery.ts";
+import type { AgentRow, InviteRow, RecoveryRow, StateRow } from "../../store/schema.ts";
+import { selectState } from "../../store/vault-state.ts";
+import { isActiveAdmin, isLastingAdmin } from "../agent.ts";
 import { badSetting } from "../config.ts";
 import type { Vault } from "../open.ts";
+import { confirmState } from "../state.ts";
+import { throttleFor } from "../throttle.ts";
 import { activeKeys, confirmHolders, type Holder } from "./holders.ts";
 
-/** What a code allows, and for whom. At setup there is an owner only in a vault from before scopes. */
-export type Grant = { holders: Holder[] } & (
-  | { kind: "setup"; owner: AgentRow | undefined }
+/** What a code allows, and for whom. Where there is no owner to give the key to, one is created. */
+export type Grant = { holders: Holder[]; recovery: RecoveryRow | undefined } & (
+  | { kind: "setup" | "recovery"; owner: AgentRow | undefined }
   | { kind: "invite"; owner: AgentRow; invite: InviteRow }
 );
 
 export async function grantQueries(code: string) {
-  return [selectInvite(await sha256Hex(code)), selectAdmins, ...selectKeysAndOwners] as const;
+  return [selectInvite(await sha256Hex(code)), selectRecovery, selectAdmins, ...selectKeysAndOwners] as const;
+}
+
+/** An address that has sent too many wrong codes is not told whether the next is right. */
+export async function checkCode(vault: Vault, code: string): Promise<Grant> {
+  const throttle = await throttleFor(vault, "key.enrol");
+  await throttle.check();
+  const [[state], ...rows] = await vault.db.read(selectState, ...(await grantQueries(code)));
+  try {
+    return await confirmGrant(vault, code, await confirmState(vault.keys, state), rows);
+  } catch (error) {
+    if (error instanceof VaultError && error.details.reason === "bad_code") await throttle.fail("bad_code");
+    throw error;
+  }
 }
 
 export async function confirmGrant(
   vault: Vault,
   code: string,
   state: StateRow,
-  [[foundInvite], adminRows, ...keyRows]: Rows<Awaited<ReturnType<typeof grantQueries>>>,
+  [[foundInvite], [foundRecovery], adminRows, ...keyRows]: Rows<Awaited<ReturnType<typeof grantQueries>>>,
 ): Promise<Grant> {
-  const holders = await confirmHolders(vault.keys, ...keyRows);
-  const admins = (await onlySealed(vault.keys, "agent", adminRows)).filter(isActiveAdmin);
+  const holders = await confirmHolders(vault, ...keyRows);
+  const recovery = await ifSealed(vault.keys, "recovery", foundRecovery);
+  const admins = (await onlySealed(vault.keys, "agent", adminRows)).filter((row) => isActiveAdmin(row, vault.now()));
+  const digest = await sha256Hex(code);
 
+  if (recovery?.verifier === digest) {
+    const owner = admins.find((row) => row.all_access && isLastingAdmin(row));
+    return { kind: "recovery", owner, holders, recovery };
+  }
   if (isToken("invite", code)) {
     const invite = await ifSealed(vault.keys, "invite", foundInvite);
     const owner = admins.find(({ id }) => id === invite?.agent_id);
     const live =
-      invite?.code_hash === (await sha256Hex(code)) &&
+      invite?.code_hash === digest &&
       vault.now() < invite.expires_at &&
       admins.some(({ id }) => id === invite.invited_by) &&
       activeKeys(holders).some(({ id }) => id === invite.signed_with);
-    if (live && owner) return { kind: "invite", owner, invite, holders };
+    if (live && owner) return { kind: "invite", owner, invite, holders, recovery };
   } else if (!state.setup_done && holders.length === 0) {
     const { setupCode } = vault.config;
     if (setupCode === undefined) throw badSetting("COVAULT_SETUP_CODE", "is not set, so nobody can claim this vault.");
-    if (await sameSecret(code, setupCode)) return { kind: "setup", owner: admins[0], holders };
+    if (await sameSecret(code, setupCode)) return { kind: "setup", owner: admins[0], holders, recovery };
   }
-  throw new VaultError("forbidden", "The code is wrong, used or expired. Check the link, or ask for a new one.", {
+  throw new VaultError("forbidden", "The code is wrong, used or expired. Check it, or ask for a new one.", {
     reason: "bad_code",
   });
 }

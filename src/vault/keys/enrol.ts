@@ -1,23 +1,26 @@
 import { generateRegistrationOptions } from "@simplewebauthn/server";
 import { blindCode } from "../../crypto/blind-index.ts";
 import { seal } from "../../crypto/seal.ts";
+import { sameSecret } from "../../crypto/tokens.ts";
 import { fromBase64 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { scopeOf } from "../../protocol/scopes.ts";
 import type { Enrolled, Enrolment, EnrolmentOptions } from "../../protocol/wire/keys.ts";
 import { deleteChallenge, deleteInvite, insertKey, selectChallenge } from "../../store/keys.ts";
+import { saveWrap } from "../../store/recovery.ts";
 import type { AgentRow } from "../../store/schema.ts";
-import { selectState } from "../../store/vault-state.ts";
+import { selectScopesNamedAhead } from "../../store/scopes.ts";
 import { presentAgent } from "../agent.ts";
 import { addAgent, replaceToken, takeId } from "../agents.ts";
 import { commitUntapped, type Draft } from "../change.ts";
 import { decryptName, encryptName } from "../names.ts";
 import type { Vault } from "../open.ts";
-import { confirmState } from "../state.ts";
 import { type ChallengeUse, issueChallenge, liveChallenge } from "./challenges.ts";
-import { confirmGrant, type Grant, grantQueries } from "./codes.ts";
+import { checkCode, confirmGrant, type Grant, grantQueries } from "./codes.ts";
 import { presentKey } from "./holders.ts";
+import { otherL3Key, revokeLost, storeRecovery } from "./recovery.ts";
+import { newSession } from "./sessions.ts";
 import { ALGORITHMS, keyFailure, verifyAttestation } from "./webauthn.ts";
 
 const OWNER_NAME = "Owner";
@@ -27,13 +30,9 @@ async function enrolmentBy(vault: Vault, code: string): Promise<ChallengeUse> {
   return { purpose: "enrolment", holder: await blindCode(vault.keys, code) };
 }
 
-async function checkCode(vault: Vault, code: string): Promise<Grant> {
-  const [[state], ...rows] = await vault.db.read(selectState, ...(await grantQueries(code)));
-  return confirmGrant(vault, code, await confirmState(vault.keys, state), rows);
-}
-
 export async function enrolmentOptions(vault: Vault, code: string): Promise<EnrolmentOptions> {
-  const { owner, holders } = await checkCode(vault, code);
+  const grant = await checkCode(vault, code);
+  const { owner, holders } = grant;
   const { challenge, challenge_id } = await issueChallenge(vault, await enrolmentBy(vault, code));
   const name = owner ? await decryptName(vault.keys, "agent", owner.id, owner.name) : OWNER_NAME;
   const options = await generateRegistrationOptions({
@@ -47,13 +46,17 @@ export async function enrolmentOptions(vault: Vault, code: string): Promise<Enro
     supportedAlgorithmIDs: ALGORITHMS,
     // Discoverable, so that signing in needs nothing but the key.
     authenticatorSelection: { residentKey: "required", userVerification: "required" },
-    excludeCredentials: holders.filter((holder) => holder.owner.id === owner?.id).map(({ key }) => ({ id: key.id })),
+    // Not in a recovery: a key that is still at hand must be able to take part in one.
+    excludeCredentials: holders
+      .filter((holder) => grant.kind === "invite" && holder.owner.id === owner?.id)
+      .map(({ key }) => ({ id: key.id })),
   });
-  return { challenge_id, options };
+  const l3_wrap = grant.kind === "invite" ? grant.invite.l3_wrap : grant.recovery?.l3_wrap;
+  return { challenge_id, options, l3_wrap: l3_wrap ?? undefined };
 }
 
 export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
-  await checkCode(vault, input.code);
+  await checkExtras(await checkCode(vault, input.code), input);
   const [[found]] = await vault.db.read(selectChallenge(input.challenge_id));
   const challenge = await liveChallenge(vault, found, await enrolmentBy(vault, input.code));
   if (!challenge) throw keyFailure("bad_challenge");
@@ -66,7 +69,9 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
     if (grant.holders.some(({ key }) => key.id === newKey.id)) {
       throw new VaultError("conflict", "This hardware key is already enrolled.", { reason: "key_exists" });
     }
-    const { row: owner, token } = await useGrant(draft, grant);
+    await checkExtras(grant, input);
+    const { row: owner, token } = await useGrant(vault, draft, grant, input);
+    draft.actor = owner.id;
     const key = await seal(draft.keys, "key", {
       ...newKey,
       agent_id: owner.id,
@@ -74,28 +79,57 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
       created_at: draft.now,
       last_used_at: null,
     });
-    draft.actor = owner.id;
     draft.write(insertKey(key));
     const code_hash = grant.kind === "invite" ? grant.invite.code_hash : undefined;
-    const facts = { via: grant.kind, code_hash, agent_id: owner.id, public_key: key.public_key };
+    const { origin } = vault.config;
+    const facts = { via: grant.kind, code_hash, agent_id: owner.id, public_key: key.public_key, origin };
     draft.log({ action: "key.enrol", target: `key:${key.id}`, facts });
+
+    if (input.recovery) await storeRecovery(draft, input.recovery, owner.id);
+    if (input.l3) draft.write(saveWrap({ key_id: key.id, wrap: input.l3.wrap }));
+    const started = input.sign_in ? await newSession(draft.keys, key, draft.now) : undefined;
+    if (started) draft.write(started.write);
     return {
-      credential: await presentKey(draft.keys, { key, owner }),
+      credential: await presentKey(draft.keys, { key, owner, active: true }, input.l3?.wrap),
       agent: await presentAgent(draft.keys, owner),
       token,
+      session: started?.session,
     };
   });
 }
 
+/** Which of the optional keys go with which kind of code. */
+async function checkExtras(grant: Grant, { code, recovery, revoke, l3 }: Enrolment): Promise<void> {
+  if (grant.kind === "recovery" && (!recovery || (await sameSecret(recovery.proof, code)))) {
+    throw new VaultError("bad_request", "recovery: a recovery code works once, so a new one must replace it.");
+  }
+  if (grant.kind === "invite" && recovery) throw new VaultError("bad_request", "recovery: an invite cannot set it.");
+  if (grant.kind !== "recovery" && revoke) throw new VaultError("bad_request", "revoke: only a recovery can revoke.");
+  const named = [grant.recovery?.l3_key_id, recovery?.l3_key_id].filter((id) => id !== undefined);
+  if (new Set(named).size > 1 || (l3 && l3.key_id !== named[0])) throw otherL3Key();
+}
+
 /** Uses the code up, and gives the agent that the new key will belong to. */
-async function useGrant(draft: Draft, grant: Grant): Promise<{ row: AgentRow; token?: string }> {
+async function useGrant(
+  vault: Vault,
+  draft: Draft,
+  grant: Grant,
+  { revoke = [] }: Enrolment,
+): Promise<{ row: AgentRow; token?: string }> {
   if (grant.kind === "invite") {
     draft.write(deleteInvite(grant.invite.code_hash));
     return { row: grant.owner };
   }
-  draft.state.setup_done = 1;
-  draft.log({ action: "vault.setup" });
+  if (grant.kind === "setup") {
+    draft.state.setup_done = 1;
+    draft.log({ action: "vault.setup" });
+  } else {
+    draft.log({ action: "recovery.use", facts: { revoke } });
+    await revokeLost(vault, draft, revoke, { holders: grant.holders, spared: grant.owner?.id ?? 0 });
+    if (grant.owner && !revoke.includes("admin_tokens")) return { row: grant.owner };
+  }
   if (grant.owner) return replaceToken(draft, grant.owner);
-  const id = takeId(draft);
+  const [[ahead]] = await vault.db.read(selectScopesNamedAhead);
+  const id = takeId(draft, ahead?.scopes);
   return addAgent(draft, { id, name: OWNER_NAME, scopes: scopeOf(id) ?? "", all_access: true, admin: true });
 }

@@ -1,17 +1,20 @@
-import { seal } from "../../crypto/seal.ts";
+import { ifSealed, seal } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
-import type { HardwareKey, Invite, InviteRequest, KeyPageQuery } from "../../protocol/wire/keys.ts";
+import type { HardwareKey, Invite, InviteRequest, KeyPageQuery, KeyUpdate } from "../../protocol/wire/keys.ts";
 import { selectAgent } from "../../store/agents.ts";
-import { deleteKey, insertInvite, selectKeysAndOwners } from "../../store/keys.ts";
+import { deleteKey, insertInvite, renameKey, selectKeysAndOwners } from "../../store/keys.ts";
+import { saveWrap, selectRecovery, selectWraps } from "../../store/recovery.ts";
 import { isActiveAdmin } from "../agent.ts";
 import { existingAgent } from "../agents.ts";
 import { commit } from "../change.ts";
 import type { Gate } from "../gate.ts";
+import { encryptName } from "../names.ts";
 import { cutPage, mapPage, type Page } from "../page.ts";
 import { confirmHolders, presentKey, requireLastAdmin } from "./holders.ts";
+import { otherL3Key } from "./recovery.ts";
 import type { Signed } from "./tap.ts";
 
 export async function listKeys(
@@ -19,12 +22,27 @@ export async function listKeys(
   { after = "", offset, limit }: KeyPageQuery,
 ): Promise<Page<HardwareKey>> {
   const { keys } = gate.vault;
-  const [, ...rows] = await gate.read(...selectKeysAndOwners);
-  const holders = (await confirmHolders(keys, ...rows)).filter(({ key }) => key.id > after).slice(offset);
+  const [, wraps, ...rows] = await gate.read(selectWraps, ...selectKeysAndOwners);
+  const holders = (await confirmHolders(gate.vault, ...rows)).filter(({ key }) => key.id > after).slice(offset);
   return mapPage(
     cutPage(holders, limit, ({ key }) => key.id),
-    (holder) => presentKey(keys, holder),
+    (holder) => presentKey(keys, holder, wraps.find(({ key_id }) => key_id === holder.key.id)?.wrap),
   );
+}
+
+export function changeKey(signed: Signed, id: string, { name, l3 }: KeyUpdate): Promise<HardwareKey> {
+  return commit(signed, [selectRecovery, selectWraps], async (draft, [recovery], wraps) => {
+    const holder = signed.holders.find(({ key }) => key.id === id);
+    if (!holder) throw new VaultError("not_found", "There is no such hardware key.");
+    const key = { ...holder.key, name: name ? await encryptName(draft.keys, "key", id, name) : holder.key.name };
+    draft.write(renameKey(id, key.name));
+    if (l3) {
+      if (l3.key_id !== (await ifSealed(draft.keys, "recovery", recovery))?.l3_key_id) throw otherL3Key();
+      draft.write(saveWrap({ key_id: id, wrap: l3.wrap }));
+    }
+    draft.log({ action: "key.update", target: `key:${id}` });
+    return presentKey(draft.keys, { ...holder, key }, l3?.wrap ?? wraps.find(({ key_id }) => key_id === id)?.wrap);
+  });
 }
 
 export function removeKey(signed: Signed, id: string): Promise<void> {
@@ -37,10 +55,13 @@ export function removeKey(signed: Signed, id: string): Promise<void> {
   });
 }
 
-export function createInvite(signed: Signed, { agent_id = signed.caller.id }: InviteRequest): Promise<Invite> {
+export function createInvite(signed: Signed, { agent_id = signed.caller.id, l3_wrap }: InviteRequest): Promise<Invite> {
   return commit(signed, [selectAgent(agent_id)], async (draft, [found]) => {
-    if (!isActiveAdmin(await existingAgent(signed.vault, agent_id, found))) {
-      throw new VaultError("bad_request", `agent_id: agent ${agent_id} is not an admin, and only admins have keys.`);
+    if (!isActiveAdmin(await existingAgent(signed.vault, agent_id, found), draft.now)) {
+      throw new VaultError(
+        "bad_request",
+        `agent_id: agent ${agent_id} is not an active admin, and only those have keys.`,
+      );
     }
     const code = newToken("invite");
     const invite = await seal(draft.keys, "invite", {
@@ -48,6 +69,7 @@ export function createInvite(signed: Signed, { agent_id = signed.caller.id }: In
       agent_id,
       invited_by: signed.caller.id,
       signed_with: signed.evidence.credential_id,
+      l3_wrap: l3_wrap ?? null,
       expires_at: draft.now + LIFETIMES.invite,
     });
     draft.write(insertInvite(invite));

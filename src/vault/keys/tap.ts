@@ -46,7 +46,7 @@ export async function issueTapChallenge(gate: Gate<"admin">, request: ChallengeR
     challenge_id,
     ttl: LIFETIMES.tapChallenge,
     rp_id: vault.config.rpId,
-    allow_credentials: activeKeys(await confirmHolders(vault.keys, ...rows)).map(describeForBrowser),
+    allow_credentials: activeKeys(await confirmHolders(vault, ...rows)).map(describeForBrowser),
     nonce: nonce ?? undefined,
   };
 }
@@ -79,7 +79,7 @@ export class Signed {
 
     const challenge = await liveChallenge(vault, found, tapBy(caller));
     if (!challenge) throw keyFailure("bad_challenge");
-    const key = signingKey(await confirmHolders(vault.keys, ...rows), assertion.id);
+    const { key } = signingHolder(await confirmHolders(vault, ...rows), assertion.id);
     const signCount = await verifyAssertion(vault.config, key, assertion, challenge.challenge);
     await spend(vault, deleteChallenge(challenge.challenge_id), key, signCount);
 
@@ -95,16 +95,16 @@ export class Signed {
   async read<const Queries extends readonly Query[]>(...queries: Queries): Promise<Rows<Queries>> {
     const [caller, keyRows, ownerRows, ...rows] = await this.#gate.read(...selectKeysAndOwners, ...queries);
     this.caller = caller;
-    this.holders = await confirmHolders(this.vault.keys, keyRows, ownerRows);
-    signingKey(this.holders, this.evidence.credential_id);
+    this.holders = await confirmHolders(this.vault, keyRows, ownerRows);
+    signingHolder(this.holders, this.evidence.credential_id);
     return rows;
   }
 }
 
-export function signingKey(holders: readonly Holder[], id: string): KeyRow {
-  const key = activeKeys(holders).find((candidate) => candidate.id === id);
-  if (!key) throw keyFailure("unknown_key");
-  return key;
+export function signingHolder(holders: readonly Holder[], id: string): Holder {
+  const holder = holders.find(({ key, active }) => active && key.id === id);
+  if (!holder) throw keyFailure("unknown_key");
+  return holder;
 }
 
 /**

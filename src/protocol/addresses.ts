@@ -1,0 +1,53 @@
+// IP addresses as 128-bit numbers. IPv4 lives at ::ffff:0:0/96, so one comparison serves both families.
+
+const IPV4_BASE = 0xffffn << 32n;
+const IPV4_PREFIX_BITS = 96;
+const OCTET = "(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)";
+const IPV4 = new RegExp(`^${OCTET}(?:\\.${OCTET}){3}$`);
+
+/** Only the usual notations: `010.1.1.1` and `1.1` mean different things to different programs. */
+export function parseAddress(text: string): bigint | undefined {
+  if (IPV4.test(text)) return IPV4_BASE | text.split(".").reduce((sum, octet) => (sum << 8n) | BigInt(octet), 0n);
+  const url = `http://[${text}]`;
+  if (!/^[\da-f:.]+$/i.test(text) || !URL.canParse(url)) return undefined;
+  const [head = [], tail = []] = new URL(url).hostname
+    .slice(1, -1)
+    .split("::")
+    .map((half) => half.split(":").filter(Boolean));
+  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill("0"), ...tail];
+  return groups.reduce((sum, group) => (sum << 16n) | BigInt(`0x${group}`), 0n);
+}
+
+export interface Range {
+  address: bigint;
+  /** The number of trailing bits that may differ. */
+  spare: bigint;
+}
+
+/** An address, or a CIDR block. */
+export function parseRange(text: string): Range | undefined {
+  const [, host = "", prefix] = /^([^/]+)(?:\/(0|[1-9]\d{0,2}))?$/.exec(text) ?? [];
+  const address = parseAddress(host);
+  const bits = prefix === undefined ? 128 : Number(prefix) + (IPV4.test(host) ? IPV4_PREFIX_BITS : 0);
+  return address === undefined || bits > 128 ? undefined : { address, spare: BigInt(128 - bits) };
+}
+
+export function isIpv4(address: bigint): boolean {
+  return address >> 32n === IPV4_BASE >> 32n;
+}
+
+/** An IPv6 block holds no IPv4 address unless it is written as one: `::/0` is not `0.0.0.0/0`. */
+export function inRanges(text: string | null, ranges: readonly string[]): boolean {
+  const address = parseAddress(text ?? "");
+  if (address === undefined) return false;
+  return ranges.map(parseRange).some((range) => {
+    if (!range || (isIpv4(address) && range.spare > 32n)) return false;
+    return address >> range.spare === range.address >> range.spare;
+  });
+}
+
+/** What one party is likely to control: an IPv4 address, or an IPv6 /64. */
+export function networkOf(text: string | null): string {
+  const address = parseAddress(text ?? "") ?? 0n;
+  return (isIpv4(address) ? address : (address >> 64n) << 64n).toString(16);
+}

@@ -1,0 +1,73 @@
+// The browser makes the recovery code and derives two things from it: a proof, of which the vault keeps a
+// digest, and a key that wraps the L3 key. The vault sees neither the code nor the L3 key.
+import { ifSealed, onlySealed, seal } from "../../crypto/seal.ts";
+import { sha256Hex } from "../../protocol/bytes.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import type { NewRecovery, Recovery, RecoveryUpdate, Revocable } from "../../protocol/wire/keys.ts";
+import { selectAllAgents } from "../../store/agents.ts";
+import { deleteKey } from "../../store/keys.ts";
+import { deleteWraps, saveRecovery, saveWrap, selectRecovery } from "../../store/recovery.ts";
+import type { RecoveryRow } from "../../store/schema.ts";
+import { replaceToken } from "../agents.ts";
+import { commit, type Draft } from "../change.ts";
+import type { Gate } from "../gate.ts";
+import type { Vault } from "../open.ts";
+import type { Holder } from "./holders.ts";
+import type { Signed } from "./tap.ts";
+
+function present(row: RecoveryRow | undefined): Recovery {
+  if (!row) return { set: false };
+  const { l3_key_id, l3_wrap, set_by, created_at } = row;
+  return { set: true, l3_key_id, l3_wrap, set_by, created_at };
+}
+
+export async function getRecovery(gate: Gate<"admin">): Promise<Recovery> {
+  const [, [row]] = await gate.read(selectRecovery);
+  return present(await ifSealed(gate.vault.keys, "recovery", row));
+}
+
+export function setRecovery(signed: Signed, input: RecoveryUpdate): Promise<Recovery> {
+  return commit(signed, [selectRecovery], async (draft, [found]) => {
+    const before = await ifSealed(draft.keys, "recovery", found);
+    if (before && before.l3_key_id !== input.l3_key_id && !input.abandon_l3_key) throw otherL3Key();
+    if (before?.l3_key_id !== input.l3_key_id) draft.write(deleteWraps);
+    for (const { key_id, wrap } of input.key_wraps ?? []) {
+      if (signed.holders.some(({ key }) => key.id === key_id)) draft.write(saveWrap({ key_id, wrap }));
+    }
+    return present(await storeRecovery(draft, input, signed.caller.id));
+  });
+}
+
+export async function storeRecovery(draft: Draft, input: NewRecovery, agentId: number): Promise<RecoveryRow> {
+  const { proof, l3_key_id, l3_wrap } = input;
+  const verifier = await sha256Hex(proof);
+  const facts = { id: 1, verifier, l3_key_id, l3_wrap, set_by: agentId, created_at: draft.now };
+  const row = await seal(draft.keys, "recovery", facts);
+  draft.write(saveRecovery(row));
+  draft.log({ action: "recovery.set", facts: { l3_key_id } });
+  return row;
+}
+
+/** Two browsers that each made an L3 key must not both think that theirs is the vault's. */
+export function otherL3Key(): VaultError {
+  const message = "The vault's L3 key is not the one that was wrapped. Sign in again, and redo the change.";
+  return new VaultError("conflict", message, { reason: "other_l3_key" });
+}
+
+/** An agent whose token is revoked keeps its row and its scopes, so a rotation puts it back to work. */
+export async function revokeLost(
+  vault: Vault,
+  draft: Draft,
+  lost: readonly Revocable[],
+  { holders, spared }: { holders: readonly Holder[]; spared: number },
+): Promise<void> {
+  for (const { key } of lost.includes("keys") ? holders : []) {
+    draft.write(deleteKey(key.id));
+    draft.log({ action: "key.delete", target: `key:${key.id}` });
+  }
+  if (!lost.some((kind) => kind !== "keys")) return;
+  const [rows] = await vault.db.read(selectAllAgents);
+  for (const row of await onlySealed(draft.keys, "agent", rows)) {
+    if (row.id !== spared && lost.includes(row.admin ? "admin_tokens" : "agent_tokens")) await replaceToken(draft, row);
+  }
+}

@@ -1,0 +1,52 @@
+// Real processes, as a user would start them.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { rmSync } from "node:fs";
+import { onTestFinished } from "vitest";
+import { temporaryFolder } from "./hosts.ts";
+
+/** The environment of a shell in which no vault has been set up. */
+export const cleanEnv = () =>
+  Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(COVAULT_|LIBSQL_|npm_)/.test(name)));
+
+export function scratchFolder() {
+  const folder = temporaryFolder();
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** Starts a program in a process group of its own, which ends with the test. */
+export function launch(program, args, { env, input, cwd } = {}) {
+  const child = spawn(program, args, { env: { ...cleanEnv(), ...env }, cwd, detached: true });
+  const chunks = { stdout: [], stderr: [] };
+  const text = (stream) => Buffer.concat(chunks[stream]).toString();
+  for (const stream of ["stdout", "stderr"]) child[stream].on("data", (chunk) => chunks[stream].push(chunk));
+  child.stdin.on("error", () => {});
+  if (input !== null) child.stdin.end(input);
+  onTestFinished(() => groupIsAlive(child.pid) && process.kill(-child.pid, "SIGKILL"));
+
+  const done = once(child, "close").then(([status, signal]) => ({
+    status: status ?? signal,
+    stdout: text("stdout"),
+    stderr: text("stderr"),
+    bytes: Buffer.concat(chunks.stdout),
+  }));
+  /** Waits until the output matches, and gives the match. */
+  async function printed(pattern, stream = "stdout") {
+    for (let ended = false; ; ) {
+      const match = pattern.exec(text(stream));
+      if (match) return match;
+      if (ended) throw new Error(`never printed ${pattern}:\n${text("stdout")}\n${text("stderr")}`);
+      ended = await Promise.race([once(child[stream], "data").then(() => false), done.then(() => true)]);
+    }
+  }
+  return { child, done, printed };
+}
+
+export function groupIsAlive(pid) {
+  try {
+    return process.kill(-pid, 0);
+  } catch {
+    return false;
+  }
+}
