@@ -1,0 +1,183 @@
+import { expect, test } from "vitest";
+import { consoleVault, inBrowser, signedInOwner, visitor } from "../support/browser.ts";
+import { SETUP_CODE } from "../support/hosts.ts";
+import { ok } from "../support/vault.ts";
+
+const CARD = "4000-0566-5566-5556";
+
+/** Notes all key material that the page handles: PRF outputs, the L3 key, the recovery code, and what derives from them. */
+async function watchKeyMaterial(user) {
+  const seen = [];
+  await user.page.exposeFunction("noteMaterial", (bytes) => seen.push(Buffer.from(bytes)));
+  await user.page.addInitScript(() => {
+    const importKey = crypto.subtle?.importKey.bind(crypto.subtle);
+    if (!importKey) return;
+    crypto.subtle.importKey = (format, material, ...rest) => {
+      window.noteMaterial([...material]);
+      return importKey(format, material, ...rest);
+    };
+  });
+  return seen;
+}
+
+async function setUp(user) {
+  await user.page.goto(`${user.url}/#setup=${SETUP_CODE}`);
+  await user.fill("Name this key", "First key");
+  await user.press("Enrol hardware key");
+  const token = await user.shown("owner token");
+  const code = await user.saveRecoveryCode();
+  await user.press("Skip to the console");
+  return { token, code };
+}
+
+async function typeCard(user, name = "Card") {
+  await user.go("/entries/new", "New entry");
+  await user.fill("Name", name);
+  for (const [i, field, value] of [
+    [1, "number", CARD],
+    [2, "pin", "pin-8341"],
+  ]) {
+    await user.fill(`Name of field ${i}`, field);
+    await user.fill(`Value of field ${i}`, value);
+    await user.page.getByLabel(`Kind of field ${i}`).selectOption("L3");
+  }
+  await user.press("Save");
+}
+
+inBrowser("L3 and recovery", () => {
+  test("L3 opens with a second key, on an invited device and after losing everything, and never leaves the browser", async () => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url);
+    const material = await watchKeyMaterial(user);
+    const { token, code } = await setUp(user);
+    await typeCard(user);
+    await user.approve("“number” (L3)");
+    expect(ok(await vault.get("/api/entries/1", { token })).fields.number.tier).toBe("L3");
+
+    await user.go("/keys", "Hardware keys");
+    await user.press("Remove");
+    await user.sees("This removes the last key that opens L3.");
+    await user.press("Approve");
+    await user.sees("without an admin that has a hardware key");
+    await user.press("Cancel");
+    await user.press("Add a key", user.page);
+    await user.approve("Make a single-use invite.");
+    const spare = await user.newKey();
+    await user.fill("Name this key", "Spare");
+    await user.press("Enrol hardware key");
+    await user.row("Spare").getByText("Opens L3").waitFor();
+    await user.lose(user.key);
+    await user.signIn("/entries/1");
+    expect(await user.reveal("number")).toBe(CARD);
+
+    await user.go("/keys", "Hardware keys");
+    await user.press("Rename", user.row("First key"));
+    await user.fill("Name", "Lost key");
+    await user.press("Save");
+    await user.approve("“Lost key”");
+    await user.press("Invite by link", user.page);
+    await user.press("Make the link");
+    await user.approve("Opens L3");
+    const phone = await visitor(vault.url);
+    await phone.page.goto(await user.shown("invite link"));
+    await phone.press("Enrol hardware key");
+    await phone.heading("Hardware keys");
+    await phone.signIn("/entries/1");
+    expect(await phone.reveal("pin")).toBe("pin-8341");
+
+    await user.lose(spare);
+    await user.newKey();
+    await user.page.reload();
+    await user.press("Lost your keys? Use the recovery code");
+    await user.fill("Recovery code", "0".repeat(32));
+    await user.press("Enrol hardware key");
+    await user.sees("The code is wrong");
+    await user.fill("Recovery code", code.toLowerCase().replaceAll("-", " "));
+    await user.press("Enrol hardware key");
+    const owner = { token: await user.shown("owner token") };
+    expect(await user.saveRecoveryCode()).not.toBe(code);
+    await user.signIn("/entries/1");
+    expect(await user.reveal("number")).toBe(CARD);
+    expect((await vault.get("/api/whoami", { token })).status).toBe(401);
+    expect(ok(await vault.get("/api/webauthn/credentials", owner))).toHaveLength(1);
+    await user.go("/activity", "Activity");
+    await user.sees("used the recovery code");
+
+    const sent = [...user.sent, ...phone.sent].join("\n");
+    const assertions = [...sent.matchAll(/"x-webauthn-assertion":"([^"]+)"/g)].map(([, text]) =>
+      Buffer.from(text, "base64url"),
+    );
+    const everything = sent + assertions.join() + JSON.stringify(await vault.db.dump());
+    expect(new Set(material.map(String)).size).toBeGreaterThan(10);
+    const secrets = [...material, ...[CARD, "pin-8341", code].map((text) => Buffer.from(text))];
+    for (const secret of secrets) {
+      for (const encoding of ["utf8", "hex", "base64url", "base64"])
+        expect(everything.includes(secret.toString(encoding))).toBe(false);
+    }
+    expect(everything).not.toMatch(/clientExtensionResults|"prf"/);
+  });
+
+  test("no L3 field is written before a recovery code exists, and swapped ciphertexts are detected", async () => {
+    const { vault, user } = await signedInOwner();
+    await typeCard(user);
+    await user.heading("Set a recovery code first");
+    await user.press("Cancel");
+    await user.sees("L3 is locked, so this entry was not saved.");
+    await user.press("Save");
+    await user.press("Set a code", user.page);
+    await user.approve("Set a new recovery code.");
+    await user.saveRecoveryCode();
+    await user.approve("Create the entry “Card”.");
+    await typeCard(user, "Other card");
+    await user.approve("Create the entry “Other card”.");
+
+    const [one, other] = ok(await vault.get("/api/entries"));
+    const fields = { number: one.fields.pin, pin: other.fields.pin };
+    ok(await vault.signed("PUT", "/api/entries/1", { fields, l3_context: other.l3_context }));
+    await user.signIn("/entries/1");
+    for (const field of ["number", "pin"]) {
+      await user.press(`Show ${field}`);
+      await user.sees(`The L3 value of “${field}” does not open`);
+    }
+    await user.go("/entries/2/edit", "Edit entry");
+    await user.fill("Name of field 2", "code");
+    await user.press("Save");
+    await user.approve("Save changes");
+    expect(await user.reveal("code")).toBe("pin-8341");
+  });
+
+  test("a key without PRF signs, is told that it cannot open L3, and the recovery code unlocks", async () => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url, { key: { prf: false } });
+    const { code } = await setUp(user);
+    await user.signIn("/keys");
+    await user.sees("it cannot open L3 fields");
+    await typeCard(user);
+    await user.fill("Recovery code", code);
+    await user.press("Unlock with the code");
+    await user.approve("Create the entry “Card”.");
+    expect(await user.reveal("number")).toBe(CARD);
+  });
+
+  test.each([
+    ["only at sign-in gets a second tap", "create", "Opens L3"],
+    ["that is empty derives no key", "always", "Cannot open L3"],
+  ])("a key with PRF output %s", async (_, when, badge) => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url);
+    await user.page.addInitScript((when) => {
+      if (!window.PublicKeyCredential) return;
+      const real = PublicKeyCredential.prototype.getClientExtensionResults;
+      PublicKeyCredential.prototype.getClientExtensionResults = function () {
+        if (when === "always") return { prf: { enabled: true, results: { first: new ArrayBuffer(0) } } };
+        return this.response.attestationObject ? { prf: { enabled: true } } : real.call(this);
+      };
+    }, when);
+    await setUp(user);
+    await user.signIn("/keys");
+    await user.row("First key").getByText(badge, { exact: true }).waitFor();
+    expect(await user.row("L3 fields").locator(".badge").last().innerText()).toBe(
+      when === "create" ? "Unlocked" : "Locked",
+    );
+  });
+});

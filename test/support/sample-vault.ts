@@ -1,0 +1,47 @@
+// A small team's vault. Every value in it is made up.
+import { ok } from "./vault.ts";
+
+const useOnly = (value) => ({ use_only: true, value });
+
+export async function fillWithSamples(vault) {
+  const claude = await vault.addAgent("Claude Code");
+  const group = ok(await vault.signed("POST", "/api/scopes", { name: "Release" }));
+  const ci = await vault.addAgent("Deploy CI", { allowed_ips: ["127.0.0.0/8"] });
+  ok(await vault.signed("PUT", `/api/agents/${ci.id}`, { scopes: `${ci.scope},${group.scope}` }));
+  const cursor = await vault.addAgent("Cursor", { expires_at: vault.clock.now + 6 * 86_400 });
+  const technician = await vault.addAgent("Help desk", { all_access: true });
+  const entries = [
+    [
+      "GitHub",
+      [claude, cursor, group],
+      {
+        username: "release-bot",
+        password: "made-up-1",
+        url: "https://github.com",
+        totp: "JBSWY3DPEHPK3PXP",
+        token: useOnly("made-up-2"),
+      },
+    ],
+    ["OpenAI", [claude, cursor], { api_key: useOnly("made-up-3"), organisation: "org-sample" }],
+    [
+      "Staging database",
+      [claude, ci],
+      { url: "postgres://staging.example.com/app", username: "app", password: "made-up-4" },
+    ],
+    ["Production database", [ci], { url: "postgres://db.example.com/app", username: "app", password: "made-up-5" }],
+    ["npm publishing", [group], { token: "made-up-6", totp: "JBSWY3DPEHPK3PXP" }],
+    ["Stripe test mode", [claude], { secret_key: "made-up-7", webhook_secret: "made-up-8" }],
+    ["Domain registrar", [], { username: "admin@example.com", password: "made-up-9", totp: "JBSWY3DPEHPK3PXP" }],
+    ["Company card", [], { number: { tier: "L3", ciphertext: "sample" }, expiry: "08/29" }],
+    ["Old mail relay", [], { password: "made-up-10" }],
+  ].map(([name, holders, fields]) => ({ name, fields, scopes: holders.map(({ scope }) => scope).join(",") }));
+  ok(await vault.signed("POST", "/api/import", { entries }));
+  ok(await vault.signed("PUT", "/api/entries/1", { fields: { ...entries[0].fields, password: "made-up-11" } }));
+  ok(await vault.signed("DELETE", "/api/entries/9"));
+  ok(await vault.get("/api/entries/3", claude));
+  ok(await vault.get("/api/ext/totp/1", claude));
+  ok(await vault.get("/api/entries/7", technician));
+  ok(await vault.resolve(["cvt://npm publishing/token"], ci));
+  await vault.get("/api/entries/4", cursor);
+  return { claude, ci, cursor, technician };
+}

@@ -1,0 +1,105 @@
+// The session and the L3 key live in this module's memory and nowhere else: a reload forgets both.
+import { Client } from "../../src/client/client.ts";
+import { fetchTransport, type Transport } from "../../src/client/connection.ts";
+import type { Agent } from "../../src/protocol/wire/agents.ts";
+import { signWithPrf } from "../crypto/authenticator.ts";
+import { type L3Key, unwrapL3Key } from "../crypto/l3.ts";
+import { Cell } from "./cell.ts";
+
+const IDLE_MS = 10 * 60_000;
+const RENEWAL_MS = 2 * 60_000;
+const IDLE_CHECK_MS = 5000;
+
+export interface SignedIn {
+  client: Client;
+  me: Agent;
+  /** The hardware key that signed in. */
+  keyId: string;
+  /** Derived from that key's PRF output. Unset if it gave none. */
+  wrappingKey: CryptoKey | undefined;
+}
+
+export const publicApi = new Client({ url: location.origin, retries: 1 });
+export const session = new Cell<SignedIn | undefined>(undefined);
+export const l3Key = new Cell<L3Key | undefined>(undefined);
+/** Why the last session ended, unless its user ended it. */
+export const farewell = new Cell<string | undefined>(undefined);
+/** Rises with each change, so that views read again. */
+export const revision = new Cell(0);
+
+let lastActive = 0;
+let lastRenewed = 0;
+
+export function signedIn(): SignedIn {
+  if (!session.value) throw new Error("The session has ended. Sign in again.");
+  return session.value;
+}
+
+export function api(): Client {
+  return signedIn().client;
+}
+
+export function refresh(): void {
+  revision.set(revision.value + 1);
+}
+
+export async function signIn(): Promise<void> {
+  const { challenge, challenge_id, rp_id } = await publicApi.signInChallenge();
+  const { assertion, wrappingKey } = await signWithPrf({ challenge, rp_id });
+  const { token } = await publicApi.signIn({ challenge_id, response: assertion });
+  const client = clientFor(token);
+  const [me, keys, recovery] = await Promise.all([client.whoami(), client.listKeys(), client.recovery()]);
+  const wrap = keys.find(({ id }) => id === assertion.id)?.l3_wrap;
+  const key = wrappingKey && wrap ? await unwrapL3Key(wrappingKey, wrap) : undefined;
+  const current = recovery.set && key?.id === recovery.l3_key_id;
+  begin({ client, me, keyId: assertion.id, wrappingKey }, current ? key : undefined);
+}
+
+export function clientFor(token: string): Client {
+  const transport: Transport = async (request) => {
+    const reply = await fetchTransport(request);
+    if (reply.status === 401 && session.value?.client === client) end("Your session has ended.");
+    return reply;
+  };
+  const client: Client = new Client({ url: location.origin, token, transport, retries: 1, timeoutMs: 60_000 });
+  return client;
+}
+
+export function begin(started: SignedIn, key: L3Key | undefined): void {
+  lastActive = Date.now();
+  lastRenewed = lastActive;
+  farewell.set(undefined);
+  l3Key.set(key);
+  session.set(started);
+}
+
+export function signOut(why?: string): void {
+  // If the vault does not hear of it, the session still ends: nothing remembers its token.
+  session.value?.client.signOut().catch(() => undefined);
+  end(why);
+}
+
+function end(why: string | undefined): void {
+  l3Key.value?.secret.fill(0);
+  l3Key.set(undefined);
+  farewell.set(why);
+  session.set(undefined);
+}
+
+/** By the clock, not by a timer's length: timers stand still while a laptop sleeps. */
+function endIfIdle(): void {
+  if (session.value && Date.now() - lastActive >= IDLE_MS) signOut("You were signed out after ten idle minutes.");
+}
+
+function noteActivity(): void {
+  endIfIdle();
+  lastActive = Date.now();
+  if (!session.value || lastActive - lastRenewed < RENEWAL_MS) return;
+  lastRenewed = lastActive;
+  session.value.client.renewSession().catch(() => undefined);
+}
+
+setInterval(endIfIdle, IDLE_CHECK_MS);
+for (const event of ["pointerdown", "keydown", "wheel"]) {
+  addEventListener(event, noteActivity, { capture: true, passive: true });
+}

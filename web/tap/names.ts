@@ -1,0 +1,29 @@
+// What a sentence calls the things that a request names by id. One that cannot be looked up keeps its id.
+import { api } from "../state/session.ts";
+import { quote } from "../ui/format.ts";
+
+async function nameOr(fallback: string, find: () => Promise<{ name: string } | undefined>): Promise<string> {
+  const found = await find().catch(() => undefined);
+  return found ? quote(found.name) : fallback;
+}
+
+export function entryName(id: string | number): Promise<string> {
+  const inTrash = async () => (await api().listTrash()).find((entry) => entry.id === Number(id));
+  return nameOr(`entry ${id}`, () => api().describeEntry(Number(id)).catch(inTrash));
+}
+
+export function agentName(id: string | number): Promise<string> {
+  return nameOr(`agent ${id}`, () => api().getAgent(Number(id)));
+}
+
+export function keyName(id: string): Promise<string> {
+  return nameOr(id, async () => (await api().listKeys()).find((key) => key.id === id));
+}
+
+export async function scopeNamer(): Promise<(scope: string) => string> {
+  const names = new Map((await api().listScopes()).map(({ scope, name }) => [scope, name]));
+  return (scope) => {
+    const name = names.get(scope);
+    return name ? quote(name) : `scope ${scope}`;
+  };
+}

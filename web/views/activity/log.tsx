@@ -1,0 +1,74 @@
+import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
+import { withQuery } from "../../../src/client/client.ts";
+import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
+import { api } from "../../state/session.ts";
+import { Select, useDraft } from "../../ui/controls.tsx";
+import { nowInSeconds } from "../../ui/format.ts";
+import { Badge, Empty, Page, Row, When } from "../../ui/layout.tsx";
+import { Paged, useLoad } from "../../ui/load.tsx";
+import { ACTION_CHOICES, inWords, whyRefused } from "./words.ts";
+
+const PERIODS = [
+  ["", "Any time"],
+  ["3600", "Last hour"],
+  ["86400", "Last 24 hours"],
+  ["604800", "Last 7 days"],
+  ["2592000", "Last 30 days"],
+] as const;
+
+const OUTCOMES = [
+  ["", "Any"],
+  ["ok", "Allowed"],
+  ["denied", "Refused"],
+] as const;
+
+export function Activity({ query }: { query: URLSearchParams }): VNode {
+  const agents = useLoad(() => api().listAgents()).value ?? [];
+  const entry_id = query.get("entry_id") ?? "";
+  const { draft, bind } = useDraft({ agent_id: query.get("agent_id") ?? "", action: "", outcome: "", period: "" });
+  const { period, ...filters } = draft;
+  const since = useMemo(() => (period ? nowInSeconds() - Number(period) : ""), [period]);
+  const chosen = Object.entries({ ...filters, entry_id, since, limit: 50 }).filter(([, value]) => value !== "");
+
+  const who = new Map([["", "Anyone"], ...agents.map(({ id, name }) => [String(id), name] as const)]);
+  if (!who.has(draft.agent_id)) who.set(draft.agent_id, `Agent ${draft.agent_id}`);
+  const intro = entry_id ? (
+    <>
+      For one entry. <a href="#/activity">Show all</a>
+    </>
+  ) : (
+    "Every disclosure, change and refusal. The log holds no values."
+  );
+  return (
+    <Page title="Activity" intro={intro}>
+      <div class="filters">
+        <Select label="Who" options={[...who]} {...bind("agent_id")} />
+        <Select label="What" options={[["", "Anything"], ...ACTION_CHOICES]} {...bind("action")} />
+        <Select<string> label="Outcome" options={OUTCOMES} {...bind("outcome")} />
+        <Select<string> label="When" options={PERIODS} {...bind("period")} />
+      </div>
+      <Paged<AuditRecord>
+        path={withQuery("/api/audit", Object.fromEntries(chosen))}
+        empty={<Empty title="Nothing matches." />}
+      >
+        {(records) => (
+          <ul class="rows log">
+            {records.map((record) => (
+              <Row
+                key={record.id}
+                title={inWords(record)}
+                badges={record.outcome === "denied" && <Badge tone="bad">{whyRefused(record)}</Badge>}
+              >
+                <small class="mono">{record.ip}</small>
+                <small>
+                  <When time={record.at} />
+                </small>
+              </Row>
+            ))}
+          </ul>
+        )}
+      </Paged>
+    </Page>
+  );
+}

@@ -1,0 +1,77 @@
+// No line here holds the token: it is typed at a prompt, and so stays out of shell history and config files.
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { AgentWithToken } from "../../../src/protocol/wire/agents.ts";
+import { Form } from "../../ui/controls.tsx";
+import { Copyable } from "../../ui/copy.tsx";
+import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { quote } from "../../ui/format.ts";
+import { useLeaveWarning } from "../../ui/leave-warning.ts";
+
+type Step = [instruction: string, what: string, text: string];
+
+function recipes({ id, name }: AgentWithToken): Record<string, Step[]> {
+  const profile =
+    name
+      .toLowerCase()
+      .match(/[a-z\d]+/g)
+      ?.join("-")
+      .slice(0, 40) ?? `agent-${id}`;
+  const login = `covault login --url ${location.origin} --profile ${profile}`;
+  const prompt = "Run this, and paste the token when it asks.";
+  const mcp = (tool: string): Step[] => [
+    [prompt, "command", `${login} && ${tool} mcp add covault -- covault mcp --profile ${profile}`],
+  ];
+  const cursor = { mcpServers: { covault: { command: "covault", args: ["mcp", "--profile", profile] } } };
+  return {
+    CLI: [[prompt, "command", `${login} && covault list`]],
+    "Claude Code": mcp("claude"),
+    Cursor: [
+      [prompt, "command", login],
+      ["Then add this to .cursor/mcp.json.", "settings", JSON.stringify(cursor)],
+    ],
+    Codex: mcp("codex"),
+    curl: [
+      [
+        "Run this, paste the token, and press Enter.",
+        "command",
+        `read -rs T && printf 'Authorization: Bearer %s' "$T" | curl -H @- ${location.origin}/api/entries`,
+      ],
+    ],
+  };
+}
+
+export function Connect({ agent }: { agent: AgentWithToken }): VNode {
+  const all = recipes(agent);
+  const [tool, setTool] = useState("CLI");
+  useLeaveWarning(true);
+  return (
+    <>
+      <p>This is the token of {quote(agent.name)}. It is shown once.</p>
+      <Copyable what="token" text={agent.token} />
+      <div class="tabs">
+        {Object.keys(all).map((name) => (
+          <button key={name} type="button" aria-pressed={name === tool} onClick={() => setTool(name)}>
+            {name}
+          </button>
+        ))}
+      </div>
+      {all[tool]?.map(([instruction, what, text]) => (
+        <div key={text} class="labelled">
+          <small>{instruction}</small>
+          <Copyable what={what} text={text} />
+        </div>
+      ))}
+    </>
+  );
+}
+
+export function showToken(agent: AgentWithToken): Promise<void> {
+  return openDialog((close) => (
+    <Dialog title="Connect the agent" wide>
+      <Form submit="Done" onSubmit={close}>
+        <Connect agent={agent} />
+      </Form>
+    </Dialog>
+  ));
+}

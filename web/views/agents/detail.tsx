@@ -1,0 +1,92 @@
+import type { VNode } from "preact";
+import { changes } from "../../../src/client/changes.ts";
+import { splitScopes } from "../../../src/protocol/scopes.ts";
+import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
+import { go } from "../../state/location.ts";
+import { api, signedIn } from "../../state/session.ts";
+import { tap } from "../../tap/tap.tsx";
+import { Button } from "../../ui/controls.tsx";
+import { count, dateAndTime } from "../../ui/format.ts";
+import { type Fact, Facts, Page } from "../../ui/layout.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
+import { invite } from "../keys/invite.tsx";
+import { lastL3Warning } from "../keys/list.tsx";
+import { showToken } from "./connect.tsx";
+import { editAgent, ROLES } from "./form.tsx";
+import { AgentState } from "./list.tsx";
+
+export function AgentDetail({ id }: { id: number }): VNode {
+  const loading = useLoad(() => Promise.all([api().getAgent(id), api().listScopes()]));
+  const agent = loading.value?.[0];
+  return (
+    <Page
+      title={agent?.name ?? "Agent"}
+      tabTitle="Agent"
+      intro={
+        agent && (
+          <>
+            {ROLES[agent.kind].hint} <AgentState agent={agent} />
+          </>
+        )
+      }
+      back={["/agents", "Agents"]}
+      actions={agent && <Actions agent={agent} />}
+    >
+      <Loaded from={loading}>{([found, scopes]) => <Facts facts={factsOf(found, scopes)} />}</Loaded>
+    </Page>
+  );
+}
+
+function Actions({ agent }: { agent: Agent }): VNode {
+  const { id, locked } = agent;
+  async function rotate(): Promise<void> {
+    const rotated = await tap(changes.rotateToken(id));
+    if (rotated) await showToken(rotated.result);
+  }
+  async function remove(): Promise<void> {
+    const warning = lastL3Warning(await api().listKeys(), (key) => key.agent_id === id);
+    if (await tap(changes.deleteAgent(id), { warning })) go("/agents");
+  }
+  return (
+    <>
+      {id !== signedIn().me.id && (
+        <>
+          <Button tone="danger" onClick={remove}>
+            Delete
+          </Button>
+          <Button onClick={() => tap(changes.updateAgent(id, { locked: !locked }))}>
+            {locked ? "Unlock" : "Lock"}
+          </Button>
+        </>
+      )}
+      {agent.admin && <Button onClick={() => invite(id)}>Invite a key</Button>}
+      <Button onClick={rotate}>Rotate token</Button>
+      <Button tone="primary" onClick={() => editAgent(agent)}>
+        Edit
+      </Button>
+    </>
+  );
+}
+
+function factsOf(agent: Agent, scopes: readonly ScopeUse[]): Fact[] {
+  const held = splitScopes(agent.scopes).map((scope) => {
+    const use = scopes.find((one) => one.scope === scope);
+    return `${scope === agent.scope ? "Its own" : (use?.name ?? scope)} (${count(use?.entry_count ?? 0, "entry", "entries")})`;
+  });
+  const facts: (Fact | false)[] = [
+    ["Role", ROLES[agent.kind].label],
+    ["Scopes", held.join(", ") || "None"],
+    ["Created", dateAndTime(agent.created_at)],
+    agent.expires_at !== null && ["Expires", dateAndTime(agent.expires_at)],
+    agent.allowed_ips.length > 0 && ["Calls from", agent.allowed_ips.join(", ")],
+    agent.max_entries_per_hour !== null && ["Entries an hour", `At most ${agent.max_entries_per_hour}`],
+    agent.capabilities.length > 0 && ["Capabilities", agent.capabilities.join(", ")],
+    [
+      "Activity",
+      <a key="log" href={`#/activity?agent_id=${agent.id}`}>
+        What it has done
+      </a>,
+    ],
+  ];
+  return facts.filter((fact) => fact !== false);
+}

@@ -1,0 +1,143 @@
+import type { VNode } from "preact";
+import { changes } from "../../../src/client/changes.ts";
+import type { Agent, AgentUpdate, AgentWithToken } from "../../../src/protocol/wire/agents.ts";
+import { go } from "../../state/location.ts";
+import { tap } from "../../tap/tap.tsx";
+import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { linesOf } from "../../ui/format.ts";
+import { showToken } from "./connect.tsx";
+import { ScopePicker } from "./scope-picker.tsx";
+
+export const ROLES: Record<Agent["kind"], { label: string; hint: string; all_access: boolean; admin: boolean }> = {
+  agent: { label: "Agent", hint: "Reads only the entries that are shared with it.", all_access: false, admin: false },
+  technician: { label: "Technician", hint: "Reads every entry, and changes nothing.", all_access: true, admin: false },
+  admin: {
+    label: "Admin",
+    hint: "Makes changes with a tap, and reads what is shared with it.",
+    all_access: false,
+    admin: true,
+  },
+  owner: { label: "Owner", hint: "Reads every entry, and makes changes with a tap.", all_access: true, admin: true },
+};
+
+export async function createAgent(): Promise<void> {
+  const agent = await openDialog<AgentWithToken>((close) => {
+    async function save(update: AgentUpdate): Promise<void> {
+      const made = await tap(changes.createAgent({ ...update, name: update.name ?? "" }));
+      if (made) close(made.result);
+    }
+    return <AgentForm save={save} cancel={() => close()} />;
+  });
+  if (!agent) return;
+  await showToken(agent);
+  go(`/agents/${agent.id}`);
+}
+
+export function editAgent(agent: Agent): Promise<void> {
+  return openDialog((close) => {
+    async function save(update: AgentUpdate): Promise<void> {
+      if (Object.keys(update).length === 0 || (await tap(changes.updateAgent(agent.id, update)))) close();
+    }
+    return <AgentForm agent={agent} save={save} cancel={() => close()} />;
+  });
+}
+
+function draftOf(agent: Agent | undefined) {
+  const expiry = agent?.expires_at ? new Date(agent.expires_at * 1000) : undefined;
+  return {
+    name: agent?.name ?? "",
+    kind: agent?.kind ?? "agent",
+    scopes: agent?.scopes ?? "",
+    // The input takes local time without a zone.
+    expires: expiry ? new Date(expiry.getTime() - expiry.getTimezoneOffset() * 60_000).toISOString().slice(0, 16) : "",
+    addresses: agent?.allowed_ips.join(", ") ?? "",
+    cap: String(agent?.max_entries_per_hour ?? ""),
+    writes: agent?.capabilities.includes("entries:write") ?? false,
+  };
+}
+
+function wire(draft: ReturnType<typeof draftOf>): AgentUpdate {
+  const { all_access, admin } = ROLES[draft.kind];
+  return {
+    name: draft.name,
+    all_access,
+    admin,
+    scopes: draft.scopes,
+    expires_at: draft.expires ? Math.floor(new Date(draft.expires).getTime() / 1000) : null,
+    allowed_ips: linesOf(draft.addresses),
+    max_entries_per_hour: draft.cap ? Number(draft.cap) : null,
+    capabilities: draft.writes ? ["entries:write"] : [],
+  };
+}
+
+/** `save` is given only what differs, so that the tap's sentence says what changes. */
+function AgentForm({
+  agent,
+  save,
+  cancel,
+}: {
+  agent?: Agent;
+  save(update: AgentUpdate): Promise<void>;
+  cancel(): void;
+}): VNode {
+  const initial = draftOf(agent);
+  const { draft, bind } = useDraft(initial);
+  function submit(): Promise<void> {
+    const before: Record<string, unknown> = wire(initial);
+    const differing = Object.entries(wire(draft)).filter(
+      ([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key]),
+    );
+    return save(Object.fromEntries(differing));
+  }
+  return (
+    <Dialog title={agent ? "Edit agent" : "New agent"} wide onCancel={cancel}>
+      <Form submit={agent ? "Save" : "Create agent"} onSubmit={submit} onCancel={cancel}>
+        <TextInput label="Name" required {...bind("name")} />
+        <fieldset>
+          <legend>Role</legend>
+          <div class="pair">
+            {Object.entries(ROLES).map(([kind, { label, hint }]) => (
+              <Check
+                key={kind}
+                group="role"
+                label={label}
+                hint={hint}
+                value={draft.kind === kind}
+                onChange={() => bind("kind").onChange(kind as Agent["kind"])}
+              />
+            ))}
+          </div>
+        </fieldset>
+        {agent && (
+          <ScopePicker
+            legend="Scopes"
+            hint="It reaches the entries that are shared with any of these."
+            groupsOnly
+            {...bind("scopes")}
+          />
+        )}
+        <details open={Boolean(initial.expires || initial.addresses || initial.cap || initial.writes)}>
+          <summary>Guards and capabilities</summary>
+          <div class="stack">
+            <div class="pair">
+              <TextInput label="Expires" type="datetime-local" {...bind("expires")} />
+              <TextInput label="Entries an hour, at most" type="number" placeholder="No limit" {...bind("cap")} />
+            </div>
+            <TextInput
+              label="Allowed addresses"
+              placeholder="Any"
+              hint="IPv4, IPv6 or CIDR blocks, with commas between."
+              {...bind("addresses")}
+            />
+            <Check
+              label="May store test credentials without a tap"
+              hint="Works only in a vault that was started as a sandbox."
+              {...bind("writes")}
+            />
+          </div>
+        </details>
+      </Form>
+    </Dialog>
+  );
+}

@@ -1,0 +1,93 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { changes } from "../../../src/client/changes.ts";
+import { joinScopes, reaches, splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
+import type { Agent } from "../../../src/protocol/wire/agents.ts";
+import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
+import { api } from "../../state/session.ts";
+import { tap } from "../../tap/tap.tsx";
+import { Button } from "../../ui/controls.tsx";
+import { Page, SearchBox } from "../../ui/layout.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
+import { EntrySearch } from "../entries/list.tsx";
+
+const COLUMNS = 20;
+
+export function AccessGrid(): VNode {
+  const loading = useLoad(() => api().listAgents());
+  const [filter, setFilter] = useState("");
+  return (
+    <Page title="Who reaches what" intro="Choose a cell to share an entry with an agent, or to stop.">
+      <Loaded from={loading}>
+        {(agents) => {
+          const columns = agents
+            .filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()))
+            .slice(0, COLUMNS);
+          return (
+            <>
+              {agents.length > COLUMNS && (
+                <SearchBox
+                  label={`Find among ${agents.length} agents (${COLUMNS} are shown)`}
+                  value={filter}
+                  onChange={setFilter}
+                />
+              )}
+              <EntrySearch>{(entries) => <Grid agents={columns} entries={entries} />}</EntrySearch>
+            </>
+          );
+        }}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Grid({ agents, entries }: { agents: Agent[]; entries: EntryMeta[] }): VNode {
+  return (
+    <div class="grid">
+      <table>
+        <thead>
+          <tr>
+            <th scope="col">Entry</th>
+            {agents.map(({ id, name }) => (
+              <th key={id} scope="col">
+                <a href={`#/agents/${id}`}>{name}</a>
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {entries.map((entry) => (
+            <tr key={entry.id}>
+              <th scope="row">
+                <a href={`#/entries/${entry.id}`}>{entry.name}</a>
+              </th>
+              {agents.map((agent) => (
+                <td key={agent.id}>
+                  <GridCell agent={agent} entry={entry} />
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+function GridCell({ agent, entry }: { agent: Agent; entry: EntryMeta }): VNode {
+  if (agent.all_access) return <small>all</small>;
+  const own = splitScopes(agent.scopes).find((scope) => scope === agent.scope);
+  const others = withoutScope(entry.scopes, own ?? "");
+  if (reaches(agent, { scopes: others })) return <small class="through">by group</small>;
+  if (!own) return <small>no</small>;
+  const shared = reaches(agent, entry);
+  const scopes = shared ? others : joinScopes([...splitScopes(others), own]);
+  return (
+    <Button
+      tone={shared ? "primary" : "quiet"}
+      icon={shared ? "check" : "plus"}
+      label={`${shared ? "Stop sharing" : "Share"} ${entry.name} with ${agent.name}`}
+      onClick={() => tap(changes.setScopes(entry.id, scopes, entry.version))}
+    />
+  );
+}

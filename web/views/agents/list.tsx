@@ -1,0 +1,46 @@
+import type { VNode } from "preact";
+import type { Agent } from "../../../src/protocol/wire/agents.ts";
+import { Button } from "../../ui/controls.tsx";
+import { nowInSeconds, relativeTime } from "../../ui/format.ts";
+import { Badge, Page, Row } from "../../ui/layout.tsx";
+import { Paged } from "../../ui/load.tsx";
+import { createAgent, ROLES } from "./form.tsx";
+
+export function Agents(): VNode {
+  const create = (
+    <Button tone="primary" icon="plus" onClick={createAgent}>
+      New agent
+    </Button>
+  );
+  return (
+    <Page title="Agents" intro="Everything and everyone that holds a token." actions={create}>
+      <Paged<Agent> path="/api/agents?limit=100" empty={null}>
+        {(agents) => (
+          <ul class="rows">
+            {agents.map((agent) => (
+              <Row
+                key={agent.id}
+                title={agent.name}
+                to={`/agents/${agent.id}`}
+                badges={<AgentState agent={agent} />}
+                detail={ROLES[agent.kind].hint}
+              >
+                <Badge>{ROLES[agent.kind].label}</Badge>
+              </Row>
+            ))}
+          </ul>
+        )}
+      </Paged>
+    </Page>
+  );
+}
+
+export function AgentState({ agent: { locked, expires_at } }: { agent: Agent }): VNode | null {
+  if (locked) return <Badge tone="bad">Locked</Badge>;
+  if (expires_at === null) return null;
+  return expires_at <= nowInSeconds() ? (
+    <Badge tone="bad">Expired</Badge>
+  ) : (
+    <Badge tone="warn">Expires {relativeTime(expires_at)}</Badge>
+  );
+}

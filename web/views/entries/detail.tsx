@@ -1,0 +1,69 @@
+import type { VNode } from "preact";
+import { changes } from "../../../src/client/changes.ts";
+import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
+import { go } from "../../state/location.ts";
+import { api } from "../../state/session.ts";
+import { tap } from "../../tap/tap.tsx";
+import { Button } from "../../ui/controls.tsx";
+import { Empty, type Fact, Facts, Page, When } from "../../ui/layout.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
+import { toast } from "../../ui/toast.tsx";
+import { Reach } from "./list.tsx";
+import { FieldRow, readValue } from "./values.tsx";
+
+export function EntryDetail({ id }: { id: number }): VNode {
+  const loading = useLoad(() => api().describeEntry(id));
+  async function trash(): Promise<void> {
+    if (!(await tap(changes.trashEntry(id)))) return;
+    toast("Moved to the trash.");
+    go("/entries");
+  }
+  const actions = loading.value && (
+    <>
+      <Button tone="danger" onClick={trash}>
+        Delete
+      </Button>
+      <a class="button" href={`#/entries/${id}/history`}>
+        History
+      </a>
+      <a class="button primary" href={`#/entries/${id}/edit`}>
+        Edit
+      </a>
+    </>
+  );
+  return (
+    <Page title={loading.value?.name ?? "Entry"} tabTitle="Entry" back={["/entries", "Entries"]} actions={actions}>
+      <Loaded from={loading}>{(entry) => <Body key={entry.version} entry={entry} />}</Loaded>
+    </Page>
+  );
+}
+
+function Body({ entry }: { entry: EntryMeta }): VNode {
+  const facts: Fact[] = [
+    ["Reached by", <Reach key="reach" entry={entry} />],
+    ["Changed", <When key="when" time={entry.updated_at} />],
+    [
+      "Activity",
+      <a key="log" href={`#/activity?entry_id=${entry.id}`}>
+        Who has read it
+      </a>,
+    ],
+  ];
+  return (
+    <>
+      {entry.field_names.length === 0 ? (
+        <Empty title="This entry has no fields." />
+      ) : (
+        <ul class="rows fields">
+          {entry.field_names.map((name, i) => {
+            const kind = entry.field_kinds[i] ?? "plain";
+            return (
+              <FieldRow key={name} entry={entry} name={name} kind={kind} read={() => readValue(entry.id, name, kind)} />
+            );
+          })}
+        </ul>
+      )}
+      <Facts facts={facts} />
+    </>
+  );
+}

@@ -1,0 +1,104 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { type Change, changes } from "../../../src/client/changes.ts";
+import { ApiError } from "../../../src/client/connection.ts";
+import type { AnyEntry, Entry } from "../../../src/protocol/wire/entries.ts";
+import { newL3Context } from "../../crypto/l3.ts";
+import { go } from "../../state/location.ts";
+import { api } from "../../state/session.ts";
+import { tap } from "../../tap/tap.tsx";
+import { Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Page } from "../../ui/layout.tsx";
+import { useLeaveWarning } from "../../ui/leave-warning.ts";
+import { Loaded, useLoad } from "../../ui/load.tsx";
+import { toast } from "../../ui/toast.tsx";
+import { ScopePicker } from "../agents/scope-picker.tsx";
+import { needL3Key } from "../keys/l3-key.tsx";
+import { draftOf, type EntryDraft, fieldsDiffer, merge, needsL3Key, newField, wireFields } from "./draft.ts";
+import { FieldsEditor } from "./fields-editor.tsx";
+
+const EMPTY: EntryDraft = { name: "", scopes: "", fields: [] };
+
+export function NewEntry(): VNode {
+  return (
+    <Page title="New entry" back={["/entries", "Entries"]}>
+      <Editor />
+    </Page>
+  );
+}
+
+export function EditEntry({ id }: { id: number }): VNode {
+  const loading = useLoad(() => api().getEntry(id), "once");
+  return (
+    <Page title="Edit entry" back={[`/entries/${id}`, loading.value?.name ?? "Entry"]}>
+      <Loaded from={loading}>{(entry) => <Editor opened={entry} />}</Loaded>
+    </Page>
+  );
+}
+
+function Editor({ opened }: { opened?: Entry }): VNode {
+  const [entry, setEntry] = useState(opened);
+  const base = entry ? draftOf(entry) : EMPTY;
+  const { draft, setDraft, bind } = useDraft(
+    entry ? base : { ...EMPTY, fields: ["username", "password", "url"].map(newField) },
+  );
+  const [collision, setCollision] = useState<string>();
+  const changed = <Key extends keyof EntryDraft>(key: Key): EntryDraft[Key] | undefined =>
+    JSON.stringify(draft[key]) === JSON.stringify(base[key]) ? undefined : draft[key];
+  const head = { name: changed("name"), scopes: changed("scopes") };
+  const dirty = fieldsDiffer(draft, base) || Object.values(head).some((value) => value !== undefined);
+  useLeaveWarning(dirty);
+  const leave = (): void => go(entry ? `/entries/${entry.id}` : "/entries");
+
+  async function request(): Promise<Change<AnyEntry>> {
+    const key = needsL3Key(draft) ? await needL3Key() : undefined;
+    const context = entry?.l3_context ?? newL3Context();
+    const fields = await wireFields(draft, context, key);
+    const body = { ...head, l3_context: key && context };
+    if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
+    return changes.updateEntry(entry.id, {
+      ...body,
+      fields: fieldsDiffer(draft, base) ? fields : undefined,
+      version: entry.version,
+    });
+  }
+
+  async function save(): Promise<void> {
+    if (entry && !dirty) return leave();
+    try {
+      const saved = await tap(await request(), { handles: "stale_version" });
+      if (!saved) return;
+      toast("Saved.");
+      go(`/entries/${saved.result.id}`);
+    } catch (error) {
+      if (!entry || !(error instanceof ApiError) || error.reason !== "stale_version") throw error;
+      const latest = await api().getEntry(entry.id);
+      const { draft: merged, clashes } = merge(base, draft, draftOf(latest));
+      setEntry(latest);
+      setDraft(merged);
+      setCollision(
+        clashes.length > 0
+          ? `You both changed ${clashes.join(" and ")}; yours is shown, and saving replaces theirs.`
+          : "",
+      );
+    }
+  }
+
+  return (
+    <Form submit="Save" onSubmit={save} onCancel={leave}>
+      <TextInput label="Name" required {...bind("name")} />
+      <FieldsEditor
+        entry={entry}
+        fields={draft.fields}
+        update={(edit) => setDraft((was) => ({ ...was, fields: edit(was.fields) }))}
+      />
+      <ScopePicker legend="Who reaches it" hint="With none ticked, only all-access tokens do." {...bind("scopes")} />
+      {collision !== undefined && (
+        <p class="notice warn" role="alert">
+          Someone else changed this entry meanwhile. Their changes are now merged with yours. {collision} Check it, and
+          save again.
+        </p>
+      )}
+    </Form>
+  );
+}

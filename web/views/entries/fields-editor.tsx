@@ -1,0 +1,124 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Entry, FieldKind } from "../../../src/protocol/wire/entries.ts";
+import { newPassword } from "../../crypto/password.ts";
+import { Button } from "../../ui/controls.tsx";
+import { type FieldDraft, newField, withKnownValue } from "./draft.ts";
+import { revealValue, valueIn } from "./values.tsx";
+
+type Edit<Value> = (edit: (before: Value) => Value) => void;
+
+const KINDS: [FieldKind, string][] = [
+  ["plain", "Readable"],
+  ["use_only", "Use-only"],
+  ["l3", "L3"],
+];
+
+interface FieldsEditorProps {
+  entry: Entry | undefined;
+  fields: FieldDraft[];
+  update: Edit<FieldDraft[]>;
+}
+
+export function FieldsEditor({ entry, fields, update }: FieldsEditorProps): VNode {
+  return (
+    <fieldset>
+      <legend>Fields</legend>
+      <small>
+        Agents can read a <b>readable</b> field. The vault uses a <b>use-only</b> one for them, as with a field named{" "}
+        <code>totp</code>. Only your browser opens <b>L3</b>.
+      </small>
+      {fields.map((field, i) => (
+        <FieldEditor
+          key={field.key}
+          entry={entry}
+          field={field}
+          label={`field ${i + 1}`}
+          update={(edit) => update((all) => all.map((one) => (one.key === field.key ? edit(one) : one)))}
+          remove={() => update((all) => all.filter(({ key }) => key !== field.key))}
+        />
+      ))}
+      <div class="actions">
+        <Button icon="plus" onClick={() => update((all) => [...all, newField()])}>
+          Add field
+        </Button>
+      </div>
+    </fieldset>
+  );
+}
+
+interface FieldEditorProps {
+  entry: Entry | undefined;
+  field: FieldDraft;
+  label: string;
+  update: Edit<FieldDraft>;
+  remove(): void;
+}
+
+function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps): VNode {
+  const [shown, setShown] = useState(!field.stored && ["username", "url"].includes(field.name));
+  const set = (change: Partial<FieldDraft>): void => update((before) => ({ ...before, ...change }));
+  const unknown = field.stored && field.stored.value === undefined;
+  const isTotp = field.name === "totp";
+
+  async function toggle(): Promise<void> {
+    if (!shown && entry && field.stored && field.value === undefined) {
+      const { name, kind } = field.stored;
+      const value = await (kind === "l3" ? valueIn(entry, name) : revealValue(entry.id, name));
+      if (value === undefined) return;
+      update((before) => withKnownValue(before, value));
+    }
+    setShown(!shown);
+  }
+
+  return (
+    <div class="field-editor">
+      <input
+        aria-label={`Name of ${label}`}
+        placeholder="name"
+        value={field.name}
+        spellcheck={false}
+        autocapitalize="off"
+        onInput={({ currentTarget: { value: name } }) => set(name === "totp" ? { name, kind: "use_only" } : { name })}
+      />
+      <textarea
+        aria-label={`Value of ${label}`}
+        class={shown || !field.value ? "mono" : "mono masked"}
+        rows={1}
+        placeholder={unknown ? "unchanged" : isTotp ? "base32 or otpauth://" : "value"}
+        value={field.value ?? ""}
+        spellcheck={false}
+        autocapitalize="off"
+        onInput={({ currentTarget: { value } }) => set({ value: unknown && value === "" ? undefined : value })}
+      />
+      <select
+        aria-label={`Kind of ${label}`}
+        value={field.kind}
+        disabled={isTotp}
+        onChange={(event) => set({ kind: event.currentTarget.value as FieldKind })}
+      >
+        {KINDS.map(([kind, text]) => (
+          <option key={kind} value={kind}>
+            {text}
+          </option>
+        ))}
+      </select>
+      <div class="row-end">
+        <Button
+          tone="quiet"
+          icon={shown ? "hide" : "show"}
+          label={`${shown ? "Hide" : "Show"} ${label}`}
+          onClick={toggle}
+        />
+        <Button
+          tone="quiet"
+          icon="generate"
+          label={`Generate a password for ${label}`}
+          disabled={isTotp}
+          onClick={() => set({ value: newPassword() })}
+        />
+        <Button tone="quiet" icon="close" label={`Remove ${label}`} onClick={remove} />
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,8 @@
+import type { FieldKind, FieldValue } from "../../../src/protocol/wire/entries.ts";
+
+export const KIND_NAMES: Record<FieldKind, string> = { plain: "readable", use_only: "use-only", l3: "L3" };
+
+export function kindOf(name: string, value: FieldValue): FieldKind {
+  if (typeof value === "string") return name === "totp" ? "use_only" : "plain";
+  return "tier" in value ? "l3" : "use_only";
+}

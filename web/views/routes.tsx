@@ -1,0 +1,57 @@
+import type { VNode } from "preact";
+import type { IconName } from "../ui/icon.tsx";
+import { Activity } from "./activity/log.tsx";
+import { AgentDetail } from "./agents/detail.tsx";
+import { AccessGrid } from "./agents/grid.tsx";
+import { Groups } from "./agents/groups.tsx";
+import { Agents } from "./agents/list.tsx";
+import { EntryDetail } from "./entries/detail.tsx";
+import { EditEntry, NewEntry } from "./entries/editor.tsx";
+import { History } from "./entries/history.tsx";
+import { Entries } from "./entries/list.tsx";
+import { Trash } from "./entries/trash.tsx";
+import { Keys } from "./keys/list.tsx";
+
+type Tab = readonly [path: string, text: string];
+
+export const AREAS: readonly { name: string; icon: IconName; tabs: readonly [Tab, ...Tab[]] }[] = [
+  {
+    name: "Entries",
+    icon: "entries",
+    tabs: [
+      ["/entries", "Entries"],
+      ["/trash", "Trash"],
+    ],
+  },
+  {
+    name: "Agents",
+    icon: "agents",
+    tabs: [
+      ["/agents", "Agents"],
+      ["/groups", "Groups"],
+      ["/access", "Who reaches what"],
+    ],
+  },
+  { name: "Activity", icon: "activity", tabs: [["/activity", "Activity"]] },
+  { name: "Keys", icon: "key", tabs: [["/keys", "Keys"]] },
+];
+
+const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
+  "/entries": () => <Entries />,
+  "/entries/new": () => <NewEntry />,
+  "/entries/:id": (id) => <EntryDetail id={id} />,
+  "/entries/:id/edit": (id) => <EditEntry id={id} />,
+  "/entries/:id/history": (id) => <History id={id} />,
+  "/trash": () => <Trash />,
+  "/agents": () => <Agents />,
+  "/agents/:id": (id) => <AgentDetail id={id} />,
+  "/groups": () => <Groups />,
+  "/access": () => <AccessGrid />,
+  "/activity": (_, query) => <Activity query={query} />,
+  "/keys": () => <Keys />,
+};
+
+export function viewAt(path: string): VNode | undefined {
+  const [pathname = "", query] = path.split("?");
+  return VIEWS[pathname.replace(/\d+/, ":id")]?.(Number(/\d+/.exec(pathname)?.[0]), new URLSearchParams(query));
+}
