@@ -4,7 +4,7 @@ import { type BuildOptions, build, type Plugin } from "esbuild";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
-export const CLI_BUNDLE = "dist/cli.js";
+export const CLI_BUNDLE = "dist/covault.cjs";
 
 const MEDIA_TYPES: Record<string, string> = {
   ".js": "text/javascript; charset=utf-8",
@@ -29,13 +29,22 @@ export async function bundleAll(): Promise<void> {
       plugins,
     }),
     emit({
-      entryPoints: { cli: "src/cli/main.ts" },
+      entryPoints: { cli: "src/cli/main.ts", client: "src/client/index.ts" },
       outdir: "dist",
       chunkNames: "chunks/[name]-[hash]",
       splitting: true,
       platform: "node",
       packages: "external",
       plugins,
+    }),
+    emit({
+      entryPoints: ["src/cli/bin.ts"],
+      outfile: CLI_BUNDLE,
+      format: "cjs",
+      platform: "node",
+      // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
+      banner: { js: "#!/usr/bin/env -S node --" },
+      plugins: [restOfCli],
     }),
   ]);
   chmodSync(CLI_BUNDLE, 0o755);
@@ -62,6 +71,11 @@ export async function bundleConsole(): Promise<ConsoleFiles> {
   }
   return { ...files, "/": { type: "text/html; charset=utf-8", body: page } };
 }
+
+const restOfCli: Plugin = {
+  name: "rest-of-cli",
+  setup: (bundler) => bundler.onResolve({ filter: /^\.\/main\.ts$/ }, () => ({ path: "./cli.js", external: true })),
+};
 
 function consoleModule(files: ConsoleFiles): Plugin {
   return {

@@ -1,12 +1,55 @@
-#!/usr/bin/env node
-import { VaultError } from "../protocol/errors.ts";
+import { version } from "../../package.json";
+import { type Command, execute } from "./command.ts";
+import { inject } from "./commands/inject.ts";
+import { login, logout, profileList, profileUse, register } from "./commands/login.ts";
+import { get, list, search, totp, whoami } from "./commands/read.ts";
+import { mcp, serve } from "./commands/serve.ts";
+import { CliError, EXIT_HELP, fail } from "./errors.ts";
+import { columns, print } from "./output.ts";
+import { run } from "./run/run.ts";
 
-const [command, ...args] = process.argv.slice(2);
-try {
-  if (command !== "serve")
-    throw new VaultError("bad_request", "usage: covault serve [--port N] [--host ADDRESS] [--data DIR]");
-  await (await import("../node/serve.ts")).serve(args);
-} catch (error) {
-  console.error(`covault: ${error instanceof Error ? error.message : "failed"}`);
-  process.exitCode = 1;
+/** A command imports what is heavy when it runs, so listing them all here costs little. */
+const SECTIONS: Record<string, Record<string, Command>> = {
+  "Use secrets": { run, inject, list, search, get, totp, mcp },
+  Connect: { login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
+  Operate: { serve },
+};
+
+const COMMANDS = new Map(Object.values(SECTIONS).flatMap((section) => Object.entries(section)));
+
+function overview(commands: Iterable<[string, Command]>): string {
+  return columns([...commands].map(([name, { summary }]) => [`  ${name.padEnd(18)}`, summary]));
+}
+
+export async function main(given: readonly string[]): Promise<void> {
+  const asked = given[0] === "help" ? [...given.slice(1), "--help"] : given;
+  // `--profile NAME` may come before the command as well as after it.
+  const early = asked[0] === "--profile" ? asked.slice(0, 2) : [];
+  const words = asked.slice(early.length);
+  const [first = "--help"] = words;
+
+  for (const [name, command] of COMMANDS) {
+    const { length } = name.split(" ");
+    if (words.slice(0, length).join(" ") === name) return execute(name, command, [...early, ...words.slice(length)]);
+  }
+  if (first === "--version") return print(version);
+  if (first === "--help" || first === "-h") {
+    const sections = Object.entries(SECTIONS).map(
+      ([title, commands]) => `${title}\n${overview(Object.entries(commands))}`,
+    );
+    return print(
+      ["usage: covault COMMAND [OPTIONS]", ...sections, "`covault COMMAND --help` says more.", EXIT_HELP].join("\n\n"),
+    );
+  }
+  const family = [...COMMANDS].filter(([name]) => name.startsWith(`${first} `));
+  if (family.length > 0 && words.slice(1).every((word) => word === "--help" || word === "-h"))
+    return print(overview(family));
+  // The word is not repeated: it may be a secret that was pasted in the wrong place.
+  fail(
+    new CliError(
+      "usage",
+      "There is no such command.",
+      `See \`covault ${family.length > 0 ? `${first} ` : ""}--help\`.`,
+    ),
+  );
 }

@@ -1,7 +1,9 @@
 // Each signed route as plain data, ready for `Client.apply`.
+
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
 import type { AnyEntry, Entry, EntryMeta, EntryUpdate, NewEntry, Rollback } from "../protocol/wire/entries.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
+import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
 
 export interface Change<Result> {
   method: "POST" | "PUT" | "DELETE";
@@ -34,6 +36,9 @@ export const changes = {
   createGroup: (name: string) => change<Group>("POST", "/api/scopes", { name }),
   renameGroup: (scope: string, name: string) => change<Group>("PUT", `/api/scopes/${scope}`, { name }),
   deleteGroup: (scope: string) => change("DELETE", `/api/scopes/${scope}`),
+
+  mintRegistrationKey: (key: NewRegistrationKey) => change<MintedKey>("POST", "/api/registration-keys", key),
+  revokeRegistrationKey: (id: number) => change("DELETE", `/api/registration-keys/${id}`),
 
   invite: (request: InviteRequest) => change<Invite>("POST", "/api/webauthn/invites", request),
   updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("PUT", `/api/webauthn/credentials/${id}`, update),

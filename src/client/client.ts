@@ -1,7 +1,8 @@
 import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
+import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
-import type { Agent, ScopeUse } from "../protocol/wire/agents.ts";
+import type { Agent, AgentWithToken, ScopeUse } from "../protocol/wire/agents.ts";
 import type { AuditQuery, AuditRecord } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type { Entry, EntryMeta, EntryVersion, TrashedEntry } from "../protocol/wire/entries.ts";
@@ -54,6 +55,27 @@ export class Client extends Connection {
     return this.#get(`/api/entries/${id}?view=meta`);
   }
 
+  /** By id, or by whole name. */
+  async findEntry(entry: string | number): Promise<EntryMeta> {
+    const which = idOrName(String(entry));
+    if (typeof which === "number") return this.describeEntry(which);
+    const [found, ...others] = await this.listEntries({ name: which });
+    if (!found) throw new ApiError(404, "not_found", `This token reaches no entry named ${JSON.stringify(which)}.`);
+    if (others.length === 0) return found;
+    const ids = [found, ...others].map(({ id }) => id).join(", ");
+    throw new ApiError(
+      409,
+      "conflict",
+      `More than one entry has that name. Use one of their ids: ${ids}.`,
+      "ambiguous",
+    );
+  }
+
+  async idOf(entry: string | number): Promise<number> {
+    const which = idOrName(String(entry));
+    return typeof which === "number" ? which : (await this.findEntry(which)).id;
+  }
+
   /** With its values, so the vault records a disclosure. */
   getEntry(id: number): Promise<Entry> {
     return this.#get(`/api/entries/${id}`);
@@ -68,6 +90,18 @@ export class Client extends Connection {
     const { values } = await this.#post<{ values?: Record<string, string> }>("/api/resolve", { refs }, true);
     if (values && refs.every((ref) => typeof values[ref] === "string")) return values;
     throw new ApiError(200, "bad_reply", `${this.origin} left a reference unanswered.`);
+  }
+
+  /** The value of one reference. */
+  async read(reference: string): Promise<string> {
+    return (await this.resolve([reference]))[reference] as string;
+  }
+
+  /** Makes a new agent. Needs no token. */
+  async register(key: string, name: string): Promise<AgentWithToken> {
+    const headers = { "X-API-Key": /^[!-~]+$/.test(key) ? key : "" };
+    const call = { method: "POST", path: "/api/agents/register", body: JSON.stringify({ name }), headers };
+    return (await this.send<AgentWithToken>(call)).body;
   }
 
   listHistory(id: number): Promise<EntryVersion[]> {
@@ -145,6 +179,12 @@ export class Client extends Connection {
   async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
     const { body, next } = await this.send<Item[]>({ method: "GET", path });
     return { items: body, next };
+  }
+
+  /** One item of a list that is in id order. */
+  async listed<Item extends { id: number }>(path: string, id: number): Promise<Item | undefined> {
+    const { items } = await this.page<Item>(withQuery(path, { after: id - 1, limit: 1 }));
+    return items.find((item) => item.id === id);
   }
 
   async #get<Body>(path: string): Promise<Body> {

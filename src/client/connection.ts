@@ -36,14 +36,21 @@ export interface Incoming {
 /** Sends one request, and follows no redirect. */
 export type Transport = (request: Outgoing) => Promise<Incoming>;
 
-export const fetchTransport: Transport = async ({ url, timeoutMs, ...init }) => {
-  const response = await fetch(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(timeoutMs) });
-  return {
-    status: response.status,
-    header: (name) => response.headers.get(name) ?? undefined,
-    body: await response.text(),
+/** A transport from anything that answers a `Request`. */
+export function transportOver(answer: (request: Request) => Promise<Response>): Transport {
+  return async ({ url, timeoutMs, ...init }) => {
+    const response = await answer(
+      new Request(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(timeoutMs) }),
+    );
+    return {
+      status: response.status,
+      header: (name) => response.headers.get(name) ?? undefined,
+      body: await response.text(),
+    };
   };
-};
+}
+
+export const fetchTransport: Transport = transportOver((request) => fetch(request));
 
 export interface ConnectionOptions {
   url: string;

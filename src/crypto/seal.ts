@@ -29,6 +29,18 @@ const SEALED_COLUMNS = {
   invite: ["code_hash", "agent_id", "invited_by", "signed_with", "expires_at", "l3_wrap"],
   session: ["token_hash", "agent_id", "key_id", "created_at", "expires_at"],
   recovery: ["verifier", "l3_key_id", "l3_wrap", "set_by", "created_at"],
+  registration_key: [
+    "id",
+    "key_hash",
+    "scopes",
+    "reusable",
+    "agent_ttl_seconds",
+    "minted_by",
+    "created_at",
+    "expires_at",
+    "revoked_at",
+    "uses",
+  ],
 } as const;
 
 type Kind = keyof typeof SEALED_COLUMNS;

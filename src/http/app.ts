@@ -21,7 +21,9 @@ export function createApp(consoleFiles: ConsoleFiles): App {
   for (const route of ROUTES) {
     app.on(route.method, route.path, async (c) => {
       try {
-        return await serve(await openVault(c.env.instance, c.env.ip), route, c.req.raw, c.req.param());
+        const self = async (request: Request): Promise<Response> => app.fetch(request, c.env);
+        const vault = await openVault(c.env.instance, c.env.ip);
+        return await serve(vault, { route, request: c.req.raw, params: c.req.param(), self });
       } catch (error) {
         return errorResponse(error, route.action);
       }

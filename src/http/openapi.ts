@@ -17,7 +17,10 @@ export function openApiDocument(routes: readonly Route[], origin: string): Json 
   const paths: Record<string, Json> = {};
   for (const route of routes) {
     const path = route.path.replace(/:(\w+)/g, "{$1}");
-    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operation(route) };
+    for (const method of route.methods ?? [route.method]) {
+      const operationId = (route.methods?.length ?? 1) > 1 ? `${route.action}.${method.toLowerCase()}` : route.action;
+      paths[path] = { ...paths[path], [method.toLowerCase()]: { operationId, ...operation(route) } };
+    }
   }
   return {
     openapi: "3.1.0",
@@ -43,11 +46,14 @@ function operation(route: Route): Json {
   const reply = route.reply && jsonSchema(route.cursor ? z.array(route.reply) : route.reply, "output");
   const link = { Link: { description: 'Has rel="next" while more remain', schema: { type: "string" } } };
   return {
-    operationId: route.action,
     summary: route.summary,
     "x-access": route.access,
     security: SECURITY[route.access],
-    parameters: [...parameters(route.params, "path"), ...parameters(route.query, "query")],
+    parameters: [
+      ...parameters(route.params, "path"),
+      ...parameters(route.query, "query"),
+      ...(route.header ? [{ name: route.header, in: "header", schema: { type: "string" } }] : []),
+    ],
     requestBody: route.body && {
       required: !route.body.safeParse({}).success,
       ...json(jsonSchema(route.body, "input")),

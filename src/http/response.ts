@@ -6,7 +6,7 @@ import type { ErrorBody } from "../protocol/wire/common.ts";
 const API_HEADERS = {
   "Cache-Control": "no-store",
   "X-Content-Type-Options": "nosniff",
-  "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+  "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'; sandbox",
 };
 
 export function jsonResponse(status: number, body: unknown, headers: Record<string, string> = {}): Response {
@@ -15,6 +15,11 @@ export function jsonResponse(status: number, body: unknown, headers: Record<stri
     status,
     headers: { ...API_HEADERS, "Content-Type": "application/json; charset=utf-8", ...headers },
   });
+}
+
+export function withApiHeaders(response: Response): Response {
+  for (const [name, value] of Object.entries(API_HEADERS)) response.headers.set(name, value);
+  return response;
 }
 
 export function errorResponse(thrown: unknown, action: string): Response {

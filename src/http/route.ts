@@ -1,4 +1,5 @@
 import type * as z from "zod";
+import type { Bytes } from "../protocol/bytes.ts";
 import type { Gate } from "../vault/gate.ts";
 import type { Signed } from "../vault/keys/tap.ts";
 import type { Vault } from "../vault/open.ts";
@@ -14,11 +15,12 @@ export interface Passes {
 
 export type Access = keyof Passes;
 
+type Method = "GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE";
 type Schema = z.ZodType | undefined;
 type Parsed<S extends Schema> = S extends z.ZodType ? z.output<S> : undefined;
 
 interface Declaration<A extends Access, Params extends Schema, Query extends Schema, Body extends Schema> {
-  method: "GET" | "POST" | "PUT" | "DELETE";
+  method: Method | "ALL";
   path: string;
   access: A;
   /** Names the operation in the OpenAPI document, and a refusal in the audit log. */
@@ -28,6 +30,8 @@ interface Declaration<A extends Access, Params extends Schema, Query extends Sch
   query?: Query;
   body?: Body;
   maxBodyBytes?: number;
+  /** A header that the handler reads. */
+  header?: string;
   /** 200 unless given. */
   status?: 200 | 201 | 204;
 }
@@ -40,6 +44,21 @@ export interface Input<
   params: Parsed<Params>;
   query: Parsed<Query>;
   body: Parsed<Body>;
+  /** Empty if it was not sent. */
+  header: string;
+}
+
+/** One request to one route. */
+export interface Call {
+  route: Route;
+  request: Request;
+  url: URL;
+  params: Record<string, string>;
+  token: string | undefined;
+  /** Reads the body on first use. */
+  body(): Promise<Bytes>;
+  /** Sends another request to this same vault, from the same address, without leaving the process. */
+  self(request: Request): Promise<Response>;
 }
 
 export interface Route extends Declaration<Access, z.ZodObject, z.ZodObject, z.ZodType> {
@@ -47,7 +66,9 @@ export interface Route extends Declaration<Access, z.ZodObject, z.ZodObject, z.Z
   reply?: z.ZodType;
   /** For a list: the query parameter that carries where the next page starts. */
   cursor?: "after" | "before";
-  handle(pass: Passes[Access], input: Input): Promise<unknown>;
+  /** Set on a route that speaks a protocol of its own: the methods that the OpenAPI document lists for it. */
+  methods?: readonly Method[];
+  handle(pass: Passes[Access], input: Input | Call): Promise<unknown>;
 }
 
 export function route<
@@ -77,4 +98,12 @@ export function listRoute<
   handle: (pass: Passes[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
 ): Route {
   return { method: "GET", cursor: "after", ...declaration, handle: handle as unknown as Route["handle"] };
+}
+
+/** A route that speaks a protocol of its own, and so reads the request and writes the response. It takes a token. */
+export function rawRoute(
+  declaration: Pick<Route, "path" | "action" | "summary" | "params" | "header"> & Required<Pick<Route, "methods">>,
+  handle: (gate: Gate, call: Call) => Promise<Response>,
+): Route {
+  return { ...declaration, method: "ALL", access: "token", handle } as Route;
 }

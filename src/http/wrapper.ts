@@ -12,25 +12,20 @@ import { Signed } from "../vault/keys/tap.ts";
 import type { Vault } from "../vault/open.ts";
 import type { Page } from "../vault/page.ts";
 import { bearerToken, queryOf, readBody } from "./request.ts";
-import { jsonResponse } from "./response.ts";
-import type { Input, Route } from "./route.ts";
+import { jsonResponse, withApiHeaders } from "./response.ts";
+import type { Call, Input } from "./route.ts";
 
-/** One request to one route. */
-interface Call {
-  route: Route;
-  request: Request;
-  url: URL;
-  params: Record<string, string>;
-  /** Reads the body on first use. */
-  body(): Promise<Bytes>;
-}
-
-export async function serve(vault: Vault, route: Route, request: Request, params: Call["params"]): Promise<Response> {
+export async function serve(
+  vault: Vault,
+  arrival: Pick<Call, "route" | "request" | "params" | "self">,
+): Promise<Response> {
+  const { route, request } = arrival;
   let bytes: Promise<Bytes> | undefined;
   const body = (): Promise<Bytes> => (bytes ??= readBody(request, route.maxBodyBytes ?? LIMITS.bodyBytes));
-  const call: Call = { route, request, url: new URL(request.url), params, body };
+  const call: Call = { ...arrival, url: new URL(request.url), token: bearerToken(request), body };
 
   const result = route.access === "public" ? await route.handle(vault, await inputOf(call)) : await gated(vault, call);
+  if (route.methods) return withApiHeaders(result as Response);
   if (!route.cursor) return jsonResponse(route.status ?? 200, result);
   const { items, next } = result as Page<unknown>;
   return jsonResponse(200, items, next === undefined ? {} : { Link: nextLink(call.url, route.cursor, next) });
@@ -38,8 +33,7 @@ export async function serve(vault: Vault, route: Route, request: Request, params
 
 async function gated(vault: Vault, call: Call): Promise<unknown> {
   const { route } = call;
-  const token = bearerToken(call.request);
-  const gate = await Gate.for(vault, route.access === "token" ? "token" : "admin", token);
+  const gate = await Gate.for(vault, route.access === "token" ? "token" : "admin", call.token);
   try {
     return await (route.access === "signed" ? withTap(gate as Gate<"admin">, call) : withToken(gate, call));
   } catch (error) {
@@ -58,7 +52,7 @@ async function gated(vault: Vault, call: Call): Promise<unknown> {
 async function withToken(gate: Gate, call: Call): Promise<unknown> {
   let result: unknown;
   try {
-    result = await call.route.handle(gate, await inputOf(call));
+    result = await call.route.handle(gate, call.route.methods ? call : await inputOf(call));
   } catch (error) {
     if (!gate.consulted) await gate.caller();
     throw error;
@@ -81,11 +75,12 @@ async function withTap(gate: Gate<"admin">, call: Call): Promise<unknown> {
   return call.route.handle(signed, await inputOf(call));
 }
 
-async function inputOf({ route, url, params, body }: Call): Promise<Input> {
+async function inputOf({ route, request, url, params, body }: Call): Promise<Input> {
   const input: Input = {
     params: route.params && validate(route.params, params, "path"),
     query: route.query && validate(route.query, queryOf(url), "query"),
     body: undefined,
+    header: (route.header && request.headers.get(route.header)) ?? "",
   };
   if (route.method !== "GET") {
     const bytes = await body();

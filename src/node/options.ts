@@ -9,23 +9,29 @@ export interface HostOptions {
   data: string;
 }
 
-export const DEFAULT_PORT = 8787;
+const DEFAULT_PORT = 8787;
+export const DEFAULT_DATA = ".covault";
+
+type Given = Partial<Record<keyof HostOptions, string>>;
+
+function usage(problem: string): VaultError {
+  return new VaultError("bad_request", `${problem}. The options are --port N, --host ADDRESS and --data DIR.`);
+}
+
+export function hostOptions(given: Given, defaultData: string): HostOptions {
+  const { port = String(DEFAULT_PORT), host = "127.0.0.1", data = defaultData } = given;
+  if (!/^\d{1,5}$/.test(port) || Number(port) > 65535) throw usage("--port must be from 0 to 65535");
+  if (host === "" || data === "") throw usage("--host and --data cannot be empty");
+  return { port: Number(port), host, data: resolve(data) };
+}
 
 export function parseHostOptions(args: string[], defaultData: string): HostOptions {
-  const usage = (problem: string): VaultError =>
-    new VaultError("bad_request", `${problem}. The options are --port N, --host ADDRESS and --data DIR.`);
-  const options = {
-    port: { type: "string", default: String(DEFAULT_PORT) },
-    host: { type: "string", default: "127.0.0.1" },
-    data: { type: "string", default: defaultData },
-  } as const;
-  let values: Record<keyof typeof options, string>;
+  const text = { type: "string" } as const;
+  let given: Given;
   try {
-    values = parseArgs({ args, options }).values;
+    given = parseArgs({ args, options: { port: text, host: text, data: text } }).values;
   } catch {
     throw usage("An option is unknown or lacks its value");
   }
-  if (!/^\d{1,5}$/.test(values.port) || Number(values.port) > 65535) throw usage("--port must be from 0 to 65535");
-  if (values.host === "" || values.data === "") throw usage("--host and --data cannot be empty");
-  return { port: Number(values.port), host: values.host, data: resolve(values.data) };
+  return hostOptions(given, defaultData);
 }

@@ -1,13 +1,13 @@
 import consoleFiles from "covault:console";
 import { systemClock } from "../vault/open.ts";
-import { parseHostOptions } from "./options.ts";
+import { DEFAULT_DATA, hostOptions } from "./options.ts";
 import { startServer } from "./server.ts";
 import { stopRequested } from "./shutdown.ts";
 
 /** `covault serve`: runs the vault until it is told to stop. */
-export async function serve(args: string[]): Promise<void> {
+export async function serve(given: Parameters<typeof hostOptions>[0]): Promise<void> {
   const stop = stopRequested();
-  const options = parseHostOptions(args, ".covault");
+  const options = hostOptions(given, DEFAULT_DATA);
   const server = await startServer({ ...options, env: process.env, consoleFiles, clock: systemClock });
   console.log(server.greeting);
   await stop;

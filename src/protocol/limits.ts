@@ -45,6 +45,9 @@ export const LIFETIMES = {
   /** However active it is. */
   session: 2 * HOUR,
   failureWindow: 10 * MINUTE,
+  registrationKey: 7 * DAY,
+  /** The most that an admin can give a registration key, or the agents that it makes. */
+  longestChosen: 3650 * DAY,
   trash: 30 * DAY,
   /** A disclosure is recorded once in each window of this length. */
   auditWindow: MINUTE,

@@ -15,6 +15,11 @@ export function scopesIn(list: SQL): SQL {
   return sql`json_each('[' || replace(json_quote(${list}), ',', '","') || ']')`;
 }
 
+/** Whether a row's `scopes` column names the scope. It scans, so it is for changes and not for reads. */
+export function holdsScope(scope: string): SQL {
+  return sql`instr(',' || scopes || ',', ${`,${scope},`})`;
+}
+
 /** A console session stands for its admin. */
 function callerRow(tokenHash: unknown): SQL {
   return sql`from agents where id = coalesce(

@@ -1,6 +1,6 @@
 import { eq, sql } from "drizzle-orm";
 import type { PageQuery } from "../protocol/wire/common.ts";
-import { adminLimit, type Bearer } from "./access.ts";
+import { adminLimit, type Bearer, holdsScope } from "./access.ts";
 import { insertAll, orm, type Query, query } from "./query.ts";
 import { type AgentRow, agents, formerAgents, hardwareKeys } from "./schema.ts";
 
@@ -19,12 +19,7 @@ export const selectAllAgents: Query<AgentRow> = query(orm.select().from(agents).
 export const selectAdmins: Query<AgentRow> = query(orm.select().from(agents).where(sql`admin = 1`).orderBy(agents.id));
 
 export function selectAgentsHolding(scope: string): Query<AgentRow> {
-  return query(
-    orm
-      .select()
-      .from(agents)
-      .where(sql`instr(',' || scopes || ',', ${`,${scope},`})`),
-  );
+  return query(orm.select().from(agents).where(holdsScope(scope)));
 }
 
 export function insertAgents(rows: readonly AgentRow[]): Query[] {

@@ -108,6 +108,7 @@ export function selectAudit(bearer: Bearer, filter: AuditQuery): Query<NamedAudi
     select *, ${agentName(sql`page.agent_id`)} as agent_name, case substr(target, 1, instr(target, ':') - 1)
         when 'agent' then ${agentName(targetId)}
         when 'scope' then (select name from scope_groups where scope = ${targetId})
+        when 'registration_key' then (select name from registration_keys where id = ${targetId})
         when 'key' then (select name from webauthn_credentials where id = ${targetId})
       end as target_name,
       iif(row_number() over (partition by page.entry_id order by page.id desc) = 1, (

@@ -176,3 +176,21 @@ export const audit = sqliteTable("audit", {
   change_seq: integer(),
 });
 export type AuditRow = typeof audit.$inferSelect;
+
+export const registrationKeys = sqliteTable("registration_keys", {
+  id: integer().primaryKey(),
+  key_hash: text().notNull(),
+  prefix: text().notNull(),
+  name: text().notNull(),
+  scopes: text().notNull(),
+  reusable: integer().notNull(),
+  agent_ttl_seconds: integer(),
+  minted_by: integer().notNull(),
+  created_at: integer().notNull(),
+  expires_at: integer().notNull(),
+  revoked_at: integer(),
+  uses: integer().notNull(),
+  last_used_at: integer(),
+  seal: text().notNull(),
+});
+export type RegistrationKeyRow = typeof registrationKeys.$inferSelect;

@@ -27,7 +27,7 @@ export interface ChangeEvent {
 }
 
 /** What allows a change that takes no tap. */
-export type Basis = "first_start" | "enrolment" | "upkeep";
+export type Basis = "first_start" | "enrolment" | "registration_key" | "upkeep";
 
 type Authority = { basis: "tap"; tap: TapEvidence } | { basis: Basis };
 
@@ -50,6 +50,11 @@ export class Draft {
     this.now = now;
   }
 
+  /** This change's place in the log. It never repeats, so it also serves as the id of a thing that the change makes. */
+  get seq(): number {
+    return this.state.head + 1;
+  }
+
   write(...queries: Query[]): void {
     this.#writes.push(...queries);
   }
@@ -60,7 +65,7 @@ export class Draft {
 
   async toBatch(authority: Authority): Promise<Query[]> {
     if (this.#events.length === 0) return [];
-    const seq = this.state.head + 1;
+    const { seq } = this;
     const common = { at: this.now, agent_id: this.actor };
     const events = this.#events.map(({ unaudited: _, ...event }) => event);
     const record = JSON.stringify({

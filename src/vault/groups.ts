@@ -4,6 +4,7 @@ import { scopeOf, withoutScope } from "../protocol/scopes.ts";
 import type { Group, ScopePageQuery, ScopeUse } from "../protocol/wire/agents.ts";
 import { selectAgent, selectAgentsHolding, updateAgent } from "../store/agents.ts";
 import { selectEntriesInScope, updateEntries } from "../store/entry-writes.ts";
+import { saveRegistrationKey, selectRegistrationKeysHolding } from "../store/registration-keys.ts";
 import type { EntryRow } from "../store/schema.ts";
 import { deleteGroup, saveGroup, selectGroup, selectScopesInUse, selectScopesNamedAhead } from "../store/scopes.ts";
 import { takeId } from "./agents.ts";
@@ -54,8 +55,13 @@ export function renameGroup(signed: Signed, scope: string, name: string): Promis
 
 /** Strips the scope from every list, the trash included. It also clears away the scope of a deleted agent. */
 export function removeGroup(signed: Signed, scope: string): Promise<void> {
-  const queries = [selectGroup(scope), selectAgent(Number.parseInt(scope, 16)), selectAgentsHolding(scope)] as const;
-  return commit(signed, queries, async (draft, [group], [agent], holding) => {
+  const queries = [
+    selectGroup(scope),
+    selectAgent(Number.parseInt(scope, 16)),
+    selectAgentsHolding(scope),
+    selectRegistrationKeysHolding(scope),
+  ] as const;
+  return commit(signed, queries, async (draft, [group], [agent], holding, holdingKeys) => {
     if (agent) {
       throw new VaultError(
         "conflict",
@@ -65,10 +71,15 @@ export function removeGroup(signed: Signed, scope: string): Promise<void> {
     // A row that fails its seal is left as it is: sealing it again would make the forgery good.
     const agents = await onlySealed(draft.keys, "agent", holding);
     const entries = await onlySealed(draft.keys, "entry", await entriesInScope(signed.vault, scope));
-    if (!group && agents.length + entries.length === 0) return;
+    const keys = await onlySealed(draft.keys, "registration_key", holdingKeys);
+    if (!group && agents.length + entries.length + keys.length === 0) return;
 
     for (const row of agents) {
       draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, scopes: withoutScope(row.scopes, scope) })));
+    }
+    for (const row of keys) {
+      const scopes = withoutScope(row.scopes, scope);
+      draft.write(saveRegistrationKey(await seal(draft.keys, "registration_key", { ...row, scopes })));
     }
     const stripped = entries.map((row) => reviseRow(draft, row, { scopes: withoutScope(row.scopes, scope) }));
     draft.write(deleteGroup(scope), ...updateEntries(await Promise.all(stripped)));

@@ -1,9 +1,9 @@
-// The names of agents, groups and hardware keys. Each is an envelope bound to what it names.
+// The names of agents, groups and keys. Each is an envelope bound to what it names.
 import { decrypt, encrypt } from "../crypto/envelope.ts";
 import type { Keyring } from "../crypto/keyring.ts";
 import type { ScopeName } from "../store/scopes.ts";
 
-export type Named = "agent" | "scope" | "key";
+export type Named = "agent" | "scope" | "key" | "registration_key";
 
 const UNREADABLE = "(unreadable name)";
 

@@ -64,6 +64,23 @@ inBrowser("agents and groups", () => {
       .toEqual([expect.stringMatching(/Night Build tried to.*Locked/s)]);
   });
 
+  test("a registration key is shown once, works, and is revoked", async () => {
+    const { vault, user, page } = await signedInOwner();
+    await user.go("/registration", "Registration keys");
+    await user.press("New key");
+    await user.fill("Name", "Runners");
+    await page.getByLabel("Reusable").check();
+    await user.press("Create key");
+    await user.approve("any number of agents without a tap");
+    const headers = { "X-API-Key": await user.shown("registration key") };
+    const register = () => vault.call("POST", "/api/agents/register", { headers, body: { name: "Runner" } });
+    ok(await register());
+    await user.press("Done");
+    await user.press("Revoke", page);
+    await user.approve("Revoke “Runners”.");
+    expect(refusal(await register())).toBe("401 revoked");
+  });
+
   test("another admin joins by a link that works once, and its keys go when it does", async () => {
     const { vault, user, page } = await signedInOwner();
     await user.go("/agents", "Agents");

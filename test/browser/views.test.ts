@@ -15,6 +15,7 @@ const VIEWS = [
   ["/agents/4", "Deploy CI", "Edit"],
   ["/groups", "Groups"],
   ["/access", "Who reaches what"],
+  ["/registration", "Registration keys"],
   ["/activity", "Activity"],
   ["/keys", "Hardware keys"],
   ["/entries/99", "Entry"],

@@ -41,7 +41,7 @@ describe.each([
 });
 
 describe("covault serve", () => {
-  const serve = (args, env) => launch(process.execPath, ["dist/cli.js", "serve", "--port", "0", ...args], { env });
+  const serve = (args, env) => launch(process.execPath, ["dist/covault.cjs", "serve", "--port", "0", ...args], { env });
 
   test.each([
     [{ COVAULT_ROOT_KEY: "short" }, "COVAULT_ROOT_KEY is malformed"],

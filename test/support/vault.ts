@@ -43,7 +43,12 @@ export class Api {
       headers: { ...(token && { Authorization: `Bearer ${token}` }), ...headers },
     });
     const text = await response.text();
-    return { status: response.status, headers: response.headers, text, body: text ? JSON.parse(text) : undefined };
+    return {
+      status: response.status,
+      headers: response.headers,
+      text,
+      body: text && /json/.test(response.headers.get("Content-Type")) ? JSON.parse(text) : undefined,
+    };
   }
 
   get(path, { token } = this.owner) {

@@ -10,11 +10,13 @@ const ALLOWED = {
   crypto: ["protocol", "base-x"],
   store: ["protocol", "migrations", "drizzle-orm", "@libsql/client"],
   vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server"],
-  http: ["vault", "protocol", "package.json", "hono", "zod"],
+  http: ["vault", "protocol", "mcp", "package.json", "hono", "zod"],
   "worker.ts": [...BELOW_HOSTS, "covault:console"],
   node: [...BELOW_HOSTS, "covault:console", "node:", "@hono/node-server"],
   client: ["protocol"],
-  cli: ["client", "protocol", "node", "node:"],
+  mcp: ["client", "protocol", "package.json", "zod", "@modelcontextprotocol/server"],
+  importers: ["protocol"],
+  cli: ["client", "protocol", "importers", "mcp", "node", "node:", "package.json"],
   web: ["client", "protocol", "preact"],
 };
 

@@ -5,7 +5,7 @@ import { api } from "../state/session.ts";
 import { count, quote } from "../ui/format.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./facts.ts";
-import { agentName, entryName, keyName, scopeNamer } from "./names.ts";
+import { agentName, entryName, keyName, registrationKeyName, scopeNamer } from "./names.ts";
 
 export interface Description {
   sentence: string;
@@ -53,6 +53,13 @@ const WORDINGS: Record<string, (subject: Subject) => Wording | Promise<Wording>>
   "PUT /api/scopes/:id": async ({ id }) => `Rename the group ${(await scopeNamer())(id)}.`,
   "DELETE /api/scopes/:id": async ({ id }) =>
     `Delete ${(await scopeNamer())(id)}, and strip it from every agent and entry.`,
+
+  "POST /api/registration-keys": ({ body }) =>
+    named(
+      `Create the registration key ${quote(String(body.name))}. Whoever holds it can make ${body.reusable ? "any number of agents" : "one agent"} without a tap.`,
+    ),
+  "DELETE /api/registration-keys/:id": async ({ id }) =>
+    `Revoke ${await registrationKeyName(id)}. The agents that it made live on.`,
 
   "POST /api/webauthn/invites": async ({ body }) => ({
     sentence: `Make a single-use invite. Whoever holds it can enrol a hardware key as ${body.agent_id ? await agentName(String(body.agent_id)) : "the admin that asked"} for the next hour.`,

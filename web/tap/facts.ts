@@ -1,7 +1,7 @@
 // A request's body, key by key. A key that is not known here is shown raw, so that nothing is approved unseen.
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { Fields } from "../../src/protocol/wire/entries.ts";
-import { dateAndTime, inert, quote } from "../ui/format.ts";
+import { count, dateAndTime, duration, inert, quote } from "../ui/format.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { KIND_NAMES, kindOf } from "../views/entries/kinds.ts";
 import { scopeNamer } from "./names.ts";
@@ -32,6 +32,9 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   expires_at: (time) => ["Expires", time === null ? "Never" : dateAndTime(Number(time))],
   allowed_ips: (list) => ["Calls from", listOr(list, "Any address")],
   max_entries_per_hour: (cap) => ["Entries an hour", String(cap ?? "No limit")],
+  reusable: (on) => ["Reusable", yesNo(on)],
+  expires_in_days: (days) => ["Works for", count(Number(days), "day")],
+  agent_ttl_seconds: (seconds) => ["Its agents live", seconds === null ? "Until deleted" : duration(Number(seconds))],
   l3: () => ["Opens L3", "Yes"],
   l3_wrap: () => ["Opens L3", "Yes"],
   abandon_l3_key: (on) => ["Gives up all L3 values", yesNo(on)],

@@ -1,4 +1,5 @@
 // What a sentence calls the things that a request names by id. One that cannot be looked up keeps its id.
+import type { RegistrationKey } from "../../src/protocol/wire/registration.ts";
 import { api } from "../state/session.ts";
 import { quote } from "../ui/format.ts";
 
@@ -18,6 +19,10 @@ export function agentName(id: string | number): Promise<string> {
 
 export function keyName(id: string): Promise<string> {
   return nameOr(id, async () => (await api().listKeys()).find((key) => key.id === id));
+}
+
+export function registrationKeyName(id: string): Promise<string> {
+  return nameOr(`registration key ${id}`, () => api().listed<RegistrationKey>("/api/registration-keys", Number(id)));
 }
 
 export async function scopeNamer(): Promise<(scope: string) => string> {

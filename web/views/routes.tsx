@@ -5,6 +5,7 @@ import { AgentDetail } from "./agents/detail.tsx";
 import { AccessGrid } from "./agents/grid.tsx";
 import { Groups } from "./agents/groups.tsx";
 import { Agents } from "./agents/list.tsx";
+import { RegistrationKeys } from "./agents/registration-keys.tsx";
 import { EntryDetail } from "./entries/detail.tsx";
 import { EditEntry, NewEntry } from "./entries/editor.tsx";
 import { History } from "./entries/history.tsx";
@@ -30,6 +31,7 @@ export const AREAS: readonly { name: string; icon: IconName; tabs: readonly [Tab
       ["/agents", "Agents"],
       ["/groups", "Groups"],
       ["/access", "Who reaches what"],
+      ["/registration", "Registration keys"],
     ],
   },
   { name: "Activity", icon: "activity", tabs: [["/activity", "Activity"]] },
@@ -47,6 +49,7 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/agents/:id": (id) => <AgentDetail id={id} />,
   "/groups": () => <Groups />,
   "/access": () => <AccessGrid />,
+  "/registration": () => <RegistrationKeys />,
   "/activity": (_, query) => <Activity query={query} />,
   "/keys": () => <Keys />,
 };

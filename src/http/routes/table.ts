@@ -8,6 +8,8 @@ import { listRoute, type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { KEY_ROUTES } from "./keys.ts";
+import { MCP_ROUTE } from "./mcp.ts";
+import { REGISTRATION_ROUTES } from "./registration.ts";
 
 /** Every route there is. The app, the OpenAPI document and the access matrix all come from this table. */
 export const ROUTES: readonly Route[] = [
@@ -36,6 +38,8 @@ export const ROUTES: readonly Route[] = [
   ...KEY_ROUTES,
   ...ENTRY_ROUTES,
   ...AGENT_ROUTES,
+  ...REGISTRATION_ROUTES,
+  MCP_ROUTE,
   listRoute(
     {
       path: "/api/audit",

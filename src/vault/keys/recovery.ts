@@ -1,5 +1,6 @@
 // The browser makes the recovery code and derives two things from it: a proof, of which the vault keeps a
 // digest, and a key that wraps the L3 key. The vault sees neither the code nor the L3 key.
+
 import { ifSealed, onlySealed, seal } from "../../crypto/seal.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -7,11 +8,13 @@ import type { NewRecovery, Recovery, RecoveryUpdate, Revocable } from "../../pro
 import { selectAllAgents } from "../../store/agents.ts";
 import { deleteKey } from "../../store/keys.ts";
 import { deleteWraps, saveRecovery, saveWrap, selectRecovery } from "../../store/recovery.ts";
+import { selectUnrevokedRegistrationKeys } from "../../store/registration-keys.ts";
 import type { RecoveryRow } from "../../store/schema.ts";
 import { replaceToken } from "../agents.ts";
 import { commit, type Draft } from "../change.ts";
 import type { Gate } from "../gate.ts";
 import type { Vault } from "../open.ts";
+import { revokeKeys } from "../registration.ts";
 import type { Holder } from "./holders.ts";
 import type { Signed } from "./tap.ts";
 
@@ -66,7 +69,8 @@ export async function revokeLost(
     draft.log({ action: "key.delete", target: `key:${key.id}` });
   }
   if (!lost.some((kind) => kind !== "keys")) return;
-  const [rows] = await vault.db.read(selectAllAgents);
+  const [rows, registrationKeys] = await vault.db.read(selectAllAgents, selectUnrevokedRegistrationKeys);
+  if (lost.includes("agent_tokens")) await revokeKeys(draft, registrationKeys);
   for (const row of await onlySealed(draft.keys, "agent", rows)) {
     if (row.id !== spared && lost.includes(row.admin ? "admin_tokens" : "agent_tokens")) await replaceToken(draft, row);
   }

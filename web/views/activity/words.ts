@@ -24,6 +24,9 @@ const WORDS: Record<string, [done: string, tried: string]> = {
   "agent.lock": ["locked %t", "lock an agent"],
   "agent.unlock": ["unlocked %t", "unlock an agent"],
   "agent.delete": ["deleted %t", "delete an agent"],
+  "agent.register": ["registered with %t", "register an agent"],
+  "registration_key.create": ["created %t", "create a registration key"],
+  "registration_key.revoke": ["revoked %t", "revoke a registration key"],
   "group.create": ["created %t", "create a group"],
   "group.rename": ["renamed %t", "rename a group"],
   "group.delete": ["deleted %t", "delete a group"],
@@ -38,7 +41,12 @@ const WORDS: Record<string, [done: string, tried: string]> = {
   "vault.create": ["adopted the entries and tokens from before scopes", "create the vault"],
 };
 
-const TARGETS: Record<string, string> = { agent: "agent", scope: "group", key: "hardware key" };
+const TARGETS: Record<string, string> = {
+  agent: "agent",
+  scope: "group",
+  key: "hardware key",
+  registration_key: "registration key",
+};
 
 const REASONS: Record<string, string> = {
   out_of_scope: "Not in its scopes",
@@ -53,14 +61,21 @@ function sentenceCase(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
+const TARGET_OF: Record<string, string> = {
+  group: "scope",
+  session: "key",
+  "key.invite": "agent",
+  "agent.register": "registration_key",
+};
+
 export const ACTION_CHOICES: [action: string, text: string][] = Object.entries(WORDS).map(([action, [done]]) => {
-  const target =
-    action === "key.invite" || action.startsWith("agent")
-      ? "an agent"
-      : action.startsWith("group")
-        ? "a group"
-        : "a key";
-  return [action, sentenceCase(done.replace("%e", "an entry").replace("%t", target))];
+  const [family = ""] = action.split(".");
+  const kind = TARGET_OF[action] ?? TARGET_OF[family] ?? family;
+  const noun = TARGETS[kind] ?? kind;
+  return [
+    action,
+    sentenceCase(done.replace("%e", "an entry").replace("%t", `${noun === "agent" ? "an" : "a"} ${noun}`)),
+  ];
 });
 
 export function inWords(record: AuditRecord): string {

@@ -16,10 +16,7 @@ import { KIND_NAMES } from "./kinds.ts";
 
 /** Gives undefined if the user backs out of a tap. */
 export async function readValue(id: number, field: string, kind: FieldKind): Promise<string | undefined> {
-  if (kind === "plain" || field === "totp") {
-    const reference = formatReference({ entry: id, field });
-    return (await api().resolve([reference]))[reference];
-  }
+  if (kind === "plain" || field === "totp") return api().read(formatReference({ entry: id, field }));
   return kind === "l3" ? valueIn(await api().getEntry(id), field) : revealValue(id, field);
 }
 

@@ -14,7 +14,7 @@ const REVOCABLE: [Revocable, label: string, hint: string][] = [
   ["admin_tokens", "Revoke all admin tokens", "You get a new owner's token."],
   [
     "agent_tokens",
-    "Revoke all agent tokens",
+    "Revoke all agent tokens and registration keys",
     "Agents keep their scopes, and stop working until you give them new tokens.",
   ],
 ];

@@ -1,0 +1,59 @@
+/** A name from the vault cannot move the cursor, start a line of its own, or turn the text around. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+export function write(data: string | Uint8Array): void {
+  // A reader that has had enough, such as `head`, is no fault.
+  if (process.stdout.listenerCount("error") === 0) {
+    process.stdout.on("error", ({ code }: NodeJS.ErrnoException) => process.exit(code === "EPIPE" ? 0 : 1));
+  }
+  process.stdout.write(data);
+}
+
+export function print(text: string): void {
+  write(`${text}\n`);
+}
+
+/** For a person, on stderr, so that stdout holds only the result. */
+export function note(text: string): void {
+  process.stderr.write(`covault: ${printable(text)}\n`);
+}
+
+type Cell = string | number;
+
+export function columns(rows: readonly (readonly Cell[])[]): string {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
+  const widths = (cells[0] ?? []).map((_, i) =>
+    cells.reduce((widest, row) => Math.max(widest, row[i]?.length ?? 0), 0),
+  );
+  return cells
+    .map((row) =>
+      row
+        .map((cell, i) => cell.padEnd(widths[i] ?? 0))
+        .join("  ")
+        .trimEnd(),
+    )
+    .join("\n");
+}
+
+export function show(options: { json?: boolean }, value: unknown, text: () => string): void {
+  print(options.json ? JSON.stringify(value, null, 2) : text());
+}
+
+export function showTable<Item>(
+  options: { json?: boolean },
+  items: readonly Item[],
+  table: Record<string, (item: Item) => Cell>,
+  whenEmpty: string,
+): void {
+  if (items.length === 0 && !options.json) note(whenEmpty);
+  else
+    show(options, items, () =>
+      columns([Object.keys(table), ...items.map((item) => Object.values(table).map((cell) => cell(item)))]),
+    );
+}
+
+export function timeOf(seconds: number): string {
+  return new Date(seconds * 1000).toISOString().replace(".000", "");
+}

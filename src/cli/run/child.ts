@@ -1,0 +1,113 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { closeSync } from "node:fs";
+import { Socket } from "node:net";
+import { constants } from "node:os";
+import type { Readable, Writable } from "node:stream";
+import { Masker, Patterns } from "../../protocol/mask.ts";
+import { note } from "../output.ts";
+import type { Pipe } from "./pipes.ts";
+import { relaySignals } from "./signals.ts";
+
+/** A stream that has been silent this long has paused. */
+const PAUSE_MS = 250;
+
+export interface Launch {
+  program: string;
+  args: string[];
+  env: Record<string, string>;
+  masking: { secrets: string[]; pipes: Pipe[] | undefined } | undefined;
+}
+
+/** Gives the exit status that a shell would. */
+export async function runChild({ program, args, env, masking }: Launch): Promise<number> {
+  const pipes = masking?.pipes;
+  const outputs = pipes?.map(({ write }) => write) ?? Array(2).fill(masking ? "pipe" : "inherit");
+  let child: ChildProcess | undefined;
+  const stopRelaying = relaySignals((signal) => child?.kill(signal));
+  try {
+    const started = spawn(program, args, { env, stdio: ["inherit", ...outputs] });
+    child = started;
+    const exited = new Promise<number>((resolve, reject) => {
+      started.on("exit", (status, signal) => resolve(status ?? 128 + constants.signals[signal ?? "SIGKILL"]));
+      started.on("error", (error) => started.pid === undefined && reject(error));
+    }).finally(stopRelaying);
+    if (!masking) return await exited;
+
+    for (const { write } of pipes ?? []) closeSync(write);
+    const [out, err] = pipes?.map(({ read }) => new Socket({ fd: read, writable: false })) ?? [
+      started.stdout,
+      started.stderr,
+    ];
+    let patterns: Patterns | undefined;
+    const masker = (): Masker => {
+      patterns ??= new Patterns(masking.secrets);
+      return new Masker(patterns);
+    };
+    const [status] = await Promise.all([
+      exited,
+      out && copyMasked(out, () => process.stdout, masker, exited),
+      err && copyMasked(err, () => process.stderr, masker, exited),
+    ]);
+    return status;
+  } catch (error) {
+    stopRelaying();
+    // Node's own message may quote the environment.
+    const { code } = error as NodeJS.ErrnoException;
+    note(code === "ENOENT" ? `${program}: command not found.` : `${program}: cannot be run (${code}).`);
+    return code === "ENOENT" ? 127 : 126;
+  }
+}
+
+/** Ends with `source`, or at its first pause after the child has gone: something left in the background may hold it open. */
+function copyMasked(
+  source: Readable,
+  target: () => Writable,
+  newMasker: () => Masker,
+  exited: Promise<unknown>,
+): Promise<void> {
+  let masker: Masker | undefined;
+  let timer: NodeJS.Timeout | undefined;
+  let childIsGone = false;
+
+  const send = (bytes: Uint8Array | undefined): void => {
+    if (bytes?.length && !target().write(bytes)) source.pause();
+  };
+  const awaitPause = (): void => {
+    clearTimeout(timer);
+    if (source.destroyed) return;
+    timer = setTimeout(() => {
+      if (source.isPaused()) return;
+      const { bytesRead } = source as Socket;
+      // After one more turn of the loop, since a timer also fires when this process was too busy to read.
+      setImmediate(() => {
+        if ((source as Socket).bytesRead !== bytesRead) return;
+        if (childIsGone) source.destroy();
+        else send(masker?.release());
+      });
+    }, PAUSE_MS);
+  };
+  const noteExit = (): void => {
+    childIsGone = true;
+    awaitPause();
+  };
+  exited.then(noteExit, noteExit);
+
+  source.on("data", (chunk: Buffer) => {
+    if (!masker) {
+      masker = newMasker();
+      // When our reader goes away, so does the child's, and it gets SIGPIPE as it would have without us.
+      target().on("error", () => source.destroy());
+      target().on("drain", () => source.resume() && awaitPause());
+    }
+    send(masker.push(chunk));
+    awaitPause();
+  });
+  return new Promise((resolve) => {
+    source.on("error", () => undefined);
+    source.on("close", () => {
+      clearTimeout(timer);
+      send(masker?.end());
+      resolve();
+    });
+  });
+}

@@ -1,0 +1,18 @@
+import { createMcpHandler } from "@modelcontextprotocol/server";
+import { Client } from "../client/client.ts";
+import { transportOver } from "../client/connection.ts";
+import { mcpServer } from "./server.ts";
+
+export interface McpCaller {
+  origin: string;
+  token: string | undefined;
+  /** The vault's own API, in process. Tools go through it, so they meet the same gate and audit as any call. */
+  self(request: Request): Promise<Response>;
+}
+
+export function answerMcp(request: Request, message: unknown, { origin, token, self }: McpCaller): Promise<Response> {
+  const client = new Client({ url: origin, token, transport: transportOver(self), retries: 0 });
+  // The SDK's diagnostics can quote a request, so they go nowhere. No stream is left open: there are no events.
+  const handler = createMcpHandler(() => mcpServer(client), { logger: {}, maxSubscriptions: 0 });
+  return handler.fetch(request, { parsedBody: message });
+}

@@ -1,0 +1,7 @@
+import { serveStdio } from "@modelcontextprotocol/server/stdio";
+import type { Client } from "../client/client.ts";
+import { mcpServer } from "./server.ts";
+
+export function serveMcpOnStdio(client: Client): void {
+  serveStdio(() => mcpServer(client));
+}

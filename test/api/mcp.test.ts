@@ -1,0 +1,63 @@
+import { beforeAll, expect, test } from "vitest";
+import { mcpOverHttp } from "../support/mcp.ts";
+import { ok, refusal, sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault();
+let agent;
+
+beforeAll(async () => {
+  agent = await vault.addAgent("Assistant");
+  const fields = { password: "own-secret", totp: "JBSWY3DPEHPK3PXP", key: { use_only: true, value: "kept" } };
+  await vault.addEntry("My Service", fields, agent.scope);
+  await vault.addEntry("Other Service");
+});
+
+test.each([
+  ["the 2025 protocol", undefined],
+  ["the newest protocol", { versionNegotiation: { mode: "auto" } }],
+])("over %s, tools meet the access rule and the audit log", async (_, options) => {
+  const { client, call } = await mcpOverHttp(vault, agent, options);
+  const { tools } = await client.listTools();
+  expect(tools.find(({ name }) => name === "get_secret_value").description).toContain("secret value in plain text");
+
+  const listed = await call("list_entries");
+  expect(listed.entries).toEqual([
+    {
+      id: 1,
+      name: "My Service",
+      fields: [
+        { name: "password", kind: "plain", reference: "cvt://My%20Service/password" },
+        { name: "totp", kind: "use_only", reference: "cvt://My%20Service/totp" },
+        { name: "key", kind: "use_only" },
+      ],
+    },
+  ]);
+  expect(await call("search_entries", { query: "serv" })).toEqual(listed);
+  expect(await call("get_secret_value", { reference: listed.entries[0].fields[0].reference })).toBe("own-secret");
+  expect(await call("get_totp_code", { entry: "my service" })).toEqual(ok(await vault.get("/api/ext/totp/1")));
+  expect((await call("get_secret_value", { reference: "cvt://2/password" })).error).toMatch(/^out_of_scope/);
+  expect((await call("get_secret_value", { reference: "cvt://1/key" })).error).toMatch(/^use_only/);
+
+  const records = ok(await vault.get(`/api/audit?agent_id=${agent.id}`)).filter(({ outcome }) => outcome === "ok");
+  expect(records.map(({ action, how, ip }) => [action, how, ip])).toEqual([
+    ["entry.totp", "used", "127.0.0.1"],
+    ["entry.resolve", "seen", "127.0.0.1"],
+  ]);
+});
+
+test("another origin is refused, and no session is kept", async () => {
+  const ping = (headers) =>
+    vault.call("POST", "/mcp", { token: agent.token, body: { jsonrpc: "2.0", id: 1, method: "ping" }, headers });
+  expect(refusal(await ping({ Origin: "https://other.example" }))).toBe("403 wrong_origin");
+  const reply = await ping({
+    Origin: vault.url,
+    Accept: "application/json, text/event-stream",
+    "Content-Type": "application/json",
+  });
+  expect([reply.status, reply.headers.get("Mcp-Session-Id"), reply.headers.get("Cache-Control")]).toEqual([
+    200,
+    null,
+    "no-store",
+  ]);
+  expect((await vault.get("/mcp", agent)).status).toBe(405);
+});

@@ -1,0 +1,126 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { CLI, cliFor } from "../support/cli.ts";
+import { launch } from "../support/commands.ts";
+import { sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault();
+const SECRET = "maple-otter-5521";
+const env = { S: "cvt://App/password", DEBUG: "cvt://App/debug", PEM: "cvt://App/pem" };
+let agent;
+
+beforeAll(async () => {
+  agent = await vault.addAgent("Runner");
+  await vault.addEntry("App", { password: SECRET, debug: "1", pem: "line-one-of-key\nline-two-of-key" }, agent.scope);
+  const steering = { PATH: "/evil", home: "/evil", "node-options": "--evil", LD_PRELOAD: "/evil.so" };
+  await vault.addEntry("Db", { "db-pass": "x1", key: { use_only: true, value: "kept" }, ...steering }, agent.scope);
+  await vault.addEntry("Clash", { "db-pass": "a", db_pass: "b" }, agent.scope);
+});
+
+const shell = (script, options, flags = []) =>
+  cliFor(vault, agent).start(["run", ...flags, "--", "sh", "-c", script], { env, ...options });
+
+test("the environment and the file resolve in one request, and the token stays behind", async () => {
+  const covault = cliFor(vault, agent);
+  writeFileSync(join(covault.home, ".env"), "FROM_FILE=cvt://Db/db-pass\nPLAIN='a b'\n");
+  let result;
+  const trips = await vault.tripsOf(async () => {
+    result = await covault(["run", "--env-file", ".env", "--no-mask", "--", "env"], { env });
+  });
+  expect(trips).toBe(2);
+  expect(result.stdout.split("\n")).toEqual(expect.arrayContaining([`S=${SECRET}`, "FROM_FILE=x1", "PLAIN=a b"]));
+  expect(result.stdout).not.toContain(agent.token);
+});
+
+test("if a reference fails, the command does not start", async () => {
+  const covault = cliFor(vault, agent);
+  for (const [BAD, status] of [
+    ["cvt://App/missing", 5],
+    ["cvt://Db/key", 4],
+    ["cvt://App", 2],
+  ]) {
+    expect((await covault(["run", "--", "touch", "started"], { env: { ...env, BAD } })).status).toBe(status);
+  }
+  expect((await covault(["run", "--env-file", "missing", "--", "touch", "started"])).stderr).toContain(
+    "missing does not exist",
+  );
+  expect(existsSync(join(covault.home, "started"))).toBe(false);
+});
+
+test("secrets are masked on both streams, across a pause, encoded, and line by line", async () => {
+  const { stdout, stderr } = await shell(`
+    echo "$S" > /dev/stderr; printf maple-ot; sleep 0.5; echo ter-5521
+    printf %s "$S" | base64; echo "$PEM" | tail -1; echo "DEBUG=$DEBUG"; printf maple`).done;
+  expect([stdout, stderr]).toEqual(["[masked]\n[masked]\n[masked]\nDEBUG=1\nmaple", "[masked]\n"]);
+});
+
+test("binary output passes unchanged, and a prompt appears before its answer", async () => {
+  const input = randomBytes(3_000_000);
+  expect((await shell("cat", { input }).done).bytes.equals(input)).toBe(true);
+  const asking = shell('printf "Confirm"; read answer; echo " $answer"', { input: null });
+  await asking.printed(/^Confirm$/);
+  asking.child.stdin.end("yes\n");
+  expect((await asking.done).stdout).toBe("Confirm yes\n");
+});
+
+test("the exit status is the command's", async () => {
+  const covault = cliFor(vault, agent);
+  const results = [
+    shell("exit 42").done,
+    shell("kill -TERM $$").done,
+    covault(["run", "--", "no-such-program"]),
+    covault(["run", covault.home]),
+  ];
+  expect((await Promise.all(results)).map(({ status }) => status)).toEqual([42, 143, 127, 126]);
+});
+
+test("SIGTERM reaches the child, and the wrapper waits for it but not for its orphans", async () => {
+  const { child, printed, done } = shell("trap 'sleep 0.3; echo cleaned; exit 7' TERM; echo ready; sleep 600 & wait");
+  await printed(/ready/);
+  child.kill("SIGTERM");
+  expect(await done).toMatchObject({ status: 7, stdout: "ready\ncleaned\n" });
+});
+
+test("an interrupt arrives once, whether it was sent to the group or to the wrapper", async () => {
+  const counter = `let n = 0; setInterval(() => {}, 1000); setTimeout(() => console.log("ready"), 100);
+    process.on("SIGINT", () => { const mine = ++n; setTimeout(() => console.log("got", mine), 300); });`;
+  const { child, printed, done } = cliFor(vault, agent).start(["run", "--", process.execPath, "-e", counter], { env });
+  await printed(/ready/);
+  for (const [i, target] of [-child.pid, child.pid, -child.pid].entries()) {
+    process.kill(target, "SIGINT");
+    await printed(new RegExp(`got ${i + 1}`));
+  }
+  await new Promise((resolve) => setTimeout(resolve, 400));
+  child.kill("SIGTERM");
+  expect(await done).toMatchObject({ status: 143, stdout: "ready\ngot 1\ngot 2\ngot 3\n" });
+});
+
+test("a reader that leaves ends the command", async () => {
+  const pipeline = launch("sh", ["-c", `"${CLI}" run -- yes | head -1`], {
+    env: { ...cliFor(vault, agent).env, ...env },
+  });
+  expect(await pipeline.done).toMatchObject({ stdout: "y\n", stderr: "" });
+});
+
+test("--entry adds fields, names those that it skips, and reports a collision", async () => {
+  const { stdout, stderr } = await shell('echo "$DB_PASS|$KEY|$NODE_OPTIONS|$LD_PRELOAD"; env | grep evil', {}, [
+    "--entry",
+    "Db",
+  ]).done;
+  expect(stdout).toBe("x1|||\n");
+  expect([...stderr.matchAll(/Skipped field "(.+?)"/g)].map(([, name]) => name)).toEqual([
+    "key",
+    "PATH",
+    "home",
+    "node-options",
+    "LD_PRELOAD",
+  ]);
+  const clash = await shell("echo started", {}, ["--entry", "Clash"]).done;
+  expect(clash).toMatchObject({
+    status: 6,
+    stdout: "",
+    stderr: expect.stringMatching(/"db-pass".*"db_pass".*DB_PASS/),
+  });
+});

@@ -1,0 +1,87 @@
+import type { VNode } from "preact";
+import { changes } from "../../../src/client/changes.ts";
+import type { MintedKey, RegistrationKey } from "../../../src/protocol/wire/registration.ts";
+import { tap } from "../../tap/tap.tsx";
+import { Button, Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { count, relativeTime } from "../../ui/format.ts";
+import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
+import { Paged } from "../../ui/load.tsx";
+import { showOnce } from "../../ui/show-once.tsx";
+import { ScopePicker } from "./scope-picker.tsx";
+
+const STATES = { active: "Active", expired: "Expired", consumed: "Used", revoked: "Revoked" };
+
+async function mint(): Promise<void> {
+  const minted = await openDialog<MintedKey>((close) => <MintDialog close={close} />);
+  if (!minted) return;
+  const note = `It is shown once. On the agent's machine, run “covault register --url ${location.origin} --name NAME” and paste the key when it asks.`;
+  await showOnce({ title: "The registration key", what: "registration key", text: minted.key, note });
+}
+
+export function RegistrationKeys(): VNode {
+  const create = (
+    <Button tone="primary" icon="plus" onClick={mint}>
+      New key
+    </Button>
+  );
+  return (
+    <Page title="Registration keys" intro="With one, an agent makes its own token and needs no tap." actions={create}>
+      <Paged<RegistrationKey>
+        path="/api/registration-keys?limit=100"
+        empty={
+          <Empty title="No registration keys yet.">They suit CI runners and machines that you set up by script.</Empty>
+        }
+      >
+        {(keys) => (
+          <ul class="rows">
+            {keys.map(({ id, name, prefix, state, reusable, uses, expires_at }) => (
+              <Row
+                key={id}
+                title={name}
+                badges={<Badge tone={state === "active" ? "good" : undefined}>{STATES[state]}</Badge>}
+                detail={`${prefix}… · ${reusable ? "reusable" : "one-shot"} · ${count(uses, "use")}${state === "active" ? ` · expires ${relativeTime(expires_at)}` : ""}`}
+              >
+                {state === "active" && (
+                  <Button tone="danger" onClick={() => tap(changes.revokeRegistrationKey(id))}>
+                    Revoke
+                  </Button>
+                )}
+              </Row>
+            ))}
+          </ul>
+        )}
+      </Paged>
+    </Page>
+  );
+}
+
+function MintDialog({ close }: { close: Close<MintedKey> }): VNode {
+  const { draft, bind } = useDraft({ name: "", days: "7", hours: "", reusable: false, scopes: "" });
+  async function save(): Promise<void> {
+    const { name, reusable, scopes } = draft;
+    const agent_ttl_seconds = draft.hours ? Number(draft.hours) * 3600 : undefined;
+    const made = await tap(
+      changes.mintRegistrationKey({ name, reusable, scopes, expires_in_days: Number(draft.days), agent_ttl_seconds }),
+    );
+    if (made) close(made.result);
+  }
+  return (
+    <Dialog title="New registration key" wide onCancel={close}>
+      <Form submit="Create key" onSubmit={save} onCancel={() => close()}>
+        <TextInput label="Name" required {...bind("name")} />
+        <div class="pair">
+          <TextInput label="Days that the key works" type="number" required {...bind("days")} />
+          <TextInput label="Hours that its agents live" type="number" placeholder="No limit" {...bind("hours")} />
+        </div>
+        <Check label="Reusable" hint="Otherwise it makes one agent." {...bind("reusable")} />
+        <ScopePicker
+          legend="Groups that its agents join"
+          hint="Each also gets a scope of its own."
+          groupsOnly
+          {...bind("scopes")}
+        />
+      </Form>
+    </Dialog>
+  );
+}
