@@ -19,6 +19,7 @@ export default defineConfig({
       project("unit", "unit"),
       project("api on node", "api", { TEST_HOST: "node" }),
       project("api on workerd", "api", { TEST_HOST: "workerd" }),
+      project("hosted", "hosted"),
       project("commands", "commands"),
       project("browser", "browser"),
     ],

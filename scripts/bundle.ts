@@ -4,6 +4,7 @@ import { type BuildOptions, build, type Plugin } from "esbuild";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
+export const HOSTED_BUNDLE = "dist/hosted.js";
 export const CLI_BUNDLE = "dist/covault.cjs";
 
 const MEDIA_TYPES: Record<string, string> = {
@@ -20,8 +21,8 @@ export async function bundleAll(): Promise<void> {
   const plugins = [consoleModule(files)];
   await Promise.all([
     emit({
-      entryPoints: ["src/worker.ts"],
-      outfile: WORKER_BUNDLE,
+      entryPoints: { worker: "src/worker.ts", hosted: "src/hosted/worker.ts" },
+      outdir: "dist",
       platform: "browser",
       conditions: ["workerd", "worker"],
       minify: true,

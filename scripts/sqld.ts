@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { createServer } from "node:http";
@@ -26,7 +27,10 @@ export async function freePort(port = 0, host = "127.0.0.1"): Promise<number> {
 }
 
 /** Starts the real libSQL server on loopback. */
-export async function startSqld(folder: string, options: { port?: number; args?: string[] } = {}): Promise<Sqld> {
+export async function startSqld(
+  folder: string,
+  options: { port?: number; args?: string[]; env?: Record<string, string> } = {},
+): Promise<Sqld> {
   if (!existsSync(BINARY)) throw new Error("sqld is not available on this platform. Set LIBSQL_URL, or use npm start.");
   const address = `127.0.0.1:${options.port ?? (await freePort())}`;
   // With more connections than this, concurrent writers get SQLITE_BUSY and can hang sqld for good.
@@ -40,7 +44,7 @@ export async function startSqld(folder: string, options: { port?: number; args?:
     "--no-welcome",
   ];
   const child = spawn(resolve(BINARY), [...args, ...(options.args ?? [])], {
-    env: { RUST_LOG: "off" },
+    env: { RUST_LOG: "off", ...options.env },
     stdio: ["ignore", "ignore", "pipe"],
   });
   let complaints = "";
@@ -66,4 +70,21 @@ export async function startSqld(folder: string, options: { port?: number; args?:
   }
   await stop();
   throw new Error(`sqld did not start. ${complaints}`);
+}
+
+/** A sqld for the hosted layer, and the settings that lead to it. The control database is its default namespace. */
+export async function startNamespacedSqld(folder: string): Promise<Sqld & { settings: Record<string, string> }> {
+  const admin = `127.0.0.1:${await freePort()}`;
+  const adminKey = randomUUID();
+  const sqld = await startSqld(folder, {
+    args: ["--enable-namespaces", "--admin-listen-addr", admin, "--max-active-namespaces", "2000"],
+    env: { LIBSQL_ADMIN_AUTH_KEY: adminKey },
+  });
+  const settings = {
+    LIBSQL_URL: sqld.url,
+    LIBSQL_NAMESPACE: "default",
+    SQLD_ADMIN_URL: `http://${admin}`,
+    SQLD_ADMIN_KEY: adminKey,
+  };
+  return { ...sqld, settings };
 }

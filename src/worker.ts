@@ -1,9 +1,12 @@
 // The Cloudflare Worker: bindings in, app out.
+
 import consoleFiles from "covault:console";
 import { createApp } from "./http/app.ts";
 import { errorResponse } from "./http/response.ts";
+import { visitOnWorker, type WorkerContext } from "./http/worker-visit.ts";
 import { remoteConnector } from "./store/remote.ts";
 import { readConfig, readRemoteDatabase, type Settings } from "./vault/config.ts";
+import { egressByFetch } from "./vault/egress.ts";
 import { openVault, systemClock, type VaultInstance } from "./vault/open.ts";
 import { runUpkeep } from "./vault/upkeep.ts";
 
@@ -16,6 +19,7 @@ function instanceFor(env: Settings): VaultInstance {
   const instance = instances.get(env) ?? {
     config: readConfig(env),
     connect: remoteConnector(readRemoteDatabase(env)),
+    egress: egressByFetch,
     clock: systemClock,
   };
   instances.set(env, instance);
@@ -23,9 +27,9 @@ function instanceFor(env: Settings): VaultInstance {
 }
 
 export default {
-  async fetch(request: Request, env: Settings): Promise<Response> {
+  async fetch(request: Request, env: Settings, context: WorkerContext): Promise<Response> {
     try {
-      return await app(request, { instance: instanceFor(env), ip: request.headers.get("CF-Connecting-IP") });
+      return await app(request, { instance: instanceFor(env), ...visitOnWorker(request, context) });
     } catch (error) {
       return errorResponse(error, "start");
     }

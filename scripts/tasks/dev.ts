@@ -3,12 +3,11 @@ import { stop as stopEsbuild } from "esbuild";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "../../src/node/data-folder.ts";
 import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
-import type { ErrorBody, Status } from "../../src/protocol/wire/common.ts";
 import { remoteConnector } from "../../src/store/remote.ts";
 import { readRemoteDatabase, setting } from "../../src/vault/config.ts";
 import { bundleAll, WORKER_BUNDLE } from "../bundle.ts";
 import { freePort, startSqld } from "../sqld.ts";
-import { startWorkerd } from "../workerd.ts";
+import { serveUntil, startWorkerd } from "../workerd.ts";
 
 /** Runs the bundle that would be deployed, in workerd, on a real sqld. */
 export default async function dev(args: string[]): Promise<void> {
@@ -25,14 +24,7 @@ export default async function dev(args: string[]): Promise<void> {
     const rootKey = await rootKeyFor(env, data, remoteConnector(readRemoteDatabase(env)));
     const settings = withLocalDefaults(env, port, rootKey);
     const worker = await startWorkerd(WORKER_BUNDLE, settings, { host, port });
-    try {
-      const status = (await (await worker.dispatchFetch("http://localhost/api/status")).json()) as Status | ErrorBody;
-      if ("error" in status) throw new Error(status.message);
-      console.log(greeting(env, settings, data, status.setup_required));
-      await stop;
-    } finally {
-      await worker.dispose();
-    }
+    await serveUntil(stop, worker, "/api/status", (status) => greeting(env, settings, data, status.setup_required));
   } finally {
     await sqld?.stop();
   }

@@ -107,3 +107,8 @@ export function required(value: string | undefined, option: string): string {
   if (!value) throw new CliError("usage", `${option} is required.`, "See --help.");
   return value;
 }
+
+export function wholeNumber(text: string, what: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new CliError("usage", `${what} must be a whole number.`, "See --help.");
+  return Number(text);
+}

@@ -1,5 +1,6 @@
 import { version } from "../../package.json";
 import { type Command, execute } from "./command.ts";
+import { HOSTED_COMMANDS } from "./commands/hosted.ts";
 import { inject } from "./commands/inject.ts";
 import { login, logout, profileList, profileUse, register } from "./commands/login.ts";
 import { get, list, search, totp, whoami } from "./commands/read.ts";
@@ -13,12 +14,13 @@ const SECTIONS: Record<string, Record<string, Command>> = {
   "Use secrets": { run, inject, list, search, get, totp, mcp },
   Connect: { login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
   Operate: { serve },
+  "Host many vaults": HOSTED_COMMANDS,
 };
 
 const COMMANDS = new Map(Object.values(SECTIONS).flatMap((section) => Object.entries(section)));
 
 function overview(commands: Iterable<[string, Command]>): string {
-  return columns([...commands].map(([name, { summary }]) => [`  ${name.padEnd(18)}`, summary]));
+  return columns([...commands].map(([name, { summary }]) => [`  ${name.padEnd(22)}`, summary]));
 }
 
 export async function main(given: readonly string[]): Promise<void> {
@@ -41,15 +43,15 @@ export async function main(given: readonly string[]): Promise<void> {
       ["usage: covault COMMAND [OPTIONS]", ...sections, "`covault COMMAND --help` says more.", EXIT_HELP].join("\n\n"),
     );
   }
-  const family = [...COMMANDS].filter(([name]) => name.startsWith(`${first} `));
-  if (family.length > 0 && words.slice(1).every((word) => word === "--help" || word === "-h"))
-    return print(overview(family));
+  const under = (start: string) => [...COMMANDS].filter(([name]) => name.startsWith(`${start} `));
+  const family = under(words.filter((word) => word !== "--help" && word !== "-h").join(" "));
+  if (family.length > 0) return print(overview(family));
   // The word is not repeated: it may be a secret that was pasted in the wrong place.
   fail(
     new CliError(
       "usage",
       "There is no such command.",
-      `See \`covault ${family.length > 0 ? `${first} ` : ""}--help\`.`,
+      `See \`covault ${under(first).length > 0 ? `${first} ` : ""}--help\`.`,
     ),
   );
 }

@@ -43,12 +43,12 @@ export class Client extends Connection {
 
   /** Names and field names, never values. `name` matches a whole name. */
   listEntries(filter: { name?: string } = {}): Promise<EntryMeta[]> {
-    return this.#all(withQuery("/api/entries", { view: "meta", ...filter }));
+    return this.all(withQuery("/api/entries", { view: "meta", ...filter }));
   }
 
   /** Names and field names, never values. */
   search(q: string): Promise<EntryMeta[]> {
-    return this.#all(withQuery("/api/search", { view: "meta", q }));
+    return this.all(withQuery("/api/search", { view: "meta", q }));
   }
 
   describeEntry(id: number): Promise<EntryMeta> {
@@ -105,15 +105,15 @@ export class Client extends Connection {
   }
 
   listHistory(id: number): Promise<EntryVersion[]> {
-    return this.#all(`/api/entries/${id}/history`);
+    return this.all(`/api/entries/${id}/history`);
   }
 
   listTrash(): Promise<TrashedEntry[]> {
-    return this.#all("/api/trash");
+    return this.all("/api/trash");
   }
 
   listAgents(): Promise<Agent[]> {
-    return this.#all("/api/agents");
+    return this.all("/api/agents");
   }
 
   getAgent(id: number): Promise<Agent> {
@@ -121,11 +121,11 @@ export class Client extends Connection {
   }
 
   listScopes(): Promise<ScopeUse[]> {
-    return this.#all("/api/scopes");
+    return this.all("/api/scopes");
   }
 
   listKeys(): Promise<HardwareKey[]> {
-    return this.#all("/api/webauthn/credentials");
+    return this.all("/api/webauthn/credentials");
   }
 
   /** One page, newest first. */
@@ -175,12 +175,6 @@ export class Client extends Connection {
     return (await this.send<Result>({ method, path, body, headers })).body;
   }
 
-  /** One page of any list. `next` is the path of the one after it. */
-  async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
-    const { body, next } = await this.send<Item[]>({ method: "GET", path });
-    return { items: body, next };
-  }
-
   /** One item of a list that is in id order. */
   async listed<Item extends { id: number }>(path: string, id: number): Promise<Item | undefined> {
     const { items } = await this.page<Item>(withQuery(path, { after: id - 1, limit: 1 }));
@@ -193,15 +187,5 @@ export class Client extends Connection {
 
   async #post<Body>(path: string, body: object, repeatable = false): Promise<Body> {
     return (await this.send<Body>({ method: "POST", path, body: JSON.stringify(body), repeatable })).body;
-  }
-
-  async #all<Item>(first: string): Promise<Item[]> {
-    const items: Item[] = [];
-    for (let path: string | undefined = first; path !== undefined; ) {
-      const page: { items: Item[]; next: string | undefined } = await this.page(path);
-      items.push(...page.items);
-      path = page.next;
-    }
-    return items;
   }
 }

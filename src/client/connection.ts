@@ -115,6 +115,26 @@ export class Connection {
     }
   }
 
+  /** One page of any list. `next` is the path of the one after it. */
+  async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
+    const { body, next } = await this.send<Item[]>({ method: "GET", path });
+    return { items: body, next };
+  }
+
+  async *pages<Item>(first: string): AsyncGenerator<Item[]> {
+    for (let path: string | undefined = first; path !== undefined; ) {
+      const page: { items: Item[]; next: string | undefined } = await this.page(path);
+      yield page.items;
+      path = page.next;
+    }
+  }
+
+  async all<Item>(first: string): Promise<Item[]> {
+    const all: Item[] = [];
+    for await (const items of this.pages<Item>(first)) all.push(...items);
+    return all;
+  }
+
   async #exchange({ method, path, body, headers: extra }: Call): Promise<Incoming | ApiError> {
     const { token, transport = fetchTransport, timeoutMs = DEFAULT_TIMEOUT_MS } = this.#options;
     const headers = { ...extra };

@@ -16,7 +16,11 @@ export const TOKEN_PREFIX = {
 export type TokenKind = keyof typeof TOKEN_PREFIX;
 
 export function newToken(kind: TokenKind): string {
-  return TOKEN_PREFIX[kind] + encodeTokenBytes(randomBytes(TOKEN_BYTES));
+  return newSecret(TOKEN_PREFIX[kind]);
+}
+
+export function newSecret(prefix: string): string {
+  return prefix + encodeTokenBytes(randomBytes(TOKEN_BYTES));
 }
 
 /** base-x writes a digit for each leading zero byte, which could pass the fixed width, so those go first. */

@@ -1,8 +1,9 @@
 import { Hono } from "hono";
 import { VaultError } from "../protocol/errors.ts";
-import { openVault, type VaultInstance } from "../vault/open.ts";
+import { openVault, type Vault, type VaultInstance } from "../vault/open.ts";
+import { followUp } from "../vault/upkeep.ts";
 import { type ConsoleFiles, consoleResponse } from "./console.ts";
-import { errorResponse } from "./response.ts";
+import { errorResponse, logFault } from "./response.ts";
 import { ROUTES } from "./routes/table.ts";
 import { serve } from "./wrapper.ts";
 
@@ -11,6 +12,8 @@ export interface Visit {
   instance: VaultInstance;
   /** The caller's address, from a source that the caller cannot forge. */
   ip: string | null;
+  /** Keeps the host alive for work that goes on after the answer. */
+  defer(work: Promise<unknown>): void;
 }
 
 export type App = (request: Request, visit: Visit) => Response | Promise<Response>;
@@ -20,12 +23,16 @@ export function createApp(consoleFiles: ConsoleFiles): App {
   const app = new Hono<{ Bindings: Visit }>();
   for (const route of ROUTES) {
     app.on(route.method, route.path, async (c) => {
+      let vault: Vault | undefined;
       try {
         const self = async (request: Request): Promise<Response> => app.fetch(request, c.env);
-        const vault = await openVault(c.env.instance, c.env.ip);
+        vault = await openVault(c.env.instance, c.env.ip);
         return await serve(vault, { route, request: c.req.raw, params: c.req.param(), self });
       } catch (error) {
         return errorResponse(error, route.action);
+      } finally {
+        if (vault?.dueAt !== undefined)
+          c.env.defer(followUp(vault, vault.dueAt).catch((error) => logFault(error, "upkeep")));
       }
     });
   }

@@ -46,3 +46,12 @@ export function logFault(thrown: unknown, action: string): string {
   console.error(JSON.stringify({ trace_id, action, fault, frames }));
   return trace_id;
 }
+
+/** Relative, so that it holds behind any proxy and trusts no Host header. */
+export function nextLink(url: URL, cursor: string, next: number | string | undefined): Record<string, string> {
+  if (next === undefined) return {};
+  const query = new URLSearchParams(url.search);
+  query.delete("offset");
+  query.set(cursor, String(next));
+  return { Link: `<${url.pathname}?${query}>; rel="next"` };
+}

@@ -12,7 +12,7 @@ import { Signed } from "../vault/keys/tap.ts";
 import type { Vault } from "../vault/open.ts";
 import type { Page } from "../vault/page.ts";
 import { bearerToken, queryOf, readBody } from "./request.ts";
-import { jsonResponse, withApiHeaders } from "./response.ts";
+import { jsonResponse, nextLink, withApiHeaders } from "./response.ts";
 import type { Call, Input } from "./route.ts";
 
 export async function serve(
@@ -28,7 +28,7 @@ export async function serve(
   if (route.methods) return withApiHeaders(result as Response);
   if (!route.cursor) return jsonResponse(route.status ?? 200, result);
   const { items, next } = result as Page<unknown>;
-  return jsonResponse(200, items, next === undefined ? {} : { Link: nextLink(call.url, route.cursor, next) });
+  return jsonResponse(200, items, nextLink(call.url, route.cursor, next));
 }
 
 async function gated(vault: Vault, call: Call): Promise<unknown> {
@@ -91,12 +91,4 @@ async function inputOf({ route, request, url, params, body }: Call): Promise<Inp
 
 function entryIdOf({ route, params }: Call): number | null {
   return route.action.startsWith("entry.") && /^\d{1,15}$/.test(params.id ?? "") ? Number(params.id) : null;
-}
-
-/** Relative, so that it holds behind any proxy and trusts no Host header. */
-function nextLink(url: URL, cursor: string, next: number | string): string {
-  const query = new URLSearchParams(url.search);
-  query.delete("offset");
-  query.set(cursor, String(next));
-  return `<${url.pathname}?${query}>; rel="next"`;
 }

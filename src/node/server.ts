@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import { createApp } from "../http/app.ts";
 import type { ConsoleFiles } from "../http/console.ts";
@@ -12,6 +13,7 @@ import { openVault, type VaultInstance, vaultStatus } from "../vault/open.ts";
 import { runUpkeep } from "../vault/upkeep.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
 import { openDatabase } from "./database.ts";
+import { nodeEgress } from "./egress.ts";
 import type { HostOptions } from "./options.ts";
 
 /** Nobody is waiting on a request yet, and upgrading a large vault takes a while. */
@@ -36,12 +38,17 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
   prepareFolder(host.data);
   const database = openDatabase(host.env, host.data);
   const app = createApp(host.consoleFiles);
+  const unfinished = new Set<Promise<unknown>>();
+  const defer = (work: Promise<unknown>): void => {
+    unfinished.add(work);
+    work.finally(() => unfinished.delete(work));
+  };
   let ready: VaultInstance | undefined;
   const server = createServer(
     getRequestListener(
       (request, { incoming }) =>
         ready
-          ? app(request, { instance: ready, ip: incoming.socket.remoteAddress?.replace(/^::ffff:/, "") ?? null })
+          ? app(request, { instance: ready, ip: incoming.socket.remoteAddress?.replace(/^::ffff:/, "") ?? null, defer })
           : errorResponse(new VaultError("service_unavailable", "The vault is starting. Try again shortly."), "start"),
       {
         overrideGlobalObjects: false,
@@ -54,13 +61,19 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
   const stop = async (): Promise<void> => {
     clearInterval(timer);
     await close(server);
+    await Promise.race([Promise.all(unfinished), sleep(SHUTDOWN_GRACE_MS, undefined, { ref: false })]);
     database.close();
   };
 
   try {
     const port = await listen(server, host);
     const settings = withLocalDefaults(host.env, port, await rootKeyFor(host.env, host.data, database.connect));
-    const instance = { config: readConfig(settings), connect: database.connect, clock: host.clock };
+    const instance = {
+      config: readConfig(settings),
+      connect: database.connect,
+      egress: nodeEgress(),
+      clock: host.clock,
+    };
     const { setup_required } = await vaultStatus(await openVault(instance, null, STARTUP_PATIENCE_MS));
 
     const upkeep = (): Promise<unknown> =>

@@ -51,3 +51,13 @@ export function networkOf(text: string | null): string {
   const address = parseAddress(text ?? "") ?? 0n;
   return (isIpv4(address) ? address : (address >> 64n) << 64n).toString(16);
 }
+
+/** Loopback, private, link-local, shared, documentation, multicast and reserved blocks, and tunnels that could lead to them. */
+const NOT_PUBLIC =
+  `0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/16 172.16.0.0/12 192.0.0.0/24 192.0.2.0/24
+  192.88.99.0/24 192.168.0.0/16 198.18.0.0/15 198.51.100.0/24 203.0.113.0/24 224.0.0.0/3
+  2001::/23 2001:db8::/32 2002::/16 3fff::/20`.split(/\s+/);
+
+export function isPublicAddress(text: string): boolean {
+  return inRanges(text, ["0.0.0.0/0", "2000::/3"]) && !inRanges(text, NOT_PUBLIC);
+}

@@ -38,3 +38,9 @@ export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
     query(orm.delete(agents).where(eq(agents.id, id))),
   ];
 }
+
+export const selectHeadcount = query(
+  sql<
+    Record<"agents" | "keys", number>
+  >`select (select count(*) from agents) as agents, (select count(*) from webauthn_credentials) as keys`,
+);

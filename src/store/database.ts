@@ -54,6 +54,7 @@ export class Database {
       try {
         return await this.#withinPatience((signal) => this.#connect(signal).batch(statements, mode));
       } catch (error) {
+        if (error instanceof VaultError) throw error;
         // A write whose reply was lost may have committed, so only BUSY, which rolled back, repeats it.
         const dropped = mode === "read" && attempt === 0 && !(error instanceof LibsqlError) && this.#patienceMs > 0;
         if (!dropped && !isBusy(error)) throw translate(error, mode);

@@ -4,14 +4,19 @@ import type { Connector } from "./database.ts";
 export interface RemoteDatabase {
   url: string;
   authToken: string | undefined;
+  /** One of the databases of a sqld that has namespaces. */
+  namespace?: string;
 }
 
 /** Turso or sqld, over HTTP. Each trip has its own client: one shared between Worker requests hangs for good. */
-export function remoteConnector({ url, authToken }: RemoteDatabase): Connector {
+export function remoteConnector({ url, authToken, namespace }: RemoteDatabase): Connector {
   return (signal) =>
     createClient({
       url: url.replace(/^libsql:/, "https:"),
       authToken,
-      fetch: (request: Request) => fetch(request, { signal, redirect: "manual" }),
+      fetch(request: Request) {
+        if (namespace) request.headers.set("x-namespace-bin", btoa(namespace).replaceAll("=", ""));
+        return fetch(request, { signal, redirect: "manual" });
+      },
     });
 }

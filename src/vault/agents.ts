@@ -117,6 +117,7 @@ export async function addAgent(draft: Draft, agent: Omit<AgentFacts, "token_hash
   const token = newToken("agent");
   const row = await agentRow(draft.keys, { ...agent, token_hash: await sha256Hex(token), created_at: draft.now });
   draft.write(...insertAgents([row]));
+  draft.adds.add("agents");
   draft.log({ action: "agent.create", target: `agent:${row.id}`, facts: { ...rightsOf(row) } });
   return { row, token };
 }

@@ -1,14 +1,16 @@
 // A change is one atomic batch that appends record `head + 1` to the change log. Two changes that read
 // the same head collide on that key; the loser rolls back whole, and is decided again.
+
 import { seal } from "../crypto/seal.ts";
 import { sha256Hex } from "../protocol/bytes.ts";
+import { selectHeadcount } from "../store/agents.ts";
 import { insertAuditRows } from "../store/audit.ts";
 import { Collision, type Rows } from "../store/database.ts";
 import type { Query } from "../store/query.ts";
 import type { StateRow } from "../store/schema.ts";
 import { insertChange, saveState, selectState } from "../store/vault-state.ts";
 import type { Signed, TapEvidence } from "./keys/tap.ts";
-import type { Vault } from "./open.ts";
+import type { Counted, Vault } from "./open.ts";
 import { confirmState, tampered } from "./state.ts";
 
 const RECORD_FORMAT = 1;
@@ -39,6 +41,10 @@ export class Draft {
   readonly state: StateRow;
   /** The agent in whose name the change is made. */
   actor: number | null = null;
+  /** What the change adds one of, and the host may cap. */
+  readonly adds = new Set<Counted>();
+  /** When the work that the change leaves for later falls due. */
+  dueAt: number | undefined;
   readonly #ip: string | null;
   readonly #writes: Query[] = [];
   readonly #events: ChangeEvent[] = [];
@@ -141,8 +147,10 @@ async function append<Queries extends readonly Query[], Result>(
     const draft = new Draft(vault, state, vault.now());
     const result = await decide(draft, ...rows);
     const batch = await draft.toBatch(authority);
+    await admitGrowth(vault, draft);
     try {
       if (batch.length > 0) await vault.db.write(batch);
+      if (draft.dueAt !== undefined) vault.dueAt = Math.min(draft.dueAt, vault.dueAt ?? Infinity);
       return result;
     } catch (error) {
       if (!(error instanceof Collision)) throw error;
@@ -150,4 +158,11 @@ async function append<Queries extends readonly Query[], Result>(
       await vault.db.backOff(attempt);
     }
   }
+}
+
+/** The count is as good as the head that was read before it: a rival that raises one moves the other. */
+async function admitGrowth({ admit, db }: Vault, draft: Draft): Promise<void> {
+  if (!admit || draft.adds.size === 0) return;
+  const [[counts]] = await db.read(selectHeadcount);
+  for (const what of draft.adds) await admit(what, counts?.[what] ?? 0);
 }

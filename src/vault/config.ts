@@ -12,6 +12,8 @@ export interface VaultConfig {
   origin: string;
   rpId: string;
   sandbox: boolean;
+  /** Whether the broker and webhooks may call loopback and private addresses. */
+  allowPrivate: boolean;
 }
 
 const MIN_SETUP_CODE_CHARS = 8;
@@ -34,6 +36,7 @@ export function readConfig(settings: Settings): VaultConfig {
     origin: origin.origin,
     rpId: origin.hostname,
     sandbox: readFlag(settings, "COVAULT_SANDBOX"),
+    allowPrivate: readFlag(settings, "COVAULT_ALLOW_PRIVATE"),
   };
 }
 
@@ -79,7 +82,11 @@ export function readRemoteDatabase(settings: Settings): RemoteDatabase {
   if (url.username || url.password || url.search || url.hash) {
     throw badSetting("LIBSQL_URL", "must hold no credentials or query. The token goes in LIBSQL_AUTH_TOKEN.");
   }
-  return { url: url.href, authToken: setting(settings, "LIBSQL_AUTH_TOKEN") };
+  return {
+    url: url.href,
+    authToken: setting(settings, "LIBSQL_AUTH_TOKEN"),
+    namespace: setting(settings, "LIBSQL_NAMESPACE"),
+  };
 }
 
 export function readFlag(settings: Settings, name: string): boolean {

@@ -6,12 +6,24 @@ import { Collision, type Connector, Database, MissingTable } from "../store/data
 import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../store/migrations.ts";
 import { selectState, selectVaultKey } from "../store/vault-state.ts";
 import { badSetting, type VaultConfig } from "./config.ts";
+import type { Egress } from "./egress.ts";
 import { initialise } from "./initialise.ts";
 import { confirmState } from "./state.ts";
 
-/** What a host keeps of a vault between requests. It holds no connection, token or grant. */
-export interface VaultInstance {
+export type Counted = "agents" | "keys";
+
+/** What a host gives a vault. */
+interface Hosting {
   readonly config: VaultConfig;
+  readonly egress: Egress;
+  /** Asked before a change adds one more to `count`, once all else has passed. It refuses by throwing. */
+  readonly admit?: (what: Counted, count: number) => Promise<void>;
+  /** Tells a host that does not run upkeep at fixed times when it is next needed. */
+  readonly wake?: (at: number) => Promise<void>;
+}
+
+/** What a host keeps of a vault between requests. It holds no connection, token or grant. */
+export interface VaultInstance extends Hosting {
   readonly connect: Connector;
   /** Unix seconds. */
   readonly clock: () => number;
@@ -20,13 +32,14 @@ export interface VaultInstance {
 }
 
 /** An open vault, for the length of one request. */
-export interface Vault {
-  readonly config: VaultConfig;
+export interface Vault extends Hosting {
   readonly db: Database;
   readonly keys: Keyring;
   readonly now: () => number;
   /** The caller's address, as the host knows it. */
   readonly ip: string | null;
+  /** Set by a change that leaves work for later: when upkeep should next run. */
+  dueAt?: number;
 }
 
 export function systemClock(): number {
@@ -36,7 +49,8 @@ export function systemClock(): number {
 export async function openVault(instance: VaultInstance, ip: string | null, patienceMs?: number): Promise<Vault> {
   const db = new Database(instance.connect, patienceMs);
   instance.keys ??= await loadKeys(db, instance);
-  return { config: instance.config, db, keys: instance.keys, now: instance.clock, ip };
+  const { config, egress, admit, wake, keys, clock } = instance;
+  return { config, egress, admit, wake, db, keys, now: clock, ip };
 }
 
 /** Migrate, create the key, open: each step may also be lost once to another instance. */

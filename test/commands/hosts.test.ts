@@ -63,3 +63,12 @@ describe("covault serve", () => {
     expect((await serve(["--data", data]).done).stderr).toContain("the database holds a vault. Supply its key");
   });
 });
+
+test("npm run hosted makes an operator key, serves with it, and stops whole", async () => {
+  const hosted = npm("hosted", ["--port", "0", "--data", scratchFolder()]);
+  const [, url, token] = await hosted.printed(/running at (\S+)[\s\S]*COVAULT_OPERATOR_KEY=(\S+)/);
+  expect(ok(await new Api(url).get("/manage/accounts", { token }))).toEqual([]);
+  hosted.child.kill("SIGTERM");
+  await hosted.done;
+  await expect.poll(() => groupIsAlive(hosted.child.pid), { timeout: 15_000 }).toBe(false);
+});

@@ -1,6 +1,6 @@
 // The two hosts behind one shape, so that one suite runs on both.
 import { randomBytes } from "node:crypto";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createClient } from "@libsql/client";
@@ -99,7 +99,7 @@ const WORKER_WITH_CLOCK = `
     async scheduled(event, env, context) { await setClock(env); return worker.scheduled(event, env, context); },
   };`;
 
-async function startOnWorkerd(database, env, clock) {
+export async function startOnWorkerd(database, env, clock, bundle = WORKER_BUNDLE) {
   const port = await freePort();
   const url = `http://localhost:${port}`;
   const worker = new Miniflare({
@@ -107,7 +107,7 @@ async function startOnWorkerd(database, env, clock) {
     port,
     modules: [
       { type: "ESModule", path: "dist/with-clock.js", contents: WORKER_WITH_CLOCK },
-      { type: "ESModule", path: WORKER_BUNDLE },
+      { type: "ESModule", path: WORKER_BUNDLE, contents: readFileSync(bundle, "utf8") },
     ],
     bindings: { COVAULT_ORIGIN: url, ...env },
     serviceBindings: { CLOCK: () => new Response(String(clock.now)) },

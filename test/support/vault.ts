@@ -36,8 +36,12 @@ export class Api {
     this.url = url;
   }
 
+  fetch(url, init) {
+    return fetch(url, { ...init, redirect: "manual" });
+  }
+
   async call(method, path, { token, body, headers = {} } = {}) {
-    const response = await fetch(this.url + path, {
+    const response = await this.fetch(this.url + path, {
       method,
       body: encodeBody(body),
       headers: { ...(token && { Authorization: `Bearer ${token}` }), ...headers },

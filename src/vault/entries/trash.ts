@@ -29,6 +29,7 @@ export function trashEntry(signed: Signed, id: number): Promise<void> {
     draft.write(
       ...updateEntries([await reviseRow(draft, await confirmRow(draft, id, row), { deleted_at: draft.now })]),
     );
+    draft.dueAt = draft.now + LIFETIMES.trash;
     draft.log({ action: "entry.delete", entry_id: id });
   });
 }

@@ -80,6 +80,9 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
       last_used_at: null,
     });
     draft.write(insertKey(key));
+    // No cap may keep an owner out of their own vault.
+    if (grant.kind === "invite") draft.adds.add("keys");
+    else draft.adds.clear();
     const code_hash = grant.kind === "invite" ? grant.invite.code_hash : undefined;
     const { origin } = vault.config;
     const facts = { via: grant.kind, code_hash, agent_id: owner.id, public_key: key.public_key, origin };

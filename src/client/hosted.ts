@@ -1,0 +1,43 @@
+import type { Account, AccountDetail, AccountUpdate } from "../protocol/wire/hosted.ts";
+import { Connection } from "./connection.ts";
+
+/** The hosted layer's management API. Its token is the operator key, or an account's token. */
+export class HostedClient extends Connection {
+  createAccount(name: string, tier: string): Promise<Account & { token: string }> {
+    return this.#call("POST", "", { name, tier });
+  }
+
+  listAccounts(): Promise<Account[]> {
+    return this.all("/manage/accounts");
+  }
+
+  async getAccount(id: number): Promise<AccountDetail> {
+    let { body: account, next } = await this.send<AccountDetail>({ method: "GET", path: `/manage/accounts/${id}` });
+    while (next) {
+      const page = await this.send<AccountDetail>({ method: "GET", path: next });
+      account.vaults.push(...page.body.vaults);
+      next = page.next;
+    }
+    return account;
+  }
+
+  updateAccount(id: number, update: AccountUpdate): Promise<AccountDetail> {
+    return this.#call("PUT", `/${id}`, update);
+  }
+
+  createVault(id: number, slug: string): Promise<{ url: string; setup_code: string }> {
+    return this.#call("POST", `/${id}/vaults`, { slug });
+  }
+
+  closeVault(id: number, slug: string): Promise<void> {
+    return this.#call("DELETE", `/${id}/vaults/${encodeURIComponent(slug)}`);
+  }
+
+  restoreVault(id: number, slug: string): Promise<{ url: string }> {
+    return this.#call("POST", `/${id}/vaults/${encodeURIComponent(slug)}/restore`);
+  }
+
+  async #call<Body>(method: string, path: string, body?: object): Promise<Body> {
+    return (await this.send<Body>({ method, path: `/manage/accounts${path}`, body: JSON.stringify(body) })).body;
+  }
+}

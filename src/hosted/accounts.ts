@@ -1,0 +1,101 @@
+import { newSecret } from "../crypto/tokens.ts";
+import { sha256Hex } from "../protocol/bytes.ts";
+import { VaultError } from "../protocol/errors.ts";
+import type { PageQuery } from "../protocol/wire/common.ts";
+import type { Account, AccountUpdate, Caps } from "../protocol/wire/hosted.ts";
+import { badSetting } from "../vault/config.ts";
+import { cutPage, mapPage, type Page } from "../vault/page.ts";
+import { type AccountRow, type Control, openAccount, raiseRevision, sealAccount, sql } from "./control.ts";
+
+const NOUNS = { agents: "agents in a vault", keys: "hardware keys in a vault", vaults: "vaults" };
+
+type CountedRow = AccountRow & { vaults: number };
+
+const SELECT = `select *, (select count(*) from vaults where account_id = accounts.id and state = 'open') as vaults from accounts`;
+
+async function present(control: Control, row: CountedRow): Promise<Account> {
+  const facts = await openAccount(control, row);
+  const caps = control.config.tiers.get(facts.tier);
+  if (!caps) throw badSetting("COVAULT_TIERS", `lacks the tier of account ${row.id}.`);
+  return { id: row.id, ...facts, caps, usage: { vaults: row.vaults } };
+}
+
+async function rowsWhere(control: Control, rest: string, ...args: unknown[]): Promise<CountedRow[]> {
+  const [rows] = await control.db.read({ sql: `${SELECT} where ${rest}`, args });
+  return rows as CountedRow[];
+}
+
+async function accountRow(control: Control, id: number): Promise<CountedRow> {
+  const [row] = await rowsWhere(control, "id = ?", id);
+  if (!row) throw new VaultError("not_found", `There is no account ${id}.`);
+  return row;
+}
+
+export async function getAccount(control: Control, id: number): Promise<Account> {
+  return present(control, await accountRow(control, id));
+}
+
+export async function accountOfToken(control: Control, token: string): Promise<Account | undefined> {
+  const [row] = await rowsWhere(control, "token_hash = ?", await sha256Hex(token));
+  return row && present(control, row);
+}
+
+export async function listAccounts(control: Control, { after, limit, offset }: PageQuery): Promise<Page<Account>> {
+  const rows = await rowsWhere(control, "id > ? order by id limit ? offset ?", after, limit + 1, offset);
+  return mapPage(
+    cutPage(rows, limit, ({ id }) => id),
+    (row) => present(control, row),
+  );
+}
+
+function requireTier({ config }: Control, tier: string): void {
+  if (!config.tiers.has(tier))
+    throw new VaultError("bad_request", `tier: must be one of ${[...config.tiers.keys()].join(", ")}.`);
+}
+
+export async function createAccount(
+  control: Control,
+  { name, tier }: { name: string; tier: string },
+): Promise<Account & { token: string }> {
+  requireTier(control, tier);
+  const token = newSecret("cvt_acc_");
+  const token_hash = await sha256Hex(token);
+  for (let attempt = 0; ; attempt++) {
+    const [[last]] = await control.db.read(sql<{ id: number | null }>`select max(id) as id from accounts`);
+    const id = (last?.id ?? 0) + 1;
+    const facts = await sealAccount(
+      control,
+      { id, token_hash },
+      { name, tier, suspended: false, created_at: control.now() },
+    );
+    const [made] = await control.db.write([
+      sql`insert or ignore into accounts values (${id}, ${token_hash}, ${facts})`,
+    ]);
+    if (made) return { ...(await present(control, { id, token_hash, facts, vaults: 0 })), token };
+    await control.db.backOff(attempt);
+  }
+}
+
+export async function changeAccount(control: Control, id: number, update: AccountUpdate): Promise<void> {
+  if (update.tier !== undefined) requireTier(control, update.tier);
+  for (let attempt = 0; ; attempt++) {
+    const row = await accountRow(control, id);
+    const before = await openAccount(control, row);
+    const { name = before.name, tier = before.tier, suspended = before.suspended } = update;
+    const facts = await sealAccount(control, row, { ...before, name, tier, suspended });
+    const swap = sql`update accounts set facts = ${facts} where id = ${id} and facts = ${row.facts}`;
+    if ((await control.db.write([swap, raiseRevision]))[0]) return;
+    await control.db.backOff(attempt);
+  }
+}
+
+export function suspension(): VaultError {
+  return new VaultError("forbidden", "This account is suspended. Ask the operator.", { reason: "suspended" });
+}
+
+export function capReached(control: Control, account: Account, resource: keyof Caps, count: number): VaultError {
+  const cap = account.caps[resource];
+  const message = `The ${account.tier} tier caps ${NOUNS[resource]} at ${cap}, and the count is ${count}. Delete one, or upgrade.`;
+  const extra = { resource, cap, count, tier: account.tier, upgrade_url: control.config.upgradeUrl };
+  return new VaultError("tier_cap", message, { extra });
+}

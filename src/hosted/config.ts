@@ -1,0 +1,88 @@
+import * as z from "zod";
+import type { Bytes } from "../protocol/bytes.ts";
+import { Caps } from "../protocol/wire/hosted.ts";
+import type { RemoteDatabase } from "../store/remote.ts";
+import { badSetting, readKey, readOrigin, readRemoteDatabase, type Settings, setting } from "../vault/config.ts";
+import { type Provider, sqldProvider, tursoProvider } from "./providers.ts";
+
+const TIERS: Record<string, Caps> = {
+  personal: { agents: 5, keys: 2, vaults: 1 },
+  family: { agents: 15, keys: 6, vaults: 1 },
+  pro: { agents: 50, keys: null, vaults: 5 },
+  msp: { agents: null, keys: null, vaults: null },
+};
+
+const MIN_OPERATOR_KEY_CHARS = 16;
+
+export interface HostedConfig {
+  origin: URL;
+  operatorKey: string;
+  /** Wraps every vault's root key. */
+  hostedKey: Bytes;
+  control: RemoteDatabase;
+  provider: Provider;
+  tiers: ReadonlyMap<string, Caps>;
+  upgradeUrl: string;
+}
+
+function required(settings: Settings, name: string): string {
+  const value = setting(settings, name);
+  if (value === undefined) throw badSetting(name, "is not set. See docs/hosted.md.");
+  return value;
+}
+
+export function readHostedConfig(settings: Settings): HostedConfig {
+  const origin = readOrigin(settings);
+  const operatorKey = required(settings, "COVAULT_OPERATOR_KEY");
+  if (operatorKey.length < MIN_OPERATOR_KEY_CHARS) {
+    throw badSetting("COVAULT_OPERATOR_KEY", `must be at least ${MIN_OPERATOR_KEY_CHARS} characters.`);
+  }
+  if (operatorKey === setting(settings, "COVAULT_HOSTED_KEY")) {
+    throw badSetting(
+      "COVAULT_HOSTED_KEY",
+      "must differ from COVAULT_OPERATOR_KEY: an operator must not hold what opens the vaults.",
+    );
+  }
+  const upgradeUrl = setting(settings, "COVAULT_UPGRADE_URL") ?? `${origin.origin}/upgrade`;
+  if (!URL.canParse(upgradeUrl)) throw badSetting("COVAULT_UPGRADE_URL", "must be a URL.");
+  const control = readRemoteDatabase(settings);
+  const hostedKey = readKey(settings, "COVAULT_HOSTED_KEY");
+  return {
+    origin,
+    operatorKey,
+    hostedKey,
+    control,
+    provider: readProvider(settings, control),
+    tiers: readTiers(settings),
+    upgradeUrl,
+  };
+}
+
+function readProvider(settings: Settings, control: RemoteDatabase): Provider {
+  const adminUrl = setting(settings, "SQLD_ADMIN_URL");
+  if (adminUrl) return sqldProvider(adminUrl, setting(settings, "SQLD_ADMIN_KEY"), control);
+  return tursoProvider({
+    api: setting(settings, "TURSO_API_URL") ?? "https://api.turso.tech",
+    organization: required(settings, "TURSO_ORGANIZATION"),
+    token: required(settings, "TURSO_API_TOKEN"),
+    group: setting(settings, "TURSO_GROUP") ?? "default",
+  });
+}
+
+/** An override changes the caps that it names. A new tier names all three. */
+function readTiers(settings: Settings): Map<string, Caps> {
+  const tiers = new Map(Object.entries(TIERS));
+  try {
+    const overrides = z
+      .record(z.string(), Caps.partial())
+      .parse(JSON.parse(setting(settings, "COVAULT_TIERS") ?? "{}"));
+    for (const [name, caps] of Object.entries(overrides)) tiers.set(name, Caps.parse({ ...tiers.get(name), ...caps }));
+  } catch {
+    throw badSetting("COVAULT_TIERS", 'must be JSON such as {"team": {"agents": 20, "keys": null, "vaults": 2}}.');
+  }
+  return tiers;
+}
+
+export function vaultOriginOf({ origin }: HostedConfig, slug: string): URL {
+  return new URL(`${origin.protocol}//${slug}.${origin.host}`);
+}

@@ -1,0 +1,31 @@
+// The hosted layer's Worker: bindings in, many vaults out.
+import consoleFiles from "covault:console";
+import { errorResponse } from "../http/response.ts";
+import { visitOnWorker, type WorkerContext } from "../http/worker-visit.ts";
+import type { Settings } from "../vault/config.ts";
+import { systemClock } from "../vault/open.ts";
+import { createHostedApp } from "./app.ts";
+import { readHostedConfig } from "./config.ts";
+import { runScheduled } from "./scheduled.ts";
+import { Tenants } from "./tenants.ts";
+
+const app = createHostedApp(consoleFiles);
+const byEnv = new WeakMap<Settings, Tenants>();
+
+function tenantsFor(env: Settings): Tenants {
+  const tenants = byEnv.get(env) ?? new Tenants(readHostedConfig(env), systemClock);
+  byEnv.set(env, tenants);
+  return tenants;
+}
+
+export default {
+  async fetch(request: Request, env: Settings, context: WorkerContext): Promise<Response> {
+    try {
+      return await app(request, tenantsFor(env), visitOnWorker(request, context));
+    } catch (error) {
+      return errorResponse(error, "hosted");
+    }
+  },
+
+  scheduled: (_event: unknown, env: Settings): Promise<void> => runScheduled(tenantsFor(env)),
+};

@@ -1,0 +1,189 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { readHostedConfig } from "../../src/hosted/config.ts";
+import { MANAGE_ROUTES } from "../../src/hosted/manage.ts";
+import { Tenants } from "../../src/hosted/tenants.ts";
+import { cliFor } from "../support/cli.ts";
+import { Hosted, TenantApi } from "../support/hosted.ts";
+import { newRecovery, ok, refusal } from "../support/vault.ts";
+
+const hosted = new Hosted();
+const DAY = 86_400;
+beforeAll(() =>
+  hosted
+    .start(() => ({ COVAULT_TIERS: '{"family": {"agents": 2}}', COVAULT_ALLOW_PRIVATE: "1", COVAULT_SANDBOX: "1" }))
+    .then(() => {}),
+);
+afterAll(() => hosted.stop());
+
+const databases = () => readdirSync(join(hosted.folder, "dbs"));
+const tripsOf = async (work) => {
+  const before = hosted.proxy.trips;
+  await work();
+  return hosted.proxy.trips - before;
+};
+
+test("a token, key or challenge of one vault is worthless in another", async () => {
+  const account = await hosted.addAccount("pro");
+  const [a, b] = [await hosted.addVault(account, "a"), await hosted.addVault(account, "b")];
+  await a.addEntry("Only in a");
+  expect(ok(await b.get("/api/entries"))).toEqual([]);
+  expect(ok(await b.get("/api/status")).sandbox).toBe(false);
+  for (const stranger of [a.owner, account, hosted.operator])
+    expect((await b.get("/api/whoami", stranger)).status).toBe(401);
+  expect(refusal(await b.signed("POST", "/api/agents", { name: "X" }, { ...b.owner, key: a.owner.key }))).toBe(
+    "403 unknown_key",
+  );
+  const headers = await a.tap(a.owner);
+  expect(refusal(await b.call("POST", "/api/webauthn/invites", { token: b.owner.token, headers }))).toBe(
+    "403 bad_challenge",
+  );
+  expect(refusal(await b.call("POST", "/api/session", { body: await a.signInBody() }))).toBe("403 bad_challenge");
+  expect((await new TenantApi(a.url.replace("a.", "nobody.")).call("GET", "/api/status")).status).toBe(404);
+
+  await a.get("/api/entries/1");
+  expect(await tripsOf(() => a.get("/api/entries/1"))).toBe(1);
+});
+
+test("each management route admits only whom it should", async () => {
+  const [own, other] = [await hosted.addAccount("pro"), await hosted.addAccount("pro")];
+  const ownMay = [
+    "GET /manage/accounts/:id",
+    "POST /manage/accounts/:id/vaults",
+    "DELETE /manage/accounts/:id/vaults/:slug",
+    "POST /manage/accounts/:id/vaults/:slug/restore",
+  ];
+  for (const name of Object.keys(MANAGE_ROUTES).filter((name) => name.includes("/accounts"))) {
+    const [method, path] = name.replace(":id", own.id).split(" ");
+    const statusFor = async ({ token }) => (await hosted.call(method, path, { token })).status;
+    expect([await statusFor({}), await statusFor(other), (await statusFor(own)) !== 403], name).toEqual([
+      401,
+      403,
+      ownMay.includes(name),
+    ]);
+  }
+  for (const slug of ["www", "UPPER", "a.b", "-a", "xn--a", "", "a".repeat(41)]) {
+    expect((await hosted.manage("POST", `/${own.id}/vaults`, { slug })).status, slug).toBe(400);
+  }
+  expect((await hosted.manage("POST", "", { name: "X", tier: "constructor" })).status).toBe(400);
+});
+
+test("thirty racing creates at a cap of 5 leave 5, and a change of tier holds from the next", async () => {
+  const account = await hosted.addAccount("personal");
+  const vault = await hosted.addVault(account, "racing");
+  const replies = await Promise.all(
+    Array.from({ length: 30 }, (_, i) => vault.signed("POST", "/api/agents", { name: `Agent ${i}` })),
+  );
+  expect(replies.map(({ status }) => status).toSorted()).toEqual([...Array(4).fill(201), ...Array(26).fill(402)]);
+  const { body } = replies.find(({ status }) => status === 402);
+  expect(body).toMatchObject({ error: "tier_cap", cap: 5, count: 5 });
+  expect(await (await fetch(body.upgrade_url)).text()).toContain("family: agents 2, keys 6");
+  expect((await vault.signed("POST", "/api/agents", { name: "" })).status).toBe(400);
+
+  const { key } = ok(await vault.signed("POST", "/api/registration-keys", { name: "One-shot" }));
+  const register = (key) =>
+    vault.call("POST", "/api/agents/register", { headers: { "X-API-Key": key }, body: { name: "Late" } });
+  expect([(await register("wrong")).status, (await register(key)).status]).toEqual([401, 402]);
+  ok(await hosted.manage("PUT", `/${account.id}`, { tier: "pro" }));
+  const late = ok(await register(key));
+
+  const downgraded = ok(await hosted.manage("PUT", `/${account.id}`, { tier: "family" }));
+  expect(downgraded).toMatchObject({
+    caps: { agents: 2 },
+    vaults: [{ slug: "racing", usage: { agents: 6, keys: 1 } }],
+  });
+  ok(await vault.get("/api/whoami", late));
+  await vault.addEntry("Still allowed");
+  expect((await vault.signed("POST", "/api/agents", { name: "One more" })).status).toBe(402);
+});
+
+test("keys and vaults are capped too, and recovery works at the cap", async () => {
+  const account = await hosted.addAccount("personal");
+  const made = await Promise.all(
+    ["c1", "c2", "c3", "c4"].map((slug) => hosted.manage("POST", `/${account.id}/vaults`, { slug }, account)),
+  );
+  expect(made.map(({ status }) => status).toSorted()).toEqual([201, 402, 402, 402]);
+  const { url, setup_code } = made.find(({ status }) => status === 201).body;
+  const vault = await new TenantApi(url).setUp(setup_code);
+  await vault.addKey(1);
+  expect((await vault.enrol(ok(await vault.signed("POST", "/api/webauthn/invites")).code)).body).toMatchObject({
+    resource: "keys",
+    cap: 2,
+  });
+  const recovery = newRecovery();
+  ok(await vault.signed("PUT", "/api/recovery", recovery));
+  ok(await vault.enrol(recovery.proof, undefined, { recovery: newRecovery() }));
+});
+
+test("in another isolate, a suspension holds within 30 seconds and a closing at once", async () => {
+  const account = await hosted.addAccount("personal");
+  const vault = await hosted.addVault(account, "watched");
+  const second = await hosted.isolate();
+  onTestFinished(second.stop);
+  const elsewhere = async () =>
+    (await new TenantApi(second.url.replace("//", "//watched.")).get("/api/whoami", vault.owner)).status;
+  expect(await elsewhere()).toBe(200);
+  for (const [suspended, status] of [
+    [true, 403],
+    [false, 200],
+  ]) {
+    ok(await hosted.manage("PUT", `/${account.id}`, { suspended }));
+    expect((await vault.get("/api/whoami")).status).toBe(status);
+    hosted.clock.now += 30;
+    expect(await elsewhere()).toBe(status);
+  }
+  ok(await hosted.manage("DELETE", `/${account.id}/vaults/watched`, undefined, account));
+  expect(await elsewhere()).toBe(404);
+});
+
+test("a closed vault can be restored for 30 days, is then erased, and its slug is never reused", async () => {
+  const account = await hosted.addAccount("personal");
+  const vault = await hosted.addVault(account, "mortal");
+  const at = (method, path, body) => hosted.manage(method, `/${account.id}/vaults${path}`, body);
+  ok(await at("DELETE", "/mortal"));
+  await hosted.addVault(account, "heir");
+  expect((await at("POST", "/mortal/restore")).status).toBe(402);
+  ok(await at("DELETE", "/heir"));
+  ok(await at("POST", "/mortal/restore"));
+  ok(await vault.get("/api/whoami"));
+
+  ok(await at("DELETE", "/mortal"));
+  hosted.clock.now += 30 * DAY;
+  await hosted.host.upkeep();
+  expect(databases().filter((name) => /^(mortal|heir)/.test(name))).toEqual([]);
+  expect([(await at("POST", "/mortal/restore")).status, refusal(await at("POST", "", { slug: "mortal" }))]).toEqual([
+    404,
+    "409 slug_taken",
+  ]);
+  // Every vault is idle now: the run reads the control database, and visits none.
+  expect(await tripsOf(hosted.host.upkeep)).toBe(2);
+});
+
+test("an isolate caches a bounded number of vaults", async () => {
+  const tenants = new Tenants(
+    readHostedConfig({ ...hosted.env, COVAULT_ORIGIN: hosted.url }),
+    () => hosted.clock.now,
+    2,
+  );
+  const first = await tenants.instanceFor("a");
+  await tenants.instanceFor("b");
+  expect(await tenants.instanceFor("a")).toBe(first);
+  for (const slug of ["racing", "b"]) await tenants.instanceFor(slug);
+  expect(await tenants.instanceFor("a")).not.toBe(first);
+});
+
+test("covault hosted does the same from the command line", async () => {
+  const covault = cliFor();
+  const run = async (...args) =>
+    (
+      await covault(["hosted", ...args], {
+        env: { COVAULT_HOSTED_URL: hosted.url, COVAULT_OPERATOR_KEY: hosted.operator.token },
+      })
+    ).stdout;
+  const id = String(JSON.parse(await run("account", "create", "Acme", "personal", "--json")).id);
+  expect(await run("vault", "create", id, "acme")).toMatch(/^http:\/\/acme\.localhost:\d+\/#setup=/);
+  expect(await run("usage", id)).toMatch(/vaults 1\/1\n.*\nacme +0\/5 +0\/2/);
+  expect(await run("account", "suspend", id)).toContain("suspended");
+  expect(await run("vault", "delete", id, "acme")).toContain("can be restored until");
+});

@@ -1,0 +1,67 @@
+// The hosted layer's real bundle, in workerd, on a sqld with namespaces.
+import { randomBytes } from "node:crypto";
+import { rmSync } from "node:fs";
+import { HOSTED_BUNDLE } from "../../scripts/bundle.ts";
+import { startNamespacedSqld } from "../../scripts/sqld.ts";
+import { nodeTransport } from "../../src/cli/transport.ts";
+import { startProxy } from "./database-proxy.ts";
+import { newRootKey, START_TIME, startOnWorkerd, temporaryFolder } from "./hosts.ts";
+import { Api, ok } from "./vault.ts";
+
+/** Node's `fetch` does not resolve the subdomains of localhost. */
+export class TenantApi extends Api {
+  async fetch(url, { method, headers, body }) {
+    const reply = await nodeTransport({ url, method, headers, body, timeoutMs: 30_000 });
+    return new Response(reply.body || null, {
+      status: reply.status,
+      headers: { "Content-Type": reply.header("Content-Type") ?? "" },
+    });
+  }
+}
+
+export class Hosted extends Api {
+  clock = { now: START_TIME };
+  operator = { token: randomBytes(24).toString("hex") };
+
+  /** `settings` may put another provider in place of sqld's. */
+  async start(settings = () => ({})) {
+    this.folder = temporaryFolder();
+    this.sqld = await startNamespacedSqld(this.folder);
+    this.proxy = await startProxy(this.sqld.url);
+    this.env = {
+      ...this.sqld.settings,
+      LIBSQL_URL: this.proxy.url,
+      COVAULT_OPERATOR_KEY: this.operator.token,
+      COVAULT_HOSTED_KEY: newRootKey(),
+      ...(await settings(this)),
+    };
+    this.host = await this.isolate();
+    this.url = this.host.url;
+    return this;
+  }
+
+  isolate() {
+    return startOnWorkerd({ proxy: this.proxy }, this.env, this.clock, HOSTED_BUNDLE);
+  }
+
+  manage(method, path, body, { token } = this.operator) {
+    return this.call(method, `/manage/accounts${path}`, { token, body });
+  }
+
+  async addAccount(tier) {
+    return ok(await this.manage("POST", "", { name: "Customer", tier }));
+  }
+
+  async addVault(account, slug) {
+    const { url, setup_code } = ok(await this.manage("POST", `/${account.id}/vaults`, { slug }));
+    return new TenantApi(url).setUp(setup_code);
+  }
+
+  async stop() {
+    await this.host?.stop();
+    this.proxy?.stop();
+    process.kill(this.sqld.pid, "SIGKILL");
+    await this.sqld.stop();
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+}
