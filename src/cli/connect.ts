@@ -1,7 +1,6 @@
 import { Client } from "../client/client.ts";
 import { vaultOrigin } from "../client/connection.ts";
 import { CliError } from "./errors.ts";
-import { note } from "./output.ts";
 import { type Profile, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
 
@@ -39,13 +38,19 @@ export function connect(options: { profile?: string }): Client {
 /** The environment comes first. A saved token goes only to its own vault, and a token never to a vault by guess. */
 function credentials(chosen: string | undefined): Profile {
   const [url, token] = [process.env.COVAULT_URL?.trim(), process.env.COVAULT_TOKEN?.trim()];
-  if (chosen && token) note("COVAULT_TOKEN is set, so the profile's token is not used.");
+  if (chosen && token) {
+    throw new CliError(
+      "usage",
+      "Both a profile and COVAULT_TOKEN are given, and they may be for different vaults.",
+      "Drop one.",
+    );
+  }
   if (url && token) return { url, token };
 
   const profiles = readProfiles();
   const profile = chosen ? savedProfile(profiles, chosen) : profiles.saved.get(profiles.current ?? "");
   if (token) {
-    const certain = profile && (chosen || [...profiles.saved.values()].every((other) => other.url === profile.url));
+    const certain = profile && [...profiles.saved.values()].every((other) => other.url === profile.url);
     if (!certain) throw new CliError("usage", "COVAULT_TOKEN is set, but COVAULT_URL is not.", LOG_IN);
     return { url: profile.url, token };
   }

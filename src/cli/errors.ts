@@ -31,7 +31,7 @@ const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
     "Get a new token or key from the vault's owner, then run `covault login` or `covault register`.",
   ],
   tier_cap: ["forbidden", "The vault is at its plan's cap."],
-  forbidden: ["forbidden", "`covault whoami` shows what this token is, and `covault list` what it reaches."],
+  forbidden: ["forbidden", "`covault list` shows what this token reaches, and `covault request` asks for more."],
   not_found: ["not_found", "`covault list` shows what this token reaches."],
   conflict: ["conflict", "`covault list` shows the ids and the current state."],
   rate_limited: ["unavailable", LATER],

@@ -1,18 +1,31 @@
 import { version } from "../../package.json";
 import { type Command, execute } from "./command.ts";
+import { AGENT_COMMANDS } from "./commands/agent.ts";
+import { AUDIT_COMMANDS } from "./commands/audit.ts";
+import { ENTRY_COMMANDS } from "./commands/entry.ts";
 import { HOSTED_COMMANDS } from "./commands/hosted.ts";
 import { inject } from "./commands/inject.ts";
 import { login, logout, profileList, profileUse, register } from "./commands/login.ts";
 import { get, list, search, totp, whoami } from "./commands/read.ts";
+import { call, leaseList, leaseRevoke, request } from "./commands/request.ts";
 import { mcp, serve } from "./commands/serve.ts";
+import { WEBHOOK_COMMANDS } from "./commands/webhook.ts";
 import { CliError, EXIT_HELP, fail } from "./errors.ts";
 import { columns, print } from "./output.ts";
 import { run } from "./run/run.ts";
 
 /** A command imports what is heavy when it runs, so listing them all here costs little. */
 const SECTIONS: Record<string, Record<string, Command>> = {
-  "Use secrets": { run, inject, list, search, get, totp, mcp },
+  "Use secrets": { run, inject, list, search, get, totp, call, request, mcp },
   Connect: { login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
+  "Administer (a change is parked until someone taps for it in the console)": {
+    ...AGENT_COMMANDS,
+    ...ENTRY_COMMANDS,
+    "lease list": leaseList,
+    "lease revoke": leaseRevoke,
+    ...WEBHOOK_COMMANDS,
+    ...AUDIT_COMMANDS,
+  },
   Operate: { serve },
   "Host many vaults": HOSTED_COMMANDS,
 };

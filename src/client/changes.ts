@@ -4,6 +4,8 @@ import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../pro
 import type { AnyEntry, Entry, EntryMeta, EntryUpdate, NewEntry, Rollback } from "../protocol/wire/entries.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
 import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
+import type { Approval, VaultRequest } from "../protocol/wire/requests.ts";
+import type { Delivery, NewWebhook, WebhookWithSecret } from "../protocol/wire/webhooks.ts";
 
 export interface Change<Result> {
   method: "POST" | "PUT" | "DELETE";
@@ -39,6 +41,13 @@ export const changes = {
 
   mintRegistrationKey: (key: NewRegistrationKey) => change<MintedKey>("POST", "/api/registration-keys", key),
   revokeRegistrationKey: (id: number) => change("DELETE", `/api/registration-keys/${id}`),
+
+  approveAccess: (id: number, approval: Approval) =>
+    change<VaultRequest>("POST", `/api/requests/${id}/approve`, approval),
+  revokeLease: (id: number) => change("DELETE", `/api/leases/${id}`),
+  createWebhook: (webhook: NewWebhook) => change<WebhookWithSecret>("POST", "/api/webhooks", webhook),
+  deleteWebhook: (id: number) => change("DELETE", `/api/webhooks/${id}`),
+  redeliver: (id: number) => change<Delivery>("POST", `/api/deliveries/${id}/redeliver`),
 
   invite: (request: InviteRequest) => change<Invite>("POST", "/api/webauthn/invites", request),
   updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("PUT", `/api/webauthn/credentials/${id}`, update),

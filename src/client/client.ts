@@ -3,7 +3,7 @@ import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../prot
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, ScopeUse } from "../protocol/wire/agents.ts";
-import type { AuditQuery, AuditRecord } from "../protocol/wire/audit.ts";
+import type { AuditQuery, AuditRecord, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type { Entry, EntryMeta, EntryVersion, TrashedEntry } from "../protocol/wire/entries.ts";
 import type {
@@ -18,11 +18,20 @@ import type {
   SignIn,
   SignInChallenge,
 } from "../protocol/wire/keys.ts";
+import type { AccessRequest, Lease, VaultRequest } from "../protocol/wire/requests.ts";
+import type { Delivery, Webhook } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
-import { ApiError, Connection } from "./connection.ts";
+import { ApiError, type Call, Connection } from "./connection.ts";
 
 /** Has a hardware key sign a challenge. */
 export type Signer = (challenge: Challenge) => Promise<Assertion>;
+
+const BROKER_TIMEOUT_MS = 600_000;
+
+/** The change log keeps a body's digest, which must not confirm a guess at a value. */
+function salted(body: object | undefined): object | undefined {
+  return body && { ...body, salt: toBase64Url(randomBytes(16)) };
+}
 
 type QueryValues = Record<string, string | number | undefined>;
 
@@ -162,17 +171,81 @@ export class Client extends Connection {
     return this.#get("/api/recovery");
   }
 
+  exposure(agentId: number): Promise<Exposure[]> {
+    return this.all(`/api/agents/${agentId}/exposure`);
+  }
+
+  unusedGrants(): Promise<UnusedGrants[]> {
+    return this.all("/api/unused-grants");
+  }
+
+  listWebhooks(): Promise<Webhook[]> {
+    return this.all("/api/webhooks");
+  }
+
+  listDeliveries(webhookId: number, status?: Delivery["status"]): Promise<Delivery[]> {
+    return this.all(withQuery(`/api/webhooks/${webhookId}/deliveries`, { status }));
+  }
+
+  listLeases(): Promise<Lease[]> {
+    return this.all("/api/leases");
+  }
+
+  requestAccess(request: Omit<AccessRequest, "kind">): Promise<VaultRequest> {
+    return this.#post("/api/requests", { kind: "access", ...request });
+  }
+
+  getRequest(id: number): Promise<VaultRequest> {
+    return this.#get(`/api/requests/${id}`);
+  }
+
+  denyRequest(id: number): Promise<VaultRequest> {
+    return this.#post(`/api/requests/${id}/deny`, {});
+  }
+
+  /** One call through an entry's broker. `path` follows the entry's base URL. */
+  async broker(
+    entry: string | number,
+    call: Pick<Call, "method" | "path" | "headers" | "body">,
+  ): Promise<{ status: number; body: string }> {
+    const start = `/broker/${encodeURIComponent(entry)}/`;
+    const { pathname, search } = new URL(this.origin + start + call.path.replace(/^\//, ""));
+    if (!pathname.startsWith(start))
+      throw new ApiError(400, "bad_request", "The path leads out of the entry's broker.");
+    const { status, body } = await this.relay({ ...call, path: pathname + search, timeoutMs: BROKER_TIMEOUT_MS });
+    return { status, body };
+  }
+
   /** Makes a change, with a tap that is bound to it and approves no other. */
   async apply<Result>({ method, path, body: value }: Change<Result>, sign: Signer): Promise<Result> {
-    const body = value && JSON.stringify({ ...value, salt: toBase64Url(randomBytes(16)) });
-    const binding = { method, path, body_sha256: await sha256Hex(body ?? "") };
+    const call = { method, path, body: JSON.stringify(salted(value)) };
+    return (await this.send<Result>({ ...call, headers: await this.#tap(call, sign) })).body;
+  }
+
+  /** Makes a change to an entry without a tap, as only an agent with the capability can, in a sandbox. */
+  async applyInSandbox<Result>({ method, path, body }: Change<Result>): Promise<Result> {
+    return (await this.send<Result>({ method, path, body: JSON.stringify(body) })).body;
+  }
+
+  /** Leaves a change for someone to tap for in the console. */
+  park({ method, path, body }: Change<unknown>): Promise<VaultRequest> {
+    return this.#post("/api/requests", { kind: "change", method, path, body: salted(body) });
+  }
+
+  /** The tap is bound to `parked`, so the vault can run no other change with it. */
+  async approveParked(id: number, parked: Change<unknown>, sign: Signer): Promise<VaultRequest> {
+    const headers = await this.#tap({ ...parked, body: JSON.stringify(parked.body) }, sign);
+    return (await this.send<VaultRequest>({ method: "POST", path: `/api/requests/${id}/approve`, headers })).body;
+  }
+
+  async #tap({ method, path, body = "" }: Call, sign: Signer): Promise<Record<string, string>> {
+    const binding = { method, path, body_sha256: await sha256Hex(body) };
     const challenge = await this.#post<Challenge>("/api/webauthn/challenge", binding, true);
     if (challenge.challenge !== (await boundChallenge(fromBase64(challenge.nonce ?? ""), binding))) {
       throw new ApiError(200, "bad_reply", "The vault's challenge is not bound to this change, so it was not signed.");
     }
     const assertion = toBase64Url(toUtf8(JSON.stringify(await sign(challenge))));
-    const headers = { [CHALLENGE_HEADER]: challenge.challenge_id, [ASSERTION_HEADER]: assertion };
-    return (await this.send<Result>({ method, path, body, headers })).body;
+    return { [CHALLENGE_HEADER]: challenge.challenge_id, [ASSERTION_HEADER]: assertion };
   }
 
   /** One item of a list that is in id order. */

@@ -1,4 +1,5 @@
 // How the client talks to a vault. It imports only types from the wire schemas, so it carries no validator.
+import { UPSTREAM_HEADER } from "../protocol/headers.ts";
 import type { ErrorBody } from "../protocol/wire/common.ts";
 
 /** The vault said no, or could not be asked. */
@@ -17,6 +18,10 @@ export class ApiError extends Error {
     this.code = code;
     this.reason = reason;
   }
+}
+
+export function apiErrorOf(status: number, { error, message, reason, upgrade_url }: ErrorBody): ApiError {
+  return Object.assign(new ApiError(status, error, message, reason), { upgradeUrl: upgrade_url });
 }
 
 export interface Outgoing {
@@ -67,6 +72,7 @@ export interface Call {
   body?: string;
   headers?: Record<string, string>;
   repeatable?: boolean;
+  timeoutMs?: number;
 }
 
 /** Longer than the vault waits for its database. */
@@ -115,6 +121,14 @@ export class Connection {
     }
   }
 
+  /** One try, for the broker: the upstream's answer is given as it is, and the vault's own refusal is thrown. */
+  protected async relay(call: Call): Promise<Incoming> {
+    const reply = await this.#exchange(call);
+    if (reply instanceof ApiError) throw reply;
+    if (!reply.header(UPSTREAM_HEADER)) this.#read(reply);
+    return reply;
+  }
+
   /** One page of any list. `next` is the path of the one after it. */
   async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
     const { body, next } = await this.send<Item[]>({ method: "GET", path });
@@ -135,11 +149,13 @@ export class Connection {
     return all;
   }
 
-  async #exchange({ method, path, body, headers: extra }: Call): Promise<Incoming | ApiError> {
-    const { token, transport = fetchTransport, timeoutMs = DEFAULT_TIMEOUT_MS } = this.#options;
+  async #exchange({ method, path, body, headers: extra, timeoutMs: patience }: Call): Promise<Incoming | ApiError> {
+    const { token, transport = fetchTransport, timeoutMs: usual = DEFAULT_TIMEOUT_MS } = this.#options;
+    const timeoutMs = patience ?? usual;
     const headers = { ...extra };
     if (token) headers.Authorization = `Bearer ${token}`;
-    if (body !== undefined) headers["Content-Type"] = "application/json";
+    if (body !== undefined && !Object.keys(headers).some((name) => /^content-type$/i.test(name)))
+      headers["Content-Type"] = "application/json";
     try {
       return await transport({ method, url: this.origin + path, headers, body, timeoutMs });
     } catch (error) {
@@ -168,9 +184,9 @@ export class Connection {
     }
     const parsed = parseObject(body);
     if (parsed && status < 300) return parsed as Body;
-    const { error, message, reason, upgrade_url } = (parsed ?? {}) as Partial<ErrorBody>;
+    const { error, message } = (parsed ?? {}) as Partial<ErrorBody>;
     if (typeof error === "string" && typeof message === "string") {
-      throw Object.assign(new ApiError(status, error, message, reason), { upgradeUrl: upgrade_url });
+      throw apiErrorOf(status, parsed as ErrorBody);
     }
     throw new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
   }

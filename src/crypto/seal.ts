@@ -41,6 +41,8 @@ const SEALED_COLUMNS = {
     "revoked_at",
     "uses",
   ],
+  request: ["id", "agent_id", "token_hash", "status", "created_at", "expires_at", "decided_by", "detail"],
+  lease: ["id", "agent_id", "entry_id", "expires_at"],
 } as const;
 
 type Kind = keyof typeof SEALED_COLUMNS;

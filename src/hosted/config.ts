@@ -2,7 +2,15 @@ import * as z from "zod";
 import type { Bytes } from "../protocol/bytes.ts";
 import { Caps } from "../protocol/wire/hosted.ts";
 import type { RemoteDatabase } from "../store/remote.ts";
-import { badSetting, readKey, readOrigin, readRemoteDatabase, type Settings, setting } from "../vault/config.ts";
+import {
+  badSetting,
+  readAuditSeconds,
+  readKey,
+  readOrigin,
+  readRemoteDatabase,
+  type Settings,
+  setting,
+} from "../vault/config.ts";
 import { type Provider, sqldProvider, tursoProvider } from "./providers.ts";
 
 const TIERS: Record<string, Caps> = {
@@ -23,6 +31,7 @@ export interface HostedConfig {
   provider: Provider;
   tiers: ReadonlyMap<string, Caps>;
   upgradeUrl: string;
+  auditSeconds: number;
 }
 
 function required(settings: Settings, name: string): string {
@@ -55,6 +64,7 @@ export function readHostedConfig(settings: Settings): HostedConfig {
     provider: readProvider(settings, control),
     tiers: readTiers(settings),
     upgradeUrl,
+    auditSeconds: readAuditSeconds(settings),
   };
 }
 

@@ -37,7 +37,15 @@ export function instanceOf(control: Control, slug: string, secrets: VaultSecrets
   const { origin, hostname: rpId } = vaultOriginOf(control.config, slug);
   const { setupCode } = secrets;
   return {
-    config: { rootKey: fromBase64(secrets.rootKey), setupCode, origin, rpId, sandbox: false, allowPrivate: false },
+    config: {
+      rootKey: fromBase64(secrets.rootKey),
+      setupCode,
+      origin,
+      rpId,
+      sandbox: false,
+      allowPrivate: false,
+      auditSeconds: control.config.auditSeconds,
+    },
     connect: behindDoor(remoteConnector(secrets.database)),
     egress: egressByFetch,
     clock: control.now,

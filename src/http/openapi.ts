@@ -16,7 +16,7 @@ const SECURITY: Record<Access, Json[]> = {
 export function openApiDocument(routes: readonly Route[], origin: string): Json {
   const paths: Record<string, Json> = {};
   for (const route of routes) {
-    const path = route.path.replace(/:(\w+)/g, "{$1}");
+    const path = route.path.replace(/:(\w+)/g, "{$1}").replace("*", "{rest}");
     for (const method of route.methods ?? [route.method]) {
       const operationId = (route.methods?.length ?? 1) > 1 ? `${route.action}.${method.toLowerCase()}` : route.action;
       paths[path] = { ...paths[path], [method.toLowerCase()]: { operationId, ...operation(route) } };

@@ -1,5 +1,5 @@
 import { randomBytes, toHex } from "../protocol/bytes.ts";
-import { ERROR_STATUS, VaultError } from "../protocol/errors.ts";
+import { ERROR_STATUS, errorBody, VaultError } from "../protocol/errors.ts";
 import type { ErrorBody } from "../protocol/wire/common.ts";
 
 /** No reply of the API is cached, sniffed, framed or run as a page. */
@@ -27,8 +27,8 @@ export function errorResponse(thrown: unknown, action: string): Response {
     thrown instanceof VaultError
       ? thrown
       : new VaultError("internal_error", "The vault hit an unexpected fault. Give the trace_id to whoever runs it.");
-  const { reason, retryAfter, extra } = error.details;
-  const body: ErrorBody = { ok: false, error: error.code, message: error.message, reason, ...extra };
+  const { retryAfter } = error.details;
+  const body: ErrorBody = errorBody(error);
   if (error.code === "internal_error") body.trace_id = logFault(thrown, action);
 
   const headers: Record<string, string> = {};

@@ -1,4 +1,5 @@
 import type * as z from "zod";
+import type { Binding } from "../protocol/binding.ts";
 import type { Bytes } from "../protocol/bytes.ts";
 import type { Gate } from "../vault/gate.ts";
 import type { Signed } from "../vault/keys/tap.ts";
@@ -30,8 +31,12 @@ interface Declaration<A extends Access, Params extends Schema, Query extends Sch
   query?: Query;
   body?: Body;
   maxBodyBytes?: number;
-  /** A header that the handler reads. */
+  /** A header that carries a key: for the handler of a public route, and else in place of `Authorization`. */
   header?: string;
+  /** On a signed route: what its tap must be bound to, if that is not the request itself. */
+  boundTo?(gate: Gate, params: Record<string, string>): Promise<Binding | undefined>;
+  /** On a signed route: the handler for an agent with a capability, in a sandbox, which brings no tap. */
+  inSandbox?(gate: Gate, input: Input<Params, Query, Body>): Promise<unknown>;
   /** 200 unless given. */
   status?: 200 | 201 | 204;
 }
@@ -94,7 +99,10 @@ export function listRoute<
   Item extends z.ZodType,
   Params extends z.ZodObject | undefined = undefined,
 >(
-  declaration: Omit<Declaration<A, Params, Query, undefined>, "method"> & { reply: Item; cursor?: Route["cursor"] },
+  declaration: Omit<Declaration<A, Params, Query, undefined>, "method" | "inSandbox"> & {
+    reply: Item;
+    cursor?: Route["cursor"];
+  },
   handle: (pass: Passes[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
 ): Route {
   return { method: "GET", cursor: "after", ...declaration, handle: handle as unknown as Route["handle"] };

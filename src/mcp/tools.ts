@@ -1,6 +1,7 @@
 import * as z from "zod";
+import { changes } from "../client/changes.ts";
 import { type Client, withQuery } from "../client/client.ts";
-import { referenceTo } from "../protocol/references.ts";
+import { formatReference } from "../protocol/references.ts";
 import type { EntryMeta } from "../protocol/wire/entries.ts";
 
 export interface Tool<Input extends z.ZodObject = z.ZodObject> {
@@ -19,19 +20,24 @@ function tool<Input extends z.ZodObject>(definition: Tool<Input>): Tool {
 /** Small enough for a model's context. */
 const PAGE_SIZE = 100;
 
+const MAX_ANSWER_CHARS = 100_000;
+
 const After = z.int().min(0).optional().describe("The next_after of the page before");
 const EntryName = z.union([z.string().min(1), z.int().min(1)]).describe("The entry's name or id");
 
+/** References go by id: a name may be shared with an entry on another page. */
 async function outline(client: Client, path: string, query: { q?: string; after?: number }): Promise<object> {
   const { items, next } = await client.page<EntryMeta>(withQuery(path, { ...query, view: "meta", limit: PAGE_SIZE }));
   const entries = items.map((entry) => {
-    const namesakes = items.filter(({ name }) => name.toLowerCase() === entry.name.toLowerCase()).length;
     const fields = entry.field_names.map((name, i) => {
       const kind = entry.field_kinds[i];
-      const subject = namesakes > 1 ? { ...entry, name: String(entry.id) } : entry;
-      return { name, kind, reference: kind === "plain" || name === "totp" ? referenceTo(subject, name) : undefined };
+      return {
+        name,
+        kind,
+        reference: kind === "plain" || name === "totp" ? formatReference({ entry: entry.id, field: name }) : undefined,
+      };
     });
-    return { id: entry.id, name: entry.name, fields };
+    return { id: entry.id, name: entry.name, fields, broker: entry.broker };
   });
   return { entries, next_after: next && items.at(-1)?.id };
 }
@@ -67,5 +73,52 @@ export const TOOLS: readonly Tool[] = [
     input: z.object({ entry: EntryName }),
     readOnly: true,
     run: async (client, { entry }) => client.totp(await client.idOf(entry)),
+  }),
+  tool({
+    name: "call_service",
+    description:
+      "Makes one HTTP call to the service of an entry that has a broker. The vault adds the secret and scrubs it from the answer, so you never see it. The call acts in the owner's name.",
+    input: z.object({
+      entry: EntryName,
+      method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),
+      path: z.string().describe("What follows the broker's base_url, with any query"),
+      headers: z.record(z.string().regex(/^[\w-]+$/), z.string().regex(/^[ -~]*$/)).optional(),
+      body: z.string().optional().describe("Sent as JSON, unless a Content-Type header says otherwise"),
+    }),
+    readOnly: false,
+    async run(client, { entry, ...call }) {
+      const { status, body } = await client.broker(entry, call);
+      return { status, body: body.slice(0, MAX_ANSWER_CHARS), truncated: body.length > MAX_ANSWER_CHARS };
+    },
+  }),
+  tool({
+    name: "request_access",
+    description:
+      "Asks the vault's owner for time-limited access to entries, which need not exist yet. Give your user the approve_url, then use check_request. Never ask them to paste a secret.",
+    input: z.object({
+      entries: z.array(EntryName).min(1),
+      reason: z.string().min(1),
+      ttl_seconds: z.int().min(1).default(3600),
+    }),
+    readOnly: false,
+    run: (client, request) => client.requestAccess(request),
+  }),
+  tool({
+    name: "check_request",
+    description: "Says whether a request for access is pending, approved, denied or expired.",
+    input: z.object({ id: z.int().min(1) }),
+    readOnly: true,
+    async run(client, { id }) {
+      const { status, approve_url, lease } = await client.getRequest(id);
+      return { status, approve_url, lease };
+    },
+  }),
+  tool({
+    name: "store_test_credential",
+    description:
+      "Stores a new entry of test credentials (sk_test_ keys, Bitcoin test keys, loopback URLs). Works only in a sandbox vault, for an agent with the capability entries:write.",
+    input: z.object({ name: z.string().min(1), fields: z.record(z.string(), z.string()) }),
+    readOnly: false,
+    run: async (client, entry) => ({ id: (await client.applyInSandbox(changes.createEntry(entry))).id }),
   }),
 ];

@@ -18,10 +18,10 @@ export async function writePrivateFile(
   path: string,
   fill: (write: (data: string | Uint8Array) => void) => unknown,
 ): Promise<void> {
-  const special = existsSync(path) && !statSync(path).isFile();
+  const special = /^\/(dev\/(std|fd\/)|proc\/)/.test(path) || (existsSync(path) && !statSync(path).isFile());
   const target = existsSync(path) && !special ? realpathSync(path) : path;
   const draft = special ? target : `${target}.${process.pid}.part`;
-  const file = openSync(draft, special ? "w" : "wx", 0o600);
+  const file = openSync(draft, special ? "a" : "wx", 0o600);
   try {
     await fill((data) => writeFileSync(file, data));
     if (special) return;

@@ -9,8 +9,10 @@ import { errorResponse, logFault } from "../http/response.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { LIFETIMES } from "../protocol/limits.ts";
 import { readConfig, type Settings } from "../vault/config.ts";
-import { openVault, type VaultInstance, vaultStatus } from "../vault/open.ts";
+import { openVault, type Vault, type VaultInstance, vaultStatus } from "../vault/open.ts";
 import { runUpkeep } from "../vault/upkeep.ts";
+import { deliverDue } from "../vault/webhooks/deliver.ts";
+import { callerAddress, readTrustedProxies } from "./caller-address.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
 import { openDatabase } from "./database.ts";
 import { nodeEgress } from "./egress.ts";
@@ -18,6 +20,7 @@ import type { HostOptions } from "./options.ts";
 
 /** Nobody is waiting on a request yet, and upgrading a large vault takes a while. */
 const STARTUP_PATIENCE_MS = 120_000;
+const DELIVERY_CHECK_MS = 2000;
 const SHUTDOWN_GRACE_MS = 2000;
 
 export interface NodeHost extends HostOptions {
@@ -35,6 +38,7 @@ export interface RunningServer {
 
 /** Opens the vault before it answers anyone, and fails if a setting is wrong or the database is out of reach. */
 export async function startServer(host: NodeHost): Promise<RunningServer> {
+  const proxies = readTrustedProxies(host.env);
   prepareFolder(host.data);
   const database = openDatabase(host.env, host.data);
   const app = createApp(host.consoleFiles);
@@ -48,7 +52,7 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
     getRequestListener(
       (request, { incoming }) =>
         ready
-          ? app(request, { instance: ready, ip: incoming.socket.remoteAddress?.replace(/^::ffff:/, "") ?? null, defer })
+          ? app(request, { instance: ready, ip: callerAddress(incoming, proxies), defer })
           : errorResponse(new VaultError("service_unavailable", "The vault is starting. Try again shortly."), "start"),
       {
         overrideGlobalObjects: false,
@@ -57,9 +61,9 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
       },
     ),
   );
-  let timer: NodeJS.Timeout | undefined;
+  const timers: NodeJS.Timeout[] = [];
   const stop = async (): Promise<void> => {
-    clearInterval(timer);
+    timers.forEach(clearInterval);
     await close(server);
     await Promise.race([Promise.all(unfinished), sleep(SHUTDOWN_GRACE_MS, undefined, { ref: false })]);
     database.close();
@@ -76,13 +80,17 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
     };
     const { setup_required } = await vaultStatus(await openVault(instance, null, STARTUP_PATIENCE_MS));
 
-    const upkeep = (): Promise<unknown> =>
-      openVault(instance, null)
-        .then(runUpkeep)
-        .then(database.checkpoint)
-        .catch((error: unknown) => logFault(error, "upkeep"));
-    await upkeep();
-    timer = setInterval(upkeep, LIFETIMES.upkeepInterval * 1000);
+    const background: VaultInstance = { ...instance };
+    const inBackground = (work: (vault: Vault) => Promise<unknown>): void =>
+      defer(
+        openVault(background, null)
+          .then(work)
+          .catch((error: unknown) => logFault(error, "upkeep")),
+      );
+    const upkeep = (): void => inBackground((vault) => runUpkeep(vault).then(database.checkpoint));
+    upkeep();
+    timers.push(setInterval(upkeep, LIFETIMES.upkeepInterval * 1000));
+    timers.push(setInterval(inBackground, DELIVERY_CHECK_MS, deliverDue));
     ready = instance;
     return { port, instance, stop, greeting: greeting(host.env, settings, host.data, setup_required) };
   } catch (error) {

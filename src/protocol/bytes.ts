@@ -31,12 +31,16 @@ export function toHex(bytes: Uint8Array): string {
 /** A function takes only so many arguments. */
 const CHARS_PER_CALL = 8192;
 
-export function toBase64Url(bytes: Uint8Array): string {
+export function toBase64(bytes: Uint8Array): string {
   let binary = "";
   for (let start = 0; start < bytes.length; start += CHARS_PER_CALL) {
     binary += Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + CHARS_PER_CALL));
   }
-  return btoa(binary).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+  return btoa(binary);
+}
+
+export function toBase64Url(bytes: Uint8Array): string {
+  return toBase64(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
 /** Reads base64 or base64url, padded or not. Throws on anything else. */

@@ -37,3 +37,12 @@ export class VaultError extends Error {
     this.details = details;
   }
 }
+
+export function errorBody({ code, message, details }: VaultError): {
+  ok: false;
+  error: ErrorCode;
+  message: string;
+  reason?: string;
+} {
+  return { ok: false, error: code, message, reason: details.reason, ...details.extra };
+}

@@ -30,9 +30,15 @@ export const LIMITS = {
   searchPrefixSpanChars: 512,
   /** Per agent. Further refusals are answered but not logged, so a misbehaving agent cannot fill the log. */
   refusalsLoggedPerMinute: 30,
+  refusalsLoggedPerDay: 1000,
   /** Wrong codes or registration keys, from one address. */
   failuresPerWindow: 10,
   allowedAddresses: 100,
+  entriesPerRequest: 50,
+  reasonChars: 1000,
+  /** Per agent. */
+  pendingRequests: 10,
+  webhooks: 10,
 } as const;
 
 /** In seconds. */
@@ -52,6 +58,19 @@ export const LIFETIMES = {
   /** A disclosure is recorded once in each window of this length. */
   auditWindow: MINUTE,
   upkeepInterval: HOUR,
+  accessRequest: DAY,
+  changeRequest: HOUR,
+  /** How long a request is kept after it has run out. */
+  endedRequest: 7 * DAY,
+  longestLease: 30 * DAY,
+  /** What `max_entries_per_hour` looks back over. */
+  allowance: HOUR,
+  unusedGrant: 30 * DAY,
+  /** How long a delivery is kept, unless it is still pending. */
+  delivery: 30 * DAY,
+  /** Unless COVAULT_AUDIT_DAYS says otherwise. */
+  accessRecord: 90 * DAY,
+  exportTicket: 5 * MINUTE,
 } as const;
 
 /** How long one request may wait on the database in all, so that a 503 arrives within ten seconds. */

@@ -19,10 +19,15 @@ export class Patterns {
   /** 1 for each pair of bytes that starts a pattern. */
   readonly starts = new Uint8Array(2 ** 16);
   readonly byStart = new Map<number, Uint8Array[]>();
+  /** Those that still match with line breaks inside them, as `base64` writes. */
+  readonly wrapping = new Set<Uint8Array>();
 
   constructor(secrets: readonly string[], minChars: number = MIN_MASKED_CHARS) {
-    for (const text of new Set(secrets.flatMap((secret) => spellingsOf(secret, minChars)))) {
+    const spellings = secrets.map((secret) => spellingsOf(secret, minChars));
+    const base64 = new Set(spellings.flatMap((one) => one.base64));
+    for (const text of new Set([...spellings.flatMap((one) => one.exact), ...base64])) {
       const pattern = toUtf8(text);
+      if (base64.has(text)) this.wrapping.add(pattern);
       const [first = 0, second = 0] = pattern;
       const start = (first << 8) | second;
       this.firstBytes.add(first);
@@ -64,7 +69,7 @@ export class Masker {
   }
 
   #scan(bytes: Uint8Array, last: boolean): Uint8Array {
-    const { starts, byStart, firstBytes } = this.#patterns;
+    const { starts, byStart, firstBytes, wrapping } = this.#patterns;
     const output: Uint8Array[] = [];
     let masked = this.#masked;
     let written = Math.max(masked, this.#released);
@@ -74,11 +79,9 @@ export class Masker {
       if (starts[start] === 0) continue;
       let unfinished = false;
       for (const pattern of byStart.get(start) ?? []) {
-        const end = at + matchingBytes(pattern, bytes, at);
-        if (end < at + pattern.length) {
-          unfinished ||= end === bytes.length;
-          continue;
-        }
+        const end = endOfMatch(pattern, bytes, at, wrapping.has(pattern));
+        unfinished ||= end === "unfinished";
+        if (typeof end !== "number") continue;
         // Secrets that overlap share one mask.
         if (at >= masked) output.push(bytes.subarray(written, at), MASK_BYTES);
         masked = Math.max(masked, end);
@@ -96,11 +99,23 @@ export class Masker {
   }
 }
 
-function matchingBytes(pattern: Uint8Array, bytes: Uint8Array, at: number): number {
-  const most = Math.min(pattern.length, bytes.length - at);
-  let count = 2;
-  while (count < most && pattern[count] === bytes[at + count]) count++;
-  return count;
+const [LF, CR] = [10, 13];
+
+/** The first two bytes are known to match. */
+function endOfMatch(
+  pattern: Uint8Array,
+  bytes: Uint8Array,
+  start: number,
+  wraps: boolean,
+): number | "unfinished" | "no" {
+  let at = start + 2;
+  for (let i = 2; i < pattern.length; i++, at++) {
+    if (wraps && bytes[at] === CR) at++;
+    if (wraps && bytes[at] === LF) at++;
+    if (at >= bytes.length) return "unfinished";
+    if (bytes[at] !== pattern[i]) return "no";
+  }
+  return at;
 }
 
 export function maskAll(patterns: Patterns, bytes: Uint8Array): Uint8Array {

@@ -1,18 +1,16 @@
 // The ways in which programs commonly write out a secret.
 import { toBase64Url, toHex, toUtf8 } from "./bytes.ts";
 
-/** Where `base64` and `openssl` break their lines. */
-const BASE64_LINE_CHARS = [76, 64];
-
 /** Each has at least `minChars` characters, which must be 2 or more. */
-export function spellingsOf(secret: string, minChars: number): string[] {
-  if ([...secret].length < minChars) return [];
+export function spellingsOf(secret: string, minChars: number): { exact: string[]; base64: string[] } {
+  if ([...secret].length < minChars) return { exact: [], base64: [] };
   const lines = secret.split(/[\r\n]+/).map((line) => line.trim());
   const hex = toHex(toUtf8(secret));
   // With nothing to escape, as in most tokens, those spellings are all the secret itself.
   const escaped = /^[\w.-]*$/.test(secret) ? [] : [...inUrl(secret), ...inJson(secret), ...inHtml(secret)];
-  const all = [secret, ...lines, hex, hex.toUpperCase(), ...inBase64(secret), ...escaped];
-  return all.filter((text) => text.length >= minChars);
+  const all = [secret, ...lines, hex, hex.toUpperCase(), ...escaped];
+  const long = (text: string): boolean => text.length >= minChars;
+  return { exact: all.filter(long), base64: inBase64(secret).filter(long) };
 }
 
 function inBase64(secret: string): string[] {
@@ -27,13 +25,10 @@ function inBase64(secret: string): string[] {
   );
   const whole = [secret, `${secret}\n`].map((text) => toBase64Url(toUtf8(text)));
   const padded = whole.map((text) => text.padEnd(Math.ceil(text.length / 4) * 4, "="));
-  const wrapped = padded.flatMap((text) =>
-    BASE64_LINE_CHARS.flatMap((width) =>
-      text.length > width ? (text.match(new RegExp(`.{1,${width}}`, "g")) ?? []) : [],
-    ),
-  );
+  // A line may break after the first character too, and a match needs two to start from.
+  const headless = inner.map((text) => text.slice(1));
   const standard = (text: string): string => text.replaceAll("-", "+").replaceAll("_", "/");
-  return [...inner, ...whole, ...padded, ...wrapped].flatMap((text) => [text, standard(text)]);
+  return [...inner, ...whole, ...padded, ...headless].flatMap((text) => [text, standard(text)]);
 }
 
 function inUrl(secret: string): string[] {

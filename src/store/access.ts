@@ -33,12 +33,16 @@ export const callerId: SQL = sql`(select id from caller)`;
 export const callerHasAllAccess: SQL = sql`(select all_access from caller)`;
 export const callerScopes: SQL = sql`(select value from caller, ${scopesIn(sql`caller.scopes`)})`;
 
+/** The caller's live leases `l`. Fragments that use it take the time as `at`. */
+export const callerLeases: SQL = sql`leases l where l.agent_id = ${callerId} and l.expires_at > ${param("at")}`;
+
 /**
- * The access rule, for the entry `e`: all-access, or a shared scope. An empty list has no row in
+ * The access rule, for the entry `e`: all-access, a shared scope, or a live lease. An empty list has no row in
  * `entry_scopes`, so it matches nothing on either side.
  */
-export const callerReaches: SQL = sql`(${callerHasAllAccess} or exists (
-  select 1 from entry_scopes s where s.entry_id = e.id and s.scope in ${callerScopes}))`;
+export const callerReaches: SQL = sql`(${callerHasAllAccess}
+  or exists (select 1 from entry_scopes s where s.entry_id = e.id and s.scope in ${callerScopes})
+  or exists (select 1 from ${callerLeases} and l.entry_id = e.id))`;
 
 /** A `limit` that is zero for all but admins. A read travels with the caller's lookup, and a stranger's should cost nothing. */
 export function adminLimit({ token }: Bearer, limit: number): SQL {

@@ -44,3 +44,11 @@ export const selectHeadcount = query(
     Record<"agents" | "keys", number>
   >`select (select count(*) from agents) as agents, (select count(*) from webauthn_credentials) as keys`,
 );
+
+export function selectEverExisted(id: number): Query<{ found: number }> {
+  return query(
+    sql<{
+      found: number;
+    }>`select exists (select 1 from agents where id = ${id} union select 1 from former_agents where id = ${id}) as found`,
+  );
+}

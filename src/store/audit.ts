@@ -39,8 +39,7 @@ interface Actor extends RecordWindow {
   agentId: number;
 }
 
-/** `disclosures` is a JSON array. Those that a concurrent read has just recorded are skipped. */
-export const insertDisclosures = prepared<Actor & { disclosures: string }, never>(sql`
+const disclosing = sql`
   insert into audit (at, agent_id, ip, outcome, action, entry_id, entry_version, how, fields)
   select ${param("at")}, ${param("agentId")}, ${param("ip")}, 'ok', d.* from (
     select value ->> 'action' as action, value ->> 'entry_id' as entry_id, value ->> 'entry_version' as entry_version,
@@ -48,10 +47,21 @@ export const insertDisclosures = prepared<Actor & { disclosures: string }, never
     from json_each(${param("disclosures")})) d
   where not exists (select 1 from audit a indexed by audit_by_entry
     where a.entry_id = d.entry_id and a.agent_id = ${param("agentId")} and ${inWindow}
-      and a.entry_version = d.entry_version and a.action = d.action and a.how = d.how and a.fields = d.fields)`);
+      and a.entry_version = d.entry_version and a.action = d.action and a.how = d.how and a.fields = d.fields)`;
 
-const refusalsInWindow = sql`from audit a indexed by audit_refusals
-  where a.outcome = 'denied' and a.agent_id is ${param("agentId")} and a.at >= ${windowStart}`;
+type Disclosing = Actor & { disclosures: string };
+
+/** `disclosures` is a JSON array. Those that a concurrent read has just recorded are skipped. */
+export const insertDisclosures = prepared<Disclosing, never>(disclosing);
+
+/** The same, but all or none, as `allowed` says. */
+export function insertDisclosuresIf(allowed: SQL, params: Disclosing): Query {
+  return prepared<Disclosing, never>(sql`${disclosing} and ${allowed}`)(params);
+}
+
+const refusalsSince = sql`from audit a indexed by audit_refusals
+  where a.outcome = 'denied' and a.agent_id is ${param("agentId")} and a.at >=`;
+const refusalsInWindow = sql`${refusalsSince} ${windowStart}`;
 
 export interface Refusal {
   agentId: number | null;
@@ -61,12 +71,13 @@ export interface Refusal {
   reason: string | null;
 }
 
-/** Writes nothing for a repeat, or once the agent has used up the window's allowance. */
+/** Writes nothing for a repeat, or once the agent has used up its allowance. */
 export const insertRefusal = prepared<Omit<Actor, "agentId"> & Refusal, never>(sql`
   insert into audit (at, agent_id, ip, outcome, action, entry_id, target, reason)
   select ${param("at")}, ${param("agentId")}, ${param("ip")}, 'denied', ${param("action")}, ${param("entryId")},
     ${param("target")}, ${param("reason")}
   where (select count(*) ${refusalsInWindow}) < ${LIMITS.refusalsLoggedPerMinute}
+    and (select count(*) ${refusalsSince} ${windowStart} - 86400) < ${LIMITS.refusalsLoggedPerDay}
     and not exists (select 1 ${refusalsInWindow} and a.ip is ${param("ip")} and a.action = ${param("action")}
       and a.entry_id is ${param("entryId")} and a.target is ${param("target")} and a.reason is ${param("reason")})`);
 

@@ -34,6 +34,12 @@ export class Database {
     return results.map((result) => result.rows) as Rows<Queries>;
   }
 
+  /** A write whose rows are wanted. */
+  async transact<const Queries extends readonly Query[]>(...queries: Queries): Promise<Rows<Queries>> {
+    const results = await this.#batch(queries, "write");
+    return results.map((result) => result.rows) as Rows<Queries>;
+  }
+
   /** Gives the number of rows that each statement changed. A statement that changes none aborts nothing. */
   async write(queries: readonly Query[]): Promise<number[]> {
     const results = await this.#batch(queries, "write");

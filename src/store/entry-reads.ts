@@ -1,13 +1,22 @@
 // Every query here selects through the access rule, and brings along all that the answer needs.
 import { type SQL, sql } from "drizzle-orm";
 import { LIMITS } from "../protocol/limits.ts";
-import { type Bearer, callerHasAllAccess, callerId, callerReaches, callerScopes, withCaller } from "./access.ts";
+import {
+  type Bearer,
+  callerHasAllAccess,
+  callerId,
+  callerLeases,
+  callerReaches,
+  callerScopes,
+  withCaller,
+} from "./access.ts";
 import { onRecord, type RecordWindow } from "./audit.ts";
 import { param, prepared } from "./query.ts";
 import type { EntryRow } from "./schema.ts";
 import { namesOfScopes } from "./scopes.ts";
 
 export interface ReadParams extends Bearer, RecordWindow {
+  at: number;
   /** 1 for the envelope with values, 0 for the outline. */
   full: number;
 }
@@ -26,6 +35,10 @@ export interface FoundEntry extends EntryRow {
   recorded: string | null;
   /** The names of the whole result's scopes, on its first row only. */
   scope_names: string | null;
+  /** The caller's longest live lease on it, as `[id, expires_at, seal]` in JSON. */
+  lease: string | null;
+  /** Whatever else a page was asked for. */
+  extra?: string | null;
 }
 
 /** Envelopes are base64, a third longer than what they hold. */
@@ -34,22 +47,25 @@ export const PAGE_ENVELOPE_CHARS = Math.floor((LIMITS.pageBytes * 4) / 3);
 const withContent = sql`cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version`;
 const envelope = sql`iif(${param("full")}, v.content, v.outline)`;
 const recorded = onRecord(callerId, sql`e.id`, sql`e.content_version`);
+const lease = sql`(select json_array(l.id, l.expires_at, l.seal) from ${callerLeases} and l.entry_id = e.id
+  order by l.expires_at desc limit 1)`;
 const live = sql`e.deleted_at is null`;
 const after = param("after");
 
 export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry>(sql`${withCaller}
-  select e.*, ${envelope} as envelope, ${recorded} as recorded,
+  select e.*, ${envelope} as envelope, ${recorded} as recorded, ${lease} as lease,
     ${namesOfScopes(sql`select scope from entry_scopes where entry_id = e.id`)} as scope_names
   from entries e ${withContent} where e.id = ${param("id")} and ${live} and ${callerReaches}`);
 
 /** A page of the entries `e` in `source` that pass `filter`. `id` is the column that gives their order. */
-function page(source: SQL, filter: SQL, id: SQL = sql`e.id`): SQL {
+function page(source: SQL, filter: SQL, id: SQL = sql`e.id`, extra: SQL = sql`null`): SQL {
   return sql`${withCaller}, page as materialized (
       select id, sum(size) over (order by id) - size as chars_before from (
         select e.id, iif(${param("full")}, v.content_size, v.outline_size) as size from ${source} ${withContent}
         where ${id} > ${after} and ${filter} and ${callerReaches}
         order by ${id} limit iif(${callerId} is null, 0, ${param("limit")}) offset ${param("offset")}))
     select e.*, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, ${envelope}, null) as envelope, ${recorded} as recorded,
+      ${lease} as lease, ${extra} as extra,
       iif(chars_before = 0,
         ${namesOfScopes(sql`select scope from entry_scopes where entry_id in (select id from page)`)}, null) as scope_names
     from page cross join entries e on e.id = page.id ${withContent} order by e.id`;
@@ -61,6 +77,7 @@ const needed = sql`${param("offset")} + ${param("limit")}`;
 const candidates = sql`(
   select id from (select e.id from entries e where e.id > ${after} and ${live}
     order by e.id limit iif(${callerHasAllAccess}, ${needed}, 0))
+  union select l.entry_id from ${callerLeases}
   union select id from (select distinct s.entry_id as id from entry_scopes s cross join entries e on e.id = s.entry_id
     where s.scope in ${callerScopes} and s.entry_id > ${after} and ${live}
     order by s.entry_id limit iif(${callerHasAllAccess}, 0, ${needed})))`;
@@ -94,6 +111,20 @@ export const selectMatchingEntries = prepared<PageParams & { firstTerm: number; 
   ),
 );
 
+const unusedGrants = sql`from grants g where g.entry_id = e.id and g.since <= ${param("idleSince")} and not exists (
+  select 1 from exposures x cross join agents a on a.id = x.agent_id
+  where x.entry_id = e.id and x.last_at > ${param("idleSince")} and instr(a.scopes, g.scope))`;
+
+/** `extra` lists the scopes that an entry has had since `idleSince`, and that no holder has used it through. */
+export const selectUnusedEntries = prepared<PageParams & { idleSince: number }, FoundEntry>(
+  page(
+    sql`entries e`,
+    sql`${live} and exists (select 1 ${unusedGrants})`,
+    sql`e.id`,
+    sql`(select group_concat(g.scope) ${unusedGrants})`,
+  ),
+);
+
 export interface FoundVersion {
   version: number;
   agent_id: number | null;
@@ -102,7 +133,10 @@ export interface FoundVersion {
   outline: string | null;
 }
 
-export const selectHistory = prepared<Omit<PageParams, keyof ReadParams> & Bearer & { id: number }, FoundVersion>(
+export const selectHistory = prepared<
+  Omit<PageParams, keyof ReadParams> & Bearer & { id: number; at: number },
+  FoundVersion
+>(
   sql`${withCaller}
     select v.version, v.agent_id, v.created_at, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, v.outline, null) as outline
     from (select row_id, sum(size) over (order by version) - size as chars_before from (

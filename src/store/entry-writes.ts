@@ -69,3 +69,15 @@ export function insertTerms(terms: readonly (readonly [entryId: number, terms: n
       select term.value, entry.value ->> 0 from ${each(chunk)} entry, json_each(entry.value, '$[1]') term order by 1`),
   );
 }
+
+export function selectOutlinedRows(ids: readonly number[]): Query<EntryRow & { outline: string }> {
+  return query(sql<EntryRow & { outline: string }>`select e.*, v.outline from entries e
+    cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
+    where e.id in (select value from ${each(ids)}) and e.deleted_at is null`);
+}
+
+export function selectAuthors(id: number): Query<Pick<VersionRow, "agent_id">> {
+  return query(
+    orm.selectDistinct({ agent_id: entryVersions.agent_id }).from(entryVersions).where(eq(entryVersions.entry_id, id)),
+  );
+}

@@ -4,13 +4,23 @@ import scopedAccess from "../../migrations/0002_scoped_access.sql";
 import consoleTables from "../../migrations/0003_console.sql";
 import agentGuards from "../../migrations/0004_agent_guards.sql";
 import registrationKeys from "../../migrations/0005_registration_keys.sql";
+import requests from "../../migrations/0006_requests.sql";
+import containment from "../../migrations/0007_containment.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
 import { schemaMigrations } from "./schema.ts";
 
 /** Append only. A migration's version is its place in this list, counted from 1. */
-const MIGRATIONS: readonly string[] = [plainVault, scopedAccess, consoleTables, agentGuards, registrationKeys];
+const MIGRATIONS: readonly string[] = [
+  plainVault,
+  scopedAccess,
+  consoleTables,
+  agentGuards,
+  registrationKeys,
+  requests,
+  containment,
+];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

@@ -194,3 +194,52 @@ export const registrationKeys = sqliteTable("registration_keys", {
   seal: text().notNull(),
 });
 export type RegistrationKeyRow = typeof registrationKeys.$inferSelect;
+
+export const requests = sqliteTable("requests", {
+  id: integer().primaryKey(),
+  agent_id: integer().notNull(),
+  token_hash: text().notNull(),
+  status: text({ enum: ["pending", "approved", "denied"] }).notNull(),
+  created_at: integer().notNull(),
+  expires_at: integer().notNull(),
+  decided_by: integer(),
+  detail: text().notNull(),
+  seal: text().notNull(),
+  result: text(),
+});
+export type RequestRow = typeof requests.$inferSelect;
+
+export const requestParts = sqliteTable("request_parts", {
+  request_id: integer().notNull(),
+  part: integer().notNull(),
+  envelope: text().notNull(),
+});
+
+export const leases = sqliteTable("leases", {
+  agent_id: integer().notNull(),
+  entry_id: integer().notNull(),
+  id: integer().notNull(),
+  expires_at: integer().notNull(),
+  seal: text().notNull(),
+});
+export type LeaseRow = typeof leases.$inferSelect;
+
+export const webhooks = sqliteTable("webhooks", {
+  id: integer().primaryKey(),
+  settings: text().notNull(),
+  created_at: integer().notNull(),
+});
+export type WebhookRow = typeof webhooks.$inferSelect;
+
+export const deliveries = sqliteTable("deliveries", {
+  id: integer().primaryKey(),
+  webhook_id: integer().notNull(),
+  event: text().notNull(),
+  status: text({ enum: ["pending", "delivered", "failed"] }).notNull(),
+  attempts: integer().notNull(),
+  next_at: integer(),
+  last_result: text(),
+  created_at: integer().notNull(),
+  message: text().notNull(),
+});
+export type DeliveryRow = typeof deliveries.$inferSelect;

@@ -1,4 +1,7 @@
 import { sql } from "drizzle-orm";
+import { LIMITS } from "../protocol/limits.ts";
+import type { PageQuery } from "../protocol/wire/common.ts";
+import { adminLimit, type Bearer } from "./access.ts";
 import { orm, type Query, query } from "./query.ts";
 import { agents, type ChangeRow, changes, entries, type StateRow, vault, vaultState } from "./schema.ts";
 
@@ -22,4 +25,14 @@ export function saveState(row: StateRow): Query {
 
 export function insertChange(row: ChangeRow): Query {
   return query(orm.insert(changes).values(row));
+}
+
+/** `record` is null once the page is full. */
+export function selectChanges(
+  bearer: Bearer,
+  { after, limit, offset }: PageQuery,
+): Query<ChangeRow | (Record<"record", null> & Omit<ChangeRow, "record">)> {
+  return query(sql<ChangeRow>`select seq, hash, iif(sum(size) over (order by seq) - size < ${LIMITS.pageBytes}, record, null) as record
+    from (select *, length(record) as size from changes where seq > ${after} order by seq limit ${adminLimit(bearer, limit)} offset ${offset})
+    order by seq`);
 }

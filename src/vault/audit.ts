@@ -1,18 +1,23 @@
 import { isSealed } from "../crypto/seal.ts";
-import { LIFETIMES } from "../protocol/limits.ts";
+import { VaultError } from "../protocol/errors.ts";
+import { LIFETIMES, LIMITS } from "../protocol/limits.ts";
 import { reaches } from "../protocol/scopes.ts";
-import type { AuditQuery, AuditRecord } from "../protocol/wire/audit.ts";
+import type { AuditQuery, AuditRecord, ChangeRecord } from "../protocol/wire/audit.ts";
+import type { PageQuery } from "../protocol/wire/common.ts";
 import {
   type Disclosure,
   insertDisclosures,
+  insertDisclosuresIf,
   insertRefusal,
   isOnRecord,
   type RecordWindow,
   type Refusal,
   selectAudit,
 } from "../store/audit.ts";
+import { type Allowance, selectVerdict, type Verdict, withinAllowance } from "../store/exposures.ts";
 import type { Query } from "../store/query.ts";
 import type { EntryRow } from "../store/schema.ts";
+import { selectChanges } from "../store/vault-state.ts";
 import { decryptPart } from "./entries/content.ts";
 import type { Caller, Gate } from "./gate.ts";
 import { decryptName, type Named } from "./names.ts";
@@ -43,15 +48,58 @@ export async function recordDisclosures(
 ): Promise<void> {
   const fresh = pending.filter((one) => !isOnRecord(one.recorded, one)).map(({ recorded: _, ...one }) => one);
   if (fresh.length === 0) return;
-  await vault.db.write([insertDisclosures({ ...moment, agentId: caller.id, disclosures: JSON.stringify(fresh) })]);
+  const params = { ...moment, agentId: caller.id, disclosures: JSON.stringify(fresh) };
+  const allowance = allowanceOf(
+    caller,
+    moment.at,
+    fresh.map(({ entry_id }) => entry_id),
+  );
+  if (!allowance) return void (await vault.db.write([insertDisclosures(params)]));
+  // Counted and recorded under one write lock, so the cap is exact however many reads race.
+  const [[verdict]] = await vault.db.transact(
+    selectVerdict(allowance),
+    insertDisclosuresIf(withinAllowance(allowance), params),
+  );
+  requireAllowed(allowance, verdict);
+}
+
+/** For a disclosure that a change records. */
+export async function requireAllowance(vault: Vault, caller: Caller, entryId: number): Promise<void> {
+  const allowance = allowanceOf(caller, vault.now(), [entryId]);
+  if (allowance) requireAllowed(allowance, (await vault.db.read(selectVerdict(allowance)))[0][0]);
+}
+
+function allowanceOf({ id, max_entries_per_hour: cap }: Caller, at: number, entryIds: number[]): Allowance | undefined {
+  return cap === null ? undefined : { agentId: id, cap, at, entryIds };
+}
+
+function requireAllowed({ cap, at }: Allowance, verdict: Verdict | undefined): void {
+  if (verdict?.allowed) return;
+  const message = `This would take the agent past its cap of ${cap} entries an hour. Ask for fewer, or list with view=meta.`;
+  throw new VaultError("rate_limited", message, {
+    reason: "hourly_cap",
+    retryAfter: (verdict?.oldest ?? at) + LIFETIMES.allowance - at,
+  });
+}
+
+/** The refusals that this instance has logged in the current window. */
+export interface RefusalTally {
+  windowStart: number;
+  byAgent: Map<number | null, Set<string>>;
 }
 
 export function refusalQuery(vault: Vault, refusal: Refusal): Query {
   return insertRefusal({ ...currentMoment(vault), ...refusal });
 }
 
-/** The refusal stands whether or not it can be logged. */
+/** The refusal stands whether or not it can be logged. A flood is dropped here, before it can take the write lock. */
 export async function recordRefusal(vault: Vault, refusal: Refusal): Promise<void> {
+  const { windowStart, ip } = currentMoment(vault);
+  if (vault.refusals.windowStart !== windowStart) Object.assign(vault.refusals, { windowStart, byAgent: new Map() });
+  const logged = vault.refusals.byAgent.get(refusal.agentId) ?? new Set();
+  const key = JSON.stringify([ip, refusal]);
+  if (logged.has(key) || logged.size >= LIMITS.refusalsLoggedPerMinute) return;
+  vault.refusals.byAgent.set(refusal.agentId, logged.add(key));
   await vault.db.write([refusalQuery(vault, refusal)]).catch(() => undefined);
 }
 
@@ -90,4 +138,10 @@ async function entryName(
 ): Promise<string | undefined> {
   if (!(await isSealed(keys, "entry", row)) || !reaches(caller, row)) return undefined;
   return (await decryptPart(keys, "outline", row, row.content_version, row.outline))?.name;
+}
+
+export async function listChanges(gate: Gate<"admin">, page: PageQuery): Promise<Page<ChangeRecord>> {
+  const [, rows] = await gate.read(selectChanges(gate.bearer, { ...page, limit: page.limit + 1 }));
+  const fitting = rows.filter(({ record }) => record !== null).length;
+  return cutPage(rows as ChangeRecord[], Math.min(page.limit, fitting), ({ seq }) => seq);
 }

@@ -3,33 +3,39 @@
 
 import { seal } from "../crypto/seal.ts";
 import { sha256Hex } from "../protocol/bytes.ts";
+import type { Basis, EventName } from "../protocol/events.ts";
 import { selectHeadcount } from "../store/agents.ts";
 import { insertAuditRows } from "../store/audit.ts";
 import { Collision, type Rows } from "../store/database.ts";
 import type { Query } from "../store/query.ts";
-import type { StateRow } from "../store/schema.ts";
+import type { StateRow, WebhookRow } from "../store/schema.ts";
 import { insertChange, saveState, selectState } from "../store/vault-state.ts";
+import { selectWebhooks } from "../store/webhooks.ts";
+import type { Caller, Gate } from "./gate.ts";
 import type { Signed, TapEvidence } from "./keys/tap.ts";
 import type { Counted, Vault } from "./open.ts";
 import { confirmState, tampered } from "./state.ts";
+import { enqueueEvents } from "./webhooks/outbox.ts";
 
 const RECORD_FORMAT = 1;
 
 /** One thing that a change did. It is stored in the clear: ids, scopes and flags, never a name or value. */
 export interface ChangeEvent {
-  action: string;
+  action: EventName;
+  /** The agent that did this, where that is not the one in whose name the change is made. */
+  by?: number;
   entry_id?: number;
   entry_version?: number;
   /** Set when the answer to this change shows the caller the entry's values. */
   how?: "seen";
+  /** Which values it saw: positions joined by commas, `*` for all, or else those that a token can read. */
+  fields?: string;
+  reason?: string;
   target?: string;
   facts?: Record<string, unknown>;
   /** Keeps the event out of the audit log. The change log has it all the same. */
   unaudited?: boolean;
 }
-
-/** What allows a change that takes no tap. */
-export type Basis = "first_start" | "enrolment" | "registration_key" | "upkeep";
 
 type Authority = { basis: "tap"; tap: TapEvidence } | { basis: Basis };
 
@@ -47,7 +53,7 @@ export class Draft {
   dueAt: number | undefined;
   readonly #ip: string | null;
   readonly #writes: Query[] = [];
-  readonly #events: ChangeEvent[] = [];
+  readonly events: ChangeEvent[] = [];
 
   constructor({ keys, ip }: Pick<Vault, "keys" | "ip">, state: StateRow, now: number) {
     this.keys = keys;
@@ -66,14 +72,14 @@ export class Draft {
   }
 
   log(event: ChangeEvent): void {
-    this.#events.push(event);
+    this.events.push(event);
   }
 
   async toBatch(authority: Authority): Promise<Query[]> {
-    if (this.#events.length === 0) return [];
+    if (this.events.length === 0) return [];
     const { seq } = this;
     const common = { at: this.now, agent_id: this.actor };
-    const events = this.#events.map(({ unaudited: _, ...event }) => event);
+    const events = this.events.map(({ unaudited: _, ...event }) => event);
     const record = JSON.stringify({
       v: RECORD_FORMAT,
       seq,
@@ -83,12 +89,13 @@ export class Draft {
       ...authority,
     });
     const hash = await sha256Hex(record);
-    const audited = this.#events
+    const audited = this.events
       .filter((event) => !event.unaudited)
       .map((event) => ({
         ...event,
         ...common,
-        fields: event.how && "",
+        agent_id: event.by ?? this.actor,
+        fields: event.how && (event.fields ?? ""),
         outcome: "ok" as const,
         ip: this.#ip,
         change_seq: seq,
@@ -102,6 +109,8 @@ export class Draft {
   }
 }
 
+type Read<Queries extends readonly Query[]> = [StateRow[], WebhookRow[], ...Rows<Queries>];
+
 /** Runs once for each try, so it must have no effect outside the draft. It may read more: the head guards those reads too. */
 export type Decide<Queries extends readonly Query[], Result> = (
   draft: Draft,
@@ -114,10 +123,30 @@ export function commit<const Queries extends readonly Query[], Result>(
   queries: Queries,
   decide: Decide<Queries, Result>,
 ): Promise<Result> {
-  const read = (): Promise<[StateRow[], ...Rows<Queries>]> => signed.read(selectState, ...queries);
-  return append<Queries, Result>(signed.vault, { basis: "tap", tap: signed.evidence }, read, (draft, ...rows) => {
+  const read = (): Promise<Read<Queries>> => signed.read(selectState, selectWebhooks, ...queries);
+  return append<Queries, Result>(signed.vault, { basis: "tap", tap: signed.evidence }, read, async (draft, ...rows) => {
     draft.actor = signed.caller.id;
-    return decide(draft, ...rows);
+    const result = await decide(draft, ...rows);
+    await signed.proxy?.alongside(draft, result);
+    return result;
+  });
+}
+
+/** Makes a change that a token may make without a tap. Each try checks the token again. */
+export function commitAs<const Queries extends readonly Query[], Result>(
+  gate: Gate,
+  basis: Basis,
+  queries: Queries,
+  decide: (draft: Draft, caller: Caller, ...rows: Rows<Queries>) => Promise<Result>,
+): Promise<Result> {
+  const read = async (): Promise<Read<Queries>> => {
+    const [, ...rows] = await gate.read(selectState, selectWebhooks, ...queries);
+    return rows;
+  };
+  return append<Queries, Result>(gate.vault, { basis }, read, async (draft, ...rows) => {
+    const caller = await gate.caller();
+    draft.actor = caller.id;
+    return decide(draft, caller, ...rows);
   });
 }
 
@@ -128,24 +157,30 @@ export function commitUntapped<const Queries extends readonly Query[], Result>(
   queries: Queries,
   decide: Decide<Queries, Result>,
 ): Promise<Result> {
-  return append<Queries, Result>(vault, { basis }, () => vault.db.read(selectState, ...queries), decide);
+  return append<Queries, Result>(
+    vault,
+    { basis },
+    () => vault.db.read(selectState, selectWebhooks, ...queries),
+    decide,
+  );
 }
 
 async function append<Queries extends readonly Query[], Result>(
   vault: Vault,
   authority: Authority,
-  read: () => Promise<[StateRow[], ...Rows<Queries>]>,
+  read: () => Promise<Read<Queries>>,
   decide: Decide<Queries, Result>,
 ): Promise<Result> {
   let collidedAt: number | undefined;
   for (let attempt = 0; ; attempt++) {
-    const [[row], ...rows] = await read();
+    const [[row], webhooks, ...rows] = await read();
     const state = await confirmState(vault.keys, row);
     // A real rival moves the head. If it has not moved, the log holds a record that the state does not know.
     if (state.head === collidedAt) throw tampered("The change log");
 
     const draft = new Draft(vault, state, vault.now());
     const result = await decide(draft, ...rows);
+    await enqueueEvents(draft, vault.config.origin, webhooks);
     const batch = await draft.toBatch(authority);
     await admitGrowth(vault, draft);
     try {

@@ -1,6 +1,7 @@
 import { KEY_BYTES } from "../crypto/keyring.ts";
 import { type Bytes, fromBase64 } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
+import { LIFETIMES } from "../protocol/limits.ts";
 import type { RemoteDatabase } from "../store/remote.ts";
 
 export type Settings = Readonly<Record<string, unknown>>;
@@ -14,6 +15,8 @@ export interface VaultConfig {
   sandbox: boolean;
   /** Whether the broker and webhooks may call loopback and private addresses. */
   allowPrivate: boolean;
+  /** How long access records are kept. */
+  auditSeconds: number;
 }
 
 const MIN_SETUP_CODE_CHARS = 8;
@@ -35,6 +38,7 @@ export function readConfig(settings: Settings): VaultConfig {
     setupCode: readSetupCode(settings),
     origin: origin.origin,
     rpId: origin.hostname,
+    auditSeconds: readAuditSeconds(settings),
     sandbox: readFlag(settings, "COVAULT_SANDBOX"),
     allowPrivate: readFlag(settings, "COVAULT_ALLOW_PRIVATE"),
   };
@@ -93,4 +97,12 @@ export function readFlag(settings: Settings, name: string): boolean {
   const value = setting(settings, name) ?? "0";
   if (value !== "0" && value !== "1") throw badSetting(name, "must be 1, or 0 or unset.");
   return value === "1";
+}
+
+export function readAuditSeconds(settings: Settings): number {
+  const days = setting(settings, "COVAULT_AUDIT_DAYS");
+  if (days === undefined) return LIFETIMES.accessRecord;
+  if (!/^[1-9]\d{0,4}$/.test(days))
+    throw badSetting("COVAULT_AUDIT_DAYS", "must be a whole number of days, 1 or more.");
+  return Number(days) * 86_400;
 }

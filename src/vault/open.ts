@@ -5,6 +5,7 @@ import type { Status } from "../protocol/wire/common.ts";
 import { Collision, type Connector, Database, MissingTable } from "../store/database.ts";
 import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../store/migrations.ts";
 import { selectState, selectVaultKey } from "../store/vault-state.ts";
+import type { RefusalTally } from "./audit.ts";
 import { badSetting, type VaultConfig } from "./config.ts";
 import type { Egress } from "./egress.ts";
 import { initialise } from "./initialise.ts";
@@ -29,6 +30,7 @@ export interface VaultInstance extends Hosting {
   readonly clock: () => number;
   /** Set by the first request that opens the vault. Workers may share a key, but not a pending promise. */
   keys?: Keyring;
+  refusals?: RefusalTally;
 }
 
 /** An open vault, for the length of one request. */
@@ -38,6 +40,7 @@ export interface Vault extends Hosting {
   readonly now: () => number;
   /** The caller's address, as the host knows it. */
   readonly ip: string | null;
+  readonly refusals: RefusalTally;
   /** Set by a change that leaves work for later: when upkeep should next run. */
   dueAt?: number;
 }
@@ -49,8 +52,9 @@ export function systemClock(): number {
 export async function openVault(instance: VaultInstance, ip: string | null, patienceMs?: number): Promise<Vault> {
   const db = new Database(instance.connect, patienceMs);
   instance.keys ??= await loadKeys(db, instance);
-  const { config, egress, admit, wake, keys, clock } = instance;
-  return { config, egress, admit, wake, db, keys, now: clock, ip };
+  instance.refusals ??= { windowStart: 0, byAgent: new Map() };
+  const { config, egress, admit, wake, keys, refusals, clock } = instance;
+  return { config, egress, admit, wake, db, keys, refusals, now: clock, ip };
 }
 
 /** Migrate, create the key, open: each step may also be lost once to another instance. */

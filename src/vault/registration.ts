@@ -1,4 +1,5 @@
 // A registration key carries its admin's tap forward: whoever holds it can make an agent, with no more than it names.
+
 import { ifSealed, onlySealed, seal } from "../crypto/seal.ts";
 import { newToken, TOKEN_PREFIX } from "../crypto/tokens.ts";
 import { sha256Hex } from "../protocol/bytes.ts";
@@ -19,6 +20,7 @@ import type { AgentRow, RegistrationKeyRow } from "../store/schema.ts";
 import { selectScopesNamedAhead } from "../store/scopes.ts";
 import { isActiveAdmin, presentAgent } from "./agent.ts";
 import { addAgent, takeId } from "./agents.ts";
+import { recordRefusal } from "./audit.ts";
 import { commit, commitUntapped, type Draft } from "./change.ts";
 import type { Gate } from "./gate.ts";
 import type { Signed } from "./keys/tap.ts";
@@ -31,7 +33,10 @@ const ACTION = "agent.register";
 const PREFIX_CHARS = TOKEN_PREFIX.registration.length + 6;
 
 const REFUSALS = {
-  unknown: ["invalid_key", "The registration key is missing or unknown. Send it as X-API-Key."],
+  unknown: [
+    "invalid_key",
+    "The registration key (the header X-API-Key) is missing or unknown. Check it, or ask for a new one.",
+  ],
   expired: ["expired", "The registration key has expired. Ask the vault's owner for a new one."],
   consumed: [
     "already_consumed",
@@ -128,10 +133,20 @@ export async function register(vault: Vault, key: string, name: string): Promise
   if (!("state" in outcome)) return outcome;
 
   const [reason, message] = REFUSALS[outcome.state];
-  const throttle = await throttleFor(vault, ACTION, key.slice(0, PREFIX_CHARS));
-  // Whoever holds a real key is guessing nothing, and is always told what is wrong with it.
-  if (outcome.id === undefined) await throttle.check();
-  await throttle.fail(reason, outcome.id === undefined ? undefined : `registration_key:${outcome.id}`);
+  if (outcome.id === undefined) {
+    const throttle = await throttleFor(vault, ACTION, key.slice(0, PREFIX_CHARS));
+    await throttle.check();
+    await throttle.fail(reason);
+  } else {
+    // Whoever holds a real key is guessing nothing, and is always told what is wrong with it.
+    await recordRefusal(vault, {
+      agentId: null,
+      action: ACTION,
+      entryId: null,
+      target: `registration_key:${outcome.id}`,
+      reason,
+    });
+  }
   throw new VaultError("unauthorized", message, { reason });
 }
 

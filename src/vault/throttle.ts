@@ -14,7 +14,7 @@ export interface Throttle {
   /** Throws a 429 once the address or a subject has used up its failures. */
   check(): Promise<void>;
   /** Counts a failure, and puts it in the audit log. */
-  fail(reason: string, target?: string): Promise<void>;
+  fail(reason: string): Promise<void>;
 }
 
 /** Failures of `action` are counted for the caller's address, and for each of `subjects`. */
@@ -31,8 +31,8 @@ export async function throttleFor(vault: Vault, action: string, ...subjects: str
       const message = `Too many failed attempts. Try again in ${Math.ceil(retryAfter / 60)} min.`;
       throw new VaultError("rate_limited", message, { reason: "too_many_failures", retryAfter });
     },
-    async fail(reason, target) {
-      const refusal = refusalQuery(vault, { agentId: null, action, entryId: null, target: target ?? null, reason });
+    async fail(reason) {
+      const refusal = refusalQuery(vault, { agentId: null, action, entryId: null, target: null, reason });
       await vault.db.write([...slots.map((slot) => countFailure(slot, windowStart)), refusal]);
     },
   };

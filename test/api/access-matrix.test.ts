@@ -1,10 +1,14 @@
 // Every route against every kind of caller. The levels are written out here, so that the table cannot vouch for itself.
+
 import { beforeAll, describe, expect, test } from "vitest";
 import { ROUTES as TABLE } from "../../src/http/routes/table.ts";
 import { Authenticator } from "../support/authenticator.ts";
+import { sharedMockServer } from "../support/mock-server.ts";
 import { newRecovery, ok, sharedVault } from "../support/vault.ts";
 
-const vault = sharedVault();
+const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+const upstream = sharedMockServer((_, response) => response.end());
+let hook;
 const callers = {};
 
 const CALLERS = [
@@ -21,6 +25,8 @@ const LEVELS = {
   public: [PASS, PASS, PASS, PASS, PASS, PASS, PASS],
   token: [401, PASS, PASS, PASS, PASS, PASS, PASS],
   "token that reaches the entry": [401, PASS, 403, PASS, PASS, PASS, PASS],
+  "token that shares a scope": [401, PASS, 403, 403, 403, 403, 403],
+  "token that made it, or an admin": [401, PASS, 403, 403, PASS, PASS, PASS],
   admin: [401, 403, 403, 403, PASS, PASS, PASS],
   "admin in a session": [401, 403, 403, 403, 403, 403, PASS],
   signed: [401, 403, 403, 403, 403, PASS, 403],
@@ -31,6 +37,11 @@ const entry = async () =>
 const agent = async () => (await vault.addAgent("Fixture")).id;
 const group = async () => ok(await vault.signed("POST", "/api/scopes", { name: "Fixture" })).scope;
 const registrationKey = async () => ok(await vault.signed("POST", "/api/registration-keys", { name: "Fixture" }));
+const webhook = async (event) =>
+  ok(await vault.signed("POST", "/api/webhooks", { url: upstream.url, events: [event] }));
+const ASK = { kind: "access", entries: ["Fixture"], reason: "To work", ttl_seconds: 60 };
+const request = async () =>
+  ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
 const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
 
 /** Each row gives a level, and makes a request that succeeds for whoever may make it. */
@@ -106,10 +117,41 @@ const ROWS = {
       headers: { Accept: "application/json, text/event-stream", "Content-Type": "application/json" },
     }),
   ],
+  "GET /api/changes": ["admin"],
+  "GET /api/agents/:id/exposure": ["admin", () => ({ id: 1 })],
+  "GET /api/unused-grants": ["admin"],
+  "POST /api/webhooks": ["signed", () => ({ body: { url: upstream.url, events: ["vault.setup"] } })],
+  "GET /api/webhooks": ["admin"],
+  "DELETE /api/webhooks/:id": ["signed", () => webhook("vault.setup")],
+  "GET /api/webhooks/:id/deliveries": ["admin", () => ({ id: hook.id })],
+  "POST /api/deliveries/:id/redeliver": ["signed", () => ({ id: 1 })],
+  "POST /api/requests": ["token", () => ({ body: ASK })],
+  "GET /api/requests": ["admin"],
+  "GET /api/requests/:id": ["token that made it, or an admin", request],
+  "POST /api/requests/:id/approve": [
+    "signed",
+    async () => ({ ...(await request()), body: { entry_ids: [await entry()] } }),
+  ],
+  "POST /api/requests/:id/deny": ["admin", request],
+  "GET /api/leases": ["admin"],
+  "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],
+  "GET /broker/:entry/*": [
+    "token that shares a scope",
+    async () => {
+      const body = {
+        name: "Brokered",
+        fields: { key: "a-secret" },
+        scopes: callers["scoped agent"].scope,
+        broker: { base_url: upstream.url, field: "key" },
+      };
+      return ok(await vault.signed("POST", "/api/entries", body));
+    },
+  ],
   "GET /api/audit": ["admin"],
 };
 
 beforeAll(async () => {
+  hook = await webhook("agent.create");
   callers["no token"] = {};
   callers["scoped agent"] = await vault.addAgent("Scoped");
   callers["agent with no scopes"] = await vault.addAgent("Unscoped", { scopes: "" });
@@ -177,7 +219,7 @@ test("the OpenAPI document has every route, with its level", async () => {
   const { openapi, paths } = ok(await vault.call("GET", "/api/openapi.json"));
   const documented = Object.entries(paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, operation]) => [
-      `${method.toUpperCase()} ${path.replace(/\{(\w+)\}/g, ":$1")}`,
+      `${method.toUpperCase()} ${path.replace("{rest}", "*").replace(/\{(\w+)\}/g, ":$1")}`,
       operation["x-access"],
     ]),
   );

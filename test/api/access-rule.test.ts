@@ -40,7 +40,16 @@ test.each([20260101, 7])("on every read route, access is plain set intersection 
       return ids.filter((_, i) => statuses[i] === 200);
     };
     // The Worker confirms what SQL selects, and would hide a rule that is too wide. So SQL is asked directly too.
-    const params = { token: sha256Hex(agent.token), full: 0, windowStart: 0, ip: null, after, offset: 0, limit: 100 };
+    const params = {
+      token: sha256Hex(agent.token),
+      full: 0,
+      at: 0,
+      windowStart: 0,
+      ip: null,
+      after,
+      offset: 0,
+      limit: 100,
+    };
     const selected = async (queries) =>
       (await vault.db.client.batch(queries, "read")).flatMap(({ rows }) => rows.map(({ id }) => id));
 

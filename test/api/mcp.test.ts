@@ -26,8 +26,8 @@ test.each([
       id: 1,
       name: "My Service",
       fields: [
-        { name: "password", kind: "plain", reference: "cvt://My%20Service/password" },
-        { name: "totp", kind: "use_only", reference: "cvt://My%20Service/totp" },
+        { name: "password", kind: "plain", reference: "cvt://1/password" },
+        { name: "totp", kind: "use_only", reference: "cvt://1/totp" },
         { name: "key", kind: "use_only" },
       ],
     },

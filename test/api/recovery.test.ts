@@ -32,13 +32,15 @@ test("a recovery enrols a key, revokes what was lost, is logged, and replaces it
   expect(JSON.stringify(await vault.db.dump())).not.toContain(next.proof);
 });
 
-test("wrong codes are rate-limited, and the limit lifts", async () => {
+test("wrong codes are rate-limited, and block no right one", async () => {
   const { vault, recovery } = await vaultWithCode();
-  for (let i = 0; i < 10; i++) expect(refusal(await vault.enrol(newRecovery().proof))).toBe("403 bad_code");
-  const limited = await vault.enrol(recovery.proof);
+  const guess = () => vault.enrol(newRecovery().proof);
+  for (let i = 0; i < 10; i++) expect(refusal(await guess())).toBe("403 bad_code");
+  const limited = await guess();
   expect(refusal(limited)).toBe("429 too_many_failures");
-  vault.clock.now += Number(limited.headers.get("Retry-After"));
   ok(await vault.enrol(recovery.proof, undefined, { recovery: newRecovery() }));
+  vault.clock.now += Number(limited.headers.get("Retry-After"));
+  expect(refusal(await guess())).toBe("403 bad_code");
 });
 
 test("a tap replaces the code, but not the L3 key by accident", async () => {

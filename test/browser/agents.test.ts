@@ -54,7 +54,12 @@ inBrowser("agents and groups", () => {
     await user.approve("Locked");
     expect(refusal(await vault.get("/api/whoami", second))).toBe("403 locked");
     await user.press("Delete");
-    await user.approve("Delete “Night Build”.");
+    await user.approve("It has seen the current values of 2 entries.");
+    await user.sees("2 of 2 entries still hold");
+    ok(await vault.signed("PUT", `/api/entries/${direct.id}`, { fields: { password: "rotated" } }));
+    await user.go("/activity", "Activity");
+    await user.press("Owner deleted the agent “Night Build”");
+    await user.row("Direct").getByText("Rotated").waitFor();
 
     await user.go("/activity", "Activity");
     await user.sees("Night Build listed the values of “Direct”");

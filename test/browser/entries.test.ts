@@ -79,6 +79,10 @@ inBrowser("entries", () => {
     await user.press("Cancel");
     expect(await page.getByLabel("Value of field 2").inputValue()).toBe("mine");
 
+    await user.press("Agents");
+    await user.heading("Discard your changes?");
+    await user.press("Keep editing");
+
     const theirs = { username: "theirs", password: "old", notes: "their note", added: "new" };
     ok(await vault.signed("PUT", `/api/entries/${id}`, { fields: theirs }));
     await user.press("Save", page);

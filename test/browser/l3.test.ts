@@ -125,8 +125,8 @@ inBrowser("L3 and recovery", () => {
     await user.sees("L3 is locked, so this entry was not saved.");
     await user.press("Save");
     await user.press("Set a code", user.page);
-    await user.approve("Set a new recovery code.");
     await user.saveRecoveryCode();
+    await user.approve("Set a new recovery code.");
     await user.approve("Create the entry “Card”.");
     await typeCard(user, "Other card");
     await user.approve("Create the entry “Other card”.");
@@ -140,10 +140,11 @@ inBrowser("L3 and recovery", () => {
       await user.sees(`The L3 value of “${field}” does not open`);
     }
     await user.go("/entries/2/edit", "Edit entry");
-    await user.fill("Name of field 2", "code");
+    await user.fill("Name of field 2", "");
+    await user.page.keyboard.type("totp_backup");
     await user.press("Save");
-    await user.approve("Save changes");
-    expect(await user.reveal("code")).toBe("pin-8341");
+    await user.approve("“totp_backup” (L3)");
+    expect(await user.reveal("totp_backup")).toBe("pin-8341");
   });
 
   test("a key without PRF signs, is told that it cannot open L3, and the recovery code unlocks", async () => {

@@ -59,10 +59,11 @@ test("profiles switch between vaults, in a private file, and a saved token goes 
   expect((await covault(["login", "--url", vault.url, "--profile", "a"], { input: `${agent.token}\n` })).status).toBe(
     0,
   );
-  const register = () =>
-    covault(["register", "--url", other.url, "--name", "Self-made", "--profile", "b"], { input: key });
+  const register = (profile = "b") =>
+    covault(["register", "--url", other.url, "--name", "Self-made", "--profile", profile], { input: key });
+  expect((await register("a")).status).toBe(6);
   expect((await register()).stdout).not.toContain("cvt_");
-  expect(await register()).toMatchObject({ status: 3, stderr: expect.stringContaining("already_consumed") });
+  expect(await register("c")).toMatchObject({ status: 3, stderr: expect.stringContaining("already_consumed") });
 
   expect([await name(), await name("--profile", "a")]).toEqual(["Self-made", "Builder"]);
   await covault(["profile", "use", "a"]);
@@ -119,7 +120,7 @@ describe("against a server that misbehaves,", () => {
 test("covault mcp serves the official client over stdio", async () => {
   const { env } = cliFor(vault, agent);
   const { call } = await mcpClient(new StdioClientTransport({ command: CLI, args: ["mcp"], env }));
-  expect(JSON.stringify(await call("list_entries"))).toContain("cvt://Git%2FHub/password");
+  expect(JSON.stringify(await call("list_entries"))).toContain("cvt://1/password");
   expect(await call("get_secret_value", { reference: "cvt://1/username" })).toBe("octo");
   expect((await call("get_secret_value", { reference: "cvt://Private/password" })).error).toMatch(/^out_of_scope/);
 });

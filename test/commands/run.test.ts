@@ -124,3 +124,9 @@ test("--entry adds fields, names those that it skips, and reports a collision", 
     stderr: expect.stringMatching(/"db-pass".*"db_pass".*DB_PASS/),
   });
 });
+
+test("late output is kept, and streams that end in one place stay in order", async () => {
+  expect((await shell("(sleep 0.6; echo late) & echo first").done).stdout).toBe("first\nlate\n");
+  const merged = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo 1; echo 2 >&2; echo 3; echo 4 >&2' 2>&1`]);
+  expect((await merged.done).stdout).toBe("1\n2\n3\n4\n");
+});

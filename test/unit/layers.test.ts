@@ -16,8 +16,9 @@ const ALLOWED = {
   hosted: [...BELOW_HOSTS, "covault:console", "hono", "zod"],
   client: ["protocol"],
   mcp: ["client", "protocol", "package.json", "zod", "@modelcontextprotocol/server"],
+  proof: ["protocol", "@simplewebauthn/server"],
   importers: ["protocol"],
-  cli: ["client", "protocol", "importers", "mcp", "node", "node:", "package.json"],
+  cli: ["client", "protocol", "importers", "proof", "mcp", "node", "node:", "package.json"],
   web: ["client", "protocol", "preact"],
 };
 

@@ -24,6 +24,11 @@ test("base64 is masked at any offset, and when its lines are broken", () => {
   for (const user of ["a:", "ab:", "abc:"]) {
     expect(masked([ODD], Buffer.from(`${user}${ODD}!`).toString("base64"))).toMatch(/^.{2,6}\[masked].{1,5}$/);
   }
+  for (let before = 30; before < 58; before++) {
+    expect(masked([ODD], execFileSync("base64", { input: "a".repeat(before) + ODD }))).toMatch(
+      /^[YWFh]+.?.?\n?.?\[masked].{0,3}\s*.{0,4}\n$/,
+    );
+  }
   const long = ODD.repeat(9);
   expect(
     masked([long], execFileSync("base64", { input: long }))

@@ -10,10 +10,16 @@ export const entrance = new Cell<Entrance | undefined>(undefined);
 /** The current view, as in `/entries/3`. */
 export const path = new Cell("/entries");
 
+/** Set by a view with unsaved work: asks whether to leave it. */
+export const guard = new Cell<(() => Promise<boolean | undefined>) | undefined>(undefined);
+
 function read(): void {
   const fragment = location.hash.slice(1);
   if (fragment.startsWith("/")) {
-    path.set(fragment);
+    const ask = guard.value;
+    if (ask) history.replaceState(null, "", `#${path.value}`);
+    else path.set(fragment);
+    ask?.().then((agreed) => agreed && go(fragment));
     return;
   }
   const link = new URLSearchParams(fragment);
@@ -26,6 +32,7 @@ function read(): void {
 }
 
 export function go(to: string): void {
+  guard.set(undefined);
   location.hash = to;
 }
 

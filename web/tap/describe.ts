@@ -1,11 +1,16 @@
 // Says what a signed request will do, from the request itself: never from what its maker says of it.
+
 import type { Change } from "../../src/client/changes.ts";
-import type { NewEntry } from "../../src/protocol/wire/entries.ts";
+import type { FieldKind, Fields, NewEntry } from "../../src/protocol/wire/entries.ts";
+import type { Lease } from "../../src/protocol/wire/requests.ts";
+import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
 import { api } from "../state/session.ts";
-import { count, quote } from "../ui/format.ts";
+import { count, duration, quote } from "../ui/format.ts";
 import type { Fact } from "../ui/layout.tsx";
+import { isToRotate } from "../views/agents/exposure.tsx";
+import { brokerInWords, KIND_NAMES, kindOf } from "../views/entries/kinds.ts";
 import { type Body, factsOf } from "./facts.ts";
-import { agentName, entryName, keyName, registrationKeyName, scopeNamer } from "./names.ts";
+import { agentName, entryName, entryNames, keyName, registrationKeyName, scopeNamer } from "./names.ts";
 
 export interface Description {
   sentence: string;
@@ -36,10 +41,8 @@ const WORDINGS: Record<string, (subject: Subject) => Wording | Promise<Wording>>
   "POST /api/entries/:id/restore": async ({ id }) => `Restore ${await entryName(id)}, for those who reached it before.`,
   "POST /api/entries/:id/reveal": async ({ id, body }) =>
     `Reveal all the values of ${await entryName(id)}${body.version ? ` at version ${body.version}` : ""}, use-only ones included.`,
-  "POST /api/entries/:id/rollback": async ({ id, body }) => ({
-    sentence: `Bring back the name and fields of ${await entryName(id)} from version ${body.to_version}.`,
-    said: ["to_version"],
-  }),
+  "POST /api/entries/:id/rollback": describeRollback,
+  "POST /api/export": () => "Export every entry with all its values, use-only ones included.",
   "POST /api/import": describeImport,
 
   "POST /api/agents": ({ body }) =>
@@ -47,8 +50,7 @@ const WORDINGS: Record<string, (subject: Subject) => Wording | Promise<Wording>>
   "PUT /api/agents/:id": async ({ id }) => `Change ${await agentName(id)}.`,
   "POST /api/agents/:id/token": async ({ id }) =>
     `Give ${await agentName(id)} a new token. The old one stops working at once.`,
-  "DELETE /api/agents/:id": async ({ id }) =>
-    `Delete ${await agentName(id)}. Its token and any hardware keys stop working at once.`,
+  "DELETE /api/agents/:id": describeDeletion,
   "POST /api/scopes": ({ body }) => named(`Create the group ${quote(String(body.name))}.`),
   "PUT /api/scopes/:id": async ({ id }) => `Rename the group ${(await scopeNamer())(id)}.`,
   "DELETE /api/scopes/:id": async ({ id }) =>
@@ -60,6 +62,18 @@ const WORDINGS: Record<string, (subject: Subject) => Wording | Promise<Wording>>
     ),
   "DELETE /api/registration-keys/:id": async ({ id }) =>
     `Revoke ${await registrationKeyName(id)}. The agents that it made live on.`,
+
+  "POST /api/requests/:id/approve": describeLease,
+  "DELETE /api/leases/:id": async ({ id }) => {
+    const lease = await api().listed<Lease>("/api/leases", Number(id));
+    return `End the lease ${lease ? `of ${await entryNames(lease.entry_ids)} to ${await agentName(lease.agent_id)}` : id} now.`;
+  },
+  "POST /api/webhooks": () => "Create a webhook, which will be told of what happens in this vault.",
+  "DELETE /api/webhooks/:id": async ({ id }) => {
+    const webhook = await api().listed<Webhook>("/api/webhooks", Number(id));
+    return `Delete the webhook ${webhook ? `to ${new URL(webhook.url).origin}` : id}. It will hear of nothing more.`;
+  },
+  "POST /api/deliveries/:id/redeliver": ({ id }) => `Send delivery ${id} to its webhook again.`,
 
   "POST /api/webauthn/invites": async ({ body }) => ({
     sentence: `Make a single-use invite. Whoever holds it can enrol a hardware key as ${body.agent_id ? await agentName(String(body.agent_id)) : "the admin that asked"} for the next hour.`,
@@ -86,16 +100,67 @@ export async function describe({ method, path, body: given }: Change<unknown>): 
   return { sentence: `Send ${method} ${path} to the vault.`, facts: [["Body", JSON.stringify(body)]], danger: true };
 }
 
-/** `fields` replaces all fields, so what it leaves out matters as much as what it holds. */
+/** What becomes of the entry's fields. Those that are left out matter as much as those that are there. */
+async function fieldChanges(id: string, after: Map<string, FieldKind>): Promise<Fact[]> {
+  const before = await api()
+    .describeEntry(Number(id))
+    .catch(() => undefined);
+  return (before?.field_names ?? []).flatMap((name, i): Fact[] => {
+    const [was = "plain", is] = [before?.field_kinds[i], after.get(name)];
+    if (!is) return [["Removes", quote(name)]];
+    if (is === was) return [];
+    const caveat =
+      is === "l3"
+        ? " The history keeps the old value outside L3, so change the secret too."
+        : was === "l3"
+          ? " The vault will be able to read it."
+          : "";
+    return [["Changes kind", `${quote(name)} goes from ${KIND_NAMES[was]} to ${KIND_NAMES[is]}.${caveat}`]];
+  });
+}
+
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
-  const before = body.fields
-    ? await api()
-        .describeEntry(Number(id))
-        .catch(() => undefined)
-    : undefined;
-  const removed = before?.field_names.filter((name) => !Object.hasOwn(body.fields as object, name)) ?? [];
-  const facts: Fact[] = removed.length > 0 ? [["Removes", removed.map(quote).join(", ")]] : [];
-  return { sentence: `Save changes to ${await entryName(id)}.`, facts };
+  const kinds = Object.entries((body.fields ?? {}) as Fields).map(
+    ([name, value]) => [name, kindOf(name, value)] as const,
+  );
+  return {
+    sentence: `Save changes to ${await entryName(id)}.`,
+    facts: body.fields ? await fieldChanges(id, new Map(kinds)) : [],
+  };
+}
+
+async function describeRollback({ id, body }: Subject): Promise<Wording> {
+  const old = (
+    await api()
+      .listHistory(Number(id))
+      .catch(() => [])
+  ).find(({ version }) => version === body.to_version);
+  return {
+    sentence: `Bring back the name and fields of ${await entryName(id)} from version ${body.to_version}.`,
+    said: ["to_version"],
+    facts:
+      old && (await fieldChanges(id, new Map(old.field_names.map((name, i) => [name, old.field_kinds[i] ?? "plain"])))),
+  };
+}
+
+async function describeDeletion({ id }: Subject): Promise<Wording> {
+  const left = (
+    await api()
+      .exposure(Number(id))
+      .catch(() => [])
+  ).filter(isToRotate).length;
+  return {
+    sentence: `Delete ${await agentName(id)}. Its token and any hardware keys stop working at once.`,
+    facts: left > 0 ? [["To rotate", `It has seen the current values of ${count(left, "entry", "entries")}.`]] : [],
+  };
+}
+
+async function describeLease({ id, body }: Subject): Promise<Wording> {
+  const who = await agentName((await api().getRequest(Number(id))).agent_id);
+  return {
+    sentence: `Let ${who} read and use ${await entryNames(body.entry_ids as number[])} for ${duration(Number(body.ttl_seconds))}.`,
+    said: ["entry_ids", "ttl_seconds"],
+  };
 }
 
 const NAMES_SHOWN = 8;
@@ -104,10 +169,15 @@ async function describeImport({ body }: Subject): Promise<Wording> {
   const entries = body.entries as NewEntry[];
   const names = entries.slice(0, NAMES_SHOWN).map(({ name }) => quote(name));
   if (entries.length > NAMES_SHOWN) names.push(`and ${entries.length - NAMES_SHOWN} more`);
+  const settings = entries.flatMap(({ name, broker, canary }) =>
+    [broker && brokerInWords(broker), canary && "A canary."].flatMap((text): Fact[] =>
+      text ? [[quote(name), text]] : [],
+    ),
+  );
   const scopes = [...new Set(entries.flatMap((entry) => entry.scopes?.split(",") ?? []))].filter(Boolean).join(",");
   return {
     sentence: `Import ${count(entries.length, "entry", "entries")}.`,
     said: ["entries"],
-    facts: [["Entries", names.join(", ")], ...(await factsOf({ scopes }, [], "/api/import"))],
+    facts: [["Entries", names.join(", ")], ...(await factsOf({ scopes }, [], "/api/import")), ...settings],
   };
 }

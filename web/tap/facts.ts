@@ -1,9 +1,9 @@
 // A request's body, key by key. A key that is not known here is shown raw, so that nothing is approved unseen.
 import { splitScopes } from "../../src/protocol/scopes.ts";
-import type { Fields } from "../../src/protocol/wire/entries.ts";
+import type { Broker, Fields } from "../../src/protocol/wire/entries.ts";
 import { count, dateAndTime, duration, inert, quote } from "../ui/format.ts";
 import type { Fact } from "../ui/layout.tsx";
-import { KIND_NAMES, kindOf } from "../views/entries/kinds.ts";
+import { brokerInWords, KIND_NAMES, kindOf } from "../views/entries/kinds.ts";
 import { scopeNamer } from "./names.ts";
 
 export type Body = Record<string, unknown>;
@@ -35,6 +35,10 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   reusable: (on) => ["Reusable", yesNo(on)],
   expires_in_days: (days) => ["Works for", count(Number(days), "day")],
   agent_ttl_seconds: (seconds) => ["Its agents live", seconds === null ? "Until deleted" : duration(Number(seconds))],
+  broker: (broker) => ["Broker", broker ? brokerInWords(broker as Broker) : "None"],
+  canary: (on) => ["Canary", yesNo(on)],
+  url: (url) => ["Goes to", inert(String(url))],
+  events: (list) => ["Events", listOr(list, "None").replace(/^\*$/, "All")],
   l3: () => ["Opens L3", "Yes"],
   l3_wrap: () => ["Opens L3", "Yes"],
   abandon_l3_key: (on) => ["Gives up all L3 values", yesNo(on)],

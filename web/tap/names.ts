@@ -32,3 +32,7 @@ export async function scopeNamer(): Promise<(scope: string) => string> {
     return name ? quote(name) : `scope ${scope}`;
   };
 }
+
+export async function entryNames(ids: readonly number[]): Promise<string> {
+  return (await Promise.all(ids.map(entryName))).join(", ");
+}

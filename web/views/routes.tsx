@@ -1,7 +1,9 @@
 import type { VNode } from "preact";
 import type { IconName } from "../ui/icon.tsx";
 import { Activity } from "./activity/log.tsx";
+import { Webhooks } from "./activity/webhooks.tsx";
 import { AgentDetail } from "./agents/detail.tsx";
+import { UnusedGrantsPage } from "./agents/exposure.tsx";
 import { AccessGrid } from "./agents/grid.tsx";
 import { Groups } from "./agents/groups.tsx";
 import { Agents } from "./agents/list.tsx";
@@ -12,6 +14,8 @@ import { History } from "./entries/history.tsx";
 import { Entries } from "./entries/list.tsx";
 import { Trash } from "./entries/trash.tsx";
 import { Keys } from "./keys/list.tsx";
+import { RequestDetail } from "./requests/detail.tsx";
+import { Requests } from "./requests/list.tsx";
 
 type Tab = readonly [path: string, text: string];
 
@@ -31,10 +35,19 @@ export const AREAS: readonly { name: string; icon: IconName; tabs: readonly [Tab
       ["/agents", "Agents"],
       ["/groups", "Groups"],
       ["/access", "Who reaches what"],
+      ["/unused", "Unused grants"],
       ["/registration", "Registration keys"],
     ],
   },
-  { name: "Activity", icon: "activity", tabs: [["/activity", "Activity"]] },
+  { name: "Requests", icon: "requests", tabs: [["/requests", "Requests"]] },
+  {
+    name: "Activity",
+    icon: "activity",
+    tabs: [
+      ["/activity", "Activity"],
+      ["/webhooks", "Webhooks"],
+    ],
+  },
   { name: "Keys", icon: "key", tabs: [["/keys", "Keys"]] },
 ];
 
@@ -51,6 +64,10 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/access": () => <AccessGrid />,
   "/registration": () => <RegistrationKeys />,
   "/activity": (_, query) => <Activity query={query} />,
+  "/unused": () => <UnusedGrantsPage />,
+  "/requests": () => <Requests />,
+  "/requests/:id": (id) => <RequestDetail id={id} />,
+  "/webhooks": () => <Webhooks />,
   "/keys": () => <Keys />,
 };
 

@@ -1,12 +1,13 @@
 import type { VNode } from "preact";
-import { useEffect } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import type { Agent } from "../../src/protocol/wire/agents.ts";
 import { useCell } from "../state/cell.ts";
 import { path } from "../state/location.ts";
-import { signOut } from "../state/session.ts";
+import { api, signOut } from "../state/session.ts";
 import { Button } from "../ui/controls.tsx";
 import { Brand, Icon } from "../ui/icon.tsx";
-import { Empty, Page } from "../ui/layout.tsx";
+import { Badge, Empty, Page } from "../ui/layout.tsx";
+import { useLoad } from "../ui/load.tsx";
 import { AREAS, viewAt } from "./routes.tsx";
 
 export function Shell({ me }: { me: Agent }): VNode {
@@ -14,6 +15,7 @@ export function Shell({ me }: { me: Agent }): VNode {
   const pathname = here.split("?")[0];
   const area = AREAS.find(({ tabs }) => tabs.some(([to]) => here.startsWith(to)));
   const tabs = area && area.tabs.length > 1 && area.tabs.some(([to]) => to === pathname) ? area.tabs : [];
+  const waiting = usePendingCount();
   useEffect(() => void scrollTo(0, 0), [here]);
   return (
     <div class="shell">
@@ -24,6 +26,7 @@ export function Shell({ me }: { me: Agent }): VNode {
             <a key={one.name} href={`#${one.tabs[0][0]}`} aria-current={one === area ? "page" : undefined}>
               <Icon name={one.icon} />
               {one.name}
+              {one.icon === "requests" && waiting > 0 && <Badge tone="warn">{waiting}</Badge>}
             </a>
           ))}
         </nav>
@@ -55,4 +58,15 @@ export function Shell({ me }: { me: Agent }): VNode {
       </main>
     </div>
   );
+}
+
+const POLL_MS = 30_000;
+
+function usePendingCount(): number {
+  const [polls, setPolls] = useState(0);
+  useEffect(() => {
+    const timer = setInterval(() => setPolls((before) => before + 1), POLL_MS);
+    return () => clearInterval(timer);
+  }, []);
+  return useLoad(() => api().page("/api/requests?status=pending"), [polls]).value?.items.length ?? 0;
 }

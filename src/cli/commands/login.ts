@@ -1,4 +1,4 @@
-import { command, JSON_OUTPUT, PROFILE, required } from "../command.ts";
+import { command, JSON_OUTPUT, PROFILE, required, type Values } from "../command.ts";
 import { clientFor } from "../connect.ts";
 import { CliError } from "../errors.ts";
 import { readSecret } from "../input.ts";
@@ -8,15 +8,25 @@ import { type Profile, profilesFile, readProfiles, savedProfile, updateProfiles 
 const SAVING = {
   url: { takes: "URL", text: "The vault's origin (default: COVAULT_URL)" },
   profile: { takes: "NAME", text: "Save it under this name, and make that current (default: default)" },
+  force: { text: "Replace a saved token that would otherwise be lost" },
 } as const;
 
 /** Checked before a token is asked for, or a one-shot key is spent. */
-async function destination(options: { url?: string; profile?: string }): Promise<{ url: string; name: string }> {
+async function destination(options: Values<typeof SAVING>, keepsAny: boolean): Promise<{ url: string; name: string }> {
   const name = options.profile ?? (process.env.COVAULT_PROFILE || "default");
   if (!/^[\w][\w.-]{0,63}$/.test(name)) {
     throw new CliError("usage", "The profile's name is not valid.", "Use up to 64 letters, digits, dots and dashes.");
   }
   const url = clientFor(required(options.url ?? process.env.COVAULT_URL, "--url")).origin;
+  // A registered token is never shown, so its profile may be the only copy.
+  const held = readProfiles().saved.get(name);
+  if (held && (keepsAny || held.url !== url) && !options.force) {
+    throw new CliError(
+      "conflict",
+      `The profile ${name} already holds a token for ${held.url}.`,
+      "Choose another with --profile, or pass --force.",
+    );
+  }
   return { url, name };
 }
 
@@ -32,7 +42,7 @@ export const login = command({
   more: "The token comes from stdin or a prompt, never from an argument.",
   options: SAVING,
   async run(options) {
-    const { url, name } = await destination(options);
+    const { url, name } = await destination(options, false);
     const token = (await readSecret("token")).trim();
     const agent = await clientFor(url, token).whoami();
     await save(name, { url, token });
@@ -45,7 +55,7 @@ export const register = command({
   more: "The key comes from stdin or a prompt, never from an argument. The token is saved and not shown.",
   options: { name: { takes: "NAME", text: "What to call the agent" }, ...SAVING, ...JSON_OUTPUT },
   async run(options) {
-    const { url, name } = await destination(options);
+    const { url, name } = await destination(options, true);
     const agentName = required(options.name, "--name");
     const key = (await readSecret("registration key")).trim();
     // The token comes once, so find out now whether it could be saved.

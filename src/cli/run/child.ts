@@ -10,6 +10,8 @@ import { relaySignals } from "./signals.ts";
 
 /** A stream that has been silent this long has paused. */
 const PAUSE_MS = 250;
+/** How long to wait for more from something that the child left running, such as `> >(tee log)`. */
+const STRAGGLER_MS = 2000;
 
 export interface Launch {
   program: string;
@@ -21,7 +23,7 @@ export interface Launch {
 /** Gives the exit status that a shell would. */
 export async function runChild({ program, args, env, masking }: Launch): Promise<number> {
   const pipes = masking?.pipes;
-  const outputs = pipes?.map(({ write }) => write) ?? Array(2).fill(masking ? "pipe" : "inherit");
+  const outputs = (pipes && [pipes[0]?.write, pipes.at(-1)?.write]) ?? Array(2).fill(masking ? "pipe" : "inherit");
   let child: ChildProcess | undefined;
   const stopRelaying = relaySignals((signal) => child?.kill(signal));
   try {
@@ -58,7 +60,7 @@ export async function runChild({ program, args, env, masking }: Launch): Promise
   }
 }
 
-/** Ends with `source`, or at its first pause after the child has gone: something left in the background may hold it open. */
+/** Ends with `source`, or at a long pause after the child has gone: something left in the background may hold it open. */
 function copyMasked(
   source: Readable,
   target: () => Writable,
@@ -75,16 +77,21 @@ function copyMasked(
   const awaitPause = (): void => {
     clearTimeout(timer);
     if (source.destroyed) return;
-    timer = setTimeout(() => {
-      if (source.isPaused()) return;
-      const { bytesRead } = source as Socket;
-      // After one more turn of the loop, since a timer also fires when this process was too busy to read.
-      setImmediate(() => {
-        if ((source as Socket).bytesRead !== bytesRead) return;
-        if (childIsGone) source.destroy();
-        else send(masker?.release());
-      });
-    }, PAUSE_MS);
+    timer = setTimeout(
+      () => {
+        if (source.isPaused()) return;
+        const { bytesRead } = source as Socket;
+        // After one more turn of the loop, since a timer also fires when this process was too busy to read.
+        setImmediate(() => {
+          if ((source as Socket).bytesRead !== bytesRead) return;
+          if (!childIsGone) return send(masker?.release());
+          if (target() === process.stdout)
+            note("The command left something running, whose output now ends. Redirect it, or use --no-mask.");
+          source.destroy();
+        });
+      },
+      childIsGone ? STRAGGLER_MS : PAUSE_MS,
+    );
   };
   const noteExit = (): void => {
     childIsGone = true;

@@ -71,6 +71,7 @@ function variablesOfEntries(entries: readonly EntryMeta[]): Map<string, string> 
       const reference = formatReference({ entry: entry.id, field });
       const rival = taken.get(name);
       if (STEERING.test(name)) note(`Skipped ${label}: ${name} would change how programs run.`);
+      else if (!/[A-Z\d]/.test(name)) note(`Skipped ${label}: it makes no name for a variable.`);
       else if (entry.field_kinds[i] !== "plain" && field !== "totp") note(`Skipped ${label}: no token can read it.`);
       else if (!rival || rival.reference === reference) taken.set(name, { reference, label });
       else {

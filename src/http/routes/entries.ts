@@ -24,6 +24,7 @@ import {
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
 import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entries/read.ts";
 import { resolveReferences } from "../../vault/entries/resolve.ts";
+import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
 import { listTrash, purgeEntry, restoreEntry, trashEntry } from "../../vault/entries/trash.ts";
 import { changeEntry, createEntry, importEntries } from "../../vault/entries/write.ts";
 import { listRoute, type Route, route } from "../route.ts";
@@ -96,6 +97,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
       action: "entry.create",
       summary: "Create an entry",
       body: NewEntry,
+      inSandbox: (gate, { body }) => createInSandbox(gate, body),
       status: 201,
       reply: AnyEntry,
     },
@@ -113,7 +115,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
       status: 201,
       reply: Imported,
     },
-    async (signed, { body }) => ({ ids: await importEntries(signed, body.entries) }),
+    (signed, { body }) => importEntries(signed, body.entries),
   ),
   route(
     {
@@ -124,6 +126,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
       summary: "Change an entry; `fields` replaces all fields",
       params: IdParams,
       body: EntryUpdate,
+      inSandbox: (gate, { params, body }) => changeInSandbox(gate, params.id, body),
       reply: AnyEntry,
     },
     (signed, { params, body }) => changeEntry(signed, params.id, body, "entry.update"),
@@ -150,6 +153,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
       summary: "Move an entry to the trash, or erase it with its history",
       params: IdParams,
       query: DeleteQuery,
+      inSandbox: (gate, { params, query }) => deleteInSandbox(gate, params.id, query.purge === "true"),
       status: 204,
     },
     (signed, { params, query }) => (query.purge === "true" ? purgeEntry : trashEntry)(signed, params.id),

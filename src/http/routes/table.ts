@@ -1,15 +1,18 @@
 import * as z from "zod";
-import { AuditQuery, AuditRecord } from "../../protocol/wire/audit.ts";
 import { Status } from "../../protocol/wire/common.ts";
-import { listAudit } from "../../vault/audit.ts";
 import { vaultStatus } from "../../vault/open.ts";
 import { openApiDocument } from "../openapi.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import { type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";
+import { AUDIT_ROUTES } from "./audit.ts";
+import { BROKER_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { KEY_ROUTES } from "./keys.ts";
 import { MCP_ROUTE } from "./mcp.ts";
 import { REGISTRATION_ROUTES } from "./registration.ts";
+import { requestRoutes } from "./requests.ts";
+
+const RESOURCE_ROUTES = [...KEY_ROUTES, ...ENTRY_ROUTES, ...AGENT_ROUTES, ...REGISTRATION_ROUTES, ...AUDIT_ROUTES];
 
 /** Every route there is. The app, the OpenAPI document and the access matrix all come from this table. */
 export const ROUTES: readonly Route[] = [
@@ -35,21 +38,8 @@ export const ROUTES: readonly Route[] = [
     },
     async (vault) => openApiDocument(ROUTES, vault.config.origin),
   ),
-  ...KEY_ROUTES,
-  ...ENTRY_ROUTES,
-  ...AGENT_ROUTES,
-  ...REGISTRATION_ROUTES,
+  ...RESOURCE_ROUTES,
+  ...requestRoutes(RESOURCE_ROUTES),
+  BROKER_ROUTE,
   MCP_ROUTE,
-  listRoute(
-    {
-      path: "/api/audit",
-      access: "admin",
-      action: "audit.list",
-      summary: "The audit log, newest first",
-      query: AuditQuery,
-      reply: AuditRecord,
-      cursor: "before",
-    },
-    (gate, { query }) => listAudit(gate, query),
-  ),
 ];

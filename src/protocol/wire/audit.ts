@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { Id, PageLimit, Time, WholeNumber } from "./common.ts";
+import { EntryMeta } from "./entries.ts";
 
 export const AuditRecord = z.object({
   id: Id,
@@ -31,3 +32,24 @@ export const AuditQuery = z.object({
   since: WholeNumber.optional(),
 });
 export type AuditQuery = z.output<typeof AuditQuery>;
+
+export const ChangeRecord = z.object({
+  seq: Id,
+  record: z.string().describe("JSON, exactly as it was hashed"),
+  hash: z.string(),
+});
+export type ChangeRecord = z.output<typeof ChangeRecord>;
+
+export const Exposure = z.object({
+  entry_id: Id,
+  name: z.string().nullable().describe("Null once the entry is erased, or if the caller does not reach it"),
+  how: z.enum(["seen", "used"]),
+  last_at: Time,
+  needs_rotation: z.boolean().describe("True while a value that the agent saw is still current"),
+  current_fields: z.array(z.string()).describe("The fields that hold those values"),
+  deleted: z.boolean(),
+});
+export type Exposure = z.output<typeof Exposure>;
+
+export const UnusedGrants = EntryMeta.extend({ unused_scopes: z.array(z.string()) });
+export type UnusedGrants = z.output<typeof UnusedGrants>;

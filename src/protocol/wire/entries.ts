@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { HOP_BY_HOP } from "../headers.ts";
 import { LIMITS } from "../limits.ts";
 import { body, Id, list, name, PageQuery, readOnly, ScopeList, Time } from "./common.ts";
 
@@ -23,6 +24,40 @@ const L3Context = z
   .regex(/^[\w-]{1,64}$/, "must be up to 64 characters of base64url")
   .describe("Random, and set once. The browser binds the entry's L3 fields to it");
 
+export const Broker = z.strictObject({
+  base_url: z
+    .string()
+    .max(2000)
+    .regex(/^https?:\/\/[^\s?#\\]+$/, "must be an http or https URL with no query"),
+  field: z.string().describe("The field that holds the secret"),
+  header: z
+    .string()
+    .regex(/^[\w-]{1,100}$/, "must be the name of a header")
+    .refine((header) => !HOP_BY_HOP.test(header), "cannot be a header that describes the connection")
+    .optional()
+    .describe('Unless given, Authorization with the prefix "Bearer "'),
+  prefix: z
+    .string()
+    .regex(/^[ -~]{0,100}$/, "must be up to 100 printable ASCII characters")
+    .optional(),
+  methods: z
+    .array(z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]))
+    .min(1)
+    .max(7)
+    .optional()
+    .describe("GET and HEAD unless given"),
+  paths: list(z.string().regex(/^\/[^\s?#]{0,200}$/, "must be a path that starts with /"), 50)
+    .optional()
+    .describe("Prefixes after base_url, by whole segments"),
+});
+export type Broker = z.output<typeof Broker>;
+
+const settings = {
+  l3_context: L3Context.optional(),
+  broker: Broker.nullable().optional(),
+  canary: z.boolean().optional().describe("A decoy: any token but an admin's that singles it out is locked"),
+};
+
 const entryHead = {
   id: Id,
   name: z.string(),
@@ -32,6 +67,8 @@ const entryHead = {
   created_at: Time,
   updated_at: Time,
   l3_context: L3Context.optional(),
+  broker: Broker.optional(),
+  canary: z.literal(true).optional().describe("Shown to admins alone"),
 };
 
 export const Entry = z.object({ ...entryHead, fields: Fields });
@@ -78,7 +115,7 @@ export const NewEntry = body({
   version: readOnly,
   name: EntryName,
   scopes: ScopeList.optional(),
-  l3_context: L3Context.optional(),
+  ...settings,
   fields: Fields,
 });
 export type NewEntry = z.output<typeof NewEntry>;
@@ -88,7 +125,7 @@ export const EntryUpdate = body({
   version: ExpectedVersion,
   name: EntryName.optional(),
   scopes: ScopeList.optional(),
-  l3_context: L3Context.optional(),
+  ...settings,
   fields: Fields.optional(),
 });
 export type EntryUpdate = z.output<typeof EntryUpdate>;

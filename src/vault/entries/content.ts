@@ -1,14 +1,14 @@
 // What an entry's envelopes hold, and how its fields go to and from the wire.
 import { decrypt, encrypt, type Place } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
-import { toUtf8 } from "../../protocol/bytes.ts";
+import { sha256, toBase64Url, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { splitScopes } from "../../protocol/scopes.ts";
 import { parseTotpSeed, UnreadableSeed } from "../../protocol/totp.ts";
-import type { Entry, EntryMeta, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
+import type { Broker, Entry, EntryMeta, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
-import type { ScopeNames } from "../names.ts";
+import { decryptScopeNames, type ScopeNames } from "../names.ts";
 
 export const TOTP_FIELD = "totp";
 
@@ -23,11 +23,16 @@ export interface Content {
   name: string;
   fields: Field[];
   l3_context?: string;
+  broker?: Broker;
+  canary?: true;
+  /** The agent that made it in a sandbox. */
+  made_by?: number;
 }
 
 /** The content without its values, so that a list of names decrypts none. */
 export interface Outline extends Omit<Content, "fields"> {
-  fields: Omit<Field, "value">[];
+  /** `digest` tells whether two versions hold the same value. It is empty for an empty one. */
+  fields: (Omit<Field, "value"> & { digest: string })[];
   /** The fields that differ from the version before. */
   changed: string[];
 }
@@ -64,12 +69,21 @@ export function decryptPart<Part extends keyof Envelopes>(
   return decrypt(keys, place(part, entry, version), envelope);
 }
 
-export function outlineOf(content: Content, before?: Content): Outline {
+/** The fields that were added, changed or removed. */
+export function changedFields(content: Content, before?: Content): string[] {
   const stored = (source: Content | undefined): Map<string, string> =>
     new Map(source?.fields.map(({ name, kind, value }) => [name, `${kind}:${value}`]));
   const [was, is] = [stored(before), stored(content)];
-  const changed = [...new Set([...is.keys(), ...was.keys()])].filter((name) => was.get(name) !== is.get(name));
-  return { ...content, fields: content.fields.map(({ name, kind }) => ({ name, kind })), changed };
+  return [...new Set([...is.keys(), ...was.keys()])].filter((name) => was.get(name) !== is.get(name));
+}
+
+export async function outlineOf(content: Content, before?: Content): Promise<Outline> {
+  const fields = content.fields.map(async ({ name, kind, value }) => ({
+    name,
+    kind,
+    digest: value && toBase64Url((await sha256(value)).subarray(0, 12)),
+  }));
+  return { ...content, fields: await Promise.all(fields), changed: changedFields(content, before) };
 }
 
 /** Checks the fields of a write. `where` names them in an error; `stored` supplies use-only values that were left out. */
@@ -113,27 +127,56 @@ function readField(name: string, input: FieldValue, where: string, stored: reado
   return { name, kind, value };
 }
 
-function presentHead(row: EntryRow, { name, l3_context }: Content | Outline, names: ScopeNames): Omit<Entry, "fields"> {
+/** Who is being shown entries, and what their scopes are called. */
+export interface Viewer {
+  admin: boolean;
+  names: ScopeNames;
+}
+
+export async function viewerOf(
+  keys: Keyring,
+  { admin }: { admin: boolean },
+  scopeNames: string | null | undefined,
+): Promise<Viewer> {
+  return { admin, names: await decryptScopeNames(keys, scopeNames) };
+}
+
+function presentHead(
+  row: EntryRow,
+  { name, l3_context, broker, canary }: Content | Outline,
+  { admin, names }: Viewer,
+): Omit<Entry, "fields"> {
   const { id, scopes, version, created_at, updated_at } = row;
   const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
-  return { id, name, scopes, scope_names, version, created_at, updated_at, l3_context };
+  return {
+    id,
+    name,
+    scopes,
+    scope_names,
+    version,
+    created_at,
+    updated_at,
+    l3_context,
+    broker,
+    canary: admin ? canary : undefined,
+  };
 }
 
 /** Use-only values are left out, unless a tap has asked to reveal them. */
-export function presentEntry(row: EntryRow, content: Content, names: ScopeNames, reveal = false): Entry {
+export function presentEntry(row: EntryRow, content: Content, viewer: Viewer, reveal = false): Entry {
   const present = ({ kind, value }: Field): FieldValue => {
     if (kind === "plain") return value;
     if (kind === "l3") return { tier: "L3", ciphertext: value };
     return reveal ? { use_only: true, value } : { use_only: true };
   };
   const fields = Object.fromEntries(content.fields.map((field) => [field.name, present(field)]));
-  return { ...presentHead(row, content, names), fields };
+  return { ...presentHead(row, content, viewer), fields };
 }
 
 export function presentFieldOutline({ fields }: Content | Outline): Pick<EntryMeta, "field_names" | "field_kinds"> {
   return { field_names: fields.map(({ name }) => name), field_kinds: fields.map(({ kind }) => kind) };
 }
 
-export function presentMeta(row: EntryRow, outline: Content | Outline, names: ScopeNames): EntryMeta {
-  return { ...presentHead(row, outline, names), ...presentFieldOutline(outline) };
+export function presentMeta(row: EntryRow, outline: Content | Outline, viewer: Viewer): EntryMeta {
+  return { ...presentHead(row, outline, viewer), ...presentFieldOutline(outline) };
 }

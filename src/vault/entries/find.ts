@@ -1,16 +1,25 @@
 // SQL selects, and this confirms: the row's seal, the access rule again, and the envelope's place.
+
 import { isSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { reaches } from "../../protocol/scopes.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { Disclosure } from "../../store/audit.ts";
-import { type FoundEntry, type PageParams, type ReadParams, selectEntry } from "../../store/entry-reads.ts";
+import {
+  type FoundEntry,
+  type PageParams,
+  type ReadParams,
+  selectEntry,
+  selectNamedEntries,
+} from "../../store/entry-reads.ts";
 import type { Query } from "../../store/query.ts";
 import { currentMoment, type Moment, type PendingDisclosure } from "../audit.ts";
 import type { Caller, Gate } from "../gate.ts";
 import { cutPage, mapPage, type Page } from "../page.ts";
 import { tampered } from "../state.ts";
+import { springIfCanary, springUnreached } from "./canary.ts";
 import { decryptPart, type Envelopes } from "./content.ts";
+import { nameKey } from "./terms.ts";
 
 export type Part = keyof Envelopes;
 
@@ -18,6 +27,7 @@ export type Part = keyof Envelopes;
 export interface Opened<P extends Part> {
   row: FoundEntry;
   part: Envelopes[P];
+  leased: boolean;
 }
 
 export interface Reading {
@@ -48,17 +58,52 @@ async function confirm<P extends Part>(
   row: FoundEntry,
 ): Promise<Opened<P> | undefined> {
   const { keys } = gate.vault;
-  if (row.envelope === null || !(await isSealed(keys, "entry", row)) || !reaches(caller, row)) return undefined;
+  if (row.envelope === null || !(await isSealed(keys, "entry", row))) return undefined;
+  const leased = row.lease !== null && (await isLeased(gate, caller, row.id, JSON.parse(row.lease)));
+  if (!leased && !reaches(caller, row)) return undefined;
   const opened = await decryptPart(keys, part, row, row.content_version, row.envelope);
-  return opened && { row, part: opened };
+  return opened && { row, part: opened, leased };
 }
 
+async function isLeased(
+  { vault }: Gate,
+  caller: Caller,
+  entry_id: number,
+  [id, expires_at, seal]: [number, number, string],
+): Promise<boolean> {
+  return (
+    vault.now() < expires_at && isSealed(vault.keys, "lease", { id, agent_id: caller.id, entry_id, expires_at, seal })
+  );
+}
+
+/** Singles an entry out, and so springs a canary. */
 export async function findEntry<P extends Part>(gate: Gate, id: number, part: P): Promise<Reading & Opened<P>> {
   const moment = currentMoment(gate.vault);
   const [caller, [row]] = await gate.read(selectEntry({ ...readParams(gate, part, moment), id }));
   const entry = row?.id === id && row.deleted_at === null ? await confirm(gate, caller, part, row) : undefined;
+  if (!entry) await springUnreached(gate.vault, caller, [id]);
   if (!entry) throw row && caller.all_access ? tampered(`Entry ${id}`) : noSuchEntry(caller, id);
+  await springIfCanary(gate.vault, caller, id, entry.part);
   return { ...entry, caller, moment, scopeNames: entry.row.scope_names };
+}
+
+/** The same, by id or by a name among the entries that the caller reaches. */
+export async function findNamedEntry(gate: Gate, which: number | string): Promise<Reading & Opened<"content">> {
+  if (typeof which === "number") return findEntry(gate, which, "content");
+  const key = await nameKey(gate.vault.keys, which);
+  const select = (params: PageParams) => selectNamedEntries({ ...params, ids: "[]", nameKeys: JSON.stringify([key]) });
+  const { items, ...reading } = await findEntries(gate, { select, part: "content", after: 0, offset: 0, limit: 2 });
+  const [entry, namesake] = items.filter(({ row }) => row.name_key === key);
+  if (!entry) throw noSuchEntry(reading.caller, which);
+  if (namesake) throw ambiguousName();
+  await springIfCanary(gate.vault, reading.caller, entry.row.id, entry.part);
+  return { ...entry, ...reading };
+}
+
+export function ambiguousName(): VaultError {
+  return new VaultError("conflict", "More than one entry has this name. Use the entry's id in place of its name.", {
+    reason: "ambiguous",
+  });
 }
 
 export interface PageRequest<P extends Part> extends PageQuery {

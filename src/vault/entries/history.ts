@@ -5,12 +5,12 @@ import type { AnyEntry, Entry, EntryVersion, Rollback } from "../../protocol/wir
 import { selectHistory } from "../../store/entry-reads.ts";
 import { selectContent, selectEntryRow } from "../../store/entry-writes.ts";
 import { selectScopeNames } from "../../store/scopes.ts";
+import { requireAllowance } from "../audit.ts";
 import { commit } from "../change.ts";
 import type { Gate } from "../gate.ts";
 import type { Signed } from "../keys/tap.ts";
-import { decryptScopeNames } from "../names.ts";
 import { cutPage, mapPage, type Page } from "../page.ts";
-import { decryptPart, presentEntry, presentFieldOutline } from "./content.ts";
+import { decryptPart, presentEntry, presentFieldOutline, viewerOf } from "./content.ts";
 import { noSuchEntry } from "./find.ts";
 import { reviseEntry } from "./save.ts";
 import { confirmStored, liveRow, logAndPresent, requireVersion } from "./write.ts";
@@ -18,7 +18,7 @@ import { confirmStored, liveRow, logAndPresent, requireVersion } from "./write.t
 /** Holds no values. An old value is read by revealing its version, with a tap. */
 export async function listHistory(gate: Gate<"admin">, id: number, page: PageQuery): Promise<Page<EntryVersion>> {
   const { keys } = gate.vault;
-  const history = selectHistory({ ...gate.bearer, ...page, limit: page.limit + 1, id });
+  const history = selectHistory({ ...gate.bearer, ...page, limit: page.limit + 1, id, at: gate.vault.now() });
   const [caller, [found], versions] = await gate.read(selectEntryRow(id), history);
   const row = await ifSealed(keys, "entry", found);
   if (row?.id !== id || row.deleted_at !== null || !reaches(caller, row)) throw noSuchEntry(caller, id);
@@ -42,9 +42,16 @@ export function revealEntry(signed: Signed, id: number, version?: number): Promi
   return commit(signed, queries, async (draft, [found], [stored], [names]) => {
     if (!found || found.deleted_at !== null || !reaches(signed.caller, found)) throw noSuchEntry(signed.caller, id);
     const { row, content } = await confirmStored(draft, id, found, stored, version);
-    draft.log({ action: "entry.reveal", entry_id: id, entry_version: version ?? row.content_version, how: "seen" });
-    const scopeNames = await decryptScopeNames(draft.keys, names?.names);
-    return presentEntry({ ...row, version: version ?? row.version }, content, scopeNames, true);
+    await requireAllowance(signed.vault, signed.caller, id);
+    draft.log({
+      action: "entry.reveal",
+      entry_id: id,
+      entry_version: version ?? row.content_version,
+      how: "seen",
+      fields: "*",
+    });
+    const viewer = await viewerOf(draft.keys, signed.caller, names?.names);
+    return presentEntry({ ...row, version: version ?? row.version }, content, viewer, true);
   });
 }
 
@@ -61,6 +68,6 @@ export function rollBack(signed: Signed, id: number, { to_version, version }: Ro
     requireVersion(before.row, version);
     const { name, fields } = (await confirmStored(draft, id, before.row, old, to_version)).content;
     const after = await reviseEntry(draft, before, { ...before.content, name, fields }, before.row.scopes);
-    return logAndPresent(signed, draft, "entry.rollback", after, names?.names);
+    return logAndPresent(signed.caller, draft, { action: "entry.rollback" }, after, names?.names);
   });
 }

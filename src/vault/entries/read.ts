@@ -6,21 +6,20 @@ import type { AnyEntry, ListQuery, SearchQuery, View } from "../../protocol/wire
 import { selectEntries, selectMatchingEntries, selectNamedEntries } from "../../store/entry-reads.ts";
 import { recordDisclosures } from "../audit.ts";
 import type { Gate } from "../gate.ts";
-import { decryptScopeNames } from "../names.ts";
 import type { Page } from "../page.ts";
-import { presentEntry, presentMeta, TOTP_FIELD } from "./content.ts";
+import { presentEntry, presentMeta, TOTP_FIELD, viewerOf } from "./content.ts";
 import { disclosureOf, findEntries, findEntry, type PageRequest, type Part } from "./find.ts";
 import { nameKey, wordsOf } from "./terms.ts";
 
 export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyEntry> {
   const { keys } = gate.vault;
   if (view === "meta") {
-    const { row, part, scopeNames } = await findEntry(gate, id, "outline");
-    return presentMeta(row, part, await decryptScopeNames(keys, scopeNames));
+    const { row, part, scopeNames, caller } = await findEntry(gate, id, "outline");
+    return presentMeta(row, part, await viewerOf(keys, caller, scopeNames));
   }
   const { row, part, scopeNames, caller, moment } = await findEntry(gate, id, "content");
   await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.read", "seen")]);
-  return presentEntry(row, part, await decryptScopeNames(keys, scopeNames));
+  return presentEntry(row, part, await viewerOf(keys, caller, scopeNames));
 }
 
 export async function listEntries(gate: Gate, { name, ...query }: ListQuery): Promise<Page<AnyEntry>> {
@@ -46,15 +45,15 @@ async function readPage(
 ): Promise<Page<AnyEntry>> {
   const { keys } = gate.vault;
   if (view === "meta") {
-    const { items, next, scopeNames } = await findEntries(gate, { ...page, select, part: "outline" });
-    const names = await decryptScopeNames(keys, scopeNames);
-    return { items: items.map(({ row, part }) => presentMeta(row, part, names)), next };
+    const { items, next, scopeNames, caller } = await findEntries(gate, { ...page, select, part: "outline" });
+    const viewer = await viewerOf(keys, caller, scopeNames);
+    return { items: items.map(({ row, part }) => presentMeta(row, part, viewer)), next };
   }
   const { items, next, scopeNames, caller, moment } = await findEntries(gate, { ...page, select, part: "content" });
   const disclosures = items.map(({ row }) => disclosureOf(row, action, "seen"));
   await recordDisclosures(gate.vault, caller, moment, disclosures);
-  const names = await decryptScopeNames(keys, scopeNames);
-  return { items: items.map(({ row, part }) => presentEntry(row, part, names)), next };
+  const viewer = await viewerOf(keys, caller, scopeNames);
+  return { items: items.map(({ row, part }) => presentEntry(row, part, viewer)), next };
 }
 
 export async function getTotp(gate: Gate, id: number): Promise<TotpCode> {

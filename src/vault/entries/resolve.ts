@@ -6,8 +6,9 @@ import { type PageParams, selectNamedEntries } from "../../store/entry-reads.ts"
 import { currentMoment, type PendingDisclosure, recordDisclosures } from "../audit.ts";
 import type { Gate } from "../gate.ts";
 import type { Page } from "../page.ts";
+import { springIfCanary, springUnreached } from "./canary.ts";
 import { TOTP_FIELD } from "./content.ts";
-import { disclosureOf, findEntries, noSuchEntry, type Opened } from "./find.ts";
+import { ambiguousName, disclosureOf, findEntries, noSuchEntry, type Opened } from "./find.ts";
 import { currentCode } from "./read.ts";
 import { nameKey } from "./terms.ts";
 
@@ -32,14 +33,16 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   // A refusal waits for the last page, since an ambiguous name may be its real cause.
   let refusal: VaultError | undefined;
   let bytes = 0;
+  let canary: Opened<"content"> | undefined;
 
   // Large entries come a page at a time, and only the wanted values are kept from each.
   for (let after: number | undefined = 0; after !== undefined; ) {
     const { items, next }: Page<Opened<"content">> = await findEntries(gate, { ...request, after });
     for (const entry of items) {
+      if (entry.part.canary) canary ??= entry;
       const positions = { seen: [] as number[], used: [] as number[] };
       for (const one of wanted.filter(({ entry: id, key }) => id === entry.row.id || key === entry.row.name_key)) {
-        if (matched.has(one)) throw ambiguous(one);
+        if (matched.has(one)) throw about(one, ambiguousName());
         matched.add(one);
         const picked = pick(entry, one, moment.at);
         if (picked instanceof VaultError) {
@@ -59,7 +62,14 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   }
 
   const caller = await gate.caller();
-  const missing = wanted.find((one) => !matched.has(one));
+  if (canary) await springIfCanary(gate.vault, caller, canary.row.id, canary.part);
+  const unmatched = wanted.filter((one) => !matched.has(one));
+  await springUnreached(
+    gate.vault,
+    caller,
+    unmatched.flatMap(({ entry }) => (typeof entry === "number" ? entry : [])),
+  );
+  const [missing] = unmatched;
   if (missing) throw about(missing, noSuchEntry(caller, missing.entry));
   if (refusal) throw refusal;
   await recordDisclosures(gate.vault, caller, moment, disclosures);
@@ -104,11 +114,6 @@ const MAX_QUOTED_CHARS = 500;
 
 function about({ text }: Wanted, { code, message, details }: VaultError): VaultError {
   return new VaultError(code, `${text}: ${message}`.slice(0, MAX_QUOTED_CHARS), details);
-}
-
-function ambiguous(one: Wanted): VaultError {
-  const message = "More than one entry has this name. Use the entry's id in place of its name.";
-  return about(one, new VaultError("conflict", message, { reason: "ambiguous" }));
 }
 
 function tooMuch(): VaultError {

@@ -65,7 +65,7 @@ export async function reviseEntry(
 async function versionRow(draft: Draft, { row, content }: StoredEntry, before?: Content): Promise<VersionRow> {
   const version = row.content_version;
   const sealedContent = await encryptPart(draft.keys, "content", row, version, content);
-  const outline = await encryptPart(draft.keys, "outline", row, version, outlineOf(content, before));
+  const outline = await encryptPart(draft.keys, "outline", row, version, await outlineOf(content, before));
   return {
     entry_id: row.id,
     version,

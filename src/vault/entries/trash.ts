@@ -11,27 +11,29 @@ import {
   selectTrashedBefore,
   updateEntries,
 } from "../../store/entry-writes.ts";
+import type { EntryRow } from "../../store/schema.ts";
 import { selectScopeNames } from "../../store/scopes.ts";
-import { commit, commitUntapped } from "../change.ts";
+import { commit, commitUntapped, type Draft } from "../change.ts";
 import type { Gate } from "../gate.ts";
 import type { Signed } from "../keys/tap.ts";
-import { decryptScopeNames } from "../names.ts";
 import type { Vault } from "../open.ts";
 import type { Page } from "../page.ts";
-import { presentMeta } from "./content.ts";
+import { presentMeta, viewerOf } from "./content.ts";
 import { findEntries } from "./find.ts";
 import { reviseRow } from "./save.ts";
 import { confirmRow, confirmStored } from "./write.ts";
 
 export function trashEntry(signed: Signed, id: number): Promise<void> {
   return commit(signed, [selectEntryRow(id)], async (draft, [row]) => {
-    if (!row || row.deleted_at !== null) return;
-    draft.write(
-      ...updateEntries([await reviseRow(draft, await confirmRow(draft, id, row), { deleted_at: draft.now })]),
-    );
-    draft.dueAt = draft.now + LIFETIMES.trash;
-    draft.log({ action: "entry.delete", entry_id: id });
+    if (row) await moveToTrash(draft, await confirmRow(draft, id, row));
   });
+}
+
+export async function moveToTrash(draft: Draft, row: EntryRow, reason?: string): Promise<void> {
+  if (row.deleted_at !== null) return;
+  draft.write(...updateEntries([await reviseRow(draft, row, { deleted_at: draft.now })]));
+  draft.dueAt = draft.now + LIFETIMES.trash;
+  draft.log({ action: "entry.delete", entry_id: row.id, reason });
 }
 
 /** Works on a row that fails its seal too: it is the way to be rid of one. */
@@ -46,11 +48,16 @@ export function purgeEntry(signed: Signed, id: number): Promise<void> {
 export async function listTrash(gate: Gate<"admin">, page: PageQuery): Promise<Page<TrashedEntry>> {
   const deletedAfter = gate.vault.now() - LIFETIMES.trash;
   const select = (params: PageParams) => selectTrash({ ...params, deletedAfter });
-  const { items, next, scopeNames } = await findEntries(gate, { ...page, select, part: "outline", trashed: true });
-  const names = await decryptScopeNames(gate.vault.keys, scopeNames);
+  const { items, next, scopeNames, caller } = await findEntries(gate, {
+    ...page,
+    select,
+    part: "outline",
+    trashed: true,
+  });
+  const viewer = await viewerOf(gate.vault.keys, caller, scopeNames);
   const present = ({ row, part }: (typeof items)[number]): TrashedEntry => {
     const deleted_at = row.deleted_at ?? 0;
-    return { ...presentMeta(row, part, names), deleted_at, erased_at: deleted_at + LIFETIMES.trash };
+    return { ...presentMeta(row, part, viewer), deleted_at, erased_at: deleted_at + LIFETIMES.trash };
   };
   return { items: items.map(present), next };
 }
@@ -65,7 +72,7 @@ export function restoreEntry(signed: Signed, id: number): Promise<EntryMeta> {
     const row = await reviseRow(draft, before.row, { deleted_at: null });
     draft.write(...updateEntries([row]));
     draft.log({ action: "entry.restore", entry_id: id, facts: { scopes: row.scopes } });
-    return presentMeta(row, before.content, await decryptScopeNames(draft.keys, names?.names));
+    return presentMeta(row, before.content, await viewerOf(draft.keys, signed.caller, names?.names));
   });
 }
 

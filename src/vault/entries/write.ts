@@ -1,24 +1,46 @@
 import { isSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import type { EventName } from "../../protocol/events.ts";
 import { reaches, splitScopes } from "../../protocol/scopes.ts";
 import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
 import { selectContent, selectEntryRow } from "../../store/entry-writes.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
 import { selectScopeNames } from "../../store/scopes.ts";
-import { commit, type Draft } from "../change.ts";
+import { checkBroker } from "../broker/rule.ts";
+import { type ChangeEvent, commit, type Draft } from "../change.ts";
+import type { Caller } from "../gate.ts";
 import type { Signed } from "../keys/tap.ts";
-import { decryptScopeNames } from "../names.ts";
 import { tampered } from "../state.ts";
-import { type Content, decryptPart, presentEntry, presentMeta, readFields } from "./content.ts";
+import {
+  type Content,
+  changedFields,
+  decryptPart,
+  presentEntry,
+  presentMeta,
+  readFields,
+  viewerOf,
+} from "./content.ts";
 import { addEntries, reviseEntry, type StoredEntry } from "./save.ts";
 
 type Checked = { scopes: string; content: Content };
 
-function checkNew({ name, scopes = "", fields, l3_context }: NewEntry, where: string): Checked {
-  return { scopes, content: { name, fields: readFields(fields, `${where}fields`), l3_context } };
+function checkNew(
+  { vault }: Signed,
+  { name, scopes = "", fields, l3_context, broker, canary }: NewEntry,
+  where: string,
+): Checked {
+  const content = {
+    name,
+    fields: readFields(fields, `${where}fields`),
+    l3_context,
+    broker: broker ?? undefined,
+    canary: canary || undefined,
+  };
+  checkBroker(vault.config, content, where, true);
+  return { scopes, content };
 }
 
-function addNew(draft: Draft, entries: readonly Checked[]): Promise<StoredEntry[]> {
+export function addNew(draft: Draft, entries: readonly Checked[]): Promise<StoredEntry[]> {
   const times = { created_at: draft.now, updated_at: draft.now };
   return addEntries(
     draft,
@@ -27,25 +49,32 @@ function addNew(draft: Draft, entries: readonly Checked[]): Promise<StoredEntry[
 }
 
 export async function createEntry(signed: Signed, input: NewEntry): Promise<AnyEntry> {
-  const entry = checkNew(input, "");
+  const entry = checkNew(signed, input, "");
   return commit(signed, [selectScopeNames(splitScopes(entry.scopes))], async (draft, [names]) => {
     const [stored] = (await addNew(draft, [entry])) as [StoredEntry];
-    return logAndPresent(signed, draft, "entry.create", stored, names?.names);
+    return logAndPresent(signed.caller, draft, { action: "entry.create", fields: "*" }, stored, names?.names);
   });
 }
 
-export async function importEntries(signed: Signed, inputs: readonly NewEntry[]): Promise<number[]> {
-  const entries = inputs.map((input, i) => checkNew(input, `entries[${i}].`));
+export async function importEntries(signed: Signed, inputs: readonly NewEntry[]): Promise<{ ids: number[] }> {
+  const entries = inputs.map((input, i) => checkNew(signed, input, `entries[${i}].`));
   return commit(signed, [], async (draft) => {
     const rows = (await addNew(draft, entries)).map(({ row }) => row);
     for (const { id, scopes } of rows) {
-      draft.log({ action: "entry.import", entry_id: id, entry_version: 1, how: "seen", facts: { scopes } });
+      draft.log({
+        action: "entry.import",
+        entry_id: id,
+        entry_version: 1,
+        how: "seen",
+        fields: "*",
+        facts: { scopes },
+      });
     }
-    return rows.map(({ id }) => id);
+    return { ids: rows.map(({ id }) => id) };
   });
 }
 
-export function changeEntry(signed: Signed, id: number, input: EntryUpdate, action: string): Promise<AnyEntry> {
+export function changeEntry(signed: Signed, id: number, input: EntryUpdate, action: EventName): Promise<AnyEntry> {
   const queries = [
     selectEntryRow(id),
     selectContent(id),
@@ -59,9 +88,17 @@ export function changeEntry(signed: Signed, id: number, input: EntryUpdate, acti
       l3_context: before.content.l3_context ?? input.l3_context,
       name: input.name ?? before.content.name,
       fields: input.fields ? readFields(input.fields, "fields", before.content.fields) : before.content.fields,
+      broker: input.broker === undefined ? before.content.broker : (input.broker ?? undefined),
+      canary: (input.canary ?? before.content.canary) || undefined,
     };
+    if (input.broker || input.fields) checkBroker(signed.vault.config, content, "", input.broker !== undefined);
+    // Whoever writes a value knows it, whatever its kind.
+    const written = changedFields(content, before.content);
+    const known = content.fields.flatMap(({ name, kind }, i) =>
+      kind === "plain" || written.includes(name) ? [i] : [],
+    );
     const after = await reviseEntry(draft, before, content, input.scopes ?? before.row.scopes);
-    return logAndPresent(signed, draft, action, after, names?.names);
+    return logAndPresent(signed.caller, draft, { action, fields: known.join(",") }, after, names?.names);
   });
 }
 
@@ -101,15 +138,15 @@ export function requireVersion(row: EntryRow, expected: number | undefined): voi
 
 /** An admin may change an entry that it does not reach, but is then shown no value. */
 export async function logAndPresent(
-  signed: Signed,
+  caller: Caller,
   draft: Draft,
-  action: string,
+  event: ChangeEvent,
   { row, content }: StoredEntry,
   scopeNames: string | undefined,
 ): Promise<AnyEntry> {
-  const shown = reaches(signed.caller, row);
-  const how = shown ? "seen" : undefined;
-  draft.log({ action, entry_id: row.id, entry_version: row.content_version, how, facts: { scopes: row.scopes } });
-  const names = await decryptScopeNames(draft.keys, scopeNames);
-  return shown ? presentEntry(row, content, names) : presentMeta(row, content, names);
+  const shown = reaches(caller, row);
+  const how = shown || event.fields === "*" ? "seen" : undefined;
+  draft.log({ ...event, entry_id: row.id, entry_version: row.content_version, how, facts: { scopes: row.scopes } });
+  const viewer = await viewerOf(draft.keys, caller, scopeNames);
+  return shown ? presentEntry(row, content, viewer) : presentMeta(row, content, viewer);
 }

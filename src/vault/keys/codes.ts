@@ -26,15 +26,23 @@ export async function grantQueries(code: string) {
   return [selectInvite(await sha256Hex(code)), selectRecovery, selectAdmins, ...selectKeysAndOwners] as const;
 }
 
-/** An address that has sent too many wrong codes is not told whether the next is right. */
+/**
+ * Wrong codes are rate-limited by address. A right invite or recovery code always passes: neither can be guessed, and a
+ * stranger behind the same address must not be able to block a recovery. A person may have chosen the setup code,
+ * so a limited address is not told whether it has that right.
+ */
 export async function checkCode(vault: Vault, code: string): Promise<Grant> {
   const throttle = await throttleFor(vault, "key.enrol");
-  await throttle.check();
   const [[state], ...rows] = await vault.db.read(selectState, ...(await grantQueries(code)));
   try {
-    return await confirmGrant(vault, code, await confirmState(vault.keys, state), rows);
+    const grant = await confirmGrant(vault, code, await confirmState(vault.keys, state), rows);
+    if (grant.kind === "setup") await throttle.check();
+    return grant;
   } catch (error) {
-    if (error instanceof VaultError && error.details.reason === "bad_code") await throttle.fail("bad_code");
+    if (error instanceof VaultError && error.details.reason === "bad_code") {
+      await throttle.check();
+      await throttle.fail("bad_code");
+    }
     throw error;
   }
 }

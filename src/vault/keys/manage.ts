@@ -55,8 +55,10 @@ export function removeKey(signed: Signed, id: string): Promise<void> {
   });
 }
 
-export function createInvite(signed: Signed, { agent_id = signed.caller.id, l3_wrap }: InviteRequest): Promise<Invite> {
-  return commit(signed, [selectAgent(agent_id)], async (draft, [found]) => {
+export function createInvite(signed: Signed, { agent_id: chosen, l3_wrap }: InviteRequest): Promise<Invite> {
+  return commit(signed, [], async (draft) => {
+    const agent_id = chosen ?? signed.caller.id;
+    const [[found]] = await signed.vault.db.read(selectAgent(agent_id));
     if (!isActiveAdmin(await existingAgent(signed.vault, agent_id, found), draft.now)) {
       throw new VaultError(
         "bad_request",

@@ -8,6 +8,7 @@ import type { Rows } from "../../store/database.ts";
 import { advanceKey, deleteChallenge, selectChallenge, selectKeysAndOwners } from "../../store/keys.ts";
 import type { Query } from "../../store/query.ts";
 import type { KeyRow } from "../../store/schema.ts";
+import type { Draft } from "../change.ts";
 import type { Caller, Gate } from "../gate.ts";
 import type { Vault } from "../open.ts";
 import { type ChallengeUse, issueChallenge, liveChallenge } from "./challenges.ts";
@@ -51,6 +52,14 @@ export async function issueTapChallenge(gate: Gate<"admin">, request: ChallengeR
   };
 }
 
+/** For a change that one admin parked and another's tap approves. */
+export interface Proxied {
+  /** The admin in whose name it runs. Asked on each try, and may refuse. */
+  caller(): Promise<Caller>;
+  /** Adds to the change's own batch. */
+  alongside(draft: Draft, result: unknown): Promise<void>;
+}
+
 /** An admin whose tap has been checked and spent. Only `Signed.pass` makes one, and every change needs one. */
 export class Signed {
   readonly vault: Vault;
@@ -59,6 +68,7 @@ export class Signed {
   caller: Caller;
   /** Every hardware key, as of the latest read. */
   holders: Holder[] = [];
+  proxy: Proxied | undefined;
   readonly #gate: Gate<"admin">;
 
   private constructor(gate: Gate<"admin">, caller: Caller, evidence: TapEvidence) {
@@ -91,10 +101,14 @@ export class Signed {
     return new Signed(gate, caller, evidence);
   }
 
+  inNameOf(proxy: Proxied): Signed {
+    return Object.assign(new Signed(this.#gate, this.caller, this.evidence), { proxy });
+  }
+
   /** Gives rows only while the caller is still an admin and the key that signed still counts. */
   async read<const Queries extends readonly Query[]>(...queries: Queries): Promise<Rows<Queries>> {
     const [caller, keyRows, ownerRows, ...rows] = await this.#gate.read(...selectKeysAndOwners, ...queries);
-    this.caller = caller;
+    this.caller = (await this.proxy?.caller()) ?? caller;
     this.holders = await confirmHolders(this.vault, keyRows, ownerRows);
     signingHolder(this.holders, this.evidence.credential_id);
     return rows;

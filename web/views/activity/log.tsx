@@ -1,9 +1,11 @@
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
+import { auditCsv, changeLines } from "../../../src/client/audit-export.ts";
 import { withQuery } from "../../../src/client/client.ts";
 import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
-import { Select, useDraft } from "../../ui/controls.tsx";
+import { Button, Select, useDraft } from "../../ui/controls.tsx";
+import { download } from "../../ui/copy.tsx";
 import { nowInSeconds } from "../../ui/format.ts";
 import { Badge, Empty, Page, Row, When } from "../../ui/layout.tsx";
 import { Paged, useLoad } from "../../ui/load.tsx";
@@ -41,7 +43,16 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
     "Every disclosure, change and refusal. The log holds no values."
   );
   return (
-    <Page title="Activity" intro={intro}>
+    <Page
+      title="Activity"
+      intro={intro}
+      actions={
+        <>
+          <Button onClick={() => save("covault-audit.csv", auditCsv(api()))}>Export CSV</Button>
+          <Button onClick={() => save("covault-changes.jsonl", changeLines(api()))}>Export proof</Button>
+        </>
+      }
+    >
       <div class="filters">
         <Select label="Who" options={[...who]} {...bind("agent_id")} />
         <Select label="What" options={[["", "Anything"], ...ACTION_CHOICES]} {...bind("action")} />
@@ -58,7 +69,14 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
               <Row
                 key={record.id}
                 title={inWords(record)}
-                badges={record.outcome === "denied" && <Badge tone="bad">{whyRefused(record)}</Badge>}
+                to={linkOf(record)}
+                badges={
+                  record.outcome === "denied" ? (
+                    <Badge tone="bad">{whyRefused(record)}</Badge>
+                  ) : (
+                    record.reason && <Badge tone="warn">{record.reason}</Badge>
+                  )
+                }
               >
                 <small class="mono">{record.ip}</small>
                 <small>
@@ -71,4 +89,16 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
       </Paged>
     </Page>
   );
+}
+
+/** A deleted agent's page, with what is left to rotate, is reached from here. */
+function linkOf({ target }: AuditRecord): string | undefined {
+  const [kind, id] = target?.split(":") ?? [];
+  return kind === "agent" || kind === "request" ? `/${kind}s/${id}` : undefined;
+}
+
+async function save(name: string, pieces: AsyncIterable<string>): Promise<void> {
+  const all: string[] = [];
+  for await (const piece of pieces) all.push(piece);
+  download(name, new Blob(all));
 }

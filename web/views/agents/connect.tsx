@@ -6,7 +6,7 @@ import { Form } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
 import { quote } from "../../ui/format.ts";
-import { useLeaveWarning } from "../../ui/leave-warning.ts";
+import { useLeaveWarning } from "../../ui/leave-warning.tsx";
 
 type Step = [instruction: string, what: string, text: string];
 

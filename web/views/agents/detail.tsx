@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
+import { ApiError } from "../../../src/client/connection.ts";
 import { splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
-import { go } from "../../state/location.ts";
 import { api, signedIn } from "../../state/session.ts";
 import { tap } from "../../tap/tap.tsx";
 import { Button } from "../../ui/controls.tsx";
@@ -12,15 +12,16 @@ import { Loaded, useLoad } from "../../ui/load.tsx";
 import { invite } from "../keys/invite.tsx";
 import { lastL3Warning } from "../keys/list.tsx";
 import { showToken } from "./connect.tsx";
+import { ExposureSections } from "./exposure.tsx";
 import { editAgent, ROLES } from "./form.tsx";
 import { AgentState } from "./list.tsx";
 
 export function AgentDetail({ id }: { id: number }): VNode {
-  const loading = useLoad(() => Promise.all([api().getAgent(id), api().listScopes()]));
+  const loading = useLoad(() => Promise.all([api().getAgent(id).catch(ifDeleted), api().listScopes()]));
   const agent = loading.value?.[0];
   return (
     <Page
-      title={agent?.name ?? "Agent"}
+      title={agent?.name ?? (agent === null ? `Deleted agent ${id}` : "Agent")}
       tabTitle="Agent"
       intro={
         agent && (
@@ -32,9 +33,21 @@ export function AgentDetail({ id }: { id: number }): VNode {
       back={["/agents", "Agents"]}
       actions={agent && <Actions agent={agent} />}
     >
-      <Loaded from={loading}>{([found, scopes]) => <Facts facts={factsOf(found, scopes)} />}</Loaded>
+      <Loaded from={loading}>
+        {([found, scopes]) => (
+          <>
+            {found ? <Facts facts={factsOf(found, scopes)} /> : <a href={`#/activity?agent_id=${id}`}>What it did</a>}
+            <ExposureSections id={id} />
+          </>
+        )}
+      </Loaded>
     </Page>
   );
+}
+
+function ifDeleted(error: unknown): null {
+  if (error instanceof ApiError && error.status === 404) return null;
+  throw error;
 }
 
 function Actions({ agent }: { agent: Agent }): VNode {
@@ -45,7 +58,7 @@ function Actions({ agent }: { agent: Agent }): VNode {
   }
   async function remove(): Promise<void> {
     const warning = lastL3Warning(await api().listKeys(), (key) => key.agent_id === id);
-    if (await tap(changes.deleteAgent(id), { warning })) go("/agents");
+    await tap(changes.deleteAgent(id), { warning });
   }
   return (
     <>

@@ -5,9 +5,11 @@ import { go } from "../../state/location.ts";
 import { api } from "../../state/session.ts";
 import { tap } from "../../tap/tap.tsx";
 import { Button } from "../../ui/controls.tsx";
-import { Empty, type Fact, Facts, Page, When } from "../../ui/layout.tsx";
+import { Copyable } from "../../ui/copy.tsx";
+import { Empty, type Fact, Facts, Page, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
+import { brokerInWords } from "./kinds.ts";
 import { Reach } from "./list.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 
@@ -63,7 +65,18 @@ function Body({ entry }: { entry: EntryMeta }): VNode {
           })}
         </ul>
       )}
+      {entry.canary && (
+        <p class="notice warn">This is a canary: any token but an admin's that singles it out is locked.</p>
+      )}
       <Facts facts={facts} />
+      {entry.broker && (
+        <Section
+          title="Broker"
+          intro={`An agent sets its SDK's base URL to this, and the API key to its own token. ${brokerInWords(entry.broker)}`}
+        >
+          <Copyable what="base URL" text={`${location.origin}/broker/${entry.id}`} />
+        </Section>
+      )}
     </>
   );
 }

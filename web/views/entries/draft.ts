@@ -1,5 +1,5 @@
 // An entry as the editor holds it, and its way back to the wire.
-import type { Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
+import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { quote } from "../../ui/format.ts";
 import { kindOf } from "./kinds.ts";
@@ -18,6 +18,8 @@ export interface FieldDraft {
 export interface EntryDraft {
   name: string;
   scopes: string;
+  broker: Broker | null;
+  canary: boolean;
   fields: FieldDraft[];
 }
 
@@ -27,12 +29,12 @@ export function newField(name = ""): FieldDraft {
   return { key: ++made, name, kind: "plain", value: "" };
 }
 
-export function draftOf({ name, scopes, fields }: Entry): EntryDraft {
+export function draftOf({ name, scopes, fields, broker, canary }: Entry): EntryDraft {
   const drafts = Object.entries(fields).map(([name, wire]) => {
     const stored = { name, kind: kindOf(name, wire), value: typeof wire === "string" ? wire : undefined };
     return { ...stored, key: ++made, stored: { ...stored, wire } };
   });
-  return { name, scopes, fields: drafts };
+  return { name, scopes, fields: drafts, broker: broker ?? null, canary: canary ?? false };
 }
 
 /** The field once its stored value has been revealed or decrypted. That is no edit. */
@@ -73,6 +75,8 @@ export async function wireFields({ fields }: EntryDraft, context: string, key: L
 async function wireField(field: FieldDraft, context: string, key: L3Key | undefined): Promise<FieldValue> {
   const { name, kind, stored } = field;
   if (stored && isUntouched(field)) return stored.wire;
+  if (name === "totp" && kind === "l3")
+    throw new Error("The vault makes codes from a field named totp, so it cannot be L3.");
   let { value } = field;
   if (value === undefined && key && typeof stored?.wire === "object" && "tier" in stored.wire) {
     value = await decryptField(key, { context, field: stored.name }, stored.wire.ciphertext);
@@ -116,5 +120,14 @@ export function merge(
     if (own !== was && other !== was && own !== other) clashes.push(label);
     return (own === was ? theirs : mine)[key];
   };
-  return { draft: { name: pick("name", "the name"), scopes: pick("scopes", "who reaches it"), fields }, clashes };
+  return {
+    draft: {
+      name: pick("name", "the name"),
+      scopes: pick("scopes", "who reaches it"),
+      broker: pick("broker", "the broker"),
+      canary: pick("canary", "the canary"),
+      fields,
+    },
+    clashes,
+  };
 }

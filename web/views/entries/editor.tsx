@@ -7,17 +7,18 @@ import { newL3Context } from "../../crypto/l3.ts";
 import { go } from "../../state/location.ts";
 import { api } from "../../state/session.ts";
 import { tap } from "../../tap/tap.tsx";
-import { Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Page } from "../../ui/layout.tsx";
-import { useLeaveWarning } from "../../ui/leave-warning.ts";
+import { useUnsavedWarning } from "../../ui/leave-warning.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
+import { BrokerEditor } from "./broker-editor.tsx";
 import { draftOf, type EntryDraft, fieldsDiffer, merge, needsL3Key, newField, wireFields } from "./draft.ts";
 import { FieldsEditor } from "./fields-editor.tsx";
 
-const EMPTY: EntryDraft = { name: "", scopes: "", fields: [] };
+const EMPTY: EntryDraft = { name: "", scopes: "", broker: null, canary: false, fields: [] };
 
 export function NewEntry(): VNode {
   return (
@@ -45,16 +46,22 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   const [collision, setCollision] = useState<string>();
   const changed = <Key extends keyof EntryDraft>(key: Key): EntryDraft[Key] | undefined =>
     JSON.stringify(draft[key]) === JSON.stringify(base[key]) ? undefined : draft[key];
-  const head = { name: changed("name"), scopes: changed("scopes") };
+  const head = {
+    name: changed("name"),
+    scopes: changed("scopes"),
+    broker: changed("broker"),
+    canary: changed("canary"),
+  };
   const dirty = fieldsDiffer(draft, base) || Object.values(head).some((value) => value !== undefined);
-  useLeaveWarning(dirty);
+  useUnsavedWarning(dirty);
   const leave = (): void => go(entry ? `/entries/${entry.id}` : "/entries");
 
   async function request(): Promise<Change<AnyEntry>> {
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
-    const body = { ...head, l3_context: key && context };
+    const broker = head.broker && { ...head.broker, paths: head.broker.paths?.filter(Boolean) };
+    const body = { ...head, broker, l3_context: key && context };
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
     return changes.updateEntry(entry.id, {
       ...body,
@@ -93,6 +100,17 @@ function Editor({ opened }: { opened?: Entry }): VNode {
         update={(edit) => setDraft((was) => ({ ...was, fields: edit(was.fields) }))}
       />
       <ScopePicker legend="Who reaches it" hint="With none ticked, only all-access tokens do." {...bind("scopes")} />
+      <details open={Boolean(base.broker || base.canary)}>
+        <summary>Broker and canary</summary>
+        <div class="stack">
+          <BrokerEditor fields={draft.fields} {...bind("broker")} />
+          <Check
+            label="Canary"
+            hint="A decoy. Any token but an admin's that singles it out is locked. Give it a tempting name and a made-up value."
+            {...bind("canary")}
+          />
+        </div>
+      </details>
       {collision !== undefined && (
         <p class="notice warn" role="alert">
           Someone else changed this entry meanwhile. Their changes are now merged with yours. {collision} Check it, and

@@ -59,7 +59,8 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
   const [shown, setShown] = useState(!field.stored && ["username", "url"].includes(field.name));
   const set = (change: Partial<FieldDraft>): void => update((before) => ({ ...before, ...change }));
   const unknown = field.stored && field.stored.value === undefined;
-  const isTotp = field.name === "totp";
+  // Shown, not stored: a name passes through "totp" while "totp_backup" is typed.
+  const isTotp = field.name === "totp" && field.kind !== "l3";
 
   async function toggle(): Promise<void> {
     if (!shown && entry && field.stored && field.value === undefined) {
@@ -79,7 +80,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         value={field.name}
         spellcheck={false}
         autocapitalize="off"
-        onInput={({ currentTarget: { value: name } }) => set(name === "totp" ? { name, kind: "use_only" } : { name })}
+        onInput={({ currentTarget: { value: name } }) => set({ name })}
       />
       <textarea
         aria-label={`Value of ${label}`}
@@ -93,7 +94,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
       />
       <select
         aria-label={`Kind of ${label}`}
-        value={field.kind}
+        value={isTotp ? "use_only" : field.kind}
         disabled={isTotp}
         onChange={(event) => set({ kind: event.currentTarget.value as FieldKind })}
       >

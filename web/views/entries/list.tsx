@@ -30,7 +30,18 @@ export function Entries(): VNode {
         {(entries) => (
           <ul class="rows">
             {entries.map((entry) => (
-              <Row key={entry.id} title={entry.name} to={`/entries/${entry.id}`} detail={entry.field_names.join(" · ")}>
+              <Row
+                key={entry.id}
+                title={entry.name}
+                to={`/entries/${entry.id}`}
+                badges={
+                  <>
+                    {entry.broker && <Badge>Broker</Badge>}
+                    {entry.canary && <Badge tone="warn">Canary</Badge>}
+                  </>
+                }
+                detail={entry.field_names.join(" · ")}
+              >
                 <Reach entry={entry} limit={SCOPES_SHOWN} />
               </Row>
             ))}

@@ -1,4 +1,5 @@
 // Getting hold of the L3 key when the key that signed in did not open it, and putting it under a new recovery code.
+
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
@@ -10,6 +11,7 @@ import { api, l3Key, signedIn } from "../../state/session.ts";
 import { tap } from "../../tap/tap.tsx";
 import { Button, Form, TextInput } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { toast } from "../../ui/toast.tsx";
 import { Keepsakes, NO_PRF } from "../welcome/keepsakes.tsx";
 
 type SetRecovery = Extract<Recovery, { set: true }>;
@@ -40,20 +42,23 @@ export async function replaceRecoveryCode(): Promise<void> {
   const key = found === ABANDON ? await newL3Key() : found;
   const { keyId, wrappingKey } = signedIn();
   const recoveryCode = newRecoveryCode();
-  const saved = await tap(
-    changes.setRecovery({
-      ...(await recoveryFor(recoveryCode, key)),
-      key_wraps: wrappingKey && [{ key_id: keyId, wrap: await wrapL3Key(wrappingKey, key) }],
-      abandon_l3_key: found === ABANDON || undefined,
-    }),
-  );
-  if (!saved) return;
-  l3Key.set(key);
-  await openDialog((close) => (
+  const change = changes.setRecovery({
+    ...(await recoveryFor(recoveryCode, key)),
+    key_wraps: wrappingKey && [{ key_id: keyId, wrap: await wrapL3Key(wrappingKey, key) }],
+    abandon_l3_key: found === ABANDON || undefined,
+  });
+  // The code is saved first and set second, so the old one never dies before its owner holds the new.
+  const set = await openDialog<boolean>((close) => (
     <Dialog title="Save your recovery code" wide>
-      <Keepsakes recoveryCode={recoveryCode} onDone={close} />
+      <Keepsakes
+        recoveryCode={recoveryCode}
+        onDone={async () => (await tap(change)) && close(true)}
+        onCancel={() => close()}
+      />
     </Dialog>
   ));
+  if (set) l3Key.set(key);
+  else toast("That code was not set. Throw it away.", "bad");
 }
 
 async function unlock(recovery: SetRecovery, mayAbandon: boolean): Promise<L3Key | typeof ABANDON | undefined> {

@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 import type { Enrolled } from "../../../src/protocol/wire/keys.ts";
 import { Button, Check, Form } from "../../ui/controls.tsx";
 import { Copyable, download } from "../../ui/copy.tsx";
-import { useLeaveWarning } from "../../ui/leave-warning.ts";
+import { useLeaveWarning } from "../../ui/leave-warning.tsx";
 
 export interface Kept {
   recoveryCode: string;
@@ -14,12 +14,17 @@ export const NO_PRF =
   "This key approves changes, but it cannot open L3 fields: it does not offer the PRF extension. Use a key that does, or the recovery code.";
 
 /** What is shown once and must be kept. */
-export function Keepsakes({ recoveryCode, enrolled, onDone }: Kept & { onDone(): void }): VNode {
+export function Keepsakes({
+  recoveryCode,
+  enrolled,
+  onDone,
+  onCancel,
+}: Kept & { onDone(): unknown; onCancel?(): void }): VNode {
   const [saved, setSaved] = useState(false);
   useLeaveWarning(!saved);
   const sheet = `Covault recovery code for ${location.origin}\n\n${recoveryCode}\n`;
   return (
-    <Form submit="Continue" onSubmit={onDone}>
+    <Form submit="Continue" onSubmit={onDone} onCancel={onCancel}>
       <p>
         If you lose every key, this code is the only way back in, and the only way to your L3 fields. Whoever holds it
         can take over the vault. It is shown once: keep it offline.

@@ -1,0 +1,43 @@
+import * as z from "zod";
+import { EVENT_FAMILIES } from "../events.ts";
+import { body, Id, list, PageQuery, Time } from "./common.ts";
+
+const PATTERNS = new Set([
+  "*",
+  ...Object.entries(EVENT_FAMILIES).flatMap(([family, verbs]) => ["*", ...verbs].map((verb) => `${family}.${verb}`)),
+]);
+
+export const NewWebhook = body({
+  url: z.string().max(2000),
+  events: list(
+    z
+      .string()
+      .refine(
+        (event) => PATTERNS.has(event),
+        'must be "*", an event such as "agent.lock", or a family such as "entry.*"',
+      ),
+    PATTERNS.size,
+  ).refine((events) => events.length > 0, "must name an event"),
+});
+export type NewWebhook = z.output<typeof NewWebhook>;
+
+export const Webhook = z.object({ id: Id, url: z.string(), events: z.array(z.string()), created_at: Time });
+export type Webhook = z.output<typeof Webhook>;
+
+export const WebhookWithSecret = Webhook.extend({ secret: z.string().describe("Shown once") });
+export type WebhookWithSecret = z.output<typeof WebhookWithSecret>;
+
+export const Delivery = z.object({
+  id: Id,
+  webhook_id: Id,
+  event: z.string(),
+  status: z.enum(["pending", "delivered", "failed"]),
+  attempts: z.int(),
+  next_at: Time.nullable(),
+  last_result: z.string().nullable(),
+  created_at: Time,
+});
+export type Delivery = z.output<typeof Delivery>;
+
+export const DeliveryQuery = PageQuery.extend({ status: Delivery.shape.status.optional() });
+export type DeliveryQuery = z.output<typeof DeliveryQuery>;

@@ -1,0 +1,36 @@
+import { ifSealed, seal } from "../../crypto/seal.ts";
+import { selectAgent, updateAgent } from "../../store/agents.ts";
+import { selectOutlinedRows } from "../../store/entry-writes.ts";
+import { commitUntapped } from "../change.ts";
+import { type Caller, lockedOut } from "../gate.ts";
+import type { Vault } from "../open.ts";
+import { decryptPart } from "./content.ts";
+
+/** Locks whoever has singled out a decoy, and throws. An admin may look, so this never locks out the last one. */
+export async function springIfCanary(
+  vault: Vault,
+  caller: Caller,
+  entryId: number,
+  { canary }: { canary?: true },
+): Promise<void> {
+  if (!canary || caller.admin) return;
+  await commitUntapped(vault, "canary", [selectAgent(caller.id)], async (draft, [found]) => {
+    const row = await ifSealed(draft.keys, "agent", found);
+    if (!row || row.locked || row.admin) return;
+    draft.actor = row.id;
+    draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, locked: 1 })));
+    draft.log({ action: "canary.trip", entry_id: entryId, target: `agent:${row.id}` });
+    draft.log({ action: "agent.lock", target: `agent:${row.id}` });
+  });
+  throw lockedOut(entryId);
+}
+
+/** For ids that the caller does not reach: one that walks through the ids meets a decoy all the same. */
+export async function springUnreached(vault: Vault, caller: Caller, ids: readonly number[]): Promise<void> {
+  if (caller.admin || caller.all_access || ids.length === 0) return;
+  const [rows] = await vault.db.read(selectOutlinedRows(ids));
+  for (const row of rows) {
+    const outline = await decryptPart(vault.keys, "outline", row, row.content_version, row.outline);
+    if (outline) await springIfCanary(vault, caller, row.id, outline);
+  }
+}

@@ -1,0 +1,54 @@
+// A lease ends by itself: the access rule compares its end with the clock on every read.
+import { onlySealed, seal } from "../../crypto/seal.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import type { Lease } from "../../protocol/wire/requests.ts";
+import { deleteLease, insertLeases, selectEntryRows, selectLease, selectLeases } from "../../store/requests.ts";
+import { commit, type Draft } from "../change.ts";
+import type { Gate } from "../gate.ts";
+import type { Signed } from "../keys/tap.ts";
+import type { Vault } from "../open.ts";
+import { cutPage, type Page } from "../page.ts";
+
+export async function grantLease(
+  vault: Vault,
+  draft: Draft,
+  { id, agent_id }: Pick<Lease, "id" | "agent_id">,
+  ids: readonly number[],
+  seconds: number,
+): Promise<Lease> {
+  const entry_ids = [...new Set(ids)];
+  if (entry_ids.length === 0)
+    throw new VaultError("bad_request", "entry_ids: must name an entry. To grant none, deny the request.");
+  const [rows] = await vault.db.read(selectEntryRows(entry_ids));
+  const live = (await onlySealed(draft.keys, "entry", rows)).filter(({ deleted_at }) => deleted_at === null);
+  const missing = entry_ids.find((wanted) => !live.some((row) => row.id === wanted));
+  if (missing) throw new VaultError("not_found", `entry_ids: there is no entry ${missing}.`);
+
+  const expires_at = draft.now + seconds;
+  const leases = await Promise.all(
+    entry_ids.map((entry_id) => seal(draft.keys, "lease", { id, agent_id, entry_id, expires_at })),
+  );
+  draft.write(...insertLeases(leases));
+  for (const entry_id of entry_ids)
+    draft.log({ action: "lease.grant", entry_id, target: `agent:${agent_id}`, facts: { lease: id, expires_at } });
+  return { id, agent_id, entry_ids, expires_at };
+}
+
+export async function listLeases(gate: Gate<"admin">, page: PageQuery): Promise<Page<Lease>> {
+  const { keys, now } = gate.vault;
+  const [, rows] = await gate.read(selectLeases(gate.bearer, { ...page, limit: page.limit + 1 }, now()));
+  const leases = new Map<number, Lease>();
+  for (const { id, agent_id, entry_id, expires_at } of await onlySealed(keys, "lease", rows)) {
+    leases.set(id, { id, agent_id, expires_at, entry_ids: [...(leases.get(id)?.entry_ids ?? []), entry_id] });
+  }
+  return cutPage([...leases.values()], page.limit, ({ id }) => id);
+}
+
+export function revokeLease(signed: Signed, id: number): Promise<void> {
+  return commit(signed, [selectLease(id, signed.vault.now())], (draft, rows) => {
+    draft.write(deleteLease(id));
+    for (const { entry_id, agent_id } of rows)
+      draft.log({ action: "lease.revoke", entry_id, target: `agent:${agent_id}`, facts: { lease: id } });
+  });
+}

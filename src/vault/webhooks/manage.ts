@@ -1,0 +1,75 @@
+import { randomBytes, toBase64 } from "../../protocol/bytes.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import type { Delivery, DeliveryQuery, NewWebhook, Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
+import {
+  deleteWebhook,
+  insertWebhook,
+  selectDeliveries,
+  selectDelivery,
+  selectWebhooks,
+  updateDelivery,
+} from "../../store/webhooks.ts";
+import { commit } from "../change.ts";
+import { requireEgress } from "../egress.ts";
+import type { Gate } from "../gate.ts";
+import type { Signed } from "../keys/tap.ts";
+import { cutPage, type Page } from "../page.ts";
+import { SECRET_PREFIX } from "./deliver.ts";
+import { openWebhooks, sealWebhook } from "./outbox.ts";
+
+export function createWebhook(signed: Signed, { url, events }: NewWebhook): Promise<WebhookWithSecret> {
+  requireEgress(signed.vault.config, url, "url");
+  return commit(signed, [selectWebhooks], async (draft, existing) => {
+    if (existing.length >= LIMITS.webhooks)
+      throw new VaultError("conflict", `A vault takes at most ${LIMITS.webhooks} webhooks. Delete one.`);
+    const webhook = {
+      id: draft.seq,
+      url,
+      events,
+      created_at: draft.now,
+      secret: SECRET_PREFIX + toBase64(randomBytes(32)),
+    };
+    draft.write(
+      insertWebhook({ id: webhook.id, created_at: draft.now, settings: await sealWebhook(draft.keys, webhook) }),
+    );
+    draft.log({ action: "webhook.create", target: `webhook:${webhook.id}` });
+    return webhook;
+  });
+}
+
+export async function listWebhooks(gate: Gate<"admin">, { after, offset, limit }: PageQuery): Promise<Page<Webhook>> {
+  const [, rows] = await gate.read(selectWebhooks);
+  const webhooks = (await openWebhooks(gate.vault.keys, rows)).map(({ secret: _, ...webhook }) => webhook);
+  return cutPage(webhooks.filter(({ id }) => id > after).slice(offset), limit, ({ id }) => id);
+}
+
+export function removeWebhook(signed: Signed, id: number): Promise<void> {
+  return commit(signed, [selectWebhooks], (draft, rows) => {
+    if (!rows.some((row) => row.id === id)) return;
+    draft.write(deleteWebhook(id));
+    draft.log({ action: "webhook.delete", target: `webhook:${id}` });
+  });
+}
+
+export async function listDeliveries(gate: Gate<"admin">, id: number, page: DeliveryQuery): Promise<Page<Delivery>> {
+  const [, webhooks, rows] = await gate.read(
+    selectWebhooks,
+    selectDeliveries(gate.bearer, id, { ...page, limit: page.limit + 1 }),
+  );
+  if (!webhooks.some((row) => row.id === id)) throw new VaultError("not_found", `There is no webhook ${id}.`);
+  return cutPage(rows, page.limit, (row) => row.id);
+}
+
+/** The same message, with ten attempts afresh. */
+export function redeliver(signed: Signed, id: number): Promise<Delivery> {
+  return commit(signed, [selectDelivery(id)], (draft, [row]) => {
+    if (!row) throw new VaultError("not_found", `There is no delivery ${id}.`);
+    const progress = { status: "pending", attempts: 0, next_at: draft.now, last_result: row.last_result } as const;
+    draft.write(updateDelivery(id, progress));
+    draft.log({ action: "webhook.redeliver", target: `delivery:${id}` });
+    draft.dueAt = draft.now;
+    return { ...row, ...progress };
+  });
+}

@@ -1,0 +1,86 @@
+import type { VNode } from "preact";
+import { BROKER_PRESETS } from "../../../src/protocol/presets.ts";
+import type { Broker } from "../../../src/protocol/wire/entries.ts";
+import { Check, Select, TextInput, toggled } from "../../ui/controls.tsx";
+import type { FieldDraft } from "./draft.ts";
+
+const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"] as const;
+const BLANK = { base_url: "https://", header: "Authorization", prefix: "Bearer " };
+
+interface BrokerEditorProps {
+  fields: FieldDraft[];
+  value: Broker | null;
+  onChange(broker: Broker | null): void;
+}
+
+export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorProps): VNode {
+  const usable = fields.filter(({ name, kind, value }) => name && name !== "totp" && kind !== "l3" && value !== "");
+  const service = broker
+    ? (Object.keys(BROKER_PRESETS).find((name) => BROKER_PRESETS[name]?.base_url === broker.base_url) ?? "other")
+    : "";
+  const choose = (name: string): void => {
+    const field = broker?.field ?? (usable.find(({ kind }) => kind === "use_only") ?? usable.at(-1))?.name ?? "";
+    onChange(name === "" ? null : { ...(BROKER_PRESETS[name] ?? BLANK), field });
+  };
+  const set = (change: Partial<Broker>): void => onChange(broker && { ...broker, ...change });
+  const methods = broker?.methods ?? ["GET", "HEAD"];
+  return (
+    <>
+      <Select
+        label="Broker"
+        hint="Agents call the service through the vault, with their own token. The vault puts the secret in."
+        options={[
+          ["", "None"],
+          ...Object.keys(BROKER_PRESETS).map((name) => [name, name] as const),
+          ["other", "Another service"],
+        ]}
+        value={service}
+        onChange={choose}
+      />
+      {broker && (
+        <>
+          <div class="pair">
+            <TextInput label="Base URL" value={broker.base_url} onChange={(base_url) => set({ base_url })} />
+            <Select
+              label="Field with the secret"
+              options={usable.map(({ name }) => [name, name])}
+              value={broker.field}
+              onChange={(field) => set({ field })}
+            />
+            <TextInput label="Header" value={broker.header ?? BLANK.header} onChange={(header) => set({ header })} />
+            <TextInput
+              label="Before the secret"
+              value={broker.prefix ?? (broker.header ? "" : BLANK.prefix)}
+              onChange={(prefix) => set({ prefix })}
+            />
+          </div>
+          {usable.some(({ name, kind }) => name === broker.field && kind === "plain") && (
+            <p class="notice warn">
+              That field is readable, so agents can also fetch it. Make it use-only to keep it in the vault.
+            </p>
+          )}
+          <fieldset>
+            <legend>Methods</legend>
+            <div class="chips">
+              {METHODS.map((method) => (
+                <Check
+                  key={method}
+                  label={method}
+                  value={methods.includes(method)}
+                  onChange={(on) => set({ methods: toggled(methods, method, on) })}
+                />
+              ))}
+            </div>
+          </fieldset>
+          <TextInput
+            label="Paths"
+            placeholder="Any"
+            hint="Prefixes after the base URL, with spaces between."
+            value={broker.paths?.join(" ") ?? ""}
+            onChange={(text) => set({ paths: text.trim() === "" ? undefined : text.split(" ") })}
+          />
+        </>
+      )}
+    </>
+  );
+}
