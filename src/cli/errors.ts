@@ -54,7 +54,11 @@ function explain(error: unknown): CliError {
   if (error instanceof CliError) return error;
   if (error instanceof UnreadableFile) return new CliError("usage", error.message, "Correct the file, and try again.");
   if (error instanceof VaultError)
-    return new CliError(error.code === "bad_request" ? "usage" : "failed", error.message);
+    return new CliError(
+      error.code === "service_unavailable" ? "failed" : BY_CODE[error.code][0],
+      error.message,
+      "See --help.",
+    );
   if (error instanceof ApiError) {
     const [kind, hint] = BY_CODE[error.code] ?? ["failed"];
     const upgrade = error.upgradeUrl && `Raise the cap at ${error.upgradeUrl}`;

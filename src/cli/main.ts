@@ -4,11 +4,12 @@ import { AGENT_COMMANDS } from "./commands/agent.ts";
 import { AUDIT_COMMANDS } from "./commands/audit.ts";
 import { ENTRY_COMMANDS } from "./commands/entry.ts";
 import { HOSTED_COMMANDS } from "./commands/hosted.ts";
+import { importFile } from "./commands/import.ts";
 import { inject } from "./commands/inject.ts";
 import { login, logout, profileList, profileUse, register } from "./commands/login.ts";
 import { get, list, search, totp, whoami } from "./commands/read.ts";
 import { call, leaseList, leaseRevoke, request } from "./commands/request.ts";
-import { mcp, serve } from "./commands/serve.ts";
+import { backup, mcp, restore, rotateKey, serve } from "./commands/serve.ts";
 import { WEBHOOK_COMMANDS } from "./commands/webhook.ts";
 import { CliError, EXIT_HELP, fail } from "./errors.ts";
 import { columns, print } from "./output.ts";
@@ -21,12 +22,13 @@ const SECTIONS: Record<string, Record<string, Command>> = {
   "Administer (a change is parked until someone taps for it in the console)": {
     ...AGENT_COMMANDS,
     ...ENTRY_COMMANDS,
+    import: importFile,
     "lease list": leaseList,
     "lease revoke": leaseRevoke,
     ...WEBHOOK_COMMANDS,
     ...AUDIT_COMMANDS,
   },
-  Operate: { serve },
+  Operate: { serve, backup, restore, "rotate-key": rotateKey },
   "Host many vaults": HOSTED_COMMANDS,
 };
 

@@ -1,7 +1,15 @@
 // Each signed route as plain data, ready for `Client.apply`.
 
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
-import type { AnyEntry, Entry, EntryMeta, EntryUpdate, NewEntry, Rollback } from "../protocol/wire/entries.ts";
+import type {
+  AnyEntry,
+  Entry,
+  EntryMeta,
+  EntryUpdate,
+  ExportTicket,
+  NewEntry,
+  Rollback,
+} from "../protocol/wire/entries.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
 import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
 import type { Approval, VaultRequest } from "../protocol/wire/requests.ts";
@@ -30,6 +38,8 @@ export const changes = {
   restoreEntry: (id: number) => change<EntryMeta>("POST", `/api/entries/${id}/restore`),
   revealEntry: (id: number, version?: number) => change<Entry>("POST", `/api/entries/${id}/reveal`, { version }),
   rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("POST", `/api/entries/${id}/rollback`, rollback),
+
+  beginExport: () => change<ExportTicket>("POST", "/api/export"),
 
   createAgent: (agent: NewAgent) => change<AgentWithToken>("POST", "/api/agents", agent),
   updateAgent: (id: number, update: AgentUpdate) => change<Agent>("PUT", `/api/agents/${id}`, update),

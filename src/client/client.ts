@@ -5,7 +5,7 @@ import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, ScopeUse } from "../protocol/wire/agents.ts";
 import type { AuditQuery, AuditRecord, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
-import type { Entry, EntryMeta, EntryVersion, TrashedEntry } from "../protocol/wire/entries.ts";
+import type { Entry, EntryMeta, EntryVersion, ExportPage, TrashedEntry } from "../protocol/wire/entries.ts";
 import type {
   Assertion,
   Challenge,
@@ -169,6 +169,17 @@ export class Client extends Connection {
 
   recovery(): Promise<Recovery> {
     return this.#get("/api/recovery");
+  }
+
+  /** With use-only values. The ticket comes from a tap. */
+  async exportEntries(ticket: string): Promise<Entry[]> {
+    const all: Entry[] = [];
+    for (let after: number | null = 0; after !== null; ) {
+      const page: ExportPage = await this.#post("/api/export/entries", { ticket, after }, true);
+      all.push(...page.entries);
+      after = page.next_after;
+    }
+    return all;
   }
 
   exposure(agentId: number): Promise<Exposure[]> {

@@ -13,6 +13,8 @@ export interface Keyring extends EnvelopeKey {
 export interface WrappedVaultKey {
   vault_id: string;
   wrapped_key: string;
+  /** Under another root key, during a rotation. */
+  second_wrapped_key?: string | null;
 }
 
 const VAULT_KEY_PLACE: Place = ["vault-key"];
@@ -26,9 +28,25 @@ export async function createKeyring(rootKey: Bytes): Promise<{ keys: Keyring; wr
 
 /** Gives undefined when this root key did not wrap that vault key. */
 export async function openKeyring(rootKey: Bytes, wrapped: WrappedVaultKey): Promise<Keyring | undefined> {
-  const key = await wrappingKey(rootKey, wrapped.vault_id);
-  const vaultKey = await decrypt<string>(key, VAULT_KEY_PLACE, wrapped.wrapped_key);
+  const vaultKey = await unwrap(rootKey, wrapped);
   return vaultKey === undefined ? undefined : subkeys(fromBase64(vaultKey), wrapped.vault_id);
+}
+
+/** The same vault key, under the root key `to`. Gives undefined unless `from` opens it. */
+export async function rewrap(wrapped: WrappedVaultKey, from: Bytes, to: Bytes): Promise<string | undefined> {
+  const vaultKey = await unwrap(from, wrapped);
+  return vaultKey && encrypt(await wrappingKey(to, wrapped.vault_id), VAULT_KEY_PLACE, vaultKey);
+}
+
+async function unwrap(
+  rootKey: Bytes,
+  { vault_id, wrapped_key, second_wrapped_key }: WrappedVaultKey,
+): Promise<string | undefined> {
+  const key = await wrappingKey(rootKey, vault_id);
+  return (
+    (await decrypt<string>(key, VAULT_KEY_PLACE, wrapped_key)) ??
+    decrypt<string>(key, VAULT_KEY_PLACE, second_wrapped_key ?? "")
+  );
 }
 
 async function wrappingKey(rootKey: Bytes, vaultId: string): Promise<EnvelopeKey> {

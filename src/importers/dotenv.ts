@@ -4,9 +4,6 @@ import { UnreadableFile } from "./text.ts";
 export interface Assignment {
   name: string;
   value: string;
-  /** Where the value stands in the text, with its quotes. */
-  start: number;
-  end: number;
 }
 
 export interface Dotenv {
@@ -52,7 +49,7 @@ export function parseDotenv(text: string): Dotenv {
       if (/\$\{\w/.test(read.value)) warn("holds what looks like another variable, which is not expanded.");
       if (seen.has(name)) warn("is set more than once; the last value counts.");
       seen.add(name);
-      result.assignments.push({ name, start, ...read });
+      result.assignments.push({ name, value: read.value });
       at = read.end;
       matchAt(REST_OF_LINE, text, at);
     }
@@ -61,7 +58,11 @@ export function parseDotenv(text: string): Dotenv {
   return result;
 }
 
-type Read = Pick<Assignment, "value" | "end">;
+interface Read {
+  value: string;
+  /** Where it ends in the text. */
+  end: number;
+}
 
 function readBare(text: string, start: number, afterSpace: boolean, warn: (what: string) => void): Read {
   const lineEnd = text.indexOf("\n", start);

@@ -3,6 +3,15 @@
 /** Says why a file cannot be read, by line or by name, and quotes no value from it. */
 export class UnreadableFile extends Error {}
 
+export const FILE_LIMITS = { bytes: 128 * 2 ** 20, depth: 64, entries: 200_000 } as const;
+
+export function requireFileSize(bytes: number): void {
+  if (bytes > FILE_LIMITS.bytes)
+    throw new UnreadableFile(
+      `The file is over ${FILE_LIMITS.bytes / 2 ** 20} MiB. Export less at a time, or without attachments.`,
+    );
+}
+
 export interface Decoded {
   /** With LF for every line ending. */
   text: string;

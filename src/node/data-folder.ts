@@ -10,7 +10,7 @@ import {
   rmSync,
   writeFileSync,
 } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { KEY_BYTES } from "../crypto/keyring.ts";
 import { newToken, randomId } from "../crypto/tokens.ts";
 import { randomBytes } from "../protocol/bytes.ts";
@@ -25,6 +25,14 @@ export function prepareFolder(folder: string): void {
   if (mkdirSync(folder, { recursive: true, mode: 0o700 })) writeFileSync(join(folder, ".gitignore"), "*\n");
 }
 
+/** Makes a new name in the folder survive a power cut. Windows has no such call, and needs none. */
+export function syncFolder(folder: string): void {
+  if (process.platform === "win32") return;
+  const handle = openSync(folder, "r");
+  fsyncSync(handle);
+  closeSync(handle);
+}
+
 /** Reads a key file, making it first if need be. It appears whole or not at all, and racing instances agree on it. */
 export function keepKey(path: string): string {
   if (!existsSync(path)) {
@@ -34,6 +42,7 @@ export function keepKey(path: string): string {
       writeFileSync(file, `${Buffer.from(randomBytes(KEY_BYTES)).toString("base64")}\n`);
       fsyncSync(file);
       linkSync(draft, path);
+      syncFolder(dirname(path));
     } catch (error) {
       if (!existsSync(path)) throw error;
     } finally {

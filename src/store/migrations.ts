@@ -6,6 +6,7 @@ import agentGuards from "../../migrations/0004_agent_guards.sql";
 import registrationKeys from "../../migrations/0005_registration_keys.sql";
 import requests from "../../migrations/0006_requests.sql";
 import containment from "../../migrations/0007_containment.sql";
+import rootKeyRotation from "../../migrations/0008_root_key_rotation.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -20,6 +21,7 @@ const MIGRATIONS: readonly string[] = [
   registrationKeys,
   requests,
   containment,
+  rootKeyRotation,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

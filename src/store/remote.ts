@@ -1,4 +1,4 @@
-import { createClient } from "@libsql/client/web";
+import { type Client, createClient } from "@libsql/client/web";
 import type { Connector } from "./database.ts";
 
 export interface RemoteDatabase {
@@ -8,15 +8,19 @@ export interface RemoteDatabase {
   namespace?: string;
 }
 
-/** Turso or sqld, over HTTP. Each trip has its own client: one shared between Worker requests hangs for good. */
-export function remoteConnector({ url, authToken, namespace }: RemoteDatabase): Connector {
-  return (signal) =>
-    createClient({
-      url: url.replace(/^libsql:/, "https:"),
-      authToken,
-      fetch(request: Request) {
-        if (namespace) request.headers.set("x-namespace-bin", btoa(namespace).replaceAll("=", ""));
-        return fetch(request, { signal, redirect: "manual" });
-      },
-    });
+/** Turso or sqld, over HTTP. */
+export function remoteClient({ url, authToken, namespace }: RemoteDatabase, signal?: AbortSignal): Client {
+  return createClient({
+    url: url.replace(/^libsql:/, "https:"),
+    authToken,
+    fetch(request: Request) {
+      if (namespace) request.headers.set("x-namespace-bin", btoa(namespace).replaceAll("=", ""));
+      return fetch(request, { signal, redirect: "manual" });
+    },
+  });
+}
+
+/** Each trip has its own client: one shared between Worker requests hangs for good. */
+export function remoteConnector(database: RemoteDatabase): Connector {
+  return (signal) => remoteClient(database, signal);
 }

@@ -9,6 +9,7 @@ export const vault = sqliteTable("vault", {
   id: integer().primaryKey(),
   vault_id: text().notNull(),
   wrapped_key: text().notNull(),
+  second_wrapped_key: text(),
 });
 
 export const vaultState = sqliteTable("vault_state", {

@@ -1,11 +1,12 @@
-import { sql } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { LIMITS } from "../protocol/limits.ts";
 import type { PageQuery } from "../protocol/wire/common.ts";
 import { adminLimit, type Bearer } from "./access.ts";
 import { orm, type Query, query } from "./query.ts";
 import { agents, type ChangeRow, changes, entries, type StateRow, vault, vaultState } from "./schema.ts";
 
-export const selectVaultKey = query(orm.select().from(vault));
+/** Names no column, since it is read before any migration. */
+export const selectVaultKey = query(sql<typeof vault.$inferSelect>`select * from ${vault}`);
 
 export const selectState: Query<StateRow> = query(orm.select().from(vaultState));
 
@@ -17,6 +18,11 @@ export const selectHasContent: Query<{ found: number }> = query(
 
 export function insertVaultKey(key: { vault_id: string; wrapped_key: string }): Query {
   return query(orm.insert(vault).values({ id: 1, ...key }));
+}
+
+/** Changes no row if the first wrap is no longer `expected`. */
+export function swapWrappedKeys(expected: string, wrapped_key: string, second_wrapped_key: string | null): Query {
+  return query(orm.update(vault).set({ wrapped_key, second_wrapped_key }).where(eq(vault.wrapped_key, expected)));
 }
 
 export function saveState(row: StateRow): Query {

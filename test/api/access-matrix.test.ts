@@ -28,6 +28,7 @@ const LEVELS = {
   "token that shares a scope": [401, PASS, 403, 403, 403, 403, 403],
   "token that made it, or an admin": [401, PASS, 403, 403, PASS, PASS, PASS],
   admin: [401, 403, 403, 403, PASS, PASS, PASS],
+  "admin with a ticket of its own": [401, 403, 403, 403, PASS, PASS, 403],
   "admin in a session": [401, 403, 403, 403, 403, 403, PASS],
   signed: [401, 403, 403, 403, 403, PASS, 403],
 };
@@ -84,6 +85,11 @@ const ROWS = {
   "POST /api/entries/:id/reveal": ["signed", async () => ({ id: await entry() })],
   "GET /api/entries/:id/history": ["admin", async () => ({ id: await entry() })],
   "POST /api/entries/:id/rollback": ["signed", async () => ({ id: await entry(), body: { to_version: 1 } })],
+  "POST /api/export": ["signed"],
+  "POST /api/export/entries": [
+    "admin with a ticket of its own",
+    async () => ({ body: { ticket: ok(await vault.signed("POST", "/api/export")).ticket } }),
+  ],
   "GET /api/trash": ["admin"],
   "POST /api/entries/:id/restore": [
     "signed",

@@ -17,6 +17,12 @@ const VIEWS = [
   ["/access", "Who reaches what"],
   ["/registration", "Registration keys"],
   ["/activity", "Activity"],
+  ["/entries/2/edit", "Edit entry"],
+  ["/import", "Import"],
+  ["/export", "Export"],
+  ["/unused", "Unused grants"],
+  ["/webhooks", "Webhooks", "New webhook"],
+  ["/requests", "Requests"],
   ["/keys", "Hardware keys"],
   ["/entries/99", "Entry"],
 ];
@@ -29,7 +35,11 @@ const LOOKS = {
 inBrowser("views", () => {
   test("no view has a serious axe violation, or scrolls sideways at 375 px", { timeout: 180_000 }, async () => {
     const { vault, user, page } = await signedInOwner();
-    await fillWithSamples(vault);
+    const { access, change } = await fillWithSamples(vault);
+    const requests = [
+      [`/requests/${access}`, "Claude Code asks for access"],
+      [`/requests/${change}`, "Owner asks for a change"],
+    ];
     const problems = [];
     async function inspect(name) {
       for (const [look, [viewport, colorScheme]] of Object.entries(LOOKS)) {
@@ -44,7 +54,7 @@ inBrowser("views", () => {
       }
     }
     await user.signIn();
-    for (const [path, heading, ...buttons] of VIEWS) {
+    for (const [path, heading, ...buttons] of [...requests, ...VIEWS]) {
       await user.go(path, heading);
       for (const button of buttons) await user.press(button);
       await inspect(path);

@@ -1,4 +1,5 @@
 // A small team's vault. Every value in it is made up.
+import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
 import { ok } from "./vault.ts";
 
 const useOnly = (value) => ({ use_only: true, value });
@@ -43,5 +44,21 @@ export async function fillWithSamples(vault) {
   ok(await vault.get("/api/entries/7", technician));
   ok(await vault.resolve(["cvt://npm publishing/token"], ci));
   await vault.get("/api/entries/4", cursor);
-  return { claude, ci, cursor, technician };
+  ok(await vault.signed("PUT", "/api/entries/2", { broker: { ...BROKER_PRESETS.OpenAI, field: "api_key" } }));
+  ok(await vault.signed("POST", "/api/registration-keys", { name: "CI runners", reusable: true }));
+  const ask = async ({ token }, body) => ok(await vault.call("POST", "/api/requests", { token, body })).id;
+  const reason = "The migration that you asked for needs the production schema, and I must report errors to Sentry.";
+  const access = await ask(claude, {
+    kind: "access",
+    entries: ["Production database", "Sentry"],
+    reason,
+    ttl_seconds: 7200,
+  });
+  const change = await ask(vault.owner, {
+    kind: "change",
+    method: "POST",
+    path: "/api/agents",
+    body: { name: "Night build", max_entries_per_hour: 5 },
+  });
+  return { access, change };
 }

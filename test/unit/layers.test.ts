@@ -17,9 +17,9 @@ const ALLOWED = {
   client: ["protocol"],
   mcp: ["client", "protocol", "package.json", "zod", "@modelcontextprotocol/server"],
   proof: ["protocol", "@simplewebauthn/server"],
-  importers: ["protocol"],
+  importers: ["protocol", "client", "papaparse", "saxes", "fflate", "age-encryption"],
   cli: ["client", "protocol", "importers", "proof", "mcp", "node", "node:", "package.json"],
-  web: ["client", "protocol", "preact"],
+  web: ["client", "importers", "protocol", "preact"],
 };
 
 const partOf = (path) => path.replace(/^src\//, "").split("/")[0];

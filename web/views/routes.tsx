@@ -16,6 +16,8 @@ import { Trash } from "./entries/trash.tsx";
 import { Keys } from "./keys/list.tsx";
 import { RequestDetail } from "./requests/detail.tsx";
 import { Requests } from "./requests/list.tsx";
+import { Export } from "./transfer/export.tsx";
+import { Import } from "./transfer/import.tsx";
 
 type Tab = readonly [path: string, text: string];
 
@@ -26,6 +28,8 @@ export const AREAS: readonly { name: string; icon: IconName; tabs: readonly [Tab
     tabs: [
       ["/entries", "Entries"],
       ["/trash", "Trash"],
+      ["/import", "Import"],
+      ["/export", "Export"],
     ],
   },
   {
@@ -58,6 +62,8 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/entries/:id/edit": (id) => <EditEntry id={id} />,
   "/entries/:id/history": (id) => <History id={id} />,
   "/trash": () => <Trash />,
+  "/import": () => <Import />,
+  "/export": () => <Export />,
   "/agents": () => <Agents />,
   "/agents/:id": (id) => <AgentDetail id={id} />,
   "/groups": () => <Groups />,

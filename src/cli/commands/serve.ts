@@ -1,7 +1,10 @@
+import { resolve } from "node:path";
+import { DEFAULT_DATA } from "../../node/options.ts";
 import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
+import { note } from "../output.ts";
 
-export const DATA_FOLDER = { data: { takes: "DIR", text: "The vault's data folder (default: .covault)" } } as const;
+const DATA_FOLDER = { data: { takes: "DIR", text: "The vault's data folder (default: .covault)" } } as const;
 
 export const serve = command({
   summary: "Run a vault and its console on this machine",
@@ -17,4 +20,45 @@ export const mcp = command({
   summary: "Serve the Model Context Protocol on stdin and stdout",
   options: PROFILE,
   run: async (options) => (await import("../../mcp/stdio.ts")).serveMcpOnStdio(connect(options)),
+});
+
+const ON_DATABASE = "It works on the database itself: the one in LIBSQL_URL, or else the file in the data folder.";
+
+const folderOf = ({ data = DEFAULT_DATA }: { data?: string }): string => resolve(data);
+
+export const backup = command({
+  summary: "Take a consistent, still encrypted copy of a vault while it serves",
+  args: "FILE",
+  more: ON_DATABASE,
+  options: DATA_FOLDER,
+  async run(options, file) {
+    await (await import("../../node/backup.ts")).backUp(process.env, folderOf(options), file);
+    note(`Wrote ${file}. It opens only with the root key, which is not in it.`);
+  },
+});
+
+export const restore = command({
+  summary: "Restore a backup into an empty database",
+  args: "FILE",
+  more: ON_DATABASE,
+  options: DATA_FOLDER,
+  async run(options, file) {
+    await (await import("../../node/backup.ts")).restore(process.env, folderOf(options), file);
+    note("Restored. Start the vault with its root key: as COVAULT_ROOT_KEY, or as root.key in the data folder.");
+  },
+});
+
+export const rotateKey = command({
+  summary: "Replace the root key, without downtime",
+  more: `${ON_DATABASE}
+A key in the data folder is replaced in one step. With COVAULT_ROOT_KEY, give the new one as COVAULT_NEW_ROOT_KEY.`,
+  options: { finish: { text: "Let only COVAULT_ROOT_KEY open the vault from now on" }, ...DATA_FOLDER },
+  run: async (options) =>
+    note(
+      await (await import("../../node/rotation.ts")).rotateRootKey(
+        process.env,
+        folderOf(options),
+        options.finish ?? false,
+      ),
+    ),
 });

@@ -7,6 +7,9 @@ import {
   EntryMeta,
   EntryUpdate,
   EntryVersion,
+  ExportPage,
+  ExportRequest,
+  ExportTicket,
   Import,
   Imported,
   ListQuery,
@@ -21,6 +24,7 @@ import {
   TrashedEntry,
   ViewQuery,
 } from "../../protocol/wire/entries.ts";
+import { beginExport, exportPage } from "../../vault/entries/export.ts";
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
 import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entries/read.ts";
 import { resolveReferences } from "../../vault/entries/resolve.ts";
@@ -218,5 +222,29 @@ export const ENTRY_ROUTES: readonly Route[] = [
       reply: EntryMeta,
     },
     (signed, { params }) => restoreEntry(signed, params.id),
+  ),
+  route(
+    {
+      method: "POST",
+      path: "/api/export",
+      access: "signed",
+      action: "vault.export",
+      summary: "Get a ticket that exports all entries for five minutes",
+      status: 201,
+      reply: ExportTicket,
+    },
+    beginExport,
+  ),
+  route(
+    {
+      method: "POST",
+      path: "/api/export/entries",
+      access: "admin",
+      action: "entry.export",
+      summary: "One page of an export, with use-only values",
+      body: ExportRequest,
+      reply: ExportPage,
+    },
+    (gate, { body }) => exportPage(gate, body.ticket, body.after ?? 0),
   ),
 ];

@@ -153,3 +153,9 @@ export const SearchQuery = PageQuery.extend({
 export type SearchQuery = z.output<typeof SearchQuery>;
 
 export const DeleteQuery = z.object({ purge: z.enum(["true", "false"]).default("false") });
+
+export const ExportTicket = z.object({ ticket: z.string(), expires_at: Time });
+export type ExportTicket = z.output<typeof ExportTicket>;
+export const ExportRequest = body({ ticket: z.string().max(512), after: z.int().min(0).optional() });
+export const ExportPage = z.object({ entries: z.array(Entry), next_after: Id.nullable() });
+export type ExportPage = z.output<typeof ExportPage>;

@@ -1,0 +1,96 @@
+import { readFileSync, statSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { changes } from "../../client/changes.ts";
+import { ENV_FORMAT, twinOf } from "../../importers/env-entry.ts";
+import type { ImportedEntry } from "../../importers/item.ts";
+import { alreadyThere, inBatches, scopesFor, wireEntry } from "../../importers/plan.ts";
+import { requireFileSize } from "../../importers/text.ts";
+import { writePrivateFile } from "../../node/private-file.ts";
+import { command, READING } from "../command.ts";
+import { connect } from "../connect.ts";
+import { CliError } from "../errors.ts";
+import { readSecret } from "../input.ts";
+import { scopeList } from "../lookups.ts";
+import { columns, note, show } from "../output.ts";
+import { park } from "../park.ts";
+
+/** `shop/.env.local` becomes "shop .env.local". */
+function nameFor(path: string): string {
+  const file = basename(path);
+  return file.startsWith(".") ? `${basename(dirname(resolve(path)))} ${file}`.trim() : file;
+}
+
+async function wantsSkipping(count: number): Promise<boolean> {
+  const question = `${count} of these entries seem to be in the vault already (use-only values cannot be compared).`;
+  if (!process.stdin.isTTY) {
+    note(`${question} They are skipped; --duplicates imports them again.`);
+    return true;
+  }
+  return !/^n/i.test(await (await import("../../node/prompt.ts")).prompt(`${question} Skip them? [Y/n] `, false));
+}
+
+export const importFile = command({
+  summary: "Import a .env file, or the export of a password manager or authenticator",
+  args: "FILE",
+  more: "The file is read on this machine. Each 1,000 entries take one tap. With --dry-run, --json prints the values too.",
+  options: {
+    "dry-run": { text: "Show what would be imported; needs no vault" },
+    scopes: { takes: "LIST", text: "Who reaches the entries (default: all-access tokens only)" },
+    name: { takes: "NAME", text: "What to call the entry that a .env file becomes" },
+    "write-refs": { takes: "FILE", text: "Write the .env file's twin, with cvt:// references" },
+    duplicates: { text: "Also import what the vault already has" },
+    ...READING,
+  },
+  async run(options, file) {
+    requireFileSize(statSync(file).size);
+    const { readImport } = await import("../../importers/read.ts");
+    const name = options.name ?? nameFor(file);
+    const { entries, warnings, format, text, encoding } = await readImport({
+      bytes: readFileSync(file),
+      name,
+      passphrase: () => readSecret("passphrase"),
+    });
+    const twin = options["write-refs"];
+    if (twin && (format !== ENV_FORMAT || entries.length === 0))
+      throw new CliError("usage", "--write-refs is for a .env file with values.", "Drop it.");
+    if (twin && options["dry-run"] && resolve(twin) === resolve(file)) {
+      throw new CliError(
+        "usage",
+        "A dry run stores nothing, so it must not replace the file.",
+        "Name another for --write-refs.",
+      );
+    }
+    const writeTwin = (entry: number | string) => twin && writePrivateFile(twin, (write) => write(twinOf(text, entry)));
+    if (encoding === "windows-1252") note("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
+    if (!options.json) for (const warning of warnings) note(warning);
+
+    if (options["dry-run"]) {
+      await writeTwin(name);
+      const table = entries.map((entry) => [entry.name, entry.fields.map((field) => field.name).join(", ")]);
+      return show(
+        options,
+        { entries: entries.map((entry) => wireEntry(entry, options.scopes)), warnings },
+        () => `${format}, entries: ${entries.length}\n${columns(table)}`,
+      );
+    }
+
+    const client = connect(options);
+    const [chosen, known] = [await scopeList(client, options.scopes ?? ""), await client.listScopes()];
+    const skipped = options.duplicates ? new Map<ImportedEntry, number>() : await alreadyThere(client, entries);
+    if (skipped.size > 0 && !(await wantsSkipping(skipped.size))) skipped.clear();
+    const fresh = entries.filter((entry) => !skipped.has(entry));
+    const ids: number[] = [];
+    for (const batch of inBatches(fresh.map((entry) => wireEntry(entry, scopesFor(entry, chosen, known))))) {
+      if (ids.length > 0) note(`Imported ${ids.length} of ${fresh.length}.`);
+      ids.push(...(await park(client, changes.importEntries(batch))).ids);
+    }
+    // By id, which no later entry of the same name can make ambiguous.
+    await writeTwin(ids[0] ?? [...skipped.values()][0] ?? name);
+    show(
+      options,
+      { ids, skipped: skipped.size, warnings },
+      () =>
+        `Imported ${ids.length}, skipped ${skipped.size}. ${file} itself still holds its secrets, unless its twin replaced it.`,
+    );
+  },
+});

@@ -1,0 +1,77 @@
+import { readFileSync } from "node:fs";
+import { Decrypter } from "age-encryption";
+import { expect, test } from "vitest";
+import { inBrowser, signedInOwner } from "../support/browser.ts";
+import { ok } from "../support/vault.ts";
+
+const PASSPHRASE = "a long enough passphrase";
+
+async function choose(user, buffer) {
+  await user.go("/import", "Import");
+  await user.page
+    .locator("input[type=file]")
+    .setInputFiles({ name: "export", mimeType: "application/octet-stream", buffer });
+}
+
+async function withRecoveryCode() {
+  const owner = await signedInOwner();
+  await owner.user.press("Set a code");
+  await owner.user.saveRecoveryCode();
+  await owner.user.approve("Set a new recovery code.");
+  return owner;
+}
+
+inBrowser("import and export", () => {
+  test("a file goes in at one tap for each 1,000 entries, and again offers to skip them", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const agent = await vault.addAgent("Reader");
+    const csv = (count) =>
+      Buffer.from(`name,password\n${Array.from({ length: count }, (_, i) => `Site ${i},secret-${i}`).join("\n")}`);
+    await choose(user, csv(1001));
+    await page.getByLabel("Reader").check();
+    await user.press("Import 1,001 entries");
+    await user.approve("Import 1,000 entries.");
+    await user.approve("Import 1 entry.");
+    expect(ok(await vault.get("/api/entries/1001", agent)).fields).toEqual({ password: "secret-1000" });
+    await user.heading("Entries");
+    await choose(user, Buffer.concat([csv(3), Buffer.from("\nSite 3,another")]));
+    await user.sees("Skip 3 entries that the vault already has");
+  });
+
+  test("an export is in the age format, holds L3, and imports back whole", { timeout: 120_000 }, async () => {
+    const { vault, user, page } = await withRecoveryCode();
+    await choose(user, Buffer.from(JSON.stringify({ items: [{ name: "Card", card: { number: "4000-0566" } }] })));
+    await user.press("Import 1 entry");
+    await user.approve("Import 1 entry.");
+    expect(user.sent.join()).not.toContain("4000-0566");
+    const rich = {
+      name: "Rich",
+      fields: { a: "", key: { use_only: true, value: "inside" } },
+      canary: true,
+      broker: { base_url: "https://api.example.com", field: "key" },
+    };
+    ok(await vault.signed("POST", "/api/entries", rich));
+
+    await user.heading("Entries");
+    await user.go("/export", "Export");
+    for (const label of ["Passphrase", "Passphrase again"]) await user.fill(label, PASSPHRASE);
+    await user.press("Export entries");
+    const [download] = await Promise.all([page.waitForEvent("download"), user.approve("Export every entry")]);
+    const file = readFileSync(await download.path());
+    const decrypter = new Decrypter();
+    decrypter.addPassphrase(PASSPHRASE);
+    expect(JSON.parse(await decrypter.decrypt(file, "text")).entries[0].fields).toEqual({
+      number: { tier: "L3", value: "4000-0566" },
+    });
+
+    const other = await withRecoveryCode();
+    await choose(other.user, file);
+    await other.user.fill("Passphrase", PASSPHRASE);
+    await other.user.press("Open");
+    await other.user.press("Import 2 entries", other.page);
+    await other.user.approve("Sends “key” to https://api.example.com/");
+    await other.user.press("Card", other.page);
+    expect(await other.user.reveal("number")).toBe("4000-0566");
+    expect(ok(await other.vault.signed("POST", "/api/entries/2/reveal"))).toMatchObject(rich);
+  });
+});

@@ -1,0 +1,150 @@
+// The CLI parks each change. Here a software key stands in for the console, which test/browser covers.
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { csvCell } from "../../src/client/audit-export.ts";
+import { ROUTES } from "../../src/http/routes/table.ts";
+import { EVENTS_OF_ROUTE } from "../../src/proof/routes.ts";
+import { cliFor } from "../support/cli.ts";
+import { mockServer } from "../support/mock-server.ts";
+import { ok, sha256Hex, sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+
+async function tapped(args, options) {
+  const { printed, done } = cliFor(vault, vault.owner).start(args, options);
+  const [, id] = await printed(/#\/requests\/(\d+)/, "stderr");
+  const parked = ok(await vault.get(`/api/requests/${id}`, await vault.signIn()));
+  ok(
+    await vault.call("POST", `/api/requests/${id}/approve`, {
+      token: vault.owner.token,
+      headers: await vault.tap(vault.owner, parked),
+    }),
+  );
+  return done;
+}
+
+test("an agent is created, given a brokered entry, and deleted with a list of what to rotate", async () => {
+  const upstream = await mockServer(({ headers }, response) => response.end(`got ${headers.authorization}`));
+  const agent = { token: (await tapped(["agent", "create", "=Worker", "--max-per-hour", "9"])).stdout.trim() };
+  await tapped(["entry", "set", "Service", "key", "--use-only", "--scopes", "=worker"], { input: "kept-inside\n" });
+  await tapped(["entry", "set", "Service", "account"], { input: "seen-value" });
+  await tapped(["entry", "broker", "Service", "--field", "key", "--base-url", upstream.url]);
+  const covault = cliFor(vault, agent);
+  expect([
+    (await covault(["call", "Service", "/x"])).stdout,
+    (await covault(["get", "Service", "account"])).stdout,
+  ]).toEqual(["got Bearer [masked]", "seen-value\n"]);
+  expect(upstream.seen[0].headers.authorization).toBe("Bearer kept-inside");
+  expect((await covault(["agent", "create", "Accomplice"])).status).toBe(4);
+
+  expect(await tapped(["agent", "delete", "1"])).toMatchObject({
+    status: 6,
+    stderr: expect.stringContaining("cannot delete itself"),
+  });
+  expect((await tapped(["agent", "delete", "=Worker"])).stdout).toMatch(/Service +\S+ +ROTATE account/);
+});
+
+test("request --wait ends with the owner's answer", async () => {
+  const covault = cliFor(vault, await vault.addAgent("Asker"));
+  for (const [answer, status] of [
+    [(id) => vault.call("POST", `/api/requests/${id}/deny`, vault.owner), 4],
+    [(id) => vault.signed("POST", `/api/requests/${id}/approve`, { entry_ids: [1] }), 0],
+  ]) {
+    const { printed, done } = covault.start(["request", "Service", "--reason", "To help", "--for", "2h", "--wait"]);
+    expect(ok(await answer((await printed(/requests\/(\d+)/))[1])).ttl_seconds).toBe(7200);
+    expect((await done).status).toBe(status);
+  }
+});
+
+test("a .env file is imported once, and its twin starts the app as before", async () => {
+  const covault = cliFor(vault, vault.owner);
+  const [file, twin] = ["app.env", "refs.env"].map((name) => join(covault.home, name));
+  writeFileSync(file, 'TOKEN=plum#42\r\nKEY="line one\r\nline two"\r\n');
+  await tapped(["import", file, "--write-refs", twin]);
+  expect(readFileSync(twin, "utf8")).not.toMatch(/plum|line/);
+  const show = async (source) =>
+    (await covault(["run", "--no-mask", "--env-file", source, "--", "sh", "-c", 'echo "$TOKEN|$KEY"'])).stdout;
+  expect([await show(twin), await show(file)]).toEqual(Array(2).fill("plum#42|line one\nline two\n"));
+  expect(JSON.parse((await covault(["import", file, "--json"])).stdout)).toMatchObject({ ids: [], skipped: 1 });
+});
+
+describe("the audit log", () => {
+  test("is exported as CSV in which no cell runs", async () => {
+    expect((await cliFor(vault, vault.owner)(["audit", "export", "--format", "csv"])).stdout).toContain(`"'=Worker"`);
+    expect(["+1", " @a", "\t-1", 'a;=b,"=c', "a-b"].map(csvCell)).toEqual([
+      `"'+1"`,
+      `"' @a"`,
+      `"' -1"`,
+      `"a;'=b,'""=c"`,
+      '"a-b"',
+    ]);
+  });
+
+  test("verify knows every signed route", () => {
+    const signed = ROUTES.filter(({ access }) => access === "signed").map(({ method, path }) => `${method} ${path}`);
+    expect(Object.keys(EVENTS_OF_ROUTE).toSorted()).toEqual(signed.toSorted());
+  });
+
+  test("verifies offline, and names a record that was edited, dropped, reordered or rewritten", async () => {
+    ok(
+      await vault.call("POST", "/api/scopes", {
+        token: vault.owner.token,
+        body: { name: "Unbound" },
+        headers: await vault.tap(vault.owner),
+      }),
+    );
+    await vault.addKey(1);
+    const lines = (await cliFor(vault, vault.owner)(["audit", "export"])).stdout.trim().split("\n");
+    const offline = cliFor();
+    const verify = (text, ...flags) => {
+      writeFileSync(join(offline.home, "log"), text.join("\n"));
+      return offline(["audit", "verify", "log", ...flags]);
+    };
+    const report = JSON.parse((await verify(lines, "--json")).stdout);
+    expect(report).toMatchObject({
+      head: { seq: lines.length - 1 },
+      unbound: [lines.length - 3],
+      untapped: { enrolment: 2 },
+    });
+    expect(report.keys[0].fingerprint).toBe(sha256Hex(vault.owner.key.publicKey));
+    const head = `${report.head.seq}:${report.head.hash}`;
+
+    /** What someone who can write the database could do: edit a record, and hash the chain afresh. */
+    function rewritten(seq, edit, length = lines.length - 1) {
+      let hash = "";
+      const chain = lines.slice(0, length).map((line, i) => {
+        const parsed = { ...JSON.parse(JSON.parse(line).record), prev: hash };
+        if (i + 1 === seq) edit(parsed);
+        const record = JSON.stringify(parsed);
+        hash = sha256Hex(record);
+        return JSON.stringify({ seq: i + 1, record, hash });
+      });
+      return [...chain, JSON.stringify({ head: { seq: length, hash } })];
+    }
+    const cases = [
+      [lines.with(3, lines[3].replace("agent.create", "agent.delete")), "Record 4 was edited"],
+      [lines.toSpliced(3, 1), "Record 4 is missing"],
+      [lines.toSpliced(-2, 1), `Record ${report.head.seq}, or the line`],
+      [lines.with(3, lines[4]).with(4, lines[3]), "Record 4 is missing or out of order"],
+      [
+        rewritten(4, ({ tap }) => Object.assign(tap.bound, { path: "/api/scopes" })),
+        "Record 4 names a request that its tap did not approve",
+      ],
+      [
+        rewritten(4, ({ tap }) => Object.assign(tap, { challenge: "AAAA" })),
+        "Record 4 has a tap whose signature is not valid",
+      ],
+      [
+        rewritten(4, ({ events }) => events.push({ action: "entry.purge", entry_id: 1 })),
+        "Record 4 does something other",
+      ],
+      [rewritten(4, (record) => Object.assign(record, { basis: "upkeep" })), "Record 4 has no tap"],
+      [rewritten(4, (record) => Object.assign(record, { at: 1 })), "is not in this log"],
+      [rewritten(0, () => {}, 5), "it was rolled back"],
+    ];
+    for (const [text, message] of cases)
+      expect(await verify(text, "--head", head)).toMatchObject({ status: 1, stderr: expect.stringContaining(message) });
+    expect((await verify(lines, "--head", head)).status).toBe(0);
+  });
+});

@@ -1,0 +1,107 @@
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { cliFor } from "../support/cli.ts";
+import { newRootKey, startDatabase, startHost } from "../support/hosts.ts";
+import { Api, freshVault, newRecovery, ok } from "../support/vault.ts";
+
+async function emptyDatabase(remote) {
+  const database = await startDatabase({ remote });
+  onTestFinished(() => database.stop());
+  return database;
+}
+
+async function serve(database, env, clock) {
+  const host = await startHost(database, env, clock);
+  onTestFinished(host.stop);
+  return new Api(host.url);
+}
+
+test.each([
+  ["a file to sqld", false],
+  ["sqld to a file", true],
+])("a backup taken under writes moves a vault from %s, whole", async (_, remote) => {
+  const vault = await freshVault({ remote });
+  const covault = cliFor();
+  const agent = await vault.addAgent("Agent");
+  const { id } = await vault.addEntry("Kept", { password: "marked-one" }, agent.scope);
+  ok(await vault.get(`/api/entries/${id}`, agent));
+  ok(await vault.signed("PUT", `/api/entries/${id}`, { fields: { password: "marked-two" } }));
+  const bulk = Array.from({ length: 60 }, (_, i) => ({ name: `Bulk ${i}`, fields: { blob: "x".repeat(60_000) } }));
+  ok(await vault.signed("POST", "/api/import", { entries: bulk }));
+  const recovery = newRecovery();
+  ok(await vault.signed("PUT", "/api/recovery", recovery));
+
+  let taken;
+  covault(["backup", "copy"], { env: { LIBSQL_URL: vault.db.url } }).then((result) => {
+    taken = result;
+  });
+  while (!taken) await vault.addEntry("Meanwhile");
+  expect(taken).toMatchObject({ status: 0 });
+  expect(readFileSync(join(covault.home, "copy"), "utf8")).not.toMatch(/marked-|Kept/);
+
+  const target = await emptyDatabase(!remote);
+  expect(await covault(["restore", "copy"], { env: { LIBSQL_URL: target.url } })).toMatchObject({ status: 0 });
+  expect(await covault(["restore", "copy"], { env: { LIBSQL_URL: target.url } })).toMatchObject({
+    status: 6,
+    stderr: expect.stringContaining("not empty"),
+  });
+  const moved = Object.assign(await serve(target, vault.env, vault.clock), { owner: vault.owner });
+  expect(ok(await moved.get(`/api/entries/${id}`, agent)).fields).toEqual({ password: "marked-two" });
+  expect(ok(await moved.get(`/api/agents/${agent.id}/exposure`))).toHaveLength(1);
+  vault.owner.key.origin = moved.url;
+  expect(ok(await moved.signed("POST", `/api/entries/${id}/reveal`, { version: 1 })).fields).toEqual({
+    password: "marked-one",
+  });
+  ok(await moved.enrol(recovery.proof, undefined, { recovery: newRecovery() }));
+
+  const asOwner = cliFor(moved, vault.owner);
+  await asOwner(["audit", "export", "log"]);
+  expect((await asOwner(["audit", "verify", "log"])).status).toBe(0);
+});
+
+test("a damaged backup, or the wrong key, is refused before anything is written", async () => {
+  const vault = await freshVault();
+  const covault = cliFor();
+  await covault(["backup", "good", "--data", vault.db.folder]);
+  const good = readFileSync(join(covault.home, "good"), "utf8");
+  for (const [text, env] of [
+    [good.replace("vault.create", "vault.crease")],
+    [good.slice(0, good.lastIndexOf("{"))],
+    [good.slice(0, 500)],
+    [""],
+    [good, { COVAULT_ROOT_KEY: newRootKey() }],
+  ]) {
+    writeFileSync(join(covault.home, "bad"), text);
+    expect((await covault(["restore", "bad", "--data", "new"], { env })).stderr).toContain("nothing was written");
+    expect(existsSync(join(covault.home, "new"))).toBe(false);
+  }
+});
+
+test("the root key rotates while the vault serves, and either key opens it in between", async () => {
+  const vault = await freshVault();
+  const [old, next] = [vault.env.COVAULT_ROOT_KEY, newRootKey()];
+  const rotate = async (env, ...flags) =>
+    (await cliFor()(["rotate-key", "--data", vault.db.folder, ...flags], { env })).status;
+  const opens = (key) =>
+    serve(vault.db, { COVAULT_ROOT_KEY: key }, vault.clock).then(
+      () => true,
+      () => false,
+    );
+
+  expect(await rotate({ COVAULT_ROOT_KEY: old, COVAULT_NEW_ROOT_KEY: next })).toBe(0);
+  expect(await rotate({ COVAULT_ROOT_KEY: old, COVAULT_NEW_ROOT_KEY: newRootKey() })).toBe(6);
+  expect([await opens(old), await opens(next)]).toEqual([true, true]);
+  expect(await rotate({ COVAULT_ROOT_KEY: next }, "--finish")).toBe(0);
+  expect([await opens(old), await opens(next)]).toEqual([false, true]);
+
+  // With the key in the data folder, after a run that was cut off once it had made the next.
+  const file = join(vault.db.folder, "root.key");
+  const third = newRootKey();
+  writeFileSync(file, next);
+  writeFileSync(`${file}.next`, third);
+  await rotate({ COVAULT_ROOT_KEY: next, COVAULT_NEW_ROOT_KEY: third });
+  expect(await rotate({})).toBe(0);
+  expect([readFileSync(file, "utf8"), await opens(next), await opens(third)]).toEqual([third, false, true]);
+  await vault.addEntry("Still serving");
+});
