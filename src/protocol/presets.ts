@@ -1,6 +1,6 @@
 import type { Broker } from "./wire/entries.ts";
 
-/** Each has the `base_url` that the service's own SDK defaults to, and leaves out what manages keys, members or money. */
+/** Each has the `base_url` that the service's own SDK defaults to, and the methods and paths of ordinary use. */
 export const BROKER_PRESETS: Record<string, Required<Omit<Broker, "field">>> = {
   OpenAI: {
     base_url: "https://api.openai.com/v1",
