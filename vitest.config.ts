@@ -1,6 +1,6 @@
 import { defineConfig } from "vitest/config";
 
-const sqlAsText = {
+export const sqlAsText = {
   name: "sql-as-text",
   transform: (source: string, id: string) => (id.endsWith(".sql") ? `export default ${JSON.stringify(source)}` : null),
 };
@@ -15,6 +15,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 3,
+    // Each test starts a vault of its own, and loading the modules afresh for each file would take a third of the run.
+    isolate: false,
     projects: [
       project("unit", "unit"),
       project("api on node", "api", { TEST_HOST: "node" }),

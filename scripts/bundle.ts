@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
 import type { ConsoleFiles } from "../src/http/console.ts";
@@ -27,7 +27,7 @@ export async function bundleAll(): Promise<void> {
       conditions: ["workerd", "worker"],
       minify: true,
       keepNames: true,
-      plugins,
+      plugins: [...plugins, englishOnly],
     }),
     emit({
       entryPoints: { cli: "src/cli/main.ts", client: "src/client/index.ts" },
@@ -48,7 +48,6 @@ export async function bundleAll(): Promise<void> {
       plugins: [restOfCli],
     }),
   ]);
-  chmodSync(CLI_BUNDLE, 0o755);
 }
 
 export async function bundleConsole(): Promise<ConsoleFiles> {
@@ -73,6 +72,15 @@ export async function bundleConsole(): Promise<ConsoleFiles> {
   return { ...files, "/": { type: "text/html; charset=utf-8", body: page } };
 }
 
+/** The MCP SDK imports all of zod, and with it sixty translations that nothing uses. */
+const englishOnly: Plugin = {
+  name: "english-only",
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({
+      contents: 'export { default as en } from "./en.js";',
+    })),
+};
+
 const restOfCli: Plugin = {
   name: "rest-of-cli",
   setup: (bundler) => bundler.onResolve({ filter: /^\.\/main\.ts$/ }, () => ({ path: "./cli.js", external: true })),
@@ -95,7 +103,7 @@ async function emit(options: BuildOptions): Promise<void> {
   const { outputFiles } = await build({ ...COMMON, ...options, write: false });
   for (const { path, contents } of outputFiles) {
     mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(`${path}.${process.pid}`, contents);
+    writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith(".cjs") ? 0o755 : 0o644 });
     renameSync(`${path}.${process.pid}`, path);
   }
 }

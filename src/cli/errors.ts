@@ -1,6 +1,6 @@
 import { ApiError } from "../client/connection.ts";
 import { UnreadableFile } from "../importers/text.ts";
-import { VaultError } from "../protocol/errors.ts";
+import { VaultError, withoutTokens } from "../protocol/errors.ts";
 import { printable } from "./output.ts";
 
 const EXIT = { failed: 1, usage: 2, unauthorized: 3, forbidden: 4, not_found: 5, conflict: 6, unavailable: 7 } as const;
@@ -72,6 +72,6 @@ function explain(error: unknown): CliError {
 
 export function fail(error: unknown): void {
   const { kind, message, hint } = explain(error);
-  process.stderr.write(`covault: ${printable(message)}\n${hint ? `hint: ${printable(hint)}\n` : ""}`);
+  process.stderr.write(`covault: ${printable(withoutTokens(message))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`);
   process.exitCode = EXIT[kind];
 }

@@ -1,3 +1,4 @@
+import { withoutTokens } from "../protocol/errors.ts";
 /** A name from the vault cannot move the cursor, start a line of its own, or turn the text around. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
@@ -17,7 +18,7 @@ export function print(text: string): void {
 
 /** For a person, on stderr, so that stdout holds only the result. */
 export function note(text: string): void {
-  process.stderr.write(`covault: ${printable(text)}\n`);
+  process.stderr.write(`covault: ${printable(withoutTokens(text))}\n`);
 }
 
 type Cell = string | number;

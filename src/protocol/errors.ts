@@ -25,13 +25,18 @@ export interface ErrorDetails {
   entryId?: number;
 }
 
+/** A message may repeat a name or a key that was given, and someone may have pasted a token there. */
+export function withoutTokens(text: string): string {
+  return text.replace(/cvt_\w{40,}/g, "cvt_…");
+}
+
 /** A refusal that the caller may read: the message names the cause and the next step, and holds no secret. */
 export class VaultError extends Error {
   readonly code: ErrorCode;
   readonly details: ErrorDetails;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
-    super(message);
+    super(withoutTokens(message));
     this.name = "VaultError";
     this.code = code;
     this.details = details;

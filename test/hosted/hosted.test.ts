@@ -5,8 +5,8 @@ import { readHostedConfig } from "../../src/hosted/config.ts";
 import { MANAGE_ROUTES } from "../../src/hosted/manage.ts";
 import { Tenants } from "../../src/hosted/tenants.ts";
 import { cliFor } from "../support/cli.ts";
-import { Hosted, TenantApi } from "../support/hosted.ts";
-import { newRecovery, ok, refusal } from "../support/vault.ts";
+import { Hosted } from "../support/hosted.ts";
+import { Api, newRecovery, ok, refusal } from "../support/vault.ts";
 
 const hosted = new Hosted();
 const DAY = 86_400;
@@ -40,7 +40,7 @@ test("a token, key or challenge of one vault is worthless in another", async () 
     "403 bad_challenge",
   );
   expect(refusal(await b.call("POST", "/api/session", { body: await a.signInBody() }))).toBe("403 bad_challenge");
-  expect((await new TenantApi(a.url.replace("a.", "nobody.")).call("GET", "/api/status")).status).toBe(404);
+  expect((await new Api(a.url.replace("a.", "nobody.")).call("GET", "/api/status")).status).toBe(404);
 
   await a.get("/api/entries/1");
   expect(await tripsOf(() => a.get("/api/entries/1"))).toBe(1);
@@ -105,7 +105,7 @@ test("keys and vaults are capped too, and recovery works at the cap", async () =
   );
   expect(made.map(({ status }) => status).toSorted()).toEqual([201, 402, 402, 402]);
   const { url, setup_code } = made.find(({ status }) => status === 201).body;
-  const vault = await new TenantApi(url).setUp(setup_code);
+  const vault = await new Api(url).setUp(setup_code);
   await vault.addKey(1);
   expect((await vault.enrol(ok(await vault.signed("POST", "/api/webauthn/invites")).code)).body).toMatchObject({
     resource: "keys",
@@ -122,7 +122,7 @@ test("in another isolate, a suspension holds within 30 seconds and a closing at 
   const second = await hosted.isolate();
   onTestFinished(second.stop);
   const elsewhere = async () =>
-    (await new TenantApi(second.url.replace("//", "//watched.")).get("/api/whoami", vault.owner)).status;
+    (await new Api(second.url.replace("//", "//watched.")).get("/api/whoami", vault.owner)).status;
   expect(await elsewhere()).toBe(200);
   for (const [suspended, status] of [
     [true, 403],

@@ -5,6 +5,7 @@ import { createServer, request } from "node:http";
 export async function startProxy(target) {
   const proxy = {
     trips: 0,
+    largestReply: 0,
     /** "up", "down", "silent", "read-only", or "lose-reply" (of a change, after it has committed). */
     mode: "up",
   };
@@ -15,12 +16,15 @@ export async function startProxy(target) {
     if (proxy.mode === "down" || (proxy.mode === "read-only" && body.includes("BEGIN IMMEDIATE"))) {
       return incoming.socket.destroy();
     }
-    const { method, headers } = incoming;
+    // Uncompressed, so that a reply's length is what sqld caps.
+    const { method, headers: given } = incoming;
+    const headers = { ...given, "accept-encoding": "identity" };
     const forwarded = request(target + incoming.url, { method, headers }, (reply) => {
       if (proxy.mode === "lose-reply" && body.includes('insert into \\"changes\\"')) {
         reply.resume();
         return incoming.socket.destroy();
       }
+      proxy.largestReply = Math.max(proxy.largestReply, Number(reply.headers["content-length"] ?? 0));
       reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers));
     });
     forwarded.on("error", () => incoming.socket.destroy()).end(body);

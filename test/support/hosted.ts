@@ -3,21 +3,9 @@ import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
 import { HOSTED_BUNDLE } from "../../scripts/bundle.ts";
 import { startNamespacedSqld } from "../../scripts/sqld.ts";
-import { nodeTransport } from "../../src/cli/transport.ts";
 import { startProxy } from "./database-proxy.ts";
 import { newRootKey, START_TIME, startOnWorkerd, temporaryFolder } from "./hosts.ts";
 import { Api, ok } from "./vault.ts";
-
-/** Node's `fetch` does not resolve the subdomains of localhost. */
-export class TenantApi extends Api {
-  async fetch(url, { method, headers, body }) {
-    const reply = await nodeTransport({ url, method, headers, body, timeoutMs: 30_000 });
-    return new Response(reply.body || null, {
-      status: reply.status,
-      headers: { "Content-Type": reply.header("Content-Type") ?? "" },
-    });
-  }
-}
 
 export class Hosted extends Api {
   clock = { now: START_TIME };
@@ -54,7 +42,7 @@ export class Hosted extends Api {
 
   async addVault(account, slug) {
     const { url, setup_code } = ok(await this.manage("POST", `/${account.id}/vaults`, { slug }));
-    return new TenantApi(url).setUp(setup_code);
+    return new Api(url).setUp(setup_code);
   }
 
   async stop() {

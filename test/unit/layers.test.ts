@@ -34,7 +34,7 @@ test("imports run one way", () => {
     .flatMap((root) => readdirSync(root, { recursive: true }).map((name) => join(root, name)))
     .filter((path) => /(?<!\.d)\.tsx?$/.test(path));
   const imports = files.flatMap((file) =>
-    [...readFileSync(file, "utf8").matchAll(/(?: from |^import |\bimport\()"([^"]+)"/gm)].map(([, specifier]) => [
+    [...readFileSync(file, "utf8").matchAll(/(?: from |^import |\bimport\()"([^"$]+)"/gm)].map(([, specifier]) => [
       file,
       target(file, specifier),
     ]),

@@ -1,0 +1,26 @@
+export interface Caller {
+  id: number;
+  token: string;
+}
+
+export class Api {
+  constructor(url: string);
+  url: string;
+  owner: Caller & { key: { origin: string } };
+  setUp(code: string): Promise<Api>;
+  signed(method: string, path: string, body?: object): Promise<{ status: number }>;
+  call<Body>(
+    method: string,
+    path: string,
+    options: { token?: string; body?: object },
+  ): Promise<{ status: number; body: Body }>;
+}
+
+export interface Proxy {
+  url: string;
+  trips: number;
+  largestReply: number;
+  stop(): void;
+}
+
+export function startProxy(target: string): Promise<Proxy>;

@@ -1,0 +1,4 @@
+// The benchmark borrows the tests' software key and drivers, which have no types. kit.d.ts gives them some.
+
+export { Api } from "../test/support/api.ts";
+export { startProxy } from "../test/support/database-proxy.ts";

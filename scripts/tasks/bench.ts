@@ -1,0 +1,37 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { cpus, tmpdir } from "node:os";
+import { join } from "node:path";
+import { platformLimits } from "../../bench/limits.ts";
+import { againstFloor, commandLine } from "../../bench/reads.ts";
+import { running } from "../../bench/rig.ts";
+import { largeVault, manyVaults } from "../../bench/scale.ts";
+import { bundleAll } from "../bundle.ts";
+
+const SECTIONS = {
+  floor: againstFloor,
+  cli: commandLine,
+  limits: platformLimits,
+  large: largeVault,
+  hosted: manyVaults,
+};
+
+/** Runs the sections that are named, or all of them, and prints a Markdown table. */
+export default async function bench(names: string[]): Promise<void> {
+  if (!names.every((name) => name in SECTIONS))
+    throw new Error(`The sections are ${Object.keys(SECTIONS).join(", ")}.`);
+  await bundleAll();
+  console.log(
+    `${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}\n\n| Work | Result | Target | Detail |\n| --- | --- | --- | --- |`,
+  );
+  for (const [name, section] of Object.entries(SECTIONS)) {
+    if (names.length > 0 && !names.includes(name)) continue;
+    const folder = mkdtempSync(join(tmpdir(), "covault-bench-"));
+    try {
+      await section(folder);
+    } finally {
+      for (const stop of running.splice(0).reverse()) await stop();
+      rmSync(folder, { recursive: true, force: true });
+    }
+  }
+  process.exit(0);
+}
