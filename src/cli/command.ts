@@ -58,7 +58,7 @@ export async function execute(name: string, command: Command, words: string[]): 
     const status = values.help ? print(helpOf(name, command)) : await command.run(values, ...args);
     if (typeof status === "number") process.exitCode = status;
   } catch (error) {
-    fail(error);
+    fail(error, name);
   }
 }
 

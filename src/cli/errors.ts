@@ -50,7 +50,7 @@ const SYSTEM_PROBLEMS: Record<string, string> = {
 };
 
 /** Only our own messages are shown: another library's may quote a value. */
-function explain(error: unknown): CliError {
+function explain(error: unknown, command: string): CliError {
   if (error instanceof CliError) return error;
   if (error instanceof UnreadableFile) return new CliError("usage", error.message, "Correct the file, and try again.");
   if (error instanceof VaultError)
@@ -62,7 +62,11 @@ function explain(error: unknown): CliError {
   if (error instanceof ApiError) {
     const [kind, hint] = BY_CODE[error.code] ?? ["failed"];
     const upgrade = error.upgradeUrl && `Raise the cap at ${error.upgradeUrl}`;
-    return new CliError(kind, error.reason ? `${error.message} (${error.reason})` : error.message, upgrade ?? hint);
+    return new CliError(
+      kind,
+      error.reason ? `${error.message} (${error.reason})` : error.message,
+      upgrade ?? (command.startsWith("hosted") && kind !== "unavailable" ? "See `covault hosted --help`." : hint),
+    );
   }
   const { code, path, name } = error as NodeJS.ErrnoException;
   if (code && path)
@@ -70,8 +74,8 @@ function explain(error: unknown): CliError {
   return new CliError("failed", `An unexpected fault stopped the command (${code ?? name}).`, "Please report it.");
 }
 
-export function fail(error: unknown): void {
-  const { kind, message, hint } = explain(error);
+export function fail(error: unknown, command = ""): void {
+  const { kind, message, hint } = explain(error, command);
   process.stderr.write(`covault: ${printable(withoutTokens(message))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`);
   process.exitCode = EXIT[kind];
 }

@@ -33,7 +33,16 @@ export async function awaitApproval(client: Client, first: VaultRequest): Promis
 export async function park<Result>(client: Client, change: Change<Result>): Promise<Result> {
   const parked = await client.park(change);
   note(`Waiting for a tap. Approve at ${parked.approve_url}`);
-  const { result } = await awaitApproval(client, parked);
+  // Left pending, it could be approved with nobody there to take its result.
+  const withdraw = (signal: NodeJS.Signals): void =>
+    void client
+      .denyRequest(parked.id)
+      .catch(() => undefined)
+      .then(() => process.kill(process.pid, signal));
+  process.once("SIGINT", withdraw).once("SIGTERM", withdraw);
+  const { result } = await awaitApproval(client, parked).finally(() =>
+    process.off("SIGINT", withdraw).off("SIGTERM", withdraw),
+  );
   if (!result)
     throw new CliError(
       "failed",

@@ -29,6 +29,10 @@ export class HostedClient extends Connection {
     return this.#call("POST", `/${id}/vaults`, { slug });
   }
 
+  setupCode(id: number, slug: string): Promise<{ url: string; setup_code: string }> {
+    return this.#call("POST", `/${id}/vaults/${encodeURIComponent(slug)}/setup-code`);
+  }
+
   closeVault(id: number, slug: string): Promise<void> {
     return this.#call("DELETE", `/${id}/vaults/${encodeURIComponent(slug)}`);
   }

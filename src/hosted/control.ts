@@ -66,8 +66,8 @@ export function sql<Row = never>(parts: TemplateStringsArray, ...args: unknown[]
   return { sql: parts.join("?"), args };
 }
 
-/** Tells every isolate to read its vaults' rows again. */
-export const raiseRevision: Query = sql`update control set revision = revision + 1`;
+/** Tells every isolate to read its vaults' rows again, if the statement before it changed a row. */
+export const raiseRevision: Query = sql`update control set revision = revision + 1 where changes() > 0`;
 
 export function controlDatabase(config: HostedConfig): Database {
   return new Database(remoteConnector(config.control));

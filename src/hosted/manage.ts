@@ -12,7 +12,7 @@ import { AccountUpdate, NewAccount, NewVault } from "../protocol/wire/hosted.ts"
 import { accountOfToken, changeAccount, createAccount, getAccount, listAccounts, suspension } from "./accounts.ts";
 import { type Control, sql } from "./control.ts";
 import type { Tenants } from "./tenants.ts";
-import { closeVault, createVault, restoreVault, usageOfVaults } from "./vaults.ts";
+import { closeVault, createVault, restoreVault, setupCodeOf, usageOfVaults } from "./vaults.ts";
 
 /** `account` admits the operator, and the account that the path names. */
 type Level = "public" | "account" | "operator";
@@ -56,6 +56,10 @@ export const MANAGE_ROUTES: Record<string, [Level, (call: Call) => Promise<Respo
   "POST /manage/accounts/:id/vaults": [
     "account",
     async ({ control, id, body }) => jsonResponse(201, await createVault(control, id, (await body(NewVault)).slug)),
+  ],
+  "POST /manage/accounts/:id/vaults/:slug/setup-code": [
+    "account",
+    async ({ control, id, slug }) => jsonResponse(200, await setupCodeOf(control, id, slug)),
   ],
   "DELETE /manage/accounts/:id/vaults/:slug": [
     "account",

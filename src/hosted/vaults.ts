@@ -8,7 +8,7 @@ import { selectHeadcount } from "../store/agents.ts";
 import { Database } from "../store/database.ts";
 import { remoteConnector } from "../store/remote.ts";
 import { egressByFetch } from "../vault/egress.ts";
-import { openVault, type VaultInstance } from "../vault/open.ts";
+import { openVault, type VaultInstance, vaultStatus } from "../vault/open.ts";
 import { cutPage, mapPage, type Page } from "../vault/page.ts";
 import { capReached, getAccount } from "./accounts.ts";
 import { vaultOriginOf } from "./config.ts";
@@ -29,6 +29,9 @@ const KEPT_CLOSED = 30 * 86_400;
 const PROVISIONING = 120;
 /** A provider may finish creating a database after the call that asked for it has timed out. */
 const STRAY_GRACE = 600;
+
+/** For each vault that its tier allows. Closed vaults keep a database and a slug, so there must be a bound. */
+const CLOSED_PER_VAULT = 10;
 
 /** Each costs a subrequest. */
 const VAULTS_PER_PAGE = 40;
@@ -71,6 +74,16 @@ export async function createVault(
 ): Promise<{ slug: string; url: string; setup_code: string }> {
   const { db, config } = control;
   const account = await getAccount(control, accountId);
+  const [[closed]] = await db.read(
+    sql<{ count: number }>`select count(*) as count from vaults where account_id = ${accountId} and state = 'closed'`,
+  );
+  if ((closed?.count ?? 0) >= CLOSED_PER_VAULT * (account.caps.vaults ?? Infinity)) {
+    throw new VaultError(
+      "conflict",
+      "This account has too many closed vaults. Restore one, or wait until they are erased.",
+      { reason: "too_many_closed" },
+    );
+  }
   const now = control.now();
   // A name of its own for each attempt, so that cleaning up after one can never delete another's database.
   const database = `${slug}-${toHex(randomBytes(5))}`;
@@ -125,6 +138,21 @@ export async function closeVault(control: Control, accountId: number, slug: stri
   const row = await rowOf(control, slug);
   if (row?.account_id === accountId && row.state === "closed")
     await setDoor((await openVaultRow(control, row)).database, "closed");
+}
+
+/** For when the answer to a create was lost. Once the vault is set up, the code opens nothing and is not given. */
+export async function setupCodeOf(
+  control: Control,
+  accountId: number,
+  slug: string,
+): Promise<{ url: string; setup_code: string }> {
+  const row = await rowOf(control, slug);
+  if (row?.account_id !== accountId || row.state !== "open")
+    throw new VaultError("not_found", "This account has no such vault.");
+  const secrets = await openVaultRow(control, row);
+  const { setup_required } = await vaultStatus(await openVault(instanceOf(control, slug, secrets), null));
+  if (!setup_required) throw new VaultError("conflict", "This vault has been set up.", { reason: "set_up" });
+  return { url: vaultOriginOf(control.config, slug).origin, setup_code: secrets.setupCode };
 }
 
 export async function restoreVault(

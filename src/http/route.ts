@@ -60,8 +60,8 @@ export interface Call {
   url: URL;
   params: Record<string, string>;
   token: string | undefined;
-  /** Reads the body on first use. */
-  body(): Promise<Bytes>;
+  /** Reads the body on first use, up to the route's limit unless given another. */
+  body(maxBytes?: number): Promise<Bytes>;
   /** Sends another request to this same vault, from the same address, without leaving the process. */
   self(request: Request): Promise<Response>;
 }

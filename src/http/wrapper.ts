@@ -22,7 +22,7 @@ export async function serve(
 ): Promise<Response> {
   const { route, request } = arrival;
   let bytes: Promise<Bytes> | undefined;
-  const body = (): Promise<Bytes> => (bytes ??= readBody(request, route.maxBodyBytes ?? LIMITS.bodyBytes));
+  const body = (most = route.maxBodyBytes ?? LIMITS.bodyBytes): Promise<Bytes> => (bytes ??= readBody(request, most));
   const token = bearerToken(request) ?? (route.header && request.headers.get(route.header)) ?? undefined;
   const call: Call = { ...arrival, url: new URL(request.url), token, body };
 
@@ -57,8 +57,8 @@ async function gated(vault: Vault, call: Call): Promise<unknown> {
 async function withToken(gate: Gate, call: Call): Promise<unknown> {
   let result: unknown;
   try {
-    // Nobody unknown gets to make the vault read a large body.
-    if (call.route.maxBodyBytes) await gate.caller();
+    // Only an admin gets to make the vault read a large body.
+    if (call.route.maxBodyBytes && !(await gate.caller()).admin) await call.body(LIMITS.bodyBytes);
     result = await call.route.handle(gate, call.route.methods ? call : await readInput(call));
   } catch (error) {
     if (!gate.consulted) await gate.caller();

@@ -1,7 +1,7 @@
 import { Item, type Json, listOf, objectOf, type Parsed } from "./item.ts";
 import { UnreadableFile } from "./text.ts";
 
-const SENSITIVE = ["number", "code", "ssn", "passportNumber", "licenseNumber", "privateKey"];
+const SENSITIVE = ["number", "code", "ssn", "passportNumber", "licenseNumber", "privateKey", "pin"];
 
 /** An item's own bookkeeping, and the parts that are read by name below. */
 const KNOWN =
@@ -16,6 +16,10 @@ export function readBitwarden(root: Json): Parsed {
   const parsed: Parsed = { format: "Bitwarden JSON", entries: [], warnings: [] };
   const folders = new Map([...listOf(root.folders), ...listOf(root.collections)].map(({ id, name }) => [id, name]));
   for (const source of listOf(root.items)) {
+    if (source.deletedDate) {
+      parsed.warnings.push(`${source.name}: is in Bitwarden's trash, and was left out.`);
+      continue;
+    }
     const login = objectOf(source.login);
     const uris = listOf(login.uris).map(({ uri }) => uri);
     const item = new Item(parsed, source.name, uris[0], login.username);

@@ -18,7 +18,10 @@ const COLUMNS: Record<string, string[]> = {
 
 /** The exporting program's own bookkeeping. */
 const BOOKKEEPING =
-  /^(fav|favorite|archived(date)?|reprompt|type|icon|guid|uuid|autosubmit|scope|created(date)?|(last)?modified(date)?|time(created|lastused|passwordchanged))$/;
+  /^(fav|favorite|archived(date)?|reprompt|icon|guid|uuid|autosubmit|time(created|lastused|passwordchanged))$/;
+/** A person might use these names too, so they count only beside a column that marks a program's export. */
+const ALSO_BOOKKEEPING = /^(type|scope|created(date)?|(last)?modified(date)?)$/;
+const OF_A_PROGRAM = ["loginpassword", "autosubmit", "uuid", "icon"];
 
 const FORMATS: [header: string, format: string][] = [
   ["loginpassword", "Bitwarden CSV"],
@@ -72,15 +75,21 @@ export function readCsv(text: string, { line, delimiter }: { line: number; delim
   const rank = (key: string): string => (known.includes(key) ? String(100 + known.indexOf(key)) : `z${key}`);
   const columns = headers
     .map((header, at) => ({ at, key: keyOf(header), field: fieldOf(header) ?? header.trim().toLowerCase() }))
-    .filter(({ key }) => !BOOKKEEPING.test(key))
+    .filter(
+      ({ key }) =>
+        !BOOKKEEPING.test(key) && !(ALSO_BOOKKEEPING.test(key) && OF_A_PROGRAM.some((mark) => keys.includes(mark))),
+    )
     .sort((a, b) => rank(a.key).localeCompare(rank(b.key), "en"));
 
   for (const [index, row] of data.entries()) {
-    if (row.every((cell) => cell.trim() === "") || row.map(keyOf).join() === keys.join()) continue;
+    if (row.every((cell) => cell.trim() === "") || row.join() === headers.join()) continue;
     if (row.slice(headers.length).some((cell) => cell !== "")) {
       throw new UnreadableFile(
         `Row ${rowNumber(index)} has more cells than the header. A value that holds the separator must be in quotes.`,
       );
+    }
+    if (columns.some(({ at, field }) => field === "password" && at >= row.length)) {
+      parsed.warnings.push(`Row ${rowNumber(index)} ends before its password.`);
     }
     const cells = columns
       .map(({ at, field }): [string, string] => [field, row[at] ?? ""])
@@ -96,6 +105,11 @@ export function readCsv(text: string, { line, delimiter }: { line: number; delim
 function addRow(parsed: Parsed, cells: [field: string, value: string][]): void {
   const first = (field: string) => cells.find(([name]) => name === field);
   const title = first("name");
+  if (first("url")?.[1] === "http://group") return;
+  if (parsed.format === "KeePassXC CSV" && /^[^/]*\/Recycle Bin(\/|$)/.test(first("folder")?.[1] ?? "")) {
+    parsed.warnings.push(`${title?.[1] ?? "Untitled"}: is in the recycle bin, and was left out.`);
+    return;
+  }
   const item = new Item(parsed, title?.[1], first("url")?.[1], first("username")?.[1]);
   for (const [field, value] of cells.filter((cell) => cell !== title)) {
     if (field === "fields") addBitwardenFields(item, value);

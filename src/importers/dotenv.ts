@@ -83,6 +83,8 @@ function readQuoted(text: string, start: number, warn: (what: string) => void): 
   if (quote !== '"') return { value: inner, end: close + 1 };
   if (/\\["\\]/.test(inner))
     warn('\\" and \\\\ are read as escapes, which some tools keep. Use single quotes to keep them.');
+  else if (/^[a-z]:(?=\\).*\\[nr]/i.test(inner))
+    warn("looks like a Windows path, but \\n and \\r in double quotes are line breaks. Use single quotes.");
   return { value: inner.replace(/\\([nr"\\])/g, (_, char: string) => ESCAPES[char] ?? char), end: close + 1 };
 }
 

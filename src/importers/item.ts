@@ -28,13 +28,20 @@ export interface Parsed {
 }
 
 const SENSITIVE_NAME =
-  /^(cvv|cvc|ccnum|ssn|iban|(credit ?)?card ?(number|no)|security code|social security.*|(passport|licen[cs]e|identity|account) ?number|private ?key)$/i;
+  /^(cvv|cvc|ccnum|ssn|iban|(credit ?)?card ?(number|no)|security code|social security.*|(passport|licen[cs]e|identity|account) ?number|private ?key|(recovery|seed) ?phrase|mnemonic)$/i;
 const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY|PuTTY-User-Key-File|AGE-SECRET-KEY-1/;
 const OTP_URI = /^\s*(otpauth(-migration)?|steam):\/\//i;
 
 /** L3 is JSON, then base64, and must still fit. */
 function storedBytes({ kind, value }: ImportedField): number {
   return kind === "l3" ? Math.ceil((toUtf8(JSON.stringify(value)).length * 4) / 3) + 64 : toUtf8(value).length;
+}
+
+function isCardNumber(value: string): boolean {
+  const digits = value.replace(/[ -]/g, "");
+  const luhn = (sum: number, digit: string, i: number): number =>
+    sum + Number(i % 2 === 0 ? digit : "0246813579"[Number(digit)]);
+  return /^[2-6]\d{14,15}$/.test(digits) && [...digits].reverse().reduce(luhn, 0) % 10 === 0;
 }
 
 function fitName(text: string, maxChars: number): string {
@@ -68,13 +75,18 @@ export class Item {
   add(label: unknown, given: unknown, kind: FieldKind = "plain"): void {
     const [name, value] = [fitName(textOf(label), LIMITS.fieldNameChars - 8) || "field", textOf(given)];
     if (value === "" || this.#entry.fields.some((field) => field.name === name && field.value === value)) return;
-    if (name === "totp" || (OTP_URI.test(value) && !value.trim().includes("\n"))) this.addSeed(value);
-    else
-      this.#put({
-        name,
-        value,
-        kind: SENSITIVE_NAME.test(name.replace(/[_-]/g, " ")) || PRIVATE_KEY.test(value) ? "l3" : kind,
-      });
+    const isLogin = name === "username" || name === "password";
+    if (/^totp$/i.test(name) || (OTP_URI.test(value) && !value.trim().includes("\n"))) this.addSeed(value);
+    else if (
+      SENSITIVE_NAME.test(name.replace(/[_-]/g, " ")) ||
+      PRIVATE_KEY.test(value) ||
+      (!isLogin && isCardNumber(value))
+    ) {
+      this.#put({ name, value, kind: "l3" });
+    } else if (kind === "plain" && /otpauth:\/\//i.test(value)) {
+      this.warn(`the field "${name}" holds a one-time password's seed, so it is use-only.`);
+      this.#put({ name, value, kind: "use_only" });
+    } else this.#put({ name, value, kind });
   }
 
   addSeed(given: unknown): void {

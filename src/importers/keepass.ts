@@ -54,6 +54,8 @@ export function readKeePass(text: string): Parsed {
       if (sizeOf(group) > 0) parsed.warnings.push(`The recycle bin was left out, with its entries: ${sizeOf(group)}.`);
       return;
     }
+    if (one(group, "Notes")?.text)
+      parsed.warnings.push(`The notes of the group "${one(group, "Name")?.text}" were left out.`);
     for (const entry of all(group, "Entry")) addEntry(parsed, entry, path.join("/"));
     for (const child of all(group, "Group")) walk(child, [...path, one(child, "Name")?.text ?? ""]);
   };
@@ -87,6 +89,7 @@ function addEntry(parsed: Parsed, entry: Element, folder: string): void {
     if (isSeed) item.warn(`no codes can be made from "${key}". It is kept as a use-only field.`);
     item.add(key.startsWith("KP2A_URL") ? "url" : key, value, isSeed ? "use_only" : "plain");
   }
+  item.add("url", one(entry, "OverrideURL")?.text);
   item.add("folder", folder);
   item.add("tags", one(entry, "Tags")?.text);
   for (const binary of all(entry, "Binary")) item.warn(`the attachment "${one(binary, "Key")?.text}" was left out.`);
@@ -107,14 +110,16 @@ function seedsOf(take: (key: string) => string): string[] {
     algorithm: keeOtp.get("otpHashMode"),
     counter: keeOtp.get("counter"),
   };
+  const native = take("TimeOtp-Secret-Base32");
   const [period, digits] = take("TOTP Settings").split(";");
   return [
     uri(keeOtp.get("key"), settings, keeOtp.get("type")?.toLowerCase()) || otp,
     uri(take("TOTP Seed"), digits === "S" ? { period, encoder: "steam" } : { period, digits }),
-    uri(take("TimeOtp-Secret-Base32"), {
-      digits: take("TimeOtp-Length"),
-      period: take("TimeOtp-Period"),
-      algorithm: take("TimeOtp-Algorithm").replace("HMAC-", ""),
-    }),
+    native &&
+      uri(native, {
+        digits: take("TimeOtp-Length"),
+        period: take("TimeOtp-Period"),
+        algorithm: take("TimeOtp-Algorithm").replace("HMAC-", ""),
+      }),
   ];
 }

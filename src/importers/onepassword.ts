@@ -1,7 +1,7 @@
 import { Item, type Json, listOf, objectOf, type Parsed, textOf } from "./item.ts";
 
 /** By a field's id: a card's code and PIN, and bank, passport, licence and social security numbers. */
-const SENSITIVE_IDS = ["ccnum", "cvv", "pin", "number", "accountNo", "iban", "telephonePin"];
+const SENSITIVE_IDS = ["ccnum", "cvv", "pin", "number", "accountNo", "iban", "telephonePin", "recoveryPhrase"];
 
 /** `export.data`, from inside a 1PUX file. */
 export function readOnePassword(root: Json): Parsed {
@@ -22,7 +22,13 @@ function addItem(parsed: Parsed, source: Json, vaultName: unknown): void {
   item.add("password", details.password);
   for (const url of new Set([overview.url, ...listOf(overview.urls).map((one) => one.url)])) item.add("url", url);
   for (const { designation, name, id, value } of logins) item.add(designation || name || id, value);
-  for (const field of listOf(details.sections).flatMap(({ fields }) => listOf(fields))) addField(item, field);
+  const fields = listOf(details.sections).flatMap((section) =>
+    listOf(section.fields).map((field) => ({ section: section.title, field })),
+  );
+  for (const { section, field } of fields) {
+    const repeated = section && fields.some((other) => other.section !== section && other.field.title === field.title);
+    addField(item, repeated ? { ...field, title: `${section} ${field.title}` } : field);
+  }
   item.add("notes", details.notesPlain);
   item.add("folder", vaultName);
   if (Array.isArray(overview.tags)) item.add("tags", overview.tags.join(", "));

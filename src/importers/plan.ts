@@ -86,3 +86,13 @@ export function inBatches(entries: readonly NewEntry[]): NewEntry[][] {
   }
   return batches;
 }
+
+export function lostScopes(entries: readonly ImportedEntry[], known: readonly ScopeUse[]): string[] {
+  const lost = entries
+    .flatMap(({ scopes = [] }) => scopes)
+    .filter(([scope, name]) => !known.some((use) => use.scope === scope && use.name === name));
+  const names = [...new Set(lost.map(([, name]) => name))];
+  return names.length === 0
+    ? []
+    : [`These had access, but are not in this vault under the same scope, so they get none: ${names.join(", ")}.`];
+}

@@ -1,6 +1,6 @@
 // A backup is the database's rows, still encrypted, as lines of JSON, and then their checksum. docs/storage.md has the format.
 import { createHash } from "node:crypto";
-import { open } from "node:fs/promises";
+import { open, stat } from "node:fs/promises";
 import { openKeyring, type WrappedVaultKey } from "../crypto/keyring.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { Database } from "../store/database.ts";
@@ -31,8 +31,18 @@ async function writeBackup(db: Database, path: string): Promise<void> {
   });
 }
 
+/** A slip of the shell must not put a backup over the root key, or over the database itself. */
+async function requireReplaceable(path: string): Promise<void> {
+  if (!(await stat(path).catch(() => undefined))?.size) return;
+  const file = await open(path);
+  const { buffer } = await file.read().finally(() => file.close());
+  if (!buffer.toString("latin1").startsWith('{"covault_backup"'))
+    throw new VaultError("conflict", `${path} exists and is no backup, so it was not replaced.`);
+}
+
 export function backUp(env: Settings, folder: string, path: string): Promise<void> {
   return withDatabase(env, folder, "existing", async (connect) => {
+    await requireReplaceable(path);
     if (!(await storedVaultKey(new Database(connect))))
       throw new VaultError("not_found", "The database holds no vault. Check --data or LIBSQL_URL.");
     try {

@@ -31,7 +31,7 @@ export const BROKER_PRESETS: Record<string, Required<Omit<Broker, "field">>> = {
     header: "Authorization",
     prefix: "Bearer ",
     methods: ["GET", "HEAD", "POST", "PUT", "PATCH"],
-    paths: ["/repos", "/search", "/issues", "/users", "/notifications", "/rate_limit"],
+    paths: ["/repos", "/repositories", "/search", "/issues", "/users", "/notifications", "/rate_limit"],
   },
   Stripe: {
     base_url: "https://api.stripe.com",

@@ -39,7 +39,8 @@ async function assess({ keys }: Vault, caller: Caller, found: ExposureRow): Prom
   const seen = sightings.filter(([, how]) => how === "seen");
   const last_at = Math.max(...sightings.map(([, , , at]) => at));
   const head = { entry_id: found.entry_id, how: seen.length > 0 ? "seen" : "used", last_at } as const;
-  if (found.id === null) return { ...head, name: null, deleted: true, needs_rotation: false, current_fields: [] };
+  if (found.id === null)
+    return { ...head, name: null, deleted: true, needs_rotation: false, current_fields: [], rotate_fields: [] };
 
   const row = await ifSealed(keys, "entry", found);
   const current = row && (await decryptPart(keys, "outline", row, row.content_version, found.outline ?? ""));
@@ -49,14 +50,16 @@ async function assess({ keys }: Vault, caller: Caller, found: ExposureRow): Prom
     const then = envelope === null ? undefined : await decryptPart(keys, "outline", row, version, envelope);
     for (const { digest } of fieldsIn(then ?? current, positions)) digests.add(digest);
   }
-  const unchanged = current.fields.filter(({ digest }) => digest !== "" && digests.has(digest)).map(({ name }) => name);
+  const unchanged = current.fields.filter(({ digest }) => digest !== "" && digests.has(digest));
   const named = reaches(caller, row);
+  const nameOf = ({ name }: { name: string }): string => (named ? name : "(hidden)");
   return {
     ...head,
     name: named ? current.name : null,
     deleted: row.deleted_at !== null,
     needs_rotation: unchanged.length > 0,
-    current_fields: named ? unchanged : [],
+    current_fields: unchanged.map(nameOf),
+    rotate_fields: unchanged.filter(({ label }) => !label).map(nameOf),
   };
 }
 

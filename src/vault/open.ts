@@ -69,7 +69,10 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
       // The key is checked before any migration: whoever lacks it gets to change nothing.
       const keys = wrapped && (await openKeyring(config.rootKey, wrapped));
       if (wrapped && !keys) {
-        throw badSetting("COVAULT_ROOT_KEY", "does not open this vault. Use the key that the vault was created with.");
+        throw badSetting(
+          "COVAULT_ROOT_KEY",
+          "does not open this vault. Set it, or root.key in the data folder, to the key that this database was last used with.",
+        );
       }
       if (schema?.version !== SCHEMA_VERSION) await migrate(db);
       return keys ?? (await initialise(db, config.rootKey, clock()));

@@ -17,14 +17,26 @@ export async function setRootKeys(db: Database, current: Bytes, next?: Bytes): P
   if (!wrapped) throw badSetting("COVAULT_ROOT_KEY", "does not open this vault.");
   if (next && stored.second_wrapped_key && !(await openKeyring(next, stored))) {
     // A host may already be running on the key of that rotation.
-    throw new VaultError(
-      "conflict",
-      "Another rotation is under way. End it with --finish and the key that the hosts use.",
-    );
+    throw new VaultError("conflict", "Another rotation is under way. End it with --finish, or with --abort.");
   }
   await migrate(db);
   const [swapped] = await db.write([
     swapWrappedKeys(stored.wrapped_key, wrapped, (next && (await rewrap(stored, current, next))) ?? null),
   ]);
   if (!swapped) throw new VaultError("conflict", "Someone else is rotating the root key. Nothing was changed.");
+}
+
+/** Finishing keeps the incoming key and aborting the outgoing one, so neither can drop the wrong key by a slip. */
+export async function endRotation(db: Database, key: Bytes, how: "finish" | "abort"): Promise<void> {
+  const stored = await storedVaultKey(db);
+  if (stored?.second_wrapped_key) {
+    const kept = how === "finish" ? stored.second_wrapped_key : stored.wrapped_key;
+    if (!(await openKeyring(key, { vault_id: stored.vault_id, wrapped_key: kept }))) {
+      throw new VaultError(
+        "conflict",
+        `For --${how}, COVAULT_ROOT_KEY must be the ${how === "finish" ? "new" : "old"} key. Nothing was changed.`,
+      );
+    }
+  }
+  await setRootKeys(db, key);
 }

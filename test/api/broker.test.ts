@@ -157,11 +157,30 @@ test("an answer is scrubbed in its headers, across chunks and under compression,
     [{ "Content-Encoding": "deflate" }, deflateSync(SECRET), "[masked]"],
     [{ "Content-Encoding": "br" }, brotliCompressSync(SECRET), "uninspectable"],
     [{ "Content-Encoding": "gzip" }, gzipSync(gzipSync(SECRET)), "uninspectable"],
+    [{}, deflateSync(SECRET), "uninspectable"],
     [{}, Buffer.from(SECRET, "utf16le"), "uninspectable"],
   ]) {
     answer = (_, response) => response.writeHead(200, sent).end(body);
     expect((await raw("/broker/1/ok")).text).toContain(expected);
   }
+});
+
+test("an archive that starts with one byte, and a body that is cut short, are a 502", async () => {
+  const archive = gzipSync(SECRET);
+  answer = (_, response) =>
+    response.write(archive.subarray(0, 1), () => setTimeout(() => response.end(archive.subarray(1)), 30));
+  expect((await raw("/broker/1/ok")).status).toBe(502);
+  answer = (_, response) =>
+    response.writeHead(200, { "Content-Length": 100 }).write("only a part", () => response.destroy());
+  expect((await raw("/broker/1/ok")).status).toBe(502);
+});
+
+test("a link leads back to the broker, or nowhere", async () => {
+  answer = (_, response) =>
+    response
+      .writeHead(200, { Link: `<${upstream.url}/v1/ok?page=2>; rel="next", <${upstream.url}/other>; rel="help"` })
+      .end();
+  expect((await raw("/broker/Service/ok")).headers.link).toBe(`<${vault.url}/broker/1/ok?page=2>; rel="next"`);
 });
 
 test("a redirect is not followed, and a dead upstream is a 502", async () => {

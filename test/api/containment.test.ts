@@ -148,6 +148,18 @@ test("exposure tells seen from used, outlives its agent and the access log, and 
   ).toEqual([{ access: 0, changes: 1 }]);
 });
 
+test("a username or a plain URL is nothing to rotate, but a URL with a secret in it is", async () => {
+  const agent = await vault.addAgent("Reader");
+  const fields = {
+    username: "u",
+    url: "https://example.com/login",
+    "url 2": "postgres://u:p@db/app",
+    "url 3": "https://example.com/hook/0123456789abcdef01",
+  };
+  ok(await vault.get(`/api/entries/${(await vault.addEntry("Login", fields, agent.scope)).id}`, agent));
+  expect(ok(await vault.get(`/api/agents/${agent.id}/exposure`))[0].rotate_fields).toEqual(["url 2", "url 3"]);
+});
+
 test("a grant is unused once it is 30 days old and no holder has used it for 30", async () => {
   const [busy, idle, late] = [await vault.addAgent("Busy"), await vault.addAgent("Idle"), await vault.addAgent("Late")];
   const { id, scopes } = await vault.addEntry("Granted", undefined, `${busy.scope},${idle.scope}`);

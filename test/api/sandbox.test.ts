@@ -91,6 +91,13 @@ test("it cannot touch what it did not make, reach past its scopes, or overwrite 
   expect(refusal(await write("DELETE", `/${id}`))).toBe("403 live_credential");
 });
 
+test("it cannot take back an entry that the owner took away, or shadow another's name", async () => {
+  const { id } = await own();
+  ok(await sandbox.signed("PUT", `/api/entries/${id}/scopes`, { scopes: "" }));
+  expect(refusal(await write("PUT", `/${id}`, { scopes: sandbox.capable.scope }))).toBe("403 not_own_entry");
+  expect(refusal(await write("POST", "", { name: "owner's", fields: {} }))).toBe("409 ambiguous");
+});
+
 test("the capability opens no other signed route, and no route turns the flag on", async () => {
   for (const { method, path } of ROUTES.filter(
     (route) => route.access === "signed" && !/^\/api\/entries(\/:id)?$/.test(route.path),

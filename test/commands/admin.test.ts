@@ -61,6 +61,7 @@ test("a .env file is imported once, and its twin starts the app as before", asyn
   const covault = cliFor(vault, vault.owner);
   const [file, twin] = ["app.env", "refs.env"].map((name) => join(covault.home, name));
   writeFileSync(file, 'TOKEN=plum#42\r\nKEY="line one\r\nline two"\r\n');
+  expect((await covault(["import", file, "--dry-run", "--write-refs", file])).status).toBe(6);
   await tapped(["import", file, "--write-refs", twin]);
   expect(readFileSync(twin, "utf8")).not.toMatch(/plum|line/);
   const show = async (source) =>

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { cliFor } from "../support/cli.ts";
@@ -92,6 +92,7 @@ test("the root key rotates while the vault serves, and either key opens it in be
   expect(await rotate({ COVAULT_ROOT_KEY: old, COVAULT_NEW_ROOT_KEY: next })).toBe(0);
   expect(await rotate({ COVAULT_ROOT_KEY: old, COVAULT_NEW_ROOT_KEY: newRootKey() })).toBe(6);
   expect([await opens(old), await opens(next)]).toEqual([true, true]);
+  expect(await rotate({ COVAULT_ROOT_KEY: old }, "--finish")).toBe(6);
   expect(await rotate({ COVAULT_ROOT_KEY: next }, "--finish")).toBe(0);
   expect([await opens(old), await opens(next)]).toEqual([false, true]);
 
@@ -103,5 +104,8 @@ test("the root key rotates while the vault serves, and either key opens it in be
   await rotate({ COVAULT_ROOT_KEY: next, COVAULT_NEW_ROOT_KEY: third });
   expect(await rotate({})).toBe(0);
   expect([readFileSync(file, "utf8"), await opens(next), await opens(third)]).toEqual([third, false, true]);
+  const kept = readdirSync(vault.db.folder).find((name) => name.startsWith("root.key.until-"));
+  expect(readFileSync(join(vault.db.folder, kept), "utf8")).toBe(next);
+  expect((await cliFor()(["backup", file, "--data", vault.db.folder])).stderr).toContain("is no backup");
   await vault.addEntry("Still serving");
 });

@@ -53,6 +53,7 @@ test("each management route admits only whom it should", async () => {
     "POST /manage/accounts/:id/vaults",
     "DELETE /manage/accounts/:id/vaults/:slug",
     "POST /manage/accounts/:id/vaults/:slug/restore",
+    "POST /manage/accounts/:id/vaults/:slug/setup-code",
   ];
   for (const name of Object.keys(MANAGE_ROUTES).filter((name) => name.includes("/accounts"))) {
     const [method, path] = name.replace(":id", own.id).split(" ");
@@ -105,7 +106,11 @@ test("keys and vaults are capped too, and recovery works at the cap", async () =
   );
   expect(made.map(({ status }) => status).toSorted()).toEqual([201, 402, 402, 402]);
   const { url, setup_code } = made.find(({ status }) => status === 201).body;
+  const codeAgain = () =>
+    hosted.manage("POST", `/${account.id}/vaults/${new URL(url).hostname.split(".")[0]}/setup-code`);
+  expect(ok(await codeAgain()).setup_code).toBe(setup_code);
   const vault = await new Api(url).setUp(setup_code);
+  expect(refusal(await codeAgain())).toBe("409 set_up");
   await vault.addKey(1);
   expect((await vault.enrol(ok(await vault.signed("POST", "/api/webauthn/invites")).code)).body).toMatchObject({
     resource: "keys",

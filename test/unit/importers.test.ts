@@ -213,3 +213,31 @@ test("a batch holds at most 1,000 entries and 8 MiB", () => {
     [128, 72],
   ]);
 });
+
+test("a seed or a card number is not left readable, whatever its field is called", async () => {
+  const fields = [
+    { name: "TOTP", value: SEED },
+    { name: "Work card", value: "4111 1111 1111 1111" },
+    { name: "order", value: "4111111111111112" },
+  ];
+  const { entries, l3 } = await read(
+    JSON.stringify({
+      items: [
+        { name: "A", notes: `see\notpauth://totp/?secret=${SEED}`, fields },
+        { name: "B", deletedDate: "2020" },
+      ],
+    }),
+  );
+  expect([
+    entries.map((entry) => Object.keys(entry.fields).filter((name) => !entry.fields[name].use_only)),
+    l3,
+  ]).toEqual([[["order"]], ["Work card"]]);
+});
+
+test("a person's own columns and rows are not taken for a program's", async () => {
+  const { entries, warnings } = await read("name,scope,password\nName,Scope,Password!\nShort");
+  expect([entries[0].fields, warnings]).toEqual([
+    { password: "Password!", scope: "Scope" },
+    ["Row 3 ends before its password."],
+  ]);
+});

@@ -5,7 +5,7 @@ import type { FieldKind, Fields, NewEntry } from "../../src/protocol/wire/entrie
 import type { Lease } from "../../src/protocol/wire/requests.ts";
 import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
 import { api } from "../state/session.ts";
-import { count, duration, quote } from "../ui/format.ts";
+import { count, duration, quote, webUrl } from "../ui/format.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { isToRotate } from "../views/agents/exposure.tsx";
 import { brokerInWords, KIND_NAMES, kindOf } from "../views/entries/kinds.ts";
@@ -31,7 +31,13 @@ type Wording = string | { sentence: string; said?: string[]; facts?: Fact[] };
 const named = (sentence: string): Wording => ({ sentence, said: ["name"] });
 
 const WORDINGS: Record<string, (subject: Subject) => Wording | Promise<Wording>> = {
-  "POST /api/entries": ({ body }) => named(`Create the entry ${quote(String(body.name))}.`),
+  "POST /api/entries": async ({ body }) => {
+    const [namesake] = await api().listEntries({ name: String(body.name) });
+    const clash = namesake
+      ? ` Entry ${namesake.id} already has this name, so references by name may become ambiguous.`
+      : "";
+    return named(`Create the entry ${quote(String(body.name))}.${clash}`);
+  },
   "PUT /api/entries/:id": describeUpdate,
   "PUT /api/entries/:id/scopes": async ({ id }) => `Change who reaches ${await entryName(id)}.`,
   "DELETE /api/entries/:id": async ({ id, query }) =>
@@ -119,13 +125,29 @@ async function fieldChanges(id: string, after: Map<string, FieldKind>): Promise<
   });
 }
 
+/** Which values are new. A URL is shown, since it says where a password gets typed. */
+async function newValues(id: string, fields: Fields): Promise<Fact[]> {
+  const before =
+    (
+      await api()
+        .getEntry(Number(id))
+        .catch(() => undefined)
+    )?.fields ?? {};
+  const changed = Object.keys(fields).filter((name) => JSON.stringify(fields[name]) !== JSON.stringify(before[name]));
+  const url = changed.includes("url") && typeof fields.url === "string" ? webUrl(fields.url) : undefined;
+  const facts: Fact[] = [["New values", changed.map(quote).join(", ") || "None"]];
+  return url ? [...facts, ["New URL at", new URL(url).origin]] : facts;
+}
+
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
   const kinds = Object.entries((body.fields ?? {}) as Fields).map(
     ([name, value]) => [name, kindOf(name, value)] as const,
   );
   return {
     sentence: `Save changes to ${await entryName(id)}.`,
-    facts: body.fields ? await fieldChanges(id, new Map(kinds)) : [],
+    facts: body.fields
+      ? [...(await newValues(id, body.fields as Fields)), ...(await fieldChanges(id, new Map(kinds)))]
+      : [],
   };
 }
 

@@ -8,9 +8,15 @@ async function nameOr(fallback: string, find: () => Promise<{ name: string } | u
   return found ? quote(found.name) : fallback;
 }
 
-export function entryName(id: string | number): Promise<string> {
+export async function entryName(id: string | number): Promise<string> {
   const inTrash = async () => (await api().listTrash()).find((entry) => entry.id === Number(id));
-  return nameOr(`entry ${id}`, () => api().describeEntry(Number(id)).catch(inTrash));
+  const entry = await api()
+    .describeEntry(Number(id))
+    .catch(inTrash)
+    .catch(() => undefined);
+  if (!entry) return `entry ${id}`;
+  const hasNamesake = (await api().listEntries({ name: entry.name })).some((other) => other.id !== entry.id);
+  return quote(entry.name) + (hasNamesake ? ` (entry ${entry.id})` : "");
 }
 
 export function agentName(id: string | number): Promise<string> {

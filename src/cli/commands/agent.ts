@@ -45,9 +45,10 @@ function showToken(options: { json?: boolean }, agent: AgentWithToken): void {
   show(options, agent, () => agent.token);
 }
 
-function verdict({ how, needs_rotation, current_fields }: Exposure): string {
+function verdict({ how, rotate_fields, deleted, name }: Exposure): string {
   if (how === "used") return "only used";
-  return needs_rotation ? `ROTATE ${current_fields.join(", ")}` : "no longer current";
+  if (rotate_fields.length > 0) return `ROTATE ${rotate_fields.join(", ")}`;
+  return deleted && name === null ? "erased, not known to be rotated" : "rotated";
 }
 
 async function showExposure(options: { json?: boolean }, client: Client, id: number): Promise<void> {

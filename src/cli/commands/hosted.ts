@@ -18,7 +18,7 @@ function hosted(options: { url?: string }): HostedClient {
   const key = process.env.COVAULT_OPERATOR_KEY?.trim();
   if (!key || /[^!-~]/.test(key))
     throw new CliError("unauthorized", "COVAULT_OPERATOR_KEY is not set, or is malformed.", "Export it first.");
-  const url = required(options.url ?? process.env.COVAULT_HOSTED_URL ?? process.env.COVAULT_URL, "--url");
+  const url = required(options.url ?? process.env.COVAULT_HOSTED_URL, "--url");
   return new HostedClient({ ...connectionTo(url, key), timeoutMs: TIMEOUT_MS });
 }
 
@@ -43,6 +43,18 @@ function updating(summary: string, args: string, update: (value: string) => obje
     async run(options, id, value = "") {
       const account = await hosted(options).updateAccount(wholeNumber(id, "ACCOUNT"), update(value));
       show(options, account, () => usageTable(account));
+    },
+  });
+}
+
+function linking(summary: string, method: "createVault" | "setupCode"): Command {
+  return command({
+    ...SHARED,
+    summary,
+    args: "ACCOUNT SLUG",
+    async run(options, id, slug) {
+      const vault = await hosted(options)[method](wholeNumber(id, "ACCOUNT"), slug);
+      show(options, vault, () => `${vault.url}/#setup=${vault.setup_code}`);
     },
   });
 }
@@ -86,15 +98,8 @@ export const HOSTED_COMMANDS: Record<string, Command> = {
   "hosted account tier": updating("Change an account's tier", "ACCOUNT TIER", (tier) => ({ tier })),
   "hosted account suspend": updating("Make an account's vaults answer 403", "ACCOUNT", () => ({ suspended: true })),
   "hosted account resume": updating("Lift a suspension", "ACCOUNT", () => ({ suspended: false })),
-  "hosted vault create": command({
-    ...SHARED,
-    summary: "Create a vault, and print its setup link once",
-    args: "ACCOUNT SLUG",
-    async run(options, id, slug) {
-      const vault = await hosted(options).createVault(wholeNumber(id, "ACCOUNT"), slug);
-      show(options, vault, () => `${vault.url}/#setup=${vault.setup_code}`);
-    },
-  }),
+  "hosted vault create": linking("Create a vault, and print its setup link", "createVault"),
+  "hosted vault link": linking("Print the setup link of a vault that has not been set up", "setupCode"),
   "hosted vault delete": command({
     ...SHARED,
     summary: "Close a vault now, and erase it in 30 days",

@@ -1,9 +1,9 @@
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { changes } from "../../client/changes.ts";
 import { ENV_FORMAT, twinOf } from "../../importers/env-entry.ts";
 import type { ImportedEntry } from "../../importers/item.ts";
-import { alreadyThere, inBatches, scopesFor, wireEntry } from "../../importers/plan.ts";
+import { alreadyThere, inBatches, lostScopes, scopesFor, wireEntry } from "../../importers/plan.ts";
 import { requireFileSize } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { command, READING } from "../command.ts";
@@ -11,7 +11,7 @@ import { connect } from "../connect.ts";
 import { CliError } from "../errors.ts";
 import { readSecret } from "../input.ts";
 import { scopeList } from "../lookups.ts";
-import { columns, note, show } from "../output.ts";
+import { columns, note, printable, show } from "../output.ts";
 import { park } from "../park.ts";
 
 /** `shop/.env.local` becomes "shop .env.local". */
@@ -20,8 +20,20 @@ function nameFor(path: string): string {
   return file.startsWith(".") ? `${basename(dirname(resolve(path)))} ${file}`.trim() : file;
 }
 
-async function wantsSkipping(count: number): Promise<boolean> {
-  const question = `${count} of these entries seem to be in the vault already (use-only values cannot be compared).`;
+/** A twin may replace an earlier twin, or the file whose values are about to be stored, and nothing else. */
+function requireReplaceable(twin: string, stored: string | undefined): void {
+  if (!statSync(twin, { throwIfNoEntry: false })?.isFile() || (stored && realpathSync(stored) === realpathSync(twin)))
+    return;
+  if (/^([\w.-]+="?cvt:\/\/.*\n)*$/.test(readFileSync(twin, "utf8"))) return;
+  throw new CliError(
+    "conflict",
+    `${twin} holds more than references, so it was not replaced.`,
+    "Name another file for --write-refs.",
+  );
+}
+
+async function wantsSkipping(entries: ImportedEntry[]): Promise<boolean> {
+  const question = `These seem to be in the vault already, though use-only values cannot be compared: ${printable(entries.map(({ name }) => name).join(", "))}.`;
   if (!process.stdin.isTTY) {
     note(`${question} They are skipped; --duplicates imports them again.`);
     return true;
@@ -53,13 +65,7 @@ export const importFile = command({
     const twin = options["write-refs"];
     if (twin && (format !== ENV_FORMAT || entries.length === 0))
       throw new CliError("usage", "--write-refs is for a .env file with values.", "Drop it.");
-    if (twin && options["dry-run"] && resolve(twin) === resolve(file)) {
-      throw new CliError(
-        "usage",
-        "A dry run stores nothing, so it must not replace the file.",
-        "Name another for --write-refs.",
-      );
-    }
+    if (twin) requireReplaceable(twin, options["dry-run"] ? undefined : file);
     const writeTwin = (entry: number | string) => twin && writePrivateFile(twin, (write) => write(twinOf(text, entry)));
     if (encoding === "windows-1252") note("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
     if (!options.json) for (const warning of warnings) note(warning);
@@ -77,7 +83,13 @@ export const importFile = command({
     const client = connect(options);
     const [chosen, known] = [await scopeList(client, options.scopes ?? ""), await client.listScopes()];
     const skipped = options.duplicates ? new Map<ImportedEntry, number>() : await alreadyThere(client, entries);
-    if (skipped.size > 0 && !(await wantsSkipping(skipped.size))) skipped.clear();
+    if (skipped.size > 0 && !(await wantsSkipping([...skipped.keys()]))) skipped.clear();
+    for (const warning of lostScopes(entries, known)) note(warning);
+    if (chosen && skipped.size > 0) {
+      note(
+        `What is skipped keeps its scopes. To share it, run \`covault entry scopes ID LIST\` for entry ${[...skipped.values()].join(", ")}.`,
+      );
+    }
     const fresh = entries.filter((entry) => !skipped.has(entry));
     const ids: number[] = [];
     for (const batch of inBatches(fresh.map((entry) => wireEntry(entry, scopesFor(entry, chosen, known))))) {
@@ -86,11 +98,6 @@ export const importFile = command({
     }
     // By id, which no later entry of the same name can make ambiguous.
     await writeTwin(ids[0] ?? [...skipped.values()][0] ?? name);
-    show(
-      options,
-      { ids, skipped: skipped.size, warnings },
-      () =>
-        `Imported ${ids.length}, skipped ${skipped.size}. ${file} itself still holds its secrets, unless its twin replaced it.`,
-    );
+    show(options, { ids, skipped: skipped.size, warnings }, () => `Imported ${ids.length}, skipped ${skipped.size}.`);
   },
 });

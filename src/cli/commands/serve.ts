@@ -52,13 +52,17 @@ export const rotateKey = command({
   summary: "Replace the root key, without downtime",
   more: `${ON_DATABASE}
 A key in the data folder is replaced in one step. With COVAULT_ROOT_KEY, give the new one as COVAULT_NEW_ROOT_KEY.`,
-  options: { finish: { text: "Let only COVAULT_ROOT_KEY open the vault from now on" }, ...DATA_FOLDER },
+  options: {
+    finish: { text: "With the new key as COVAULT_ROOT_KEY: drop the old one" },
+    abort: { text: "With the old key: drop the new one" },
+    ...DATA_FOLDER,
+  },
   run: async (options) =>
     note(
       await (await import("../../node/rotation.ts")).rotateRootKey(
         process.env,
         folderOf(options),
-        options.finish ?? false,
+        options.abort ? "abort" : options.finish ? "finish" : "begin",
       ),
     ),
 });

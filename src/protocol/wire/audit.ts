@@ -47,6 +47,9 @@ export const Exposure = z.object({
   last_at: Time,
   needs_rotation: z.boolean().describe("True while a value that the agent saw is still current"),
   current_fields: z.array(z.string()).describe("The fields that hold those values"),
+  rotate_fields: z
+    .array(z.string())
+    .describe("Those of them that are not just a username, a plain URL, a folder or tags"),
   deleted: z.boolean(),
 });
 export type Exposure = z.output<typeof Exposure>;

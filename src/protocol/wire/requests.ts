@@ -3,7 +3,7 @@ import { LIFETIMES, LIMITS } from "../limits.ts";
 import { body, ErrorBody, Id, list, name, PageQuery, Time } from "./common.ts";
 
 const Wanted = z.union([name(LIMITS.entryNameChars), Id], "must be an entry's name or id");
-const LeaseLength = Id.max(LIFETIMES.longestLease);
+const LeaseLength = Id.max(LIFETIMES.longestLease, "a lease lasts at most 30 days");
 
 export const AccessRequest = body({
   kind: z.literal("access"),

@@ -8,7 +8,7 @@ import { callOut } from "../egress.ts";
 import { disclosureOf, findNamedEntry } from "../entries/find.ts";
 import type { Gate } from "../gate.ts";
 import { targetOf } from "./rule.ts";
-import { scrubbed } from "./scrub.ts";
+import { type Relink, scrubbed } from "./scrub.ts";
 
 /** As long as the SDKs of language models wait for an answer that is not streamed. */
 const FIRST_BYTE_TIMEOUT_MS = 600_000;
@@ -52,17 +52,28 @@ export async function brokerCall(gate: Gate, { entry, rest, token, request }: Br
       `The broker's field of entry ${row.id} is missing, or cannot go in a header. Ask the vault's owner.`,
     );
   }
-  const body = request.method === "GET" || request.method === "HEAD" ? null : request.body;
+  const framed = request.headers.has("Content-Length") || request.headers.has("Transfer-Encoding");
+  const body =
+    ["POST", "PUT", "PATCH"].includes(request.method) || (request.method === "DELETE" && framed) ? request.body : null;
   const headers = forwardable(request.headers, token, body !== null);
   headers.set(broker.header ?? "Authorization", (broker.prefix ?? (broker.header ? "" : "Bearer ")) + secret);
 
   await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.broker", "used", [position])]);
+  const base = new URL(broker.base_url).href.replace(/\/?$/, "/");
+  const relink: Relink = (link) => {
+    const href = URL.canParse(link, url) ? new URL(link, url).href : "";
+    return href.startsWith(base)
+      ? `${gate.vault.config.origin}/broker/${row.id}/${href.slice(base.length)}`
+      : undefined;
+  };
   const deadline = new AbortController();
+  request.signal.addEventListener("abort", () => deadline.abort());
   const timer = setTimeout(() => deadline.abort(), FIRST_BYTE_TIMEOUT_MS);
   try {
     return await scrubbed(
       await callOut(gate.vault, { url, method: request.method, headers, body, signal: deadline.signal }),
       secret,
+      relink,
     );
   } finally {
     clearTimeout(timer);

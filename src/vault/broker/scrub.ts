@@ -1,4 +1,5 @@
 // Makes an upstream's response safe to hand to the agent from the vault's origin.
+import { concatBytes, toHex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { HOP_BY_HOP, UPSTREAM_HEADER } from "../../protocol/headers.ts";
 import { Masker, maskAll, Patterns } from "../../protocol/mask.ts";
@@ -12,8 +13,12 @@ const DROPPED =
 
 const OPAQUE_TYPE =
   /^application\/(x-)?(zip|gzip|bzip2?|xz|zstd|brotli|7z-compressed|(vnd\.)?rar)|\+(zip|gzip)|charset="?(utf-?(7|16|32)|ucs|unicode)/i;
-/** How gzip, zip, bzip2, xz, zstd, 7z and UTF-16 begin, in hex. */
-const OPAQUE_START = /^(1f8b|504b0304|425a683.3141|fd377a58|28b52ffd|377abcaf|fffe|feff|([2-7].00){4}|(00[2-7].){4})/;
+/** How gzip, zlib, zip, bzip2, xz, zstd, 7z and UTF-16 begin, in hex. */
+const OPAQUE_START =
+  /^(1f8b|78(01|9c|da)|504b0304|425a683.3141|fd377a58|28b52ffd|377abcaf|fffe|feff|([2-7].00){4}|(00[2-7].){4})/;
+
+const SNIFFED_BYTES = 8;
+const BUFFERED_BYTES = 2 ** 20;
 
 function uninspectable(what: string): VaultError {
   return new VaultError(
@@ -25,19 +30,42 @@ function uninspectable(what: string): VaultError {
   );
 }
 
-export async function scrubbed(upstream: Response, secret: string): Promise<Response> {
+/** Gives the broker's address for an upstream URL, if it has one. */
+export type Relink = (url: string) => string | undefined;
+
+export async function scrubbed(upstream: Response, secret: string, relink: Relink): Promise<Response> {
   const patterns = new Patterns([secret], MIN_SCRUBBED_CHARS);
-  const init = { status: upstream.status, headers: safeHeaders(upstream, patterns, secret) };
-  if (!upstream.body) return new Response(null, init);
+  const init = { status: upstream.status, headers: safeHeaders(upstream, patterns, secret, relink) };
+  const length = Number(upstream.headers.get("Content-Length") ?? Infinity);
+  if (!upstream.body || length === 0) return new Response(null, init);
   try {
-    return new Response(await maskedStream(decoded(upstream, upstream.body), patterns, upstream.headers), init);
+    const next = maskedChunks(decoded(upstream, upstream.body), patterns);
+    // The first event of a stream may be a long time coming, and the agent should have its headers meanwhile. Of any
+    // other body the start is read now, and all of a small one, so that a refusal or a cut can still be a 502.
+    const isEvents = /^text\/event-stream/i.test(upstream.headers.get("Content-Type") ?? "");
+    const wanted = isEvents ? 0 : length <= BUFFERED_BYTES ? BUFFERED_BYTES : 1;
+    const ahead: Uint8Array[] = [];
+    for (let size = 0; size < wanted; size += ahead.at(-1)?.length ?? 0) {
+      const chunk = await next.read();
+      if (!chunk) return new Response(concatBytes(ahead), init);
+      ahead.push(chunk);
+    }
+    const body = new ReadableStream({
+      async pull(controller) {
+        const chunk = ahead.shift() ?? (await next.read());
+        if (chunk) controller.enqueue(chunk);
+        else controller.close();
+      },
+      cancel: next.cancel,
+    });
+    return new Response(body, init);
   } catch (error) {
     if (!upstream.body.locked) await upstream.body.cancel().catch(() => undefined);
-    throw error instanceof VaultError ? error : uninspectable("cut short or damaged");
+    throw error;
   }
 }
 
-function safeHeaders({ headers, status }: Response, patterns: Patterns, secret: string): Headers {
+function safeHeaders({ headers, status }: Response, patterns: Patterns, secret: string, relink: Relink): Headers {
   const mask = (text: string): string => {
     // A header's value is bytes, but Workers decode it as UTF-8.
     const bytes = Uint8Array.from(text.replace(/[^\t -\xff]/g, "?"), (char) => char.charCodeAt(0));
@@ -46,9 +74,18 @@ function safeHeaders({ headers, status }: Response, patterns: Patterns, secret: 
   const safe = new Headers({ [UPSTREAM_HEADER]: "1" });
   for (const [name, value] of headers) {
     if (HOP_BY_HOP.test(name) || DROPPED.test(name) || name.includes(secret.toLowerCase())) continue;
-    // The agent's client would follow a redirect, and take its token along.
-    const redirect = name === "location" && status >= 300 && status < 400;
-    safe.append(redirect ? "X-Covault-Location" : name, mask(value));
+    // The agent's client takes its token wherever it is led, so it is led only back to the broker, and by no redirect.
+    if (name === "link") {
+      const links = value.split(/,\s*(?=<)/).flatMap((link) => {
+        const [, url = "", parameters] = /^<([^>]*)>(.*)$/.exec(link) ?? [];
+        const here = relink(url);
+        return here ? `<${here}>${parameters}` : [];
+      });
+      if (links.length > 0) safe.append(name, mask(links.join(", ")));
+    } else if (name === "location") {
+      const here = status >= 300 && status < 400 ? undefined : relink(value);
+      safe.append(here ? name : "X-Covault-Location", mask(here ?? value));
+    } else safe.append(name, mask(value));
   }
   return safe;
 }
@@ -68,38 +105,36 @@ function decoded(
   throw uninspectable("compressed with something other than gzip or deflate");
 }
 
-/** Holds one chunk at a time, and reads the next only when the agent has taken it. */
-async function maskedStream(
+/** Reads from the upstream only when asked. `read` gives no empty chunk, and undefined at the end. */
+function maskedChunks(
   body: ReadableStream<Uint8Array>,
   patterns: Patterns,
-  headers: Headers,
-): Promise<ReadableStream<Uint8Array>> {
+): { read(): Promise<Uint8Array | undefined>; cancel(): Promise<void> } {
   const reader = body.getReader();
   const masker = new Masker(patterns);
-  // The first event of a stream may be a long time coming, and the agent should have its headers meanwhile.
-  let ahead: ReadableStreamReadResult<Uint8Array> | undefined = /^text\/event-stream/i.test(
-    headers.get("Content-Type") ?? "",
-  )
-    ? undefined
-    : await reader.read();
-  const start = Array.from(ahead?.value?.subarray(0, 8) ?? [], (byte) => byte.toString(16).padStart(2, "0")).join("");
-  if (OPAQUE_START.test(start)) {
-    await reader.cancel();
-    throw uninspectable("an archive, or in a wide character set");
-  }
-  const next = (): Promise<ReadableStreamReadResult<Uint8Array>> =>
-    reader.read().catch(() => Promise.reject(uninspectable("cut short or damaged")));
-  return new ReadableStream({
-    async pull(controller) {
-      for (;;) {
-        const { done, value } = await (ahead ?? next());
-        ahead = undefined;
-        const bytes = done ? masker.end() : masker.push(value);
-        if (bytes.length > 0) controller.enqueue(bytes);
-        if (done) controller.close();
-        if (done || bytes.length > 0) return;
+  const cancel = (): Promise<void> => reader.cancel().catch(() => undefined);
+  let start: Uint8Array | undefined = new Uint8Array();
+  let ended = false;
+  async function read(): Promise<Uint8Array | undefined> {
+    while (!ended) {
+      const { done, value = new Uint8Array() } = await reader
+        .read()
+        .catch(() => Promise.reject(uninspectable("cut short or damaged")));
+      ended = done;
+      const chunk: Uint8Array = start ? concatBytes([start, value]) : value;
+      if (start && OPAQUE_START.test(toHex(chunk.subarray(0, SNIFFED_BYTES)))) {
+        await cancel();
+        throw uninspectable("an archive, or in a wide character set");
       }
-    },
-    cancel: () => reader.cancel(),
-  });
+      // No signature holds two line feeds, so a short first event is not held up.
+      const tooShort: boolean =
+        start !== undefined && chunk.length < SNIFFED_BYTES && !done && !toHex(chunk).endsWith("0a0a");
+      start = tooShort ? chunk : undefined;
+      if (tooShort) continue;
+      const bytes = done ? concatBytes([masker.push(chunk), masker.end()]) : masker.push(chunk);
+      if (bytes.length > 0) return bytes;
+    }
+    return undefined;
+  }
+  return { read, cancel };
 }

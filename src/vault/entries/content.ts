@@ -32,7 +32,7 @@ export interface Content {
 /** The content without its values, so that a list of names decrypts none. */
 export interface Outline extends Omit<Content, "fields"> {
   /** `digest` tells whether two versions hold the same value. It is empty for an empty one. */
-  fields: (Omit<Field, "value"> & { digest: string })[];
+  fields: (Omit<Field, "value"> & { digest: string; label?: true })[];
   /** The fields that differ from the version before. */
   changed: string[];
 }
@@ -77,11 +77,19 @@ export function changedFields(content: Content, before?: Content): string[] {
   return [...new Set([...is.keys(), ...was.keys()])].filter((name) => was.get(name) !== is.get(name));
 }
 
+/** Whether a field only says which account this is, so that nobody would rotate it. A URL that could hold a secret is no label. */
+function isLabel(name: string, value: string): boolean {
+  if (/^url( \d+)?$/.test(name))
+    return /^(\w+:\/\/)?[\w.:-]+(\/[\w.-]{0,15})*$/.test(value.slice(0, 500)) && value.length <= 500;
+  return /^(username|folder|tags)( \d+)?$/.test(name);
+}
+
 export async function outlineOf(content: Content, before?: Content): Promise<Outline> {
   const fields = content.fields.map(async ({ name, kind, value }) => ({
     name,
     kind,
     digest: value && toBase64Url((await sha256(value)).subarray(0, 12)),
+    label: isLabel(name, value) || undefined,
   }));
   return { ...content, fields: await Promise.all(fields), changed: changedFields(content, before) };
 }

@@ -1,7 +1,10 @@
 // The one way to write an entry without a tap. The three checks run in the order of docs/api.md.
+
 import { VaultError } from "../../protocol/errors.ts";
-import { scopeOf, splitScopes } from "../../protocol/scopes.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { reaches, scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
+import { type PageParams, selectNamedEntries } from "../../store/entry-reads.ts";
 import { deleteEntries, selectAuthors, selectContent, selectEntryRow } from "../../store/entry-writes.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
 import { selectScopeNames } from "../../store/scopes.ts";
@@ -9,7 +12,9 @@ import { commitAs, type Draft } from "../change.ts";
 import { type Caller, type Gate, requireAdmin } from "../gate.ts";
 import { keyFailure } from "../keys/webauthn.ts";
 import { type Content, type Field, readFields } from "./content.ts";
+import { findEntries } from "./find.ts";
 import { reviseEntry, type StoredEntry } from "./save.ts";
+import { nameKey } from "./terms.ts";
 import { moveToTrash } from "./trash.ts";
 import { addNew, confirmStored, liveRow, logAndPresent, requireVersion } from "./write.ts";
 
@@ -84,7 +89,21 @@ async function ownEntry(
   if (!row) throw notOwn();
   const stored = await confirmStored(draft, id, row, version);
   requireOwn(caller, stored.row.scopes, stored.content);
+  // An empty list is among anyone's scopes, but is how the owner takes an entry away.
+  if (!reaches(caller, stored.row)) throw notOwn();
   return stored;
+}
+
+/** A namesake would make every reference to someone else's entry ambiguous, for all who reach both. */
+async function requireNoNamesake(gate: Gate, caller: Caller, name: string): Promise<void> {
+  const nameKeys = JSON.stringify([await nameKey(gate.vault.keys, name)]);
+  const select = (params: PageParams) => selectNamedEntries({ ...params, ids: "[]", nameKeys });
+  const { items } = await findEntries(gate, { select, part: "outline", after: 0, offset: 0, limit: LIMITS.pageItems });
+  if (items.some(({ part }) => part.made_by !== caller.id)) {
+    throw new VaultError("conflict", "name: an entry that this agent did not make has this name. Choose another.", {
+      reason: "ambiguous",
+    });
+  }
 }
 
 /** Unless it names scopes, the entry gets the agent's own, so that the agent can read it back. */
@@ -96,6 +115,7 @@ export async function createInSandbox(gate: Gate, input: NewEntry): Promise<AnyE
     requireOwn(caller, scopes, { ...input, made_by: caller.id });
     const content: Content = { name: input.name, fields: readFields(input.fields, "fields"), made_by: caller.id };
     const reason = classify(content.fields);
+    await requireNoNamesake(gate, caller, input.name);
     const [stored] = (await addNew(draft, [{ scopes, content }])) as [StoredEntry];
     return logAndPresent(caller, draft, { action: "entry.create", reason, fields: "*" }, stored, names?.names);
   });
@@ -114,6 +134,7 @@ export function changeInSandbox(gate: Gate, id: number, input: EntryUpdate): Pro
     requireOwn(caller, scopes, { ...input, made_by: caller.id });
     const fields = input.fields ? readFields(input.fields, "fields", before.content.fields) : before.content.fields;
     const reason = classify(before.content.fields, fields);
+    if (input.name) await requireNoNamesake(gate, caller, input.name);
     requireVersion(liveRow(id, before.row), input.version);
     const after = await reviseEntry(
       draft,

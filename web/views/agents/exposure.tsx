@@ -11,9 +11,8 @@ import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
 
 const SHOWN = 200;
 
-/** A username is not something that anyone rotates. */
-export function isToRotate({ needs_rotation, current_fields }: Exposure): boolean {
-  return needs_rotation && current_fields.join() !== "username";
+export function isToRotate({ rotate_fields }: Exposure): boolean {
+  return rotate_fields.length > 0;
 }
 
 export function ExposureSections({ id }: { id: number }): VNode {
@@ -59,7 +58,7 @@ function Exposures({ list }: { list: Exposure[] }): VNode {
           to={one.deleted ? undefined : `/entries/${one.entry_id}`}
           detail={[
             `Last ${one.how} ${relativeTime(one.last_at)}`,
-            one.current_fields.length > 0 && `unchanged: ${one.current_fields.join(", ")}`,
+            isToRotate(one) && `to rotate: ${one.rotate_fields.join(", ")}`,
             one.deleted && "deleted here, which does not end it at its service",
           ]
             .filter(Boolean)

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
+import { BROKER_PRESETS } from "../../../src/protocol/presets.ts";
 import { idOrName } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
@@ -10,6 +11,7 @@ import { Button, Check, Form, Select, TextInput, toggled, useDraft } from "../..
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { duration, inert, quote } from "../../ui/format.ts";
 import { Loaded, useLoad } from "../../ui/load.tsx";
+import { KIND_NAMES } from "../entries/kinds.ts";
 
 const LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
 
@@ -59,7 +61,7 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
                 <Check
                   key={entry.id}
                   label={inert(entry.name)}
-                  hint={`Entry ${entry.id}${entry.canary ? ", a canary" : ""}: ${entry.field_names.join(", ")}${entry.broker ? `. Calls ${entry.broker.base_url}` : ""}`}
+                  hint={`Entry ${entry.id}${entry.canary ? ", a canary" : ""}: ${entry.field_names.map((name, i) => `${name} (${KIND_NAMES[entry.field_kinds[i] ?? "plain"]})`).join(", ")}${entry.broker ? `. Calls ${entry.broker.base_url}` : ""}`}
                   value={entry_ids.includes(entry.id)}
                   onChange={() => setFlipped(toggled(flipped, entry.id, !flipped.includes(entry.id)))}
                 />
@@ -94,15 +96,26 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
 }
 
 function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode {
-  const { draft, bind } = useDraft({ field: "api_key", value: "" });
+  const { draft, bind } = useDraft({ field: "api_key", value: "", service: "" });
   async function save(): Promise<void> {
-    if (await tap(changes.createEntry({ name, fields: { [draft.field]: draft.value } }))) close();
+    const { field, value, service } = draft;
+    const preset = BROKER_PRESETS[service];
+    const fields = { [field]: preset ? { use_only: true as const, value } : value };
+    if (await tap(changes.createEntry({ name, fields, broker: preset && { ...preset, field } }))) close();
   }
   return (
     <Dialog title={`Add ${quote(name)}`} onCancel={close}>
       <Form submit="Create entry" onSubmit={save} onCancel={() => close()}>
         <TextInput label="Field" required {...bind("field")} />
         <TextInput label="Value" type="password" required {...bind("value")} />
+        <Select
+          label="The agent may"
+          options={[
+            ["", "Read it"],
+            ...Object.keys(BROKER_PRESETS).map((service) => [service, `Only call ${service} with it`] as const),
+          ]}
+          {...bind("service")}
+        />
       </Form>
     </Dialog>
   );

@@ -80,6 +80,11 @@ function ChangeApproval({ request, deny }: { request: VaultRequest; deny(): void
       {(description) => (
         <Form submit="Approve" danger={description.danger} onSubmit={approve} cancel="Deny" onCancel={deny}>
           <Described {...description} />
+          {/\/(export|reveal|recovery|invites)(\?|$)/.test(change.path) && (
+            <p class="notice bad">
+              This hands secrets, or a way into the vault, to whoever holds the token that asked.
+            </p>
+          )}
           <details onToggle={showRaw}>
             <summary>The request itself, with any values</summary>
             <pre />

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import type { ImportedEntry, Parsed } from "../../../src/importers/item.ts";
-import { alreadyThere, inBatches, scopesFor, wireEntry } from "../../../src/importers/plan.ts";
+import { alreadyThere, inBatches, lostScopes, scopesFor, wireEntry } from "../../../src/importers/plan.ts";
 import { requireFileSize } from "../../../src/importers/text.ts";
 import type { NewEntry } from "../../../src/protocol/wire/entries.ts";
 import { encryptField, type L3Key, newL3Context } from "../../crypto/l3.ts";
@@ -38,6 +38,7 @@ async function read(file: File): Promise<Preview> {
   } = await readImport({ bytes: new Uint8Array(await file.arrayBuffer()), name: file.name, passphrase });
   if (encoding === "windows-1252")
     parsed.warnings.unshift("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
+  parsed.warnings.push(...lostScopes(parsed.entries, await api().listScopes()));
   return { ...parsed, existing: await alreadyThere(api(), parsed.entries) };
 }
 
@@ -108,7 +109,9 @@ function Confirm({
       sent += batch.length;
       setDone(new Set([...done, ...left.slice(0, sent)]));
     }
-    toast(`Imported ${count(chosen.length, "entry", "entries")}. Now delete the file.`);
+    toast(
+      `Imported ${count(chosen.length, "entry", "entries")}.${chosen.length === entries.length && warnings.length === 0 ? " Now delete the file." : ""}`,
+    );
     go("/entries");
   }
 
