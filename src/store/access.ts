@@ -21,36 +21,32 @@ export function holdsScope(scope: string): SQL {
 }
 
 /** A console session stands for its admin. */
-function callerRow(tokenHash: unknown): SQL {
-  return sql`from agents where id = coalesce(
-    (select id from agents where token_hash = ${tokenHash}), (select agent_id from sessions where token_hash = ${tokenHash}))`;
+function idOf(tokenHash: unknown): SQL {
+  return sql`coalesce((select id from agents where token_hash = ${tokenHash}), (select agent_id from sessions where token_hash = ${tokenHash}))`;
 }
 
-/** Starts a `with` clause. The fragments below read from it. */
-export const withCaller: SQL = sql`with caller as (select id, scopes, all_access ${callerRow(token)})`;
+/** True of the one row of `agents c` that is the caller. */
+export const isCaller: SQL = sql`c.id = ${idOf(token)}`;
 
-export const callerId: SQL = sql`(select id from caller)`;
-export const callerHasAllAccess: SQL = sql`(select all_access from caller)`;
-export const callerScopes: SQL = sql`(select value from caller, ${scopesIn(sql`caller.scopes`)})`;
-
-/** The caller's live leases `l`. Fragments that use it take the time as `at`. */
-export const callerLeases: SQL = sql`leases l where l.agent_id = ${callerId} and l.expires_at > ${param("at")}`;
+/** The live leases `l` of the caller `c`. Fragments that use it take the time as `at`. */
+export const callerLeases: SQL = sql`leases l where l.agent_id = c.id and l.expires_at > ${param("at")}`;
 
 /**
- * The access rule, for the entry `e`: all-access, a shared scope, or a live lease. An empty list has no row in
- * `entry_scopes`, so it matches nothing on either side.
+ * The access rule, for the caller `c` and the entry `e`: all-access, a shared scope, or a live lease. An empty list has
+ * no row in `entry_scopes`, so it matches nothing on either side. It builds no temporary table, each of which costs
+ * sqld as much as several lookups.
  */
-export const callerReaches: SQL = sql`(${callerHasAllAccess}
-  or exists (select 1 from entry_scopes s where s.entry_id = e.id and s.scope in ${callerScopes})
+export const callerReaches: SQL = sql`(c.all_access
+  or exists (select 1 from entry_scopes s where s.entry_id = e.id and instr(',' || c.scopes || ',', ',' || s.scope || ','))
   or exists (select 1 from ${callerLeases} and l.entry_id = e.id))`;
 
 /** A `limit` that is zero for all but admins. A read travels with the caller's lookup, and a stranger's should cost nothing. */
 export function adminLimit({ token }: Bearer, limit: number): SQL {
-  return sql`coalesce((select ${limit} ${callerRow(token)} and admin = 1), 0)`;
+  return sql`coalesce((select ${limit} from agents where id = ${idOf(token)} and admin = 1), 0)`;
 }
 
 export type CallerRow = AgentRow & { schema_version: number };
 
 export const selectCaller = prepared<Bearer, CallerRow>(
-  sql`select *, (select max(version) from schema_migrations) as schema_version ${callerRow(token)}`,
+  sql`select *, (select max(version) from schema_migrations) as schema_version from agents c where ${isCaller}`,
 );

@@ -1,15 +1,7 @@
 // Every query here selects through the access rule, and brings along all that the answer needs.
 import { type SQL, sql } from "drizzle-orm";
 import { LIMITS } from "../protocol/limits.ts";
-import {
-  type Bearer,
-  callerHasAllAccess,
-  callerId,
-  callerLeases,
-  callerReaches,
-  callerScopes,
-  withCaller,
-} from "./access.ts";
+import { type Bearer, callerLeases, callerReaches, isCaller, scopesIn } from "./access.ts";
 import { onRecord, type RecordWindow } from "./audit.ts";
 import { param, prepared } from "./query.ts";
 import type { EntryRow } from "./schema.ts";
@@ -46,38 +38,39 @@ export const PAGE_ENVELOPE_CHARS = Math.floor((LIMITS.pageBytes * 4) / 3);
 
 const withContent = sql`cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version`;
 const envelope = sql`iif(${param("full")}, v.content, v.outline)`;
-const recorded = onRecord(callerId, sql`e.id`, sql`e.content_version`);
-const lease = sql`(select json_array(l.id, l.expires_at, l.seal) from ${callerLeases} and l.entry_id = e.id
-  order by l.expires_at desc limit 1)`;
+const recorded = onRecord(sql`c.id`, sql`e.id`, sql`e.content_version`);
+const lease = sql`(select json_array(l.id, max(l.expires_at), l.seal) from ${callerLeases} and l.entry_id = e.id group by l.entry_id)`;
 const live = sql`e.deleted_at is null`;
 const after = param("after");
 
-export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry>(sql`${withCaller}
+export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry>(sql`
   select e.*, ${envelope} as envelope, ${recorded} as recorded, ${lease} as lease,
-    ${namesOfScopes(sql`select scope from entry_scopes where entry_id = e.id`)} as scope_names
-  from entries e ${withContent} where e.id = ${param("id")} and ${live} and ${callerReaches}`);
+    ${namesOfScopes(sql`entry_scopes s`, sql`s.entry_id = e.id`)} as scope_names
+  from agents c cross join entries e ${withContent} where ${isCaller} and e.id = ${param("id")} and ${live} and ${callerReaches}`);
 
 /** A page of the entries `e` in `source` that pass `filter`. `id` is the column that gives their order. */
 function page(source: SQL, filter: SQL, id: SQL = sql`e.id`, extra: SQL = sql`null`): SQL {
-  return sql`${withCaller}, page as materialized (
+  return sql`with page as materialized (
       select id, sum(size) over (order by id) - size as chars_before from (
-        select e.id, iif(${param("full")}, v.content_size, v.outline_size) as size from ${source} ${withContent}
-        where ${id} > ${after} and ${filter} and ${callerReaches}
-        order by ${id} limit iif(${callerId} is null, 0, ${param("limit")}) offset ${param("offset")}))
+        select e.id, iif(${param("full")}, v.content_size, v.outline_size) as size
+        from agents c cross join ${source} ${withContent} where ${isCaller} and ${id} > ${after} and ${filter} and ${callerReaches}
+        order by ${id} limit ${param("limit")} offset ${param("offset")}))
     select e.*, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, ${envelope}, null) as envelope, ${recorded} as recorded,
       ${lease} as lease, ${extra} as extra,
       iif(chars_before = 0,
-        ${namesOfScopes(sql`select scope from entry_scopes where entry_id in (select id from page)`)}, null) as scope_names
-    from page cross join entries e on e.id = page.id ${withContent} order by e.id`;
+        ${namesOfScopes(sql`(select distinct scope from page cross join entry_scopes on entry_id = page.id) s`)}, null) as scope_names
+    from agents c cross join page cross join entries e on e.id = page.id ${withContent} where ${isCaller} order by e.id`;
 }
 
+const callerHasAllAccess = sql`(select all_access from agents c where ${isCaller})`;
+const callerScopes = sql`(select value from agents c, ${scopesIn(sql`c.scopes`)} where ${isCaller})`;
 const needed = sql`${param("offset")} + ${param("limit")}`;
 
 /** Lets a list start from an index, so that it reads no more rows than it needs. The rule still decides. */
 const candidates = sql`(
   select id from (select e.id from entries e where e.id > ${after} and ${live}
     order by e.id limit iif(${callerHasAllAccess}, ${needed}, 0))
-  union select l.entry_id from ${callerLeases}
+  union select entry_id from leases where agent_id = (select c.id from agents c where ${isCaller})
   union select id from (select distinct s.entry_id as id from entry_scopes s cross join entries e on e.id = s.entry_id
     where s.scope in ${callerScopes} and s.entry_id > ${after} and ${live}
     order by s.entry_id limit iif(${callerHasAllAccess}, 0, ${needed})))`;
@@ -137,11 +130,12 @@ export const selectHistory = prepared<
   Omit<PageParams, keyof ReadParams> & Bearer & { id: number; at: number },
   FoundVersion
 >(
-  sql`${withCaller}
+  sql`
     select v.version, v.agent_id, v.created_at, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, v.outline, null) as outline
     from (select row_id, sum(size) over (order by version) - size as chars_before from (
-      select v.rowid as row_id, v.version, v.outline_size as size from entries e cross join entry_versions v on v.entry_id = e.id
-      where e.id = ${param("id")} and ${callerReaches} and v.version > ${after}
+      select v.rowid as row_id, v.version, v.outline_size as size
+      from agents c cross join entries e cross join entry_versions v on v.entry_id = e.id
+      where ${isCaller} and e.id = ${param("id")} and ${callerReaches} and v.version > ${after}
       order by v.version limit ${param("limit")} offset ${param("offset")})) page
     cross join entry_versions v on v.rowid = page.row_id order by v.version`,
 );

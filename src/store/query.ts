@@ -1,5 +1,5 @@
 // Drizzle builds the SQL and never runs it: its errors quote bound parameters, and its batches begin DEFERRED.
-import { fillPlaceholders, getTableColumns, type SQL, type SQLWrapper, sql } from "drizzle-orm";
+import { fillPlaceholders, getTableColumns, is, Placeholder, type SQL, type SQLWrapper, sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/libsql/web";
 import { SQLiteAsyncDialect, type SQLiteTable } from "drizzle-orm/sqlite-core";
 
@@ -21,12 +21,23 @@ export function query<Source extends SQLWrapper>(source: Source): Query<RowOf<So
   return { sql, args: params };
 }
 
-/** For the read path: builds the SQL once, and fills in its placeholders on each call. */
+/** For the read path: builds the SQL once, as short as it can be, and fills in its placeholders on each call. */
 export function prepared<Params extends object, Row>(source: SQLWrapper): (params: Params) => Query<Row> {
   let built: Query | undefined;
   return (params) => {
-    built ??= query(source);
+    built ??= compact(query(source));
     return { sql: built.sql, args: fillPlaceholders(built.args, params as Record<string, unknown>) };
+  };
+}
+
+/** Numbers the parameters, so that a value that is used several times is sent once. No string in the SQL may hold a `?`. */
+function compact({ sql: text, args }: Query): Query {
+  const keys = args.map((arg) => (is(arg, Placeholder) ? `:${arg.name}` : arg));
+  const distinct = [...new Set(keys)];
+  let next = 0;
+  return {
+    sql: text.replace(/\n\s*/g, " ").replaceAll("?", () => `?${distinct.indexOf(keys[next++]) + 1}`),
+    args: distinct.map((key) => args[keys.indexOf(key)]),
   };
 }
 

@@ -6,17 +6,16 @@ import { type GroupRow, groups } from "./schema.ts";
 /** One element of what `namesOfScopes` gives. */
 export type ScopeName = [scope: string, kind: "agent" | "group", envelope: string];
 
-/** The encrypted names of the scopes that a subquery selects, as a JSON array. */
-export function namesOfScopes(scopes: SQL): SQL {
-  return sql`(select json_group_array(json_array(scope, kind, name)) from (
-    select printf('%04x', id) as scope, 'agent' as kind, name from agents where printf('%04x', id) in (${scopes})
-    union all select scope, 'group', name from scope_groups where scope in (${scopes})))`;
+/** The encrypted names of the scopes in `source`, which is called `s`, as a JSON array. */
+export function namesOfScopes(source: SQL, filter: SQL = sql`1`): SQL {
+  return sql`(select json_group_array(json_array(s.scope, iif(a.id, 'agent', 'group'), coalesce(a.name, g.name)))
+    from ${source} left join agents a on printf('%04x', a.id) = s.scope || '' left join scope_groups g on g.scope = s.scope
+    where ${filter} and coalesce(a.name, g.name) is not null)`;
 }
 
 /** Names `scopes`, and those that the entry has now. */
 export function selectScopeNames(scopes: readonly string[], entryId = 0): Query<{ names: string }> {
-  const wanted = sql`select value || '' from ${each(scopes)}
-    union select scope || '' from entry_scopes where entry_id = ${entryId}`;
+  const wanted = sql`(select value as scope from ${each(scopes)} union select scope from entry_scopes where entry_id = ${entryId}) s`;
   return query(sql<{ names: string }>`select ${namesOfScopes(wanted)} as names`);
 }
 
@@ -49,7 +48,7 @@ export function selectScopesInUse(
       union select printf('%04x', id) from agents where id <= 65535
       union select scope from scope_groups
       union select scope from named_scopes n where exists (select 1 from entry_scopes where scope = n.scope))
-    select used.scope, coalesce(held.agents, '[]') as agents, ${namesOfScopes(sql`used.scope`)} as names,
+    select used.scope, coalesce(held.agents, '[]') as agents, ${namesOfScopes(sql`(select used.scope as scope) s`)} as names,
       (select count(*) from entry_scopes s cross join entries e on e.id = s.entry_id
         where s.scope = used.scope and e.deleted_at is null) as entry_count
     from (select scope from used where scope > ${page.after ?? ""}

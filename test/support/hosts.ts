@@ -74,12 +74,14 @@ async function startOnNode(database, env, clock, { consoleFiles = {} }) {
     clock: () => clock.now,
   });
   let trips = 0;
+  const statements = [];
   const { connect } = server.instance;
   server.instance.connect = (signal) => {
     trips++;
-    return connect(signal);
+    return { batch: (batch, mode) => statements.push(...batch) && connect(signal).batch(batch, mode) };
   };
   return {
+    statements,
     url: `http://localhost:${server.port}`,
     trips: () => trips,
     upkeep: async () => runUpkeep(await openVault(server.instance, null)),
