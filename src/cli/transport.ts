@@ -1,25 +1,29 @@
 // Node's `fetch` takes longer to load than the rest of a command takes to run.
 import { request as plainRequest } from "node:http";
-import type { LookupFunction } from "node:net";
-import type { Incoming, Transport } from "../client/connection.ts";
+import type { Incoming, Outgoing, Transport } from "../client/connection.ts";
 
-const LOOPBACK = [
-  { address: "127.0.0.1", family: 4 },
-  { address: "::1", family: 6 },
-];
+/**
+ * As in a browser, `localhost` and its subdomains are loopback whatever DNS says, which is what makes plain HTTP safe.
+ * Dialling the address also spares Node the 10 ms that it takes to find that a name is no IPv6 address.
+ */
+export const nodeTransport: Transport = async (outgoing) => {
+  if (!/(^|\.)localhost$/.test(new URL(outgoing.url).hostname)) return send(outgoing, {});
+  return send(outgoing, { hostname: "127.0.0.1" }).catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== "ECONNREFUSED") throw error;
+    return send(outgoing, { hostname: "::1" }).catch(() => Promise.reject(error));
+  });
+};
 
-/** As in a browser, `localhost` and its subdomains are loopback whatever DNS says. That is what makes plain HTTP safe. */
-const toLoopback: LookupFunction = (_name, { all }, found) =>
-  process.nextTick(() => (all ? found(null, LOOPBACK) : found(null, "127.0.0.1", 4)));
-
-export const nodeTransport: Transport = async ({ url, method, headers, body, timeoutMs }) => {
-  const { protocol, hostname } = new URL(url);
+async function send(
+  { url, method, headers, body, timeoutMs }: Outgoing,
+  dial: { hostname?: string },
+): Promise<Incoming> {
+  const { protocol, host } = new URL(url);
   const request = protocol === "https:" ? (await import("node:https")).request : plainRequest;
-  const lookup = /(^|\.)localhost$/.test(hostname) ? toLoopback : undefined;
   const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
   let timer: NodeJS.Timeout | undefined;
   return new Promise<Incoming>((resolve, reject) => {
-    const outgoing = request(url, { method, headers: { ...headers, ...length }, lookup }, (reply) => {
+    const outgoing = request(url, { ...dial, method, headers: { Host: host, ...headers, ...length } }, (reply) => {
       const chunks: Buffer[] = [];
       reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);
       reply.on("end", () =>
@@ -36,4 +40,4 @@ export const nodeTransport: Transport = async ({ url, method, headers, body, tim
     }, timeoutMs);
     outgoing.on("error", reject).end(body);
   }).finally(() => clearTimeout(timer));
-};
+}

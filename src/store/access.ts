@@ -1,7 +1,7 @@
 // Who is calling, and the one access rule. Fragments take the hash of the caller's token as `token`.
-import { type SQL, sql } from "drizzle-orm";
+import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import { param, prepared } from "./query.ts";
-import type { AgentRow } from "./schema.ts";
+import { type AgentRow, agents } from "./schema.ts";
 
 export interface Bearer {
   /** The SHA-256 of the token, in hex. */
@@ -45,8 +45,19 @@ export function adminLimit({ token }: Bearer, limit: number): SQL {
   return sql`coalesce((select ${limit} from agents where id = ${idOf(token)} and admin = 1), 0)`;
 }
 
+const schemaVersion = sql`(select max(version) from schema_migrations)`;
+const AGENT_COLUMNS = Object.keys(getTableColumns(agents));
+
+/** The caller `c` as one column, for a query that does its own lookup and so needs no batch around it. */
+export const packedCaller: SQL = sql`json_array(${schemaVersion}, ${sql.raw(AGENT_COLUMNS.map((column) => `c.${column}`).join())})`;
+
+export function unpackCaller(packed: string): CallerRow {
+  const [schema_version, ...values] = JSON.parse(packed);
+  return { schema_version, ...Object.fromEntries(AGENT_COLUMNS.map((column, i) => [column, values[i]])) } as CallerRow;
+}
+
 export type CallerRow = AgentRow & { schema_version: number };
 
 export const selectCaller = prepared<Bearer, CallerRow>(
-  sql`select *, (select max(version) from schema_migrations) as schema_version from agents c where ${isCaller}`,
+  sql`select *, ${schemaVersion} as schema_version from agents c where ${isCaller}`,
 );

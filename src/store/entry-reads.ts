@@ -1,7 +1,7 @@
 // Every query here selects through the access rule, and brings along all that the answer needs.
 import { type SQL, sql } from "drizzle-orm";
 import { LIMITS } from "../protocol/limits.ts";
-import { type Bearer, callerLeases, callerReaches, isCaller, scopesIn } from "./access.ts";
+import { type Bearer, callerLeases, callerReaches, isCaller, packedCaller, scopesIn } from "./access.ts";
 import { onRecord, type RecordWindow } from "./audit.ts";
 import { param, prepared } from "./query.ts";
 import type { EntryRow } from "./schema.ts";
@@ -43,10 +43,13 @@ const lease = sql`(select json_array(l.id, max(l.expires_at), l.seal) from ${cal
 const live = sql`e.deleted_at is null`;
 const after = param("after");
 
-export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry>(sql`
-  select e.*, ${envelope} as envelope, ${recorded} as recorded, ${lease} as lease,
+/** One row for a known caller, whose entry columns are null unless it reaches the entry. */
+export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry & { caller: string }>(sql`
+  select ${packedCaller} as caller, e.*, ${envelope} as envelope, ${recorded} as recorded, ${lease} as lease,
     ${namesOfScopes(sql`entry_scopes s`, sql`s.entry_id = e.id`)} as scope_names
-  from agents c cross join entries e ${withContent} where ${isCaller} and e.id = ${param("id")} and ${live} and ${callerReaches}`);
+  from agents c left join entries e on e.id = ${param("id")} and ${live} and ${callerReaches}
+    left join entry_versions v on v.entry_id = e.id and v.version = e.content_version
+  where ${isCaller}`);
 
 /** A page of the entries `e` in `source` that pass `filter`. `id` is the column that gives their order. */
 function page(source: SQL, filter: SQL, id: SQL = sql`e.id`, extra: SQL = sql`null`): SQL {

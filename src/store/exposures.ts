@@ -55,12 +55,20 @@ export function withinAllowance(allowance: Allowance): SQL {
     sql`select entry_id ${lastHour(allowance)}`,
     sql`select value from ${each(allowance.entryIds)}`,
   ];
-  return sql`(not exists (${wanted} except ${recent}) or (select count(*) from (${wanted} union ${recent})) <= ${allowance.cap})`;
+  // The first test builds no temporary table, and settles it for an agent that is well under its cap.
+  return sql`((select count(*) ${lastHour(allowance)}) <= ${allowance.cap - allowance.entryIds.length}
+    or not exists (${wanted} except ${recent}) or (select count(*) from (${wanted} union ${recent})) <= ${allowance.cap})`;
 }
 
-export type Verdict = { allowed: number; oldest: number | null };
+export function selectAllowed(allowance: Allowance): Query<{ allowed: number }> {
+  return query(sql<{ allowed: number }>`select ${withinAllowance(allowance)} as allowed`);
+}
 
-export function selectVerdict(allowance: Allowance): Query<Verdict> {
-  return query(sql<Verdict>`select ${withinAllowance(allowance)} as allowed,
-    (select min(at) from (select max(last_at) as at ${lastHour(allowance)} group by entry_id)) as oldest`);
+/** When the entry that has been in the last hour's count the longest was last disclosed. */
+export function selectOldest(allowance: Allowance): Query<{ at: number | null }> {
+  return query(
+    sql<{
+      at: number | null;
+    }>`select min(at) as at from (select max(last_at) as at ${lastHour(allowance)} group by entry_id)`,
+  );
 }

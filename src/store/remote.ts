@@ -1,4 +1,4 @@
-import { type Client, createClient } from "@libsql/client/web";
+import { type Client, createClient, type InStatement } from "@libsql/client/web";
 import type { Connector } from "./database.ts";
 
 export interface RemoteDatabase {
@@ -22,5 +22,12 @@ export function remoteClient({ url, authToken, namespace }: RemoteDatabase, sign
 
 /** Each trip has its own client: one shared between Worker requests hangs for good. */
 export function remoteConnector(database: RemoteDatabase): Connector {
-  return (signal) => remoteClient(database, signal);
+  return (signal) => ({
+    async batch(statements, mode) {
+      const client = remoteClient(database, signal);
+      const [first, second] = statements as InStatement[];
+      // One statement sees one state without a transaction around it.
+      return mode === "read" && first && !second ? [await client.execute(first)] : client.batch(statements, mode);
+    },
+  });
 }

@@ -14,7 +14,7 @@ import {
   type Refusal,
   selectAudit,
 } from "../store/audit.ts";
-import { type Allowance, selectVerdict, type Verdict, withinAllowance } from "../store/exposures.ts";
+import { type Allowance, selectAllowed, selectOldest, withinAllowance } from "../store/exposures.ts";
 import type { Query } from "../store/query.ts";
 import type { EntryRow } from "../store/schema.ts";
 import { selectChanges } from "../store/vault-state.ts";
@@ -56,29 +56,34 @@ export async function recordDisclosures(
   );
   if (!allowance) return void (await vault.db.write([insertDisclosures(params)]));
   // Counted and recorded under one write lock, so the cap is exact however many reads race.
+  const [inserted] = await vault.db.write([insertDisclosuresIf(withinAllowance(allowance), params)]);
+  if (inserted) return;
+  // Either the cap refused them, or a read that raced this one has recorded them. The next try tells which, under the lock.
   const [[verdict]] = await vault.db.transact(
-    selectVerdict(allowance),
+    selectAllowed(allowance),
     insertDisclosuresIf(withinAllowance(allowance), params),
   );
-  requireAllowed(allowance, verdict);
+  if (!verdict?.allowed) throw await overCap(vault, allowance);
 }
 
 /** For a disclosure that a change records. */
 export async function requireAllowance(vault: Vault, caller: Caller, entryId: number): Promise<void> {
   const allowance = allowanceOf(caller, vault.now(), [entryId]);
-  if (allowance) requireAllowed(allowance, (await vault.db.read(selectVerdict(allowance)))[0][0]);
+  if (allowance && !(await vault.db.read(selectAllowed(allowance)))[0][0]?.allowed)
+    throw await overCap(vault, allowance);
 }
 
 function allowanceOf({ id, max_entries_per_hour: cap }: Caller, at: number, entryIds: number[]): Allowance | undefined {
   return cap === null ? undefined : { agentId: id, cap, at, entryIds };
 }
 
-function requireAllowed({ cap, at }: Allowance, verdict: Verdict | undefined): void {
-  if (verdict?.allowed) return;
+async function overCap({ db }: Vault, allowance: Allowance): Promise<VaultError> {
+  const { cap, at } = allowance;
+  const [[oldest]] = await db.read(selectOldest(allowance));
   const message = `This would take the agent past its cap of ${cap} entries an hour. Ask for fewer, or list with view=meta.`;
-  throw new VaultError("rate_limited", message, {
+  return new VaultError("rate_limited", message, {
     reason: "hourly_cap",
-    retryAfter: (verdict?.oldest ?? at) + LIFETIMES.allowance - at,
+    retryAfter: (oldest?.at ?? at) + LIFETIMES.allowance - at,
   });
 }
 

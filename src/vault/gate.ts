@@ -3,7 +3,7 @@ import { isToken } from "../crypto/tokens.ts";
 import { inRanges } from "../protocol/addresses.ts";
 import { sha256Hex } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
-import { type Bearer, type CallerRow, selectCaller } from "../store/access.ts";
+import { type Bearer, type CallerRow, selectCaller, unpackCaller } from "../store/access.ts";
 import type { Rows } from "../store/database.ts";
 import { refuseNewerSchema } from "../store/migrations.ts";
 import type { Query } from "../store/query.ts";
@@ -56,15 +56,26 @@ export class Gate<L extends Level = Level> {
     const sessionQueries = this.#isSession ? selectSessionAndKey(this.bearer) : [];
     const [[found], ...rows] = await this.vault.db.read(selectCaller(this.bearer), ...queries, ...sessionQueries);
     const [[session] = [], [key] = []] = rows.splice(queries.length) as [SessionRow[]?, KeyRow[]?];
-    if (found) refuseNewerSchema(found.schema_version);
+    return [await this.#admit(found, session, key), ...(rows as unknown as Rows<Queries>)];
+  }
 
+  /** For the hottest read, whose one row brings the caller along. A lone statement costs sqld less than a batch. */
+  async readWithCaller<Row extends { caller: string }>(query: Query<Row>): Promise<[Caller, Row[]]> {
+    if (this.#isSession) return this.read(query);
+    this.consulted = true;
+    const [rows] = await this.vault.db.read(query);
+    return [await this.#admit(rows[0] && unpackCaller(rows[0].caller)), rows];
+  }
+
+  async #admit(found?: CallerRow, session?: SessionRow, key?: KeyRow): Promise<Caller> {
+    if (found) refuseNewerSchema(found.schema_version);
     const caller = await this.#identify(found, session, key);
     this.identified = caller;
     if (caller.locked) throw lockedOut();
     requireAllowedAddress(this.vault, caller.row);
     if (this.level === "admin") requireAdmin(caller);
     this.#admitted = caller;
-    return [caller, ...(rows as unknown as Rows<Queries>)];
+    return caller;
   }
 
   async #identify(found?: CallerRow, foundSession?: SessionRow, foundKey?: KeyRow): Promise<Caller> {

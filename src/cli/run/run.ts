@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
 import { runChild } from "./child.ts";
@@ -22,7 +23,10 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
     const resolving = childEnvironment(sources, () => connect(options));
     // The pipes are made while the vault answers.
-    const [{ env, secrets }, pipes] = await Promise.all([resolving, options["no-mask"] ? undefined : openPipes()]);
+    const [{ env, secrets }, pipes] = await Promise.all([
+      resolving,
+      options["no-mask"] ? undefined : sleep(1).then(openPipes),
+    ]);
     return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
   },
 });

@@ -7,7 +7,7 @@ const FROM_KEYBOARD: NodeJS.Signals[] = ["SIGINT", "SIGQUIT"];
 const OTHERS: NodeJS.Signals[] = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"];
 
 /** Most commands are over by then, and need no witness. */
-const WITNESS_DELAY_MS = 10;
+const WITNESS_DELAY_MS = 40;
 
 /** Passes each signal on once, and keeps this process alive meanwhile. Gives the way to stop. */
 export function relaySignals(send: (signal: NodeJS.Signals) => void): () => void {

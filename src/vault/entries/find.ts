@@ -79,10 +79,10 @@ async function isLeased(
 /** Singles an entry out, and so springs a canary. */
 export async function findEntry<P extends Part>(gate: Gate, id: number, part: P): Promise<Reading & Opened<P>> {
   const moment = currentMoment(gate.vault);
-  const [caller, [row]] = await gate.read(selectEntry({ ...readParams(gate, part, moment), id }));
+  const [caller, [row]] = await gate.readWithCaller(selectEntry({ ...readParams(gate, part, moment), id }));
   const entry = row?.id === id && row.deleted_at === null ? await confirm(gate, caller, part, row) : undefined;
   if (!entry) await springUnreached(gate.vault, caller, [id]);
-  if (!entry) throw row && caller.all_access ? tampered(`Entry ${id}`) : noSuchEntry(caller, id);
+  if (!entry) throw row?.id && caller.all_access ? tampered(`Entry ${id}`) : noSuchEntry(caller, id);
   await springIfCanary(gate.vault, caller, id, entry.part);
   return { ...entry, caller, moment, scopeNames: entry.row.scope_names };
 }
