@@ -21,19 +21,25 @@ async function send(
   const { protocol, host } = new URL(url);
   const request = protocol === "https:" ? (await import("node:https")).request : plainRequest;
   const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
+  // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
+  const agent = method === "GET" ? undefined : false;
   let timer: NodeJS.Timeout | undefined;
   return new Promise<Incoming>((resolve, reject) => {
-    const outgoing = request(url, { ...dial, method, headers: { Host: host, ...headers, ...length } }, (reply) => {
-      const chunks: Buffer[] = [];
-      reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);
-      reply.on("end", () =>
-        resolve({
-          status: reply.statusCode ?? 0,
-          header: (name) => reply.headers[name.toLowerCase()]?.toString(),
-          body: Buffer.concat(chunks).toString(),
-        }),
-      );
-    });
+    const outgoing = request(
+      url,
+      { ...dial, agent, method, headers: { Host: host, ...headers, ...length } },
+      (reply) => {
+        const chunks: Buffer[] = [];
+        reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);
+        reply.on("end", () =>
+          resolve({
+            status: reply.statusCode ?? 0,
+            header: (name) => reply.headers[name.toLowerCase()]?.toString(),
+            body: Buffer.concat(chunks).toString(),
+          }),
+        );
+      },
+    );
     timer = setTimeout(() => {
       reject(Object.assign(new Error("timed out"), { name: "TimeoutError" }));
       outgoing.destroy();

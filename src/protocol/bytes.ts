@@ -31,6 +31,10 @@ export function toHex(bytes: Uint8Array): string {
 /** A function takes only so many arguments. */
 const CHARS_PER_CALL = 8192;
 
+/** Workers and newer browsers have these built in, and they leave no garbage. */
+const native = Uint8Array as { fromBase64?(text: string, options: { alphabet: string }): Bytes };
+type Encodable = Uint8Array & { toBase64?(options: { alphabet: string; omitPadding: boolean }): string };
+
 export function toBase64(bytes: Uint8Array): string {
   let binary = "";
   for (let start = 0; start < bytes.length; start += CHARS_PER_CALL) {
@@ -39,12 +43,14 @@ export function toBase64(bytes: Uint8Array): string {
   return btoa(binary);
 }
 
-export function toBase64Url(bytes: Uint8Array): string {
+export function toBase64Url(bytes: Encodable): string {
+  if (bytes.toBase64) return bytes.toBase64({ alphabet: "base64url", omitPadding: true });
   return toBase64(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
 /** Reads base64 or base64url, padded or not. Throws on anything else. */
 export function fromBase64(text: string): Bytes {
+  if (native.fromBase64 && !/[+/]/.test(text)) return native.fromBase64(text, { alphabet: "base64url" });
   const binary = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
   const bytes = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);

@@ -51,7 +51,7 @@ test.each([20260101, 7])("on every read route, access is plain set intersection 
       limit: 100,
     };
     const selected = async (queries) =>
-      (await vault.db.client.batch(queries, "read")).flatMap(({ rows }) => rows.map(({ id }) => id));
+      (await vault.db.client.batch(queries, "read")).flatMap(({ rows }) => rows.flatMap(({ id }) => id ?? []));
 
     const found = {
       list: await listed(`/api/entries?after=${after}`),

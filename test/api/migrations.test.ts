@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Database } from "../../src/store/database.ts";
 import { migrate, SCHEMA_VERSION } from "../../src/store/migrations.ts";
-import { newRootKey, START_TIME, startDatabase, startHost } from "../support/hosts.ts";
+import { newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "../support/hosts.ts";
 import { Api, freshVault, ok, sha256Hex } from "../support/vault.ts";
 
 const OLD = ["A", "B"].map((letter) => ({ token: `cvt_${letter.repeat(43)}` }));
@@ -97,7 +97,7 @@ test.each([
   expect(await database.sql("select id from agents")).toHaveLength(agents);
   expect(await database.sql("select * from schema_migrations")).toHaveLength(SCHEMA_VERSION);
 
-  const { owner } = await apis[0].setUp();
+  const { owner } = await apis[0].setUp(SETUP_CODE);
   for (const api of apis) expect(ok(await api.get("/api/whoami", owner)).id).toBe(1);
 });
 

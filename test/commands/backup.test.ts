@@ -38,7 +38,7 @@ test.each([
   });
   while (!taken) await vault.addEntry("Meanwhile");
   expect(taken).toMatchObject({ status: 0 });
-  expect(readFileSync(join(covault.home, "copy"), "utf8")).not.toMatch(/marked-|Kept/);
+  expect(readFileSync(join(covault.home, "copy"), "utf8")).not.toMatch(/marked-(one|two)|Meanwhile/);
 
   const target = await emptyDatabase(!remote);
   expect(await covault(["restore", "copy"], { env: { LIBSQL_URL: target.url } })).toMatchObject({ status: 0 });

@@ -32,7 +32,12 @@ export const refusal = ({ status, body }) => `${status} ${body?.reason ?? body?.
 
 /** Node's `fetch` does not resolve the subdomains of localhost. */
 async function fetchSubdomain(url, init) {
-  const reply = await nodeTransport({ url, ...init, timeoutMs: 30_000 });
+  const reply = await nodeTransport({
+    url,
+    ...init,
+    headers: { ...init.headers, Connection: "close" },
+    timeoutMs: 30_000,
+  });
   return new Response(reply.body || null, {
     status: reply.status,
     headers: { "Content-Type": reply.header("Content-Type") ?? "" },

@@ -6,15 +6,16 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { bundleConsole } from "../../scripts/bundle.ts";
 import { freshVault, ok } from "./vault.ts";
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
+const NAMES = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
 const FLAGS = ["gpu", "quic", "background-networking", "component-update", "sync"].map((what) => `--disable-${what}`);
 
-const onPath = (process.env.PATH ?? "").split(delimiter).flatMap((folder) => NAMES.map((name) => join(folder, name)));
+const onPath = NAMES.flatMap((name) => (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, name)));
 const executablePath = process.env.CHROMIUM_PATH || onPath.find(existsSync);
 
 export const launchBrowser = () => chromium.launch({ executablePath, args: FLAGS });
 
 let browser;
+let consoleFiles;
 
 /** Like `describe`, for tests that need the browser. */
 export function inBrowser(name, tests) {
@@ -38,7 +39,8 @@ export const wallClock = {
 };
 
 export async function consoleVault(options) {
-  return freshVault({ consoleFiles: await bundleConsole(), clock: wallClock, ...options });
+  consoleFiles ??= await bundleConsole();
+  return freshVault({ consoleFiles, clock: wallClock, ...options });
 }
 
 /** A person at a browser of their own. The test fails if the page throws or breaks its content policy. */
@@ -66,7 +68,11 @@ export class User {
   #keys = [];
 
   static async open(browser, url, { key, context: options } = {}) {
-    const context = await browser.newContext({ permissions: ["clipboard-read", "clipboard-write"], ...options });
+    const context = await browser.newContext({
+      reducedMotion: "reduce",
+      permissions: ["clipboard-read", "clipboard-write"],
+      ...options,
+    });
     const user = Object.assign(new User(), { url, page: await context.newPage() });
     const { page } = user;
     page.setDefaultTimeout(20_000);
