@@ -42,6 +42,7 @@ export async function bundleAll(): Promise<void> {
       entryPoints: ["src/cli/bin.ts"],
       outfile: CLI_BUNDLE,
       format: "cjs",
+      minify: true,
       platform: "node",
       // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
       banner: { js: "#!/usr/bin/env -S node --" },

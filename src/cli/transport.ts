@@ -23,11 +23,13 @@ async function send(
   const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
   // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
   const agent = method === "GET" ? undefined : false;
+  // Working out a server name, which plain HTTP has no use for, would cost those same 10 ms.
+  const sni = protocol === "http:" && { servername: "" };
   let timer: NodeJS.Timeout | undefined;
   return new Promise<Incoming>((resolve, reject) => {
     const outgoing = request(
       url,
-      { ...dial, agent, method, headers: { Host: host, ...headers, ...length } },
+      { ...dial, ...sni, agent, method, headers: { Host: host, ...headers, ...length } },
       (reply) => {
         const chunks: Buffer[] = [];
         reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);

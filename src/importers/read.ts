@@ -44,8 +44,7 @@ function exportDataIn(zip: Uint8Array): Uint8Array {
     files = unzipSync(zip, {
       filter({ name, originalSize }) {
         if (name !== "export.data" || found) return false;
-        // From 2 GiB on, the library gives the size as negative.
-        if (originalSize > FILE_LIMITS.bytes || originalSize < 0)
+        if (originalSize > FILE_LIMITS.bytes)
           throw new UnreadableFile(`Unzipped, the export is over ${FILE_LIMITS.bytes / 2 ** 20} MiB.`);
         found = true;
         return true;

@@ -180,8 +180,8 @@ test("a .env file is one entry, and its twin holds no value", async () => {
 });
 
 function zipThatDeclares(size) {
-  const zip = Buffer.from(onePux([]));
-  zip.writeUInt32LE(size, zip.indexOf("PK\x01\x02") + 24);
+  const zip = Buffer.from(zipSync({ "export.data": new Uint8Array(200_000) }, { level: 0 }));
+  zip.writeUInt32LE(size, zip.lastIndexOf("PK\x01\x02") + 24);
   return zip;
 }
 
@@ -198,7 +198,7 @@ test.each([
   ["<KeePassFile>hunter2</Oops>", "malformed on line 1"],
   [keePass({}, '<String><Key>Password</Key><Value Protected="True">hunter2</Value></String>'), "still encrypted"],
   ["age-encryption.org/v1\nhunter2", "passphrase does not open it"],
-  [zipThatDeclares(2 ** 31), "over 128 MiB"],
+  [zipThatDeclares(200_000_000), "over 128 MiB"],
 ])("refusal %#: names its cause and quotes no secret", async (content, message) => {
   const error = await read(content).catch((thrown) => thrown);
   expect(error.message).toContain(message);

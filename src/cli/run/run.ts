@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
 import { runChild } from "./child.ts";
@@ -25,7 +24,7 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     // The pipes are made while the vault answers.
     const [{ env, secrets }, pipes] = await Promise.all([
       resolving,
-      options["no-mask"] ? undefined : sleep(1).then(openPipes),
+      options["no-mask"] ? undefined : new Promise(setImmediate).then(openPipes),
     ]);
     return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
   },
