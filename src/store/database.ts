@@ -47,11 +47,16 @@ export class Database {
   }
 
   /** Waits a random while before another try, longer each time. */
-  async backOff(attempt: number): Promise<void> {
-    const pause = 1 + Math.random() * Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt);
-    this.#patienceMs -= pause;
-    if (this.#patienceMs <= 0) throw unavailable("The database is too busy. Try again shortly.");
-    await new Promise((resolve) => setTimeout(resolve, pause));
+  backOff(attempt: number): Promise<void> {
+    return this.pause(1 + Math.random() * Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt));
+  }
+
+  /** Waits, out of the time that this request may spend on the database. */
+  async pause(ms: number): Promise<void> {
+    if (this.#patienceMs <= ms) throw unavailable("The database is too busy. Try again shortly.");
+    const started = performance.now();
+    await new Promise((resolve) => setTimeout(resolve, ms));
+    this.#patienceMs -= Math.max(ms, performance.now() - started);
   }
 
   async #batch(queries: readonly Query[], mode: "read" | "write"): Promise<ResultSet[]> {
@@ -87,8 +92,11 @@ function toSqlValue(value: unknown): InValue {
   return Number.isInteger(value) ? BigInt(value as number) : (value as InValue);
 }
 
+/** Nothing was written: the statement met a lock, or the server had no connection to give and answered 429. */
 function isBusy(error: unknown): boolean {
-  return error instanceof LibsqlError && /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/.test(error.code);
+  if (!(error instanceof LibsqlError)) return false;
+  const { status } = (error.cause ?? {}) as { status?: number };
+  return status === 429 || /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/.test(error.code);
 }
 
 function unavailable(message: string): VaultError {

@@ -51,13 +51,13 @@ export const selectEntry = prepared<ReadParams & { id: number }, FoundEntry & { 
     left join entry_versions v on v.entry_id = e.id and v.version = e.content_version
   where ${isCaller}`);
 
-/** A page of the entries `e` in `source` that pass `filter`. `id` is the column that gives their order. */
-function page(source: SQL, filter: SQL, id: SQL = sql`e.id`, extra: SQL = sql`null`): SQL {
+/** A page of the entries `e` in `source` that pass `filter`. */
+function page(source: SQL, filter: SQL, extra: SQL = sql`null`): SQL {
   return sql`with page as materialized (
       select id, sum(size) over (order by id) - size as chars_before from (
         select e.id, iif(${param("full")}, v.content_size, v.outline_size) as size
-        from agents c cross join ${source} ${withContent} where ${isCaller} and ${id} > ${after} and ${filter} and ${callerReaches}
-        order by ${id} limit ${param("limit")} offset ${param("offset")}))
+        from agents c cross join ${source} ${withContent} where ${isCaller} and e.id > ${after} and ${filter} and ${callerReaches}
+        order by e.id limit ${param("limit")} offset ${param("offset")}))
     select e.*, iif(chars_before < ${PAGE_ENVELOPE_CHARS}, ${envelope}, null) as envelope, ${recorded} as recorded,
       ${lease} as lease, ${extra} as extra,
       iif(chars_before = 0,
@@ -67,13 +67,14 @@ function page(source: SQL, filter: SQL, id: SQL = sql`e.id`, extra: SQL = sql`nu
 
 const callerHasAllAccess = sql`(select all_access from agents c where ${isCaller})`;
 const callerScopes = sql`(select value from agents c, ${scopesIn(sql`c.scopes`)} where ${isCaller})`;
+const leasedIds = sql`select entry_id from leases where agent_id = (select c.id from agents c where ${isCaller})`;
 const needed = sql`${param("offset")} + ${param("limit")}`;
 
 /** Lets a list start from an index, so that it reads no more rows than it needs. The rule still decides. */
 const candidates = sql`(
   select id from (select e.id from entries e where e.id > ${after} and ${live}
     order by e.id limit iif(${callerHasAllAccess}, ${needed}, 0))
-  union select entry_id from leases where agent_id = (select c.id from agents c where ${isCaller})
+  union ${leasedIds}
   union select id from (select distinct s.entry_id as id from entry_scopes s cross join entries e on e.id = s.entry_id
     where s.scope in ${callerScopes} and s.entry_id > ${after} and ${live}
     order by s.entry_id limit iif(${callerHasAllAccess}, 0, ${needed})))`;
@@ -96,15 +97,24 @@ export const selectNamedEntries = prepared<PageParams & { ids: string; nameKeys:
   ),
 );
 
-/** Walks the entries that have `firstTerm`, and keeps those with all of `otherTerms`, a JSON array. */
-export const selectMatchingEntries = prepared<PageParams & { firstTerm: number; otherTerms: string }, FoundEntry>(
-  page(
-    sql`entry_terms t cross join entries e on e.id = t.entry_id`,
-    sql`t.term = ${param("firstTerm")} and ${live} and not exists (
-      select 1 from json_each(${param("otherTerms")}) wanted
-      where not exists (select 1 from entry_terms where term = wanted.value and entry_id = e.id))`,
-    sql`t.entry_id`,
-  ),
+const hasTerms = sql`not exists (select 1 from json_each(${param("terms")}) wanted
+  where not exists (select 1 from entry_terms where term = wanted.value and entry_id = e.id))`;
+
+/** Up to this many, it is cheaper to look through all that the caller reaches than through all that have a common word. */
+const FEW_ENTRIES = sql.raw("1000");
+const inCallerScopes = sql`from entry_scopes where scope in ${callerScopes}`;
+const reachesFew = sql`(not ${callerHasAllAccess} and not exists (select 1 ${inCallerScopes} limit 1 offset ${FEW_ENTRIES}))`;
+
+const searchCandidates = sql`(
+  select id from (select t.entry_id as id from agents c cross join entry_terms t cross join entries e on e.id = t.entry_id
+    where ${isCaller} and t.term = ${param("terms")} ->> 0 and t.entry_id > ${after} and ${live} and ${callerReaches} and ${hasTerms}
+    order by t.entry_id limit iif(${reachesFew}, 0, ${needed}))
+  union select entry_id from (select entry_id ${inCallerScopes} limit iif(${reachesFew}, -1, 0))
+  union ${leasedIds})`;
+
+/** `terms` is a JSON array. A walk of the index starts from the first. */
+export const selectMatchingEntries = prepared<PageParams & { terms: string }, FoundEntry>(
+  page(sql`entries e`, sql`e.id in ${searchCandidates} and ${live} and ${hasTerms}`),
 );
 
 const unusedGrants = sql`from grants g where g.entry_id = e.id and g.since <= ${param("idleSince")} and not exists (
@@ -116,7 +126,6 @@ export const selectUnusedEntries = prepared<PageParams & { idleSince: number }, 
   page(
     sql`entries e`,
     sql`${live} and exists (select 1 ${unusedGrants})`,
-    sql`e.id`,
     sql`(select group_concat(g.scope) ${unusedGrants})`,
   ),
 );

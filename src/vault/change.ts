@@ -15,6 +15,7 @@ import type { Caller, Gate } from "./gate.ts";
 import type { Signed, TapEvidence } from "./keys/tap.ts";
 import type { Counted, Vault } from "./open.ts";
 import { confirmState, tampered } from "./state.ts";
+import { inTurn } from "./turns.ts";
 import { enqueueEvents } from "./webhooks/outbox.ts";
 
 const RECORD_FORMAT = 1;
@@ -165,7 +166,14 @@ export function commitUntapped<const Queries extends readonly Query[], Result>(
   );
 }
 
-async function append<Queries extends readonly Query[], Result>(
+function append<Queries extends readonly Query[], Result>(
+  ...args: Parameters<typeof tryUntilFirst<Queries, Result>>
+): Promise<Result> {
+  const [{ changing, db }] = args;
+  return inTurn(changing, db, () => tryUntilFirst(...args));
+}
+
+async function tryUntilFirst<Queries extends readonly Query[], Result>(
   vault: Vault,
   authority: Authority,
   read: () => Promise<Read<Queries>>,

@@ -10,6 +10,7 @@ import { badSetting, type VaultConfig } from "./config.ts";
 import type { Egress } from "./egress.ts";
 import { initialise } from "./initialise.ts";
 import { confirmState } from "./state.ts";
+import type { Line } from "./turns.ts";
 
 export type Counted = "agents" | "keys";
 
@@ -31,6 +32,7 @@ export interface VaultInstance extends Hosting {
   /** Set by the first request that opens the vault. Workers may share a key, but not a pending promise. */
   keys?: Keyring;
   refusals?: RefusalTally;
+  changing?: Line;
 }
 
 /** An open vault, for the length of one request. */
@@ -41,6 +43,7 @@ export interface Vault extends Hosting {
   /** The caller's address, as the host knows it. */
   readonly ip: string | null;
   readonly refusals: RefusalTally;
+  readonly changing: Line;
   /** Set by a change that leaves work for later: when upkeep should next run. */
   dueAt?: number;
 }
@@ -53,8 +56,9 @@ export async function openVault(instance: VaultInstance, ip: string | null, pati
   const db = new Database(instance.connect, patienceMs);
   instance.keys ??= await loadKeys(db, instance);
   instance.refusals ??= { windowStart: 0, byAgent: new Map() };
-  const { config, egress, admit, wake, keys, refusals, clock } = instance;
-  return { config, egress, admit, wake, db, keys, refusals, now: clock, ip };
+  instance.changing ??= [];
+  const { config, egress, admit, wake, keys, refusals, changing, clock } = instance;
+  return { config, egress, admit, wake, db, keys, refusals, changing, now: clock, ip };
 }
 
 /** Migrate, create the key, open: each step may also be lost once to another instance. */

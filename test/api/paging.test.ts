@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { ok, refusal, sharedVault } from "../support/vault.ts";
+import { freshVault, ok, refusal, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
 let agent;
@@ -23,6 +23,22 @@ beforeAll(async () => {
     fields: { username: `user${i}@example.com`, url: `https://service${i}.example.com/login`, password: `pw-${i}` },
   }));
   ids = ok(await vault.signed("POST", "/api/import", { entries })).ids;
+});
+
+test("a search pages alike for a token that reaches few entries and one that reaches many", async () => {
+  const own = await freshVault();
+  const [few, many] = [await own.addAgent("Few"), await own.addAgent("Many")];
+  for (const scopes of [many.scope, `${few.scope},${many.scope}`]) {
+    const entries = Array.from({ length: 600 }, (_, i) => ({
+      name: i % 100 ? "Other" : "Wanted thing",
+      fields: {},
+      scopes,
+    }));
+    ok(await own.signed("POST", "/api/import", { entries }));
+  }
+  const found = async (agent) =>
+    ok(await own.get("/api/search?q=thing+want&after=601&offset=1&limit=2", agent)).map(({ id }) => id);
+  expect([await found(few), await found(many), await found(own.owner)]).toEqual(Array(3).fill([801, 901]));
 });
 
 test("an import of 1,000 entries gives their ids in order, and they fill one page", async () => {

@@ -31,10 +31,9 @@ export async function listEntries(gate: Gate, { name, ...query }: ListQuery): Pr
 export async function searchEntries(gate: Gate, { q, ...query }: SearchQuery): Promise<Page<AnyEntry>> {
   // The longest word is likely the rarest, so the search starts from it.
   const words = wordsOf(q).sort((a, b) => b.length - a.length);
-  const [firstTerm, ...others] = await Promise.all(words.map((word) => blindTerm(gate.vault.keys, word)));
-  if (firstTerm === undefined) return { items: [] };
-  const otherTerms = JSON.stringify(others);
-  return readPage(gate, "entry.search", query, (params) => selectMatchingEntries({ ...params, firstTerm, otherTerms }));
+  if (words.length === 0) return { items: [] };
+  const terms = JSON.stringify(await Promise.all(words.map((word) => blindTerm(gate.vault.keys, word))));
+  return readPage(gate, "entry.search", query, (params) => selectMatchingEntries({ ...params, terms }));
 }
 
 async function readPage(
