@@ -27,8 +27,10 @@ export async function platformLimits(folder: string): Promise<void> {
   };
 
   const worker = await start();
-  const call = (path: string, body?: object) => () =>
-    send({ url: `${worker.url}/api/${path}`, token: seeded.tokens[1], body });
+  const call =
+    (path: string, body?: object, token = seeded.tokens[1]) =>
+    () =>
+      send({ url: `${worker.url}/api/${path}`, token, body });
   const trips = [await tripsOf(call("entries/1")), await tripsOf(call("entries/2")), await tripsOf(call("entries/2"))];
   report(
     "Round trips: a cold isolate's first read",
@@ -44,14 +46,20 @@ export async function platformLimits(folder: string): Promise<void> {
     TOTP: call("ext/totp/1"),
     "resolve of 20": call("resolve", refsTo(20)),
     "a page of 100": call("entries?limit=100"),
-    "a signed change and its challenge": () =>
+    "a challenge": call("webauthn/challenge", {}, owner.owner.token),
+    "a signed change": () =>
       change(owner, "/api/entries", { name: "New entry", fields: { username: "someone", password: "a value" } }),
   };
+  let previous = 0;
   for (const [name, run] of Object.entries(works)) {
     await round({ connections: 1, count: CPU_CALLS / 2, run });
     const before = worker.cpuMs();
     await round({ connections: 1, count: CPU_CALLS, run });
-    report(`CPU, ms: ${name}`, (worker.cpuMs() - before) / CPU_CALLS, { atMost: 10 });
+    const each = (worker.cpuMs() - before) / CPU_CALLS;
+    // A change cannot be run without its challenge, which is a request of its own with a limit of its own.
+    const pair = name === "a signed change" ? `${each.toFixed(1)} with its challenge` : "";
+    report(`CPU, ms: ${name}`, pair ? each - previous : each, { atMost: 10 }, pair);
+    previous = each;
   }
 
   const entries = Array.from({ length: 1000 }, (_, i) => ({
