@@ -67,6 +67,12 @@ export function readCsv(text: string, { line, delimiter }: { line: number; delim
     throw new UnreadableFile(`Row ${rowNumber(errors[0].row ?? 0)} has a quote that is out of place or never closed.`);
 
   const [headers = []] = data;
+  const spaced = (row: string[]): boolean => row.slice(1).every((cell) => cell.startsWith(" "));
+  if (spaced(headers) && data[1]?.[1] !== undefined && spaced(data[1])) {
+    throw new UnreadableFile(
+      "A space follows each separator, and may or may not belong to the passwords. Save the file without them.",
+    );
+  }
   const keys = headers.map(keyOf);
   const format = FORMATS.find(([key]) => keys.includes(key))?.[1] ?? "CSV";
   const parsed: Parsed = { format, entries: [], warnings: [] };

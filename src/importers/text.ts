@@ -32,6 +32,9 @@ export function decodeText(bytes: Uint8Array): Decoded {
     if (marked || /[^\0-\x7f\ufffd]/.test(new TextDecoder().decode(bytes))) {
       throw new UnreadableFile("The file is damaged, or mixes encodings. Save it as UTF-8.");
     }
+    // Western text has no run of accented letters, but a word in Cyrillic, Greek or Japanese is one.
+    if (/\ufffd{4}/.test(new TextDecoder().decode(bytes)))
+      throw new UnreadableFile("The file is in a code page other than Windows-1252. Save it as UTF-8.");
     // Some releases of Node read this encoding as Latin-1, unless they are streaming.
     decoded = { encoding: "windows-1252", text: new TextDecoder("windows-1252").decode(bytes, { stream: true }) };
   }
