@@ -40,12 +40,17 @@ export async function platformLimits(folder: string): Promise<void> {
   );
   report("Round trips: first resolve of 50", await tripsOf(call("resolve", refsTo(50))), { atMost: 2 });
 
+  /** Each call is by another agent, and so has its disclosures to record. */
+  const first = (path: string, body?: object) => {
+    let next = 2;
+    return () => call(path, body, seeded.tokens[next++])();
+  };
   const owner = ownerAt(seeded, worker.url);
   const works = {
-    get: call("entries/1"),
-    TOTP: call("ext/totp/1"),
-    "resolve of 20": call("resolve", refsTo(20)),
-    "a page of 100": call("entries?limit=100"),
+    get: first("entries/3"),
+    TOTP: first("ext/totp/3"),
+    "resolve of 20": first("resolve", refsTo(20)),
+    "a page of 100": first("entries?limit=100"),
     "a challenge": call("webauthn/challenge", {}, owner.owner.token),
     "a signed change": () =>
       change(owner, "/api/entries", { name: "New entry", fields: { username: "someone", password: "a value" } }),

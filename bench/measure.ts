@@ -56,7 +56,7 @@ export async function round({ connections, count, run }: Work): Promise<Round> {
   return { perSecond: (count * 1000) / (performance.now() - start), latencies };
 }
 
-export function percentile(values: readonly number[], share: number): number {
+function percentile(values: readonly number[], share: number): number {
   return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))] ?? Number.NaN;
 }
 

@@ -13,12 +13,13 @@ import {
   median,
   ratio,
   report,
+  round,
   send,
   spread,
   throughput,
   type Work,
 } from "./measure.ts";
-import { onSqld, onWorkerd, running, type Seeded, SHARED_ENTRIES, seed } from "./rig.ts";
+import { onSqld, onWorkerd, running, type Seeded, SHARED_ENTRIES, seed, sqldCpuMs } from "./rig.ts";
 
 export const SMALL = { entries: 1000, agents: 500, records: 10_000 };
 
@@ -61,11 +62,12 @@ export async function againstFloor(folder: string): Promise<void> {
     conditions: ["workerd", "worker"],
   });
   const floor = await onWorkerd(outfile, { LIBSQL_URL });
+  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL });
   const { tokens } = seeded;
   const [token] = tokens;
 
   for (const [host, url] of [
-    ["Worker", (await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL })).url],
+    ["Worker", worker.url],
     ["Node", await onNode(seeded)],
   ] as const) {
     const first = firstReads(url, tokens);
@@ -88,6 +90,22 @@ export async function againstFloor(folder: string): Promise<void> {
       { atLeast: 0.25 },
       spread(loaded.first),
     );
+
+    const profiled = {
+      floor: [floor, () => floor],
+      whoami: [worker, () => ({ url: `${url}/api/whoami`, token })],
+      "repeated read": [worker, repeated],
+    } as const;
+    for (const [name, [{ cpuMs }, call]] of host === "Worker" ? Object.entries(profiled) : []) {
+      const [inWorker, inSqld, count] = [cpuMs(), sqldCpuMs(), 2000];
+      await round(busy(count, call));
+      report(
+        `CPU in workerd, ms: ${name}`,
+        (cpuMs() - inWorker) / count,
+        undefined,
+        `${((sqldCpuMs() - inSqld) / count).toFixed(2)} in sqld`,
+      );
+    }
 
     let next = tokens.length;
     const single = await alternate({
@@ -129,10 +147,14 @@ export async function commandLine(folder: string): Promise<void> {
       if (spawnSync(program, args, { env }).status !== 0) throw new Error(`${program} failed`);
     },
   });
-  const { node, run } = await alternate({
+  const least = `require("http").get(process.env.COVAULT_URL.replace("localhost", "127.0.0.1") + "/api/status", { agent: false }, (reply) =>
+    reply.resume().on("end", () => require("child_process").spawn("true")))`;
+  const { node, bare, run } = await alternate({
+    bare: starting("node", "-e", least),
     node: starting("node", "-e", "0"),
     run: starting(resolve(CLI_BUNDLE), "run", "--", "true"),
   });
+  report("One request and one spawn, to `node -e 0`", ratio(bare, node, latency), undefined, spread(bare));
   report(
     "`covault run -- true` with 20 references, to `node -e 0`",
     ratio(run, node, latency),

@@ -129,6 +129,17 @@ export interface Worker {
   peakMb(): number;
 }
 
+function cpuMsOf(pid: string | undefined): number {
+  return readFileSync(`/proc/${pid}/stat`, "utf8")
+    .split(" ")
+    .slice(13, 15)
+    .reduce((sum, ticks) => sum + Number(ticks) * 10, 0);
+}
+
+export function sqldCpuMs(): number {
+  return cpuMsOf(children().find((pid) => pid && readFileSync(`/proc/${pid}/comm`, "utf8").startsWith("sqld")));
+}
+
 function children(): string[] {
   return readdirSync("/proc/self/task").flatMap((task) =>
     readFileSync(`/proc/self/task/${task}/children`, "utf8").split(" "),
@@ -151,11 +162,7 @@ export async function onWorkerd(bundle: string, bindings: Record<string, string>
   const read = (file: string): string => readFileSync(`/proc/${pid}/${file}`, "utf8");
   return {
     url: `http://localhost:${port}`,
-    cpuMs: () =>
-      read("stat")
-        .split(" ")
-        .slice(13, 15)
-        .reduce((sum, ticks) => sum + Number(ticks) * 10, 0),
+    cpuMs: () => cpuMsOf(pid),
     peakMb: () => Number(/VmHWM:\s+(\d+)/.exec(read("status"))?.[1]) / 1024,
   };
 }

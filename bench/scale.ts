@@ -9,18 +9,23 @@ import { onSqld, onWorkerd, running, seed } from "./rig.ts";
 
 const LARGE = { entries: 100_000, agents: 5000, records: 1_000_000 };
 
+/** By a token that reaches 20 entries; where there is a limit, by the owner. */
 const READS = {
   get: "entries/1",
   "a scoped list of 20": "entries",
   "search, rare word": "search?q=payments",
   "search, a word in nearly every entry": "search?q=service",
+  "the first 20 of those, with all access": "search?q=service&limit=20",
 };
 
 export async function largeVault(folder: string): Promise<void> {
   const start = async (name: string, size: typeof LARGE): Promise<(path: string) => Call> => {
     const seeded = await seed(join(folder, name), size);
     const { url } = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: await onSqld(seeded) });
-    return (path) => ({ url: `${url}/api/${path}`, token: seeded.tokens[0] });
+    return (path) => ({
+      url: `${url}/api/${path}`,
+      token: path.includes("limit=") ? seeded.api.owner.token : seeded.tokens[0],
+    });
   };
   const [inSmall, inLarge] = [await start("small", SMALL), await start("large", LARGE)];
   for (const [name, path] of Object.entries(READS)) {

@@ -32,7 +32,7 @@ export function parseRange(text: string): Range | undefined {
   return address === undefined || bits > 128 ? undefined : { address, spare: BigInt(128 - bits) };
 }
 
-export function isIpv4(address: bigint): boolean {
+function isIpv4(address: bigint): boolean {
   return address >> 32n === IPV4_BASE >> 32n;
 }
 

@@ -5,7 +5,7 @@ import { spellingsOf } from "./spellings.ts";
 export const MASK = "[masked]";
 
 /** Shorter values, such as `1` or `true`, are all over ordinary output. */
-export const MIN_MASKED_CHARS = 6;
+const MIN_MASKED_CHARS = 6;
 
 /** So little of a secret that showing it costs less than holding back the end of a prompt. */
 const HARMLESS_PREFIX_BYTES = 3;

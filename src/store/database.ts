@@ -52,8 +52,8 @@ export class Database {
   }
 
   /** Waits, out of the time that this request may spend on the database. */
-  async pause(ms: number): Promise<void> {
-    if (this.#patienceMs <= ms) throw unavailable("The database is too busy. Try again shortly.");
+  async pause(ms: number, reserveMs = 0): Promise<void> {
+    if (this.#patienceMs <= ms + reserveMs) throw unavailable("The database is too busy. Try again shortly.");
     const started = performance.now();
     await new Promise((resolve) => setTimeout(resolve, ms));
     this.#patienceMs -= Math.max(ms, performance.now() - started);
@@ -113,6 +113,8 @@ function translate(error: unknown, mode: "read" | "write"): Error {
     if (/^(SQL_|ARGS_|RESPONSE_|SQLITE_(ERROR|CONSTRAINT|MISMATCH|RANGE|TOOBIG))/.test(error.code)) {
       return new VaultError("internal_error", `The database refused a statement (${error.code}).`);
     }
+    if (/^SQLITE_FULL/.test(error.code) || /database or disk is full/.test(error.message))
+      return unavailable("The database is full. Give it more room.");
     if (/HTTP status 40[13]/.test(error.message)) {
       return unavailable("The database refused the vault's credentials. Check LIBSQL_AUTH_TOKEN.");
     }

@@ -105,7 +105,7 @@ export async function recordRefusal(vault: Vault, refusal: Refusal): Promise<voi
   const key = JSON.stringify([ip, refusal]);
   if (logged.has(key) || logged.size >= LIMITS.refusalsLoggedPerMinute) return;
   vault.refusals.byAgent.set(refusal.agentId, logged.add(key));
-  await vault.db.write([refusalQuery(vault, refusal)]).catch(() => undefined);
+  await vault.db.write([refusalQuery(vault, refusal)]).catch(() => logged.delete(key));
 }
 
 export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promise<Page<AuditRecord>> {

@@ -166,21 +166,16 @@ export function commitUntapped<const Queries extends readonly Query[], Result>(
   );
 }
 
-function append<Queries extends readonly Query[], Result>(
-  ...args: Parameters<typeof tryUntilFirst<Queries, Result>>
-): Promise<Result> {
-  const [{ changing, db }] = args;
-  return inTurn(changing, db, () => tryUntilFirst(...args));
-}
-
-async function tryUntilFirst<Queries extends readonly Query[], Result>(
+async function append<Queries extends readonly Query[], Result>(
   vault: Vault,
   authority: Authority,
   read: () => Promise<Read<Queries>>,
   decide: Decide<Queries, Result>,
 ): Promise<Result> {
   let collidedAt: number | undefined;
-  for (let attempt = 0; ; attempt++) {
+
+  /** Gives undefined if the change has to be decided again. */
+  async function attempt(hasTurn: boolean): Promise<{ result: Result } | undefined> {
     const [[row], webhooks, ...rows] = await read();
     const state = await confirmState(vault.keys, row);
     // A real rival moves the head. If it has not moved, the log holds a record that the state does not know.
@@ -191,16 +186,29 @@ async function tryUntilFirst<Queries extends readonly Query[], Result>(
     await enqueueEvents(draft, vault.config.origin, webhooks);
     const batch = await draft.toBatch(authority);
     await admitGrowth(vault, draft);
+    if (batch.length === 0) return { result };
+    if (!hasTurn && vault.changing.length > 0) return undefined;
     try {
-      if (batch.length > 0) await vault.db.write(batch);
-      if (draft.dueAt !== undefined) vault.dueAt = Math.min(draft.dueAt, vault.dueAt ?? Infinity);
-      return result;
+      await vault.db.write(batch);
     } catch (error) {
       if (!(error instanceof Collision)) throw error;
       collidedAt = state.head;
-      await vault.db.backOff(attempt);
+      return undefined;
     }
+    if (draft.dueAt !== undefined) vault.dueAt = Math.min(draft.dueAt, vault.dueAt ?? Infinity);
+    return { result };
   }
+
+  // Only a change that has passed every check joins the line, so no refused caller can hold up another.
+  const first = await attempt(false);
+  if (first) return first.result;
+  return inTurn(vault.changing, vault.db, async () => {
+    for (let tries = 0; ; tries++) {
+      const done = await attempt(true);
+      if (done) return done.result;
+      await vault.db.backOff(tries);
+    }
+  });
 }
 
 /** The count is as good as the head that was read before it: a rival that raises one moves the other. */

@@ -93,7 +93,7 @@ export function readRemoteDatabase(settings: Settings): RemoteDatabase {
   };
 }
 
-export function readFlag(settings: Settings, name: string): boolean {
+function readFlag(settings: Settings, name: string): boolean {
   const value = setting(settings, name) ?? "0";
   if (value !== "0" && value !== "1") throw badSetting(name, "must be 1, or 0 or unset.");
   return value === "1";

@@ -28,7 +28,7 @@ function looksPrivate({ hostname }: URL): boolean {
 }
 
 /** What is wrong with calling this URL, as far as can be told without resolving it. */
-export function egressProblem({ allowPrivate }: VaultConfig, url: URL): string | undefined {
+function egressProblem({ allowPrivate }: VaultConfig, url: URL): string | undefined {
   if (url.username || url.password) return "must hold no user name or password";
   if (!looksPrivate(url)) return url.protocol === "https:" ? undefined : "must use https";
   if (!allowPrivate)

@@ -175,6 +175,18 @@ test("an archive that starts with one byte, and a body that is cut short, are a 
   expect((await raw("/broker/1/ok")).status).toBe(502);
 });
 
+test("a secret in a link is scrubbed, however parsing would spell it", async () => {
+  const entry = {
+    name: "Quoted",
+    scopes: agent.scope,
+    fields: { key: "ab'cd/ef+g" },
+    broker: { base_url: upstream.url, field: "key" },
+  };
+  ok(await vault.signed("POST", "/api/entries", entry));
+  answer = (_, response) => response.writeHead(201, { Location: "/next?key=ab'cd/ef+g" }).end();
+  expect((await raw("/broker/Quoted/")).headers.location).toMatch(/next\?key=\[masked]$/);
+});
+
 test("a link leads back to the broker, or nowhere", async () => {
   answer = (_, response) =>
     response
@@ -194,19 +206,22 @@ test("a redirect is not followed, and a dead upstream is a 502", async () => {
   );
 });
 
-test("a 100 MB answer is read from the upstream no faster than the agent takes it", async () => {
+test("a 200 MB answer is read from the upstream no faster than the agent takes it", async () => {
+  const TOTAL_MB = 200;
   const chunk = Buffer.alloc(2 ** 20, "0123456789 ");
   let sent = 0;
   answer = async (_, response) => {
-    while (sent++ < 100) if (!response.write(chunk)) await new Promise((resolve) => response.once("drain", resolve));
+    while (sent++ < TOTAL_MB)
+      if (!response.write(chunk)) await new Promise((resolve) => response.once("drain", resolve));
     response.end();
   };
   const { body } = await fetch(`${vault.url}/broker/1/ok`, { headers: { "X-API-Key": agent.token } });
-  await new Promise((resolve) => setTimeout(resolve, 1000));
-  expect(sent).toBeLessThan(50);
+  // It stalls once the sockets on the way are full, which is at some tens of MB.
+  for (let before = -1; sent !== before; await new Promise((resolve) => setTimeout(resolve, 500))) before = sent;
+  expect(sent).toBeLessThan(TOTAL_MB);
   let received = 0;
   for await (const part of body) received += part.length;
-  expect(received).toBe(100 * chunk.length);
+  expect(received).toBe(TOTAL_MB * chunk.length);
 });
 
 test("the MCP tool makes one call, and cannot leave the broker", async () => {

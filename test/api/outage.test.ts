@@ -45,3 +45,9 @@ test("a change whose reply is lost is made once", async () => {
   expect((await vault.signed("POST", "/api/entries", { name: "Once", fields: {} })).status).toBe(503);
   expect(ok(await vault.get("/api/entries?name=Once"))).toHaveLength(1);
 });
+
+test("a server that has no connection to give is asked again, and the change is made once", async () => {
+  vault.db.proxy.mode = "busy";
+  await vault.addEntry("Patient");
+  expect(ok(await vault.get("/api/entries?name=Patient"))).toHaveLength(1);
+});

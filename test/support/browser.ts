@@ -12,7 +12,7 @@ const FLAGS = ["gpu", "quic", "background-networking", "component-update", "sync
 const onPath = NAMES.flatMap((name) => (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, name)));
 const executablePath = process.env.CHROMIUM_PATH || onPath.find(existsSync);
 
-export const launchBrowser = () => chromium.launch({ executablePath, args: FLAGS });
+const launchBrowser = () => chromium.launch({ executablePath, args: FLAGS });
 
 let browser;
 let consoleFiles;

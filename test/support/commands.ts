@@ -6,7 +6,7 @@ import { onTestFinished } from "vitest";
 import { temporaryFolder } from "./hosts.ts";
 
 /** The environment of a shell in which no vault has been set up. */
-export const cleanEnv = () =>
+const cleanEnv = () =>
   Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(COVAULT_|LIBSQL_|npm_)/.test(name)));
 
 export function scratchFolder() {

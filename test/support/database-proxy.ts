@@ -6,13 +6,14 @@ export async function startProxy(target) {
   const proxy = {
     trips: 0,
     largestReply: 0,
-    /** "up", "down", "silent", "read-only", or "lose-reply" (of a change, after it has committed). */
+    /** "up", "down", "silent", "read-only", "busy" (every other request), or "lose-reply" (of a change, after it has committed). */
     mode: "up",
   };
   const server = createServer(async (incoming, outgoing) => {
     proxy.trips++;
     const body = Buffer.concat(await incoming.toArray());
     if (proxy.mode === "silent") return;
+    if (proxy.mode === "busy" && proxy.trips % 2 === 0) return outgoing.writeHead(429).end("too many requests");
     if (proxy.mode === "down" || (proxy.mode === "read-only" && body.includes("BEGIN IMMEDIATE"))) {
       return incoming.socket.destroy();
     }

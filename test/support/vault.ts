@@ -5,7 +5,7 @@ import { newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "./
 
 export * from "./api.ts";
 
-export class TestVault extends Api {
+class TestVault extends Api {
   clock = { now: START_TIME };
 
   /** `prepare` may fill the database before the vault first sees it. */

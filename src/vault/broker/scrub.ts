@@ -75,15 +75,16 @@ function safeHeaders({ headers, status }: Response, patterns: Patterns, secret: 
   for (const [name, value] of headers) {
     if (HOP_BY_HOP.test(name) || DROPPED.test(name) || name.includes(secret.toLowerCase())) continue;
     // The agent's client takes its token wherever it is led, so it is led only back to the broker, and by no redirect.
+    // Masked before it is parsed too, since parsing can spell the secret in a new way.
     if (name === "link") {
       const links = value.split(/,\s*(?=<)/).flatMap((link) => {
         const [, url = "", parameters] = /^<([^>]*)>(.*)$/.exec(link) ?? [];
-        const here = relink(url);
+        const here = relink(mask(url));
         return here ? `<${here}>${parameters}` : [];
       });
       if (links.length > 0) safe.append(name, mask(links.join(", ")));
     } else if (name === "location") {
-      const here = status >= 300 && status < 400 ? undefined : relink(value);
+      const here = status >= 300 && status < 400 ? undefined : relink(mask(value));
       safe.append(here ? name : "X-Covault-Location", mask(here ?? value));
     } else safe.append(name, mask(value));
   }

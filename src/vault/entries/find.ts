@@ -37,7 +37,7 @@ export interface Reading {
   scopeNames: string | null | undefined;
 }
 
-export function readParams(gate: Gate, part: Part, moment: Moment): ReadParams {
+function readParams(gate: Gate, part: Part, moment: Moment): ReadParams {
   return { ...gate.bearer, ...moment, full: Number(part === "content") };
 }
 
