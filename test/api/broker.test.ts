@@ -215,7 +215,10 @@ test("a 200 MB answer is read from the upstream no faster than the agent takes i
       if (!response.write(chunk)) await new Promise((resolve) => response.once("drain", resolve));
     response.end();
   };
-  const { body } = await fetch(`${vault.url}/broker/1/ok`, { headers: { "X-API-Key": agent.token } });
+  // Uncompressed, or the edge would squeeze all of it into the sockets on the way.
+  const { body } = await fetch(`${vault.url}/broker/1/ok`, {
+    headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" },
+  });
   // It stalls once the sockets on the way are full, which is at some tens of MB.
   for (let before = -1; sent !== before; await new Promise((resolve) => setTimeout(resolve, 500))) before = sent;
   expect(sent).toBeLessThan(TOTAL_MB);
