@@ -1,7 +1,8 @@
 import { Agent, request } from "node:http";
 
 const ROUNDS = 5;
-const agent = new Agent({ keepAlive: true });
+/** It drops an idle socket before a server would, which could be just as it is reused. */
+const agent = new Agent({ keepAlive: true, timeout: 2000 });
 
 export interface Call {
   url: string;
