@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { randomUUID } from "node:crypto";
+import { randomInt, randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { createServer } from "node:http";
@@ -18,12 +18,22 @@ export interface Sqld {
   stop(): Promise<void>;
 }
 
+/** Below the range from which systems number outgoing connections, one of which could take the port before it is used. */
+const [LOWEST_PORT, PORTS] = [15_000, 17_000];
+const PORT_TRIES = 20;
+
 /** Fails with advice if the port is taken. Gives a free one for 0. */
 export async function freePort(port = 0, host = "127.0.0.1"): Promise<number> {
-  const server = createServer();
-  const found = await listen(server, { port, host });
-  await once(server.close(), "close");
-  return found;
+  for (let tries = 1; ; tries++) {
+    const server = createServer();
+    try {
+      const found = await listen(server, { port: port || LOWEST_PORT + randomInt(PORTS), host });
+      await once(server.close(), "close");
+      return found;
+    } catch (error) {
+      if (port !== 0 || tries === PORT_TRIES) throw error;
+    }
+  }
 }
 
 /** Starts the real libSQL server on loopback. */
