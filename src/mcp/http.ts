@@ -6,7 +6,7 @@ import { mcpServer } from "./server.ts";
 export interface McpCaller {
   origin: string;
   token: string | undefined;
-  /** The vault's own API, in process. Tools go through it, so they meet the same gate and audit as any call. */
+  /** The vault's own API, in process. Tools go through it, so they meet the same gate and audit as other calls. */
   self(request: Request): Promise<Response>;
 }
 
