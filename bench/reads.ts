@@ -1,10 +1,12 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
+import { rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import { CLI_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
 import { freePort } from "../scripts/sqld.ts";
+import { stockFolder } from "../src/cli/run/pipes.ts";
 import { listen } from "../src/node/server.ts";
 import {
   alternate,
@@ -147,18 +149,23 @@ export async function commandLine(folder: string): Promise<void> {
       if (spawnSync(program, args, { env }).status !== 0) throw new Error(`${program} failed`);
     },
   });
-  const least = `require("http").get(process.env.COVAULT_URL.replace("localhost", "127.0.0.1") + "/api/status", { agent: false }, (reply) =>
-    reply.resume().on("end", () => require("child_process").spawn("true")))`;
-  const { node, bare, run } = await alternate({
-    bare: starting("node", "-e", least),
+  const wrapped = starting(resolve(CLI_BUNDLE), "run", "--", "true");
+  const { node, run, unstocked } = await alternate({
     node: starting("node", "-e", "0"),
-    run: starting(resolve(CLI_BUNDLE), "run", "--", "true"),
+    run: wrapped,
+    unstocked: {
+      ...wrapped,
+      run() {
+        rmSync(stockFolder(), { recursive: true, force: true });
+        wrapped.run();
+      },
+    },
   });
-  report("One request and one spawn, to `node -e 0`", ratio(bare, node, latency), undefined, spread(bare));
   report(
     "`covault run -- true` with 20 references, to `node -e 0`",
     ratio(run, node, latency),
     { atMost: 1.6 },
     spread(run),
   );
+  report("The same, when it must first make pipes", ratio(unstocked, node, latency), undefined, spread(unstocked));
 }

@@ -44,6 +44,8 @@ export async function bundleAll(): Promise<void> {
       format: "cjs",
       minify: true,
       platform: "node",
+      // V8 loads Unicode tables to check a literal with \p{…}, even one that never runs. This makes them `new RegExp`.
+      supported: { "regexp-unicode-property-escapes": false },
       // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
       banner: { js: "#!/usr/bin/env -S node --" },
       plugins: [restOfCli],

@@ -18,7 +18,8 @@ function isInstalled() {
 
 export function installMissing() {
   const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
-  if (major < 20 || (major === 20 && minor < 19)) throw new Error("Covault needs Node 20.19 or later.");
+  if (major === 20 ? minor < 19 : !process.getBuiltinModule)
+    throw new Error("Covault needs Node 20.19, or 22.3 or later.");
   const { _PACOTE_NO_PREPARE_: fromGit, npm_config_global, npm_config_install_links } = process.env;
   // npm has by now linked the global package to its temporary clone, which it is about to delete.
   if (fromGit && npm_config_global === "true" && npm_config_install_links !== "true") {

@@ -4,5 +4,8 @@ import { execute } from "./command.ts";
 import { run } from "./run/run.ts";
 
 const words = process.argv.slice(2);
-if (words[0] === "run") execute("run", run, words.slice(1));
-else import("./main.ts").then(({ main }) => main(words));
+if (words[0] === "run") {
+  // With everything written, there is no need to wait while Node frees its heap.
+  process.once("beforeExit", () => process.exit());
+  execute("run", run, words.slice(1));
+} else import("./main.ts").then(({ main }) => main(words));

@@ -93,27 +93,30 @@ test("inject fills a template into a private file, or writes nothing", async () 
   ]);
 });
 
-describe("against a server that misbehaves,", () => {
+describe.each([
+  [["list"], []],
+  [["run", "--", "true"], { values: { "cvt://a/b": "c" } }],
+])("%j, against a server that misbehaves,", (args, success) => {
   const error = (code) => ({ ok: false, error: code, message: "No." });
-  async function listFrom(answer, env) {
+  async function askOf(answer, env) {
     const server = await mockServer(answer);
-    const { status } = await cliFor(server, agent)(["list"], { env });
+    const { status } = await cliFor(server, agent)(args, { env: { S: "cvt://a/b", ...env } });
     return [status, server.seen.length];
   }
 
-  test("it retries 429 and 5xx", async () => {
+  test("retries 429 and 5xx", async () => {
     const replies = [
       [429, error("rate_limited")],
       [503, error("service_unavailable")],
-      [200, []],
+      [200, success],
     ];
-    expect(await listFrom((_, response, n) => sendJson(response, ...replies[n - 1]))).toEqual([0, 3]);
+    expect(await askOf((_, response, n) => sendJson(response, ...replies[n - 1]))).toEqual([0, 3]);
   });
 
-  test("it retries no other 4xx, follows no redirect, and times out", async () => {
-    expect(await listFrom((_, response) => sendJson(response, 403, error("forbidden")))).toEqual([4, 1]);
-    expect(await listFrom((_, response) => sendJson(response, 307, {}, { Location: "/elsewhere" }))).toEqual([7, 1]);
-    expect(await listFrom(() => {}, { COVAULT_TIMEOUT: "1" })).toEqual([7, 1]);
+  test("retries no other 4xx, follows no redirect, and times out", async () => {
+    expect(await askOf((_, response) => sendJson(response, 403, error("forbidden")))).toEqual([4, 1]);
+    expect(await askOf((_, response) => sendJson(response, 307, {}, { Location: "/elsewhere" }))).toEqual([7, 1]);
+    expect(await askOf(() => {}, { COVAULT_TIMEOUT: "1" })).toEqual([7, 1]);
   });
 });
 

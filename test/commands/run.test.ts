@@ -130,3 +130,11 @@ test("late output is kept, and streams that end in one place stay in order", asy
   const merged = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo 1; echo 2 >&2; echo 3; echo 4 >&2' 2>&1`]);
   expect((await merged.done).stdout).toBe("1\n2\n3\n4\n");
 });
+
+test("runs at the same time each get their own output", async () => {
+  const runs = Array.from(
+    { length: 12 },
+    (_, i) => shell(`echo ${i} "$S" > /dev/stdout; echo ${i} > /dev/stderr`).done,
+  );
+  expect(await Promise.all(runs)).toMatchObject(runs.map((_, i) => ({ stdout: `${i} [masked]\n`, stderr: `${i}\n` })));
+});

@@ -1,8 +1,8 @@
 import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
-import { runChild } from "./child.ts";
 import { childEnvironment } from "./environment.ts";
-import { openPipes } from "./pipes.ts";
+import { quickTransport } from "./loopback.ts";
+import { outputPipes } from "./pipes.ts";
 
 export const run = command({
   summary: "Run a command with secrets in its environment, and mask them in its output",
@@ -20,11 +20,13 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
   },
   async run(options, program, ...args) {
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
-    const resolving = childEnvironment(sources, () => connect(options));
-    // The pipes are made while the vault answers.
-    const [{ env, secrets }, pipes] = await Promise.all([
+    const resolving = childEnvironment(sources, () => connect(options, quickTransport));
+    // After a turn the request has left, and the rest is made ready while the vault answers.
+    const loading = new Promise(setImmediate).then(() => import("./child.ts"));
+    const [{ env, secrets }, { runChild }, pipes] = await Promise.all([
       resolving,
-      options["no-mask"] ? undefined : new Promise(setImmediate).then(openPipes),
+      loading,
+      options["no-mask"] ? undefined : loading.then(outputPipes),
     ]);
     return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
   },
