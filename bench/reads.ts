@@ -136,36 +136,38 @@ export async function againstFloor(folder: string): Promise<void> {
 export async function commandLine(folder: string): Promise<void> {
   const seeded = await seed(folder, SMALL);
   const references = Object.fromEntries(refsTo(20).refs.map((reference, i) => [`SECRET_${i}`, reference]));
-  const env = {
-    PATH: process.env.PATH,
-    COVAULT_URL: await onNode(seeded),
-    COVAULT_TOKEN: seeded.tokens[0],
-    ...references,
-  };
-  const starting = (program: string, ...args: string[]): Work => ({
+  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: await onSqld(seeded) });
+  const nodeUrl = await onNode(seeded);
+  const starting = (COVAULT_URL: string, program: string, ...args: string[]): Work => ({
     connections: 1,
     count: 20,
     run() {
-      if (spawnSync(program, args, { env }).status !== 0) throw new Error(`${program} failed`);
+      const env = { PATH: process.env.PATH, COVAULT_URL, COVAULT_TOKEN: seeded.tokens[0], ...references };
+      const { status, stderr } = spawnSync(program, args, { env });
+      if (status !== 0) throw new Error(`${program} failed: ${stderr}`);
     },
   });
-  const wrapped = starting(resolve(CLI_BUNDLE), "run", "--", "true");
-  const { node, run, unstocked } = await alternate({
-    node: starting("node", "-e", "0"),
-    run: wrapped,
+  const wrapping = (url: string): Work => starting(url, resolve(CLI_BUNDLE), "run", "--", "true");
+  const { idle, unstocked, ...hosts } = await alternate({
+    idle: starting(nodeUrl, "node", "-e", "0"),
+    Node: wrapping(nodeUrl),
+    Worker: wrapping(worker.proxiedUrl),
     unstocked: {
-      ...wrapped,
+      ...wrapping(nodeUrl),
       run() {
         rmSync(stockFolder(), { recursive: true, force: true });
-        wrapped.run();
+        wrapping(nodeUrl).run();
       },
     },
   });
+  for (const [host, rounds] of Object.entries(hosts)) {
+    const what = `${host}: \`covault run -- true\` with 20 references, to \`node -e 0\``;
+    report(what, ratio(rounds, idle, latency), { atMost: 1.6 }, spread(rounds));
+  }
   report(
-    "`covault run -- true` with 20 references, to `node -e 0`",
-    ratio(run, node, latency),
-    { atMost: 1.6 },
-    spread(run),
+    "Node: the same, when it must first make pipes",
+    ratio(unstocked, idle, latency),
+    undefined,
+    spread(unstocked),
   );
-  report("The same, when it must first make pipes", ratio(unstocked, node, latency), undefined, spread(unstocked));
 }

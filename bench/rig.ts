@@ -124,6 +124,8 @@ export async function onSqld({ folder }: Seeded): Promise<string> {
 
 export interface Worker {
   url: string;
+  /** Through Miniflare, for a caller that does not itself send the address that the guards need. */
+  proxiedUrl: string;
   /** From /proc, so on Linux only. */
   cpuMs(): number;
   peakMb(): number;
@@ -156,12 +158,13 @@ export async function onWorkerd(bundle: string, bindings: Record<string, string>
     bindings: { COVAULT_ORIGIN: `http://localhost:${port}`, ...bindings },
     unsafeDirectSockets: [{ host: "127.0.0.1", port }],
   });
-  await worker.ready;
+  const { origin: proxiedUrl } = await worker.ready;
   running.push(() => worker.dispose());
   const pid = children().find((child) => !before.includes(child));
   const read = (file: string): string => readFileSync(`/proc/${pid}/${file}`, "utf8");
   return {
     url: `http://localhost:${port}`,
+    proxiedUrl,
     cpuMs: () => cpuMsOf(pid),
     peakMb: () => Number(/VmHWM:\s+(\d+)/.exec(read("status"))?.[1]) / 1024,
   };
