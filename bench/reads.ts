@@ -1,12 +1,10 @@
-import { spawn, spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { rmSync } from "node:fs";
 import { createServer } from "node:http";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { build } from "esbuild";
 import { CLI_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
 import { freePort } from "../scripts/sqld.ts";
-import { stockFolder } from "../src/cli/run/pipes.ts";
 import { listen } from "../src/node/server.ts";
 import {
   alternate,
@@ -40,7 +38,7 @@ function firstReads(url: string, tokens: readonly string[]): () => Call {
   });
 }
 
-async function onNode({ folder, env }: Seeded): Promise<string> {
+export async function onNode({ folder, env }: Seeded): Promise<string> {
   const port = await freePort();
   const host = spawn(process.execPath, [CLI_BUNDLE, "serve", "--port", String(port), "--data", folder], { env });
   running.push(() => host.kill() && once(host, "exit"));
@@ -131,43 +129,4 @@ export async function againstFloor(folder: string): Promise<void> {
       spread(single.brokered),
     );
   }
-}
-
-export async function commandLine(folder: string): Promise<void> {
-  const seeded = await seed(folder, SMALL);
-  const references = Object.fromEntries(refsTo(20).refs.map((reference, i) => [`SECRET_${i}`, reference]));
-  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: await onSqld(seeded) });
-  const nodeUrl = await onNode(seeded);
-  const starting = (COVAULT_URL: string, program: string, ...args: string[]): Work => ({
-    connections: 1,
-    count: 20,
-    run() {
-      const env = { PATH: process.env.PATH, COVAULT_URL, COVAULT_TOKEN: seeded.tokens[0], ...references };
-      const { status, stderr } = spawnSync(program, args, { env });
-      if (status !== 0) throw new Error(`${program} failed: ${stderr}`);
-    },
-  });
-  const wrapping = (url: string): Work => starting(url, resolve(CLI_BUNDLE), "run", "--", "true");
-  const { idle, unstocked, ...hosts } = await alternate({
-    idle: starting(nodeUrl, "node", "-e", "0"),
-    Node: wrapping(nodeUrl),
-    Worker: wrapping(worker.proxiedUrl),
-    unstocked: {
-      ...wrapping(nodeUrl),
-      run() {
-        rmSync(stockFolder(), { recursive: true, force: true });
-        wrapping(nodeUrl).run();
-      },
-    },
-  });
-  for (const [host, rounds] of Object.entries(hosts)) {
-    const what = `${host}: \`covault run -- true\` with 20 references, to \`node -e 0\``;
-    report(what, ratio(rounds, idle, latency), { atMost: 1.6 }, spread(rounds));
-  }
-  report(
-    "Node: the same, when it must first make pipes",
-    ratio(unstocked, idle, latency),
-    undefined,
-    spread(unstocked),
-  );
 }

@@ -1,6 +1,9 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { Script } from "node:vm";
 import { type BuildOptions, build, type Plugin } from "esbuild";
+import { cachePath } from "../src/cli/code-cache.ts";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
@@ -38,19 +41,37 @@ export async function bundleAll(): Promise<void> {
       packages: "external",
       plugins,
     }),
-    emit({
-      entryPoints: ["src/cli/bin.ts"],
-      outfile: CLI_BUNDLE,
-      format: "cjs",
-      minify: true,
-      platform: "node",
-      // V8 loads Unicode tables to check a literal with \p{…}, even one that never runs. This makes them `new RegExp`.
-      supported: { "regexp-unicode-property-escapes": false },
-      // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
-      banner: { js: "#!/usr/bin/env -S node --" },
-      plugins: [restOfCli],
-    }),
+    bundleExecutable(),
   ]);
+}
+
+async function bundleExecutable(): Promise<void> {
+  const options: BuildOptions = { format: "cjs", minify: true, platform: "node" };
+  const [script = ""] = await emit({
+    ...options,
+    entryPoints: ["src/cli/run/start.ts"],
+    outdir: "dist/chunks",
+    entryNames: "run-[hash]",
+    banner: { js: "(function (require) {" },
+    footer: { js: "})" },
+    // V8 loads Unicode tables to check a literal with \p{…}, even one that never runs. This makes them `new RegExp`.
+    supported: { "regexp-unicode-property-escapes": false },
+  });
+  // V8 would otherwise leave each function to be compiled at its first call.
+  setFlagsFromString("--no-lazy");
+  const compiled = new Script(readFileSync(script, "utf8"));
+  setFlagsFromString("--lazy");
+  swapIn(cachePath(script), compiled.createCachedData());
+
+  await emit({
+    ...options,
+    entryPoints: ["src/cli/bin.ts"],
+    outfile: CLI_BUNDLE,
+    define: { RUN_SCRIPT: JSON.stringify(`chunks/${basename(script)}`) },
+    // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
+    banner: { js: "#!/usr/bin/env -S node --" },
+    plugins: [restOfCli],
+  });
 }
 
 export async function bundleConsole(): Promise<ConsoleFiles> {
@@ -101,12 +122,16 @@ function consoleModule(files: ConsoleFiles): Plugin {
   };
 }
 
-/** Each file is swapped in whole, so a vault that is starting from dist/ never reads half of one. */
-async function emit(options: BuildOptions): Promise<void> {
+/** Gives the paths that it wrote. */
+async function emit(options: BuildOptions): Promise<string[]> {
   const { outputFiles } = await build({ ...COMMON, ...options, write: false });
-  for (const { path, contents } of outputFiles) {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith(".cjs") ? 0o755 : 0o644 });
-    renameSync(`${path}.${process.pid}`, path);
-  }
+  for (const { path, contents } of outputFiles) swapIn(path, contents);
+  return outputFiles.map(({ path }) => path);
+}
+
+/** Whole, so a vault that is starting from dist/ never reads half of a file. */
+function swapIn(path: string, contents: Uint8Array): void {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith(".cjs") ? 0o755 : 0o644 });
+  renameSync(`${path}.${process.pid}`, path);
 }

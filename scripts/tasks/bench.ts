@@ -1,8 +1,9 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
+import { commandLine } from "../../bench/command-line.ts";
 import { platformLimits } from "../../bench/limits.ts";
-import { againstFloor, commandLine } from "../../bench/reads.ts";
+import { againstFloor } from "../../bench/reads.ts";
 import { running } from "../../bench/rig.ts";
 import { largeVault, manyVaults } from "../../bench/scale.ts";
 import { bundleAll } from "../bundle.ts";

@@ -1,0 +1,6 @@
+import { execute } from "../command.ts";
+import { run } from "./run.ts";
+
+// With everything written, there is no need to wait while Node frees its heap.
+process.once("beforeExit", () => process.exit());
+execute("run", run, process.argv.slice(3));
