@@ -8,8 +8,9 @@ export function bearerToken(request: Request): string | undefined {
 
 /** Stops at the limit, whatever Content-Length claims. */
 export async function readBody(request: Request, maxBytes: number): Promise<Bytes> {
-  const tooLarge = new VaultError("too_large", `The body is over this route's limit of ${maxBytes / 2 ** 20} MiB.`);
-  if (Number(request.headers.get("Content-Length")) > maxBytes) throw tooLarge;
+  const tooLarge = (): VaultError =>
+    new VaultError("too_large", `The body is over this route's limit of ${maxBytes / 2 ** 20} MiB.`);
+  if (Number(request.headers.get("Content-Length")) > maxBytes) throw tooLarge();
   const reader = request.body?.getReader();
   const parts: Uint8Array[] = [];
   for (let size = 0; reader; ) {
@@ -20,7 +21,7 @@ export async function readBody(request: Request, maxBytes: number): Promise<Byte
     size += value.length;
     if (size > maxBytes) {
       reader.releaseLock();
-      throw tooLarge;
+      throw tooLarge();
     }
     parts.push(value);
   }

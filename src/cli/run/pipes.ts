@@ -62,7 +62,7 @@ function make(folder: string, count: number): boolean {
   const batch = `${process.pid}-${process.hrtime.bigint()}`;
   const paths = Array.from({ length: count }, (_, i) => `${folder}/${batch}-${i}`);
   const { spawnSync } = process.getBuiltinModule("node:child_process");
-  return spawnSync("mkfifo", ["--", ...paths], { stdio: "ignore", env: {} }).status === 0;
+  return spawnSync("mkfifo", ["-m", "600", "--", ...paths], { stdio: "ignore", env: {} }).status === 0;
 }
 
 /** Several runs may open the same pipe. It belongs to the one that unlinks it, since no name is made twice. */
