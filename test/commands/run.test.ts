@@ -138,3 +138,18 @@ test("runs at the same time each get their own output", async () => {
   );
   expect(await Promise.all(runs)).toMatchObject(runs.map((_, i) => ({ stdout: `${i} [masked]\n`, stderr: `${i}\n` })));
 });
+
+test("with --no-mask, a command that outruns its reader waits for it", async () => {
+  const flood = "sleep 0.3; head -c 1000000 /dev/zero >&2";
+  const pipeline = `"${CLI}" run --no-mask -- sh -c '${flood}' 2>&1 | (sleep 1.5; wc -c)`;
+  const { stdout } = await launch("sh", ["-c", pipeline], { env: { ...cliFor(vault, agent).env, ...env } }).done;
+  expect(Number(stdout)).toBe(1_000_000);
+});
+
+test("a command can still wait for input when stdin and stdout are one socket", async () => {
+  const session = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo ready; sleep 0.3; head -n 1' <&1`]);
+  await session.printed(/ready/);
+  await new Promise((resolve) => setTimeout(resolve, 600));
+  session.child.stdout.write("typed\n");
+  expect(await session.done).toMatchObject({ status: 0, stdout: "ready\ntyped\n" });
+});

@@ -1,11 +1,11 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync } from "node:fs";
-import { Socket } from "node:net";
+import type { Socket } from "node:net";
 import { constants } from "node:os";
 import type { Readable, Writable } from "node:stream";
 import { Masker, Patterns } from "../../protocol/mask.ts";
 import { note } from "../output.ts";
-import type { Pipe } from "./pipes.ts";
+import type { Output } from "./pipes.ts";
 import { relaySignals } from "./signals.ts";
 
 /** A stream that has been silent this long has paused. */
@@ -17,7 +17,7 @@ export interface Launch {
   program: string;
   args: string[];
   env: Record<string, string>;
-  masking: { secrets: string[]; pipes: Pipe[] | undefined } | undefined;
+  masking: { secrets: string[]; pipes: Output[] | undefined } | undefined;
 }
 
 /** Gives the exit status that a shell would. */
@@ -36,10 +36,7 @@ export async function runChild({ program, args, env, masking }: Launch): Promise
     if (!masking) return await exited;
 
     for (const { write } of pipes ?? []) closeSync(write);
-    const [out, err] = pipes?.map(({ read }) => new Socket({ fd: read, writable: false })) ?? [
-      started.stdout,
-      started.stderr,
-    ];
+    const [out, err] = pipes?.map(({ reader }) => reader.ref()) ?? [started.stdout, started.stderr];
     let patterns: Patterns | undefined;
     const masker = (): Masker => {
       patterns ??= new Patterns(masking.secrets);

@@ -12,9 +12,16 @@ import {
   rmSync,
   unlinkSync,
 } from "node:fs";
+import { Socket } from "node:net";
 
-export interface Pipe {
+interface Pipe {
   read: number;
+  write: number;
+}
+
+export interface Output {
+  /** Keeps this process alive only after `ref()`, since the child may never start. */
+  reader: Socket;
   write: number;
 }
 
@@ -22,11 +29,20 @@ const BATCH = 64;
 
 export const stockFolder = (): string => `/dev/shm/covault-pipes-${process.geteuid?.()}`;
 
+/**
+ * When Node first opens one of these, as closing any socket makes it do, a pipe turns non-blocking for all who share it.
+ * Starting a child undoes that for what the child inherits. So they are opened first, or its I/O would fail with EAGAIN.
+ */
+export function openOwnStreams(): unknown {
+  return [process.stdout, process.stderr];
+}
+
 /** Pipes for stdout and stderr. Streams that end in one place share one, which keeps their lines in order. */
-export function outputPipes(): Pipe[] | undefined {
+export function outputPipes(): Output[] | undefined {
   if (process.platform !== "linux") return undefined;
   const [out, err] = [fstatSync(1), fstatSync(2)];
-  return openPipes(out.ino === err.ino && out.dev === err.dev ? 1 : 2, stockFolder());
+  const pipes = openPipes(out.ino === err.ino && out.dev === err.dev ? 1 : 2, stockFolder());
+  return pipes?.map(({ read, write }) => ({ reader: new Socket({ fd: read, writable: false }).unref(), write }));
 }
 
 /** From the folder `stock`, or else made to order. Gives undefined where neither can be done. */

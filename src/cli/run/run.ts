@@ -2,7 +2,7 @@ import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
 import { childEnvironment } from "./environment.ts";
 import { quickTransport } from "./loopback.ts";
-import { outputPipes } from "./pipes.ts";
+import { openOwnStreams, outputPipes } from "./pipes.ts";
 
 export const run = command({
   summary: "Run a command with secrets in its environment, and mask them in its output",
@@ -27,6 +27,7 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
       resolving,
       loading,
       options["no-mask"] ? undefined : loading.then(outputPipes),
+      loading.then(openOwnStreams),
     ]);
     return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
   },
