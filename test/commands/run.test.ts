@@ -153,3 +153,8 @@ test("a command can still wait for input when stdin and stdout are one socket", 
   session.child.stdout.write("typed\n");
   expect(await session.done).toMatchObject({ status: 0, stdout: "ready\ntyped\n" });
 });
+
+test("it adds no warning of its own where Node is set to give them all", async () => {
+  const strict = { ...env, NODE_OPTIONS: "--pending-deprecation --throw-deprecation" };
+  expect(await shell('echo "$S"', { env: strict }).done).toMatchObject({ status: 0, stdout: "[masked]\n", stderr: "" });
+});

@@ -1,8 +1,8 @@
 // A vault on this machine answers in less time than node:http takes to load and warm up, so `run` asks it over a bare
 // socket. Only the client's own calls come this way, one to a connection. All that crosses a network goes by node:https.
-import { connect } from "node:net";
 import type { Incoming, Transport } from "../../client/connection.ts";
 import { nodeTransport, transportBy } from "../transport.ts";
+import { dial } from "./dial.ts";
 
 const CRLF = "\r\n";
 
@@ -14,7 +14,8 @@ const overSocket = transportBy(({ url, method, headers, body = "" }, address, re
   const all = { Host: host, ...headers, "Content-Length": Buffer.byteLength(body), Connection: "close" };
   const lines = [`${method} ${pathname}${search} HTTP/1.1`, ...Object.entries(all).map((pair) => pair.join(": "))];
 
-  const socket = connect(Number(port || 80), address ?? (hostname === "[::1]" ? "::1" : hostname));
+  const request = Buffer.from([...lines, "", body].join(CRLF));
+  const socket = dial(address ?? (hostname === "[::1]" ? "::1" : hostname), Number(port || 80), request);
   let received = "";
   const settle = (ended: boolean): void => {
     const reply = readReply(received, ended);
@@ -28,7 +29,6 @@ const overSocket = transportBy(({ url, method, headers, body = "" }, address, re
     settle(false);
   });
   socket.on("end", () => settle(true)).on("error", reject);
-  socket.write([...lines, "", body].join(CRLF));
   return () => socket.destroy();
 });
 

@@ -2,7 +2,6 @@ import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
 import { childEnvironment } from "./environment.ts";
 import { quickTransport } from "./loopback.ts";
-import { openOwnStreams, outputPipes } from "./pipes.ts";
 
 export const run = command({
   summary: "Run a command with secrets in its environment, and mask them in its output",
@@ -22,13 +21,15 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
     const resolving = childEnvironment(sources, () => connect(options, quickTransport));
     // After a turn the request has left, and the rest is made ready while the vault answers.
-    const loading = new Promise(setImmediate).then(() => import("./child.ts"));
-    const [{ env, secrets }, { runChild }, pipes] = await Promise.all([
-      resolving,
-      loading,
-      options["no-mask"] ? undefined : loading.then(outputPipes),
-      loading.then(openOwnStreams),
-    ]);
+    const preparing = new Promise(setImmediate).then(async () => {
+      const [{ runChild }, { openOwnStreams, outputPipes }] = await Promise.all([
+        import("./child.ts"),
+        import("./pipes.ts"),
+      ]);
+      openOwnStreams();
+      return { runChild, pipes: options["no-mask"] ? undefined : outputPipes() };
+    });
+    const [{ env, secrets }, { runChild, pipes }] = await Promise.all([resolving, preparing]);
     return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
   },
 });
