@@ -69,8 +69,7 @@ async function bundleExecutable(): Promise<void> {
     outfile: CLI_BUNDLE,
     define: { RUN_SCRIPT: JSON.stringify(`chunks/${basename(script)}`) },
     // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
-    // V8's pool is otherwise four threads, which a short command only starts and stops.
-    banner: { js: "#!/usr/bin/env -S node --v8-pool-size=1 --" },
+    banner: { js: "#!/usr/bin/env -S node --" },
     plugins: [restOfCli],
   });
 }

@@ -158,3 +158,36 @@ test("it adds no warning of its own where Node is set to give them all", async (
   const strict = { ...env, NODE_OPTIONS: "--pending-deprecation --throw-deprecation" };
   expect(await shell('echo "$S"', { env: strict }).done).toMatchObject({ status: 0, stdout: "[masked]\n", stderr: "" });
 });
+
+test("a job that shares its pipe can still outrun the reader", async () => {
+  const wrapped = `"${CLI}" run -- sh -c 'echo; echo >&2; touch started; sleep 1'`;
+  const neighbour = "until [ -e started ]; do sleep 0.1; done; sleep 0.3; seq 200000";
+  const reader = "until [ -e started ]; do sleep 0.1; done; sleep 1; wc -l";
+  const pipeline = `{ ${wrapped} & ${neighbour}; wait; } 2>&1 | { ${reader}; }`;
+  const covault = cliFor(vault, agent);
+  const { stdout } = await launch("sh", ["-c", pipeline], { cwd: covault.home, env: { ...covault.env, ...env } }).done;
+  expect(Number(stdout)).toBe(200_002);
+});
+
+test("output is whole through a pipe that another process has made non-blocking", async () => {
+  const meddler = `"${process.execPath}" -e 'process.stdout; process.kill(process.pid, "SIGKILL")'`;
+  const pipeline = `{ ${meddler}; "${CLI}" run -- seq 200000; } | { sleep 1.5; wc -l; }`;
+  expect(Number((await launch("sh", ["-c", pipeline]).done).stdout)).toBe(200_000);
+});
+
+test("SIGTERM reaches the command while nobody reads its output", async () => {
+  const run = shell("trap 'echo stopped >&2; exit 9' TERM; seq 1000000 & sleep 0.5; echo full >&2; wait");
+  run.child.stdout.pause();
+  await run.printed(/full/, "stderr");
+  run.child.kill("SIGTERM");
+  await run.printed(/stopped/, "stderr");
+  run.child.stdout.resume();
+  expect((await run.done).status).toBe(9);
+});
+
+test.runIf(existsSync("/dev/full"))("output that cannot be written is a failure", async () => {
+  expect(await launch("sh", ["-c", `"${CLI}" run -- echo lost > /dev/full`]).done).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("could not be written (ENOSPC)"),
+  });
+});

@@ -36,17 +36,18 @@ test("Node's own server reads the request as it was meant", async () => {
   expect(server.seen).toMatchObject([{ method: "POST", url: "/a%20b?c=d", headers, body: BODY }]);
 });
 
-test.each([...Object.entries(FRAMED), ["by closing", Buffer.from(`${HEAD}\r\n${BODY}`)]])(
-  "a reply framed %s is read, though it comes a byte at a time",
-  async (framing, bytes) => {
-    const url = await bareServer(async (socket) => {
-      for (const byte of bytes) await turn(socket.write(Buffer.of(byte)));
-      if (framing === "by closing") socket.end();
-    });
-    const { status, header, body } = await ask(url);
-    expect([status, header("Retry-After"), header("Link"), body]).toEqual([429, "3", undefined, BODY]);
-  },
-);
+test.each([
+  ...Object.entries(FRAMED),
+  ["after hints", Buffer.from(`HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n${FRAMED["by length"]}`)],
+  ["by closing", Buffer.from(`${HEAD}\r\n${BODY}`)],
+])("a reply framed %s is read, though it comes a byte at a time", async (framing, bytes) => {
+  const url = await bareServer(async (socket) => {
+    for (const byte of bytes) await turn(socket.write(Buffer.of(byte)));
+    if (framing === "by closing") socket.end();
+  });
+  const { status, header, body } = await ask(url);
+  expect([status, header("Retry-After"), header("Link"), body]).toEqual([429, "3", undefined, BODY]);
+});
 
 test("a reply that is cut off anywhere, or malformed, is refused", async () => {
   const chunked = `${HEAD}Transfer-Encoding: chunked\r\n\r\n`;
@@ -62,6 +63,13 @@ test("a reply that is cut off anywhere, or malformed, is refused", async () => {
   ];
   const url = await bareServer((socket) => socket.end(replies.pop()));
   while (replies.length > 0) await expect(ask(url)).rejects.toMatchObject({ code: "EPROTO" });
+});
+
+test("a reply is judged at once, though its socket stays open", async () => {
+  const given = async (reply) => ask(await bareServer((socket) => socket.write(reply)));
+  expect(await given(`${FRAMED["by length"]}\r\n`)).toMatchObject({ body: BODY });
+  expect(await given("HTTP/1.1 204 No Content\r\n\r\n")).toMatchObject({ status: 204, body: "" });
+  await expect(given("SSH-2.0-x\r\n")).rejects.toMatchObject({ code: "EPROTO" });
 });
 
 test("a server that stalls is hung up on", async () => {

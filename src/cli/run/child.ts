@@ -42,12 +42,14 @@ export async function runChild({ program, args, env, masking }: Launch): Promise
       patterns ??= new Patterns(masking.secrets);
       return new Masker(patterns);
     };
-    const [status] = await Promise.all([
+    const [status, ...faults] = await Promise.all([
       exited,
       out && copyMasked(out, () => process.stdout, masker, exited),
       err && copyMasked(err, () => process.stderr, masker, exited),
     ]);
-    return status;
+    const fault = faults.find(Boolean);
+    if (fault) note(`The command's output could not be written (${fault}).`);
+    return status || (fault ? 1 : 0);
   } catch (error) {
     stopRelaying();
     // Node's own message may quote the environment.
@@ -57,19 +59,31 @@ export async function runChild({ program, args, env, masking }: Launch): Promise
   }
 }
 
-/** Ends with `source`, or at a long pause after the child has gone: something left in the background may hold it open. */
+/**
+ * Ends with `source`, or at a long pause after the child has gone: something left in the background may hold it open.
+ * Gives the error's code if output was lost, unless its reader had merely had enough.
+ */
 function copyMasked(
   source: Readable,
   target: () => Writable,
   newMasker: () => Masker,
   exited: Promise<unknown>,
-): Promise<void> {
+): Promise<string | undefined> {
   let masker: Masker | undefined;
   let timer: NodeJS.Timeout | undefined;
   let childIsGone = false;
+  let fault: NodeJS.ErrnoException | null | undefined;
+  let written: Promise<void> | undefined;
 
   const send = (bytes: Uint8Array | undefined): void => {
-    if (bytes?.length && !target().write(bytes)) source.pause();
+    if (!bytes?.length) return;
+    written = new Promise((resolve) => {
+      const hasRoom = target().write(bytes, (error) => {
+        fault ??= error;
+        resolve();
+      });
+      if (!hasRoom) source.pause();
+    });
   };
   const awaitPause = (): void => {
     clearTimeout(timer);
@@ -108,10 +122,11 @@ function copyMasked(
   });
   return new Promise((resolve) => {
     source.on("error", () => undefined);
-    source.on("close", () => {
+    source.on("close", async () => {
       clearTimeout(timer);
       send(masker?.end());
-      resolve();
+      await written;
+      resolve(fault?.code === "EPIPE" || fault?.code === "ECONNRESET" ? undefined : fault?.code);
     });
   });
 }

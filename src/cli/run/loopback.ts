@@ -5,6 +5,7 @@ import { nodeTransport, transportBy } from "../transport.ts";
 import { dial } from "./dial.ts";
 
 const CRLF = "\r\n";
+const VERSION = "HTTP/1.";
 
 export const quickTransport: Transport = (outgoing) =>
   outgoing.url.startsWith("http:") ? overSocket(outgoing) : nodeTransport(outgoing);
@@ -19,7 +20,7 @@ const overSocket = transportBy(({ url, method, headers, body = "" }, address, re
   let received = "";
   const settle = (ended: boolean): void => {
     const reply = readReply(received, ended);
-    if (!reply && !ended) return;
+    if (!reply && !ended && VERSION.startsWith(received.slice(0, VERSION.length))) return;
     setImmediate(() => socket.destroy());
     if (reply) resolve(reply);
     else reject(Object.assign(new Error("cut off, or not HTTP"), { code: "EPROTO" }));
@@ -37,18 +38,24 @@ function readReply(bytes: string, ended: boolean): Incoming | undefined {
   const end = bytes.indexOf(CRLF + CRLF);
   const [first = "", ...lines] = bytes.slice(0, end).split(CRLF);
   const status = Number(first.split(" ")[1]);
-  if (end < 0 || !first.startsWith("HTTP/1.") || !(status >= 200)) return undefined;
+  if (end < 0 || !first.startsWith(VERSION) || !(status >= 100)) return undefined;
+  const rest = bytes.slice(end + 2 * CRLF.length);
+  if (status < 200) return readReply(rest, ended);
   const header = (name: string): string | undefined =>
     lines
       .find((line) => line.toLowerCase().startsWith(`${name.toLowerCase()}:`))
       ?.slice(name.length + 1)
       .trim();
 
-  const rest = bytes.slice(end + 2 * CRLF.length);
-  const length = header("Content-Length");
-  const whole = length === undefined ? ended : rest.length === Number(length);
-  const body = header("Transfer-Encoding") ? joinChunks(rest) : whole ? rest : undefined;
+  const length = status === 204 || status === 304 ? "0" : header("Content-Length");
+  const body = header("Transfer-Encoding") ? joinChunks(rest) : unchunked(rest, length, ended);
   return body === undefined ? undefined : { status, header, body: Buffer.from(body, "latin1").toString() };
+}
+
+function unchunked(bytes: string, length: string | undefined, ended: boolean): string | undefined {
+  if (length === undefined) return ended ? bytes : undefined;
+  const size = Number(length);
+  return size >= 0 && bytes.length >= size && bytes.slice(size).trim() === "" ? bytes.slice(0, size) : undefined;
 }
 
 function joinChunks(bytes: string): string | undefined {

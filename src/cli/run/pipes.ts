@@ -29,14 +29,6 @@ const BATCH = 64;
 
 export const stockFolder = (): string => `/dev/shm/covault-pipes-${process.geteuid?.()}`;
 
-/**
- * When Node first opens one of these, as closing any socket makes it do, a pipe turns non-blocking for all who share it.
- * Starting a child undoes that for what the child inherits. So they are opened first, or its I/O would fail with EAGAIN.
- */
-export function openOwnStreams(): unknown {
-  return [process.stdout, process.stderr];
-}
-
 /** Pipes for stdout and stderr. Streams that end in one place share one, which keeps their lines in order. */
 export function outputPipes(): Output[] | undefined {
   if (process.platform !== "linux") return undefined;

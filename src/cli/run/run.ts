@@ -22,11 +22,7 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     const resolving = childEnvironment(sources, () => connect(options, quickTransport));
     // After a turn the request has left, and the rest is made ready while the vault answers.
     const preparing = new Promise(setImmediate).then(async () => {
-      const [{ runChild }, { openOwnStreams, outputPipes }] = await Promise.all([
-        import("./child.ts"),
-        import("./pipes.ts"),
-      ]);
-      openOwnStreams();
+      const [{ runChild }, { outputPipes }] = await Promise.all([import("./child.ts"), import("./pipes.ts")]);
       return { runChild, pipes: options["no-mask"] ? undefined : outputPipes() };
     });
     const [{ env, secrets }, { runChild, pipes }] = await Promise.all([resolving, preparing]);
