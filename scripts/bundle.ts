@@ -20,18 +20,26 @@ const COMMON: BuildOptions = { bundle: true, format: "esm", target: "es2023", lo
 
 /** Builds everything into dist/. */
 export async function bundleAll(): Promise<void> {
-  const files = await bundleConsole();
-  const plugins = [consoleModule(files)];
+  await Promise.all([bundleWorker("worker"), bundleWorker("hosted"), bundleCli()]);
+}
+
+const WORKER_SOURCES = { worker: "src/worker.ts", hosted: "src/hosted/worker.ts" };
+
+export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<void> {
+  await emit({
+    entryPoints: { [name]: WORKER_SOURCES[name] },
+    outdir: "dist",
+    platform: "browser",
+    conditions: ["workerd", "worker"],
+    minify: true,
+    keepNames: true,
+    plugins: [consoleModule(await bundleConsole()), englishOnly],
+  });
+}
+
+/** The command, which holds the Node host, and the client. */
+export async function bundleCli(): Promise<void> {
   await Promise.all([
-    emit({
-      entryPoints: { worker: "src/worker.ts", hosted: "src/hosted/worker.ts" },
-      outdir: "dist",
-      platform: "browser",
-      conditions: ["workerd", "worker"],
-      minify: true,
-      keepNames: true,
-      plugins: [...plugins, englishOnly],
-    }),
     emit({
       entryPoints: { cli: "src/cli/main.ts", client: "src/client/index.ts" },
       outdir: "dist",
@@ -39,7 +47,7 @@ export async function bundleAll(): Promise<void> {
       splitting: true,
       platform: "node",
       packages: "external",
-      plugins,
+      plugins: [consoleModule(await bundleConsole())],
     }),
     bundleExecutable(),
   ]);

@@ -5,7 +5,7 @@ import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
 import { remoteConnector } from "../../src/store/remote.ts";
 import { readRemoteDatabase, setting } from "../../src/vault/config.ts";
-import { bundleAll, WORKER_BUNDLE } from "../bundle.ts";
+import { bundleWorker, WORKER_BUNDLE } from "../bundle.ts";
 import { freePort, startSqld } from "../sqld.ts";
 import { serveUntil, startWorkerd } from "../workerd.ts";
 
@@ -13,7 +13,7 @@ import { serveUntil, startWorkerd } from "../workerd.ts";
 export default async function dev(args: string[]): Promise<void> {
   const stop = stopRequested();
   const { host, data, ...options } = parseHostOptions(args, ".covault-dev");
-  await bundleAll();
+  await bundleWorker("worker");
   await stopEsbuild();
   prepareFolder(data);
 

@@ -5,7 +5,7 @@ import { keepKey, prepareFolder } from "../../src/node/data-folder.ts";
 import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
 import { setting } from "../../src/vault/config.ts";
-import { bundleAll, HOSTED_BUNDLE } from "../bundle.ts";
+import { bundleWorker, HOSTED_BUNDLE } from "../bundle.ts";
 import { freePort, startNamespacedSqld } from "../sqld.ts";
 import { serveUntil, startWorkerd } from "../workerd.ts";
 
@@ -13,7 +13,7 @@ import { serveUntil, startWorkerd } from "../workerd.ts";
 export default async function hosted(args: string[]): Promise<void> {
   const stop = stopRequested();
   const { host, data, ...options } = parseHostOptions(args, ".covault-hosted");
-  await bundleAll();
+  await bundleWorker("hosted");
   await stopEsbuild();
   prepareFolder(data);
 

@@ -1,10 +1,10 @@
 import { pathToFileURL } from "node:url";
 import { stop as stopEsbuild } from "esbuild";
-import { bundleAll, CLI_BUNDLE } from "../bundle.ts";
+import { bundleCli, CLI_BUNDLE } from "../bundle.ts";
 
 /** Builds, then becomes `covault serve`. It stays one process, so a signal has nothing to pass through. */
 export default async function start(args: string[]): Promise<void> {
-  await bundleAll();
+  await bundleCli();
   await stopEsbuild();
   process.argv.splice(1, Infinity, CLI_BUNDLE, "serve", ...args);
   await import(pathToFileURL(CLI_BUNDLE).href);

@@ -1,6 +1,7 @@
 // The two hosts behind one shape, so that one suite runs on both.
 import { randomBytes } from "node:crypto";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createClient } from "@libsql/client";
@@ -8,7 +9,7 @@ import { Miniflare } from "miniflare";
 import { WORKER_BUNDLE } from "../../scripts/bundle.ts";
 import { freePort, startSqld } from "../../scripts/sqld.ts";
 import { deployedRuntime } from "../../scripts/workerd.ts";
-import { startServer } from "../../src/node/server.ts";
+import { listen, startServer } from "../../src/node/server.ts";
 import { openVault } from "../../src/vault/open.ts";
 import { runUpkeep } from "../../src/vault/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
@@ -89,7 +90,7 @@ async function startOnNode(database, env, clock, { consoleFiles = {} }) {
   };
 }
 
-/** Wraps the deployable bundle, unchanged, to give it the test's clock. */
+/** Wraps the deployable bundle, unchanged, to give it the test's clock, and the caller's address as Cloudflare would. */
 const WORKER_WITH_CLOCK = `
   import worker from "./worker.js";
   async function setClock(env) {
@@ -97,28 +98,40 @@ const WORKER_WITH_CLOCK = `
     Date.now = () => now * 1000;
   }
   export default {
-    async fetch(request, env, context) { await setClock(env); return worker.fetch(request, env, context); },
+    async fetch(bare, env, context) {
+      const request = new Request(bare);
+      request.headers.set("CF-Connecting-IP", "127.0.0.1");
+      await setClock(env);
+      return worker.fetch(request, env, context);
+    },
     async scheduled(event, env, context) { await setClock(env); return worker.scheduled(event, env, context); },
   };`;
 
 export async function startOnWorkerd(database, env, clock, bundle = WORKER_BUNDLE) {
   const port = await freePort();
   const url = `http://localhost:${port}`;
+  const clockServer = createServer((_, response) => response.end(String(clock.now)));
+  clockServer.keepAliveTimeout = 0;
+  const clockPort = await listen(clockServer, { port: 0, host: "127.0.0.1" });
+  // Requests and the clock go around Miniflare's proxies, which would cost more than the vault does.
   const worker = new Miniflare({
     ...deployedRuntime(),
-    port,
+    unsafeDirectSockets: [{ host: "127.0.0.1", port }],
     modules: [
       { type: "ESModule", path: "dist/with-clock.js", contents: WORKER_WITH_CLOCK },
       { type: "ESModule", path: WORKER_BUNDLE, contents: readFileSync(bundle, "utf8") },
     ],
     bindings: { COVAULT_ORIGIN: url, ...env },
-    serviceBindings: { CLOCK: () => new Response(String(clock.now)) },
+    serviceBindings: { CLOCK: { external: { address: `127.0.0.1:${clockPort}`, http: {} } } },
   });
   await worker.ready;
   return {
     url,
     trips: () => database.proxy.trips,
     upkeep: async () => (await worker.getWorker()).scheduled(),
-    stop: () => worker.dispose(),
+    async stop() {
+      await worker.dispose();
+      clockServer.close().closeAllConnections();
+    },
   };
 }
