@@ -9,6 +9,16 @@ function project(name: string, folder: string, env: Record<string, string> = {})
   return { extends: true as const, test: { name, include: [`test/${folder}/**/*.test.ts`], env } };
 }
 
+const APART = [
+  project("unit", "unit"),
+  project("api on node", "api", { TEST_HOST: "node" }),
+  project("hosted", "hosted"),
+  project("commands", "commands"),
+  project("browser", "browser"),
+];
+/** Each project starts workers of its own, which load every module again. So a whole run makes these one. */
+const TOGETHER = [project("node", "{unit,api,hosted,commands,browser}", { TEST_HOST: "node" })];
+
 export default defineConfig({
   plugins: [sqlAsText],
   test: {
@@ -18,12 +28,8 @@ export default defineConfig({
     // Each test starts a vault of its own, and loading the modules afresh for each file would take a third of the run.
     isolate: false,
     projects: [
-      project("unit", "unit"),
-      project("api on node", "api", { TEST_HOST: "node" }),
+      ...(process.argv.some((word) => word.startsWith("--project")) ? APART : TOGETHER),
       project("api on workerd", "api", { TEST_HOST: "workerd" }),
-      project("hosted", "hosted"),
-      project("commands", "commands"),
-      project("browser", "browser"),
     ],
   },
 });
