@@ -1,6 +1,6 @@
 // Loading node:net takes about as long as a vault on this machine takes to answer. So the request leaves first, through
-// the TCP handle that node:net is built on, and the two waits overlap. The handle is no public interface: it is used
-// only on the versions that it has been tried on, and at any surprise the request goes the ordinary way.
+// the TCP handle that node:net is built on, and the two waits overlap. The handle is no public interface: it is not
+// used on a Node newer than it has been tried on, and at any surprise the request goes the ordinary way.
 import { writeSync } from "node:fs";
 import type { Socket, SocketConstructorOpts } from "node:net";
 
