@@ -44,14 +44,18 @@ export type Transport = (request: Outgoing) => Promise<Incoming>;
 /** A transport from anything that answers a `Request`. */
 export function transportOver(answer: (request: Request) => Promise<Response>): Transport {
   return async ({ url, timeoutMs, ...init }) => {
-    const response = await answer(
-      new Request(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(timeoutMs) }),
-    );
-    return {
-      status: response.status,
-      header: (name) => response.headers.get(name) ?? undefined,
-      body: await response.text(),
-    };
+    const request = new Request(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(timeoutMs) });
+    try {
+      const response = await answer(request);
+      return {
+        status: response.status,
+        header: (name) => response.headers.get(name) ?? undefined,
+        body: await response.text(),
+      };
+    } catch (error) {
+      // This also keeps the request alive to the end. On Node, one that is collected never aborts (nodejs/undici#3644).
+      throw request.signal.aborted ? request.signal.reason : error;
+    }
   };
 }
 

@@ -3,6 +3,7 @@ import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import Anthropic from "@anthropic-ai/sdk";
 import OpenAI from "openai";
 import { beforeAll, beforeEach, expect, test } from "vitest";
+import { collectGarbage } from "../support/garbage.ts";
 import { mcpOverHttp } from "../support/mcp.ts";
 import { sendJson, sharedMockServer, startMockServer } from "../support/mock-server.ts";
 import { freshVault, ok, refusal, sharedVault } from "../support/vault.ts";
@@ -216,14 +217,16 @@ test("a 200 MB answer is read from the upstream no faster than the agent takes i
     response.end();
   };
   // Uncompressed, or the edge would squeeze all of it into the sockets on the way.
-  const { body } = await fetch(`${vault.url}/broker/1/ok`, {
+  const reply = await fetch(`${vault.url}/broker/1/ok`, {
     headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" },
   });
   // It stalls once the sockets on the way are full, which is at some tens of MB.
   for (let before = -1; sent !== before; await new Promise((resolve) => setTimeout(resolve, 500))) before = sent;
   expect(sent).toBeLessThan(TOTAL_MB);
+  // The answer must outlive a collection while it waits.
+  await collectGarbage();
   let received = 0;
-  for await (const part of body) received += part.length;
+  for await (const part of reply.body) received += part.length;
   expect(received).toBe(TOTAL_MB * chunk.length);
 });
 
