@@ -1,7 +1,7 @@
 import { ApiError } from "../client/connection.ts";
 import { UnreadableFile } from "../importers/text.ts";
-import { VaultError, withoutTokens } from "../protocol/errors.ts";
-import { printable } from "./output.ts";
+import { VaultError } from "../protocol/errors.ts";
+import { note } from "./output.ts";
 
 const EXIT = { failed: 1, usage: 2, unauthorized: 3, forbidden: 4, not_found: 5, conflict: 6, unavailable: 7 } as const;
 
@@ -76,6 +76,6 @@ function explain(error: unknown, command: string): CliError {
 
 export function fail(error: unknown, command = ""): void {
   const { kind, message, hint } = explain(error, command);
-  process.stderr.write(`covault: ${printable(withoutTokens(message))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`);
+  note(message, hint);
   process.exitCode = EXIT[kind];
 }

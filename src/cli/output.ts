@@ -1,24 +1,39 @@
+import { fstatSync, writeFileSync } from "node:fs";
 import { withoutTokens } from "../protocol/errors.ts";
+
 /** A name from the vault cannot move the cursor, start a line of its own, or turn the text around. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
 export function write(data: string | Uint8Array): void {
-  // A reader that has had enough, such as `head`, is no fault.
-  if (process.stdout.listenerCount("error") === 0) {
-    process.stdout.on("error", ({ code }: NodeJS.ErrnoException) => process.exit(code === "EPIPE" ? 0 : 1));
+  if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", exitUnwritten);
+  try {
+    // Node's stream takes a short write to a file, as when the disk fills, for a whole one.
+    if (fstatSync(1).isFile()) writeFileSync(1, data);
+    else process.stdout.write(data);
+  } catch (error) {
+    exitUnwritten(error as NodeJS.ErrnoException);
   }
-  process.stdout.write(data);
+}
+
+function exitUnwritten({ code }: NodeJS.ErrnoException): never {
+  // A reader that has had enough, such as `head`, is no fault.
+  if (code === "EPIPE") process.exit(0);
+  note(`The output could not be written (${code}).`);
+  process.exit(1);
 }
 
 export function print(text: string): void {
   write(`${text}\n`);
 }
 
-/** For a person, on stderr, so that stdout holds only the result. */
-export function note(text: string): void {
-  process.stderr.write(`covault: ${printable(withoutTokens(text))}\n`);
+const ignore = (): void => undefined;
+
+/** For a person, on stderr, so that stdout holds only the result. A note that is lost leaves the exit status as it is. */
+export function note(text: string, hint?: string): void {
+  process.stderr.off("error", ignore).on("error", ignore);
+  process.stderr.write(`covault: ${printable(withoutTokens(text))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`);
 }
 
 type Cell = string | number;

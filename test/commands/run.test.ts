@@ -184,10 +184,3 @@ test("SIGTERM reaches the command while nobody reads its output", async () => {
   run.child.stdout.resume();
   expect((await run.done).status).toBe(9);
 });
-
-test.runIf(existsSync("/dev/full"))("output that cannot be written is a failure", async () => {
-  expect(await launch("sh", ["-c", `"${CLI}" run -- echo lost > /dev/full`]).done).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining("could not be written (ENOSPC)"),
-  });
-});

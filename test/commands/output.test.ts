@@ -1,0 +1,31 @@
+// Output that cannot be written: to a full disk, past a file's size limit, or to a reader that has left.
+import { existsSync } from "node:fs";
+import { expect, test } from "vitest";
+import { CLI } from "../support/cli.ts";
+import { launch, scratchFolder } from "../support/commands.ts";
+
+function shell(script) {
+  const home = scratchFolder();
+  const env = { CLI, HOME: home, XDG_CONFIG_HOME: "" };
+  return launch("sh", ["-c", `covault() { "$CLI" "$@"; }; ${script}`], { cwd: home, env }).done;
+}
+
+test.runIf(existsSync("/dev/full")).each([
+  ["covault run -- echo lost > /dev/full", "ENOSPC"],
+  ["covault --help > /dev/full", "ENOSPC"],
+  ["ulimit -f 1; covault run -- head -c 3000 /dev/zero > out", "EFBIG"],
+  ["seq 1000 | (ulimit -f 1; covault inject > out)", "EFBIG"],
+])("`%s` fails, and says why", async (script, code) => {
+  expect(await shell(script)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(`could not be written (${code})`),
+  });
+});
+
+test.runIf(existsSync("/dev/full")).each([
+  ["covault run -- sh -c 'echo lost; exit 5' > /dev/full", 5],
+  ["covault run -- no-such-program", 127],
+  ["covault list", 3],
+])("`%s` exits with %i, though stderr cannot be written", async (script, status) => {
+  expect((await shell(`${script} 2> /dev/full`)).status).toBe(status);
+});
