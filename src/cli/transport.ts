@@ -34,30 +34,33 @@ function inTime(sender: Sender, outgoing: Outgoing, address?: string): Promise<I
   }).finally(() => clearTimeout(timer));
 }
 
-export const nodeTransport: Transport = transportBy(({ url, method, headers, body }, address, resolve, reject) => {
-  const { protocol, host } = new URL(url);
-  const { request } = process.getBuiltinModule(protocol === "https:" ? "node:https" : "node:http");
-  const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
-  const options = {
-    ...(address && { hostname: address }),
-    // Working out a server name, which plain HTTP has no use for, would cost those same 10 ms.
-    ...(protocol === "http:" && { servername: "" }),
-    // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
-    agent: method === "GET" ? undefined : false,
-    method,
-    headers: { Host: host, ...headers, ...length },
-  };
-  const outgoing = request(url, options, (reply) => {
-    const chunks: Buffer[] = [];
-    reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);
-    reply.on("end", () =>
-      resolve({
-        status: reply.statusCode ?? 0,
-        header: (name) => reply.headers[name.toLowerCase()]?.toString(),
-        body: Buffer.concat(chunks).toString(),
-      }),
-    );
-  });
-  outgoing.on("error", reject).end(body);
-  return () => outgoing.destroy();
-});
+export const nodeTransport: Transport = transportBy(
+  ({ url, method, headers, body, signal }, address, resolve, reject) => {
+    const { protocol, host } = new URL(url);
+    const { request } = process.getBuiltinModule(protocol === "https:" ? "node:https" : "node:http");
+    const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
+    const options = {
+      ...(address && { hostname: address }),
+      // Working out a server name, which plain HTTP has no use for, would cost those same 10 ms.
+      ...(protocol === "http:" && { servername: "" }),
+      // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
+      agent: method === "GET" ? undefined : false,
+      method,
+      signal,
+      headers: { Host: host, ...headers, ...length },
+    };
+    const outgoing = request(url, options, (reply) => {
+      const chunks: Buffer[] = [];
+      reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);
+      reply.on("end", () =>
+        resolve({
+          status: reply.statusCode ?? 0,
+          header: (name) => reply.headers[name.toLowerCase()]?.toString(),
+          body: Buffer.concat(chunks).toString(),
+        }),
+      );
+    });
+    outgoing.on("error", reject).end(body);
+    return () => outgoing.destroy();
+  },
+);

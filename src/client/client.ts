@@ -217,13 +217,13 @@ export class Client extends Connection {
   /** One call through an entry's broker. `path` follows the entry's base URL. */
   async broker(
     entry: string | number,
-    call: Pick<Call, "method" | "path" | "headers" | "body">,
+    { timeoutMs = BROKER_TIMEOUT_MS, ...call }: Omit<Call, "repeatable">,
   ): Promise<{ status: number; body: string }> {
     const start = `/broker/${encodeURIComponent(entry)}/`;
     const { pathname, search } = new URL(this.origin + start + call.path.replace(/^\//, ""));
     if (!pathname.startsWith(start))
       throw new ApiError(400, "bad_request", "The path leads out of the entry's broker.");
-    const { status, body } = await this.relay({ ...call, path: pathname + search, timeoutMs: BROKER_TIMEOUT_MS });
+    const { status, body } = await this.relay({ ...call, path: pathname + search, timeoutMs });
     return { status, body };
   }
 

@@ -30,6 +30,8 @@ export interface Outgoing {
   headers: Record<string, string>;
   body: string | undefined;
   timeoutMs: number;
+  /** Abandons the request. */
+  signal?: AbortSignal;
 }
 
 export interface Incoming {
@@ -43,8 +45,10 @@ export type Transport = (request: Outgoing) => Promise<Incoming>;
 
 /** A transport from anything that answers a `Request`. */
 export function transportOver(answer: (request: Request) => Promise<Response>): Transport {
-  return async ({ url, timeoutMs, ...init }) => {
-    const request = new Request(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(timeoutMs) });
+  return async ({ url, timeoutMs, signal: given, ...init }) => {
+    const timeout = AbortSignal.timeout(timeoutMs);
+    const signal = given ? AbortSignal.any([timeout, given]) : timeout;
+    const request = new Request(url, { ...init, redirect: "manual", signal });
     try {
       const response = await answer(request);
       return {
@@ -53,8 +57,8 @@ export function transportOver(answer: (request: Request) => Promise<Response>): 
         body: await response.text(),
       };
     } catch (error) {
-      // This also keeps the request alive to the end. On Node, one that is collected never aborts (nodejs/undici#3644).
-      throw request.signal.aborted ? request.signal.reason : error;
+      // This also keeps both alive to the end. On Node, one that is collected never aborts (nodejs/undici#3644).
+      throw request.signal.aborted && timeout.aborted ? timeout.reason : error;
     }
   };
 }
@@ -65,6 +69,7 @@ export interface ConnectionOptions {
   url: string;
   token?: string;
   transport?: Transport;
+  /** For each try. A brokered call waits on another service, so it has a limit of its own. */
   timeoutMs?: number;
   /** Further tries after a 429, a 5xx or no answer. Only requests that are safe to repeat get them. */
   retries?: number;
@@ -77,10 +82,14 @@ export interface Call {
   headers?: Record<string, string>;
   repeatable?: boolean;
   timeoutMs?: number;
+  /** Abandons the call, which then throws the signal's reason. */
+  signal?: AbortSignal;
 }
 
 /** Longer than the vault waits for its database. */
 const DEFAULT_TIMEOUT_MS = 15_000;
+/** A timer that is set for longer fires at once. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 const DEFAULT_RETRIES = 3;
 const FIRST_PAUSE_MS = 250;
 /** A caller that is told to wait longer is better off with the error. */
@@ -153,24 +162,29 @@ export class Connection {
     return all;
   }
 
-  async #exchange({ method, path, body, headers: extra, timeoutMs: patience }: Call): Promise<Incoming | ApiError> {
+  async #exchange({
+    method,
+    path,
+    body,
+    headers: extra,
+    timeoutMs: patience,
+    signal,
+  }: Call): Promise<Incoming | ApiError> {
     const { token, transport = fetchTransport, timeoutMs: usual = DEFAULT_TIMEOUT_MS } = this.#options;
-    const timeoutMs = patience ?? usual;
+    const timeoutMs = Math.min(Math.ceil(patience ?? usual), LONGEST_TIMEOUT_MS);
     const headers = { ...extra };
     if (token) headers.Authorization = `Bearer ${token}`;
     if (body !== undefined && !Object.keys(headers).some((name) => /^content-type$/i.test(name)))
       headers["Content-Type"] = "application/json";
     try {
-      return await transport({ method, url: this.origin + path, headers, body, timeoutMs });
+      signal?.throwIfAborted();
+      return await transport({ method, url: this.origin + path, headers, body, timeoutMs, signal });
     } catch (error) {
+      signal?.throwIfAborted();
       const { name, code } = error as { name?: string; code?: unknown };
       if (name === "TimeoutError") {
-        return new ApiError(
-          0,
-          "unreachable",
-          `${this.origin} did not answer in ${timeoutMs / 1000} seconds.`,
-          "timeout",
-        );
+        const time = timeoutMs === 1000 ? "1 second" : `${timeoutMs / 1000} seconds`;
+        return new ApiError(0, "unreachable", `${this.origin} did not answer in ${time}.`, "timeout");
       }
       return new ApiError(
         0,

@@ -2,7 +2,7 @@ import { type CallToolResult, McpServer } from "@modelcontextprotocol/server";
 import { version } from "../../package.json";
 import type { Client } from "../client/client.ts";
 import { ApiError } from "../client/connection.ts";
-import { TOOLS, type Tool } from "./tools.ts";
+import { TOOLS } from "./tools.ts";
 
 const INSTRUCTIONS = `Covault holds this user's secrets. Keep their values out of the conversation wherever you can.
 Find an entry with list_entries or search_entries. Then put its cvt:// reference in an environment variable or .env file,
@@ -18,14 +18,14 @@ export function mcpServer(client: Client): McpServer {
   for (const tool of TOOLS) {
     const { name, description, input, readOnly } = tool;
     const config = { description, inputSchema: input, annotations: { readOnlyHint: readOnly } };
-    server.registerTool(name, config, (args) => call(tool, client, args));
+    server.registerTool(name, config, (args, { mcpReq }) => resultOf(() => tool.run(client, args, mcpReq.signal)));
   }
   return server;
 }
 
-async function call(tool: Tool, client: Client, args: Record<string, unknown>): Promise<CallToolResult> {
+async function resultOf(run: () => Promise<object | string>): Promise<CallToolResult> {
   try {
-    const result = await tool.run(client, args);
+    const result = await run();
     return { content: [{ type: "text", text: typeof result === "string" ? result : JSON.stringify(result) }] };
   } catch (error) {
     const text = error instanceof ApiError ? `${error.reason ?? error.code}: ${error.message}` : "The tool failed.";

@@ -10,7 +10,8 @@ export interface Tool<Input extends z.ZodObject = z.ZodObject> {
   input: Input;
   /** A client may run such a tool without asking its user. */
   readOnly: boolean;
-  run(client: Client, args: z.output<Input>): Promise<object | string>;
+  /** `signal` aborts when the caller cancels or leaves. */
+  run(client: Client, args: z.output<Input>, signal: AbortSignal): Promise<object | string>;
 }
 
 function tool<Input extends z.ZodObject>(definition: Tool<Input>): Tool {
@@ -86,8 +87,8 @@ export const TOOLS: readonly Tool[] = [
       body: z.string().optional().describe("Sent as JSON, unless a Content-Type header says otherwise"),
     }),
     readOnly: false,
-    async run(client, { entry, ...call }) {
-      const { status, body } = await client.broker(entry, call);
+    async run(client, { entry, ...call }, signal) {
+      const { status, body } = await client.broker(entry, { ...call, signal });
       return { status, body: body.slice(0, MAX_ANSWER_CHARS), truncated: body.length > MAX_ANSWER_CHARS };
     },
   }),

@@ -1,9 +1,11 @@
+import { once } from "node:events";
 import { request } from "node:http";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import Anthropic from "@anthropic-ai/sdk";
 import OpenAI from "openai";
-import { beforeAll, beforeEach, expect, test } from "vitest";
+import { beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { collectGarbage } from "../support/garbage.ts";
+import { HOST } from "../support/hosts.ts";
 import { mcpOverHttp } from "../support/mcp.ts";
 import { sendJson, sharedMockServer, startMockServer } from "../support/mock-server.ts";
 import { freshVault, ok, refusal, sharedVault } from "../support/vault.ts";
@@ -238,6 +240,60 @@ test("the MCP tool makes one call, and cannot leave the broker", async () => {
     body: "{} Bearer [masked]",
   });
   expect((await call("call_service", { entry: 1, path: "/../../api/entries" })).error).toContain("leads out");
+});
+
+describe("the upstream is hung up on when the agent leaves", () => {
+  /** Has the upstream stall, after `start`. Resolves when a call has arrived, with a promise of its end. */
+  const stalledCall = (start) =>
+    new Promise((arrived) => {
+      answer = (_, response) => {
+        if (start) response.write(start);
+        arrived({ hungUp: once(response, "close").then(() => !response.writableEnded) });
+      };
+    });
+  const ask = (path, body) =>
+    request(vault.url + path, {
+      method: "POST",
+      headers: {
+        Authorization: `Bearer ${agent.token}`,
+        Accept: "application/json, text/event-stream",
+        "Content-Type": "application/json",
+      },
+    })
+      .on("error", () => undefined)
+      .end(JSON.stringify(body));
+  // workerd takes a plain close for a half-close, until it next has something to send.
+  const leave = (asking) => (HOST === "workerd" ? asking.socket.resetAndDestroy() : asking.destroy());
+  const params = { name: "call_service", arguments: { entry: "Service", path: "/ok" } };
+
+  describe.each([
+    ["/broker/Service/ok", {}],
+    ["/mcp", { jsonrpc: "2.0", id: 1, method: "tools/call", params }],
+  ])("%s", (path, body) => {
+    test.each([
+      ["before the answer", undefined],
+      ["in the answer", "data: the first event\n\n"],
+    ])("%s", async (_, start) => {
+      const stalled = stalledCall(start);
+      const asking = ask(path, body);
+      const { hungUp } = await stalled;
+      await collectGarbage();
+      leave(asking);
+      expect(await hungUp).toBe(true);
+    });
+
+    test("as soon as it has asked", async () => {
+      const open = new Set();
+      answer = ({ url }, response) =>
+        url.endsWith("later") ? response.end() : open.add(response.on("close", () => open.delete(response)));
+      const asking = ask(path, body);
+      await once(asking, "finish");
+      leave(asking);
+      // Time for the first call to go upstream, if it is going to.
+      for (let i = 0; i < 5; i++) await raw("/broker/Service/ok/later");
+      await expect.poll(() => open.size, { timeout: 20_000 }).toBe(0);
+    });
+  });
 });
 
 test("unless the vault allows it, no private address can be named", async () => {

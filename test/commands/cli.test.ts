@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
@@ -40,6 +41,7 @@ test.each([
   [["get", "twin"], {}, 6, "ids: 3, 4"],
   [["get"], {}, 2, "ENTRY is missing"],
   [["list", "--jsn"], {}, 2, "no option --jsn"],
+  [["call", "1", "/", "--timeout", "0s"], {}, 2, "at least 1s"],
   [["login", "cvt_pasted"], {}, 2, "stdin or a prompt"],
   [["cvt_pasted"], {}, 2, "no such command"],
   [["list"], { COVAULT_TOKEN: "cvt_pasted" }, 3, "unknown, deleted or expired"],
@@ -118,6 +120,33 @@ describe.each([
     expect(await askOf((_, response) => sendJson(response, 307, {}, { Location: "/elsewhere" }))).toEqual([7, 1]);
     expect(await askOf(() => {}, { COVAULT_TIMEOUT: "1" })).toEqual([7, 1]);
   });
+});
+
+test("a brokered call gives up in the time that it was given", async () => {
+  const silent = await mockServer(() => {});
+  expect(await cliFor(silent, agent)(["call", "Service", "/slow", "--timeout", "1s"])).toMatchObject({
+    status: 7,
+    stderr: expect.stringContaining("did not answer in 1 second."),
+  });
+});
+
+test.each([
+  ["cancels it", ({ cancelling }) => cancelling.abort()],
+  ["leaves", ({ transport }) => transport._process.stdin.end()],
+])("covault mcp ends a brokered call when its client %s", async (_, end) => {
+  let hungUp;
+  const silent = await mockServer((_, response) => {
+    hungUp = once(response, "close").then(() => true);
+  });
+  const transport = new StdioClientTransport({ command: CLI, args: ["mcp"], env: cliFor(silent, agent).env });
+  const { client } = await mcpClient(transport);
+  const cancelling = new AbortController();
+  client
+    .callTool({ name: "call_service", arguments: { entry: 1, path: "/slow" } }, { signal: cancelling.signal })
+    .catch(() => {});
+  await expect.poll(() => silent.seen, { timeout: 20_000 }).toHaveLength(1);
+  end({ cancelling, transport });
+  expect(await hungUp).toBe(true);
 });
 
 test("covault mcp serves the official client over stdio", async () => {

@@ -2,7 +2,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { transportOver } from "../../src/client/connection.ts";
 import { Client } from "../../src/client/index.ts";
 import { collectGarbage } from "../support/garbage.ts";
-import { mockServer } from "../support/mock-server.ts";
+import { mockServer, sendJson } from "../support/mock-server.ts";
 
 const TIMED_OUT = { code: "unreachable", reason: "timeout" };
 
@@ -47,4 +47,26 @@ test("so does that of a call in process, whose handler keeps only the signal", a
   });
   await expect(new Client({ url: "http://localhost", transport }).whoami()).rejects.toMatchObject(TIMED_OUT);
   expect(streams).toHaveLength(1);
+});
+
+test.each([2 ** 31, Infinity, 60_000.5])("a timeout of %d ms waits for the answer", async (timeoutMs) => {
+  const { url } = await mockServer((_, response) => setTimeout(sendJson, 30, response, 200, { id: 1 }));
+  expect(await new Client({ url, timeoutMs, retries: 0 }).whoami()).toEqual({ id: 1 });
+});
+
+test("a brokered call that is aborted throws the reason, and is not sent if that came first", async () => {
+  const leaving = new AbortController();
+  const reason = new Error("left");
+  const { url, seen } = await mockServer(() => leaving.abort(reason));
+  const call = () => new Client({ url }).broker(1, { method: "GET", path: "/", signal: leaving.signal });
+  await expect(call()).rejects.toBe(reason);
+  await expect(call()).rejects.toBe(reason);
+  expect(seen).toHaveLength(1);
+});
+
+test("a brokered call that could be aborted still times out", async () => {
+  const { url } = await mockServer(() => setTimeout(expire, 50));
+  const expire = holdTimeout();
+  const call = { method: "GET", path: "/", signal: new AbortController().signal };
+  await expect(new Client({ url }).broker(1, call)).rejects.toMatchObject(TIMED_OUT);
 });

@@ -44,11 +44,14 @@ export const call = command({
     method: { short: "X", takes: "METHOD", text: "Default: GET, or POST with --stdin" },
     header: { short: "H", takes: "NAME:VALUE", multiple: true, text: "A header to send" },
     stdin: { text: "Send stdin as the body, as JSON unless a header says otherwise" },
+    timeout: { takes: "TIME", text: "How long to wait for the answer, as in 30s or 2m (default: 10m)" },
     ...PROFILE,
   },
   async run(options, entry, path) {
     const pairs = (options.header ?? []).map((text) => /^([\w-]+): *([ -~]*)$/.exec(text)?.slice(1));
     if (pairs.includes(undefined)) throw new CliError("usage", "A header must be NAME:VALUE, in ASCII.", "See --help.");
+    const timeoutMs = options.timeout === undefined ? undefined : seconds(options.timeout, "--timeout") * 1000;
+    if (timeoutMs === 0) throw new CliError("usage", "--timeout must be at least 1s.", "See --help.");
     const body = options.stdin ? (await readStdin()).toString() : undefined;
     const method = options.method?.toUpperCase() ?? (options.stdin ? "POST" : "GET");
     const reply = await connect(options).broker(entry, {
@@ -56,6 +59,7 @@ export const call = command({
       path,
       body,
       headers: Object.fromEntries(pairs as string[][]),
+      timeoutMs,
     });
     write(reply.body);
     if (reply.status >= 300)

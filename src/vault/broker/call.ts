@@ -67,6 +67,7 @@ export async function brokerCall(gate: Gate, { entry, rest, token, request }: Br
       : undefined;
   };
   const deadline = new AbortController();
+  if (request.signal.aborted) deadline.abort();
   request.signal.addEventListener("abort", () => deadline.abort());
   const timer = setTimeout(() => deadline.abort(), FIRST_BYTE_TIMEOUT_MS);
   try {
