@@ -4,8 +4,11 @@ import { bundleAll } from "../bundle.ts";
 /** The tests run the built Worker and CLI, so they are built first. */
 export default async function test(args: string[]): Promise<void> {
   await bundleAll();
+  // Node parses these certificates at each start, which can triple its time, and the tests stay on loopback.
+  const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
   const { status } = spawnSync(process.execPath, ["node_modules/vitest/vitest.mjs", "run", ...args], {
     stdio: "inherit",
+    env,
   });
   process.exit(status ?? 1);
 }
