@@ -22,8 +22,9 @@ const TOGETHER = [project("node", "{unit,api,hosted,commands,browser}", { TEST_H
 export default defineConfig({
   plugins: [sqlAsText],
   test: {
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    // These only end a hang, so they leave room for a slow machine.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
     maxWorkers: 3,
     // Each test starts a vault of its own, and loading the modules afresh for each file would take a third of the run.
     isolate: false,

@@ -33,6 +33,9 @@ const raw = <Row>(sql: string, ...args: unknown[]): Query<Row> => ({ sql, args }
 const selectTables = raw<{ name: string }>(`select name from sqlite_master where type = 'table'
   and name not glob 'sqlite_*' and name not glob 'libsql_*' and name not glob '_*' order by name`);
 
+const selectColumns = (table: string) =>
+  raw<{ name: string; pk: number }>("select name, pk from pragma_table_info(?)", table);
+
 export class VaultChanged extends Error {}
 
 export async function schemaVersionOf(db: Database): Promise<number> {
@@ -47,8 +50,10 @@ export async function* dumpTables(db: Database): AsyncGenerator<Rows> {
   const middle = found
     .map(({ name }) => name)
     .filter((name) => !LEFT_OUT.test(name) && ![...FIRST, ...LAST].includes(name));
-  for (const table of [...FIRST, ...middle, ...LAST].filter((name) => found.some((one) => one.name === name))) {
-    const [info] = await db.read(raw<{ name: string; pk: number }>("select name, pk from pragma_table_info(?)", table));
+  const tables = [...FIRST, ...middle, ...LAST].filter((name) => found.some((one) => one.name === name));
+  const infos = await db.read(...tables.map(selectColumns));
+  for (const [i, table] of tables.entries()) {
+    const info = infos[i] ?? [];
     const columns = info.map(({ name }) => name);
     const key = info
       .filter(({ pk }) => pk > 0)
@@ -65,9 +70,11 @@ export async function* dumpTables(db: Database): AsyncGenerator<Rows> {
       );
       const [rows, [now]] = await db.read(page, selectState);
       if (now?.head_hash !== state?.head_hash) throw new VaultChanged();
-      if (rows.length === 0) break;
+      const end = rows.at(-1);
+      if (!end) break;
       yield { table, columns, rows: rows.map((row) => columns.map((column) => row[column] ?? null)) };
-      last = key.map((column) => rows.at(-1)?.[column] ?? null);
+      if (rows.length < PAGE_ROWS && Number(end._before) + Number(end._size) < PAGE_CHARS) break;
+      last = key.map((column) => end[column] ?? null);
     }
   }
 }

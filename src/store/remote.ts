@@ -15,6 +15,8 @@ export function remoteClient({ url, authToken, namespace }: RemoteDatabase, sign
     authToken,
     fetch(request: Request) {
       if (namespace) request.headers.set("x-namespace-bin", btoa(namespace).replaceAll("=", ""));
+      // Node's `fetch` takes seconds over a few MB that sqld has compressed, and ciphertext hardly shrinks.
+      request.headers.set("Accept-Encoding", "identity");
       return fetch(request, { signal, redirect: "manual" });
     },
   });

@@ -4,7 +4,7 @@ import { type RemoteDatabase, remoteClient } from "./remote.ts";
 
 /**
  * The one interactive transaction there is, and it only reads: a backup sees one state while the vault goes on
- * writing. A server may end it after a few seconds. For the Node host only.
+ * writing. A server may end it early, as sqld does after 10 idle seconds. For the Node host only.
  */
 export async function openSnapshot(source: string | RemoteDatabase): Promise<{ connect: Connector; close(): void }> {
   const client = typeof source === "string" ? createClient({ url: source }) : remoteClient(source);

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { cliFor } from "../support/cli.ts";
+import { startProxy } from "../support/database-proxy.ts";
 import { newRootKey, startDatabase, startHost } from "../support/hosts.ts";
 import { Api, freshVault, newRecovery, ok } from "../support/vault.ts";
 
@@ -58,6 +59,28 @@ test.each([
   const asOwner = cliFor(moved, vault.owner);
   await asOwner(["audit", "export", "log"]);
   expect((await asOwner(["audit", "verify", "log"])).status).toBe(0);
+});
+
+test("a backup takes about one plain reply for each table, and without a snapshot needs a pause in the changes", async () => {
+  const vault = await freshVault({ remote: true });
+  const covault = cliFor();
+  const proxy = await startProxy(vault.db.url);
+  onTestFinished(proxy.stop);
+  const backUp = (name) => covault(["backup", name], { env: { LIBSQL_URL: proxy.url } });
+  const rowsIn = (name) => readFileSync(join(covault.home, name), "utf8").split("\n").slice(1, -2);
+
+  expect((await backUp("snapshot")).status).toBe(0);
+  const tables = await vault.db.sql("select 1 from sqlite_master where type = 'table'");
+  expect(proxy.trips).toBeLessThanOrEqual(tables.length + 5);
+  expect(proxy.compressedReplies).toBe(0);
+
+  proxy.mode = "no-snapshot";
+  expect((await backUp("fenced")).status).toBe(0);
+  expect(rowsIn("fenced")).toEqual(rowsIn("snapshot"));
+
+  proxy.beforeTrip = () => vault.addEntry("Meanwhile");
+  expect(await backUp("fenced")).toMatchObject({ status: 6, stderr: expect.stringContaining("kept changing") });
+  expect(rowsIn("fenced")).toEqual(rowsIn("snapshot"));
 });
 
 test("a damaged backup, or the wrong key, is refused before anything is written", async () => {

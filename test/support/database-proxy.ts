@@ -6,25 +6,31 @@ export async function startProxy(target) {
   const proxy = {
     trips: 0,
     largestReply: 0,
-    /** "up", "down", "silent", "read-only", "busy" (every other request), or "lose-reply" (of a change, after it has committed). */
+    compressedReplies: 0,
+    /**
+     * "up", "down", "silent", "read-only", "busy" (every other request), "lose-reply" (of a change, after it has
+     * committed), or "no-snapshot" (no transaction may outlast a request).
+     */
     mode: "up",
+    beforeTrip() {},
   };
   const server = createServer(async (incoming, outgoing) => {
     proxy.trips++;
     const body = Buffer.concat(await incoming.toArray());
+    await proxy.beforeTrip();
     if (proxy.mode === "silent") return;
+    if (proxy.mode === "no-snapshot" && !body.includes('"type":"close"')) return outgoing.writeHead(400).end();
     if (proxy.mode === "busy" && proxy.trips % 2 === 0) return outgoing.writeHead(429).end("too many requests");
     if (proxy.mode === "down" || (proxy.mode === "read-only" && body.includes("BEGIN IMMEDIATE"))) {
       return incoming.socket.destroy();
     }
-    // Uncompressed, so that a reply's length is what sqld caps.
-    const { method, headers: given } = incoming;
-    const headers = { ...given, "accept-encoding": "identity" };
+    const { method, headers } = incoming;
     const forwarded = request(target + incoming.url, { method, headers }, (reply) => {
       if (proxy.mode === "lose-reply" && body.includes('insert into \\"changes\\"')) {
         reply.resume();
         return incoming.socket.destroy();
       }
+      if (reply.headers["content-encoding"]) proxy.compressedReplies++;
       proxy.largestReply = Math.max(proxy.largestReply, Number(reply.headers["content-length"] ?? 0));
       reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers));
     });

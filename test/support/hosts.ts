@@ -10,6 +10,7 @@ import { WORKER_BUNDLE } from "../../scripts/bundle.ts";
 import { freePort, startSqld } from "../../scripts/sqld.ts";
 import { deployedRuntime } from "../../scripts/workerd.ts";
 import { listen, startServer } from "../../src/node/server.ts";
+import { remoteClient } from "../../src/store/remote.ts";
 import { openVault } from "../../src/vault/open.ts";
 import { runUpkeep } from "../../src/vault/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
@@ -28,7 +29,7 @@ export async function startDatabase({ remote = HOST === "workerd" } = {}) {
   const sqld = remote ? await startSqld(join(folder, "sqld")) : undefined;
   const proxy = sqld && (await startProxy(sqld.url));
   const url = sqld?.url ?? `file:${join(folder, "vault.db")}`;
-  const client = createClient({ url });
+  const client = sqld ? remoteClient({ url }) : createClient({ url });
   return {
     folder,
     url,
