@@ -38,7 +38,7 @@ inBrowser("import and export", () => {
     await user.sees("Skip 3 entries that the vault already has");
   });
 
-  test("an export is in the age format, holds L3, and imports back whole", { timeout: 120_000 }, async () => {
+  test("an export is in the age format, holds L3, and imports back whole", async () => {
     const { vault, user, page } = await withRecoveryCode();
     await choose(user, Buffer.from(JSON.stringify({ items: [{ name: "Card", card: { number: "4000-0566" } }] })));
     await user.press("Import 1 entry");

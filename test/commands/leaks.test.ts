@@ -10,7 +10,7 @@ import { Api } from "../support/vault.ts";
 
 const SECRET = "marked-secret-7731";
 
-test("neither appears in a log or an error", { timeout: 120_000 }, async () => {
+test("neither appears in a log or an error", async () => {
   const host = launch(CLI, ["serve", "--port", "0", "--data", scratchFolder()], {
     env: { COVAULT_SETUP_CODE: SETUP_CODE },
   });
