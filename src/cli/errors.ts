@@ -23,6 +23,9 @@ export class CliError extends Error {
 
 const LATER = "Try again later.";
 
+const SLOW_SERVICE =
+  "The service may be slow, and may have acted on the call. Check before you repeat it, or raise --timeout.";
+
 const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
   bad_request: ["usage", "Correct the input; see --help."],
   too_large: ["usage", "Send less at a time."],
@@ -60,7 +63,8 @@ function explain(error: unknown, command: string): CliError {
       "See --help.",
     );
   if (error instanceof ApiError) {
-    const [kind, hint] = BY_CODE[error.code] ?? ["failed"];
+    const [kind, usual] = BY_CODE[error.code] ?? ["failed"];
+    const hint = command === "call" && error.reason === "timeout" ? SLOW_SERVICE : usual;
     const upgrade = error.upgradeUrl && `Raise the cap at ${error.upgradeUrl}`;
     return new CliError(
       kind,
@@ -68,7 +72,9 @@ function explain(error: unknown, command: string): CliError {
       upgrade ?? (command.startsWith("hosted") && kind !== "unavailable" ? "See `covault hosted --help`." : hint),
     );
   }
-  const { code, path, name } = error as NodeJS.ErrnoException;
+  const { code, path, name, syscall } = error as NodeJS.ErrnoException;
+  if (path && (syscall === "write" || syscall === "fsync"))
+    return new CliError("failed", `${path} could not be written (${code}).`, "Check that its disk has room.");
   if (code && path)
     return new CliError("failed", `${path} ${SYSTEM_PROBLEMS[code] ?? `cannot be used (${code})`}.`, "Check the path.");
   return new CliError("failed", `An unexpected fault stopped the command (${code ?? name}).`, "Please report it.");

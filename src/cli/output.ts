@@ -29,11 +29,18 @@ export function print(text: string): void {
 }
 
 const ignore = (): void => undefined;
+let lastNote: Promise<unknown> | undefined;
 
 /** For a person, on stderr, so that stdout holds only the result. A note that is lost leaves the exit status as it is. */
 export function note(text: string, hint?: string): void {
   process.stderr.off("error", ignore).on("error", ignore);
-  process.stderr.write(`covault: ${printable(withoutTokens(text))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`);
+  const lines = `covault: ${printable(withoutTokens(text))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`;
+  lastNote = new Promise((resolve) => process.stderr.write(lines, resolve));
+}
+
+/** After this, other output to the same place cannot overtake a note. */
+export async function notesWritten(): Promise<void> {
+  await lastNote;
 }
 
 type Cell = string | number;

@@ -162,14 +162,8 @@ export class Connection {
     return all;
   }
 
-  async #exchange({
-    method,
-    path,
-    body,
-    headers: extra,
-    timeoutMs: patience,
-    signal,
-  }: Call): Promise<Incoming | ApiError> {
+  async #exchange(call: Call): Promise<Incoming | ApiError> {
+    const { method, path, body, headers: extra, timeoutMs: patience, signal } = call;
     const { token, transport = fetchTransport, timeoutMs: usual = DEFAULT_TIMEOUT_MS } = this.#options;
     const timeoutMs = Math.min(Math.ceil(patience ?? usual), LONGEST_TIMEOUT_MS);
     const headers = { ...extra };
@@ -181,16 +175,7 @@ export class Connection {
       return await transport({ method, url: this.origin + path, headers, body, timeoutMs, signal });
     } catch (error) {
       signal?.throwIfAborted();
-      const { name, code } = error as { name?: string; code?: unknown };
-      if (name === "TimeoutError") {
-        const time = timeoutMs === 1000 ? "1 second" : `${timeoutMs / 1000} seconds`;
-        return new ApiError(0, "unreachable", `${this.origin} did not answer in ${time}.`, "timeout");
-      }
-      return new ApiError(
-        0,
-        "unreachable",
-        `Could not reach ${this.origin}${typeof code === "string" ? ` (${code})` : ""}.`,
-      );
+      return noAnswer(this.origin, error, timeoutMs);
     }
   }
 
@@ -208,6 +193,16 @@ export class Connection {
     }
     throw new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
   }
+}
+
+function noAnswer(origin: string, error: unknown, timeoutMs: number): ApiError {
+  const { name, cause, code = cause?.code } = error as { name?: string; code?: unknown; cause?: { code?: unknown } };
+  const timedOut = (time: string): ApiError =>
+    new ApiError(0, "unreachable", `${origin} did not answer in ${time}.`, "timeout");
+  if (name === "TimeoutError") return timedOut(timeoutMs === 1000 ? "1 second" : `${timeoutMs / 1000} seconds`);
+  if (code === "UND_ERR_HEADERS_TIMEOUT" || code === "UND_ERR_BODY_TIMEOUT")
+    return timedOut("the time that Node's fetch allows");
+  return new ApiError(0, "unreachable", `Could not reach ${origin}${typeof code === "string" ? ` (${code})` : ""}.`);
 }
 
 function parseObject(text: string): object | undefined {

@@ -27,6 +27,10 @@ export async function writePrivateFile(
     if (special) return;
     fsyncSync(file);
     renameSync(draft, target);
+  } catch (error) {
+    // A descriptor's errors name no file.
+    const { syscall } = error as NodeJS.ErrnoException;
+    throw syscall === "write" || syscall === "fsync" ? Object.assign(error as Error, { path }) : error;
   } finally {
     closeSync(file);
     if (!special) rmSync(draft, { force: true });

@@ -126,7 +126,7 @@ test("a brokered call gives up in the time that it was given", async () => {
   const silent = await mockServer(() => {});
   expect(await cliFor(silent, agent)(["call", "Service", "/slow", "--timeout", "1s"])).toMatchObject({
     status: 7,
-    stderr: expect.stringContaining("did not answer in 1 second."),
+    stderr: expect.stringMatching(/did not answer in 1 second\..*\nhint: The service may be slow/),
   });
 });
 

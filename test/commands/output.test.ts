@@ -1,4 +1,4 @@
-// Output that cannot be written: to a full disk, past a file's size limit, or to a reader that has left.
+// Output arrives whole and in order, or the command says that it could not be written.
 import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
 import { CLI } from "../support/cli.ts";
@@ -15,6 +15,7 @@ test.runIf(existsSync("/dev/full")).each([
   ["covault --help > /dev/full", "ENOSPC"],
   ["ulimit -f 1; covault run -- head -c 3000 /dev/zero > out", "EFBIG"],
   ["seq 1000 | (ulimit -f 1; covault inject > out)", "EFBIG"],
+  ["seq 1000 | (ulimit -f 1; covault inject -o out)", "EFBIG"],
 ])("`%s` fails, and says why", async (script, code) => {
   expect(await shell(script)).toMatchObject({
     status: 1,
@@ -28,4 +29,14 @@ test.runIf(existsSync("/dev/full")).each([
   ["covault list", 3],
 ])("`%s` exits with %i, though stderr cannot be written", async (script, status) => {
   expect((await shell(`${script} 2> /dev/full`)).status).toBe(status);
+});
+
+test.each([
+  ["-- /bin/echo last > log 2>&1; cat log"],
+  ["--no-mask -- /bin/echo last > log 2>&1; cat log"],
+  ["--no-mask -- /bin/echo last 2>&1"],
+])("run's own warnings come before the command's output, with `%s`", async (rest) => {
+  const twice = 'for i in $(seq 200); do echo "A$i=1"; echo "A$i=2"; done > .env';
+  const lines = (await shell(`${twice}; covault run --env-file .env ${rest}`)).stdout.trimEnd().split("\n");
+  expect(lines).toEqual([...Array(200).fill(expect.stringMatching(/^covault: .* more than once/)), "last"]);
 });

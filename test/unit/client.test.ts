@@ -70,3 +70,15 @@ test("a brokered call that could be aborted still times out", async () => {
   const call = { method: "GET", path: "/", signal: new AbortController().signal };
   await expect(new Client({ url }).broker(1, call)).rejects.toMatchObject(TIMED_OUT);
 });
+
+test.each(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"])("%s of Node's fetch is a timeout too", async (code) => {
+  const transport = vi.fn().mockRejectedValue(new TypeError("fetch failed", { cause: { code } }));
+  await expect(new Client({ url: "http://localhost", transport }).whoami()).rejects.toMatchObject(TIMED_OUT);
+  expect(transport).toHaveBeenCalledOnce();
+});
+
+test("a vault that is not running is named, with the system's reason", async () => {
+  const { url, stop } = await mockServer();
+  stop();
+  await expect(new Client({ url, retries: 0 }).whoami()).rejects.toThrow(`Could not reach ${url} (ECONNREFUSED).`);
+});

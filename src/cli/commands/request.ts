@@ -39,7 +39,7 @@ export const request = command({
 export const call = command({
   summary: "Call an entry's service through the broker, without seeing its secret",
   args: "ENTRY PATH",
-  more: "For text that is not streamed. Otherwise point an SDK or curl at VAULT/broker/ENTRY, with your token as the API key.",
+  more: "For text that is not streamed. Otherwise point an SDK or curl at VAULT/broker/ENTRY, with your token as the API key.\nWhatever --timeout says, the vault waits at most 10 minutes for an answer to begin.",
   options: {
     method: { short: "X", takes: "METHOD", text: "Default: GET, or POST with --stdin" },
     header: { short: "H", takes: "NAME:VALUE", multiple: true, text: "A header to send" },

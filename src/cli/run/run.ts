@@ -1,5 +1,6 @@
 import { command, PROFILE } from "../command.ts";
 import { connect } from "../connect.ts";
+import { notesWritten } from "../output.ts";
 import { childEnvironment } from "./environment.ts";
 import { quickTransport } from "./loopback.ts";
 
@@ -26,6 +27,7 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
       return { runChild, pipes: options["no-mask"] ? undefined : outputPipes() };
     });
     const [{ env, secrets }, { runChild, pipes }] = await Promise.all([resolving, preparing]);
+    await notesWritten();
     return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
   },
 });
