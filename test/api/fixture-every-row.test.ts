@@ -1,0 +1,145 @@
+// A vault that format 1's release filled with every kind of row, and the answers that the release gave about it.
+import { createPrivateKey } from "node:crypto";
+import { copyFileSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { openKeyring } from "../../src/crypto/keyring.ts";
+import { openAccount, openVaultRow } from "../../src/hosted/control.ts";
+import { restore } from "../../src/node/backup.ts";
+import { Verifier } from "../../src/proof/verify.ts";
+import { fromBase64 } from "../../src/protocol/bytes.ts";
+import { decryptField, unwrapL3Key, wrappingKeyFrom } from "../../web/crypto/l3.ts";
+import { openRecoveryCode } from "../../web/crypto/recovery-code.ts";
+import { Authenticator } from "../support/authenticator.ts";
+import { scratchFolder } from "../support/commands.ts";
+import { freshVault, ok, refusal, tapHeaders } from "../support/vault.ts";
+
+const FOLDER = "test/fixtures/format-1-every-row";
+const readJson = (name) => JSON.parse(readFileSync(join(FOLDER, name), "utf8"));
+const keys = readJson("made-up-keys.json");
+const { ids } = keys;
+const as = (who) => ({ token: keys.tokens[who] });
+
+/** Opens the vault at the time when it was saved, so that nothing in it has expired. */
+async function open({ env, ...options }) {
+  const vault = await freshVault({
+    setUp: false,
+    clock: { now: keys.now },
+    env: { COVAULT_ROOT_KEY: keys.rootKey, COVAULT_SANDBOX: "1", ...env },
+    ...options,
+  });
+  const { id, jwk } = keys.hardwareKey;
+  const pair = { privateKey: createPrivateKey({ key: jwk, format: "jwk" }) };
+  vault.owner = { ...as("owner"), key: Object.assign(new Authenticator(vault.url), { id, pair }) };
+  return vault;
+}
+
+function fromDatabase(env) {
+  const copy = join(scratchFolder(), "vault.db");
+  copyFileSync(join(FOLDER, "vault.db"), copy);
+  return open({ host: "node", env: { ...env, LIBSQL_URL: `file:${copy}` } });
+}
+
+function fromBackup(env) {
+  return open({ env, prepare: ({ url }) => restore({ LIBSQL_URL: url }, "", join(FOLDER, "vault.backup")) });
+}
+
+describe.each([
+  ["database", fromDatabase],
+  ["backup", fromBackup],
+])("the %s", (_, openVault) => {
+  test("gives the answers that its release gave, under either root key of a rotation", async () => {
+    const vault = await openVault({ COVAULT_ROOT_KEY: keys.secondRootKey });
+    for (const [who, answers] of Object.entries(readJson("answers.json"))) {
+      for (const [path, expected] of Object.entries(answers)) {
+        const { text } = await vault.get(path, as(who));
+        expect(JSON.parse(text.replaceAll(vault.url, "ORIGIN")), `${who} ${path}`).toMatchObject(expected);
+      }
+    }
+  });
+
+  test("still honours each key, code and request that it holds", async () => {
+    const vault = await openVault();
+    const post = async (path, options) => ok(await vault.call("POST", path, options));
+
+    expect(refusal(await vault.get("/api/whoami", as("locked")))).toBe("403 locked");
+    expect(ok(await vault.signed("POST", `/api/entries/${ids.login}/reveal`, { version: 2 })).fields).toMatchObject({
+      password: "second",
+      key: { value: "kept inside" },
+    });
+    expect(ok(await vault.signed("POST", `/api/entries/${ids.trashed}/restore`)).name).toBe("Trashed");
+    const exported = await post("/api/export/entries", { ...as("owner"), body: { ticket: keys.exportTicket } });
+    expect(exported.entries).toHaveLength(6);
+
+    const sandboxed = { ...as("agent"), body: { fields: { key: "sk_test_three" } } };
+    expect(ok(await vault.call("PUT", `/api/entries/${ids.sandboxed}`, sandboxed)).version).toBe(3);
+    const registration = { headers: { "X-API-Key": keys.registrationKey }, body: { name: "New" } };
+    expect((await post("/api/agents/register", registration)).scopes).toContain("0002");
+
+    const { result } = ok(await vault.get(`/api/requests/${ids.withResult}`, as("admin")));
+    expect(ok(await vault.get("/api/whoami", result.body)).name).toBe("Parked agent");
+    const headers = await vault.tap(vault.owner, keys.parkedChange);
+    await post(`/api/requests/${ids.parked}/approve`, { ...as("owner"), headers });
+    ok(await vault.signed("POST", `/api/requests/${ids.pendingAccess}/approve`, { entry_ids: [ids.leased] }));
+    expect([
+      ok(await vault.resolve(["cvt://Parked entry/password"])).values,
+      ok(await vault.resolve(["cvt://Leased/password"], as("runner"))).values,
+    ]).toEqual([{ "cvt://Parked entry/password": "waiting" }, { "cvt://Leased/password": "lent" }]);
+
+    // The delivery is refused for its private address, which is checked only once its message has been decrypted.
+    vault.clock.now += 60;
+    await vault.host.upkeep();
+    expect(ok(await vault.get(`/api/webhooks/${ids.webhook}/deliveries`))).toMatchObject([{ last_result: "egress" }]);
+
+    const entry = ok(await vault.get(`/api/entries/${ids.login}`));
+    const readCard = async (wrappingKey, wrap) =>
+      decryptField(
+        await unwrapL3Key(wrappingKey, wrap),
+        { context: entry.l3_context, field: "card" },
+        entry.fields.card.ciphertext,
+      );
+    const wrapFor = async (code) => (await post("/api/webauthn/register/options", { body: { code } })).l3_wrap;
+    const recovery = await openRecoveryCode(keys.recoveryCode);
+    const hardwareKey = ok(await vault.get("/api/webauthn/credentials")).find(({ id }) => id === keys.hardwareKey.id);
+    expect([
+      await readCard(recovery.wrappingKey, await wrapFor(recovery.proof)),
+      await readCard(await wrappingKeyFrom("invite", fromBase64(keys.invite.secret)), await wrapFor(keys.invite.code)),
+      await readCard(
+        await wrappingKeyFrom("hardware-key", fromBase64(keys.hardwareKey.prfOutput)),
+        hardwareKey.l3_wrap,
+      ),
+    ]).toEqual(["4242", "4242", "4242"]);
+
+    const verifier = new Verifier();
+    for (const record of ok(await vault.get("/api/changes"))) await verifier.add(record);
+    expect(verifier.report.unbound).toHaveLength(1);
+  });
+});
+
+test("the sessions and challenges in the database, which a backup leaves out, still work", async () => {
+  const vault = await fromDatabase();
+  const { key } = vault.owner;
+  const { tap, signIn, invite } = keys;
+  const enrolment = { code: invite.code, challenge_id: invite.challenge_id };
+  const replies = [
+    await vault.get("/api/agents", as("session")),
+    await vault.call(tap.change.method, tap.change.path, {
+      ...as("owner"),
+      body: tap.change.body,
+      headers: tapHeaders(tap.challenge_id, key.get(tap.challenge)),
+    }),
+    await vault.call("POST", "/api/session", {
+      body: { challenge_id: signIn.challenge_id, response: key.get(signIn.challenge) },
+    }),
+    await vault.call("POST", "/api/webauthn/register", {
+      body: { ...enrolment, response: new Authenticator(vault.url).create(invite) },
+    }),
+  ];
+  expect(replies.map(({ status }) => status)).toEqual([200, 201, 201, 201]);
+});
+
+test("the rows of a hosted layer's control database decrypt", async () => {
+  const { hostedKey, control, account, vault, decrypted } = readJson("hosted-rows.json");
+  const opened = { keys: await openKeyring(fromBase64(hostedKey), control) };
+  expect({ account: await openAccount(opened, account), vault: await openVaultRow(opened, vault) }).toEqual(decrypted);
+});
