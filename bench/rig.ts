@@ -9,11 +9,11 @@ import { deployedRuntime } from "../scripts/workerd.ts";
 import { startServer } from "../src/node/server.ts";
 import { randomBytes, toBase64 } from "../src/protocol/bytes.ts";
 import { scopeOf } from "../src/protocol/scopes.ts";
-import { addAgent } from "../src/vault/agents.ts";
-import { commitUntapped } from "../src/vault/change.ts";
+import { addAgent } from "../src/vault/agents/agents.ts";
+import { commitWithoutCaller } from "../src/vault/changes/commit.ts";
 import type { Content } from "../src/vault/entries/content.ts";
 import { addNew } from "../src/vault/entries/write.ts";
-import { openVault, systemClock } from "../src/vault/open.ts";
+import { openVault, systemClock } from "../src/vault/lifecycle/open.ts";
 import { Api } from "./kit.js";
 
 /** What to stop at the end of a section. */
@@ -70,7 +70,7 @@ export async function seed(
   const guards = { expires_at: vault.now() + 86_400, allowed_ips: ["127.0.0.0/8", "::1"], max_entries_per_hour: 1000 };
 
   const tokens: string[] = [];
-  await commitUntapped(vault, "upkeep", [], async (draft) => {
+  await commitWithoutCaller(vault, "upkeep", [], async (draft) => {
     for (let i = 0; i < size.agents; i++) {
       const id = draft.state.next_agent_id++;
       tokens.push(
@@ -88,7 +88,7 @@ export async function seed(
   const scopesOf = (id: number): string =>
     id <= 20 ? `0002,${GROUP}` : id <= SHARED_ENTRIES ? GROUP : (scopeOf(4 + (id % (size.agents - 2))) ?? "");
   for (let done = 0; done < size.entries; done += 1000) {
-    await commitUntapped(vault, "upkeep", [], async (draft) => {
+    await commitWithoutCaller(vault, "upkeep", [], async (draft) => {
       await addNew(
         draft,
         Array.from({ length: 1000 }, (_, i) => ({

@@ -5,7 +5,7 @@ import { openKeyring } from "../src/crypto/keyring.ts";
 import { newToken } from "../src/crypto/tokens.ts";
 import { prepareFolder, ROOT_KEY_FILE, rootKeyFor } from "../src/node/data-folder.ts";
 import { Database } from "../src/store/database.ts";
-import { remoteConnector } from "../src/store/remote.ts";
+import { remoteConnector } from "../src/store/drivers/remote.ts";
 import {
   badSetting,
   readKey,
@@ -14,8 +14,8 @@ import {
   readSetupCode,
   type Settings,
   setting,
-} from "../src/vault/config.ts";
-import { storedVaultKey } from "../src/vault/open.ts";
+} from "../src/vault/core/config.ts";
+import { storedVaultKey } from "../src/vault/lifecycle/open.ts";
 
 export interface Deployment {
   env: Settings;

@@ -66,10 +66,10 @@ export async function startSqld(
   process.on("exit", kill);
 
   const stop = async (): Promise<void> => {
-    const impatience = setTimeout(kill, STOP_TIMEOUT_MS);
+    const forceTimer = setTimeout(kill, STOP_TIMEOUT_MS);
     child.kill("SIGTERM");
     await exited;
-    clearTimeout(impatience);
+    clearTimeout(forceTimer);
     process.off("exit", kill);
   };
 

@@ -3,12 +3,13 @@
 import consoleFiles from "covault:console";
 import { createApp } from "./http/app.ts";
 import { errorResponse } from "./http/response.ts";
-import { visitOnWorker, type WorkerContext } from "./http/worker-visit.ts";
-import { remoteConnector } from "./store/remote.ts";
-import { readConfig, readRemoteDatabase, type Settings } from "./vault/config.ts";
-import { egressByFetch } from "./vault/egress.ts";
-import { openVault, systemClock, type VaultInstance } from "./vault/open.ts";
-import { runUpkeep } from "./vault/upkeep.ts";
+import { type WorkerContext, workerRequestContext } from "./http/worker-context.ts";
+import { remoteConnector } from "./store/drivers/remote.ts";
+import { readConfig, readRemoteDatabase, type Settings } from "./vault/core/config.ts";
+import type { VaultInstance } from "./vault/core/context.ts";
+import { egressByFetch } from "./vault/core/egress.ts";
+import { openVault, systemClock } from "./vault/lifecycle/open.ts";
+import { runUpkeep } from "./vault/lifecycle/upkeep.ts";
 
 const app = createApp(consoleFiles);
 
@@ -29,7 +30,7 @@ function instanceFor(env: Settings): VaultInstance {
 export default {
   async fetch(request: Request, env: Settings, context: WorkerContext): Promise<Response> {
     try {
-      return await app(request, { instance: instanceFor(env), ...visitOnWorker(request, context) });
+      return await app(request, { instance: instanceFor(env), ...workerRequestContext(request, context) });
     } catch (error) {
       return errorResponse(error, "start");
     }

@@ -1,22 +1,22 @@
 import type { VNode } from "preact";
+import { Shell } from "./shell.tsx";
 import { useCell } from "./state/cell.ts";
-import { entrance } from "./state/location.ts";
+import { onboardingLink } from "./state/router.ts";
 import { publicApi, session } from "./state/session.ts";
 import { Dialogs } from "./ui/dialog.tsx";
 import { Loaded, useLoad } from "./ui/load.tsx";
 import { Toasts } from "./ui/toast.tsx";
-import { Shell } from "./views/shell.tsx";
-import { Frame } from "./views/welcome/frame.tsx";
-import { Join } from "./views/welcome/join.tsx";
-import { Recover } from "./views/welcome/recover.tsx";
-import { Setup } from "./views/welcome/setup.tsx";
-import { SignIn } from "./views/welcome/sign-in.tsx";
+import { Frame } from "./views/onboarding/frame.tsx";
+import { Join } from "./views/onboarding/join.tsx";
+import { Recover } from "./views/onboarding/recover.tsx";
+import { Setup } from "./views/onboarding/setup.tsx";
+import { SignIn } from "./views/onboarding/sign-in.tsx";
 
 export function App(): VNode {
   const status = useLoad(async () => {
     const found = await publicApi.status();
-    if (found.setup_required && entrance.value?.kind !== "setup") entrance.set({ kind: "setup", code: "" });
-    if (!found.setup_required && entrance.value?.kind === "setup") entrance.set(undefined);
+    if (found.setup_required && onboardingLink.value?.kind !== "setup") onboardingLink.set({ kind: "setup", code: "" });
+    if (!found.setup_required && onboardingLink.value?.kind === "setup") onboardingLink.set(undefined);
     return found;
   }, "once");
   return (
@@ -40,7 +40,7 @@ export function App(): VNode {
 }
 
 function Screen(): VNode {
-  const way = useCell(entrance);
+  const way = useCell(onboardingLink);
   const signedIn = useCell(session);
   if (way?.kind === "setup") return <Setup key={way.code} code={way.code} />;
   if (way?.kind === "invite") return <Join key={way.code} code={way.code} secret={way.secret} />;

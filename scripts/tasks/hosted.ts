@@ -4,7 +4,7 @@ import { newSecret } from "../../src/crypto/tokens.ts";
 import { keepKey, prepareFolder } from "../../src/node/data-folder.ts";
 import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
-import { setting } from "../../src/vault/config.ts";
+import { setting } from "../../src/vault/core/config.ts";
 import { bundleWorker, HOSTED_BUNDLE } from "../bundle.ts";
 import { freePort, startNamespacedSqld } from "../sqld.ts";
 import { serveUntil, startWorkerd } from "../workerd.ts";

@@ -1,5 +1,4 @@
 import { version } from "../../package.json";
-import { type Command, execute } from "./command.ts";
 import { AGENT_COMMANDS } from "./commands/agent.ts";
 import { AUDIT_COMMANDS } from "./commands/audit.ts";
 import { ENTRY_COMMANDS } from "./commands/entry.ts";
@@ -11,9 +10,10 @@ import { get, list, search, totp, whoami } from "./commands/read.ts";
 import { call, leaseList, leaseRevoke, request } from "./commands/request.ts";
 import { backup, mcp, restore, rotateKey, serve } from "./commands/serve.ts";
 import { WEBHOOK_COMMANDS } from "./commands/webhook.ts";
-import { CliError, EXIT_HELP, fail } from "./errors.ts";
-import { columns, print } from "./output.ts";
-import { run } from "./run/run.ts";
+import { type Command, execute } from "./framework/command.ts";
+import { CliError, EXIT_HELP, fail } from "./framework/errors.ts";
+import { columns, print } from "./framework/output.ts";
+import { run } from "./run/command.ts";
 
 /** A command imports what is heavy when it runs, so listing them all here costs little. */
 const SECTIONS: Record<string, Record<string, Command>> = {

@@ -1,7 +1,7 @@
 import type { Client } from "../client/client.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { parseReference } from "../protocol/references.ts";
-import { CliError } from "./errors.ts";
+import { CliError } from "./framework/errors.ts";
 
 /** `where` names the place, since text that is no reference may be a secret. */
 export function checkReference(text: string, where: string): string {

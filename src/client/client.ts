@@ -21,7 +21,7 @@ import type {
 import type { AccessRequest, Lease, VaultRequest } from "../protocol/wire/requests.ts";
 import type { Delivery, Webhook } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
-import { ApiError, type Call, Connection } from "./connection.ts";
+import { ApiError, type ApiRequest, Connection } from "./connection.ts";
 
 /** Has a hardware key sign a challenge. */
 export type Signer = (challenge: Challenge) => Promise<Assertion>;
@@ -217,7 +217,7 @@ export class Client extends Connection {
   /** One call through an entry's broker. `path` follows the entry's base URL. */
   async broker(
     entry: string | number,
-    { timeoutMs = BROKER_TIMEOUT_MS, ...call }: Omit<Call, "repeatable">,
+    { timeoutMs = BROKER_TIMEOUT_MS, ...call }: Omit<ApiRequest, "repeatable">,
   ): Promise<{ status: number; body: string }> {
     const start = `/broker/${encodeURIComponent(entry)}/`;
     const { pathname, search } = new URL(this.origin + start + call.path.replace(/^\//, ""));
@@ -249,7 +249,7 @@ export class Client extends Connection {
     return (await this.send<VaultRequest>({ method: "POST", path: `/api/requests/${id}/approve`, headers })).body;
   }
 
-  async #tap({ method, path, body = "" }: Call, sign: Signer): Promise<Record<string, string>> {
+  async #tap({ method, path, body = "" }: ApiRequest, sign: Signer): Promise<Record<string, string>> {
     const binding = { method, path, body_sha256: await sha256Hex(body) };
     const challenge = await this.#post<Challenge>("/api/webauthn/challenge", binding, true);
     if (challenge.challenge !== (await boundChallenge(fromBase64(challenge.nonce ?? ""), binding))) {

@@ -75,7 +75,7 @@ export interface ConnectionOptions {
   retries?: number;
 }
 
-export interface Call {
+export interface ApiRequest {
   method: string;
   path: string;
   body?: string;
@@ -118,7 +118,7 @@ export class Connection {
     this.#options = options;
   }
 
-  async send<Body>(call: Call): Promise<{ body: Body; next: string | undefined }> {
+  async send<Body>(call: ApiRequest): Promise<{ body: Body; next: string | undefined }> {
     const retries = (call.repeatable ?? call.method === "GET") ? (this.#options.retries ?? DEFAULT_RETRIES) : 0;
     for (let attempt = 0; ; attempt++) {
       const reply = await this.#exchange(call);
@@ -135,7 +135,7 @@ export class Connection {
   }
 
   /** One try, for the broker: the upstream's answer is given as it is, and the vault's own refusal is thrown. */
-  protected async relay(call: Call): Promise<Incoming> {
+  protected async relay(call: ApiRequest): Promise<Incoming> {
     const reply = await this.#exchange(call);
     if (reply instanceof ApiError) throw reply;
     if (!reply.header(UPSTREAM_HEADER)) this.#read(reply);
@@ -162,7 +162,7 @@ export class Connection {
     return all;
   }
 
-  async #exchange(call: Call): Promise<Incoming | ApiError> {
+  async #exchange(call: ApiRequest): Promise<Incoming | ApiError> {
     const { method, path, body, headers: extra, timeoutMs: patience, signal } = call;
     const { token, transport = fetchTransport, timeoutMs: usual = DEFAULT_TIMEOUT_MS } = this.#options;
     const timeoutMs = Math.min(Math.ceil(patience ?? usual), LONGEST_TIMEOUT_MS);

@@ -3,9 +3,16 @@ import { sha256Hex } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
 import type { PageQuery } from "../protocol/wire/common.ts";
 import type { Account, AccountUpdate, Caps } from "../protocol/wire/hosted.ts";
-import { badSetting } from "../vault/config.ts";
-import { cutPage, mapPage, type Page } from "../vault/page.ts";
-import { type AccountRow, type Control, openAccount, raiseRevision, sealAccount, sql } from "./control.ts";
+import { badSetting } from "../vault/core/config.ts";
+import { cutPage, mapPage, type Page } from "../vault/core/page.ts";
+import {
+  type AccountRow,
+  type Control,
+  decryptAccount,
+  encryptAccount,
+  raiseRevision,
+  sql,
+} from "./control-database.ts";
 
 const NOUNS = { agents: "agents in a vault", keys: "hardware keys in a vault", vaults: "vaults" };
 
@@ -14,7 +21,7 @@ type CountedRow = AccountRow & { vaults: number };
 const SELECT = `select *, (select count(*) from vaults where account_id = accounts.id and state = 'open') as vaults from accounts`;
 
 async function present(control: Control, row: CountedRow): Promise<Account> {
-  const facts = await openAccount(control, row);
+  const facts = await decryptAccount(control, row);
   const caps = control.config.tiers.get(facts.tier);
   if (!caps) throw badSetting("COVAULT_TIERS", `lacks the tier of account ${row.id}.`);
   return { id: row.id, ...facts, caps, usage: { vaults: row.vaults } };
@@ -63,7 +70,7 @@ export async function createAccount(
   for (let attempt = 0; ; attempt++) {
     const [[last]] = await control.db.read(sql<{ id: number | null }>`select max(id) as id from accounts`);
     const id = (last?.id ?? 0) + 1;
-    const facts = await sealAccount(
+    const facts = await encryptAccount(
       control,
       { id, token_hash },
       { name, tier, suspended: false, created_at: control.now() },
@@ -80,9 +87,9 @@ export async function changeAccount(control: Control, id: number, update: Accoun
   if (update.tier !== undefined) requireTier(control, update.tier);
   for (let attempt = 0; ; attempt++) {
     const row = await accountRow(control, id);
-    const before = await openAccount(control, row);
+    const before = await decryptAccount(control, row);
     const { name = before.name, tier = before.tier, suspended = before.suspended } = update;
-    const facts = await sealAccount(control, row, { ...before, name, tier, suspended });
+    const facts = await encryptAccount(control, row, { ...before, name, tier, suspended });
     const swap = sql`update accounts set facts = ${facts} where id = ${id} and facts = ${row.facts}`;
     if ((await control.db.write([swap, raiseRevision]))[0]) return;
     await control.db.backOff(attempt);

@@ -1,21 +1,25 @@
-import { createApp, type Visit } from "../http/app.ts";
+import { createApp, type RequestContext } from "../http/app.ts";
 import type { ConsoleFiles } from "../http/console.ts";
 import { SLUG_PATTERN } from "../protocol/wire/hosted.ts";
-import { noSuchVault } from "./door.ts";
+import { noSuchVault } from "./closed-flag.ts";
 import { createManageApp } from "./manage.ts";
 import type { Tenants } from "./tenants.ts";
 
-export type HostedApp = (request: Request, tenants: Tenants, visit: Omit<Visit, "instance">) => Promise<Response>;
+export type HostedApp = (
+  request: Request,
+  tenants: Tenants,
+  context: Omit<RequestContext, "instance">,
+) => Promise<Response>;
 
 /** The host name only chooses among vaults. Each vault's origin comes from the settings and its slug. */
 export function createHostedApp(consoleFiles: ConsoleFiles): HostedApp {
   const [vaultApp, manageApp] = [createApp(consoleFiles), createManageApp()];
-  return async (request, tenants, visit) => {
+  return async (request, tenants, context) => {
     const { hostname } = new URL(request.url);
     const suffix = `.${tenants.config.origin.hostname}`;
     if (!hostname.endsWith(suffix)) return manageApp(request, tenants);
     const slug = hostname.slice(0, -suffix.length);
     if (!SLUG_PATTERN.test(slug)) throw noSuchVault();
-    return vaultApp(request, { ...visit, instance: await tenants.instanceFor(slug) });
+    return vaultApp(request, { ...context, instance: await tenants.instanceFor(slug) });
   };
 }

@@ -1,16 +1,17 @@
 import * as z from "zod";
 import type { Bytes } from "../protocol/bytes.ts";
 import { Caps } from "../protocol/wire/hosted.ts";
-import type { RemoteDatabase } from "../store/remote.ts";
+import type { RemoteDatabase } from "../store/drivers/remote.ts";
 import {
   badSetting,
   readAuditSeconds,
+  readDatabaseTimeBudget,
   readKey,
   readOrigin,
   readRemoteDatabase,
   type Settings,
   setting,
-} from "../vault/config.ts";
+} from "../vault/core/config.ts";
 import { type Provider, sqldProvider, tursoProvider } from "./providers.ts";
 
 const TIERS: Record<string, Caps> = {
@@ -32,6 +33,7 @@ export interface HostedConfig {
   tiers: ReadonlyMap<string, Caps>;
   upgradeUrl: string;
   auditSeconds: number;
+  databaseTimeBudgetMs: number;
 }
 
 function required(settings: Settings, name: string): string {
@@ -65,6 +67,7 @@ export function readHostedConfig(settings: Settings): HostedConfig {
     tiers: readTiers(settings),
     upgradeUrl,
     auditSeconds: readAuditSeconds(settings),
+    databaseTimeBudgetMs: readDatabaseTimeBudget(settings),
   };
 }
 

@@ -10,14 +10,14 @@ import { LIMITS } from "../protocol/limits.ts";
 import { IdParams, PageQuery, validate } from "../protocol/wire/common.ts";
 import { AccountUpdate, NewAccount, NewVault } from "../protocol/wire/hosted.ts";
 import { accountOfToken, changeAccount, createAccount, getAccount, listAccounts, suspension } from "./accounts.ts";
-import { type Control, sql } from "./control.ts";
+import { type Control, sql } from "./control-database.ts";
 import type { Tenants } from "./tenants.ts";
 import { closeVault, createVault, restoreVault, setupCodeOf, usageOfVaults } from "./vaults.ts";
 
 /** `account` admits the operator, and the account that the path names. */
 type Level = "public" | "account" | "operator";
 
-interface Call {
+interface ManageRequest {
   control: Control;
   url: URL;
   id: number;
@@ -25,13 +25,13 @@ interface Call {
   body<Schema extends z.ZodType>(schema: Schema): Promise<z.output<Schema>>;
 }
 
-async function detail({ control, id, url }: Call): Promise<Response> {
+async function detail({ control, id, url }: ManageRequest): Promise<Response> {
   const account = await getAccount(control, id);
   const { items, next } = await usageOfVaults(control, id, url.searchParams.get("after") ?? "");
   return jsonResponse(200, { ...account, vaults: items }, nextLink(url, "after", next));
 }
 
-export const MANAGE_ROUTES: Record<string, [Level, (call: Call) => Promise<Response>]> = {
+export const MANAGE_ROUTES: Record<string, [Level, (call: ManageRequest) => Promise<Response>]> = {
   "GET /manage/status": [
     "public",
     ({ control }) => control.db.read(sql`select 1 from control`).then(() => jsonResponse(200, { ready: true })),
@@ -110,7 +110,7 @@ export function createManageApp(): (request: Request, tenants: Tenants) => Respo
       const control = await tenants.control();
       const { id, slug = "" } = req.param() as Record<string, string | undefined>;
       await authorise(control, level, req.raw, id);
-      const body: Call["body"] = async (schema) =>
+      const body: ManageRequest["body"] = async (schema) =>
         validate(schema, parseJson(await readBody(req.raw, LIMITS.bodyBytes)), "body");
       try {
         return await handle({

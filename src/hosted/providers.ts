@@ -1,6 +1,6 @@
 // Where a vault's database comes from. A provider's own error text is never passed on: it may quote a token.
 import { VaultError } from "../protocol/errors.ts";
-import type { RemoteDatabase } from "../store/remote.ts";
+import type { RemoteDatabase } from "../store/drivers/remote.ts";
 
 const TIMEOUT_MS = 20_000;
 

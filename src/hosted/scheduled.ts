@@ -1,8 +1,8 @@
 // Visits only the vaults that have something due, found by an index.
 import { logFault } from "../http/response.ts";
-import { openVault } from "../vault/open.ts";
-import { runUpkeep } from "../vault/upkeep.ts";
-import { sql, type VaultRow } from "./control.ts";
+import { openVault } from "../vault/lifecycle/open.ts";
+import { runUpkeep } from "../vault/lifecycle/upkeep.ts";
+import { sql, type VaultRow } from "./control-database.ts";
 import type { Tenants } from "./tenants.ts";
 import { eraseVault } from "./vaults.ts";
 
@@ -16,7 +16,7 @@ export async function runScheduled(tenants: Tenants): Promise<void> {
   const [due] = await db.read(
     sql<VaultRow>`select * from vaults where due_at <= ${now()} order by due_at limit ${AT_MOST}`,
   );
-  for (const row of due) await visit(tenants, row).catch((error: unknown) => logFault(error, "upkeep"));
+  for (const row of due) await runDueWork(tenants, row).catch((error: unknown) => logFault(error, "upkeep"));
 
   const [strays] = await db.read(
     sql<{ database: string }>`select database from strays where due_at <= ${now()} order by due_at limit ${AT_MOST}`,
@@ -25,7 +25,7 @@ export async function runScheduled(tenants: Tenants): Promise<void> {
     await removeStray(tenants, database).catch((error: unknown) => logFault(error, "erase"));
 }
 
-async function visit(tenants: Tenants, row: VaultRow): Promise<void> {
+async function runDueWork(tenants: Tenants, row: VaultRow): Promise<void> {
   const control = await tenants.control();
   if (row.state === "closed") return eraseVault(control, row);
   const retry = control.now() + RETRY_AFTER;

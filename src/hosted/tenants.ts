@@ -1,19 +1,19 @@
 // What an isolate remembers of the vaults that it serves: values and keys, never a connection or a pending promise.
 import type { Keyring } from "../crypto/keyring.ts";
-import type { VaultInstance } from "../vault/open.ts";
+import type { VaultInstance } from "../vault/core/context.ts";
 import { capReached, getAccount, suspension } from "./accounts.ts";
+import { noSuchVault } from "./closed-flag.ts";
 import type { HostedConfig } from "./config.ts";
 import {
   type AccountRow,
   type Control,
   controlDatabase,
+  decryptAccount,
+  decryptVaultSecrets,
   loadControlKeys,
-  openAccount,
-  openVaultRow,
   sql,
   type VaultRow,
-} from "./control.ts";
-import { noSuchVault } from "./door.ts";
+} from "./control-database.ts";
 import { instanceOf } from "./vaults.ts";
 
 const MAX_CACHED_VAULTS = 4096;
@@ -95,7 +95,7 @@ export class Tenants {
     const instance = known?.instance ?? (await this.build(control, row));
     if ((row.due_at ?? Infinity) > now + UPKEEP_AFTER_USE)
       await instance.wake?.(now + UPKEEP_AFTER_USE).catch(() => undefined);
-    const { suspended } = await openAccount(control, account);
+    const { suspended } = await decryptAccount(control, account);
     return { instance, suspended, revision: current?.revision ?? 0, loadedAt: now };
   }
 
@@ -103,9 +103,9 @@ export class Tenants {
   async build(control: Control, row: VaultRow): Promise<VaultInstance> {
     const { slug, account_id } = row;
     return {
-      ...instanceOf(control, slug, await openVaultRow(control, row)),
+      ...instanceOf(control, slug, await decryptVaultSecrets(control, row)),
       // Read afresh, so that a change of tier holds from the next create.
-      admit: async (resource, count) => {
+      checkTierCap: async (resource, count) => {
         const fresh = await this.control();
         const account = await getAccount(fresh, account_id);
         if (count >= (account.caps[resource] ?? Infinity)) throw capReached(fresh, account, resource, count);

@@ -4,24 +4,25 @@ import { newToken } from "../crypto/tokens.ts";
 import { fromBase64, randomBytes, toBase64Url, toHex } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
 import type { Account, VaultUsage } from "../protocol/wire/hosted.ts";
-import { selectHeadcount } from "../store/agents.ts";
 import { Database } from "../store/database.ts";
-import { remoteConnector } from "../store/remote.ts";
-import { egressByFetch } from "../vault/egress.ts";
-import { openVault, type VaultInstance, vaultStatus } from "../vault/open.ts";
-import { cutPage, mapPage, type Page } from "../vault/page.ts";
+import { remoteConnector } from "../store/drivers/remote.ts";
+import { selectHeadcount } from "../store/queries/agents.ts";
+import type { VaultInstance } from "../vault/core/context.ts";
+import { egressByFetch } from "../vault/core/egress.ts";
+import { cutPage, mapPage, type Page } from "../vault/core/page.ts";
+import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
 import { capReached, getAccount } from "./accounts.ts";
+import { refuseIfClosed, setClosed } from "./closed-flag.ts";
 import { vaultOriginOf } from "./config.ts";
 import {
   type Control,
-  openVaultRow,
+  decryptVaultSecrets,
+  encryptVaultSecrets,
   raiseRevision,
-  sealVault,
   sql,
   type VaultRow,
   type VaultSecrets,
-} from "./control.ts";
-import { behindDoor, setDoor } from "./door.ts";
+} from "./control-database.ts";
 
 /** In seconds. */
 const KEPT_CLOSED = 30 * 86_400;
@@ -48,8 +49,9 @@ export function instanceOf(control: Control, slug: string, secrets: VaultSecrets
       sandbox: false,
       allowPrivate: false,
       auditSeconds: control.config.auditSeconds,
+      databaseTimeBudgetMs: control.config.databaseTimeBudgetMs,
     },
-    connect: behindDoor(remoteConnector(secrets.database)),
+    connect: refuseIfClosed(remoteConnector(secrets.database)),
     egress: egressByFetch,
     clock: control.now,
   };
@@ -108,9 +110,9 @@ export async function createVault(
       setupCode: newToken("setup"),
       database: await config.provider.create(database),
     };
-    await setDoor(secrets.database, "open");
+    await setClosed(secrets.database, false);
     await openVault(instanceOf(control, slug, secrets), null);
-    const sealed = await sealVault(control, { slug, account_id: account.id, database }, secrets);
+    const sealed = await encryptVaultSecrets(control, { slug, account_id: account.id, database }, secrets);
     const [opened] = await db.write([
       sql`update vaults set state = 'open', secrets = ${sealed} where slug = ${slug} and database = ${database}`,
       sql`delete from strays where database = (select database from vaults where slug = ${slug} and state = 'open')`,
@@ -137,7 +139,7 @@ export async function closeVault(control: Control, accountId: number, slug: stri
   ]);
   const row = await rowOf(control, slug);
   if (row?.account_id === accountId && row.state === "closed")
-    await setDoor((await openVaultRow(control, row)).database, "closed");
+    await setClosed((await decryptVaultSecrets(control, row)).database, true);
 }
 
 /** For when the answer to a create was lost. Once the vault is set up, the code opens nothing and is not given. */
@@ -149,7 +151,7 @@ export async function setupCodeOf(
   const row = await rowOf(control, slug);
   if (row?.account_id !== accountId || row.state !== "open")
     throw new VaultError("not_found", "This account has no such vault.");
-  const secrets = await openVaultRow(control, row);
+  const secrets = await decryptVaultSecrets(control, row);
   const { setup_required } = await vaultStatus(await openVault(instanceOf(control, slug, secrets), null));
   if (!setup_required) throw new VaultError("conflict", "This vault has been set up.", { reason: "set_up" });
   return { url: vaultOriginOf(control.config, slug).origin, setup_code: secrets.setupCode };
@@ -174,7 +176,7 @@ export async function restoreVault(
     raiseRevision,
   ]);
   if (!reopened) throw await atCap(control, account);
-  await setDoor((await openVaultRow(control, row)).database, "open");
+  await setClosed((await decryptVaultSecrets(control, row)).database, false);
   return { slug, url: vaultOriginOf(control.config, slug).origin };
 }
 
@@ -192,7 +194,7 @@ export async function usageOfVaults(control: Control, accountId: number, after: 
   const [rows] = await control.db.read(sql<VaultRow>`select * from vaults
     where account_id = ${accountId} and slug > ${after} and state in ('open', 'closed') order by slug limit ${VAULTS_PER_PAGE + 1}`);
   const count = async (row: VaultRow): Promise<VaultUsage["usage"]> => {
-    const [[found]] = await new Database(remoteConnector((await openVaultRow(control, row)).database)).read(
+    const [[found]] = await new Database(remoteConnector((await decryptVaultSecrets(control, row)).database)).read(
       selectHeadcount,
     );
     return found ? { agents: found.agents, keys: found.keys } : null;

@@ -1,9 +1,9 @@
 // The hosted layer's Worker: bindings in, many vaults out.
 import consoleFiles from "covault:console";
 import { errorResponse } from "../http/response.ts";
-import { visitOnWorker, type WorkerContext } from "../http/worker-visit.ts";
-import type { Settings } from "../vault/config.ts";
-import { systemClock } from "../vault/open.ts";
+import { type WorkerContext, workerRequestContext } from "../http/worker-context.ts";
+import type { Settings } from "../vault/core/config.ts";
+import { systemClock } from "../vault/lifecycle/open.ts";
 import { createHostedApp } from "./app.ts";
 import { readHostedConfig } from "./config.ts";
 import { runScheduled } from "./scheduled.ts";
@@ -21,7 +21,7 @@ function tenantsFor(env: Settings): Tenants {
 export default {
   async fetch(request: Request, env: Settings, context: WorkerContext): Promise<Response> {
     try {
-      return await app(request, tenantsFor(env), visitOnWorker(request, context));
+      return await app(request, tenantsFor(env), workerRequestContext(request, context));
     } catch (error) {
       return errorResponse(error, "hosted");
     }

@@ -1,14 +1,15 @@
 import { Hono } from "hono";
 import { VaultError } from "../protocol/errors.ts";
-import { openVault, type Vault, type VaultInstance } from "../vault/open.ts";
-import { followUp } from "../vault/upkeep.ts";
+import type { Vault, VaultInstance } from "../vault/core/context.ts";
+import { openVault } from "../vault/lifecycle/open.ts";
+import { followUp } from "../vault/lifecycle/upkeep.ts";
 import { type ConsoleFiles, consoleResponse } from "./console.ts";
+import { dispatch } from "./dispatch.ts";
 import { errorResponse, logFault } from "./response.ts";
 import { ROUTES } from "./routes/table.ts";
-import { serve } from "./wrapper.ts";
 
 /** What a host passes along with each request. */
-export interface Visit {
+export interface RequestContext {
   instance: VaultInstance;
   /** The caller's address, from a source that the caller cannot forge. */
   ip: string | null;
@@ -16,18 +17,18 @@ export interface Visit {
   defer(work: Promise<unknown>): void;
 }
 
-export type App = (request: Request, visit: Visit) => Response | Promise<Response>;
+export type App = (request: Request, context: RequestContext) => Response | Promise<Response>;
 
 /** The whole vault over HTTP, on web standards alone. One app can serve any number of vaults. */
 export function createApp(consoleFiles: ConsoleFiles): App {
-  const app = new Hono<{ Bindings: Visit }>();
+  const app = new Hono<{ Bindings: RequestContext }>();
   for (const route of ROUTES) {
     app.on(route.method, route.path, async (c) => {
       let vault: Vault | undefined;
       try {
         const self = async (request: Request): Promise<Response> => app.fetch(request, c.env);
         vault = await openVault(c.env.instance, c.env.ip);
-        return await serve(vault, { route, request: c.req.raw, params: c.req.param(), self });
+        return await dispatch(vault, { route, request: c.req.raw, params: c.req.param(), self });
       } catch (error) {
         return errorResponse(error, route.action);
       } finally {
@@ -42,5 +43,5 @@ export function createApp(consoleFiles: ConsoleFiles): App {
       errorResponse(new VaultError("not_found", "No route has this method and path. See /api/openapi.json."), "route"),
   );
   app.onError((error) => errorResponse(error, "route"));
-  return (request, visit) => app.fetch(request, visit);
+  return (request, context) => app.fetch(request, context);
 }

@@ -1,4 +1,4 @@
-import type { VaultConfig } from "../vault/config.ts";
+import type { VaultConfig } from "../vault/core/config.ts";
 
 /** The built console, keyed by path. It travels in the bundle, so every host serves it under the same policy. */
 export type ConsoleFiles = Readonly<Record<string, { type: string; body: string }>>;

@@ -1,20 +1,20 @@
 import type * as z from "zod";
 import type { Binding } from "../protocol/binding.ts";
 import type { Bytes } from "../protocol/bytes.ts";
-import type { Gate } from "../vault/gate.ts";
-import type { Signed } from "../vault/keys/tap.ts";
-import type { Vault } from "../vault/open.ts";
-import type { Page } from "../vault/page.ts";
+import type { Gate } from "../vault/access/gate.ts";
+import type { VerifiedTap } from "../vault/access/tap.ts";
+import type { Vault } from "../vault/core/context.ts";
+import type { Page } from "../vault/core/page.ts";
 
 /** What a handler is given at each access level. Only the wrapper can make the last three. */
-export interface Passes {
+export interface AuthByLevel {
   public: Vault;
   token: Gate;
   admin: Gate<"admin">;
-  signed: Signed;
+  signed: VerifiedTap;
 }
 
-export type Access = keyof Passes;
+export type Access = keyof AuthByLevel;
 
 type Method = "GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE";
 type Schema = z.ZodType | undefined;
@@ -54,7 +54,7 @@ export interface Input<
 }
 
 /** One request to one route. */
-export interface Call {
+export interface RouteRequest {
   route: Route;
   request: Request;
   url: URL;
@@ -73,7 +73,7 @@ export interface Route extends Declaration<Access, z.ZodObject, z.ZodObject, z.Z
   cursor?: "after" | "before";
   /** Set on a route that speaks a protocol of its own: the methods that the OpenAPI document lists for it. */
   methods?: readonly Method[];
-  handle(pass: Passes[Access], input: Input | Call): Promise<unknown>;
+  handle(pass: AuthByLevel[Access], input: Input | RouteRequest): Promise<unknown>;
 }
 
 export function route<
@@ -85,7 +85,7 @@ export function route<
 >(
   declaration: Declaration<A, Params, Query, Body> & { reply?: Reply },
   handle: (
-    pass: Passes[A],
+    pass: AuthByLevel[A],
     input: Input<Params, Query, Body>,
   ) => Promise<Reply extends z.ZodType ? z.output<Reply> : unknown>,
 ): Route {
@@ -103,7 +103,7 @@ export function listRoute<
     reply: Item;
     cursor?: Route["cursor"];
   },
-  handle: (pass: Passes[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
+  handle: (pass: AuthByLevel[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
 ): Route {
   return { method: "GET", cursor: "after", ...declaration, handle: handle as unknown as Route["handle"] };
 }
@@ -111,7 +111,7 @@ export function listRoute<
 /** A route that speaks a protocol of its own, and so reads the request and writes the response. It takes a token. */
 export function rawRoute(
   declaration: Pick<Route, "path" | "action" | "summary" | "params" | "header"> & Required<Pick<Route, "methods">>,
-  handle: (gate: Gate, call: Call) => Promise<Response>,
+  handle: (gate: Gate, call: RouteRequest) => Promise<Response>,
 ): Route {
   return { ...declaration, method: "ALL", access: "token", handle } as Route;
 }

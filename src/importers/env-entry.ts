@@ -39,7 +39,7 @@ export function readEnv(text: string, name: string): Parsed {
 }
 
 /** Remarks are left out: one is often an old secret. */
-export function twinOf(text: string, entry: number | string): string {
+export function envFileWithReferences(text: string, entry: number | string): string {
   const lines = [...variablesOf(parseDotenv(text))].map(([variable, value]) =>
     value.startsWith(REFERENCE_SCHEME)
       ? `${variable}=${JSON.stringify(value)}\n`

@@ -4,17 +4,17 @@ import { open, stat } from "node:fs/promises";
 import { openKeyring, type WrappedVaultKey } from "../crypto/keyring.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { Database } from "../store/database.ts";
-import { dumpTables, loadTables, type Rows, schemaVersionOf, VaultChanged } from "../store/dump.ts";
+import { openSnapshot } from "../store/drivers/snapshot.ts";
+import { dumpTables, loadTables, schemaVersionOf, type TablePage, VaultChanged } from "../store/dump.ts";
 import { refuseNewerSchema } from "../store/migrations.ts";
-import { openSnapshot } from "../store/snapshot.ts";
-import { badSetting, readKey, type Settings, setting } from "../vault/config.ts";
-import { storedVaultKey } from "../vault/open.ts";
+import { badSetting, readKey, type Settings, setting } from "../vault/core/config.ts";
+import { storedVaultKey } from "../vault/lifecycle/open.ts";
 import { prepareFolder } from "./data-folder.ts";
 import { databaseSource, withDatabase } from "./database.ts";
 import { writePrivateFile } from "./private-file.ts";
 
 const FORMAT = 1;
-const PATIENCE_MS = 3_600_000;
+const TIME_BUDGET_MS = 3_600_000;
 const TRIES_WITHOUT_SNAPSHOT = 5;
 
 async function writeBackup(db: Database, path: string): Promise<void> {
@@ -47,14 +47,14 @@ export function backUp(env: Settings, folder: string, path: string): Promise<voi
       throw new VaultError("not_found", "The database holds no vault. Check --data or LIBSQL_URL.");
     try {
       const snapshot = await openSnapshot(databaseSource(env, folder));
-      return await writeBackup(new Database(snapshot.connect, PATIENCE_MS), path).finally(snapshot.close);
+      return await writeBackup(new Database(snapshot.connect, TIME_BUDGET_MS), path).finally(snapshot.close);
     } catch (error) {
       // Only the file's own errors are final. Without a snapshot, the head of the change log fences the pages.
       if ((error as NodeJS.ErrnoException).path) throw error;
     }
     for (let tries = 0; tries < TRIES_WITHOUT_SNAPSHOT; tries++) {
       try {
-        return await writeBackup(new Database(connect, PATIENCE_MS), path);
+        return await writeBackup(new Database(connect, TIME_BUDGET_MS), path);
       } catch (error) {
         if (!(error instanceof VaultChanged)) throw error;
       }
@@ -68,12 +68,12 @@ function damaged(how: string): VaultError {
 }
 
 /** Throws at the end unless the checksum holds. `header` is filled in from the first line. */
-async function* readBackup(path: string, header: { schema: number }): AsyncGenerator<Rows> {
+async function* readBackup(path: string, header: { schema: number }): AsyncGenerator<TablePage> {
   const checksum = createHash("sha256");
   let [number, ended] = [0, false];
   for await (const line of (await open(path)).readLines()) {
     number++;
-    let value: Rows & { covault_backup?: number; schema: number; sha256?: string };
+    let value: TablePage & { covault_backup?: number; schema: number; sha256?: string };
     try {
       value = { ...JSON.parse(line) };
     } catch {
@@ -102,7 +102,7 @@ async function* readBackup(path: string, header: { schema: number }): AsyncGener
 /** Reads the file twice: first to check all of it, then to write. */
 export async function restore(env: Settings, folder: string, path: string): Promise<void> {
   const header = { schema: 0 };
-  let last: Rows | undefined;
+  let last: TablePage | undefined;
   for await (const rows of readBackup(path, header)) last = rows;
   refuseNewerSchema(header.schema);
   if (last?.table !== "vault") throw damaged("it holds no vault key");
@@ -117,6 +117,6 @@ export async function restore(env: Settings, folder: string, path: string): Prom
   }
   if (!setting(env, "LIBSQL_URL")) prepareFolder(folder);
   await withDatabase(env, folder, "any", (connect) =>
-    loadTables(new Database(connect, PATIENCE_MS), header.schema, readBackup(path, header)),
+    loadTables(new Database(connect, TIME_BUDGET_MS), header.schema, readBackup(path, header)),
   );
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { inRanges, parseAddress, parseRange } from "../protocol/addresses.ts";
-import { badSetting, type Settings, setting } from "../vault/config.ts";
+import { badSetting, type Settings, setting } from "../vault/core/config.ts";
 
 export function readTrustedProxies(settings: Settings): string[] {
   const ranges = setting(settings, "COVAULT_TRUSTED_PROXIES")?.split(/[\s,]+/) ?? [];

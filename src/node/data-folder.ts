@@ -15,8 +15,8 @@ import { KEY_BYTES } from "../crypto/keyring.ts";
 import { newToken, randomId } from "../crypto/tokens.ts";
 import { randomBytes } from "../protocol/bytes.ts";
 import { type Connector, Database } from "../store/database.ts";
-import { badSetting, type Settings, setting } from "../vault/config.ts";
-import { storedVaultKey } from "../vault/open.ts";
+import { badSetting, type Settings, setting } from "../vault/core/config.ts";
+import { storedVaultKey } from "../vault/lifecycle/open.ts";
 
 export const ROOT_KEY_FILE = "root.key";
 

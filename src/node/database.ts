@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { VaultError } from "../protocol/errors.ts";
 import type { Connector } from "../store/database.ts";
-import { type FileDatabase, openFile } from "../store/file.ts";
-import { type RemoteDatabase, remoteConnector } from "../store/remote.ts";
-import { readRemoteDatabase, type Settings, setting } from "../vault/config.ts";
+import { type FileDatabase, openFile } from "../store/drivers/file.ts";
+import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";
+import { readRemoteDatabase, type Settings, setting } from "../vault/core/config.ts";
 
 const DATABASE_FILE = "vault.db";
 

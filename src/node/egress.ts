@@ -7,7 +7,7 @@ import type { LookupFunction } from "node:net";
 import { pipeline, Readable } from "node:stream";
 import type { ReadableStream as NodeStream } from "node:stream/web";
 import { VaultError } from "../protocol/errors.ts";
-import type { Egress, Outbound } from "../vault/egress.ts";
+import type { Egress, Outbound } from "../vault/core/egress.ts";
 
 const IDLE_SOCKET_MS = 4000;
 const BODILESS = [204, 205, 304];

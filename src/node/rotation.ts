@@ -2,8 +2,8 @@ import { existsSync, linkSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { fromBase64 } from "../protocol/bytes.ts";
 import { Database } from "../store/database.ts";
-import { readKey, type Settings, setting } from "../vault/config.ts";
-import { endRotation, setRootKeys } from "../vault/root-key.ts";
+import { readKey, type Settings, setting } from "../vault/core/config.ts";
+import { endRotation, setRootKeys } from "../vault/lifecycle/root-key.ts";
 import { keepKey, ROOT_KEY_FILE, syncFolder } from "./data-folder.ts";
 import { withDatabase } from "./database.ts";
 

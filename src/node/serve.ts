@@ -1,11 +1,11 @@
 import consoleFiles from "covault:console";
-import { systemClock } from "../vault/open.ts";
+import { systemClock } from "../vault/lifecycle/open.ts";
 import { DEFAULT_DATA, hostOptions } from "./options.ts";
 import { startServer } from "./server.ts";
 import { stopRequested } from "./shutdown.ts";
 
-/** `covault serve`: runs the vault until it is told to stop. */
-export async function serve(given: Parameters<typeof hostOptions>[0]): Promise<void> {
+/** `covault runServer`: runs the vault until it is told to stop. */
+export async function runServer(given: Parameters<typeof hostOptions>[0]): Promise<void> {
   const stop = stopRequested();
   const options = hostOptions(given, DEFAULT_DATA);
   const server = await startServer({ ...options, env: process.env, consoleFiles, clock: systemClock });

@@ -8,9 +8,10 @@ import type { ConsoleFiles } from "../http/console.ts";
 import { errorResponse, logFault } from "../http/response.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { LIFETIMES } from "../protocol/limits.ts";
-import { readConfig, type Settings } from "../vault/config.ts";
-import { openVault, type Vault, type VaultInstance, vaultStatus } from "../vault/open.ts";
-import { runUpkeep } from "../vault/upkeep.ts";
+import { readConfig, type Settings } from "../vault/core/config.ts";
+import type { Vault, VaultInstance } from "../vault/core/context.ts";
+import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
+import { runUpkeep } from "../vault/lifecycle/upkeep.ts";
 import { deliverDue } from "../vault/webhooks/deliver.ts";
 import { callerAddress, readTrustedProxies } from "./caller-address.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
@@ -19,7 +20,7 @@ import { nodeEgress } from "./egress.ts";
 import type { HostOptions } from "./options.ts";
 
 /** Nobody is waiting on a request yet, and upgrading a large vault takes a while. */
-const STARTUP_PATIENCE_MS = 120_000;
+const STARTUP_TIME_BUDGET_MS = 120_000;
 const DELIVERY_CHECK_MS = 2000;
 const SHUTDOWN_GRACE_MS = 2000;
 
@@ -78,7 +79,7 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
       egress: nodeEgress(),
       clock: host.clock,
     };
-    const { setup_required } = await vaultStatus(await openVault(instance, null, STARTUP_PATIENCE_MS));
+    const { setup_required } = await vaultStatus(await openVault(instance, null, STARTUP_TIME_BUDGET_MS));
 
     const background: VaultInstance = { ...instance };
     const inBackground = (work: (vault: Vault) => Promise<unknown>): void =>
@@ -115,7 +116,7 @@ export async function listen(server: Server, { port, host }: Pick<HostOptions, "
 }
 
 async function close(server: Server): Promise<void> {
-  const impatience = setTimeout(() => server.closeAllConnections(), SHUTDOWN_GRACE_MS);
+  const forceTimer = setTimeout(() => server.closeAllConnections(), SHUTDOWN_GRACE_MS);
   await new Promise((resolve) => server.close(resolve));
-  clearTimeout(impatience);
+  clearTimeout(forceTimer);
 }

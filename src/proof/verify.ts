@@ -2,7 +2,7 @@
 import { verifyAuthenticationResponse } from "@simplewebauthn/server";
 import { type Binding, boundChallenge } from "../protocol/binding.ts";
 import { fromBase64, fromUtf8, sha256Hex } from "../protocol/bytes.ts";
-import { type Basis, UNTAPPED } from "../protocol/events.ts";
+import { EVENTS_WITHOUT_TAP, type NoTapReason } from "../protocol/events.ts";
 import type { ChangeRecord } from "../protocol/wire/audit.ts";
 import type { Assertion } from "../protocol/wire/keys.ts";
 import { explains, type LoggedEvent } from "./routes.ts";
@@ -19,14 +19,14 @@ export interface Report {
   bound: number;
   /** The records whose tap is valid but says nothing of what it approved. */
   unbound: number[];
-  untapped: Partial<Record<Basis, number>>;
+  untapped: Partial<Record<NoTapReason, number>>;
   keys: { fingerprint: string; agent_id: number; enrolled_in: number; via: string; taps: number; removed: boolean }[];
 }
 
 interface Logged {
   seq: number;
   prev: string;
-  basis: Basis | "tap";
+  basis: NoTapReason | "tap";
   events: LoggedEvent[];
   tap: {
     credential_id: string;
@@ -93,12 +93,12 @@ export class Verifier {
     this.#report.bound++;
   }
 
-  #checkUntapped(basis: Basis, events: readonly LoggedEvent[]): void {
-    const allowed: readonly string[] = UNTAPPED[basis];
+  #checkUntapped(basis: NoTapReason, events: readonly LoggedEvent[]): void {
+    const allowed: readonly string[] = EVENTS_WITHOUT_TAP[basis];
     const find = (action: string): LoggedEvent | undefined => events.find((event) => event.action === action);
     const { via, code_hash } = find("key.enrol")?.facts ?? {};
     if (basis === "enrolment" && via === "setup") this.#spend("setup", "sets the vault up a second time");
-    const grounds: Partial<Record<Basis, () => boolean>> = {
+    const grounds: Partial<Record<NoTapReason, () => boolean>> = {
       enrolment: () =>
         via === "setup" ||
         (via === "invite"

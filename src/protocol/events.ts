@@ -17,7 +17,7 @@ type Families = typeof EVENT_FAMILIES;
 export type EventName = { [Family in keyof Families]: `${Family}.${Families[Family][number]}` }[keyof Families];
 
 /** What each basis other than a tap allows a change to do. */
-export const UNTAPPED = {
+export const EVENTS_WITHOUT_TAP = {
   first_start: ["vault.create"],
   enrolment: [
     "vault.setup",
@@ -36,4 +36,4 @@ export const UNTAPPED = {
   upkeep: ["entry.expire"],
 } as const satisfies Record<string, EventName[]>;
 
-export type Basis = keyof typeof UNTAPPED;
+export type NoTapReason = keyof typeof EVENTS_WITHOUT_TAP;

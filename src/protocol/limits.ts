@@ -64,7 +64,7 @@ export const LIFETIMES = {
   endedRequest: 7 * DAY,
   longestLease: 30 * DAY,
   /** What `max_entries_per_hour` looks back over. */
-  allowance: HOUR,
+  hourlyCapWindow: HOUR,
   unusedGrant: 30 * DAY,
   /** How long a delivery is kept, unless it is still pending. */
   delivery: 30 * DAY,
@@ -74,4 +74,4 @@ export const LIFETIMES = {
 } as const;
 
 /** How long one request may wait on the database in all, so that a 503 arrives within ten seconds. */
-export const DATABASE_PATIENCE_MS = 8000;
+export const DATABASE_TIME_BUDGET_MS = 8000;

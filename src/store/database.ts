@@ -1,6 +1,6 @@
 import { type Client, type InValue, LibsqlBatchError, LibsqlError, type ResultSet } from "@libsql/client/web";
 import { VaultError } from "../protocol/errors.ts";
-import { DATABASE_PATIENCE_MS } from "../protocol/limits.ts";
+import { DATABASE_TIME_BUDGET_MS } from "../protocol/limits.ts";
 import type { Query } from "./query.ts";
 
 /** Gives the client for one round trip, which `signal` ends when time runs out. */
@@ -22,11 +22,11 @@ const LONGEST_PAUSE_MS = 250;
 /** One request's access to the database. Each call is one atomic batch and one round trip. */
 export class Database {
   readonly #connect: Connector;
-  #patienceMs: number;
+  #timeBudgetMs: number;
 
-  constructor(connect: Connector, patienceMs: number = DATABASE_PATIENCE_MS) {
+  constructor(connect: Connector, timeBudgetMs: number = DATABASE_TIME_BUDGET_MS) {
     this.#connect = connect;
-    this.#patienceMs = patienceMs;
+    this.#timeBudgetMs = timeBudgetMs;
   }
 
   async read<const Queries extends readonly Query[]>(...queries: Queries): Promise<Rows<Queries>> {
@@ -53,36 +53,36 @@ export class Database {
 
   /** Waits, out of the time that this request may spend on the database. */
   async pause(ms: number, reserveMs = 0): Promise<void> {
-    if (this.#patienceMs <= ms + reserveMs) throw unavailable("The database is too busy. Try again shortly.");
+    if (this.#timeBudgetMs <= ms + reserveMs) throw unavailable("The database is too busy. Try again shortly.");
     const started = performance.now();
     await new Promise((resolve) => setTimeout(resolve, ms));
-    this.#patienceMs -= Math.max(ms, performance.now() - started);
+    this.#timeBudgetMs -= Math.max(ms, performance.now() - started);
   }
 
   async #batch(queries: readonly Query[], mode: "read" | "write"): Promise<ResultSet[]> {
     const statements = queries.map(({ sql, args }) => ({ sql, args: args.map(toSqlValue) }));
     for (let attempt = 0; ; attempt++) {
       try {
-        return await this.#withinPatience((signal) => this.#connect(signal).batch(statements, mode));
+        return await this.#withinTimeBudget((signal) => this.#connect(signal).batch(statements, mode));
       } catch (error) {
         if (error instanceof VaultError) throw error;
         // A write whose reply was lost may have committed, so only BUSY, which rolled back, repeats it.
-        const dropped = mode === "read" && attempt === 0 && !(error instanceof LibsqlError) && this.#patienceMs > 0;
+        const dropped = mode === "read" && attempt === 0 && !(error instanceof LibsqlError) && this.#timeBudgetMs > 0;
         if (!dropped && !isBusy(error)) throw translate(error, mode);
         await this.backOff(attempt);
       }
     }
   }
 
-  async #withinPatience<Result>(trip: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  async #withinTimeBudget<Result>(trip: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(), Math.max(0, this.#patienceMs));
+    const timer = setTimeout(() => deadline.abort(), Math.max(0, this.#timeBudgetMs));
     const started = performance.now();
     try {
       return await trip(deadline.signal);
     } finally {
       clearTimeout(timer);
-      this.#patienceMs = deadline.signal.aborted ? 0 : this.#patienceMs - (performance.now() - started);
+      this.#timeBudgetMs = deadline.signal.aborted ? 0 : this.#timeBudgetMs - (performance.now() - started);
     }
   }
 }

@@ -2,12 +2,12 @@
 import { VaultError } from "../protocol/errors.ts";
 import type { Database } from "./database.ts";
 import { migrate, refuseNewerSchema, selectSchemaVersion } from "./migrations.ts";
+import { selectState } from "./queries/vault-state.ts";
 import { chunks, type Query } from "./query.ts";
-import { selectState } from "./vault-state.ts";
 
 export type Cell = string | number | null;
 
-export interface Rows {
+export interface TablePage {
   table: string;
   columns: string[];
   rows: Cell[][];
@@ -45,7 +45,7 @@ export async function schemaVersionOf(db: Database): Promise<number> {
 }
 
 /** Throws `VaultChanged` if the head of the change log moves meanwhile, so what it gives is one state of the vault. */
-export async function* dumpTables(db: Database): AsyncGenerator<Rows> {
+export async function* dumpTables(db: Database): AsyncGenerator<TablePage> {
   const [found, [state]] = await db.read(selectTables, selectState);
   const middle = found
     .map(({ name }) => name)
@@ -80,7 +80,7 @@ export async function* dumpTables(db: Database): AsyncGenerator<Rows> {
 }
 
 /** What an interrupted restore left counts as empty, and is cleared. */
-export async function loadTables(db: Database, schemaVersion: number, pages: AsyncIterable<Rows>): Promise<void> {
+export async function loadTables(db: Database, schemaVersion: number, pages: AsyncIterable<TablePage>): Promise<void> {
   const tables = (await db.read(selectTables))[0].map(({ name }) => name);
   if (tables.length > 0 && !tables.includes(MARKER)) {
     throw new VaultError(

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { selectEntries, selectEntry } from "../../src/store/entry-reads.ts";
+import { selectEntries, selectEntry } from "../../src/store/queries/entry-reads.ts";
 import { seeded } from "../support/random.ts";
 import { ok, sha256Hex, sharedVault } from "../support/vault.ts";
 

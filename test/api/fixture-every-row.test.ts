@@ -4,7 +4,7 @@ import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { openKeyring } from "../../src/crypto/keyring.ts";
-import { openAccount, openVaultRow } from "../../src/hosted/control.ts";
+import { decryptAccount, decryptVaultSecrets } from "../../src/hosted/control-database.ts";
 import { restore } from "../../src/node/backup.ts";
 import { Verifier } from "../../src/proof/verify.ts";
 import { fromBase64 } from "../../src/protocol/bytes.ts";
@@ -141,5 +141,7 @@ test("the sessions and challenges in the database, which a backup leaves out, st
 test("the rows of a hosted layer's control database decrypt", async () => {
   const { hostedKey, control, account, vault, decrypted } = readJson("hosted-rows.json");
   const opened = { keys: await openKeyring(fromBase64(hostedKey), control) };
-  expect({ account: await openAccount(opened, account), vault: await openVaultRow(opened, vault) }).toEqual(decrypted);
+  expect({ account: await decryptAccount(opened, account), vault: await decryptVaultSecrets(opened, vault) }).toEqual(
+    decrypted,
+  );
 });

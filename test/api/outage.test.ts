@@ -1,5 +1,5 @@
 import { afterEach, beforeAll, expect, test } from "vitest";
-import { DATABASE_PATIENCE_MS } from "../../src/protocol/limits.ts";
+import { DATABASE_TIME_BUDGET_MS } from "../../src/protocol/limits.ts";
 import { ok, refusal, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault({ remote: true });
@@ -14,7 +14,7 @@ afterEach(() => {
 });
 
 test.each(["down", "silent"])("a database that is %s gives a 503, and service resumes by itself", async (mode) => {
-  expect(DATABASE_PATIENCE_MS).toBeLessThan(10_000);
+  expect(DATABASE_TIME_BUDGET_MS).toBeLessThan(10_000);
   vault.db.proxy.mode = mode;
   const replies = await Promise.all([
     vault.get(path),

@@ -1,6 +1,6 @@
 // A vault, driven through its public API alone.
 import { createHash, randomBytes } from "node:crypto";
-import { nodeTransport } from "../../src/cli/transport.ts";
+import { nodeTransport } from "../../src/cli/connection/transport.ts";
 import { Authenticator } from "./authenticator.ts";
 
 export const sha256Hex = (text) => createHash("sha256").update(text).digest("hex");

@@ -10,9 +10,9 @@ import { WORKER_BUNDLE } from "../../scripts/bundle.ts";
 import { freePort, startSqld } from "../../scripts/sqld.ts";
 import { deployedRuntime } from "../../scripts/workerd.ts";
 import { listen, startServer } from "../../src/node/server.ts";
-import { remoteClient } from "../../src/store/remote.ts";
-import { openVault } from "../../src/vault/open.ts";
-import { runUpkeep } from "../../src/vault/upkeep.ts";
+import { remoteClient } from "../../src/store/drivers/remote.ts";
+import { openVault } from "../../src/vault/lifecycle/open.ts";
+import { runUpkeep } from "../../src/vault/lifecycle/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
 
 export const HOST = process.env.TEST_HOST ?? "node";

@@ -1,6 +1,6 @@
 import { zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
-import { twinOf } from "../../src/importers/env-entry.ts";
+import { envFileWithReferences } from "../../src/importers/env-entry.ts";
 import { inBatches, wireEntry } from "../../src/importers/plan.ts";
 import { readImport } from "../../src/importers/read.ts";
 import { parseTotpSeed } from "../../src/protocol/totp.ts";
@@ -176,7 +176,9 @@ test("an otpauth list keeps HOTP as a use-only field", async () => {
 test("a .env file is one entry, and its twin holds no value", async () => {
   const text = "# OLD=hunter2\nexport A='x y'\nEMPTY=\ntotp=1\nR=cvt://Other/key\n";
   expect((await read(text)).entries).toEqual([{ name: "app", fields: { A: "x y", EMPTY: "", "totp variable": "1" } }]);
-  expect(twinOf(text, 7)).toBe('A=cvt://7/A\nEMPTY=cvt://7/EMPTY\ntotp=cvt://7/totp%20variable\nR="cvt://Other/key"\n');
+  expect(envFileWithReferences(text, 7)).toBe(
+    'A=cvt://7/A\nEMPTY=cvt://7/EMPTY\ntotp=cvt://7/totp%20variable\nR="cvt://Other/key"\n',
+  );
 });
 
 function zipThatDeclares(size) {

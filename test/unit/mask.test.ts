@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
-import { MASK, Masker, maskAll, Patterns } from "../../src/protocol/mask.ts";
+import { MASK, Masker, maskAll, Patterns } from "../../src/protocol/mask/masker.ts";
 import { seeded } from "../support/random.ts";
 
 const masked = (secrets, text) => Buffer.from(maskAll(new Patterns(secrets), Buffer.from(text))).toString();

@@ -23,7 +23,7 @@ export const publicApi = new Client({ url: location.origin, retries: 1 });
 export const session = new Cell<SignedIn | undefined>(undefined);
 export const l3Key = new Cell<L3Key | undefined>(undefined);
 /** Why the last session ended, unless its user ended it. */
-export const farewell = new Cell<string | undefined>(undefined);
+export const signOutReason = new Cell<string | undefined>(undefined);
 /** Rises with each change, so that views read again. */
 export const revision = new Cell(0);
 
@@ -68,7 +68,7 @@ export function clientFor(token: string): Client {
 export function begin(started: SignedIn, key: L3Key | undefined): void {
   lastActive = Date.now();
   lastRenewed = lastActive;
-  farewell.set(undefined);
+  signOutReason.set(undefined);
   l3Key.set(key);
   session.set(started);
 }
@@ -82,7 +82,7 @@ export function signOut(why?: string): void {
 function end(why: string | undefined): void {
   l3Key.value?.secret.fill(0);
   l3Key.set(undefined);
-  farewell.set(why);
+  signOutReason.set(why);
   session.set(undefined);
 }
 

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useState } from "preact/hooks";
 import { ApiError } from "../../src/client/connection.ts";
-import { webUrl } from "./format.ts";
+import { webUrl } from "../text/format.ts";
 import { Icon, type IconName } from "./icon.tsx";
 import { toast } from "./toast.tsx";
 

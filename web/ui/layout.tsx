@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
-import { dateAndTime, relativeTime } from "./format.ts";
+import { dateAndTime, relativeTime } from "../text/format.ts";
 import { Icon } from "./icon.tsx";
 
 interface PageProps {

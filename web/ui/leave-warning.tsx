@@ -1,5 +1,5 @@
 import { useEffect } from "preact/hooks";
-import { guard } from "../state/location.ts";
+import { guard } from "../state/router.ts";
 import { Form } from "./controls.tsx";
 import { Dialog, openDialog } from "./dialog.tsx";
 

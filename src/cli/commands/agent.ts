@@ -2,11 +2,11 @@ import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../protocol/wire/agents.ts";
 import type { Exposure } from "../../protocol/wire/audit.ts";
-import { type Command, command, PROFILE, READING, type Values, wholeNumber } from "../command.ts";
-import { connect } from "../connect.ts";
-import { agentId, scopeList, seconds } from "../lookups.ts";
-import { note, show, showTable, timeOf } from "../output.ts";
-import { park } from "../park.ts";
+import { agentId, scopeList, seconds } from "../arguments.ts";
+import { park } from "../connection/approval.ts";
+import { connect } from "../connection/connect.ts";
+import { type Command, command, PROFILE, READING, type Values, wholeNumber } from "../framework/command.ts";
+import { note, show, showTable, timeOf } from "../framework/output.ts";
 
 const SETTINGS = {
   scopes: { takes: "LIST", text: "Scopes, or names of agents and groups, with commas between" },

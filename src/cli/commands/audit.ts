@@ -2,11 +2,11 @@ import { open } from "node:fs/promises";
 import { auditCsv, changeLines } from "../../client/audit-export.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import type { Head, Report } from "../../proof/verify.ts";
-import { type Command, command, JSON_OUTPUT, PROFILE, READING, wholeNumber } from "../command.ts";
-import { connect } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { agentId } from "../lookups.ts";
-import { columns, show, showTable, timeOf, write } from "../output.ts";
+import { agentId } from "../arguments.ts";
+import { connect } from "../connection/connect.ts";
+import { type Command, command, JSON_OUTPUT, PROFILE, READING, wholeNumber } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { columns, show, showTable, timeOf, write } from "../framework/output.ts";
 
 function broken(message: string): CliError {
   return new CliError("failed", message, "The file, or the vault that it came from, has been altered.");

@@ -2,13 +2,13 @@ import { type Change, changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
 import { BROKER_PRESETS } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
-import { type Command, command, PROFILE, READING, required } from "../command.ts";
-import { connect } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { readSecret } from "../input.ts";
-import { scopeList } from "../lookups.ts";
-import { print, show, showTable } from "../output.ts";
-import { park } from "../park.ts";
+import { scopeList } from "../arguments.ts";
+import { park } from "../connection/approval.ts";
+import { connect } from "../connection/connect.ts";
+import { type Command, command, PROFILE, READING, required } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { readSecret } from "../framework/input.ts";
+import { print, show, showTable } from "../framework/output.ts";
 
 /** An agent with the sandbox capability writes at once. Anyone else needs a tap. */
 async function submit<Result>(client: Client, change: Change<Result>): Promise<Result> {

@@ -1,9 +1,9 @@
 import { HostedClient } from "../../client/hosted.ts";
 import type { AccountDetail } from "../../protocol/wire/hosted.ts";
-import { type Command, command, JSON_OUTPUT, required, wholeNumber } from "../command.ts";
-import { connectionTo } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { columns, printable, show, showTable, timeOf } from "../output.ts";
+import { connectionTo } from "../connection/connect.ts";
+import { type Command, command, JSON_OUTPUT, required, wholeNumber } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { columns, printable, show, showTable, timeOf } from "../framework/output.ts";
 
 const OPTIONS = {
   url: { takes: "URL", text: "The hosted domain's origin (default: COVAULT_HOSTED_URL)" },

@@ -1,18 +1,18 @@
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { changes } from "../../client/changes.ts";
-import { ENV_FORMAT, twinOf } from "../../importers/env-entry.ts";
+import { ENV_FORMAT, envFileWithReferences } from "../../importers/env-entry.ts";
 import type { ImportedEntry } from "../../importers/item.ts";
 import { alreadyThere, inBatches, lostScopes, scopesFor, wireEntry } from "../../importers/plan.ts";
 import { requireFileSize } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
-import { command, READING } from "../command.ts";
-import { connect } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { readSecret } from "../input.ts";
-import { scopeList } from "../lookups.ts";
-import { columns, note, printable, show } from "../output.ts";
-import { park } from "../park.ts";
+import { scopeList } from "../arguments.ts";
+import { park } from "../connection/approval.ts";
+import { connect } from "../connection/connect.ts";
+import { command, READING } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { readSecret } from "../framework/input.ts";
+import { columns, note, printable, show } from "../framework/output.ts";
 
 /** `shop/.env.local` becomes "shop .env.local". */
 function nameFor(path: string): string {
@@ -66,7 +66,8 @@ export const importFile = command({
     if (twin && (format !== ENV_FORMAT || entries.length === 0))
       throw new CliError("usage", "--write-refs is for a .env file with values.", "Drop it.");
     if (twin) requireReplaceable(twin, options["dry-run"] ? undefined : file);
-    const writeTwin = (entry: number | string) => twin && writePrivateFile(twin, (write) => write(twinOf(text, entry)));
+    const writeTwin = (entry: number | string) =>
+      twin && writePrivateFile(twin, (write) => write(envFileWithReferences(text, entry)));
     if (encoding === "windows-1252") note("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
     if (!options.json) for (const warning of warnings) note(warning);
 

@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { utf16Order } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
-import { command, PROFILE } from "../command.ts";
-import { connect } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { readStdin } from "../input.ts";
-import { write } from "../output.ts";
+import { connect } from "../connection/connect.ts";
+import { command, PROFILE } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { readStdin } from "../framework/input.ts";
+import { write } from "../framework/output.ts";
 import { checkReference, resolveAll } from "../references.ts";
 
 /** Without its second group, it is a placeholder that is never closed. */

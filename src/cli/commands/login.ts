@@ -1,9 +1,9 @@
-import { command, JSON_OUTPUT, PROFILE, required, type Values } from "../command.ts";
-import { clientFor } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { readSecret } from "../input.ts";
-import { print, printable, show, showTable } from "../output.ts";
-import { type Profile, profilesFile, readProfiles, savedProfile, updateProfiles } from "../profiles.ts";
+import { clientFor } from "../connection/connect.ts";
+import { type Profile, profilesFile, readProfiles, savedProfile, updateProfiles } from "../connection/profiles.ts";
+import { command, JSON_OUTPUT, PROFILE, required, type Values } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { readSecret } from "../framework/input.ts";
+import { print, printable, show, showTable } from "../framework/output.ts";
 
 const SAVING = {
   url: { takes: "URL", text: "The vault's origin (default: COVAULT_URL)" },

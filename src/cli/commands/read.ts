@@ -1,8 +1,8 @@
 import { formatReference, idOrName, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta, FieldValue } from "../../protocol/wire/entries.ts";
-import { command, READING } from "../command.ts";
-import { connect } from "../connect.ts";
-import { columns, print, show, showTable, timeOf, write } from "../output.ts";
+import { connect } from "../connection/connect.ts";
+import { command, READING } from "../framework/command.ts";
+import { columns, print, show, showTable, timeOf, write } from "../framework/output.ts";
 
 const KIND_MARKS = { plain: "", use_only: " (use-only)", l3: " (L3)" };
 

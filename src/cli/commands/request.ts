@@ -1,11 +1,11 @@
 import { changes } from "../../client/changes.ts";
-import { command, PROFILE, READING, required, wholeNumber } from "../command.ts";
-import { connect } from "../connect.ts";
-import { CliError } from "../errors.ts";
-import { readStdin } from "../input.ts";
-import { seconds } from "../lookups.ts";
-import { note, print, show, showTable, timeOf, write } from "../output.ts";
-import { awaitApproval, park } from "../park.ts";
+import { seconds } from "../arguments.ts";
+import { awaitApproval, park } from "../connection/approval.ts";
+import { connect } from "../connection/connect.ts";
+import { command, PROFILE, READING, required, wholeNumber } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { readStdin } from "../framework/input.ts";
+import { note, print, show, showTable, timeOf, write } from "../framework/output.ts";
 
 export const request = command({
   summary: "Ask the owner for access to entries, and print the link that approves it",

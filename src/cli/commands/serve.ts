@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import { DEFAULT_DATA } from "../../node/options.ts";
-import { command, PROFILE } from "../command.ts";
-import { connect } from "../connect.ts";
-import { note } from "../output.ts";
+import { connect } from "../connection/connect.ts";
+import { command, PROFILE } from "../framework/command.ts";
+import { note } from "../framework/output.ts";
 
 const DATA_FOLDER = { data: { takes: "DIR", text: "The vault's data folder (default: .covault)" } } as const;
 
@@ -13,7 +13,7 @@ export const serve = command({
     host: { takes: "ADDRESS", text: "The address to listen on (default: 127.0.0.1)" },
     ...DATA_FOLDER,
   },
-  run: async (options) => (await import("../../node/serve.ts")).serve(options),
+  run: async (options) => (await import("../../node/serve.ts")).runServer(options),
 });
 
 export const mcp = command({

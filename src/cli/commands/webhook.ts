@@ -1,9 +1,9 @@
 import { changes } from "../../client/changes.ts";
-import { type Command, command, PROFILE, READING, wholeNumber } from "../command.ts";
-import { connect } from "../connect.ts";
-import { readSecret } from "../input.ts";
-import { note, show, showTable, timeOf } from "../output.ts";
-import { park } from "../park.ts";
+import { park } from "../connection/approval.ts";
+import { connect } from "../connection/connect.ts";
+import { type Command, command, PROFILE, READING, wholeNumber } from "../framework/command.ts";
+import { readSecret } from "../framework/input.ts";
+import { note, show, showTable, timeOf } from "../framework/output.ts";
 
 export const WEBHOOK_COMMANDS: Record<string, Command> = {
   "webhook create": command({

@@ -3,8 +3,8 @@ import { closeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
 import type { Readable, Writable } from "node:stream";
-import { Masker, Patterns } from "../../protocol/mask.ts";
-import { note } from "../output.ts";
+import { Masker, Patterns } from "../../protocol/mask/masker.ts";
+import { note } from "../framework/output.ts";
 import type { Output } from "./pipes.ts";
 import { relaySignals } from "./signals.ts";
 

@@ -4,12 +4,12 @@ import { parseDotenv, variablesOf } from "../../importers/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
 import { formatReference, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
-import { CliError } from "../errors.ts";
-import { note } from "../output.ts";
+import { CliError } from "../framework/errors.ts";
+import { note } from "../framework/output.ts";
 import { checkReference, resolveAll } from "../references.ts";
 
 /** Variables that decide which code runs, or where traffic goes. Whoever can name a field must not get to set them. */
-const STEERING = new RegExp(
+const UNSAFE_ENV_NAMES = new RegExp(
   `^(${[
     "PATH|PATHEXT|HOME|SHELL|COMSPEC|IFS|ENV|CDPATH|PWD|TMPDIR|ZDOTDIR|PS[0-4]|PROMPT_COMMAND|SHELLOPTS|BASH(OPTS|_.*)",
     "(LD|DYLD|XDG|COVAULT|NPM_CONFIG|MALLOC|GLIBC)_.*|GCONV_PATH|LOCPATH|NLSPATH|HOSTALIASES|TERMINFO",
@@ -70,7 +70,7 @@ function variablesOfEntries(entries: readonly EntryMeta[]): Map<string, string> 
       const label = `field "${field}" of "${entry.name}"`;
       const reference = formatReference({ entry: entry.id, field });
       const rival = taken.get(name);
-      if (STEERING.test(name)) note(`Skipped ${label}: ${name} would change how programs run.`);
+      if (UNSAFE_ENV_NAMES.test(name)) note(`Skipped ${label}: ${name} would change how programs run.`);
       else if (!/[A-Z\d]/.test(name)) note(`Skipped ${label}: it makes no name for a variable.`);
       else if (entry.field_kinds[i] !== "plain" && field !== "totp") note(`Skipped ${label}: no token can read it.`);
       else if (!rival || rival.reference === reference) taken.set(name, { reference, label });

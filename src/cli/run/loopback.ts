@@ -1,7 +1,7 @@
 // A vault on this machine answers in less time than node:http takes to load and warm up, so `run` asks it over a bare
 // socket. Only the client's own calls come this way, one to a connection. All that crosses a network goes by node:https.
 import type { Incoming, Transport } from "../../client/connection.ts";
-import { nodeTransport, transportBy } from "../transport.ts";
+import { nodeTransport, transportBy } from "../connection/transport.ts";
 import { dial } from "./dial.ts";
 
 const CRLF = "\r\n";

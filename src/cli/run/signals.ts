@@ -9,7 +9,7 @@ const OTHERS: NodeJS.Signals[] = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"];
 /** Most commands are over by then, and need no witness. */
 const WITNESS_DELAY_MS = 40;
 
-/** Passes each signal on once, and keeps this process alive meanwhile. Gives the way to stop. */
+/** AuthByLevel each signal on once, and keeps this process alive meanwhile. Gives the way to stop. */
 export function relaySignals(send: (signal: NodeJS.Signals) => void): () => void {
   let witness: ChildProcessWithoutNullStreams | undefined;
   let stopped = false;

@@ -1,6 +1,6 @@
-import { execute } from "../command.ts";
-import { ownStreams } from "./own-streams.ts";
-import { run } from "./run.ts";
+import { execute } from "../framework/command.ts";
+import { run } from "./command.ts";
+import { ownStreams } from "./stdio.ts";
 
 ownStreams();
 // With everything written, there is no need to wait while Node frees its heap.

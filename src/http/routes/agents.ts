@@ -18,8 +18,8 @@ import {
   removeAgent,
   rotateToken,
   whoami,
-} from "../../vault/agents.ts";
-import { createGroup, listScopes, removeGroup, renameGroup } from "../../vault/groups.ts";
+} from "../../vault/agents/agents.ts";
+import { createGroup, listScopes, removeGroup, renameGroup } from "../../vault/agents/groups.ts";
 import { listRoute, type Route, route } from "../route.ts";
 
 export const AGENT_ROUTES: readonly Route[] = [

@@ -1,8 +1,8 @@
 import { AuditQuery, AuditRecord, ChangeRecord, Exposure, UnusedGrants } from "../../protocol/wire/audit.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { Delivery, DeliveryQuery, NewWebhook, Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
-import { listAudit, listChanges } from "../../vault/audit.ts";
-import { listExposure, listUnusedGrants } from "../../vault/exposure.ts";
+import { listAudit, listChanges } from "../../vault/audit/disclosures.ts";
+import { listExposure, listUnusedGrants } from "../../vault/reports/exposure.ts";
 import { createWebhook, listDeliveries, listWebhooks, redeliver, removeWebhook } from "../../vault/webhooks/manage.ts";
 import { listRoute, type Route, route } from "../route.ts";
 

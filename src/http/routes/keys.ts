@@ -17,11 +17,11 @@ import {
   SignIn,
   SignInChallenge,
 } from "../../protocol/wire/keys.ts";
+import { issueTapChallenge } from "../../vault/access/tap.ts";
 import { enrol, enrolmentOptions } from "../../vault/keys/enrol.ts";
 import { changeKey, createInvite, listKeys, removeKey } from "../../vault/keys/manage.ts";
 import { getRecovery, setRecovery } from "../../vault/keys/recovery.ts";
 import { issueSignInChallenge, renewSession, signIn, signOut } from "../../vault/keys/sessions.ts";
-import { issueTapChallenge } from "../../vault/keys/tap.ts";
 import { listRoute, type Route, route } from "../route.ts";
 
 export const KEY_ROUTES: readonly Route[] = [

@@ -1,7 +1,7 @@
 import { AgentWithToken } from "../../protocol/wire/agents.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { MintedKey, NewRegistrationKey, Registration, RegistrationKey } from "../../protocol/wire/registration.ts";
-import { listRegistrationKeys, mintKey, register, revokeKey } from "../../vault/registration.ts";
+import { listRegistrationKeys, mintKey, register, revokeKey } from "../../vault/agents/registration.ts";
 import { listRoute, type Route, route } from "../route.ts";
 
 export const REGISTRATION_ROUTES: readonly Route[] = [

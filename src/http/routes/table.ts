@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { Status } from "../../protocol/wire/common.ts";
-import { vaultStatus } from "../../vault/open.ts";
+import { vaultStatus } from "../../vault/lifecycle/open.ts";
 import { openApiDocument } from "../openapi.ts";
 import { type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";

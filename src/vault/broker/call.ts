@@ -3,12 +3,12 @@ import { VaultError } from "../../protocol/errors.ts";
 import { HOP_BY_HOP } from "../../protocol/headers.ts";
 import { idOrName } from "../../protocol/references.ts";
 import { reaches } from "../../protocol/scopes.ts";
-import { recordDisclosures } from "../audit.ts";
-import { callOut } from "../egress.ts";
+import type { Gate } from "../access/gate.ts";
+import { recordDisclosures } from "../audit/disclosures.ts";
+import { callOut } from "../core/egress.ts";
 import { disclosureOf, findNamedEntry } from "../entries/find.ts";
-import type { Gate } from "../gate.ts";
-import { targetOf } from "./rule.ts";
 import { type Relink, scrubbed } from "./scrub.ts";
+import { targetOf } from "./target.ts";
 
 /** As long as the SDKs of language models wait for an answer that is not streamed. */
 const FIRST_BYTE_TIMEOUT_MS = 600_000;
@@ -25,7 +25,7 @@ export interface BrokerCall {
 }
 
 export async function brokerCall(gate: Gate, { entry, rest, token, request }: BrokerCall): Promise<Response> {
-  const { row, part, caller, moment, leased } = await findNamedEntry(gate, idOrName(entry));
+  const { row, part, caller, auditTime, leased } = await findNamedEntry(gate, idOrName(entry));
   const refuse = (reason: string, message: string): VaultError =>
     new VaultError("forbidden", message, { reason, entryId: row.id });
   if (!leased && !reaches({ ...caller, all_access: false }, row)) {
@@ -58,7 +58,7 @@ export async function brokerCall(gate: Gate, { entry, rest, token, request }: Br
   const headers = forwardable(request.headers, token, body !== null);
   headers.set(broker.header ?? "Authorization", (broker.prefix ?? (broker.header ? "" : "Bearer ")) + secret);
 
-  await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.broker", "used", [position])]);
+  await recordDisclosures(gate.vault, caller, auditTime, [disclosureOf(row, "entry.broker", "used", [position])]);
   const base = new URL(broker.base_url).href.replace(/\/?$/, "/");
   const relink: Relink = (link) => {
     const href = URL.canParse(link, url) ? new URL(link, url).href : "";

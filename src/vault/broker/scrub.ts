@@ -2,7 +2,7 @@
 import { concatBytes, toHex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { HOP_BY_HOP, UPSTREAM_HEADER } from "../../protocol/headers.ts";
-import { Masker, maskAll, Patterns } from "../../protocol/mask.ts";
+import { Masker, maskAll, Patterns } from "../../protocol/mask/masker.ts";
 
 /** Unlike `run`, the broker scrubs a secret however short. */
 const MIN_SCRUBBED_CHARS = 2;

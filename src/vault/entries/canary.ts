@@ -1,20 +1,20 @@
 import { ifSealed, seal } from "../../crypto/seal.ts";
-import { selectAgent, updateAgent } from "../../store/agents.ts";
-import { selectOutlinedRows } from "../../store/entry-writes.ts";
-import { commitUntapped } from "../change.ts";
-import { type Caller, lockedOut } from "../gate.ts";
-import type { Vault } from "../open.ts";
+import { selectAgent, updateAgent } from "../../store/queries/agents.ts";
+import { selectRowsWithSummary } from "../../store/queries/entry-writes.ts";
+import { type Caller, lockedOut } from "../access/gate.ts";
+import { commitWithoutCaller } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
 import { decryptPart } from "./content.ts";
 
 /** Locks whoever has singled out a decoy, and throws. An admin may look, so this never locks out the last one. */
-export async function springIfCanary(
+export async function lockIfCanary(
   vault: Vault,
   caller: Caller,
   entryId: number,
   { canary }: { canary?: true },
 ): Promise<void> {
   if (!canary || caller.admin) return;
-  await commitUntapped(vault, "canary", [selectAgent(caller.id)], async (draft, [found]) => {
+  await commitWithoutCaller(vault, "canary", [selectAgent(caller.id)], async (draft, [found]) => {
     const row = await ifSealed(draft.keys, "agent", found);
     if (!row || row.locked || row.admin) return;
     draft.actor = row.id;
@@ -26,11 +26,11 @@ export async function springIfCanary(
 }
 
 /** For ids that the caller does not reach: one that walks through the ids meets a decoy all the same. */
-export async function springUnreached(vault: Vault, caller: Caller, ids: readonly number[]): Promise<void> {
+export async function lockIfOutOfScopeCanary(vault: Vault, caller: Caller, ids: readonly number[]): Promise<void> {
   if (caller.admin || caller.all_access || ids.length === 0) return;
-  const [rows] = await vault.db.read(selectOutlinedRows(ids));
+  const [rows] = await vault.db.read(selectRowsWithSummary(ids));
   for (const row of rows) {
     const outline = await decryptPart(vault.keys, "outline", row, row.content_version, row.outline);
-    if (outline) await springIfCanary(vault, caller, row.id, outline);
+    if (outline) await lockIfCanary(vault, caller, row.id, outline);
   }
 }

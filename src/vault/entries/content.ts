@@ -8,7 +8,7 @@ import { splitScopes } from "../../protocol/scopes.ts";
 import { parseTotpSeed, UnreadableSeed } from "../../protocol/totp.ts";
 import type { Broker, Entry, EntryMeta, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
-import { decryptScopeNames, type ScopeNames } from "../names.ts";
+import { decryptScopeNames, type ScopeNames } from "../core/encrypted-names.ts";
 
 export const TOTP_FIELD = "totp";
 
@@ -30,7 +30,7 @@ export interface Content {
 }
 
 /** The content without its values, so that a list of names decrypts none. */
-export interface Outline extends Omit<Content, "fields"> {
+export interface EntrySummary extends Omit<Content, "fields"> {
   /** `digest` tells whether two versions hold the same value. It is empty for an empty one. */
   fields: (Omit<Field, "value"> & { digest: string; label?: true })[];
   /** The fields that differ from the version before. */
@@ -39,7 +39,7 @@ export interface Outline extends Omit<Content, "fields"> {
 
 export interface Envelopes {
   content: Content;
-  outline: Outline;
+  outline: EntrySummary;
 }
 
 type Identity = Pick<EntryRow, "id" | "stamp">;
@@ -84,7 +84,7 @@ function isLabel(name: string, value: string): boolean {
   return /^(username|folder|tags)( \d+)?$/.test(name);
 }
 
-export async function outlineOf(content: Content, before?: Content): Promise<Outline> {
+export async function summarize(content: Content, before?: Content): Promise<EntrySummary> {
   const fields = content.fields.map(async ({ name, kind, value }) => ({
     name,
     kind,
@@ -151,7 +151,7 @@ export async function viewerOf(
 
 function presentHead(
   row: EntryRow,
-  { name, l3_context, broker, canary }: Content | Outline,
+  { name, l3_context, broker, canary }: Content | EntrySummary,
   { admin, names }: Viewer,
 ): Omit<Entry, "fields"> {
   const { id, scopes, version, created_at, updated_at } = row;
@@ -181,10 +181,10 @@ export function presentEntry(row: EntryRow, content: Content, viewer: Viewer, re
   return { ...presentHead(row, content, viewer), fields };
 }
 
-export function presentFieldOutline({ fields }: Content | Outline): Pick<EntryMeta, "field_names" | "field_kinds"> {
+export function presentFieldNames({ fields }: Content | EntrySummary): Pick<EntryMeta, "field_names" | "field_kinds"> {
   return { field_names: fields.map(({ name }) => name), field_kinds: fields.map(({ kind }) => kind) };
 }
 
-export function presentMeta(row: EntryRow, outline: Content | Outline, viewer: Viewer): EntryMeta {
-  return { ...presentHead(row, outline, viewer), ...presentFieldOutline(outline) };
+export function presentMeta(row: EntryRow, outline: Content | EntrySummary, viewer: Viewer): EntryMeta {
+  return { ...presentHead(row, outline, viewer), ...presentFieldNames(outline) };
 }

@@ -3,11 +3,11 @@ import { decrypt, encrypt, type Place } from "../../crypto/envelope.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import type { ExportPage, ExportTicket } from "../../protocol/wire/entries.ts";
-import { selectEntries } from "../../store/entry-reads.ts";
-import { recordDisclosures } from "../audit.ts";
-import { commit } from "../change.ts";
-import type { Caller, Gate } from "../gate.ts";
-import type { Signed } from "../keys/tap.ts";
+import { selectEntries } from "../../store/queries/entry-reads.ts";
+import type { Caller, Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { recordDisclosures } from "../audit/disclosures.ts";
+import { commit } from "../changes/commit.ts";
 import { presentEntry, viewerOf } from "./content.ts";
 import { disclosureOf, findEntries } from "./find.ts";
 
@@ -16,7 +16,7 @@ function placeOf({ session, row }: Caller): Place {
   return ["export", (session ?? row).token_hash];
 }
 
-export function beginExport(signed: Signed): Promise<ExportTicket> {
+export function beginExport(signed: VerifiedTap): Promise<ExportTicket> {
   return commit(signed, [], async (draft) => {
     const expires_at = draft.now + LIFETIMES.exportTicket;
     draft.log({ action: "vault.export" });
@@ -32,11 +32,11 @@ export async function exportPage(gate: Gate<"admin">, ticket: string, after: num
       reason: "bad_ticket",
     });
   const request = { select: selectEntries, part: "content", after, offset: 0, limit: LIMITS.pageItems } as const;
-  const { items, next, caller, moment, scopeNames } = await findEntries(gate, request);
+  const { items, next, caller, auditTime, scopeNames } = await findEntries(gate, request);
   await recordDisclosures(
     gate.vault,
     caller,
-    moment,
+    auditTime,
     items.map(({ row }) => ({ ...disclosureOf(row, "entry.export", "seen"), fields: "*" })),
   );
   const viewer = await viewerOf(keys, caller, scopeNames);

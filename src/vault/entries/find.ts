@@ -4,41 +4,41 @@ import { isSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { reaches } from "../../protocol/scopes.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
-import type { Disclosure } from "../../store/audit.ts";
+import type { Disclosure } from "../../store/queries/audit.ts";
 import {
   type FoundEntry,
   type PageParams,
   type ReadParams,
   selectEntry,
   selectNamedEntries,
-} from "../../store/entry-reads.ts";
+} from "../../store/queries/entry-reads.ts";
 import type { Query } from "../../store/query.ts";
-import { currentMoment, type Moment, type PendingDisclosure } from "../audit.ts";
-import type { Caller, Gate } from "../gate.ts";
-import { cutPage, mapPage, type Page } from "../page.ts";
-import { tampered } from "../state.ts";
-import { springIfCanary, springUnreached } from "./canary.ts";
+import type { Caller, Gate } from "../access/gate.ts";
+import { type AuditTime, currentAuditTime, type PendingDisclosure } from "../audit/disclosures.ts";
+import { cutPage, mapPage, type Page } from "../core/page.ts";
+import { tampered } from "../core/state.ts";
+import { lockIfCanary, lockIfOutOfScopeCanary } from "./canary.ts";
 import { decryptPart, type Envelopes } from "./content.ts";
-import { nameKey } from "./terms.ts";
+import { nameKey } from "./search-terms.ts";
 
 export type Part = keyof Envelopes;
 
 /** An entry that the caller reaches, with the envelope that was asked for. */
-export interface Opened<P extends Part> {
+export interface DecryptedEntry<P extends Part> {
   row: FoundEntry;
   part: Envelopes[P];
   leased: boolean;
 }
 
-export interface Reading {
+export interface ReadContext {
   caller: Caller;
-  moment: Moment;
+  auditTime: AuditTime;
   /** The encrypted names of the scopes in the result. */
   scopeNames: string | null | undefined;
 }
 
-function readParams(gate: Gate, part: Part, moment: Moment): ReadParams {
-  return { ...gate.bearer, ...moment, full: Number(part === "content") };
+function readParams(gate: Gate, part: Part, auditTime: AuditTime): ReadParams {
+  return { ...gate.bearer, ...auditTime, full: Number(part === "content") };
 }
 
 /** A scoped token cannot tell a missing entry from one that is not its own. */
@@ -56,7 +56,7 @@ async function confirm<P extends Part>(
   caller: Caller,
   part: P,
   row: FoundEntry,
-): Promise<Opened<P> | undefined> {
+): Promise<DecryptedEntry<P> | undefined> {
   const { keys } = gate.vault;
   if (row.envelope === null || !(await isSealed(keys, "entry", row))) return undefined;
   const leased = row.lease !== null && (await isLeased(gate, caller, row.id, JSON.parse(row.lease)));
@@ -77,18 +77,25 @@ async function isLeased(
 }
 
 /** Singles an entry out, and so springs a canary. */
-export async function findEntry<P extends Part>(gate: Gate, id: number, part: P): Promise<Reading & Opened<P>> {
-  const moment = currentMoment(gate.vault);
-  const [caller, [row]] = await gate.readWithCaller(selectEntry({ ...readParams(gate, part, moment), id }));
+export async function findEntry<P extends Part>(
+  gate: Gate,
+  id: number,
+  part: P,
+): Promise<ReadContext & DecryptedEntry<P>> {
+  const auditTime = currentAuditTime(gate.vault);
+  const [caller, [row]] = await gate.readWithCaller(selectEntry({ ...readParams(gate, part, auditTime), id }));
   const entry = row?.id === id && row.deleted_at === null ? await confirm(gate, caller, part, row) : undefined;
-  if (!entry) await springUnreached(gate.vault, caller, [id]);
+  if (!entry) await lockIfOutOfScopeCanary(gate.vault, caller, [id]);
   if (!entry) throw row?.id && caller.all_access ? tampered(`Entry ${id}`) : noSuchEntry(caller, id);
-  await springIfCanary(gate.vault, caller, id, entry.part);
-  return { ...entry, caller, moment, scopeNames: entry.row.scope_names };
+  await lockIfCanary(gate.vault, caller, id, entry.part);
+  return { ...entry, caller, auditTime, scopeNames: entry.row.scope_names };
 }
 
 /** The same, by id or by a name among the entries that the caller reaches. */
-export async function findNamedEntry(gate: Gate, which: number | string): Promise<Reading & Opened<"content">> {
+export async function findNamedEntry(
+  gate: Gate,
+  which: number | string,
+): Promise<ReadContext & DecryptedEntry<"content">> {
   if (typeof which === "number") return findEntry(gate, which, "content");
   const key = await nameKey(gate.vault.keys, which);
   const select = (params: PageParams) => selectNamedEntries({ ...params, ids: "[]", nameKeys: JSON.stringify([key]) });
@@ -96,7 +103,7 @@ export async function findNamedEntry(gate: Gate, which: number | string): Promis
   const [entry, namesake] = items.filter(({ row }) => row.name_key === key);
   if (!entry) throw noSuchEntry(reading.caller, which);
   if (namesake) throw ambiguousName();
-  await springIfCanary(gate.vault, reading.caller, entry.row.id, entry.part);
+  await lockIfCanary(gate.vault, reading.caller, entry.row.id, entry.part);
   return { ...entry, ...reading };
 }
 
@@ -111,24 +118,24 @@ export interface PageRequest<P extends Part> extends PageQuery {
   select(params: PageParams): Query<FoundEntry>;
   trashed?: boolean;
   /** Pass the first page's, when several pages make one read. */
-  moment?: Moment;
+  auditTime?: AuditTime;
 }
 
 /** Leaves out any row that fails to confirm. */
 export async function findEntries<P extends Part>(
   gate: Gate,
   request: PageRequest<P>,
-): Promise<Reading & Page<Opened<P>>> {
-  const { part, after, offset, limit, trashed = false, moment = currentMoment(gate.vault) } = request;
+): Promise<ReadContext & Page<DecryptedEntry<P>>> {
+  const { part, after, offset, limit, trashed = false, auditTime = currentAuditTime(gate.vault) } = request;
   const [caller, rows] = await gate.read(
-    request.select({ ...readParams(gate, part, moment), after, offset, limit: limit + 1 }),
+    request.select({ ...readParams(gate, part, auditTime), after, offset, limit: limit + 1 }),
   );
   const fitting = rows.filter((row) => row.envelope !== null).length;
   const page = await mapPage(
     cutPage(rows, Math.min(limit, fitting), (row) => row.id),
     async (row) => ((row.deleted_at !== null) === trashed ? confirm(gate, caller, part, row) : undefined),
   );
-  return { ...page, caller, moment, scopeNames: rows[0]?.scope_names };
+  return { ...page, caller, auditTime, scopeNames: rows[0]?.scope_names };
 }
 
 /** `fields` are positions in the entry's list of fields. None means all that a token can read. */

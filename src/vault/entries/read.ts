@@ -3,13 +3,13 @@ import { VaultError } from "../../protocol/errors.ts";
 import { parseTotpSeed, type TotpCode, totpCode, UnreadableSeed } from "../../protocol/totp.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { AnyEntry, ListQuery, SearchQuery, View } from "../../protocol/wire/entries.ts";
-import { selectEntries, selectMatchingEntries, selectNamedEntries } from "../../store/entry-reads.ts";
-import { recordDisclosures } from "../audit.ts";
-import type { Gate } from "../gate.ts";
-import type { Page } from "../page.ts";
+import { selectEntries, selectMatchingEntries, selectNamedEntries } from "../../store/queries/entry-reads.ts";
+import type { Gate } from "../access/gate.ts";
+import { recordDisclosures } from "../audit/disclosures.ts";
+import type { Page } from "../core/page.ts";
 import { presentEntry, presentMeta, TOTP_FIELD, viewerOf } from "./content.ts";
 import { disclosureOf, findEntries, findEntry, type PageRequest, type Part } from "./find.ts";
-import { nameKey, wordsOf } from "./terms.ts";
+import { nameKey, wordsOf } from "./search-terms.ts";
 
 export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyEntry> {
   const { keys } = gate.vault;
@@ -17,8 +17,8 @@ export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyE
     const { row, part, scopeNames, caller } = await findEntry(gate, id, "outline");
     return presentMeta(row, part, await viewerOf(keys, caller, scopeNames));
   }
-  const { row, part, scopeNames, caller, moment } = await findEntry(gate, id, "content");
-  await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.read", "seen")]);
+  const { row, part, scopeNames, caller, auditTime } = await findEntry(gate, id, "content");
+  await recordDisclosures(gate.vault, caller, auditTime, [disclosureOf(row, "entry.read", "seen")]);
   return presentEntry(row, part, await viewerOf(keys, caller, scopeNames));
 }
 
@@ -48,20 +48,20 @@ async function readPage(
     const viewer = await viewerOf(keys, caller, scopeNames);
     return { items: items.map(({ row, part }) => presentMeta(row, part, viewer)), next };
   }
-  const { items, next, scopeNames, caller, moment } = await findEntries(gate, { ...page, select, part: "content" });
+  const { items, next, scopeNames, caller, auditTime } = await findEntries(gate, { ...page, select, part: "content" });
   const disclosures = items.map(({ row }) => disclosureOf(row, action, "seen"));
-  await recordDisclosures(gate.vault, caller, moment, disclosures);
+  await recordDisclosures(gate.vault, caller, auditTime, disclosures);
   const viewer = await viewerOf(keys, caller, scopeNames);
   return { items: items.map(({ row, part }) => presentEntry(row, part, viewer)), next };
 }
 
 export async function getTotp(gate: Gate, id: number): Promise<TotpCode> {
-  const { row, part, caller, moment } = await findEntry(gate, id, "content");
+  const { row, part, caller, auditTime } = await findEntry(gate, id, "content");
   const position = part.fields.findIndex(({ name }) => name === TOTP_FIELD);
   const seed = part.fields[position];
   if (!seed) throw new VaultError("not_found", `Entry ${id} has no ${TOTP_FIELD} field.`);
-  const code = currentCode(id, seed.value, moment.at);
-  await recordDisclosures(gate.vault, caller, moment, [disclosureOf(row, "entry.totp", "used", [position])]);
+  const code = currentCode(id, seed.value, auditTime.at);
+  await recordDisclosures(gate.vault, caller, auditTime, [disclosureOf(row, "entry.totp", "used", [position])]);
   return code;
 }
 

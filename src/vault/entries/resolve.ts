@@ -2,15 +2,15 @@ import { toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { parseReference, type Reference } from "../../protocol/references.ts";
-import { type PageParams, selectNamedEntries } from "../../store/entry-reads.ts";
-import { currentMoment, type PendingDisclosure, recordDisclosures } from "../audit.ts";
-import type { Gate } from "../gate.ts";
-import type { Page } from "../page.ts";
-import { springIfCanary, springUnreached } from "./canary.ts";
+import { type PageParams, selectNamedEntries } from "../../store/queries/entry-reads.ts";
+import type { Gate } from "../access/gate.ts";
+import { currentAuditTime, type PendingDisclosure, recordDisclosures } from "../audit/disclosures.ts";
+import type { Page } from "../core/page.ts";
+import { lockIfCanary, lockIfOutOfScopeCanary } from "./canary.ts";
 import { TOTP_FIELD } from "./content.ts";
-import { ambiguousName, disclosureOf, findEntries, noSuchEntry, type Opened } from "./find.ts";
+import { ambiguousName, type DecryptedEntry, disclosureOf, findEntries, noSuchEntry } from "./find.ts";
 import { currentCode } from "./read.ts";
-import { nameKey } from "./terms.ts";
+import { nameKey } from "./search-terms.ts";
 
 interface Wanted extends Reference {
   text: string;
@@ -24,8 +24,8 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   const ids = JSON.stringify(wanted.flatMap(({ entry }) => (typeof entry === "number" ? entry : [])));
   const nameKeys = JSON.stringify(wanted.flatMap(({ key }) => key ?? []));
   const select = (params: PageParams) => selectNamedEntries({ ...params, ids, nameKeys });
-  const moment = currentMoment(gate.vault);
-  const request = { part: "content", select, moment, offset: 0, limit: LIMITS.resolveRefs } as const;
+  const auditTime = currentAuditTime(gate.vault);
+  const request = { part: "content", select, auditTime, offset: 0, limit: LIMITS.resolveRefs } as const;
 
   const values = new Map<string, string>();
   const disclosures: PendingDisclosure[] = [];
@@ -33,18 +33,18 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   // A refusal waits for the last page, since an ambiguous name may be its real cause.
   let refusal: VaultError | undefined;
   let bytes = 0;
-  let canary: Opened<"content"> | undefined;
+  let canary: DecryptedEntry<"content"> | undefined;
 
   // Large entries come a page at a time, and only the wanted values are kept from each.
   for (let after: number | undefined = 0; after !== undefined; ) {
-    const { items, next }: Page<Opened<"content">> = await findEntries(gate, { ...request, after });
+    const { items, next }: Page<DecryptedEntry<"content">> = await findEntries(gate, { ...request, after });
     for (const entry of items) {
       if (entry.part.canary) canary ??= entry;
       const positions = { seen: [] as number[], used: [] as number[] };
       for (const one of wanted.filter(({ entry: id, key }) => id === entry.row.id || key === entry.row.name_key)) {
         if (matched.has(one)) throw about(one, ambiguousName());
         matched.add(one);
-        const picked = pick(entry, one, moment.at);
+        const picked = pick(entry, one, auditTime.at);
         if (picked instanceof VaultError) {
           refusal ??= picked;
           continue;
@@ -62,9 +62,9 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   }
 
   const caller = await gate.caller();
-  if (canary) await springIfCanary(gate.vault, caller, canary.row.id, canary.part);
+  if (canary) await lockIfCanary(gate.vault, caller, canary.row.id, canary.part);
   const unmatched = wanted.filter((one) => !matched.has(one));
-  await springUnreached(
+  await lockIfOutOfScopeCanary(
     gate.vault,
     caller,
     unmatched.flatMap(({ entry }) => (typeof entry === "number" ? entry : [])),
@@ -72,7 +72,7 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   const [missing] = unmatched;
   if (missing) throw about(missing, noSuchEntry(caller, missing.entry));
   if (refusal) throw refusal;
-  await recordDisclosures(gate.vault, caller, moment, disclosures);
+  await recordDisclosures(gate.vault, caller, auditTime, disclosures);
   return Object.fromEntries(wanted.map(({ text }) => [text, values.get(text) ?? ""]));
 }
 
@@ -97,7 +97,7 @@ interface Picked {
   how: "seen" | "used";
 }
 
-function pick({ row, part }: Opened<"content">, one: Wanted, now: number): Picked | VaultError {
+function pick({ row, part }: DecryptedEntry<"content">, one: Wanted, now: number): Picked | VaultError {
   const position = part.fields.findIndex(({ name }) => name === one.field);
   const field = part.fields[position];
   if (!field) return about(one, new VaultError("not_found", "The entry has no such field."));

@@ -4,19 +4,19 @@ import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { reaches, scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
-import { type PageParams, selectNamedEntries } from "../../store/entry-reads.ts";
-import { deleteEntries, selectAuthors, selectContent, selectEntryRow } from "../../store/entry-writes.ts";
+import { type PageParams, selectNamedEntries } from "../../store/queries/entry-reads.ts";
+import { deleteEntries, selectAuthors, selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
+import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
-import { selectScopeNames } from "../../store/scopes.ts";
-import { commitAs, type Draft } from "../change.ts";
-import { type Caller, type Gate, requireAdmin } from "../gate.ts";
-import { keyFailure } from "../keys/webauthn.ts";
+import { type Caller, type Gate, requireAdmin } from "../access/gate.ts";
+import { keyFailure } from "../access/webauthn.ts";
+import { commitWithToken, type Draft } from "../changes/commit.ts";
 import { type Content, type Field, readFields } from "./content.ts";
 import { findEntries } from "./find.ts";
-import { reviseEntry, type StoredEntry } from "./save.ts";
-import { nameKey } from "./terms.ts";
+import { reviseEntry, type StoredEntry } from "./rows.ts";
+import { nameKey } from "./search-terms.ts";
 import { moveToTrash } from "./trash.ts";
-import { addNew, confirmStored, liveRow, logAndPresent, requireVersion } from "./write.ts";
+import { addNew, liveRow, logAndPresent, requireVersion, verifyAndDecrypt } from "./write.ts";
 
 const UNCLASSED_FIELDS = ["username", "notes"];
 
@@ -35,7 +35,7 @@ function refuse(reason: string, message: string): VaultError {
   return new VaultError("forbidden", message, { reason });
 }
 
-/** Passes only an agent with the capability, in a sandbox. Anyone else is refused as on any signed route. */
+/** AuthByLevel only an agent with the capability, in a sandbox. Anyone else is refused as on any signed route. */
 export function requireSandbox({ vault }: Gate, caller: Caller): void {
   if (!caller.capabilities.includes("entries:write")) {
     requireAdmin(caller);
@@ -87,7 +87,7 @@ async function ownEntry(
   version?: Pick<VersionRow, "content">,
 ): Promise<StoredEntry> {
   if (!row) throw notOwn();
-  const stored = await confirmStored(draft, id, row, version);
+  const stored = await verifyAndDecrypt(draft, id, row, version);
   requireOwn(caller, stored.row.scopes, stored.content);
   // An empty list is among anyone's scopes, but is how the owner takes an entry away.
   if (!reaches(caller, stored.row)) throw notOwn();
@@ -110,7 +110,7 @@ async function requireNoNamesake(gate: Gate, caller: Caller, name: string): Prom
 export async function createInSandbox(gate: Gate, input: NewEntry): Promise<AnyEntry> {
   const { id, scopes: held } = await gate.caller();
   const scopes = input.scopes ?? splitScopes(held).find((scope) => scope === scopeOf(id)) ?? "";
-  return commitAs(gate, "sandbox", [selectScopeNames(splitScopes(scopes))], async (draft, caller, [names]) => {
+  return commitWithToken(gate, "sandbox", [selectScopeNames(splitScopes(scopes))], async (draft, caller, [names]) => {
     requireSandbox(gate, caller);
     requireOwn(caller, scopes, { ...input, made_by: caller.id });
     const content: Content = { name: input.name, fields: readFields(input.fields, "fields"), made_by: caller.id };
@@ -127,7 +127,7 @@ export function changeInSandbox(gate: Gate, id: number, input: EntryUpdate): Pro
     selectContent(id),
     selectScopeNames(splitScopes(input.scopes ?? ""), id),
   ] as const;
-  return commitAs(gate, "sandbox", queries, async (draft, caller, [row], [version], [names]) => {
+  return commitWithToken(gate, "sandbox", queries, async (draft, caller, [row], [version], [names]) => {
     requireSandbox(gate, caller);
     const before = await ownEntry(draft, caller, id, row, version);
     const scopes = input.scopes ?? before.row.scopes;
@@ -148,7 +148,7 @@ export function changeInSandbox(gate: Gate, id: number, input: EntryUpdate): Pro
 
 export function deleteInSandbox(gate: Gate, id: number, purge: boolean): Promise<void> {
   const queries = [selectEntryRow(id), selectContent(id), selectAuthors(id)] as const;
-  return commitAs(gate, "sandbox", queries, async (draft, caller, [found], [version], authors) => {
+  return commitWithToken(gate, "sandbox", queries, async (draft, caller, [found], [version], authors) => {
     requireSandbox(gate, caller);
     const { row, content } = await ownEntry(draft, caller, id, found, version);
     // A version that someone else wrote was never classed, and may be live.

@@ -3,29 +3,29 @@ import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { EntryMeta, TrashedEntry } from "../../protocol/wire/entries.ts";
-import { type PageParams, selectTrash } from "../../store/entry-reads.ts";
+import { type PageParams, selectTrash } from "../../store/queries/entry-reads.ts";
 import {
   deleteEntries,
   selectContent,
   selectEntryRow,
   selectTrashedBefore,
   updateEntries,
-} from "../../store/entry-writes.ts";
+} from "../../store/queries/entry-writes.ts";
+import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { EntryRow } from "../../store/schema.ts";
-import { selectScopeNames } from "../../store/scopes.ts";
-import { commit, commitUntapped, type Draft } from "../change.ts";
-import type { Gate } from "../gate.ts";
-import type { Signed } from "../keys/tap.ts";
-import type { Vault } from "../open.ts";
-import type { Page } from "../page.ts";
+import type { Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { commit, commitWithoutCaller, type Draft } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
+import type { Page } from "../core/page.ts";
 import { presentMeta, viewerOf } from "./content.ts";
 import { findEntries } from "./find.ts";
-import { reviseRow } from "./save.ts";
-import { confirmRow, confirmStored } from "./write.ts";
+import { reviseRow } from "./rows.ts";
+import { verifyAndDecrypt, verifySeal } from "./write.ts";
 
-export function trashEntry(signed: Signed, id: number): Promise<void> {
+export function trashEntry(signed: VerifiedTap, id: number): Promise<void> {
   return commit(signed, [selectEntryRow(id)], async (draft, [row]) => {
-    if (row) await moveToTrash(draft, await confirmRow(draft, id, row));
+    if (row) await moveToTrash(draft, await verifySeal(draft, id, row));
   });
 }
 
@@ -37,7 +37,7 @@ export async function moveToTrash(draft: Draft, row: EntryRow, reason?: string):
 }
 
 /** Works on a row that fails its seal too: it is the way to be rid of one. */
-export function purgeEntry(signed: Signed, id: number): Promise<void> {
+export function purgeEntry(signed: VerifiedTap, id: number): Promise<void> {
   return commit(signed, [selectEntryRow(id)], (draft, [row]) => {
     if (!row) return;
     draft.write(deleteEntries([id]));
@@ -62,13 +62,13 @@ export async function listTrash(gate: Gate<"admin">, page: PageQuery): Promise<P
   return { items: items.map(present), next };
 }
 
-export function restoreEntry(signed: Signed, id: number): Promise<EntryMeta> {
+export function restoreEntry(signed: VerifiedTap, id: number): Promise<EntryMeta> {
   const queries = [selectEntryRow(id), selectContent(id), selectScopeNames([], id)] as const;
   return commit(signed, queries, async (draft, [found], [stored], [names]) => {
     if (!found || found.deleted_at === null || found.deleted_at <= draft.now - LIFETIMES.trash) {
       throw new VaultError("not_found", `The trash has no entry ${id}.`);
     }
-    const before = await confirmStored(draft, id, found, stored);
+    const before = await verifyAndDecrypt(draft, id, found, stored);
     const row = await reviseRow(draft, before.row, { deleted_at: null });
     draft.write(...updateEntries([row]));
     draft.log({ action: "entry.restore", entry_id: id, facts: { scopes: row.scopes } });
@@ -78,7 +78,7 @@ export function restoreEntry(signed: Signed, id: number): Promise<EntryMeta> {
 
 export function eraseExpiredTrash(vault: Vault): Promise<void> {
   const expired = selectTrashedBefore(vault.now() - LIFETIMES.trash, LIMITS.pageItems);
-  return commitUntapped(vault, "upkeep", [expired], async (draft, rows) => {
+  return commitWithoutCaller(vault, "upkeep", [expired], async (draft, rows) => {
     const ids = (await onlySealed(draft.keys, "entry", rows)).map(({ id }) => id);
     draft.write(deleteEntries(ids));
     for (const id of ids) draft.log({ action: "entry.expire", entry_id: id });

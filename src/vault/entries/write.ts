@@ -3,14 +3,14 @@ import { VaultError } from "../../protocol/errors.ts";
 import type { EventName } from "../../protocol/events.ts";
 import { reaches, splitScopes } from "../../protocol/scopes.ts";
 import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
-import { selectContent, selectEntryRow } from "../../store/entry-writes.ts";
+import { selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
+import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
-import { selectScopeNames } from "../../store/scopes.ts";
-import { checkBroker } from "../broker/rule.ts";
-import { type ChangeEvent, commit, type Draft } from "../change.ts";
-import type { Caller } from "../gate.ts";
-import type { Signed } from "../keys/tap.ts";
-import { tampered } from "../state.ts";
+import type { Caller } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { checkBroker } from "../broker/target.ts";
+import { type ChangeEvent, commit, type Draft } from "../changes/commit.ts";
+import { tampered } from "../core/state.ts";
 import {
   type Content,
   changedFields,
@@ -20,12 +20,12 @@ import {
   readFields,
   viewerOf,
 } from "./content.ts";
-import { addEntries, reviseEntry, type StoredEntry } from "./save.ts";
+import { addEntries, reviseEntry, type StoredEntry } from "./rows.ts";
 
 type Checked = { scopes: string; content: Content };
 
 function checkNew(
-  { vault }: Signed,
+  { vault }: VerifiedTap,
   { name, scopes = "", fields, l3_context, broker, canary }: NewEntry,
   where: string,
 ): Checked {
@@ -48,7 +48,7 @@ export function addNew(draft: Draft, entries: readonly Checked[]): Promise<Store
   );
 }
 
-export async function createEntry(signed: Signed, input: NewEntry): Promise<AnyEntry> {
+export async function createEntry(signed: VerifiedTap, input: NewEntry): Promise<AnyEntry> {
   const entry = checkNew(signed, input, "");
   return commit(signed, [selectScopeNames(splitScopes(entry.scopes))], async (draft, [names]) => {
     const [stored] = (await addNew(draft, [entry])) as [StoredEntry];
@@ -56,7 +56,7 @@ export async function createEntry(signed: Signed, input: NewEntry): Promise<AnyE
   });
 }
 
-export async function importEntries(signed: Signed, inputs: readonly NewEntry[]): Promise<{ ids: number[] }> {
+export async function importEntries(signed: VerifiedTap, inputs: readonly NewEntry[]): Promise<{ ids: number[] }> {
   const entries = inputs.map((input, i) => checkNew(signed, input, `entries[${i}].`));
   return commit(signed, [], async (draft) => {
     const rows = (await addNew(draft, entries)).map(({ row }) => row);
@@ -74,14 +74,14 @@ export async function importEntries(signed: Signed, inputs: readonly NewEntry[])
   });
 }
 
-export function changeEntry(signed: Signed, id: number, input: EntryUpdate, action: EventName): Promise<AnyEntry> {
+export function changeEntry(signed: VerifiedTap, id: number, input: EntryUpdate, action: EventName): Promise<AnyEntry> {
   const queries = [
     selectEntryRow(id),
     selectContent(id),
     selectScopeNames(splitScopes(input.scopes ?? ""), id),
   ] as const;
   return commit(signed, queries, async (draft, [row], [version], [names]) => {
-    const before = await confirmStored(draft, id, liveRow(id, row), version);
+    const before = await verifyAndDecrypt(draft, id, liveRow(id, row), version);
     requireVersion(before.row, input.version);
     const content = {
       ...before.content,
@@ -107,20 +107,20 @@ export function liveRow(id: number, row: EntryRow | undefined): EntryRow {
   return row;
 }
 
-export async function confirmRow(draft: Draft, id: number, row: EntryRow): Promise<EntryRow> {
+export async function verifySeal(draft: Draft, id: number, row: EntryRow): Promise<EntryRow> {
   if (row.id !== id || !(await isSealed(draft.keys, "entry", row))) throw tampered(`Entry ${id}`);
   return row;
 }
 
 /** Confirms a row and opens its content: the current one, unless `version` asks for another. */
-export async function confirmStored(
+export async function verifyAndDecrypt(
   draft: Draft,
   id: number,
   found: EntryRow,
   stored: Pick<VersionRow, "content"> | undefined,
   version?: number,
 ): Promise<StoredEntry> {
-  const row = await confirmRow(draft, id, found);
+  const row = await verifySeal(draft, id, found);
   if (!stored && version !== undefined) {
     throw new VaultError("not_found", `The history of entry ${id} has no version ${version}.`);
   }

@@ -7,21 +7,21 @@ import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { scopeOf } from "../../protocol/scopes.ts";
 import type { Enrolled, Enrolment, EnrolmentOptions } from "../../protocol/wire/keys.ts";
-import { deleteChallenge, deleteInvite, insertKey, selectChallenge } from "../../store/keys.ts";
-import { saveWrap } from "../../store/recovery.ts";
+import { deleteChallenge, deleteInvite, insertKey, selectChallenge } from "../../store/queries/keys.ts";
+import { saveWrap } from "../../store/queries/recovery.ts";
+import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow } from "../../store/schema.ts";
-import { selectScopesNamedAhead } from "../../store/scopes.ts";
-import { presentAgent } from "../agent.ts";
-import { addAgent, replaceToken, takeId } from "../agents.ts";
-import { commitUntapped, type Draft } from "../change.ts";
-import { decryptName, encryptName } from "../names.ts";
-import type { Vault } from "../open.ts";
-import { type ChallengeUse, issueChallenge, liveChallenge } from "./challenges.ts";
-import { checkCode, confirmGrant, type Grant, grantQueries } from "./codes.ts";
-import { presentKey } from "./holders.ts";
+import { presentAgent } from "../access/agent-rights.ts";
+import { type ChallengeUse, issueChallenge, liveChallenge } from "../access/challenges.ts";
+import { presentKey } from "../access/enrolled-keys.ts";
+import { ALGORITHMS, keyFailure, verifyAttestation } from "../access/webauthn.ts";
+import { addAgent, allocateAgentId, replaceToken } from "../agents/agents.ts";
+import { commitWithoutCaller, type Draft } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
+import { decryptName, encryptName } from "../core/encrypted-names.ts";
+import { checkCode, type EnrolmentCode, enrolmentCodeQueries, verifyEnrolmentCode } from "./enrolment-codes.ts";
 import { otherL3Key, revokeLost, storeRecovery } from "./recovery.ts";
 import { newSession } from "./sessions.ts";
-import { ALGORITHMS, keyFailure, verifyAttestation } from "./webauthn.ts";
 
 const OWNER_NAME = "Owner";
 const DEFAULT_KEY_NAME = "Hardware key";
@@ -64,8 +64,8 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
   const [spent] = await vault.db.write([deleteChallenge(challenge.challenge_id)]);
   if (spent !== 1) throw keyFailure("bad_challenge");
 
-  return commitUntapped(vault, "enrolment", await grantQueries(input.code), async (draft, ...rows) => {
-    const grant = await confirmGrant(vault, input.code, draft.state, rows);
+  return commitWithoutCaller(vault, "enrolment", await enrolmentCodeQueries(input.code), async (draft, ...rows) => {
+    const grant = await verifyEnrolmentCode(vault, input.code, draft.state, rows);
     if (grant.holders.some(({ key }) => key.id === newKey.id)) {
       throw new VaultError("conflict", "This hardware key is already enrolled.", { reason: "key_exists" });
     }
@@ -102,7 +102,7 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
 }
 
 /** Which of the optional keys go with which kind of code. */
-async function checkExtras(grant: Grant, { code, recovery, revoke, l3 }: Enrolment): Promise<void> {
+async function checkExtras(grant: EnrolmentCode, { code, recovery, revoke, l3 }: Enrolment): Promise<void> {
   if (grant.kind === "recovery" && (!recovery || (await sameSecret(recovery.proof, code)))) {
     throw new VaultError("bad_request", "recovery: a recovery code works once, so a new one must replace it.");
   }
@@ -116,7 +116,7 @@ async function checkExtras(grant: Grant, { code, recovery, revoke, l3 }: Enrolme
 async function useGrant(
   vault: Vault,
   draft: Draft,
-  grant: Grant,
+  grant: EnrolmentCode,
   { revoke = [] }: Enrolment,
 ): Promise<{ row: AgentRow; token?: string }> {
   if (grant.kind === "invite") {
@@ -132,7 +132,7 @@ async function useGrant(
     if (grant.owner && !revoke.includes("admin_tokens")) return { row: grant.owner };
   }
   if (grant.owner) return replaceToken(draft, grant.owner);
-  const [[ahead]] = await vault.db.read(selectScopesNamedAhead);
-  const id = takeId(draft, ahead?.scopes);
+  const [[ahead]] = await vault.db.read(selectReservedScopes);
+  const id = allocateAgentId(draft, ahead?.scopes);
   return addAgent(draft, { id, name: OWNER_NAME, scopes: scopeOf(id) ?? "", all_access: true, admin: true });
 }

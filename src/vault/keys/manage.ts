@@ -4,18 +4,18 @@ import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyPageQuery, KeyUpdate } from "../../protocol/wire/keys.ts";
-import { selectAgent } from "../../store/agents.ts";
-import { deleteKey, insertInvite, renameKey, selectKeysAndOwners } from "../../store/keys.ts";
-import { saveWrap, selectRecovery, selectWraps } from "../../store/recovery.ts";
-import { isActiveAdmin } from "../agent.ts";
-import { existingAgent } from "../agents.ts";
-import { commit } from "../change.ts";
-import type { Gate } from "../gate.ts";
-import { encryptName } from "../names.ts";
-import { cutPage, mapPage, type Page } from "../page.ts";
-import { confirmHolders, presentKey, requireLastAdmin } from "./holders.ts";
+import { selectAgent } from "../../store/queries/agents.ts";
+import { deleteKey, insertInvite, renameKey, selectKeysAndOwners } from "../../store/queries/keys.ts";
+import { saveWrap, selectRecovery, selectWraps } from "../../store/queries/recovery.ts";
+import { isActiveAdmin } from "../access/agent-rights.ts";
+import { presentKey, requireLastAdmin, verifyEnrolledKeys } from "../access/enrolled-keys.ts";
+import type { Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { existingAgent } from "../agents/agents.ts";
+import { commit } from "../changes/commit.ts";
+import { encryptName } from "../core/encrypted-names.ts";
+import { cutPage, mapPage, type Page } from "../core/page.ts";
 import { otherL3Key } from "./recovery.ts";
-import type { Signed } from "./tap.ts";
 
 export async function listKeys(
   gate: Gate<"admin">,
@@ -23,14 +23,14 @@ export async function listKeys(
 ): Promise<Page<HardwareKey>> {
   const { keys } = gate.vault;
   const [, wraps, ...rows] = await gate.read(selectWraps, ...selectKeysAndOwners);
-  const holders = (await confirmHolders(gate.vault, ...rows)).filter(({ key }) => key.id > after).slice(offset);
+  const holders = (await verifyEnrolledKeys(gate.vault, ...rows)).filter(({ key }) => key.id > after).slice(offset);
   return mapPage(
     cutPage(holders, limit, ({ key }) => key.id),
     (holder) => presentKey(keys, holder, wraps.find(({ key_id }) => key_id === holder.key.id)?.wrap),
   );
 }
 
-export function changeKey(signed: Signed, id: string, { name, l3 }: KeyUpdate): Promise<HardwareKey> {
+export function changeKey(signed: VerifiedTap, id: string, { name, l3 }: KeyUpdate): Promise<HardwareKey> {
   return commit(signed, [selectRecovery, selectWraps], async (draft, [recovery], wraps) => {
     const holder = signed.holders.find(({ key }) => key.id === id);
     if (!holder) throw new VaultError("not_found", "There is no such hardware key.");
@@ -45,7 +45,7 @@ export function changeKey(signed: Signed, id: string, { name, l3 }: KeyUpdate): 
   });
 }
 
-export function removeKey(signed: Signed, id: string): Promise<void> {
+export function removeKey(signed: VerifiedTap, id: string): Promise<void> {
   return commit(signed, [], (draft) => {
     const remaining = signed.holders.filter(({ key }) => key.id !== id);
     if (remaining.length === signed.holders.length) return;
@@ -55,7 +55,7 @@ export function removeKey(signed: Signed, id: string): Promise<void> {
   });
 }
 
-export function createInvite(signed: Signed, { agent_id: chosen, l3_wrap }: InviteRequest): Promise<Invite> {
+export function createInvite(signed: VerifiedTap, { agent_id: chosen, l3_wrap }: InviteRequest): Promise<Invite> {
   return commit(signed, [], async (draft) => {
     const agent_id = chosen ?? signed.caller.id;
     const [[found]] = await signed.vault.db.read(selectAgent(agent_id));

@@ -5,18 +5,18 @@ import { ifSealed, onlySealed, seal } from "../../crypto/seal.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { NewRecovery, Recovery, RecoveryUpdate, Revocable } from "../../protocol/wire/keys.ts";
-import { selectAllAgents } from "../../store/agents.ts";
-import { deleteKey } from "../../store/keys.ts";
-import { deleteWraps, saveRecovery, saveWrap, selectRecovery } from "../../store/recovery.ts";
-import { selectUnrevokedRegistrationKeys } from "../../store/registration-keys.ts";
+import { selectAllAgents } from "../../store/queries/agents.ts";
+import { deleteKey } from "../../store/queries/keys.ts";
+import { deleteWraps, saveRecovery, saveWrap, selectRecovery } from "../../store/queries/recovery.ts";
+import { selectUnrevokedRegistrationKeys } from "../../store/queries/registration-keys.ts";
 import type { RecoveryRow } from "../../store/schema.ts";
-import { replaceToken } from "../agents.ts";
-import { commit, type Draft } from "../change.ts";
-import type { Gate } from "../gate.ts";
-import type { Vault } from "../open.ts";
-import { revokeKeys } from "../registration.ts";
-import type { Holder } from "./holders.ts";
-import type { Signed } from "./tap.ts";
+import type { EnrolledKey } from "../access/enrolled-keys.ts";
+import type { Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { replaceToken } from "../agents/agents.ts";
+import { revokeKeys } from "../agents/registration.ts";
+import { commit, type Draft } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
 
 function present(row: RecoveryRow | undefined): Recovery {
   if (!row) return { set: false };
@@ -29,7 +29,7 @@ export async function getRecovery(gate: Gate<"admin">): Promise<Recovery> {
   return present(await ifSealed(gate.vault.keys, "recovery", row));
 }
 
-export function setRecovery(signed: Signed, input: RecoveryUpdate): Promise<Recovery> {
+export function setRecovery(signed: VerifiedTap, input: RecoveryUpdate): Promise<Recovery> {
   return commit(signed, [selectRecovery], async (draft, [found]) => {
     const before = await ifSealed(draft.keys, "recovery", found);
     if (before && before.l3_key_id !== input.l3_key_id && !input.abandon_l3_key) throw otherL3Key();
@@ -62,7 +62,7 @@ export async function revokeLost(
   vault: Vault,
   draft: Draft,
   lost: readonly Revocable[],
-  { holders, spared }: { holders: readonly Holder[]; spared: number },
+  { holders, spared }: { holders: readonly EnrolledKey[]; spared: number },
 ): Promise<void> {
   for (const { key } of lost.includes("keys") ? holders : []) {
     draft.write(deleteKey(key.id));

@@ -7,17 +7,17 @@ import { randomBytes, sha256Hex, toBase64Url } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import type { Session, SignIn, SignInChallenge } from "../../protocol/wire/keys.ts";
-import { insertAuditRows } from "../../store/audit.ts";
-import { insertSpentChallenge, selectKeysAndOwners } from "../../store/keys.ts";
+import { insertAuditRows } from "../../store/queries/audit.ts";
+import { insertSpentChallenge, selectKeysAndOwners } from "../../store/queries/keys.ts";
+import { deleteExpiredSessions, deleteSession, extendSession, insertSession } from "../../store/queries/sessions.ts";
 import type { Query } from "../../store/query.ts";
 import type { KeyRow, SessionRow } from "../../store/schema.ts";
-import { deleteExpiredSessions, deleteSession, extendSession, insertSession } from "../../store/sessions.ts";
-import { type Gate, requireAllowedAddress } from "../gate.ts";
-import type { Vault } from "../open.ts";
-import { CHALLENGE_BYTES } from "./challenges.ts";
-import { confirmHolders } from "./holders.ts";
-import { signingHolder, spend } from "./tap.ts";
-import { keyFailure, verifyAssertion } from "./webauthn.ts";
+import { CHALLENGE_BYTES } from "../access/challenges.ts";
+import { verifyEnrolledKeys } from "../access/enrolled-keys.ts";
+import { type Gate, requireAllowedAddress } from "../access/gate.ts";
+import { requireActiveKey, spend } from "../access/tap.ts";
+import { keyFailure, verifyAssertion } from "../access/webauthn.ts";
+import type { Vault } from "../core/context.ts";
 
 const CHALLENGE_PLACE: Place = ["sign-in"];
 
@@ -39,8 +39,8 @@ export async function issueSignInChallenge(vault: Vault): Promise<SignInChalleng
 export async function signIn(vault: Vault, { challenge_id, response }: SignIn): Promise<Session> {
   const issued = await decrypt<Issued>(vault.keys, CHALLENGE_PLACE, challenge_id);
   if (!issued || vault.now() >= issued.expires_at) throw keyFailure("bad_challenge");
-  const holders = await confirmHolders(vault, ...(await vault.db.read(...selectKeysAndOwners)));
-  const { key, owner } = signingHolder(holders, response.id);
+  const holders = await verifyEnrolledKeys(vault, ...(await vault.db.read(...selectKeysAndOwners)));
+  const { key, owner } = requireActiveKey(holders, response.id);
   const signCount = await verifyAssertion(vault.config, key, response, issued.challenge);
   requireAllowedAddress(vault, owner);
   await spend(vault, insertSpentChallenge(issued), key, signCount);

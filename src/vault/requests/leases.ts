@@ -3,12 +3,12 @@ import { onlySealed, seal } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { Lease } from "../../protocol/wire/requests.ts";
-import { deleteLease, insertLeases, selectEntryRows, selectLease, selectLeases } from "../../store/requests.ts";
-import { commit, type Draft } from "../change.ts";
-import type { Gate } from "../gate.ts";
-import type { Signed } from "../keys/tap.ts";
-import type { Vault } from "../open.ts";
-import { cutPage, type Page } from "../page.ts";
+import { deleteLease, insertLeases, selectEntryRows, selectLease, selectLeases } from "../../store/queries/requests.ts";
+import type { Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { commit, type Draft } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
+import { cutPage, type Page } from "../core/page.ts";
 
 export async function grantLease(
   vault: Vault,
@@ -45,7 +45,7 @@ export async function listLeases(gate: Gate<"admin">, page: PageQuery): Promise<
   return cutPage([...leases.values()], page.limit, ({ id }) => id);
 }
 
-export function revokeLease(signed: Signed, id: number): Promise<void> {
+export function revokeLease(signed: VerifiedTap, id: number): Promise<void> {
   return commit(signed, [selectLease(id, signed.vault.now())], (draft, rows) => {
     draft.write(deleteLease(id));
     for (const { entry_id, agent_id } of rows)

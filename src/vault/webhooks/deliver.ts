@@ -2,11 +2,11 @@
 import { fromBase64, toBase64, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
+import { claimDeliveries, selectNextDelivery, selectWebhooks, updateDelivery } from "../../store/queries/webhooks.ts";
 import type { DeliveryRow } from "../../store/schema.ts";
-import { claimDeliveries, selectNextDelivery, selectWebhooks, updateDelivery } from "../../store/webhooks.ts";
-import { callOut } from "../egress.ts";
-import type { Vault } from "../open.ts";
-import { type Message, openMessage, openWebhooks } from "./outbox.ts";
+import { decryptMessage, decryptWebhooks, type Message } from "../changes/outbox.ts";
+import type { Vault } from "../core/context.ts";
+import { callOut } from "../core/egress.ts";
 
 export const SECRET_PREFIX = "whsec_";
 
@@ -22,10 +22,10 @@ export async function deliverDue(vault: Vault): Promise<void> {
   const [[next]] = await vault.db.read(selectNextDelivery);
   if ((next?.at ?? Infinity) > now) return;
   const [claimed, rows] = await vault.db.transact(claimDeliveries(now, now + CLAIM_SECONDS, AT_ONCE), selectWebhooks);
-  const webhooks = await openWebhooks(vault.keys, rows);
+  const webhooks = await decryptWebhooks(vault.keys, rows);
   const updates = claimed.map(async (row) => {
     const webhook = webhooks.find(({ id }) => id === row.webhook_id);
-    const message = await openMessage(vault.keys, row.webhook_id, row.message);
+    const message = await decryptMessage(vault.keys, row.webhook_id, row.message);
     const last_result = webhook && message ? await send(vault, webhook, message) : "tampered";
     const wait = BACKOFF[row.attempts];
     const status: DeliveryRow["status"] = /^2\d\d$/.test(last_result) ? "delivered" : wait ? "pending" : "failed";

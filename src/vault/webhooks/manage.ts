@@ -10,16 +10,16 @@ import {
   selectDelivery,
   selectWebhooks,
   updateDelivery,
-} from "../../store/webhooks.ts";
-import { commit } from "../change.ts";
-import { requireEgress } from "../egress.ts";
-import type { Gate } from "../gate.ts";
-import type { Signed } from "../keys/tap.ts";
-import { cutPage, type Page } from "../page.ts";
+} from "../../store/queries/webhooks.ts";
+import type { Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { commit } from "../changes/commit.ts";
+import { decryptWebhooks, encryptWebhook } from "../changes/outbox.ts";
+import { requireEgress } from "../core/egress.ts";
+import { cutPage, type Page } from "../core/page.ts";
 import { SECRET_PREFIX } from "./deliver.ts";
-import { openWebhooks, sealWebhook } from "./outbox.ts";
 
-export function createWebhook(signed: Signed, { url, events }: NewWebhook): Promise<WebhookWithSecret> {
+export function createWebhook(signed: VerifiedTap, { url, events }: NewWebhook): Promise<WebhookWithSecret> {
   requireEgress(signed.vault.config, url, "url");
   return commit(signed, [selectWebhooks], async (draft, existing) => {
     if (existing.length >= LIMITS.webhooks)
@@ -32,7 +32,7 @@ export function createWebhook(signed: Signed, { url, events }: NewWebhook): Prom
       secret: SECRET_PREFIX + toBase64(randomBytes(32)),
     };
     draft.write(
-      insertWebhook({ id: webhook.id, created_at: draft.now, settings: await sealWebhook(draft.keys, webhook) }),
+      insertWebhook({ id: webhook.id, created_at: draft.now, settings: await encryptWebhook(draft.keys, webhook) }),
     );
     draft.log({ action: "webhook.create", target: `webhook:${webhook.id}` });
     return webhook;
@@ -41,11 +41,11 @@ export function createWebhook(signed: Signed, { url, events }: NewWebhook): Prom
 
 export async function listWebhooks(gate: Gate<"admin">, { after, offset, limit }: PageQuery): Promise<Page<Webhook>> {
   const [, rows] = await gate.read(selectWebhooks);
-  const webhooks = (await openWebhooks(gate.vault.keys, rows)).map(({ secret: _, ...webhook }) => webhook);
+  const webhooks = (await decryptWebhooks(gate.vault.keys, rows)).map(({ secret: _, ...webhook }) => webhook);
   return cutPage(webhooks.filter(({ id }) => id > after).slice(offset), limit, ({ id }) => id);
 }
 
-export function removeWebhook(signed: Signed, id: number): Promise<void> {
+export function removeWebhook(signed: VerifiedTap, id: number): Promise<void> {
   return commit(signed, [selectWebhooks], (draft, rows) => {
     if (!rows.some((row) => row.id === id)) return;
     draft.write(deleteWebhook(id));
@@ -63,7 +63,7 @@ export async function listDeliveries(gate: Gate<"admin">, id: number, page: Deli
 }
 
 /** The same message, with ten attempts afresh. */
-export function redeliver(signed: Signed, id: number): Promise<Delivery> {
+export function redeliver(signed: VerifiedTap, id: number): Promise<Delivery> {
   return commit(signed, [selectDelivery(id)], (draft, [row]) => {
     if (!row) throw new VaultError("not_found", `There is no delivery ${id}.`);
     const progress = { status: "pending", attempts: 0, next_at: draft.now, last_result: row.last_result } as const;

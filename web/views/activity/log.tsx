@@ -4,12 +4,12 @@ import { auditCsv, changeLines } from "../../../src/client/audit-export.ts";
 import { withQuery } from "../../../src/client/client.ts";
 import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
+import { ACTION_CHOICES, inWords, whyRefused } from "../../text/activity.ts";
+import { nowInSeconds } from "../../text/format.ts";
 import { Button, Select, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
-import { nowInSeconds } from "../../ui/format.ts";
 import { Badge, Empty, Page, Row, When } from "../../ui/layout.tsx";
 import { Paged, useLoad } from "../../ui/load.tsx";
-import { ACTION_CHOICES, inWords, whyRefused } from "./words.ts";
 
 const PERIODS = [
   ["", "Any time"],

@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { Delivery, Webhook, WebhookWithSecret } from "../../../src/protocol/wire/webhooks.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { count, relativeTime } from "../../text/format.ts";
 import { Button, Check, Form, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
-import { count, relativeTime } from "../../ui/format.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";

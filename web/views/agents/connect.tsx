@@ -2,10 +2,10 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { AgentWithToken } from "../../../src/protocol/wire/agents.ts";
+import { quote } from "../../text/format.ts";
 import { Form } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
-import { quote } from "../../ui/format.ts";
 import { useLeaveWarning } from "../../ui/leave-warning.tsx";
 
 type Step = [instruction: string, what: string, text: string];

@@ -2,18 +2,15 @@ import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
 import type { Exposure, UnusedGrants } from "../../../src/protocol/wire/audit.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { isToRotate } from "../../text/exposure.ts";
+import { count, relativeTime } from "../../text/format.ts";
 import { Button } from "../../ui/controls.tsx";
-import { count, relativeTime } from "../../ui/format.ts";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
 
 const SHOWN = 200;
-
-export function isToRotate({ rotate_fields }: Exposure): boolean {
-  return rotate_fields.length > 0;
-}
 
 export function ExposureSections({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().exposure(id));

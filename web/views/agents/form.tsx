@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../../src/protocol/wire/agents.ts";
-import { go } from "../../state/location.ts";
-import { tap } from "../../tap/tap.tsx";
+import { tap } from "../../approval/dialog.tsx";
+import { go } from "../../state/router.ts";
+import { linesOf } from "../../text/format.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
-import { linesOf } from "../../ui/format.ts";
 import { showToken } from "./connect.tsx";
 import { ScopePicker } from "./scope-picker.tsx";
 

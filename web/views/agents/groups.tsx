@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { count } from "../../text/format.ts";
 import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
-import { count } from "../../ui/format.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 

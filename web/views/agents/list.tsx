@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
+import { nowInSeconds, relativeTime } from "../../text/format.ts";
 import { Button } from "../../ui/controls.tsx";
-import { nowInSeconds, relativeTime } from "../../ui/format.ts";
 import { Badge, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
 import { createAgent, ROLES } from "./form.tsx";

@@ -1,10 +1,10 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { MintedKey, RegistrationKey } from "../../../src/protocol/wire/registration.ts";
-import { tap } from "../../tap/tap.tsx";
+import { tap } from "../../approval/dialog.tsx";
+import { count, relativeTime } from "../../text/format.ts";
 import { Button, Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
-import { count, relativeTime } from "../../ui/format.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";

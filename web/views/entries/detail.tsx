@@ -1,15 +1,15 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
-import { go } from "../../state/location.ts";
+import { tap } from "../../approval/dialog.tsx";
+import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { brokerInWords } from "../../text/field-kinds.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
 import { Empty, type Fact, Facts, Page, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
-import { brokerInWords } from "./kinds.ts";
 import { Reach } from "./list.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 

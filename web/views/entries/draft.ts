@@ -1,8 +1,8 @@
 // An entry as the editor holds it, and its way back to the wire.
 import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
-import { quote } from "../../ui/format.ts";
-import { kindOf } from "./kinds.ts";
+import { kindOf } from "../../text/field-kinds.ts";
+import { quote } from "../../text/format.ts";
 
 export interface FieldDraft {
   /** Stays the same while the name is typed. */

@@ -1,14 +1,14 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { EntryMeta, EntryVersion } from "../../../src/protocol/wire/entries.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { kindOf } from "../../text/field-kinds.ts";
+import { quote } from "../../text/format.ts";
 import { Button, Form } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
-import { quote } from "../../ui/format.ts";
 import { Badge, Page, Row, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
-import { kindOf } from "./kinds.ts";
 import { FieldRow, valueIn } from "./values.tsx";
 
 export function History({ id }: { id: number }): VNode {

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { TrashedEntry } from "../../../src/protocol/wire/entries.ts";
-import { tap } from "../../tap/tap.tsx";
+import { tap } from "../../approval/dialog.tsx";
+import { relativeTime } from "../../text/format.ts";
 import { Button } from "../../ui/controls.tsx";
-import { relativeTime } from "../../ui/format.ts";
 import { Empty, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
 

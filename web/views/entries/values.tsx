@@ -4,15 +4,15 @@ import { useEffect, useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import { formatReference, referenceTo } from "../../../src/protocol/references.ts";
 import type { Entry, FieldKind } from "../../../src/protocol/wire/entries.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { decryptField } from "../../crypto/l3.ts";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { KIND_NAMES } from "../../text/field-kinds.ts";
+import { nowInSeconds, webUrl } from "../../text/format.ts";
 import { Button, messageOf } from "../../ui/controls.tsx";
 import { CopyButton } from "../../ui/copy.tsx";
-import { nowInSeconds, webUrl } from "../../ui/format.ts";
 import { Badge } from "../../ui/layout.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
-import { KIND_NAMES } from "./kinds.ts";
 
 /** Gives undefined if the user backs out of a tap. */
 export async function readValue(id: number, field: string, kind: FieldKind): Promise<string | undefined> {

@@ -3,14 +3,14 @@ import { changes } from "../../../src/client/changes.ts";
 import { randomBytes, toBase64Url } from "../../../src/protocol/bytes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { Enrolled } from "../../../src/protocol/wire/keys.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { wrapL3Key, wrappingKeyFrom } from "../../crypto/l3.ts";
 import { api, l3Key, refresh, signedIn } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
 import { Check, Form, Select, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
 import { toast } from "../../ui/toast.tsx";
-import { NO_PRF } from "../welcome/keepsakes.tsx";
+import { NO_PRF } from "../onboarding/save-recovery-code.tsx";
 import { EnrolForm } from "./enrol-form.tsx";
 import { needL3Key } from "./l3-key.tsx";
 

@@ -4,15 +4,15 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import type { HardwareKey, Recovery } from "../../../src/protocol/wire/keys.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { readPrf } from "../../crypto/authenticator.ts";
 import { type L3Key, newL3Key, unwrapL3Key, wrapL3Key } from "../../crypto/l3.ts";
 import { newRecoveryCode, openRecoveryCode, recoveryFor } from "../../crypto/recovery-code.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
 import { Button, Form, TextInput } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { toast } from "../../ui/toast.tsx";
-import { Keepsakes, NO_PRF } from "../welcome/keepsakes.tsx";
+import { NO_PRF, SaveRecoveryCode } from "../onboarding/save-recovery-code.tsx";
 
 type SetRecovery = Extract<Recovery, { set: true }>;
 const ABANDON = "abandon";
@@ -50,7 +50,7 @@ export async function replaceRecoveryCode(): Promise<void> {
   // The code is saved first and set second, so the old one never dies before its owner holds the new.
   const set = await openDialog<boolean>((close) => (
     <Dialog title="Save your recovery code" wide>
-      <Keepsakes
+      <SaveRecoveryCode
         recoveryCode={recoveryCode}
         onDone={async () => (await tap(change)) && close(true)}
         onCancel={() => close()}

@@ -1,16 +1,16 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { HardwareKey, Recovery } from "../../../src/protocol/wire/keys.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { readPrf } from "../../crypto/authenticator.ts";
 import { wrapL3Key } from "../../crypto/l3.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
 import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
-import { NO_PRF } from "../welcome/keepsakes.tsx";
+import { NO_PRF } from "../onboarding/save-recovery-code.tsx";
 import { addKey, invite } from "./invite.tsx";
 import { needL3Key, replaceRecoveryCode } from "./l3-key.tsx";
 

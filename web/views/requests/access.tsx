@@ -5,13 +5,13 @@ import { BROKER_PRESETS } from "../../../src/protocol/presets.ts";
 import { idOrName } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { tap } from "../../tap/tap.tsx";
+import { KIND_NAMES } from "../../text/field-kinds.ts";
+import { duration, quote, replaceControlChars } from "../../text/format.ts";
 import { Button, Check, Form, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
-import { duration, inert, quote } from "../../ui/format.ts";
 import { Loaded, useLoad } from "../../ui/load.tsx";
-import { KIND_NAMES } from "../entries/kinds.ts";
 
 const LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
 
@@ -53,14 +53,14 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
           <Form submit="Grant access" onSubmit={approve} cancel="Deny" onCancel={deny}>
             <figure class="labelled">
               <figcaption>The agent's own words, which nobody has checked</figcaption>
-              <blockquote>{reason.split("\n").map(inert).join("\n")}</blockquote>
+              <blockquote>{reason.split("\n").map(replaceControlChars).join("\n")}</blockquote>
             </figure>
             <fieldset>
               <legend>Entries</legend>
               {offered.map((entry) => (
                 <Check
                   key={entry.id}
-                  label={inert(entry.name)}
+                  label={replaceControlChars(entry.name)}
                   hint={`Entry ${entry.id}${entry.canary ? ", a canary" : ""}: ${entry.field_names.map((name, i) => `${name} (${KIND_NAMES[entry.field_kinds[i] ?? "plain"]})`).join(", ")}${entry.broker ? `. Calls ${entry.broker.base_url}` : ""}`}
                   value={entry_ids.includes(entry.id)}
                   onChange={() => setFlipped(toggled(flipped, entry.id, !flipped.includes(entry.id)))}

@@ -1,12 +1,12 @@
 import type { VNode } from "preact";
 import { apiErrorOf } from "../../../src/client/connection.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import { Described } from "../../approval/dialog.tsx";
+import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
-import { describe } from "../../tap/describe.ts";
-import { Described } from "../../tap/tap.tsx";
+import { relativeTime } from "../../text/format.ts";
 import { Form, messageOf, Problem } from "../../ui/controls.tsx";
-import { relativeTime } from "../../ui/format.ts";
 import { Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";

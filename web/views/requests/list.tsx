@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import { tap } from "../../approval/dialog.tsx";
+import { agentName, entryNames } from "../../approval/lookups.ts";
 import { api } from "../../state/session.ts";
-import { agentName, entryNames } from "../../tap/names.ts";
-import { tap } from "../../tap/tap.tsx";
+import { count, duration, relativeTime } from "../../text/format.ts";
 import { Button } from "../../ui/controls.tsx";
-import { count, duration, relativeTime } from "../../ui/format.ts";
 import { Empty, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
 

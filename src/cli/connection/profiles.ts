@@ -1,0 +1,52 @@
+// Saved tokens, in one file that only its owner can read.
+import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { writePrivateFile } from "../../node/private-file.ts";
+import { CliError } from "../framework/errors.ts";
+
+export interface Profile {
+  url: string;
+  token: string;
+}
+
+export interface Profiles {
+  current: string | undefined;
+  saved: Map<string, Profile>;
+}
+
+export function profilesFile(): string {
+  return join(
+    process.env.XDG_CONFIG_HOME || join(process.getBuiltinModule("node:os").homedir(), ".config"),
+    "covault",
+    "profiles.json",
+  );
+}
+
+export function readProfiles(): Profiles {
+  const path = profilesFile();
+  if (!existsSync(path)) return { current: undefined, saved: new Map() };
+  const text = readFileSync(path, "utf8");
+  try {
+    const { current, profiles } = JSON.parse(text);
+    const saved = new Map(Object.entries<Profile>(profiles));
+    if ([...saved.values()].every(({ url, token }) => typeof url === "string" && typeof token === "string"))
+      return { current, saved };
+  } catch {
+    // The parser's message would quote a token.
+  }
+  throw new CliError("failed", `${path} is damaged.`, "Repair or remove it, then run `covault login`.");
+}
+
+export async function updateProfiles(edit: (profiles: Profiles) => void): Promise<void> {
+  const profiles = readProfiles();
+  edit(profiles);
+  const text = JSON.stringify({ current: profiles.current, profiles: Object.fromEntries(profiles.saved) }, null, 2);
+  mkdirSync(dirname(profilesFile()), { recursive: true, mode: 0o700 });
+  await writePrivateFile(profilesFile(), (write) => write(`${text}\n`));
+}
+
+export function savedProfile({ saved }: Profiles, name: string): Profile {
+  const profile = saved.get(name);
+  if (!profile) throw new CliError("usage", "There is no profile of that name.", "`covault profile list` shows them.");
+  return profile;
+}

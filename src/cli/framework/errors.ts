@@ -1,0 +1,87 @@
+import { ApiError } from "../../client/connection.ts";
+import { UnreadableFile } from "../../importers/text.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { note } from "./output.ts";
+
+const EXIT = { failed: 1, usage: 2, unauthorized: 3, forbidden: 4, not_found: 5, conflict: 6, unavailable: 7 } as const;
+
+type Kind = keyof typeof EXIT;
+
+export const EXIT_HELP = `Exit status: 0 done, 1 failed, 2 bad usage or input, 3 no valid token, 4 refused, 5 not found,
+6 conflict, 7 vault unavailable or rate-limited. \`run\` gives its command's status.`;
+
+export class CliError extends Error {
+  readonly kind: Kind;
+  readonly hint: string | undefined;
+
+  constructor(kind: Kind, message: string, hint?: string) {
+    super(message);
+    this.kind = kind;
+    this.hint = hint;
+  }
+}
+
+const LATER = "Try again later.";
+
+const SLOW_SERVICE =
+  "The service may be slow, and may have acted on the call. Check before you repeat it, or raise --timeout.";
+
+const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
+  bad_request: ["usage", "Correct the input; see --help."],
+  too_large: ["usage", "Send less at a time."],
+  unauthorized: [
+    "unauthorized",
+    "Get a new token or key from the vault's owner, then run `covault login` or `covault register`.",
+  ],
+  tier_cap: ["forbidden", "The vault is at its plan's cap."],
+  forbidden: ["forbidden", "`covault list` shows what this token reaches, and `covault request` asks for more."],
+  not_found: ["not_found", "`covault list` shows what this token reaches."],
+  conflict: ["conflict", "`covault list` shows the ids and the current state."],
+  rate_limited: ["unavailable", LATER],
+  internal_error: ["unavailable", "Tell whoever runs the vault."],
+  upstream_error: ["unavailable", LATER],
+  service_unavailable: ["unavailable", LATER],
+  unreachable: ["unavailable", "Check the vault's URL, and that it is running."],
+  bad_reply: ["unavailable", "Check that the URL is the vault's own origin."],
+};
+
+const SYSTEM_PROBLEMS: Record<string, string> = {
+  ENOENT: "does not exist",
+  EACCES: "may not be opened",
+  EISDIR: "is a folder",
+  EEXIST: "already exists",
+};
+
+/** Only our own messages are shown: another library's may quote a value. */
+function explain(error: unknown, command: string): CliError {
+  if (error instanceof CliError) return error;
+  if (error instanceof UnreadableFile) return new CliError("usage", error.message, "Correct the file, and try again.");
+  if (error instanceof VaultError)
+    return new CliError(
+      error.code === "service_unavailable" ? "failed" : BY_CODE[error.code][0],
+      error.message,
+      "See --help.",
+    );
+  if (error instanceof ApiError) {
+    const [kind, usual] = BY_CODE[error.code] ?? ["failed"];
+    const hint = command === "call" && error.reason === "timeout" ? SLOW_SERVICE : usual;
+    const upgrade = error.upgradeUrl && `Raise the cap at ${error.upgradeUrl}`;
+    return new CliError(
+      kind,
+      error.reason ? `${error.message} (${error.reason})` : error.message,
+      upgrade ?? (command.startsWith("hosted") && kind !== "unavailable" ? "See `covault hosted --help`." : hint),
+    );
+  }
+  const { code, path, name, syscall } = error as NodeJS.ErrnoException;
+  if (path && (syscall === "write" || syscall === "fsync"))
+    return new CliError("failed", `${path} could not be written (${code}).`, "Check that its disk has room.");
+  if (code && path)
+    return new CliError("failed", `${path} ${SYSTEM_PROBLEMS[code] ?? `cannot be used (${code})`}.`, "Check the path.");
+  return new CliError("failed", `An unexpected fault stopped the command (${code ?? name}).`, "Please report it.");
+}
+
+export function fail(error: unknown, command = ""): void {
+  const { kind, message, hint } = explain(error, command);
+  note(message, hint);
+  process.exitCode = EXIT[kind];
+}

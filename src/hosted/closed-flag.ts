@@ -1,0 +1,28 @@
+// Closing a vault must hold at once, in every isolate, and cost a read no round trip. So each vault's database has one
+// table of the hosted layer's own, and every read batch looks at it.
+import { VaultError } from "../protocol/errors.ts";
+import { type Connector, Database } from "../store/database.ts";
+import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";
+import { sql } from "./control-database.ts";
+
+export function noSuchVault(): VaultError {
+  return new VaultError("not_found", "There is no vault at this address.");
+}
+
+export async function setClosed(database: RemoteDatabase, closed: boolean): Promise<void> {
+  await new Database(remoteConnector(database)).write([
+    sql`create table if not exists hosted_closed (id integer primary key)`,
+    closed ? sql`insert or ignore into hosted_closed values (1)` : sql`delete from hosted_closed`,
+  ]);
+}
+
+export function refuseIfClosed(connect: Connector): Connector {
+  return (signal) => ({
+    async batch(statements, mode) {
+      if (mode !== "read") return connect(signal).batch(statements, mode);
+      const results = await connect(signal).batch([...statements, "select 1 from hosted_closed"], mode);
+      if (results.pop()?.rows.length !== 0) throw noSuchVault();
+      return results;
+    },
+  });
+}

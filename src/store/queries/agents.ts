@@ -1,0 +1,54 @@
+import { eq, sql } from "drizzle-orm";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import { insertAll, orm, type Query, query } from "../query.ts";
+import { type AgentRow, agents, formerAgents, hardwareKeys } from "../schema.ts";
+import { adminLimit, type Bearer, holdsScope } from "./access-rule.ts";
+
+export function selectAgent(id: number): Query<AgentRow> {
+  return query(orm.select().from(agents).where(eq(agents.id, id)));
+}
+
+export function selectAgents(bearer: Bearer, { after, limit, offset }: PageQuery): Query<AgentRow> {
+  return query(
+    sql<AgentRow>`select * from agents where id > ${after} order by id limit ${adminLimit(bearer, limit)} offset ${offset}`,
+  );
+}
+
+export const selectAllAgents: Query<AgentRow> = query(orm.select().from(agents).orderBy(agents.id));
+
+export const selectAdmins: Query<AgentRow> = query(orm.select().from(agents).where(sql`admin = 1`).orderBy(agents.id));
+
+export function selectAgentsHolding(scope: string): Query<AgentRow> {
+  return query(orm.select().from(agents).where(holdsScope(scope)));
+}
+
+export function insertAgents(rows: readonly AgentRow[]): Query[] {
+  return insertAll(agents, rows);
+}
+
+export function updateAgent({ id, ...columns }: AgentRow): Query {
+  return query(orm.update(agents).set(columns).where(eq(agents.id, id)));
+}
+
+/** Its keys go with it. Its name stays behind, for the audit log. */
+export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
+  return [
+    query(orm.insert(formerAgents).values({ id, name, deleted_at: now }).onConflictDoNothing()),
+    query(orm.delete(hardwareKeys).where(eq(hardwareKeys.agent_id, id))),
+    query(orm.delete(agents).where(eq(agents.id, id))),
+  ];
+}
+
+export const selectHeadcount = query(
+  sql<
+    Record<"agents" | "keys", number>
+  >`select (select count(*) from agents) as agents, (select count(*) from webauthn_credentials) as keys`,
+);
+
+export function selectEverExisted(id: number): Query<{ found: number }> {
+  return query(
+    sql<{
+      found: number;
+    }>`select exists (select 1 from agents where id = ${id} union select 1 from former_agents where id = ${id}) as found`,
+  );
+}

@@ -1,0 +1,83 @@
+// What a change reads and writes. Its gate has already passed, so these do not apply the access rule.
+import { and, eq, getTableColumns, gt, isNotNull, lte, sql } from "drizzle-orm";
+import { chunks, each, insertAll, orm, type Query, query } from "../query.ts";
+import { type EntryRow, entries, entryScopes, entryTerms, entryVersions, type VersionRow } from "../schema.ts";
+
+export function selectEntryRow(id: number): Query<EntryRow> {
+  return query(orm.select().from(entries).where(eq(entries.id, id)));
+}
+
+/** The content at `version`, or the current one. */
+export function selectContent(id: number, version?: number): Query<Pick<VersionRow, "version" | "content">> {
+  const wanted = version ?? sql`(select content_version from entries where id = ${id})`;
+  return query(
+    orm
+      .select({ version: entryVersions.version, content: entryVersions.content })
+      .from(entryVersions)
+      .where(and(eq(entryVersions.entry_id, id), eq(entryVersions.version, wanted))),
+  );
+}
+
+export function selectEntriesInScope(scope: string, after: number, limit: number): Query<EntryRow> {
+  return query(
+    orm
+      .select(getTableColumns(entries))
+      .from(entryScopes)
+      .innerJoin(entries, eq(entries.id, entryScopes.entry_id))
+      .where(and(eq(entryScopes.scope, scope), gt(entryScopes.entry_id, after)))
+      .orderBy(entryScopes.entry_id)
+      .limit(limit),
+  );
+}
+
+export function selectTrashedBefore(time: number, limit: number): Query<EntryRow> {
+  const expired = and(isNotNull(entries.deleted_at), lte(entries.deleted_at, time));
+  return query(orm.select().from(entries).where(expired).limit(limit));
+}
+
+export function insertEntries(rows: readonly EntryRow[]): Query[] {
+  return insertAll(entries, rows);
+}
+
+export function insertVersions(rows: readonly VersionRow[]): Query[] {
+  return insertAll(entryVersions, rows);
+}
+
+const ENTRIES_PER_STATEMENT = 1000;
+
+export function updateEntries(rows: readonly EntryRow[]): Query[] {
+  const columns = ["scopes", "name_key", "version", "content_version", "updated_at", "deleted_at", "seal"] as const;
+  const assignments = sql.raw(columns.map((column, i) => `${column} = r.value ->> ${i + 1}`).join(", "));
+  return chunks(rows, ENTRIES_PER_STATEMENT).map((chunk) => {
+    const values = chunk.map((row) => [row.id, ...columns.map((column) => row[column])]);
+    return query(sql`update entries set ${assignments} from ${each(values)} r where entries.id = r.value ->> 0`);
+  });
+}
+
+/** A trigger takes their history and index rows with them. */
+export function deleteEntries(ids: readonly number[]): Query {
+  return query(sql`delete from entries where id in (select value from ${each(ids)})`);
+}
+
+export function deleteTerms(entryId: number): Query {
+  return query(orm.delete(entryTerms).where(eq(entryTerms.entry_id, entryId)));
+}
+
+export function insertTerms(terms: readonly (readonly [entryId: number, terms: number[]])[]): Query[] {
+  return chunks(terms, ENTRIES_PER_STATEMENT).map((chunk) =>
+    query(sql`insert or ignore into entry_terms (term, entry_id)
+      select term.value, entry.value ->> 0 from ${each(chunk)} entry, json_each(entry.value, '$[1]') term order by 1`),
+  );
+}
+
+export function selectRowsWithSummary(ids: readonly number[]): Query<EntryRow & { outline: string }> {
+  return query(sql<EntryRow & { outline: string }>`select e.*, v.outline from entries e
+    cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
+    where e.id in (select value from ${each(ids)}) and e.deleted_at is null`);
+}
+
+export function selectAuthors(id: number): Query<Pick<VersionRow, "agent_id">> {
+  return query(
+    orm.selectDistinct({ agent_id: entryVersions.agent_id }).from(entryVersions).where(eq(entryVersions.entry_id, id)),
+  );
+}

@@ -1,0 +1,57 @@
+import { eq, sql } from "drizzle-orm";
+import type { DeliveryQuery } from "../../protocol/wire/webhooks.ts";
+import { insertAll, orm, type Query, query } from "../query.ts";
+import { type DeliveryRow, deliveries, type WebhookRow, webhooks } from "../schema.ts";
+import { adminLimit, type Bearer } from "./access-rule.ts";
+
+export const selectWebhooks: Query<WebhookRow> = query(orm.select().from(webhooks).orderBy(webhooks.id));
+
+export function insertWebhook(row: WebhookRow): Query {
+  return query(orm.insert(webhooks).values(row));
+}
+
+/** A trigger takes its deliveries with it. */
+export function deleteWebhook(id: number): Query {
+  return query(orm.delete(webhooks).where(eq(webhooks.id, id)));
+}
+
+export function insertDeliveries(rows: readonly (typeof deliveries.$inferInsert)[]): Query[] {
+  return insertAll(deliveries, rows);
+}
+
+type Listed = Omit<DeliveryRow, "message">;
+const selectListed = sql`select id, webhook_id, event, status, attempts, next_at, last_result, created_at from deliveries`;
+
+export function selectDeliveries(
+  bearer: Bearer,
+  webhookId: number,
+  { after, limit, offset, status }: DeliveryQuery,
+): Query<Listed> {
+  return query(sql<Listed>`${selectListed} where webhook_id = ${webhookId} and id > ${after}
+    and ${status ? sql`status = ${status}` : sql`1`} order by id limit ${adminLimit(bearer, limit)} offset ${offset}`);
+}
+
+export function selectDelivery(id: number): Query<Listed> {
+  return query(sql<Listed>`${selectListed} where id = ${id}`);
+}
+
+export const selectNextDelivery = query(
+  sql<{ at: number | null }>`select min(next_at) as at from deliveries where next_at is not null`,
+);
+
+/** Puts due deliveries off until `until`, so that no other instance sends them, and a crash only delays them. */
+export function claimDeliveries(now: number, until: number, limit: number): Query<DeliveryRow> {
+  return query(sql<DeliveryRow>`update deliveries set next_at = ${until}
+    where id in (select id from deliveries where next_at <= ${now} order by next_at, id limit ${limit}) returning *`);
+}
+
+export function updateDelivery(
+  id: number,
+  progress: Pick<DeliveryRow, "status" | "attempts" | "next_at" | "last_result">,
+): Query {
+  return query(orm.update(deliveries).set(progress).where(eq(deliveries.id, id)));
+}
+
+export function deleteOldDeliveries(before: number): Query {
+  return query(sql`delete from deliveries where next_at is null and created_at <= ${before}`);
+}

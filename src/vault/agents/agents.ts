@@ -1,0 +1,138 @@
+import { ifSealed, isSealed, seal } from "../../crypto/seal.ts";
+import { newToken } from "../../crypto/tokens.ts";
+import { sha256Hex } from "../../protocol/bytes.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { scopeOf, splitScopes } from "../../protocol/scopes.ts";
+import type { Agent, AgentUpdate, AgentWithToken, NewAgent } from "../../protocol/wire/agents.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
+import { deleteAgent, insertAgents, selectAgent, selectAgents, updateAgent } from "../../store/queries/agents.ts";
+import { selectReservedScopes } from "../../store/queries/scopes.ts";
+import type { AgentRow } from "../../store/schema.ts";
+import { type AgentFacts, agentRow, presentAgent, rightsOf } from "../access/agent-rights.ts";
+import { requireLastAdmin } from "../access/enrolled-keys.ts";
+import type { Gate } from "../access/gate.ts";
+import type { VerifiedTap } from "../access/tap.ts";
+import { commit, type Draft } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
+import { cutPage, mapPage, type Page } from "../core/page.ts";
+
+export async function whoami(gate: Gate): Promise<Agent> {
+  return presentAgent(gate.vault.keys, (await gate.caller()).row);
+}
+
+export async function listAgents(gate: Gate<"admin">, page: PageQuery): Promise<Page<Agent>> {
+  const { keys } = gate.vault;
+  const [, rows] = await gate.read(selectAgents(gate.bearer, { ...page, limit: page.limit + 1 }));
+  return mapPage(
+    cutPage(rows, page.limit, (row) => row.id),
+    async (row) => ((await isSealed(keys, "agent", row)) ? presentAgent(keys, row) : undefined),
+  );
+}
+
+export async function getAgent(gate: Gate<"admin">, id: number): Promise<Agent> {
+  const [, [row]] = await gate.read(selectAgent(id));
+  return presentAgent(gate.vault.keys, await existingAgent(gate.vault, id, row));
+}
+
+export function createAgent(signed: VerifiedTap, input: NewAgent): Promise<AgentWithToken> {
+  return commit(signed, [selectReservedScopes], async (draft, [ahead]) => {
+    const id = allocateAgentId(draft, ahead?.scopes, input.scopes);
+    const scopes = input.scopes ?? scopeOf(id);
+    if (scopes === null) {
+      throw new VaultError(
+        "bad_request",
+        "scopes: this vault's ids have passed ffff, so give the agent explicit scopes.",
+      );
+    }
+    const { row, token } = await addAgent(draft, { ...chosenIn(input), id, name: input.name, scopes });
+    return { ...(await presentAgent(draft.keys, row)), token };
+  });
+}
+
+export function changeAgent(signed: VerifiedTap, id: number, input: AgentUpdate): Promise<Agent> {
+  return commit(signed, [selectAgent(id)], async (draft, [found]) => {
+    const before = await existingAgent(signed.vault, id, found);
+    const current = await presentAgent(draft.keys, before);
+    const row = await agentRow(draft.keys, { ...current, token_hash: before.token_hash, ...chosenIn(input) });
+    requireLastAdmin(signed.holders.map((holder) => (holder.owner.id === id ? { ...holder, owner: row } : holder)));
+    draft.write(updateAgent(row));
+    draft.log({ action: "agent.update", target: `agent:${id}`, facts: { ...rightsOf(row) } });
+    if (row.locked !== before.locked)
+      draft.log({ action: row.locked ? "agent.lock" : "agent.unlock", target: `agent:${id}` });
+    return presentAgent(draft.keys, row);
+  });
+}
+
+/** The keys that a body sets, without those that are read-only or left out. */
+function chosenIn(input: AgentUpdate): Partial<AgentFacts> {
+  const { name, scopes, all_access, admin, capabilities, expires_at, max_entries_per_hour, locked } = input;
+  const allowed_ips = input.allowed_ips === null ? [] : input.allowed_ips;
+  const chosen = {
+    name,
+    scopes,
+    all_access,
+    admin,
+    capabilities,
+    expires_at,
+    allowed_ips,
+    max_entries_per_hour,
+    locked,
+  };
+  return Object.fromEntries(Object.entries(chosen).filter(([, value]) => value !== undefined));
+}
+
+export function rotateToken(signed: VerifiedTap, id: number): Promise<AgentWithToken> {
+  return commit(signed, [selectAgent(id)], async (draft, [found]) => {
+    const { row, token } = await replaceToken(draft, await existingAgent(signed.vault, id, found));
+    return { ...(await presentAgent(draft.keys, row)), token };
+  });
+}
+
+/** Takes the agent's hardware keys with it. A row that fails its seal can be deleted too. */
+export function removeAgent(signed: VerifiedTap, id: number): Promise<void> {
+  return commit(signed, [selectAgent(id)], (draft, [row]) => {
+    if (!row) return;
+    if (id === signed.caller.id) {
+      throw new VaultError("conflict", "An admin cannot delete itself. Ask another admin.", { reason: "self" });
+    }
+    requireLastAdmin(signed.holders.filter(({ owner }) => owner.id !== id));
+    draft.write(...deleteAgent(row, draft.now));
+    draft.log({ action: "agent.delete", target: `agent:${id}` });
+  });
+}
+
+/** The next id for an agent or group. It skips every scope that a list has named, so nobody inherits access. */
+export function allocateAgentId(draft: Draft, ...namedLists: (string | null | undefined)[]): number {
+  const named = new Set<string | null>(namedLists.flatMap((list) => splitScopes(list ?? "")));
+  while (named.has(scopeOf(draft.state.next_agent_id))) draft.state.next_agent_id++;
+  return draft.state.next_agent_id++;
+}
+
+export interface Issued {
+  row: AgentRow;
+  token: string;
+}
+
+export async function addAgent(draft: Draft, agent: Omit<AgentFacts, "token_hash" | "created_at">): Promise<Issued> {
+  const token = newToken("agent");
+  const row = await agentRow(draft.keys, { ...agent, token_hash: await sha256Hex(token), created_at: draft.now });
+  draft.write(...insertAgents([row]));
+  draft.adds.add("agents");
+  draft.log({ action: "agent.create", target: `agent:${row.id}`, facts: { ...rightsOf(row) } });
+  return { row, token };
+}
+
+export async function replaceToken(draft: Draft, before: AgentRow): Promise<Issued> {
+  const token = newToken("agent");
+  const row = await seal(draft.keys, "agent", { ...before, token_hash: await sha256Hex(token) });
+  draft.write(updateAgent(row));
+  draft.log({ action: "agent.rotate", target: `agent:${row.id}` });
+  return { row, token };
+}
+
+/** A row that fails its seal is no agent. */
+export async function existingAgent({ keys }: Vault, id: number, found: AgentRow | undefined): Promise<AgentRow> {
+  const row = await ifSealed(keys, "agent", found);
+  if (row?.id !== id) throw new VaultError("not_found", `There is no agent ${id}.`);
+  return row;
+}

@@ -1,0 +1,53 @@
+// The two objects that all vault code is handed.
+//
+// A host (the Worker, Node or the hosted layer) keeps one `VaultInstance` for as long as it runs. For each request,
+// `openVault` in lifecycle/open.ts turns it into a `Vault`, which adds that request's database handle and address.
+
+import type { Keyring } from "../../crypto/keyring.ts";
+import type { Connector, Database } from "../../store/database.ts";
+import type { ChangeQueue } from "./change-queue.ts";
+import type { VaultConfig } from "./config.ts";
+import type { Egress } from "./egress.ts";
+
+/** What a hosted vault's tier puts a cap on. */
+export type CappedResource = "agents" | "keys";
+
+/** What a host provides to a vault. */
+interface Hosting {
+  readonly config: VaultConfig;
+  readonly egress: Egress;
+  /** Called just before a change adds to a resource, with the number that exist now. It refuses by throwing. */
+  readonly checkTierCap?: (resource: CappedResource, count: number) => Promise<void>;
+  /** Tells a host that does not run upkeep at fixed times when upkeep is next needed. */
+  readonly wake?: (at: number) => Promise<void>;
+}
+
+/** The refusals that this instance has logged in the current minute, by agent. */
+export interface RefusalTally {
+  windowStart: number;
+  byAgent: Map<number | null, Set<string>>;
+}
+
+/** What a host keeps of a vault between requests. It holds no connection, and no token or permission is cached in it. */
+export interface VaultInstance extends Hosting {
+  readonly connect: Connector;
+  /** Returns the time in Unix seconds. */
+  readonly clock: () => number;
+  /** Set by the first request that opens the vault. A Worker's requests may share a key, but not a pending promise. */
+  keys?: Keyring;
+  refusals?: RefusalTally;
+  changeQueue?: ChangeQueue;
+}
+
+/** An open vault, for the length of one request. */
+export interface Vault extends Hosting {
+  readonly db: Database;
+  readonly keys: Keyring;
+  readonly now: () => number;
+  /** The caller's address, as the host knows it. */
+  readonly ip: string | null;
+  readonly refusals: RefusalTally;
+  readonly changeQueue: ChangeQueue;
+  /** When upkeep should next run. It is set by a change that leaves work for later, such as a webhook to send. */
+  dueAt?: number;
+}

@@ -1,0 +1,62 @@
+// The one rule for every call that the vault makes to the outside: the broker's and the webhooks'.
+import { isPublicAddress, parseAddress } from "../../protocol/addresses.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import type { VaultConfig } from "./config.ts";
+
+export interface Outbound {
+  url: URL;
+  method: string;
+  headers: Headers;
+  body: ReadableStream<Uint8Array> | string | null;
+  signal: AbortSignal;
+  /** Which addresses may be dialled. A host that resolves names itself must ask. */
+  mayDial(address: string): boolean;
+}
+
+/** Sends one request. It follows no redirect, and gives the body as it came, still compressed. */
+export type Egress = (outbound: Outbound) => Promise<Response>;
+
+/** For Workers, whose `fetch` reaches no private network. */
+export const egressByFetch: Egress = ({ url, mayDial: _, ...init }) =>
+  fetch(url, { ...init, redirect: "manual", cache: "no-store", encodeResponseBody: "manual" } as RequestInit);
+
+const LOCAL_NAME = /(^|\.)(localhost|local|internal|home\.arpa)\.?$|^[^.:]+\.?$/;
+
+function looksPrivate({ hostname }: URL): boolean {
+  const address = hostname.replace(/^\[|]$/g, "");
+  return parseAddress(address) === undefined ? LOCAL_NAME.test(hostname) : !isPublicAddress(address);
+}
+
+/** What is wrong with calling this URL, as far as can be told without resolving it. */
+function egressProblem({ allowPrivate }: VaultConfig, url: URL): string | undefined {
+  if (url.username || url.password) return "must hold no user name or password";
+  if (!looksPrivate(url)) return url.protocol === "https:" ? undefined : "must use https";
+  if (!allowPrivate)
+    return "must be a public address, over https. A self-hosted vault may allow others with COVAULT_ALLOW_PRIVATE=1";
+  return /^https?:$/.test(url.protocol) ? undefined : "must use https or http";
+}
+
+/** For a URL that is about to be stored. `where` names it in the error. */
+export function requireEgress(config: VaultConfig, text: string, where: string): void {
+  const problem = URL.canParse(text) ? egressProblem(config, new URL(text)) : "must be a URL";
+  if (problem) throw new VaultError("bad_request", `${where}: ${problem}.`, { reason: "egress" });
+}
+
+/** The rule is applied again at each call, since settings and DNS both change. */
+export async function callOut(
+  vault: { config: VaultConfig; egress: Egress },
+  outbound: Omit<Outbound, "mayDial">,
+): Promise<Response> {
+  const problem = egressProblem(vault.config, outbound.url);
+  if (problem) throw new VaultError("forbidden", `The upstream's URL ${problem}.`, { reason: "egress" });
+  const secure = outbound.url.protocol === "https:";
+  const mayDial = (address: string): boolean => (isPublicAddress(address) ? secure : vault.config.allowPrivate);
+  try {
+    return await vault.egress({ ...outbound, mayDial });
+  } catch (error) {
+    if (error instanceof VaultError) throw error;
+    throw new VaultError("upstream_error", `${outbound.url.origin} could not be reached, or did not answer in time.`, {
+      reason: "unreachable",
+    });
+  }
+}

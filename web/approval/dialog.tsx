@@ -1,0 +1,78 @@
+// Every change that the console makes passes through here: a sentence, then a tap bound to that request.
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Change } from "../../src/client/changes.ts";
+import { ApiError } from "../../src/client/connection.ts";
+import { sign } from "../crypto/authenticator.ts";
+import { api, refresh } from "../state/session.ts";
+import { Form } from "../ui/controls.tsx";
+import { type Close, Dialog, openDialog } from "../ui/dialog.tsx";
+import { Facts } from "../ui/layout.tsx";
+import { type Description, describe } from "./sentences.ts";
+
+export interface TapOptions {
+  warning?: string;
+  /** The reason of a refusal that the caller deals with. It is thrown; any other is shown in the dialog. */
+  handles?: string;
+}
+
+type Outcome<Result> = { result: Result } | { refusal: ApiError };
+
+/** Gives undefined if the user backs out, and nothing was changed. */
+export async function tap<Result>(
+  change: Change<Result>,
+  options: TapOptions = {},
+): Promise<{ result: Result } | undefined> {
+  const description = await describe(change);
+  const outcome = await openDialog<Outcome<Result>>((close) => (
+    <TapDialog {...options} change={change} description={description} close={close} />
+  ));
+  if (outcome && "refusal" in outcome) throw outcome.refusal;
+  if (outcome) refresh();
+  return outcome;
+}
+
+interface TapDialogProps<Result> extends TapOptions {
+  change: Change<Result>;
+  description: Description;
+  close: Close<Outcome<Result>>;
+}
+
+function TapDialog<Result>({ change, description, warning, handles, close }: TapDialogProps<Result>): VNode {
+  // Once the key is asked, the change may go through, so the dialog stays until its outcome is known.
+  const [waiting, setWaiting] = useState(false);
+  async function approve(): Promise<void> {
+    setWaiting(true);
+    try {
+      close({ result: await api().apply(change, sign) });
+    } catch (error) {
+      if (!(error instanceof ApiError && handles && error.reason === handles)) throw error;
+      close({ refusal: error });
+    } finally {
+      setWaiting(false);
+    }
+  }
+  const cancel = waiting ? undefined : () => close();
+  return (
+    <Dialog title="Approve with your key" onCancel={cancel}>
+      <Form
+        submit={waiting ? "Tap your key…" : "Approve"}
+        danger={description.danger}
+        onSubmit={approve}
+        onCancel={cancel}
+      >
+        <Described {...description} />
+        {warning && <p class="notice warn">{warning}</p>}
+      </Form>
+    </Dialog>
+  );
+}
+
+export function Described({ sentence, facts }: Description): VNode {
+  return (
+    <>
+      <p class="sentence">{sentence}</p>
+      <Facts facts={facts} />
+    </>
+  );
+}

@@ -1,0 +1,83 @@
+import type { VNode } from "preact";
+import type { IconName } from "./ui/icon.tsx";
+import { Activity } from "./views/activity/log.tsx";
+import { Webhooks } from "./views/activity/webhooks.tsx";
+import { AgentDetail } from "./views/agents/detail.tsx";
+import { UnusedGrantsPage } from "./views/agents/exposure.tsx";
+import { AccessGrid } from "./views/agents/grid.tsx";
+import { Groups } from "./views/agents/groups.tsx";
+import { Agents } from "./views/agents/list.tsx";
+import { RegistrationKeys } from "./views/agents/registration-keys.tsx";
+import { EntryDetail } from "./views/entries/detail.tsx";
+import { EditEntry, NewEntry } from "./views/entries/editor.tsx";
+import { History } from "./views/entries/history.tsx";
+import { Entries } from "./views/entries/list.tsx";
+import { Trash } from "./views/entries/trash.tsx";
+import { Export } from "./views/import-export/export.tsx";
+import { Import } from "./views/import-export/import.tsx";
+import { Keys } from "./views/keys/list.tsx";
+import { RequestDetail } from "./views/requests/detail.tsx";
+import { Requests } from "./views/requests/list.tsx";
+
+type Tab = readonly [path: string, text: string];
+
+export const AREAS: readonly { name: string; icon: IconName; tabs: readonly [Tab, ...Tab[]] }[] = [
+  {
+    name: "Entries",
+    icon: "entries",
+    tabs: [
+      ["/entries", "Entries"],
+      ["/trash", "Trash"],
+      ["/import", "Import"],
+      ["/export", "Export"],
+    ],
+  },
+  {
+    name: "Agents",
+    icon: "agents",
+    tabs: [
+      ["/agents", "Agents"],
+      ["/groups", "Groups"],
+      ["/access", "Who reaches what"],
+      ["/unused", "Unused grants"],
+      ["/registration", "Registration keys"],
+    ],
+  },
+  { name: "Requests", icon: "requests", tabs: [["/requests", "Requests"]] },
+  {
+    name: "Activity",
+    icon: "activity",
+    tabs: [
+      ["/activity", "Activity"],
+      ["/webhooks", "Webhooks"],
+    ],
+  },
+  { name: "Keys", icon: "key", tabs: [["/keys", "Keys"]] },
+];
+
+const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
+  "/entries": () => <Entries />,
+  "/entries/new": () => <NewEntry />,
+  "/entries/:id": (id) => <EntryDetail id={id} />,
+  "/entries/:id/edit": (id) => <EditEntry id={id} />,
+  "/entries/:id/history": (id) => <History id={id} />,
+  "/trash": () => <Trash />,
+  "/import": () => <Import />,
+  "/export": () => <Export />,
+  "/agents": () => <Agents />,
+  "/agents/:id": (id) => <AgentDetail id={id} />,
+  "/groups": () => <Groups />,
+  "/access": () => <AccessGrid />,
+  "/registration": () => <RegistrationKeys />,
+  "/activity": (_, query) => <Activity query={query} />,
+  "/unused": () => <UnusedGrantsPage />,
+  "/requests": () => <Requests />,
+  "/requests/:id": (id) => <RequestDetail id={id} />,
+  "/webhooks": () => <Webhooks />,
+  "/keys": () => <Keys />,
+};
+
+export function viewAt(path: string): VNode | undefined {
+  const [pathname = "", query] = path.split("?");
+  return VIEWS[pathname.replace(/\d+/, ":id")]?.(Number(/\d+/.exec(pathname)?.[0]), new URLSearchParams(query));
+}

@@ -1,0 +1,75 @@
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { changes } from "../../../src/client/changes.ts";
+import type { AgentWithToken } from "../../../src/protocol/wire/agents.ts";
+import { tap } from "../../approval/dialog.tsx";
+import { useCell } from "../../state/cell.ts";
+import { onboardingLink } from "../../state/router.ts";
+import { session } from "../../state/session.ts";
+import { quote } from "../../text/format.ts";
+import { Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Connect } from "../agents/connect.tsx";
+import { Frame } from "./frame.tsx";
+
+const SKIP = "Skip to the console";
+
+function finish(): void {
+  onboardingLink.set(undefined);
+}
+
+/** The rest of a first run: an entry, an agent that reaches it, and a command to paste. */
+export function FirstSteps(): VNode {
+  const { draft, bind } = useDraft({ name: "", field: "api_key", value: "", agent: "Claude Code" });
+  const [entryId, setEntryId] = useState<number>();
+  const [made, setMade] = useState<{ agent: AgentWithToken; reaches: boolean }>();
+  const signedIn = useCell(session);
+  useEffect(() => void (signedIn || finish()), [signedIn]);
+
+  async function addEntry(): Promise<void> {
+    const created = await tap(changes.createEntry({ name: draft.name, fields: { [draft.field]: draft.value } }));
+    setEntryId(created?.result.id);
+  }
+
+  async function addAgent(id: number): Promise<void> {
+    const agent = (await tap(changes.createAgent({ name: draft.agent })))?.result;
+    if (!agent) return;
+    const granted = await tap(changes.setScopes(id, agent.scopes)).catch(() => undefined);
+    setMade({ agent, reaches: granted !== undefined });
+  }
+
+  if (made) {
+    return (
+      <Frame step="Connect" title="Connect your agent">
+        <Form submit="Open the console" onSubmit={finish}>
+          {!made.reaches && <p class="notice warn">The agent reaches nothing yet. Edit an entry to share it.</p>}
+          <Connect agent={made.agent} />
+        </Form>
+      </Frame>
+    );
+  }
+  if (entryId !== undefined) {
+    const intro = `It gets a token that opens ${quote(draft.name)} and nothing else. That takes two taps: one to create it, and one to share the entry.`;
+    return (
+      <Frame step="Agent" title="Add your first agent" intro={intro}>
+        <Form submit="Create agent" onSubmit={() => addAgent(entryId)} cancel={SKIP} onCancel={finish}>
+          <TextInput label="Agent name" required {...bind("agent")} />
+        </Form>
+      </Frame>
+    );
+  }
+  return (
+    <Frame
+      step="Entry"
+      title="Store your first secret"
+      intro="An entry is a name and some fields. You can add more fields later."
+    >
+      <Form submit="Create entry" onSubmit={addEntry} cancel={SKIP} onCancel={finish}>
+        <TextInput label="Entry name" placeholder="GitHub" required {...bind("name")} />
+        <div class="pair">
+          <TextInput label="Field" required {...bind("field")} />
+          <TextInput label="Value" type="password" required {...bind("value")} />
+        </div>
+      </Form>
+    </Frame>
+  );
+}

@@ -1,0 +1,51 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { newL3Key } from "../../crypto/l3.ts";
+import { newRecoveryCode, recoveryFor } from "../../crypto/recovery-code.ts";
+import { TextInput } from "../../ui/controls.tsx";
+import { EnrolForm } from "../keys/enrol-form.tsx";
+import { FirstSteps } from "./first-steps.tsx";
+import { Frame } from "./frame.tsx";
+import { type OneTimeSecrets, SaveRecoveryCode } from "./save-recovery-code.tsx";
+
+export function Setup({ code: fromLink }: { code: string }): VNode {
+  const [code, setCode] = useState(fromLink);
+  const [recoveryCode] = useState(newRecoveryCode);
+  const [kept, setKept] = useState<OneTimeSecrets | "saved">();
+
+  if (kept === "saved") return <FirstSteps />;
+  if (kept) {
+    return (
+      <Frame step="Recovery" title="Save your recovery code">
+        <SaveRecoveryCode {...kept} onDone={() => setKept("saved")} />
+      </Frame>
+    );
+  }
+  async function prepare() {
+    const key = await newL3Key();
+    return { key, recovery: await recoveryFor(recoveryCode, key) };
+  }
+  return (
+    <Frame
+      step="Key"
+      title="Set up your vault"
+      intro="Nothing here changes without a tap on your hardware key. A security key works, and so does a passkey on this device."
+    >
+      <EnrolForm
+        plan={async () => ({ code: code.trim(), sign_in: true, prepare })}
+        onEnrolled={(enrolled) => setKept({ recoveryCode, enrolled })}
+      >
+        {!fromLink && (
+          <TextInput
+            label="Setup code"
+            hint="The value of COVAULT_SETUP_CODE, or the end of the link that the vault printed."
+            type="password"
+            required
+            value={code}
+            onChange={setCode}
+          />
+        )}
+      </EnrolForm>
+    </Frame>
+  );
+}

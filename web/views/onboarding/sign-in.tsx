@@ -1,0 +1,19 @@
+import type { VNode } from "preact";
+import { useCell } from "../../state/cell.ts";
+import { onboardingLink } from "../../state/router.ts";
+import { signIn, signOutReason } from "../../state/session.ts";
+import { Button, Form } from "../../ui/controls.tsx";
+import { Frame } from "./frame.tsx";
+
+export function SignIn(): VNode {
+  const why = useCell(signOutReason);
+  return (
+    <Frame title="Sign in" intro={`Your hardware key opens the vault at ${location.host}. There is no password.`}>
+      {why && <p class="notice">{why}</p>}
+      <Form submit="Sign in with your key" onSubmit={signIn} />
+      <Button tone="quiet" onClick={() => onboardingLink.set({ kind: "recover" })}>
+        Lost your keys? Use the recovery code
+      </Button>
+    </Frame>
+  );
+}
