@@ -1,23 +1,20 @@
 import { spawn } from "node:child_process";
-import { rmSync } from "node:fs";
 import { resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { CLI_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
-import { stockFolder } from "../src/cli/run/pipes.ts";
 import { alternate, latency, ratio, report, spread, type Work } from "./measure.ts";
 import { onNode, refsTo, SMALL } from "./reads.ts";
 import { onSqld, onWorkerd, running, seed } from "./rig.ts";
 
 /** A shell starts the commands. A fork of this large process would add the same cost to each, and flatter the ratio. */
-function shell(env: NodeJS.ProcessEnv): (command: string, before?: () => void) => Work {
+function shell(env: NodeJS.ProcessEnv): (command: string) => Work {
   const child = spawn("sh", { env, stdio: ["pipe", "pipe", "inherit"] });
   running.push(() => child.stdin.end());
   const statuses = createInterface(child.stdout)[Symbol.asyncIterator]();
-  return (command, before) => ({
+  return (command) => ({
     connections: 1,
     count: 32,
     async run() {
-      before?.();
       child.stdin.write(`${command} </dev/null; echo $?\n`);
       if ((await statuses.next()).value !== "0") throw new Error(`${command} failed`);
     },
@@ -35,21 +32,14 @@ export async function commandLine(folder: string): Promise<void> {
     ...Object.fromEntries(refsTo(20).refs.map((reference, i) => [`SECRET_${i}`, reference])),
   });
   const run = '"$COVAULT" run -- true';
-  const { idle, unstocked, ...hosts } = await alternate({
+  const { idle, ...hosts } = await alternate({
     idle: starting("node -e 0"),
     Node: starting(run),
     Worker: starting(`COVAULT_URL=${worker.proxiedUrl} ${run}`),
-    unstocked: starting(run, () => rmSync(stockFolder(), { recursive: true, force: true })),
   });
   report("`node -e 0`", 1, undefined, spread(idle));
   for (const [host, rounds] of Object.entries(hosts)) {
     const what = `${host}: \`covault run -- true\` with 20 references, to \`node -e 0\``;
-    report(what, ratio(rounds, idle, latency), { atMost: 1.6 }, spread(rounds));
+    report(what, ratio(rounds, idle, latency), undefined, spread(rounds));
   }
-  report(
-    "Node: the same, when it must first make pipes",
-    ratio(unstocked, idle, latency),
-    undefined,
-    spread(unstocked),
-  );
 }

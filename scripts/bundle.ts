@@ -1,9 +1,7 @@
+// Builds dist/: the two Workers, the CLI and the client. The console is built into each host as one module.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
-import { setFlagsFromString } from "node:v8";
-import { Script } from "node:vm";
 import { type BuildOptions, build, type Plugin } from "esbuild";
-import { cachePath } from "../src/cli/code-cache.ts";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
@@ -37,7 +35,7 @@ export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<v
   });
 }
 
-/** The command, which holds the Node host, and the client. */
+/** Builds the CLI, which includes the Node host, and the client. What the CLI imports lazily goes into dist/chunks. */
 export async function bundleCli(): Promise<void> {
   await Promise.all([
     emit({
@@ -54,34 +52,18 @@ export async function bundleCli(): Promise<void> {
 }
 
 async function bundleExecutable(): Promise<void> {
-  const options: BuildOptions = { format: "cjs", minify: true, platform: "node" };
-  const [script = ""] = await emit({
-    ...options,
-    entryPoints: ["src/cli/run/start.ts"],
-    outdir: "dist/chunks",
-    entryNames: "run-[hash]",
-    banner: { js: "(function (require) {" },
-    footer: { js: "})" },
-    // V8 loads Unicode tables to check a literal with \p{…}, even one that never runs. This makes them `new RegExp`.
-    supported: { "regexp-unicode-property-escapes": false },
-  });
-  // V8 would otherwise leave each function to be compiled at its first call.
-  setFlagsFromString("--no-lazy");
-  const compiled = new Script(readFileSync(script, "utf8"));
-  setFlagsFromString("--lazy");
-  swapIn(cachePath(script), compiled.createCachedData());
-
   await emit({
-    ...options,
     entryPoints: ["src/cli/bin.ts"],
     outfile: CLI_BUNDLE,
-    define: { RUN_SCRIPT: JSON.stringify(`chunks/${basename(script)}`) },
+    format: "cjs",
+    platform: "node",
     // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
     banner: { js: "#!/usr/bin/env -S node --" },
     plugins: [restOfCli],
   });
 }
 
+/** Returns the console's files by URL. Each asset has a hash of its content in its name. */
 export async function bundleConsole(): Promise<ConsoleFiles> {
   const { outputFiles } = await build({
     ...COMMON,
@@ -99,7 +81,8 @@ export async function bundleConsole(): Promise<ConsoleFiles> {
   for (const { path, text } of outputFiles) {
     const url = `/assets/${basename(path)}`;
     files[url] = { type: MEDIA_TYPES[extname(path)] ?? "text/plain", body: text };
-    page = page.replace(`"${url.replace(/-\w+(?=\.)/, "")}"`, `"${url}"`);
+    const urlWithoutHash = url.replace(/-\w+(?=\.)/, "");
+    page = page.replace(`"${urlWithoutHash}"`, `"${url}"`);
   }
   return { ...files, "/": { type: "text/html; charset=utf-8", body: page } };
 }
@@ -113,11 +96,13 @@ const englishOnly: Plugin = {
     })),
 };
 
+/** Leaves main.ts out of the executable, which imports it as dist/cli.js. */
 const restOfCli: Plugin = {
   name: "rest-of-cli",
   setup: (bundler) => bundler.onResolve({ filter: /^\.\/main\.ts$/ }, () => ({ path: "./cli.js", external: true })),
 };
 
+/** Provides the module `covault:console`, which a host imports to serve the console. */
 function consoleModule(files: ConsoleFiles): Plugin {
   return {
     name: "console",
@@ -130,16 +115,16 @@ function consoleModule(files: ConsoleFiles): Plugin {
   };
 }
 
-/** Gives the paths that it wrote. */
-async function emit(options: BuildOptions): Promise<string[]> {
+async function emit(options: BuildOptions): Promise<void> {
   const { outputFiles } = await build({ ...COMMON, ...options, write: false });
-  for (const { path, contents } of outputFiles) swapIn(path, contents);
-  return outputFiles.map(({ path }) => path);
+  for (const { path, contents } of outputFiles) writeAtomically(path, contents);
 }
 
-/** Whole, so a vault that is starting from dist/ never reads half of a file. */
-function swapIn(path: string, contents: Uint8Array): void {
+/** A vault that is starting from dist/ during a build never reads half of a file. */
+function writeAtomically(path: string, contents: Uint8Array): void {
+  const draft = `${path}.${process.pid}`;
+  const isExecutable = path.endsWith(".cjs");
   mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith(".cjs") ? 0o755 : 0o644 });
-  renameSync(`${path}.${process.pid}`, path);
+  writeFileSync(draft, contents, { mode: isExecutable ? 0o755 : 0o644 });
+  renameSync(draft, path);
 }

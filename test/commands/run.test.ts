@@ -3,7 +3,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { CLI, cliFor } from "../support/cli.ts";
-import { launch } from "../support/commands.ts";
+import { launch, scratchFolder } from "../support/commands.ts";
 import { sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
@@ -137,6 +137,12 @@ test("runs at the same time each get their own output", async () => {
     (_, i) => shell(`echo ${i} "$S" > /dev/stdout; echo ${i} > /dev/stderr`).done,
   );
   expect(await Promise.all(runs)).toMatchObject(runs.map((_, i) => ({ stdout: `${i} [masked]\n`, stderr: `${i}\n` })));
+});
+
+test("output is still masked where no pipe can be made", async () => {
+  const nowhere = { ...env, TMPDIR: join(scratchFolder(), "missing") };
+  const result = await shell('echo "$S"; echo "$S" >&2', { env: nowhere }).done;
+  expect(result).toMatchObject({ status: 0, stdout: "[masked]\n", stderr: "[masked]\n" });
 });
 
 test("with --no-mask, a command that outruns its reader waits for it", async () => {

@@ -1,5 +1,5 @@
 import { Client } from "../../client/client.ts";
-import { type Transport, vaultOrigin } from "../../client/connection.ts";
+import { vaultOrigin } from "../../client/connection.ts";
 import { CliError } from "../framework/errors.ts";
 import { type Profile, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
@@ -25,14 +25,14 @@ export function connectionTo(url: string, token?: string) {
   };
 }
 
-export function clientFor(url: string, token?: string, transport = nodeTransport): Client {
-  const options = { ...connectionTo(url, token), transport };
+export function clientFor(url: string, token?: string): Client {
+  const options = connectionTo(url, token);
   return asUsage(() => new Client(options));
 }
 
-export function connect(options: { profile?: string }, transport?: Transport): Client {
+export function connect(options: { profile?: string }): Client {
   const { url, token } = credentials(options.profile ?? (process.env.COVAULT_PROFILE || undefined));
-  return clientFor(url, token, transport);
+  return clientFor(url, token);
 }
 
 /** The environment comes first. A saved token goes only to its own vault, and a token never to a vault by guess. */

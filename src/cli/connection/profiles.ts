@@ -1,5 +1,6 @@
 // Saved tokens, in one file that only its owner can read.
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { CliError } from "../framework/errors.ts";
@@ -15,11 +16,7 @@ export interface Profiles {
 }
 
 export function profilesFile(): string {
-  return join(
-    process.env.XDG_CONFIG_HOME || join(process.getBuiltinModule("node:os").homedir(), ".config"),
-    "covault",
-    "profiles.json",
-  );
+  return join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "covault", "profiles.json");
 }
 
 export function readProfiles(): Profiles {

@@ -1,66 +1,60 @@
-// Node's `fetch` takes longer to load than the rest of a command takes to run.
+// How the CLI sends the client's requests: with node:http and node:https. Node's `fetch` does not resolve the
+// subdomains of localhost, and it ends a silent call after 5 minutes whatever the caller's limit is.
+import type { IncomingMessage } from "node:http";
 import type { Incoming, Outgoing, Transport } from "../../client/connection.ts";
 
-/** Begins a request, at `address` if one is given. Gives the way to abandon it. */
-export type Sender = (
-  outgoing: Outgoing,
-  address: string | undefined,
-  resolve: (reply: Incoming) => void,
-  reject: (error: Error) => void,
-) => () => void;
+/** `localhost` and its subdomains. */
+const LOCALHOST = /(^|\.)localhost$/;
 
-/**
- * As in a browser, `localhost` and its subdomains are loopback whatever DNS says, which is what makes plain HTTP safe.
- * Dialling the address also spares Node the 10 ms that it takes to find that a name is no IPv6 address.
- */
-export function transportBy(sender: Sender): Transport {
-  return async (outgoing) => {
-    if (!/(^|\.)localhost$/.test(new URL(outgoing.url).hostname)) return inTime(sender, outgoing);
-    return inTime(sender, outgoing, "127.0.0.1").catch((error: NodeJS.ErrnoException) => {
-      if (error.code !== "ECONNREFUSED") throw error;
-      return inTime(sender, outgoing, "::1").catch(() => Promise.reject(error));
+/** As in a browser, a localhost name means loopback whatever DNS says. That is what makes plain HTTP to it safe. */
+export const nodeTransport: Transport = async (outgoing) => {
+  if (!LOCALHOST.test(new URL(outgoing.url).hostname)) return send(outgoing);
+
+  try {
+    return await send(outgoing, "127.0.0.1");
+  } catch (ipv4Error) {
+    if ((ipv4Error as NodeJS.ErrnoException).code !== "ECONNREFUSED") throw ipv4Error;
+    // The vault may listen on IPv6 alone. If that fails too, the first error is the one to show.
+    return send(outgoing, "::1").catch(() => Promise.reject(ipv4Error));
+  }
+};
+
+/** Sends one request. It connects to `address` if that is given, and otherwise to the URL's host. */
+async function send({ url, method, headers, body, timeoutMs, signal }: Outgoing, address?: string): Promise<Incoming> {
+  const { protocol, host } = new URL(url);
+  const http = protocol === "https:" ? await import("node:https") : await import("node:http");
+  const contentLength = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
+  const request = http.request(url, {
+    ...(address && { hostname: address }),
+    // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
+    agent: method === "GET" ? undefined : false,
+    method,
+    signal,
+    headers: { Host: host, ...headers, ...contentLength },
+  });
+
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    return await new Promise<Incoming>((resolve, reject) => {
+      timer = setTimeout(() => {
+        reject(Object.assign(new Error("timed out"), { name: "TimeoutError" }));
+        request.destroy();
+      }, timeoutMs);
+      request.on("response", (reply) => readReply(reply).then(resolve, reject));
+      request.on("error", reject);
+      request.end(body);
     });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+async function readReply(reply: IncomingMessage): Promise<Incoming> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of reply) chunks.push(chunk);
+  return {
+    status: reply.statusCode ?? 0,
+    header: (name) => reply.headers[name.toLowerCase()]?.toString(),
+    body: Buffer.concat(chunks).toString(),
   };
 }
-
-function inTime(sender: Sender, outgoing: Outgoing, address?: string): Promise<Incoming> {
-  let timer: NodeJS.Timeout | undefined;
-  return new Promise<Incoming>((resolve, reject) => {
-    const abandon = sender(outgoing, address, resolve, reject);
-    timer = setTimeout(() => {
-      reject(Object.assign(new Error("timed out"), { name: "TimeoutError" }));
-      abandon();
-    }, outgoing.timeoutMs);
-  }).finally(() => clearTimeout(timer));
-}
-
-export const nodeTransport: Transport = transportBy(
-  ({ url, method, headers, body, signal }, address, resolve, reject) => {
-    const { protocol, host } = new URL(url);
-    const { request } = process.getBuiltinModule(protocol === "https:" ? "node:https" : "node:http");
-    const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
-    const options = {
-      ...(address && { hostname: address }),
-      // Working out a server name, which plain HTTP has no use for, would cost those same 10 ms.
-      ...(protocol === "http:" && { servername: "" }),
-      // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
-      agent: method === "GET" ? undefined : false,
-      method,
-      signal,
-      headers: { Host: host, ...headers, ...length },
-    };
-    const outgoing = request(url, options, (reply) => {
-      const chunks: Buffer[] = [];
-      reply.on("data", (chunk: Buffer) => chunks.push(chunk)).on("error", reject);
-      reply.on("end", () =>
-        resolve({
-          status: reply.statusCode ?? 0,
-          header: (name) => reply.headers[name.toLowerCase()]?.toString(),
-          body: Buffer.concat(chunks).toString(),
-        }),
-      );
-    });
-    outgoing.on("error", reject).end(body);
-    return () => outgoing.destroy();
-  },
-);

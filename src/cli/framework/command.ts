@@ -1,3 +1,4 @@
+import { parseArgs } from "node:util";
 import { CliError, fail } from "./errors.ts";
 import { columns, print } from "./output.ts";
 
@@ -63,9 +64,6 @@ export async function execute(name: string, command: Command, words: string[]): 
 
 /** An error names an option and never repeats an argument, which may be a secret. */
 function parse(name: string, command: Command, words: string[]): { values: Values<Options>; args: string[] } {
-  // The commonest `run` has no options, and is spared the loading of their parser.
-  if (command.wraps && words[0] === "--" && words.length > 1) return { values: {}, args: words.slice(1) };
-  const { parseArgs } = process.getBuiltinModule("node:util");
   const misuse = (problem: string): CliError =>
     new CliError("usage", problem, `${usageOf(name, command)}; see --help.`);
   const known: Options = { ...command.options, help: { short: "h", text: "" } };

@@ -1,132 +1,166 @@
+// Starts the command of `covault run`, copies its output through the masker, and works out the exit status.
 import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync } from "node:fs";
-import type { Socket } from "node:net";
+import { Socket } from "node:net";
 import { constants } from "node:os";
-import type { Readable, Writable } from "node:stream";
+import type { Writable } from "node:stream";
 import { Masker, Patterns } from "../../protocol/mask/masker.ts";
 import { note } from "../framework/output.ts";
-import type { Output } from "./pipes.ts";
 import { relaySignals } from "./signals.ts";
+import { openOutputPipes, type Pipe } from "./stdio.ts";
 
-/** A stream that has been silent this long has paused. */
+/** After this much silence, the masker lets out a short tail that it was holding, such as the end of a prompt. */
 const PAUSE_MS = 250;
-/** How long to wait for more from something that the child left running, such as `> >(tee log)`. */
-const STRAGGLER_MS = 2000;
+/** How long to wait for more from something that the command left running, such as `> >(tee log)`. */
+const BACKGROUND_WAIT_MS = 2000;
+
+// A shell's exit statuses.
+const CANNOT_RUN = 126;
+const NOT_FOUND = 127;
+const SIGNAL_BASE = 128;
 
 export interface Launch {
   program: string;
   args: string[];
   env: Record<string, string>;
-  masking: { secrets: string[]; pipes: Output[] | undefined } | undefined;
+  /** If undefined, the command writes straight to our stdout and stderr. */
+  secretsToMask: string[] | undefined;
 }
 
-/** Gives the exit status that a shell would. */
-export async function runChild({ program, args, env, masking }: Launch): Promise<number> {
-  const pipes = masking?.pipes;
-  const outputs = (pipes && [pipes[0]?.write, pipes.at(-1)?.write]) ?? Array(2).fill(masking ? "pipe" : "inherit");
+/** Runs the command to its end, and returns the exit status that a shell would. */
+export async function runChild({ program, args, env, secretsToMask }: Launch): Promise<number> {
+  const pipes = secretsToMask ? openOutputPipes() : [];
+  const withoutPipes = secretsToMask ? "pipe" : "inherit";
+  const stdout = pipes[0]?.write ?? withoutPipes;
+  const stderr = pipes[1]?.write ?? stdout;
+
+  // The relay starts first, so that no signal can end this process and leave the command running.
   let child: ChildProcess | undefined;
   const stopRelaying = relaySignals((signal) => child?.kill(signal));
   try {
-    const started = spawn(program, args, { env, stdio: ["inherit", ...outputs] });
-    child = started;
-    const exited = new Promise<number>((resolve, reject) => {
-      started.on("exit", (status, signal) => resolve(status ?? 128 + constants.signals[signal ?? "SIGKILL"]));
-      started.on("error", (error) => started.pid === undefined && reject(error));
-    }).finally(stopRelaying);
-    if (!masking) return await exited;
+    child = spawn(program, args, { env, stdio: ["inherit", stdout, stderr] });
+    const exited = exitStatusOf(child).finally(stopRelaying);
+    if (!secretsToMask) return await exited;
 
-    for (const { write } of pipes ?? []) closeSync(write);
-    const [out, err] = pipes?.map(({ reader }) => reader.ref()) ?? [started.stdout, started.stderr];
-    let patterns: Patterns | undefined;
-    const masker = (): Masker => {
-      patterns ??= new Patterns(masking.secrets);
-      return new Masker(patterns);
-    };
-    const [status, ...faults] = await Promise.all([
+    const patterns = new Patterns(secretsToMask);
+    const [fromStdout, fromStderr] = outputsOf(child, pipes);
+    const [status, stdoutError, stderrError] = await Promise.all([
       exited,
-      out && copyMasked(out, () => process.stdout, masker, exited),
-      err && copyMasked(err, () => process.stderr, masker, exited),
+      fromStdout && copyMasked(fromStdout, process.stdout, new Masker(patterns), exited),
+      fromStderr && copyMasked(fromStderr, process.stderr, new Masker(patterns), exited),
     ]);
-    const fault = faults.find(Boolean);
-    if (fault) note(`The command's output could not be written (${fault}).`);
-    return status || (fault ? 1 : 0);
+
+    const writeError = stdoutError ?? stderrError;
+    if (!writeError) return status;
+    note(`The command's output could not be written (${writeError}).`);
+    return status === 0 ? 1 : status;
   } catch (error) {
     stopRelaying();
-    // Node's own message may quote the environment.
+    // Only the code is shown, because Node's own message may quote the environment.
     const { code } = error as NodeJS.ErrnoException;
     note(code === "ENOENT" ? `${program}: command not found.` : `${program}: cannot be run (${code}).`);
-    return code === "ENOENT" ? 127 : 126;
+    return code === "ENOENT" ? NOT_FOUND : CANNOT_RUN;
   }
 }
 
+/** Rejects if the command could not be started. */
+function exitStatusOf(child: ChildProcess): Promise<number> {
+  return new Promise((resolve, reject) => {
+    child.on("exit", (status, signal) => resolve(status ?? SIGNAL_BASE + constants.signals[signal ?? "SIGKILL"]));
+    child.on("error", (error) => {
+      // Once it has a pid, an error only means that a signal could not be sent.
+      if (child.pid === undefined) reject(error);
+    });
+  });
+}
+
+/** Returns our ends of the command's stdout and stderr. There is only one if they share a pipe. */
+function outputsOf(child: ChildProcess, pipes: Pipe[]): Socket[] {
+  if (pipes.length === 0) return [child.stdout, child.stderr] as Socket[];
+
+  // The command has its own copies of the writing ends. While ours are open, a pipe would never end.
+  for (const pipe of pipes) closeSync(pipe.write);
+  return pipes.map((pipe) => new Socket({ fd: pipe.read, writable: false }));
+}
+
 /**
- * Ends with `source`, or at a long pause after the child has gone: something left in the background may hold it open.
- * Gives the error's code if output was lost, unless its reader had merely had enough.
+ * Copies `source` to `target` through the masker, until `source` ends. Something that the command left in the
+ * background may hold it open, so a long silence after the command has exited ends the copy too.
+ *
+ * Returns the error's code if output was lost. A reader that has had enough, such as `head`, is no error.
  */
-function copyMasked(
-  source: Readable,
-  target: () => Writable,
-  newMasker: () => Masker,
+async function copyMasked(
+  source: Socket,
+  target: Writable,
+  masker: Masker,
   exited: Promise<unknown>,
 ): Promise<string | undefined> {
-  let masker: Masker | undefined;
-  let timer: NodeJS.Timeout | undefined;
-  let childIsGone = false;
-  let fault: NodeJS.ErrnoException | null | undefined;
-  let written: Promise<void> | undefined;
+  let silenceTimer: NodeJS.Timeout | undefined;
+  let hasExited = false;
+  let writeError: NodeJS.ErrnoException | null | undefined;
+  let lastWrite: Promise<void> | undefined;
 
-  const send = (bytes: Uint8Array | undefined): void => {
-    if (!bytes?.length) return;
-    written = new Promise((resolve) => {
-      const hasRoom = target().write(bytes, (error) => {
-        fault ??= error;
+  function send(bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    lastWrite = new Promise((resolve) => {
+      const hasRoom = target.write(bytes, (error) => {
+        writeError ??= error;
         resolve();
       });
       if (!hasRoom) source.pause();
     });
-  };
-  const awaitPause = (): void => {
-    clearTimeout(timer);
-    if (source.destroyed) return;
-    timer = setTimeout(
-      () => {
-        if (source.isPaused()) return;
-        const { bytesRead } = source as Socket;
-        // After one more turn of the loop, since a timer also fires when this process was too busy to read.
-        setImmediate(() => {
-          if ((source as Socket).bytesRead !== bytesRead) return;
-          if (!childIsGone) return send(masker?.release());
-          if (target() === process.stdout)
-            note("The command left something running, whose output now ends. Redirect it, or use --no-mask.");
-          source.destroy();
-        });
-      },
-      childIsGone ? STRAGGLER_MS : PAUSE_MS,
-    );
-  };
-  const noteExit = (): void => {
-    childIsGone = true;
-    awaitPause();
-  };
-  exited.then(noteExit, noteExit);
+  }
 
-  source.on("data", (chunk: Buffer) => {
-    if (!masker) {
-      masker = newMasker();
-      // When our reader goes away, so does the child's, and it gets SIGPIPE as it would have without us.
-      target().on("error", () => source.destroy());
-      target().on("drain", () => source.resume() && awaitPause());
+  function restartSilenceTimer(): void {
+    clearTimeout(silenceTimer);
+    if (source.destroyed) return;
+    silenceTimer = setTimeout(confirmSilence, hasExited ? BACKGROUND_WAIT_MS : PAUSE_MS);
+  }
+
+  /** The timer also fires when we had paused the source, or were too busy to read it. Neither is silence. */
+  function confirmSilence(): void {
+    if (source.isPaused()) return;
+    const bytesBefore = source.bytesRead;
+    setImmediate(() => {
+      if (source.bytesRead === bytesBefore) onSilence();
+    });
+  }
+
+  function onSilence(): void {
+    if (!hasExited) {
+      send(masker.release());
+      return;
     }
-    send(masker.push(chunk));
-    awaitPause();
-  });
-  return new Promise((resolve) => {
-    source.on("error", () => undefined);
-    source.on("close", async () => {
-      clearTimeout(timer);
-      send(masker?.end());
-      await written;
-      resolve(fault?.code === "EPIPE" || fault?.code === "ECONNRESET" ? undefined : fault?.code);
+    if (target === process.stdout) {
+      note("The command left something running, whose output now ends. Redirect it, or use --no-mask.");
+    }
+    source.destroy();
+  }
+
+  function onExit(): void {
+    hasExited = true;
+    restartSilenceTimer();
+  }
+
+  exited.then(onExit, onExit);
+  source.once("data", () => {
+    // When our reader goes away, so does the command's, and it gets SIGPIPE as it would have without us.
+    target.on("error", () => source.destroy());
+    target.on("drain", () => {
+      source.resume();
+      restartSilenceTimer();
     });
   });
+  source.on("data", (chunk: Buffer) => {
+    send(masker.push(chunk));
+    restartSilenceTimer();
+  });
+  source.on("error", () => undefined);
+  await new Promise((resolve) => source.on("close", resolve));
+
+  clearTimeout(silenceTimer);
+  send(masker.end());
+  await lastWrite;
+  const readerLeft = writeError?.code === "EPIPE" || writeError?.code === "ECONNRESET";
+  return readerLeft ? undefined : writeError?.code;
 }

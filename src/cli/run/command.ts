@@ -1,8 +1,10 @@
+// `covault run`: resolves the references in an environment, and starts a command with it.
 import { connect } from "../connection/connect.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { notesWritten } from "../framework/output.ts";
+import { runChild } from "./child.ts";
 import { childEnvironment } from "./environment.ts";
-import { quickTransport } from "./loopback.ts";
+import { replaceOutputStreams } from "./stdio.ts";
 
 export const run = command({
   summary: "Run a command with secrets in its environment, and mask them in its output",
@@ -19,15 +21,13 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     ...PROFILE,
   },
   async run(options, program, ...args) {
+    replaceOutputStreams();
+
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
-    const resolving = childEnvironment(sources, () => connect(options, quickTransport));
-    // After a turn the request has left, and the rest is made ready while the vault answers.
-    const preparing = new Promise(setImmediate).then(async () => {
-      const [{ runChild }, { outputPipes }] = await Promise.all([import("./child.ts"), import("./pipes.ts")]);
-      return { runChild, pipes: options["no-mask"] ? undefined : outputPipes() };
-    });
-    const [{ env, secrets }, { runChild, pipes }] = await Promise.all([resolving, preparing]);
+    const { env, secrets } = await childEnvironment(sources, () => connect(options));
+
+    // Our own warnings must come out ahead of anything that the command prints.
     await notesWritten();
-    return runChild({ program, args, env, masking: options["no-mask"] ? undefined : { secrets, pipes } });
+    return runChild({ program, args, env, secretsToMask: options["no-mask"] ? undefined : secrets });
   },
 });

@@ -1,48 +1,63 @@
-// Ctrl-C goes to the whole process group, so the child already has it; `kill -INT` may have come to us alone. Node
-// does not say who sent a signal, so a witness tells them apart: an idle `cat` in our group, which the first would kill.
+// Passes each signal on to the command exactly once.
+//
+// Ctrl-C goes to the whole process group, so the command already has it, while `kill -INT` may have come to us alone.
+// Node does not say who sent a signal. So we keep a probe in our group: an idle `cat`. A signal to the group kills it.
+// If it still echoes after a signal, that signal was ours alone, and we pass it on.
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { isatty } from "node:tty";
 
 const FROM_KEYBOARD: NodeJS.Signals[] = ["SIGINT", "SIGQUIT"];
 const OTHERS: NodeJS.Signals[] = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"];
 
-/** Most commands are over by then, and need no witness. */
-const WITNESS_DELAY_MS = 40;
+/** A command that is over by then needs no probe. */
+const PROBE_DELAY_MS = 40;
 
-/** AuthByLevel each signal on once, and keeps this process alive meanwhile. Gives the way to stop. */
+/** Calls `send` for each signal that the command has not had already. Returns a function that stops this. */
 export function relaySignals(send: (signal: NodeJS.Signals) => void): () => void {
-  let witness: ChildProcessWithoutNullStreams | undefined;
+  let probe: ChildProcessWithoutNullStreams | undefined;
   let stopped = false;
-  const summon = (): void => {
-    if (stopped) return;
-    witness = spawn("cat", { env: {}, cwd: "/" }).on("error", () => undefined);
-    witness.stdin.on("error", () => undefined);
-  };
-  const timer = setTimeout(summon, WITNESS_DELAY_MS);
 
-  const relay = (signal: NodeJS.Signals): void => {
-    const asked = witness;
-    if (!FROM_KEYBOARD.includes(signal)) send(signal);
-    else if (asked?.pid === undefined) {
+  function startProbe(): void {
+    if (stopped) return;
+    probe = spawn("cat", { env: {}, cwd: "/" });
+    probe.on("error", () => undefined);
+    probe.stdin.on("error", () => undefined);
+  }
+
+  /** Sends the signal if the probe echoes, and starts another probe if this one dies instead. */
+  function sendIfAlive(asked: ChildProcessWithoutNullStreams, signal: NodeJS.Signals): void {
+    asked.stdout.once("data", () => {
+      asked.off("exit", startProbe);
+      send(signal);
+    });
+    // An earlier signal may have added this listener already.
+    asked.off("exit", startProbe);
+    asked.once("exit", startProbe);
+    asked.stdin.write("?");
+  }
+
+  function relay(signal: NodeJS.Signals): void {
+    if (!FROM_KEYBOARD.includes(signal)) {
+      send(signal);
+    } else if (probe?.pid === undefined) {
+      // With no probe, we assume that the keyboard sent the signal if there is a terminal.
       if (!isatty(0)) send(signal);
-    } else if (asked.signalCode) summon();
-    else {
-      // If it answers, it is alive, and the signal was ours alone.
-      asked.stdout.once("data", () => {
-        asked.off("exit", summon);
-        send(signal);
-      });
-      asked.off("exit", summon).once("exit", summon);
-      asked.stdin.write("?");
+    } else if (probe.signalCode) {
+      // The signal has killed the probe, so it went to the whole group.
+      startProbe();
+    } else {
+      sendIfAlive(probe, signal);
     }
-  };
-  const signals = process.platform === "win32" ? (["SIGINT"] as const) : [...FROM_KEYBOARD, ...OTHERS];
+  }
+
+  const timer = setTimeout(startProbe, PROBE_DELAY_MS);
+  const signals: NodeJS.Signals[] = process.platform === "win32" ? ["SIGINT"] : [...FROM_KEYBOARD, ...OTHERS];
   for (const signal of signals) process.on(signal, relay);
 
   return () => {
     stopped = true;
     clearTimeout(timer);
-    witness?.stdin.end();
+    probe?.stdin.end();
     for (const signal of signals) process.off(signal, relay);
   };
 }

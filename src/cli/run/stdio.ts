@@ -1,34 +1,96 @@
-// When Node opens a pipe as stdout or stderr, as closing any socket makes it do, the pipe turns non-blocking for every
-// process that shares it. The command, or a job beside it, would then fail with EAGAIN when it outran the reader.
-// And Node takes a short write to a file, as when the disk fills, for a whole one.
-import { fstatSync, write } from "node:fs";
-import type { Writable } from "node:stream";
+// The plumbing on both sides of `covault run`: the pipes that the command writes to, and our own stdout and stderr.
+// Node's defaults for both would change how the command, or a job beside it, behaves.
+import { spawnSync } from "node:child_process";
+import { constants, fstatSync, mkdtempSync, openSync, rmSync, write } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Writable } from "node:stream";
 
-const RETRY_MS = 2;
+/** The file descriptors of a pipe's two ends. */
+export interface Pipe {
+  read: number;
+  write: number;
+}
 
-/** Has `process.stdout` and `process.stderr` write whole to a pipe, a socket or a file, without changing its mode. */
-export function ownStreams(): void {
-  if (process.platform === "win32") return;
-  for (const [name, fd] of Object.entries({ stdout: 1, stderr: 2 })) {
-    const nodesOwn = Object.getOwnPropertyDescriptor(process, name)?.get;
-    let stream: Writable | undefined;
-    const open = (): Writable => {
-      const stats = fstatSync(fd);
-      return stats.isFIFO() || stats.isSocket() || stats.isFile() || !nodesOwn ? writerTo(fd) : nodesOwn.call(process);
-    };
-    Object.defineProperty(process, name, { get: () => (stream ??= open()) });
+const STDOUT = 1;
+const STDERR = 2;
+const EAGAIN_RETRY_MS = 2;
+
+/**
+ * Returns real pipes for the command's stdout and stderr. What Node calls a pipe to a child is a socket, and on Linux
+ * `echo > /dev/stderr` fails on a socket.
+ *
+ * If our own two streams end in one place, there is one pipe for both, which keeps their lines in order. There are
+ * none on other systems, or if they cannot be made; the caller then uses Node's sockets.
+ */
+export function openOutputPipes(): Pipe[] {
+  if (process.platform !== "linux") return [];
+
+  const stdout = fstatSync(STDOUT);
+  const stderr = fstatSync(STDERR);
+  const endInOnePlace = stdout.ino === stderr.ino && stdout.dev === stderr.dev;
+  try {
+    return openPipes(endInOnePlace ? 1 : 2);
+  } catch {
+    return [];
   }
 }
 
-/** The writes block on another thread, so signals are still passed on while the reader stalls. */
-function writerTo(fd: number): Writable {
-  const send = (bytes: Buffer, done: (error?: Error | null) => void): void =>
-    write(fd, bytes, (error, written) => {
-      // Another process has made it non-blocking.
-      if (error?.code === "EAGAIN") setTimeout(send, RETRY_MS, bytes, done);
-      else if (error || written === bytes.length) done(error);
-      else send(bytes.subarray(written), done);
-    });
-  const { Writable } = process.getBuiltinModule("node:stream");
-  return new Writable({ write: (bytes, _, done) => send(bytes, done) });
+/**
+ * Node has no call that makes a pipe, so `mkfifo` makes named ones. They carry output that is not yet masked, so they
+ * are made in a folder that only this user can enter, and the folder is removed as soon as they are open.
+ */
+export function openPipes(count: number): Pipe[] {
+  const folder = mkdtempSync(join(tmpdir(), "covault-"));
+  try {
+    const paths = Array.from({ length: count }, (_, i) => join(folder, String(i)));
+    const { status } = spawnSync("mkfifo", ["-m", "600", "--", ...paths], { stdio: "ignore", env: {} });
+    if (status !== 0) throw new Error("mkfifo failed");
+    return paths.map(openBothEnds);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+function openBothEnds(path: string): Pipe {
+  // Opening one end of a named pipe waits for the other, unless it is the reading end and is non-blocking.
+  const read = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const write = openSync(path, constants.O_WRONLY);
+  return { read, write };
+}
+
+/**
+ * Replaces `process.stdout` and `process.stderr`, unless they are a terminal or another device. Node's own have two
+ * faults:
+ *
+ * - Opening one on a pipe makes the pipe non-blocking for every process that shares it. The command, or a job beside
+ *   it, then fails with EAGAIN when it outruns the reader.
+ * - A short write to a file, as when the disk fills, is taken for a whole one.
+ *
+ * Call this before any request is made, because Node opens `process.stderr` whenever it closes a socket.
+ */
+export function replaceOutputStreams(): void {
+  if (process.platform === "win32") return;
+
+  for (const [name, fd] of Object.entries({ stdout: STDOUT, stderr: STDERR })) {
+    const stats = fstatSync(fd);
+    if (stats.isFIFO() || stats.isSocket() || stats.isFile()) {
+      const stream = new Writable({ write: (bytes, _encoding, done) => writeAll(fd, bytes, done) });
+      Object.defineProperty(process, name, { get: () => stream });
+    }
+  }
+}
+
+/** The write blocks on another thread, so signals are still passed on while the reader stalls. */
+function writeAll(fd: number, bytes: Buffer, done: (error?: Error | null) => void): void {
+  write(fd, bytes, (error, written) => {
+    if (error?.code === "EAGAIN") {
+      // The pipe is full, and another process has made it non-blocking.
+      setTimeout(() => writeAll(fd, bytes, done), EAGAIN_RETRY_MS);
+    } else if (error || written === bytes.length) {
+      done(error);
+    } else {
+      writeAll(fd, bytes.subarray(written), done);
+    }
+  });
 }
