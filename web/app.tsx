@@ -1,3 +1,4 @@
+// The root of the console. It chooses between setup, an invite, recovery, sign-in and the signed-in views.
 import type { VNode } from "preact";
 import { Shell } from "./shell.tsx";
 import { useCell } from "./state/cell.ts";
@@ -12,13 +13,17 @@ import { Recover } from "./views/onboarding/recover.tsx";
 import { Setup } from "./views/onboarding/setup.tsx";
 import { SignIn } from "./views/onboarding/sign-in.tsx";
 
+/** A vault that is not set up always shows the setup screen, and a vault that is set up never does. */
+async function loadStatus() {
+  const status = await publicApi.status();
+  const isOnSetup = onboardingLink.value?.kind === "setup";
+  if (status.setup_required && !isOnSetup) onboardingLink.set({ kind: "setup", code: "" });
+  if (!status.setup_required && isOnSetup) onboardingLink.set(undefined);
+  return status;
+}
+
 export function App(): VNode {
-  const status = useLoad(async () => {
-    const found = await publicApi.status();
-    if (found.setup_required && onboardingLink.value?.kind !== "setup") onboardingLink.set({ kind: "setup", code: "" });
-    if (!found.setup_required && onboardingLink.value?.kind === "setup") onboardingLink.set(undefined);
-    return found;
-  }, "once");
+  const status = useLoad(loadStatus, "once");
   return (
     <>
       {status.value?.sandbox && (
@@ -40,10 +45,10 @@ export function App(): VNode {
 }
 
 function Screen(): VNode {
-  const way = useCell(onboardingLink);
+  const link = useCell(onboardingLink);
   const signedIn = useCell(session);
-  if (way?.kind === "setup") return <Setup key={way.code} code={way.code} />;
-  if (way?.kind === "invite") return <Join key={way.code} code={way.code} secret={way.secret} />;
-  if (way?.kind === "recover") return <Recover />;
+  if (link?.kind === "setup") return <Setup key={link.code} code={link.code} />;
+  if (link?.kind === "invite") return <Join key={link.code} code={link.code} secret={link.secret} />;
+  if (link?.kind === "recover") return <Recover />;
   return signedIn ? <Shell me={signedIn.me} /> : <SignIn />;
 }

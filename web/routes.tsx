@@ -1,3 +1,4 @@
+// The console's pages: the areas in the sidebar with their tabs, and the view for each path.
 import type { VNode } from "preact";
 import type { IconName } from "./ui/icon.tsx";
 import { Activity } from "./views/activity/log.tsx";
@@ -19,9 +20,16 @@ import { Keys } from "./views/keys/list.tsx";
 import { RequestDetail } from "./views/requests/detail.tsx";
 import { Requests } from "./views/requests/list.tsx";
 
-type Tab = readonly [path: string, text: string];
+export type Tab = readonly [path: string, text: string];
 
-export const AREAS: readonly { name: string; icon: IconName; tabs: readonly [Tab, ...Tab[]] }[] = [
+export interface Area {
+  name: string;
+  icon: IconName;
+  /** The sidebar links to the first tab. */
+  tabs: readonly [Tab, ...Tab[]];
+}
+
+export const AREAS: readonly Area[] = [
   {
     name: "Entries",
     icon: "entries",
@@ -79,5 +87,8 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
 
 export function viewAt(path: string): VNode | undefined {
   const [pathname = "", query] = path.split("?");
-  return VIEWS[pathname.replace(/\d+/, ":id")]?.(Number(/\d+/.exec(pathname)?.[0]), new URLSearchParams(query));
+  // A path holds at most one number, which is the id of the thing that it shows.
+  const id = Number(/\d+/.exec(pathname)?.[0]);
+  const view = VIEWS[pathname.replace(/\d+/, ":id")];
+  return view?.(id, new URLSearchParams(query));
 }

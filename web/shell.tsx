@@ -1,7 +1,8 @@
+// What surrounds every signed-in view: the sidebar and the row of tabs.
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { Agent } from "../src/protocol/wire/agents.ts";
-import { AREAS, viewAt } from "./routes.tsx";
+import { AREAS, type Area, type Tab, viewAt } from "./routes.tsx";
 import { useCell } from "./state/cell.ts";
 import { path } from "./state/router.ts";
 import { api, signOut } from "./state/session.ts";
@@ -11,12 +12,14 @@ import { Badge, Empty, Page } from "./ui/layout.tsx";
 import { useLoad } from "./ui/load.tsx";
 
 export function Shell({ me }: { me: Agent }): VNode {
-  const here = useCell(path);
-  const pathname = here.split("?")[0];
-  const area = AREAS.find(({ tabs }) => tabs.some(([to]) => here.startsWith(to)));
-  const tabs = area && area.tabs.length > 1 && area.tabs.some(([to]) => to === pathname) ? area.tabs : [];
-  const waiting = usePendingCount();
-  useEffect(() => void scrollTo(0, 0), [here]);
+  const currentPath = useCell(path);
+  const pathname = currentPath.split("?")[0];
+  const area = AREAS.find(({ tabs }) => tabs.some(([to]) => currentPath.startsWith(to)));
+  const tabs = tabsAt(area, pathname);
+  const pendingCount = usePendingCount();
+  useEffect(() => {
+    scrollTo(0, 0);
+  }, [currentPath]);
   return (
     <div class="shell">
       <header class="side">
@@ -26,7 +29,7 @@ export function Shell({ me }: { me: Agent }): VNode {
             <a key={one.name} href={`#${one.tabs[0][0]}`} aria-current={one === area ? "page" : undefined}>
               <Icon name={one.icon} />
               {one.name}
-              {one.icon === "requests" && waiting > 0 && <Badge tone="warn">{waiting}</Badge>}
+              {one.icon === "requests" && pendingCount > 0 && <Badge tone="warn">{pendingCount}</Badge>}
             </a>
           ))}
         </nav>
@@ -48,8 +51,8 @@ export function Shell({ me }: { me: Agent }): VNode {
             ))}
           </nav>
         )}
-        <div key={here}>
-          {viewAt(here) ?? (
+        <div key={currentPath}>
+          {viewAt(currentPath) ?? (
             <Page title="Not found">
               <Empty title="There is nothing at this address." />
             </Page>
@@ -60,13 +63,22 @@ export function Shell({ me }: { me: Agent }): VNode {
   );
 }
 
+/** Tabs are shown only on a tab's own page, and only if there is more than one. */
+function tabsAt(area: Area | undefined, pathname: string | undefined): readonly Tab[] {
+  if (!area || area.tabs.length === 1) return [];
+  const isTabPage = area.tabs.some(([to]) => to === pathname);
+  return isTabPage ? area.tabs : [];
+}
+
 const POLL_MS = 30_000;
 
+/** The number of requests that are waiting for an answer. */
 function usePendingCount(): number {
   const [polls, setPolls] = useState(0);
   useEffect(() => {
     const timer = setInterval(() => setPolls((before) => before + 1), POLL_MS);
     return () => clearInterval(timer);
   }, []);
-  return useLoad(() => api().page("/api/requests?status=pending"), [polls]).value?.items.length ?? 0;
+  const pending = useLoad(() => api().page("/api/requests?status=pending"), [polls]);
+  return pending.value?.items.length ?? 0;
 }

@@ -39,7 +39,7 @@ async function typeCard(user, name = "Card") {
   ]) {
     await user.fill(`Name of field ${i}`, field);
     await user.fill(`Value of field ${i}`, value);
-    await user.page.getByLabel(`Kind of field ${i}`).selectOption("L3");
+    await user.page.getByLabel(`Kind of field ${i}`).selectOption("Hardware-only");
   }
   await user.press("Save");
 }
@@ -51,12 +51,12 @@ inBrowser("L3 and recovery", () => {
     const material = await watchKeyMaterial(user);
     const { token, code } = await setUp(user);
     await typeCard(user);
-    await user.approve("“number” (L3)");
+    await user.approve("“number” (hardware-only)");
     expect(ok(await vault.get("/api/entries/1", { token })).fields.number.tier).toBe("L3");
 
     await user.go("/keys", "Hardware keys");
     await user.press("Remove");
-    await user.sees("This removes the last key that opens L3.");
+    await user.sees("This removes the last key that opens hardware-only fields.");
     await user.press("Approve");
     await user.sees("without an admin that has a hardware key");
     await user.press("Cancel");
@@ -65,7 +65,7 @@ inBrowser("L3 and recovery", () => {
     const spare = await user.newKey();
     await user.fill("Name this key", "Spare");
     await user.press("Enrol hardware key");
-    await user.row("Spare").getByText("Opens L3").waitFor();
+    await user.row("Spare").getByText("Opens hardware-only fields").waitFor();
     await user.lose(user.key);
     await user.signIn("/entries/1");
     expect(await user.reveal("number")).toBe(CARD);
@@ -77,7 +77,7 @@ inBrowser("L3 and recovery", () => {
     await user.approve("“Lost key”");
     await user.press("Invite by link", user.page);
     await user.press("Make the link");
-    await user.approve("Opens L3");
+    await user.approve("Opens hardware-only fields");
     const phone = await visitor(vault.url);
     await phone.page.goto(await user.shown("invite link"));
     await phone.press("Enrol hardware key");
@@ -122,7 +122,7 @@ inBrowser("L3 and recovery", () => {
     await typeCard(user);
     await user.heading("Set a recovery code first");
     await user.press("Cancel");
-    await user.sees("L3 is locked, so this entry was not saved.");
+    await user.sees("Hardware-only fields are locked, so this entry was not saved.");
     await user.press("Save");
     await user.press("Set a code", user.page);
     await user.saveRecoveryCode();
@@ -137,13 +137,13 @@ inBrowser("L3 and recovery", () => {
     await user.signIn("/entries/1");
     for (const field of ["number", "pin"]) {
       await user.press(`Show ${field}`);
-      await user.sees(`The L3 value of “${field}” does not open`);
+      await user.sees(`The hardware-only value of “${field}” does not open`);
     }
     await user.go("/entries/2/edit", "Edit entry");
     await user.fill("Name of field 2", "");
     await user.page.keyboard.type("totp_backup");
     await user.press("Save");
-    await user.approve("“totp_backup” (L3)");
+    await user.approve("“totp_backup” (hardware-only)");
     expect(await user.reveal("totp_backup")).toBe("pin-8341");
   });
 
@@ -152,7 +152,7 @@ inBrowser("L3 and recovery", () => {
     const user = await visitor(vault.url, { key: { prf: false } });
     const { code } = await setUp(user);
     await user.signIn("/keys");
-    await user.sees("it cannot open L3 fields");
+    await user.sees("it cannot open hardware-only fields");
     await typeCard(user);
     await user.fill("Recovery code", code);
     await user.press("Unlock with the code");
@@ -161,8 +161,8 @@ inBrowser("L3 and recovery", () => {
   });
 
   test.each([
-    ["only at sign-in gets a second tap", "create", "Opens L3"],
-    ["that is empty derives no key", "always", "Cannot open L3"],
+    ["only at sign-in gets a second tap", "create", "Opens hardware-only fields"],
+    ["that is empty derives no key", "always", "Cannot open hardware-only fields"],
   ])("a key with PRF output %s", async (_, when, badge) => {
     const vault = await consoleVault({ setUp: false });
     const user = await visitor(vault.url);
@@ -177,8 +177,12 @@ inBrowser("L3 and recovery", () => {
     await setUp(user);
     await user.signIn("/keys");
     await user.row("First key").getByText(badge, { exact: true }).waitFor();
-    expect(await user.row("L3 fields").locator(".badge").last().innerText()).toBe(
-      when === "create" ? "Unlocked" : "Locked",
-    );
+    expect(
+      await user
+        .row(/^Hardware-only fields/)
+        .locator(".badge")
+        .last()
+        .innerText(),
+    ).toBe(when === "create" ? "Unlocked" : "Locked");
   });
 });

@@ -1,4 +1,5 @@
-// A request's body, key by key. A key that is not known here is shown raw, so that nothing is approved unseen.
+// Lists the body of a change, key by key, under the sentence in the approval dialog. A key that this file does not
+// know is shown as raw JSON, so that nothing is approved unseen.
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { Broker, Fields } from "../../src/protocol/wire/entries.ts";
 import { brokerInWords, KIND_NAMES, kindOf } from "../text/field-kinds.ts";
@@ -9,23 +10,52 @@ import { scopeNamer } from "./lookups.ts";
 export type Body = Record<string, unknown>;
 
 /** Keys that the vault ignores, or that mean nothing to a reader. */
-const SILENT = new Set(
-  `salt id scope kind version created_at updated_at scope_names field_names field_kinds registration_key_id minted_by
-   l3_context l3_key_id proof key_wraps`.split(/\s+/),
-);
+const HIDDEN_KEYS = new Set([
+  "salt",
+  "id",
+  "scope",
+  "kind",
+  "version",
+  "created_at",
+  "updated_at",
+  "scope_names",
+  "field_names",
+  "field_kinds",
+  "registration_key_id",
+  "minted_by",
+  "l3_context",
+  "l3_key_id",
+  "proof",
+  "key_wraps",
+]);
 
-const yesNo = (value: unknown): string => (value ? "Yes" : "No");
-const listOr = (value: unknown, none: string): string =>
-  (value as string[] | null)?.map(replaceControlChars).join(", ") || none;
+/** Matches the routes where `scopes` says who reaches an entry. Elsewhere it says which scopes an agent holds. */
+const ENTRY_ROUTE = /^\/api\/(entries|import)/;
+
+function yesNo(value: unknown): string {
+  return value ? "Yes" : "No";
+}
+
+function listOr(value: unknown, whenEmpty: string): string {
+  const items = (value as string[] | null) ?? [];
+  return items.map(replaceControlChars).join(", ") || whenEmpty;
+}
+
+function fieldsInWords(fields: Fields): string {
+  const described = Object.entries(fields).map(
+    ([name, value]) => `${quote(name)} (${KIND_NAMES[kindOf(name, value)]})`,
+  );
+  return described.join(", ") || "None";
+}
+
+function eventsInWords(events: unknown): string {
+  const text = listOr(events, "None");
+  return text === "*" ? "All" : text;
+}
 
 const FACTS: Record<string, (value: unknown) => Fact> = {
   name: (name) => ["New name", quote(String(name))],
-  fields: (fields) => [
-    "Fields",
-    Object.entries(fields as Fields)
-      .map(([name, value]) => `${quote(name)} (${KIND_NAMES[kindOf(name, value)]})`)
-      .join(", ") || "None",
-  ],
+  fields: (fields) => ["Fields", fieldsInWords(fields as Fields)],
   all_access: (on) => ["Reads every entry", yesNo(on)],
   admin: (on) => ["Admin", yesNo(on)],
   locked: (on) => ["Locked", yesNo(on)],
@@ -39,34 +69,33 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   broker: (broker) => ["Broker", broker ? brokerInWords(broker as Broker) : "None"],
   canary: (on) => ["Canary", yesNo(on)],
   url: (url) => ["Goes to", replaceControlChars(String(url))],
-  events: (list) => ["Events", listOr(list, "None").replace(/^\*$/, "All")],
-  l3: () => ["Opens L3", "Yes"],
-  l3_wrap: () => ["Opens L3", "Yes"],
-  abandon_l3_key: (on) => ["Gives up all L3 values", yesNo(on)],
+  events: (list) => ["Events", eventsInWords(list)],
+  l3: () => ["Opens hardware-only fields", "Yes"],
+  l3_wrap: () => ["Opens hardware-only fields", "Yes"],
+  abandon_l3_key: (on) => ["Gives up all hardware-only values", yesNo(on)],
 };
 
+/** `said` lists the keys that the sentence has already covered. */
 export async function factsOf(body: Body, said: readonly string[], path: string): Promise<Fact[]> {
-  const keys = Object.keys(body).filter((key) => body[key] !== undefined && !SILENT.has(key) && !said.includes(key));
-  const facts = keys.map(async (key): Promise<Fact> => {
-    if (key === "scopes") return scopesFact(String(body.scopes), /^\/api\/(entries|import)/.test(path));
-    return (
-      (Object.hasOwn(FACTS, key) && FACTS[key]?.(body[key])) || [
-        replaceControlChars(key),
-        replaceControlChars(JSON.stringify(body[key])),
-      ]
-    );
-  });
-  return Promise.all(facts);
+  const isShown = (key: string): boolean => body[key] !== undefined && !HIDDEN_KEYS.has(key) && !said.includes(key);
+  const keys = Object.keys(body).filter(isShown);
+  return Promise.all(keys.map((key) => factOf(key, body[key], path)));
+}
+
+async function factOf(key: string, value: unknown, path: string): Promise<Fact> {
+  if (key === "scopes") return scopesFact(String(value), ENTRY_ROUTE.test(path));
+
+  // The body may come from an agent, so a key such as "constructor" must not find an inherited property.
+  const describe = Object.hasOwn(FACTS, key) ? FACTS[key] : undefined;
+  if (describe) return describe(value);
+  return [replaceControlChars(key), replaceControlChars(JSON.stringify(value))];
 }
 
 async function scopesFact(scopes: string, ofEntry: boolean): Promise<Fact> {
   const label = ofEntry ? "Reached by" : "Holds the scopes";
   if (scopes === "auto") return [label, "Its own"];
   if (scopes === "") return [label, ofEntry ? "All-access tokens only" : "None"];
-  return [
-    label,
-    splitScopes(scopes)
-      .map(await scopeNamer())
-      .join(", "),
-  ];
+
+  const nameOf = await scopeNamer();
+  return [label, splitScopes(scopes).map(nameOf).join(", ")];
 }

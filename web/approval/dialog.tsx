@@ -1,4 +1,5 @@
-// Every change that the console makes passes through here: a sentence, then a tap bound to that request.
+// The approval dialog. It shows a sentence that says what a change will do, then takes a tap on a hardware key.
+// The key's signature is bound to that one request.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Change } from "../../src/client/changes.ts";
@@ -12,13 +13,13 @@ import { type Description, describe } from "./sentences.ts";
 
 export interface TapOptions {
   warning?: string;
-  /** The reason of a refusal that the caller deals with. It is thrown; any other is shown in the dialog. */
+  /** A refusal with this `reason` is thrown to the caller. Any other refusal is shown in the dialog. */
   handles?: string;
 }
 
 type Outcome<Result> = { result: Result } | { refusal: ApiError };
 
-/** Gives undefined if the user backs out, and nothing was changed. */
+/** Asks the user to approve a change, and makes it. Returns undefined if they cancel, and then nothing has changed. */
 export async function tap<Result>(
   change: Change<Result>,
   options: TapOptions = {},
@@ -44,9 +45,11 @@ function TapDialog<Result>({ change, description, warning, handles, close }: Tap
   async function approve(): Promise<void> {
     setWaiting(true);
     try {
-      close({ result: await api().apply(change, sign) });
+      const result = await api().apply(change, sign);
+      close({ result });
     } catch (error) {
-      if (!(error instanceof ApiError && handles && error.reason === handles)) throw error;
+      const callerHandlesIt = error instanceof ApiError && handles && error.reason === handles;
+      if (!callerHandlesIt) throw error;
       close({ refusal: error });
     } finally {
       setWaiting(false);

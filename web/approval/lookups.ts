@@ -1,4 +1,4 @@
-// What a sentence calls the things that a request names by id. One that cannot be looked up keeps its id.
+// Looks up names for the ids in a request, for use in a sentence. If a lookup fails, the id is shown instead.
 import type { RegistrationKey } from "../../src/protocol/wire/registration.ts";
 import { api } from "../state/session.ts";
 import { quote } from "../text/format.ts";
@@ -8,15 +8,23 @@ async function nameOr(fallback: string, find: () => Promise<{ name: string } | u
   return found ? quote(found.name) : fallback;
 }
 
+async function findEntry(id: number): Promise<{ id: number; name: string } | undefined> {
+  try {
+    return await api().describeEntry(id);
+  } catch {
+    const trash = await api().listTrash();
+    return trash.find((entry) => entry.id === id);
+  }
+}
+
+/** The name is followed by the id if another entry has the same name. */
 export async function entryName(id: string | number): Promise<string> {
-  const inTrash = async () => (await api().listTrash()).find((entry) => entry.id === Number(id));
-  const entry = await api()
-    .describeEntry(Number(id))
-    .catch(inTrash)
-    .catch(() => undefined);
+  const entry = await findEntry(Number(id)).catch(() => undefined);
   if (!entry) return `entry ${id}`;
-  const hasNamesake = (await api().listEntries({ name: entry.name })).some((other) => other.id !== entry.id);
-  return quote(entry.name) + (hasNamesake ? ` (entry ${entry.id})` : "");
+
+  const withSameName = await api().listEntries({ name: entry.name });
+  const isAmbiguous = withSameName.some((other) => other.id !== entry.id);
+  return isAmbiguous ? `${quote(entry.name)} (entry ${entry.id})` : quote(entry.name);
 }
 
 export function agentName(id: string | number): Promise<string> {
@@ -24,15 +32,20 @@ export function agentName(id: string | number): Promise<string> {
 }
 
 export function keyName(id: string): Promise<string> {
-  return nameOr(id, async () => (await api().listKeys()).find((key) => key.id === id));
+  return nameOr(id, async () => {
+    const keys = await api().listKeys();
+    return keys.find((key) => key.id === id);
+  });
 }
 
 export function registrationKeyName(id: string): Promise<string> {
   return nameOr(`registration key ${id}`, () => api().listed<RegistrationKey>("/api/registration-keys", Number(id)));
 }
 
+/** Fetches the scopes once, and returns a function that names any of them. */
 export async function scopeNamer(): Promise<(scope: string) => string> {
-  const names = new Map((await api().listScopes()).map(({ scope, name }) => [scope, name]));
+  const scopes = await api().listScopes();
+  const names = new Map(scopes.map(({ scope, name }) => [scope, name]));
   return (scope) => {
     const name = names.get(scope);
     return name ? quote(name) : `scope ${scope}`;
@@ -40,5 +53,6 @@ export async function scopeNamer(): Promise<(scope: string) => string> {
 }
 
 export async function entryNames(ids: readonly number[]): Promise<string> {
-  return (await Promise.all(ids.map(entryName))).join(", ");
+  const names = await Promise.all(ids.map(entryName));
+  return names.join(", ");
 }

@@ -1,40 +1,52 @@
-// The browser's side of WebAuthn. Responses are built field by field: `toJSON()` would include the PRF output.
+// The browser's side of WebAuthn: enrolling a hardware key, and asking it to sign.
+//
+// A key with the PRF extension can also return a secret of its own, from which l3.ts derives a wrapping key. That
+// secret must never reach the server, so responses are built field by field: `toJSON()` would include it.
 import { fromBase64, randomBytes, toBase64Url, toUtf8 } from "../../src/protocol/bytes.ts";
 import type { Assertion, Attestation, Challenge, EnrolmentOptions } from "../../src/protocol/wire/keys.ts";
 import { isKeyMaterial, wrappingKeyFrom } from "./l3.ts";
 
-/** One input for all keys, since sign-in does not know which will answer. Each key's output is its own. */
-const PRF = { prf: { eval: { first: toUtf8("covault/l3/v1/prf") } } };
+import { PRF_INPUT } from "./labels.ts";
 
-type Ask = Pick<Challenge, "challenge" | "rp_id"> & Partial<Pick<Challenge, "allow_credentials">>;
+const PRF_EXTENSION = { prf: { eval: { first: toUtf8(PRF_INPUT) } } };
+
+export const NO_PRF_MESSAGE =
+  "This key approves changes, but it cannot open hardware-only fields: it does not offer the PRF extension. Use a key that does, or the recovery code.";
+
+type SignOptions = Pick<Challenge, "challenge" | "rp_id"> & Partial<Pick<Challenge, "allow_credentials">>;
 
 interface WithPrf {
-  /** Unset if the key gave no PRF output. */
+  /** Unset if the key returned no PRF output. */
   wrappingKey: CryptoKey | undefined;
 }
 
 const encode = (buffer: ArrayBuffer): string => toBase64Url(new Uint8Array(buffer));
 
-/** `onSecondTap` asks for a second tap from a key that gives its PRF output only when it signs. */
+/**
+ * Creates a credential on a hardware key. Some keys return their PRF output only when they sign. If `onSecondTap` is
+ * given, it is called to tell the user, and such a key is asked for a second tap.
+ */
 export async function createKey(
   options: EnrolmentOptions["options"],
   onSecondTap: (() => void) | undefined,
 ): Promise<WithPrf & { attestation: Attestation }> {
-  const credential = await ceremony(() =>
+  const credential = await callWebAuthn(() =>
     navigator.credentials.create({
       publicKey: {
         ...options,
         challenge: fromBase64(options.challenge),
         user: { ...options.user, id: fromBase64(options.user.id) },
         excludeCredentials: options.excludeCredentials?.map(({ id }) => ({ type: "public-key", id: fromBase64(id) })),
-        extensions: PRF,
+        extensions: PRF_EXTENSION,
       },
     }),
   );
   let wrappingKey = await wrappingKeyOf(credential);
-  if (!wrappingKey && onSecondTap && credential.getClientExtensionResults().prf?.enabled !== false) {
+  const mayHavePrf = credential.getClientExtensionResults().prf?.enabled !== false;
+  if (!wrappingKey && onSecondTap && mayHavePrf) {
     onSecondTap();
-    wrappingKey = (await readPrf([credential.id]).catch(() => undefined))?.wrappingKey;
+    const secondTap = await readPrf([credential.id]).catch(() => undefined);
+    wrappingKey = secondTap?.wrappingKey;
   }
   const created = credential.response as AuthenticatorAttestationResponse;
   const response = {
@@ -45,17 +57,17 @@ export async function createKey(
   return { attestation: { id: credential.id, rawId: credential.id, type: "public-key", response }, wrappingKey };
 }
 
-/** A tap. It asks for no PRF output. */
-export async function sign(ask: Ask): Promise<Assertion> {
-  return assertionOf(await request(ask, {}));
+/** Signs a challenge with a tap, without asking for the PRF output. */
+export async function sign(options: SignOptions): Promise<Assertion> {
+  return assertionOf(await getCredential(options, {}));
 }
 
-export async function signWithPrf(ask: Ask): Promise<WithPrf & { assertion: Assertion }> {
-  const credential = await request(ask, PRF);
+export async function signWithPrf(options: SignOptions): Promise<WithPrf & { assertion: Assertion }> {
+  const credential = await getCredential(options, PRF_EXTENSION);
   return { assertion: assertionOf(credential), wrappingKey: await wrappingKeyOf(credential) };
 }
 
-/** A tap for the PRF output alone. Its signature goes nowhere. */
+/** Takes a tap only to get the PRF output. The signature is thrown away. */
 export async function readPrf(keyIds: readonly string[]): Promise<WithPrf & { keyId: string }> {
   const { assertion, wrappingKey } = await signWithPrf({
     challenge: toBase64Url(randomBytes(32)),
@@ -65,18 +77,21 @@ export async function readPrf(keyIds: readonly string[]): Promise<WithPrf & { ke
   return { keyId: assertion.id, wrappingKey };
 }
 
-function request(ask: Ask, extensions: AuthenticationExtensionsClientInputs): Promise<PublicKeyCredential> {
-  const allowCredentials = ask.allow_credentials?.map(({ id, type, transports }) => ({
+function getCredential(
+  options: SignOptions,
+  extensions: AuthenticationExtensionsClientInputs,
+): Promise<PublicKeyCredential> {
+  const allowCredentials = options.allow_credentials?.map(({ id, type, transports }) => ({
     id: fromBase64(id),
     type,
     transports: transports as AuthenticatorTransport[],
   }));
-  const challenge = fromBase64(ask.challenge);
-  return ceremony(() =>
+  const challenge = fromBase64(options.challenge);
+  return callWebAuthn(() =>
     navigator.credentials.get({
       publicKey: {
         challenge,
-        rpId: ask.rp_id,
+        rpId: options.rp_id,
         allowCredentials,
         userVerification: "required",
         timeout: 60_000,
@@ -101,23 +116,25 @@ function assertionOf({ id, response }: PublicKeyCredential): Assertion {
 }
 
 async function wrappingKeyOf(credential: PublicKeyCredential): Promise<CryptoKey | undefined> {
-  // The standard says ArrayBuffer; password managers have been seen to give a view, or a plain array.
-  const output = new Uint8Array((credential.getClientExtensionResults().prf?.results?.first ?? []) as ArrayBuffer);
+  const result = credential.getClientExtensionResults().prf?.results?.first ?? [];
+  // The standard says ArrayBuffer, but some password managers return a view or a plain array.
+  const output = new Uint8Array(result as ArrayBuffer);
   return isKeyMaterial(output) ? wrappingKeyFrom("hardware-key", output) : undefined;
 }
 
-const PROBLEMS: Record<string, string> = {
+const ERROR_MESSAGES: Record<string, string> = {
   NotAllowedError: "The key was not tapped, or the prompt was cancelled. Nothing was changed.",
   InvalidStateError: "This hardware key is already enrolled. Use another.",
   SecurityError: "Hardware keys do not work at this address. Open the vault at the origin that it was set up with.",
 };
 
-async function ceremony(run: () => Promise<Credential | null>): Promise<PublicKeyCredential> {
+/** Runs a WebAuthn call, and turns the browser's errors into messages that say what to do. */
+async function callWebAuthn(run: () => Promise<Credential | null>): Promise<PublicKeyCredential> {
   if (!navigator.credentials) throw new Error("This browser offers hardware keys only over HTTPS or on localhost.");
   try {
     return (await run()) as PublicKeyCredential;
   } catch (error) {
     const { name } = error as DOMException;
-    throw new Error(PROBLEMS[name] ?? `The browser could not use the hardware key (${name}).`);
+    throw new Error(ERROR_MESSAGES[name] ?? `The browser could not use the hardware key (${name}).`);
   }
 }

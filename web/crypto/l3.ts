@@ -1,4 +1,8 @@
-// L3: encrypted and decrypted here alone. docs/storage.md has the formats.
+// Encrypts and decrypts hardware-only fields, which the API calls L3. This happens only in the browser.
+//
+// A vault has one random L3 key, and the server never sees it. The server stores "wraps" of it: copies that are each
+// encrypted with a wrapping key, which is derived from a hardware key's PRF output, the recovery code or an invite.
+// docs/storage.md describes the formats.
 import {
   type Bytes,
   concatBytes,
@@ -9,18 +13,21 @@ import {
   toUtf8,
 } from "../../src/protocol/bytes.ts";
 
-const FORMAT = "l3v1.";
+import { ASSOCIATED_DATA, FORMAT_PREFIX, HKDF_LABELS, WRAPPING_KEY_LABELS } from "./labels.ts";
+
 const IV_BYTES = 12;
 const KEY_BYTES = 32;
+const KEY_ID_BYTES = 16;
+const CONTEXT_BYTES = 16;
 const MIN_MATERIAL_BYTES = 16;
 
 export interface L3Key {
-  /** Names the key, and says nothing of it. */
+  /** A public identifier, which reveals nothing about the secret. */
   id: string;
   secret: Bytes;
 }
 
-/** Where a value belongs. Its ciphertext opens nowhere else. */
+/** Where a value belongs. Its ciphertext cannot be decrypted in any other entry or field. */
 export interface FieldPlace {
   /** The entry's `l3_context`. */
   context: string;
@@ -32,26 +39,26 @@ export function isKeyMaterial(bytes: Uint8Array): boolean {
   return bytes.length >= MIN_MATERIAL_BYTES && bytes.some((byte) => byte !== 0);
 }
 
+/** Derives 32 bytes with HKDF-SHA-256. `label` is one of those in labels.ts. */
 export async function derive(material: Bytes, label: string): Promise<Bytes> {
   if (!isKeyMaterial(material)) throw new Error("No key can be derived from an empty value.");
   const source = await crypto.subtle.importKey("raw", material, "HKDF", false, ["deriveBits"]);
-  const hkdf = { name: "HKDF", hash: "SHA-256", salt: new Uint8Array(), info: toUtf8(`covault/l3/v1/${label}`) };
+  const hkdf = { name: "HKDF", hash: "SHA-256", salt: new Uint8Array(), info: toUtf8(label) };
   return new Uint8Array(await crypto.subtle.deriveBits(hkdf, source, KEY_BYTES * 8));
 }
 
-async function cipherFrom(material: Bytes, label: string): Promise<CryptoKey> {
-  return crypto.subtle.importKey("raw", await derive(material, label), "AES-GCM", false, ["encrypt", "decrypt"]);
+async function deriveAesKey(material: Bytes, label: string): Promise<CryptoKey> {
+  const bytes = await derive(material, label);
+  return crypto.subtle.importKey("raw", bytes, "AES-GCM", false, ["encrypt", "decrypt"]);
 }
 
-export function wrappingKeyFrom(
-  source: "hardware-key" | "recovery-code" | "invite",
-  material: Bytes,
-): Promise<CryptoKey> {
-  return cipherFrom(material, `wrap/${source}`);
+export function wrappingKeyFrom(source: keyof typeof WRAPPING_KEY_LABELS, material: Bytes): Promise<CryptoKey> {
+  return deriveAesKey(material, WRAPPING_KEY_LABELS[source]);
 }
 
 async function l3KeyOf(secret: Bytes): Promise<L3Key> {
-  return { id: toBase64Url((await derive(secret, "id")).subarray(0, 16)), secret };
+  const derived = await derive(secret, HKDF_LABELS.keyId);
+  return { id: toBase64Url(derived.subarray(0, KEY_ID_BYTES)), secret };
 }
 
 export function newL3Key(): Promise<L3Key> {
@@ -59,47 +66,58 @@ export function newL3Key(): Promise<L3Key> {
 }
 
 export async function wrapL3Key(wrappingKey: CryptoKey, { secret }: L3Key): Promise<string> {
-  if (!isKeyMaterial(secret)) throw new Error("L3 is locked. Sign in again.");
-  return lock(wrappingKey, ["key"], secret);
+  // Signing out overwrites the secret with zeros, and those must never be stored as the key.
+  if (!isKeyMaterial(secret)) throw new Error("Hardware-only fields are locked. Sign in again.");
+  return encrypt(wrappingKey, [ASSOCIATED_DATA.wrappedKey], secret);
 }
 
+/** Returns undefined if the wrap is damaged, or was made with another wrapping key. */
 export async function unwrapL3Key(wrappingKey: CryptoKey, wrap: string): Promise<L3Key | undefined> {
-  const secret = await unlock(wrappingKey, ["key"], wrap);
+  const secret = await decrypt(wrappingKey, [ASSOCIATED_DATA.wrappedKey], wrap);
   return secret && l3KeyOf(secret);
 }
 
+/** A random value that ties ciphertexts to one entry. The entry's id cannot do that, since a new entry has none yet. */
 export function newL3Context(): string {
-  return toBase64Url(randomBytes(16));
+  return toBase64Url(randomBytes(CONTEXT_BYTES));
 }
 
 export async function encryptField(key: L3Key, { context, field }: FieldPlace, value: string): Promise<string> {
-  return lock(await cipherFrom(key.secret, "field"), ["field", context, field], toUtf8(JSON.stringify(value)));
+  const fieldKey = await deriveAesKey(key.secret, HKDF_LABELS.fieldKey);
+  const plaintext = toUtf8(JSON.stringify(value));
+  return encrypt(fieldKey, [ASSOCIATED_DATA.field, context, field], plaintext);
 }
 
 export async function decryptField(key: L3Key, { context, field }: FieldPlace, ciphertext: string): Promise<string> {
-  const plaintext = await unlock(await cipherFrom(key.secret, "field"), ["field", context, field], ciphertext);
-  if (plaintext) return JSON.parse(fromUtf8(plaintext));
-  throw new Error(
-    `The L3 value of “${field}” does not open: it was moved from another field, altered, or made with another key.`,
-  );
+  const fieldKey = await deriveAesKey(key.secret, HKDF_LABELS.fieldKey);
+  const plaintext = await decrypt(fieldKey, [ASSOCIATED_DATA.field, context, field], ciphertext);
+  if (!plaintext) {
+    throw new Error(
+      `The hardware-only value of “${field}” does not open: it was moved from another field, altered, or made with another key.`,
+    );
+  }
+  return JSON.parse(fromUtf8(plaintext));
 }
 
-function parameters(place: string[], iv: Bytes): AesGcmParams {
-  return { name: "AES-GCM", iv, additionalData: toUtf8(JSON.stringify([FORMAT, ...place])) };
+function aesParameters(associatedData: string[], iv: Bytes): AesGcmParams {
+  const additionalData = toUtf8(JSON.stringify([FORMAT_PREFIX, ...associatedData]));
+  return { name: "AES-GCM", iv, additionalData };
 }
 
-async function lock(key: CryptoKey, place: string[], plaintext: Bytes): Promise<string> {
+async function encrypt(key: CryptoKey, associatedData: string[], plaintext: Bytes): Promise<string> {
   const iv = randomBytes(IV_BYTES);
-  const ciphertext = await crypto.subtle.encrypt(parameters(place, iv), key, plaintext);
-  return FORMAT + toBase64Url(concatBytes([iv, new Uint8Array(ciphertext)]));
+  const ciphertext = await crypto.subtle.encrypt(aesParameters(associatedData, iv), key, plaintext);
+  return FORMAT_PREFIX + toBase64Url(concatBytes([iv, new Uint8Array(ciphertext)]));
 }
 
-async function unlock(key: CryptoKey, place: string[], text: string): Promise<Bytes | undefined> {
+/** Returns undefined if the text is malformed, or if the key or the associated data is wrong. */
+async function decrypt(key: CryptoKey, associatedData: string[], text: string): Promise<Bytes | undefined> {
   try {
-    if (!text.startsWith(FORMAT)) return undefined;
-    const bytes = fromBase64(text.slice(FORMAT.length));
+    if (!text.startsWith(FORMAT_PREFIX)) return undefined;
+    const bytes = fromBase64(text.slice(FORMAT_PREFIX.length));
     const iv = bytes.subarray(0, IV_BYTES);
-    return new Uint8Array(await crypto.subtle.decrypt(parameters(place, iv), key, bytes.subarray(IV_BYTES)));
+    const ciphertext = bytes.subarray(IV_BYTES);
+    return new Uint8Array(await crypto.subtle.decrypt(aesParameters(associatedData, iv), key, ciphertext));
   } catch {
     return undefined;
   }

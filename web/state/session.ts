@@ -1,4 +1,5 @@
-// The session and the L3 key live in this module's memory and nowhere else: a reload forgets both.
+// Signing in and out. The session's token and the L3 key live in this module's memory and nowhere else, so a reload
+// forgets both.
 import { Client } from "../../src/client/client.ts";
 import { fetchTransport, type Transport } from "../../src/client/connection.ts";
 import type { Agent } from "../../src/protocol/wire/agents.ts";
@@ -15,16 +16,17 @@ export interface SignedIn {
   me: Agent;
   /** The hardware key that signed in. */
   keyId: string;
-  /** Derived from that key's PRF output. Unset if it gave none. */
+  /** Derived from that key's PRF output. Unset if it returned none. */
   wrappingKey: CryptoKey | undefined;
 }
 
+/** A client without a token, for the routes that need none. */
 export const publicApi = new Client({ url: location.origin, retries: 1 });
 export const session = new Cell<SignedIn | undefined>(undefined);
 export const l3Key = new Cell<L3Key | undefined>(undefined);
 /** Why the last session ended, unless its user ended it. */
 export const signOutReason = new Cell<string | undefined>(undefined);
-/** Rises with each change, so that views read again. */
+/** Goes up by one after each change to the vault, which makes the views load their data again. */
 export const revision = new Cell(0);
 
 let lastActive = 0;
@@ -35,6 +37,7 @@ export function signedIn(): SignedIn {
   return session.value;
 }
 
+/** The signed-in client. */
 export function api(): Client {
   return signedIn().client;
 }
@@ -49,23 +52,26 @@ export async function signIn(): Promise<void> {
   const { token } = await publicApi.signIn({ challenge_id, response: assertion });
   const client = clientFor(token);
   const [me, keys, recovery] = await Promise.all([client.whoami(), client.listKeys(), client.recovery()]);
+
   const wrap = keys.find(({ id }) => id === assertion.id)?.l3_wrap;
   const key = wrappingKey && wrap ? await unwrapL3Key(wrappingKey, wrap) : undefined;
-  const current = recovery.set && key?.id === recovery.l3_key_id;
-  begin({ client, me, keyId: assertion.id, wrappingKey }, current ? key : undefined);
+  // The vault's L3 key is the one that its recovery code protects. Any other is ignored.
+  const isCurrentKey = recovery.set && key?.id === recovery.l3_key_id;
+  startSession({ client, me, keyId: assertion.id, wrappingKey }, isCurrentKey ? key : undefined);
 }
 
+/** A client that ends its session in the console as soon as the vault answers 401. */
 export function clientFor(token: string): Client {
   const transport: Transport = async (request) => {
     const reply = await fetchTransport(request);
-    if (reply.status === 401 && session.value?.client === client) end("Your session has ended.");
+    if (reply.status === 401 && session.value?.client === client) endSession("Your session has ended.");
     return reply;
   };
   const client: Client = new Client({ url: location.origin, token, transport, retries: 1, timeoutMs: 60_000 });
   return client;
 }
 
-export function begin(started: SignedIn, key: L3Key | undefined): void {
+export function startSession(started: SignedIn, key: L3Key | undefined): void {
   lastActive = Date.now();
   lastRenewed = lastActive;
   signOutReason.set(undefined);
@@ -74,23 +80,24 @@ export function begin(started: SignedIn, key: L3Key | undefined): void {
 }
 
 export function signOut(why?: string): void {
-  // If the vault does not hear of it, the session still ends: nothing remembers its token.
+  // Even if this request fails, the session is over, because nothing remembers its token.
   session.value?.client.signOut().catch(() => undefined);
-  end(why);
+  endSession(why);
 }
 
-function end(why: string | undefined): void {
+function endSession(why: string | undefined): void {
   l3Key.value?.secret.fill(0);
   l3Key.set(undefined);
   signOutReason.set(why);
   session.set(undefined);
 }
 
-/** By the clock, not by a timer's length: timers stand still while a laptop sleeps. */
+/** Compares clock times instead of setting one long timer, because timers stand still while a laptop sleeps. */
 function endIfIdle(): void {
   if (session.value && Date.now() - lastActive >= IDLE_MS) signOut("You were signed out after ten idle minutes.");
 }
 
+/** Tells the vault now and then that the user is still there, so that it keeps the session alive. */
 function noteActivity(): void {
   endIfIdle();
   lastActive = Date.now();

@@ -1,3 +1,5 @@
+// Formats times, counts and names for people. All times and durations are in seconds, as in the API.
+
 const MINUTE = 60;
 const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
@@ -14,11 +16,12 @@ export function count(number: number, one: string, many = `${one}s`): string {
   return `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 }
 
-/** Exact, since a duration is often what a tap approves. */
+/** Never rounds, because a duration is often the thing that a tap approves. */
 export function duration(seconds: number): string {
   if (seconds % DAY === 0) return count(seconds / DAY, "day");
   if (seconds % HOUR === 0) return count(seconds / HOUR, "hour");
-  return seconds % MINUTE === 0 ? count(seconds / MINUTE, "minute") : count(seconds, "second");
+  if (seconds % MINUTE === 0) return count(seconds / MINUTE, "minute");
+  return count(seconds, "second");
 }
 
 export function relativeTime(time: number): string {
@@ -30,21 +33,23 @@ export function relativeTime(time: number): string {
   return time > nowInSeconds() ? `in ${span}` : `${span} ago`;
 }
 
-/** Shows the characters that would break a line or reverse the text around them. */
+/** Replaces each character that could break a line, or reverse the text around it, with a visible mark. */
 export function replaceControlChars(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, "\uFFFD");
 }
 
-/** Someone's name for something, inside a sentence of ours. It cannot close its own quotes. */
+/** Quotes an untrusted name for use in a sentence. The name cannot close the quotes and pose as the console's words. */
 export function quote(name: string): string {
   return `“${replaceControlChars(name).replace(/[“”]/g, '"')}”`;
 }
 
-/** Only these are ever made a link: `javascript:` and its kin stay text. */
+/** Returns the URL if it is safe to make a link of. Other schemes, such as `javascript:`, must stay plain text. */
 export function webUrl(text: string): string | undefined {
-  return /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text).href : undefined;
+  const isHttp = /^https?:\/\//i.test(text);
+  return isHttp && URL.canParse(text) ? new URL(text).href : undefined;
 }
 
-export function linesOf(text: string): string[] {
+/** Splits a typed list at commas and white space. */
+export function splitList(text: string): string[] {
   return text.split(/[\s,]+/).filter(Boolean);
 }

@@ -1,3 +1,4 @@
+// Buttons, forms and inputs. `Button` and `Form` catch and show errors, so a view's handlers can simply throw.
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useState } from "preact/hooks";
 import { ApiError } from "../../src/client/connection.ts";
@@ -25,11 +26,11 @@ export function Problem({ error }: { error: unknown }): VNode | null {
 }
 
 interface ButtonProps {
-  /** May be slow, and may throw: the button waits, and the error is shown. */
+  /** It may be async and may throw. Further clicks are ignored until it ends, and an error is shown as a toast. */
   onClick(): unknown;
   tone?: "primary" | "danger" | "quiet";
   icon?: IconName;
-  /** The name of a button whose face does not say enough. */
+  /** The accessible name, for a button that has only an icon or whose text does not say enough. */
   label?: string;
   disabled?: boolean;
   children?: ComponentChildren;
@@ -47,8 +48,9 @@ export function Button({ onClick, tone, icon, label, disabled, children }: Butto
     }
     setBusy(false);
   }
-  const classes = ["button", tone, children === undefined && "square"].filter(Boolean).join(" ");
-  const title = children === undefined ? label : undefined;
+  const isIconOnly = children === undefined;
+  const classes = ["button", tone, isIconOnly && "square"].filter(Boolean).join(" ");
+  const title = isIconOnly ? label : undefined;
   return (
     <button type="button" class={classes} aria-label={label} title={title} disabled={disabled} onClick={run}>
       {icon && <Icon name={icon} />}
@@ -66,7 +68,7 @@ interface FormProps {
   children?: ComponentChildren;
 }
 
-/** Keeps what was typed and shows the error, whatever `onSubmit` throws. */
+/** If `onSubmit` throws, the form shows the error and keeps what was typed. */
 export function Form({ onSubmit, submit, danger, onCancel, cancel = "Cancel", children }: FormProps): VNode {
   const [{ busy, error }, setState] = useState<{ busy: boolean; error?: unknown }>({ busy: false });
   async function run(event: Event): Promise<void> {
@@ -172,13 +174,13 @@ export function Check(props: InputProps<boolean> & { group?: string; required?: 
   );
 }
 
-/** The list with `item` in it or out of it. */
+/** Returns a copy of the list that has `item` if `on` is true, and lacks it otherwise. */
 export function toggled<Item>(list: readonly Item[], item: Item, on: boolean): Item[] {
   const others = list.filter((other) => other !== item);
   return on ? [...others, item] : others;
 }
 
-/** An object in state, and a setter for each of its keys. */
+/** Holds a form's values. `bind(key)` returns the `value` and `onChange` props for the input that edits that key. */
 export function useDraft<Draft extends object>(initial: Draft) {
   const [draft, setDraft] = useState(initial);
   const bind = <Key extends keyof Draft>(key: Key) => ({

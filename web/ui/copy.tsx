@@ -3,16 +3,17 @@ import { useState } from "preact/hooks";
 import { Button } from "./controls.tsx";
 import { toast } from "./toast.tsx";
 
-const TICK_MS = 1500;
+const CHECK_MARK_MS = 1500;
+/** The browser needs the object URL until the download has started. */
+const DOWNLOAD_URL_MS = 10_000;
 
-/** `text` may have to be fetched, and gives undefined if its user backs out. */
-export function CopyButton({
-  what,
-  text,
-}: {
+interface CopyButtonProps {
   what: string;
+  /** The text, or a function that fetches it and returns undefined if the user cancels. */
   text: string | (() => Promise<string | undefined>);
-}): VNode {
+}
+
+export function CopyButton({ what, text }: CopyButtonProps): VNode {
   const [done, setDone] = useState(false);
   async function copy(): Promise<void> {
     const value = typeof text === "string" ? text : await text();
@@ -22,12 +23,12 @@ export function CopyButton({
     });
     toast(`Copied ${what}.`);
     setDone(true);
-    setTimeout(() => setDone(false), TICK_MS);
+    setTimeout(() => setDone(false), CHECK_MARK_MS);
   }
   return <Button tone="quiet" icon={done ? "check" : "copy"} label={`Copy ${what}`} onClick={copy} />;
 }
 
-/** Text to take away: a token, a link, a command. */
+/** Shows text with a button that copies it, such as a token, a link or a command. */
 export function Copyable({ what, text }: { what: string; text: string }): VNode {
   return (
     <figure class="copyable" aria-label={what}>
@@ -42,5 +43,5 @@ export function download(name: string, content: BlobPart): void {
   link.href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
   link.download = name;
   link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 10_000);
+  setTimeout(() => URL.revokeObjectURL(link.href), DOWNLOAD_URL_MS);
 }

@@ -1,3 +1,4 @@
+// Modal dialogs. Code opens one with `openDialog` and awaits its result. They stack, so one can open another.
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useLayoutEffect, useRef } from "preact/hooks";
 import { Cell, useCell } from "../state/cell.ts";
@@ -5,24 +6,26 @@ import { session } from "../state/session.ts";
 
 export type Close<Result> = (result?: Result) => void;
 
-interface Open {
+interface OpenDialog {
   id: number;
   content: VNode;
   dismiss(): void;
 }
 
-const stack = new Cell<readonly Open[]>([]);
-let opened = 0;
+const stack = new Cell<readonly OpenDialog[]>([]);
+let lastId = 0;
 
 // A dialog may show a secret, so none outlives the session.
 session.watch((signedIn) => {
-  if (!signedIn) for (const { dismiss } of stack.value) dismiss();
+  if (signedIn) return;
+  for (const { dismiss } of stack.value) dismiss();
 });
 
-/** Gives what the dialog was closed with: undefined if it was dismissed. */
+/** Returns the value that was passed to `close`, or undefined if the dialog was dismissed. */
 export function openDialog<Result = void>(render: (close: Close<Result>) => VNode): Promise<Result | undefined> {
   return new Promise((resolve) => {
-    const id = ++opened;
+    lastId += 1;
+    const id = lastId;
     const close: Close<Result> = (result) => {
       stack.set(stack.value.filter((open) => open.id !== id));
       resolve(result);
@@ -55,17 +58,29 @@ export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode 
   useLayoutEffect(() => {
     const opener = document.activeElement as HTMLElement | null;
     element.current?.showModal();
-    return () => void setTimeout(() => opener?.focus());
+    return () => {
+      // The opener cannot take the focus back until the dialog has left the page.
+      setTimeout(() => opener?.focus());
+    };
   }, []);
-  // A browser may close a dialog on a second Escape without asking.
-  const closed = (): void => (onCancel ? onCancel() : element.current?.showModal());
+
+  function handleEscape(event: Event): void {
+    if (!onCancel) event.preventDefault();
+  }
+
+  function handleClose(): void {
+    // A browser may close a dialog on a second Escape without asking. If it must stay, it is opened again.
+    if (onCancel) onCancel();
+    else element.current?.showModal();
+  }
+
   return (
     <dialog
       ref={element}
       class={wide ? "wide" : undefined}
       aria-labelledby={titleId}
-      onCancel={(event) => onCancel || event.preventDefault()}
-      onClose={closed}
+      onCancel={handleEscape}
+      onClose={handleClose}
     >
       <h2 id={titleId}>{title}</h2>
       {children}

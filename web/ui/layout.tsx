@@ -1,3 +1,4 @@
+// The pieces that pages are laid out with: headings, rows, badges and lists of facts.
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { dateAndTime, relativeTime } from "../text/format.ts";
@@ -5,7 +6,7 @@ import { Icon } from "./icon.tsx";
 
 interface PageProps {
   title: string;
-  /** For the tab and the browser's history, when `title` is a name from the vault. */
+  /** The title of the browser's tab. Set it when `title` is a name from the vault, to keep that out of the history. */
   tabTitle?: string;
   intro?: ComponentChildren;
   back?: readonly [path: string, text: string];
@@ -17,8 +18,9 @@ export function Page({ title, tabTitle = title, intro, back, actions, children }
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => {
     document.title = `${tabTitle} · Covault`;
-    // So that a keyboard or screen reader lands on the new view, unless it already has.
-    if (!document.activeElement?.closest("main, dialog")) heading.current?.focus({ preventScroll: true });
+    // Move a keyboard or screen reader to the new view, unless the focus is already in it or in a dialog.
+    const hasFocus = document.activeElement?.closest("main, dialog");
+    if (!hasFocus) heading.current?.focus({ preventScroll: true });
   }, [tabTitle]);
   return (
     <div class="page">
@@ -42,12 +44,14 @@ export function Page({ title, tabTitle = title, intro, back, actions, children }
   );
 }
 
-export function Section(props: {
+interface SectionProps {
   title: string;
   intro?: string;
   actions?: ComponentChildren;
   children: ComponentChildren;
-}): VNode {
+}
+
+export function Section(props: SectionProps): VNode {
   return (
     <section class="stack">
       <header>

@@ -1,9 +1,9 @@
 import { useEffect } from "preact/hooks";
-import { guard } from "../state/router.ts";
+import { confirmLeave } from "../state/router.ts";
 import { Form } from "./controls.tsx";
 import { Dialog, openDialog } from "./dialog.tsx";
 
-/** Has the browser ask before a reload or a closed tab loses something. */
+/** While `wanted` is true, the browser asks before it reloads or closes the tab. */
 export function useLeaveWarning(wanted: boolean): void {
   useEffect(() => {
     const warn = (event: Event): void => event.preventDefault();
@@ -20,11 +20,11 @@ function askToDiscard(): Promise<boolean | undefined> {
   ));
 }
 
-/** Also asks before a link, or the back button, leads to another view. */
+/** Like `useLeaveWarning`, but also asks before a link, or the back button, leads to another view. */
 export function useUnsavedWarning(unsaved: boolean): void {
   useLeaveWarning(unsaved);
   useEffect(() => {
-    guard.set(unsaved ? askToDiscard : undefined);
-    return () => guard.set(undefined);
+    confirmLeave.set(unsaved ? askToDiscard : undefined);
+    return () => confirmLeave.set(undefined);
   }, [unsaved]);
 }

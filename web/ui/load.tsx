@@ -1,3 +1,4 @@
+// How a view fetches its data: `useLoad` fetches, `Loaded` shows the wait or the error, and `Paged` does both for a list.
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { useCell } from "../state/cell.ts";
@@ -10,26 +11,33 @@ export interface Loading<Value> {
   retry(): void;
 }
 
-/** Reads again when a dependency changes and after each change to the vault, and shows the old value meanwhile. */
+/**
+ * Calls `load`, and calls it again when a dependency changes or the console has changed the vault. The old value stays
+ * on show meanwhile. With "once", only a retry loads again.
+ */
 export function useLoad<Value>(load: () => Promise<Value>, dependencies: unknown[] | "once" = []): Loading<Value> {
   const [state, setState] = useState<Omit<Loading<Value>, "retry">>({});
   const [tries, setTries] = useState(0);
-  const changes = useCell(revision);
-  useEffect(
-    () => {
-      let wanted = true;
-      Promise.resolve()
-        .then(load)
-        .then(
-          (value) => wanted && setState({ value }),
-          (error: unknown) => wanted && setState({ error }),
-        );
-      return () => {
-        wanted = false;
-      };
-    },
-    dependencies === "once" ? [tries] : [tries, changes, ...dependencies],
-  );
+  const vaultRevision = useCell(revision);
+  const triggers = dependencies === "once" ? [tries] : [tries, vaultRevision, ...dependencies];
+
+  useEffect(() => {
+    // A slow answer must not overwrite the answer to a later load.
+    let isLatest = true;
+    async function run(): Promise<void> {
+      try {
+        const value = await load();
+        if (isLatest) setState({ value });
+      } catch (error) {
+        if (isLatest) setState({ error });
+      }
+    }
+    run();
+    return () => {
+      isLatest = false;
+    };
+  }, triggers);
+
   const retry = (): void => {
     setState({});
     setTries(tries + 1);
@@ -58,35 +66,49 @@ interface PagedProps<Item> {
   children(items: Item[]): ComponentChildren;
 }
 
-/** A list that may be long: it shows one page, and more on request. */
+interface Items<Item> {
+  items: Item[];
+  /** The path of the next page, if there is one. */
+  next: string | undefined;
+}
+
+/** Fetches the first page, and then more until there are `minimum` items or no pages are left. */
+async function loadAtLeast<Item>(path: string, minimum: number): Promise<Items<Item>> {
+  let { items, next } = await api().page<Item>(path);
+  while (next && items.length < minimum) {
+    const page = await api().page<Item>(next);
+    items = [...items, ...page.items];
+    next = page.next;
+  }
+  return { items, next };
+}
+
+/** A list that may be long. It shows one page, and a button that fetches the next. */
 export function Paged<Item>({ path, empty, children }: PagedProps<Item>): VNode {
-  const [later, setLater] = useState<{ after: object; items: Item[]; next: string | undefined }>();
+  // The list after "Show more". It counts only while `base` is still the result of the latest load.
+  const [extended, setExtended] = useState<Items<Item> & { base: object }>();
   const shown = useRef({ path, count: 0 });
-  const first = useLoad(async () => {
-    // After a change, as many are read again as were on show, so that the reader keeps their place.
-    const wanted = shown.current.path === path ? shown.current.count : 0;
-    const page = await api().page<Item>(path);
-    while (page.next && page.items.length < wanted) {
-      const { items, next } = await api().page<Item>(page.next);
-      Object.assign(page, { items: [...page.items, ...items], next });
-    }
-    return { ...page, path };
+  const loading = useLoad(async () => {
+    // After a change, fetch as many items as were on show, so that the reader keeps their place.
+    const minimum = shown.current.path === path ? shown.current.count : 0;
+    const loaded = await loadAtLeast<Item>(path, minimum);
+    return { ...loaded, path };
   }, [path]);
   return (
-    <Loaded from={first}>
+    <Loaded from={loading}>
       {(page) => {
-        const { items, next } = later?.after === page ? later : page;
+        const { items, next } = extended?.base === page ? extended : page;
         shown.current = { path: page.path, count: items.length };
-        const more = async (from: string): Promise<void> => {
+        const showMore = async (from: string): Promise<void> => {
           const following = await api().page<Item>(from);
-          setLater({ after: page, items: [...items, ...following.items], next: following.next });
+          setExtended({ base: page, items: [...items, ...following.items], next: following.next });
         };
         return (
           <>
             {items.length > 0 ? children(items) : empty}
             {next && (
               <div class="actions centred">
-                <Button onClick={() => more(next)}>Show more</Button>
+                <Button onClick={() => showMore(next)}>Show more</Button>
               </div>
             )}
           </>
@@ -98,8 +120,8 @@ export function Paged<Item>({ path, empty, children }: PagedProps<Item>): VNode 
 
 const TYPING_PAUSE_MS = 150;
 
-/** The value, once it has stopped changing. */
-export function useSettled<Value>(value: Value): Value {
+/** Returns the value once it has stopped changing for a moment. */
+export function useDebounced<Value>(value: Value): Value {
   const [settled, setSettled] = useState(value);
   useEffect(() => {
     const timer = setTimeout(() => setSettled(value), TYPING_PAUSE_MS);

@@ -2,7 +2,7 @@ import { Form } from "./controls.tsx";
 import { Copyable } from "./copy.tsx";
 import { Dialog, openDialog } from "./dialog.tsx";
 
-/** Escape does not close it, since what it shows cannot be shown again. */
+/** Shows a new secret in a dialog. Escape does not close it, because the secret cannot be shown again. */
 export function showOnce(shown: { title: string; what: string; text: string; note: string }): Promise<void> {
   return openDialog((close) => (
     <Dialog title={shown.title} wide>

@@ -6,9 +6,12 @@ const SHOWN_MS = { good: 3000, bad: 10_000 };
 const current = new Cell<{ text: string; tone: keyof typeof SHOWN_MS } | undefined>(undefined);
 
 export function toast(text: string, tone: keyof typeof SHOWN_MS = "good"): void {
-  const mine = { text, tone };
-  current.set(mine);
-  setTimeout(() => current.value === mine && current.set(undefined), SHOWN_MS[tone]);
+  const message = { text, tone };
+  current.set(message);
+  setTimeout(() => {
+    // A later toast may have replaced this one, and it has a timer of its own.
+    if (current.value === message) current.set(undefined);
+  }, SHOWN_MS[tone]);
 }
 
 export function Toasts(): VNode {

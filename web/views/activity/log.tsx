@@ -1,3 +1,4 @@
+// The Activity page: the audit log in words, with filters and exports.
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { auditCsv, changeLines } from "../../../src/client/audit-export.ts";
@@ -10,6 +11,8 @@ import { Button, Select, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
 import { Badge, Empty, Page, Row, When } from "../../ui/layout.tsx";
 import { Paged, useLoad } from "../../ui/load.tsx";
+
+const PAGE_SIZE = 50;
 
 const PERIODS = [
   ["", "Any time"],
@@ -31,10 +34,14 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
   const { draft, bind } = useDraft({ agent_id: query.get("agent_id") ?? "", action: "", outcome: "", period: "" });
   const { period, ...filters } = draft;
   const since = useMemo(() => (period ? nowInSeconds() - Number(period) : ""), [period]);
-  const chosen = Object.entries({ ...filters, entry_id, since, limit: 50 }).filter(([, value]) => value !== "");
+  const parameters = Object.entries({ ...filters, entry_id, since, limit: PAGE_SIZE });
+  const chosen = parameters.filter(([, value]) => value !== "");
 
-  const who = new Map([["", "Anyone"], ...agents.map(({ id, name }) => [String(id), name] as const)]);
-  if (!who.has(draft.agent_id)) who.set(draft.agent_id, `Agent ${draft.agent_id}`);
+  const agentChoices = new Map([["", "Anyone"]]);
+  for (const { id, name } of agents) agentChoices.set(String(id), name);
+  // A link may filter by an agent that has been deleted.
+  if (!agentChoices.has(draft.agent_id)) agentChoices.set(draft.agent_id, `Agent ${draft.agent_id}`);
+
   const intro = entry_id ? (
     <>
       For one entry. <a href="#/activity">Show all</a>
@@ -48,13 +55,13 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
       intro={intro}
       actions={
         <>
-          <Button onClick={() => save("covault-audit.csv", auditCsv(api()))}>Export CSV</Button>
-          <Button onClick={() => save("covault-changes.jsonl", changeLines(api()))}>Export proof</Button>
+          <Button onClick={() => downloadAll("covault-audit.csv", auditCsv(api()))}>Export CSV</Button>
+          <Button onClick={() => downloadAll("covault-changes.jsonl", changeLines(api()))}>Export proof</Button>
         </>
       }
     >
       <div class="filters">
-        <Select label="Who" options={[...who]} {...bind("agent_id")} />
+        <Select label="Who" options={[...agentChoices]} {...bind("agent_id")} />
         <Select label="What" options={[["", "Anything"], ...ACTION_CHOICES]} {...bind("action")} />
         <Select<string> label="Outcome" options={OUTCOMES} {...bind("outcome")} />
         <Select<string> label="When" options={PERIODS} {...bind("period")} />
@@ -66,18 +73,7 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
         {(records) => (
           <ul class="rows log">
             {records.map((record) => (
-              <Row
-                key={record.id}
-                title={inWords(record)}
-                to={linkOf(record)}
-                badges={
-                  record.outcome === "denied" ? (
-                    <Badge tone="bad">{whyRefused(record)}</Badge>
-                  ) : (
-                    record.reason && <Badge tone="warn">{record.reason}</Badge>
-                  )
-                }
-              >
+              <Row key={record.id} title={inWords(record)} to={linkOf(record)} badges={<ReasonBadge record={record} />}>
                 <small class="mono">{record.ip}</small>
                 <small>
                   <When time={record.at} />
@@ -91,13 +87,20 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
   );
 }
 
-/** A deleted agent's page, with what is left to rotate, is reached from here. */
-function linkOf({ target }: AuditRecord): string | undefined {
-  const [kind, id] = target?.split(":") ?? [];
-  return kind === "agent" || kind === "request" ? `/${kind}s/${id}` : undefined;
+function ReasonBadge({ record }: { record: AuditRecord }): VNode | null {
+  if (record.outcome === "denied") return <Badge tone="bad">{whyRefused(record)}</Badge>;
+  return record.reason ? <Badge tone="warn">{record.reason}</Badge> : null;
 }
 
-async function save(name: string, pieces: AsyncIterable<string>): Promise<void> {
+/** A record links to its agent or request. This is how to reach a deleted agent's page, which lists what to rotate. */
+function linkOf({ target }: AuditRecord): string | undefined {
+  const [kind, id] = target?.split(":") ?? [];
+  if (kind === "agent") return `/agents/${id}`;
+  if (kind === "request") return `/requests/${id}`;
+  return undefined;
+}
+
+async function downloadAll(name: string, pieces: AsyncIterable<string>): Promise<void> {
   const all: string[] = [];
   for await (const piece of pieces) all.push(piece);
   download(name, new Blob(all));

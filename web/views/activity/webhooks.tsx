@@ -10,7 +10,7 @@ import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
 
-const CHOICES = {
+const EVENT_CHOICES = {
   "*": "Everything",
   "canary.trip": "Canaries",
   "agent.lock": "Locks",
@@ -54,21 +54,17 @@ export function Webhooks(): VNode {
   );
 }
 
-const SHOWN = 20;
+const DELIVERIES_SHOWN = 20;
 
 function WebhookRows({ webhook: { id, url, events } }: { webhook: Webhook }): VNode {
-  const stuck = useLoad(async () => [
-    ...(await api().listDeliveries(id, "failed")),
-    ...(await api().listDeliveries(id, "pending")),
-  ]).value;
-  const troubled = stuck?.filter(({ attempts }) => attempts > 0) ?? [];
-  const badge =
-    stuck &&
-    (troubled.length === 0 ? (
-      <Badge tone="good">Nothing failed</Badge>
-    ) : (
-      <Badge tone="bad">{troubled.length} undelivered</Badge>
-    ));
+  const undelivered = useLoad(async () => {
+    const failed = await api().listDeliveries(id, "failed");
+    const pending = await api().listDeliveries(id, "pending");
+    return [...failed, ...pending];
+  }).value;
+  // A delivery that has not been tried yet is no sign of trouble.
+  const failing = undelivered?.filter(({ attempts }) => attempts > 0) ?? [];
+  const badge = undelivered && <HealthBadge failures={failing.length} />;
   return (
     <ul class="rows">
       <Row title={new URL(url).origin} badges={badge} detail={events.includes("*") ? "Every event" : events.join(", ")}>
@@ -76,18 +72,20 @@ function WebhookRows({ webhook: { id, url, events } }: { webhook: Webhook }): VN
           Delete
         </Button>
       </Row>
-      {troubled.slice(0, SHOWN).map((delivery) => (
+      {failing.slice(0, DELIVERIES_SHOWN).map((delivery) => (
         <DeliveryRow key={delivery.id} delivery={delivery} />
       ))}
     </ul>
   );
 }
 
-function DeliveryRow({
-  delivery: { id, event, attempts, last_result, next_at, created_at },
-}: {
-  delivery: Delivery;
-}): VNode {
+function HealthBadge({ failures }: { failures: number }): VNode {
+  if (failures === 0) return <Badge tone="good">Nothing failed</Badge>;
+  return <Badge tone="bad">{failures} undelivered</Badge>;
+}
+
+function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
+  const { id, event, attempts, last_result, next_at, created_at } = delivery;
   return (
     <Row
       title={event}
@@ -105,8 +103,11 @@ function NewWebhook({ close }: { close: Close<WebhookWithSecret> }): VNode {
     const made = await tap(changes.createWebhook(draft));
     if (made) close(made.result);
   }
-  const choose = (event: string, on: boolean): void =>
-    bind("events").onChange(toggled(event === "*" ? [] : toggled(draft.events, "*", false), event, on));
+  function choose(event: string, on: boolean): void {
+    // Choosing "Everything" clears the other choices, and any other choice clears "Everything".
+    const others = event === "*" ? [] : toggled(draft.events, "*", false);
+    bind("events").onChange(toggled(others, event, on));
+  }
   return (
     <Dialog title="New webhook" wide onCancel={close}>
       <Form submit="Create webhook" onSubmit={save} onCancel={() => close()}>
@@ -114,7 +115,7 @@ function NewWebhook({ close }: { close: Close<WebhookWithSecret> }): VNode {
         <fieldset>
           <legend>Events</legend>
           <div class="chips">
-            {Object.entries(CHOICES).map(([event, label]) => (
+            {Object.entries(EVENT_CHOICES).map(([event, label]) => (
               <Check
                 key={event}
                 label={label}

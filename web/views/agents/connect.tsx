@@ -1,4 +1,5 @@
-// No line here holds the token: it is typed at a prompt, and so stays out of shell history and config files.
+// Shows a new token, and the commands that connect each tool with it. No command contains the token: it is pasted at
+// a prompt, so it stays out of shell history and config files.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { AgentWithToken } from "../../../src/protocol/wire/agents.ts";
@@ -10,13 +11,16 @@ import { useLeaveWarning } from "../../ui/leave-warning.tsx";
 
 type Step = [instruction: string, what: string, text: string];
 
-function recipes({ id, name }: AgentWithToken): Record<string, Step[]> {
-  const profile =
-    name
-      .toLowerCase()
-      .match(/[a-z\d]+/g)
-      ?.join("-")
-      .slice(0, 40) ?? `agent-${id}`;
+const PROFILE_NAME_CHARS = 40;
+
+/** Makes a CLI profile's name from the agent's: "Claude Code" becomes "claude-code". */
+function profileNameOf({ id, name }: AgentWithToken): string {
+  const words = name.toLowerCase().match(/[a-z\d]+/g);
+  return words ? words.join("-").slice(0, PROFILE_NAME_CHARS) : `agent-${id}`;
+}
+
+function recipes(agent: AgentWithToken): Record<string, Step[]> {
+  const profile = profileNameOf(agent);
   const login = `covault login --url ${location.origin} --profile ${profile}`;
   const prompt = "Run this, and paste the token when it asks.";
   const mcp = (tool: string): Step[] => [
@@ -42,7 +46,7 @@ function recipes({ id, name }: AgentWithToken): Record<string, Step[]> {
 }
 
 export function Connect({ agent }: { agent: AgentWithToken }): VNode {
-  const all = recipes(agent);
+  const stepsByTool = recipes(agent);
   const [tool, setTool] = useState("CLI");
   useLeaveWarning(true);
   return (
@@ -50,13 +54,13 @@ export function Connect({ agent }: { agent: AgentWithToken }): VNode {
       <p>This is the token of {quote(agent.name)}. It is shown once.</p>
       <Copyable what="token" text={agent.token} />
       <div class="tabs">
-        {Object.keys(all).map((name) => (
+        {Object.keys(stepsByTool).map((name) => (
           <button key={name} type="button" aria-pressed={name === tool} onClick={() => setTool(name)}>
             {name}
           </button>
         ))}
       </div>
-      {all[tool]?.map(([instruction, what, text]) => (
+      {stepsByTool[tool]?.map(([instruction, what, text]) => (
         <div key={text} class="labelled">
           <small>{instruction}</small>
           <Copyable what={what} text={text} />

@@ -17,11 +17,13 @@ import { editAgent, ROLES } from "./form.tsx";
 import { AgentState } from "./list.tsx";
 
 export function AgentDetail({ id }: { id: number }): VNode {
-  const loading = useLoad(() => Promise.all([api().getAgent(id).catch(ifDeleted), api().listScopes()]));
+  const loading = useLoad(() => Promise.all([api().getAgent(id).catch(nullIfDeleted), api().listScopes()]));
+  // This is undefined while it loads, and null if the agent has been deleted.
   const agent = loading.value?.[0];
+  const fallbackTitle = agent === null ? `Deleted agent ${id}` : "Agent";
   return (
     <Page
-      title={agent?.name ?? (agent === null ? `Deleted agent ${id}` : "Agent")}
+      title={agent?.name ?? fallbackTitle}
       tabTitle="Agent"
       intro={
         agent && (
@@ -45,7 +47,7 @@ export function AgentDetail({ id }: { id: number }): VNode {
   );
 }
 
-function ifDeleted(error: unknown): null {
+function nullIfDeleted(error: unknown): null {
   if (error instanceof ApiError && error.status === 404) return null;
   throw error;
 }
@@ -57,7 +59,8 @@ function Actions({ agent }: { agent: Agent }): VNode {
     if (rotated) await showToken(rotated.result);
   }
   async function remove(): Promise<void> {
-    const warning = lastL3Warning(await api().listKeys(), (key) => key.agent_id === id);
+    const keys = await api().listKeys();
+    const warning = lastL3Warning(keys, (key) => key.agent_id === id);
     await tap(changes.deleteAgent(id), { warning });
   }
   return (
@@ -84,7 +87,8 @@ function Actions({ agent }: { agent: Agent }): VNode {
 function factsOf(agent: Agent, scopes: readonly ScopeUse[]): Fact[] {
   const held = splitScopes(agent.scopes).map((scope) => {
     const use = scopes.find((one) => one.scope === scope);
-    return `${scope === agent.scope ? "Its own" : (use?.name ?? scope)} (${count(use?.entry_count ?? 0, "entry", "entries")})`;
+    const name = scope === agent.scope ? "Its own" : (use?.name ?? scope);
+    return `${name} (${count(use?.entry_count ?? 0, "entry", "entries")})`;
   });
   const facts: (Fact | false)[] = [
     ["Role", ROLES[agent.kind].label],

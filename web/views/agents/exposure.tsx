@@ -1,3 +1,4 @@
+// Two reports: which secrets an agent has seen (its exposure), and which entries are shared but go unused.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
@@ -10,69 +11,94 @@ import { Button } from "../../ui/controls.tsx";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
 
-const SHOWN = 200;
+const EXPOSURES_SHOWN = 200;
 
 export function ExposureSections({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().exposure(id));
   return (
     <Loaded from={loading}>
-      {(all) => {
-        const seen = all.filter(({ how }) => how === "seen");
-        const used = all.filter(({ how }) => how === "used");
-        const left = seen.filter(isToRotate);
-        const intro = `If its token has leaked or its holder has left, change these at their service, then here. ${left.length} of ${count(seen.length, "entry", "entries")} still ${left.length === 1 ? "holds" : "hold"} a value that it saw.`;
-        return (
-          <>
-            <Section title="Values it has seen" intro={seen.length > 0 ? intro : undefined}>
-              {seen.length === 0 ? (
-                <Empty title="It has seen no value." />
-              ) : (
-                <Exposures list={[...left, ...seen.filter((one) => !isToRotate(one))]} />
-              )}
-            </Section>
-            {used.length > 0 && (
-              <Section
-                title="Only used"
-                intro="The vault used these for it. It never saw the secret, so there is nothing to rotate."
-              >
-                <Exposures list={used} />
-              </Section>
-            )}
-          </>
-        );
-      }}
+      {(exposures) => (
+        <>
+          <SeenSection seen={exposures.filter(({ how }) => how === "seen")} />
+          <UsedSection used={exposures.filter(({ how }) => how === "used")} />
+        </>
+      )}
     </Loaded>
+  );
+}
+
+function SeenSection({ seen }: { seen: Exposure[] }): VNode {
+  if (seen.length === 0) {
+    return (
+      <Section title="Values it has seen">
+        <Empty title="It has seen no value." />
+      </Section>
+    );
+  }
+  const toRotate = seen.filter(isToRotate);
+  const others = seen.filter((exposure) => !isToRotate(exposure));
+  const advice = "If its token has leaked or its holder has left, change these at their service, then here.";
+  const verb = toRotate.length === 1 ? "holds" : "hold";
+  const tally = `${toRotate.length} of ${count(seen.length, "entry", "entries")} still ${verb} a value that it saw.`;
+  return (
+    <Section title="Values it has seen" intro={`${advice} ${tally}`}>
+      <Exposures list={[...toRotate, ...others]} />
+    </Section>
+  );
+}
+
+function UsedSection({ used }: { used: Exposure[] }): VNode | null {
+  if (used.length === 0) return null;
+  return (
+    <Section
+      title="Only used"
+      intro="The vault used these for it. It never saw the secret, so there is nothing to rotate."
+    >
+      <Exposures list={used} />
+    </Section>
   );
 }
 
 function Exposures({ list }: { list: Exposure[] }): VNode {
   return (
     <ul class="rows">
-      {list.slice(0, SHOWN).map((one) => (
+      {list.slice(0, EXPOSURES_SHOWN).map((exposure) => (
         <Row
-          key={one.entry_id}
-          title={one.name ?? `Entry ${one.entry_id}`}
-          to={one.deleted ? undefined : `/entries/${one.entry_id}`}
-          detail={[
-            `Last ${one.how} ${relativeTime(one.last_at)}`,
-            isToRotate(one) && `to rotate: ${one.rotate_fields.join(", ")}`,
-            one.deleted && "deleted here, which does not end it at its service",
-          ]
-            .filter(Boolean)
-            .join(" · ")}
+          key={exposure.entry_id}
+          title={exposure.name ?? `Entry ${exposure.entry_id}`}
+          to={exposure.deleted ? undefined : `/entries/${exposure.entry_id}`}
+          detail={detailOf(exposure)}
         >
-          {one.how === "seen" &&
-            (isToRotate(one) ? (
-              <Badge tone="warn">Still current</Badge>
-            ) : (
-              <Badge tone={one.deleted ? undefined : "good"}>{one.deleted ? "Deleted" : "Rotated"}</Badge>
-            ))}
+          {exposure.how === "seen" && <RotationBadge exposure={exposure} />}
         </Row>
       ))}
-      {list.length > SHOWN && (
-        <Row title={`And ${list.length - SHOWN} more`} detail="“covault agent exposure” lists them all." />
+      {list.length > EXPOSURES_SHOWN && (
+        <Row title={`And ${list.length - EXPOSURES_SHOWN} more`} detail="“covault agent exposure” lists them all." />
       )}
     </ul>
+  );
+}
+
+function detailOf(exposure: Exposure): string {
+  const parts = [`Last ${exposure.how} ${relativeTime(exposure.last_at)}`];
+  if (isToRotate(exposure)) parts.push(`to rotate: ${exposure.rotate_fields.join(", ")}`);
+  if (exposure.deleted) parts.push("deleted here, which does not end it at its service");
+  return parts.join(" · ");
+}
+
+function RotationBadge({ exposure }: { exposure: Exposure }): VNode {
+  if (isToRotate(exposure)) return <Badge tone="warn">Still current</Badge>;
+  if (exposure.deleted) return <Badge>Deleted</Badge>;
+  return <Badge tone="good">Rotated</Badge>;
+}
+
+function UnusedGrantRow({ entry, scope }: { entry: UnusedGrants; scope: string }): VNode {
+  const scopeName = entry.scope_names[splitScopes(entry.scopes).indexOf(scope)];
+  const otherScopes = withoutScope(entry.scopes, scope);
+  return (
+    <Row title={entry.name} detail={`Shared with ${scopeName}`}>
+      <Button onClick={() => tap(changes.setScopes(entry.id, otherScopes, entry.version))}>Drop</Button>
+    </Row>
   );
 }
 
@@ -87,17 +113,7 @@ export function UnusedGrantsPage(): VNode {
           <ul class="rows">
             {entries.flatMap((entry) =>
               entry.unused_scopes.map((scope) => (
-                <Row
-                  key={`${entry.id} ${scope}`}
-                  title={entry.name}
-                  detail={`Shared with ${entry.scope_names[splitScopes(entry.scopes).indexOf(scope)]}`}
-                >
-                  <Button
-                    onClick={() => tap(changes.setScopes(entry.id, withoutScope(entry.scopes, scope), entry.version))}
-                  >
-                    Drop
-                  </Button>
-                </Row>
+                <UnusedGrantRow key={`${entry.id} ${scope}`} entry={entry} scope={scope} />
               )),
             )}
           </ul>

@@ -1,9 +1,10 @@
+// The dialog that creates or edits an agent.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../../src/protocol/wire/agents.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { go } from "../../state/router.ts";
-import { linesOf } from "../../text/format.ts";
+import { splitList } from "../../text/format.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
 import { showToken } from "./connect.tsx";
@@ -37,27 +38,37 @@ export async function createAgent(): Promise<void> {
 export function editAgent(agent: Agent): Promise<void> {
   return openDialog((close) => {
     async function save(update: AgentUpdate): Promise<void> {
-      if (Object.keys(update).length === 0 || (await tap(changes.updateAgent(agent.id, update)))) close();
+      if (Object.keys(update).length === 0) {
+        close();
+        return;
+      }
+      const saved = await tap(changes.updateAgent(agent.id, update));
+      if (saved) close();
     }
     return <AgentForm agent={agent} save={save} cancel={() => close()} />;
   });
 }
 
+/** Formats a time for a `datetime-local` input, which takes local time without a zone. */
+function toLocalInput(time: number): string {
+  const date = new Date(time * 1000);
+  const shifted = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
+  return shifted.toISOString().slice(0, "YYYY-MM-DDTHH:mm".length);
+}
+
 function draftOf(agent: Agent | undefined) {
-  const expiry = agent?.expires_at ? new Date(agent.expires_at * 1000) : undefined;
   return {
     name: agent?.name ?? "",
     kind: agent?.kind ?? "agent",
     scopes: agent?.scopes ?? "",
-    // The input takes local time without a zone.
-    expires: expiry ? new Date(expiry.getTime() - expiry.getTimezoneOffset() * 60_000).toISOString().slice(0, 16) : "",
+    expires: agent?.expires_at ? toLocalInput(agent.expires_at) : "",
     addresses: agent?.allowed_ips.join(", ") ?? "",
     cap: String(agent?.max_entries_per_hour ?? ""),
     writes: agent?.capabilities.includes("entries:write") ?? false,
   };
 }
 
-function wire(draft: ReturnType<typeof draftOf>): AgentUpdate {
+function toUpdate(draft: ReturnType<typeof draftOf>): AgentUpdate {
   const { all_access, admin } = ROLES[draft.kind];
   return {
     name: draft.name,
@@ -65,27 +76,25 @@ function wire(draft: ReturnType<typeof draftOf>): AgentUpdate {
     admin,
     scopes: draft.scopes,
     expires_at: draft.expires ? Math.floor(new Date(draft.expires).getTime() / 1000) : null,
-    allowed_ips: linesOf(draft.addresses),
+    allowed_ips: splitList(draft.addresses),
     max_entries_per_hour: draft.cap ? Number(draft.cap) : null,
     capabilities: draft.writes ? ["entries:write"] : [],
   };
 }
 
-/** `save` is given only what differs, so that the tap's sentence says what changes. */
-function AgentForm({
-  agent,
-  save,
-  cancel,
-}: {
+interface AgentFormProps {
   agent?: Agent;
+  /** Receives only the settings that differ, so that the approval dialog lists just what changes. */
   save(update: AgentUpdate): Promise<void>;
   cancel(): void;
-}): VNode {
+}
+
+function AgentForm({ agent, save, cancel }: AgentFormProps): VNode {
   const initial = draftOf(agent);
   const { draft, bind } = useDraft(initial);
   function submit(): Promise<void> {
-    const before: Record<string, unknown> = wire(initial);
-    const differing = Object.entries(wire(draft)).filter(
+    const before: Record<string, unknown> = toUpdate(initial);
+    const differing = Object.entries(toUpdate(draft)).filter(
       ([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key]),
     );
     return save(Object.fromEntries(differing));

@@ -1,3 +1,4 @@
+// "Who reaches what": a table of entries by agents, in which a cell shares an entry or stops sharing it.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
@@ -11,7 +12,7 @@ import { Page, SearchBox } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { EntrySearch } from "../entries/list.tsx";
 
-const COLUMNS = 20;
+const MAX_COLUMNS = 20;
 
 export function AccessGrid(): VNode {
   const loading = useLoad(() => api().listAgents());
@@ -22,12 +23,12 @@ export function AccessGrid(): VNode {
         {(agents) => {
           const columns = agents
             .filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()))
-            .slice(0, COLUMNS);
+            .slice(0, MAX_COLUMNS);
           return (
             <>
-              {agents.length > COLUMNS && (
+              {agents.length > MAX_COLUMNS && (
                 <SearchBox
-                  label={`Find among ${agents.length} agents (${COLUMNS} are shown)`}
+                  label={`Find among ${agents.length} agents (${MAX_COLUMNS} are shown)`}
                   value={filter}
                   onChange={setFilter}
                 />
@@ -76,18 +77,21 @@ function Grid({ agents, entries }: { agents: Agent[]; entries: EntryMeta[] }): V
 
 function GridCell({ agent, entry }: { agent: Agent; entry: EntryMeta }): VNode {
   if (agent.all_access) return <small>all</small>;
+  // A cell adds or removes only the agent's own scope. That would change nothing if the agent reaches the entry through
+  // another scope, or no longer holds its own.
   const own = splitScopes(agent.scopes).find((scope) => scope === agent.scope);
   const others = withoutScope(entry.scopes, own ?? "");
   if (reaches(agent, { scopes: others })) return <small class="through">by group</small>;
   if (!own) return <small>no</small>;
+
   const shared = reaches(agent, entry);
-  const scopes = shared ? others : joinScopes([...splitScopes(others), own]);
+  const scopesAfterClick = shared ? others : joinScopes([...splitScopes(others), own]);
   return (
     <Button
       tone={shared ? "primary" : "quiet"}
       icon={shared ? "check" : "plus"}
       label={`${shared ? "Stop sharing" : "Share"} ${entry.name} with ${agent.name}`}
-      onClick={() => tap(changes.setScopes(entry.id, scopes, entry.version))}
+      onClick={() => tap(changes.setScopes(entry.id, scopesAfterClick, entry.version))}
     />
   );
 }

@@ -27,8 +27,9 @@ export function Groups(): VNode {
       <Loaded from={loading}>
         {([scopes, agents]) => {
           const groups = scopes.filter(({ kind }) => kind !== "agent");
-          if (groups.length === 0)
+          if (groups.length === 0) {
             return <Empty title="No groups yet.">A group is a scope with a name and no token.</Empty>;
+          }
           return (
             <ul class="rows">
               {groups.map((group) => (
@@ -47,8 +48,8 @@ export function Groups(): VNode {
 }
 
 function GroupRow({ group: { scope, name, entry_count }, members }: { group: ScopeUse; members: Agent[] }): VNode {
-  const who =
-    members.length > MEMBERS_SHOWN ? count(members.length, "member") : members.map((one) => one.name).join(", ");
+  const names = members.map((member) => member.name);
+  const who = members.length > MEMBERS_SHOWN ? count(members.length, "member") : names.join(", ");
   return (
     <Row
       title={name ?? `Scope ${scope}`}

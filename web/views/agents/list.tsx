@@ -38,9 +38,6 @@ export function Agents(): VNode {
 export function AgentState({ agent: { locked, expires_at } }: { agent: Agent }): VNode | null {
   if (locked) return <Badge tone="bad">Locked</Badge>;
   if (expires_at === null) return null;
-  return expires_at <= nowInSeconds() ? (
-    <Badge tone="bad">Expired</Badge>
-  ) : (
-    <Badge tone="warn">Expires {relativeTime(expires_at)}</Badge>
-  );
+  if (expires_at <= nowInSeconds()) return <Badge tone="bad">Expired</Badge>;
+  return <Badge tone="warn">Expires {relativeTime(expires_at)}</Badge>;
 }

@@ -35,19 +35,8 @@ export function RegistrationKeys(): VNode {
       >
         {(keys) => (
           <ul class="rows">
-            {keys.map(({ id, name, prefix, state, reusable, uses, expires_at }) => (
-              <Row
-                key={id}
-                title={name}
-                badges={<Badge tone={state === "active" ? "good" : undefined}>{STATES[state]}</Badge>}
-                detail={`${prefix}… · ${reusable ? "reusable" : "one-shot"} · ${count(uses, "use")}${state === "active" ? ` · expires ${relativeTime(expires_at)}` : ""}`}
-              >
-                {state === "active" && (
-                  <Button tone="danger" onClick={() => tap(changes.revokeRegistrationKey(id))}>
-                    Revoke
-                  </Button>
-                )}
-              </Row>
+            {keys.map((key) => (
+              <RegistrationKeyRow key={key.id} registrationKey={key} />
             ))}
           </ul>
         )}
@@ -56,14 +45,33 @@ export function RegistrationKeys(): VNode {
   );
 }
 
+function RegistrationKeyRow({ registrationKey }: { registrationKey: RegistrationKey }): VNode {
+  const { id, name, prefix, state, reusable, uses, expires_at } = registrationKey;
+  const isActive = state === "active";
+  const details = [`${prefix}…`, reusable ? "reusable" : "one-shot", count(uses, "use")];
+  if (isActive) details.push(`expires ${relativeTime(expires_at)}`);
+  return (
+    <Row
+      title={name}
+      badges={<Badge tone={isActive ? "good" : undefined}>{STATES[state]}</Badge>}
+      detail={details.join(" · ")}
+    >
+      {isActive && (
+        <Button tone="danger" onClick={() => tap(changes.revokeRegistrationKey(id))}>
+          Revoke
+        </Button>
+      )}
+    </Row>
+  );
+}
+
 function MintDialog({ close }: { close: Close<MintedKey> }): VNode {
   const { draft, bind } = useDraft({ name: "", days: "7", hours: "", reusable: false, scopes: "" });
   async function save(): Promise<void> {
     const { name, reusable, scopes } = draft;
     const agent_ttl_seconds = draft.hours ? Number(draft.hours) * 3600 : undefined;
-    const made = await tap(
-      changes.mintRegistrationKey({ name, reusable, scopes, expires_in_days: Number(draft.days), agent_ttl_seconds }),
-    );
+    const expires_in_days = Number(draft.days);
+    const made = await tap(changes.mintRegistrationKey({ name, reusable, scopes, expires_in_days, agent_ttl_seconds }));
     if (made) close(made.result);
   }
   return (

@@ -1,3 +1,4 @@
+// Checkboxes for choosing scopes, each under the name of its agent or group.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { joinScopes, splitScopes } from "../../../src/protocol/scopes.ts";
@@ -7,12 +8,12 @@ import { Check, toggled } from "../../ui/controls.tsx";
 import { SearchBox } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 
-const SHOWN = 24;
+const SCOPES_SHOWN = 24;
 
 interface ScopePickerProps {
   legend: string;
   hint: string;
-  /** Offers groups alone. A scope that is already held is always offered. */
+  /** Offers only groups. A scope that is already held is always offered. */
   groupsOnly?: boolean;
   value: string;
   onChange(scopes: string): void;
@@ -25,11 +26,15 @@ export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: Scope
   const chosen = splitScopes(value);
   const { me } = signedIn();
   const nameOf = ({ scope, name }: ScopeUse): string => name ?? `Scope ${scope}`;
-  const held = ({ scope }: ScopeUse): boolean => initial.includes(scope) || chosen.includes(scope);
-  const offered = (use: ScopeUse): boolean =>
-    held(use) ||
-    use.kind === "group" ||
-    (use.kind === "agent" && !groupsOnly && !(me.all_access && use.scope === me.scope));
+  const isHeld = ({ scope }: ScopeUse): boolean => initial.includes(scope) || chosen.includes(scope);
+
+  function isOffered(use: ScopeUse): boolean {
+    if (isHeld(use) || use.kind === "group") return true;
+    if (groupsOnly || use.kind !== "agent") return false;
+    // An admin who reads every entry gains nothing by sharing one with themselves.
+    const isMyOwn = use.scope === me.scope;
+    return !(me.all_access && isMyOwn);
+  }
 
   return (
     <fieldset>
@@ -37,19 +42,20 @@ export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: Scope
       <small>{hint}</small>
       <Loaded from={loading}>
         {(scopes) => {
-          const all = scopes.filter(offered);
-          const matching = all.filter((use) => nameOf(use).toLowerCase().includes(filter.toLowerCase()));
-          const shown = new Set(matching.slice(0, SHOWN));
-          if (all.length === 0)
+          const offered = scopes.filter(isOffered);
+          const matching = offered.filter((use) => nameOf(use).toLowerCase().includes(filter.toLowerCase()));
+          const shown = new Set(matching.slice(0, SCOPES_SHOWN));
+          if (offered.length === 0) {
             return <p class="muted">There are no {groupsOnly ? "groups" : "agents or groups"} yet.</p>;
+          }
           return (
             <>
-              {all.length > SHOWN && (
-                <SearchBox label={`Find among ${all.length}`} value={filter} onChange={setFilter} />
+              {offered.length > SCOPES_SHOWN && (
+                <SearchBox label={`Find among ${offered.length}`} value={filter} onChange={setFilter} />
               )}
               <div class="chips">
-                {all
-                  .filter((use) => held(use) || shown.has(use))
+                {offered
+                  .filter((use) => isHeld(use) || shown.has(use))
                   .map((use) => (
                     <Check
                       key={use.scope}

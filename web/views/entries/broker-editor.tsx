@@ -1,3 +1,4 @@
+// The part of the entry editor that sets up the broker: which service the vault calls, and with which field.
 import type { VNode } from "preact";
 import { BROKER_PRESETS } from "../../../src/protocol/presets.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
@@ -5,7 +6,7 @@ import { Check, Select, TextInput, toggled } from "../../ui/controls.tsx";
 import type { FieldDraft } from "./draft.ts";
 
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"] as const;
-const BLANK = { base_url: "https://", header: "Authorization", prefix: "Bearer " };
+const CUSTOM_SERVICE = { base_url: "https://", header: "Authorization", prefix: "Bearer " };
 
 interface BrokerEditorProps {
   fields: FieldDraft[];
@@ -13,15 +14,30 @@ interface BrokerEditorProps {
   onChange(broker: Broker | null): void;
 }
 
+/** The broker cannot send a TOTP seed, or a hardware-only value, which the vault cannot decrypt. */
+function canBeBrokered({ name, kind, value }: FieldDraft): boolean {
+  return name !== "" && name !== "totp" && kind !== "l3" && value !== "";
+}
+
+/** The choice in the list of services: a preset's name, "other", or "" for no broker. */
+function serviceOf(broker: Broker | null): string {
+  if (!broker) return "";
+  const preset = Object.keys(BROKER_PRESETS).find((name) => BROKER_PRESETS[name]?.base_url === broker.base_url);
+  return preset ?? "other";
+}
+
 export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorProps): VNode {
-  const usable = fields.filter(({ name, kind, value }) => name && name !== "totp" && kind !== "l3" && value !== "");
-  const service = broker
-    ? (Object.keys(BROKER_PRESETS).find((name) => BROKER_PRESETS[name]?.base_url === broker.base_url) ?? "other")
-    : "";
-  const choose = (name: string): void => {
-    const field = broker?.field ?? (usable.find(({ kind }) => kind === "use_only") ?? usable.at(-1))?.name ?? "";
-    onChange(name === "" ? null : { ...(BROKER_PRESETS[name] ?? BLANK), field });
-  };
+  const usable = fields.filter(canBeBrokered);
+  function choose(service: string): void {
+    if (service === "") {
+      onChange(null);
+      return;
+    }
+    const likeliestField = usable.find(({ kind }) => kind === "use_only") ?? usable.at(-1);
+    const field = broker?.field ?? likeliestField?.name ?? "";
+    const settings = BROKER_PRESETS[service] ?? CUSTOM_SERVICE;
+    onChange({ ...settings, field });
+  }
   const set = (change: Partial<Broker>): void => onChange(broker && { ...broker, ...change });
   const methods = broker?.methods ?? ["GET", "HEAD"];
   return (
@@ -34,7 +50,7 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
           ...Object.keys(BROKER_PRESETS).map((name) => [name, name] as const),
           ["other", "Another service"],
         ]}
-        value={service}
+        value={serviceOf(broker)}
         onChange={choose}
       />
       {broker && (
@@ -47,10 +63,14 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
               value={broker.field}
               onChange={(field) => set({ field })}
             />
-            <TextInput label="Header" value={broker.header ?? BLANK.header} onChange={(header) => set({ header })} />
+            <TextInput
+              label="Header"
+              value={broker.header ?? CUSTOM_SERVICE.header}
+              onChange={(header) => set({ header })}
+            />
             <TextInput
               label="Before the secret"
-              value={broker.prefix ?? (broker.header ? "" : BLANK.prefix)}
+              value={broker.prefix ?? (broker.header ? "" : CUSTOM_SERVICE.prefix)}
               onChange={(prefix) => set({ prefix })}
             />
           </div>

@@ -10,13 +10,14 @@ import { Copyable } from "../../ui/copy.tsx";
 import { Empty, type Fact, Facts, Page, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
-import { Reach } from "./list.tsx";
+import { ScopeBadges } from "./list.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 
 export function EntryDetail({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().describeEntry(id));
   async function trash(): Promise<void> {
-    if (!(await tap(changes.trashEntry(id)))) return;
+    const trashed = await tap(changes.trashEntry(id));
+    if (!trashed) return;
     toast("Moved to the trash.");
     go("/entries");
   }
@@ -42,7 +43,7 @@ export function EntryDetail({ id }: { id: number }): VNode {
 
 function Body({ entry }: { entry: EntryMeta }): VNode {
   const facts: Fact[] = [
-    ["Reached by", <Reach key="reach" entry={entry} />],
+    ["Reached by", <ScopeBadges key="reach" entry={entry} />],
     ["Changed", <When key="when" time={entry.updated_at} />],
     [
       "Activity",

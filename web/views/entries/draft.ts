@@ -1,17 +1,18 @@
-// An entry as the editor holds it, and its way back to the wire.
+// An entry as the editor holds it (a draft): how one is made, turned back into the API's form ("wire"), and merged
+// with an edit that someone else saved first.
 import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
 
 export interface FieldDraft {
-  /** Stays the same while the name is typed. */
+  /** Identifies the field in the editor. Unlike the name, it stays the same while the user types. */
   key: number;
   name: string;
   kind: FieldKind;
-  /** Unset while it is not known here: use-only, or L3 and not opened. */
+  /** Unset while the browser does not know it: a use-only or hardware-only value that has not been shown. */
   value: string | undefined;
-  /** As the editor found it. Unset for a new field. */
+  /** The field as the vault has it. Unset for a new field. */
   stored?: Pick<FieldDraft, "name" | "kind" | "value"> & { wire: FieldValue };
 }
 
@@ -23,21 +24,26 @@ export interface EntryDraft {
   fields: FieldDraft[];
 }
 
-let made = 0;
+let lastKey = 0;
+
+function nextKey(): number {
+  lastKey += 1;
+  return lastKey;
+}
 
 export function newField(name = ""): FieldDraft {
-  return { key: ++made, name, kind: "plain", value: "" };
+  return { key: nextKey(), name, kind: "plain", value: "" };
 }
 
 export function draftOf({ name, scopes, fields, broker, canary }: Entry): EntryDraft {
   const drafts = Object.entries(fields).map(([name, wire]) => {
     const stored = { name, kind: kindOf(name, wire), value: typeof wire === "string" ? wire : undefined };
-    return { ...stored, key: ++made, stored: { ...stored, wire } };
+    return { ...stored, key: nextKey(), stored: { ...stored, wire } };
   });
   return { name, scopes, fields: drafts, broker: broker ?? null, canary: canary ?? false };
 }
 
-/** The field once its stored value has been revealed or decrypted. That is no edit. */
+/** Fills in a stored value that has just been revealed or decrypted. This does not count as an edit. */
 export function withKnownValue(field: FieldDraft, value: string): FieldDraft {
   return { ...field, value, stored: field.stored && { ...field.stored, value } };
 }
@@ -50,18 +56,21 @@ function isBlank({ value, stored }: FieldDraft): boolean {
   return !stored && value === "";
 }
 
+function isEdited(field: FieldDraft): boolean {
+  return !isUntouched(field) && !isBlank(field);
+}
+
 export function fieldsDiffer(draft: EntryDraft, before: EntryDraft): boolean {
   const kept = draft.fields.filter((field) => !isBlank(field));
   return kept.length !== before.fields.length || !kept.every(isUntouched);
 }
 
+/** Whether saving has to encrypt or decrypt a hardware-only value. */
 export function needsL3Key({ fields }: EntryDraft): boolean {
-  return fields.some(
-    (field) => !isUntouched(field) && !isBlank(field) && [field.kind, field.stored?.kind].includes("l3"),
-  );
+  return fields.filter(isEdited).some((field) => field.kind === "l3" || field.stored?.kind === "l3");
 }
 
-/** New fields that were left empty are dropped. */
+/** Returns the fields as the API takes them. New fields that were left empty are dropped. */
 export async function wireFields({ fields }: EntryDraft, context: string, key: L3Key | undefined): Promise<Fields> {
   const wired = new Map<string, FieldValue>();
   for (const field of fields.filter((one) => !isBlank(one))) {
@@ -75,8 +84,11 @@ export async function wireFields({ fields }: EntryDraft, context: string, key: L
 async function wireField(field: FieldDraft, context: string, key: L3Key | undefined): Promise<FieldValue> {
   const { name, kind, stored } = field;
   if (stored && isUntouched(field)) return stored.wire;
-  if (name === "totp" && kind === "l3")
-    throw new Error("The vault makes codes from a field named totp, so it cannot be L3.");
+  if (name === "totp" && kind === "l3") {
+    throw new Error("The vault makes codes from a field named totp, so it cannot be hardware-only.");
+  }
+
+  // A ciphertext is tied to its field's name, so even a rename has to decrypt the value.
   let { value } = field;
   if (value === undefined && key && typeof stored?.wire === "object" && "tier" in stored.wire) {
     value = await decryptField(key, { context, field: stored.name }, stored.wire.ciphertext);
@@ -86,48 +98,79 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
       `To rename ${quote(stored?.name ?? name)} or change its kind, show its value first, or type a new one.`,
     );
   }
-  if (kind !== "l3") return kind === "plain" ? value : { use_only: true, value };
-  if (!key) throw new Error("L3 is locked, so this entry was not saved.");
+
+  if (kind === "plain") return value;
+  if (kind === "use_only") return { use_only: true, value };
+  if (!key) throw new Error("Hardware-only fields are locked, so this entry was not saved.");
   return { tier: "L3", ciphertext: await encryptField(key, { context, field: name }, value) };
 }
 
+interface Merged {
+  draft: EntryDraft;
+  /** The things that both sides changed, in words. */
+  conflicts: string[];
+}
+
 /**
- * Lays my edits over what someone else has saved since `base`. Where both changed a thing, mine stands and
- * `clashes` names it.
+ * A three-way merge. `base` is the entry as the editor opened it, `mine` has this user's edits, and `theirs` is what
+ * someone else has saved since. Where both changed the same thing, mine wins and the conflict is reported.
  */
-export function merge(
+export function merge(base: EntryDraft, mine: EntryDraft, theirs: EntryDraft): Merged {
+  const { fields, conflicts } = mergeFields(base, mine, theirs);
+
+  function pick<Key extends Exclude<keyof EntryDraft, "fields">>(key: Key, label: string): EntryDraft[Key] {
+    const baseJson = JSON.stringify(base[key]);
+    const myJson = JSON.stringify(mine[key]);
+    const theirJson = JSON.stringify(theirs[key]);
+    if (myJson === baseJson) return theirs[key];
+    if (theirJson !== baseJson && theirJson !== myJson) conflicts.push(label);
+    return mine[key];
+  }
+
+  const draft = {
+    name: pick("name", "the name"),
+    scopes: pick("scopes", "who reaches it"),
+    broker: pick("broker", "the broker"),
+    canary: pick("canary", "the canary"),
+    fields,
+  };
+  return { draft, conflicts };
+}
+
+/** Finds a field by the name that it has in the vault, whatever it has been renamed to in the editor. */
+function findByStoredName(draft: EntryDraft, name: string): FieldDraft | undefined {
+  return draft.fields.find(({ stored }) => stored?.name === name);
+}
+
+function mergeFields(
   base: EntryDraft,
   mine: EntryDraft,
   theirs: EntryDraft,
-): { draft: EntryDraft; clashes: string[] } {
-  const clashes: string[] = [];
-  const storedAs = (draft: EntryDraft, name: string) => draft.fields.find(({ stored }) => stored?.name === name);
-  const wireOf = (draft: EntryDraft, name: string) => JSON.stringify(storedAs(draft, name)?.stored?.wire);
+): { fields: FieldDraft[]; conflicts: string[] } {
+  const fields: FieldDraft[] = [];
+  const conflicts: string[] = [];
+  const myEdits = mine.fields.filter(isEdited);
 
-  const edited = mine.fields.filter((field) => !isUntouched(field) && !isBlank(field));
-  const fields = theirs.fields.flatMap((their) => {
-    const own = storedAs(mine, their.name) ?? edited.find(({ name }) => name === their.name);
-    const removed = !own && storedAs(base, their.name);
-    if (!removed && !edited.some((field) => field === own)) return [their];
-    if (wireOf(base, their.name) !== wireOf(theirs, their.name)) clashes.push(quote(their.name));
-    return own ? [{ ...own, stored: their.stored }] : [];
-  });
-  const placed = new Set(fields.map(({ key }) => key));
-  for (const field of edited) if (!placed.has(field.key)) fields.push({ ...field, stored: undefined });
+  for (const theirField of theirs.fields) {
+    const { name, stored } = theirField;
+    const baseField = findByStoredName(base, name);
+    const myField = findByStoredName(mine, name) ?? myEdits.find((field) => field.name === name);
+    const removedByMe = baseField && !myField;
+    const editedByMe = myField && isEdited(myField);
+    if (!removedByMe && !editedByMe) {
+      fields.push(theirField);
+      continue;
+    }
 
-  const pick = <Key extends Exclude<keyof EntryDraft, "fields">>(key: Key, label: string): EntryDraft[Key] => {
-    const [was, own, other] = [base, mine, theirs].map((draft) => JSON.stringify(draft[key]));
-    if (own !== was && other !== was && own !== other) clashes.push(label);
-    return (own === was ? theirs : mine)[key];
-  };
-  return {
-    draft: {
-      name: pick("name", "the name"),
-      scopes: pick("scopes", "who reaches it"),
-      broker: pick("broker", "the broker"),
-      canary: pick("canary", "the canary"),
-      fields,
-    },
-    clashes,
-  };
+    const changedByThem = JSON.stringify(baseField?.stored?.wire) !== JSON.stringify(stored?.wire);
+    if (changedByThem) conflicts.push(quote(name));
+    if (myField) fields.push({ ...myField, stored });
+  }
+
+  // My other edits are fields that their version lacks, so they are saved as new fields.
+  const mergedKeys = new Set(fields.map(({ key }) => key));
+  for (const field of myEdits) {
+    if (!mergedKeys.has(field.key)) fields.push({ ...field, stored: undefined });
+  }
+  return { fields, conflicts };
 }

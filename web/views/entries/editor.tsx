@@ -1,3 +1,4 @@
+// The form that creates or edits an entry. draft.ts holds its logic.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type Change, changes } from "../../../src/client/changes.ts";
@@ -38,30 +39,35 @@ export function EditEntry({ id }: { id: number }): VNode {
 }
 
 function Editor({ opened }: { opened?: Entry }): VNode {
+  // The saved version that the edits apply to. It is unset for a new entry, and moves on after a merge.
   const [entry, setEntry] = useState(opened);
   const base = entry ? draftOf(entry) : EMPTY;
-  const { draft, setDraft, bind } = useDraft(
-    entry ? base : { ...EMPTY, fields: ["username", "password", "url"].map(newField) },
-  );
-  const [collision, setCollision] = useState<string>();
+  const initial = entry ? base : { ...EMPTY, fields: ["username", "password", "url"].map(newField) };
+  const { draft, setDraft, bind } = useDraft(initial);
+  // This is set after a merge, and is empty if the merge had no conflicts.
+  const [mergeNote, setMergeNote] = useState<string>();
+
   const changed = <Key extends keyof EntryDraft>(key: Key): EntryDraft[Key] | undefined =>
     JSON.stringify(draft[key]) === JSON.stringify(base[key]) ? undefined : draft[key];
-  const head = {
+  const changedSettings = {
     name: changed("name"),
     scopes: changed("scopes"),
     broker: changed("broker"),
     canary: changed("canary"),
   };
-  const dirty = fieldsDiffer(draft, base) || Object.values(head).some((value) => value !== undefined);
-  useUnsavedWarning(dirty);
+  const isDirty = fieldsDiffer(draft, base) || Object.values(changedSettings).some((value) => value !== undefined);
+  useUnsavedWarning(isDirty);
   const leave = (): void => go(entry ? `/entries/${entry.id}` : "/entries");
 
-  async function request(): Promise<Change<AnyEntry>> {
+  async function buildChange(): Promise<Change<AnyEntry>> {
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
-    const broker = head.broker && { ...head.broker, paths: head.broker.paths?.filter(Boolean) };
-    const body = { ...head, broker, l3_context: key && context };
+    const broker = changedSettings.broker && {
+      ...changedSettings.broker,
+      paths: changedSettings.broker.paths?.filter(Boolean),
+    };
+    const body = { ...changedSettings, broker, l3_context: key && context };
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
     return changes.updateEntry(entry.id, {
       ...body,
@@ -70,24 +76,30 @@ function Editor({ opened }: { opened?: Entry }): VNode {
     });
   }
 
+  async function mergeWithLatest(id: number): Promise<void> {
+    const latest = await api().getEntry(id);
+    const { draft: merged, conflicts } = merge(base, draft, draftOf(latest));
+    setEntry(latest);
+    setDraft(merged);
+    if (conflicts.length === 0) setMergeNote("");
+    else setMergeNote(`You both changed ${conflicts.join(" and ")}; yours is shown, and saving replaces theirs.`);
+  }
+
   async function save(): Promise<void> {
-    if (entry && !dirty) return leave();
+    if (entry && !isDirty) {
+      leave();
+      return;
+    }
     try {
-      const saved = await tap(await request(), { handles: "stale_version" });
+      const change = await buildChange();
+      const saved = await tap(change, { handles: "stale_version" });
       if (!saved) return;
       toast("Saved.");
       go(`/entries/${saved.result.id}`);
     } catch (error) {
-      if (!entry || !(error instanceof ApiError) || error.reason !== "stale_version") throw error;
-      const latest = await api().getEntry(entry.id);
-      const { draft: merged, clashes } = merge(base, draft, draftOf(latest));
-      setEntry(latest);
-      setDraft(merged);
-      setCollision(
-        clashes.length > 0
-          ? `You both changed ${clashes.join(" and ")}; yours is shown, and saving replaces theirs.`
-          : "",
-      );
+      const someoneSavedFirst = error instanceof ApiError && error.reason === "stale_version";
+      if (!entry || !someoneSavedFirst) throw error;
+      await mergeWithLatest(entry.id);
     }
   }
 
@@ -111,9 +123,9 @@ function Editor({ opened }: { opened?: Entry }): VNode {
           />
         </div>
       </details>
-      {collision !== undefined && (
+      {mergeNote !== undefined && (
         <p class="notice warn" role="alert">
-          Someone else changed this entry meanwhile. Their changes are now merged with yours. {collision} Check it, and
+          Someone else changed this entry meanwhile. Their changes are now merged with yours. {mergeNote} Check it, and
           save again.
         </p>
       )}

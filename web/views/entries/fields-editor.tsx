@@ -11,7 +11,7 @@ type Edit<Value> = (edit: (before: Value) => Value) => void;
 const KINDS: [FieldKind, string][] = [
   ["plain", "Readable"],
   ["use_only", "Use-only"],
-  ["l3", "L3"],
+  ["l3", "Hardware-only"],
 ];
 
 interface FieldsEditorProps {
@@ -26,7 +26,7 @@ export function FieldsEditor({ entry, fields, update }: FieldsEditorProps): VNod
       <legend>Fields</legend>
       <small>
         Agents can read a <b>readable</b> field. The vault uses a <b>use-only</b> one for them, as with a field named{" "}
-        <code>totp</code>. Only your browser opens <b>L3</b>.
+        <code>totp</code>. Only your browser opens a <b>hardware-only</b> one.
       </small>
       {fields.map((field, i) => (
         <FieldEditor
@@ -58,14 +58,24 @@ interface FieldEditorProps {
 function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps): VNode {
   const [shown, setShown] = useState(!field.stored && ["username", "url"].includes(field.name));
   const set = (change: Partial<FieldDraft>): void => update((before) => ({ ...before, ...change }));
-  const unknown = field.stored && field.stored.value === undefined;
-  // Shown, not stored: a name passes through "totp" while "totp_backup" is typed.
+  const isStoredValueUnknown = field.stored && field.stored.value === undefined;
+  // A field named totp is shown as use-only, but its kind is left alone: the user may be on the way to "totp_backup".
   const isTotp = field.name === "totp" && field.kind !== "l3";
+
+  function placeholder(): string {
+    if (isStoredValueUnknown) return "unchanged";
+    return isTotp ? "base32 or otpauth://" : "value";
+  }
+
+  function setValue(typed: string): void {
+    // Emptying the box of a value that was never shown means "leave it unchanged".
+    set({ value: isStoredValueUnknown && typed === "" ? undefined : typed });
+  }
 
   async function toggle(): Promise<void> {
     if (!shown && entry && field.stored && field.value === undefined) {
       const { name, kind } = field.stored;
-      const value = await (kind === "l3" ? valueIn(entry, name) : revealValue(entry.id, name));
+      const value = kind === "l3" ? await valueIn(entry, name) : await revealValue(entry.id, name);
       if (value === undefined) return;
       update((before) => withKnownValue(before, value));
     }
@@ -80,17 +90,17 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         value={field.name}
         spellcheck={false}
         autocapitalize="off"
-        onInput={({ currentTarget: { value: name } }) => set({ name })}
+        onInput={(event) => set({ name: event.currentTarget.value })}
       />
       <textarea
         aria-label={`Value of ${label}`}
         class={shown || !field.value ? "mono" : "mono masked"}
         rows={1}
-        placeholder={unknown ? "unchanged" : isTotp ? "base32 or otpauth://" : "value"}
+        placeholder={placeholder()}
         value={field.value ?? ""}
         spellcheck={false}
         autocapitalize="off"
-        onInput={({ currentTarget: { value } }) => set({ value: unknown && value === "" ? undefined : value })}
+        onInput={(event) => setValue(event.currentTarget.value)}
       />
       <select
         aria-label={`Kind of ${label}`}

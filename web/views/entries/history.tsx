@@ -23,18 +23,15 @@ export function History({ id }: { id: number }): VNode {
         {([entry, versions, agents]) => (
           <ul class="rows">
             {versions
-              .map((one, i) => {
-                const author = agents.find((agent) => agent.id === one.agent_id)?.name;
-                return (
-                  <Version
-                    key={one.version}
-                    entry={entry}
-                    one={one}
-                    what={whatChanged(one, versions[i - 1])}
-                    author={author}
-                  />
-                );
-              })
+              .map((revision, i) => (
+                <VersionRow
+                  key={revision.version}
+                  entry={entry}
+                  revision={revision}
+                  summary={whatChanged(revision, versions[i - 1])}
+                  author={agents.find((agent) => agent.id === revision.agent_id)?.name}
+                />
+              ))
               .reverse()}
           </ul>
         )}
@@ -43,28 +40,26 @@ export function History({ id }: { id: number }): VNode {
   );
 }
 
-function whatChanged(one: EntryVersion, before: EntryVersion | undefined): string {
+function whatChanged(revision: EntryVersion, before: EntryVersion | undefined): string {
   if (!before) return "Created";
-  const renamed = one.name === before.name ? [] : [`the name to ${quote(one.name)}`];
-  return `Changed ${[...one.changed, ...renamed].join(", ") || "its settings"}`;
+  const renamed = revision.name === before.name ? [] : [`the name to ${quote(revision.name)}`];
+  return `Changed ${[...revision.changed, ...renamed].join(", ") || "its settings"}`;
 }
 
-function Version({
-  entry,
-  one,
-  what,
-  author,
-}: {
+interface VersionProps {
   entry: EntryMeta;
-  one: EntryVersion;
-  what: string;
+  revision: EntryVersion;
+  summary: string;
   author?: string;
-}): VNode {
+}
+
+function VersionRow({ entry, revision, summary, author }: VersionProps): VNode {
   async function view(): Promise<void> {
-    const old = (await tap(changes.revealEntry(entry.id, one.version)))?.result;
-    if (!old) return;
+    const revealed = await tap(changes.revealEntry(entry.id, revision.version));
+    if (!revealed) return;
+    const old = revealed.result;
     await openDialog((close) => (
-      <Dialog title={`Version ${one.version}`} wide onCancel={close}>
+      <Dialog title={`Version ${revision.version}`} wide onCancel={close}>
         <Form submit="Done" onSubmit={close}>
           <ul class="rows fields">
             {Object.entries(old.fields).map(([name, value]) => (
@@ -77,15 +72,21 @@ function Version({
   }
   const detail = (
     <>
-      {what} · {author && `${author} · `}
-      <When time={one.created_at} />
+      {summary} · {author && `${author} · `}
+      <When time={revision.created_at} />
     </>
   );
   return (
-    <Row title={`Version ${one.version}`} badges={one.current && <Badge tone="good">Current</Badge>} detail={detail}>
+    <Row
+      title={`Version ${revision.version}`}
+      badges={revision.current && <Badge tone="good">Current</Badge>}
+      detail={detail}
+    >
       <Button onClick={view}>View</Button>
-      {!one.current && (
-        <Button onClick={() => tap(changes.rollBack(entry.id, { to_version: one.version, version: entry.version }))}>
+      {!revision.current && (
+        <Button
+          onClick={() => tap(changes.rollBack(entry.id, { to_version: revision.version, version: entry.version }))}
+        >
           Roll back
         </Button>
       )}

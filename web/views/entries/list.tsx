@@ -5,7 +5,7 @@ import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { api, signedIn } from "../../state/session.ts";
 import { Icon } from "../../ui/icon.tsx";
 import { Badge, Empty, Page, Row, SearchBox } from "../../ui/layout.tsx";
-import { Paged, useLoad, useSettled } from "../../ui/load.tsx";
+import { Paged, useDebounced, useLoad } from "../../ui/load.tsx";
 
 const PAGE_SIZE = 50;
 const SCOPES_SHOWN = 3;
@@ -42,7 +42,7 @@ export function Entries(): VNode {
                 }
                 detail={entry.field_names.join(" · ")}
               >
-                <Reach entry={entry} limit={SCOPES_SHOWN} />
+                <ScopeBadges entry={entry} limit={SCOPES_SHOWN} />
               </Row>
             ))}
           </ul>
@@ -52,10 +52,10 @@ export function Entries(): VNode {
   );
 }
 
-/** The vault searches and pages, and sends names alone. */
+/** A search box over a list of entries. The vault does the searching and paging, and sends no values. */
 export function EntrySearch({ children }: { children(entries: EntryMeta[]): ComponentChildren }): VNode {
   const [typed, setTyped] = useState("");
-  const q = useSettled(typed.trim()) || undefined;
+  const q = useDebounced(typed.trim()) || undefined;
   const empty = q ? (
     <Empty title="No entry matches.">Search looks at names, URLs, usernames and notes.</Empty>
   ) : (
@@ -74,7 +74,7 @@ export function EntrySearch({ children }: { children(entries: EntryMeta[]): Comp
   );
 }
 
-export function Reach({ entry, limit = Infinity }: { entry: EntryMeta; limit?: number }): VNode {
+export function ScopeBadges({ entry, limit = Infinity }: { entry: EntryMeta; limit?: number }): VNode {
   const names = entry.scope_names;
   return (
     <span class="badges">

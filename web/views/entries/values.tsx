@@ -1,4 +1,4 @@
-// A value is fetched when it is asked for, and not before: opening an entry discloses nothing.
+// Shows an entry's fields. A value is fetched only when the user asks for it, so opening an entry discloses nothing.
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
@@ -14,17 +14,21 @@ import { CopyButton } from "../../ui/copy.tsx";
 import { Badge } from "../../ui/layout.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
 
-/** Gives undefined if the user backs out of a tap. */
+/** Fetches a value in the way that its kind needs. For `totp` that is the current code. Returns undefined on cancel. */
 export async function readValue(id: number, field: string, kind: FieldKind): Promise<string | undefined> {
   if (kind === "plain" || field === "totp") return api().read(formatReference({ entry: id, field }));
-  return kind === "l3" ? valueIn(await api().getEntry(id), field) : revealValue(id, field);
+  if (kind === "use_only") return revealValue(id, field);
+  const entry = await api().getEntry(id);
+  return valueIn(entry, field);
 }
 
+/** Fetches a use-only value, which takes a tap. */
 export async function revealValue(id: number, field: string): Promise<string | undefined> {
   const revealed = await tap(changes.revealEntry(id));
   return revealed && valueIn(revealed.result, field);
 }
 
+/** Takes a value from an entry that has been fetched, and decrypts it if it is hardware-only. */
 export async function valueIn({ fields, l3_context = "" }: Entry, field: string): Promise<string | undefined> {
   const value = fields[field];
   if (value === undefined) throw new Error("The entry no longer has this field.");
@@ -45,8 +49,18 @@ interface FieldRowProps {
 export function FieldRow({ entry, name, kind, read }: FieldRowProps): VNode {
   const [value, setValue] = useState<string>();
   const hidden = value === undefined;
-  const live = entry && name === "totp";
-  const toggle = async (): Promise<void> => setValue(hidden ? await read() : undefined);
+  const isLiveTotp = entry && name === "totp";
+
+  async function toggle(): Promise<void> {
+    setValue(hidden ? await read() : undefined);
+  }
+
+  function content(): VNode {
+    if (hidden) return <span class="dots" role="img" aria-label="hidden" />;
+    if (isLiveTotp) return <LiveCode id={entry.id} />;
+    return <Value text={value} />;
+  }
+
   return (
     <li>
       <div class="field-name">
@@ -54,17 +68,9 @@ export function FieldRow({ entry, name, kind, read }: FieldRowProps): VNode {
           <span>{name}</span>
           {kind !== "plain" && <Badge tone={kind === "l3" ? "good" : "warn"}>{KIND_NAMES[kind]}</Badge>}
         </div>
-        {entry && (kind === "plain" || live) && <code class="reference">{referenceTo(entry, name)}</code>}
+        {entry && (kind === "plain" || isLiveTotp) && <code class="reference">{referenceTo(entry, name)}</code>}
       </div>
-      <div class="field-value">
-        {hidden ? (
-          <span class="dots" role="img" aria-label="hidden" />
-        ) : live ? (
-          <LiveCode id={entry.id} />
-        ) : (
-          <Value text={value} />
-        )}
-      </div>
+      <div class="field-value">{content()}</div>
       <div class="row-end">
         <Button
           tone="quiet"
@@ -72,7 +78,7 @@ export function FieldRow({ entry, name, kind, read }: FieldRowProps): VNode {
           label={`${hidden ? "Show" : "Hide"} ${name}`}
           onClick={toggle}
         />
-        <CopyButton what={name} text={hidden || live ? read : value} />
+        <CopyButton what={name} text={hidden || isLiveTotp ? read : value} />
       </div>
     </li>
   );
@@ -94,21 +100,30 @@ function Value({ text }: { text: string }): VNode {
   );
 }
 
+/** Shows the current TOTP code with a countdown, and fetches the next code when it runs out. */
 function LiveCode({ id }: { id: number }): VNode {
   const [shown, setShown] = useState<{ code: string; left?: number }>({ code: "" });
   useEffect(() => {
-    let current = { code: "", until: 0 };
+    let code = "";
+    let expiresAt = 0;
+    // This stays true after a failure, so that a failing request is not sent again every second.
+    let isFetching = false;
+
     async function tick(): Promise<void> {
-      if (nowInSeconds() >= current.until) {
-        current.until = Infinity;
-        const { code, expires_in } = await api().totp(id);
-        current = { code, until: nowInSeconds() + expires_in };
+      if (isFetching) return;
+      if (nowInSeconds() >= expiresAt) {
+        isFetching = true;
+        const totp = await api().totp(id);
+        isFetching = false;
+        code = totp.code;
+        expiresAt = nowInSeconds() + totp.expires_in;
       }
-      if (current.until < Infinity) setShown({ code: current.code, left: current.until - nowInSeconds() });
+      setShown({ code, left: expiresAt - nowInSeconds() });
     }
-    const safely = (): Promise<void> => tick().catch((error) => setShown({ code: messageOf(error) }));
-    const timer = setInterval(safely, 1000);
-    safely();
+
+    const tickOrShowError = (): Promise<void> => tick().catch((error) => setShown({ code: messageOf(error) }));
+    const timer = setInterval(tickOrShowError, 1000);
+    tickOrShowError();
     return () => clearInterval(timer);
   }, [id]);
   return (

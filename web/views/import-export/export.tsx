@@ -1,8 +1,9 @@
+// The Export page. The file is put together in the browser, because only the browser can decrypt hardware-only fields.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import { EXPORT_FORMAT } from "../../../src/importers/covault.ts";
-import type { Entry } from "../../../src/protocol/wire/entries.ts";
+import type { Entry, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { decryptField, type L3Key } from "../../crypto/l3.ts";
 import { api, signedIn } from "../../state/session.ts";
@@ -14,19 +15,34 @@ import { needL3Key } from "../keys/l3-key.tsx";
 
 const MIN_PASSPHRASE_CHARS = 12;
 
-/** A field that does not open keeps its ciphertext, and is named in `unopened`. */
-async function opened(
-  { l3_context: context = "", ...entry }: Entry,
-  key: L3Key | undefined,
-  unopened: string[],
-): Promise<object> {
-  const fields = Object.entries(entry.fields).map(async ([field, stored]) => {
-    if (typeof stored === "string" || !("tier" in stored)) return [field, stored];
-    const value = key && (await decryptField(key, { context, field }, stored.ciphertext).catch(() => undefined));
-    if (value === undefined) unopened.push(`${quote(field)} of ${quote(entry.name)}`);
-    return [field, value === undefined ? stored : { tier: "L3", value }];
-  });
+/** Decrypts an entry's hardware-only fields. One that fails keeps its ciphertext, and its name is added to `unopened`. */
+async function decryptEntry(stored: Entry, key: L3Key | undefined, unopened: string[]): Promise<object> {
+  const { l3_context: context = "", ...entry } = stored;
+
+  async function exportedValue(field: string, value: FieldValue): Promise<unknown> {
+    if (typeof value === "string" || !("tier" in value)) return value;
+    const plaintext = key && (await decryptField(key, { context, field }, value.ciphertext).catch(() => undefined));
+    if (plaintext !== undefined) return { tier: "L3", value: plaintext };
+    unopened.push(`${quote(field)} of ${quote(entry.name)}`);
+    return value;
+  }
+
+  const fields = Object.entries(entry.fields).map(async ([field, value]) => [field, await exportedValue(field, value)]);
   return { ...entry, fields: Object.fromEntries(await Promise.all(fields)) };
+}
+
+function checkPassphrase(passphrase: string, again: string): void {
+  if (passphrase.length < MIN_PASSPHRASE_CHARS) {
+    throw new Error(`Use a passphrase of ${MIN_PASSPHRASE_CHARS} characters or more.`);
+  }
+  if (passphrase !== again) throw new Error("The two passphrases differ.");
+}
+
+async function downloadEncrypted(name: string, json: string, passphrase: string): Promise<void> {
+  // The age library is loaded only now, so that it does not slow down the other views.
+  const { encryptAge } = await import("../../../src/importers/age.ts");
+  const encrypted = await encryptAge(json, passphrase);
+  download(`${name}.age`, Uint8Array.from(encrypted));
 }
 
 export function Export(): VNode {
@@ -34,35 +50,29 @@ export function Export(): VNode {
   const [outcome, setOutcome] = useState<{ entries: number; unopened: string[] }>();
 
   async function run(): Promise<void> {
-    if (!draft.plain && draft.passphrase.length < MIN_PASSPHRASE_CHARS)
-      throw new Error(`Use a passphrase of ${MIN_PASSPHRASE_CHARS} characters or more.`);
-    if (!draft.plain && draft.passphrase !== draft.again) throw new Error("The two passphrases differ.");
-    const ticket = (await tap(changes.beginExport()))?.result.ticket;
-    if (!ticket) return;
-    const stored = await api().exportEntries(ticket);
+    if (!draft.plain) checkPassphrase(draft.passphrase, draft.again);
+    const approved = await tap(changes.beginExport());
+    if (!approved) return;
+
+    const stored = await api().exportEntries(approved.result.ticket);
     const hasL3 = stored.some(({ l3_context }) => l3_context);
     const key = hasL3 ? await needL3Key() : undefined;
     const unopened: string[] = [];
-    const entries = await Promise.all(stored.map((entry) => opened(entry, key, unopened)));
-    const json = JSON.stringify(
-      { covault_export: EXPORT_FORMAT, origin: location.origin, exported_at: nowInSeconds(), entries },
-      null,
-      1,
-    );
-    const name = `covault-${new Date().toISOString().slice(0, 10)}.json`;
+    const entries = await Promise.all(stored.map((entry) => decryptEntry(entry, key, unopened)));
+
+    const file = { covault_export: EXPORT_FORMAT, origin: location.origin, exported_at: nowInSeconds(), entries };
+    const json = JSON.stringify(file, null, 1);
+    const today = new Date().toISOString().slice(0, "YYYY-MM-DD".length);
+    const name = `covault-${today}.json`;
     if (draft.plain) download(name, json);
-    else
-      download(
-        `${name}.age`,
-        Uint8Array.from(await (await import("../../../src/importers/age.ts")).encryptAge(json, draft.passphrase)),
-      );
+    else await downloadEncrypted(name, json, draft.passphrase);
     setOutcome({ entries: entries.length, unopened });
   }
 
   return (
     <Page
       title="Export"
-      intro="Every entry as JSON, with its use-only and L3 values. Covault imports it back, and “age -d” opens it."
+      intro="Every entry as JSON, with its use-only and hardware-only values. Covault imports it back, and “age -d” opens it."
     >
       {!signedIn().me.all_access && <p class="notice">You can export only the entries in your scopes.</p>}
       <Form submit="Export entries" onSubmit={run}>
@@ -82,7 +92,7 @@ export function Export(): VNode {
         <p class={outcome.unopened.length > 0 ? "notice warn" : "notice good"} role="status">
           Exported {count(outcome.entries, "entry", "entries")}.
           {outcome.unopened.length > 0 &&
-            ` These L3 fields did not open, and are in the file as ciphertext: ${outcome.unopened.join(", ")}.`}
+            ` These hardware-only fields did not open, and are in the file as ciphertext: ${outcome.unopened.join(", ")}.`}
         </p>
       )}
     </Page>

@@ -13,23 +13,26 @@ interface EnrolFormProps {
   children?: ComponentChildren;
 }
 
+/** The form that enrols a hardware key. Setup, invites and recovery all use it, each with its own `plan`. */
 export function EnrolForm({ plan, onEnrolled, onCancel, children }: EnrolFormProps): VNode {
   const [name, setName] = useState("");
-  const [again, setAgain] = useState(false);
+  const [needsSecondTap, setNeedsSecondTap] = useState(false);
   async function enrol(): Promise<void> {
     try {
-      onEnrolled(await enrolKey({ ...(await plan()), name, onSecondTap: () => setAgain(true) }));
+      const planned = await plan();
+      const enrolled = await enrolKey({ ...planned, name, onSecondTap: () => setNeedsSecondTap(true) });
+      onEnrolled(enrolled);
     } finally {
-      setAgain(false);
+      setNeedsSecondTap(false);
     }
   }
   return (
     <Form submit="Enrol hardware key" onSubmit={enrol} onCancel={onCancel}>
       {children}
       <TextInput label="Name this key" placeholder="Key on my keyring" value={name} onChange={setName} />
-      {again && (
+      {needsSecondTap && (
         <p class="notice" role="status">
-          Tap the key once more, so that it can open L3 fields.
+          Tap the key once more, so that it can open hardware-only fields.
         </p>
       )}
     </Form>

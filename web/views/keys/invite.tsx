@@ -1,23 +1,25 @@
+// The two ways to add a hardware key. Both make an invite, which is either used at once or sent as a link.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { randomBytes, toBase64Url } from "../../../src/protocol/bytes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { Enrolled } from "../../../src/protocol/wire/keys.ts";
 import { tap } from "../../approval/dialog.tsx";
+import { NO_PRF_MESSAGE } from "../../crypto/authenticator.ts";
 import { wrapL3Key, wrappingKeyFrom } from "../../crypto/l3.ts";
 import { api, l3Key, refresh, signedIn } from "../../state/session.ts";
 import { Check, Form, Select, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
 import { toast } from "../../ui/toast.tsx";
-import { NO_PRF } from "../onboarding/save-recovery-code.tsx";
 import { EnrolForm } from "./enrol-form.tsx";
 import { needL3Key } from "./l3-key.tsx";
 
-/** A key that is at hand: an invite, used on the spot. */
+/** Enrols a key that the user has at hand. */
 export async function addKey(): Promise<void> {
-  const code = (await tap(changes.invite({ agent_id: signedIn().me.id })))?.result.code;
-  if (!code) return;
+  const invited = await tap(changes.invite({ agent_id: signedIn().me.id }));
+  if (!invited) return;
+  const { code } = invited.result;
   const key = l3Key.value;
   const enrolled = await openDialog<Enrolled>((close) => (
     <Dialog title="Add a key" onCancel={close}>
@@ -30,12 +32,13 @@ export async function addKey(): Promise<void> {
       </EnrolForm>
     </Dialog>
   ));
-  if (enrolled && key && !enrolled.credential.l3_wrap) toast(NO_PRF, "bad");
+  if (enrolled && key && !enrolled.credential.l3_wrap) toast(NO_PRF_MESSAGE, "bad");
   refresh();
 }
 
 export async function invite(agentId: number = signedIn().me.id): Promise<void> {
-  const admins = (await api().listAgents()).filter(({ admin }) => admin);
+  const agents = await api().listAgents();
+  const admins = agents.filter(({ admin }) => admin);
   const link = await openDialog<string>((close) => <InviteDialog admins={admins} agentId={agentId} close={close} />);
   if (!link) return;
   const note = "Open it on the other device within an hour. It works once, so send it as you would a password.";
@@ -47,17 +50,26 @@ function InviteDialog({ admins, agentId, close }: { admins: Agent[]; agentId: nu
     agent: String(agentId),
     l3: l3Key.value !== undefined && agentId === signedIn().me.id,
   });
-  async function make(): Promise<void> {
+  async function makeLink(): Promise<void> {
     const key = draft.l3 ? await needL3Key() : undefined;
     if (draft.l3 && !key) return;
+
+    // The vault gets the L3 key wrapped under a random secret, and only the link carries that secret.
     const secret = randomBytes(32);
-    const l3_wrap = key && (await wrapL3Key(await wrappingKeyFrom("invite", secret), key));
-    const made = await tap(changes.invite({ agent_id: Number(draft.agent), l3_wrap }));
-    if (made) close(`${location.origin}/#invite=${made.result.code}${key ? `&l3=${toBase64Url(secret)}` : ""}`);
+    let l3_wrap: string | undefined;
+    if (key) {
+      const wrappingKey = await wrappingKeyFrom("invite", secret);
+      l3_wrap = await wrapL3Key(wrappingKey, key);
+    }
+
+    const invited = await tap(changes.invite({ agent_id: Number(draft.agent), l3_wrap }));
+    if (!invited) return;
+    const link = `${location.origin}/#invite=${invited.result.code}`;
+    close(key ? `${link}&l3=${toBase64Url(secret)}` : link);
   }
   return (
     <Dialog title="Invite a device or an admin" onCancel={close}>
-      <Form submit="Make the link" onSubmit={make} onCancel={() => close()}>
+      <Form submit="Make the link" onSubmit={makeLink} onCancel={() => close()}>
         <Select
           label="Whose key it will be"
           hint="For another person, first create an admin under Agents."
@@ -65,7 +77,7 @@ function InviteDialog({ admins, agentId, close }: { admins: Agent[]; agentId: nu
           {...bind("agent")}
         />
         <Check
-          label="The new key opens L3 fields"
+          label="The new key opens hardware-only fields"
           hint="The link then carries a secret that the vault never sees."
           {...bind("l3")}
         />

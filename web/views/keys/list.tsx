@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { HardwareKey, Recovery } from "../../../src/protocol/wire/keys.ts";
 import { tap } from "../../approval/dialog.tsx";
-import { readPrf } from "../../crypto/authenticator.ts";
+import { NO_PRF_MESSAGE, readPrf } from "../../crypto/authenticator.ts";
 import { wrapL3Key } from "../../crypto/l3.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
@@ -10,7 +10,6 @@ import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
-import { NO_PRF } from "../onboarding/save-recovery-code.tsx";
 import { addKey, invite } from "./invite.tsx";
 import { needL3Key, replaceRecoveryCode } from "./l3-key.tsx";
 
@@ -33,12 +32,12 @@ export function Keys(): VNode {
       <Loaded from={loading}>
         {([keys, recovery]) => (
           <>
-            {!signedIn().wrappingKey && <p class="notice warn">{NO_PRF}</p>}
+            {!signedIn().wrappingKey && <p class="notice warn">{NO_PRF_MESSAGE}</p>}
             <ul class="rows">
               {keys
                 .toSorted((a, b) => a.created_at - b.created_at)
                 .map((key) => (
-                  <KeyRow key={key.id} one={key} all={keys} hasL3={recovery.set} />
+                  <KeyRow key={key.id} hardwareKey={key} all={keys} hasRecoveryCode={recovery.set} />
                 ))}
             </ul>
             <RecoverySection recovery={recovery} />
@@ -49,39 +48,72 @@ export function Keys(): VNode {
   );
 }
 
-/** For when `going` are removed, by themselves or with their admin. */
-export function lastL3Warning(all: readonly HardwareKey[], going: (key: HardwareKey) => boolean): string | undefined {
-  const opening = all.filter((key) => key.l3_wrap && key.active);
-  if (opening.length === 0 || !opening.every(going)) return undefined;
-  return "This removes the last key that opens L3. After that, only the recovery code opens L3 fields.";
+/** Returns a warning if no key that opens hardware-only fields would be left after a removal. */
+export function lastL3Warning(
+  all: readonly HardwareKey[],
+  isRemoved: (key: HardwareKey) => boolean,
+): string | undefined {
+  const keysWithL3 = all.filter((key) => key.l3_wrap && key.active);
+  if (keysWithL3.length === 0 || !keysWithL3.every(isRemoved)) return undefined;
+  return "This removes the last key that opens hardware-only fields. After that, only the recovery code opens them.";
 }
 
-function KeyRow({ one, all, hasL3 }: { one: HardwareKey; all: HardwareKey[]; hasL3: boolean }): VNode {
-  const { keyId, wrappingKey: own } = signedIn();
-  async function rename(): Promise<void> {
-    await askName("Rename the key", one.name, (name) => tap(changes.updateKey(one.id, { name })));
+function KeyRow({
+  hardwareKey,
+  all,
+  hasRecoveryCode,
+}: {
+  hardwareKey: HardwareKey;
+  all: HardwareKey[];
+  hasRecoveryCode: boolean;
+}): VNode {
+  const { keyId, wrappingKey: sessionWrappingKey } = signedIn();
+  const isSignedInKey = hardwareKey.id === keyId;
+  // Whether another key has the PRF extension is not known until it is tapped.
+  const mayHavePrf = !isSignedInKey || sessionWrappingKey !== undefined;
+  const canBeGivenL3 = hasRecoveryCode && !hardwareKey.l3_wrap && mayHavePrf;
+
+  async function wrappingKeyOfThisKey(): Promise<CryptoKey | undefined> {
+    if (isSignedInKey) return sessionWrappingKey;
+    const tapped = await readPrf([hardwareKey.id]);
+    return tapped.wrappingKey;
   }
+
+  async function rename(): Promise<void> {
+    await askName("Rename the key", hardwareKey.name, (name) => tap(changes.updateKey(hardwareKey.id, { name })));
+  }
+
   async function letOpenL3(): Promise<void> {
     const key = await needL3Key();
     if (!key) return;
-    const wrappingKey = one.id === keyId ? own : (await readPrf([one.id])).wrappingKey;
-    if (!wrappingKey) throw new Error(NO_PRF);
-    await tap(changes.updateKey(one.id, { l3: { key_id: key.id, wrap: await wrapL3Key(wrappingKey, key) } }));
+    const wrappingKey = await wrappingKeyOfThisKey();
+    if (!wrappingKey) throw new Error(NO_PRF_MESSAGE);
+    const wrap = await wrapL3Key(wrappingKey, key);
+    await tap(changes.updateKey(hardwareKey.id, { l3: { key_id: key.id, wrap } }));
   }
-  const remove = () => tap(changes.deleteKey(one.id), { warning: lastL3Warning(all, ({ id }) => id === one.id) });
+
+  async function remove(): Promise<void> {
+    const warning = lastL3Warning(all, ({ id }) => id === hardwareKey.id);
+    await tap(changes.deleteKey(hardwareKey.id), { warning });
+  }
+
   const badges = (
     <>
-      {one.id === keyId && <Badge>Signed in</Badge>}
-      {!one.active && <Badge tone="bad">Inactive</Badge>}
-      {one.l3_wrap ? <Badge tone="good">Opens L3</Badge> : <Badge tone="warn">Cannot open L3</Badge>}
+      {isSignedInKey && <Badge>Signed in</Badge>}
+      {!hardwareKey.active && <Badge tone="bad">Inactive</Badge>}
+      {hardwareKey.l3_wrap ? (
+        <Badge tone="good">Opens hardware-only fields</Badge>
+      ) : (
+        <Badge tone="warn">Cannot open hardware-only fields</Badge>
+      )}
     </>
   );
   const detail = (
     <>
-      {one.agent_name} · added <When time={one.created_at} /> ·{" "}
-      {one.last_used_at ? (
+      {hardwareKey.agent_name} · added <When time={hardwareKey.created_at} /> ·{" "}
+      {hardwareKey.last_used_at ? (
         <>
-          used <When time={one.last_used_at} />
+          used <When time={hardwareKey.last_used_at} />
         </>
       ) : (
         "not used yet"
@@ -89,8 +121,8 @@ function KeyRow({ one, all, hasL3 }: { one: HardwareKey; all: HardwareKey[]; has
     </>
   );
   return (
-    <Row title={one.name} badges={badges} detail={detail}>
-      {hasL3 && !one.l3_wrap && (own || one.id !== keyId) && <Button onClick={letOpenL3}>Let it open L3</Button>}
+    <Row title={hardwareKey.name} badges={badges} detail={detail}>
+      {canBeGivenL3 && <Button onClick={letOpenL3}>Let it open hardware-only fields</Button>}
       <Button onClick={rename}>Rename</Button>
       <Button tone="danger" onClick={remove}>
         Remove
@@ -102,7 +134,10 @@ function KeyRow({ one, all, hasL3 }: { one: HardwareKey; all: HardwareKey[]; has
 function RecoverySection({ recovery }: { recovery: Recovery }): VNode {
   const unlocked = useCell(l3Key) !== undefined;
   return (
-    <Section title="Recovery and L3" intro="L3 fields are encrypted in this browser. The vault never has their key.">
+    <Section
+      title="Recovery and hardware-only fields"
+      intro="Those fields are encrypted in this browser. The vault never has their key."
+    >
       <ul class="rows">
         <Row
           title="Recovery code"
@@ -113,7 +148,7 @@ function RecoverySection({ recovery }: { recovery: Recovery }): VNode {
                 Made <When time={recovery.created_at} />
               </>
             ) : (
-              "Without one, losing your keys loses the vault, and no L3 field can be written."
+              "Without one, losing your keys loses the vault, and no hardware-only field can be written."
             )
           }
         >
@@ -121,7 +156,7 @@ function RecoverySection({ recovery }: { recovery: Recovery }): VNode {
         </Row>
         {recovery.set && (
           <Row
-            title="L3 fields"
+            title="Hardware-only fields"
             badges={unlocked ? <Badge tone="good">Unlocked</Badge> : <Badge tone="warn">Locked</Badge>}
             detail={unlocked ? "Open until this session ends." : "The key that signed in does not open them."}
           >

@@ -21,9 +21,11 @@ function finish(): void {
 export function FirstSteps(): VNode {
   const { draft, bind } = useDraft({ name: "", field: "api_key", value: "", agent: "Claude Code" });
   const [entryId, setEntryId] = useState<number>();
-  const [made, setMade] = useState<{ agent: AgentWithToken; reaches: boolean }>();
+  const [newAgent, setNewAgent] = useState<{ agent: AgentWithToken; reaches: boolean }>();
   const signedIn = useCell(session);
-  useEffect(() => void (signedIn || finish()), [signedIn]);
+  useEffect(() => {
+    if (!signedIn) finish();
+  }, [signedIn]);
 
   async function addEntry(): Promise<void> {
     const created = await tap(changes.createEntry({ name: draft.name, fields: { [draft.field]: draft.value } }));
@@ -31,18 +33,20 @@ export function FirstSteps(): VNode {
   }
 
   async function addAgent(id: number): Promise<void> {
-    const agent = (await tap(changes.createAgent({ name: draft.agent })))?.result;
-    if (!agent) return;
+    const created = await tap(changes.createAgent({ name: draft.agent }));
+    if (!created) return;
+    const agent = created.result;
+    // The token is shown only once, so it must be shown even if sharing the entry fails.
     const granted = await tap(changes.setScopes(id, agent.scopes)).catch(() => undefined);
-    setMade({ agent, reaches: granted !== undefined });
+    setNewAgent({ agent, reaches: granted !== undefined });
   }
 
-  if (made) {
+  if (newAgent) {
     return (
       <Frame step="Connect" title="Connect your agent">
         <Form submit="Open the console" onSubmit={finish}>
-          {!made.reaches && <p class="notice warn">The agent reaches nothing yet. Edit an entry to share it.</p>}
-          <Connect agent={made.agent} />
+          {!newAgent.reaches && <p class="notice warn">The agent reaches nothing yet. Edit an entry to share it.</p>}
+          <Connect agent={newAgent.agent} />
         </Form>
       </Frame>
     );

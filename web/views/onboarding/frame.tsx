@@ -7,12 +7,12 @@ const STEPS = ["Key", "Recovery", "Entry", "Agent", "Connect"] as const;
 interface FrameProps {
   title: string;
   intro?: string;
-  /** Where a first run has got to. */
+  /** The current step, during a first run. */
   step?: (typeof STEPS)[number];
   children: ComponentChildren;
 }
 
-/** The card that every screen outside the console proper sits in. */
+/** The card around the screens that have no sidebar: setup, sign-in, invites and recovery. */
 export function Frame({ title, intro, step, children }: FrameProps): VNode {
   return (
     <main class={step ? "welcome wide" : "welcome"}>

@@ -7,12 +7,15 @@ import { toast } from "../../ui/toast.tsx";
 import { EnrolForm } from "../keys/enrol-form.tsx";
 import { Frame } from "./frame.tsx";
 
-/** `secret` opens the L3 key that came with the invite. Only the link holds it. */
+/** The screen that an invite link opens. `secret`, which only the link holds, unwraps the invite's L3 key. */
 export function Join({ code, secret }: { code: string; secret: string | null }): VNode {
+  async function unwrap(wrap: string): Promise<L3Key | undefined> {
+    const wrappingKey = await wrappingKeyFrom("invite", fromBase64(secret ?? ""));
+    return unwrapL3Key(wrappingKey, wrap);
+  }
   async function prepare(wrap: string | undefined): Promise<{ key?: L3Key }> {
     if (!wrap) return {};
-    const open = async () => unwrapL3Key(await wrappingKeyFrom("invite", fromBase64(secret ?? "")), wrap);
-    const key = await open().catch(() => undefined);
+    const key = await unwrap(wrap).catch(() => undefined);
     if (!key) throw new Error("The link is cut short. Copy all of it, and open it again.");
     return { key };
   }

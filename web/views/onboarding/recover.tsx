@@ -1,3 +1,4 @@
+// Recovery after every hardware key is lost: the recovery code enrols a new key, and is replaced by a new code.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Revocable } from "../../../src/protocol/wire/keys.ts";
@@ -23,29 +24,33 @@ export function Recover(): VNode {
   const [typed, setTyped] = useState("");
   const [revoke, setRevoke] = useState<Revocable[]>(["keys", "admin_tokens"]);
   const [recoveryCode] = useState(newRecoveryCode);
-  const [kept, setKept] = useState<OneTimeSecrets>();
+  const [secrets, setSecrets] = useState<OneTimeSecrets>();
   const leave = (): void => onboardingLink.set(undefined);
 
   async function plan(): Promise<Plan> {
     const { proof, wrappingKey } = await openRecoveryCode(typed);
     async function prepare(wrap = "") {
       const key = await unwrapL3Key(wrappingKey, wrap);
-      if (!key) throw new Error("The code is right, but the L3 key that it guards is damaged. Restore a backup.");
+      if (!key)
+        throw new Error("The code is right, but the stored key for hardware-only fields is damaged. Restore a backup.");
       return { key, recovery: await recoveryFor(recoveryCode, key) };
     }
     return { code: proof, revoke, sign_in: true, prepare };
   }
 
-  if (kept) {
+  if (secrets) {
     return (
       <Frame title="Save your new recovery code" intro="You are back in. The old code no longer works.">
-        <SaveRecoveryCode {...kept} onDone={leave} />
+        <SaveRecoveryCode {...secrets} onDone={leave} />
       </Frame>
     );
   }
   return (
-    <Frame title="Recover your vault" intro="The code enrols a new key, opens L3 again, and is then replaced.">
-      <EnrolForm plan={plan} onEnrolled={(enrolled) => setKept({ recoveryCode, enrolled })} onCancel={leave}>
+    <Frame
+      title="Recover your vault"
+      intro="The code enrols a new key, opens hardware-only fields again, and is then replaced."
+    >
+      <EnrolForm plan={plan} onEnrolled={(enrolled) => setSecrets({ recoveryCode, enrolled })} onCancel={leave}>
         <TextInput label="Recovery code" mono required value={typed} onChange={setTyped} />
         {REVOCABLE.map(([kind, label, hint]) => (
           <Check

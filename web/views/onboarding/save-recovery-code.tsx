@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Enrolled } from "../../../src/protocol/wire/keys.ts";
+import { NO_PRF_MESSAGE } from "../../crypto/authenticator.ts";
 import { Button, Check, Form } from "../../ui/controls.tsx";
 import { Copyable, download } from "../../ui/copy.tsx";
 import { useLeaveWarning } from "../../ui/leave-warning.tsx";
@@ -10,28 +11,25 @@ export interface OneTimeSecrets {
   enrolled?: Enrolled;
 }
 
-export const NO_PRF =
-  "This key approves changes, but it cannot open L3 fields: it does not offer the PRF extension. Use a key that does, or the recovery code.";
+interface SaveRecoveryCodeProps extends OneTimeSecrets {
+  onDone(): unknown;
+  onCancel?(): void;
+}
 
-/** What is shown once and must be kept. */
-export function SaveRecoveryCode({
-  recoveryCode,
-  enrolled,
-  onDone,
-  onCancel,
-}: OneTimeSecrets & { onDone(): unknown; onCancel?(): void }): VNode {
+/** Shows a new recovery code, and the owner's token if there is a new one. Neither can be shown again. */
+export function SaveRecoveryCode({ recoveryCode, enrolled, onDone, onCancel }: SaveRecoveryCodeProps): VNode {
   const [saved, setSaved] = useState(false);
   useLeaveWarning(!saved);
-  const sheet = `Covault recovery code for ${location.origin}\n\n${recoveryCode}\n`;
+  const fileText = `Covault recovery code for ${location.origin}\n\n${recoveryCode}\n`;
   return (
     <Form submit="Continue" onSubmit={onDone} onCancel={onCancel}>
       <p>
-        If you lose every key, this code is the only way back in, and the only way to your L3 fields. Whoever holds it
-        can take over the vault. It is shown once: keep it offline.
+        If you lose every key, this code is the only way back in, and the only way to your hardware-only fields. Whoever
+        holds it can take over the vault. It is shown once: keep it offline.
       </p>
       <Copyable what="recovery code" text={recoveryCode} />
       <div class="actions">
-        <Button onClick={() => download("covault-recovery-code.txt", sheet)}>Download</Button>
+        <Button onClick={() => download("covault-recovery-code.txt", fileText)}>Download</Button>
       </div>
       {enrolled?.token && (
         <>
@@ -40,7 +38,7 @@ export function SaveRecoveryCode({
           <Copyable what="owner token" text={enrolled.token} />
         </>
       )}
-      {enrolled && !enrolled.credential.l3_wrap && <p class="notice warn">{NO_PRF}</p>}
+      {enrolled && !enrolled.credential.l3_wrap && <p class="notice warn">{NO_PRF_MESSAGE}</p>}
       <Check label="I have saved the recovery code" required value={saved} onChange={setSaved} />
     </Form>
   );

@@ -1,3 +1,4 @@
+// A vault's first run: enrol the owner's hardware key, save the recovery code, then go on to the first steps.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { newL3Key } from "../../crypto/l3.ts";
@@ -8,16 +9,16 @@ import { FirstSteps } from "./first-steps.tsx";
 import { Frame } from "./frame.tsx";
 import { type OneTimeSecrets, SaveRecoveryCode } from "./save-recovery-code.tsx";
 
-export function Setup({ code: fromLink }: { code: string }): VNode {
-  const [code, setCode] = useState(fromLink);
+export function Setup({ code: codeFromLink }: { code: string }): VNode {
+  const [code, setCode] = useState(codeFromLink);
   const [recoveryCode] = useState(newRecoveryCode);
-  const [kept, setKept] = useState<OneTimeSecrets | "saved">();
+  const [secrets, setSecrets] = useState<OneTimeSecrets | "saved">();
 
-  if (kept === "saved") return <FirstSteps />;
-  if (kept) {
+  if (secrets === "saved") return <FirstSteps />;
+  if (secrets) {
     return (
       <Frame step="Recovery" title="Save your recovery code">
-        <SaveRecoveryCode {...kept} onDone={() => setKept("saved")} />
+        <SaveRecoveryCode {...secrets} onDone={() => setSecrets("saved")} />
       </Frame>
     );
   }
@@ -33,9 +34,9 @@ export function Setup({ code: fromLink }: { code: string }): VNode {
     >
       <EnrolForm
         plan={async () => ({ code: code.trim(), sign_in: true, prepare })}
-        onEnrolled={(enrolled) => setKept({ recoveryCode, enrolled })}
+        onEnrolled={(enrolled) => setSecrets({ recoveryCode, enrolled })}
       >
-        {!fromLink && (
+        {!codeFromLink && (
           <TextInput
             label="Setup code"
             hint="The value of COVAULT_SETUP_CODE, or the end of the link that the vault printed."

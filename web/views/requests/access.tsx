@@ -1,3 +1,4 @@
+// The form that answers an agent's request for access. Approving it gives the agent a lease.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
@@ -9,46 +10,66 @@ import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { duration, quote, replaceControlChars } from "../../text/format.ts";
-import { Button, Check, Form, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
+import { Button, Check, Form, type Options, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 
-const LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
+/** The shorter leases that can be offered, in seconds: from five minutes to a week. */
+const LEASE_LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
 
-async function matchesOf(wanted: string | number): Promise<EntryMeta[]> {
+/** A request names an entry by id or by name, and a name may match no entry or several. */
+async function findMatches(wanted: string | number): Promise<EntryMeta[]> {
   const which = idOrName(String(wanted));
-  return typeof which === "string"
-    ? api().listEntries({ name: which })
-    : api()
-        .describeEntry(which)
-        .then(
-          (entry) => [entry],
-          () => [],
-        );
+  if (typeof which === "string") return api().listEntries({ name: which });
+  const entry = await api()
+    .describeEntry(which)
+    .catch(() => undefined);
+  return entry ? [entry] : [];
+}
+
+/** An entry starts ticked only if it is the one match for what was asked, and is not a canary. */
+function idsTickedByDefault(matches: EntryMeta[][]): number[] {
+  const unambiguous = matches.filter((found) => found.length === 1).flat();
+  return unambiguous.filter((entry) => !entry.canary).map((entry) => entry.id);
+}
+
+function hintFor(entry: EntryMeta): string {
+  const fields = entry.field_names.map((name, i) => `${name} (${KIND_NAMES[entry.field_kinds[i] ?? "plain"]})`);
+  const canary = entry.canary ? ", a canary" : "";
+  const broker = entry.broker ? `. Calls ${entry.broker.base_url}` : "";
+  return `Entry ${entry.id}${canary}: ${fields.join(", ")}${broker}`;
+}
+
+function lengthOptions(askedSeconds: number): Options<string> {
+  const shorter = LEASE_LENGTHS.filter((seconds) => seconds < askedSeconds);
+  return [
+    ...shorter.map((seconds) => [String(seconds), duration(seconds)] as const),
+    [String(askedSeconds), `${duration(askedSeconds)}, as asked`],
+  ];
 }
 
 export function AccessApproval({ request, deny }: { request: VaultRequest; deny(): void }): VNode {
-  const { id, reason = "", ttl_seconds: asked = 0 } = request;
+  const { id, reason = "", ttl_seconds: askedSeconds = 0 } = request;
   const wanted = [...new Set(request.entries)];
-  const loading = useLoad(() => Promise.all(wanted.map(matchesOf)));
+  const loading = useLoad(() => Promise.all(wanted.map(findMatches)));
+  // The ids whose box the user has changed from its default. An entry that is typed in later still gets its default.
   const [flipped, setFlipped] = useState<number[]>([]);
-  const [length, setLength] = useState(String(asked));
+  const [length, setLength] = useState(String(askedSeconds));
 
   return (
     <Loaded from={loading}>
       {(matches) => {
-        // Of several entries with one name, none is ticked for the owner. Nor is a decoy.
-        const obvious = matches
-          .flatMap((found) => (found.length === 1 && !found[0]?.canary ? found : []))
-          .map((entry) => entry.id);
-        const offered = [...new Map(matches.flat().map((entry) => [entry.id, entry])).values()];
-        const entry_ids = offered
-          .map((entry) => entry.id)
-          .filter((one) => obvious.includes(one) !== flipped.includes(one));
+        const entriesById = new Map(matches.flat().map((entry) => [entry.id, entry]));
+        const missing = wanted.filter((_, i) => matches[i]?.length === 0);
+        const defaults = idsTickedByDefault(matches);
+        const isTicked = (entryId: number): boolean => defaults.includes(entryId) !== flipped.includes(entryId);
+
         async function approve(): Promise<void> {
+          const entry_ids = [...entriesById.keys()].filter(isTicked);
           if (entry_ids.length === 0) throw new Error("Tick an entry, or deny the request.");
           await tap(changes.approveAccess(id, { entry_ids, ttl_seconds: Number(length) }));
         }
+
         return (
           <Form submit="Grant access" onSubmit={approve} cancel="Deny" onCancel={deny}>
             <figure class="labelled">
@@ -57,41 +78,36 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
             </figure>
             <fieldset>
               <legend>Entries</legend>
-              {offered.map((entry) => (
+              {[...entriesById.values()].map((entry) => (
                 <Check
                   key={entry.id}
                   label={replaceControlChars(entry.name)}
-                  hint={`Entry ${entry.id}${entry.canary ? ", a canary" : ""}: ${entry.field_names.map((name, i) => `${name} (${KIND_NAMES[entry.field_kinds[i] ?? "plain"]})`).join(", ")}${entry.broker ? `. Calls ${entry.broker.base_url}` : ""}`}
-                  value={entry_ids.includes(entry.id)}
+                  hint={hintFor(entry)}
+                  value={isTicked(entry.id)}
                   onChange={() => setFlipped(toggled(flipped, entry.id, !flipped.includes(entry.id)))}
                 />
               ))}
-              {wanted
-                .filter((_, i) => matches[i]?.length === 0)
-                .map((name) => (
-                  <div key={name} class="notice missing">
-                    <span>There is no entry {quote(String(name))}.</span>
-                    {typeof idOrName(String(name)) === "string" && (
-                      <Button onClick={() => openDialog((close) => <AddSecret name={String(name)} close={close} />)}>
-                        Type it in
-                      </Button>
-                    )}
-                  </div>
-                ))}
+              {missing.map((name) => (
+                <MissingEntry key={name} name={String(name)} />
+              ))}
             </fieldset>
-            <Select
-              label="For how long"
-              options={[...LENGTHS.filter((seconds) => seconds < asked), asked].map((seconds) => [
-                String(seconds),
-                duration(seconds) + (seconds === asked ? ", as asked" : ""),
-              ])}
-              value={length}
-              onChange={setLength}
-            />
+            <Select label="For how long" options={lengthOptions(askedSeconds)} value={length} onChange={setLength} />
           </Form>
         );
       }}
     </Loaded>
+  );
+}
+
+/** An entry that was asked for by name can be created on the spot. One that was asked for by id cannot. */
+function MissingEntry({ name }: { name: string }): VNode {
+  const isName = typeof idOrName(name) === "string";
+  const add = () => openDialog((close) => <AddSecret name={name} close={close} />);
+  return (
+    <div class="notice missing">
+      <span>There is no entry {quote(name)}.</span>
+      {isName && <Button onClick={add}>Type it in</Button>}
+    </div>
   );
 }
 
@@ -101,7 +117,9 @@ function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode
     const { field, value, service } = draft;
     const preset = BROKER_PRESETS[service];
     const fields = { [field]: preset ? { use_only: true as const, value } : value };
-    if (await tap(changes.createEntry({ name, fields, broker: preset && { ...preset, field } }))) close();
+    const broker = preset && { ...preset, field };
+    const created = await tap(changes.createEntry({ name, fields, broker }));
+    if (created) close();
   }
   return (
     <Dialog title={`Add ${quote(name)}`} onCancel={close}>

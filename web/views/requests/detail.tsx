@@ -1,3 +1,4 @@
+// The page of one request, which asks either for access to entries or for approval of a parked change.
 import type { VNode } from "preact";
 import { apiErrorOf } from "../../../src/client/connection.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
@@ -11,20 +12,31 @@ import { Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { AccessApproval } from "./access.tsx";
-import { makerOf } from "./list.tsx";
+import { requesterOf } from "./list.tsx";
 
 const RAW_CHARS_SHOWN = 20_000;
+
+/** Matches the changes that give secrets, or a way into the vault, to the token that asked. */
+const HANDS_OVER_SECRETS = /\/(export|reveal|recovery|invites)(\?|$)/;
+
+function titleOf(request: VaultRequest): string {
+  return `${requesterOf(request)} asks for ${request.kind === "access" ? "access" : "a change"}`;
+}
 
 export function RequestDetail({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().getRequest(id));
   const found = loading.value;
-  const deny = (): void =>
-    void api()
-      .denyRequest(id)
-      .then(refresh, (error) => toast(messageOf(error), "bad"));
+  async function deny(): Promise<void> {
+    try {
+      await api().denyRequest(id);
+      refresh();
+    } catch (error) {
+      toast(messageOf(error), "bad");
+    }
+  }
   return (
     <Page
-      title={found ? `${makerOf(found)} asks for ${found.kind === "access" ? "access" : "a change"}` : "Request"}
+      title={found ? titleOf(found) : "Request"}
       tabTitle="Request"
       intro={found && `Agent ${found.agent_id}, ${relativeTime(found.created_at)}.`}
       back={["/requests", "Requests"]}
@@ -48,39 +60,39 @@ export function RequestDetail({ id }: { id: number }): VNode {
 }
 
 function Outcome({ request: { status, failure, lease } }: { request: VaultRequest }): VNode {
-  if (failure)
-    return (
-      <Problem
-        error={apiErrorOf(400, {
-          ...failure,
-          message: `Approved, but the vault refused the change. ${failure.message}`,
-        })}
-      />
-    );
+  if (failure) {
+    const message = `Approved, but the vault refused the change. ${failure.message}`;
+    return <Problem error={apiErrorOf(400, { ...failure, message })} />;
+  }
+  const outcome = status === "expired" ? "This request has expired." : `This request was ${status}.`;
   const until = lease ? ` The lease runs out ${relativeTime(lease.expires_at)}.` : "";
-  return (
-    <p
-      class={status === "approved" ? "notice good" : "notice"}
-    >{`This request ${status === "expired" ? "has" : "was"} ${status}.${until}`}</p>
-  );
+  return <p class={status === "approved" ? "notice good" : "notice"}>{outcome + until}</p>;
 }
 
-/** The sentence and the tap both come from the one method, path and body that are held here. */
+/** The sentence and the tap are both made from `change`, so what the user reads is what their key signs. */
 function ChangeApproval({ request, deny }: { request: VaultRequest; deny(): void }): VNode {
   const change = { method: request.method ?? "POST", path: request.path ?? "", body: request.body };
   const loading = useLoad(() => describe(change), "once");
-  const approve = (): Promise<void> => api().approveParked(request.id, change, sign).then(refresh);
-  const showRaw = (event: Event): void => {
-    const text = JSON.stringify(request.body, null, 2) ?? "";
+
+  async function approve(): Promise<void> {
+    await api().approveParked(request.id, change, sign);
+    refresh();
+  }
+
+  // The body may hold secrets, so it enters the page only when the user asks to see it.
+  function showRaw(event: Event): void {
+    const json = JSON.stringify(request.body, null, 2) ?? "";
+    const shown = json.length > RAW_CHARS_SHOWN ? `${json.slice(0, RAW_CHARS_SHOWN)}\n…` : json;
     const pre = (event.currentTarget as HTMLElement).querySelector("pre") as HTMLElement;
-    pre.textContent = `${change.method} ${change.path}\n${text.slice(0, RAW_CHARS_SHOWN)}${text.length > RAW_CHARS_SHOWN ? "\n…" : ""}`;
-  };
+    pre.textContent = `${change.method} ${change.path}\n${shown}`;
+  }
+
   return (
     <Loaded from={loading}>
       {(description) => (
         <Form submit="Approve" danger={description.danger} onSubmit={approve} cancel="Deny" onCancel={deny}>
           <Described {...description} />
-          {/\/(export|reveal|recovery|invites)(\?|$)/.test(change.path) && (
+          {HANDS_OVER_SECRETS.test(change.path) && (
             <p class="notice bad">
               This hands secrets, or a way into the vault, to whoever holds the token that asked.
             </p>

@@ -9,13 +9,14 @@ import { Button } from "../../ui/controls.tsx";
 import { Empty, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
 
-export function makerOf({ agent_name, agent_id }: VaultRequest): string {
+export function requesterOf({ agent_name, agent_id }: VaultRequest): string {
   return agent_name ?? `Agent ${agent_id}`;
 }
 
 function summary(request: VaultRequest): string {
   if (request.kind === "change") return `A change: ${request.method} ${request.path}`;
-  return `Access to ${count(request.entries?.length ?? 0, "entry", "entries")} for ${duration(request.ttl_seconds ?? 0)}`;
+  const entries = count(request.entries?.length ?? 0, "entry", "entries");
+  return `Access to ${entries} for ${duration(request.ttl_seconds ?? 0)}`;
 }
 
 export function Requests(): VNode {
@@ -29,7 +30,12 @@ export function Requests(): VNode {
         {(requests) => (
           <ul class="rows">
             {requests.map((request) => (
-              <Row key={request.id} title={makerOf(request)} to={`/requests/${request.id}`} detail={summary(request)}>
+              <Row
+                key={request.id}
+                title={requesterOf(request)}
+                to={`/requests/${request.id}`}
+                detail={summary(request)}
+              >
                 <small>
                   <When time={request.created_at} />
                 </small>
@@ -58,10 +64,12 @@ export function Requests(): VNode {
 }
 
 function LeaseRow({ lease }: { lease: Lease }): VNode {
-  const title = useLoad(
-    async () => `${await agentName(lease.agent_id)} has ${await entryNames(lease.entry_ids)}`,
-    "once",
-  ).value;
+  async function loadTitle(): Promise<string> {
+    const agent = await agentName(lease.agent_id);
+    const entries = await entryNames(lease.entry_ids);
+    return `${agent} has ${entries}`;
+  }
+  const title = useLoad(loadTitle, "once").value;
   return (
     <Row title={title ?? "…"} detail={`Ends ${relativeTime(lease.expires_at)}`}>
       <Button tone="danger" onClick={() => tap(changes.revokeLease(lease.id))}>
