@@ -1,27 +1,40 @@
+// How all code talks to the database. It sends whole batches, and never holds a transaction open between round trips.
+// This file adds three things to the driver: a time budget for each request, retries where they are safe, and errors
+// that quote nothing from the driver.
+
 import { type Client, type InValue, LibsqlBatchError, LibsqlError, type ResultSet } from "@libsql/client/web";
 import { VaultError } from "../protocol/errors.ts";
 import { DATABASE_TIME_BUDGET_MS } from "../protocol/limits.ts";
 import type { Query } from "./query.ts";
 
-/** Gives the client for one round trip, which `signal` ends when time runs out. */
+/** Returns the client for one round trip. `signal` aborts the trip when time runs out. See drivers/. */
 export type Connector = (signal: AbortSignal) => Pick<Client, "batch">;
 
+/** The result of a batch: an array of rows for each query, in order. */
 export type Rows<Queries extends readonly Query[]> = {
   -readonly [K in keyof Queries]: Queries[K] extends Query<infer Row> ? Row[] : never;
 };
 
-/** The first statement of a write hit a unique key: another writer came first, and nothing was written. */
+/** The first statement of a write broke a unique key. Another writer came first, and nothing was written. */
 export class Collision extends Error {}
 
-/** A table is not there: the database has yet to be migrated, or has moved on. */
+/** A table is not there. Either the database has yet to be migrated, or the table has since been dropped. */
 export class MissingTable extends Error {}
+
+type Mode = "read" | "write";
 
 const FIRST_PAUSE_MS = 4;
 const LONGEST_PAUSE_MS = 250;
 
+/** The driver's codes for a statement that met another connection's lock. */
+const LOCKED_CODES = /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/;
+/** The driver's codes for a statement that is wrong in itself, so that trying again cannot help. */
+const BAD_STATEMENT_CODES = /^(SQL_|ARGS_|RESPONSE_|SQLITE_(ERROR|CONSTRAINT|MISMATCH|RANGE|TOOBIG))/;
+
 /** One request's access to the database. Each call is one atomic batch and one round trip. */
 export class Database {
   readonly #connect: Connector;
+  /** How much longer this request may wait on the database. Every round trip and pause is taken out of it. */
   #timeBudgetMs: number;
 
   constructor(connect: Connector, timeBudgetMs: number = DATABASE_TIME_BUDGET_MS) {
@@ -29,29 +42,31 @@ export class Database {
     this.#timeBudgetMs = timeBudgetMs;
   }
 
+  /** Returns the rows of each query. All of them see the same state of the database. */
   async read<const Queries extends readonly Query[]>(...queries: Queries): Promise<Rows<Queries>> {
     const results = await this.#batch(queries, "read");
     return results.map((result) => result.rows) as Rows<Queries>;
   }
 
-  /** A write whose rows are wanted. */
+  /** Like `read`, but holds the write lock, so the batch may both read and write. */
   async transact<const Queries extends readonly Query[]>(...queries: Queries): Promise<Rows<Queries>> {
     const results = await this.#batch(queries, "write");
     return results.map((result) => result.rows) as Rows<Queries>;
   }
 
-  /** Gives the number of rows that each statement changed. A statement that changes none aborts nothing. */
+  /** Returns the number of rows that each statement changed. A statement that changes none does not stop the rest. */
   async write(queries: readonly Query[]): Promise<number[]> {
     const results = await this.#batch(queries, "write");
     return results.map((result) => result.rowsAffected);
   }
 
-  /** Waits a random while before another try, longer each time. */
+  /** Waits before another try, with exponential backoff and jitter. */
   backOff(attempt: number): Promise<void> {
-    return this.pause(1 + Math.random() * Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt));
+    const longestMs = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt);
+    return this.pause(1 + Math.random() * longestMs);
   }
 
-  /** Waits, out of the time that this request may spend on the database. */
+  /** Waits, at the cost of the time budget. Throws a 503 instead if that would leave no more than `reserveMs`. */
   async pause(ms: number, reserveMs = 0): Promise<void> {
     if (this.#timeBudgetMs <= ms + reserveMs) throw unavailable("The database is too busy. Try again shortly.");
     const started = performance.now();
@@ -59,63 +74,73 @@ export class Database {
     this.#timeBudgetMs -= Math.max(ms, performance.now() - started);
   }
 
-  async #batch(queries: readonly Query[], mode: "read" | "write"): Promise<ResultSet[]> {
+  /** Retries until `backOff` finds the time budget spent. */
+  async #batch(queries: readonly Query[], mode: Mode): Promise<ResultSet[]> {
     const statements = queries.map(({ sql, args }) => ({ sql, args: args.map(toSqlValue) }));
     for (let attempt = 0; ; attempt++) {
       try {
         return await this.#withinTimeBudget((signal) => this.#connect(signal).batch(statements, mode));
       } catch (error) {
         if (error instanceof VaultError) throw error;
-        // A write whose reply was lost may have committed, so only BUSY, which rolled back, repeats it.
-        const dropped = mode === "read" && attempt === 0 && !(error instanceof LibsqlError) && this.#timeBudgetMs > 0;
-        if (!dropped && !isBusy(error)) throw translate(error, mode);
+        if (!this.#mayRetry(error, mode, attempt)) throw translate(error, mode);
         await this.backOff(attempt);
       }
     }
   }
 
-  async #withinTimeBudget<Result>(trip: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  /** A write whose reply was lost may have committed. So after a dropped connection only a read is retried, once. */
+  #mayRetry(error: unknown, mode: Mode, attempt: number): boolean {
+    if (isBusy(error)) return true;
+    const connectionDropped = !(error instanceof LibsqlError);
+    return connectionDropped && mode === "read" && attempt === 0 && this.#timeBudgetMs > 0;
+  }
+
+  async #withinTimeBudget<Result>(roundTrip: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     const deadline = new AbortController();
     const timer = setTimeout(() => deadline.abort(), Math.max(0, this.#timeBudgetMs));
     const started = performance.now();
     try {
-      return await trip(deadline.signal);
+      return await roundTrip(deadline.signal);
     } finally {
       clearTimeout(timer);
-      this.#timeBudgetMs = deadline.signal.aborted ? 0 : this.#timeBudgetMs - (performance.now() - started);
+      const elapsedMs = performance.now() - started;
+      this.#timeBudgetMs = deadline.signal.aborted ? 0 : this.#timeBudgetMs - elapsedMs;
     }
   }
 }
 
-/** The client binds every JavaScript number as a float. */
+/** The driver binds every JavaScript number as a float, so an integer must be passed as a BigInt. */
 function toSqlValue(value: unknown): InValue {
   return Number.isInteger(value) ? BigInt(value as number) : (value as InValue);
 }
 
-/** Nothing was written: the statement met a lock, or the server had no connection to give and answered 429. */
+/** True if the batch met a lock, or the server had no free connection and answered 429. Nothing was written. */
 function isBusy(error: unknown): boolean {
   if (!(error instanceof LibsqlError)) return false;
   const { status } = (error.cause ?? {}) as { status?: number };
-  return status === 429 || /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/.test(error.code);
+  return status === 429 || LOCKED_CODES.test(error.code);
+}
+
+function isCollision(error: LibsqlError): boolean {
+  return error.code.startsWith("SQLITE_CONSTRAINT") && error instanceof LibsqlBatchError && error.statementIndex === 0;
 }
 
 function unavailable(message: string): VaultError {
   return new VaultError("service_unavailable", message, { reason: "database" });
 }
 
-/** The store's edge: a driver's message can quote a URL or a value, so only its code goes further. */
-function translate(error: unknown, mode: "read" | "write"): Error {
+/** Replaces a driver's error with one of ours. Its message can quote a URL or a value, so only its code is kept. */
+function translate(error: unknown, mode: Mode): Error {
   if (error instanceof LibsqlError) {
-    if (/no such table/.test(error.message)) return new MissingTable("a table is missing");
-    if (error.code.startsWith("SQLITE_CONSTRAINT") && error instanceof LibsqlBatchError && error.statementIndex === 0) {
-      return new Collision("another writer came first");
-    }
-    if (/^(SQL_|ARGS_|RESPONSE_|SQLITE_(ERROR|CONSTRAINT|MISMATCH|RANGE|TOOBIG))/.test(error.code)) {
+    if (error.message.includes("no such table")) return new MissingTable("a table is missing");
+    if (isCollision(error)) return new Collision("another writer came first");
+    if (BAD_STATEMENT_CODES.test(error.code)) {
       return new VaultError("internal_error", `The database refused a statement (${error.code}).`);
     }
-    if (/^SQLITE_FULL/.test(error.code) || /database or disk is full/.test(error.message))
+    if (error.code.startsWith("SQLITE_FULL") || error.message.includes("database or disk is full")) {
       return unavailable("The database is full. Give it more room.");
-    if (/HTTP status 40[13]/.test(error.message)) {
+    }
+    if (/HTTP status (401|403)/.test(error.message)) {
       return unavailable("The database refused the vault's credentials. Check LIBSQL_AUTH_TOKEN.");
     }
   }

@@ -1,4 +1,6 @@
-// Whole tables, out of one database and into another.
+// Copies whole tables out of one database and into another, for backup and restore (src/node/backup.ts).
+// Tables and columns are discovered from the database itself, so this works for every version of the schema.
+
 import { VaultError } from "../protocol/errors.ts";
 import type { Database } from "./database.ts";
 import { migrate, refuseNewerSchema, selectSchemaVersion } from "./migrations.ts";
@@ -7,97 +9,172 @@ import { chunks, type Query } from "./query.ts";
 
 export type Cell = string | number | null;
 
+/** Some consecutive rows of one table. */
 export interface TablePage {
   table: string;
   columns: string[];
   rows: Cell[][];
 }
 
-/** Rebuilt by triggers, short-lived, or not the vault's. */
+/** The vault was changed while it was being dumped, so the pages do not belong to one state. */
+export class VaultChanged extends Error {}
+
+/** The tables that are not copied: a restore rebuilds them, their rows are short-lived, or they are the hosted layer's. */
 const LEFT_OUT = /^(schema_migrations|entry_scopes|sessions|throttles|webauthn_challenges|hosted_.*)$/;
 
-/**
- * The state goes first, which stops a vault that starts mid-restore from taking the database for a new one. Triggers
- * guess at the derived tables, which are then overwritten. The key goes last: only with it does the vault open.
- */
+/** The state goes first, so that a host that starts during a restore does not take the database for a new one. */
 const FIRST = ["vault_state"];
+
+/**
+ * Triggers fill the first three while other tables load, and the true rows must overwrite theirs. The wrapped vault key
+ * goes last of all, so that the vault cannot be opened until it is complete.
+ */
 const LAST = ["named_scopes", "grants", "exposures", "vault"];
 
-const MARKER = "restore_in_progress";
+/** An empty table of this name exists from the start of a restore until its last batch. */
+const RESTORE_MARKER = "restore_in_progress";
+
 const PAGE_ROWS = 2000;
 const PAGE_CHARS = 3 * 2 ** 20;
 const PARAMETERS_PER_STATEMENT = 8000;
 
-const raw = <Row>(sql: string, ...args: unknown[]): Query<Row> => ({ sql, args });
+function raw<Row>(sql: string, ...args: unknown[]): Query<Row> {
+  return { sql, args };
+}
 
-const selectTables = raw<{ name: string }>(`select name from sqlite_master where type = 'table'
-  and name not glob 'sqlite_*' and name not glob 'libsql_*' and name not glob '_*' order by name`);
+function placeholdersFor(values: readonly unknown[]): string {
+  return values.map(() => "?").join(",");
+}
 
-const selectColumns = (table: string) =>
-  raw<{ name: string; pk: number }>("select name, pk from pragma_table_info(?)", table);
+/** Every table but those that SQLite and the server keep for themselves. */
+const selectTables = raw<{ name: string }>(`
+  select name
+  from sqlite_master
+  where type = 'table'
+    and name not glob 'sqlite_*'
+    and name not glob 'libsql_*'
+    and name not glob '_*'
+  order by name`);
 
-export class VaultChanged extends Error {}
+interface ColumnInfo {
+  name: string;
+  /** The column's position in the primary key, counted from 1, or 0 if it is not part of it. */
+  pk: number;
+}
 
+function selectColumns(table: string): Query<ColumnInfo> {
+  return raw("select name, pk from pragma_table_info(?)", table);
+}
+
+function primaryKeyOf(columns: readonly ColumnInfo[]): string[] {
+  const keyColumns = columns.filter(({ pk }) => pk > 0);
+  keyColumns.sort((a, b) => a.pk - b.pk);
+  return keyColumns.map(({ name }) => name);
+}
+
+/**
+ * The rows that follow the primary key `after`, up to PAGE_ROWS of them and about PAGE_CHARS in all. Each row also has
+ * `_size`, its length, and `_before`, the length of the rows ahead of it in the page.
+ */
+function selectPage(table: string, columns: string[], key: string[], after: Cell[]): Query<Record<string, Cell>> {
+  const keyList = key.join(",");
+  const size = columns.map((column) => `coalesce(length("${column}"), 0)`).join(" + ");
+  const where = after.length > 0 ? `where (${keyList}) > (${placeholdersFor(after)})` : "";
+  const text = `
+    select *
+    from (
+      select *, sum(_size) over (order by ${keyList}) - _size as _before
+      from (
+        select *, ${size} as _size
+        from "${table}"
+        ${where}
+        order by ${keyList}
+        limit ${PAGE_ROWS}))
+    where _before < ${PAGE_CHARS}
+    order by ${keyList}`;
+  return raw(text, ...after);
+}
+
+/** Throws if the schema is newer than this release knows. */
 export async function schemaVersionOf(db: Database): Promise<number> {
-  const version = (await db.read(selectSchemaVersion))[0][0]?.version ?? 0;
+  const [[row]] = await db.read(selectSchemaVersion);
+  const version = row?.version ?? 0;
   refuseNewerSchema(version);
   return version;
 }
 
-/** Throws `VaultChanged` if the head of the change log moves meanwhile, so what it gives is one state of the vault. */
+/** Yields one consistent state of the vault. Throws `VaultChanged` if the head of the change log moves meanwhile. */
 export async function* dumpTables(db: Database): AsyncGenerator<TablePage> {
   const [found, [state]] = await db.read(selectTables, selectState);
-  const middle = found
-    .map(({ name }) => name)
-    .filter((name) => !LEFT_OUT.test(name) && ![...FIRST, ...LAST].includes(name));
-  const tables = [...FIRST, ...middle, ...LAST].filter((name) => found.some((one) => one.name === name));
-  const infos = await db.read(...tables.map(selectColumns));
+  const tables = inRestoreOrder(found.map(({ name }) => name));
+  const columnsOfTables = await db.read(...tables.map(selectColumns));
   for (const [i, table] of tables.entries()) {
-    const info = infos[i] ?? [];
-    const columns = info.map(({ name }) => name);
-    const key = info
-      .filter(({ pk }) => pk > 0)
-      .sort((a, b) => a.pk - b.pk)
-      .map(({ name }) => name);
-    const size = columns.map((column) => `coalesce(length("${column}"), 0)`).join(" + ");
-    for (let last: Cell[] = []; ; ) {
-      const after = last.length > 0 ? `where (${key}) > (${last.map(() => "?")})` : "";
-      const page = raw<Record<string, Cell>>(
-        `select * from (select *, sum(_size) over (order by ${key}) - _size as _before
-          from (select *, ${size} as _size from "${table}" ${after} order by ${key} limit ${PAGE_ROWS}))
-        where _before < ${PAGE_CHARS} order by ${key}`,
-        ...last,
-      );
-      const [rows, [now]] = await db.read(page, selectState);
-      if (now?.head_hash !== state?.head_hash) throw new VaultChanged();
-      const end = rows.at(-1);
-      if (!end) break;
-      yield { table, columns, rows: rows.map((row) => columns.map((column) => row[column] ?? null)) };
-      if (rows.length < PAGE_ROWS && Number(end._before) + Number(end._size) < PAGE_CHARS) break;
-      last = key.map((column) => end[column] ?? null);
-    }
+    yield* dumpTable(db, table, columnsOfTables[i] ?? [], state?.head_hash);
   }
 }
 
-/** What an interrupted restore left counts as empty, and is cleared. */
+function inRestoreOrder(existing: readonly string[]): string[] {
+  const middle = existing.filter((name) => !LEFT_OUT.test(name) && !FIRST.includes(name) && !LAST.includes(name));
+  return [...FIRST, ...middle, ...LAST].filter((name) => existing.includes(name));
+}
+
+async function* dumpTable(
+  db: Database,
+  table: string,
+  columnInfo: readonly ColumnInfo[],
+  expectedHead: string | undefined,
+): AsyncGenerator<TablePage> {
+  const columns = columnInfo.map(({ name }) => name);
+  const key = primaryKeyOf(columnInfo);
+  let after: Cell[] = [];
+  while (true) {
+    const [rows, [state]] = await db.read(selectPage(table, columns, key, after), selectState);
+    if (state?.head_hash !== expectedHead) throw new VaultChanged();
+    const lastRow = rows.at(-1);
+    if (!lastRow) return;
+
+    yield { table, columns, rows: rows.map((row) => cellsOf(row, columns)) };
+
+    const pageChars = Number(lastRow._before) + Number(lastRow._size);
+    if (rows.length < PAGE_ROWS && pageChars < PAGE_CHARS) return;
+    after = cellsOf(lastRow, key);
+  }
+}
+
+function cellsOf(row: Record<string, Cell>, columns: readonly string[]): Cell[] {
+  return columns.map((column) => row[column] ?? null);
+}
+
+/** Loads a dump into an empty database. What an interrupted restore left behind counts as empty, and is cleared. */
 export async function loadTables(db: Database, schemaVersion: number, pages: AsyncIterable<TablePage>): Promise<void> {
-  const tables = (await db.read(selectTables))[0].map(({ name }) => name);
-  if (tables.length > 0 && !tables.includes(MARKER)) {
+  const [found] = await db.read(selectTables);
+  const existing = found.map(({ name }) => name);
+  if (existing.length > 0 && !existing.includes(RESTORE_MARKER)) {
     throw new VaultError(
       "conflict",
       "The target database is not empty, so nothing was written. Restore into a new one.",
     );
   }
-  await db.write([...tables.map((table) => raw(`drop table "${table}"`)), raw(`create table ${MARKER} (id integer)`)]);
+  const drops = existing.map((table) => raw(`drop table "${table}"`));
+  await db.write([...drops, raw(`create table ${RESTORE_MARKER} (id integer)`)]);
+
   await migrate(db, schemaVersion);
-  await db.write(["unscoped_entries", "unscoped_tokens"].map((table) => raw(`drop table if exists ${table}`)));
-  for await (const { table, columns, rows } of pages) {
-    const inserts = chunks(rows, Math.floor(PARAMETERS_PER_STATEMENT / columns.length)).map((chunk) =>
-      raw(
-        `insert or replace into "${table}" (${columns.map((name) => `"${name}"`)}) values ${chunk.map(() => `(${columns.map(() => "?")})`)}`,
-        ...chunk.flat(),
-      ),
-    );
-    await db.write(table === "vault" ? [...inserts, raw(`drop table ${MARKER}`)] : inserts);
+  // Migrations leave these two for the step that creates a vault, which a restored vault never runs.
+  await db.write([raw("drop table if exists unscoped_entries"), raw("drop table if exists unscoped_tokens")]);
+
+  for await (const page of pages) {
+    const statements = insertPage(page);
+    if (page.table === "vault") statements.push(raw(`drop table ${RESTORE_MARKER}`));
+    await db.write(statements);
   }
+}
+
+function insertPage({ table, columns, rows }: TablePage): Query[] {
+  const columnList = columns.map((name) => `"${name}"`).join(",");
+  const tuple = `(${placeholdersFor(columns)})`;
+  const rowsPerStatement = Math.floor(PARAMETERS_PER_STATEMENT / columns.length);
+  return chunks(rows, rowsPerStatement).map((chunk) => {
+    const tuples = chunk.map(() => tuple).join(",");
+    return raw(`insert or replace into "${table}" (${columnList}) values ${tuples}`, ...chunk.flat());
+  });
 }

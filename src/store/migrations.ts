@@ -1,3 +1,5 @@
+// Brings a database up to date with the scripts in migrations/, which are bundled as text.
+
 import { max, sql } from "drizzle-orm";
 import plainVault from "../../migrations/0001_plain_vault.sql";
 import scopedAccess from "../../migrations/0002_scoped_access.sql";
@@ -12,7 +14,7 @@ import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
 import { schemaMigrations } from "./schema.ts";
 
-/** Append only. A migration's version is its place in this list, counted from 1. */
+/** Only ever append to this list. A migration's version is its place in this list, counted from 1. */
 const MIGRATIONS: readonly string[] = [
   plainVault,
   scopedAccess,
@@ -39,7 +41,10 @@ export function refuseNewerSchema(version: number): void {
   );
 }
 
-/** Applies what is missing in one batch. Instances that start together collide on the version row, and one wins. */
+/**
+ * Applies all missing migrations in one batch, which starts by inserting the next version number. If several instances
+ * start together, one wins. The others collide on that number, read the version again, and find nothing left to do.
+ */
 export async function migrate(db: Database, target: number = SCHEMA_VERSION): Promise<void> {
   await db.write([query(sql`create table if not exists ${schemaMigrations} (version integer primary key)`)]);
   for (let attempt = 0; ; attempt++) {
@@ -47,6 +52,7 @@ export async function migrate(db: Database, target: number = SCHEMA_VERSION): Pr
     const current = row?.version ?? 0;
     refuseNewerSchema(current);
     if (current >= target) return;
+
     const pending = MIGRATIONS.slice(current, target).flatMap((script, i) => [
       query(orm.insert(schemaMigrations).values({ version: current + i + 1 })),
       ...statementsOf(script),
@@ -61,7 +67,7 @@ export async function migrate(db: Database, target: number = SCHEMA_VERSION): Pr
   }
 }
 
-/** A blank line ends a statement; a semicolon does not, since triggers hold several. */
+/** Splits a script at its blank lines, and drops comments. A semicolon would not do, since a trigger holds several. */
 function statementsOf(script: string): Query[] {
   return script
     .split(/\r?\n\s*\n/)

@@ -1,8 +1,12 @@
-// Drizzle builds the SQL and never runs it: its errors quote bound parameters, and its batches begin DEFERRED.
+// Turns Drizzle's builders and SQL templates into plain statements, which `Database` runs.
+// Drizzle itself never runs one. Its errors quote bound parameters, which may be secret, and its batches begin as
+// DEFERRED transactions, which take the write lock too late.
+
 import { fillPlaceholders, getTableColumns, is, Placeholder, type SQL, type SQLWrapper, sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/libsql/web";
 import { SQLiteAsyncDialect, type SQLiteTable } from "drizzle-orm/sqlite-core";
 
+/** The query builder. It has no connection. */
 export const orm = drizzle.mock();
 const dialect = new SQLiteAsyncDialect();
 
@@ -10,10 +14,11 @@ const dialect = new SQLiteAsyncDialect();
 export interface Query<Row = unknown> {
   sql: string;
   args: unknown[];
-  /** Never set; it carries the type of the result's rows. */
+  /** This is never set. It only carries the type of the result's rows. */
   row?: Row;
 }
 
+/** The row type of an `sql<Row>` template, or of a Drizzle builder. */
 type RowOf<Source> = Source extends SQL<infer Row> ? Row : Awaited<Source> extends (infer Row)[] ? Row : never;
 
 export function query<Source extends SQLWrapper>(source: Source): Query<RowOf<Source>> {
@@ -21,7 +26,10 @@ export function query<Source extends SQLWrapper>(source: Source): Query<RowOf<So
   return { sql, args: params };
 }
 
-/** For the read path: builds the SQL once, as short as it can be, and fills in its placeholders on each call. */
+/**
+ * Like `query`, for the statements that every read runs. It builds the SQL once, and fills in each `param` on every call.
+ * Lines are joined and every `?` is renumbered, so the SQL must hold no `--` comment, and no string with a `?` in it.
+ */
 export function prepared<Params extends object, Row>(source: SQLWrapper): (params: Params) => Query<Row> {
   let built: Query | undefined;
   return (params) => {
@@ -30,29 +38,31 @@ export function prepared<Params extends object, Row>(source: SQLWrapper): (param
   };
 }
 
-/** Numbers the parameters, so that a value that is used several times is sent once. No string in the SQL may hold a `?`. */
+/** Shortens a statement: it drops line breaks, and numbers the parameters so that a repeated value is sent once. */
 function compact({ sql: text, args }: Query): Query {
   const keys = args.map((arg) => (is(arg, Placeholder) ? `:${arg.name}` : arg));
-  const distinct = [...new Set(keys)];
-  let next = 0;
+  const distinctKeys = [...new Set(keys)];
+  const numbers = keys.map((key) => distinctKeys.indexOf(key) + 1);
+  const oneLine = text.replace(/\n\s*/g, " ");
   return {
-    sql: text.replace(/\n\s*/g, " ").replaceAll("?", () => `?${distinct.indexOf(keys[next++]) + 1}`),
-    args: distinct.map((key) => args[keys.indexOf(key)]),
+    sql: oneLine.replaceAll("?", () => `?${numbers.shift()}`),
+    args: distinctKeys.map((key) => args[keys.indexOf(key)]),
   };
 }
 
+/** A named parameter of a `prepared` statement. */
 export const param = sql.placeholder;
 
-/** The rows of a JSON array. One parameter carries any number of values. */
+/** A table with one row for each of `values`, in the column `value`. It takes one parameter, however many they are. */
 export function each(values: readonly unknown[]): SQL {
   return sql`json_each(${JSON.stringify(values)})`;
 }
 
-/** Well under SQLite's cap on parameters, for the widest table. */
+/** Even for the widest table, this keeps a statement well under SQLite's limit on parameters. */
 const ROWS_PER_STATEMENT = 500;
 
+/** Inserts any number of rows. The SQL is written out, because Drizzle's builder is slower than the insert itself. */
 export function insertAll<Table extends SQLiteTable>(table: Table, rows: readonly Table["$inferInsert"][]): Query[] {
-  // Written out, because the builder spends longer on a thousand rows than the database does.
   const columns = Object.keys(getTableColumns(table));
   const head = query(sql`insert into ${table} (${sql.raw(columns.join(", "))}) values `).sql;
   const tuple = `(${columns.map(() => "?").join(",")})`;
@@ -62,6 +72,8 @@ export function insertAll<Table extends SQLiteTable>(table: Table, rows: readonl
   }));
 }
 
+/** Splits a list into consecutive lists of at most `size` items. */
 export function chunks<Item>(items: readonly Item[], size: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
+  const count = Math.ceil(items.length / size);
+  return Array.from({ length: count }, (_, i) => items.slice(i * size, (i + 1) * size));
 }

@@ -1,10 +1,17 @@
-// The tables as migrations/ leaves them. Properties carry their column's name, so a result row needs no mapping.
+// The tables as migrations/ leaves them. Each property has its column's name, so a result row needs no mapping.
+// Times are Unix seconds, and flags are 0 or 1. Every `name` is encrypted. A `seal` is an HMAC over the row's other
+// columns, as src/crypto/seal.ts lists them. docs/storage.md describes the formats.
+//
+// Three tables are missing here, because triggers fill them and only raw SQL reads them: `exposures`, `grants` and
+// `named_scopes`.
+
 import { integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
 
 export const schemaMigrations = sqliteTable("schema_migrations", {
   version: integer().primaryKey(),
 });
 
+/** One row: the vault key, wrapped under the root key. It has a second wrap while the root key is being rotated. */
 export const vault = sqliteTable("vault", {
   id: integer().primaryKey(),
   vault_id: text().notNull(),
@@ -12,6 +19,7 @@ export const vault = sqliteTable("vault", {
   second_wrapped_key: text(),
 });
 
+/** One row: the id counters, and the number and hash of the last change. */
 export const vaultState = sqliteTable("vault_state", {
   id: integer().primaryKey(),
   setup_done: integer().notNull(),
@@ -23,6 +31,7 @@ export const vaultState = sqliteTable("vault_state", {
 });
 export type StateRow = typeof vaultState.$inferSelect;
 
+/** The change log. Each record holds the hash of the one before it. */
 export const changes = sqliteTable("changes", {
   seq: integer().primaryKey(),
   record: text().notNull(),
@@ -49,6 +58,7 @@ export const agents = sqliteTable("agents", {
 });
 export type AgentRow = typeof agents.$inferSelect;
 
+/** The names of deleted agents, for the audit log. */
 export const formerAgents = sqliteTable("former_agents", {
   id: integer().primaryKey(),
   name: text().notNull(),
@@ -65,9 +75,12 @@ export type GroupRow = typeof groups.$inferSelect;
 export const entries = sqliteTable("entries", {
   id: integer().primaryKey(),
   scopes: text().notNull(),
+  /** A random value that the entry's envelopes are bound to. */
   stamp: text().notNull(),
+  /** The blind index of the entry's whole name. */
   name_key: text().notNull(),
   version: integer().notNull(),
+  /** The row of `entry_versions` that holds the current content. A change of scopes alone adds no such row. */
   content_version: integer().notNull(),
   created_at: integer().notNull(),
   updated_at: integer().notNull(),
@@ -76,6 +89,7 @@ export const entries = sqliteTable("entries", {
 });
 export type EntryRow = typeof entries.$inferSelect;
 
+/** An entry's history. `content` is the envelope with the values, and `outline` is its summary, which has none. */
 export const entryVersions = sqliteTable("entry_versions", {
   entry_id: integer().notNull(),
   version: integer().notNull(),
@@ -88,11 +102,13 @@ export const entryVersions = sqliteTable("entry_versions", {
 });
 export type VersionRow = typeof entryVersions.$inferSelect;
 
+/** The blind index for search: a row for each word or prefix that finds an entry. */
 export const entryTerms = sqliteTable("entry_terms", {
   term: integer().notNull(),
   entry_id: integer().notNull(),
 });
 
+/** An index of `entries.scopes`, with a row for each scope. Triggers keep it up to date. */
 export const entryScopes = sqliteTable("entry_scopes", {
   scope: text().notNull(),
   entry_id: integer().notNull(),
@@ -144,12 +160,14 @@ export const sessions = sqliteTable("sessions", {
 });
 export type SessionRow = typeof sessions.$inferSelect;
 
+/** The L3 key, wrapped once for each hardware key that can decrypt hardware-only fields. */
 export const l3Wraps = sqliteTable("l3_wraps", {
   key_id: text().primaryKey(),
   wrap: text().notNull(),
 });
 export type WrapRow = typeof l3Wraps.$inferSelect;
 
+/** One row: what checks the recovery code, and the L3 key wrapped under that code. */
 export const recovery = sqliteTable("recovery", {
   id: integer().primaryKey(),
   verifier: text().notNull(),
@@ -161,6 +179,7 @@ export const recovery = sqliteTable("recovery", {
 });
 export type RecoveryRow = typeof recovery.$inferSelect;
 
+/** The audit log. A record that belongs to a change has its number in `change_seq`. */
 export const audit = sqliteTable("audit", {
   id: integer().primaryKey(),
   at: integer().notNull(),
@@ -210,12 +229,14 @@ export const requests = sqliteTable("requests", {
 });
 export type RequestRow = typeof requests.$inferSelect;
 
+/** The encrypted body of a parked change, in pieces. */
 export const requestParts = sqliteTable("request_parts", {
   request_id: integer().notNull(),
   part: integer().notNull(),
   envelope: text().notNull(),
 });
 
+/** A lease has the id of the request that it came from, and a row for each of its entries. */
 export const leases = sqliteTable("leases", {
   agent_id: integer().notNull(),
   entry_id: integer().notNull(),

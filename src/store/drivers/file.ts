@@ -1,56 +1,68 @@
+// The driver for an embedded database file. Only the Node host uses it.
+
 import { type Client, createClient, LibsqlError } from "@libsql/client/sqlite3";
 import type { Connector } from "../database.ts";
 
 export interface FileDatabase {
   connect: Connector;
-  /** Folds the write-ahead log into the file, so that erased rows linger in neither. */
+  /** Moves the write-ahead log into the file and empties it, so that erased rows linger in neither. */
   checkpoint(): Promise<void>;
   close(): void;
 }
 
-/** An embedded database, for the Node host only. */
+/** A commit survives a power cut, and deleted rows are overwritten with zeros. */
+const PRAGMAS = ["journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"];
+
+/** The connection is opened on first use, and opened again after an error that may have left it unusable. */
 export function openFile(url: string): FileDatabase {
-  let opening: Promise<Client> | undefined;
+  let connection: Promise<Client> | undefined;
+  let queue: Promise<unknown> = Promise.resolve();
+
+  function close(): void {
+    connection?.then((client) => client.close()).catch(() => undefined);
+    connection = undefined;
+  }
 
   async function withClient<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
-    opening ??= open(url);
-    const mine = opening;
+    connection ??= open(url);
+    const used = connection;
     try {
-      return await work(await mine);
+      return await work(await used);
     } catch (error) {
       // The driver leaves a statement that met BUSY unfinished, and its connection can then never commit.
-      if (opening === mine && !(error instanceof LibsqlError && error.code.startsWith("SQLITE_CONSTRAINT"))) close();
+      // A broken constraint is routine and harmless, so that alone keeps the connection.
+      if (connection === used && !isConstraintError(error)) close();
       throw error;
     }
   }
 
-  function close(): void {
-    opening?.then((client) => client.close()).catch(() => undefined);
-    opening = undefined;
-  }
-
-  // Batches queue here, so that closing a connection never strands one that was waiting for it.
-  let queue: Promise<unknown> = Promise.resolve();
-  function inTurn<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
+  /** Runs work one piece at a time, so that closing the connection never fails a batch that was waiting for it. */
+  function runSerially<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
     const result = queue.then(() => withClient(work));
     queue = result.catch(() => undefined);
     return result;
   }
 
   return {
-    connect: () => ({ batch: (statements, mode) => inTurn((client) => client.batch(statements, mode)) }),
-    checkpoint: async () => void (await inTurn((client) => client.execute("PRAGMA wal_checkpoint(TRUNCATE)"))),
+    connect: () => ({
+      batch: (statements, mode) => runSerially((client) => client.batch(statements, mode)),
+    }),
+    async checkpoint() {
+      await runSerially((client) => client.execute("PRAGMA wal_checkpoint(TRUNCATE)"));
+    },
     close,
   };
 }
 
+function isConstraintError(error: unknown): boolean {
+  return error instanceof LibsqlError && error.code.startsWith("SQLITE_CONSTRAINT");
+}
+
 async function open(url: string): Promise<Client> {
-  // One connection, so that the pragmas hold for every statement. The driver is synchronous: more would not help.
+  // With one connection, the pragmas hold for every statement. The driver is synchronous, so more would not help.
   const client = createClient({ url, concurrency: 1 });
   try {
-    for (const pragma of ["journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"]) {
-      await client.execute(`PRAGMA ${pragma}`);
-    }
+    for (const pragma of PRAGMAS) await client.execute(`PRAGMA ${pragma}`);
     return client;
   } catch (error) {
     client.close();

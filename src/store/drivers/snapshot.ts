@@ -1,12 +1,17 @@
+// The driver for backups. It holds one read transaction open, so that a backup sees one state while the vault goes on
+// writing. No other code keeps a transaction open between round trips. It runs only on Node.
+
 import { createClient } from "@libsql/client";
 import type { Connector } from "../database.ts";
 import { type RemoteDatabase, remoteClient } from "./remote.ts";
 
-/**
- * The one interactive transaction there is, and it only reads: a backup sees one state while the vault goes on
- * writing. A server may end it early, as sqld does after 10 idle seconds. For the Node host only.
- */
-export async function openSnapshot(source: string | RemoteDatabase): Promise<{ connect: Connector; close(): void }> {
+interface Snapshot {
+  connect: Connector;
+  close(): void;
+}
+
+/** `source` is a `file:` URL or a server. A server may end the snapshot early, as sqld does after 10 idle seconds. */
+export async function openSnapshot(source: string | RemoteDatabase): Promise<Snapshot> {
   const client = typeof source === "string" ? createClient({ url: source }) : remoteClient(source);
   const transaction = await client.transaction("read");
   return {

@@ -9,9 +9,12 @@ export function selectAgent(id: number): Query<AgentRow> {
 }
 
 export function selectAgents(bearer: Bearer, { after, limit, offset }: PageQuery): Query<AgentRow> {
-  return query(
-    sql<AgentRow>`select * from agents where id > ${after} order by id limit ${adminLimit(bearer, limit)} offset ${offset}`,
-  );
+  return query(sql<AgentRow>`
+    select *
+    from agents
+    where id > ${after}
+    order by id
+    limit ${adminLimit(bearer, limit)} offset ${offset}`);
 }
 
 export const selectAllAgents: Query<AgentRow> = query(orm.select().from(agents).orderBy(agents.id));
@@ -30,7 +33,7 @@ export function updateAgent({ id, ...columns }: AgentRow): Query {
   return query(orm.update(agents).set(columns).where(eq(agents.id, id)));
 }
 
-/** Its keys go with it. Its name stays behind, for the audit log. */
+/** Deletes the agent and its hardware keys. Its name is kept, so that the audit log can still show it. */
 export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
   return [
     query(orm.insert(formerAgents).values({ id, name, deleted_at: now }).onConflictDoNothing()),
@@ -39,16 +42,16 @@ export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
   ];
 }
 
-export const selectHeadcount = query(
-  sql<
-    Record<"agents" | "keys", number>
-  >`select (select count(*) from agents) as agents, (select count(*) from webauthn_credentials) as keys`,
-);
+/** How many agents and hardware keys the vault has, for a hosted tier's caps. */
+export const selectHeadcount = query(sql<{ agents: number; keys: number }>`
+  select
+    (select count(*) from agents) as agents,
+    (select count(*) from webauthn_credentials) as keys`);
 
+/** Whether an agent has this id, or had it before it was deleted. */
 export function selectEverExisted(id: number): Query<{ found: number }> {
-  return query(
-    sql<{
-      found: number;
-    }>`select exists (select 1 from agents where id = ${id} union select 1 from former_agents where id = ${id}) as found`,
-  );
+  return query(sql<{ found: number }>`
+    select exists (
+      select 1 from agents where id = ${id}
+      union select 1 from former_agents where id = ${id}) as found`);
 }

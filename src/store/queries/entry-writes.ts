@@ -1,4 +1,6 @@
-// What a change reads and writes. Its gate has already passed, so these do not apply the access rule.
+// The queries with which a change reads and writes entries. They do not apply the access rule: the code that uses
+// them decides what the caller may do.
+
 import { and, eq, getTableColumns, gt, isNotNull, lte, sql } from "drizzle-orm";
 import { chunks, each, insertAll, orm, type Query, query } from "../query.ts";
 import { type EntryRow, entries, entryScopes, entryTerms, entryVersions, type VersionRow } from "../schema.ts";
@@ -7,7 +9,7 @@ export function selectEntryRow(id: number): Query<EntryRow> {
   return query(orm.select().from(entries).where(eq(entries.id, id)));
 }
 
-/** The content at `version`, or the current one. */
+/** The entry's encrypted content at `version`, or at its current version if none is given. */
 export function selectContent(id: number, version?: number): Query<Pick<VersionRow, "version" | "content">> {
   const wanted = version ?? sql`(select content_version from entries where id = ${id})`;
   return query(
@@ -45,16 +47,30 @@ export function insertVersions(rows: readonly VersionRow[]): Query[] {
 
 const ENTRIES_PER_STATEMENT = 1000;
 
+const CHANGEABLE_COLUMNS = [
+  "scopes",
+  "name_key",
+  "version",
+  "content_version",
+  "updated_at",
+  "deleted_at",
+  "seal",
+] as const;
+
+/** Updates many entries in one statement. Each travels as a JSON array `r`: its id, and then the columns above. */
 export function updateEntries(rows: readonly EntryRow[]): Query[] {
-  const columns = ["scopes", "name_key", "version", "content_version", "updated_at", "deleted_at", "seal"] as const;
-  const assignments = sql.raw(columns.map((column, i) => `${column} = r.value ->> ${i + 1}`).join(", "));
+  const assignments = CHANGEABLE_COLUMNS.map((column, i) => `${column} = r.value ->> ${i + 1}`);
   return chunks(rows, ENTRIES_PER_STATEMENT).map((chunk) => {
-    const values = chunk.map((row) => [row.id, ...columns.map((column) => row[column])]);
-    return query(sql`update entries set ${assignments} from ${each(values)} r where entries.id = r.value ->> 0`);
+    const values = chunk.map((row) => [row.id, ...CHANGEABLE_COLUMNS.map((column) => row[column])]);
+    return query(sql`
+      update entries
+      set ${sql.raw(assignments.join(", "))}
+      from ${each(values)} r
+      where entries.id = r.value ->> 0`);
   });
 }
 
-/** A trigger takes their history and index rows with them. */
+/** Erases entries for good. A trigger deletes their versions, scopes and search terms. */
 export function deleteEntries(ids: readonly number[]): Query {
   return query(sql`delete from entries where id in (select value from ${each(ids)})`);
 }
@@ -63,19 +79,28 @@ export function deleteTerms(entryId: number): Query {
   return query(orm.delete(entryTerms).where(eq(entryTerms.entry_id, entryId)));
 }
 
+/** Adds a row to the blind index for each term of each entry. They are inserted in the index's own order. */
 export function insertTerms(terms: readonly (readonly [entryId: number, terms: number[]])[]): Query[] {
   return chunks(terms, ENTRIES_PER_STATEMENT).map((chunk) =>
-    query(sql`insert or ignore into entry_terms (term, entry_id)
-      select term.value, entry.value ->> 0 from ${each(chunk)} entry, json_each(entry.value, '$[1]') term order by 1`),
+    query(sql`
+      insert or ignore into entry_terms (term, entry_id)
+      select term.value, entry.value ->> 0
+      from ${each(chunk)} entry, json_each(entry.value, '$[1]') term
+      order by 1`),
   );
 }
 
+/** Those of the entries that are not in the trash, each with its encrypted summary as `outline`. */
 export function selectRowsWithSummary(ids: readonly number[]): Query<EntryRow & { outline: string }> {
-  return query(sql<EntryRow & { outline: string }>`select e.*, v.outline from entries e
+  return query(sql<EntryRow & { outline: string }>`
+    select e.*, v.outline
+    from entries e
     cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
-    where e.id in (select value from ${each(ids)}) and e.deleted_at is null`);
+    where e.id in (select value from ${each(ids)})
+      and e.deleted_at is null`);
 }
 
+/** Every agent that has written a version of the entry. */
 export function selectAuthors(id: number): Query<Pick<VersionRow, "agent_id">> {
   return query(
     orm.selectDistinct({ agent_id: entryVersions.agent_id }).from(entryVersions).where(eq(entryVersions.entry_id, id)),

@@ -1,3 +1,5 @@
+// Hardware keys, the challenges that they sign, and invites to enrol one.
+
 import { and, eq, inArray, lt, lte } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { orm, type Query, query } from "../query.ts";
@@ -12,29 +14,29 @@ import {
   type KeyRow,
 } from "../schema.ts";
 
-/** Every hardware key, and the agents that own them. A vault has a handful. */
+const keyOwnerIds = orm.select({ id: hardwareKeys.agent_id }).from(hardwareKeys);
+
+/** Every hardware key, and the agents that own them. A vault has only a handful, so there is no paging. */
 export const selectKeysAndOwners: readonly [Query<KeyRow>, Query<AgentRow>] = [
   query(orm.select().from(hardwareKeys).orderBy(hardwareKeys.id)),
-  query(
-    orm
-      .select()
-      .from(agents)
-      .where(inArray(agents.id, orm.select({ id: hardwareKeys.agent_id }).from(hardwareKeys))),
-  ),
+  query(orm.select().from(agents).where(inArray(agents.id, keyOwnerIds))),
 ];
 
 export function insertKey(row: KeyRow): Query {
   return query(orm.insert(hardwareKeys).values(row));
 }
 
-/** Changes no row if the stored count has caught up in the meantime. A passkey stays at 0. */
+/**
+ * Stores a key's new sign count. It changes no row if the stored count has caught up in the meantime.
+ * Some keys, such as synced passkeys, keep no count and always report 0.
+ */
 export function advanceKey({ id, sign_count, last_used_at, seal }: KeyRow): Query {
-  const behind = sign_count === 0 ? eq(hardwareKeys.sign_count, 0) : lt(hardwareKeys.sign_count, sign_count);
+  const storedIsBehind = sign_count === 0 ? eq(hardwareKeys.sign_count, 0) : lt(hardwareKeys.sign_count, sign_count);
   return query(
     orm
       .update(hardwareKeys)
       .set({ sign_count, last_used_at, seal })
-      .where(and(eq(hardwareKeys.id, id), behind)),
+      .where(and(eq(hardwareKeys.id, id), storedIsBehind)),
   );
 }
 
@@ -54,16 +56,18 @@ export function insertChallenge(row: ChallengeRow): Query {
   return query(orm.insert(challenges).values(row));
 }
 
-/** Spends a challenge that was never stored. Changes no row the second time. */
+/** Marks a sign-in challenge as spent. Those are not stored when they are issued. The second time, it changes no row. */
 export function insertSpentChallenge(issued: Pick<ChallengeRow, "challenge" | "created_at" | "expires_at">): Query {
-  const row = { ...issued, challenge_id: issued.challenge, purpose: "spent", holder: "", seal: "" };
-  // Kept past its end, for an instance whose clock is behind that of the one that sweeps.
-  return query(
-    orm
-      .insert(challenges)
-      .values({ ...row, expires_at: issued.expires_at + LIFETIMES.tapChallenge })
-      .onConflictDoNothing(),
-  );
+  const row = {
+    ...issued,
+    challenge_id: issued.challenge,
+    purpose: "spent",
+    holder: "",
+    seal: "",
+    // The row outlives the challenge, in case one instance's clock is behind that of the instance that runs upkeep.
+    expires_at: issued.expires_at + LIFETIMES.tapChallenge,
+  };
+  return query(orm.insert(challenges).values(row).onConflictDoNothing());
 }
 
 export function deleteChallenge(id: string): Query {

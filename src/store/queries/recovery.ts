@@ -1,3 +1,5 @@
+// The recovery code's verifier, and the copies of the L3 key that are wrapped for each hardware key.
+
 import { orm, type Query, query } from "../query.ts";
 import { l3Wraps, type RecoveryRow, recovery, type WrapRow } from "../schema.ts";
 

@@ -13,8 +13,12 @@ export function selectRegistrationKeyByHash(hash: string): Query<RegistrationKey
 }
 
 export function selectRegistrationKeys(bearer: Bearer, { after, limit, offset }: PageQuery): Query<RegistrationKeyRow> {
-  return query(sql<RegistrationKeyRow>`select * from registration_keys where id > ${after}
-    order by id limit ${adminLimit(bearer, limit)} offset ${offset}`);
+  return query(sql<RegistrationKeyRow>`
+    select *
+    from registration_keys
+    where id > ${after}
+    order by id
+    limit ${adminLimit(bearer, limit)} offset ${offset}`);
 }
 
 export function selectRegistrationKeysHolding(scope: string): Query<RegistrationKeyRow> {

@@ -5,15 +5,15 @@ import type { Bearer } from "./access-rule.ts";
 
 /** The session, and the hardware key that began it. */
 export function selectSessionAndKey({ token }: Bearer): [Query<SessionRow>, Query<KeyRow>] {
-  const mine = eq(sessions.token_hash, token);
+  const hasToken = eq(sessions.token_hash, token);
   return [
-    query(orm.select().from(sessions).where(mine)),
+    query(orm.select().from(sessions).where(hasToken)),
     query(
       orm
         .select(getTableColumns(hardwareKeys))
         .from(sessions)
         .innerJoin(hardwareKeys, eq(hardwareKeys.id, sessions.key_id))
-        .where(mine),
+        .where(hasToken),
     ),
   ];
 }
@@ -22,7 +22,7 @@ export function insertSession(row: SessionRow): Query {
   return query(orm.insert(sessions).values(row));
 }
 
-/** An update, so that it cannot bring back a session that has just ended. */
+/** This is an update and not an upsert, so that it cannot bring back a session that has just ended. */
 export function extendSession({ token_hash, expires_at, seal }: SessionRow): Query {
   return query(orm.update(sessions).set({ expires_at, seal }).where(eq(sessions.token_hash, token_hash)));
 }

@@ -1,26 +1,61 @@
+// Queries for upkeep: pruning the audit log, and finding when there is next work to do.
+
 import { sql } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { type Query, query } from "../query.ts";
 
-/** So that one run holds the write lock only briefly. What is left is still due. */
+/** This limit keeps the write lock brief. Whatever is left over is still due at the next run. */
 const RECORDS_PER_RUN = 20_000;
 const DAY = 86_400;
 
-const accessRecords = sql`from audit indexed by audit_access where change_seq is null`;
+/** The audit records that belong to no change, such as reads and refusals. Only these are ever deleted. */
+const fromAccessRecords = sql`from audit indexed by audit_access where change_seq is null`;
 
 export function deleteOldAccessRecords(before: number): Query {
-  return query(
-    sql`delete from audit where id in (select id ${accessRecords} and at <= ${before} limit ${RECORDS_PER_RUN})`,
-  );
+  return query(sql`
+    delete from audit
+    where id in (
+      select id
+      ${fromAccessRecords}
+        and at <= ${before}
+      limit ${RECORDS_PER_RUN})`);
 }
 
-/** When the first thing falls due. Sweeping waits a day, so that it goes in batches. */
+/**
+ * When upkeep next has work, or null if it has none. Work that only frees space is put off by a day, so that one run
+ * deletes a day's worth of rows.
+ */
 export function selectNextDue(auditSeconds: number): Query<{ at: number | null }> {
-  return query(sql<{ at: number | null }>`select min(at) as at from (
-    select min(deleted_at) + ${LIFETIMES.trash} as at from entries indexed by entries_in_trash where deleted_at is not null
-    union all select min(next_at) from deliveries where next_at is not null
-    union all select min(expires_at) from requests where id in (select request_id from request_parts)
-    union all select min(expires_at) + ${LIFETIMES.endedRequest + DAY} from requests
-    union all select min(created_at) + ${LIFETIMES.delivery + DAY} from deliveries where next_at is null
-    union all select min(at) + ${auditSeconds + DAY} ${accessRecords})`);
+  const eraseTrash = sql`
+    select min(deleted_at) + ${LIFETIMES.trash} as at
+    from entries indexed by entries_in_trash
+    where deleted_at is not null`;
+  const sendDelivery = sql`
+    select min(next_at)
+    from deliveries
+    where next_at is not null`;
+  const deleteParkedBody = sql`
+    select min(expires_at)
+    from requests
+    where id in (select request_id from request_parts)`;
+  const deleteRequest = sql`
+    select min(expires_at) + ${LIFETIMES.endedRequest + DAY}
+    from requests`;
+  const deleteDelivery = sql`
+    select min(created_at) + ${LIFETIMES.delivery + DAY}
+    from deliveries
+    where next_at is null`;
+  const deleteAccessRecord = sql`
+    select min(at) + ${auditSeconds + DAY}
+    ${fromAccessRecords}`;
+
+  return query(sql<{ at: number | null }>`
+    select min(at) as at
+    from (
+      ${eraseTrash}
+      union all ${sendDelivery}
+      union all ${deleteParkedBody}
+      union all ${deleteRequest}
+      union all ${deleteDelivery}
+      union all ${deleteAccessRecord})`);
 }

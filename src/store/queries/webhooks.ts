@@ -1,3 +1,6 @@
+// Webhooks, and the queue of their deliveries. A delivery's `next_at` is when to try it next. It is null once the
+// delivery has succeeded or failed for good.
+
 import { eq, sql } from "drizzle-orm";
 import type { DeliveryQuery } from "../../protocol/wire/webhooks.ts";
 import { insertAll, orm, type Query, query } from "../query.ts";
@@ -10,7 +13,7 @@ export function insertWebhook(row: WebhookRow): Query {
   return query(orm.insert(webhooks).values(row));
 }
 
-/** A trigger takes its deliveries with it. */
+/** A trigger deletes the webhook's deliveries too. */
 export function deleteWebhook(id: number): Query {
   return query(orm.delete(webhooks).where(eq(webhooks.id, id)));
 }
@@ -20,15 +23,24 @@ export function insertDeliveries(rows: readonly (typeof deliveries.$inferInsert)
 }
 
 type Listed = Omit<DeliveryRow, "message">;
-const selectListed = sql`select id, webhook_id, event, status, attempts, next_at, last_result, created_at from deliveries`;
+
+const selectListed = sql`
+  select id, webhook_id, event, status, attempts, next_at, last_result, created_at
+  from deliveries`;
 
 export function selectDeliveries(
   bearer: Bearer,
   webhookId: number,
   { after, limit, offset, status }: DeliveryQuery,
 ): Query<Listed> {
-  return query(sql<Listed>`${selectListed} where webhook_id = ${webhookId} and id > ${after}
-    and ${status ? sql`status = ${status}` : sql`1`} order by id limit ${adminLimit(bearer, limit)} offset ${offset}`);
+  const hasWantedStatus = status ? sql`status = ${status}` : sql`1`;
+  return query(sql<Listed>`
+    ${selectListed}
+    where webhook_id = ${webhookId}
+      and id > ${after}
+      and ${hasWantedStatus}
+    order by id
+    limit ${adminLimit(bearer, limit)} offset ${offset}`);
 }
 
 export function selectDelivery(id: number): Query<Listed> {
@@ -39,10 +51,21 @@ export const selectNextDelivery = query(
   sql<{ at: number | null }>`select min(next_at) as at from deliveries where next_at is not null`,
 );
 
-/** Puts due deliveries off until `until`, so that no other instance sends them, and a crash only delays them. */
+/**
+ * Returns the deliveries that are due, and postpones them to `until`. No other instance sends them in the meantime,
+ * and if this one crashes they are only delayed.
+ */
 export function claimDeliveries(now: number, until: number, limit: number): Query<DeliveryRow> {
-  return query(sql<DeliveryRow>`update deliveries set next_at = ${until}
-    where id in (select id from deliveries where next_at <= ${now} order by next_at, id limit ${limit}) returning *`);
+  return query(sql<DeliveryRow>`
+    update deliveries
+    set next_at = ${until}
+    where id in (
+      select id
+      from deliveries
+      where next_at <= ${now}
+      order by next_at, id
+      limit ${limit})
+    returning *`);
 }
 
 export function updateDelivery(
