@@ -1,7 +1,9 @@
-// Takes a vault to Cloudflare. Every setting travels as a Worker secret, so wrangler.toml needs no edit.
+// `npm run deploy`: deploys one vault to Cloudflare. Its settings go up as Worker secrets, so wrangler.toml needs no edit.
+// It is safe to run again, and never replaces a root key that the Worker already has.
+
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { openKeyring } from "../src/crypto/keyring.ts";
+import { openKeyring, type WrappedVaultKey } from "../src/crypto/keyring.ts";
 import { newToken } from "../src/crypto/tokens.ts";
 import { prepareFolder, ROOT_KEY_FILE, rootKeyFor } from "../src/node/data-folder.ts";
 import { Database } from "../src/store/database.ts";
@@ -17,6 +19,7 @@ import {
 } from "../src/vault/core/config.ts";
 import { storedVaultKey } from "../src/vault/lifecycle/open.ts";
 
+/** All that a deploy needs from the outside. tasks/deploy.ts supplies the real terminal and Wrangler. */
 export interface Deployment {
   env: Settings;
   /** Remembers the origin and the database between deploys, and holds a root key that was made here. */
@@ -26,10 +29,17 @@ export interface Deployment {
   say(text: string): void;
   /** Unset when there is no terminal. */
   ask: ((question: string, hidden: boolean) => Promise<string>) | undefined;
-  wrangler(words: string[], show: boolean): { ok: boolean; stdout: string; stderr: string };
+  /** Runs Wrangler. With `show`, its output goes to the terminal and is not returned. */
+  wrangler(args: string[], show: boolean): { ok: boolean; stdout: string; stderr: string };
 }
 
 type Secrets = Record<string, string>;
+
+/** Where the vault is deployed. It is remembered between deploys. */
+type Target = Record<"COVAULT_ORIGIN" | "LIBSQL_URL", string>;
+
+/** Matches the JSON array among Wrangler's other output: `[]`, or from a line that starts with `[` to one with `]`. */
+const JSON_ARRAY = /^\[(?:\]|[\s\S]*^\])/m;
 
 const HOW_TO_GET = {
   COVAULT_ORIGIN:
@@ -40,46 +50,45 @@ const HOW_TO_GET = {
 
 export async function deployVault(deployment: Deployment): Promise<void> {
   const { env, folder, say } = deployment;
-  const memory = join(folder, "settings.json");
-  const remembered: Secrets = existsSync(memory) ? JSON.parse(readFileSync(memory, "utf8")) : {};
+  const rememberedPath = join(folder, "settings.json");
+  const remembered: Secrets = existsSync(rememberedPath) ? JSON.parse(readFileSync(rememberedPath, "utf8")) : {};
   const target = await readTarget(deployment, remembered);
   const chosenCode = readSetupCode(env);
+  // Check a given root key now, so that a dry run reports a malformed one too.
   if (setting(env, "COVAULT_ROOT_KEY")) readKey(env, "COVAULT_ROOT_KEY");
 
   if (deployment.dryRun) {
-    run(deployment, ["deploy", "--dry-run"]);
+    runWrangler(deployment, ["deploy", "--dry-run"]);
     say("The settings are well formed and the Worker builds. Nothing was sent to Cloudflare or the database.");
     return;
   }
 
   const existing = existingSecrets(deployment);
-  const isNew = !existing.has("COVAULT_ROOT_KEY");
+  const isFirstDeploy = !existing.has("COVAULT_ROOT_KEY");
   const secrets: Secrets = { ...target };
   prepareFolder(folder);
 
-  const reuseToken = !isNew && existing.has("LIBSQL_AUTH_TOKEN") && target.LIBSQL_URL === remembered.LIBSQL_URL;
-  if (!reuseToken || setting(env, "LIBSQL_AUTH_TOKEN")) {
-    secrets.LIBSQL_AUTH_TOKEN = await need(deployment, "LIBSQL_AUTH_TOKEN");
+  const workerHasToken =
+    !isFirstDeploy && existing.has("LIBSQL_AUTH_TOKEN") && target.LIBSQL_URL === remembered.LIBSQL_URL;
+  if (!workerHasToken || setting(env, "LIBSQL_AUTH_TOKEN")) {
+    secrets.LIBSQL_AUTH_TOKEN = await settingOrAsk(deployment, "LIBSQL_AUTH_TOKEN");
+    // This read also proves that the URL and the token work, before anything is uploaded.
     const connect = remoteConnector(readRemoteDatabase(secrets));
-    const stored = await storedVaultKey(new Database(connect));
-    if (isNew) {
+    const vaultKey = await storedVaultKey(new Database(connect));
+    if (isFirstDeploy) {
       secrets.COVAULT_ROOT_KEY = await rootKeyFor(env, folder, connect);
-      if (stored && !(await openKeyring(readKey(secrets, "COVAULT_ROOT_KEY"), stored))) {
-        throw badSetting("COVAULT_ROOT_KEY", "does not open the vault that this database already holds.");
-      }
+      if (vaultKey) await requireRootKeyOpens(secrets, vaultKey);
     }
   }
-  if (chosenCode || !existing.has("COVAULT_SETUP_CODE")) secrets.COVAULT_SETUP_CODE = chosenCode ?? newToken("setup");
+  if (chosenCode || !existing.has("COVAULT_SETUP_CODE")) {
+    secrets.COVAULT_SETUP_CODE = chosenCode ?? newToken("setup");
+  }
 
-  // Said before the upload, which may set the secrets and still fail at a later step.
-  if (!isNew) say("The Worker already has a root key, which stays as it is.");
-  else if (setting(env, "COVAULT_ROOT_KEY")) say("Keep a copy of COVAULT_ROOT_KEY somewhere safe.");
-  else
-    say(`The root key is in ${join(folder, ROOT_KEY_FILE)}. Keep a copy of it somewhere safe, away from the database.`);
-  if (isNew) say("Cloudflare will never show it again, and without it the vault cannot be opened.");
-
+  // This comes before the upload, which may set the secrets and still fail at a later step.
+  sayWhereRootKeyIs(deployment, isFirstDeploy);
   upload(deployment, secrets);
-  writeFileSync(memory, JSON.stringify(target, null, 2));
+  writeFileSync(rememberedPath, JSON.stringify(target, null, 2));
+
   say(`\nCovault is deployed at ${target.COVAULT_ORIGIN}`);
   if (secrets.COVAULT_SETUP_CODE && !chosenCode) {
     say(`Open this link to enrol your hardware key:\n  ${target.COVAULT_ORIGIN}/#setup=${secrets.COVAULT_SETUP_CODE}`);
@@ -90,57 +99,86 @@ export async function deployVault(deployment: Deployment): Promise<void> {
   }
 }
 
-async function need(deployment: Deployment, name: keyof typeof HOW_TO_GET, remembered: Secrets = {}): Promise<string> {
-  const known = setting(deployment.env, name) ?? remembered[name];
-  if (known !== undefined) return known;
-  if (deployment.ask) deployment.say(`\n${name} is not set. ${HOW_TO_GET[name]}`);
-  const answer = (await deployment.ask?.(`${name}: `, name === "LIBSQL_AUTH_TOKEN"))?.trim();
-  if (!answer) throw badSetting(name, `is not set. ${HOW_TO_GET[name]}`);
-  return answer;
+async function requireRootKeyOpens(secrets: Secrets, vaultKey: WrappedVaultKey): Promise<void> {
+  const keys = await openKeyring(readKey(secrets, "COVAULT_ROOT_KEY"), vaultKey);
+  if (!keys) throw badSetting("COVAULT_ROOT_KEY", "does not open the vault that this database already holds.");
 }
 
-async function readTarget(
-  deployment: Deployment,
-  remembered: Secrets,
-): Promise<Record<"COVAULT_ORIGIN" | "LIBSQL_URL", string>> {
-  const { origin, protocol } = readOrigin({ COVAULT_ORIGIN: await need(deployment, "COVAULT_ORIGIN", remembered) });
+function sayWhereRootKeyIs({ env, folder, say }: Deployment, isFirstDeploy: boolean): void {
+  if (!isFirstDeploy) {
+    say("The Worker already has a root key, which stays as it is.");
+    return;
+  }
+  if (setting(env, "COVAULT_ROOT_KEY")) {
+    say("Keep a copy of COVAULT_ROOT_KEY somewhere safe.");
+  } else {
+    say(`The root key is in ${join(folder, ROOT_KEY_FILE)}. Keep a copy of it somewhere safe, away from the database.`);
+  }
+  say("Cloudflare will never show it again, and without it the vault cannot be opened.");
+}
+
+/** Takes a setting from the environment, or else from the last deploy, or else asks for it on the terminal. */
+async function settingOrAsk(
+  { env, say, ask }: Deployment,
+  name: keyof typeof HOW_TO_GET,
+  remembered: Secrets = {},
+): Promise<string> {
+  const known = setting(env, name) ?? remembered[name];
+  if (known !== undefined) return known;
+  if (ask) {
+    say(`\n${name} is not set. ${HOW_TO_GET[name]}`);
+    const hidden = name === "LIBSQL_AUTH_TOKEN";
+    const answer = (await ask(`${name}: `, hidden)).trim();
+    if (answer) return answer;
+  }
+  throw badSetting(name, `is not set. ${HOW_TO_GET[name]}`);
+}
+
+async function readTarget(deployment: Deployment, remembered: Secrets): Promise<Target> {
+  const givenOrigin = await settingOrAsk(deployment, "COVAULT_ORIGIN", remembered);
+  const { origin, protocol } = readOrigin({ COVAULT_ORIGIN: givenOrigin });
   if (protocol !== "https:") throw badSetting("COVAULT_ORIGIN", "must use https for a deploy.");
   if (remembered.COVAULT_ORIGIN && remembered.COVAULT_ORIGIN !== origin && !deployment.changeOrigin) {
     const warning = `was ${remembered.COVAULT_ORIGIN}, and a new host strands every hardware key.`;
     throw badSetting("COVAULT_ORIGIN", `${warning} If you mean it, pass --change-origin.`);
   }
-  const LIBSQL_URL = await need(deployment, "LIBSQL_URL", remembered);
-  readRemoteDatabase({ LIBSQL_URL });
-  return { COVAULT_ORIGIN: origin, LIBSQL_URL };
+
+  const databaseUrl = await settingOrAsk(deployment, "LIBSQL_URL", remembered);
+  // This throws if the URL is malformed.
+  readRemoteDatabase({ LIBSQL_URL: databaseUrl });
+  return { COVAULT_ORIGIN: origin, LIBSQL_URL: databaseUrl };
 }
 
-/** Only a clear "no such Worker" counts as having no secrets: a guess could replace a root key. */
+/** The names of the Worker's secrets. Only a clear "no such Worker" counts as none: a guess could replace a root key. */
 function existingSecrets({ wrangler }: Deployment): Set<string> {
   if (!wrangler(["whoami", "--json"], false).ok) {
     throw new Error("Wrangler is not signed in to Cloudflare. Run `npx wrangler login`, then deploy again.");
   }
   const { ok, stdout, stderr } = wrangler(["secret", "list", "--format", "json"], false);
   if (!ok && /Worker "[^"]+" not found/.test(stderr)) return new Set();
-  const json = ok ? /^\[(?:\]|[\s\S]*^\])/m.exec(stdout)?.[0] : undefined;
-  if (json === undefined)
+
+  const json = JSON_ARRAY.exec(stdout)?.[0];
+  if (!ok || json === undefined) {
     throw new Error(`Wrangler could not list the Worker's secrets, so nothing was changed.\n${stderr}`);
-  return new Set((JSON.parse(json) as { name: string }[]).map(({ name }) => name));
+  }
+  const secrets: { name: string }[] = JSON.parse(json);
+  return new Set(secrets.map(({ name }) => name));
 }
 
-/** The secrets go in a private file, since a command line is there for any user of the machine to read. */
+/** The secrets go in a private file, because any user of the machine can read a command line. */
 function upload(deployment: Deployment, secrets: Secrets): void {
   const file = join(deployment.folder, "upload.json");
   const { hostname } = readOrigin(secrets);
-  const domain = hostname.endsWith(".workers.dev") ? [] : ["--domain", hostname];
+  const domainArgs = hostname.endsWith(".workers.dev") ? [] : ["--domain", hostname];
   try {
     writeFileSync(file, JSON.stringify(secrets), { mode: 0o600 });
-    run(deployment, ["deploy", "--secrets-file", file, ...domain]);
+    runWrangler(deployment, ["deploy", "--secrets-file", file, ...domainArgs]);
   } finally {
     rmSync(file, { force: true });
   }
 }
 
-function run({ wrangler }: Deployment, words: string[]): void {
-  if (!wrangler(words, true).ok)
-    throw new Error("Wrangler failed; its messages are above. It is safe to deploy again.");
+function runWrangler({ wrangler }: Deployment, args: string[]): void {
+  const { ok } = wrangler(args, true);
+  if (!ok) throw new Error("Wrangler failed; its messages are above. It is safe to deploy again.");
 }

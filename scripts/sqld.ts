@@ -1,3 +1,5 @@
+// Starts sqld, the libSQL server, on loopback: for `npm run dev`, `npm run hosted`, the tests and the benchmarks.
+
 import { spawn } from "node:child_process";
 import { randomInt, randomUUID } from "node:crypto";
 import { once } from "node:events";
@@ -18,16 +20,18 @@ export interface Sqld {
   stop(): Promise<void>;
 }
 
-/** Below the range from which systems number outgoing connections, one of which could take the port before it is used. */
-const [LOWEST_PORT, PORTS] = [15_000, 17_000];
+// Random ports come from below the range that systems use for outgoing connections. Otherwise one of those could take
+// the port between our finding it free and the server listening on it.
+const LOWEST_PORT = 15_000;
+const PORT_COUNT = 17_000;
 const PORT_TRIES = 20;
 
-/** Fails with advice if the port is taken. Gives a free one for 0. */
+/** Returns `port` if it is free, and fails with advice if not. For 0, it returns a random free port. */
 export async function freePort(port = 0, host = "127.0.0.1"): Promise<number> {
   for (let tries = 1; ; tries++) {
     const server = createServer();
     try {
-      const found = await listen(server, { port: port || LOWEST_PORT + randomInt(PORTS), host });
+      const found = await listen(server, { port: port || LOWEST_PORT + randomInt(PORT_COUNT), host });
       await once(server.close(), "close");
       return found;
     } catch (error) {
@@ -36,19 +40,20 @@ export async function freePort(port = 0, host = "127.0.0.1"): Promise<number> {
   }
 }
 
-/** Starts the real libSQL server on loopback. */
+/** Resolves once the server answers. It is killed if this process exits without stopping it. */
 export async function startSqld(
   folder: string,
   options: { port?: number; args?: string[]; env?: Record<string, string> } = {},
 ): Promise<Sqld> {
   if (!existsSync(BINARY)) throw new Error("sqld is not available on this platform. Set LIBSQL_URL, or use npm start.");
-  const address = `127.0.0.1:${options.port ?? (await freePort())}`;
-  // With more connections than this, concurrent writers get SQLITE_BUSY and can hang sqld for good.
+  const port = options.port ?? (await freePort());
+  const address = `127.0.0.1:${port}`;
   const args = [
     "--db-path",
     folder,
     "--http-listen-addr",
     address,
+    // With more connections than this, concurrent writers get SQLITE_BUSY and can hang sqld for good.
     "--max-concurrent-connections",
     "2",
     "--no-welcome",
@@ -57,9 +62,9 @@ export async function startSqld(
     env: { RUST_LOG: "off", ...options.env },
     stdio: ["ignore", "ignore", "pipe"],
   });
-  let complaints = "";
+  let stderrTail = "";
   child.stderr.on("data", (text) => {
-    complaints = (complaints + text).slice(-2000);
+    stderrTail = (stderrTail + text).slice(-2000);
   });
   const exited = once(child, "exit");
   const kill = (): boolean => child.kill("SIGKILL");
@@ -74,15 +79,17 @@ export async function startSqld(
   };
 
   const url = `http://${address}`;
-  for (const deadline = Date.now() + START_TIMEOUT_MS; Date.now() < deadline && child.exitCode === null; ) {
-    if ((await fetch(`${url}/health`).catch(() => undefined))?.ok) return { url, pid: child.pid, stop };
+  const deadline = Date.now() + START_TIMEOUT_MS;
+  while (Date.now() < deadline && child.exitCode === null) {
+    const health = await fetch(`${url}/health`).catch(() => undefined);
+    if (health?.ok) return { url, pid: child.pid, stop };
     await sleep(POLL_MS);
   }
   await stop();
-  throw new Error(`sqld did not start. ${complaints}`);
+  throw new Error(`sqld did not start. ${stderrTail}`);
 }
 
-/** A sqld for the hosted layer, and the settings that lead to it. The control database is its default namespace. */
+/** Starts a sqld for the hosted layer, and returns its settings too. The control database is its default namespace. */
 export async function startNamespacedSqld(folder: string): Promise<Sqld & { settings: Record<string, string> }> {
   const admin = `127.0.0.1:${await freePort()}`;
   const adminKey = randomUUID();

@@ -1,3 +1,5 @@
+// Runs a Worker bundle locally in workerd, Cloudflare's runtime, through Miniflare.
+
 import { readFileSync } from "node:fs";
 import { Miniflare, type MiniflareOptions } from "miniflare";
 import { STOP_SIGNALS } from "../src/node/shutdown.ts";
@@ -5,7 +7,8 @@ import type { ErrorBody, Status } from "../src/protocol/wire/common.ts";
 
 /** The runtime settings that a deploy would have. */
 export function deployedRuntime(): { compatibilityDate: string | undefined; cf: false } {
-  const compatibilityDate = /^compatibility_date = "(.+)"/m.exec(readFileSync("wrangler.toml", "utf8"))?.[1];
+  const config = readFileSync("wrangler.toml", "utf8");
+  const compatibilityDate = /^compatibility_date = "(.+)"/m.exec(config)?.[1];
   // Unless `cf` is off, Miniflare asks Cloudflare for sample request metadata.
   return { compatibilityDate, cf: false };
 }
@@ -16,31 +19,37 @@ export async function startWorkerd(
   options: Pick<MiniflareOptions, "host" | "port">,
 ): Promise<Miniflare> {
   const modules = [{ type: "ESModule" as const, path: bundle }];
-  const ours = STOP_SIGNALS.map((signal) => process.listeners(signal));
+  const listenersBefore = new Map(STOP_SIGNALS.map((signal) => [signal, process.listeners(signal)]));
   const worker = new Miniflare({ ...deployedRuntime(), host: options.host, port: options.port, modules, bindings });
   await worker.ready;
-  // Miniflare exits the process on a signal, before sqld can be stopped in good order.
-  STOP_SIGNALS.forEach((signal, i) => {
-    for (const listener of process.listeners(signal)) if (!ours[i]?.includes(listener)) process.off(signal, listener);
-  });
+
+  // Remove the signal handlers that Miniflare added. They exit the process before sqld can be stopped cleanly.
+  for (const [signal, ours] of listenersBefore) {
+    const added = process.listeners(signal).filter((listener) => !ours.includes(listener));
+    for (const listener of added) process.off(signal, listener);
+  }
   return worker;
 }
 
-/** As in wrangler.toml. Miniflare runs no cron by itself. */
+/** The interval of the cron trigger in wrangler.toml. Miniflare runs no cron by itself. */
 const CRON_MS = 60_000;
 
-/** Greets once the Worker says that it is ready, and runs its scheduled work until `stop`. */
+async function runScheduled(worker: Miniflare): Promise<void> {
+  const handlers = (await worker.getWorker()) as unknown as { scheduled(): Promise<unknown> };
+  await handlers.scheduled();
+}
+
+/** Prints the greeting once the Worker says that it is ready, and runs its scheduled work until `stop` resolves. */
 export async function serveUntil(
   stop: Promise<void>,
   worker: Miniflare,
   statusPath: string,
   greeting: (status: Status) => string,
 ): Promise<void> {
-  const scheduled = async (): Promise<unknown> =>
-    ((await worker.getWorker()) as unknown as { scheduled(): Promise<unknown> }).scheduled();
-  const cron = setInterval(() => scheduled().catch(() => undefined), CRON_MS);
+  const cron = setInterval(() => runScheduled(worker).catch(() => undefined), CRON_MS);
   try {
-    const status = (await (await worker.dispatchFetch(`http://localhost${statusPath}`)).json()) as Status | ErrorBody;
+    const response = await worker.dispatchFetch(`http://localhost${statusPath}`);
+    const status = (await response.json()) as Status | ErrorBody;
     if ("error" in status) throw new Error(status.message);
     console.log(greeting(status));
     await stop;

@@ -2,7 +2,17 @@ import { spawnSync } from "node:child_process";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { prompt } from "../../src/node/prompt.ts";
-import { deployVault } from "../deploy.ts";
+import { type Deployment, deployVault } from "../deploy.ts";
+
+const WRANGLER = "node_modules/wrangler/bin/wrangler.js";
+
+function wrangler(args: string[], show: boolean): ReturnType<Deployment["wrangler"]> {
+  const { status, stdout, stderr } = spawnSync(process.execPath, [WRANGLER, ...args], {
+    stdio: show ? "inherit" : "pipe",
+    encoding: "utf8",
+  });
+  return { ok: status === 0, stdout: stdout ?? "", stderr: stderr ?? "" };
+}
 
 export default async function deploy(args: string[]): Promise<void> {
   const options = { "dry-run": { type: "boolean" }, "change-origin": { type: "boolean" } } as const;
@@ -14,16 +24,6 @@ export default async function deploy(args: string[]): Promise<void> {
     changeOrigin: values["change-origin"] ?? false,
     say: console.log,
     ask: process.stdin.isTTY ? prompt : undefined,
-    wrangler(words, show) {
-      const { status, stdout, stderr } = spawnSync(
-        process.execPath,
-        ["node_modules/wrangler/bin/wrangler.js", ...words],
-        {
-          stdio: show ? "inherit" : "pipe",
-          encoding: "utf8",
-        },
-      );
-      return { ok: status === 0, stdout: stdout ?? "", stderr: stderr ?? "" };
-    },
+    wrangler,
   });
 }

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { stop as stopEsbuild } from "esbuild";
 import { newSecret } from "../../src/crypto/tokens.ts";
-import { keepKey, prepareFolder } from "../../src/node/data-folder.ts";
+import { prepareFolder, readOrCreateKey } from "../../src/node/data-folder.ts";
 import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
 import { setting } from "../../src/vault/core/config.ts";
@@ -26,7 +26,7 @@ export default async function hosted(args: string[]): Promise<void> {
     const settings = {
       COVAULT_ORIGIN: `http://localhost:${port}`,
       COVAULT_OPERATOR_KEY: newSecret("cvt_op_"),
-      COVAULT_HOSTED_KEY: setting(process.env, "COVAULT_HOSTED_KEY") ?? keepKey(join(data, "hosted.key")),
+      COVAULT_HOSTED_KEY: setting(process.env, "COVAULT_HOSTED_KEY") ?? readOrCreateKey(join(data, "hosted.key")),
       ...Object.fromEntries(given),
       ...sqld?.settings,
     };

@@ -1,5 +1,6 @@
-// Closing a vault must hold at once, in every isolate, and cost a read no round trip. So each vault's database has one
-// table of the hosted layer's own, and every read batch looks at it.
+// Closing a vault must take effect at once, even in isolates that have it cached, and must cost a read no extra round
+// trip. So the flag is kept in the vault's own database, as a row of `hosted_closed`, and every read batch checks it.
+
 import { VaultError } from "../protocol/errors.ts";
 import { type Connector, Database } from "../store/database.ts";
 import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";
@@ -16,12 +17,14 @@ export async function setClosed(database: RemoteDatabase, closed: boolean): Prom
   ]);
 }
 
+/** Wraps a connector so that every read of a closed vault fails with a 404. */
 export function refuseIfClosed(connect: Connector): Connector {
   return (signal) => ({
     async batch(statements, mode) {
       if (mode !== "read") return connect(signal).batch(statements, mode);
       const results = await connect(signal).batch([...statements, "select 1 from hosted_closed"], mode);
-      if (results.pop()?.rows.length !== 0) throw noSuchVault();
+      const flag = results.pop();
+      if (flag?.rows.length !== 0) throw noSuchVault();
       return results;
     },
   });

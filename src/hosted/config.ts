@@ -1,3 +1,5 @@
+// Reads and checks the hosted layer's settings, which docs/hosted.md lists.
+
 import * as z from "zod";
 import type { Bytes } from "../protocol/bytes.ts";
 import { Caps } from "../protocol/wire/hosted.ts";
@@ -14,19 +16,22 @@ import {
 } from "../vault/core/config.ts";
 import { type Provider, sqldProvider, tursoProvider } from "./providers.ts";
 
-const TIERS: Record<string, Caps> = {
+/** A cap of null means no limit. */
+const DEFAULT_TIERS: Record<string, Caps> = {
   personal: { agents: 5, keys: 2, vaults: 1 },
   family: { agents: 15, keys: 6, vaults: 1 },
   pro: { agents: 50, keys: null, vaults: 5 },
   msp: { agents: null, keys: null, vaults: null },
 };
 
+const TierOverrides = z.record(z.string(), Caps.partial());
+
 const MIN_OPERATOR_KEY_CHARS = 16;
 
 export interface HostedConfig {
   origin: URL;
   operatorKey: string;
-  /** Wraps every vault's root key. */
+  /** The root key of the control database, which holds every vault's root key. */
   hostedKey: Bytes;
   control: RemoteDatabase;
   provider: Provider;
@@ -82,14 +87,15 @@ function readProvider(settings: Settings, control: RemoteDatabase): Provider {
   });
 }
 
-/** An override changes the caps that it names. A new tier names all three. */
+/** COVAULT_TIERS may change some of the caps of a default tier, or add a tier with all three. */
 function readTiers(settings: Settings): Map<string, Caps> {
-  const tiers = new Map(Object.entries(TIERS));
+  const tiers = new Map(Object.entries(DEFAULT_TIERS));
   try {
-    const overrides = z
-      .record(z.string(), Caps.partial())
-      .parse(JSON.parse(setting(settings, "COVAULT_TIERS") ?? "{}"));
-    for (const [name, caps] of Object.entries(overrides)) tiers.set(name, Caps.parse({ ...tiers.get(name), ...caps }));
+    const json = setting(settings, "COVAULT_TIERS") ?? "{}";
+    const overrides = TierOverrides.parse(JSON.parse(json));
+    for (const [name, caps] of Object.entries(overrides)) {
+      tiers.set(name, Caps.parse({ ...tiers.get(name), ...caps }));
+    }
   } catch {
     throw badSetting("COVAULT_TIERS", 'must be JSON such as {"team": {"agents": 20, "keys": null, "vaults": 2}}.');
   }

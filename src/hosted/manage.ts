@@ -1,4 +1,6 @@
-// The management routes. Like the vault's, each declares who may call it, and input is read only after that check.
+// The hosted layer's management routes. As in a vault, each route declares who may call it, and its input is read only
+// after that check.
+
 import { Hono } from "hono";
 import type * as z from "zod";
 import { sameSecret } from "../crypto/tokens.ts";
@@ -8,120 +10,172 @@ import { VaultError } from "../protocol/errors.ts";
 import { parseJson } from "../protocol/json.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { IdParams, PageQuery, validate } from "../protocol/wire/common.ts";
-import { AccountUpdate, NewAccount, NewVault } from "../protocol/wire/hosted.ts";
-import { accountOfToken, changeAccount, createAccount, getAccount, listAccounts, suspension } from "./accounts.ts";
+import { AccountUpdate, type Caps, NewAccount, NewVault } from "../protocol/wire/hosted.ts";
+import {
+  accountOfToken,
+  accountSuspended,
+  changeAccount,
+  createAccount,
+  getAccount,
+  listAccounts,
+} from "./accounts.ts";
 import { type Control, sql } from "./control-database.ts";
 import type { Tenants } from "./tenants.ts";
 import { closeVault, createVault, restoreVault, setupCodeOf, usageOfVaults } from "./vaults.ts";
 
-/** `account` admits the operator, and the account that the path names. */
+/** Who may call a route. `account` allows the operator, and the account that the path names. */
 type Level = "public" | "account" | "operator";
 
 interface ManageRequest {
   control: Control;
   url: URL;
+  /** The account's id, from the path. It is 0 on a route that has none. */
   id: number;
+  /** The vault's slug, from the path. It is empty on a route that has none. */
   slug: string;
   body<Schema extends z.ZodType>(schema: Schema): Promise<z.output<Schema>>;
 }
 
-async function detail({ control, id, url }: ManageRequest): Promise<Response> {
+interface ManageRoute {
+  level: Level;
+  handle(request: ManageRequest): Promise<Response>;
+}
+
+export const MANAGE_ROUTES: Record<string, ManageRoute> = {
+  "GET /manage/status": {
+    level: "public",
+    async handle({ control }) {
+      await control.db.read(sql`select 1 from control`);
+      return jsonResponse(200, { ready: true });
+    },
+  },
+  "GET /upgrade": {
+    level: "public",
+    handle: showTiers,
+  },
+  "POST /manage/accounts": {
+    level: "operator",
+    async handle({ control, body }) {
+      const input = await body(NewAccount);
+      return jsonResponse(201, await createAccount(control, input));
+    },
+  },
+  "GET /manage/accounts": {
+    level: "operator",
+    async handle({ control, url }) {
+      const page = validate(PageQuery, queryOf(url), "query");
+      const { items, next } = await listAccounts(control, page);
+      return jsonResponse(200, items, nextLink(url, "after", next));
+    },
+  },
+  "GET /manage/accounts/:id": {
+    level: "account",
+    handle: showAccount,
+  },
+  "PUT /manage/accounts/:id": {
+    level: "operator",
+    async handle(request) {
+      const update = await request.body(AccountUpdate);
+      await changeAccount(request.control, request.id, update);
+      return showAccount(request);
+    },
+  },
+  "POST /manage/accounts/:id/vaults": {
+    level: "account",
+    async handle({ control, id, body }) {
+      const { slug } = await body(NewVault);
+      return jsonResponse(201, await createVault(control, id, slug));
+    },
+  },
+  "POST /manage/accounts/:id/vaults/:slug/setup-code": {
+    level: "account",
+    async handle({ control, id, slug }) {
+      return jsonResponse(200, await setupCodeOf(control, id, slug));
+    },
+  },
+  "DELETE /manage/accounts/:id/vaults/:slug": {
+    level: "account",
+    async handle({ control, id, slug }) {
+      await closeVault(control, id, slug);
+      return jsonResponse(204, null);
+    },
+  },
+  "POST /manage/accounts/:id/vaults/:slug/restore": {
+    level: "account",
+    async handle({ control, id, slug }) {
+      return jsonResponse(200, await restoreVault(control, id, slug));
+    },
+  },
+};
+
+/** An account, with one page of its vaults. */
+async function showAccount({ control, id, url }: ManageRequest): Promise<Response> {
   const account = await getAccount(control, id);
-  const { items, next } = await usageOfVaults(control, id, url.searchParams.get("after") ?? "");
+  const after = url.searchParams.get("after") ?? "";
+  const { items, next } = await usageOfVaults(control, id, after);
   return jsonResponse(200, { ...account, vaults: items }, nextLink(url, "after", next));
 }
 
-export const MANAGE_ROUTES: Record<string, [Level, (call: ManageRequest) => Promise<Response>]> = {
-  "GET /manage/status": [
-    "public",
-    ({ control }) => control.db.read(sql`select 1 from control`).then(() => jsonResponse(200, { ready: true })),
-  ],
-  "GET /upgrade": ["public", async ({ control }) => tiersPage(control)],
-  "POST /manage/accounts": [
-    "operator",
-    async ({ control, body }) => jsonResponse(201, await createAccount(control, await body(NewAccount))),
-  ],
-  "GET /manage/accounts": [
-    "operator",
-    async ({ control, url }) => {
-      const { items, next } = await listAccounts(control, validate(PageQuery, queryOf(url), "query"));
-      return jsonResponse(200, items, nextLink(url, "after", next));
-    },
-  ],
-  "GET /manage/accounts/:id": ["account", detail],
-  "PUT /manage/accounts/:id": [
-    "operator",
-    async (call) => changeAccount(call.control, call.id, await call.body(AccountUpdate)).then(() => detail(call)),
-  ],
-  "POST /manage/accounts/:id/vaults": [
-    "account",
-    async ({ control, id, body }) => jsonResponse(201, await createVault(control, id, (await body(NewVault)).slug)),
-  ],
-  "POST /manage/accounts/:id/vaults/:slug/setup-code": [
-    "account",
-    async ({ control, id, slug }) => jsonResponse(200, await setupCodeOf(control, id, slug)),
-  ],
-  "DELETE /manage/accounts/:id/vaults/:slug": [
-    "account",
-    ({ control, id, slug }) => closeVault(control, id, slug).then(() => jsonResponse(204, null)),
-  ],
-  "POST /manage/accounts/:id/vaults/:slug/restore": [
-    "account",
-    async ({ control, id, slug }) => jsonResponse(200, await restoreVault(control, id, slug)),
-  ],
-};
-
-/** Where `upgrade_url` leads until the operator names a page of their own. */
-function tiersPage({ config }: Control): Response {
-  const lines = [...config.tiers].map(
-    ([name, caps]) =>
-      `${name}: ${Object.entries(caps)
-        .map(([what, cap]) => `${what} ${cap ?? "unlimited"}`)
-        .join(", ")}`,
-  );
-  return withApiHeaders(
-    new Response(`To change your tier, ask the operator of ${config.origin.host}.\n\n${lines.join("\n")}\n`),
-  );
+/** The plain page that `upgrade_url` points at, unless COVAULT_UPGRADE_URL names another. */
+async function showTiers({ control }: ManageRequest): Promise<Response> {
+  const { tiers, origin } = control.config;
+  const lines = [...tiers].map(([name, caps]) => `${name}: ${describeCaps(caps)}`);
+  const text = `To change your tier, ask the operator of ${origin.host}.\n\n${lines.join("\n")}\n`;
+  return withApiHeaders(new Response(text));
 }
 
-async function authorise(control: Control, level: Level, request: Request, id: string | undefined): Promise<void> {
+function describeCaps(caps: Caps): string {
+  const parts = Object.entries(caps).map(([resource, cap]) => `${resource} ${cap ?? "unlimited"}`);
+  return parts.join(", ");
+}
+
+/** Throws unless the request's token may call a route of this level, for the account `id`. */
+async function authorize(control: Control, level: Level, request: Request, id: string | undefined): Promise<void> {
   const token = bearerToken(request) ?? "";
-  if (level === "public" || (await sameSecret(token, control.config.operatorKey))) return;
+  if (level === "public") return;
+  if (await sameSecret(token, control.config.operatorKey)) return;
+
   const account = await accountOfToken(control, token);
-  if (!account)
+  if (!account) {
     throw new VaultError(
       "unauthorized",
       "This route needs the operator key or an account's token, as `Authorization: Bearer …`.",
     );
+  }
   if (level === "operator" || String(account.id) !== id) {
     throw new VaultError(
       "forbidden",
       "An account's token may read that account, and create or delete its vaults, and no more.",
     );
   }
-  if (account.suspended && request.method !== "GET") throw suspension();
+  if (account.suspended && request.method !== "GET") throw accountSuspended();
+}
+
+async function parseBody<Schema extends z.ZodType>(request: Request, schema: Schema): Promise<z.output<Schema>> {
+  const body = await readBody(request, LIMITS.bodyBytes);
+  return validate(schema, parseJson(body), "body");
 }
 
 export function createManageApp(): (request: Request, tenants: Tenants) => Response | Promise<Response> {
   const app = new Hono<{ Bindings: { tenants: Tenants } }>();
-  for (const [name, [level, handle]] of Object.entries(MANAGE_ROUTES)) {
+  for (const [name, route] of Object.entries(MANAGE_ROUTES)) {
     const [method = "", path = ""] = name.split(" ");
     app.on(method, path, async ({ env: { tenants }, req }) => {
       const control = await tenants.control();
-      const { id, slug = "" } = req.param() as Record<string, string | undefined>;
-      await authorise(control, level, req.raw, id);
-      const body: ManageRequest["body"] = async (schema) =>
-        validate(schema, parseJson(await readBody(req.raw, LIMITS.bodyBytes)), "body");
+      const params = req.param() as Record<string, string | undefined>;
+      await authorize(control, route.level, req.raw, params.id);
       try {
-        return await handle({
+        const { id } = validate(IdParams, { id: params.id ?? "0" }, "path");
+        return await route.handle({
           control,
           url: new URL(req.url),
-          id: validate(IdParams, { id: id ?? "0" }, "path").id,
-          slug,
-          body,
+          id,
+          slug: params.slug ?? "",
+          body: (schema) => parseBody(req.raw, schema),
         });
       } finally {
-        if (method !== "GET") tenants.expire();
+        // Even a request that failed may have changed something.
+        if (method !== "GET") tenants.recheckOnNextRequest();
       }
     });
   }

@@ -1,4 +1,6 @@
-// Where a vault's database comes from. A provider's own error text is never passed on: it may quote a token.
+// A provider creates and deletes the vaults' databases. There are two: sqld's admin API, and Turso's Platform API.
+// A provider's own error text is never passed on, because it may quote a token.
+
 import { VaultError } from "../protocol/errors.ts";
 import type { RemoteDatabase } from "../store/drivers/remote.ts";
 
@@ -14,7 +16,8 @@ function failed(step: string, how: string): VaultError {
   return new VaultError("upstream_error", `The database provider failed to ${step} (${how}). It is safe to try again.`);
 }
 
-interface Step {
+interface ProviderCall {
+  /** What the call does, in words for an error message. */
   step: string;
   method: "POST" | "DELETE";
   url: string;
@@ -22,33 +25,43 @@ interface Step {
   body?: object;
 }
 
-async function call<Reply>({ step, method, url, authorization, body }: Step): Promise<Partial<Reply>> {
-  const headers = { "Content-Type": "application/json", ...(authorization && { Authorization: authorization }) };
-  const init = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
-  const response = await fetch(url, { ...init, redirect: "manual" }).catch(() => {
+async function call<Reply>({ step, method, url, authorization, body }: ProviderCall): Promise<Partial<Reply>> {
+  const headers: Record<string, string> = { "Content-Type": "application/json" };
+  if (authorization) headers.Authorization = authorization;
+  const response = await fetch(url, {
+    method,
+    headers,
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+    redirect: "manual",
+  }).catch(() => {
     throw failed(step, "no answer");
   });
+
   const reply = await response.json().catch(() => ({}));
-  if (!response.ok && !(method === "DELETE" && response.status === 404))
-    throw failed(step, `status ${response.status}`);
+  const alreadyDeleted = method === "DELETE" && response.status === 404;
+  if (!response.ok && !alreadyDeleted) throw failed(step, `status ${response.status}`);
   return reply ?? {};
 }
 
-/** Namespaces on the sqld that also holds the control database. */
+/** Each vault's database is a namespace on the sqld that also holds the control database. */
 export function sqldProvider(adminUrl: string, adminKey: string | undefined, server: RemoteDatabase): Provider {
   const authorization = adminKey && `basic ${adminKey}`;
-  const at = (path: string): string => `${adminUrl.replace(/\/$/, "")}/v1/namespaces/${path}`;
+  const namespaces = `${adminUrl.replace(/\/$/, "")}/v1/namespaces`;
   return {
     async create(name) {
-      await call({ step: "create a database", method: "POST", url: at(`${name}/create`), authorization, body: {} });
+      const url = `${namespaces}/${name}/create`;
+      await call({ step: "create a database", method: "POST", url, authorization, body: {} });
       return { ...server, namespace: name };
     },
     async destroy(name) {
-      await call({ step: "delete a database", method: "DELETE", url: at(name), authorization, body: {} });
+      const url = `${namespaces}/${name}`;
+      await call({ step: "delete a database", method: "DELETE", url, authorization, body: {} });
     },
   };
 }
 
+/** Each vault has a Turso database, and a token that opens only that database. */
 export function tursoProvider(turso: { api: string; organization: string; token: string; group: string }): Provider {
   const authorization = `Bearer ${turso.token}`;
   const databases = `${turso.api}/v1/organizations/${encodeURIComponent(turso.organization)}/databases`;

@@ -1,7 +1,12 @@
-// What an isolate remembers of the vaults that it serves: values and keys, never a connection or a pending promise.
+// One isolate's cache of the vaults that it serves, so that a read need not ask the control database.
+//
+// The control database has a revision number, which rises whenever an account changes or a vault is closed or restored.
+// The isolate checks that number now and then, and reloads any vault that it cached at an older revision.
+// The cache holds only values and keys: a Worker's requests may not share a connection or a pending promise.
+
 import type { Keyring } from "../crypto/keyring.ts";
-import type { VaultInstance } from "../vault/core/context.ts";
-import { capReached, getAccount, suspension } from "./accounts.ts";
+import type { CappedResource, VaultInstance } from "../vault/core/context.ts";
+import { accountSuspended, capReached, getAccount } from "./accounts.ts";
 import { noSuchVault } from "./closed-flag.ts";
 import type { HostedConfig } from "./config.ts";
 import {
@@ -18,14 +23,15 @@ import { instanceOf } from "./vaults.ts";
 
 const MAX_CACHED_VAULTS = 4096;
 
-/** In seconds. One read for all vaults, this often, is what bounds how late a suspension is noticed. */
-const REVISION_CHECK = 20;
-/** A vault that is in use has its upkeep within this time. */
-const UPKEEP_AFTER_USE = 86_400;
+/** How often the revision is checked. A suspension takes at most this long to reach every isolate. */
+const REVISION_CHECK_SECONDS = 20;
+/** A vault that is in use has upkeep scheduled within this time, and is reloaded this often to schedule the next. */
+const UPKEEP_AFTER_USE_SECONDS = 86_400;
 
 interface Tenant {
   instance: VaultInstance;
   suspended: boolean;
+  /** The control database's revision when this was loaded. */
   revision: number;
   loadedAt: number;
 }
@@ -36,9 +42,10 @@ export class Tenants {
   readonly config: HostedConfig;
   readonly #clock: () => number;
   readonly #capacity: number;
-  /** Least recently used first. */
+  /** By slug, with the least recently used first. */
   readonly #cache = new Map<string, Tenant>();
   #keys: Keyring | undefined;
+  /** The highest revision that this isolate has seen. */
   #revision = -1;
   #checkedAt = -Infinity;
 
@@ -48,31 +55,46 @@ export class Tenants {
     this.#capacity = capacity;
   }
 
+  /** Returns a new handle on the control database, with a time budget of its own. */
   async control(): Promise<Control> {
     this.#keys ??= await loadControlKeys(this.config);
     return { config: this.config, db: controlDatabase(this.config), keys: this.#keys, now: this.#clock };
   }
 
-  /** After a change that this isolate made, so that here it holds at once. */
-  expire(): void {
+  /** Call it after this isolate has made a change, so that here the change takes effect at once. */
+  recheckOnNextRequest(): void {
     this.#checkedAt = -Infinity;
   }
 
+  /** Throws a 404 if no open vault has this slug, and a 403 if its account is suspended. */
   async instanceFor(slug: string): Promise<VaultInstance> {
     const now = this.#clock();
     let tenant = this.#cache.get(slug);
-    if (tenant && now - this.#checkedAt >= REVISION_CHECK) {
-      const [[row]] = await (await this.control()).db.read(selectRevision);
-      this.#noteRevision(row?.revision, now);
-    }
-    if (tenant?.revision !== this.#revision || now - tenant.loadedAt >= UPKEEP_AFTER_USE) {
-      tenant = await this.#load(slug, tenant, now);
-    }
+    if (tenant && now - this.#checkedAt >= REVISION_CHECK_SECONDS) await this.#checkRevision(now);
+    if (!tenant || this.#isStale(tenant, now)) tenant = await this.#load(slug, tenant, now);
+    this.#remember(slug, tenant);
+    if (tenant.suspended) throw accountSuspended();
+    return tenant.instance;
+  }
+
+  #isStale(tenant: Tenant, now: number): boolean {
+    return tenant.revision !== this.#revision || now - tenant.loadedAt >= UPKEEP_AFTER_USE_SECONDS;
+  }
+
+  /** A Map keeps the order of insertion, so deleting and setting a key moves it to the end. */
+  #remember(slug: string, tenant: Tenant): void {
     this.#cache.delete(slug);
     this.#cache.set(slug, tenant);
-    if (this.#cache.size > this.#capacity) this.#cache.delete(this.#cache.keys().next().value as string);
-    if (tenant.suspended) throw suspension();
-    return tenant.instance;
+    if (this.#cache.size > this.#capacity) {
+      const [leastRecent] = this.#cache.keys();
+      this.#cache.delete(leastRecent as string);
+    }
+  }
+
+  async #checkRevision(now: number): Promise<void> {
+    const { db } = await this.control();
+    const [[row]] = await db.read(selectRevision);
+    this.#noteRevision(row?.revision, now);
   }
 
   #noteRevision(revision = 0, at: number): void {
@@ -80,7 +102,7 @@ export class Tenants {
     this.#checkedAt = at;
   }
 
-  async #load(slug: string, known: Tenant | undefined, now: number): Promise<Tenant> {
+  async #load(slug: string, cached: Tenant | undefined, now: number): Promise<Tenant> {
     const control = await this.control();
     const [[current], [row], [account]] = await control.db.read(
       selectRevision,
@@ -92,28 +114,47 @@ export class Tenants {
       this.#cache.delete(slug);
       throw noSuchVault();
     }
-    const instance = known?.instance ?? (await this.build(control, row));
-    if ((row.due_at ?? Infinity) > now + UPKEEP_AFTER_USE)
-      await instance.wake?.(now + UPKEEP_AFTER_USE).catch(() => undefined);
+    const instance = cached?.instance ?? (await this.build(control, row));
+
+    const upkeepBy = now + UPKEEP_AFTER_USE_SECONDS;
+    if (row.due_at === null || row.due_at > upkeepBy) {
+      // A failure to schedule upkeep must not fail the request.
+      await instance.wake?.(upkeepBy).catch(() => undefined);
+    }
+
     const { suspended } = await decryptAccount(control, account);
     return { instance, suspended, revision: current?.revision ?? 0, loadedAt: now };
   }
 
-  /** The vault, with the two hooks through which it is capped and scheduled. */
+  /** Makes the vault's instance, with the two hooks through which the hosted layer caps it and schedules its upkeep. */
   async build(control: Control, row: VaultRow): Promise<VaultInstance> {
     const { slug, account_id } = row;
+    const secrets = await decryptVaultSecrets(control, row);
     return {
-      ...instanceOf(control, slug, await decryptVaultSecrets(control, row)),
-      // Read afresh, so that a change of tier holds from the next create.
-      checkTierCap: async (resource, count) => {
-        const fresh = await this.control();
-        const account = await getAccount(fresh, account_id);
-        if (count >= (account.caps[resource] ?? Infinity)) throw capReached(fresh, account, resource, count);
-      },
-      wake: async (at) => {
-        const sooner = sql`update vaults set due_at = ${at} where slug = ${slug} and state = 'open' and (due_at is null or due_at > ${at})`;
-        await (await this.control()).db.write([sooner]);
-      },
+      ...instanceOf(control, slug, secrets),
+      checkTierCap: (resource, count) => this.#checkTierCap(account_id, resource, count),
+      wake: (at) => this.#scheduleUpkeep(slug, at),
     };
+  }
+
+  /** Reads the account afresh, so that a change of tier applies to the very next create. */
+  async #checkTierCap(accountId: number, resource: CappedResource, count: number): Promise<void> {
+    const control = await this.control();
+    const account = await getAccount(control, accountId);
+    const cap = account.caps[resource] ?? Infinity;
+    if (count >= cap) throw capReached(control, account, resource, count);
+  }
+
+  /** Brings the vault's upkeep forward to `at`. It never postpones it. */
+  async #scheduleUpkeep(slug: string, at: number): Promise<void> {
+    const { db } = await this.control();
+    await db.write([
+      sql`
+        update vaults
+        set due_at = ${at}
+        where slug = ${slug}
+          and state = 'open'
+          and (due_at is null or due_at > ${at})`,
+    ]);
   }
 }

@@ -1,4 +1,6 @@
-// A vault's life: provisioning, open, closed for 30 days, erased. Its row outlives it, so its slug is never reused.
+// The life of a hosted vault. Its state goes from provisioning to open, then to closed for 30 days, and then to erased.
+// Its row is kept after that, so that its slug is never given to anyone else.
+
 import { KEY_BYTES } from "../crypto/keyring.ts";
 import { newToken } from "../crypto/tokens.ts";
 import { fromBase64, randomBytes, toBase64Url, toHex } from "../protocol/bytes.ts";
@@ -20,21 +22,21 @@ import {
   encryptVaultSecrets,
   raiseRevision,
   sql,
+  type VaultIdentity,
   type VaultRow,
   type VaultSecrets,
 } from "./control-database.ts";
 
-/** In seconds. */
-const KEPT_CLOSED = 30 * 86_400;
-/** Longer than all of a provisioning's steps together can take. */
-const PROVISIONING = 120;
-/** A provider may finish creating a database after the call that asked for it has timed out. */
-const STRAY_GRACE = 600;
+const KEPT_CLOSED_SECONDS = 30 * 86_400;
+/** A provisioning that is older than this has died. It is longer than all of the steps together can take. */
+const PROVISIONING_TIMEOUT_SECONDS = 120;
+/** How long to wait before deleting an orphaned database. A provider may finish creating it after our call timed out. */
+const ORPHAN_GRACE_SECONDS = 600;
 
-/** For each vault that its tier allows. Closed vaults keep a database and a slug, so there must be a bound. */
+/** A closed vault still has a database, so an account may have only this many for each vault that its tier allows. */
 const CLOSED_PER_VAULT = 10;
 
-/** Each costs a subrequest. */
+/** Counting a vault's agents and keys costs a subrequest, and a Worker may make only so many. */
 const VAULTS_PER_PAGE = 40;
 
 export function instanceOf(control: Control, slug: string, secrets: VaultSecrets): VaultInstance {
@@ -57,16 +59,25 @@ export function instanceOf(control: Control, slug: string, secrets: VaultSecrets
   };
 }
 
-/** The account's vaults that count against its cap. The checks that use it are inside the statement that writes. */
-const LIVE = "(select count(*) from vaults where account_id = ?1 and state in ('open', 'provisioning'))";
+/**
+ * How many vaults count against the cap of the account `?1`. It goes inside the statement that writes, so that
+ * concurrent requests cannot pass the cap together.
+ */
+const LIVE_VAULT_COUNT = "(select count(*) from vaults where account_id = ?1 and state in ('open', 'provisioning'))";
 
-async function rowOf(control: Control, slug: string): Promise<VaultRow | undefined> {
-  return (await control.db.read(sql<VaultRow>`select * from vaults where slug = ${slug}`))[0][0];
+async function findVault(control: Control, slug: string): Promise<VaultRow | undefined> {
+  const [[row]] = await control.db.read(sql<VaultRow>`select * from vaults where slug = ${slug}`);
+  return row;
 }
 
-async function atCap(control: Control, account: Account): Promise<VaultError> {
-  const [rows] = await control.db.read({ sql: `select ${LIVE} as count`, args: [account.id] });
-  return capReached(control, account, "vaults", (rows[0] as { count: number }).count);
+function urlOf(control: Control, slug: string): string {
+  return vaultOriginOf(control.config, slug).origin;
+}
+
+async function vaultCapReached(control: Control, account: Account): Promise<VaultError> {
+  const [[row]] = await control.db.read({ sql: `select ${LIVE_VAULT_COUNT} as count`, args: [account.id] });
+  const { count } = row as { count: number };
+  return capReached(control, account, "vaults", count);
 }
 
 export async function createVault(
@@ -74,87 +85,134 @@ export async function createVault(
   accountId: number,
   slug: string,
 ): Promise<{ slug: string; url: string; setup_code: string }> {
-  const { db, config } = control;
   const account = await getAccount(control, accountId);
-  const [[closed]] = await db.read(
-    sql<{ count: number }>`select count(*) as count from vaults where account_id = ${accountId} and state = 'closed'`,
-  );
-  if ((closed?.count ?? 0) >= CLOSED_PER_VAULT * (account.caps.vaults ?? Infinity)) {
-    throw new VaultError(
-      "conflict",
-      "This account has too many closed vaults. Restore one, or wait until they are erased.",
-      { reason: "too_many_closed" },
-    );
-  }
-  const now = control.now();
-  // A name of its own for each attempt, so that cleaning up after one can never delete another's database.
-  const database = `${slug}-${toHex(randomBytes(5))}`;
-  const [, reserved] = await db.write([
-    sql`delete from vaults where state = 'provisioning' and changed_at <= ${now - PROVISIONING}
-      and (slug = ${slug} or account_id = ${account.id})`,
-    {
-      sql: `insert or ignore into vaults (account_id, slug, database, changed_at, state)
-        select ?1, ?2, ?3, ?4, 'provisioning' where ?5 is null or ${LIVE} < ?5`,
-      args: [account.id, slug, database, now, account.caps.vaults],
-    },
-    sql`insert into strays select database, ${now + STRAY_GRACE} from vaults where slug = ${slug} and database = ${database}`,
-  ]);
-  if (!reserved) {
-    if (!(await rowOf(control, slug))) throw await atCap(control, account);
-    throw new VaultError("conflict", "slug: is taken, or once was. Choose another.", { reason: "slug_taken" });
-  }
+  await requireFewClosedVaults(control, account);
 
+  // Each attempt has its own database name, so that cleaning up after one can never delete another's database.
+  const vault = { slug, account_id: account.id, database: `${slug}-${toHex(randomBytes(5))}` };
+  await reserveSlug(control, account, vault);
   try {
-    const secrets = {
-      rootKey: toBase64Url(randomBytes(KEY_BYTES)),
-      setupCode: newToken("setup"),
-      database: await config.provider.create(database),
-    };
-    await setClosed(secrets.database, false);
-    await openVault(instanceOf(control, slug, secrets), null);
-    const sealed = await encryptVaultSecrets(control, { slug, account_id: account.id, database }, secrets);
-    const [opened] = await db.write([
-      sql`update vaults set state = 'open', secrets = ${sealed} where slug = ${slug} and database = ${database}`,
-      sql`delete from strays where database = (select database from vaults where slug = ${slug} and state = 'open')`,
-    ]);
-    if (!opened) throw new VaultError("upstream_error", "Provisioning took too long. It is safe to try again.");
-    return { slug, url: vaultOriginOf(config, slug).origin, setup_code: secrets.setupCode };
+    const { setupCode } = await provision(control, vault);
+    return { slug, url: urlOf(control, slug), setup_code: setupCode };
   } catch (error) {
-    // If this fails too, or the Worker dies first, the row runs out and scheduled work deletes the stray.
-    const undo = sql`delete from vaults where slug = ${slug} and database = ${database} and state = 'provisioning'`;
-    await db
-      .write([undo])
-      .then(([undone]) => (undone ? config.provider.destroy(database) : undefined))
-      .catch(() => undefined);
+    // If this fails too, or the Worker dies first, the reservation times out and scheduled work deletes the database.
+    await undoProvisioning(control, vault).catch(() => undefined);
     throw error;
   }
 }
 
-export async function closeVault(control: Control, accountId: number, slug: string): Promise<void> {
-  const now = control.now();
-  await control.db.write([
-    sql`update vaults set state = 'closed', changed_at = ${now}, due_at = ${now + KEPT_CLOSED}
-      where slug = ${slug} and account_id = ${accountId} and state = 'open'`,
-    raiseRevision,
-  ]);
-  const row = await rowOf(control, slug);
-  if (row?.account_id === accountId && row.state === "closed")
-    await setClosed((await decryptVaultSecrets(control, row)).database, true);
+async function requireFewClosedVaults({ db }: Control, account: Account): Promise<void> {
+  const [[closed]] = await db.read(sql<{ count: number }>`
+    select count(*) as count
+    from vaults
+    where account_id = ${account.id}
+      and state = 'closed'`);
+  const limit = CLOSED_PER_VAULT * (account.caps.vaults ?? Infinity);
+  if ((closed?.count ?? 0) >= limit) {
+    const message = "This account has too many closed vaults. Restore one, or wait until they are erased.";
+    throw new VaultError("conflict", message, { reason: "too_many_closed" });
+  }
 }
 
-/** For when the answer to a create was lost. Once the vault is set up, the code opens nothing and is not given. */
+/**
+ * Inserts the vault's row as `provisioning`, or throws if the slug is taken or the account is at its cap. The database
+ * is listed as orphaned before it exists, so that it will be deleted unless provisioning finishes.
+ */
+async function reserveSlug(control: Control, account: Account, { slug, database }: VaultIdentity): Promise<void> {
+  const now = control.now();
+  const deleteTimedOut = sql`
+    delete from vaults
+    where state = 'provisioning'
+      and changed_at <= ${now - PROVISIONING_TIMEOUT_SECONDS}
+      and (slug = ${slug} or account_id = ${account.id})`;
+  const insertIfUnderCap = {
+    sql: `
+      insert or ignore into vaults (account_id, slug, database, changed_at, state)
+      select ?1, ?2, ?3, ?4, 'provisioning'
+      where ?5 is null or ${LIVE_VAULT_COUNT} < ?5`,
+    args: [account.id, slug, database, now, account.caps.vaults],
+  };
+  const listAsOrphaned = sql`
+    insert into strays
+    select database, ${now + ORPHAN_GRACE_SECONDS}
+    from vaults
+    where slug = ${slug}
+      and database = ${database}`;
+
+  const [, reserved] = await control.db.write([deleteTimedOut, insertIfUnderCap, listAsOrphaned]);
+  if (reserved) return;
+  if (await findVault(control, slug)) {
+    throw new VaultError("conflict", "slug: is taken, or once was. Choose another.", { reason: "slug_taken" });
+  }
+  throw await vaultCapReached(control, account);
+}
+
+/** Creates the database and an empty vault in it, and then marks the reserved row as open. */
+async function provision(control: Control, vault: VaultIdentity): Promise<VaultSecrets> {
+  const { slug, database } = vault;
+  const secrets = {
+    rootKey: toBase64Url(randomBytes(KEY_BYTES)),
+    setupCode: newToken("setup"),
+    database: await control.config.provider.create(database),
+  };
+  await setClosed(secrets.database, false);
+  // Opening a new database migrates it and creates the vault key.
+  await openVault(instanceOf(control, slug, secrets), null);
+
+  const encrypted = await encryptVaultSecrets(control, vault, secrets);
+  const [opened] = await control.db.write([
+    sql`update vaults set state = 'open', secrets = ${encrypted} where slug = ${slug} and database = ${database}`,
+    sql`delete from strays where database = (select database from vaults where slug = ${slug} and state = 'open')`,
+  ]);
+  if (!opened) throw new VaultError("upstream_error", "Provisioning took too long. It is safe to try again.");
+  return secrets;
+}
+
+/** The last write of `provision` may have committed though its reply was lost. In that case the vault is left alone. */
+async function undoProvisioning(control: Control, { slug, database }: VaultIdentity): Promise<void> {
+  const [deleted] = await control.db.write([
+    sql`delete from vaults where slug = ${slug} and database = ${database} and state = 'provisioning'`,
+  ]);
+  if (deleted) await control.config.provider.destroy(database);
+}
+
+/** Closing again is harmless, and sets the closed flag if an earlier call failed before it could. */
+export async function closeVault(control: Control, accountId: number, slug: string): Promise<void> {
+  const now = control.now();
+  const close = sql`
+    update vaults
+    set state = 'closed', changed_at = ${now}, due_at = ${now + KEPT_CLOSED_SECONDS}
+    where slug = ${slug}
+      and account_id = ${accountId}
+      and state = 'open'`;
+  await control.db.write([close, raiseRevision]);
+
+  const row = await findVault(control, slug);
+  if (row?.account_id !== accountId || row.state !== "closed") return;
+  const { database } = await decryptVaultSecrets(control, row);
+  await setClosed(database, true);
+}
+
+/** Returns the setup code again, in case the answer to a create was lost. It refuses once the vault is set up. */
 export async function setupCodeOf(
   control: Control,
   accountId: number,
   slug: string,
 ): Promise<{ url: string; setup_code: string }> {
-  const row = await rowOf(control, slug);
-  if (row?.account_id !== accountId || row.state !== "open")
+  const row = await findVault(control, slug);
+  if (row?.account_id !== accountId || row.state !== "open") {
     throw new VaultError("not_found", "This account has no such vault.");
+  }
   const secrets = await decryptVaultSecrets(control, row);
-  const { setup_required } = await vaultStatus(await openVault(instanceOf(control, slug, secrets), null));
+  const vault = await openVault(instanceOf(control, slug, secrets), null);
+  const { setup_required } = await vaultStatus(vault);
   if (!setup_required) throw new VaultError("conflict", "This vault has been set up.", { reason: "set_up" });
-  return { url: vaultOriginOf(control.config, slug).origin, setup_code: secrets.setupCode };
+  return { url: urlOf(control, slug), setup_code: secrets.setupCode };
+}
+
+/** An open vault counts too, so that a restore that failed halfway can be repeated. */
+function isRestorable({ state, changed_at }: VaultRow, now: number): boolean {
+  return state === "open" || (state === "closed" && now < changed_at + KEPT_CLOSED_SECONDS);
 }
 
 export async function restoreVault(
@@ -162,51 +220,76 @@ export async function restoreVault(
   accountId: number,
   slug: string,
 ): Promise<{ slug: string; url: string }> {
-  const [account, row] = [await getAccount(control, accountId), await rowOf(control, slug)];
+  const account = await getAccount(control, accountId);
+  const row = await findVault(control, slug);
   const now = control.now();
-  const restorable = row?.state === "open" || (row?.state === "closed" && now < row.changed_at + KEPT_CLOSED);
-  if (row?.account_id !== accountId || !restorable)
+  if (row?.account_id !== accountId || !isRestorable(row, now)) {
     throw new VaultError("not_found", "This account has no such vault to restore.");
-  const [reopened] = await control.db.write([
-    {
-      sql: `update vaults set state = 'open', changed_at = ?3, due_at = ?3
-        where slug = ?2 and (state = 'open' or state = 'closed' and (?4 is null or ${LIVE} < ?4))`,
-      args: [accountId, slug, now, account.caps.vaults],
-    },
-    raiseRevision,
-  ]);
-  if (!reopened) throw await atCap(control, account);
-  await setClosed((await decryptVaultSecrets(control, row)).database, false);
-  return { slug, url: vaultOriginOf(control.config, slug).origin };
+  }
+
+  const reopenIfUnderCap = {
+    sql: `
+      update vaults
+      set state = 'open', changed_at = ?3, due_at = ?3
+      where slug = ?2
+        and (state = 'open' or state = 'closed' and (?4 is null or ${LIVE_VAULT_COUNT} < ?4))`,
+    args: [accountId, slug, now, account.caps.vaults],
+  };
+  const [reopened] = await control.db.write([reopenIfUnderCap, raiseRevision]);
+  if (!reopened) throw await vaultCapReached(control, account);
+
+  const { database } = await decryptVaultSecrets(control, row);
+  await setClosed(database, false);
+  return { slug, url: urlOf(control, slug) };
 }
 
-/** Without its root key, no copy of the database that the provider may have kept can be opened. */
+/**
+ * Erases a vault that has been closed for 30 days. This discards its root key, so no copy of the database that the
+ * provider has kept can be opened. The database itself is listed as orphaned, for scheduled work to delete.
+ */
 export async function eraseVault(control: Control, { slug }: VaultRow): Promise<void> {
   const now = control.now();
-  const expired = now - KEPT_CLOSED;
-  await control.db.write([
-    sql`insert or ignore into strays select database, ${now} from vaults where slug = ${slug} and state = 'closed' and changed_at <= ${expired}`,
-    sql`update vaults set state = 'erased', secrets = null, due_at = null where slug = ${slug} and state = 'closed' and changed_at <= ${expired}`,
-  ]);
+  const closedBy = now - KEPT_CLOSED_SECONDS;
+  const listAsOrphaned = sql`
+    insert or ignore into strays
+    select database, ${now}
+    from vaults
+    where slug = ${slug}
+      and state = 'closed'
+      and changed_at <= ${closedBy}`;
+  const discardSecrets = sql`
+    update vaults
+    set state = 'erased', secrets = null, due_at = null
+    where slug = ${slug}
+      and state = 'closed'
+      and changed_at <= ${closedBy}`;
+  await control.db.write([listAsOrphaned, discardSecrets]);
 }
 
+/** A page of the account's open and closed vaults, in order of slug. */
 export async function usageOfVaults(control: Control, accountId: number, after: string): Promise<Page<VaultUsage>> {
-  const [rows] = await control.db.read(sql<VaultRow>`select * from vaults
-    where account_id = ${accountId} and slug > ${after} and state in ('open', 'closed') order by slug limit ${VAULTS_PER_PAGE + 1}`);
-  const count = async (row: VaultRow): Promise<VaultUsage["usage"]> => {
-    const [[found]] = await new Database(remoteConnector((await decryptVaultSecrets(control, row)).database)).read(
-      selectHeadcount,
-    );
-    return found ? { agents: found.agents, keys: found.keys } : null;
-  };
-  return mapPage(
-    cutPage(rows, VAULTS_PER_PAGE, ({ slug }) => slug),
-    async (row) => ({
-      slug: row.slug,
-      url: vaultOriginOf(control.config, row.slug).origin,
-      state: row.state as VaultUsage["state"],
-      erased_at: row.state === "closed" ? row.changed_at + KEPT_CLOSED : null,
-      usage: row.state === "open" ? await count(row).catch(() => null) : null,
-    }),
-  );
+  const [rows] = await control.db.read(sql<VaultRow>`
+    select *
+    from vaults
+    where account_id = ${accountId}
+      and slug > ${after}
+      and state in ('open', 'closed')
+    order by slug
+    limit ${VAULTS_PER_PAGE + 1}`);
+  const page = cutPage(rows, VAULTS_PER_PAGE, ({ slug }) => slug);
+  return mapPage(page, async (row) => ({
+    slug: row.slug,
+    url: urlOf(control, row.slug),
+    state: row.state as VaultUsage["state"],
+    erased_at: row.state === "closed" ? row.changed_at + KEPT_CLOSED_SECONDS : null,
+    // A vault whose database is down must not fail the whole page.
+    usage: row.state === "open" ? await countAgentsAndKeys(control, row).catch(() => null) : null,
+  }));
+}
+
+async function countAgentsAndKeys(control: Control, row: VaultRow): Promise<VaultUsage["usage"]> {
+  const { database } = await decryptVaultSecrets(control, row);
+  const db = new Database(remoteConnector(database));
+  const [[counts]] = await db.read(selectHeadcount);
+  return counts ? { agents: counts.agents, keys: counts.keys } : null;
 }

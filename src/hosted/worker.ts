@@ -1,4 +1,5 @@
-// The hosted layer's Worker: bindings in, many vaults out.
+// The entry point of the hosted layer's Worker, which serves many vaults. src/worker.ts is the one for a single vault.
+
 import consoleFiles from "covault:console";
 import { errorResponse } from "../http/response.ts";
 import { type WorkerContext, workerRequestContext } from "../http/worker-context.ts";
@@ -10,11 +11,12 @@ import { runScheduled } from "./scheduled.ts";
 import { Tenants } from "./tenants.ts";
 
 const app = createHostedApp(consoleFiles);
-const byEnv = new WeakMap<Settings, Tenants>();
+const tenantsByEnv = new WeakMap<Settings, Tenants>();
 
+/** A Worker sees its settings only with a request, so the cache is made on the first one. */
 function tenantsFor(env: Settings): Tenants {
-  const tenants = byEnv.get(env) ?? new Tenants(readHostedConfig(env), systemClock);
-  byEnv.set(env, tenants);
+  const tenants = tenantsByEnv.get(env) ?? new Tenants(readHostedConfig(env), systemClock);
+  tenantsByEnv.set(env, tenants);
   return tenants;
 }
 

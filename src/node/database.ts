@@ -1,3 +1,5 @@
+// Chooses the database on Node: the one that LIBSQL_URL names, or else a file in the data folder.
+
 import { closeSync, existsSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -9,7 +11,7 @@ import { readRemoteDatabase, type Settings, setting } from "../vault/core/config
 
 const DATABASE_FILE = "vault.db";
 
-/** The database that LIBSQL_URL names, or else the file in the data folder. A file is given as its URL. */
+/** Returns a `file:` URL for an embedded database, and the connection's settings for a server. */
 export function databaseSource(env: Settings, folder: string): string | RemoteDatabase {
   const url = setting(env, "LIBSQL_URL") ?? pathToFileURL(join(folder, DATABASE_FILE)).href;
   return url.startsWith("file:") ? url : readRemoteDatabase(env);
@@ -17,21 +19,28 @@ export function databaseSource(env: Settings, folder: string): string | RemoteDa
 
 export function openDatabase(env: Settings, folder: string): FileDatabase {
   const source = databaseSource(env, folder);
-  if (typeof source !== "string") return { connect: remoteConnector(source), checkpoint: async () => {}, close() {} };
-  const path = join(folder, DATABASE_FILE);
-  // Made here for its mode, which SQLite then gives the write-ahead log too. Only if it is missing: closing any
-  // descriptor of a file drops the locks that this process holds on it.
-  if (!setting(env, "LIBSQL_URL") && !existsSync(path)) closeSync(openSync(path, "a", 0o600));
+  if (typeof source !== "string") {
+    // A server checkpoints by itself, and no connection to it is kept open.
+    return { connect: remoteConnector(source), async checkpoint() {}, close() {} };
+  }
+  // Create the file here to give it mode 0600, which SQLite copies to the write-ahead log. Never open a file that
+  // exists: closing any descriptor of a file drops all the locks that this process holds on it.
+  if (isLocalFileMissing(env, folder)) closeSync(openSync(join(folder, DATABASE_FILE), "a", 0o600));
   return openFile(source);
 }
 
+function isLocalFileMissing(env: Settings, folder: string): boolean {
+  return !setting(env, "LIBSQL_URL") && !existsSync(join(folder, DATABASE_FILE));
+}
+
+/** Opens the database for the length of `work`. With "existing", it refuses to create a missing file. */
 export async function withDatabase<Result>(
   env: Settings,
   folder: string,
   which: "existing" | "any",
   work: (connect: Connector) => Promise<Result>,
 ): Promise<Result> {
-  if (which === "existing" && !setting(env, "LIBSQL_URL") && !existsSync(join(folder, DATABASE_FILE))) {
+  if (which === "existing" && isLocalFileMissing(env, folder)) {
     throw new VaultError("not_found", `There is no vault in ${folder}. Give --data DIR, or set LIBSQL_URL.`);
   }
   const database = openDatabase(env, folder);

@@ -1,7 +1,9 @@
-// Not `fetch`: the address must be checked where it is dialled, or a name could resolve one way for the check and
-// another for the call.
-import { lookup as resolve } from "node:dns";
-import { Agent as HttpAgent, request as httpRequest, type IncomingMessage } from "node:http";
+// Sends the broker's and the webhooks' requests from Node. It does not use `fetch`, because the address must be checked
+// in the same lookup that is used to connect. Otherwise a name could resolve one way for the check and another for the
+// call (DNS rebinding).
+
+import { lookup } from "node:dns";
+import { Agent as HttpAgent, request as httpRequest, type IncomingMessage, type RequestOptions } from "node:http";
 import { Agent as HttpsAgent, request as httpsRequest } from "node:https";
 import type { LookupFunction } from "node:net";
 import { pipeline, Readable } from "node:stream";
@@ -10,58 +12,79 @@ import { VaultError } from "../protocol/errors.ts";
 import type { Egress, Outbound } from "../vault/core/egress.ts";
 
 const IDLE_SOCKET_MS = 4000;
-const BODILESS = [204, 205, 304];
+const STATUSES_WITHOUT_BODY = [204, 205, 304];
 
+/** A DNS lookup that fails unless every address of the name may be dialled. */
 function checkedLookup(mayDial: Outbound["mayDial"]): LookupFunction {
-  return (name, options, found) =>
-    resolve(name, { ...options, all: true }, (error, addresses) => {
+  return (name, options, done) =>
+    lookup(name, { ...options, all: true }, (error, addresses) => {
       const [first] = addresses ?? [];
-      if (error || !first) return found(error, []);
+      if (error || !first) return done(error, []);
       if (!addresses.every(({ address }) => mayDial(address))) {
-        return found(
-          new VaultError("forbidden", `${name} resolves to an address that the vault may not call.`, {
-            reason: "egress",
-          }),
-          [],
-        );
+        const message = `${name} resolves to an address that the vault may not call.`;
+        return done(new VaultError("forbidden", message, { reason: "egress" }), []);
       }
-      return options.all ? found(null, addresses) : found(null, first.address, first.family);
+      if (options.all) return done(null, addresses);
+      return done(null, first.address, first.family);
     });
 }
 
-/** Each vault has sockets of its own, so none is reused under another's rule. */
+/** Each vault has its own pool of sockets, so that it never reuses one that another vault's settings allowed. */
 export function nodeEgress(): Egress {
   const pooling = { keepAlive: true, timeout: IDLE_SOCKET_MS };
-  const [plain, secure] = [new HttpAgent(pooling), new HttpsAgent(pooling)];
+  const httpPool = new HttpAgent(pooling);
+  const httpsPool = new HttpsAgent(pooling);
   return async ({ url, method, headers, body, signal, mayDial }) => {
-    const chunked = body instanceof ReadableStream &&
-      !headers.has("Content-Length") && { "transfer-encoding": "chunked" };
     const options = {
       method,
-      headers: { ...Object.fromEntries(headers), ...chunked },
+      headers: requestHeaders(headers, body),
       signal,
       lookup: checkedLookup(mayDial),
+      agent: url.protocol === "https:" ? httpsPool : httpPool,
     };
-    const reply = await new Promise<IncomingMessage>((resolve, reject) => {
-      const outgoing =
-        url.protocol === "https:"
-          ? httpsRequest(url, { ...options, agent: secure })
-          : httpRequest(url, { ...options, agent: plain });
-      outgoing.on("response", resolve).on("error", reject).on("close", reject);
-      if (body instanceof ReadableStream) pipeline(Readable.fromWeb(body as NodeStream), outgoing, () => undefined);
-      else outgoing.end(body ?? undefined);
-    });
-    const status = reply.statusCode ?? 502;
-    const replyHeaders = Object.entries(reply.headersDistinct).flatMap(([name, values = []]) =>
-      values.map((value): [string, string] => [name, value]),
-    );
-    const empty = method === "HEAD" || BODILESS.includes(status);
-    if (empty) reply.resume();
-    return new Response(empty ? null : streamOf(reply), { status, headers: replyHeaders });
+    const reply = await send(url, options, body);
+    return toResponse(reply, method);
   };
 }
 
-/** Reads no faster than it is read. */
+/** For some methods, such as DELETE, Node does not frame a body of unknown length unless it is told to. */
+function requestHeaders(headers: Headers, body: Outbound["body"]): Record<string, string> {
+  const plain = Object.fromEntries(headers);
+  if (body instanceof ReadableStream && !headers.has("Content-Length")) plain["transfer-encoding"] = "chunked";
+  return plain;
+}
+
+/** Resolves once the reply's headers have arrived. */
+function send(url: URL, options: RequestOptions, body: Outbound["body"]): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    const request = url.protocol === "https:" ? httpsRequest : httpRequest;
+    const outgoing = request(url, options);
+    outgoing.on("response", resolve);
+    outgoing.on("error", reject);
+    outgoing.on("close", reject);
+    if (body instanceof ReadableStream) {
+      // A failed pipeline destroys `outgoing`, which rejects above.
+      pipeline(Readable.fromWeb(body as NodeStream), outgoing, () => undefined);
+    } else {
+      outgoing.end(body ?? undefined);
+    }
+  });
+}
+
+function toResponse(reply: IncomingMessage, method: string): Response {
+  const status = reply.statusCode ?? 502;
+  const headers = Object.entries(reply.headersDistinct).flatMap(([name, values = []]) =>
+    values.map((value): [string, string] => [name, value]),
+  );
+  if (method === "HEAD" || STATUSES_WITHOUT_BODY.includes(status)) {
+    // Draining the reply returns its socket to the pool.
+    reply.resume();
+    return new Response(null, { status, headers });
+  }
+  return new Response(streamOf(reply), { status, headers });
+}
+
+/** Pulls from the upstream only as fast as the caller reads, and hangs up if the caller does. */
 function streamOf(reply: IncomingMessage): ReadableStream<Uint8Array> {
   const chunks = reply[Symbol.asyncIterator]();
   return new ReadableStream({
@@ -70,6 +93,8 @@ function streamOf(reply: IncomingMessage): ReadableStream<Uint8Array> {
       if (done) controller.close();
       else controller.enqueue(value);
     },
-    cancel: () => void reply.destroy(),
+    cancel() {
+      reply.destroy();
+    },
   });
 }

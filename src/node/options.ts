@@ -18,9 +18,11 @@ function usage(problem: string): VaultError {
   return new VaultError("bad_request", `${problem}. The options are --port N, --host ADDRESS and --data DIR.`);
 }
 
+/** Fills in the defaults, and checks the values. */
 export function hostOptions(given: Given, defaultData: string): HostOptions {
   const { port = String(DEFAULT_PORT), host = "127.0.0.1", data = defaultData } = given;
-  if (!/^\d{1,5}$/.test(port) || Number(port) > 65535) throw usage("--port must be from 0 to 65535");
+  const isPort = /^\d{1,5}$/.test(port) && Number(port) <= 65535;
+  if (!isPort) throw usage("--port must be from 0 to 65535");
   if (host === "" || data === "") throw usage("--host and --data cannot be empty");
   return { port: Number(port), host, data: resolve(data) };
 }

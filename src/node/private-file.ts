@@ -10,29 +10,51 @@ import {
   writeFileSync,
 } from "node:fs";
 
+/** Matches the paths that stand for an open descriptor, such as /dev/stdout, /dev/fd/3 and /proc/self/fd/1. */
+const DESCRIPTOR_PATH = /^\/(dev\/(std|fd\/)|proc\/)/;
+
+type Fill = (write: (data: string | Uint8Array) => void) => unknown;
+
 /**
- * Replaces `path` with what `fill` writes: whole or not at all, and with mode 0600 from its first byte, whatever
- * mode an older file had. A pipe or device, such as /dev/stdout, is written as it is.
+ * Replaces `path` with what `fill` writes. The file appears whole or not at all, and has mode 0600 from its first byte,
+ * whatever mode an older file had. A pipe or device, such as /dev/stdout, is written to directly.
  */
-export async function writePrivateFile(
-  path: string,
-  fill: (write: (data: string | Uint8Array) => void) => unknown,
-): Promise<void> {
-  const special = /^\/(dev\/(std|fd\/)|proc\/)/.test(path) || (existsSync(path) && !statSync(path).isFile());
-  const target = existsSync(path) && !special ? realpathSync(path) : path;
-  const draft = special ? target : `${target}.${process.pid}.part`;
-  const file = openSync(draft, special ? "a" : "wx", 0o600);
+export async function writePrivateFile(path: string, fill: Fill): Promise<void> {
+  try {
+    if (isPipeOrDevice(path)) await writeDirectly(path, fill);
+    else await replaceFile(path, fill);
+  } catch (error) {
+    // An error from a descriptor names no file, so add the path for the message.
+    const failure = error as NodeJS.ErrnoException;
+    if (failure.syscall === "write" || failure.syscall === "fsync") failure.path = path;
+    throw failure;
+  }
+}
+
+function isPipeOrDevice(path: string): boolean {
+  return DESCRIPTOR_PATH.test(path) || (existsSync(path) && !statSync(path).isFile());
+}
+
+async function writeDirectly(path: string, fill: Fill): Promise<void> {
+  const file = openSync(path, "a", 0o600);
   try {
     await fill((data) => writeFileSync(file, data));
-    if (special) return;
-    fsyncSync(file);
-    renameSync(draft, target);
-  } catch (error) {
-    // A descriptor's errors name no file.
-    const { syscall } = error as NodeJS.ErrnoException;
-    throw syscall === "write" || syscall === "fsync" ? Object.assign(error as Error, { path }) : error;
   } finally {
     closeSync(file);
-    if (!special) rmSync(draft, { force: true });
+  }
+}
+
+async function replaceFile(path: string, fill: Fill): Promise<void> {
+  // If the path is a symbolic link, keep the link and replace the file that it points at.
+  const target = existsSync(path) ? realpathSync(path) : path;
+  const temporary = `${target}.${process.pid}.part`;
+  const file = openSync(temporary, "wx", 0o600);
+  try {
+    await fill((data) => writeFileSync(file, data));
+    fsyncSync(file);
+    renameSync(temporary, target);
+  } finally {
+    closeSync(file);
+    rmSync(temporary, { force: true });
   }
 }

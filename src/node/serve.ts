@@ -4,7 +4,7 @@ import { DEFAULT_DATA, hostOptions } from "./options.ts";
 import { startServer } from "./server.ts";
 import { stopRequested } from "./shutdown.ts";
 
-/** `covault runServer`: runs the vault until it is told to stop. */
+/** `covault serve`: runs the vault until it is told to stop. */
 export async function runServer(given: Parameters<typeof hostOptions>[0]): Promise<void> {
   const stop = stopRequested();
   const options = hostOptions(given, DEFAULT_DATA);

@@ -1,3 +1,5 @@
+// The Node host: an HTTP server for one vault, and the timers that run its upkeep and send its webhooks.
+
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
@@ -8,6 +10,7 @@ import type { ConsoleFiles } from "../http/console.ts";
 import { errorResponse, logFault } from "../http/response.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { LIFETIMES } from "../protocol/limits.ts";
+import type { FileDatabase } from "../store/drivers/file.ts";
 import { readConfig, type Settings } from "../vault/core/config.ts";
 import type { Vault, VaultInstance } from "../vault/core/context.ts";
 import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
@@ -19,7 +22,7 @@ import { openDatabase } from "./database.ts";
 import { nodeEgress } from "./egress.ts";
 import type { HostOptions } from "./options.ts";
 
-/** Nobody is waiting on a request yet, and upgrading a large vault takes a while. */
+/** Start-up may wait much longer than a request, because migrating a large vault takes a while. */
 const STARTUP_TIME_BUDGET_MS = 120_000;
 const DELIVERY_CHECK_MS = 2000;
 const SHUTDOWN_GRACE_MS = 2000;
@@ -37,62 +40,58 @@ export interface RunningServer {
   stop(): Promise<void>;
 }
 
-/** Opens the vault before it answers anyone, and fails if a setting is wrong or the database is out of reach. */
+/**
+ * Resolves once the vault is open, and fails if a setting is wrong or the database is out of reach. It listens first,
+ * because the default origin includes the port, and answers 503 until it is ready.
+ */
 export async function startServer(host: NodeHost): Promise<RunningServer> {
   const proxies = readTrustedProxies(host.env);
   prepareFolder(host.data);
   const database = openDatabase(host.env, host.data);
   const app = createApp(host.consoleFiles);
+
+  // Work that goes on after its request has been answered. Stopping waits a short while for it.
   const unfinished = new Set<Promise<unknown>>();
-  const defer = (work: Promise<unknown>): void => {
+  function defer(work: Promise<unknown>): void {
     unfinished.add(work);
     work.finally(() => unfinished.delete(work));
-  };
-  let ready: VaultInstance | undefined;
-  const server = createServer(
-    getRequestListener(
-      (request, { incoming }) =>
-        ready
-          ? app(request, { instance: ready, ip: callerAddress(incoming, proxies), defer })
-          : errorResponse(new VaultError("service_unavailable", "The vault is starting. Try again shortly."), "start"),
-      {
-        overrideGlobalObjects: false,
-        errorHandler: () =>
-          errorResponse(new VaultError("bad_request", "The URL or Host header is malformed."), "route"),
-      },
-    ),
+  }
+
+  let readyInstance: VaultInstance | undefined;
+  const listener = getRequestListener(
+    (request, { incoming }) => {
+      if (!readyInstance) return stillStarting();
+      return app(request, { instance: readyInstance, ip: callerAddress(incoming, proxies), defer });
+    },
+    { overrideGlobalObjects: false, errorHandler: malformedRequest },
   );
-  const timers: NodeJS.Timeout[] = [];
-  const stop = async (): Promise<void> => {
-    timers.forEach(clearInterval);
+  const server = createServer(listener);
+
+  let timers: NodeJS.Timeout[] = [];
+  async function stop(): Promise<void> {
+    for (const timer of timers) clearInterval(timer);
     await close(server);
-    await Promise.race([Promise.all(unfinished), sleep(SHUTDOWN_GRACE_MS, undefined, { ref: false })]);
+    const gracePeriod = sleep(SHUTDOWN_GRACE_MS, undefined, { ref: false });
+    await Promise.race([Promise.all(unfinished), gracePeriod]);
     database.close();
-  };
+  }
 
   try {
     const port = await listen(server, host);
-    const settings = withLocalDefaults(host.env, port, await rootKeyFor(host.env, host.data, database.connect));
+    const rootKey = await rootKeyFor(host.env, host.data, database.connect);
+    const settings = withLocalDefaults(host.env, port, rootKey);
     const instance = {
       config: readConfig(settings),
       connect: database.connect,
       egress: nodeEgress(),
       clock: host.clock,
     };
-    const { setup_required } = await vaultStatus(await openVault(instance, null, STARTUP_TIME_BUDGET_MS));
+    const vault = await openVault(instance, null, STARTUP_TIME_BUDGET_MS);
+    const { setup_required } = await vaultStatus(vault);
 
-    const background: VaultInstance = { ...instance };
-    const inBackground = (work: (vault: Vault) => Promise<unknown>): void =>
-      defer(
-        openVault(background, null)
-          .then(work)
-          .catch((error: unknown) => logFault(error, "upkeep")),
-      );
-    const upkeep = (): void => inBackground((vault) => runUpkeep(vault).then(database.checkpoint));
-    upkeep();
-    timers.push(setInterval(upkeep, LIFETIMES.upkeepInterval * 1000));
-    timers.push(setInterval(inBackground, DELIVERY_CHECK_MS, deliverDue));
-    ready = instance;
+    // Background work has its own copy, so a test that replaces part of the returned instance sees only requests.
+    timers = startBackgroundWork({ ...instance }, database, defer);
+    readyInstance = instance;
     return { port, instance, stop, greeting: greeting(host.env, settings, host.data, setup_required) };
   } catch (error) {
     await stop();
@@ -100,7 +99,38 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
   }
 }
 
-/** Gives the port, which the system chooses if 0 was asked for. */
+function stillStarting(): Response {
+  return errorResponse(new VaultError("service_unavailable", "The vault is starting. Try again shortly."), "start");
+}
+
+function malformedRequest(): Response {
+  return errorResponse(new VaultError("bad_request", "The URL or Host header is malformed."), "route");
+}
+
+/** Runs upkeep now and at intervals, and sends webhook deliveries as they fall due. Returns the timers. */
+function startBackgroundWork(
+  instance: VaultInstance,
+  database: FileDatabase,
+  defer: (work: Promise<unknown>) => void,
+): NodeJS.Timeout[] {
+  function inBackground(work: (vault: Vault) => Promise<unknown>): void {
+    const done = openVault(instance, null).then(work);
+    defer(done.catch((error: unknown) => logFault(error, "upkeep")));
+  }
+
+  async function upkeep(vault: Vault): Promise<void> {
+    await runUpkeep(vault);
+    await database.checkpoint();
+  }
+
+  inBackground(upkeep);
+  return [
+    setInterval(() => inBackground(upkeep), LIFETIMES.upkeepInterval * 1000),
+    setInterval(() => inBackground(deliverDue), DELIVERY_CHECK_MS),
+  ];
+}
+
+/** Returns the port, which the system chooses if 0 was asked for. */
 export async function listen(server: Server, { port, host }: Pick<HostOptions, "port" | "host">): Promise<number> {
   try {
     await once(server.listen(port, host), "listening");
@@ -115,6 +145,7 @@ export async function listen(server: Server, { port, host }: Pick<HostOptions, "
   return (server.address() as AddressInfo).port;
 }
 
+/** Lets requests in progress finish, but cuts them off after the grace period. */
 async function close(server: Server): Promise<void> {
   const forceTimer = setTimeout(() => server.closeAllConnections(), SHUTDOWN_GRACE_MS);
   await new Promise((resolve) => server.close(resolve));

@@ -6,10 +6,14 @@ const PARENT_CHECK_MS = 500;
 export function stopRequested(): Promise<void> {
   return new Promise((resolve) => {
     for (const signal of STOP_SIGNALS) process.on(signal, () => resolve());
-    // npx passes a signal to the shell that it started, and some shells die without passing it on.
+    // npm and npx pass a signal to the shell that they started, and some shells die without passing it on.
+    // So under npm, losing the parent process also counts as being asked to stop.
     if (process.env.npm_lifecycle_event) {
       const parent = process.ppid;
-      setInterval(() => process.ppid !== parent && resolve(), PARENT_CHECK_MS).unref();
+      const timer = setInterval(() => {
+        if (process.ppid !== parent) resolve();
+      }, PARENT_CHECK_MS);
+      timer.unref();
     }
   });
 }
