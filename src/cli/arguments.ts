@@ -1,43 +1,92 @@
-// Arguments as people write them: names for ids, and `2h` for seconds.
+// Turns arguments as people write them into what the API takes: `2h` into seconds, names into ids and scopes, and
+// references into values. An error here never repeats the text, which may be a secret in the wrong place.
+import { resolve } from "node:path";
 import type { Client } from "../client/client.ts";
+import { DEFAULT_DATA } from "../node/options.ts";
+import { LIMITS } from "../protocol/limits.ts";
+import { parseReference } from "../protocol/references.ts";
 import { joinScopes, SCOPE_PATTERN } from "../protocol/scopes.ts";
 import { CliError } from "./framework/errors.ts";
 
-const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
+/** Few enough digits to be held exactly. */
+const WHOLE_NUMBER = /^\d{1,15}$/;
+/** One or more counts, each with a unit, as in `90s` or `1h30m`. */
+const DURATION = /^(\d{1,7}[smhd])+$/;
+const SECONDS_IN: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
+
+export function required(value: string | undefined, option: string): string {
+  if (!value) throw new CliError("usage", `${option} is required.`, "See --help.");
+  return value;
+}
+
+export function wholeNumber(text: string, what: string): number {
+  if (!WHOLE_NUMBER.test(text)) throw new CliError("usage", `${what} must be a whole number.`, "See --help.");
+  return Number(text);
+}
 
 export function seconds(text: string, option: string): number {
-  if (!/^(\d{1,7}[smhd])+$/.test(text))
+  if (!DURATION.test(text)) {
     throw new CliError("usage", `${option} must be a length of time.`, "Write it as 90s, 30m, 2h or 7d.");
-  return [...text.matchAll(/(\d+)(\w)/g)].reduce(
-    (sum, [, count, unit = ""]) => sum + Number(count) * (UNITS[unit] ?? 0),
-    0,
-  );
+  }
+  let total = 0;
+  for (const [, count, unit = ""] of text.matchAll(/(\d+)(\w)/g)) {
+    total += Number(count) * (SECONDS_IN[unit] ?? 0);
+  }
+  return total;
 }
 
-function theOne<Item extends { name: string | null }>(items: readonly Item[], name: string, what: string): Item {
-  const [found, namesake] = items.filter((item) => item.name?.toLowerCase() === name.toLowerCase());
-  if (!found) throw new CliError("not_found", `There is no ${what} of that name.`, "See `covault agent list`.");
-  if (namesake)
-    throw new CliError(
-      "conflict",
-      `More than one ${what} has that name.`,
-      "Use its id or scope, from `covault agent list`.",
-    );
-  return found;
+/** Returns the absolute path of --data. */
+export function dataFolder(options: { data?: string }): string {
+  return resolve(options.data ?? DEFAULT_DATA);
 }
 
+/** `text` is an agent's id or its name. */
 export async function agentId(client: Client, text: string): Promise<number> {
-  return /^\d{1,15}$/.test(text) ? Number(text) : theOne(await client.listAgents(), text, "agent").id;
+  if (WHOLE_NUMBER.test(text)) return Number(text);
+  const agents = await client.listAgents();
+  return findByName(agents, text, "agent").id;
 }
 
-/** Scopes, or the names of agents and groups, with commas between. */
+/** `text` holds scopes, or the names of agents and groups, with commas between. */
 export async function scopeList(client: Client, text: string): Promise<string> {
   const words = text
     .split(",")
     .map((word) => word.trim())
     .filter(Boolean);
-  const known = words.every((word) => SCOPE_PATTERN.test(word)) ? [] : await client.listScopes();
-  return joinScopes(
-    words.map((word) => (SCOPE_PATTERN.test(word) ? word : theOne(known, word, "agent or group").scope)),
-  );
+  const isScope = (word: string): boolean => SCOPE_PATTERN.test(word);
+  const known = words.every(isScope) ? [] : await client.listScopes();
+  const scopes = words.map((word) => (isScope(word) ? word : findByName(known, word, "agent or group").scope));
+  return joinScopes(scopes);
+}
+
+/** Ignores case, and throws unless exactly one item has the name. */
+function findByName<Item extends { name: string | null }>(items: readonly Item[], name: string, what: string): Item {
+  const [found, another] = items.filter((item) => item.name?.toLowerCase() === name.toLowerCase());
+  if (!found) throw new CliError("not_found", `There is no ${what} of that name.`, "See `covault agent list`.");
+  if (another) {
+    const hint = "Use its id or scope, from `covault agent list`.";
+    throw new CliError("conflict", `More than one ${what} has that name.`, hint);
+  }
+  return found;
+}
+
+/** Returns `text` if it is a reference. `where` says where it came from, for the error. */
+export function checkReference(text: string, where: string): string {
+  if (parseReference(text)) return text;
+  throw new CliError("usage", `${where} is not cvt://ENTRY/FIELD.`, "In a name, write / as %2F and % as %25.");
+}
+
+/**
+ * Returns the value of each reference, in as few requests as the vault allows. With no references `connect` is never
+ * called, so no vault is needed.
+ */
+export async function resolveAll(connect: () => Client, references: readonly string[]): Promise<Map<string, string>> {
+  const distinct = [...new Set(references)];
+  const values = new Map<string, string>();
+  for (let start = 0; start < distinct.length; start += LIMITS.resolveRefs) {
+    const batch = distinct.slice(start, start + LIMITS.resolveRefs);
+    const resolved = await connect().resolve(batch);
+    for (const [reference, value] of Object.entries(resolved)) values.set(reference, value);
+  }
+  return values;
 }

@@ -1,72 +1,58 @@
+// Finds the command that a command line names and runs it, or else prints help.
 import { version } from "../../package.json";
-import { AGENT_COMMANDS } from "./commands/agent.ts";
-import { AUDIT_COMMANDS } from "./commands/audit.ts";
-import { ENTRY_COMMANDS } from "./commands/entry.ts";
-import { HOSTED_COMMANDS } from "./commands/hosted.ts";
-import { importFile } from "./commands/import.ts";
-import { inject } from "./commands/inject.ts";
-import { login, logout, profileList, profileUse, register } from "./commands/login.ts";
-import { get, list, search, totp, whoami } from "./commands/read.ts";
-import { call, leaseList, leaseRevoke, request } from "./commands/request.ts";
-import { backup, mcp, restore, rotateKey, serve } from "./commands/serve.ts";
-import { WEBHOOK_COMMANDS } from "./commands/webhook.ts";
+import { SECTIONS } from "./commands/table.ts";
 import { type Command, execute } from "./framework/command.ts";
 import { CliError, EXIT_HELP, fail } from "./framework/errors.ts";
 import { columns, print } from "./framework/output.ts";
-import { run } from "./run/command.ts";
 
-/** A command imports what is heavy when it runs, so listing them all here costs little. */
-const SECTIONS: Record<string, Record<string, Command>> = {
-  "Use secrets": { run, inject, list, search, get, totp, call, request, mcp },
-  Connect: { login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
-  "Administer (a change is parked until someone taps for it in the console)": {
-    ...AGENT_COMMANDS,
-    ...ENTRY_COMMANDS,
-    import: importFile,
-    "lease list": leaseList,
-    "lease revoke": leaseRevoke,
-    ...WEBHOOK_COMMANDS,
-    ...AUDIT_COMMANDS,
-  },
-  Operate: { serve, backup, restore, "rotate-key": rotateKey },
-  "Host many vaults": HOSTED_COMMANDS,
-};
+type NamedCommand = [name: string, command: Command];
 
-const COMMANDS = new Map(Object.values(SECTIONS).flatMap((section) => Object.entries(section)));
-
-function overview(commands: Iterable<[string, Command]>): string {
-  return columns([...commands].map(([name, { summary }]) => [`  ${name.padEnd(22)}`, summary]));
-}
+const COMMANDS: NamedCommand[] = SECTIONS.flatMap((section) => Object.entries(section.commands));
 
 export async function main(given: readonly string[]): Promise<void> {
-  const asked = given[0] === "help" ? [...given.slice(1), "--help"] : given;
+  // `covault help COMMAND` means `covault COMMAND --help`.
+  const line = given[0] === "help" ? [...given.slice(1), "--help"] : given;
   // `--profile NAME` may come before the command as well as after it.
-  const early = asked[0] === "--profile" ? asked.slice(0, 2) : [];
-  const words = asked.slice(early.length);
-  const [first = "--help"] = words;
+  const profileOption = line[0] === "--profile" ? line.slice(0, 2) : [];
+  const words = line.slice(profileOption.length);
 
   for (const [name, command] of COMMANDS) {
-    const { length } = name.split(" ");
-    if (words.slice(0, length).join(" ") === name) return execute(name, command, [...early, ...words.slice(length)]);
+    const wordsInName = name.split(" ").length;
+    if (words.slice(0, wordsInName).join(" ") === name) {
+      return execute(name, command, [...profileOption, ...words.slice(wordsInName)]);
+    }
   }
+
+  const [first = "--help"] = words;
   if (first === "--version") return print(version);
-  if (first === "--help" || first === "-h") {
-    const sections = Object.entries(SECTIONS).map(
-      ([title, commands]) => `${title}\n${overview(Object.entries(commands))}`,
-    );
-    return print(
-      ["usage: covault COMMAND [OPTIONS]", ...sections, "`covault COMMAND --help` says more.", EXIT_HELP].join("\n\n"),
-    );
-  }
-  const under = (start: string) => [...COMMANDS].filter(([name]) => name.startsWith(`${start} `));
-  const family = under(words.filter((word) => word !== "--help" && word !== "-h").join(" "));
-  if (family.length > 0) return print(overview(family));
-  // The word is not repeated: it may be a secret that was pasted in the wrong place.
-  fail(
-    new CliError(
-      "usage",
-      "There is no such command.",
-      `See \`covault ${under(first).length > 0 ? `${first} ` : ""}--help\`.`,
-    ),
-  );
+  if (isHelpFlag(first)) return print(overallHelp());
+
+  // The start of several names, such as `covault agent`, lists those commands.
+  const family = commandsUnder(words.filter((word) => !isHelpFlag(word)).join(" "));
+  if (family.length > 0) return print(summaries(family));
+
+  // The unknown word is not repeated: it may be a secret that was pasted in the wrong place.
+  const help = commandsUnder(first).length > 0 ? `covault ${first} --help` : "covault --help";
+  fail(new CliError("usage", "There is no such command.", `See \`${help}\`.`));
+}
+
+function isHelpFlag(word: string): boolean {
+  return word === "--help" || word === "-h";
+}
+
+function commandsUnder(prefix: string): NamedCommand[] {
+  return COMMANDS.filter(([name]) => name.startsWith(`${prefix} `));
+}
+
+function summaries(commands: NamedCommand[]): string {
+  return columns(commands.map(([name, { summary }]) => [`  ${name.padEnd(22)}`, summary]));
+}
+
+function overallHelp(): string {
+  const sections = SECTIONS.map(({ title, remark, commands }) => {
+    const heading = remark ? `${title} (${remark})` : title;
+    return `${heading}\n${summaries(Object.entries(commands))}`;
+  });
+  const parts = ["usage: covault COMMAND [OPTIONS]", ...sections, "`covault COMMAND --help` says more.", EXIT_HELP];
+  return parts.join("\n\n");
 }

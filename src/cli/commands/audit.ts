@@ -2,126 +2,155 @@ import { open } from "node:fs/promises";
 import { auditCsv, changeLines } from "../../client/audit-export.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import type { Head, Report } from "../../proof/verify.ts";
-import { agentId } from "../arguments.ts";
+import type { AuditRecord } from "../../protocol/wire/audit.ts";
+import { agentId, wholeNumber } from "../arguments.ts";
 import { connect } from "../connection/connect.ts";
-import { type Command, command, JSON_OUTPUT, PROFILE, READING, wholeNumber } from "../framework/command.ts";
+import { command, JSON_AND_PROFILE, JSON_OUTPUT, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
-import { columns, show, showTable, timeOf, write } from "../framework/output.ts";
+import { columns, show, showTable, type Table, timeOf, write } from "../framework/output.ts";
 
-function broken(message: string): CliError {
+/** `SEQ:HASH`, or the hash alone. */
+const HEAD_OPTION = /^(?:(\d+):)?([0-9a-f]{64})$/;
+const MAX_LISTED_RECORDS = 20;
+
+const AUDIT_TABLE: Table<AuditRecord> = {
+  AT: (record) => timeOf(record.at),
+  AGENT: (record) => record.agent_name ?? "-",
+  ACTION: (record) => record.action,
+  ON: (record) => record.entry_name ?? record.entry_id ?? record.target_name ?? record.target ?? "",
+  OUTCOME: (record) => record.reason ?? record.outcome,
+  FROM: (record) => record.ip ?? "",
+};
+
+export const auditList = command({
+  summary: "Show the latest activity",
+  options: {
+    agent: { takes: "AGENT", text: "Show only this agent's" },
+    limit: { takes: "N", text: "How many records to show (default: 50)" },
+    ...JSON_AND_PROFILE,
+  },
+  async run(options) {
+    const client = connect(options);
+    const agent_id = options.agent === undefined ? undefined : await agentId(client, options.agent);
+    const limit = wholeNumber(options.limit ?? "50", "--limit");
+    const { records } = await client.audit({ agent_id, limit });
+    showTable(options, records, AUDIT_TABLE, "Nothing matches.");
+  },
+});
+
+export const auditExport = command({
+  summary: "Write the change log for `audit verify`, or the whole audit log as CSV",
+  args: "[FILE]",
+  options: {
+    format: { takes: "FORMAT", text: "jsonl or csv (default: csv for a FILE named .csv, else jsonl)" },
+    ...PROFILE,
+  },
+  async run(options, file?: string) {
+    const format = options.format ?? (file?.endsWith(".csv") ? "csv" : "jsonl");
+    if (format !== "csv" && format !== "jsonl") {
+      throw new CliError("usage", "--format must be jsonl or csv.", "See --help.");
+    }
+
+    async function exportTo(put: (text: string) => void): Promise<void> {
+      const client = connect(options);
+      const pieces = format === "csv" ? auditCsv(client) : changeLines(client);
+      for await (const text of pieces) put(text);
+    }
+    if (file) await writePrivateFile(file, exportTo);
+    else await exportTo(write);
+  },
+});
+
+export const auditVerify = command({
+  summary: "Check an exported change log and the tap behind each change, offline",
+  args: "FILE",
+  more: "It prints the head: the number and hash of the last record. Keep that somewhere else, and pass it next time.",
+  options: { head: { takes: "SEQ:HASH", text: "An earlier head, which the log must still hold" }, ...JSON_OUTPUT },
+  async run(options, file) {
+    const earlier = options.head === undefined ? undefined : parseHead(options.head);
+    const report = await verifyFile(file, earlier);
+    show(options, report, () => describeReport(report));
+  },
+});
+
+interface EarlierHead {
+  seq: string | undefined;
+  hash: string;
+}
+
+function parseHead(text: string): EarlierHead {
+  const [, seq, hash] = HEAD_OPTION.exec(text) ?? [];
+  if (!hash) throw new CliError("usage", "--head must be SEQ:HASH, as verify printed it.", "See --help.");
+  return { seq, hash };
+}
+
+function altered(message: string): CliError {
   return new CliError("failed", message, "The file, or the vault that it came from, has been altered.");
 }
 
-async function verify(path: string, earlier: string | undefined): Promise<Report> {
-  const [, wantedSeq, wantedHash] = /^(?:(\d+):)?([0-9a-f]{64})$/.exec(earlier ?? "") ?? [];
-  if (earlier !== undefined && !wantedHash)
-    throw new CliError("usage", "--head must be SEQ:HASH, as verify printed it.", "See --help.");
+/** The file has one record to a line, and ends with a line that names the head, so a file that is cut short shows. */
+async function verifyFile(path: string, earlier: EarlierHead | undefined): Promise<Report> {
   const { BrokenChain, Verifier } = await import("../../proof/verify.ts");
   const verifier = new Verifier();
-  let [last, claimed, met] = [0, undefined as Head | undefined, earlier === undefined];
-  for await (const text of (await open(path)).readLines()) {
+  let lastSeq = 0;
+  let namedHead: Head | undefined;
+  let holdsEarlierHead = false;
+
+  const file = await open(path);
+  for await (const text of file.readLines()) {
     if (text.trim() === "") continue;
     try {
       const line = JSON.parse(text.trim());
-      if (claimed)
-        throw new BrokenChain(`Record ${last + 1} is out of order: something follows the line that ends the file.`);
-      claimed = line.head;
-      if (claimed) continue;
+      if (namedHead) {
+        throw new BrokenChain(`Record ${lastSeq + 1} is out of order: something follows the line that ends the file.`);
+      }
+      if (line.head) {
+        namedHead = line.head;
+        continue;
+      }
       await verifier.add(line);
-      last = line.seq;
-      met ||= line.hash === wantedHash;
+      lastSeq = line.seq;
+      if (line.hash === earlier?.hash) holdsEarlierHead = true;
     } catch (error) {
-      throw broken(
-        error instanceof BrokenChain
-          ? error.message
-          : `Record ${last + 1} is not readable. Is this a file from \`covault audit export\`?`,
-      );
+      if (error instanceof BrokenChain) throw altered(error.message);
+      throw altered(`Record ${lastSeq + 1} is not readable. Is this a file from \`covault audit export\`?`);
     }
   }
+
   const { report } = verifier;
-  if (last === 0 || claimed?.seq !== last)
-    throw broken(`Record ${last + 1}, or the line that ends the file, is missing.`);
-  if (claimed.hash !== report.head.hash) throw broken(`Record ${last} is not the head that the file names.`);
-  if (met) return report;
-  if (Number(wantedSeq) > last)
-    throw broken(`The log ends at record ${last}, before the earlier head ${wantedSeq}: it was rolled back.`);
-  throw broken(
-    `The earlier head${wantedSeq ? `, record ${wantedSeq},` : ""} is not in this log: it was rewritten or rolled back.`,
-  );
+  if (lastSeq === 0 || namedHead?.seq !== lastSeq) {
+    throw altered(`Record ${lastSeq + 1}, or the line that ends the file, is missing.`);
+  }
+  if (namedHead.hash !== report.head.hash) throw altered(`Record ${lastSeq} is not the head that the file names.`);
+  if (!earlier || holdsEarlierHead) return report;
+
+  if (Number(earlier.seq) > lastSeq) {
+    throw altered(`The log ends at record ${lastSeq}, before the earlier head ${earlier.seq}: it was rolled back.`);
+  }
+  const which = earlier.seq ? `The earlier head, record ${earlier.seq},` : "The earlier head";
+  throw altered(`${which} is not in this log: it was rewritten or rolled back.`);
 }
 
-function reportText({ head, bound, unbound, untapped, keys }: Report): string {
-  const needNone = Object.entries(untapped).map(([basis, count]) => `${count} ${basis}`);
+function describeReport({ head, bound, unbound, untapped, keys }: Report): string {
+  const withoutTap = Object.entries(untapped).map(([reason, count]) => `${count} ${reason}`);
   return columns([
     ["Verified", `${head.seq} records`],
     ["Bound taps", bound],
-    [
-      "Unbound taps",
-      unbound.length > 0
-        ? `${unbound.length} (records ${unbound.slice(0, 20).join(", ")}${unbound.length > 20 ? ", …" : ""})`
-        : 0,
-    ],
-    ["Need no tap", needNone.join(", ")],
-    ...keys.map((key) => [
-      "Key",
-      `${key.fingerprint}  agent ${key.agent_id}, by ${key.via} in record ${key.enrolled_in}, ${key.taps} taps${key.removed ? ", removed" : ""}`,
-    ]),
+    ["Unbound taps", describeRecords(unbound)],
+    ["Need no tap", withoutTap.join(", ")],
+    ...keys.map((key) => ["Key", describeKey(key)]),
     ["Head", `${head.seq}:${head.hash}`],
   ]);
 }
 
-export const AUDIT_COMMANDS: Record<string, Command> = {
-  "audit list": command({
-    summary: "Show the latest activity",
-    options: {
-      agent: { takes: "AGENT", text: "Only this agent's" },
-      limit: { takes: "N", text: "Default: 50" },
-      ...READING,
-    },
-    async run(options) {
-      const client = connect(options);
-      const agent_id = options.agent === undefined ? undefined : await agentId(client, options.agent);
-      const { records } = await client.audit({ agent_id, limit: wholeNumber(options.limit ?? "50", "--limit") });
-      showTable(
-        options,
-        records,
-        {
-          AT: (one) => timeOf(one.at),
-          AGENT: (one) => one.agent_name ?? "-",
-          ACTION: (one) => one.action,
-          ON: (one) => one.entry_name ?? one.entry_id ?? one.target_name ?? one.target ?? "",
-          OUTCOME: (one) => one.reason ?? one.outcome,
-          FROM: (one) => one.ip ?? "",
-        },
-        "Nothing matches.",
-      );
-    },
-  }),
-  "audit export": command({
-    summary: "Write the change log for `audit verify`, or the whole audit log as CSV",
-    args: "[FILE]",
-    options: {
-      format: { takes: "FORMAT", text: "jsonl or csv (default: csv for a FILE named .csv, else jsonl)" },
-      ...PROFILE,
-    },
-    async run(options, file?: string) {
-      const format = options.format ?? (file?.endsWith(".csv") ? "csv" : "jsonl");
-      if (format !== "csv" && format !== "jsonl")
-        throw new CliError("usage", "--format must be jsonl or csv.", "See --help.");
-      const fill = async (put: (text: string) => void): Promise<void> => {
-        for await (const text of (format === "csv" ? auditCsv : changeLines)(connect(options))) put(text);
-      };
-      await (file ? writePrivateFile(file, fill) : fill(write));
-    },
-  }),
-  "audit verify": command({
-    summary: "Check an exported change log and the tap behind each change, offline",
-    args: "FILE",
-    more: "Keep the head that it prints somewhere else, and pass it next time.",
-    options: { head: { takes: "SEQ:HASH", text: "An earlier head, which the log must still hold" }, ...JSON_OUTPUT },
-    async run(options, file) {
-      const report = await verify(file, options.head);
-      show(options, report, () => reportText(report));
-    },
-  }),
-};
+function describeRecords(seqs: readonly number[]): string {
+  if (seqs.length === 0) return "0";
+  const listed = seqs.slice(0, MAX_LISTED_RECORDS).join(", ");
+  const rest = seqs.length > MAX_LISTED_RECORDS ? ", …" : "";
+  return `${seqs.length} (records ${listed}${rest})`;
+}
+
+function describeKey(key: Report["keys"][number]): string {
+  const enrolment = `agent ${key.agent_id}, by ${key.via} in record ${key.enrolled_in}`;
+  return `${key.fingerprint}  ${enrolment}, ${key.taps} taps${key.removed ? ", removed" : ""}`;
+}

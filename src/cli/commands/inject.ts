@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { utf16Order } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
+import { checkReference, resolveAll } from "../arguments.ts";
 import { connect } from "../connection/connect.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
 import { write } from "../framework/output.ts";
-import { checkReference, resolveAll } from "../references.ts";
 
-/** Without its second group, it is a placeholder that is never closed. */
+/** `{{ cvt://ENTRY/FIELD }}`. The groups are the reference, and the closing braces if they are there. */
 const PLACEHOLDER = /\{\{[ \t]*(cvt:\/\/[^\n{}]*)(\}\})?/g;
 
 export const inject = command({
@@ -22,20 +22,34 @@ export const inject = command({
   async run(options) {
     const bytes = options.in ? readFileSync(options.in) : await readStdin();
     if (utf16Order(bytes)) throw new CliError("usage", "The template is UTF-16.", "Save it as UTF-8.");
-    // One character for each byte, so that all around the placeholders comes out as it went in.
-    const template = bytes.toString("latin1");
-    const referenceIn = (text: string): string => Buffer.from(text, "latin1").toString().trim();
 
-    const references = [...template.matchAll(PLACEHOLDER)].map(({ 1: text = "", 2: closed, index }) => {
-      const where = `The placeholder on line ${template.slice(0, index).split("\n").length}`;
-      if (!closed) throw new CliError("usage", `${where} is not closed.`, "End it with }}.");
-      return checkReference(referenceIn(text), where);
+    // Latin-1 has one character for each byte, so everything around the placeholders comes out as it went in.
+    const template = bytes.toString("latin1");
+    const values = await resolveAll(() => connect(options), referencesIn(template));
+    const filled = template.replace(PLACEHOLDER, (_, text: string) => {
+      const value = values.get(decodeReference(text)) ?? "";
+      return Buffer.from(value).toString("latin1");
     });
-    const values = await resolveAll(() => connect(options), references);
-    const filled = template.replace(PLACEHOLDER, (_, text: string) =>
-      Buffer.from(values.get(referenceIn(text)) ?? "").toString("latin1"),
-    );
+
     const output = Buffer.from(filled, "latin1");
-    return options.out ? writePrivateFile(options.out, (put) => put(output)) : write(output);
+    if (options.out) await writePrivateFile(options.out, (put) => put(output));
+    else write(output);
   },
 });
+
+function referencesIn(template: string): string[] {
+  const references: string[] = [];
+  for (const match of template.matchAll(PLACEHOLDER)) {
+    const [, text = "", closingBraces] = match;
+    const line = template.slice(0, match.index).split("\n").length;
+    const where = `The placeholder on line ${line}`;
+    if (!closingBraces) throw new CliError("usage", `${where} is not closed.`, "End it with }}.");
+    references.push(checkReference(decodeReference(text), where));
+  }
+  return references;
+}
+
+/** The template is held as Latin-1, but the names in a reference are UTF-8. */
+function decodeReference(text: string): string {
+  return Buffer.from(text, "latin1").toString().trim();
+}

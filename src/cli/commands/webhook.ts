@@ -1,66 +1,81 @@
 import { changes } from "../../client/changes.ts";
+import type { Delivery, Webhook } from "../../protocol/wire/webhooks.ts";
+import { wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
 import { connect } from "../connection/connect.ts";
-import { type Command, command, PROFILE, READING, wholeNumber } from "../framework/command.ts";
+import { command, JSON_AND_PROFILE, PROFILE } from "../framework/command.ts";
 import { readSecret } from "../framework/input.ts";
-import { note, show, showTable, timeOf } from "../framework/output.ts";
+import { note, show, showTable, type Table, timeOf } from "../framework/output.ts";
 
-export const WEBHOOK_COMMANDS: Record<string, Command> = {
-  "webhook create": command({
-    summary: "Create a webhook, and print its signing secret once",
-    args: "[URL]",
-    more: "Leave out a URL that holds a secret, and it is read from stdin or a prompt.",
-    options: { events: { takes: "LIST", text: "As in canary.trip,request.* (default: all)" }, ...READING },
-    async run(options, url?: string) {
-      const change = changes.createWebhook({
-        url: url ?? (await readSecret("URL")),
-        events: options.events?.split(",") ?? ["*"],
-      });
-      const webhook = await park(connect(options), change);
-      if (!options.json) note(`The secret of webhook ${webhook.id} is shown once:`);
-      show(options, webhook, () => webhook.secret);
-    },
-  }),
-  "webhook list": command({
-    summary: "List the webhooks",
-    options: READING,
-    run: async (options) =>
-      showTable(
-        options,
-        await connect(options).listWebhooks(),
-        { ID: (one) => one.id, ORIGIN: (one) => new URL(one.url).origin, EVENTS: (one) => one.events.join(",") },
-        "There is no webhook.",
-      ),
-  }),
-  "webhook delete": command({
-    summary: "Delete a webhook",
-    args: "ID",
-    options: PROFILE,
-    run: (options, id) => park(connect(options), changes.deleteWebhook(wholeNumber(id, "ID"))),
-  }),
-  "webhook deliveries": command({
-    summary: "List a webhook's deliveries",
-    args: "ID",
-    options: { failed: { text: "Only those that have been given up" }, ...READING },
-    run: async (options, id) =>
-      showTable(
-        options,
-        await connect(options).listDeliveries(wholeNumber(id, "ID"), options.failed ? "failed" : undefined),
-        {
-          ID: (one) => one.id,
-          AT: (one) => timeOf(one.created_at),
-          EVENT: (one) => one.event,
-          STATUS: (one) => one.status,
-          ATTEMPTS: (one) => one.attempts,
-          LAST: (one) => one.last_result ?? "",
-        },
-        "There is no such delivery.",
-      ),
-  }),
-  "webhook redeliver": command({
-    summary: "Send a delivery again",
-    args: "DELIVERY",
-    options: PROFILE,
-    run: (options, id) => park(connect(options), changes.redeliver(wholeNumber(id, "DELIVERY"))),
-  }),
+const WEBHOOK_TABLE: Table<Webhook> = {
+  ID: (webhook) => webhook.id,
+  // The rest of the URL may hold a secret.
+  ORIGIN: (webhook) => new URL(webhook.url).origin,
+  EVENTS: (webhook) => webhook.events.join(","),
 };
+
+const DELIVERY_TABLE: Table<Delivery> = {
+  ID: (delivery) => delivery.id,
+  AT: (delivery) => timeOf(delivery.created_at),
+  EVENT: (delivery) => delivery.event,
+  STATUS: (delivery) => delivery.status,
+  ATTEMPTS: (delivery) => delivery.attempts,
+  LAST: (delivery) => delivery.last_result ?? "",
+};
+
+export const webhookCreate = command({
+  summary: "Create a webhook, and print its signing secret once",
+  args: "[URL]",
+  more: "Leave out a URL that holds a secret, and it is read from stdin or a prompt.",
+  options: {
+    events: { takes: "LIST", text: "The events to send, as in canary.trip,request.* (default: all)" },
+    ...JSON_AND_PROFILE,
+  },
+  async run(options, givenUrl?: string) {
+    const url = givenUrl ?? (await readSecret("URL"));
+    const events = options.events?.split(",") ?? ["*"];
+    const webhook = await park(connect(options), changes.createWebhook({ url, events }));
+    if (!options.json) note(`The secret of webhook ${webhook.id} is shown once:`);
+    show(options, webhook, () => webhook.secret);
+  },
+});
+
+export const webhookList = command({
+  summary: "List the webhooks",
+  options: JSON_AND_PROFILE,
+  async run(options) {
+    const webhooks = await connect(options).listWebhooks();
+    showTable(options, webhooks, WEBHOOK_TABLE, "There is no webhook.");
+  },
+});
+
+export const webhookDelete = command({
+  summary: "Delete a webhook",
+  args: "ID",
+  options: PROFILE,
+  async run(options, id) {
+    const client = connect(options);
+    await park(client, changes.deleteWebhook(wholeNumber(id, "ID")));
+  },
+});
+
+export const webhookDeliveries = command({
+  summary: "List a webhook's deliveries",
+  args: "ID",
+  options: { failed: { text: "Only those that have been given up" }, ...JSON_AND_PROFILE },
+  async run(options, id) {
+    const status = options.failed ? "failed" : undefined;
+    const deliveries = await connect(options).listDeliveries(wholeNumber(id, "ID"), status);
+    showTable(options, deliveries, DELIVERY_TABLE, "There is no such delivery.");
+  },
+});
+
+export const webhookRedeliver = command({
+  summary: "Send a delivery again",
+  args: "DELIVERY",
+  options: PROFILE,
+  async run(options, id) {
+    const client = connect(options);
+    await park(client, changes.redeliver(wholeNumber(id, "DELIVERY")));
+  },
+});

@@ -1,4 +1,4 @@
-// The CLI has no hardware key. It parks a change, and the owner taps for it in the console.
+// The CLI has no hardware key. It parks a change in the vault, and waits while the owner taps for it in the console.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Change } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
@@ -11,44 +11,49 @@ import { note } from "../framework/output.ts";
 const FIRST_POLL_MS = 200;
 const LONGEST_POLL_MS = 2000;
 
-/** Gives the request once it is approved, and throws if it is denied or runs out. A vault that is briefly away is waited for. */
-export async function awaitApproval(client: Client, first: VaultRequest): Promise<VaultRequest> {
-  let request = first;
-  for (let pause = FIRST_POLL_MS; request.status === "pending"; pause = Math.min(pause * 1.5, LONGEST_POLL_MS)) {
-    await sleep(pause);
-    request = await client.getRequest(first.id).catch((error: unknown) => {
-      const passing = error instanceof ApiError && (error.status === 0 || error.status === 503);
-      if (passing && Date.now() / 1000 < first.expires_at) return request;
-      throw error;
-    });
-  }
-  if (request.status === "approved") return request;
-  throw new CliError(
-    "forbidden",
-    request.status === "denied" ? "The request was denied." : "The request expired unanswered.",
-    "Nothing was changed.",
-  );
-}
-
+/** Parks a change, waits for its tap, and returns what the vault answered to it. */
 export async function park<Result>(client: Client, change: Change<Result>): Promise<Result> {
   const parked = await client.park(change);
   note(`Waiting for a tap. Approve at ${parked.approve_url}`);
-  // Left pending, it could be approved with nobody there to take its result.
-  const withdraw = (signal: NodeJS.Signals): void =>
-    void client
-      .denyRequest(parked.id)
-      .catch(() => undefined)
-      .then(() => process.kill(process.pid, signal));
-  process.once("SIGINT", withdraw).once("SIGTERM", withdraw);
-  const { result } = await awaitApproval(client, parked).finally(() =>
-    process.off("SIGINT", withdraw).off("SIGTERM", withdraw),
-  );
-  if (!result)
-    throw new CliError(
-      "failed",
-      "The change was approved, but its result has already been taken.",
-      "Check it in the console.",
-    );
+
+  // If we were interrupted and left it pending, it could be approved with nobody there to take its result.
+  async function withdrawAndExit(signal: NodeJS.Signals): Promise<void> {
+    await client.denyRequest(parked.id).catch(() => undefined);
+    process.kill(process.pid, signal);
+  }
+  process.once("SIGINT", withdrawAndExit);
+  process.once("SIGTERM", withdrawAndExit);
+  const { result } = await awaitApproval(client, parked).finally(() => {
+    process.off("SIGINT", withdrawAndExit);
+    process.off("SIGTERM", withdrawAndExit);
+  });
+
+  if (!result) {
+    const message = "The change was approved, but its result has already been taken.";
+    throw new CliError("failed", message, "Check it in the console.");
+  }
   if (result.status >= 400) throw apiErrorOf(result.status, result.body as ErrorBody);
   return result.body as Result;
+}
+
+/** Polls a request and returns it once it is approved. Throws if it is denied or expires. */
+export async function awaitApproval(client: Client, created: VaultRequest): Promise<VaultRequest> {
+  let request = created;
+  let pauseMs = FIRST_POLL_MS;
+  while (request.status === "pending") {
+    await sleep(pauseMs);
+    pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS);
+    try {
+      request = await client.getRequest(created.id);
+    } catch (error) {
+      // A vault that is down, as during a restart, is waited for until the request expires.
+      const isOutage = error instanceof ApiError && (error.status === 0 || error.status === 503);
+      const isStillOpen = Date.now() / 1000 < created.expires_at;
+      if (!isOutage || !isStillOpen) throw error;
+    }
+  }
+
+  if (request.status === "approved") return request;
+  const message = request.status === "denied" ? "The request was denied." : "The request expired unanswered.";
+  throw new CliError("forbidden", message, "Nothing was changed.");
 }

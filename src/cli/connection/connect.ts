@@ -1,13 +1,36 @@
+// Decides which vault a command talks to, and with which token.
 import { Client } from "../../client/client.ts";
-import { vaultOrigin } from "../../client/connection.ts";
+import { type ConnectionOptions, vaultOrigin } from "../../client/connection.ts";
 import { CliError } from "../framework/errors.ts";
 import { type Profile, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
 
 const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TOKEN.";
 
+/** Returns a client for the vault that the environment or a saved profile names. It makes no request. */
+export function connect(options: { profile?: string }): Client {
+  const profileName = options.profile ?? (process.env.COVAULT_PROFILE || undefined);
+  const { url, token } = credentials(profileName);
+  return clientFor(url, token);
+}
+
+export function clientFor(url: string, token?: string): Client {
+  const options = connectionTo(url, token);
+  return asUsageError(() => new Client(options));
+}
+
+export function connectionTo(url: string, token?: string): ConnectionOptions {
+  const timeoutSeconds = Number(process.env.COVAULT_TIMEOUT);
+  return {
+    url: asUsageError(() => vaultOrigin(url)),
+    token,
+    transport: nodeTransport,
+    timeoutMs: timeoutSeconds > 0 ? timeoutSeconds * 1000 : undefined,
+  };
+}
+
 /** The client refuses a bad URL or token with a TypeError that is safe to show. */
-function asUsage<Result>(work: () => Result): Result {
+function asUsageError<Result>(work: () => Result): Result {
   try {
     return work();
   } catch (error) {
@@ -15,51 +38,29 @@ function asUsage<Result>(work: () => Result): Result {
   }
 }
 
-export function connectionTo(url: string, token?: string) {
-  const seconds = Number(process.env.COVAULT_TIMEOUT);
-  return {
-    url: asUsage(() => vaultOrigin(url)),
-    token,
-    transport: nodeTransport,
-    timeoutMs: seconds > 0 ? seconds * 1000 : undefined,
-  };
-}
-
-export function clientFor(url: string, token?: string): Client {
-  const options = connectionTo(url, token);
-  return asUsage(() => new Client(options));
-}
-
-export function connect(options: { profile?: string }): Client {
-  const { url, token } = credentials(options.profile ?? (process.env.COVAULT_PROFILE || undefined));
-  return clientFor(url, token);
-}
-
-/** The environment comes first. A saved token goes only to its own vault, and a token never to a vault by guess. */
-function credentials(chosen: string | undefined): Profile {
-  const [url, token] = [process.env.COVAULT_URL?.trim(), process.env.COVAULT_TOKEN?.trim()];
-  if (chosen && token) {
-    throw new CliError(
-      "usage",
-      "Both a profile and COVAULT_TOKEN are given, and they may be for different vaults.",
-      "Drop one.",
-    );
+/**
+ * The environment comes ahead of the current profile. A token must never reach a vault that it is not for, so
+ * wherever the URL would be a guess, this throws instead.
+ */
+function credentials(profileName: string | undefined): Profile {
+  const url = process.env.COVAULT_URL?.trim();
+  const token = process.env.COVAULT_TOKEN?.trim();
+  if (profileName && token) {
+    const message = "Both a profile and COVAULT_TOKEN are given, and they may be for different vaults.";
+    throw new CliError("usage", message, "Drop one.");
   }
   if (url && token) return { url, token };
 
   const profiles = readProfiles();
-  const profile = chosen ? savedProfile(profiles, chosen) : profiles.saved.get(profiles.current ?? "");
+  const profile = profileName ? savedProfile(profiles, profileName) : profiles.saved.get(profiles.current ?? "");
   if (token) {
-    const certain = profile && [...profiles.saved.values()].every((other) => other.url === profile.url);
-    if (!certain) throw new CliError("usage", "COVAULT_TOKEN is set, but COVAULT_URL is not.", LOG_IN);
+    const knowsOneVault = profile && [...profiles.saved.values()].every((other) => other.url === profile.url);
+    if (!knowsOneVault) throw new CliError("usage", "COVAULT_TOKEN is set, but COVAULT_URL is not.", LOG_IN);
     return { url: profile.url, token };
   }
   if (url && connectionTo(url).url !== profile?.url) {
-    throw new CliError(
-      "unauthorized",
-      "COVAULT_URL is set, but COVAULT_TOKEN is not, and no saved token is for that vault.",
-      LOG_IN,
-    );
+    const message = "COVAULT_URL is set, but COVAULT_TOKEN is not, and no saved token is for that vault.";
+    throw new CliError("unauthorized", message, LOG_IN);
   }
   if (!profile) throw new CliError("unauthorized", "No vault is chosen.", LOG_IN);
   return profile;

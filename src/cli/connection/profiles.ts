@@ -1,4 +1,4 @@
-// Saved tokens, in one file that only its owner can read.
+// A profile is a saved token with the URL of its vault. All are in one file, which only its owner can read.
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
@@ -16,7 +16,8 @@ export interface Profiles {
 }
 
 export function profilesFile(): string {
-  return join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "covault", "profiles.json");
+  const configFolder = process.env.XDG_CONFIG_HOME || join(homedir(), ".config");
+  return join(configFolder, "covault", "profiles.json");
 }
 
 export function readProfiles(): Profiles {
@@ -26,14 +27,15 @@ export function readProfiles(): Profiles {
   try {
     const { current, profiles } = JSON.parse(text);
     const saved = new Map(Object.entries<Profile>(profiles));
-    if ([...saved.values()].every(({ url, token }) => typeof url === "string" && typeof token === "string"))
-      return { current, saved };
+    const isWellFormed = ({ url, token }: Profile): boolean => typeof url === "string" && typeof token === "string";
+    if ([...saved.values()].every(isWellFormed)) return { current, saved };
   } catch {
-    // The parser's message would quote a token.
+    // The error below stands in for the parser's, which would quote a token.
   }
   throw new CliError("failed", `${path} is damaged.`, "Repair or remove it, then run `covault login`.");
 }
 
+/** Reads the file, lets `edit` change the profiles, and replaces the file whole. */
 export async function updateProfiles(edit: (profiles: Profiles) => void): Promise<void> {
   const profiles = readProfiles();
   edit(profiles);

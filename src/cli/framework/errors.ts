@@ -1,3 +1,4 @@
+// Turns any failure into one line, a hint at the next step, and an exit status.
 import { ApiError } from "../../client/connection.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -26,6 +27,7 @@ const LATER = "Try again later.";
 const SLOW_SERVICE =
   "The service may be slow, and may have acted on the call. Check before you repeat it, or raise --timeout.";
 
+/** The kind of failure, and the usual hint, for each of the API's error codes. */
 const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
   bad_request: ["usage", "Correct the input; see --help."],
   too_large: ["usage", "Send less at a time."],
@@ -52,36 +54,49 @@ const SYSTEM_PROBLEMS: Record<string, string> = {
   EEXIST: "already exists",
 };
 
-/** Only our own messages are shown: another library's may quote a value. */
-function explain(error: unknown, command: string): CliError {
-  if (error instanceof CliError) return error;
-  if (error instanceof UnreadableFile) return new CliError("usage", error.message, "Correct the file, and try again.");
-  if (error instanceof VaultError)
-    return new CliError(
-      error.code === "service_unavailable" ? "failed" : BY_CODE[error.code][0],
-      error.message,
-      "See --help.",
-    );
-  if (error instanceof ApiError) {
-    const [kind, usual] = BY_CODE[error.code] ?? ["failed"];
-    const hint = command === "call" && error.reason === "timeout" ? SLOW_SERVICE : usual;
-    const upgrade = error.upgradeUrl && `Raise the cap at ${error.upgradeUrl}`;
-    return new CliError(
-      kind,
-      error.reason ? `${error.message} (${error.reason})` : error.message,
-      upgrade ?? (command.startsWith("hosted") && kind !== "unavailable" ? "See `covault hosted --help`." : hint),
-    );
-  }
-  const { code, path, name, syscall } = error as NodeJS.ErrnoException;
-  if (path && (syscall === "write" || syscall === "fsync"))
-    return new CliError("failed", `${path} could not be written (${code}).`, "Check that its disk has room.");
-  if (code && path)
-    return new CliError("failed", `${path} ${SYSTEM_PROBLEMS[code] ?? `cannot be used (${code})`}.`, "Check the path.");
-  return new CliError("failed", `An unexpected fault stopped the command (${code ?? name}).`, "Please report it.");
-}
-
+/** Prints what went wrong, and sets the exit status. `command` is the name of the command that failed. */
 export function fail(error: unknown, command = ""): void {
   const { kind, message, hint } = explain(error, command);
   note(message, hint);
   process.exitCode = EXIT[kind];
+}
+
+/** Only our own messages are shown: another library's may quote a value. */
+function explain(error: unknown, command: string): CliError {
+  if (error instanceof CliError) return error;
+  if (error instanceof UnreadableFile) return new CliError("usage", error.message, "Correct the file, and try again.");
+  if (error instanceof VaultError) return explainVaultError(error);
+  if (error instanceof ApiError) return explainApiError(error, command);
+  return explainSystemError(error as NodeJS.ErrnoException);
+}
+
+/** These come from the commands that run the vault's code in this process, such as `serve` and `backup`. */
+function explainVaultError(error: VaultError): CliError {
+  const [usualKind] = BY_CODE[error.code];
+  const kind = error.code === "service_unavailable" ? "failed" : usualKind;
+  return new CliError(kind, error.message, "See --help.");
+}
+
+function explainApiError(error: ApiError, command: string): CliError {
+  // A newer vault may send a code that this release does not know.
+  const [kind, usualHint] = BY_CODE[error.code] ?? ["failed"];
+  const message = error.reason ? `${error.message} (${error.reason})` : error.message;
+
+  if (error.upgradeUrl) return new CliError(kind, message, `Raise the cap at ${error.upgradeUrl}`);
+  if (command.startsWith("hosted") && kind !== "unavailable") {
+    return new CliError(kind, message, "See `covault hosted --help`.");
+  }
+  if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
+  return new CliError(kind, message, usualHint);
+}
+
+function explainSystemError({ code, path, name, syscall }: NodeJS.ErrnoException): CliError {
+  if (path && (syscall === "write" || syscall === "fsync")) {
+    return new CliError("failed", `${path} could not be written (${code}).`, "Check that its disk has room.");
+  }
+  if (path && code) {
+    const problem = SYSTEM_PROBLEMS[code] ?? `cannot be used (${code})`;
+    return new CliError("failed", `${path} ${problem}.`, "Check the path.");
+  }
+  return new CliError("failed", `An unexpected fault stopped the command (${code ?? name}).`, "Please report it.");
 }

@@ -1,3 +1,4 @@
+// Secrets come from stdin or a prompt. An argument would show in the list of processes and in the shell's history.
 import { fromUtf8 } from "../../protocol/bytes.ts";
 import { CliError } from "./errors.ts";
 
@@ -7,19 +8,23 @@ export async function readStdin(): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** From a prompt that does not echo, or else all of stdin less one final line ending. */
+/** Reads from a prompt that does not echo, or else all of stdin less one final line ending. */
 export async function readSecret(what: string): Promise<string> {
-  let text: string;
-  if (process.stdin.isTTY) {
-    text = await (await import("../../node/prompt.ts")).prompt(`Paste the ${what} (it is not shown): `, true);
-  } else {
-    const bytes = await readStdin();
-    try {
-      text = fromUtf8(bytes).replace(/\r?\n$/, "");
-    } catch {
-      throw new CliError("usage", `The ${what} is not UTF-8 text.`, "Encode binary data as base64 first.");
-    }
-  }
+  const text = process.stdin.isTTY ? await readFromPrompt(what) : await readFromPipe(what);
   if (text === "") throw new CliError("usage", `No ${what} was given.`, "Pipe it to stdin, or run this in a terminal.");
   return text;
+}
+
+async function readFromPrompt(what: string): Promise<string> {
+  const { prompt } = await import("../../node/prompt.ts");
+  return prompt(`Paste the ${what} (it is not shown): `, true);
+}
+
+async function readFromPipe(what: string): Promise<string> {
+  const bytes = await readStdin();
+  try {
+    return fromUtf8(bytes).replace(/\r?\n$/, "");
+  } catch {
+    throw new CliError("usage", `The ${what} is not UTF-8 text.`, "Encode binary data as base64 first.");
+  }
 }

@@ -1,23 +1,30 @@
+// What a command prints. Its result goes to stdout, as text or JSON; notes for a person go to stderr.
 import { fstatSync, writeFileSync } from "node:fs";
 import { withoutTokens } from "../../protocol/errors.ts";
 
-/** A name from the vault cannot move the cursor, start a line of its own, or turn the text around. */
+const STDOUT = 1;
+
+/** Control characters, and the marks that change the direction of text. */
+const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}]/gu;
+
+/** Escapes text so that a name from the vault cannot move the cursor, start a line, or turn the text around. */
 export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return text.replace(UNPRINTABLE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
+/** Writes to stdout, and ends the process if that fails. */
 export function write(data: string | Uint8Array): void {
-  if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", exitUnwritten);
+  if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", exitAfterWriteError);
   try {
     // Node's stream takes a short write to a file, as when the disk fills, for a whole one.
-    if (fstatSync(1).isFile()) writeFileSync(1, data);
+    if (fstatSync(STDOUT).isFile()) writeFileSync(STDOUT, data);
     else process.stdout.write(data);
   } catch (error) {
-    exitUnwritten(error as NodeJS.ErrnoException);
+    exitAfterWriteError(error as NodeJS.ErrnoException);
   }
 }
 
-function exitUnwritten({ code }: NodeJS.ErrnoException): never {
+function exitAfterWriteError({ code }: NodeJS.ErrnoException): never {
   // A reader that has had enough, such as `head`, is no fault.
   if (code === "EPIPE") process.exit(0);
   note(`The output could not be written (${code}).`);
@@ -28,38 +35,46 @@ export function print(text: string): void {
   write(`${text}\n`);
 }
 
-const ignore = (): void => undefined;
+const ignoreError = (): void => undefined;
 let lastNote: Promise<unknown> | undefined;
 
-/** For a person, on stderr, so that stdout holds only the result. A note that is lost leaves the exit status as it is. */
+/** Tells the person something, on stderr. */
 export function note(text: string, hint?: string): void {
-  process.stderr.off("error", ignore).on("error", ignore);
-  const lines = `covault: ${printable(withoutTokens(text))}\n${hint ? `hint: ${printable(hint)}\n` : ""}`;
+  // A note that cannot be written must leave the exit status as it is. The `off` keeps this to one listener.
+  process.stderr.off("error", ignoreError).on("error", ignoreError);
+
+  let lines = `covault: ${printable(withoutTokens(text))}\n`;
+  if (hint) lines += `hint: ${printable(hint)}\n`;
   lastNote = new Promise((resolve) => process.stderr.write(lines, resolve));
 }
 
-/** After this, other output to the same place cannot overtake a note. */
+/** Waits until every note is out, so that other output to the same place cannot overtake one. */
 export async function notesWritten(): Promise<void> {
   await lastNote;
 }
 
 type Cell = string | number;
 
+/** A table's columns: each heading, with the function that fills its cell. */
+export type Table<Item> = Record<string, (item: Item) => Cell>;
+
+/** Lines up rows of cells. */
 export function columns(rows: readonly (readonly Cell[])[]): string {
-  const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
-  const widths = (cells[0] ?? []).map((_, i) =>
-    cells.reduce((widest, row) => Math.max(widest, row[i]?.length ?? 0), 0),
-  );
-  return cells
-    .map((row) =>
-      row
-        .map((cell, i) => cell.padEnd(widths[i] ?? 0))
-        .join("  ")
-        .trimEnd(),
-    )
-    .join("\n");
+  const texts = rows.map((row) => row.map((cell) => printable(String(cell))));
+
+  const widths: number[] = [];
+  for (const row of texts) {
+    for (const [i, text] of row.entries()) widths[i] = Math.max(widths[i] ?? 0, text.length);
+  }
+
+  const lines = texts.map((row) => {
+    const padded = row.map((text, i) => text.padEnd(widths[i] ?? 0));
+    return padded.join("  ").trimEnd();
+  });
+  return lines.join("\n");
 }
 
+/** Prints `value` as JSON if --json was given, and otherwise prints `text()`. */
 export function show(options: { json?: boolean }, value: unknown, text: () => string): void {
   print(options.json ? JSON.stringify(value, null, 2) : text());
 }
@@ -67,16 +82,18 @@ export function show(options: { json?: boolean }, value: unknown, text: () => st
 export function showTable<Item>(
   options: { json?: boolean },
   items: readonly Item[],
-  table: Record<string, (item: Item) => Cell>,
+  table: Table<Item>,
   whenEmpty: string,
 ): void {
-  if (items.length === 0 && !options.json) note(whenEmpty);
-  else
-    show(options, items, () =>
-      columns([Object.keys(table), ...items.map((item) => Object.values(table).map((cell) => cell(item)))]),
-    );
+  if (items.length === 0 && !options.json) {
+    note(whenEmpty);
+    return;
+  }
+  const rowOf = (item: Item): Cell[] => Object.values(table).map((cellOf) => cellOf(item));
+  show(options, items, () => columns([Object.keys(table), ...items.map(rowOf)]));
 }
 
+/** Formats Unix seconds, as in 2030-01-31T12:00:00Z. */
 export function timeOf(seconds: number): string {
   return new Date(seconds * 1000).toISOString().replace(".000", "");
 }

@@ -1,0 +1,11 @@
+import { connect } from "../connection/connect.ts";
+import { command, PROFILE } from "../framework/command.ts";
+
+export const mcp = command({
+  summary: "Serve the Model Context Protocol on stdin and stdout",
+  options: PROFILE,
+  async run(options) {
+    const { serveMcpOnStdio } = await import("../../mcp/stdio.ts");
+    serveMcpOnStdio(connect(options));
+  },
+});
