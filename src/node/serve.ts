@@ -1,4 +1,3 @@
-import consoleFiles from "covault:console";
 import { systemClock } from "../vault/lifecycle/open.ts";
 import { DEFAULT_DATA, hostOptions } from "./options.ts";
 import { startServer } from "./server.ts";
@@ -8,6 +7,8 @@ import { stopRequested } from "./shutdown.ts";
 export async function runServer(given: Parameters<typeof hostOptions>[0]): Promise<void> {
   const stop = stopRequested();
   const options = hostOptions(given, DEFAULT_DATA);
+  // Only the build provides this module. Imported late, it lets `npm run docs` load the commands without it.
+  const { default: consoleFiles } = await import("covault:console");
   const server = await startServer({ ...options, env: process.env, consoleFiles, clock: systemClock });
   console.log(server.greeting);
   await stop;
