@@ -12,7 +12,7 @@ import { scopeOf } from "../src/protocol/scopes.ts";
 import { addAgent } from "../src/vault/agents/agents.ts";
 import { commitWithoutCaller } from "../src/vault/changes/commit.ts";
 import type { Content } from "../src/vault/entries/content.ts";
-import { addNew } from "../src/vault/entries/write.ts";
+import { addNewEntries } from "../src/vault/entries/write.ts";
 import { openVault, systemClock } from "../src/vault/lifecycle/open.ts";
 import { Api } from "./kit.js";
 
@@ -70,7 +70,7 @@ export async function seed(
   const guards = { expires_at: vault.now() + 86_400, allowed_ips: ["127.0.0.0/8", "::1"], max_entries_per_hour: 1000 };
 
   const tokens: string[] = [];
-  await commitWithoutCaller(vault, "upkeep", [], async (draft) => {
+  await commitWithoutCaller(vault, "registration_key", [], async (draft) => {
     for (let i = 0; i < size.agents; i++) {
       const id = draft.state.next_agent_id++;
       tokens.push(
@@ -88,15 +88,15 @@ export async function seed(
   const scopesOf = (id: number): string =>
     id <= 20 ? `0002,${GROUP}` : id <= SHARED_ENTRIES ? GROUP : (scopeOf(4 + (id % (size.agents - 2))) ?? "");
   for (let done = 0; done < size.entries; done += 1000) {
-    await commitWithoutCaller(vault, "upkeep", [], async (draft) => {
-      await addNew(
+    await commitWithoutCaller(vault, "sandbox", [], async (draft) => {
+      await addNewEntries(
         draft,
         Array.from({ length: 1000 }, (_, i) => ({
           scopes: scopesOf(done + i + 1),
           content: contentOf(done + i + 1, upstream),
         })),
       );
-      draft.log({ action: "entry.import" });
+      draft.log({ action: "entry.create" });
     });
   }
   // A month of reads. A twentieth of them are of the entries that are measured.

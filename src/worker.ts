@@ -1,4 +1,4 @@
-// The Cloudflare Worker: bindings in, app out.
+// The entry point of the Cloudflare Worker. It reads the vault's settings from the Worker's bindings, and runs the app.
 
 import consoleFiles from "covault:console";
 import { createApp } from "./http/app.ts";

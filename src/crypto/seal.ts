@@ -1,3 +1,6 @@
+// A seal is an HMAC over the columns of a row that grant something. It hides nothing. It shows that the vault wrote the
+// row, so a row that was forged or edited in the database is ignored.
+
 import { type Bytes, fromBase64, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
 import type { Keyring } from "./keyring.ts";
 
@@ -5,7 +8,7 @@ import type { Keyring } from "./keyring.ts";
  * The columns that a seal covers, for each kind of row. A null column is left out of the MAC, so a
  * nullable column can join the end of a list without resealing old rows. Names and order are storage format.
  */
-const SEALED_COLUMNS = {
+export const SEALED_COLUMNS = {
   state: ["setup_done", "next_agent_id", "next_entry_id", "head", "head_hash"],
   agent: [
     "id",
@@ -54,7 +57,7 @@ function message<K extends Kind>(kind: K, row: Columns<K>): Bytes {
   return toUtf8(JSON.stringify([kind, columns]));
 }
 
-/** Vouches for a row. Pass only what the vault made itself or has just checked with `isSealed`. */
+/** Returns the row with its seal. Pass only what the vault made itself or has just checked with `isSealed`. */
 export async function seal<K extends Kind, Row extends Columns<K>>(
   keys: Keyring,
   kind: K,
@@ -76,7 +79,7 @@ export async function isSealed<K extends Kind>(
   }
 }
 
-/** The row, if there is one and the vault wrote it. */
+/** Returns the row if there is one and its seal is valid. */
 export async function ifSealed<K extends Kind, Row extends Columns<K> & { seal: string }>(
   keys: Keyring,
   kind: K,
@@ -85,6 +88,7 @@ export async function ifSealed<K extends Kind, Row extends Columns<K> & { seal: 
   return row && (await isSealed(keys, kind, row)) ? row : undefined;
 }
 
+/** Returns those rows whose seals are valid. */
 export async function onlySealed<K extends Kind, Row extends Columns<K> & { seal: string }>(
   keys: Keyring,
   kind: K,

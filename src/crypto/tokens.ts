@@ -1,3 +1,5 @@
+// Makes and recognises the random tokens and codes that the vault hands out. The database keeps only their SHA-256.
+
 import baseX from "base-x";
 import { randomBytes, sha256, toBase64Url } from "../protocol/bytes.ts";
 

@@ -1,3 +1,5 @@
+// The HTTP app that every host runs. It matches a request to its route, opens the vault, and hands both to dispatch.ts.
+
 import { Hono } from "hono";
 import { VaultError } from "../protocol/errors.ts";
 import type { Vault, VaultInstance } from "../vault/core/context.ts";
@@ -19,7 +21,7 @@ export interface RequestContext {
 
 export type App = (request: Request, context: RequestContext) => Response | Promise<Response>;
 
-/** The whole vault over HTTP, on web standards alone. One app can serve any number of vaults. */
+/** The app uses web standards alone, and keeps no state, so one app can serve any number of vaults. */
 export function createApp(consoleFiles: ConsoleFiles): App {
   const app = new Hono<{ Bindings: RequestContext }>();
   for (const route of ROUTES) {
@@ -32,16 +34,18 @@ export function createApp(consoleFiles: ConsoleFiles): App {
       } catch (error) {
         return errorResponse(error, route.action);
       } finally {
-        if (vault?.dueAt !== undefined)
+        if (vault?.dueAt !== undefined) {
           c.env.defer(followUp(vault, vault.dueAt).catch((error) => logFault(error, "upkeep")));
+        }
       }
     });
   }
-  app.notFound(
-    (c) =>
-      consoleResponse(consoleFiles, c.req.raw, c.env.instance.config) ??
-      errorResponse(new VaultError("not_found", "No route has this method and path. See /api/openapi.json."), "route"),
-  );
+  app.notFound((c) => {
+    const consoleFile = consoleResponse(consoleFiles, c.req.raw, c.env.instance.config);
+    if (consoleFile) return consoleFile;
+    const message = "No route has this method and path. See /api/openapi.json.";
+    return errorResponse(new VaultError("not_found", message), "route");
+  });
   app.onError((error) => errorResponse(error, "route"));
   return (request, context) => app.fetch(request, context);
 }

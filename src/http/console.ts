@@ -1,3 +1,5 @@
+// Serves the console's files, under a content policy that allows no script but its own.
+
 import type { VaultConfig } from "../vault/core/config.ts";
 
 /** The built console, keyed by path. It travels in the bundle, so every host serves it under the same policy. */

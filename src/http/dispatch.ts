@@ -1,13 +1,18 @@
-// The one wrapper around every route. It authenticates, then authorises, then validates: a caller that may
-// not use a route gets the same refusal whatever its input.
+// Every request to a route passes through here, in the same three steps:
+//   1. Authenticate: whose token is it?
+//   2. Authorise: is the caller at the route's access level, and does a signed route have its tap?
+//   3. Validate the input against the route's schemas, and call its handler.
+//
+// Because input comes last, a caller that may not use a route gets the same refusal whatever it sent.
 
+import type { Binding } from "../protocol/binding.ts";
 import { ASSERTION_HEADER, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { type Bytes, sha256Hex } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { Gate } from "../vault/access/gate.ts";
 import { VerifiedTap } from "../vault/access/tap.ts";
-import { recordRefusal } from "../vault/audit/disclosures.ts";
+import { recordRefusal } from "../vault/audit/refusals.ts";
 import type { Vault } from "../vault/core/context.ts";
 import type { Page } from "../vault/core/page.ts";
 import { requireSandbox } from "../vault/entries/sandbox.ts";
@@ -15,34 +20,50 @@ import { inputOf } from "./input.ts";
 import { bearerToken, readBody } from "./request.ts";
 import { jsonResponse, nextLink, withApiHeaders } from "./response.ts";
 import type { Input, RouteRequest } from "./route.ts";
+import { isRawRoute } from "./route.ts";
 
 export async function dispatch(
   vault: Vault,
-  arrival: Pick<RouteRequest, "route" | "request" | "params" | "self">,
+  matched: Pick<RouteRequest, "route" | "request" | "params" | "self">,
 ): Promise<Response> {
-  const { route, request } = arrival;
-  let bytes: Promise<Bytes> | undefined;
-  const body = (most = route.maxBodyBytes ?? LIMITS.bodyBytes): Promise<Bytes> => (bytes ??= readBody(request, most));
-  const token = bearerToken(request) ?? (route.header && request.headers.get(route.header)) ?? undefined;
-  const call: RouteRequest = { ...arrival, url: new URL(request.url), token, body };
-
+  const call = routeRequestOf(matched);
+  const { route } = call;
   const result =
-    route.access === "public" ? await route.handle(vault, await readInput(call)) : await gated(vault, call);
-  if (route.methods) return withApiHeaders(result as Response);
+    route.access === "public" ? await route.handle(vault, await readInput(call)) : await handleWithGate(vault, call);
+
+  if (isRawRoute(route)) return withApiHeaders(result as Response);
   if (!route.cursor) return jsonResponse(route.status ?? 200, result);
   const { items, next } = result as Page<unknown>;
   return jsonResponse(200, items, nextLink(call.url, route.cursor, next));
 }
 
-async function gated(vault: Vault, call: RouteRequest): Promise<unknown> {
-  const { route } = call;
-  const untapped = route.inSandbox !== undefined && !call.request.headers.has(ASSERTION_HEADER);
-  const gate = await Gate.for(vault, route.access === "token" || untapped ? "token" : "admin", call.token);
+function routeRequestOf(matched: Pick<RouteRequest, "route" | "request" | "params" | "self">): RouteRequest {
+  const { route, request } = matched;
+  let bytes: Promise<Bytes> | undefined;
+  return {
+    ...matched,
+    url: new URL(request.url),
+    token: bearerToken(request) ?? keyHeaderOf(matched),
+    body(maxBytes = route.maxBodyBytes ?? LIMITS.bodyBytes) {
+      bytes ??= readBody(request, maxBytes);
+      return bytes;
+    },
+  };
+}
+
+/** Handles a route that needs a token, and logs the refusal if a known agent is turned away. */
+async function handleWithGate(vault: Vault, call: RouteRequest): Promise<unknown> {
+  const { route, request } = call;
+  const isSandboxWrite = route.inSandbox !== undefined && !request.headers.has(ASSERTION_HEADER);
+  const level = route.access === "token" || isSandboxWrite ? "token" : "admin";
+  const gate = await Gate.for(vault, level, call.token);
   try {
-    if (untapped) return await withCapability(gate, call);
-    return await (route.access === "signed" ? withTap(gate as Gate<"admin">, call) : withToken(gate, call));
+    if (isSandboxWrite) return await handleInSandbox(gate, call);
+    if (route.access === "signed") return await handleWithTap(gate as Gate<"admin">, call);
+    return await handleWithToken(gate, call);
   } catch (error) {
-    if (error instanceof VaultError && ["forbidden", "rate_limited"].includes(error.code) && gate.authenticatedAs) {
+    const isRefusal = error instanceof VaultError && (error.code === "forbidden" || error.code === "rate_limited");
+    if (isRefusal && gate.authenticatedAs) {
       const { reason = null, entryId = entryIdOf(call) } = error.details;
       await recordRefusal(vault, {
         agentId: gate.authenticatedAs.id,
@@ -57,15 +78,21 @@ async function gated(vault: Vault, call: RouteRequest): Promise<unknown> {
 }
 
 /**
- * The caller's lookup travels with the handler's first read, so the input has to be parsed before it. Nothing
- * is answered until the lookup has been made, though, and its refusal comes ahead of any other.
+ * To save a round trip, the gate looks the caller up along with the handler's first read. So here the input is parsed
+ * before the token is checked. The caller sees the usual order all the same: no answer or error leaves until the lookup
+ * has been made, and a refusal of the caller replaces any other error.
  */
-async function withToken(gate: Gate, call: RouteRequest): Promise<unknown> {
+async function handleWithToken(gate: Gate, call: RouteRequest): Promise<unknown> {
+  const { route } = call;
   let result: unknown;
   try {
-    // Only an admin gets to make the vault read a large body.
-    if (call.route.maxBodyBytes && !(await gate.caller()).admin) await call.body(LIMITS.bodyBytes);
-    result = await call.route.handle(gate, call.route.methods ? call : await readInput(call));
+    if (route.maxBodyBytes) {
+      // Only an admin can make the vault read a large body. Anyone else's is read now, under the usual limit.
+      const { admin } = await gate.caller();
+      if (!admin) await call.body(LIMITS.bodyBytes);
+    }
+    const input = isRawRoute(route) ? call : await readInput(call);
+    result = await route.handle(gate, input);
   } catch (error) {
     if (!gate.lookupAttempted) await gate.caller();
     throw error;
@@ -74,31 +101,43 @@ async function withToken(gate: Gate, call: RouteRequest): Promise<unknown> {
   return result;
 }
 
-async function withTap(gate: Gate<"admin">, call: RouteRequest): Promise<unknown> {
-  const { request, url } = call;
-  const signed = await VerifiedTap.verify(gate, {
-    challengeId: request.headers.get(CHALLENGE_HEADER) ?? undefined,
-    assertion: request.headers.get(ASSERTION_HEADER) ?? undefined,
-    binding: async () =>
-      (await call.route.boundTo?.(gate, call.params)) ?? {
-        method: request.method,
-        path: url.pathname + url.search,
-        body_sha256: await sha256Hex(await call.body()),
-      },
+async function handleWithTap(gate: Gate<"admin">, call: RouteRequest): Promise<unknown> {
+  const { headers } = call.request;
+  const tap = await VerifiedTap.verify(gate, {
+    challengeId: headers.get(CHALLENGE_HEADER) ?? undefined,
+    assertion: headers.get(ASSERTION_HEADER) ?? undefined,
+    binding: () => bindingOf(gate, call),
   });
-  return call.route.handle(signed, await readInput(call));
+  return call.route.handle(tap, await readInput(call));
 }
 
-async function withCapability(gate: Gate, call: RouteRequest): Promise<unknown> {
+/** Returns what the tap must be bound to. That is the request itself, unless the route says otherwise. */
+async function bindingOf(gate: Gate, { route, request, url, params, body }: RouteRequest): Promise<Binding> {
+  const other = await route.boundTo?.(gate, params);
+  if (other) return other;
+  return { method: request.method, path: url.pathname + url.search, body_sha256: await sha256Hex(await body()) };
+}
+
+async function handleInSandbox(gate: Gate, call: RouteRequest): Promise<unknown> {
   requireSandbox(gate, await gate.caller());
-  return call.route.inSandbox?.(gate, (await readInput(call)) as never);
+  const input = await readInput(call);
+  // The route's own declaration typed this handler's input, and the table has since lost those types.
+  return call.route.inSandbox?.(gate, input as never);
 }
 
-async function readInput({ route, request, url, params, body }: RouteRequest): Promise<Input> {
-  const header = route.header && request.headers.get(route.header);
-  return inputOf(route, url, params, route.method === "GET" ? undefined : await body(), header ?? "");
+async function readInput(call: RouteRequest): Promise<Input> {
+  const { route, url, params } = call;
+  const body = route.method === "GET" ? undefined : await call.body();
+  return inputOf(route, url, params, body, keyHeaderOf(call));
 }
 
+function keyHeaderOf({ route, request }: Pick<RouteRequest, "route" | "request">): string | undefined {
+  if (!route.header) return undefined;
+  return request.headers.get(route.header) ?? undefined;
+}
+
+/** Returns the entry that the path names, if it names one, so that a refusal can be logged against it. */
 function entryIdOf({ route, params }: RouteRequest): number | null {
-  return route.action.startsWith("entry.") && /^\d{1,15}$/.test(params.id ?? "") ? Number(params.id) : null;
+  const namesEntry = route.action.startsWith("entry.") && /^\d{1,15}$/.test(params.id ?? "");
+  return namesEntry ? Number(params.id) : null;
 }

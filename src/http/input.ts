@@ -4,7 +4,7 @@ import { EmptyBody, validate } from "../protocol/wire/common.ts";
 import { queryOf } from "./request.ts";
 import type { Input, Route } from "./route.ts";
 
-/** A route's input, checked against its schemas. A request and a parked change are read alike. */
+/** Checks a route's input against its schemas. A request and a parked change are both read here. */
 export function inputOf(
   route: Route,
   url: URL,

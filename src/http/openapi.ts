@@ -1,3 +1,5 @@
+// Generates the OpenAPI document from the route table.
+
 import * as z from "zod";
 import { version } from "../../package.json";
 import { ASSERTION_HEADER, CHALLENGE_HEADER } from "../protocol/binding.ts";

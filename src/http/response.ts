@@ -42,12 +42,13 @@ export function logFault(thrown: unknown, action: string): string {
   const trace_id = toHex(randomBytes(8));
   const error = thrown instanceof Error ? thrown : new Error();
   const fault = error instanceof VaultError ? error.message : error.constructor.name;
+  // A stack starts with the message, so that is taken out before the frames are picked from it.
   const frames = (error.stack ?? "").replace(error.message, "").match(/(?<=^ +at ).*/gm);
   console.error(JSON.stringify({ trace_id, action, fault, frames }));
   return trace_id;
 }
 
-/** Relative, so that it holds behind any proxy and trusts no Host header. */
+/** Makes the link to the next page. It is relative, so that it holds behind any proxy and trusts no Host header. */
 export function nextLink(url: URL, cursor: string, next: number | string | undefined): Record<string, string> {
   if (next === undefined) return {};
   const query = new URLSearchParams(url.search);

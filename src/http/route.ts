@@ -1,12 +1,19 @@
+// How a route is declared. Each has an access level, schemas for its input, and a handler.
+//
+// The handler's first argument is the proof that its level was checked, and only dispatch.ts produces one. So a route
+// cannot be left open by forgetting a check. routes/table.ts lists every route.
+
 import type * as z from "zod";
 import type { Binding } from "../protocol/binding.ts";
 import type { Bytes } from "../protocol/bytes.ts";
+import type { SignedAction } from "../protocol/signed-routes.ts";
+import { SIGNED_ROUTES } from "../protocol/signed-routes.ts";
 import type { Gate } from "../vault/access/gate.ts";
 import type { VerifiedTap } from "../vault/access/tap.ts";
 import type { Vault } from "../vault/core/context.ts";
 import type { Page } from "../vault/core/page.ts";
 
-/** What a handler is given at each access level. Only the wrapper can make the last three. */
+/** What a handler is given at each access level. */
 export interface AuthByLevel {
   public: Vault;
   token: Gate;
@@ -31,16 +38,21 @@ interface Declaration<A extends Access, Params extends Schema, Query extends Sch
   query?: Query;
   body?: Body;
   maxBodyBytes?: number;
-  /** A header that carries a key: for the handler of a public route, and else in place of `Authorization`. */
+  /** A header that carries a key. A public route's handler is given its value. Elsewhere it can stand in for `Authorization`. */
   header?: string;
-  /** On a signed route: what its tap must be bound to, if that is not the request itself. */
-  boundTo?(gate: Gate, params: Record<string, string>): Promise<Binding | undefined>;
-  /** On a signed route: the handler for an agent with a capability, in a sandbox, which brings no tap. */
-  inSandbox?(gate: Gate, input: Input<Params, Query, Body>): Promise<unknown>;
-  /** 200 unless given. */
+  /** The status of a successful answer. It is 200 unless given. */
   status?: 200 | 201 | 204;
 }
 
+/** What only a signed route can declare. */
+interface SignedOptions<Params extends Schema, Query extends Schema, Body extends Schema> {
+  /** Returns what the tap must be bound to, if that is not the request itself. */
+  boundTo?(gate: Gate, params: Record<string, string>): Promise<Binding | undefined>;
+  /** Handles a call that brings no tap, from an agent with a capability in a sandbox. */
+  inSandbox?(gate: Gate, input: Input<Params, Query, Body>): Promise<unknown>;
+}
+
+/** A request's input, after it has passed the route's schemas. */
 export interface Input<
   Params extends Schema = z.ZodType,
   Query extends Schema = z.ZodType,
@@ -49,7 +61,7 @@ export interface Input<
   params: Parsed<Params>;
   query: Parsed<Query>;
   body: Parsed<Body>;
-  /** Empty if it was not sent. */
+  /** The value of the route's `header`, or empty if it was not sent. */
   header: string;
 }
 
@@ -66,52 +78,73 @@ export interface RouteRequest {
   self(request: Request): Promise<Response>;
 }
 
-export interface Route extends Declaration<Access, z.ZodObject, z.ZodObject, z.ZodType> {
+export interface Route
+  extends Declaration<Access, z.ZodObject, z.ZodObject, z.ZodType>,
+    SignedOptions<z.ZodObject, z.ZodObject, z.ZodType> {
   /** The reply's body, or one item of it if `cursor` is set. */
   reply?: z.ZodType;
   /** For a list: the query parameter that carries where the next page starts. */
   cursor?: "after" | "before";
   /** Set on a route that speaks a protocol of its own: the methods that the OpenAPI document lists for it. */
   methods?: readonly Method[];
-  handle(pass: AuthByLevel[Access], input: Input | RouteRequest): Promise<unknown>;
+  handle(auth: AuthByLevel[Access], input: Input | RouteRequest): Promise<unknown>;
 }
 
+type Answer<Reply extends Schema> = Promise<Reply extends z.ZodType ? z.output<Reply> : unknown>;
+
+/** Declares a route that needs no tap. */
 export function route<
-  A extends Access,
+  A extends Exclude<Access, "signed">,
   Params extends z.ZodObject | undefined = undefined,
   Query extends z.ZodObject | undefined = undefined,
   Body extends Schema = undefined,
   Reply extends Schema = undefined,
 >(
   declaration: Declaration<A, Params, Query, Body> & { reply?: Reply },
-  handle: (
-    pass: AuthByLevel[A],
-    input: Input<Params, Query, Body>,
-  ) => Promise<Reply extends z.ZodType ? z.output<Reply> : unknown>,
+  handle: (auth: AuthByLevel[A], input: Input<Params, Query, Body>) => Answer<Reply>,
 ): Route {
   return { ...declaration, handle } as Route;
 }
 
-/** A route that answers with one page of a list. */
+/** Declares a route that needs a tap. Its method and path come from its action's row in protocol/signed-routes.ts. */
+export function signedRoute<
+  Params extends z.ZodObject | undefined = undefined,
+  Query extends z.ZodObject | undefined = undefined,
+  Body extends Schema = undefined,
+  Reply extends Schema = undefined,
+>(
+  declaration: Omit<Declaration<"signed", Params, Query, Body>, "method" | "path" | "access"> &
+    SignedOptions<Params, Query, Body> & { action: SignedAction; reply?: Reply },
+  handle: (tap: VerifiedTap, input: Input<Params, Query, Body>) => Answer<Reply>,
+): Route {
+  const { method, path } = SIGNED_ROUTES[declaration.action];
+  return { ...declaration, method, path, access: "signed", handle } as Route;
+}
+
+/** Declares a route that answers with one page of a list. */
 export function listRoute<
-  A extends Access,
+  A extends Exclude<Access, "signed">,
   Query extends z.ZodObject,
   Item extends z.ZodType,
   Params extends z.ZodObject | undefined = undefined,
 >(
-  declaration: Omit<Declaration<A, Params, Query, undefined>, "method" | "inSandbox"> & {
+  declaration: Omit<Declaration<A, Params, Query, undefined>, "method"> & {
     reply: Item;
     cursor?: Route["cursor"];
   },
-  handle: (pass: AuthByLevel[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
+  handle: (auth: AuthByLevel[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
 ): Route {
   return { method: "GET", cursor: "after", ...declaration, handle: handle as unknown as Route["handle"] };
 }
 
-/** A route that speaks a protocol of its own, and so reads the request and writes the response. It takes a token. */
+/** Declares a route that speaks a protocol of its own, and so reads the request and writes the response. It takes a token. */
 export function rawRoute(
   declaration: Pick<Route, "path" | "action" | "summary" | "params" | "header"> & Required<Pick<Route, "methods">>,
   handle: (gate: Gate, call: RouteRequest) => Promise<Response>,
 ): Route {
   return { ...declaration, method: "ALL", access: "token", handle } as Route;
+}
+
+export function isRawRoute(route: Route): boolean {
+  return route.methods !== undefined;
 }

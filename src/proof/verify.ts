@@ -1,8 +1,10 @@
 // Checks an exported change log, offline and without any key of the vault's. docs/incidents.md says what that proves.
+
 import { verifyAuthenticationResponse } from "@simplewebauthn/server";
 import { type Binding, boundChallenge } from "../protocol/binding.ts";
 import { fromBase64, fromUtf8, sha256Hex } from "../protocol/bytes.ts";
-import { EVENTS_WITHOUT_TAP, type NoTapReason } from "../protocol/events.ts";
+import type { NoTapReason } from "../protocol/events.ts";
+import { isAllowedWithoutTap } from "../protocol/events.ts";
 import type { ChangeRecord } from "../protocol/wire/audit.ts";
 import type { Assertion } from "../protocol/wire/keys.ts";
 import { explains, type LoggedEvent } from "./routes.ts";
@@ -16,6 +18,7 @@ export interface Head {
 
 export interface Report {
   head: Head;
+  /** How many records have a tap that is bound to their request. */
   bound: number;
   /** The records whose tap is valid but says nothing of what it approved. */
   unbound: number[];
@@ -23,6 +26,7 @@ export interface Report {
   keys: { fingerprint: string; agent_id: number; enrolled_in: number; via: string; taps: number; removed: boolean }[];
 }
 
+/** A record of the change log, as `Draft` in src/vault/core/draft.ts writes it. */
 interface Logged {
   seq: number;
   prev: string;
@@ -51,96 +55,133 @@ export class Verifier {
   }
 
   /** Takes the records in order, and throws at the first that fails. */
-  async add({ seq, record, hash }: ChangeRecord): Promise<void> {
-    const { head } = this.#report;
-    const expected = head.seq + 1;
+  async add(change: ChangeRecord): Promise<void> {
+    const expected = this.#report.head.seq + 1;
     try {
-      if (seq !== expected)
-        throw new BrokenChain(`is missing or out of order: record ${Number(seq)} stands in its place`);
-      if ((await sha256Hex(record)) !== hash) throw new BrokenChain("was edited: it does not match its hash");
-      const logged: Logged = JSON.parse(record);
-      if (logged.seq !== seq || logged.prev !== head.hash)
-        throw new BrokenChain(`does not follow record ${head.seq}: one of them was rewritten`);
+      const logged = await this.#checkChain(change);
       if (logged.basis === "tap") await this.#checkTap(logged);
-      else this.#checkUntapped(logged.basis, logged.events);
-      for (const event of logged.events) await this.#follow(seq, event);
+      else this.#checkWithoutTap(logged.basis, logged.events);
+      for (const event of logged.events) await this.#track(change.seq, event);
     } catch (error) {
-      throw new BrokenChain(`Record ${expected} ${error instanceof BrokenChain ? error.message : "is malformed"}.`);
+      const problem = error instanceof BrokenChain ? error.message : "is malformed";
+      throw new BrokenChain(`Record ${expected} ${problem}.`);
     }
-    this.#report.head = { seq, hash };
+    this.#report.head = { seq: change.seq, hash: change.hash };
   }
 
-  async #checkTap({ seq, events, tap: { credential_id: id, challenge, assertion, bound } }: Logged): Promise<void> {
-    const key = this.#keys.get(id);
+  /** Checks that the record matches its hash and follows the one before it, and returns it parsed. */
+  async #checkChain({ seq, record, hash }: ChangeRecord): Promise<Logged> {
+    const { head } = this.#report;
+    if (seq !== head.seq + 1) {
+      throw new BrokenChain(`is missing or out of order: record ${Number(seq)} stands in its place`);
+    }
+    if ((await sha256Hex(record)) !== hash) throw new BrokenChain("was edited: it does not match its hash");
+    const logged: Logged = JSON.parse(record);
+    if (logged.seq !== seq || logged.prev !== head.hash) {
+      throw new BrokenChain(`does not follow record ${head.seq}: one of them was rewritten`);
+    }
+    return logged;
+  }
+
+  async #checkTap({ seq, events, tap }: Logged): Promise<void> {
+    const key = this.#keys.get(tap.credential_id);
     if (!key || key.removed) throw new BrokenChain("was signed by a key that the log had not enrolled, or had removed");
-    this.#spend(challenge, "reuses the tap of an earlier record");
-    const { origin } = JSON.parse(fromUtf8(fromBase64(assertion.clientDataJSON)));
-    const { verified } = await verifyAuthenticationResponse({
-      response: { id, rawId: id, type: "public-key", response: assertion, clientExtensionResults: {} },
-      credential: { id, publicKey: fromBase64(key.publicKey), counter: 0 },
-      expectedChallenge: challenge,
-      // The port may have changed since the key was enrolled.
-      expectedOrigin: new URL(origin).hostname === key.rpId ? origin : [],
-      expectedRPID: key.rpId,
-      requireUserVerification: true,
-    }).catch(() => ({ verified: false }));
-    if (!verified) throw new BrokenChain("has a tap whose signature is not valid");
+    this.#spend(tap.challenge, "reuses the tap of an earlier record");
+    if (!(await hasValidSignature(tap, key))) throw new BrokenChain("has a tap whose signature is not valid");
     key.taps++;
-    if (!bound) return void this.#report.unbound.push(seq);
-    if ((await boundChallenge(fromBase64(bound.nonce), bound)) !== challenge)
-      throw new BrokenChain("names a request that its tap did not approve");
+
+    const { bound } = tap;
+    if (!bound) {
+      this.#report.unbound.push(seq);
+      return;
+    }
+    const expectedChallenge = await boundChallenge(fromBase64(bound.nonce), bound);
+    if (tap.challenge !== expectedChallenge) throw new BrokenChain("names a request that its tap did not approve");
     if (!explains(bound, events)) throw new BrokenChain("does something other than the request that its tap approved");
     this.#report.bound++;
   }
 
-  #checkUntapped(basis: NoTapReason, events: readonly LoggedEvent[]): void {
-    const allowed: readonly string[] = EVENTS_WITHOUT_TAP[basis];
-    const find = (action: string): LoggedEvent | undefined => events.find((event) => event.action === action);
-    const { via, code_hash } = find("key.enrol")?.facts ?? {};
-    if (basis === "enrolment" && via === "setup") this.#spend("setup", "sets the vault up a second time");
-    const grounds: Partial<Record<NoTapReason, () => boolean>> = {
-      enrolment: () =>
-        via === "setup" ||
-        (via === "invite"
-          ? events.length === 1 && this.#minted.delete(String(code_hash))
-          : find("recovery.use") !== undefined && this.#minted.has("recovery")),
-      registration_key: () =>
-        this.#minted.has(String(find("agent.register")?.target)) &&
-        events.every(({ facts }) => !facts?.admin && !facts?.all_access),
-    };
-    if (!events.every(({ action }) => allowed.includes(action)) || grounds[basis]?.() === false) {
-      throw new BrokenChain("has no tap, but does something that needs one");
-    }
-    this.#report.untapped[basis] = (this.#report.untapped[basis] ?? 0) + 1;
+  #checkWithoutTap(reason: NoTapReason, events: readonly LoggedEvent[]): void {
+    let allowed = events.every(({ action }) => isAllowedWithoutTap(reason, action));
+    if (reason === "enrolment") allowed = this.#useEnrolmentCode(events) && allowed;
+    if (reason === "registration_key") allowed &&= this.#isValidRegistration(events);
+    if (!allowed) throw new BrokenChain("has no tap, but does something that needs one");
+    this.#report.untapped[reason] = (this.#report.untapped[reason] ?? 0) + 1;
   }
 
-  #spend(once: string, otherwise: string): void {
-    if (this.#spent.has(once)) throw new BrokenChain(otherwise);
+  /** Whether an enrolment used the setup code, or a code that an earlier record made. A one-time code is used up. */
+  #useEnrolmentCode(events: readonly LoggedEvent[]): boolean {
+    const { via, code_hash } = findEvent(events, "key.enrol")?.facts ?? {};
+    if (via === "setup") {
+      this.#spend("setup", "sets the vault up a second time");
+      return true;
+    }
+    if (via === "invite") return events.length === 1 && this.#minted.delete(String(code_hash));
+    return findEvent(events, "recovery.use") !== undefined && this.#minted.has("recovery");
+  }
+
+  /** A registration needs a live key, and never makes an admin or an all-access agent. */
+  #isValidRegistration(events: readonly LoggedEvent[]): boolean {
+    const registrationKey = String(findEvent(events, "agent.register")?.target);
+    return this.#minted.has(registrationKey) && events.every(({ facts }) => !facts?.admin && !facts?.all_access);
+  }
+
+  #spend(once: string, problemIfSpent: string): void {
+    if (this.#spent.has(once)) throw new BrokenChain(problemIfSpent);
     this.#spent.add(once);
   }
 
-  async #follow(seq: number, { action, target = "", facts = {} }: LoggedEvent): Promise<void> {
-    const id = target.slice(target.indexOf(":") + 1);
+  /** Keeps track of which hardware keys and codes are live, for the records that follow. */
+  async #track(seq: number, { action, target = "", facts = {} }: LoggedEvent): Promise<void> {
     if (action === "key.invite") this.#minted.add(String(facts.code_hash));
     if (action === "recovery.set") this.#minted.add("recovery");
     if (action === "registration_key.create") this.#minted.add(target);
     if (action === "registration_key.revoke") this.#minted.delete(target);
-    for (const [keyId, key] of action.endsWith(".delete") ? this.#keys : []) {
-      if (target === `key:${keyId}` || target === `agent:${key.agent_id}`) key.removed = true;
+
+    if (action === "key.delete" || action === "agent.delete") {
+      for (const [keyId, key] of this.#keys) {
+        if (target === `key:${keyId}` || target === `agent:${key.agent_id}`) key.removed = true;
+      }
     }
-    if (action !== "key.enrol") return;
-    const publicKey = String(facts.public_key);
-    const fingerprint = await sha256Hex(fromBase64(publicKey));
-    const rpId = new URL(String(facts.origin)).hostname;
-    this.#keys.set(id, {
-      fingerprint,
-      agent_id: Number(facts.agent_id),
-      enrolled_in: seq,
-      via: String(facts.via),
-      taps: 0,
-      removed: false,
-      publicKey,
-      rpId,
+    if (action === "key.enrol") {
+      const keyId = target.slice(target.indexOf(":") + 1);
+      const publicKey = String(facts.public_key);
+      this.#keys.set(keyId, {
+        fingerprint: await sha256Hex(fromBase64(publicKey)),
+        agent_id: Number(facts.agent_id),
+        enrolled_in: seq,
+        via: String(facts.via),
+        taps: 0,
+        removed: false,
+        publicKey,
+        rpId: new URL(String(facts.origin)).hostname,
+      });
+    }
+  }
+}
+
+function findEvent(events: readonly LoggedEvent[], action: string): LoggedEvent | undefined {
+  return events.find((event) => event.action === action);
+}
+
+async function hasValidSignature(
+  { credential_id: id, challenge, assertion }: Logged["tap"],
+  key: Key,
+): Promise<boolean> {
+  const { origin } = JSON.parse(fromUtf8(fromBase64(assertion.clientDataJSON)));
+  // Only the host is compared, because the port may have changed since the key was enrolled.
+  if (new URL(origin).hostname !== key.rpId) return false;
+  try {
+    const { verified } = await verifyAuthenticationResponse({
+      response: { id, rawId: id, type: "public-key", response: assertion, clientExtensionResults: {} },
+      credential: { id, publicKey: fromBase64(key.publicKey), counter: 0 },
+      expectedChallenge: challenge,
+      expectedOrigin: origin,
+      expectedRPID: key.rpId,
+      requireUserVerification: true,
     });
+    return verified;
+  } catch {
+    return false;
   }
 }

@@ -7,21 +7,29 @@ const IPV4 = new RegExp(`^${OCTET}(?:\\.${OCTET}){3}$`);
 
 /** Only the usual notations: `010.1.1.1` and `1.1` mean different things to different programs. */
 export function parseAddress(text: string): bigint | undefined {
-  if (IPV4.test(text)) return IPV4_BASE | text.split(".").reduce((sum, octet) => (sum << 8n) | BigInt(octet), 0n);
+  return IPV4.test(text) ? parseIpv4(text) : parseIpv6(text);
+}
+
+function parseIpv4(text: string): bigint {
+  const bits = text.split(".").reduce((sum, octet) => (sum << 8n) | BigInt(octet), 0n);
+  return IPV4_BASE | bits;
+}
+
+function parseIpv6(text: string): bigint | undefined {
+  // The URL parser checks the notation, and writes it out again as hex groups with at most one "::".
   const url = `http://[${text}]`;
   if (!/^[\da-f:.]+$/i.test(text) || !URL.canParse(url)) return undefined;
-  const [head = [], tail = []] = new URL(url).hostname
-    .slice(1, -1)
-    .split("::")
-    .map((half) => half.split(":").filter(Boolean));
-  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill("0"), ...tail];
-  return groups.reduce((sum, group) => (sum << 16n) | BigInt(`0x${group}`), 0n);
+  const normalised = new URL(url).hostname.slice(1, -1);
+
+  const [head = [], tail = []] = normalised.split("::").map((half) => half.split(":").filter(Boolean));
+  const zeros = Array<string>(8 - head.length - tail.length).fill("0");
+  return [...head, ...zeros, ...tail].reduce((sum, group) => (sum << 16n) | BigInt(`0x${group}`), 0n);
 }
 
 export interface Range {
   address: bigint;
   /** The number of trailing bits that may differ. */
-  spare: bigint;
+  hostBits: bigint;
 }
 
 /** An address, or a CIDR block. */
@@ -29,7 +37,7 @@ export function parseRange(text: string): Range | undefined {
   const [, host = "", prefix] = /^([^/]+)(?:\/(0|[1-9]\d{0,2}))?$/.exec(text) ?? [];
   const address = parseAddress(host);
   const bits = prefix === undefined ? 128 : Number(prefix) + (IPV4.test(host) ? IPV4_PREFIX_BITS : 0);
-  return address === undefined || bits > 128 ? undefined : { address, spare: BigInt(128 - bits) };
+  return address === undefined || bits > 128 ? undefined : { address, hostBits: BigInt(128 - bits) };
 }
 
 function isIpv4(address: bigint): boolean {
@@ -41,8 +49,8 @@ export function inRanges(text: string | null, ranges: readonly string[]): boolea
   const address = parseAddress(text ?? "");
   if (address === undefined) return false;
   return ranges.map(parseRange).some((range) => {
-    if (!range || (isIpv4(address) && range.spare > 32n)) return false;
-    return address >> range.spare === range.address >> range.spare;
+    if (!range || (isIpv4(address) && range.hostBits > 32n)) return false;
+    return address >> range.hostBits === range.address >> range.hostBits;
   });
 }
 

@@ -1,3 +1,7 @@
+// The one kind of error that a caller is shown. Anything else that is thrown becomes a 500 with no detail.
+
+import type { ErrorReason } from "./error-reasons.ts";
+
 export const ERROR_STATUS = {
   bad_request: 400,
   unauthorized: 401,
@@ -15,8 +19,8 @@ export const ERROR_STATUS = {
 export type ErrorCode = keyof typeof ERROR_STATUS;
 
 export interface ErrorDetails {
-  /** A machine-readable cause, sent to the caller. */
-  reason?: string;
+  /** A machine-readable cause, which is sent to the caller. error-reasons.ts lists them all. */
+  reason?: ErrorReason;
   /** Seconds until a retry can succeed. */
   retryAfter?: number;
   /** Further keys for the error's body. */

@@ -1,3 +1,6 @@
+// The events that a change can log, and which of them may happen without a tap.
+// All of these names are stored in the change log, so none may be renamed or removed.
+
 /** What a change can do. The change log, the audit log and webhooks all use these names, as `family.verb`. */
 export const EVENT_FAMILIES = {
   entry: ["create", "import", "update", "scopes", "rollback", "reveal", "delete", "restore", "purge", "expire"],
@@ -16,9 +19,14 @@ export const EVENT_FAMILIES = {
 type Families = typeof EVENT_FAMILIES;
 export type EventName = { [Family in keyof Families]: `${Family}.${Families[Family][number]}` }[keyof Families];
 
-/** What each basis other than a tap allows a change to do. */
+/**
+ * Each reason for which a change may go without a tap, and the only events that such a change may log. The vault refuses
+ * to commit anything else, and `covault audit verify` checks an exported log against the same list.
+ */
 export const EVENTS_WITHOUT_TAP = {
+  /** The vault creates its key on the first request. */
   first_start: ["vault.create"],
+  /** Someone enrols a hardware key with the setup code, an invite or the recovery code. */
   enrolment: [
     "vault.setup",
     "recovery.use",
@@ -29,11 +37,21 @@ export const EVENTS_WITHOUT_TAP = {
     "agent.rotate",
     "registration_key.revoke",
   ],
+  /** An agent registers itself with a key that a tap made earlier. */
   registration_key: ["agent.create", "agent.register"],
+  /** Asking for something, or saying no, grants nothing. */
   request: ["request.create", "request.deny"],
+  /** In a sandbox, an agent with the capability writes its own test values. */
   sandbox: ["entry.create", "entry.update", "entry.delete", "entry.purge"],
+  /** An agent has touched a decoy, and is locked. */
   canary: ["canary.trip", "agent.lock"],
+  /** Scheduled work empties the trash. */
   upkeep: ["entry.expire"],
 } as const satisfies Record<string, EventName[]>;
 
 export type NoTapReason = keyof typeof EVENTS_WITHOUT_TAP;
+
+export function isAllowedWithoutTap(reason: NoTapReason, action: string): boolean {
+  const allowed: readonly string[] = EVENTS_WITHOUT_TAP[reason];
+  return allowed.includes(action);
+}

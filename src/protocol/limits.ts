@@ -1,3 +1,5 @@
+// Every size limit and lifetime in the product. docs/api.md and docs/storage.md state those that users meet.
+
 const KIB = 1024;
 const MIB = 1024 * KIB;
 const MINUTE = 60;
@@ -36,7 +38,7 @@ export const LIMITS = {
   allowedAddresses: 100,
   entriesPerRequest: 50,
   reasonChars: 1000,
-  /** Per agent. */
+  /** The most that one agent may have waiting for an answer. */
   pendingRequests: 10,
   webhooks: 10,
 } as const;
@@ -48,7 +50,7 @@ export const LIFETIMES = {
   enrolmentChallenge: 5 * MINUTE,
   invite: HOUR,
   sessionIdle: 15 * MINUTE,
-  /** However active it is. */
+  /** The longest that a session lasts, however active it is. */
   session: 2 * HOUR,
   failureWindow: 10 * MINUTE,
   registrationKey: 7 * DAY,
@@ -68,10 +70,13 @@ export const LIFETIMES = {
   unusedGrant: 30 * DAY,
   /** How long a delivery is kept, unless it is still pending. */
   delivery: 30 * DAY,
-  /** Unless COVAULT_AUDIT_DAYS says otherwise. */
+  /** How long reads and refusals stay in the audit log, unless COVAULT_AUDIT_DAYS says otherwise. */
   accessRecord: 90 * DAY,
   exportTicket: 5 * MINUTE,
 } as const;
 
-/** How long one request may wait on the database in all, so that a 503 arrives within ten seconds. */
+/**
+ * How long one request may wait on the database in all, so that a 503 arrives within ten seconds.
+ * COVAULT_DATABASE_TIMEOUT replaces it.
+ */
 export const DATABASE_TIME_BUDGET_MS = 8000;

@@ -1,3 +1,5 @@
+// A reference, `cvt://ENTRY/FIELD`, stands for a secret in an env file, a template or a conversation.
+
 export const REFERENCE_SCHEME = "cvt://";
 
 export interface Reference {

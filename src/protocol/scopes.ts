@@ -1,3 +1,6 @@
+// A scope is four hex digits that stand for an agent or a group. Agents and entries each carry a list of scopes, with
+// commas between. src/vault/access/rule.ts decides what those lists allow.
+
 export const SCOPE_PATTERN = /^[0-9a-f]{4}$/;
 export const SCOPE_LIST_PATTERN = /^(?:[0-9a-f]{4}(?:,[0-9a-f]{4})*)?$/;
 
@@ -20,9 +23,8 @@ export function withoutScope(list: string, scope: string): string {
   return joinScopes(splitScopes(list).filter((held) => held !== scope));
 }
 
-/** The access rule in plain code. `store/access.ts` selects with the same rule in SQL, and this confirms. */
-export function reaches(agent: { all_access: boolean; scopes: string }, entry: { scopes: string }): boolean {
-  if (agent.all_access) return true;
-  const held = new Set(splitScopes(agent.scopes));
-  return splitScopes(entry.scopes).some((scope) => held.has(scope));
+/** Whether two lists have a scope in common. An empty list has none in common with any. */
+export function sharesScope(a: { scopes: string }, b: { scopes: string }): boolean {
+  const held = new Set(splitScopes(a.scopes));
+  return splitScopes(b.scopes).some((scope) => held.has(scope));
 }

@@ -3,8 +3,6 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { csvCell } from "../../src/client/audit-export.ts";
-import { ROUTES } from "../../src/http/routes/table.ts";
-import { EVENTS_OF_ROUTE } from "../../src/proof/routes.ts";
 import { cliFor } from "../support/cli.ts";
 import { mockServer } from "../support/mock-server.ts";
 import { ok, sha256Hex, sharedVault } from "../support/vault.ts";
@@ -80,11 +78,6 @@ describe("the audit log", () => {
       `"a;'=b,'""=c"`,
       '"a-b"',
     ]);
-  });
-
-  test("verify knows every signed route", () => {
-    const signed = ROUTES.filter(({ access }) => access === "signed").map(({ method, path }) => `${method} ${path}`);
-    expect(Object.keys(EVENTS_OF_ROUTE).toSorted()).toEqual(signed.toSorted());
   });
 
   test("verifies offline, and names a record that was edited, dropped, reordered or rewritten", async () => {

@@ -24,21 +24,36 @@ const ALLOWED = {
 
 const partOf = (path) => path.replace(/^src\//, "").split("/")[0];
 
-function target(file, specifier) {
-  if (specifier.startsWith(".")) return partOf(relative(".", join(dirname(file), specifier)));
+/** Every import of the source, as [file, what it imports]. That is a path from the root, or a package's name. */
+const imports = ["src", "web"]
+  .flatMap((root) => readdirSync(root, { recursive: true }).map((name) => join(root, name)))
+  .filter((path) => /(?<!\.d)\.tsx?$/.test(path))
+  .flatMap((file) => {
+    const matches = readFileSync(file, "utf8").matchAll(/(?: from |^import |\bimport\()"([^"$]+)"/gm);
+    return [...matches].map(([, specifier]) => [file, resolve(file, specifier)]);
+  });
+
+function resolve(file, specifier) {
+  if (specifier.startsWith(".")) return relative(".", join(dirname(file), specifier));
   return /^(node:|@[^/]+\/[^/]+|[^/]+)/.exec(specifier)[0];
 }
 
-test("imports run one way", () => {
-  const files = ["src", "web"]
-    .flatMap((root) => readdirSync(root, { recursive: true }).map((name) => join(root, name)))
-    .filter((path) => /(?<!\.d)\.tsx?$/.test(path));
-  const imports = files.flatMap((file) =>
-    [...readFileSync(file, "utf8").matchAll(/(?: from |^import |\bimport\()"([^"$]+)"/gm)].map(([, specifier]) => [
-      file,
-      target(file, specifier),
-    ]),
-  );
+test("each part imports only the parts and packages that it may", () => {
+  const isAllowed = ([file, target]) => {
+    const to = target.startsWith("@") ? target : partOf(target);
+    return to === partOf(file) || ALLOWED[partOf(file)]?.includes(to);
+  };
   expect(imports.length).toBeGreaterThan(100);
-  expect(imports.filter(([file, to]) => to !== partOf(file) && !ALLOWED[partOf(file)]?.includes(to))).toEqual([]);
+  expect(imports.filter((one) => !isAllowed(one))).toEqual([]);
+});
+
+const VAULT_LAYERS = "core access changes audit entries agents keys requests broker webhooks reports lifecycle".split(
+  " ",
+);
+
+test("a folder of src/vault imports only from those before it", () => {
+  const layerOf = (path) => VAULT_LAYERS.indexOf(path.split("/")[2]);
+  const inVault = imports.filter((pair) => pair.every((path) => path.startsWith("src/vault/")));
+  expect(inVault.length).toBeGreaterThan(100);
+  expect(inVault.filter(([file, target]) => layerOf(target) < 0 || layerOf(target) > layerOf(file))).toEqual([]);
 });

@@ -1,8 +1,15 @@
+// Puts a record of the audit log into a sentence, for the Activity page.
+
+import type { EventName } from "../../src/protocol/events.ts";
+import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import type { AuditRecord } from "../../src/protocol/wire/audit.ts";
 import { quote, replaceControlChars } from "./format.ts";
 
-/** What was done and what was tried. `%e` is the entry, and `%t` whatever else was acted on. */
-const WORDS: Record<string, [done: string, tried: string]> = {
+/** How to say that something was done, and that it was tried. `%e` is the entry, and `%t` whatever else was acted on. */
+type Wording = [done: string, tried: string];
+
+/** Every signed route and every event must have a wording here, or the console does not compile. */
+const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording> = {
   "entry.read": ["read %e", "read %e"],
   "entry.list": ["listed the values of %e", "list entries"],
   "entry.search": ["found the values of %e", "search"],
@@ -65,7 +72,7 @@ const REASONS: Record<string, string> = {
   not_admin: "Not an admin",
   tap_required: "No tap",
   bad_code: "Wrong code",
-  hardware_only: "L3 field",
+  hardware_only: "Hardware-only field",
   use_only: "Use-only field",
 };
 
@@ -73,6 +80,7 @@ function sentenceCase(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
+/** The kind of thing that an action, or a family of actions, is done to, where its name does not say so. */
 const TARGET_OF: Record<string, string> = {
   group: "scope",
   session: "key",
@@ -82,29 +90,41 @@ const TARGET_OF: Record<string, string> = {
   "agent.register": "registration_key",
 };
 
+/** The options of the page's filter by action. */
 export const ACTION_CHOICES: [action: string, text: string][] = Object.entries(WORDS).map(([action, [done]]) => {
   const [family = ""] = action.split(".");
   const kind = TARGET_OF[action] ?? TARGET_OF[family] ?? family;
   const noun = TARGETS[kind] ?? kind;
-  return [
-    action,
-    sentenceCase(done.replace("%e", "an entry").replace("%t", `${noun === "agent" ? "an" : "a"} ${noun}`)),
-  ];
+  const article = noun === "agent" ? "an" : "a";
+  const text = done.replace("%e", "an entry").replace("%t", `${article} ${noun}`);
+  return [action, sentenceCase(text)];
 });
 
 export function inWords(record: AuditRecord): string {
-  const { agent_id, agent_name, entry_id, entry_name, target_name, action } = record;
-  const refused = record.outcome === "denied";
-  const who = agent_name ?? (agent_id !== null ? `Agent ${agent_id}` : refused ? "Someone" : "The vault");
-  const [kind = "", id] = record.target?.split(":") ?? [];
-  const noun = TARGETS[kind] ?? kind;
-  const names = {
-    "%e": entry_name ? quote(entry_name) : entry_id === null ? "an entry" : `entry ${entry_id}`,
-    "%t": target_name ? `the ${noun} ${quote(target_name)}` : kind === "key" ? "a hardware key" : `${noun} ${id}`,
-  };
+  const { action } = record;
   const [done, tried] = WORDS[action] ?? [`called ${action}`, `call ${action}`];
-  const phrase = (refused ? `tried to ${tried}` : done).replace(/%[et]/g, (mark) => names[mark as keyof typeof names]);
-  return `${replaceControlChars(who)} ${phrase}`;
+  const template = record.outcome === "denied" ? `tried to ${tried}` : done;
+  // Both marks are filled in one pass, so a name that holds "%t" stays as it is.
+  const phrase = template.replace(/%[et]/g, (mark) => (mark === "%e" ? entryInWords(record) : targetInWords(record)));
+  return `${replaceControlChars(actorInWords(record))} ${phrase}`;
+}
+
+function actorInWords({ agent_id, agent_name, outcome }: AuditRecord): string {
+  if (agent_name !== null) return agent_name;
+  if (agent_id !== null) return `Agent ${agent_id}`;
+  return outcome === "denied" ? "Someone" : "The vault";
+}
+
+function entryInWords({ entry_id, entry_name }: AuditRecord): string {
+  if (entry_name) return quote(entry_name);
+  return entry_id === null ? "an entry" : `entry ${entry_id}`;
+}
+
+function targetInWords({ target, target_name }: AuditRecord): string {
+  const [kind = "", id] = target?.split(":") ?? [];
+  const noun = TARGETS[kind] ?? kind;
+  if (target_name) return `the ${noun} ${quote(target_name)}`;
+  return kind === "key" ? "a hardware key" : `${noun} ${id}`;
 }
 
 export function whyRefused({ reason }: AuditRecord): string {

@@ -20,7 +20,7 @@ import {
   whoami,
 } from "../../vault/agents/agents.ts";
 import { createGroup, listScopes, removeGroup, renameGroup } from "../../vault/agents/groups.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const AGENT_ROUTES: readonly Route[] = [
   route(
@@ -34,18 +34,15 @@ export const AGENT_ROUTES: readonly Route[] = [
     },
     whoami,
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/agents",
-      access: "signed",
       action: "agent.create",
       summary: "Create an agent and its token",
       body: NewAgent,
       status: 201,
       reply: AgentWithToken,
     },
-    (signed, { body }) => createAgent(signed, body),
+    (tap, { body }) => createAgent(tap, body),
   ),
   listRoute(
     {
@@ -70,42 +67,33 @@ export const AGENT_ROUTES: readonly Route[] = [
     },
     (gate, { params }) => getAgent(gate, params.id),
   ),
-  route(
+  signedRoute(
     {
-      method: "PUT",
-      path: "/api/agents/:id",
-      access: "signed",
       action: "agent.update",
       summary: "Change an agent",
       params: IdParams,
       body: AgentUpdate,
       reply: Agent,
     },
-    (signed, { params, body }) => changeAgent(signed, params.id, body),
+    (tap, { params, body }) => changeAgent(tap, params.id, body),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/agents/:id/token",
-      access: "signed",
       action: "agent.rotate",
       summary: "Replace an agent's token",
       params: IdParams,
       reply: AgentWithToken,
     },
-    (signed, { params }) => rotateToken(signed, params.id),
+    (tap, { params }) => rotateToken(tap, params.id),
   ),
-  route(
+  signedRoute(
     {
-      method: "DELETE",
-      path: "/api/agents/:id",
-      access: "signed",
       action: "agent.delete",
       summary: "Delete an agent and its hardware keys",
       params: IdParams,
       status: 204,
     },
-    (signed, { params }) => removeAgent(signed, params.id),
+    (tap, { params }) => removeAgent(tap, params.id),
   ),
   listRoute(
     {
@@ -118,42 +106,33 @@ export const AGENT_ROUTES: readonly Route[] = [
     },
     (gate, { query }) => listScopes(gate, query),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/scopes",
-      access: "signed",
       action: "group.create",
       summary: "Create a group: a named scope with no token",
       body: GroupInput,
       status: 201,
       reply: Group,
     },
-    (signed, { body }) => createGroup(signed, body.name),
+    (tap, { body }) => createGroup(tap, body.name),
   ),
-  route(
+  signedRoute(
     {
-      method: "PUT",
-      path: "/api/scopes/:scope",
-      access: "signed",
       action: "group.rename",
       summary: "Rename a group",
       params: ScopeParams,
       body: GroupInput,
       reply: Group,
     },
-    (signed, { params, body }) => renameGroup(signed, params.scope, body.name),
+    (tap, { params, body }) => renameGroup(tap, params.scope, body.name),
   ),
-  route(
+  signedRoute(
     {
-      method: "DELETE",
-      path: "/api/scopes/:scope",
-      access: "signed",
       action: "group.delete",
       summary: "Delete a group, and strip it from every list",
       params: ScopeParams,
       status: 204,
     },
-    (signed, { params }) => removeGroup(signed, params.scope),
+    (tap, { params }) => removeGroup(tap, params.scope),
   ),
 ];

@@ -31,7 +31,7 @@ import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
 import { listTrash, purgeEntry, restoreEntry, trashEntry } from "../../vault/entries/trash.ts";
 import { changeEntry, createEntry, importEntries } from "../../vault/entries/write.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const ENTRY_ROUTES: readonly Route[] = [
   listRoute(
@@ -93,11 +93,8 @@ export const ENTRY_ROUTES: readonly Route[] = [
     },
     async (gate, { body }) => ({ values: await resolveReferences(gate, body.refs) }),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/entries",
-      access: "signed",
       action: "entry.create",
       summary: "Create an entry",
       body: NewEntry,
@@ -105,13 +102,10 @@ export const ENTRY_ROUTES: readonly Route[] = [
       status: 201,
       reply: AnyEntry,
     },
-    (signed, { body }) => createEntry(signed, body),
+    (tap, { body }) => createEntry(tap, body),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/import",
-      access: "signed",
       action: "entry.import",
       summary: "Create many entries, all or nothing",
       body: Import,
@@ -119,13 +113,10 @@ export const ENTRY_ROUTES: readonly Route[] = [
       status: 201,
       reply: Imported,
     },
-    (signed, { body }) => importEntries(signed, body.entries),
+    (tap, { body }) => importEntries(tap, body.entries),
   ),
-  route(
+  signedRoute(
     {
-      method: "PUT",
-      path: "/api/entries/:id",
-      access: "signed",
       action: "entry.update",
       summary: "Change an entry; `fields` replaces all fields",
       params: IdParams,
@@ -133,26 +124,20 @@ export const ENTRY_ROUTES: readonly Route[] = [
       inSandbox: (gate, { params, body }) => changeInSandbox(gate, params.id, body),
       reply: AnyEntry,
     },
-    (signed, { params, body }) => changeEntry(signed, params.id, body, "entry.update"),
+    (tap, { params, body }) => changeEntry(tap, params.id, body, "entry.update"),
   ),
-  route(
+  signedRoute(
     {
-      method: "PUT",
-      path: "/api/entries/:id/scopes",
-      access: "signed",
       action: "entry.scopes",
       summary: "Set who reaches an entry",
       params: IdParams,
       body: ScopesUpdate,
       reply: AnyEntry,
     },
-    (signed, { params, body }) => changeEntry(signed, params.id, body, "entry.scopes"),
+    (tap, { params, body }) => changeEntry(tap, params.id, body, "entry.scopes"),
   ),
-  route(
+  signedRoute(
     {
-      method: "DELETE",
-      path: "/api/entries/:id",
-      access: "signed",
       action: "entry.delete",
       summary: "Move an entry to the trash, or erase it with its history",
       params: IdParams,
@@ -160,20 +145,17 @@ export const ENTRY_ROUTES: readonly Route[] = [
       inSandbox: (gate, { params, query }) => deleteInSandbox(gate, params.id, query.purge === "true"),
       status: 204,
     },
-    (signed, { params, query }) => (query.purge === "true" ? purgeEntry : trashEntry)(signed, params.id),
+    (tap, { params, query }) => (query.purge === "true" ? purgeEntry : trashEntry)(tap, params.id),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/entries/:id/reveal",
-      access: "signed",
       action: "entry.reveal",
       summary: "Get an entry with its use-only values",
       params: IdParams,
       body: Reveal,
       reply: Entry,
     },
-    (signed, { params, body }) => revealEntry(signed, params.id, body.version),
+    (tap, { params, body }) => revealEntry(tap, params.id, body.version),
   ),
   listRoute(
     {
@@ -187,18 +169,15 @@ export const ENTRY_ROUTES: readonly Route[] = [
     },
     (gate, { params, query }) => listHistory(gate, params.id, query),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/entries/:id/rollback",
-      access: "signed",
       action: "entry.rollback",
       summary: "Bring back the name and fields of an earlier version",
       params: IdParams,
       body: Rollback,
       reply: AnyEntry,
     },
-    (signed, { params, body }) => rollBack(signed, params.id, body),
+    (tap, { params, body }) => rollBack(tap, params.id, body),
   ),
   listRoute(
     {
@@ -211,23 +190,17 @@ export const ENTRY_ROUTES: readonly Route[] = [
     },
     (gate, { query }) => listTrash(gate, query),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/entries/:id/restore",
-      access: "signed",
       action: "entry.restore",
       summary: "Take an entry out of the trash",
       params: IdParams,
       reply: EntryMeta,
     },
-    (signed, { params }) => restoreEntry(signed, params.id),
+    (tap, { params }) => restoreEntry(tap, params.id),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/export",
-      access: "signed",
       action: "vault.export",
       summary: "Get a ticket that exports all entries for five minutes",
       status: 201,

@@ -22,7 +22,7 @@ import { enrol, enrolmentOptions } from "../../vault/keys/enrol.ts";
 import { changeKey, createInvite, listKeys, removeKey } from "../../vault/keys/manage.ts";
 import { getRecovery, setRecovery } from "../../vault/keys/recovery.ts";
 import { issueSignInChallenge, renewSession, signIn, signOut } from "../../vault/keys/sessions.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const KEY_ROUTES: readonly Route[] = [
   route(
@@ -62,18 +62,15 @@ export const KEY_ROUTES: readonly Route[] = [
     },
     (vault, { body }) => enrol(vault, body),
   ),
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/webauthn/invites",
-      access: "signed",
       action: "key.invite",
       summary: "Make a single-use code that enrols another key",
       body: InviteRequest,
       status: 201,
       reply: Invite,
     },
-    (signed, { body }) => createInvite(signed, body),
+    (tap, { body }) => createInvite(tap, body),
   ),
   listRoute(
     {
@@ -86,30 +83,24 @@ export const KEY_ROUTES: readonly Route[] = [
     },
     (gate, { query }) => listKeys(gate, query),
   ),
-  route(
+  signedRoute(
     {
-      method: "PUT",
-      path: "/api/webauthn/credentials/:id",
-      access: "signed",
       action: "key.update",
-      summary: "Rename a hardware key, or let it open L3",
+      summary: "Rename a hardware key, or let it open hardware-only fields",
       params: KeyParams,
       body: KeyUpdate,
       reply: HardwareKey,
     },
-    (signed, { params, body }) => changeKey(signed, params.id, body),
+    (tap, { params, body }) => changeKey(tap, params.id, body),
   ),
-  route(
+  signedRoute(
     {
-      method: "DELETE",
-      path: "/api/webauthn/credentials/:id",
-      access: "signed",
       action: "key.delete",
       summary: "Remove a hardware key",
       params: KeyParams,
       status: 204,
     },
-    (signed, { params }) => removeKey(signed, params.id),
+    (tap, { params }) => removeKey(tap, params.id),
   ),
   route(
     {
@@ -168,16 +159,13 @@ export const KEY_ROUTES: readonly Route[] = [
     },
     getRecovery,
   ),
-  route(
+  signedRoute(
     {
-      method: "PUT",
-      path: "/api/recovery",
-      access: "signed",
       action: "recovery.set",
       summary: "Set or replace the recovery code",
       body: RecoveryUpdate,
       reply: Recovery,
     },
-    (signed, { body }) => setRecovery(signed, body),
+    (tap, { body }) => setRecovery(tap, body),
   ),
 ];

@@ -1,22 +1,24 @@
 import { AgentWithToken } from "../../protocol/wire/agents.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { MintedKey, NewRegistrationKey, Registration, RegistrationKey } from "../../protocol/wire/registration.ts";
-import { listRegistrationKeys, mintKey, register, revokeKey } from "../../vault/agents/registration.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import {
+  createRegistrationKey,
+  listRegistrationKeys,
+  register,
+  revokeRegistrationKey,
+} from "../../vault/agents/registration.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const REGISTRATION_ROUTES: readonly Route[] = [
-  route(
+  signedRoute(
     {
-      method: "POST",
-      path: "/api/registration-keys",
-      access: "signed",
       action: "registration_key.create",
       summary: "Mint a key with which an agent registers itself",
       body: NewRegistrationKey,
       status: 201,
       reply: MintedKey,
     },
-    (signed, { body }) => mintKey(signed, body),
+    (tap, { body }) => createRegistrationKey(tap, body),
   ),
   listRoute(
     {
@@ -29,17 +31,14 @@ export const REGISTRATION_ROUTES: readonly Route[] = [
     },
     (gate, { query }) => listRegistrationKeys(gate, query),
   ),
-  route(
+  signedRoute(
     {
-      method: "DELETE",
-      path: "/api/registration-keys/:id",
-      access: "signed",
       action: "registration_key.revoke",
       summary: "Revoke a registration key; its agents live on",
       params: IdParams,
       status: 204,
     },
-    (signed, { params }) => revokeKey(signed, params.id),
+    (tap, { params }) => revokeRegistrationKey(tap, params.id),
   ),
   route(
     {

@@ -1,46 +1,21 @@
 import { toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
-import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
-import { Approval, Lease, NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
-import { approveRequest, denyRequest, parkedBinding, type Runnable } from "../../vault/requests/approve.ts";
+import { matchSignedRoute } from "../../protocol/signed-routes.ts";
+import { IdParams } from "../../protocol/wire/common.ts";
+import { Approval, NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
+import type { PrepareChange, RunnableChange } from "../../vault/requests/approve.ts";
+import { approveRequest, denyRequest, parkedBinding } from "../../vault/requests/approve.ts";
 import { createRequest, getRequest, listRequests } from "../../vault/requests/create.ts";
-import { listLeases, revokeLease } from "../../vault/requests/leases.ts";
 import { inputOf } from "../input.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 /** Room for what a request wraps around the body that it parks. */
 const WRAPPING_BYTES = 4096;
 
-/** Any signed route among `others` can be parked. An approval cannot. */
-export function requestRoutes(others: readonly Route[]): Route[] {
-  const leaseRoutes = [
-    listRoute(
-      {
-        path: "/api/leases",
-        access: "admin",
-        action: "lease.list",
-        summary: "List the live leases",
-        query: PageQuery,
-        reply: Lease,
-      },
-      (gate, { query }) => listLeases(gate, query),
-    ),
-    route(
-      {
-        method: "DELETE",
-        path: "/api/leases/:id",
-        access: "signed",
-        action: "lease.revoke",
-        summary: "End a lease early",
-        params: IdParams,
-        status: 204,
-      },
-      (signed, { params }) => revokeLease(signed, params.id),
-    ),
-  ];
-  const match = (method: string, path: string, body: string): Runnable =>
-    matchParked([...others, ...leaseRoutes], method, path, body);
+/** Any signed route among `parkable` can be parked. The approval route is not among them, so an approval cannot be. */
+export function requestRoutes(parkable: readonly Route[]): Route[] {
+  const prepare: PrepareChange = (method, path, body) => prepareParked(parkable, method, path, body);
   return [
     route(
       {
@@ -54,7 +29,7 @@ export function requestRoutes(others: readonly Route[]): Route[] {
         status: 201,
         reply: VaultRequest,
       },
-      (gate, { body }) => createRequest(gate, body, match),
+      (gate, { body }) => createRequest(gate, body, prepare),
     ),
     listRoute(
       {
@@ -79,11 +54,8 @@ export function requestRoutes(others: readonly Route[]): Route[] {
       },
       (gate, { params }) => getRequest(gate, params.id),
     ),
-    route(
+    signedRoute(
       {
-        method: "POST",
-        path: "/api/requests/:id/approve",
-        access: "signed",
         action: "request.approve",
         summary: "Grant a lease, or run a parked change with a tap that is bound to it",
         params: IdParams,
@@ -91,7 +63,7 @@ export function requestRoutes(others: readonly Route[]): Route[] {
         reply: VaultRequest,
         boundTo: (gate, { id }) => parkedBinding(gate, Number(id) || 0),
       },
-      (signed, { params, body }) => approveRequest(signed, params.id, body, match),
+      (tap, { params, body }) => approveRequest(tap, params.id, body, prepare),
     ),
     route(
       {
@@ -105,20 +77,21 @@ export function requestRoutes(others: readonly Route[]): Route[] {
       },
       (gate, { params }) => denyRequest(gate, params.id),
     ),
-    ...leaseRoutes,
   ];
 }
 
-function matchParked(routes: readonly Route[], method: string, path: string, body: string): Runnable {
-  const url = new URL(path, "http://parked");
-  for (const one of routes.filter((other) => other.access === "signed" && other.method === method)) {
-    const found = new RegExp(`^${one.path.replace(/:(\w+)/g, "(?<$1>[^/]+)")}$`).exec(url.pathname);
-    if (!found) continue;
-    const [bytes, most] = [toUtf8(body), one.maxBodyBytes ?? LIMITS.bodyBytes];
-    if (bytes.length > most)
-      throw new VaultError("too_large", `body: is over that route's limit of ${most / 2 ** 20} MiB.`);
-    const input = inputOf(one, url, { ...found.groups }, bytes);
-    return { status: one.status ?? 200, run: (signed) => one.handle(signed, input) };
+/** Finds a parked change's route, and checks its input just as `dispatch` would. */
+function prepareParked(routes: readonly Route[], method: string, path: string, body: string): RunnableChange {
+  const match = matchSignedRoute(method, path);
+  const target = routes.find(({ action }) => action === match?.action);
+  if (!match || !target) {
+    throw new VaultError("bad_request", "path: no signed route that can be parked has this method and path.");
   }
-  throw new VaultError("bad_request", "path: no signed route that can be parked has this method and path.");
+  const bytes = toUtf8(body);
+  const maxBytes = target.maxBodyBytes ?? LIMITS.bodyBytes;
+  if (bytes.length > maxBytes) {
+    throw new VaultError("too_large", `body: is over that route's limit of ${maxBytes / 2 ** 20} MiB.`);
+  }
+  const input = inputOf(target, new URL(path, "http://parked"), match.params, bytes);
+  return { status: target.status ?? 200, run: (tap) => target.handle(tap, input) };
 }

@@ -8,11 +8,21 @@ import { AUDIT_ROUTES } from "./audit.ts";
 import { BROKER_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { KEY_ROUTES } from "./keys.ts";
+import { LEASE_ROUTES } from "./leases.ts";
 import { MCP_ROUTE } from "./mcp.ts";
 import { REGISTRATION_ROUTES } from "./registration.ts";
 import { requestRoutes } from "./requests.ts";
+import { WEBHOOK_ROUTES } from "./webhooks.ts";
 
-const RESOURCE_ROUTES = [...KEY_ROUTES, ...ENTRY_ROUTES, ...AGENT_ROUTES, ...REGISTRATION_ROUTES, ...AUDIT_ROUTES];
+const RESOURCE_ROUTES = [
+  ...KEY_ROUTES,
+  ...ENTRY_ROUTES,
+  ...AGENT_ROUTES,
+  ...REGISTRATION_ROUTES,
+  ...AUDIT_ROUTES,
+  ...WEBHOOK_ROUTES,
+  ...LEASE_ROUTES,
+];
 
 /** Every route there is. The app, the OpenAPI document and the access matrix all come from this table. */
 export const ROUTES: readonly Route[] = [

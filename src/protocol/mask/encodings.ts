@@ -1,12 +1,12 @@
 // The ways in which programs commonly write out a secret.
 import { toBase64Url, toHex, toUtf8 } from "../bytes.ts";
 
-/** Each has at least `minChars` characters, which must be 2 or more. */
+/** Lists the forms of a secret to look for. Each has at least `minChars` characters, which must be 2 or more. */
 export function encodingsOf(secret: string, minChars: number): { exact: string[]; base64: string[] } {
   if ([...secret].length < minChars) return { exact: [], base64: [] };
   const lines = secret.split(/[\r\n]+/).map((line) => line.trim());
   const hex = toHex(toUtf8(secret));
-  // With nothing to escape, as in most tokens, those spellings are all the secret itself.
+  // With nothing to escape, as in most tokens, those encodings are all the secret itself.
   const escaped = /^[\w.-]*$/.test(secret) ? [] : [...inUrl(secret), ...inJson(secret), ...inHtml(secret)];
   const all = [secret, ...lines, hex, hex.toUpperCase(), ...escaped];
   const long = (text: string): boolean => text.length >= minChars;

@@ -13,7 +13,7 @@ const HARMLESS_PREFIX_BYTES = 3;
 const MASK_BYTES = toUtf8(MASK);
 const NOTHING = new Uint8Array();
 
-/** The spellings of some secrets, indexed by their first two bytes. Any number of streams can share it. */
+/** The encodings of some secrets, indexed by their first two bytes. Any number of streams can share it. */
 export class Patterns {
   readonly firstBytes = new Set<number>();
   /** 1 for each pair of bytes that starts a pattern. */
@@ -23,9 +23,9 @@ export class Patterns {
   readonly wrapping = new Set<Uint8Array>();
 
   constructor(secrets: readonly string[], minChars: number = MIN_MASKED_CHARS) {
-    const spellings = secrets.map((secret) => encodingsOf(secret, minChars));
-    const base64 = new Set(spellings.flatMap((one) => one.base64));
-    for (const text of new Set([...spellings.flatMap((one) => one.exact), ...base64])) {
+    const encodings = secrets.map((secret) => encodingsOf(secret, minChars));
+    const base64 = new Set(encodings.flatMap((one) => one.base64));
+    for (const text of new Set([...encodings.flatMap((one) => one.exact), ...base64])) {
       const pattern = toUtf8(text);
       if (base64.has(text)) this.wrapping.add(pattern);
       const [first = 0, second = 0] = pattern;
@@ -68,6 +68,7 @@ export class Masker {
     return tail;
   }
 
+  /** Returns what can be written now, and holds back the rest. `last` says that no more bytes will come. */
   #scan(bytes: Uint8Array, last: boolean): Uint8Array {
     const { starts, byStart, firstBytes, wrapping } = this.#patterns;
     const output: Uint8Array[] = [];
@@ -89,6 +90,7 @@ export class Masker {
       }
       if (unfinished && !last) break;
     }
+    // The loop needs two bytes, so it never looks at the final one. That one is held back only if a secret starts with it.
     if (at === bytes.length - 1 && (last || !firstBytes.has(bytes[at] as number))) at++;
 
     output.push(bytes.subarray(written, at));
@@ -99,9 +101,13 @@ export class Masker {
   }
 }
 
-const [LF, CR] = [10, 13];
+const LF = 10;
+const CR = 13;
 
-/** The first two bytes are known to match. */
+/**
+ * Returns the offset just past a match that begins at `start`, "unfinished" if the bytes run out while they still match,
+ * or "no". The caller has already compared the first two bytes.
+ */
 function endOfMatch(
   pattern: Uint8Array,
   bytes: Uint8Array,

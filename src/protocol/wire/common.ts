@@ -1,3 +1,6 @@
+// The files in this folder are the API's wire shapes, as zod schemas. They validate input, give the client its types,
+// and generate the OpenAPI document. This one has the pieces that the others share.
+
 import * as z from "zod";
 import { ERROR_STATUS, type ErrorCode, VaultError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";

@@ -74,12 +74,12 @@ const entryHead = {
 export const Entry = z.object({ ...entryHead, fields: Fields });
 export type Entry = z.output<typeof Entry>;
 
-const fieldOutline = {
+const fieldNames = {
   field_names: z.array(z.string()),
   field_kinds: z.array(FieldKind).describe("In the order of `field_names`"),
 };
 
-export const EntryMeta = z.object({ ...entryHead, ...fieldOutline });
+export const EntryMeta = z.object({ ...entryHead, ...fieldNames });
 export type EntryMeta = z.output<typeof EntryMeta>;
 
 export const AnyEntry = z.union([Entry, EntryMeta]);
@@ -92,7 +92,7 @@ export const EntryVersion = z.object({
   version: z.int(),
   current: z.boolean(),
   name: z.string(),
-  ...fieldOutline,
+  ...fieldNames,
   changed: z.array(z.string()).describe("The fields that this version added, changed or removed"),
   agent_id: Id.nullable(),
   created_at: Time,

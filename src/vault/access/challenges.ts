@@ -1,19 +1,24 @@
+// The challenges that hardware keys sign. Each is random, short-lived, and works once.
+
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import { randomId } from "../../crypto/tokens.ts";
 import { type Binding, boundChallenge } from "../../protocol/binding.ts";
 import { randomBytes, toBase64Url } from "../../protocol/bytes.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
-import { deleteExpiredChallenges, insertChallenge } from "../../store/queries/keys.ts";
-import type { ChallengeRow } from "../../store/schema.ts";
+import { advanceKey, deleteExpiredChallenges, insertChallenge } from "../../store/queries/keys.ts";
+import type { Query } from "../../store/query.ts";
+import type { ChallengeRow, KeyRow } from "../../store/schema.ts";
 import type { Vault } from "../core/context.ts";
+import { keyFailure } from "./webauthn.ts";
 
 export const CHALLENGE_BYTES = 32;
 
 const LIFETIME = { tap: LIFETIMES.tapChallenge, enrolment: LIFETIMES.enrolmentChallenge };
 
-/** A challenge has one purpose, and works only for whoever asked for it: an agent's id, or a code's hash. */
+/** A challenge has one purpose, and works only for whoever asked for it. */
 export interface ChallengeUse {
   purpose: keyof typeof LIFETIME;
+  /** Who asked: an admin's id for a tap, and the keyed hash of a code for an enrolment. */
   holder: string;
 }
 
@@ -32,12 +37,24 @@ export async function issueChallenge(vault: Vault, use: ChallengeUse, binding?: 
   return row;
 }
 
-/** The challenge, if the vault issued it for this use and it has not run out. */
+/** Returns the challenge if the vault issued it for this use and it has not expired. */
 export async function liveChallenge(
   vault: Vault,
   found: ChallengeRow | undefined,
   { purpose, holder }: ChallengeUse,
 ): Promise<ChallengeRow | undefined> {
   const row = await ifSealed(vault.keys, "challenge", found);
-  return row?.purpose === purpose && row.holder === holder && vault.now() < row.expires_at ? row : undefined;
+  if (row?.purpose !== purpose || row.holder !== holder) return undefined;
+  return vault.now() < row.expires_at ? row : undefined;
+}
+
+/**
+ * Uses up a challenge and advances the key's signature counter. This is a commit of its own, so the challenge is gone
+ * whatever becomes of the request. When requests race, `useUp` must change a row for exactly one of them.
+ */
+export async function spendChallenge(vault: Vault, useUp: Query, key: KeyRow, signCount: number): Promise<void> {
+  const advanced = await seal(vault.keys, "key", { ...key, sign_count: signCount, last_used_at: vault.now() });
+  const [challengesSpent, keysAdvanced] = await vault.db.write([useUp, advanceKey(advanced)]);
+  if (challengesSpent !== 1) throw keyFailure("bad_challenge");
+  if (keysAdvanced !== 1) throw keyFailure("sign_count");
 }

@@ -1,3 +1,5 @@
+// The hardware keys that are enrolled in the vault, and which of them may sign right now.
+
 import type { Keyring } from "../../crypto/keyring.ts";
 import { onlySealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -6,8 +8,9 @@ import type { AgentRow, KeyRow } from "../../store/schema.ts";
 import type { Vault } from "../core/context.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import { isActiveAdmin, isUnrestrictedAdmin } from "./agent-rights.ts";
+import { keyFailure } from "./webauthn.ts";
 
-/** A hardware key and the agent that owns it, both confirmed by their seals. */
+/** A hardware key and the agent that owns it. The seals of both have been checked. */
 export interface EnrolledKey {
   key: KeyRow;
   owner: AgentRow;
@@ -15,26 +18,33 @@ export interface EnrolledKey {
   active: boolean;
 }
 
-/** Confirms what `selectKeysAndOwners` found. */
+/** Pairs up the rows of `selectKeysAndOwners`, leaving out any whose seal is not valid. */
 export async function verifyEnrolledKeys(
   { keys, now }: Vault,
   keyRows: KeyRow[],
   ownerRows: AgentRow[],
 ): Promise<EnrolledKey[]> {
-  const owners = new Map((await onlySealed(keys, "agent", ownerRows)).map((row) => [row.id, row]));
-  return (await onlySealed(keys, "key", keyRows)).flatMap((key) => {
-    const owner = owners.get(key.agent_id);
+  const owners = await onlySealed(keys, "agent", ownerRows);
+  const hardwareKeys = await onlySealed(keys, "key", keyRows);
+  return hardwareKeys.flatMap((key) => {
+    const owner = owners.find(({ id }) => id === key.agent_id);
     return owner ? [{ key, owner, active: isActiveAdmin(owner, now()) }] : [];
   });
 }
 
-export function activeKeys(holders: readonly EnrolledKey[]): KeyRow[] {
-  return holders.filter(({ active }) => active).map(({ key }) => key);
+export function activeKeys(enrolledKeys: readonly EnrolledKey[]): KeyRow[] {
+  return enrolledKeys.filter(({ active }) => active).map(({ key }) => key);
 }
 
-/** The last admin rule. Pass the holders as the change would leave them. */
-export function requireLastAdmin(holders: readonly EnrolledKey[]): void {
-  if (holders.some(({ owner }) => isUnrestrictedAdmin(owner))) return;
+export function requireActiveKey(enrolledKeys: readonly EnrolledKey[], id: string): EnrolledKey {
+  const enrolled = enrolledKeys.find(({ key, active }) => active && key.id === id);
+  if (!enrolled) throw keyFailure("unknown_key");
+  return enrolled;
+}
+
+/** Refuses a change that could lock everyone out. Pass the keys as the change would leave them. */
+export function requireLastAdmin(enrolledKeys: readonly EnrolledKey[]): void {
+  if (enrolledKeys.some(({ owner }) => isUnrestrictedAdmin(owner))) return;
   const message =
     "This would leave the vault without an admin that has a hardware key, is unlocked, and has no expiry or address list. Set up another first.";
   throw new VaultError("conflict", message, { reason: "last_admin" });

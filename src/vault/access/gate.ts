@@ -1,3 +1,9 @@
+// The gate authenticates a request: it turns a bearer token into a `Caller`, or refuses.
+//
+// Nothing is cached, so a revoked token stops working at once. To keep a read to one round trip all the same, the gate
+// sends the lookup of the caller in the same batch as the read's own queries. It checks the caller first, and hands the
+// rows over only if that check passes.
+
 import { ifSealed } from "../../crypto/seal.ts";
 import { isToken } from "../../crypto/tokens.ts";
 import { inRanges } from "../../protocol/addresses.ts";
@@ -10,30 +16,36 @@ import { selectSessionAndKey } from "../../store/queries/sessions.ts";
 import type { Query } from "../../store/query.ts";
 import type { AgentRow, KeyRow, SessionRow } from "../../store/schema.ts";
 import type { Vault } from "../core/context.ts";
-import { hasExpired, isActiveAdmin, type Rights, rightsOf } from "./agent-rights.ts";
+import { type AgentRights, hasExpired, isActiveAdmin, rightsOf } from "./agent-rights.ts";
 
+/** The least that the caller must be. A signed route needs an admin's gate, and then a tap (see tap.ts). */
 export type Level = "token" | "admin";
 
-export interface Caller extends Rights {
+/** An agent whose token or session has been checked. */
+export interface Caller extends AgentRights {
   row: AgentRow;
   /** Set when the caller is a console session. */
   session?: SessionRow;
 }
 
-/**
- * A token's way into the vault. Every read through it carries the caller's lookup in the same batch, and
- * gives no row unless that lookup passes. So a read is one round trip, and nothing is cached.
- */
+/** What the database returned for a token. None of it is trusted yet. */
+interface Lookup {
+  agent: CallerRow | undefined;
+  session?: SessionRow;
+  /** The hardware key that began the session. */
+  key?: KeyRow;
+}
+
 export class Gate<L extends Level = Level> {
   readonly vault: Vault;
   readonly level: L;
   readonly bearer: Bearer;
-  /** Whether a lookup has been tried. If it failed, the error in flight is its own. */
+  /** Whether the caller has been looked up, with or without success. */
   lookupAttempted = false;
-  /** The agent that the token proved to be, whether or not it was let in. */
+  /** The agent that the token proved to be. It is set even if that agent is then refused, so the refusal can be logged. */
   authenticatedAs: Caller | undefined;
   readonly #isSession: boolean;
-  #admitted: Caller | undefined;
+  #authorizedCaller: Caller | undefined;
 
   private constructor(vault: Vault, level: L, bearer: Bearer, isSession: boolean) {
     this.#isSession = isSession;
@@ -42,6 +54,7 @@ export class Gate<L extends Level = Level> {
     this.bearer = bearer;
   }
 
+  /** Checks only the token's form. The token itself is checked by the first read. */
   static async for<L extends Level>(vault: Vault, level: L, token: string | undefined): Promise<Gate<L>> {
     if (token === undefined) {
       throw new VaultError("unauthorized", "This route needs a token. Send it as `Authorization: Bearer cvt_…`.");
@@ -51,57 +64,81 @@ export class Gate<L extends Level = Level> {
     return new Gate(vault, level, { token: await sha256Hex(token) }, isSession);
   }
 
-  async read<const Queries extends readonly Query[]>(...queries: Queries): Promise<[Caller, ...Rows<Queries>]> {
-    this.lookupAttempted = true;
-    const sessionQueries = this.#isSession ? selectSessionAndKey(this.bearer) : [];
-    const [[found], ...rows] = await this.vault.db.read(selectCaller(this.bearer), ...queries, ...sessionQueries);
-    const [[session] = [], [key] = []] = rows.splice(queries.length) as [SessionRow[]?, KeyRow[]?];
-    return [await this.#admit(found, session, key), ...(rows as unknown as Rows<Queries>)];
+  /** Returns the caller, looking it up unless a read in this request has already let it in. */
+  async caller(): Promise<Caller> {
+    if (this.#authorizedCaller) return this.#authorizedCaller;
+    const [caller] = await this.read();
+    return caller;
   }
 
-  /** For the hottest read, whose one row brings the caller along. A lone statement costs sqld less than a batch. */
+  /** Runs the queries and the caller's lookup in one batch. Returns the caller, followed by each query's rows. */
+  async read<const Queries extends readonly Query[]>(...queries: Queries): Promise<[Caller, ...Rows<Queries>]> {
+    this.lookupAttempted = true;
+    const { db } = this.vault;
+    const lookUpAgent = selectCaller(this.bearer);
+    if (!this.#isSession) {
+      const [[agent], ...rows] = await db.read(lookUpAgent, ...queries);
+      return [await this.#authorize({ agent }), ...rows];
+    }
+    const [[agent], [session], [key], ...rows] = await db.read(
+      lookUpAgent,
+      ...selectSessionAndKey(this.bearer),
+      ...queries,
+    );
+    return [await this.#authorize({ agent, session, key }), ...rows];
+  }
+
+  /**
+   * Like `read`, for a query that selects the caller as a column of its own row. The read of one entry uses it, because
+   * a single statement costs sqld less than a batch.
+   */
   async readWithCaller<Row extends { caller: string }>(query: Query<Row>): Promise<[Caller, Row[]]> {
     if (this.#isSession) return this.read(query);
     this.lookupAttempted = true;
     const [rows] = await this.vault.db.read(query);
-    return [await this.#admit(rows[0] && unpackCaller(rows[0].caller)), rows];
+    const agent = rows[0] && unpackCaller(rows[0].caller);
+    return [await this.#authorize({ agent }), rows];
   }
 
-  async #admit(found?: CallerRow, session?: SessionRow, key?: KeyRow): Promise<Caller> {
-    if (found) refuseNewerSchema(found.schema_version);
-    const caller = await this.#identify(found, session, key);
+  /** Authenticates the caller, then applies its guards and the gate's level. */
+  async #authorize(lookup: Lookup): Promise<Caller> {
+    if (lookup.agent) refuseNewerSchema(lookup.agent.schema_version);
+    const caller = this.#isSession ? await this.#authenticateSession(lookup) : await this.#authenticateToken(lookup);
     this.authenticatedAs = caller;
+
     if (caller.locked) throw lockedOut();
     requireAllowedAddress(this.vault, caller.row);
     if (this.level === "admin") requireAdmin(caller);
-    this.#admitted = caller;
+    this.#authorizedCaller = caller;
     return caller;
   }
 
-  async #identify(found?: CallerRow, foundSession?: SessionRow, foundKey?: KeyRow): Promise<Caller> {
+  async #authenticateToken({ agent }: Lookup): Promise<Caller> {
+    const row = await this.#unexpiredAgent(agent);
+    if (row?.token_hash !== this.bearer.token) throw unknownToken();
+    return { ...rightsOf(row), row };
+  }
+
+  /** A session works only while its hardware key is enrolled and its agent is an active admin. */
+  async #authenticateSession(lookup: Lookup): Promise<Caller> {
     const { keys, now } = this.vault;
-    const confirmed = await ifSealed(keys, "agent", found);
-    if (!confirmed || hasExpired(confirmed, now())) throw this.#isSession ? sessionEnded() : unknownToken();
-    const { schema_version: _, ...row } = confirmed;
-    if (!this.#isSession) {
-      if (row.token_hash !== this.bearer.token) throw unknownToken();
-      return { ...rightsOf(row), row };
-    }
-    const session = await ifSealed(keys, "session", foundSession);
-    const key = await ifSealed(keys, "key", foundKey);
-    const live =
-      session?.token_hash === this.bearer.token &&
-      now() < session.expires_at &&
-      session.agent_id === row.id &&
-      session.key_id === key?.id &&
-      isActiveAdmin(row, now());
-    if (!live) throw sessionEnded();
+    const row = await this.#unexpiredAgent(lookup.agent);
+    const session = await ifSealed(keys, "session", lookup.session);
+    const key = await ifSealed(keys, "key", lookup.key);
+    if (!row || !session || !key) throw sessionEnded();
+
+    const belongTogether =
+      session.token_hash === this.bearer.token && session.agent_id === row.id && session.key_id === key.id;
+    const isLive = now() < session.expires_at && isActiveAdmin(row, now());
+    if (!belongTogether || !isLive) throw sessionEnded();
     return { ...rightsOf(row), row, session };
   }
 
-  /** The caller, looked up now unless a read in this request has already let it in. */
-  async caller(): Promise<Caller> {
-    return this.#admitted ?? (await this.read())[0];
+  async #unexpiredAgent(found: CallerRow | undefined): Promise<AgentRow | undefined> {
+    const sealed = await ifSealed(this.vault.keys, "agent", found);
+    if (!sealed || hasExpired(sealed, this.vault.now())) return undefined;
+    const { schema_version: _, ...row } = sealed;
+    return row;
   }
 }
 
@@ -127,7 +164,7 @@ export function requireAdmin(caller: Caller): void {
   throw new VaultError("forbidden", message, { reason: "not_admin" });
 }
 
-/** An address that the host could not tell is in no list. */
+/** If the host could not tell the caller's address, an agent with an address list is refused. */
 export function requireAllowedAddress({ ip }: Vault, { allowed_ips }: AgentRow): void {
   if (allowed_ips === null || inRanges(ip, allowed_ips.split(","))) return;
   const message = `This agent may not call from ${ip ?? "an unknown address"}. Ask the vault's owner to allow it.`;

@@ -1,4 +1,5 @@
-// The edge of SimpleWebAuthn. Its errors quote the expected challenge, so none is passed on.
+// Checks hardware keys' responses with SimpleWebAuthn. Its errors quote the expected challenge, so none is passed on.
+
 import { verifyAuthenticationResponse, verifyRegistrationResponse } from "@simplewebauthn/server";
 import { decodeAttestationObject, isoCBOR } from "@simplewebauthn/server/helpers";
 import { fromBase64, toBase64Url } from "../../protocol/bytes.ts";
@@ -38,7 +39,8 @@ const LIBRARY_FAILURES: readonly [RegExp, KeyFailure][] = [
 
 function translate(error: unknown): VaultError {
   const message = error instanceof Error ? error.message : "";
-  return keyFailure(LIBRARY_FAILURES.find(([pattern]) => pattern.test(message))?.[1] ?? "bad_signature");
+  const known = LIBRARY_FAILURES.find(([pattern]) => pattern.test(message));
+  return keyFailure(known?.[1] ?? "bad_signature");
 }
 
 function expectations(config: VaultConfig, challenge: string) {
@@ -50,7 +52,7 @@ function expectations(config: VaultConfig, challenge: string) {
   };
 }
 
-/** Gives the key's new sign count. */
+/** Checks a signature over the challenge, and returns the key's new signature counter. */
 export async function verifyAssertion(
   config: VaultConfig,
   key: KeyRow,
@@ -68,6 +70,7 @@ export async function verifyAssertion(
 
 export type NewKey = Pick<KeyRow, "id" | "public_key" | "sign_count" | "transports">;
 
+/** Checks the response of a key that is being enrolled, and returns what to store of it. */
 export async function verifyAttestation(
   config: VaultConfig,
   response: Attestation,
@@ -92,7 +95,10 @@ export async function verifyAttestation(
   }
 }
 
-/** The vault accepts any make of key, and checking a statement would fetch the URLs in a stranger's certificate. */
+/**
+ * Drops the attestation statement, which says who made the key. The vault accepts any make, and checking the statement
+ * would fetch the URLs in a stranger's certificate.
+ */
 function withoutStatement(attestationObject: string): string {
   const authData = decodeAttestationObject(fromBase64(attestationObject)).get("authData");
   const bare = new Map<string, string | Uint8Array | Map<string, never>>();

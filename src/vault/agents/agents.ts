@@ -1,3 +1,5 @@
+// Creates, lists, changes and deletes agents. An agent is whatever holds a token: a program or a person, admins included.
+
 import { ifSealed, isSealed, seal } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
@@ -8,25 +10,30 @@ import type { PageQuery } from "../../protocol/wire/common.ts";
 import { deleteAgent, insertAgents, selectAgent, selectAgents, updateAgent } from "../../store/queries/agents.ts";
 import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow } from "../../store/schema.ts";
-import { type AgentFacts, agentRow, presentAgent, rightsOf } from "../access/agent-rights.ts";
+import { rightsOf } from "../access/agent-rights.ts";
 import { requireLastAdmin } from "../access/enrolled-keys.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { commit, type Draft } from "../changes/commit.ts";
+import { commit } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
+import type { AgentFacts } from "./rows.ts";
+import { agentRow, presentAgent } from "./rows.ts";
 
 export async function whoami(gate: Gate): Promise<Agent> {
-  return presentAgent(gate.vault.keys, (await gate.caller()).row);
+  const { row } = await gate.caller();
+  return presentAgent(gate.vault.keys, row);
 }
 
 export async function listAgents(gate: Gate<"admin">, page: PageQuery): Promise<Page<Agent>> {
   const { keys } = gate.vault;
   const [, rows] = await gate.read(selectAgents(gate.bearer, { ...page, limit: page.limit + 1 }));
-  return mapPage(
-    cutPage(rows, page.limit, (row) => row.id),
-    async (row) => ((await isSealed(keys, "agent", row)) ? presentAgent(keys, row) : undefined),
-  );
+  const agents = cutPage(rows, page.limit, (row) => row.id);
+  return mapPage(agents, async (row) => {
+    if (!(await isSealed(keys, "agent", row))) return undefined;
+    return presentAgent(keys, row);
+  });
 }
 
 export async function getAgent(gate: Gate<"admin">, id: number): Promise<Agent> {
@@ -34,9 +41,9 @@ export async function getAgent(gate: Gate<"admin">, id: number): Promise<Agent> 
   return presentAgent(gate.vault.keys, await existingAgent(gate.vault, id, row));
 }
 
-export function createAgent(signed: VerifiedTap, input: NewAgent): Promise<AgentWithToken> {
-  return commit(signed, [selectReservedScopes], async (draft, [ahead]) => {
-    const id = allocateAgentId(draft, ahead?.scopes, input.scopes);
+export function createAgent(tap: VerifiedTap, input: NewAgent): Promise<AgentWithToken> {
+  return commit(tap, [selectReservedScopes], async (draft, [reserved]) => {
+    const id = allocateAgentId(draft, reserved?.scopes, input.scopes);
     const scopes = input.scopes ?? scopeOf(id);
     if (scopes === null) {
       throw new VaultError(
@@ -44,27 +51,29 @@ export function createAgent(signed: VerifiedTap, input: NewAgent): Promise<Agent
         "scopes: this vault's ids have passed ffff, so give the agent explicit scopes.",
       );
     }
-    const { row, token } = await addAgent(draft, { ...chosenIn(input), id, name: input.name, scopes });
+    const { row, token } = await addAgent(draft, { ...writableKeysIn(input), id, name: input.name, scopes });
     return { ...(await presentAgent(draft.keys, row)), token };
   });
 }
 
-export function changeAgent(signed: VerifiedTap, id: number, input: AgentUpdate): Promise<Agent> {
-  return commit(signed, [selectAgent(id)], async (draft, [found]) => {
-    const before = await existingAgent(signed.vault, id, found);
+export function changeAgent(tap: VerifiedTap, id: number, input: AgentUpdate): Promise<Agent> {
+  return commit(tap, [selectAgent(id)], async (draft, [found]) => {
+    const before = await existingAgent(tap.vault, id, found);
     const current = await presentAgent(draft.keys, before);
-    const row = await agentRow(draft.keys, { ...current, token_hash: before.token_hash, ...chosenIn(input) });
-    requireLastAdmin(signed.holders.map((holder) => (holder.owner.id === id ? { ...holder, owner: row } : holder)));
+    const row = await agentRow(draft.keys, { ...current, token_hash: before.token_hash, ...writableKeysIn(input) });
+    const keysAfterChange = tap.enrolledKeys.map((key) => (key.owner.id === id ? { ...key, owner: row } : key));
+    requireLastAdmin(keysAfterChange);
     draft.write(updateAgent(row));
     draft.log({ action: "agent.update", target: `agent:${id}`, facts: { ...rightsOf(row) } });
-    if (row.locked !== before.locked)
+    if (row.locked !== before.locked) {
       draft.log({ action: row.locked ? "agent.lock" : "agent.unlock", target: `agent:${id}` });
+    }
     return presentAgent(draft.keys, row);
   });
 }
 
-/** The keys that a body sets, without those that are read-only or left out. */
-function chosenIn(input: AgentUpdate): Partial<AgentFacts> {
+/** Returns the keys that a body sets, without those that are read-only or left out. */
+function writableKeysIn(input: AgentUpdate): Partial<AgentFacts> {
   const { name, scopes, all_access, admin, capabilities, expires_at, max_entries_per_hour, locked } = input;
   const allowed_ips = input.allowed_ips === null ? [] : input.allowed_ips;
   const chosen = {
@@ -81,39 +90,45 @@ function chosenIn(input: AgentUpdate): Partial<AgentFacts> {
   return Object.fromEntries(Object.entries(chosen).filter(([, value]) => value !== undefined));
 }
 
-export function rotateToken(signed: VerifiedTap, id: number): Promise<AgentWithToken> {
-  return commit(signed, [selectAgent(id)], async (draft, [found]) => {
-    const { row, token } = await replaceToken(draft, await existingAgent(signed.vault, id, found));
+export function rotateToken(tap: VerifiedTap, id: number): Promise<AgentWithToken> {
+  return commit(tap, [selectAgent(id)], async (draft, [found]) => {
+    const { row, token } = await replaceToken(draft, await existingAgent(tap.vault, id, found));
     return { ...(await presentAgent(draft.keys, row)), token };
   });
 }
 
-/** Takes the agent's hardware keys with it. A row that fails its seal can be deleted too. */
-export function removeAgent(signed: VerifiedTap, id: number): Promise<void> {
-  return commit(signed, [selectAgent(id)], (draft, [row]) => {
+/** Deletes the agent's hardware keys too. It does not check the seal, so it is also the way to remove a forged row. */
+export function removeAgent(tap: VerifiedTap, id: number): Promise<void> {
+  return commit(tap, [selectAgent(id)], (draft, [row]) => {
     if (!row) return;
-    if (id === signed.caller.id) {
+    if (id === tap.caller.id) {
       throw new VaultError("conflict", "An admin cannot delete itself. Ask another admin.", { reason: "self" });
     }
-    requireLastAdmin(signed.holders.filter(({ owner }) => owner.id !== id));
+    requireLastAdmin(tap.enrolledKeys.filter(({ owner }) => owner.id !== id));
     draft.write(...deleteAgent(row, draft.now));
     draft.log({ action: "agent.delete", target: `agent:${id}` });
   });
 }
 
-/** The next id for an agent or group. It skips every scope that a list has named, so nobody inherits access. */
-export function allocateAgentId(draft: Draft, ...namedLists: (string | null | undefined)[]): number {
-  const named = new Set<string | null>(namedLists.flatMap((list) => splitScopes(list ?? "")));
-  while (named.has(scopeOf(draft.state.next_agent_id))) draft.state.next_agent_id++;
+/**
+ * Returns the next id for an agent or group. An id is also a scope, and an entry may already list a scope that nobody holds.
+ * So each id in `reservedLists` is skipped, and a new agent inherits no access by accident.
+ */
+export function allocateAgentId(draft: Draft, ...reservedLists: (string | null | undefined)[]): number {
+  const reserved = new Set<string | null>(reservedLists.flatMap((list) => splitScopes(list ?? "")));
+  while (reserved.has(scopeOf(draft.state.next_agent_id))) draft.state.next_agent_id++;
   return draft.state.next_agent_id++;
 }
 
-export interface Issued {
+export interface IssuedToken {
   row: AgentRow;
   token: string;
 }
 
-export async function addAgent(draft: Draft, agent: Omit<AgentFacts, "token_hash" | "created_at">): Promise<Issued> {
+export async function addAgent(
+  draft: Draft,
+  agent: Omit<AgentFacts, "token_hash" | "created_at">,
+): Promise<IssuedToken> {
   const token = newToken("agent");
   const row = await agentRow(draft.keys, { ...agent, token_hash: await sha256Hex(token), created_at: draft.now });
   draft.write(...insertAgents([row]));
@@ -122,7 +137,7 @@ export async function addAgent(draft: Draft, agent: Omit<AgentFacts, "token_hash
   return { row, token };
 }
 
-export async function replaceToken(draft: Draft, before: AgentRow): Promise<Issued> {
+export async function replaceToken(draft: Draft, before: AgentRow): Promise<IssuedToken> {
   const token = newToken("agent");
   const row = await seal(draft.keys, "agent", { ...before, token_hash: await sha256Hex(token) });
   draft.write(updateAgent(row));
@@ -130,7 +145,7 @@ export async function replaceToken(draft: Draft, before: AgentRow): Promise<Issu
   return { row, token };
 }
 
-/** A row that fails its seal is no agent. */
+/** Returns the row, and throws a 404 if there is none or its seal is not valid. */
 export async function existingAgent({ keys }: Vault, id: number, found: AgentRow | undefined): Promise<AgentRow> {
   const row = await ifSealed(keys, "agent", found);
   if (row?.id !== id) throw new VaultError("not_found", `There is no agent ${id}.`);

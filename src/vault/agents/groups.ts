@@ -1,3 +1,5 @@
+// A group is a scope with a name and no token. Entries are shared with it, and agents join it by holding its scope.
+
 import { onlySealed, seal } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { scopeOf, withoutScope } from "../../protocol/scopes.ts";
@@ -27,7 +29,8 @@ export async function listScopes(gate: Gate<"admin">, page: ScopePageQuery): Pro
   return mapPage(
     cutPage(rows, page.limit, (row) => row.scope),
     async ({ scope, names, agents, entry_count }): Promise<ScopeUse> => {
-      const named = (await decryptScopeNames(gate.vault.keys, names)).get(scope);
+      const scopeNames = await decryptScopeNames(gate.vault.keys, names);
+      const named = scopeNames.get(scope);
       return {
         scope,
         name: named?.name ?? null,
@@ -39,19 +42,20 @@ export async function listScopes(gate: Gate<"admin">, page: ScopePageQuery): Pro
   );
 }
 
-export function createGroup(signed: VerifiedTap, name: string): Promise<Group> {
-  return commit(signed, [selectReservedScopes], async (draft, [ahead]) => {
-    const scope = scopeOf(allocateAgentId(draft, ahead?.scopes));
-    if (scope === null)
+export function createGroup(tap: VerifiedTap, name: string): Promise<Group> {
+  return commit(tap, [selectReservedScopes], async (draft, [reserved]) => {
+    const scope = scopeOf(allocateAgentId(draft, reserved?.scopes));
+    if (scope === null) {
       throw new VaultError("conflict", "This vault's ids have passed ffff, so it can have no more groups.");
+    }
     draft.write(saveGroup({ scope, name: await encryptName(draft.keys, "scope", scope, name), created_at: draft.now }));
     draft.log({ action: "group.create", target: `scope:${scope}` });
     return { scope, name };
   });
 }
 
-export function renameGroup(signed: VerifiedTap, scope: string, name: string): Promise<Group> {
-  return commit(signed, [selectGroup(scope)], async (draft, [group]) => {
+export function renameGroup(tap: VerifiedTap, scope: string, name: string): Promise<Group> {
+  return commit(tap, [selectGroup(scope)], async (draft, [group]) => {
     if (!group) throw new VaultError("not_found", `There is no group ${scope}.`);
     draft.write(saveGroup({ ...group, name: await encryptName(draft.keys, "scope", scope, name) }));
     draft.log({ action: "group.rename", target: `scope:${scope}` });
@@ -60,14 +64,14 @@ export function renameGroup(signed: VerifiedTap, scope: string, name: string): P
 }
 
 /** Strips the scope from every list, the trash included. It also clears away the scope of a deleted agent. */
-export function removeGroup(signed: VerifiedTap, scope: string): Promise<void> {
+export function removeGroup(tap: VerifiedTap, scope: string): Promise<void> {
   const queries = [
     selectGroup(scope),
     selectAgent(Number.parseInt(scope, 16)),
     selectAgentsHolding(scope),
     selectRegistrationKeysHolding(scope),
   ] as const;
-  return commit(signed, queries, async (draft, [group], [agent], holding, holdingKeys) => {
+  return commit(tap, queries, async (draft, [group], [agent], holding, holdingKeys) => {
     if (agent) {
       throw new VaultError(
         "conflict",
@@ -76,12 +80,13 @@ export function removeGroup(signed: VerifiedTap, scope: string): Promise<void> {
     }
     // A row that fails its seal is left as it is: sealing it again would make the forgery good.
     const agents = await onlySealed(draft.keys, "agent", holding);
-    const entries = await onlySealed(draft.keys, "entry", await entriesInScope(signed.vault, scope));
+    const entries = await onlySealed(draft.keys, "entry", await entriesInScope(tap.vault, scope));
     const keys = await onlySealed(draft.keys, "registration_key", holdingKeys);
     if (!group && agents.length + entries.length + keys.length === 0) return;
 
     for (const row of agents) {
-      draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, scopes: withoutScope(row.scopes, scope) })));
+      const scopes = withoutScope(row.scopes, scope);
+      draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, scopes })));
     }
     for (const row of keys) {
       const scopes = withoutScope(row.scopes, scope);
@@ -102,7 +107,7 @@ const ENTRIES_PER_READ = 5000;
 
 async function entriesInScope(vault: Vault, scope: string): Promise<EntryRow[]> {
   const all: EntryRow[] = [];
-  for (;;) {
+  while (true) {
     const [rows] = await vault.db.read(selectEntriesInScope(scope, all.at(-1)?.id ?? 0, ENTRIES_PER_READ));
     all.push(...rows);
     if (rows.length < ENTRIES_PER_READ) return all;

@@ -1,4 +1,5 @@
-// A registration key carries its admin's tap forward: whoever holds it can make an agent, with no more than it names.
+// A registration key lets a machine create its own agent, with no tap at that time. An admin taps once to make the key,
+// and the agents that it creates get no more than the scopes that the key names.
 
 import { ifSealed, onlySealed, seal } from "../../crypto/seal.ts";
 import { newToken, TOKEN_PREFIX } from "../../crypto/tokens.ts";
@@ -18,34 +19,37 @@ import {
 } from "../../store/queries/registration-keys.ts";
 import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow, RegistrationKeyRow } from "../../store/schema.ts";
-import { isActiveAdmin, presentAgent } from "../access/agent-rights.ts";
+import { isActiveAdmin } from "../access/agent-rights.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { recordRefusal } from "../audit/disclosures.ts";
+import { recordRefusal } from "../audit/refusals.ts";
 import { throttleFor } from "../audit/throttle.ts";
-import { commit, commitWithoutCaller, type Draft } from "../changes/commit.ts";
+import { commit, commitWithoutCaller } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 import { decryptName, encryptName } from "../core/encrypted-names.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
 import { addAgent, allocateAgentId } from "./agents.ts";
+import { presentAgent } from "./rows.ts";
 
 const ACTION = "agent.register";
 const PREFIX_CHARS = TOKEN_PREFIX.registration.length + 6;
 
+/** The error for each state in which a key does not work. */
 const REFUSALS = {
-  unknown: [
-    "invalid_key",
-    "The registration key (the header X-API-Key) is missing or unknown. Check it, or ask for a new one.",
-  ],
-  expired: ["expired", "The registration key has expired. Ask the vault's owner for a new one."],
-  consumed: [
-    "already_consumed",
-    "The registration key works once, and has been used. Ask the vault's owner for a new one.",
-  ],
-  revoked: ["revoked", "The registration key was revoked. Ask the vault's owner for a new one."],
+  unknown: {
+    reason: "invalid_key",
+    message: "The registration key (the header X-API-Key) is missing or unknown. Check it, or ask for a new one.",
+  },
+  expired: { reason: "expired", message: "The registration key has expired. Ask the vault's owner for a new one." },
+  consumed: {
+    reason: "already_consumed",
+    message: "The registration key works once, and has been used. Ask the vault's owner for a new one.",
+  },
+  revoked: { reason: "revoked", message: "The registration key was revoked. Ask the vault's owner for a new one." },
 } as const;
 
-/** A key counts as revoked while the admin that minted it is not one: whoever leaves may have kept a copy. */
+/** A key counts as revoked while the admin that made it is not active, because someone who leaves may have kept a copy. */
 function stateOf(row: RegistrationKeyRow, admins: readonly AgentRow[], now: number): RegistrationKey["state"] {
   if (row.revoked_at !== null) return "revoked";
   if (!row.reusable && row.uses > 0) return "consumed";
@@ -61,11 +65,17 @@ async function present(vault: Vault, row: RegistrationKeyRow, admins: readonly A
     prefix,
     state: stateOf(row, admins, vault.now()),
     reusable: row.reusable === 1,
-    ...{ scopes, agent_ttl_seconds, minted_by, uses, last_used_at, created_at, expires_at },
+    scopes,
+    agent_ttl_seconds,
+    minted_by,
+    uses,
+    last_used_at,
+    created_at,
+    expires_at,
   };
 }
 
-export function mintKey(signed: VerifiedTap, input: NewRegistrationKey): Promise<MintedKey> {
+export function createRegistrationKey(tap: VerifiedTap, input: NewRegistrationKey): Promise<MintedKey> {
   const { scopes = "", reusable = false, agent_ttl_seconds = null, expires_in_days } = input;
   if (splitScopes(scopes).length >= LIMITS.scopesPerList) {
     throw new VaultError(
@@ -73,7 +83,7 @@ export function mintKey(signed: VerifiedTap, input: NewRegistrationKey): Promise
       `scopes: must leave room for the agent's own, in a list of ${LIMITS.scopesPerList}.`,
     );
   }
-  return commit(signed, [], async (draft) => {
+  return commit(tap, [], async (draft) => {
     const key = newToken("registration");
     const row = await seal(draft.keys, "registration_key", {
       id: draft.seq,
@@ -83,7 +93,7 @@ export function mintKey(signed: VerifiedTap, input: NewRegistrationKey): Promise
       scopes,
       reusable: Number(reusable),
       agent_ttl_seconds,
-      minted_by: signed.caller.id,
+      minted_by: tap.caller.id,
       created_at: draft.now,
       expires_at: draft.now + (expires_in_days ? Math.ceil(expires_in_days * 86_400) : LIFETIMES.registrationKey),
       revoked_at: null,
@@ -93,7 +103,7 @@ export function mintKey(signed: VerifiedTap, input: NewRegistrationKey): Promise
     draft.write(saveRegistrationKey(row));
     const facts = { scopes, reusable, expires_at: row.expires_at };
     draft.log({ action: "registration_key.create", target: `registration_key:${row.id}`, facts });
-    return { ...(await present(signed.vault, row, [signed.caller.row])), key };
+    return { ...(await present(tap.vault, row, [tap.caller.row])), key };
   });
 }
 
@@ -108,11 +118,11 @@ export async function listRegistrationKeys(gate: Gate<"admin">, page: PageQuery)
   );
 }
 
-export function revokeKey(signed: VerifiedTap, id: number): Promise<void> {
-  return commit(signed, [selectRegistrationKey(id)], (draft, rows) => revokeKeys(draft, rows));
+export function revokeRegistrationKey(tap: VerifiedTap, id: number): Promise<void> {
+  return commit(tap, [selectRegistrationKey(id)], (draft, rows) => revokeRegistrationKeys(draft, rows));
 }
 
-export async function revokeKeys(draft: Draft, rows: readonly RegistrationKeyRow[]): Promise<void> {
+export async function revokeRegistrationKeys(draft: Draft, rows: readonly RegistrationKeyRow[]): Promise<void> {
   for (const row of await onlySealed(draft.keys, "registration_key", rows)) {
     if (row.revoked_at !== null) continue;
     draft.write(saveRegistrationKey(await seal(draft.keys, "registration_key", { ...row, revoked_at: draft.now })));
@@ -120,7 +130,7 @@ export async function revokeKeys(draft: Draft, rows: readonly RegistrationKeyRow
   }
 }
 
-/** Only failures meet the rate limit, so no stranger can lock out a key that is valid. */
+/** Creates an agent. Only unknown keys count against the rate limit, so a stranger cannot block a valid one. */
 export async function register(vault: Vault, key: string, name: string): Promise<AgentWithToken> {
   const hash = await sha256Hex(key);
   const queries = [selectRegistrationKeyByHash(hash), selectAdmins, selectReservedScopes] as const;
@@ -128,18 +138,17 @@ export async function register(vault: Vault, key: string, name: string): Promise
     vault,
     "registration_key",
     queries,
-    async (draft, [found], admins, [ahead]) => {
+    async (draft, [found], admins, [reserved]) => {
       const row = await ifSealed(draft.keys, "registration_key", found);
       if (row?.key_hash !== hash) return { state: "unknown" as const };
       const state = stateOf(row, await onlySealed(draft.keys, "agent", admins), draft.now);
-      return state === "active"
-        ? useKey(draft, row, allocateAgentId(draft, ahead?.scopes), name)
-        : { state, id: row.id };
+      if (state !== "active") return { state, id: row.id };
+      return useKey(draft, row, allocateAgentId(draft, reserved?.scopes), name);
     },
   );
   if (!("state" in outcome)) return outcome;
 
-  const [reason, message] = REFUSALS[outcome.state];
+  const { reason, message } = REFUSALS[outcome.state];
   if (outcome.id === undefined) {
     const throttle = await throttleFor(vault, ACTION, key.slice(0, PREFIX_CHARS));
     await throttle.check();

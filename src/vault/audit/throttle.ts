@@ -1,12 +1,15 @@
-// Counts the failures of callers that have no token. Each subject hashes to one of a fixed number of rows,
-// under the vault's key, so no flood can grow the table or aim at someone else's row.
+// Slows down the guessing of codes and registration keys, by callers that have no token.
+//
+// Failures are counted by subject, such as the caller's address. Each subject is hashed, under the vault's key, to one of
+// a fixed number of rows. So a flood can neither grow the table nor aim at someone else's row.
+
 import { blindTerm } from "../../crypto/blind-index.ts";
 import { networkOf } from "../../protocol/addresses.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import { countFailure, selectFailures } from "../../store/queries/throttles.ts";
 import type { Vault } from "../core/context.ts";
-import { refusalQuery } from "./disclosures.ts";
+import { refusalQuery } from "./refusals.ts";
 
 const SLOTS = 2 ** 16;
 
@@ -20,7 +23,8 @@ export interface Throttle {
 /** Failures of `action` are counted for the caller's address, and for each of `subjects`. */
 export async function throttleFor(vault: Vault, action: string, ...subjects: string[]): Promise<Throttle> {
   const names = [networkOf(vault.ip), ...subjects].map((subject) => `throttle\n${action}\n${subject}`);
-  const slots = await Promise.all(names.map(async (name) => (await blindTerm(vault.keys, name)) % SLOTS));
+  const hashes = await Promise.all(names.map((name) => blindTerm(vault.keys, name)));
+  const slots = hashes.map((hash) => hash % SLOTS);
   const now = vault.now();
   const windowStart = now - (now % LIFETIMES.failureWindow);
   return {

@@ -1,99 +1,136 @@
-// One brokered call: the agent's token comes out, the secret goes in, and the answer is scrubbed of it.
+// The broker lets an agent use a secret without seeing it. The agent calls the vault with its own token. The vault takes
+// the token out, puts the secret in, calls the service (the "upstream"), and scrubs the secret from the answer.
+
 import { VaultError } from "../../protocol/errors.ts";
 import { HOP_BY_HOP } from "../../protocol/headers.ts";
 import { idOrName } from "../../protocol/references.ts";
-import { reaches } from "../../protocol/scopes.ts";
+import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
+import { mayBroker } from "../access/rule.ts";
 import { recordDisclosures } from "../audit/disclosures.ts";
 import { callOut } from "../core/egress.ts";
+import type { Content } from "../entries/content.ts";
 import { disclosureOf, findNamedEntry } from "../entries/find.ts";
-import { type Relink, scrubbed } from "./scrub.ts";
-import { targetOf } from "./target.ts";
+import type { Relink } from "./scrub.ts";
+import { scrubResponse } from "./scrub.ts";
+import { targetOf, withTrailingSlash } from "./target.ts";
 
-/** As long as the SDKs of language models wait for an answer that is not streamed. */
+/** This is as long as the SDKs of language models wait for an answer that is not streamed. */
 const FIRST_BYTE_TIMEOUT_MS = 600_000;
 
-/** Credentials, the caller's whereabouts, and whatever could change the method, the path or the slice that comes back. */
-const WITHHELD =
-  /^(authorization|x-api-key|cookie2?|origin|referer|via|forwarded|cdn-loop|true-client-ip|x-real-ip|(cf|mf|sec|x-forwarded|x-webauthn|x-original|x-rewrite)-.*|x-(http-)?(method|host)(-override)?|(if-)?range|accept-charset)$/;
+/** The request headers that never go upstream. */
+const WITHHELD_HEADERS = [
+  // The caller's credentials.
+  /^(authorization|x-api-key|cookie2?|x-webauthn-.*)$/,
+  // Where the caller is, and what proxies have added on the way.
+  /^(origin|referer|via|forwarded|cdn-loop|true-client-ip|x-real-ip|(cf|mf|sec|x-forwarded)-.*)$/,
+  // Whatever could make the upstream use another method, host or path.
+  /^(x-(http-)?(method|host)(-override)?|(x-original|x-rewrite)-.*)$/,
+  // Whatever could make an echoed secret come back in slices, or in a character set that is not scrubbed.
+  /^((if-)?range|accept-charset)$/,
+];
 
 export interface BrokerCall {
+  /** The entry's id or name. */
   entry: string;
+  /** The rest of the path, after the entry. */
   rest: string;
   token: string;
   request: Request;
 }
 
 export async function brokerCall(gate: Gate, { entry, rest, token, request }: BrokerCall): Promise<Response> {
-  const { row, part, caller, auditTime, leased } = await findNamedEntry(gate, idOrName(entry));
-  const refuse = (reason: string, message: string): VaultError =>
-    new VaultError("forbidden", message, { reason, entryId: row.id });
-  if (!leased && !reaches({ ...caller, all_access: false }, row)) {
-    throw refuse(
-      "scope_required",
-      "A brokered call acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.",
-    );
+  const { vault } = gate;
+  const { row, decrypted, caller, auditTime, hasLease } = await findNamedEntry(gate, idOrName(entry));
+  if (!mayBroker(caller, row, hasLease)) {
+    const message =
+      "A brokered call acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.";
+    throw new VaultError("forbidden", message, { reason: "scope_required", entryId: row.id });
   }
-  const { broker } = part;
-  if (!broker)
-    throw new VaultError("not_found", `Entry ${row.id} has no broker. Ask the vault's owner to set one up.`, {
-      reason: "no_broker",
+  const { broker } = decrypted;
+  if (!broker) {
+    const message = `Entry ${row.id} has no broker. Ask the vault's owner to set one up.`;
+    throw new VaultError("not_found", message, { reason: "no_broker" });
+  }
+  if (request.headers.has("Upgrade")) {
+    throw new VaultError("forbidden", "The broker does not upgrade connections.", {
+      reason: "upgrade",
+      entryId: row.id,
     });
-  if (request.headers.has("Upgrade")) throw refuse("upgrade", "The broker does not upgrade connections.");
+  }
+
   const url = targetOf(broker, request.method, rest, new URL(request.url).search);
-  if (url.href.includes(token))
+  if (url.href.includes(token)) {
     throw new VaultError("bad_request", "The URL holds your token, which must not go upstream. Send it in a header.");
-
-  const position = part.fields.findIndex(({ name, kind }) => name === broker.field && kind !== "l3");
-  const secret = part.fields[position]?.value.trim() ?? "";
-  if (!/^[ -~]{2,}$/.test(secret)) {
-    throw new VaultError(
-      "conflict",
-      `The broker's field of entry ${row.id} is missing, or cannot go in a header. Ask the vault's owner.`,
-    );
   }
-  const framed = request.headers.has("Content-Length") || request.headers.has("Transfer-Encoding");
-  const body =
-    ["POST", "PUT", "PATCH"].includes(request.method) || (request.method === "DELETE" && framed) ? request.body : null;
-  const headers = forwardable(request.headers, token, body !== null);
-  headers.set(broker.header ?? "Authorization", (broker.prefix ?? (broker.header ? "" : "Bearer ")) + secret);
+  const { secret, position } = secretOf(row.id, decrypted, broker);
+  const body = bodyOf(request);
+  const headers = forwardedHeaders(request.headers, token, body !== null);
+  const defaultPrefix = broker.header ? "" : "Bearer ";
+  headers.set(broker.header ?? "Authorization", (broker.prefix ?? defaultPrefix) + secret);
 
-  await recordDisclosures(gate.vault, caller, auditTime, [disclosureOf(row, "entry.broker", "used", [position])]);
-  const base = new URL(broker.base_url).href.replace(/\/?$/, "/");
-  const relink: Relink = (link) => {
-    const href = URL.canParse(link, url) ? new URL(link, url).href : "";
-    return href.startsWith(base)
-      ? `${gate.vault.config.origin}/broker/${row.id}/${href.slice(base.length)}`
-      : undefined;
-  };
-  const deadline = new AbortController();
-  if (request.signal.aborted) deadline.abort();
-  request.signal.addEventListener("abort", () => deadline.abort());
-  const timer = setTimeout(() => deadline.abort(), FIRST_BYTE_TIMEOUT_MS);
-  try {
-    return await scrubbed(
-      await callOut(gate.vault, { url, method: request.method, headers, body, signal: deadline.signal }),
-      secret,
-      relink,
-    );
-  } finally {
-    clearTimeout(timer);
-  }
+  await recordDisclosures(vault, caller, auditTime, [disclosureOf(row, "entry.broker", "used", [position])]);
+
+  const relink = relinker(url, broker, `${vault.config.origin}/broker/${row.id}/`);
+  return withDeadline(request, async (signal) => {
+    const upstream = await callOut(vault, { url, method: request.method, headers, body, signal });
+    return scrubResponse(upstream, secret, relink);
+  });
 }
 
-function forwardable(given: Headers, token: string, hasBody: boolean): Headers {
-  const perConnection =
-    given
-      .get("Connection")
-      ?.toLowerCase()
-      .split(/\s*,\s*/) ?? [];
+function secretOf(entryId: number, { fields }: Content, broker: Broker): { secret: string; position: number } {
+  const position = fields.findIndex(({ name, kind }) => name === broker.field && kind !== "l3");
+  const secret = fields[position]?.value.trim() ?? "";
+  const isPrintableAscii = /^[ -~]{2,}$/.test(secret);
+  if (!isPrintableAscii) {
+    const message = `The broker's field of entry ${entryId} is missing, or cannot go in a header. Ask the vault's owner.`;
+    throw new VaultError("conflict", message);
+  }
+  return { secret, position };
+}
+
+function bodyOf({ method, headers, body }: Request): ReadableStream<Uint8Array> | null {
+  if (["POST", "PUT", "PATCH"].includes(method)) return body;
+  const declaresBody = headers.has("Content-Length") || headers.has("Transfer-Encoding");
+  return method === "DELETE" && declaresBody ? body : null;
+}
+
+function forwardedHeaders(given: Headers, token: string, hasBody: boolean): Headers {
+  // The Connection header lists further headers that are meant for this hop only.
+  const thisHopOnly = (given.get("Connection") ?? "").toLowerCase().split(/\s*,\s*/);
   const headers = new Headers({ "Accept-Encoding": "identity" });
   for (const [name, value] of given) {
-    // Some servers read an underscore as a dash.
-    const plain = name.replaceAll("_", "-");
-    const withheld =
-      HOP_BY_HOP.test(plain) || WITHHELD.test(plain) || perConnection.includes(name) || value.includes(token);
+    const withheld = isWithheld(name) || thisHopOnly.includes(name) || value.includes(token);
     if (!withheld || (name === "content-length" && hasBody)) headers.set(name, value);
   }
   return headers;
+}
+
+function isWithheld(header: string): boolean {
+  // Some servers read an underscore as a dash.
+  const name = header.replaceAll("_", "-");
+  return HOP_BY_HOP.test(name) || WITHHELD_HEADERS.some((pattern) => pattern.test(name));
+}
+
+/** Makes the function that turns a link in the upstream's answer into the same place behind the broker. */
+function relinker(called: URL, broker: Broker, brokerUrl: string): Relink {
+  const base = withTrailingSlash(new URL(broker.base_url).href);
+  return (link) => {
+    if (!URL.canParse(link, called)) return undefined;
+    const { href } = new URL(link, called);
+    return href.startsWith(base) ? brokerUrl + href.slice(base.length) : undefined;
+  };
+}
+
+/** The signal aborts when the agent hangs up, or if the answer has not begun in time. */
+async function withDeadline(request: Request, call: (signal: AbortSignal) => Promise<Response>): Promise<Response> {
+  const controller = new AbortController();
+  if (request.signal.aborted) controller.abort();
+  request.signal.addEventListener("abort", () => controller.abort());
+  const timer = setTimeout(() => controller.abort(), FIRST_BYTE_TIMEOUT_MS);
+  try {
+    return await call(controller.signal);
+  } finally {
+    clearTimeout(timer);
+  }
 }

@@ -1,219 +1,165 @@
-// A change is one atomic batch that appends record `head + 1` to the change log. Two changes that read
-// the same head collide on that key; the loser rolls back whole, and is decided again.
+// Commits a change to the vault. Every change to an entry, agent, key, request or webhook goes through this file.
+//
+// Changes use optimistic locking:
+//   1. Read the state, which holds the number of the change log's last record, and whatever else the change needs.
+//   2. Decide. The caller's function checks its rules, and puts writes and events into a `Draft`.
+//   3. Write all of it in one atomic batch, whose first statement inserts the next record into the change log.
+//
+// If two changes pick the same record number, one insert fails and its whole batch rolls back. That change starts again
+// at step 1. So a rule such as "keep one admin" holds under concurrent requests, with no other lock.
 
-import { seal } from "../../crypto/seal.ts";
-import { sha256Hex } from "../../protocol/bytes.ts";
-import type { EventName, NoTapReason } from "../../protocol/events.ts";
+import type { NoTapReason } from "../../protocol/events.ts";
 import { Collision, type Rows } from "../../store/database.ts";
 import { selectHeadcount } from "../../store/queries/agents.ts";
-import { insertAuditRows } from "../../store/queries/audit.ts";
-import { insertChange, saveState, selectState } from "../../store/queries/vault-state.ts";
+import { selectState } from "../../store/queries/vault-state.ts";
 import { selectWebhooks } from "../../store/queries/webhooks.ts";
 import type { Query } from "../../store/query.ts";
 import type { StateRow, WebhookRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
-import type { TapEvidence, VerifiedTap } from "../access/tap.ts";
+import type { VerifiedTap } from "../access/tap.ts";
 import { runQueued } from "../core/change-queue.ts";
-import type { CappedResource, Vault } from "../core/context.ts";
+import type { Vault } from "../core/context.ts";
+import type { Authority } from "../core/draft.ts";
+import { Draft } from "../core/draft.ts";
 import { tampered, verifyState } from "../core/state.ts";
 import { enqueueEvents } from "./outbox.ts";
 
-const RECORD_FORMAT = 1;
+/** The rows that every change reads, followed by those of its own queries. */
+type ChangeRows<Queries extends readonly Query[]> = [StateRow[], WebhookRow[], ...Rows<Queries>];
 
-/** One thing that a change did. It is stored in the clear: ids, scopes and flags, never a name or value. */
-export interface ChangeEvent {
-  action: EventName;
-  /** The agent that did this, where that is not the one in whose name the change is made. */
-  by?: number;
-  entry_id?: number;
-  entry_version?: number;
-  /** Set when the answer to this change shows the caller the entry's values. */
-  how?: "seen";
-  /** Which values it saw: positions joined by commas, `*` for all, or else those that a token can read. */
-  fields?: string;
-  reason?: string;
-  target?: string;
-  facts?: Record<string, unknown>;
-  /** Keeps the event out of the audit log. The change log has it all the same. */
-  unaudited?: boolean;
-}
-
-type Authority = { basis: "tap"; tap: TapEvidence } | { basis: NoTapReason };
-
-/** A change being decided. Nothing is written unless it logs an event. */
-export class Draft {
-  readonly keys: Vault["keys"];
-  readonly now: number;
-  /** Edits to it are saved with the change. */
-  readonly state: StateRow;
-  /** The agent in whose name the change is made. */
-  actor: number | null = null;
-  /** What the change adds one of, and the host may cap. */
-  readonly adds = new Set<CappedResource>();
-  /** When the work that the change leaves for later falls due. */
-  dueAt: number | undefined;
-  readonly #ip: string | null;
-  readonly #writes: Query[] = [];
-  readonly events: ChangeEvent[] = [];
-
-  constructor({ keys, ip }: Pick<Vault, "keys" | "ip">, state: StateRow, now: number) {
-    this.keys = keys;
-    this.#ip = ip;
-    this.state = { ...state };
-    this.now = now;
-  }
-
-  /** This change's place in the log. It never repeats, so it also serves as the id of a thing that the change makes. */
-  get seq(): number {
-    return this.state.head + 1;
-  }
-
-  write(...queries: Query[]): void {
-    this.#writes.push(...queries);
-  }
-
-  log(event: ChangeEvent): void {
-    this.events.push(event);
-  }
-
-  async toBatch(authority: Authority): Promise<Query[]> {
-    if (this.events.length === 0) return [];
-    const { seq } = this;
-    const common = { at: this.now, agent_id: this.actor };
-    const events = this.events.map(({ unaudited: _, ...event }) => event);
-    const record = JSON.stringify({
-      v: RECORD_FORMAT,
-      seq,
-      prev: this.state.head_hash,
-      ...common,
-      events,
-      ...authority,
-    });
-    const hash = await sha256Hex(record);
-    const audited = this.events
-      .filter((event) => !event.unaudited)
-      .map((event) => ({
-        ...event,
-        ...common,
-        agent_id: event.by ?? this.actor,
-        fields: event.how && (event.fields ?? ""),
-        outcome: "ok" as const,
-        ip: this.#ip,
-        change_seq: seq,
-      }));
-    return [
-      insertChange({ seq, record, hash }),
-      saveState(await seal(this.keys, "state", { ...this.state, head: seq, head_hash: hash })),
-      ...this.#writes,
-      ...insertAuditRows(audited),
-    ];
-  }
-}
-
-type Read<Queries extends readonly Query[]> = [StateRow[], WebhookRow[], ...Rows<Queries>];
-
-/** Runs once for each try, so it must have no effect outside the draft. It may read more: the head guards those reads too. */
+/**
+ * Decides a change. It runs once for each attempt, so it must have no effect outside the draft. It may make further
+ * reads: if another change gets in between, this attempt collides and is thrown away.
+ */
 export type Decide<Queries extends readonly Query[], Result> = (
   draft: Draft,
   ...rows: Rows<Queries>
 ) => Result | Promise<Result>;
 
-/** Makes a change that a tap approved. Each try checks again that the caller and the key still count. */
+/** Commits a change that a tap approved. Each attempt checks again that the admin and the key are still active. */
 export function commit<const Queries extends readonly Query[], Result>(
-  signed: VerifiedTap,
+  tap: VerifiedTap,
   queries: Queries,
   decide: Decide<Queries, Result>,
 ): Promise<Result> {
-  const read = (): Promise<Read<Queries>> => signed.read(selectState, selectWebhooks, ...queries);
-  return append<Queries, Result>(signed.vault, { basis: "tap", tap: signed.evidence }, read, async (draft, ...rows) => {
-    draft.actor = signed.caller.id;
-    const result = await decide(draft, ...rows);
-    await signed.proxy?.alongside(draft, result);
-    return result;
+  return commitWithRetries<Queries, Result>(tap.vault, {
+    authority: { basis: "tap", tap: tap.evidence },
+    read: () => tap.read(selectState, selectWebhooks, ...queries),
+    async decide(draft, ...rows) {
+      draft.actor = tap.caller.id;
+      const result = await decide(draft, ...rows);
+      await tap.parked?.addToBatch(draft, result);
+      return result;
+    },
   });
 }
 
-/** Makes a change that a token may make without a tap. Each try checks the token again. */
+/** Commits a change that a token may make without a tap. Each attempt checks the token again. */
 export function commitWithToken<const Queries extends readonly Query[], Result>(
   gate: Gate,
-  basis: NoTapReason,
+  reason: NoTapReason,
   queries: Queries,
   decide: (draft: Draft, caller: Caller, ...rows: Rows<Queries>) => Promise<Result>,
 ): Promise<Result> {
-  const read = async (): Promise<Read<Queries>> => {
-    const [, ...rows] = await gate.read(selectState, selectWebhooks, ...queries);
-    return rows;
-  };
-  return append<Queries, Result>(gate.vault, { basis }, read, async (draft, ...rows) => {
-    const caller = await gate.caller();
-    draft.actor = caller.id;
-    return decide(draft, caller, ...rows);
+  return commitWithRetries<Queries, Result>(gate.vault, {
+    authority: { basis: reason },
+    async read() {
+      const [, ...rows] = await gate.read(selectState, selectWebhooks, ...queries);
+      return rows;
+    },
+    async decide(draft, ...rows) {
+      const caller = await gate.caller();
+      draft.actor = caller.id;
+      return decide(draft, caller, ...rows);
+    },
   });
 }
 
-/** Makes a change on another basis, which `decide` itself must check. */
+/** Commits a change that has neither a tap nor a token behind it. If it rests on a code, `decide` must check that code. */
 export function commitWithoutCaller<const Queries extends readonly Query[], Result>(
   vault: Vault,
-  basis: NoTapReason,
+  reason: NoTapReason,
   queries: Queries,
   decide: Decide<Queries, Result>,
 ): Promise<Result> {
-  return append<Queries, Result>(
-    vault,
-    { basis },
-    () => vault.db.read(selectState, selectWebhooks, ...queries),
+  return commitWithRetries<Queries, Result>(vault, {
+    authority: { basis: reason },
+    read: () => vault.db.read(selectState, selectWebhooks, ...queries),
     decide,
-  );
+  });
 }
 
-async function append<Queries extends readonly Query[], Result>(
+interface PendingChange<Queries extends readonly Query[], Result> {
+  authority: Authority;
+  read(): Promise<ChangeRows<Queries>>;
+  decide: Decide<Queries, Result>;
+}
+
+/** A change that has been decided, and is ready to write. */
+interface DecidedChange<Result> {
+  draft: Draft;
+  batch: Query[];
+  result: Result;
+}
+
+async function commitWithRetries<Queries extends readonly Query[], Result>(
   vault: Vault,
-  authority: Authority,
-  read: () => Promise<Read<Queries>>,
-  decide: Decide<Queries, Result>,
+  change: PendingChange<Queries, Result>,
 ): Promise<Result> {
+  // The first attempt is decided outside the queue, so a change that is refused never holds up another.
+  const first = await decideChange(vault, change);
+  if (first.batch.length === 0) return first.result;
+
   let collidedAt: number | undefined;
-
-  /** Gives undefined if the change has to be decided again. */
-  async function attempt(hasTurn: boolean): Promise<{ result: Result } | undefined> {
-    const [[row], webhooks, ...rows] = await read();
-    const state = await verifyState(vault.keys, row);
-    // A real rival moves the head. If it has not moved, the log holds a record that the state does not know.
-    if (state.head === collidedAt) throw tampered("The change log");
-
-    const draft = new Draft(vault, state, vault.now());
-    const result = await decide(draft, ...rows);
-    await enqueueEvents(draft, vault.config.origin, webhooks);
-    const batch = await draft.toBatch(authority);
-    await enforceTierCaps(vault, draft);
-    if (batch.length === 0) return { result };
-    if (!hasTurn && vault.changeQueue.length > 0) return undefined;
-    try {
-      await vault.db.write(batch);
-    } catch (error) {
-      if (!(error instanceof Collision)) throw error;
-      collidedAt = state.head;
-      return undefined;
-    }
-    if (draft.dueAt !== undefined) vault.dueAt = Math.min(draft.dueAt, vault.dueAt ?? Infinity);
-    return { result };
+  if (vault.changeQueue.length === 0) {
+    if (await tryWrite(vault, first)) return first.result;
+    collidedAt = first.draft.seq;
   }
 
-  // Only a change that has passed every check joins the line, so no refused caller can hold up another.
-  const first = await attempt(false);
-  if (first) return first.result;
   return runQueued(vault.changeQueue, vault.db, async () => {
-    for (let tries = 0; ; tries++) {
-      const done = await attempt(true);
-      if (done) return done.result;
-      await vault.db.backOff(tries);
+    for (let attempt = 0; ; attempt++) {
+      const decided = await decideChange(vault, change, collidedAt);
+      if (decided.batch.length === 0 || (await tryWrite(vault, decided))) return decided.result;
+      collidedAt = decided.draft.seq;
+      await vault.db.backOff(attempt);
     }
   });
 }
 
-/** The count is as good as the head that was read before it: a rival that raises one moves the other. */
+/** Steps 1 and 2. `collidedAt` is the record number that the previous attempt found taken. */
+async function decideChange<Queries extends readonly Query[], Result>(
+  vault: Vault,
+  { authority, read, decide }: PendingChange<Queries, Result>,
+  collidedAt?: number,
+): Promise<DecidedChange<Result>> {
+  const [[stateRow], webhooks, ...rows] = await read();
+  const state = await verifyState(vault.keys, stateRow);
+  const draft = new Draft(vault, state, vault.now());
+  // A real change that took the number would have advanced the state too. So the record that is there was planted.
+  if (draft.seq === collidedAt) throw tampered("The change log");
+
+  const result = await decide(draft, ...rows);
+  await enqueueEvents(draft, vault.config.origin, webhooks);
+  const batch = await draft.toBatch(authority);
+  await enforceTierCaps(vault, draft);
+  return { draft, batch, result };
+}
+
+/** Step 3. Returns false if another change took the record number first, in which case nothing was written. */
+async function tryWrite(vault: Vault, { draft, batch }: DecidedChange<unknown>): Promise<boolean> {
+  try {
+    await vault.db.write(batch);
+  } catch (error) {
+    if (error instanceof Collision) return false;
+    throw error;
+  }
+  if (draft.dueAt !== undefined) vault.dueAt = Math.min(draft.dueAt, vault.dueAt ?? Infinity);
+  return true;
+}
+
+/** The count cannot go stale unnoticed: any change that raises it also takes this change's record number. */
 async function enforceTierCaps({ checkTierCap, db }: Vault, draft: Draft): Promise<void> {
   if (!checkTierCap || draft.adds.size === 0) return;
   const [[counts]] = await db.read(selectHeadcount);
-  for (const what of draft.adds) await checkTierCap(what, counts?.[what] ?? 0);
+  for (const resource of draft.adds) await checkTierCap(resource, counts?.[resource] ?? 0);
 }

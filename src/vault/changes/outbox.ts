@@ -1,11 +1,15 @@
-// An event is stored in the same batch as its cause, so neither exists without the other.
+// The outbox of webhook messages. A message is stored in the same batch as the change that it reports, so neither exists
+// without the other. webhooks/deliver.ts sends it afterwards.
+
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
+import { PLACES } from "../../crypto/labels.ts";
 import { randomId } from "../../crypto/tokens.ts";
+import type { EventName } from "../../protocol/events.ts";
 import type { Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
 import { insertDeliveries } from "../../store/queries/webhooks.ts";
 import type { WebhookRow } from "../../store/schema.ts";
-import type { Draft } from "./commit.ts";
+import type { ChangeEvent, Draft } from "../core/draft.ts";
 
 export interface Message {
   id: string;
@@ -13,51 +17,67 @@ export interface Message {
 }
 
 export function encryptWebhook(keys: Keyring, webhook: WebhookWithSecret): Promise<string> {
-  return encrypt(keys, ["webhook", webhook.id], webhook);
+  return encrypt(keys, PLACES.webhook(webhook.id), webhook);
 }
 
-/** Leaves out any that the vault did not write. */
+/** Leaves out any webhook that the vault did not write. */
 export async function decryptWebhooks(keys: Keyring, rows: readonly WebhookRow[]): Promise<WebhookWithSecret[]> {
-  const opened = await Promise.all(
-    rows.map(({ id, settings }) => decrypt<WebhookWithSecret>(keys, ["webhook", id], settings)),
+  const webhooks = await Promise.all(
+    rows.map(({ id, settings }) => decrypt<WebhookWithSecret>(keys, PLACES.webhook(id), settings)),
   );
-  return opened.filter((webhook) => webhook !== undefined);
+  return webhooks.filter((webhook) => webhook !== undefined);
 }
 
 export function decryptMessage(keys: Keyring, webhookId: number, envelope: string): Promise<Message | undefined> {
-  return decrypt(keys, ["delivery", webhookId], envelope);
+  return decrypt(keys, PLACES.delivery(webhookId), envelope);
 }
 
-function wants({ events }: Webhook, type: string): boolean {
-  return ["*", type, type.replace(/\..*/, ".*")].some((pattern) => events.includes(pattern));
-}
-
-/** One message for each kind of event in the change, with ids alone: no name and no value. */
+/** Adds to the draft one message for each kind of event in it, for each webhook that subscribes to that kind. */
 export async function enqueueEvents(draft: Draft, origin: string, rows: readonly WebhookRow[]): Promise<void> {
   const webhooks = await decryptWebhooks(draft.keys, rows);
-  for (const type of new Set(draft.events.map(({ action }) => action))) {
+  const types = new Set(draft.events.map(({ action }) => action));
+  for (const type of types) {
     const events = draft.events.filter(({ action }) => action === type);
-    const data = {
-      vault: origin,
-      change_seq: draft.seq,
-      agent_id: draft.actor,
-      entry_ids: events.flatMap(({ entry_id }) => entry_id ?? []),
-      targets: [...new Set(events.flatMap(({ target }) => target ?? []))],
-    };
-    const body = JSON.stringify({ type, timestamp: new Date(draft.now * 1000).toISOString(), data });
-    const takers = webhooks.filter(
-      (webhook) =>
-        wants(webhook, type) && !(type === "webhook.delete" && data.targets.includes(`webhook:${webhook.id}`)),
-    );
-    for (const { id } of takers) {
-      const message = await encrypt(draft.keys, ["delivery", id], { id: `msg_${randomId()}`, body } satisfies Message);
-      const { now } = draft;
-      draft.write(
-        ...insertDeliveries([
-          { webhook_id: id, event: type, status: "pending", attempts: 0, next_at: now, created_at: now, message },
-        ]),
-      );
-      draft.dueAt = now;
+    const body = messageBody(draft, origin, type, events);
+    for (const webhook of webhooks) {
+      if (subscribesTo(webhook, type) && !deletes(events, webhook)) await enqueue(draft, webhook, type, body);
     }
   }
+}
+
+function subscribesTo({ events }: Webhook, type: EventName): boolean {
+  const [family] = type.split(".");
+  return events.includes("*") || events.includes(`${family}.*`) || events.includes(type);
+}
+
+/** A webhook is not told of its own deletion. */
+function deletes(events: readonly ChangeEvent[], { id }: Webhook): boolean {
+  return events.some(({ action, target }) => action === "webhook.delete" && target === `webhook:${id}`);
+}
+
+/** A message holds ids alone, and never a name or a value. */
+function messageBody(draft: Draft, origin: string, type: EventName, events: readonly ChangeEvent[]): string {
+  const data = {
+    vault: origin,
+    change_seq: draft.seq,
+    agent_id: draft.actor,
+    entry_ids: events.flatMap(({ entry_id }) => entry_id ?? []),
+    targets: [...new Set(events.flatMap(({ target }) => target ?? []))],
+  };
+  return JSON.stringify({ type, timestamp: new Date(draft.now * 1000).toISOString(), data });
+}
+
+async function enqueue(draft: Draft, webhook: Webhook, type: EventName, body: string): Promise<void> {
+  const message: Message = { id: `msg_${randomId()}`, body };
+  const delivery = {
+    webhook_id: webhook.id,
+    event: type,
+    status: "pending" as const,
+    attempts: 0,
+    next_at: draft.now,
+    created_at: draft.now,
+    message: await encrypt(draft.keys, PLACES.delivery(webhook.id), message),
+  };
+  draft.write(...insertDeliveries([delivery]));
+  draft.dueAt = draft.now;
 }

@@ -1,37 +1,61 @@
-// Changes in one instance take turns. The change log's key is what makes them correct; without turns, though, a crowd
-// of changes would mostly collide, and the unlucky would run out of time. Workers may share no promise between
-// requests, so a turn is a plain value, and those who wait look at it now and then.
+// Queues the changes that one instance of the vault is making, so that they commit one at a time.
+//
+// Correctness does not depend on this: the change log's optimistic lock sees to that (see changes/commit.ts). But when
+// many changes arrive together, most would collide and retry, and the unlucky ones would run out of time.
+//
+// A Worker's requests may not share a promise. So the queue is a plain array, and each waiter polls its position.
+
 import type { Database } from "../../store/database.ts";
 
-/** When each that waits or works was last known to be alive, first in line first. */
-export type ChangeQueue = { aliveAt: number }[];
+/** One slot for each change that is waiting or running, with the running one first. */
+export type ChangeQueue = Slot[];
 
-/** A request can be cancelled without running another line of code, so a place that goes quiet is given up. */
-const QUIET_MS = 2000;
-const PAUSE_MS_PER_PLACE = 5;
-const FREE_WAIT_MS = 10_000;
-/** Better a clean refusal than a write that runs out of time, and may or may not have been made. */
+interface Slot {
+  /** When its request last showed that it was alive. */
+  aliveAt: number;
+}
+
+/** A request can be cancelled without running any more code, so a slot that is silent for this long is dropped. */
+const ABANDONED_AFTER_MS = 2000;
+const POLL_MS_PER_POSITION = 5;
+/** For this long, waiting in a queue that moves is not charged to the request's time budget for the database. */
+const UNCHARGED_WAIT_MS = 10_000;
+/** This much of the budget is kept for the write itself. A clean refusal is better than a write with an unknown outcome. */
 const RESERVE_MS = 1500;
 
 export async function runQueued<Result>(
-  line: ChangeQueue,
+  queue: ChangeQueue,
   db: Pick<Database, "pause">,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  const mine = { aliveAt: performance.now() };
-  line.push(mine);
+  const slot = { aliveAt: performance.now() };
+  queue.push(slot);
   try {
-    const joined = mine.aliveAt;
-    for (let place = line.length - 1, before = place; place > 0; before = place, place = line.indexOf(mine)) {
-      const pause = Math.min(place * PAUSE_MS_PER_PLACE, QUIET_MS / 4);
-      // A line that moves shows that the database is well, so for a while it costs none of the time allowed for that.
-      const free = place < before && mine.aliveAt - joined < FREE_WAIT_MS;
-      await (free ? new Promise((resolve) => setTimeout(resolve, pause)) : db.pause(pause, RESERVE_MS));
-      mine.aliveAt = performance.now();
-      if (mine.aliveAt - (line[0]?.aliveAt ?? 0) > QUIET_MS) line.shift();
-    }
+    await waitUntilFirst(queue, slot, db);
     return await work();
   } finally {
-    if (line.includes(mine)) line.splice(line.indexOf(mine), 1);
+    if (queue.includes(slot)) queue.splice(queue.indexOf(slot), 1);
+  }
+}
+
+async function waitUntilFirst(queue: ChangeQueue, slot: Slot, db: Pick<Database, "pause">): Promise<void> {
+  const joinedAt = slot.aliveAt;
+  let position = queue.indexOf(slot);
+  let hasMoved = false;
+
+  while (position > 0) {
+    const pauseMs = Math.min(position * POLL_MS_PER_POSITION, ABANDONED_AFTER_MS / 4);
+    // A queue that moves shows that the database is healthy.
+    const isUncharged = hasMoved && slot.aliveAt - joinedAt < UNCHARGED_WAIT_MS;
+    if (isUncharged) await new Promise((resolve) => setTimeout(resolve, pauseMs));
+    else await db.pause(pauseMs, RESERVE_MS);
+
+    slot.aliveAt = performance.now();
+    const firstAliveAt = queue[0]?.aliveAt ?? 0;
+    if (slot.aliveAt - firstAliveAt > ABANDONED_AFTER_MS) queue.shift();
+
+    const newPosition = queue.indexOf(slot);
+    hasMoved = newPosition < position;
+    position = newPosition;
   }
 }

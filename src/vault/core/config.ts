@@ -1,3 +1,5 @@
+// Reads and checks a host's settings, once, when it starts. A bad setting gives an error that names it.
+
 import { KEY_BYTES } from "../../crypto/keyring.ts";
 import { type Bytes, fromBase64 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -11,6 +13,7 @@ export interface VaultConfig {
   /** Needed only until the vault is set up. */
   setupCode: string | undefined;
   origin: string;
+  /** The WebAuthn relying party id, which is the origin's host. Hardware keys are tied to it. */
   rpId: string;
   sandbox: boolean;
   /** Whether the broker and webhooks may call loopback and private addresses. */
@@ -29,8 +32,8 @@ export function badSetting(name: string, problem: string): VaultError {
 
 /** An empty setting counts as unset. */
 export function setting(settings: Settings, name: string): string | undefined {
-  const value = settings[name];
-  return value === undefined || value === null ? undefined : String(value).trim() || undefined;
+  const text = String(settings[name] ?? "").trim();
+  return text === "" ? undefined : text;
 }
 
 export function readConfig(settings: Settings): VaultConfig {
@@ -73,7 +76,8 @@ export function readOrigin(settings: Settings): URL {
   if (/^[\d.]+$|^\[/.test(url.hostname)) {
     throw badSetting(name, "must have a host name: hardware keys do not work with an IP address. Try localhost.");
   }
-  if (url.protocol !== "https:" && !(url.protocol === "http:" && /(^|\.)localhost$/.test(url.hostname))) {
+  const isLocalHttp = url.protocol === "http:" && /(^|\.)localhost$/.test(url.hostname);
+  if (url.protocol !== "https:" && !isLocalHttp) {
     throw badSetting(name, "must use https, except on localhost: browsers offer hardware keys nowhere else.");
   }
   return url;
@@ -105,8 +109,9 @@ function readFlag(settings: Settings, name: string): boolean {
 export function readAuditSeconds(settings: Settings): number {
   const days = setting(settings, "COVAULT_AUDIT_DAYS");
   if (days === undefined) return LIFETIMES.accessRecord;
-  if (!/^[1-9]\d{0,4}$/.test(days))
+  if (!/^[1-9]\d{0,4}$/.test(days)) {
     throw badSetting("COVAULT_AUDIT_DAYS", "must be a whole number of days, 1 or more.");
+  }
   return Number(days) * 86_400;
 }
 

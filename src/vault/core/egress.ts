@@ -1,4 +1,5 @@
-// The one rule for every call that the vault makes to the outside: the broker's and the webhooks'.
+// The egress rule covers every call that the vault makes to the outside, for the broker and for webhooks.
+// It allows only HTTPS to a public address, unless the vault was started with COVAULT_ALLOW_PRIVATE=1.
 import { isPublicAddress, parseAddress } from "../../protocol/addresses.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { VaultConfig } from "./config.ts";
@@ -13,13 +14,14 @@ export interface Outbound {
   mayDial(address: string): boolean;
 }
 
-/** Sends one request. It follows no redirect, and gives the body as it came, still compressed. */
+/** Sends one request. It follows no redirect, and returns the body as it came, still compressed. */
 export type Egress = (outbound: Outbound) => Promise<Response>;
 
-/** For Workers, whose `fetch` reaches no private network. */
+/** The egress of a Worker, whose `fetch` reaches no private network. */
 export const egressByFetch: Egress = ({ url, mayDial: _, ...init }) =>
   fetch(url, { ...init, redirect: "manual", cache: "no-store", encodeResponseBody: "manual" } as RequestInit);
 
+/** A name that is reserved for local use, or that has no dot. */
 const LOCAL_NAME = /(^|\.)(localhost|local|internal|home\.arpa)\.?$|^[^.:]+\.?$/;
 
 function looksPrivate({ hostname }: URL): boolean {
@@ -31,18 +33,19 @@ function looksPrivate({ hostname }: URL): boolean {
 function egressProblem({ allowPrivate }: VaultConfig, url: URL): string | undefined {
   if (url.username || url.password) return "must hold no user name or password";
   if (!looksPrivate(url)) return url.protocol === "https:" ? undefined : "must use https";
-  if (!allowPrivate)
+  if (!allowPrivate) {
     return "must be a public address, over https. A self-hosted vault may allow others with COVAULT_ALLOW_PRIVATE=1";
+  }
   return /^https?:$/.test(url.protocol) ? undefined : "must use https or http";
 }
 
-/** For a URL that is about to be stored. `where` names it in the error. */
+/** Checks a URL that is about to be stored. `where` names it in the error. */
 export function requireEgress(config: VaultConfig, text: string, where: string): void {
   const problem = URL.canParse(text) ? egressProblem(config, new URL(text)) : "must be a URL";
   if (problem) throw new VaultError("bad_request", `${where}: ${problem}.`, { reason: "egress" });
 }
 
-/** The rule is applied again at each call, since settings and DNS both change. */
+/** Sends a request to the outside. The rule is applied again at each call, since settings and DNS both change. */
 export async function callOut(
   vault: { config: VaultConfig; egress: Egress },
   outbound: Omit<Outbound, "mayDial">,

@@ -1,12 +1,14 @@
+// A canary is a decoy entry. No honest agent has a reason to ask for it, so one that asks for it by id or name is locked.
+
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import { selectAgent, updateAgent } from "../../store/queries/agents.ts";
 import { selectRowsWithSummary } from "../../store/queries/entry-writes.ts";
 import { type Caller, lockedOut } from "../access/gate.ts";
 import { commitWithoutCaller } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
-import { decryptPart } from "./content.ts";
+import { decryptEntry } from "./content.ts";
 
-/** Locks whoever has singled out a decoy, and throws. An admin may look, so this never locks out the last one. */
+/** If the entry is a canary, locks the caller and throws. Admins are exempt, so a canary cannot lock out the last one. */
 export async function lockIfCanary(
   vault: Vault,
   caller: Caller,
@@ -25,12 +27,12 @@ export async function lockIfCanary(
   throw lockedOut(entryId);
 }
 
-/** For ids that the caller does not reach: one that walks through the ids meets a decoy all the same. */
+/** Does the same for ids that the caller does not reach, which catches a token that tries one id after another. */
 export async function lockIfOutOfScopeCanary(vault: Vault, caller: Caller, ids: readonly number[]): Promise<void> {
   if (caller.admin || caller.all_access || ids.length === 0) return;
   const [rows] = await vault.db.read(selectRowsWithSummary(ids));
   for (const row of rows) {
-    const outline = await decryptPart(vault.keys, "outline", row, row.content_version, row.outline);
-    if (outline) await lockIfCanary(vault, caller, row.id, outline);
+    const summary = await decryptEntry(vault.keys, "summary", row, row.content_version, row.outline);
+    if (summary) await lockIfCanary(vault, caller, row.id, summary);
   }
 }

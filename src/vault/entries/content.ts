@@ -1,100 +1,119 @@
-// What an entry's envelopes hold, and how its fields go to and from the wire.
-import { decrypt, encrypt, type Place } from "../../crypto/envelope.ts";
+// What is stored for each version of an entry. There are two envelopes: the content, which has the values, and a summary,
+// which has all the rest. A list of names decrypts only summaries, so it never handles a value.
+//
+// The keys of both are JSON inside stored envelopes, so they are storage format.
+
+import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
+import type { EnvelopeKind } from "../../crypto/labels.ts";
+import { PLACES } from "../../crypto/labels.ts";
 import { sha256, toBase64Url, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
-import { splitScopes } from "../../protocol/scopes.ts";
 import { parseTotpSeed, UnreadableSeed } from "../../protocol/totp.ts";
-import type { Broker, Entry, EntryMeta, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
+import type { Broker, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
-import { decryptScopeNames, type ScopeNames } from "../core/encrypted-names.ts";
 
 export const TOTP_FIELD = "totp";
 
 export interface Field {
   name: string;
+  /** `plain` is readable, and `l3` is hardware-only. */
   kind: FieldKind;
-  /** For L3, the browser's ciphertext. */
+  /** For a hardware-only field, this is the ciphertext that the browser made. */
   value: string;
 }
 
 export interface Content {
   name: string;
   fields: Field[];
+  /** A random string that the browser binds this entry's hardware-only fields to. */
   l3_context?: string;
   broker?: Broker;
   canary?: true;
-  /** The agent that made it in a sandbox. */
+  /** The agent that made the entry in a sandbox. */
   made_by?: number;
 }
 
-/** The content without its values, so that a list of names decrypts none. */
+export interface FieldSummary extends Omit<Field, "value"> {
+  /** Tells whether two versions hold the same value. It is empty for an empty value. */
+  digest: string;
+  /** Set if the field only says which account this is, so that nobody would rotate it. */
+  label?: true;
+}
+
 export interface EntrySummary extends Omit<Content, "fields"> {
-  /** `digest` tells whether two versions hold the same value. It is empty for an empty one. */
-  fields: (Omit<Field, "value"> & { digest: string; label?: true })[];
-  /** The fields that differ from the version before. */
+  fields: FieldSummary[];
+  /** The names of the fields that differ from the version before. */
   changed: string[];
 }
 
+/** What each kind of envelope holds. */
 export interface Envelopes {
   content: Content;
-  outline: EntrySummary;
+  summary: EntrySummary;
 }
 
 type Identity = Pick<EntryRow, "id" | "stamp">;
 
-/** The stamp is random: if an old copy of the database makes an id come round again, its envelopes still do not fit. */
-function place(part: keyof Envelopes, { id, stamp }: Identity, version: number): Place {
-  return ["entry", part, id, stamp, version];
-}
-
-export function encryptPart<Part extends keyof Envelopes>(
+export function encryptEntry<Kind extends EnvelopeKind>(
   keys: Keyring,
-  part: Part,
-  entry: Identity,
+  kind: Kind,
+  { id, stamp }: Identity,
   version: number,
-  value: Envelopes[Part],
+  value: Envelopes[Kind],
 ): Promise<string> {
-  return encrypt(keys, place(part, entry, version), value);
+  return encrypt(keys, PLACES.entry(kind, id, stamp, version), value);
 }
 
-export function decryptPart<Part extends keyof Envelopes>(
+/** Returns undefined unless the vault made this envelope for this version of this entry. */
+export function decryptEntry<Kind extends EnvelopeKind>(
   keys: Keyring,
-  part: Part,
-  entry: Identity,
+  kind: Kind,
+  { id, stamp }: Identity,
   version: number,
   envelope: string,
-): Promise<Envelopes[Part] | undefined> {
-  return decrypt(keys, place(part, entry, version), envelope);
+): Promise<Envelopes[Kind] | undefined> {
+  return decrypt(keys, PLACES.entry(kind, id, stamp, version), envelope);
 }
 
-/** The fields that were added, changed or removed. */
+/** Returns the names of the fields that were added, changed or removed. */
 export function changedFields(content: Content, before?: Content): string[] {
-  const stored = (source: Content | undefined): Map<string, string> =>
-    new Map(source?.fields.map(({ name, kind, value }) => [name, `${kind}:${value}`]));
-  const [was, is] = [stored(before), stored(content)];
-  return [...new Set([...is.keys(), ...was.keys()])].filter((name) => was.get(name) !== is.get(name));
+  const byName = (fields: readonly Field[]): Map<string, string> =>
+    new Map(fields.map(({ name, kind, value }) => [name, `${kind}:${value}`]));
+  const oldFields = byName(before?.fields ?? []);
+  const newFields = byName(content.fields);
+  const names = new Set([...newFields.keys(), ...oldFields.keys()]);
+  return [...names].filter((name) => oldFields.get(name) !== newFields.get(name));
 }
 
-/** Whether a field only says which account this is, so that nobody would rotate it. A URL that could hold a secret is no label. */
+/** A URL with no credentials, query or long path segment, and so with nowhere to hold a secret. */
+const PLAIN_URL = /^(\w+:\/\/)?[\w.:-]+(\/[\w.-]{0,15})*$/;
+const MAX_PLAIN_URL_CHARS = 500;
+
+/** An import numbers a repeated name, as in "url 2". */
 function isLabel(name: string, value: string): boolean {
-  if (/^url( \d+)?$/.test(name))
-    return /^(\w+:\/\/)?[\w.:-]+(\/[\w.-]{0,15})*$/.test(value.slice(0, 500)) && value.length <= 500;
+  if (/^url( \d+)?$/.test(name)) return value.length <= MAX_PLAIN_URL_CHARS && PLAIN_URL.test(value);
   return /^(username|folder|tags)( \d+)?$/.test(name);
 }
 
-export async function summarize(content: Content, before?: Content): Promise<EntrySummary> {
-  const fields = content.fields.map(async ({ name, kind, value }) => ({
-    name,
-    kind,
-    digest: value && toBase64Url((await sha256(value)).subarray(0, 12)),
-    label: isLabel(name, value) || undefined,
-  }));
-  return { ...content, fields: await Promise.all(fields), changed: changedFields(content, before) };
+const DIGEST_BYTES = 12;
+
+async function summarizeField({ name, kind, value }: Field): Promise<FieldSummary> {
+  const hash = await sha256(value);
+  const digest = value === "" ? "" : toBase64Url(hash.subarray(0, DIGEST_BYTES));
+  return { name, kind, digest, label: isLabel(name, value) || undefined };
 }
 
-/** Checks the fields of a write. `where` names them in an error; `stored` supplies use-only values that were left out. */
+export async function summarize(content: Content, before?: Content): Promise<EntrySummary> {
+  const fields = await Promise.all(content.fields.map(summarizeField));
+  return { ...content, fields, changed: changedFields(content, before) };
+}
+
+/**
+ * Checks the fields of a write, and converts them from the wire. `where` names them in an error. A use-only field that is
+ * sent without a value keeps the one in `stored`.
+ */
 export function readFields(input: Fields, where: string, stored: readonly Field[] = []): Field[] {
   const given = Object.entries(input);
   if (given.length > LIMITS.fieldsPerEntry) {
@@ -127,64 +146,15 @@ function readField(name: string, input: FieldValue, where: string, stored: reado
     if (!kept) throw new VaultError("bad_request", `${where}: needs a value, since none is stored under this name.`);
     return { name, kind, value: kept.value };
   }
-  try {
-    if (name === TOTP_FIELD) parseTotpSeed(value);
-  } catch (error) {
-    throw error instanceof UnreadableSeed ? new VaultError("bad_request", `${where}: ${error.message}.`) : error;
-  }
+  if (name === TOTP_FIELD) requireTotpSeed(value, where);
   return { name, kind, value };
 }
 
-/** Who is being shown entries, and what their scopes are called. */
-export interface Viewer {
-  admin: boolean;
-  names: ScopeNames;
-}
-
-export async function viewerOf(
-  keys: Keyring,
-  { admin }: { admin: boolean },
-  scopeNames: string | null | undefined,
-): Promise<Viewer> {
-  return { admin, names: await decryptScopeNames(keys, scopeNames) };
-}
-
-function presentHead(
-  row: EntryRow,
-  { name, l3_context, broker, canary }: Content | EntrySummary,
-  { admin, names }: Viewer,
-): Omit<Entry, "fields"> {
-  const { id, scopes, version, created_at, updated_at } = row;
-  const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
-  return {
-    id,
-    name,
-    scopes,
-    scope_names,
-    version,
-    created_at,
-    updated_at,
-    l3_context,
-    broker,
-    canary: admin ? canary : undefined,
-  };
-}
-
-/** Use-only values are left out, unless a tap has asked to reveal them. */
-export function presentEntry(row: EntryRow, content: Content, viewer: Viewer, reveal = false): Entry {
-  const present = ({ kind, value }: Field): FieldValue => {
-    if (kind === "plain") return value;
-    if (kind === "l3") return { tier: "L3", ciphertext: value };
-    return reveal ? { use_only: true, value } : { use_only: true };
-  };
-  const fields = Object.fromEntries(content.fields.map((field) => [field.name, present(field)]));
-  return { ...presentHead(row, content, viewer), fields };
-}
-
-export function presentFieldNames({ fields }: Content | EntrySummary): Pick<EntryMeta, "field_names" | "field_kinds"> {
-  return { field_names: fields.map(({ name }) => name), field_kinds: fields.map(({ kind }) => kind) };
-}
-
-export function presentMeta(row: EntryRow, outline: Content | EntrySummary, viewer: Viewer): EntryMeta {
-  return { ...presentHead(row, outline, viewer), ...presentFieldNames(outline) };
+function requireTotpSeed(value: string, where: string): void {
+  try {
+    parseTotpSeed(value);
+  } catch (error) {
+    if (error instanceof UnreadableSeed) throw new VaultError("bad_request", `${where}: ${error.message}.`);
+    throw error;
+  }
 }

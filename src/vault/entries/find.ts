@@ -1,8 +1,11 @@
-// SQL selects, and this confirms: the row's seal, the access rule again, and the envelope's place.
+// Finds the entries that a caller may read, and decrypts them. Every read of an entry starts here.
+//
+// The SQL selects rows by the access rule, but the database is not trusted. So `authorizeAndDecrypt` checks each row's
+// seal, applies the rule again, and only then decrypts.
 
+import type { EnvelopeKind } from "../../crypto/labels.ts";
 import { isSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { reaches } from "../../protocol/scopes.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { Disclosure } from "../../store/queries/audit.ts";
 import {
@@ -13,23 +16,26 @@ import {
   selectNamedEntries,
 } from "../../store/queries/entry-reads.ts";
 import type { Query } from "../../store/query.ts";
+import type { LeaseRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
+import { isLiveLease, mayRead } from "../access/rule.ts";
 import { type AuditTime, currentAuditTime, type PendingDisclosure } from "../audit/disclosures.ts";
+import type { Vault } from "../core/context.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
 import { tampered } from "../core/state.ts";
 import { lockIfCanary, lockIfOutOfScopeCanary } from "./canary.ts";
-import { decryptPart, type Envelopes } from "./content.ts";
+import { decryptEntry, type Envelopes } from "./content.ts";
 import { nameKey } from "./search-terms.ts";
 
-export type Part = keyof Envelopes;
-
-/** An entry that the caller reaches, with the envelope that was asked for. */
-export interface DecryptedEntry<P extends Part> {
+/** An entry that the caller may read. */
+export interface DecryptedEntry<Kind extends EnvelopeKind> {
   row: FoundEntry;
-  part: Envelopes[P];
-  leased: boolean;
+  /** The entry's content or its summary, whichever was asked for. */
+  decrypted: Envelopes[Kind];
+  hasLease: boolean;
 }
 
+/** What a read learns besides its entries, and needs in order to record and present them. */
 export interface ReadContext {
   caller: Caller;
   auditTime: AuditTime;
@@ -37,114 +43,132 @@ export interface ReadContext {
   scopeNames: string | null | undefined;
 }
 
-function readParams(gate: Gate, part: Part, auditTime: AuditTime): ReadParams {
-  return { ...gate.bearer, ...auditTime, full: Number(part === "content") };
-}
+export type SelectPage = (params: PageParams) => Query<FoundEntry>;
 
-/** A scoped token cannot tell a missing entry from one that is not its own. */
-export function noSuchEntry(caller: Caller, which: number | string): VaultError {
-  const subject = typeof which === "number" ? `entry ${which}` : `entry named ${JSON.stringify(which)}`;
-  if (caller.all_access) return new VaultError("not_found", `There is no ${subject}.`);
-  return new VaultError("forbidden", `This token's scopes reach no ${subject}. Ask the vault's owner for access.`, {
-    reason: "out_of_scope",
-    entryId: typeof which === "number" ? which : undefined,
-  });
-}
-
-async function confirm<P extends Part>(
-  gate: Gate,
-  caller: Caller,
-  part: P,
-  row: FoundEntry,
-): Promise<DecryptedEntry<P> | undefined> {
-  const { keys } = gate.vault;
-  if (row.envelope === null || !(await isSealed(keys, "entry", row))) return undefined;
-  const leased = row.lease !== null && (await isLeased(gate, caller, row.id, JSON.parse(row.lease)));
-  if (!leased && !reaches(caller, row)) return undefined;
-  const opened = await decryptPart(keys, part, row, row.content_version, row.envelope);
-  return opened && { row, part: opened, leased };
-}
-
-async function isLeased(
-  { vault }: Gate,
-  caller: Caller,
-  entry_id: number,
-  [id, expires_at, seal]: [number, number, string],
-): Promise<boolean> {
-  return (
-    vault.now() < expires_at && isSealed(vault.keys, "lease", { id, agent_id: caller.id, entry_id, expires_at, seal })
-  );
-}
-
-/** Singles an entry out, and so springs a canary. */
-export async function findEntry<P extends Part>(
-  gate: Gate,
-  id: number,
-  part: P,
-): Promise<ReadContext & DecryptedEntry<P>> {
-  const auditTime = currentAuditTime(gate.vault);
-  const [caller, [row]] = await gate.readWithCaller(selectEntry({ ...readParams(gate, part, auditTime), id }));
-  const entry = row?.id === id && row.deleted_at === null ? await confirm(gate, caller, part, row) : undefined;
-  if (!entry) await lockIfOutOfScopeCanary(gate.vault, caller, [id]);
-  if (!entry) throw row?.id && caller.all_access ? tampered(`Entry ${id}`) : noSuchEntry(caller, id);
-  await lockIfCanary(gate.vault, caller, id, entry.part);
-  return { ...entry, caller, auditTime, scopeNames: entry.row.scope_names };
-}
-
-/** The same, by id or by a name among the entries that the caller reaches. */
-export async function findNamedEntry(
-  gate: Gate,
-  which: number | string,
-): Promise<ReadContext & DecryptedEntry<"content">> {
-  if (typeof which === "number") return findEntry(gate, which, "content");
-  const key = await nameKey(gate.vault.keys, which);
-  const select = (params: PageParams) => selectNamedEntries({ ...params, ids: "[]", nameKeys: JSON.stringify([key]) });
-  const { items, ...reading } = await findEntries(gate, { select, part: "content", after: 0, offset: 0, limit: 2 });
-  const [entry, namesake] = items.filter(({ row }) => row.name_key === key);
-  if (!entry) throw noSuchEntry(reading.caller, which);
-  if (namesake) throw ambiguousName();
-  await lockIfCanary(gate.vault, reading.caller, entry.row.id, entry.part);
-  return { ...entry, ...reading };
-}
-
-export function ambiguousName(): VaultError {
-  return new VaultError("conflict", "More than one entry has this name. Use the entry's id in place of its name.", {
-    reason: "ambiguous",
-  });
-}
-
-export interface PageRequest<P extends Part> extends PageQuery {
-  part: P;
-  select(params: PageParams): Query<FoundEntry>;
+export interface PageRequest<Kind extends EnvelopeKind> extends PageQuery {
+  kind: Kind;
+  select: SelectPage;
+  /** Whether the page is of entries in the trash. */
   trashed?: boolean;
-  /** Pass the first page's, when several pages make one read. */
+  /** When several pages make up one read, pass the same time to each. */
   auditTime?: AuditTime;
 }
 
-/** Leaves out any row that fails to confirm. */
-export async function findEntries<P extends Part>(
+/** Finds one entry by its id, or throws. Asking for a canary this way locks the caller. */
+export async function findEntry<Kind extends EnvelopeKind>(
   gate: Gate,
-  request: PageRequest<P>,
-): Promise<ReadContext & Page<DecryptedEntry<P>>> {
-  const { part, after, offset, limit, trashed = false, auditTime = currentAuditTime(gate.vault) } = request;
-  const [caller, rows] = await gate.read(
-    request.select({ ...readParams(gate, part, auditTime), after, offset, limit: limit + 1 }),
-  );
-  const fitting = rows.filter((row) => row.envelope !== null).length;
-  const page = await mapPage(
-    cutPage(rows, Math.min(limit, fitting), (row) => row.id),
-    async (row) => ((row.deleted_at !== null) === trashed ? confirm(gate, caller, part, row) : undefined),
-  );
-  return { ...page, caller, auditTime, scopeNames: rows[0]?.scope_names };
+  id: number,
+  kind: Kind,
+): Promise<ReadContext & DecryptedEntry<Kind>> {
+  const { vault } = gate;
+  const auditTime = currentAuditTime(vault);
+  const [caller, [row]] = await gate.readWithCaller(selectEntry({ ...readParams(gate, kind, auditTime), id }));
+
+  const isLive = row?.id === id && row.deleted_at === null;
+  const entry = isLive ? await authorizeAndDecrypt(vault, caller, kind, row) : undefined;
+  if (!entry) {
+    await lockIfOutOfScopeCanary(vault, caller, [id]);
+    // The rule refuses an all-access token nothing, so a row that it cannot have must have failed its seal or envelope.
+    if (row?.id && caller.all_access) throw tampered(`Entry ${id}`);
+    throw noSuchEntry(caller, id);
+  }
+  await lockIfCanary(vault, caller, id, entry.decrypted);
+  return { ...entry, caller, auditTime, scopeNames: entry.row.scope_names };
 }
 
-/** `fields` are positions in the entry's list of fields. None means all that a token can read. */
+/** Like `findEntry`, but it also takes a name, which must belong to exactly one of the entries that the caller reaches. */
+export async function findNamedEntry(
+  gate: Gate,
+  idOrName: number | string,
+): Promise<ReadContext & DecryptedEntry<"content">> {
+  if (typeof idOrName === "number") return findEntry(gate, idOrName, "content");
+
+  const key = await nameKey(gate.vault.keys, idOrName);
+  const select = selectByNameKey(key);
+  const { items, ...context } = await findEntries(gate, { select, kind: "content", after: 0, offset: 0, limit: 2 });
+  const [entry, another] = items.filter(({ row }) => row.name_key === key);
+  if (!entry) throw noSuchEntry(context.caller, idOrName);
+  if (another) throw ambiguousName();
+  await lockIfCanary(gate.vault, context.caller, entry.row.id, entry.decrypted);
+  return { ...entry, ...context };
+}
+
+/** Finds a page of entries. A row that fails `authorizeAndDecrypt` is left out. */
+export async function findEntries<Kind extends EnvelopeKind>(
+  gate: Gate,
+  request: PageRequest<Kind>,
+): Promise<ReadContext & Page<DecryptedEntry<Kind>>> {
+  const { vault } = gate;
+  const { kind, select, after, offset, limit, trashed = false, auditTime = currentAuditTime(vault) } = request;
+  const [caller, rows] = await gate.read(
+    select({ ...readParams(gate, kind, auditTime), after, offset, limit: limit + 1 }),
+  );
+
+  // The store leaves the envelope out of each row that would make the page too large.
+  const fitting = rows.filter((row) => row.envelope !== null).length;
+  const page = cutPage(rows, Math.min(limit, fitting), (row) => row.id);
+  const entries = await mapPage(page, async (row) => {
+    const isInTrash = row.deleted_at !== null;
+    return isInTrash === trashed ? authorizeAndDecrypt(vault, caller, kind, row) : undefined;
+  });
+  return { ...entries, caller, auditTime, scopeNames: rows[0]?.scope_names };
+}
+
+/** Selects the entries whose name has this blind index. */
+export function selectByNameKey(key: string): SelectPage {
+  return (params) => selectNamedEntries({ ...params, ids: "[]", nameKeys: JSON.stringify([key]) });
+}
+
+function readParams(gate: Gate, kind: EnvelopeKind, auditTime: AuditTime): ReadParams {
+  return { ...gate.bearer, ...auditTime, full: Number(kind === "content") };
+}
+
+/** Returns undefined if the caller may not read the entry, or if the vault did not write the row. */
+async function authorizeAndDecrypt<Kind extends EnvelopeKind>(
+  vault: Vault,
+  caller: Caller,
+  kind: Kind,
+  row: FoundEntry,
+): Promise<DecryptedEntry<Kind> | undefined> {
+  if (row.envelope === null) return undefined;
+  if (!(await isSealed(vault.keys, "entry", row))) return undefined;
+
+  const lease = leaseIn(row, caller);
+  const hasLease = lease !== undefined && (await isLiveLease(vault, lease));
+  if (!mayRead(caller, row, hasLease)) return undefined;
+
+  const decrypted = await decryptEntry(vault.keys, kind, row, row.content_version, row.envelope);
+  return decrypted && { row, decrypted, hasLease };
+}
+
+/** Unpacks the lease that the query found. The two ids are filled in here, so another's lease would fail its seal. */
+function leaseIn(row: FoundEntry, caller: Caller): LeaseRow | undefined {
+  if (row.lease === null) return undefined;
+  const [id, expires_at, seal] = JSON.parse(row.lease);
+  return { id, agent_id: caller.id, entry_id: row.id, expires_at, seal };
+}
+
+/** A scoped token gets the same 403 for a missing entry as for one outside its scopes, so it cannot tell which exist. */
+export function noSuchEntry(caller: Caller, idOrName: number | string): VaultError {
+  const isId = typeof idOrName === "number";
+  const subject = isId ? `entry ${idOrName}` : `entry named ${JSON.stringify(idOrName)}`;
+  if (caller.all_access) return new VaultError("not_found", `There is no ${subject}.`);
+  const message = `This token's scopes reach no ${subject}. Ask the vault's owner for access.`;
+  return new VaultError("forbidden", message, { reason: "out_of_scope", entryId: isId ? idOrName : undefined });
+}
+
+export function ambiguousName(): VaultError {
+  const message = "More than one entry has this name. Use the entry's id in place of its name.";
+  return new VaultError("conflict", message, { reason: "ambiguous" });
+}
+
+/** Describes a disclosure of an entry. `positions` index its list of fields, and none means all the readable ones. */
 export function disclosureOf(
   { id, content_version, recorded }: FoundEntry,
   action: string,
   how: Disclosure["how"],
-  fields: readonly number[] = [],
+  positions: readonly number[] = [],
 ): PendingDisclosure {
-  const positions = [...new Set(fields)].sort((a, b) => a - b).join(",");
-  return { entry_id: id, entry_version: content_version, action, how, fields: positions, recorded };
+  const fields = [...new Set(positions)].sort((a, b) => a - b).join(",");
+  return { entry_id: id, entry_version: content_version, action, how, fields, recorded };
 }

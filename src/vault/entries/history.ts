@@ -1,48 +1,48 @@
+// An entry's versions: listing them, revealing one's values, and rolling back to one.
+
 import { ifSealed } from "../../crypto/seal.ts";
-import { reaches } from "../../protocol/scopes.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { AnyEntry, Entry, EntryVersion, Rollback } from "../../protocol/wire/entries.ts";
 import { selectHistory } from "../../store/queries/entry-reads.ts";
 import { selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
 import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { Gate } from "../access/gate.ts";
+import { mayAdminRead } from "../access/rule.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { requireUnderHourlyCap } from "../audit/disclosures.ts";
+import { requireUnderHourlyCap } from "../audit/hourly-cap.ts";
 import { commit } from "../changes/commit.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
-import { decryptPart, presentEntry, presentFieldNames, viewerOf } from "./content.ts";
+import { decryptEntry } from "./content.ts";
 import { noSuchEntry } from "./find.ts";
-import { reviseEntry } from "./rows.ts";
-import { liveRow, logAndPresent, requireVersion, verifyAndDecrypt } from "./write.ts";
+import { presentEntry, presentFieldNames, viewerOf } from "./present.ts";
+import { liveRow, requireVersion, reviseEntry, verifyAndDecrypt } from "./rows.ts";
+import { logAndPresent } from "./write.ts";
 
-/** Holds no values. An old value is read by revealing its version, with a tap. */
+/** The list holds no values. An old value is read by revealing its version, with a tap. */
 export async function listHistory(gate: Gate<"admin">, id: number, page: PageQuery): Promise<Page<EntryVersion>> {
   const { keys } = gate.vault;
   const history = selectHistory({ ...gate.bearer, ...page, limit: page.limit + 1, id, at: gate.vault.now() });
   const [caller, [found], versions] = await gate.read(selectEntryRow(id), history);
   const row = await ifSealed(keys, "entry", found);
-  if (row?.id !== id || row.deleted_at !== null || !reaches(caller, row)) throw noSuchEntry(caller, id);
+  if (row?.id !== id || row.deleted_at !== null || !mayAdminRead(caller, row)) throw noSuchEntry(caller, id);
 
   const fitting = versions.filter(({ outline }) => outline !== null).length;
-  return mapPage(
-    cutPage(versions, Math.min(page.limit, fitting), ({ version }) => version),
-    async ({ outline: envelope, ...facts }) => {
-      const outline = await decryptPart(keys, "outline", row, facts.version, envelope ?? "");
-      const current = facts.version === row.content_version;
-      return (
-        outline && { ...facts, current, name: outline.name, ...presentFieldNames(outline), changed: outline.changed }
-      );
-    },
-  );
+  const versionsPage = cutPage(versions, Math.min(page.limit, fitting), ({ version }) => version);
+  return mapPage(versionsPage, async ({ outline: envelope, ...version }) => {
+    const summary = await decryptEntry(keys, "summary", row, version.version, envelope ?? "");
+    if (!summary) return undefined;
+    const current = version.version === row.content_version;
+    return { ...version, current, name: summary.name, ...presentFieldNames(summary), changed: summary.changed };
+  });
 }
 
-/** The one read that shows use-only values. It takes a tap, so it goes in the change log. */
-export function revealEntry(signed: VerifiedTap, id: number, version?: number): Promise<Entry> {
+/** Shows an entry with its use-only values. It changes nothing, but it takes a tap, so it goes in the change log. */
+export function revealEntry(tap: VerifiedTap, id: number, version?: number): Promise<Entry> {
   const queries = [selectEntryRow(id), selectContent(id, version), selectScopeNames([], id)] as const;
-  return commit(signed, queries, async (draft, [found], [stored], [names]) => {
-    if (!found || found.deleted_at !== null || !reaches(signed.caller, found)) throw noSuchEntry(signed.caller, id);
+  return commit(tap, queries, async (draft, [found], [stored], [names]) => {
+    if (!found || found.deleted_at !== null || !mayAdminRead(tap.caller, found)) throw noSuchEntry(tap.caller, id);
     const { row, content } = await verifyAndDecrypt(draft, id, found, stored, version);
-    await requireUnderHourlyCap(signed.vault, signed.caller, id);
+    await requireUnderHourlyCap(tap.vault, tap.caller, id);
     draft.log({
       action: "entry.reveal",
       entry_id: id,
@@ -50,24 +50,25 @@ export function revealEntry(signed: VerifiedTap, id: number, version?: number): 
       how: "seen",
       fields: "*",
     });
-    const viewer = await viewerOf(draft.keys, signed.caller, names?.names);
+    const viewer = await viewerOf(draft.keys, tap.caller, names?.names);
     return presentEntry({ ...row, version: version ?? row.version }, content, viewer, true);
   });
 }
 
 /** Writes an old name and fields as a new version. Scopes stay: going back must not bring back access. */
-export function rollBack(signed: VerifiedTap, id: number, { to_version, version }: Rollback): Promise<AnyEntry> {
+export function rollBack(tap: VerifiedTap, id: number, { to_version, version }: Rollback): Promise<AnyEntry> {
   const queries = [
     selectEntryRow(id),
     selectContent(id),
     selectContent(id, to_version),
     selectScopeNames([], id),
   ] as const;
-  return commit(signed, queries, async (draft, [found], [current], [old], [names]) => {
+  return commit(tap, queries, async (draft, [found], [current], [old], [names]) => {
     const before = await verifyAndDecrypt(draft, id, liveRow(id, found), current);
     requireVersion(before.row, version);
-    const { name, fields } = (await verifyAndDecrypt(draft, id, before.row, old, to_version)).content;
+    const earlier = await verifyAndDecrypt(draft, id, before.row, old, to_version);
+    const { name, fields } = earlier.content;
     const after = await reviseEntry(draft, before, { ...before.content, name, fields }, before.row.scopes);
-    return logAndPresent(signed.caller, draft, { action: "entry.rollback" }, after, names?.names);
+    return logAndPresent(tap.caller, draft, { action: "entry.rollback" }, after, names?.names);
   });
 }

@@ -1,38 +1,43 @@
+// The reads that a token makes: get, list, search, and the one-time code. Each finds, then records, then presents.
+
 import { blindTerm } from "../../crypto/blind-index.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { parseTotpSeed, type TotpCode, totpCode, UnreadableSeed } from "../../protocol/totp.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { AnyEntry, ListQuery, SearchQuery, View } from "../../protocol/wire/entries.ts";
-import { selectEntries, selectMatchingEntries, selectNamedEntries } from "../../store/queries/entry-reads.ts";
+import { selectEntries, selectMatchingEntries } from "../../store/queries/entry-reads.ts";
 import type { Gate } from "../access/gate.ts";
 import { recordDisclosures } from "../audit/disclosures.ts";
 import type { Page } from "../core/page.ts";
-import { presentEntry, presentMeta, TOTP_FIELD, viewerOf } from "./content.ts";
-import { disclosureOf, findEntries, findEntry, type PageRequest, type Part } from "./find.ts";
+import { TOTP_FIELD } from "./content.ts";
+import type { SelectPage } from "./find.ts";
+import { disclosureOf, findEntries, findEntry, selectByNameKey } from "./find.ts";
+import { presentEntry, presentMeta, viewerOf } from "./present.ts";
 import { nameKey, wordsOf } from "./search-terms.ts";
 
 export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyEntry> {
   const { keys } = gate.vault;
   if (view === "meta") {
-    const { row, part, scopeNames, caller } = await findEntry(gate, id, "outline");
-    return presentMeta(row, part, await viewerOf(keys, caller, scopeNames));
+    const { row, decrypted, scopeNames, caller } = await findEntry(gate, id, "summary");
+    return presentMeta(row, decrypted, await viewerOf(keys, caller, scopeNames));
   }
-  const { row, part, scopeNames, caller, auditTime } = await findEntry(gate, id, "content");
+  const { row, decrypted, scopeNames, caller, auditTime } = await findEntry(gate, id, "content");
   await recordDisclosures(gate.vault, caller, auditTime, [disclosureOf(row, "entry.read", "seen")]);
-  return presentEntry(row, part, await viewerOf(keys, caller, scopeNames));
+  return presentEntry(row, decrypted, await viewerOf(keys, caller, scopeNames));
 }
 
 export async function listEntries(gate: Gate, { name, ...query }: ListQuery): Promise<Page<AnyEntry>> {
   if (name === undefined) return readPage(gate, "entry.list", query, selectEntries);
-  const nameKeys = JSON.stringify([await nameKey(gate.vault.keys, name)]);
-  return readPage(gate, "entry.list", query, (params) => selectNamedEntries({ ...params, ids: "[]", nameKeys }));
+  const key = await nameKey(gate.vault.keys, name);
+  return readPage(gate, "entry.list", query, selectByNameKey(key));
 }
 
 export async function searchEntries(gate: Gate, { q, ...query }: SearchQuery): Promise<Page<AnyEntry>> {
   // The longest word is likely the rarest, so the search starts from it.
   const words = wordsOf(q).sort((a, b) => b.length - a.length);
   if (words.length === 0) return { items: [] };
-  const terms = JSON.stringify(await Promise.all(words.map((word) => blindTerm(gate.vault.keys, word))));
+  const hashes = await Promise.all(words.map((word) => blindTerm(gate.vault.keys, word)));
+  const terms = JSON.stringify(hashes);
   return readPage(gate, "entry.search", query, (params) => selectMatchingEntries({ ...params, terms }));
 }
 
@@ -40,25 +45,25 @@ async function readPage(
   gate: Gate,
   action: string,
   { view, ...page }: PageQuery & { view: View },
-  select: PageRequest<Part>["select"],
+  select: SelectPage,
 ): Promise<Page<AnyEntry>> {
   const { keys } = gate.vault;
   if (view === "meta") {
-    const { items, next, scopeNames, caller } = await findEntries(gate, { ...page, select, part: "outline" });
+    const { items, next, scopeNames, caller } = await findEntries(gate, { ...page, select, kind: "summary" });
     const viewer = await viewerOf(keys, caller, scopeNames);
-    return { items: items.map(({ row, part }) => presentMeta(row, part, viewer)), next };
+    return { items: items.map(({ row, decrypted }) => presentMeta(row, decrypted, viewer)), next };
   }
-  const { items, next, scopeNames, caller, auditTime } = await findEntries(gate, { ...page, select, part: "content" });
+  const { items, next, scopeNames, caller, auditTime } = await findEntries(gate, { ...page, select, kind: "content" });
   const disclosures = items.map(({ row }) => disclosureOf(row, action, "seen"));
   await recordDisclosures(gate.vault, caller, auditTime, disclosures);
   const viewer = await viewerOf(keys, caller, scopeNames);
-  return { items: items.map(({ row, part }) => presentEntry(row, part, viewer)), next };
+  return { items: items.map(({ row, decrypted }) => presentEntry(row, decrypted, viewer)), next };
 }
 
 export async function getTotp(gate: Gate, id: number): Promise<TotpCode> {
-  const { row, part, caller, auditTime } = await findEntry(gate, id, "content");
-  const position = part.fields.findIndex(({ name }) => name === TOTP_FIELD);
-  const seed = part.fields[position];
+  const { row, decrypted, caller, auditTime } = await findEntry(gate, id, "content");
+  const position = decrypted.fields.findIndex(({ name }) => name === TOTP_FIELD);
+  const seed = decrypted.fields[position];
   if (!seed) throw new VaultError("not_found", `Entry ${id} has no ${TOTP_FIELD} field.`);
   const code = currentCode(id, seed.value, auditTime.at);
   await recordDisclosures(gate.vault, caller, auditTime, [disclosureOf(row, "entry.totp", "used", [position])]);
@@ -69,7 +74,7 @@ export function currentCode(id: number, seed: string, now: number): TotpCode {
   try {
     return totpCode(parseTotpSeed(seed), now);
   } catch (error) {
-    // Seeds are checked on the way in, but a vault from before scopes may have brought any text.
+    // Seeds are checked on the way in, but an adopted entry (see lifecycle/adopt-unscoped.ts) may hold any text.
     if (!(error instanceof UnreadableSeed)) throw error;
     throw new VaultError(
       "conflict",

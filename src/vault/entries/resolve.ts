@@ -1,124 +1,162 @@
+// Resolves `cvt://ENTRY/FIELD` references to values. It is all or nothing: if one reference fails, no other is disclosed.
+
 import { toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { parseReference, type Reference } from "../../protocol/references.ts";
-import { type PageParams, selectNamedEntries } from "../../store/queries/entry-reads.ts";
+import { selectNamedEntries } from "../../store/queries/entry-reads.ts";
 import type { Gate } from "../access/gate.ts";
+import type { AuditTime } from "../audit/disclosures.ts";
 import { currentAuditTime, type PendingDisclosure, recordDisclosures } from "../audit/disclosures.ts";
-import type { Page } from "../core/page.ts";
 import { lockIfCanary, lockIfOutOfScopeCanary } from "./canary.ts";
 import { TOTP_FIELD } from "./content.ts";
+import type { SelectPage } from "./find.ts";
 import { ambiguousName, type DecryptedEntry, disclosureOf, findEntries, noSuchEntry } from "./find.ts";
 import { currentCode } from "./read.ts";
 import { nameKey } from "./search-terms.ts";
 
+/** A reference that the caller asked for. */
 interface Wanted extends Reference {
   text: string;
   /** The blind index of the entry's name, unless the reference gives an id. */
-  key: string | undefined;
+  nameKey: string | undefined;
 }
 
-/** All or nothing: one reference that fails discloses no other. */
-export async function resolveReferences(gate: Gate, refs: readonly string[]): Promise<Record<string, string>> {
-  const wanted = await parseAll(gate, refs);
-  const ids = JSON.stringify(wanted.flatMap(({ entry }) => (typeof entry === "number" ? entry : [])));
-  const nameKeys = JSON.stringify(wanted.flatMap(({ key }) => key ?? []));
-  const select = (params: PageParams) => selectNamedEntries({ ...params, ids, nameKeys });
-  const auditTime = currentAuditTime(gate.vault);
-  const request = { part: "content", select, auditTime, offset: 0, limit: LIMITS.resolveRefs } as const;
-
-  const values = new Map<string, string>();
-  const disclosures: PendingDisclosure[] = [];
-  const matched = new Set<Wanted>();
-  // A refusal waits for the last page, since an ambiguous name may be its real cause.
-  let refusal: VaultError | undefined;
-  let bytes = 0;
-  let canary: DecryptedEntry<"content"> | undefined;
-
-  // Large entries come a page at a time, and only the wanted values are kept from each.
-  for (let after: number | undefined = 0; after !== undefined; ) {
-    const { items, next }: Page<DecryptedEntry<"content">> = await findEntries(gate, { ...request, after });
-    for (const entry of items) {
-      if (entry.part.canary) canary ??= entry;
-      const positions = { seen: [] as number[], used: [] as number[] };
-      for (const one of wanted.filter(({ entry: id, key }) => id === entry.row.id || key === entry.row.name_key)) {
-        if (matched.has(one)) throw about(one, ambiguousName());
-        matched.add(one);
-        const picked = pick(entry, one, auditTime.at);
-        if (picked instanceof VaultError) {
-          refusal ??= picked;
-          continue;
-        }
-        bytes += toUtf8(picked.value).length;
-        if (bytes > LIMITS.resolveBytes) throw tooMuch();
-        values.set(one.text, picked.value);
-        positions[picked.how].push(picked.position);
-      }
-      for (const how of ["seen", "used"] as const) {
-        if (positions[how].length > 0) disclosures.push(disclosureOf(entry.row, "entry.resolve", how, positions[how]));
-      }
-    }
-    after = next === undefined ? undefined : Number(next);
-  }
-
-  const caller = await gate.caller();
-  if (canary) await lockIfCanary(gate.vault, caller, canary.row.id, canary.part);
-  const unmatched = wanted.filter((one) => !matched.has(one));
-  await lockIfOutOfScopeCanary(
-    gate.vault,
-    caller,
-    unmatched.flatMap(({ entry }) => (typeof entry === "number" ? entry : [])),
-  );
-  const [missing] = unmatched;
-  if (missing) throw about(missing, noSuchEntry(caller, missing.entry));
-  if (refusal) throw refusal;
-  await recordDisclosures(gate.vault, caller, auditTime, disclosures);
-  return Object.fromEntries(wanted.map(({ text }) => [text, values.get(text) ?? ""]));
-}
-
-async function parseAll(gate: Gate, refs: readonly string[]): Promise<Wanted[]> {
-  const wanted: Wanted[] = [];
-  for (const text of new Set(refs)) {
-    const reference = parseReference(text);
-    // Named by position: text that is no reference may be a secret sent by mistake.
-    if (!reference) {
-      const message = `refs[${refs.indexOf(text)}]: must be cvt://ENTRY/FIELD, with "/" and "%" in a name percent-encoded.`;
-      throw new VaultError("bad_request", message);
-    }
-    const key = typeof reference.entry === "string" ? await nameKey(gate.vault.keys, reference.entry) : undefined;
-    wanted.push({ ...reference, text, key });
-  }
-  return wanted;
-}
-
+/** The value that a reference stands for. */
 interface Picked {
   value: string;
+  /** Where the field is in the entry's list of fields. */
   position: number;
   how: "seen" | "used";
 }
 
-function pick({ row, part }: DecryptedEntry<"content">, one: Wanted, now: number): Picked | VaultError {
-  const position = part.fields.findIndex(({ name }) => name === one.field);
-  const field = part.fields[position];
-  if (!field) return about(one, new VaultError("not_found", "The entry has no such field."));
+/** What has been gathered from the entries so far. */
+interface Resolution {
+  values: Map<string, string>;
+  bytes: number;
+  disclosures: PendingDisclosure[];
+  matched: Set<Wanted>;
+  /** The first field that was refused. It is thrown only at the end, since an ambiguous name may be its real cause. */
+  refusal?: VaultError;
+  canaryId?: number;
+}
+
+export async function resolveReferences(gate: Gate, refs: readonly string[]): Promise<Record<string, string>> {
+  const { vault } = gate;
+  const wanted = await parseReferences(gate, refs);
+  const auditTime = currentAuditTime(vault);
+
+  const resolution: Resolution = { values: new Map(), bytes: 0, disclosures: [], matched: new Set() };
+  for await (const entry of wantedEntries(gate, wanted, auditTime)) {
+    gatherValues(resolution, entry, wanted, auditTime.at);
+  }
+
+  const caller = await gate.caller();
+  if (resolution.canaryId !== undefined) await lockIfCanary(vault, caller, resolution.canaryId, { canary: true });
+  const unmatched = wanted.filter((reference) => !resolution.matched.has(reference));
+  await lockIfOutOfScopeCanary(vault, caller, idsIn(unmatched));
+
+  const [missing] = unmatched;
+  if (missing) throw errorAbout(missing, noSuchEntry(caller, missing.entry));
+  if (resolution.refusal) throw resolution.refusal;
+
+  await recordDisclosures(vault, caller, auditTime, resolution.disclosures);
+  return Object.fromEntries(wanted.map(({ text }) => [text, resolution.values.get(text) ?? ""]));
+}
+
+async function parseReferences(gate: Gate, refs: readonly string[]): Promise<Wanted[]> {
+  const wanted: Wanted[] = [];
+  for (const text of new Set(refs)) {
+    const reference = parseReference(text);
+    if (!reference) {
+      // The error gives the position and not the text, which may be a secret that was sent by mistake.
+      const message = `refs[${refs.indexOf(text)}]: must be cvt://ENTRY/FIELD, with "/" and "%" in a name percent-encoded.`;
+      throw new VaultError("bad_request", message);
+    }
+    const key = typeof reference.entry === "string" ? await nameKey(gate.vault.keys, reference.entry) : undefined;
+    wanted.push({ ...reference, text, nameKey: key });
+  }
+  return wanted;
+}
+
+function idsIn(references: readonly Wanted[]): number[] {
+  return references.map(({ entry }) => entry).filter((entry) => typeof entry === "number");
+}
+
+/** Yields the entries that the references name. Large entries take several pages, and only one page is held at a time. */
+async function* wantedEntries(
+  gate: Gate,
+  wanted: readonly Wanted[],
+  auditTime: AuditTime,
+): AsyncGenerator<DecryptedEntry<"content">> {
+  const ids = JSON.stringify(idsIn(wanted));
+  const nameKeys = JSON.stringify(wanted.flatMap((reference) => reference.nameKey ?? []));
+  const select: SelectPage = (params) => selectNamedEntries({ ...params, ids, nameKeys });
+  const request = { kind: "content", select, auditTime, offset: 0, limit: LIMITS.resolveRefs } as const;
+
+  let after = 0;
+  while (true) {
+    const { items, next } = await findEntries(gate, { ...request, after });
+    yield* items;
+    if (next === undefined) return;
+    after = Number(next);
+  }
+}
+
+/** Adds to the resolution each value that is wanted from this entry. */
+function gatherValues(
+  resolution: Resolution,
+  entry: DecryptedEntry<"content">,
+  wanted: readonly Wanted[],
+  now: number,
+): void {
+  const { row } = entry;
+  if (entry.decrypted.canary) resolution.canaryId ??= row.id;
+
+  const positions: Record<Picked["how"], number[]> = { seen: [], used: [] };
+  for (const reference of wanted) {
+    if (reference.entry !== row.id && reference.nameKey !== row.name_key) continue;
+    if (resolution.matched.has(reference)) throw errorAbout(reference, ambiguousName());
+    resolution.matched.add(reference);
+
+    const picked = pickField(entry, reference.field, now);
+    if (picked instanceof VaultError) {
+      resolution.refusal ??= errorAbout(reference, picked);
+      continue;
+    }
+    resolution.bytes += toUtf8(picked.value).length;
+    if (resolution.bytes > LIMITS.resolveBytes) throw tooLargeToResolve();
+    resolution.values.set(reference.text, picked.value);
+    positions[picked.how].push(picked.position);
+  }
+
+  for (const how of ["seen", "used"] as const) {
+    if (positions[how].length > 0) resolution.disclosures.push(disclosureOf(row, "entry.resolve", how, positions[how]));
+  }
+}
+
+function pickField({ row, decrypted }: DecryptedEntry<"content">, name: string, now: number): Picked | VaultError {
+  const position = decrypted.fields.findIndex((field) => field.name === name);
+  const field = decrypted.fields[position];
+  if (!field) return new VaultError("not_found", "The entry has no such field.");
   if (field.kind === "plain") return { value: field.value, position, how: "seen" };
-  if (field.name === TOTP_FIELD) return { value: currentCode(row.id, field.value, now).code, position, how: "used" };
-  const [reason, message] =
-    field.kind === "l3"
-      ? ["hardware_only", "The field is L3: only the owner's browser can open it."]
-      : ["use_only", "The field is use-only: no token can read it."];
-  return about(one, new VaultError("forbidden", message, { reason, entryId: row.id }));
+  if (name === TOTP_FIELD) return { value: currentCode(row.id, field.value, now).code, position, how: "used" };
+  if (field.kind === "l3") {
+    const message = "The field is hardware-only: only the owner's browser can decrypt it.";
+    return new VaultError("forbidden", message, { reason: "hardware_only", entryId: row.id });
+  }
+  const message = "The field is use-only: the vault can use it for you, but a reference cannot read it.";
+  return new VaultError("forbidden", message, { reason: "use_only", entryId: row.id });
 }
 
 const MAX_QUOTED_CHARS = 500;
 
-function about({ text }: Wanted, { code, message, details }: VaultError): VaultError {
+/** Returns the same error, with its message starting with the reference that it concerns. */
+function errorAbout({ text }: Wanted, { code, message, details }: VaultError): VaultError {
   return new VaultError(code, `${text}: ${message}`.slice(0, MAX_QUOTED_CHARS), details);
 }
 
-function tooMuch(): VaultError {
-  return new VaultError(
-    "too_large",
-    `refs: the values pass ${LIMITS.resolveBytes / 2 ** 20} MiB. Resolve fewer at a time.`,
-  );
+function tooLargeToResolve(): VaultError {
+  const message = `refs: the values pass ${LIMITS.resolveBytes / 2 ** 20} MiB. Resolve fewer at a time.`;
+  return new VaultError("too_large", message);
 }

@@ -1,48 +1,66 @@
-// The one way to write an entry without a tap. The three checks run in the order of docs/api.md.
+// The one way to write an entry without a tap. It is for an agent that makes its own test credentials, and it needs the
+// capability `entries:write`. Three checks must pass, in this order:
+//   1. The vault was started as a sandbox (`requireSandbox`).
+//   2. The entry is the agent's own (`requireOwn`).
+//   3. Every value is known to be a test value, both before and after the write (`requireTestValues`).
 
+import type { ErrorReason } from "../../protocol/error-reasons.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
-import { reaches, scopeOf, splitScopes } from "../../protocol/scopes.ts";
+import { scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
-import { type PageParams, selectNamedEntries } from "../../store/queries/entry-reads.ts";
 import { deleteEntries, selectAuthors, selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
 import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
 import { type Caller, type Gate, requireAdmin } from "../access/gate.ts";
+import { mayAssignScopes, mayChangeOwnEntry } from "../access/rule.ts";
 import { keyFailure } from "../access/webauthn.ts";
-import { commitWithToken, type Draft } from "../changes/commit.ts";
+import { commitWithToken } from "../changes/commit.ts";
+import type { Draft } from "../core/draft.ts";
 import { type Content, type Field, readFields } from "./content.ts";
-import { findEntries } from "./find.ts";
-import { reviseEntry, type StoredEntry } from "./rows.ts";
+import { findEntries, selectByNameKey } from "./find.ts";
+import { liveRow, requireVersion, reviseEntry, type StoredEntry, verifyAndDecrypt } from "./rows.ts";
 import { nameKey } from "./search-terms.ts";
 import { moveToTrash } from "./trash.ts";
-import { addNew, liveRow, logAndPresent, requireVersion, verifyAndDecrypt } from "./write.ts";
+import { addNewEntries, logAndPresent } from "./write.ts";
 
-const UNCLASSED_FIELDS = ["username", "notes"];
+const UNCHECKED_FIELDS = ["username", "notes"];
 
-/** Each matches a whole value, so nothing live can ride along behind a harmless start. */
-const TEST_CLASSES: Record<string, (value: string) => boolean> = {
-  test_key: (value) => /^[srp]k_test_[\w-]+$/.test(value),
-  bitcoin_test: (value) => /^(tb1|bcrt1|TB1|BCRT1|[tuv]pub)[A-Za-z\d]+$/.test(value),
-  loopback_url(value) {
-    const url = /^[\w+.-]+:\/\/[^\s\\,]+$/.test(value) && URL.canParse(value) ? new URL(value) : undefined;
-    const redirected = ["host", "hostaddr"].some((name) => url?.searchParams.has(name));
-    return !redirected && /^(([\w-]+\.)*localhost|127(\.\d{1,3}){3}|\[::1\])$/i.test(url?.hostname ?? "");
-  },
-};
+/** Each pattern matches a whole value, so nothing live can follow a harmless start. */
+const STRIPE_TEST_KEY = /^[srp]k_test_[\w-]+$/;
+const BITCOIN_TEST_VALUE = /^(tb1|bcrt1|TB1|BCRT1|[tuv]pub)[A-Za-z\d]+$/;
+const SINGLE_URL = /^[\w+.-]+:\/\/[^\s\\,]+$/;
+const LOOPBACK_HOST = /^(([\w-]+\.)*localhost|127(\.\d{1,3}){3}|\[::1\])$/i;
 
-function refuse(reason: string, message: string): VaultError {
+function isLoopbackUrl(value: string): boolean {
+  if (!SINGLE_URL.test(value) || !URL.canParse(value)) return false;
+  const { hostname, searchParams } = new URL(value);
+  // In a Postgres URL, these two parameters override the host.
+  if (searchParams.has("host") || searchParams.has("hostaddr")) return false;
+  return LOOPBACK_HOST.test(hostname);
+}
+
+/** Returns the kind of test value that a field holds, or undefined if it might be live. */
+function testClassOf({ kind, value }: Field): string | undefined {
+  if (kind === "l3" || /[srp]k_live_/.test(value)) return undefined;
+  if (STRIPE_TEST_KEY.test(value)) return "test_key";
+  if (BITCOIN_TEST_VALUE.test(value)) return "bitcoin_test";
+  return isLoopbackUrl(value) ? "loopback_url" : undefined;
+}
+
+function refuse(reason: ErrorReason, message: string): VaultError {
   return new VaultError("forbidden", message, { reason });
 }
 
-/** AuthByLevel only an agent with the capability, in a sandbox. Anyone else is refused as on any signed route. */
+/** Lets in only an agent with the capability, in a sandbox. Anyone else is refused as on any signed route. */
 export function requireSandbox({ vault }: Gate, caller: Caller): void {
   if (!caller.capabilities.includes("entries:write")) {
     requireAdmin(caller);
     throw keyFailure("tap_required");
   }
-  if (!vault.config.sandbox)
+  if (!vault.config.sandbox) {
     throw refuse("sandbox_required", "Writing without a tap works only in a vault that was started as a sandbox.");
+  }
 }
 
 function notOwn(): VaultError {
@@ -57,26 +75,20 @@ function requireOwn(
   scopes: string,
   { made_by, broker, canary }: { made_by?: number; broker?: unknown; canary?: unknown },
 ): void {
-  const held = splitScopes(caller.scopes);
-  if (made_by !== caller.id || broker || canary || !splitScopes(scopes).every((scope) => held.includes(scope)))
-    throw notOwn();
+  if (made_by !== caller.id || broker || canary || !mayAssignScopes(caller, scopes)) throw notOwn();
 }
 
-/** What the values are classed as. Unknown counts as live. */
-function classify(...versions: (readonly Field[])[]): string {
-  const classed = versions.flat().filter(({ name }) => !UNCLASSED_FIELDS.includes(name));
-  const classes = classed.map(({ kind, value }) => {
-    const found =
-      kind !== "l3" &&
-      !/[srp]k_live_/.test(value) &&
-      Object.keys(TEST_CLASSES).find((name) => TEST_CLASSES[name]?.(value));
-    if (found) return found;
+/** Throws unless every value is a known test value. Returns their kinds, as the reason to put in the log. */
+function requireTestValues(...versions: (readonly Field[])[]): string {
+  const checked = versions.flat().filter(({ name }) => !UNCHECKED_FIELDS.includes(name));
+  const classes = new Set(checked.map(testClassOf));
+  if (classes.has(undefined)) {
     throw refuse(
       "live_credential",
       "The entry holds a value that is not known to be for testing: a test key, a Bitcoin test address or key, or a loopback URL.",
     );
-  });
-  return `sandbox: ${[...new Set(classes)].sort().join(", ") || "no_credential"}`;
+  }
+  return `sandbox: ${[...classes].sort().join(", ") || "no_credential"}`;
 }
 
 async function ownEntry(
@@ -89,17 +101,19 @@ async function ownEntry(
   if (!row) throw notOwn();
   const stored = await verifyAndDecrypt(draft, id, row, version);
   requireOwn(caller, stored.row.scopes, stored.content);
-  // An empty list is among anyone's scopes, but is how the owner takes an entry away.
-  if (!reaches(caller, stored.row)) throw notOwn();
+  // An empty list of scopes passes `requireOwn`, but emptying the list is how the owner takes an entry away.
+  if (!mayChangeOwnEntry(caller, stored.row)) throw notOwn();
   return stored;
 }
 
-/** A namesake would make every reference to someone else's entry ambiguous, for all who reach both. */
-async function requireNoNamesake(gate: Gate, caller: Caller, name: string): Promise<void> {
-  const nameKeys = JSON.stringify([await nameKey(gate.vault.keys, name)]);
-  const select = (params: PageParams) => selectNamedEntries({ ...params, ids: "[]", nameKeys });
-  const { items } = await findEntries(gate, { select, part: "outline", after: 0, offset: 0, limit: LIMITS.pageItems });
-  if (items.some(({ part }) => part.made_by !== caller.id)) {
+/**
+ * A second entry of the same name would make references to the first ambiguous, for all who reach both. Only entries
+ * that the agent reaches are looked at, since a refusal would tell it that another exists.
+ */
+async function requireNameNotTaken(gate: Gate, caller: Caller, name: string): Promise<void> {
+  const select = selectByNameKey(await nameKey(gate.vault.keys, name));
+  const { items } = await findEntries(gate, { select, kind: "summary", after: 0, offset: 0, limit: LIMITS.pageItems });
+  if (items.some(({ decrypted }) => decrypted.made_by !== caller.id)) {
     throw new VaultError("conflict", "name: an entry that this agent did not make has this name. Choose another.", {
       reason: "ambiguous",
     });
@@ -114,9 +128,9 @@ export async function createInSandbox(gate: Gate, input: NewEntry): Promise<AnyE
     requireSandbox(gate, caller);
     requireOwn(caller, scopes, { ...input, made_by: caller.id });
     const content: Content = { name: input.name, fields: readFields(input.fields, "fields"), made_by: caller.id };
-    const reason = classify(content.fields);
-    await requireNoNamesake(gate, caller, input.name);
-    const [stored] = (await addNew(draft, [{ scopes, content }])) as [StoredEntry];
+    const reason = requireTestValues(content.fields);
+    await requireNameNotTaken(gate, caller, input.name);
+    const [stored] = (await addNewEntries(draft, [{ scopes, content }])) as [StoredEntry];
     return logAndPresent(caller, draft, { action: "entry.create", reason, fields: "*" }, stored, names?.names);
   });
 }
@@ -133,15 +147,11 @@ export function changeInSandbox(gate: Gate, id: number, input: EntryUpdate): Pro
     const scopes = input.scopes ?? before.row.scopes;
     requireOwn(caller, scopes, { ...input, made_by: caller.id });
     const fields = input.fields ? readFields(input.fields, "fields", before.content.fields) : before.content.fields;
-    const reason = classify(before.content.fields, fields);
-    if (input.name) await requireNoNamesake(gate, caller, input.name);
+    const reason = requireTestValues(before.content.fields, fields);
+    if (input.name) await requireNameNotTaken(gate, caller, input.name);
     requireVersion(liveRow(id, before.row), input.version);
-    const after = await reviseEntry(
-      draft,
-      before,
-      { ...before.content, name: input.name ?? before.content.name, fields },
-      scopes,
-    );
+    const content = { ...before.content, name: input.name ?? before.content.name, fields };
+    const after = await reviseEntry(draft, before, content, scopes);
     return logAndPresent(caller, draft, { action: "entry.update", reason }, after, names?.names);
   });
 }
@@ -151,9 +161,9 @@ export function deleteInSandbox(gate: Gate, id: number, purge: boolean): Promise
   return commitWithToken(gate, "sandbox", queries, async (draft, caller, [found], [version], authors) => {
     requireSandbox(gate, caller);
     const { row, content } = await ownEntry(draft, caller, id, found, version);
-    // A version that someone else wrote was never classed, and may be live.
+    // A version that someone else wrote was never checked, and may be live.
     if (purge && authors.some(({ agent_id }) => agent_id !== caller.id)) throw notOwn();
-    const reason = classify(content.fields);
+    const reason = requireTestValues(content.fields);
     if (!purge) return moveToTrash(draft, row, reason);
     draft.write(deleteEntries([id]));
     draft.log({ action: "entry.purge", entry_id: id, reason });

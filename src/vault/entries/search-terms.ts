@@ -1,4 +1,6 @@
-// Turns names and queries into the terms of the blind index. The folding here is storage format.
+// Turns an entry's text, and a search query, into the words and prefixes that the blind index holds.
+// How case and accents are folded is storage format: a change would stop stored entries from being found.
+
 import { blindName } from "../../crypto/blind-index.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
 import { LIMITS } from "../../protocol/limits.ts";
@@ -7,21 +9,22 @@ import type { Content } from "./content.ts";
 /** Letters that look accented, but that Unicode does not decompose. */
 const PLAIN_LETTERS: Record<string, string> = { ø: "o", ł: "l", đ: "d", ħ: "h", æ: "ae", œ: "oe" };
 
-/** Through upper case, so that ß meets ss and the two sigmas meet. */
+/** Going through upper case makes "ß" equal to "ss". The two Greek sigmas are made equal too. */
 function foldCase(text: string): string {
   return text.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
 }
 
-/** Runs of letters and digits, and each emoji, without case or accents. All else only separates words. */
+/** Returns the distinct words, without case or accents. A word is a run of letters and digits, or one emoji. */
 export function wordsOf(text: string): string[] {
   const folded = foldCase(text.normalize("NFKD"))
     .replace(/\p{M}/gu, "")
     .replace(/[øłđħæœ]/g, (letter) => PLAIN_LETTERS[letter] ?? letter);
   const words = folded.match(/[\p{L}\p{N}]+|\p{Extended_Pictographic}/gu) ?? [];
-  return [...new Set(words.map((word) => [...word].slice(0, LIMITS.searchWordChars).join("")))];
+  const shortened = words.map((word) => [...word].slice(0, LIMITS.searchWordChars).join(""));
+  return [...new Set(shortened)];
 }
 
-/** Every term under which the entry is found. No other value is ever indexed. */
+/** Returns every term under which the entry is found. No other value is ever indexed. */
 export function termsOf({ name, fields }: Content): Set<string> {
   const plain = (wanted: string): string =>
     fields.find((field) => field.name === wanted && field.kind === "plain")?.value ?? "";
@@ -38,7 +41,7 @@ export function termsOf({ name, fields }: Content): Set<string> {
   return terms;
 }
 
-/** Finds an entry by its whole name, ignoring case. */
+/** Returns the blind index that finds an entry by its whole name, ignoring case. */
 export function nameKey(keys: Keyring, name: string): Promise<string> {
   return blindName(keys, foldCase(name).normalize("NFC"));
 }

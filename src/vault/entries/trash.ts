@@ -1,3 +1,5 @@
+// A deleted entry goes to the trash, where no read finds it. It can be restored for 30 days, and is then erased.
+
 import { onlySealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
@@ -15,16 +17,17 @@ import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { commit, commitWithoutCaller, type Draft } from "../changes/commit.ts";
+import { commit, commitWithoutCaller } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 import type { Page } from "../core/page.ts";
-import { presentMeta, viewerOf } from "./content.ts";
+import type { DecryptedEntry } from "./find.ts";
 import { findEntries } from "./find.ts";
-import { reviseRow } from "./rows.ts";
-import { verifyAndDecrypt, verifySeal } from "./write.ts";
+import { presentMeta, viewerOf } from "./present.ts";
+import { reviseRow, verifyAndDecrypt, verifySeal } from "./rows.ts";
 
-export function trashEntry(signed: VerifiedTap, id: number): Promise<void> {
-  return commit(signed, [selectEntryRow(id)], async (draft, [row]) => {
+export function trashEntry(tap: VerifiedTap, id: number): Promise<void> {
+  return commit(tap, [selectEntryRow(id)], async (draft, [row]) => {
     if (row) await moveToTrash(draft, await verifySeal(draft, id, row));
   });
 }
@@ -36,9 +39,9 @@ export async function moveToTrash(draft: Draft, row: EntryRow, reason?: string):
   draft.log({ action: "entry.delete", entry_id: row.id, reason });
 }
 
-/** Works on a row that fails its seal too: it is the way to be rid of one. */
-export function purgeEntry(signed: VerifiedTap, id: number): Promise<void> {
-  return commit(signed, [selectEntryRow(id)], (draft, [row]) => {
+/** Erases an entry and its history at once. It does not check the seal, so it is also the way to remove a forged row. */
+export function purgeEntry(tap: VerifiedTap, id: number): Promise<void> {
+  return commit(tap, [selectEntryRow(id)], (draft, [row]) => {
     if (!row) return;
     draft.write(deleteEntries([id]));
     draft.log({ action: "entry.purge", entry_id: id });
@@ -51,20 +54,20 @@ export async function listTrash(gate: Gate<"admin">, page: PageQuery): Promise<P
   const { items, next, scopeNames, caller } = await findEntries(gate, {
     ...page,
     select,
-    part: "outline",
+    kind: "summary",
     trashed: true,
   });
   const viewer = await viewerOf(gate.vault.keys, caller, scopeNames);
-  const present = ({ row, part }: (typeof items)[number]): TrashedEntry => {
+  const present = ({ row, decrypted }: DecryptedEntry<"summary">): TrashedEntry => {
     const deleted_at = row.deleted_at ?? 0;
-    return { ...presentMeta(row, part, viewer), deleted_at, erased_at: deleted_at + LIFETIMES.trash };
+    return { ...presentMeta(row, decrypted, viewer), deleted_at, erased_at: deleted_at + LIFETIMES.trash };
   };
   return { items: items.map(present), next };
 }
 
-export function restoreEntry(signed: VerifiedTap, id: number): Promise<EntryMeta> {
+export function restoreEntry(tap: VerifiedTap, id: number): Promise<EntryMeta> {
   const queries = [selectEntryRow(id), selectContent(id), selectScopeNames([], id)] as const;
-  return commit(signed, queries, async (draft, [found], [stored], [names]) => {
+  return commit(tap, queries, async (draft, [found], [stored], [names]) => {
     if (!found || found.deleted_at === null || found.deleted_at <= draft.now - LIFETIMES.trash) {
       throw new VaultError("not_found", `The trash has no entry ${id}.`);
     }
@@ -72,14 +75,15 @@ export function restoreEntry(signed: VerifiedTap, id: number): Promise<EntryMeta
     const row = await reviseRow(draft, before.row, { deleted_at: null });
     draft.write(...updateEntries([row]));
     draft.log({ action: "entry.restore", entry_id: id, facts: { scopes: row.scopes } });
-    return presentMeta(row, before.content, await viewerOf(draft.keys, signed.caller, names?.names));
+    return presentMeta(row, before.content, await viewerOf(draft.keys, tap.caller, names?.names));
   });
 }
 
 export function eraseExpiredTrash(vault: Vault): Promise<void> {
   const expired = selectTrashedBefore(vault.now() - LIFETIMES.trash, LIMITS.pageItems);
   return commitWithoutCaller(vault, "upkeep", [expired], async (draft, rows) => {
-    const ids = (await onlySealed(draft.keys, "entry", rows)).map(({ id }) => id);
+    const sealed = await onlySealed(draft.keys, "entry", rows);
+    const ids = sealed.map(({ id }) => id);
     draft.write(deleteEntries(ids));
     for (const id of ids) draft.log({ action: "entry.expire", entry_id: id });
   });

@@ -1,3 +1,6 @@
+// Enrols a hardware key, in WebAuthn's two steps. `enrolmentOptions` issues a challenge to whoever holds a valid code (see
+// enrolment-codes.ts). The browser has the key create a credential, and `enrol` checks and stores it.
+
 import { generateRegistrationOptions } from "@simplewebauthn/server";
 import { blindCode } from "../../crypto/blind-index.ts";
 import { seal } from "../../crypto/seal.ts";
@@ -11,13 +14,15 @@ import { deleteChallenge, deleteInvite, insertKey, selectChallenge } from "../..
 import { saveWrap } from "../../store/queries/recovery.ts";
 import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow } from "../../store/schema.ts";
-import { presentAgent } from "../access/agent-rights.ts";
 import { type ChallengeUse, issueChallenge, liveChallenge } from "../access/challenges.ts";
 import { presentKey } from "../access/enrolled-keys.ts";
+import type { NewKey } from "../access/webauthn.ts";
 import { ALGORITHMS, keyFailure, verifyAttestation } from "../access/webauthn.ts";
 import { addAgent, allocateAgentId, replaceToken } from "../agents/agents.ts";
-import { commitWithoutCaller, type Draft } from "../changes/commit.ts";
+import { presentAgent } from "../agents/rows.ts";
+import { commitWithoutCaller } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 import { decryptName, encryptName } from "../core/encrypted-names.ts";
 import { checkCode, type EnrolmentCode, enrolmentCodeQueries, verifyEnrolmentCode } from "./enrolment-codes.ts";
 import { otherL3Key, revokeLost, storeRecovery } from "./recovery.ts";
@@ -31,8 +36,8 @@ async function enrolmentBy(vault: Vault, code: string): Promise<ChallengeUse> {
 }
 
 export async function enrolmentOptions(vault: Vault, code: string): Promise<EnrolmentOptions> {
-  const grant = await checkCode(vault, code);
-  const { owner, holders } = grant;
+  const verified = await checkCode(vault, code);
+  const { owner, enrolledKeys } = verified;
   const { challenge, challenge_id } = await issueChallenge(vault, await enrolmentBy(vault, code));
   const name = owner ? await decryptName(vault.keys, "agent", owner.id, owner.name) : OWNER_NAME;
   const options = await generateRegistrationOptions({
@@ -44,33 +49,30 @@ export async function enrolmentOptions(vault: Vault, code: string): Promise<Enro
     timeout: LIFETIMES.enrolmentChallenge * 1000,
     attestationType: "none",
     supportedAlgorithmIDs: ALGORITHMS,
-    // Discoverable, so that signing in needs nothing but the key.
+    // The credential is discoverable, so that signing in needs nothing but the key.
     authenticatorSelection: { residentKey: "required", userVerification: "required" },
-    // Not in a recovery: a key that is still at hand must be able to take part in one.
-    excludeCredentials: holders
-      .filter((holder) => grant.kind === "invite" && holder.owner.id === owner?.id)
+    // Only an invite excludes the keys that are enrolled. A recovery must work with a key that is still at hand.
+    excludeCredentials: enrolledKeys
+      .filter((enrolled) => verified.kind === "invite" && enrolled.owner.id === owner?.id)
       .map(({ key }) => ({ id: key.id })),
   });
-  const l3_wrap = grant.kind === "invite" ? grant.invite.l3_wrap : grant.recovery?.l3_wrap;
+  const l3_wrap = verified.kind === "invite" ? verified.invite.l3_wrap : verified.recovery?.l3_wrap;
   return { challenge_id, options, l3_wrap: l3_wrap ?? undefined };
 }
 
 export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
   await checkExtras(await checkCode(vault, input.code), input);
-  const [[found]] = await vault.db.read(selectChallenge(input.challenge_id));
-  const challenge = await liveChallenge(vault, found, await enrolmentBy(vault, input.code));
-  if (!challenge) throw keyFailure("bad_challenge");
-  const newKey = await verifyAttestation(vault.config, input.response, challenge.challenge);
-  const [spent] = await vault.db.write([deleteChallenge(challenge.challenge_id)]);
-  if (spent !== 1) throw keyFailure("bad_challenge");
+  const newKey = await verifyNewKey(vault, input);
 
   return commitWithoutCaller(vault, "enrolment", await enrolmentCodeQueries(input.code), async (draft, ...rows) => {
-    const grant = await verifyEnrolmentCode(vault, input.code, draft.state, rows);
-    if (grant.holders.some(({ key }) => key.id === newKey.id)) {
+    // The code is checked again inside the change, so two enrolments that race cannot both use it.
+    const verified = await verifyEnrolmentCode(vault, input.code, draft.state, rows);
+    if (verified.enrolledKeys.some(({ key }) => key.id === newKey.id)) {
       throw new VaultError("conflict", "This hardware key is already enrolled.", { reason: "key_exists" });
     }
-    await checkExtras(grant, input);
-    const { row: owner, token } = await useGrant(vault, draft, grant, input);
+    await checkExtras(verified, input);
+
+    const { row: owner, token } = await useCode(vault, draft, verified, input);
     draft.actor = owner.id;
     const key = await seal(draft.keys, "key", {
       ...newKey,
@@ -80,12 +82,18 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
       last_used_at: null,
     });
     draft.write(insertKey(key));
-    // No cap may keep an owner out of their own vault.
-    if (grant.kind === "invite") draft.adds.add("keys");
+
+    // Only an invite counts against a tier's cap. No cap may keep an owner out of their own vault.
+    if (verified.kind === "invite") draft.adds.add("keys");
     else draft.adds.clear();
-    const code_hash = grant.kind === "invite" ? grant.invite.code_hash : undefined;
-    const { origin } = vault.config;
-    const facts = { via: grant.kind, code_hash, agent_id: owner.id, public_key: key.public_key, origin };
+
+    const facts = {
+      via: verified.kind,
+      code_hash: verified.kind === "invite" ? verified.invite.code_hash : undefined,
+      agent_id: owner.id,
+      public_key: key.public_key,
+      origin: vault.config.origin,
+    };
     draft.log({ action: "key.enrol", target: `key:${key.id}`, facts });
 
     if (input.recovery) await storeRecovery(draft, input.recovery, owner.id);
@@ -101,38 +109,54 @@ export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
   });
 }
 
-/** Which of the optional keys go with which kind of code. */
-async function checkExtras(grant: EnrolmentCode, { code, recovery, revoke, l3 }: Enrolment): Promise<void> {
-  if (grant.kind === "recovery" && (!recovery || (await sameSecret(recovery.proof, code)))) {
-    throw new VaultError("bad_request", "recovery: a recovery code works once, so a new one must replace it.");
-  }
-  if (grant.kind === "invite" && recovery) throw new VaultError("bad_request", "recovery: an invite cannot set it.");
-  if (grant.kind !== "recovery" && revoke) throw new VaultError("bad_request", "revoke: only a recovery can revoke.");
-  const named = [grant.recovery?.l3_key_id, recovery?.l3_key_id].filter((id) => id !== undefined);
-  if (new Set(named).size > 1 || (l3 && l3.key_id !== named[0])) throw otherL3Key();
+/** Checks the key's response to the challenge, and uses the challenge up. */
+async function verifyNewKey(vault: Vault, { code, challenge_id, response }: Enrolment): Promise<NewKey> {
+  const [[found]] = await vault.db.read(selectChallenge(challenge_id));
+  const challenge = await liveChallenge(vault, found, await enrolmentBy(vault, code));
+  if (!challenge) throw keyFailure("bad_challenge");
+
+  const newKey = await verifyAttestation(vault.config, response, challenge.challenge);
+  const [spent] = await vault.db.write([deleteChallenge(challenge.challenge_id)]);
+  if (spent !== 1) throw keyFailure("bad_challenge");
+  return newKey;
 }
 
-/** Uses the code up, and gives the agent that the new key will belong to. */
-async function useGrant(
+/** Checks that the body's optional keys suit the kind of code. */
+async function checkExtras(verified: EnrolmentCode, { code, recovery, revoke, l3 }: Enrolment): Promise<void> {
+  if (verified.kind === "recovery" && (!recovery || (await sameSecret(recovery.proof, code)))) {
+    throw new VaultError("bad_request", "recovery: a recovery code works once, so a new one must replace it.");
+  }
+  if (verified.kind === "invite" && recovery) throw new VaultError("bad_request", "recovery: an invite cannot set it.");
+  if (verified.kind !== "recovery" && revoke)
+    throw new VaultError("bad_request", "revoke: only a recovery can revoke.");
+
+  // Every wrap must be of the vault's one hardware-only key. The first recovery code decides which key that is.
+  const l3KeyId = verified.recovery?.l3_key_id ?? recovery?.l3_key_id;
+  if (recovery && recovery.l3_key_id !== l3KeyId) throw otherL3Key();
+  if (l3 && l3.key_id !== l3KeyId) throw otherL3Key();
+}
+
+/** Uses the code up, and returns the agent that the new key will belong to, with its token if that is new. */
+async function useCode(
   vault: Vault,
   draft: Draft,
-  grant: EnrolmentCode,
+  verified: EnrolmentCode,
   { revoke = [] }: Enrolment,
 ): Promise<{ row: AgentRow; token?: string }> {
-  if (grant.kind === "invite") {
-    draft.write(deleteInvite(grant.invite.code_hash));
-    return { row: grant.owner };
+  if (verified.kind === "invite") {
+    draft.write(deleteInvite(verified.invite.code_hash));
+    return { row: verified.owner };
   }
-  if (grant.kind === "setup") {
+  if (verified.kind === "setup") {
     draft.state.setup_done = 1;
     draft.log({ action: "vault.setup" });
   } else {
     draft.log({ action: "recovery.use", facts: { revoke } });
-    await revokeLost(vault, draft, revoke, { holders: grant.holders, spared: grant.owner?.id ?? 0 });
-    if (grant.owner && !revoke.includes("admin_tokens")) return { row: grant.owner };
+    await revokeLost(vault, draft, revoke, { enrolledKeys: verified.enrolledKeys, spared: verified.owner?.id ?? 0 });
+    if (verified.owner && !revoke.includes("admin_tokens")) return { row: verified.owner };
   }
-  if (grant.owner) return replaceToken(draft, grant.owner);
-  const [[ahead]] = await vault.db.read(selectReservedScopes);
-  const id = allocateAgentId(draft, ahead?.scopes);
+  if (verified.owner) return replaceToken(draft, verified.owner);
+  const [[reserved]] = await vault.db.read(selectReservedScopes);
+  const id = allocateAgentId(draft, reserved?.scopes);
   return addAgent(draft, { id, name: OWNER_NAME, scopes: scopeOf(id) ?? "", all_access: true, admin: true });
 }

@@ -1,3 +1,5 @@
+// Lists, renames and removes hardware keys, and makes the invites that add them.
+
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
@@ -7,6 +9,7 @@ import type { HardwareKey, Invite, InviteRequest, KeyPageQuery, KeyUpdate } from
 import { selectAgent } from "../../store/queries/agents.ts";
 import { deleteKey, insertInvite, renameKey, selectKeysAndOwners } from "../../store/queries/keys.ts";
 import { saveWrap, selectRecovery, selectWraps } from "../../store/queries/recovery.ts";
+import type { WrapRow } from "../../store/schema.ts";
 import { isActiveAdmin } from "../access/agent-rights.ts";
 import { presentKey, requireLastAdmin, verifyEnrolledKeys } from "../access/enrolled-keys.ts";
 import type { Gate } from "../access/gate.ts";
@@ -23,43 +26,49 @@ export async function listKeys(
 ): Promise<Page<HardwareKey>> {
   const { keys } = gate.vault;
   const [, wraps, ...rows] = await gate.read(selectWraps, ...selectKeysAndOwners);
-  const holders = (await verifyEnrolledKeys(gate.vault, ...rows)).filter(({ key }) => key.id > after).slice(offset);
-  return mapPage(
-    cutPage(holders, limit, ({ key }) => key.id),
-    (holder) => presentKey(keys, holder, wraps.find(({ key_id }) => key_id === holder.key.id)?.wrap),
-  );
+  const enrolledKeys = await verifyEnrolledKeys(gate.vault, ...rows);
+  const remaining = enrolledKeys.filter(({ key }) => key.id > after).slice(offset);
+  const page = cutPage(remaining, limit, ({ key }) => key.id);
+  return mapPage(page, (enrolled) => presentKey(keys, enrolled, wrapOf(enrolled.key.id, wraps)));
 }
 
-export function changeKey(signed: VerifiedTap, id: string, { name, l3 }: KeyUpdate): Promise<HardwareKey> {
-  return commit(signed, [selectRecovery, selectWraps], async (draft, [recovery], wraps) => {
-    const holder = signed.holders.find(({ key }) => key.id === id);
-    if (!holder) throw new VaultError("not_found", "There is no such hardware key.");
-    const key = { ...holder.key, name: name ? await encryptName(draft.keys, "key", id, name) : holder.key.name };
+/** Returns the hardware-only key as it is wrapped for this hardware key, if it is. */
+function wrapOf(keyId: string, wraps: readonly WrapRow[]): string | undefined {
+  return wraps.find(({ key_id }) => key_id === keyId)?.wrap;
+}
+
+export function changeKey(tap: VerifiedTap, id: string, { name, l3 }: KeyUpdate): Promise<HardwareKey> {
+  return commit(tap, [selectRecovery, selectWraps], async (draft, [recoveryRow], wraps) => {
+    const enrolled = tap.enrolledKeys.find(({ key }) => key.id === id);
+    if (!enrolled) throw new VaultError("not_found", "There is no such hardware key.");
+    const key = { ...enrolled.key, name: name ? await encryptName(draft.keys, "key", id, name) : enrolled.key.name };
     draft.write(renameKey(id, key.name));
     if (l3) {
-      if (l3.key_id !== (await ifSealed(draft.keys, "recovery", recovery))?.l3_key_id) throw otherL3Key();
+      const recovery = await ifSealed(draft.keys, "recovery", recoveryRow);
+      if (l3.key_id !== recovery?.l3_key_id) throw otherL3Key();
       draft.write(saveWrap({ key_id: id, wrap: l3.wrap }));
     }
     draft.log({ action: "key.update", target: `key:${id}` });
-    return presentKey(draft.keys, { ...holder, key }, l3?.wrap ?? wraps.find(({ key_id }) => key_id === id)?.wrap);
+    return presentKey(draft.keys, { ...enrolled, key }, l3?.wrap ?? wrapOf(id, wraps));
   });
 }
 
-export function removeKey(signed: VerifiedTap, id: string): Promise<void> {
-  return commit(signed, [], (draft) => {
-    const remaining = signed.holders.filter(({ key }) => key.id !== id);
-    if (remaining.length === signed.holders.length) return;
+export function removeKey(tap: VerifiedTap, id: string): Promise<void> {
+  return commit(tap, [], (draft) => {
+    const remaining = tap.enrolledKeys.filter(({ key }) => key.id !== id);
+    if (remaining.length === tap.enrolledKeys.length) return;
     requireLastAdmin(remaining);
     draft.write(deleteKey(id));
     draft.log({ action: "key.delete", target: `key:${id}` });
   });
 }
 
-export function createInvite(signed: VerifiedTap, { agent_id: chosen, l3_wrap }: InviteRequest): Promise<Invite> {
-  return commit(signed, [], async (draft) => {
-    const agent_id = chosen ?? signed.caller.id;
-    const [[found]] = await signed.vault.db.read(selectAgent(agent_id));
-    if (!isActiveAdmin(await existingAgent(signed.vault, agent_id, found), draft.now)) {
+export function createInvite(tap: VerifiedTap, { agent_id: chosen, l3_wrap }: InviteRequest): Promise<Invite> {
+  return commit(tap, [], async (draft) => {
+    const agent_id = chosen ?? tap.caller.id;
+    const [[found]] = await tap.vault.db.read(selectAgent(agent_id));
+    const invitee = await existingAgent(tap.vault, agent_id, found);
+    if (!isActiveAdmin(invitee, draft.now)) {
       throw new VaultError(
         "bad_request",
         `agent_id: agent ${agent_id} is not an active admin, and only those have keys.`,
@@ -69,8 +78,8 @@ export function createInvite(signed: VerifiedTap, { agent_id: chosen, l3_wrap }:
     const invite = await seal(draft.keys, "invite", {
       code_hash: await sha256Hex(code),
       agent_id,
-      invited_by: signed.caller.id,
-      signed_with: signed.evidence.credential_id,
+      invited_by: tap.caller.id,
+      signed_with: tap.evidence.credential_id,
       l3_wrap: l3_wrap ?? null,
       expires_at: draft.now + LIFETIMES.invite,
     });

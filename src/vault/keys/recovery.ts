@@ -1,5 +1,8 @@
-// The browser makes the recovery code and derives two things from it: a proof, of which the vault keeps a
-// digest, and a key that wraps the L3 key. The vault sees neither the code nor the L3 key.
+// The recovery code, which gets the owner back in when every hardware key is lost.
+//
+// The browser makes the code and derives two things from it. One is a proof, of which the vault keeps a digest. The other
+// encrypts ("wraps") the key of the hardware-only fields, which the API calls the L3 key. The vault sees neither the code
+// nor the L3 key.
 
 import { ifSealed, onlySealed, seal } from "../../crypto/seal.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
@@ -14,9 +17,10 @@ import type { EnrolledKey } from "../access/enrolled-keys.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { replaceToken } from "../agents/agents.ts";
-import { revokeKeys } from "../agents/registration.ts";
-import { commit, type Draft } from "../changes/commit.ts";
+import { revokeRegistrationKeys } from "../agents/registration.ts";
+import { commit } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 
 function present(row: RecoveryRow | undefined): Recovery {
   if (!row) return { set: false };
@@ -29,15 +33,15 @@ export async function getRecovery(gate: Gate<"admin">): Promise<Recovery> {
   return present(await ifSealed(gate.vault.keys, "recovery", row));
 }
 
-export function setRecovery(signed: VerifiedTap, input: RecoveryUpdate): Promise<Recovery> {
-  return commit(signed, [selectRecovery], async (draft, [found]) => {
+export function setRecovery(tap: VerifiedTap, input: RecoveryUpdate): Promise<Recovery> {
+  return commit(tap, [selectRecovery], async (draft, [found]) => {
     const before = await ifSealed(draft.keys, "recovery", found);
     if (before && before.l3_key_id !== input.l3_key_id && !input.abandon_l3_key) throw otherL3Key();
     if (before?.l3_key_id !== input.l3_key_id) draft.write(deleteWraps);
     for (const { key_id, wrap } of input.key_wraps ?? []) {
-      if (signed.holders.some(({ key }) => key.id === key_id)) draft.write(saveWrap({ key_id, wrap }));
+      if (tap.enrolledKeys.some(({ key }) => key.id === key_id)) draft.write(saveWrap({ key_id, wrap }));
     }
-    return present(await storeRecovery(draft, input, signed.caller.id));
+    return present(await storeRecovery(draft, input, tap.caller.id));
   });
 }
 
@@ -53,25 +57,33 @@ export async function storeRecovery(draft: Draft, input: NewRecovery, agentId: n
 
 /** Two browsers that each made an L3 key must not both think that theirs is the vault's. */
 export function otherL3Key(): VaultError {
-  const message = "The vault's L3 key is not the one that was wrapped. Sign in again, and redo the change.";
+  const message =
+    "The key that was sent for hardware-only fields is not the vault's. Sign in again, and redo the change.";
   return new VaultError("conflict", message, { reason: "other_l3_key" });
 }
 
-/** An agent whose token is revoked keeps its row and its scopes, so a rotation puts it back to work. */
+/**
+ * Revokes what the owner says was lost, during a recovery. `spared` is the id of the owner that is recovering. An agent
+ * whose token is revoked keeps its row and its scopes, so giving it a new token puts it back to work.
+ */
 export async function revokeLost(
   vault: Vault,
   draft: Draft,
   lost: readonly Revocable[],
-  { holders, spared }: { holders: readonly EnrolledKey[]; spared: number },
+  { enrolledKeys, spared }: { enrolledKeys: readonly EnrolledKey[]; spared: number },
 ): Promise<void> {
-  for (const { key } of lost.includes("keys") ? holders : []) {
-    draft.write(deleteKey(key.id));
-    draft.log({ action: "key.delete", target: `key:${key.id}` });
+  if (lost.includes("keys")) {
+    for (const { key } of enrolledKeys) {
+      draft.write(deleteKey(key.id));
+      draft.log({ action: "key.delete", target: `key:${key.id}` });
+    }
   }
-  if (!lost.some((kind) => kind !== "keys")) return;
-  const [rows, registrationKeys] = await vault.db.read(selectAllAgents, selectUnrevokedRegistrationKeys);
-  if (lost.includes("agent_tokens")) await revokeKeys(draft, registrationKeys);
-  for (const row of await onlySealed(draft.keys, "agent", rows)) {
-    if (row.id !== spared && lost.includes(row.admin ? "admin_tokens" : "agent_tokens")) await replaceToken(draft, row);
+  if (!lost.includes("admin_tokens") && !lost.includes("agent_tokens")) return;
+
+  const [agents, registrationKeys] = await vault.db.read(selectAllAgents, selectUnrevokedRegistrationKeys);
+  if (lost.includes("agent_tokens")) await revokeRegistrationKeys(draft, registrationKeys);
+  for (const agent of await onlySealed(draft.keys, "agent", agents)) {
+    const isLost = lost.includes(agent.admin ? "admin_tokens" : "agent_tokens");
+    if (isLost && agent.id !== spared) await replaceToken(draft, agent);
   }
 }

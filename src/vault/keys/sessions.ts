@@ -1,6 +1,9 @@
-// The console signs in with a hardware key alone, so that no long-lived token enters a browser.
-import { decrypt, encrypt, type Place } from "../../crypto/envelope.ts";
+// Console sessions. The console signs in with a hardware key alone, and gets a short-lived token that stands for the
+// key's admin. So no long-lived token ever enters a browser.
+
+import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
+import { PLACES } from "../../crypto/labels.ts";
 import { seal } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { randomBytes, sha256Hex, toBase64Url } from "../../protocol/bytes.ts";
@@ -12,16 +15,13 @@ import { insertSpentChallenge, selectKeysAndOwners } from "../../store/queries/k
 import { deleteExpiredSessions, deleteSession, extendSession, insertSession } from "../../store/queries/sessions.ts";
 import type { Query } from "../../store/query.ts";
 import type { KeyRow, SessionRow } from "../../store/schema.ts";
-import { CHALLENGE_BYTES } from "../access/challenges.ts";
-import { verifyEnrolledKeys } from "../access/enrolled-keys.ts";
+import { CHALLENGE_BYTES, spendChallenge } from "../access/challenges.ts";
+import { requireActiveKey, verifyEnrolledKeys } from "../access/enrolled-keys.ts";
 import { type Gate, requireAllowedAddress } from "../access/gate.ts";
-import { requireActiveKey, spend } from "../access/tap.ts";
 import { keyFailure, verifyAssertion } from "../access/webauthn.ts";
 import type { Vault } from "../core/context.ts";
 
-const CHALLENGE_PLACE: Place = ["sign-in"];
-
-interface Issued {
+interface IssuedChallenge {
   challenge: string;
   created_at: number;
   expires_at: number;
@@ -31,19 +31,20 @@ interface Issued {
 export async function issueSignInChallenge(vault: Vault): Promise<SignInChallenge> {
   const now = vault.now();
   const challenge = toBase64Url(randomBytes(CHALLENGE_BYTES));
-  const issued: Issued = { challenge, created_at: now, expires_at: now + LIFETIMES.tapChallenge };
-  const challenge_id = await encrypt(vault.keys, CHALLENGE_PLACE, issued);
+  const issued: IssuedChallenge = { challenge, created_at: now, expires_at: now + LIFETIMES.tapChallenge };
+  const challenge_id = await encrypt(vault.keys, PLACES.signInChallenge(), issued);
   return { challenge, challenge_id, ttl: LIFETIMES.tapChallenge, rp_id: vault.config.rpId };
 }
 
 export async function signIn(vault: Vault, { challenge_id, response }: SignIn): Promise<Session> {
-  const issued = await decrypt<Issued>(vault.keys, CHALLENGE_PLACE, challenge_id);
+  const issued = await decrypt<IssuedChallenge>(vault.keys, PLACES.signInChallenge(), challenge_id);
   if (!issued || vault.now() >= issued.expires_at) throw keyFailure("bad_challenge");
-  const holders = await verifyEnrolledKeys(vault, ...(await vault.db.read(...selectKeysAndOwners)));
-  const { key, owner } = requireActiveKey(holders, response.id);
+  const [keyRows, ownerRows] = await vault.db.read(...selectKeysAndOwners);
+  const enrolledKeys = await verifyEnrolledKeys(vault, keyRows, ownerRows);
+  const { key, owner } = requireActiveKey(enrolledKeys, response.id);
   const signCount = await verifyAssertion(vault.config, key, response, issued.challenge);
   requireAllowedAddress(vault, owner);
-  await spend(vault, insertSpentChallenge(issued), key, signCount);
+  await spendChallenge(vault, insertSpentChallenge(issued), key, signCount);
 
   const now = vault.now();
   const { session, write } = await newSession(vault.keys, key, now);
@@ -64,17 +65,19 @@ export async function newSession(keys: Keyring, key: KeyRow, now: number): Promi
   return { session: { token, expires_at: row.expires_at }, write: insertSession(row) };
 }
 
-/** Reads never extend a session, so that they stay reads. The console asks while its user is active. */
+/** A read never extends a session, because it would then be a write. The console calls this while its user is active. */
 export async function renewSession(gate: Gate<"admin">): Promise<{ expires_at: number }> {
   const { vault } = gate;
   const session = await ownSession(gate);
   const expires_at = Math.min(vault.now() + LIFETIMES.sessionIdle, session.created_at + LIFETIMES.session);
-  await vault.db.write([extendSession(await seal(vault.keys, "session", { ...session, expires_at }))]);
+  const renewed = await seal(vault.keys, "session", { ...session, expires_at });
+  await vault.db.write([extendSession(renewed)]);
   return { expires_at };
 }
 
 export async function signOut(gate: Gate<"admin">): Promise<void> {
-  await gate.vault.db.write([deleteSession((await ownSession(gate)).token_hash)]);
+  const session = await ownSession(gate);
+  await gate.vault.db.write([deleteSession(session.token_hash)]);
 }
 
 async function ownSession(gate: Gate<"admin">): Promise<SessionRow> {

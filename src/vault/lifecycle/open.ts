@@ -1,3 +1,6 @@
+// Opens the vault for a request. The first request in an instance also loads the keys, after migrating the database or
+// creating the vault if that is needed.
+
 import { version } from "../../../package.json";
 import { type Keyring, openKeyring, type WrappedVaultKey } from "../../crypto/keyring.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -8,7 +11,7 @@ import { selectState, selectVaultKey } from "../../store/queries/vault-state.ts"
 import { badSetting } from "../core/config.ts";
 import type { Vault, VaultInstance } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
-import { initialise } from "./create.ts";
+import { createVaultKey } from "./create.ts";
 
 export function systemClock(): number {
   return Math.floor(Date.now() / 1000);
@@ -27,10 +30,10 @@ export async function openVault(
   return { config, egress, checkTierCap, wake, db, keys, refusals, changeQueue, now: clock, ip };
 }
 
-/** Migrate, create the key, open: each step may also be lost once to another instance. */
+/** There are three steps: migrate, create the key, and load it. Each may be repeated if another instance gets there first. */
 const MAX_OPENING_STEPS = 6;
 
-/** One round trip when the database is up to date. */
+/** This takes one round trip when the database is up to date. */
 async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<Keyring> {
   for (let step = 0; step < MAX_OPENING_STEPS; step++) {
     try {
@@ -45,19 +48,14 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
         );
       }
       if (schema?.version !== SCHEMA_VERSION) await migrate(db);
-      return keys ?? (await initialise(db, config.rootKey, clock()));
+      return keys ?? (await createVaultKey(db, config.rootKey, clock()));
     } catch (error) {
       if (error instanceof MissingTable) await migrate(db);
       else if (!(error instanceof Collision)) throw error;
     }
   }
-  throw new VaultError(
-    "service_unavailable",
-    "The database lacks some of the vault's tables. Restore it from a backup.",
-    {
-      reason: "tampered",
-    },
-  );
+  const message = "The database lacks some of the vault's tables. Restore it from a backup.";
+  throw new VaultError("service_unavailable", message, { reason: "tampered" });
 }
 
 export async function vaultStatus(vault: Vault): Promise<Status> {
@@ -67,7 +65,7 @@ export async function vaultStatus(vault: Vault): Promise<Status> {
   return { ready: true, setup_required: !state.setup_done, sandbox: vault.config.sandbox, version };
 }
 
-/** The vault key as stored, if the database has one. Writes nothing. */
+/** Returns the wrapped vault key, if the database has one. It writes nothing. */
 export async function storedVaultKey(db: Database): Promise<WrappedVaultKey | undefined> {
   try {
     const [[wrapped]] = await db.read(selectVaultKey);

@@ -1,5 +1,8 @@
-// The root key only wraps the vault key, so replacing it rewrites one row. Between the two steps either key opens the
-// vault, which is why there is no downtime and an interruption loses nothing.
+// Replaces the root key. The root key only wraps the vault key, so this rewrites one row.
+//
+// It takes two steps. The first adds a wrap under the new key, and the second drops the old wrap. In between, either key
+// opens the vault, so there is no downtime and an interruption loses nothing.
+
 import { openKeyring, rewrap } from "../../crypto/keyring.ts";
 import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -20,13 +23,12 @@ export async function setRootKeys(db: Database, current: Bytes, next?: Bytes): P
     throw new VaultError("conflict", "Another rotation is under way. End it with --finish, or with --abort.");
   }
   await migrate(db);
-  const [swapped] = await db.write([
-    swapWrappedKeys(stored.wrapped_key, wrapped, (next && (await rewrap(stored, current, next))) ?? null),
-  ]);
+  const wrappedUnderNext = next && (await rewrap(stored, current, next));
+  const [swapped] = await db.write([swapWrappedKeys(stored.wrapped_key, wrapped, wrappedUnderNext ?? null)]);
   if (!swapped) throw new VaultError("conflict", "Someone else is rotating the root key. Nothing was changed.");
 }
 
-/** Finishing keeps the incoming key and aborting the outgoing one, so neither can drop the wrong key by a slip. */
+/** Finishing keeps the new key, and aborting keeps the old one. `key` must be the one to keep, so a slip drops neither. */
 export async function endRotation(db: Database, key: Bytes, how: "finish" | "abort"): Promise<void> {
   const stored = await storedVaultKey(db);
   if (stored?.second_wrapped_key) {

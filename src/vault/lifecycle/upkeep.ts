@@ -1,3 +1,6 @@
+// Upkeep is the scheduled work: it deletes what has expired, empties the trash, and sends webhooks. What it deletes has
+// already stopped working, so a late run costs only space.
+
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { deleteExpiredChallenges, deleteExpiredInvites } from "../../store/queries/keys.ts";
 import { deleteOldRequests } from "../../store/queries/requests.ts";
@@ -8,7 +11,7 @@ import type { Vault } from "../core/context.ts";
 import { eraseExpiredTrash } from "../entries/trash.ts";
 import { deliverDue } from "../webhooks/deliver.ts";
 
-/** Scheduled work. What it removes has already stopped counting, so a late run costs only space. Gives when it is next needed. */
+/** Returns when upkeep is next needed, or null if nothing is waiting. */
 export async function runUpkeep(vault: Vault): Promise<number | null> {
   const now = vault.now();
   const { auditSeconds } = vault.config;
@@ -26,7 +29,7 @@ export async function runUpkeep(vault: Vault): Promise<number | null> {
   return next?.at ?? null;
 }
 
-/** For after a request has been answered: sees to what its changes left for later. */
+/** Runs after a request has been answered. It sends the request's webhooks, and schedules whatever else it left for later. */
 export async function followUp(vault: Vault, dueAt: number): Promise<void> {
   await vault.wake?.(dueAt);
   if (dueAt <= vault.now()) await deliverDue(vault);

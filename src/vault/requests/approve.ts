@@ -1,147 +1,163 @@
+// Answers a request. Approving an access request grants a lease. Approving a parked change runs it.
+
 import { ifSealed } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
 import { ERROR_STATUS, errorBody, VaultError } from "../../protocol/errors.ts";
 import type { Approval, VaultRequest } from "../../protocol/wire/requests.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
+import type { FoundRequest } from "../../store/queries/requests.ts";
 import { selectRequest } from "../../store/queries/requests.ts";
 import { isActiveAdmin, rightsOf } from "../access/agent-rights.ts";
-import type { Gate } from "../access/gate.ts";
-import type { VerifiedTap } from "../access/tap.ts";
+import type { Caller, Gate } from "../access/gate.ts";
+import type { ParkedChangeHooks, VerifiedTap } from "../access/tap.ts";
 import { keyFailure } from "../access/webauthn.ts";
-import { commit, commitWithToken, type Draft } from "../changes/commit.ts";
+import { commit, commitWithToken } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 import { grantLease } from "./leases.ts";
+import type { ChangeDetail } from "./stored.ts";
 import {
+  type ChangeResult,
   type DecryptedRequest,
-  type Detail,
   decryptRequest,
   existingRequest,
   parkedBody,
   pendingRequest,
   presentRequest,
-  type Result,
+  type RequestDetail,
   storeRequest,
 } from "./stored.ts";
 
-/** A parked request, matched to its route. */
-export interface Runnable {
+/** A parked change that has been matched to its route. */
+export interface RunnableChange {
+  /** The HTTP status of the route's answer when it succeeds. */
   status: number;
-  run(signed: VerifiedTap): Promise<unknown>;
+  run(tap: VerifiedTap): Promise<unknown>;
 }
 
-type Matcher = (method: string, path: string, body: string) => Runnable;
+/** The vault's rules know no routes, so the HTTP layer passes this in. It throws if no signed route accepts the change. */
+export type PrepareChange = (method: string, path: string, body: string) => RunnableChange;
 
-/** What a tap that approves this request must be bound to, if that is not the approval itself. */
+/** The tap that approves a parked change is bound to that change, and not to the call that approves it. */
 export async function parkedBinding(gate: Gate, id: number): Promise<Binding | undefined> {
   const [, [found]] = await gate.read(selectRequest(id));
-  const detail = (await decryptRequest(gate.vault, found))?.detail;
-  return detail?.kind === "change"
-    ? { method: detail.method, path: detail.path, body_sha256: detail.body_sha256 }
-    : undefined;
-}
-
-async function settle(
-  draft: Draft,
-  by: number,
-  { row }: DecryptedRequest,
-  detail: Detail,
-  result?: Result,
-): Promise<DecryptedRequest> {
-  draft.log({ action: "request.approve", target: `request:${row.id}`, by });
-  return storeRequest(draft, { ...row, status: "approved", decided_by: by }, detail, result);
+  const request = await decryptRequest(gate.vault, found);
+  if (request?.detail.kind !== "change") return undefined;
+  const { method, path, body_sha256 } = request.detail;
+  return { method, path, body_sha256 };
 }
 
 export async function approveRequest(
-  signed: VerifiedTap,
+  tap: VerifiedTap,
   id: number,
   approval: Approval,
-  match: Matcher,
+  prepare: PrepareChange,
 ): Promise<VaultRequest> {
-  const { vault } = signed;
-  const [[found]] = await signed.read(selectRequest(id));
+  const { vault } = tap;
+  const [[found]] = await tap.read(selectRequest(id));
   const { row, detail } = await pendingRequest(vault, id, found);
-  if (detail.kind === "change") return presentRequest(vault, await runParked(signed, { row, detail }, match));
+  if (detail.kind === "change") return presentRequest(vault, await runParked(tap, row, detail, prepare));
 
-  return commit(signed, [selectRequest(id), selectAgent(row.agent_id)], async (draft, [current], [maker]) => {
+  return commit(tap, [selectRequest(id), selectAgent(row.agent_id)], async (draft, [current], [makerRow]) => {
     const request = await pendingRequest(vault, id, current);
-    if ((await ifSealed(draft.keys, "agent", maker))?.token_hash !== row.token_hash) throw makerGone("conflict");
-    const lease = await grantLease(
-      vault,
-      draft,
-      row,
-      approval.entry_ids ?? [],
-      approval.ttl_seconds ?? detail.ttl_seconds,
-    );
-    return presentRequest(vault, await settle(draft, signed.caller.id, request, { ...detail, lease }));
+    const maker = await ifSealed(draft.keys, "agent", makerRow);
+    if (maker?.token_hash !== row.token_hash) throw makerGone("conflict");
+
+    const seconds = approval.ttl_seconds ?? detail.ttl_seconds;
+    const lease = await grantLease(vault, draft, row, approval.entry_ids ?? [], seconds);
+    const approved = await markApproved(draft, tap.caller.id, request.row, { ...detail, lease });
+    return presentRequest(vault, approved);
   });
 }
 
-/** A token that has been replaced may have leaked, so nothing that it asked for is granted. */
-function makerGone(code: "conflict" | "forbidden"): VaultError {
-  return new VaultError(code, "The token that made this request has since been replaced, or lost its rights.", {
-    reason: "maker_gone",
-  });
-}
-
-/** The change and the request's new status are one batch, so the change runs once however many approve it. */
-async function runParked(
-  signed: VerifiedTap,
-  { row, detail }: DecryptedRequest & { detail: { kind: "change" } },
-  match: Matcher,
-): Promise<DecryptedRequest> {
-  const { vault } = signed;
-  const { bound } = signed.evidence;
-  if (bound?.method !== detail.method || bound.path !== detail.path || bound.body_sha256 !== detail.body_sha256) {
-    throw keyFailure("other_request");
-  }
-  const approver = signed.caller.id;
-  const body = await parkedBody(vault, row.id, detail);
-  let settled: DecryptedRequest | undefined;
-  try {
-    const { status, run } = match(detail.method, detail.path, body);
-    await run(
-      signed.onBehalfOf({
-        async caller() {
-          const [[current], [found]] = await vault.db.read(selectRequest(row.id), selectAgent(row.agent_id));
-          await pendingRequest(vault, row.id, current);
-          const maker = await ifSealed(vault.keys, "agent", found);
-          if (maker?.token_hash !== row.token_hash || !isActiveAdmin(maker, vault.now())) throw makerGone("forbidden");
-          return { ...rightsOf(maker), row: maker };
-        },
-        async alongside(draft, result) {
-          settled = await settle(draft, approver, { row, detail }, detail, { status, body: result ?? null });
-        },
-      }),
-    );
-    if (settled) return settled;
-    throw new VaultError("internal_error", "A signed route made no change.");
-  } catch (error) {
-    if (!(error instanceof VaultError) || ERROR_STATUS[error.code] >= 500) throw error;
-    // The change was refused, and that is its result. A refusal of the approval itself recurs here, and is thrown.
-    return commit(signed, [selectRequest(row.id)], async (draft, [current]) => {
-      const failure = errorBody(error);
-      const request = await pendingRequest(vault, row.id, current);
-      return settle(
-        draft,
-        approver,
-        request,
-        { ...detail, failure },
-        { status: ERROR_STATUS[error.code], body: failure },
-      );
-    });
-  }
-}
-
-/** Takes no tap, since it grants nothing. */
+/** Denying takes no tap, since it grants nothing. */
 export function denyRequest(gate: Gate<"admin">, id: number): Promise<VaultRequest> {
   const { vault } = gate;
   return commitWithToken(gate, "request", [selectRequest(id)], async (draft, caller, [found]) => {
     const known = await existingRequest(vault, id, found);
     if (known.row.status === "denied") return presentRequest(vault, known);
+
     const { row, detail } = await pendingRequest(vault, id, found);
     draft.log({ action: "request.deny", target: `request:${id}` });
-    return presentRequest(
-      vault,
-      await storeRequest(draft, { ...row, status: "denied", decided_by: caller.id }, detail),
-    );
+    const denied = await storeRequest(draft, { ...row, status: "denied", decided_by: caller.id }, detail);
+    return presentRequest(vault, denied);
   });
+}
+
+/** The change and the request's new status are written in one batch, so the change runs once however many approve it. */
+async function runParked(
+  tap: VerifiedTap,
+  row: FoundRequest,
+  detail: ChangeDetail,
+  prepare: PrepareChange,
+): Promise<DecryptedRequest> {
+  const { vault } = tap;
+  const { bound } = tap.evidence;
+  if (bound?.method !== detail.method || bound.path !== detail.path || bound.body_sha256 !== detail.body_sha256) {
+    throw keyFailure("other_request");
+  }
+  const approverId = tap.caller.id;
+  const body = await parkedBody(vault, row.id, detail);
+
+  try {
+    const { status, run } = prepare(detail.method, detail.path, body);
+    let approved: DecryptedRequest | undefined;
+    const hooks: ParkedChangeHooks = {
+      caller: () => activeMakerOf(vault, row),
+      async addToBatch(draft, result) {
+        approved = await markApproved(draft, approverId, row, detail, { status, body: result ?? null });
+      },
+    };
+    await run(tap.onBehalfOf(hooks));
+    if (!approved) throw new VaultError("internal_error", "A signed route made no change.");
+    return approved;
+  } catch (error) {
+    const wasRefused = error instanceof VaultError && ERROR_STATUS[error.code] < 500;
+    if (!wasRefused) throw error;
+    return storeRefusal(tap, row.id, detail, error);
+  }
+}
+
+/**
+ * When a parked change is refused, the refusal is its result, and the request still counts as approved. If it was the
+ * approval itself that was refused, this commit meets the same refusal and throws it.
+ */
+function storeRefusal(
+  tap: VerifiedTap,
+  id: number,
+  detail: ChangeDetail,
+  refusal: VaultError,
+): Promise<DecryptedRequest> {
+  const failure = errorBody(refusal);
+  const result = { status: ERROR_STATUS[refusal.code], body: failure };
+  return commit(tap, [selectRequest(id)], async (draft, [found]) => {
+    const { row } = await pendingRequest(tap.vault, id, found);
+    return markApproved(draft, tap.caller.id, row, { ...detail, failure }, result);
+  });
+}
+
+/** Returns the admin that parked a change. It throws unless the request is still pending and that admin still active. */
+async function activeMakerOf(vault: Vault, request: FoundRequest): Promise<Caller> {
+  const [[current], [makerRow]] = await vault.db.read(selectRequest(request.id), selectAgent(request.agent_id));
+  await pendingRequest(vault, request.id, current);
+  const maker = await ifSealed(vault.keys, "agent", makerRow);
+  if (maker?.token_hash !== request.token_hash || !isActiveAdmin(maker, vault.now())) throw makerGone("forbidden");
+  return { ...rightsOf(maker), row: maker };
+}
+
+function markApproved(
+  draft: Draft,
+  approverId: number,
+  row: FoundRequest,
+  detail: RequestDetail,
+  result?: ChangeResult,
+): Promise<DecryptedRequest> {
+  draft.log({ action: "request.approve", target: `request:${row.id}`, by: approverId });
+  return storeRequest(draft, { ...row, status: "approved", decided_by: approverId }, detail, result);
+}
+
+/** A token that has been replaced may have leaked, so nothing that it asked for is granted. */
+function makerGone(code: "conflict" | "forbidden"): VaultError {
+  const message = "The token that made this request has since been replaced, or lost its rights.";
+  return new VaultError(code, message, { reason: "maker_gone" });
 }

@@ -1,5 +1,8 @@
-// Making a request, and following it. Nothing here looks an entry up, so an answer cannot tell whether one exists.
+// Makes requests, and lets their makers and admins follow them. Nothing here looks an entry up, so the answer to an access
+// request cannot tell whether one exists.
+
 import { decrypt } from "../../crypto/envelope.ts";
+import { PLACES } from "../../crypto/labels.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
@@ -15,21 +18,21 @@ import { type Gate, requireAdmin } from "../access/gate.ts";
 import { commitWithToken } from "../changes/commit.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
 import {
-  type Detail,
+  type ChangeResult,
   decryptRequest,
   encryptParts,
   existingRequest,
   parkedBody,
   presentRequest,
-  type Result,
+  type RequestDetail,
   statusOf,
   storeRequest,
 } from "./stored.ts";
 
-/** Even at their longest, this many fit in one reply. */
+/** Even at their longest, this many requests fit in one reply from the database. */
 const PAGE_ITEMS = 100;
 
-/** `checkChange` throws unless a parked request is one that some signed route would take. */
+/** `checkChange` must throw unless some signed route would accept the parked change. */
 export async function createRequest(
   gate: Gate,
   input: NewRequest,
@@ -42,65 +45,67 @@ export async function createRequest(
     requireAdmin(maker);
     checkChange(input.method, input.path, body);
   }
-  return commitWithToken(
-    gate,
-    "request",
-    [selectPendingOf(maker.id, vault.now())],
-    async (draft, { row: agent }, [pending]) => {
-      if (pending && pending.count >= LIMITS.pendingRequests) {
-        const message = `This agent already has ${pending.count} pending requests. Wait for the owner to answer them.`;
-        throw new VaultError("rate_limited", message, {
-          reason: "too_many_pending",
-          retryAfter: pending.first_end - draft.now,
-        });
-      }
-      const id = draft.seq;
-      const parts = await encryptParts(draft, id, body);
-      const detail: Detail =
-        input.kind === "access"
-          ? { kind: "access", entries: input.entries, reason: input.reason, ttl_seconds: input.ttl_seconds }
-          : {
-              kind: "change",
-              method: input.method,
-              path: input.path,
-              body_sha256: await sha256Hex(body),
-              parts: parts.length,
-            };
-      const expires_at = draft.now + (input.kind === "access" ? LIFETIMES.accessRequest : LIFETIMES.changeRequest);
-      const facts = {
-        id,
-        agent_id: agent.id,
-        agent_name: agent.name,
-        token_hash: agent.token_hash,
-        created_at: draft.now,
-        expires_at,
-      };
-      const request = await storeRequest(draft, { ...facts, status: "pending", decided_by: null }, detail);
-      draft.write(...insertParts(id, parts));
-      draft.log({ action: "request.create", target: `request:${id}`, facts: { kind: input.kind } });
-      draft.dueAt = expires_at;
-      return presentRequest(vault, request);
-    },
-  );
+
+  const queries = [selectPendingOf(maker.id, vault.now())] as const;
+  return commitWithToken(gate, "request", queries, async (draft, caller, [pending]) => {
+    if (pending && pending.count >= LIMITS.pendingRequests) {
+      const message = `This agent already has ${pending.count} pending requests. Wait for the owner to answer them.`;
+      const retryAfter = pending.first_end - draft.now;
+      throw new VaultError("rate_limited", message, { reason: "too_many_pending", retryAfter });
+    }
+
+    const id = draft.seq;
+    const parts = await encryptParts(draft, id, body);
+    const lifetime = input.kind === "access" ? LIFETIMES.accessRequest : LIFETIMES.changeRequest;
+    const row = {
+      id,
+      agent_id: caller.id,
+      agent_name: caller.row.name,
+      token_hash: caller.row.token_hash,
+      status: "pending" as const,
+      created_at: draft.now,
+      expires_at: draft.now + lifetime,
+      decided_by: null,
+    };
+    const request = await storeRequest(draft, row, await detailOf(input, body, parts.length));
+    draft.write(...insertParts(id, parts));
+    draft.log({ action: "request.create", target: `request:${id}`, facts: { kind: input.kind } });
+    draft.dueAt = row.expires_at;
+    return presentRequest(vault, request);
+  });
+}
+
+async function detailOf(input: NewRequest, body: string, parts: number): Promise<RequestDetail> {
+  if (input.kind === "access") {
+    return { kind: "access", entries: input.entries, reason: input.reason, ttl_seconds: input.ttl_seconds };
+  }
+  return { kind: "change", method: input.method, path: input.path, body_sha256: await sha256Hex(body), parts };
 }
 
 export async function getRequest(gate: Gate, id: number): Promise<VaultRequest> {
   const { vault } = gate;
   const [caller, [found]] = await gate.read(selectRequest(id));
-  if (!caller.admin && (await decryptRequest(vault, found))?.row.agent_id !== caller.id) {
-    throw new VaultError("forbidden", `This token made no request ${id}.`, { reason: "not_own_request" });
+  if (!caller.admin) {
+    const request = await decryptRequest(vault, found);
+    if (request?.row.agent_id !== caller.id) {
+      throw new VaultError("forbidden", `This token made no request ${id}.`, { reason: "not_own_request" });
+    }
   }
   const { row, detail } = await existingRequest(vault, id, found);
   const shown = await presentRequest(vault, { row, detail });
   if (detail.kind !== "change") return shown;
 
+  // A console session is shown the parked body, so that it can describe the change and bind a tap to it.
   if (caller.session) {
     const body = statusOf(row, vault.now()) === "pending" ? await parkedBody(vault, id, detail) : "";
     return body === "" ? shown : { ...shown, body: JSON.parse(body) };
   }
+
+  // The result may hold a new token, so it goes only to the token that parked the change, and only once.
   if (!row.has_result || row.token_hash !== gate.bearer.token) return shown;
   const [[taken]] = await vault.db.transact(...takeResult(id));
-  return { ...shown, result: await decrypt<Result>(vault.keys, ["request-result", id], taken?.result ?? "") };
+  const result = await decrypt<ChangeResult>(vault.keys, PLACES.requestResult(id), taken?.result ?? "");
+  return { ...shown, result };
 }
 
 export async function listRequests(gate: Gate<"admin">, query: RequestQuery): Promise<Page<VaultRequest>> {

@@ -1,33 +1,49 @@
-// A request as stored and on the wire. All that its maker wrote is in envelopes.
+// How a request is stored and shown. There are two kinds. An access request asks for a lease on entries. A change request,
+// or parked change, is a call to a signed route that waits for a tap. All that the maker wrote is in envelopes.
+
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
+import { PLACES } from "../../crypto/labels.ts";
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { AccessRequest, ChangeRequest, VaultRequest } from "../../protocol/wire/requests.ts";
 import { deleteParts, type FoundRequest, saveRequest, selectPart } from "../../store/queries/requests.ts";
-import type { Draft } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import { tampered } from "../core/state.ts";
 
-export type Detail =
-  | (Omit<AccessRequest, "salt"> & Pick<VaultRequest, "lease">)
-  | (Binding & Pick<ChangeRequest, "kind" | "method"> & Pick<VaultRequest, "failure"> & { parts: number });
+interface AccessDetail extends Omit<AccessRequest, "salt"> {
+  /** Set once the request is approved. */
+  lease?: VaultRequest["lease"];
+}
+
+export interface ChangeDetail extends Binding {
+  kind: "change";
+  method: ChangeRequest["method"];
+  /** How many envelopes the body is stored in. */
+  parts: number;
+  /** Set if the change was approved, and then refused when it ran. */
+  failure?: VaultRequest["failure"];
+}
+
+/** What a request's envelope holds. Its keys are storage format. */
+export type RequestDetail = AccessDetail | ChangeDetail;
 
 export interface DecryptedRequest {
   row: FoundRequest;
-  detail: Detail;
+  detail: RequestDetail;
 }
 
-export type Result = NonNullable<VaultRequest["result"]>;
+export type ChangeResult = NonNullable<VaultRequest["result"]>;
 
 export async function decryptRequest(
   { keys }: Vault,
   found: FoundRequest | undefined,
 ): Promise<DecryptedRequest | undefined> {
   const row = await ifSealed(keys, "request", found);
-  const detail = row && (await decrypt<Detail>(keys, ["request", row.id], row.detail));
+  const detail = row && (await decrypt<RequestDetail>(keys, PLACES.request(row.id), row.detail));
   return row && detail && { row, detail };
 }
 
@@ -52,8 +68,9 @@ export async function pendingRequest(
 ): Promise<DecryptedRequest> {
   const request = await existingRequest(vault, id, found);
   const status = statusOf(request.row, vault.now());
-  if (status !== "pending")
+  if (status !== "pending") {
     throw new VaultError("conflict", `Request ${id} is already ${status}.`, { reason: "not_pending" });
+  }
   return request;
 }
 
@@ -65,8 +82,11 @@ export async function presentRequest(vault: Vault, { row, detail }: DecryptedReq
     status: statusOf(row, vault.now()),
     approve_url: `${vault.config.origin}/#/requests/${id}`,
     agent_name: row.agent_name && (await decryptName(vault.keys, "agent", agent_id, row.agent_name)),
-    ...{ agent_id, created_at, expires_at, decided_by },
-    // The digest stays behind: it could confirm a guess at an unsalted body.
+    agent_id,
+    created_at,
+    expires_at,
+    decided_by,
+    // A change's digest is not shown, because it could confirm a guess at an unsalted body.
     ...(kind === "access" ? detail : { kind, method: detail.method, path: detail.path, failure: detail.failure }),
   };
 }
@@ -74,39 +94,42 @@ export async function presentRequest(vault: Vault, { row, detail }: DecryptedReq
 export async function storeRequest(
   draft: Draft,
   facts: Omit<FoundRequest, "detail" | "seal" | "has_result">,
-  detail: Detail,
-  result?: Result,
+  detail: RequestDetail,
+  result?: ChangeResult,
 ): Promise<DecryptedRequest> {
   const { id, agent_id, token_hash, status, created_at, expires_at, decided_by, agent_name } = facts;
   const row = await seal(draft.keys, "request", {
-    ...{ id, agent_id, token_hash, status, created_at, expires_at, decided_by },
-    detail: await encrypt(draft.keys, ["request", id], detail),
-    result: result ? await encrypt(draft.keys, ["request-result", id], result) : null,
+    id,
+    agent_id,
+    token_hash,
+    status,
+    created_at,
+    expires_at,
+    decided_by,
+    detail: await encrypt(draft.keys, PLACES.request(id), detail),
+    result: result ? await encrypt(draft.keys, PLACES.requestResult(id), result) : null,
   });
   draft.write(saveRequest(row));
   if (status !== "pending") draft.write(deleteParts(id));
   return { row: { ...row, agent_name, has_result: Number(result !== undefined) }, detail };
 }
 
+/** A parked body is stored in parts, so that each fits in one reply from the database. */
 const PART_CHARS = 2 ** 20;
 
 export function encryptParts(draft: Draft, id: number, body: string): Promise<string[]> {
   const count = Math.ceil(body.length / PART_CHARS);
   const parts = Array.from({ length: count }, (_, i) => body.slice(i * PART_CHARS, (i + 1) * PART_CHARS));
-  return Promise.all(parts.map((part, i) => encrypt(draft.keys, ["request-part", id, i], part)));
+  return Promise.all(parts.map((part, i) => encrypt(draft.keys, PLACES.requestPart(id, i), part)));
 }
 
-/** The exact text that the tap is bound to. Empty for a change without a body. */
-export async function parkedBody(
-  vault: Vault,
-  id: number,
-  { parts, body_sha256 }: Binding & { parts: number },
-): Promise<string> {
+/** Returns the exact text that the tap is bound to. It is empty for a change without a body. */
+export async function parkedBody(vault: Vault, id: number, { parts, body_sha256 }: ChangeDetail): Promise<string> {
   let body = "";
   for (let i = 0; i < parts; i++) {
     const [[found]] = await vault.db.read(selectPart(id, i));
     if (!found) throw new VaultError("conflict", `Request ${id} is no longer pending.`, { reason: "not_pending" });
-    body += (await decrypt<string>(vault.keys, ["request-part", id, i], found.envelope)) ?? "";
+    body += (await decrypt<string>(vault.keys, PLACES.requestPart(id, i), found.envelope)) ?? "";
   }
   if ((await sha256Hex(body)) !== body_sha256) throw tampered(`Request ${id}`);
   return body;

@@ -1,8 +1,11 @@
-// Sends what is due, signed as the Standard Webhooks specification says. Delivery is at least once.
+// Sends the webhook messages that are due, signed as the Standard Webhooks specification says. A message is sent at least
+// once, and may be sent twice if an instance stops between sending it and noting that it has.
+
 import { fromBase64, toBase64, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
 import { claimDeliveries, selectNextDelivery, selectWebhooks, updateDelivery } from "../../store/queries/webhooks.ts";
+import type { Query } from "../../store/query.ts";
 import type { DeliveryRow } from "../../store/schema.ts";
 import { decryptMessage, decryptWebhooks, type Message } from "../changes/outbox.ts";
 import type { Vault } from "../core/context.ts";
@@ -10,57 +13,64 @@ import { callOut } from "../core/egress.ts";
 
 export const SECRET_PREFIX = "whsec_";
 
-/** Seconds before each attempt after the first: ten attempts in about a day. */
-const BACKOFF = [5, 30, 120, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600];
+/** The seconds to wait before each attempt after the first. That makes ten attempts in about a day. */
+const RETRY_DELAYS = [5, 30, 120, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600];
 const TIMEOUT_MS = 10_000;
+/** How long other instances leave a delivery alone once this one has taken it. */
 const CLAIM_SECONDS = 30;
-/** Leaves a request room under a Worker's 50 subrequests. */
-const AT_ONCE = 20;
+/** This leaves a request room under a Worker's limit of 50 subrequests. */
+const DELIVERIES_PER_RUN = 20;
 
 export async function deliverDue(vault: Vault): Promise<void> {
   const now = vault.now();
+  // Usually nothing is due, and this read finds that out without taking the write lock.
   const [[next]] = await vault.db.read(selectNextDelivery);
   if ((next?.at ?? Infinity) > now) return;
-  const [claimed, rows] = await vault.db.transact(claimDeliveries(now, now + CLAIM_SECONDS, AT_ONCE), selectWebhooks);
-  const webhooks = await decryptWebhooks(vault.keys, rows);
-  const updates = claimed.map(async (row) => {
-    const webhook = webhooks.find(({ id }) => id === row.webhook_id);
-    const message = await decryptMessage(vault.keys, row.webhook_id, row.message);
-    const last_result = webhook && message ? await send(vault, webhook, message) : "tampered";
-    const wait = BACKOFF[row.attempts];
-    const status: DeliveryRow["status"] = /^2\d\d$/.test(last_result) ? "delivered" : wait ? "pending" : "failed";
-    const next_at = status === "pending" ? vault.now() + (wait ?? 0) : null;
-    return updateDelivery(row.id, { status, attempts: row.attempts + 1, next_at, last_result });
-  });
-  if (updates.length > 0) await vault.db.write(await Promise.all(updates));
+
+  const claim = claimDeliveries(now, now + CLAIM_SECONDS, DELIVERIES_PER_RUN);
+  const [deliveries, webhookRows] = await vault.db.transact(claim, selectWebhooks);
+  const webhooks = await decryptWebhooks(vault.keys, webhookRows);
+  const updates = await Promise.all(deliveries.map((delivery) => attempt(vault, delivery, webhooks)));
+  if (updates.length > 0) await vault.db.write(updates);
 }
 
-/** Gives the receiver's status code, or why there was none. */
+/** Tries a delivery once, and returns the statement that notes how it went. */
+async function attempt(vault: Vault, delivery: DeliveryRow, webhooks: readonly WebhookWithSecret[]): Promise<Query> {
+  const webhook = webhooks.find(({ id }) => id === delivery.webhook_id);
+  const message = await decryptMessage(vault.keys, delivery.webhook_id, delivery.message);
+  const last_result = webhook && message ? await send(vault, webhook, message) : "tampered";
+
+  const progress = { attempts: delivery.attempts + 1, last_result, next_at: null };
+  if (/^2\d\d$/.test(last_result)) return updateDelivery(delivery.id, { ...progress, status: "delivered" });
+  const delay = RETRY_DELAYS[delivery.attempts];
+  if (delay === undefined) return updateDelivery(delivery.id, { ...progress, status: "failed" });
+  return updateDelivery(delivery.id, { ...progress, status: "pending", next_at: vault.now() + delay });
+}
+
+/** Returns the receiver's status code, or the reason why there was none. */
 async function send(vault: Vault, { url, secret }: WebhookWithSecret, { id, body }: Message): Promise<string> {
   const timestamp = String(vault.now());
-  const hmac = { name: "HMAC", hash: "SHA-256" };
-  const key = await crypto.subtle.importKey("raw", fromBase64(secret.slice(SECRET_PREFIX.length)), hmac, false, [
-    "sign",
-  ]);
-  const signature = new Uint8Array(await crypto.subtle.sign("HMAC", key, toUtf8(`${id}.${timestamp}.${body}`)));
   const headers = new Headers({
     "Content-Type": "application/json",
     "User-Agent": "Covault",
     "webhook-id": id,
     "webhook-timestamp": timestamp,
-    "webhook-signature": `v1,${toBase64(signature)}`,
+    "webhook-signature": `v1,${await sign(secret, `${id}.${timestamp}.${body}`)}`,
   });
   try {
-    const reply = await callOut(vault, {
-      url: new URL(url),
-      method: "POST",
-      headers,
-      body,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
+    const reply = await callOut(vault, { url: new URL(url), method: "POST", headers, body, signal });
     await reply.body?.cancel().catch(() => undefined);
     return String(reply.status);
   } catch (error) {
-    return (error instanceof VaultError && error.details.reason) || "unreachable";
+    const reason = error instanceof VaultError ? error.details.reason : undefined;
+    return reason ?? "unreachable";
   }
+}
+
+async function sign(secret: string, text: string): Promise<string> {
+  const keyBytes = fromBase64(secret.slice(SECRET_PREFIX.length));
+  const key = await crypto.subtle.importKey("raw", keyBytes, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  const signature = await crypto.subtle.sign("HMAC", key, toUtf8(text));
+  return toBase64(new Uint8Array(signature));
 }

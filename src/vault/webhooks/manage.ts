@@ -1,3 +1,5 @@
+// Creates, lists and deletes webhooks, which tell a URL of the owner's choice about changes to the vault.
+
 import { randomBytes, toBase64 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
@@ -19,11 +21,12 @@ import { requireEgress } from "../core/egress.ts";
 import { cutPage, type Page } from "../core/page.ts";
 import { SECRET_PREFIX } from "./deliver.ts";
 
-export function createWebhook(signed: VerifiedTap, { url, events }: NewWebhook): Promise<WebhookWithSecret> {
-  requireEgress(signed.vault.config, url, "url");
-  return commit(signed, [selectWebhooks], async (draft, existing) => {
-    if (existing.length >= LIMITS.webhooks)
+export function createWebhook(tap: VerifiedTap, { url, events }: NewWebhook): Promise<WebhookWithSecret> {
+  requireEgress(tap.vault.config, url, "url");
+  return commit(tap, [selectWebhooks], async (draft, existing) => {
+    if (existing.length >= LIMITS.webhooks) {
       throw new VaultError("conflict", `A vault takes at most ${LIMITS.webhooks} webhooks. Delete one.`);
+    }
     const webhook = {
       id: draft.seq,
       url,
@@ -31,9 +34,8 @@ export function createWebhook(signed: VerifiedTap, { url, events }: NewWebhook):
       created_at: draft.now,
       secret: SECRET_PREFIX + toBase64(randomBytes(32)),
     };
-    draft.write(
-      insertWebhook({ id: webhook.id, created_at: draft.now, settings: await encryptWebhook(draft.keys, webhook) }),
-    );
+    const settings = await encryptWebhook(draft.keys, webhook);
+    draft.write(insertWebhook({ id: webhook.id, created_at: draft.now, settings }));
     draft.log({ action: "webhook.create", target: `webhook:${webhook.id}` });
     return webhook;
   });
@@ -41,12 +43,14 @@ export function createWebhook(signed: VerifiedTap, { url, events }: NewWebhook):
 
 export async function listWebhooks(gate: Gate<"admin">, { after, offset, limit }: PageQuery): Promise<Page<Webhook>> {
   const [, rows] = await gate.read(selectWebhooks);
-  const webhooks = (await decryptWebhooks(gate.vault.keys, rows)).map(({ secret: _, ...webhook }) => webhook);
-  return cutPage(webhooks.filter(({ id }) => id > after).slice(offset), limit, ({ id }) => id);
+  const decrypted = await decryptWebhooks(gate.vault.keys, rows);
+  const webhooks = decrypted.map(({ secret: _, ...webhook }) => webhook);
+  const remaining = webhooks.filter(({ id }) => id > after).slice(offset);
+  return cutPage(remaining, limit, ({ id }) => id);
 }
 
-export function removeWebhook(signed: VerifiedTap, id: number): Promise<void> {
-  return commit(signed, [selectWebhooks], (draft, rows) => {
+export function removeWebhook(tap: VerifiedTap, id: number): Promise<void> {
+  return commit(tap, [selectWebhooks], (draft, rows) => {
     if (!rows.some((row) => row.id === id)) return;
     draft.write(deleteWebhook(id));
     draft.log({ action: "webhook.delete", target: `webhook:${id}` });
@@ -62,9 +66,9 @@ export async function listDeliveries(gate: Gate<"admin">, id: number, page: Deli
   return cutPage(rows, page.limit, (row) => row.id);
 }
 
-/** The same message, with ten attempts afresh. */
-export function redeliver(signed: VerifiedTap, id: number): Promise<Delivery> {
-  return commit(signed, [selectDelivery(id)], (draft, [row]) => {
+/** Sends the same message again, with a new set of attempts. */
+export function redeliver(tap: VerifiedTap, id: number): Promise<Delivery> {
+  return commit(tap, [selectDelivery(id)], (draft, [row]) => {
     if (!row) throw new VaultError("not_found", `There is no delivery ${id}.`);
     const progress = { status: "pending", attempts: 0, next_at: draft.now, last_result: row.last_result } as const;
     draft.write(updateDelivery(id, progress));

@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
-import { joinScopes, reaches, splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
+import { joinScopes, sharesScope, splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
@@ -81,10 +81,10 @@ function GridCell({ agent, entry }: { agent: Agent; entry: EntryMeta }): VNode {
   // another scope, or no longer holds its own.
   const own = splitScopes(agent.scopes).find((scope) => scope === agent.scope);
   const others = withoutScope(entry.scopes, own ?? "");
-  if (reaches(agent, { scopes: others })) return <small class="through">by group</small>;
+  if (sharesScope(agent, { scopes: others })) return <small class="through">by group</small>;
   if (!own) return <small>no</small>;
 
-  const shared = reaches(agent, entry);
+  const shared = sharesScope(agent, entry);
   const scopesAfterClick = shared ? others : joinScopes([...splitScopes(others), own]);
   return (
     <Button

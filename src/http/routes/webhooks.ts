@@ -1,0 +1,58 @@
+import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
+import { Delivery, DeliveryQuery, NewWebhook, Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
+import { createWebhook, listDeliveries, listWebhooks, redeliver, removeWebhook } from "../../vault/webhooks/manage.ts";
+import { listRoute, type Route, signedRoute } from "../route.ts";
+
+export const WEBHOOK_ROUTES: readonly Route[] = [
+  signedRoute(
+    {
+      action: "webhook.create",
+      summary: "Create a webhook",
+      body: NewWebhook,
+      status: 201,
+      reply: WebhookWithSecret,
+    },
+    (tap, { body }) => createWebhook(tap, body),
+  ),
+  listRoute(
+    {
+      path: "/api/webhooks",
+      access: "admin",
+      action: "webhook.list",
+      summary: "List the webhooks",
+      query: PageQuery,
+      reply: Webhook,
+    },
+    (gate, { query }) => listWebhooks(gate, query),
+  ),
+  signedRoute(
+    {
+      action: "webhook.delete",
+      summary: "Delete a webhook and its deliveries",
+      params: IdParams,
+      status: 204,
+    },
+    (tap, { params }) => removeWebhook(tap, params.id),
+  ),
+  listRoute(
+    {
+      path: "/api/webhooks/:id/deliveries",
+      access: "admin",
+      action: "webhook.deliveries",
+      summary: "List a webhook's deliveries",
+      params: IdParams,
+      query: DeliveryQuery,
+      reply: Delivery,
+    },
+    (gate, { params, query }) => listDeliveries(gate, params.id, query),
+  ),
+  signedRoute(
+    {
+      action: "webhook.redeliver",
+      summary: "Send a delivery again",
+      params: IdParams,
+      reply: Delivery,
+    },
+    (tap, { params }) => redeliver(tap, params.id),
+  ),
+];

@@ -1,0 +1,289 @@
+// Every `reason` that an error can carry. `VaultError` accepts no other, and docs/errors.md is generated from this table.
+// Programs match on these names, so none may be renamed.
+
+interface ReasonDescription {
+  /** The HTTP statuses that it comes with. */
+  statuses: readonly number[];
+  meaning: string;
+  nextStep: string;
+}
+
+export const ERROR_REASONS = {
+  address_not_allowed: {
+    statuses: [403],
+    meaning: "The agent has a list of allowed addresses, and this call came from another.",
+    nextStep: "Call from an allowed address, or ask the owner to add this one.",
+  },
+  already_consumed: {
+    statuses: [401],
+    meaning: "The registration key works once, and has been used.",
+    nextStep: "Ask the owner for a new key.",
+  },
+  ambiguous: {
+    statuses: [409],
+    meaning: "More than one entry that the caller reaches has this name, or would have after a sandbox write.",
+    nextStep: "Use the entry's id, or choose another name.",
+  },
+  ambiguous_path: {
+    statuses: [403],
+    meaning: "The brokered path holds a dot segment, an encoded slash, a backslash or `//`.",
+    nextStep: "Send a plain path.",
+  },
+  bad_challenge: {
+    statuses: [403],
+    meaning: "The challenge is unknown, spent, expired or someone else's.",
+    nextStep: "Ask for a new challenge, and tap again.",
+  },
+  bad_code: {
+    statuses: [403],
+    meaning: "The setup code, invite or recovery code is wrong, used or expired.",
+    nextStep: "Check it, or ask for a new one.",
+  },
+  bad_signature: {
+    statuses: [403],
+    meaning: "The hardware key's response is not valid for the challenge.",
+    nextStep: "Tap again.",
+  },
+  bad_ticket: {
+    statuses: [403],
+    meaning: "The export ticket has expired, or belongs to another token or session.",
+    nextStep: "Tap for a new ticket.",
+  },
+  database: {
+    statuses: [503],
+    meaning: "The database is out of reach, too slow, full, or refused the vault's credentials.",
+    nextStep: "Retry later. If a change was under way, check whether it was made.",
+  },
+  egress: {
+    statuses: [400, 403],
+    meaning: "The URL of a broker or webhook is not one that the vault may call.",
+    nextStep: "Use HTTPS and a public address.",
+  },
+  expired: {
+    statuses: [401],
+    meaning: "The registration key has expired.",
+    nextStep: "Ask the owner for a new key.",
+  },
+  hardware_only: {
+    statuses: [403],
+    meaning: "The field is hardware-only, so only an admin's browser can decrypt it.",
+    nextStep: "Open it in the console.",
+  },
+  hourly_cap: {
+    statuses: [429],
+    meaning: "The read would take the agent past `max_entries_per_hour`.",
+    nextStep: "Wait for `Retry-After`, or list with `view=meta`.",
+  },
+  invalid_key: {
+    statuses: [401],
+    meaning: "The registration key is missing or unknown.",
+    nextStep: "Check the `X-API-Key` header.",
+  },
+  key_exists: {
+    statuses: [409],
+    meaning: "This hardware key is already enrolled.",
+    nextStep: "Use it, or enrol another.",
+  },
+  last_admin: {
+    statuses: [409],
+    meaning: "The change would leave no admin that has a hardware key, is unlocked, and has no expiry or address list.",
+    nextStep: "Set up another admin first.",
+  },
+  live_credential: {
+    statuses: [403],
+    meaning: "A value in a sandbox write is not known to be a test value.",
+    nextStep: "Store it with a tap.",
+  },
+  locked: {
+    statuses: [403],
+    meaning: "The agent is locked, by an admin or because it touched a canary.",
+    nextStep: "Ask the owner to unlock it.",
+  },
+  maker_gone: {
+    statuses: [403, 409],
+    meaning: "The token that made the request has been replaced, or has lost its rights.",
+    nextStep: "Make the request again.",
+  },
+  method_not_allowed: {
+    statuses: [403],
+    meaning: "The entry's broker does not allow this HTTP method.",
+    nextStep: "Ask the owner to allow it.",
+  },
+  newer_schema: {
+    statuses: [503],
+    meaning: "The database was last used by a newer release.",
+    nextStep: "Upgrade Covault.",
+  },
+  no_broker: {
+    statuses: [404],
+    meaning: "The entry has no broker.",
+    nextStep: "Ask the owner to set one up.",
+  },
+  not_admin: {
+    statuses: [403],
+    meaning: "The route needs an admin.",
+    nextStep: "Use an admin's token.",
+  },
+  not_own_entry: {
+    statuses: [403],
+    meaning: "Without a tap, an agent may write only its own entries, within its own scopes, with no broker or canary.",
+    nextStep: "Ask the owner to make the change.",
+  },
+  not_own_request: {
+    statuses: [403],
+    meaning: "This token did not make that request.",
+    nextStep: "Check the request's id.",
+  },
+  not_pending: {
+    statuses: [409],
+    meaning: "The request has already been approved or denied, or has expired.",
+    nextStep: "Read the request for its status.",
+  },
+  not_session: {
+    statuses: [403],
+    meaning: "The route is for a console session, and a token called it.",
+    nextStep: "Sign in to the console.",
+  },
+  not_verified: {
+    statuses: [403],
+    meaning: "The hardware key did not verify its user.",
+    nextStep: "Use the key's PIN or fingerprint.",
+  },
+  other_l3_key: {
+    statuses: [409],
+    meaning: "The hardware-only key that was sent is not the vault's.",
+    nextStep: "Sign in again, and redo the change.",
+  },
+  other_request: {
+    statuses: [403],
+    meaning: "The tap was bound to a different request.",
+    nextStep: "Ask for a challenge that is bound to this one.",
+  },
+  out_of_scope: {
+    statuses: [403],
+    meaning: "The entry does not exist, or the token does not reach it.",
+    nextStep: "Ask with `covault request`. Do not try other ids, since one may be a canary.",
+  },
+  path_not_allowed: {
+    statuses: [403],
+    meaning: "The entry's broker does not allow this path.",
+    nextStep: "Ask the owner to allow it.",
+  },
+  revoked: {
+    statuses: [401],
+    meaning: "The registration key was revoked, or the admin that made it is no longer active.",
+    nextStep: "Ask the owner for a new key.",
+  },
+  sandbox_required: {
+    statuses: [403],
+    meaning: "Writing without a tap works only in a sandbox.",
+    nextStep: "Start the vault with `COVAULT_SANDBOX=1`, or ask for a tap.",
+  },
+  scope_required: {
+    statuses: [403],
+    meaning: "A brokered call needs a shared scope or a lease. All-access is not enough.",
+    nextStep: "Ask the owner to share the entry.",
+  },
+  self: {
+    statuses: [409],
+    meaning: "An admin cannot delete itself.",
+    nextStep: "Ask another admin.",
+  },
+  set_up: {
+    statuses: [409],
+    meaning: "The hosted vault has been set up, so it has no setup code.",
+    nextStep: "Sign in with a hardware key.",
+  },
+  setting: {
+    statuses: [503],
+    meaning: "One of the host's settings is missing or wrong. The message names it.",
+    nextStep: "Correct the setting.",
+  },
+  sign_count: {
+    statuses: [403],
+    meaning: "The hardware key's counter did not rise.",
+    nextStep: "Tap again. If this repeats, the key may have been cloned.",
+  },
+  slug_taken: {
+    statuses: [409],
+    meaning: "A hosted vault has, or once had, this slug.",
+    nextStep: "Choose another.",
+  },
+  stale_version: {
+    statuses: [409],
+    meaning: "The entry has changed since the `version` that was sent.",
+    nextStep: "Read it again, and redo the change.",
+  },
+  suspended: {
+    statuses: [403],
+    meaning: "The hosted account is suspended.",
+    nextStep: "Ask the operator.",
+  },
+  tampered: {
+    statuses: [500, 503],
+    meaning: "Something in the database was not written by the vault, or is missing.",
+    nextStep: "Restore from a backup.",
+  },
+  tap_malformed: {
+    statuses: [403],
+    meaning: "`X-WebAuthn-Assertion` is not an assertion's JSON in base64.",
+    nextStep: "Correct the header.",
+  },
+  tap_required: {
+    statuses: [403],
+    meaning: "The route needs a tap, and none was sent.",
+    nextStep: "Send a tap, or park the change.",
+  },
+  too_many_closed: {
+    statuses: [409],
+    meaning: "The hosted account has too many closed vaults.",
+    nextStep: "Restore one, or wait until they are erased.",
+  },
+  too_many_failures: {
+    statuses: [429],
+    meaning: "Too many wrong codes or registration keys were tried.",
+    nextStep: "Wait for `Retry-After`.",
+  },
+  too_many_pending: {
+    statuses: [429],
+    meaning: "The agent has as many pending requests as it may.",
+    nextStep: "Wait for the owner to answer them.",
+  },
+  uninspectable: {
+    statuses: [502],
+    meaning: "The service's answer cannot be checked for the secret, so it is withheld.",
+    nextStep: "Ask the service for plain text.",
+  },
+  unknown_key: {
+    statuses: [403],
+    meaning: "The hardware key is not enrolled, or its admin is no longer active.",
+    nextStep: "Use another key.",
+  },
+  unreachable: {
+    statuses: [502],
+    meaning: "The brokered service could not be reached, or did not answer in time.",
+    nextStep: "Retry later.",
+  },
+  upgrade: {
+    statuses: [403],
+    meaning: "The broker does not upgrade connections, so it carries no WebSocket.",
+    nextStep: "Use plain HTTP calls.",
+  },
+  use_only: {
+    statuses: [403],
+    meaning: "The field is use-only, so a reference cannot read it.",
+    nextStep: "Use it through the broker.",
+  },
+  wrong_origin: {
+    statuses: [403],
+    meaning: "A hardware key signed for another origin, or a page from another origin called `/mcp`.",
+    nextStep: "Open the vault at `COVAULT_ORIGIN`.",
+  },
+  wrong_rp_id: {
+    statuses: [403],
+    meaning: "The hardware key signed for another site.",
+    nextStep: "Open the vault at `COVAULT_ORIGIN`.",
+  },
+} as const satisfies Record<string, ReasonDescription>;
+
+export type ErrorReason = keyof typeof ERROR_REASONS;

@@ -1,0 +1,64 @@
+// Converts an entry to the shapes that the API returns. This is where use-only values are left out.
+
+import type { Keyring } from "../../crypto/keyring.ts";
+import { splitScopes } from "../../protocol/scopes.ts";
+import type { Entry, EntryMeta, FieldValue } from "../../protocol/wire/entries.ts";
+import type { EntryRow } from "../../store/schema.ts";
+import type { ScopeNames } from "../core/encrypted-names.ts";
+import { decryptScopeNames } from "../core/encrypted-names.ts";
+import type { Content, EntrySummary, Field } from "./content.ts";
+
+/** Who is being shown entries, and what their scopes are called. */
+export interface Viewer {
+  admin: boolean;
+  names: ScopeNames;
+}
+
+export async function viewerOf(
+  keys: Keyring,
+  { admin }: { admin: boolean },
+  scopeNames: string | null | undefined,
+): Promise<Viewer> {
+  return { admin, names: await decryptScopeNames(keys, scopeNames) };
+}
+
+function presentHead(
+  row: EntryRow,
+  { name, l3_context, broker, canary }: Content | EntrySummary,
+  { admin, names }: Viewer,
+): Omit<Entry, "fields"> {
+  const { id, scopes, version, created_at, updated_at } = row;
+  const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
+  return {
+    id,
+    name,
+    scopes,
+    scope_names,
+    version,
+    created_at,
+    updated_at,
+    l3_context,
+    broker,
+    canary: admin ? canary : undefined,
+  };
+}
+
+/** Shows an entry with its values. Use-only values are left out, unless a tap has asked to reveal them. */
+export function presentEntry(row: EntryRow, content: Content, viewer: Viewer, reveal = false): Entry {
+  const present = ({ kind, value }: Field): FieldValue => {
+    if (kind === "plain") return value;
+    if (kind === "l3") return { tier: "L3", ciphertext: value };
+    return reveal ? { use_only: true, value } : { use_only: true };
+  };
+  const fields = Object.fromEntries(content.fields.map((field) => [field.name, present(field)]));
+  return { ...presentHead(row, content, viewer), fields };
+}
+
+export function presentFieldNames({ fields }: Content | EntrySummary): Pick<EntryMeta, "field_names" | "field_kinds"> {
+  return { field_names: fields.map(({ name }) => name), field_kinds: fields.map(({ kind }) => kind) };
+}
+
+/** Shows an entry without any value, as for `view=meta`. */
+export function presentMeta(row: EntryRow, summary: Content | EntrySummary, viewer: Viewer): EntryMeta {
+  return { ...presentHead(row, summary, viewer), ...presentFieldNames(summary) };
+}

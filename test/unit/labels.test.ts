@@ -1,0 +1,57 @@
+// Stored vaults depend on these exact strings. If this test fails, undo the rename: do not update the test.
+import { expect, test } from "vitest";
+import { ENVELOPE_FORMAT, INDEX_LABELS, KEY_LABELS, PLACES } from "../../src/crypto/labels.ts";
+import { SEALED_COLUMNS } from "../../src/crypto/seal.ts";
+import { EVENTS_WITHOUT_TAP } from "../../src/protocol/events.ts";
+
+test("the labels of keys and of the blind index are as released", () => {
+  expect(ENVELOPE_FORMAT).toBe("v1.");
+  expect(KEY_LABELS).toMatchObject({
+    wrap: "covault/v1/wrap",
+    envelope: "covault/v1/envelope",
+    seal: "covault/v1/seal",
+    index: "covault/v1/index",
+  });
+  expect(INDEX_LABELS).toMatchObject({ name: "name", term: "term", code: "code" });
+});
+
+test.each([
+  [PLACES.vaultKey(), ["vault-key"]],
+  [PLACES.entry("content", 1, "stamp", 2), ["entry", "content", 1, "stamp", 2]],
+  [PLACES.entry("summary", 1, "stamp", 2), ["entry", "outline", 1, "stamp", 2]],
+  [PLACES.name("agent", 1), ["name", "agent", "1"]],
+  [PLACES.request(1), ["request", 1]],
+  [PLACES.requestPart(1, 2), ["request-part", 1, 2]],
+  [PLACES.requestResult(1), ["request-result", 1]],
+  [PLACES.webhook(1), ["webhook", 1]],
+  [PLACES.delivery(1), ["delivery", 1]],
+  [PLACES.signInChallenge(), ["sign-in"]],
+  [PLACES.exportTicket("hash"), ["export", "hash"]],
+])("the place %j is as released", (place, released) => {
+  expect(place).toEqual(released);
+});
+
+test.each(
+  Object.entries({
+    state: "setup_done next_agent_id next_entry_id head head_hash",
+    agent:
+      "id token_hash name scopes all_access admin created_at expires_at allowed_ips max_entries_per_hour locked capabilities registration_key_id minted_by",
+    entry: "id scopes stamp name_key version content_version created_at updated_at deleted_at",
+    key: "id public_key sign_count agent_id created_at",
+    challenge: "challenge_id challenge purpose holder nonce created_at expires_at",
+    invite: "code_hash agent_id invited_by signed_with expires_at l3_wrap",
+    session: "token_hash agent_id key_id created_at expires_at",
+    recovery: "verifier l3_key_id l3_wrap set_by created_at",
+    registration_key: "id key_hash scopes reusable agent_ttl_seconds minted_by created_at expires_at revoked_at uses",
+    request: "id agent_id token_hash status created_at expires_at decided_by detail",
+    lease: "id agent_id entry_id expires_at",
+  }),
+)("the seal of a row of kind %s starts with the released columns, in order", (kind, columns) => {
+  const released = columns.split(" ");
+  expect(SEALED_COLUMNS[kind].slice(0, released.length)).toEqual(released);
+});
+
+test("the reasons that a change record gives for having no tap are as released", () => {
+  const released = ["first_start", "enrolment", "registration_key", "request", "sandbox", "canary", "upkeep"];
+  expect(Object.keys(EVENTS_WITHOUT_TAP)).toEqual(expect.arrayContaining(released));
+});
