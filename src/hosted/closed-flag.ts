@@ -4,14 +4,15 @@
 import { VaultError } from "../protocol/errors.ts";
 import { type Connector, Database } from "../store/database.ts";
 import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";
+import type { Control } from "./control-database.ts";
 import { sql } from "./control-database.ts";
 
 export function noSuchVault(): VaultError {
   return new VaultError("not_found", "There is no vault at this address.");
 }
 
-export async function setClosed(database: RemoteDatabase, closed: boolean): Promise<void> {
-  await new Database(remoteConnector(database)).write([
+export async function setClosed({ config }: Control, database: RemoteDatabase, closed: boolean): Promise<void> {
+  await new Database(remoteConnector(database), config.databaseTimeBudgetMs).write([
     sql`create table if not exists hosted_closed (id integer primary key)`,
     closed ? sql`insert or ignore into hosted_closed values (1)` : sql`delete from hosted_closed`,
   ]);

@@ -1,8 +1,9 @@
 // The control database lists the hosted layer's accounts and vaults. It is trusted no more than a vault's database:
 // whatever grants or opens anything is encrypted, and bound to its row.
 
-import { decrypt, encrypt, type Place } from "../crypto/envelope.ts";
+import { decrypt, encrypt } from "../crypto/envelope.ts";
 import { createKeyring, type Keyring, openKeyring, type WrappedVaultKey } from "../crypto/keyring.ts";
+import type { Place } from "../crypto/labels.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { Database, MissingTable } from "../store/database.ts";
 import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";

@@ -155,7 +155,7 @@ async function provision(control: Control, vault: VaultIdentity): Promise<VaultS
     setupCode: newToken("setup"),
     database: await control.config.provider.create(database),
   };
-  await setClosed(secrets.database, false);
+  await setClosed(control, secrets.database, false);
   // Opening a new database migrates it and creates the vault key.
   await openVault(instanceOf(control, slug, secrets), null);
 
@@ -190,7 +190,7 @@ export async function closeVault(control: Control, accountId: number, slug: stri
   const row = await findVault(control, slug);
   if (row?.account_id !== accountId || row.state !== "closed") return;
   const { database } = await decryptVaultSecrets(control, row);
-  await setClosed(database, true);
+  await setClosed(control, database, true);
 }
 
 /** Returns the setup code again, in case the answer to a create was lost. It refuses once the vault is set up. */
@@ -239,7 +239,7 @@ export async function restoreVault(
   if (!reopened) throw await vaultCapReached(control, account);
 
   const { database } = await decryptVaultSecrets(control, row);
-  await setClosed(database, false);
+  await setClosed(control, database, false);
   return { slug, url: urlOf(control, slug) };
 }
 
@@ -289,7 +289,7 @@ export async function usageOfVaults(control: Control, accountId: number, after: 
 
 async function countAgentsAndKeys(control: Control, row: VaultRow): Promise<VaultUsage["usage"]> {
   const { database } = await decryptVaultSecrets(control, row);
-  const db = new Database(remoteConnector(database));
+  const db = new Database(remoteConnector(database), control.config.databaseTimeBudgetMs);
   const [[counts]] = await db.read(selectHeadcount);
   return counts ? { agents: counts.agents, keys: counts.keys } : null;
 }

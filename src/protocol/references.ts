@@ -8,7 +8,7 @@ export interface Reference {
   field: string;
 }
 
-/** Reads `cvt://ENTRY/FIELD`. Gives undefined for anything else. */
+/** Reads `cvt://ENTRY/FIELD`. Returns undefined for anything else. */
 export function parseReference(text: string): Reference | undefined {
   if (!text.startsWith(REFERENCE_SCHEME)) return undefined;
   const [entry, field, ...rest] = text.slice(REFERENCE_SCHEME.length).split("/");

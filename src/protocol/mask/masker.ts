@@ -39,7 +39,7 @@ export class Patterns {
   }
 }
 
-/** AuthByLevel bytes on at once, apart from a tail that may be the start of a secret. */
+/** Passes bytes on at once, apart from a tail that may be the start of a secret. */
 export class Masker {
   readonly #patterns: Patterns;
   #held: Uint8Array = NOTHING;
