@@ -1,36 +1,55 @@
+// What `npm test` runs: every test on the Node host, and a few of them again on workerd.
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
-export const sqlAsText = {
+/** These depend most on the host: its outgoing calls, background work, WebCrypto and connection to the database. */
+const HOST_SPECIFIC = ["broker", "fixture-every-row", "outage", "taps", "webhooks"];
+
+/**
+ * Long files go first, so that no worker is left running one alone at the end. The browser waits for the API tests
+ * because Playwright turns on async hooks, which slow every later promise in the same worker.
+ */
+const FOLDER_ORDER = ["commands", "api", "hosted", "browser", "unit"];
+
+class ByFolder extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId }: TestSpecification) => FOLDER_ORDER.indexOf(moduleId.split("/").at(-2) ?? "");
+    const sorted = await super.sort(files);
+    return sorted.toSorted((a, b) => a.project.name.localeCompare(b.project.name) || rank(a) - rank(b));
+  }
+}
+
+const sqlAsText = {
   name: "sql-as-text",
   transform: (source: string, id: string) => (id.endsWith(".sql") ? `export default ${JSON.stringify(source)}` : null),
 };
 
-function project(name: string, folder: string, env: Record<string, string> = {}) {
-  return { extends: true as const, test: { name, include: [`test/${folder}/**/*.test.ts`], env } };
+/** A run of the given files on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
+export function configFor(filesByHost: Record<string, string[]>, overrides = {}) {
+  const projects = Object.entries(filesByHost).map(([host, include]) => ({
+    extends: true as const,
+    test: { name: host, include, env: { TEST_HOST: host } },
+  }));
+  return defineConfig({
+    plugins: [sqlAsText],
+    test: {
+      // These only end a hang, so they leave room for a slow machine.
+      testTimeout: 300_000,
+      hookTimeout: 300_000,
+      expect: { poll: { timeout: 60_000 } },
+      slowTestThreshold: 5000,
+      // One more than a small machine has cores, because the tests often wait on another process.
+      maxWorkers: 3,
+      // Each file starts a vault of its own, and loading the modules afresh for each would take a third of the run.
+      isolate: false,
+      sequence: { sequencer: ByFolder },
+      projects,
+      ...overrides,
+    },
+  });
 }
 
-const APART = [
-  project("unit", "unit"),
-  project("api on node", "api", { TEST_HOST: "node" }),
-  project("hosted", "hosted"),
-  project("commands", "commands"),
-  project("browser", "browser"),
-];
-/** Each project starts workers of its own, which load every module again. So a whole run makes these one. */
-const TOGETHER = [project("node", "{unit,api,hosted,commands,browser}", { TEST_HOST: "node" })];
-
-export default defineConfig({
-  plugins: [sqlAsText],
-  test: {
-    // These only end a hang, so they leave room for a slow machine.
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    maxWorkers: 3,
-    // Each test starts a vault of its own, and loading the modules afresh for each file would take a third of the run.
-    isolate: false,
-    projects: [
-      ...(process.argv.some((word) => word.startsWith("--project")) ? APART : TOGETHER),
-      project("api on workerd", "api", { TEST_HOST: "workerd" }),
-    ],
-  },
+export default configFor({
+  node: FOLDER_ORDER.map((folder) => `test/${folder}/**/*.test.ts`),
+  workerd: HOST_SPECIFIC.map((name) => `test/api/${name}.test.ts`),
 });

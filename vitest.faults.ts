@@ -1,8 +1,4 @@
-import { defineConfig } from "vitest/config";
-import { sqlAsText } from "./vitest.config.ts";
+// What `npm run faults` runs: crashes, a failing database and load. They take minutes, and need a quiet machine.
+import { configFor } from "./vitest.config.ts";
 
-/** The faults that take minutes, one at a time. */
-export default defineConfig({
-  plugins: [sqlAsText],
-  test: { include: ["test/faults/*.test.ts"], testTimeout: 600_000, hookTimeout: 60_000, maxWorkers: 1 },
-});
+export default configFor({ node: ["test/faults/*.test.ts"] }, { testTimeout: 600_000, maxWorkers: 1 });

@@ -15,8 +15,6 @@ async function hookedVault(events, answer) {
   return { vault, receiver, hook, deliveries };
 }
 
-const soon = (read) => expect.poll(read, { timeout: 20_000 });
-
 test("events arrive at once, verify with the standard library, and hold no name or value", async () => {
   const { vault, receiver, hook } = await hookedVault(
     ["entry.*", "canary.trip", "agent.lock", "request.create"],
@@ -31,7 +29,7 @@ test("events arrive at once, verify with the standard library, and hold no name 
     }),
   );
   await vault.get("/api/entries/1", agent);
-  await soon(() => receiver.seen.length).toBe(4);
+  await expect.poll(() => receiver.seen.length).toBe(4);
   const events = receiver.seen.map(({ body, headers }) => new Webhook(hook.secret).verify(body, headers));
   expect(events.map(({ type }) => type).toSorted()).toEqual([
     "agent.lock",
@@ -50,7 +48,7 @@ test("a delivery is retried across a restart, fails after 10 attempts, follows n
     response.writeHead(status, { Location: "/moved" }).end(),
   );
   await vault.addEntry("Cause");
-  await soon(deliveries).toMatchObject([{ status: "pending", attempts: 1, last_result: "307" }]);
+  await expect.poll(deliveries).toMatchObject([{ status: "pending", attempts: 1, last_result: "307" }]);
   await vault.host.upkeep();
   expect(receiver.seen).toHaveLength(1);
 
@@ -60,12 +58,12 @@ test("a delivery is retried across a restart, fails after 10 attempts, follows n
   for (let attempts = 2; attempts <= 10; attempts++) {
     vault.clock.now = (await deliveries())[0].next_at;
     await vault.host.upkeep();
-    await soon(deliveries).toMatchObject([{ attempts }]);
+    await expect.poll(deliveries).toMatchObject([{ attempts }]);
   }
   const [failed] = await deliveries("?status=failed");
   status = 200;
   ok(await vault.signed("POST", `/api/deliveries/${failed.id}/redeliver`));
-  await soon(deliveries).toMatchObject([{ status: "delivered" }]);
+  await expect.poll(deliveries).toMatchObject([{ status: "delivered" }]);
   expect([
     receiver.seen.length,
     new Set(receiver.seen.map(({ url, headers }) => url + headers["webhook-id"])).size,

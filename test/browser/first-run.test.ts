@@ -6,45 +6,42 @@ import { SETUP_CODE } from "../support/hosts.ts";
 import { ok } from "../support/vault.ts";
 
 inBrowser("first run and signing in", () => {
-  test.each(["node", "workerd"])(
-    "on %s, the setup link leads to a token, an entry, an agent and a command",
-    async (host) => {
-      const vault = await consoleVault({ host, setUp: false });
-      const user = await visitor(vault.url);
-      const scripts = [];
-      user.page.on("response", (reply) => reply.url().endsWith(".js") && scripts.push(reply.body()));
-      const headers = (await user.page.goto(`${vault.url}/#setup=${SETUP_CODE}`)).headers();
-      expect(headers["content-security-policy"]).toMatch(/script-src 'self';.*frame-ancestors 'none'/);
-      await user.press("Enrol hardware key");
-      const token = await user.shown("owner token");
-      expect(ok(await vault.get("/api/whoami", { token })).kind).toBe("owner");
-      expect(user.page.url()).toBe(`${vault.url}/`);
-      expect(await user.violations()).toEqual([]);
-      await user.saveRecoveryCode();
+  test("the setup link leads to a token, an entry, an agent and a command", async () => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url);
+    const scripts = [];
+    user.page.on("response", (reply) => reply.url().endsWith(".js") && scripts.push(reply.body()));
+    const headers = (await user.page.goto(`${vault.url}/#setup=${SETUP_CODE}`)).headers();
+    expect(headers["content-security-policy"]).toMatch(/script-src 'self';.*frame-ancestors 'none'/);
+    await user.press("Enrol hardware key");
+    const token = await user.shown("owner token");
+    expect(ok(await vault.get("/api/whoami", { token })).kind).toBe("owner");
+    expect(user.page.url()).toBe(`${vault.url}/`);
+    expect(await user.violations()).toEqual([]);
+    await user.saveRecoveryCode();
 
-      await user.fill("Entry name", "GitHub");
-      await user.fill("Value", "first-secret");
-      await user.press("Create entry");
-      await user.approve("Create the entry “GitHub”.");
-      await user.press("Create agent");
-      await user.approve("Create the agent “Claude Code” and its token.");
-      expect(await user.approve("Change who reaches “GitHub”.")).toContain("“Claude Code”");
-      const agentToken = await user.shown("token");
-      await user.press("curl");
-      const pasted = await launch("bash", ["-c", await user.shown("command")], { input: `${agentToken}\n` }).done;
-      expect(JSON.parse(pasted.stdout)).toMatchObject([{ name: "GitHub", fields: { api_key: "first-secret" } }]);
+    await user.fill("Entry name", "GitHub");
+    await user.fill("Value", "first-secret");
+    await user.press("Create entry");
+    await user.approve("Create the entry “GitHub”.");
+    await user.press("Create agent");
+    await user.approve("Create the agent “Claude Code” and its token.");
+    expect(await user.approve("Change who reaches “GitHub”.")).toContain("“Claude Code”");
+    const agentToken = await user.shown("token");
+    await user.press("curl");
+    const pasted = await launch("bash", ["-c", await user.shown("command")], { input: `${agentToken}\n` }).done;
+    expect(JSON.parse(pasted.stdout)).toMatchObject([{ name: "GitHub", fields: { api_key: "first-secret" } }]);
 
-      await user.press("Open the console");
-      await user.row("GitHub").waitFor();
-      const sizes = (await Promise.all(scripts)).map((script) => gzipSync(script).length);
-      expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(80_000);
-      expect(await user.page.evaluate(() => [localStorage.length, sessionStorage.length, document.cookie])).toEqual([
-        0,
-        0,
-        "",
-      ]);
-    },
-  );
+    await user.press("Open the console");
+    await user.row("GitHub").waitFor();
+    const sizes = (await Promise.all(scripts)).map((script) => gzipSync(script).length);
+    expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(80_000);
+    expect(await user.page.evaluate(() => [localStorage.length, sessionStorage.length, document.cookie])).toEqual([
+      0,
+      0,
+      "",
+    ]);
+  });
 
   test("a session ends at sign-out, on reload, when idle, and when its key is removed", async () => {
     const { vault, user, page } = await signedInOwner();

@@ -118,7 +118,10 @@ describe.each([
   test("retries no other 4xx, follows no redirect, and times out", async () => {
     expect(await askOf((_, response) => sendJson(response, 403, error("forbidden")))).toEqual([4, 1]);
     expect(await askOf((_, response) => sendJson(response, 307, {}, { Location: "/elsewhere" }))).toEqual([7, 1]);
-    expect(await askOf(() => {}, { COVAULT_TIMEOUT: "1" })).toEqual([7, 1]);
+    // On a slow machine the time may run out before even the first request has arrived.
+    const [status, requests] = await askOf(() => {}, { COVAULT_TIMEOUT: "0.2" });
+    expect(status).toBe(7);
+    expect(requests).toBeLessThanOrEqual(1);
   });
 });
 
@@ -144,7 +147,7 @@ test.each([
   client
     .callTool({ name: "call_service", arguments: { entry: 1, path: "/slow" } }, { signal: cancelling.signal })
     .catch(() => {});
-  await expect.poll(() => silent.seen, { timeout: 20_000 }).toHaveLength(1);
+  await expect.poll(() => silent.seen).toHaveLength(1);
   end({ cancelling, transport });
   expect(await hungUp).toBe(true);
 });

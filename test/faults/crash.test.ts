@@ -30,7 +30,7 @@ async function survive(vault, crash) {
   try {
     for (let kill = 0; kill < KILLS; kill++) {
       const before = acknowledged.length;
-      await expect.poll(() => acknowledged.length, { timeout: 30_000, interval: 10 }).toBeGreaterThan(before);
+      await expect.poll(() => acknowledged.length, { interval: 10 }).toBeGreaterThan(before);
       await sleep(random.below(150));
       await crash();
     }

@@ -7,7 +7,8 @@ import { newRootKey, SETUP_CODE, START_TIME, startHost } from "../support/hosts.
 import { Api, ok, refusal } from "../support/vault.ts";
 
 async function vaultOn(url, env, clock) {
-  const host = await startHost({ url }, env, clock, { host: "workerd" });
+  // A write through a replica that is cut off waits out the whole timeout, so these vaults keep the default.
+  const host = await startHost({ url }, { ...env, COVAULT_DATABASE_TIMEOUT: "" }, clock, { host: "workerd" });
   onTestFinished(host.stop);
   return new Api(host.url);
 }
@@ -47,7 +48,7 @@ test("a full database gives a 503, discloses nothing unrecorded, and resumes whe
   expect([refusal(reply), reply.text.includes("guarded")]).toEqual(["503 database", false]);
   expect(ok(await vault.get("/api/audit?entry_id=1&action=entry.list"))).toHaveLength(answered);
   await admin("config", { block_reads: false, block_writes: false, max_db_size: "100MB" });
-  await expect.poll(async () => (await vault.get("/api/entries")).status, { timeout: 20_000 }).toBe(200);
+  await expect.poll(async () => (await vault.get("/api/entries")).status).toBe(200);
 });
 
 // This is why docs/operate.md allows only the primary.
@@ -76,12 +77,12 @@ test("through a replica that lags, a revoked token can repeat a read", async () 
   ok(await direct.get(`/api/entries/${seen.id}`, agent));
   const lagging = await vaultOn(replica.url, env, clock);
   const read = async (vault, { id }) => (await vault.get(`/api/entries/${id}`, agent)).status;
-  await expect.poll(() => read(lagging, seen), { timeout: 20_000 }).toBe(200);
+  await expect.poll(() => read(lagging, seen)).toBe(200);
   await expect.poll(async () => ok(await lagging.get("/api/audit?action=entry.read", direct.owner)).length).toBe(1);
 
   for (const socket of fromPrimary) socket.pause();
   ok(await direct.signed("DELETE", `/api/agents/${agent.id}`));
   expect([await read(direct, seen), await read(lagging, seen), await read(lagging, unseen)]).toEqual([401, 200, 503]);
   for (const socket of fromPrimary) socket.resume();
-  await expect.poll(() => read(lagging, seen), { timeout: 20_000 }).toBe(401);
+  await expect.poll(() => read(lagging, seen)).toBe(401);
 });

@@ -1,6 +1,6 @@
 // A vault, driven through its public API alone.
 import { createHash, randomBytes } from "node:crypto";
-import { nodeTransport } from "../../src/cli/connection/transport.ts";
+import { Agent, request } from "node:http";
 import { Authenticator } from "./authenticator.ts";
 
 export const sha256Hex = (text) => createHash("sha256").update(text).digest("hex");
@@ -30,17 +30,15 @@ export function ok(reply) {
 /** The status and reason of a refusal, as in "403 out_of_scope". */
 export const refusal = ({ status, body }) => `${status} ${body?.reason ?? body?.error}`;
 
-/** Node's `fetch` does not resolve the subdomains of localhost. */
-async function fetchSubdomain(url, init) {
-  const reply = await nodeTransport({
-    url,
-    ...init,
-    headers: { ...init.headers, Connection: "close" },
-    timeoutMs: 30_000,
-  });
-  return new Response(reply.body || null, {
-    status: reply.status,
-    headers: { "Content-Type": reply.header("Content-Type") ?? "" },
+/** An idle connection is dropped well before either host would close it, so no request meets one that is closing. */
+const agent = new Agent({ keepAlive: true, timeout: 2000 });
+
+/** Sends a request to loopback. `fetch` costs about as much as the vault's answer, and cannot reach `*.localhost`. */
+function send(url, { method, headers, body }) {
+  const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
+  const options = { agent, method, hostname: "127.0.0.1", headers: { Host: url.host, ...length, ...headers } };
+  return new Promise((resolve, reject) => {
+    request(url, options, resolve).on("error", reject).end(body);
   });
 }
 
@@ -49,24 +47,19 @@ export class Api {
     this.url = url;
   }
 
-  fetch(url, init) {
-    return /^http:\/\/[\w-]+\.localhost/.test(url)
-      ? fetchSubdomain(url, init)
-      : fetch(url, { ...init, redirect: "manual" });
-  }
-
   async call(method, path, { token, body, headers = {} } = {}) {
-    const response = await this.fetch(this.url + path, {
+    const response = await send(new URL(this.url + path), {
       method,
       body: encodeBody(body),
       headers: { ...(token && { Authorization: `Bearer ${token}` }), ...headers },
     });
-    const text = await response.text();
+    const text = Buffer.concat(await response.toArray()).toString();
+    const isJson = text !== "" && /json/.test(response.headers["content-type"]);
     return {
-      status: response.status,
-      headers: response.headers,
+      status: response.statusCode,
+      headers: new Headers(response.headers),
       text,
-      body: text && /json/.test(response.headers.get("Content-Type")) ? JSON.parse(text) : undefined,
+      body: isJson ? JSON.parse(text) : undefined,
     };
   }
 

@@ -75,7 +75,7 @@ export class User {
     });
     const user = Object.assign(new User(), { url, page: await context.newPage() });
     const { page } = user;
-    page.setDefaultTimeout(20_000);
+    page.setDefaultTimeout(60_000);
     page.on("pageerror", (error) => user.faults.push(error.message));
     page.on("dialog", (dialog) => {
       if (dialog.type() !== "beforeunload") user.faults.push(`a native ${dialog.type()} opened`);

@@ -9,6 +9,8 @@ export function cliFor(vault, agent) {
   const base = {
     HOME: home,
     XDG_CONFIG_HOME: "",
+    // In seconds. A slow machine must not be mistaken for a vault that is down.
+    COVAULT_TIMEOUT: "600",
     ...(agent && { COVAULT_URL: vault.url, COVAULT_TOKEN: agent.token }),
   };
   const start = (args, { env, ...options } = {}) =>

@@ -31,14 +31,16 @@ export function launch(program, args, { env, input, cwd } = {}) {
     stderr: text("stderr"),
     bytes: Buffer.concat(chunks.stdout),
   }));
-  /** Waits until the output matches, and gives the match. */
+
+  /** Waits until the output matches, and returns the match. */
   async function printed(pattern, stream = "stdout") {
-    for (let ended = false; ; ) {
-      const match = pattern.exec(text(stream));
-      if (match) return match;
-      if (ended) throw new Error(`never printed ${pattern}:\n${text("stdout")}\n${text("stderr")}`);
-      ended = await Promise.race([once(child[stream], "data").then(() => false), done.then(() => true)]);
+    let hasEnded = false;
+    while (!pattern.test(text(stream))) {
+      if (hasEnded) throw new Error(`never printed ${pattern}:\n${text("stdout")}\n${text("stderr")}`);
+      const moreOutput = once(child[stream], "data");
+      hasEnded = await Promise.race([moreOutput.then(() => false), done.then(() => true)]);
     }
+    return pattern.exec(text(stream));
   }
   return { child, done, printed };
 }

@@ -4,7 +4,7 @@ import { rmSync } from "node:fs";
 import { HOSTED_BUNDLE } from "../../scripts/bundle.ts";
 import { startNamespacedSqld } from "../../scripts/sqld.ts";
 import { startProxy } from "./database-proxy.ts";
-import { newRootKey, START_TIME, startOnWorkerd, temporaryFolder } from "./hosts.ts";
+import { LONG_DATABASE_TIMEOUT, newRootKey, START_TIME, startOnWorkerd, temporaryFolder } from "./hosts.ts";
 import { Api, ok } from "./vault.ts";
 
 export class Hosted extends Api {
@@ -18,6 +18,7 @@ export class Hosted extends Api {
     this.proxy = await startProxy(this.sqld.url);
     this.env = {
       ...this.sqld.settings,
+      ...LONG_DATABASE_TIMEOUT,
       LIBSQL_URL: this.proxy.url,
       COVAULT_OPERATOR_KEY: this.operator.token,
       COVAULT_HOSTED_KEY: newRootKey(),

@@ -15,10 +15,13 @@ import { openVault } from "../../src/vault/lifecycle/open.ts";
 import { runUpkeep } from "../../src/vault/lifecycle/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
 
+/** "node" or "workerd", as the Vitest project says. */
 export const HOST = process.env.TEST_HOST ?? "node";
 export const SETUP_CODE = "a-setup-code-for-tests";
 /** The start of a minute. */
 export const START_TIME = 1_800_000_000;
+/** Longer than any test may take, so that a slow machine is never mistaken for a database that is down. */
+export const LONG_DATABASE_TIMEOUT = { COVAULT_DATABASE_TIMEOUT: "600" };
 
 export const newRootKey = () => randomBytes(32).toString("base64");
 export const temporaryFolder = () => mkdtempSync(join(tmpdir(), "covault-test-"));
@@ -38,10 +41,8 @@ export async function startDatabase({ remote = HOST === "workerd" } = {}) {
     sql: async (sql, ...args) => (await client.execute({ sql, args })).rows.map((row) => ({ ...row })),
     /** Every row of every table. */
     async dump(except = []) {
-      const tables = (await this.sql("select name from sqlite_master where type = 'table' order by 1")).map(
-        ({ name }) => name,
-      );
-      const kept = tables.filter((name) => !except.includes(name));
+      const tables = await this.sql("select name from sqlite_master where type = 'table' order by 1");
+      const kept = tables.map(({ name }) => name).filter((name) => !except.includes(name));
       const results = await client.batch(
         kept.map((name) => `select * from ${name}`),
         "read",
@@ -60,7 +61,12 @@ export async function startDatabase({ remote = HOST === "workerd" } = {}) {
 
 /** One instance of the vault on a database. `clock.now` is its time. */
 export function startHost(database, env, clock, options = {}) {
-  const settings = { COVAULT_SETUP_CODE: SETUP_CODE, LIBSQL_URL: database.proxy?.url ?? database.url, ...env };
+  const settings = {
+    ...LONG_DATABASE_TIMEOUT,
+    COVAULT_SETUP_CODE: SETUP_CODE,
+    LIBSQL_URL: database.proxy?.url ?? database.url,
+    ...env,
+  };
   return (options.host ?? HOST) === "workerd"
     ? startOnWorkerd(database, settings, clock)
     : startOnNode(database, settings, clock, options);

@@ -1,7 +1,7 @@
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 import { onTestFinished } from "vitest";
 
-/** The official client. `call` gives a tool's text, parsed if it is JSON, or `{ error }`. */
+/** The official client. `call` returns a tool's text, parsed if it is JSON, or `{ error }`. */
 export async function mcpClient(transport, options) {
   const client = new Client({ name: "test", version: "1" }, options);
   await client.connect(transport);
@@ -9,7 +9,8 @@ export async function mcpClient(transport, options) {
   async function call(name, args = {}) {
     const { content, isError } = await client.callTool({ name, arguments: args });
     const [{ text }] = content;
-    return isError ? { error: text } : text.startsWith("{") ? JSON.parse(text) : text;
+    if (isError) return { error: text };
+    return text.startsWith("{") ? JSON.parse(text) : text;
   }
   return { client, call };
 }

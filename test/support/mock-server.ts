@@ -12,7 +12,9 @@ export async function mockServer(answer) {
 /** The same, for all the tests of a file. */
 export function sharedMockServer(answer) {
   const mock = {};
-  beforeAll(async () => void Object.assign(mock, await startMockServer(answer)));
+  beforeAll(async () => {
+    Object.assign(mock, await startMockServer(answer));
+  });
   afterAll(() => mock.stop());
   return mock;
 }

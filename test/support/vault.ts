@@ -1,7 +1,7 @@
 // A running vault, for one test or one file.
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { Api } from "./api.ts";
-import { newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "./hosts.ts";
+import { HOST, newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "./hosts.ts";
 
 export * from "./api.ts";
 
@@ -11,7 +11,8 @@ class TestVault extends Api {
   /** `prepare` may fill the database before the vault first sees it. */
   async start({ setUp = true, env = {}, prepare, remote, clock = this.clock, ...options } = {}) {
     this.clock = clock;
-    this.db = await startDatabase({ remote: remote ?? (options.host ? options.host === "workerd" : undefined) });
+    const host = options.host ?? HOST;
+    this.db = await startDatabase({ remote: remote ?? host === "workerd" });
     await prepare?.(this.db);
     this.env = { COVAULT_ROOT_KEY: newRootKey(), ...env };
     this.host = await startHost(this.db, this.env, this.clock, options);
@@ -44,7 +45,9 @@ class TestVault extends Api {
 /** One vault for all the tests of a file. */
 export function sharedVault(options) {
   const vault = new TestVault();
-  beforeAll(() => vault.start(options).then(() => undefined));
+  beforeAll(async () => {
+    await vault.start(options);
+  });
   afterAll(() => vault.stop());
   return vault;
 }

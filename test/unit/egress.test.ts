@@ -39,7 +39,7 @@ test("on Node, a name is judged by the address that it resolves to", async () =>
       method: "GET",
       headers: new Headers(),
       body: null,
-      signal: AbortSignal.timeout(5000),
+      signal: new AbortController().signal,
       mayDial,
     });
   await expect(call(isPublicAddress)).rejects.toThrow("may not call");

@@ -1,0 +1,76 @@
+// The scripts that run a vault from a checkout: `start` on Node, and `dev` and `hosted` on workerd.
+import { cpSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { expect, test } from "vitest";
+import { freePort } from "../../scripts/sqld.ts";
+import { groupIsAlive, launch, scratchFolder } from "../support/commands.ts";
+import { HOST, LONG_DATABASE_TIMEOUT, newRootKey } from "../support/hosts.ts";
+import { Api, ok } from "../support/vault.ts";
+
+const SOURCES = [
+  "migrations",
+  "scripts",
+  "src",
+  "web",
+  "package.json",
+  "package-lock.json",
+  "tsconfig.json",
+  "wrangler.toml",
+];
+
+/** Returns `npm run` for a copy of the checkout. Each script rebuilds dist/, which other tests are running from. */
+function npmInCopy() {
+  const cwd = scratchFolder();
+  for (const path of SOURCES) cpSync(path, join(cwd, path), { recursive: true });
+  symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
+  return (script, args, env) =>
+    launch("npm", ["run", "--no-update-notifier", script, "--", ...args], {
+      cwd,
+      env: { ...LONG_DATABASE_TIMEOUT, ...env },
+    });
+}
+
+const { script, signal } = {
+  node: { script: "start", signal: "SIGTERM" },
+  workerd: { script: "dev", signal: "SIGINT" },
+}[HOST];
+
+test(`npm run ${script} prints a setup link, stops whole on ${signal}, and keeps the vault and its key`, async () => {
+  const npm = npmInCopy();
+  const data = join(scratchFolder(), "data");
+  const port = await freePort();
+  const args = ["--port", String(port), "--data", data];
+  const first = npm(script, args);
+  const [, origin, code] = await first.printed(/(http:\S+)\/#setup=(\S+)/);
+  expect(origin).toBe(`http://localhost:${port}`);
+  expect(statSync(join(data, "root.key")).mode & 0o777).toBe(0o600);
+
+  const vault = await new Api(origin).setUp(code);
+  const agent = await vault.addAgent("Agent");
+  const own = await vault.addEntry("Own", { password: "mine" }, agent.scope);
+  first.child.kill(signal);
+  const { stdout, stderr } = await first.done;
+  await expect.poll(() => groupIsAlive(first.child.pid)).toBe(false);
+  expect(stdout + stderr).not.toContain(readFileSync(join(data, "root.key"), "utf8").trim());
+
+  const wrong = await npm(script, args, { COVAULT_ROOT_KEY: newRootKey() }).done;
+  expect(wrong).toMatchObject({ status: 1, stderr: expect.stringContaining("COVAULT_ROOT_KEY does not open") });
+
+  const again = npm(script, args);
+  await again.printed(/Its data is in/);
+  expect(ok(await vault.get(`/api/entries/${own.id}`, agent)).fields).toEqual({ password: "mine" });
+  again.child.kill(signal);
+  expect((await again.done).stdout).not.toContain("#setup=");
+});
+
+if (HOST === "workerd") {
+  test("npm run hosted makes an operator key, serves with it, and stops whole", async () => {
+    const npm = npmInCopy();
+    const hosted = npm("hosted", ["--port", "0", "--data", scratchFolder()]);
+    const [, url, token] = await hosted.printed(/running at (\S+)[\s\S]*COVAULT_OPERATOR_KEY=(\S+)/);
+    expect(ok(await new Api(url).get("/manage/accounts", { token }))).toEqual([]);
+    hosted.child.kill("SIGTERM");
+    await hosted.done;
+    await expect.poll(() => groupIsAlive(hosted.child.pid)).toBe(false);
+  });
+}
