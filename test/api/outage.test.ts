@@ -1,6 +1,18 @@
-import { afterEach, beforeAll, expect, test } from "vitest";
-import { DATABASE_TIME_BUDGET_MS } from "../../src/protocol/limits.ts";
-import { ok, refusal, sharedVault } from "../support/vault.ts";
+// A proxy between the vault and sqld makes the database fail in one way after another.
+import { afterEach, beforeAll, expect, onTestFinished, test } from "vitest";
+import { captureFaultLog } from "../support/fault-log.ts";
+import { startHost } from "../support/hosts.ts";
+import { Api, ok, refusal, sharedVault } from "../support/vault.ts";
+
+// Upkeep runs in the background, and logs a fault if it happens to meet an outage. Nothing else may be logged.
+beforeAll(() => {
+  const log = captureFaultLog();
+  return () => {
+    log.stop();
+    const isOutage = ({ action, fault }) => action === "upkeep" && /out of reach|too busy/.test(fault);
+    expect(log.faults.filter((fault) => !isOutage(fault))).toEqual([]);
+  };
+});
 
 const vault = sharedVault({ remote: true });
 let path;
@@ -13,17 +25,34 @@ afterEach(() => {
   vault.db.proxy.mode = "up";
 });
 
-test.each(["down", "silent"])("a database that is %s gives a 503, and service resumes by itself", async (mode) => {
-  expect(DATABASE_TIME_BUDGET_MS).toBeLessThan(10_000);
-  vault.db.proxy.mode = mode;
+async function expectUnavailable(instance) {
   const replies = await Promise.all([
-    vault.get(path),
-    vault.call("GET", "/api/status"),
-    vault.get("/api/entries?limit=0"),
+    instance.get(path, vault.owner),
+    instance.call("GET", "/api/status"),
+    instance.get("/api/entries?limit=0", vault.owner),
   ]);
   expect(replies.map(refusal)).toEqual(Array(3).fill("503 database"));
+}
+
+test("a database that is down gives a 503, and service resumes by itself", async () => {
+  vault.db.proxy.mode = "down";
+  await expectUnavailable(vault);
   vault.db.proxy.mode = "up";
   ok(await vault.get(path));
+});
+
+test("a database that is silent gives a 503 when the timeout ends, and service resumes by itself", async () => {
+  const host = await startHost(vault.db, { ...vault.env, COVAULT_DATABASE_TIMEOUT: "1" }, vault.clock);
+  onTestFinished(host.stop);
+  const instance = new Api(host.url);
+  // On a slow machine a healthy database can miss so short a timeout too, so a read may take several tries.
+  const expectService = () => expect.poll(async () => (await instance.get(path, vault.owner)).status).toBe(200);
+
+  await expectService();
+  vault.db.proxy.mode = "silent";
+  await expectUnavailable(instance);
+  vault.db.proxy.mode = "up";
+  await expectService();
 });
 
 test("a value whose disclosure cannot be recorded does not leave", async () => {
@@ -48,6 +77,6 @@ test("a change whose reply is lost is made once", async () => {
 
 test("a server that has no connection to give is asked again, and the change is made once", async () => {
   vault.db.proxy.mode = "busy";
-  await vault.addEntry("Patient");
-  expect(ok(await vault.get("/api/entries?name=Patient"))).toHaveLength(1);
+  await vault.addEntry("Retried");
+  expect(ok(await vault.get("/api/entries?name=Retried"))).toHaveLength(1);
 });

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Authenticator } from "../support/authenticator.ts";
+import { captureFaultLog } from "../support/fault-log.ts";
 import { SETUP_CODE } from "../support/hosts.ts";
 import { freshVault, ok, refusal, sha256Hex, sharedVault, tapHeaders } from "../support/vault.ts";
 
@@ -25,6 +26,17 @@ async function expectNoAccess(agent) {
   for (const path of ["/api/entries", "/api/entries?view=meta", "/api/search?q=owner"]) {
     expect((await vault.get(path, agent)).text).not.toMatch(/Owner only|crown-jewels/);
   }
+}
+
+/** Expects a request to be refused as tampering, and to be logged under the trace id that its reply gives. */
+async function expectTampering(send) {
+  const log = captureFaultLog();
+  onTestFinished(log.stop);
+  const reply = await send();
+  expect(refusal(reply)).toBe("500 tampered");
+  await expect
+    .poll(() => log.faults)
+    .toMatchObject([{ trace_id: reply.body.trace_id, fault: expect.stringContaining("fails its integrity check") }]);
 }
 
 test("a dump holds no name, URL, note, value or token", async () => {
@@ -93,8 +105,7 @@ describe("written straight into the database,", () => {
     ok(await vault.signed("DELETE", `/api/scopes/${scope}`));
     await expectNoAccess(agent);
 
-    const reply = await vault.signed("PUT", `/api/entries/${secret.id}`, { name: "Renamed" });
-    expect(reply.body).toMatchObject({ error: "internal_error", reason: "tampered", trace_id: expect.any(String) });
+    await expectTampering(() => vault.signed("PUT", `/api/entries/${secret.id}`, { name: "Renamed" }));
     await sql("update entries set scopes = '' where id = ?", secret.id);
   });
 
@@ -166,6 +177,6 @@ describe("written straight into the database,", () => {
     await own.db.sql("delete from agents");
     expect(refusal(await own.enrol(SETUP_CODE))).toBe("403 bad_code");
     await own.db.sql("update vault_state set setup_done = 0");
-    expect(refusal(await own.enrol(SETUP_CODE))).toBe("500 tampered");
+    await expectTampering(() => own.enrol(SETUP_CODE));
   });
 });

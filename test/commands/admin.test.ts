@@ -3,13 +3,13 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { csvCell } from "../../src/client/audit-export.ts";
+import { Verifier } from "../../src/proof/verify.ts";
 import { cliFor } from "../support/cli.ts";
 import { mockServer } from "../support/mock-server.ts";
-import { ok, sha256Hex, sharedVault } from "../support/vault.ts";
+import { freshVault, ok, sha256Hex } from "../support/vault.ts";
 
-const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
-
-async function tapped(args, options) {
+/** Runs a command as the owner, and approves the change that it parks. */
+async function tapped(vault, args, options) {
   const { printed, done } = cliFor(vault, vault.owner).start(args, options);
   const [, id] = await printed(/#\/requests\/(\d+)/, "stderr");
   const parked = ok(await vault.get(`/api/requests/${id}`, await vault.signIn()));
@@ -22,12 +22,25 @@ async function tapped(args, options) {
   return done;
 }
 
+/** Throws at the first record that does not verify. */
+async function verifyRecords(records) {
+  const verifier = new Verifier();
+  for (const record of records) await verifier.add(record);
+}
+
+async function verifyLogOf(vault) {
+  await verifyRecords(ok(await vault.get("/api/changes")));
+}
+
 test("an agent is created, given a brokered entry, and deleted with a list of what to rotate", async () => {
+  const vault = await freshVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
   const upstream = await mockServer(({ headers }, response) => response.end(`got ${headers.authorization}`));
-  const agent = { token: (await tapped(["agent", "create", "=Worker", "--max-per-hour", "9"])).stdout.trim() };
-  await tapped(["entry", "set", "Service", "key", "--use-only", "--scopes", "=worker"], { input: "kept-inside\n" });
-  await tapped(["entry", "set", "Service", "account"], { input: "seen-value" });
-  await tapped(["entry", "broker", "Service", "--field", "key", "--base-url", upstream.url]);
+  const agent = { token: (await tapped(vault, ["agent", "create", "=Worker", "--max-per-hour", "9"])).stdout.trim() };
+  await tapped(vault, ["entry", "set", "Service", "key", "--use-only", "--scopes", "=worker"], {
+    input: "kept-inside\n",
+  });
+  await tapped(vault, ["entry", "set", "Service", "account"], { input: "seen-value" });
+  await tapped(vault, ["entry", "broker", "Service", "--field", "key", "--base-url", upstream.url]);
   const covault = cliFor(vault, agent);
   expect([
     (await covault(["call", "Service", "/x"])).stdout,
@@ -36,40 +49,49 @@ test("an agent is created, given a brokered entry, and deleted with a list of wh
   expect(upstream.seen[0].headers.authorization).toBe("Bearer kept-inside");
   expect((await covault(["agent", "create", "Accomplice"])).status).toBe(4);
 
-  expect(await tapped(["agent", "delete", "1"])).toMatchObject({
+  expect(await tapped(vault, ["agent", "delete", "1"])).toMatchObject({
     status: 6,
     stderr: expect.stringContaining("cannot delete itself"),
   });
-  expect((await tapped(["agent", "delete", "=Worker"])).stdout).toMatch(/Service +\S+ +ROTATE account/);
+  expect((await tapped(vault, ["agent", "delete", "=Worker"])).stdout).toMatch(/Service +\S+ +ROTATE account/);
+  await verifyLogOf(vault);
 });
 
 test("request --wait ends with the owner's answer", async () => {
+  const vault = await freshVault();
+  const entry = await vault.addEntry("Service");
   const covault = cliFor(vault, await vault.addAgent("Asker"));
   for (const [answer, status] of [
     [(id) => vault.call("POST", `/api/requests/${id}/deny`, vault.owner), 4],
-    [(id) => vault.signed("POST", `/api/requests/${id}/approve`, { entry_ids: [1] }), 0],
+    [(id) => vault.signed("POST", `/api/requests/${id}/approve`, { entry_ids: [entry.id] }), 0],
   ]) {
     const { printed, done } = covault.start(["request", "Service", "--reason", "To help", "--for", "2h", "--wait"]);
     expect(ok(await answer((await printed(/requests\/(\d+)/))[1])).ttl_seconds).toBe(7200);
     expect((await done).status).toBe(status);
   }
+  await verifyLogOf(vault);
 });
 
-test("a .env file is imported once, and its twin starts the app as before", async () => {
+test("a .env file is imported once, and a copy with references starts the app as before", async () => {
+  const vault = await freshVault();
   const covault = cliFor(vault, vault.owner);
-  const [file, twin] = ["app.env", "refs.env"].map((name) => join(covault.home, name));
+  const file = join(covault.home, "app.env");
+  const references = join(covault.home, "refs.env");
   writeFileSync(file, 'TOKEN=plum#42\r\nKEY="line one\r\nline two"\r\n');
   expect((await covault(["import", file, "--dry-run", "--write-refs", file])).status).toBe(6);
-  await tapped(["import", file, "--write-refs", twin]);
-  expect(readFileSync(twin, "utf8")).not.toMatch(/plum|line/);
+  await tapped(vault, ["import", file, "--write-refs", references]);
+  expect(readFileSync(references, "utf8")).not.toMatch(/plum|line/);
   const show = async (source) =>
     (await covault(["run", "--no-mask", "--env-file", source, "--", "sh", "-c", 'echo "$TOKEN|$KEY"'])).stdout;
-  expect([await show(twin), await show(file)]).toEqual(Array(2).fill("plum#42|line one\nline two\n"));
+  expect([await show(references), await show(file)]).toEqual(Array(2).fill("plum#42|line one\nline two\n"));
   expect(JSON.parse((await covault(["import", file, "--json"])).stdout)).toMatchObject({ ids: [], skipped: 1 });
+  await verifyLogOf(vault);
 });
 
 describe("the audit log", () => {
   test("is exported as CSV in which no cell runs", async () => {
+    const vault = await freshVault();
+    await vault.addAgent("=Worker");
     expect((await cliFor(vault, vault.owner)(["audit", "export", "--format", "csv"])).stdout).toContain(`"'=Worker"`);
     expect(["+1", " @a", "\t-1", 'a;=b,"=c', "a-b"].map(csvCell)).toEqual([
       `"'+1"`,
@@ -81,6 +103,10 @@ describe("the audit log", () => {
   });
 
   test("verifies offline, and names a record that was edited, dropped, reordered or rewritten", async () => {
+    // Records 1 and 2 create the vault and set it up, 3 parks this change, and 4 makes it.
+    const vault = await freshVault();
+    await tapped(vault, ["agent", "create", "Worker"]);
+    await vault.addEntry("Service");
     ok(
       await vault.call("POST", "/api/scopes", {
         token: vault.owner.token,
@@ -116,10 +142,9 @@ describe("the audit log", () => {
       });
       return [...chain, JSON.stringify({ head: { seq: length, hash } })];
     }
-    const cases = [
-      [lines.with(3, lines[3].replace("agent.create", "agent.delete")), "Record 4 was edited"],
+
+    const brokenChains = [
       [lines.toSpliced(3, 1), "Record 4 is missing"],
-      [lines.toSpliced(-2, 1), `Record ${report.head.seq}, or the line`],
       [lines.with(3, lines[4]).with(4, lines[3]), "Record 4 is missing or out of order"],
       [
         rewritten(4, ({ tap }) => Object.assign(tap.bound, { path: "/api/scopes" })),
@@ -134,11 +159,22 @@ describe("the audit log", () => {
         "Record 4 does something other",
       ],
       [rewritten(4, (record) => Object.assign(record, { basis: "upkeep" })), "Record 4 has no tap"],
+    ];
+    for (const [text, message] of brokenChains) {
+      const records = text.slice(0, -1).map((line) => JSON.parse(line));
+      await expect(verifyRecords(records)).rejects.toThrow(message);
+    }
+
+    // The command reports a broken chain, and itself checks the end of the file and the earlier head.
+    const brokenFiles = [
+      [lines.with(3, lines[3].replace("agent.create", "agent.delete")), "Record 4 was edited"],
+      [lines.toSpliced(-2, 1), `Record ${report.head.seq}, or the line`],
       [rewritten(4, (record) => Object.assign(record, { at: 1 })), "is not in this log"],
       [rewritten(0, () => {}, 5), "it was rolled back"],
     ];
-    for (const [text, message] of cases)
+    for (const [text, message] of brokenFiles) {
       expect(await verify(text, "--head", head)).toMatchObject({ status: 1, stderr: expect.stringContaining(message) });
+    }
     expect((await verify(lines, "--head", head)).status).toBe(0);
   });
 });
