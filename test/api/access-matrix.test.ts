@@ -17,8 +17,8 @@ const CALLERS = [
   "agent with no scopes",
   "technician",
   "admin without a tap",
-  "admin with a tap",
   "console session",
+  "admin with a tap",
 ];
 const PASS = "pass";
 const LEVELS = {
@@ -28,9 +28,9 @@ const LEVELS = {
   "token that shares a scope": [401, PASS, 403, 403, 403, 403, 403],
   "token that made it, or an admin": [401, PASS, 403, 403, PASS, PASS, PASS],
   admin: [401, 403, 403, 403, PASS, PASS, PASS],
-  "admin with a ticket of its own": [401, 403, 403, 403, PASS, PASS, 403],
-  "admin in a session": [401, 403, 403, 403, 403, 403, PASS],
-  signed: [401, 403, 403, 403, 403, PASS, 403],
+  "admin with a ticket of its own": [401, 403, 403, 403, PASS, 403, PASS],
+  "admin in a session": [401, 403, 403, 403, 403, PASS, 403],
+  signed: [401, 403, 403, 403, 403, 403, PASS],
 };
 
 const entry = async () =>
@@ -163,6 +163,7 @@ beforeAll(async () => {
   callers["agent with no scopes"] = await vault.addAgent("Unscoped", { scopes: "" });
   callers.technician = await vault.addAgent("Technician", { all_access: true });
   callers["admin without a tap"] = vault.owner;
+  callers["console session"] = await vault.signIn();
   callers["admin with a tap"] = vault.owner;
 });
 
@@ -178,46 +179,53 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
   const [level, prepare = () => ({})] = ROWS[name] ?? [];
   const pathFor = (id, query = "") => route.path.replace(/:\w+/, id) + query;
 
+  // A refusal uses up nothing, so a prepared request serves until a caller succeeds in making a change with it.
+  let unused;
+  async function prepared() {
+    unused ??= await prepare();
+    return unused;
+  }
+
+  if (level !== "public") {
+    test("refuses in the same words whatever the input", async () => {
+      const { id, query, body } = await prepared();
+      const refused = CALLERS.filter((_, i) => LEVELS[route.access][i] !== PASS).map((who) => callers[who].token);
+      for (const token of [...refused, `cvt_${"0".repeat(43)}`]) {
+        const good = await vault.call(route.method, pathFor(id, query), { token, body });
+        const bad = await vault.call(route.method, pathFor("~", "?limit=0&view=no&purge=no"), {
+          token,
+          body: route.method === "GET" ? undefined : "{not json",
+        });
+        expect([401, 403]).toContain(good.status);
+        expect([bad.status, bad.text]).toEqual([good.status, good.text]);
+      }
+    });
+  }
+
   test(`is for: ${level}`, async () => {
     const outcomes = [];
-    let fixture;
     for (const who of CALLERS) {
-      fixture ??= await prepare();
-      const { id, query, body, headers: extra } = fixture;
-      const request = { method: route.method, path: pathFor(id, query), body };
-      // Those who are no admin bring the owner's tap, which must not help them.
-      const tapless = who === "admin without a tap" || who === "console session" || level === "public";
-      const tap = tapless ? {} : await vault.tap(vault.owner, request);
-      if (who === "console session") callers[who] = await vault.signIn();
-      const reply = await vault.call(route.method, request.path, {
+      const fixture = await prepared();
+      const { id, query, body, headers } = fixture;
+      const path = pathFor(id, query);
+      // Those who are no admin bring the owner's tap, which must not help them, and which they must not use up.
+      const bringsTap = level !== "public" && who !== "admin without a tap" && who !== "console session";
+      if (bringsTap) fixture.tap ??= await vault.tap(vault.owner, { method: route.method, path, body });
+      const reply = await vault.call(route.method, path, {
         token: callers[who].token,
         body,
-        headers: { ...tap, ...extra },
+        headers: { ...(bringsTap && fixture.tap), ...headers },
       });
-      outcomes.push(reply.status === (route.status ?? 200) ? PASS : reply.status);
-      if (outcomes.at(-1) !== PASS) continue;
+      const passed = reply.status === (route.status ?? 200);
+      outcomes.push(passed ? PASS : reply.status);
+      if (!passed) continue;
+
       // What it answers is what the OpenAPI document says.
       for (const item of route.cursor ? reply.body : [reply.body]) expect(route.reply?.parse(item)).toEqual(item);
-      if (route.method !== "GET") fixture = undefined;
+      if (route.method !== "GET") unused = undefined;
+      if (name === "DELETE /api/session") callers["console session"] = await vault.signIn();
     }
     expect(outcomes).toEqual(LEVELS[level]);
-  });
-
-  if (level === "public") return;
-
-  test("refuses in the same words whatever the input", async () => {
-    const { id, query, body } = await prepare();
-    callers["console session"] = await vault.signIn();
-    const refused = CALLERS.filter((_, i) => LEVELS[route.access][i] !== PASS).map((who) => callers[who].token);
-    for (const token of [...refused, `cvt_${"0".repeat(43)}`]) {
-      const good = await vault.call(route.method, pathFor(id, query), { token, body });
-      const bad = await vault.call(route.method, pathFor("~", "?limit=0&view=no&purge=no"), {
-        token,
-        body: route.method === "GET" ? undefined : "{not json",
-      });
-      expect([401, 403]).toContain(good.status);
-      expect([bad.status, bad.text]).toEqual([good.status, good.text]);
-    }
   });
 });
 

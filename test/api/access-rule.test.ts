@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { selectEntries, selectEntry } from "../../src/store/queries/entry-reads.ts";
+import { HOST } from "../support/hosts.ts";
 import { seeded } from "../support/random.ts";
 import { ok, sha256Hex, sharedVault } from "../support/vault.ts";
 
@@ -7,7 +8,10 @@ const vault = sharedVault();
 /** Scopes that overlap as text, look like numbers, or belong to the agents themselves. */
 const SCOPES = ["0000", "0001", "0002", "0003", "0010", "0100", "1000", "00a0", "0a00", "1e10", "10e1", "ffff"];
 
-test.each([20260101, 7])("on every read route, access is plain set intersection (seed %i)", async (seed) => {
+/** Each host draws other cases. */
+const seed = { node: 20260101, workerd: 7 }[HOST];
+
+test(`on every read route, access is plain set intersection (seed ${seed})`, async () => {
   const random = seeded(seed);
   const scopes = () => (random.below(6) === 0 ? [] : random.subset(SCOPES, 5));
   const word = `seed${seed}`;

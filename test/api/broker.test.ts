@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { request } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import Anthropic from "@anthropic-ai/sdk";
 import OpenAI from "openai";
@@ -209,27 +210,36 @@ test("a redirect is not followed, and a dead upstream is a 502", async () => {
   );
 });
 
-test("a 200 MB answer is read from the upstream no faster than the agent takes it", async () => {
-  const TOTAL_MB = 200;
-  const chunk = Buffer.alloc(2 ** 20, "0123456789 ");
-  let sent = 0;
+test("a long answer is read from the upstream no faster than the agent takes it", async () => {
+  const MOST_MB = 200;
+  const megabyte = Buffer.alloc(2 ** 20, "0123456789 ");
+  let sentMb = 0;
+  let hasStalled = false;
   answer = async (_, response) => {
-    while (sent++ < TOTAL_MB)
-      if (!response.write(chunk)) await new Promise((resolve) => response.once("drain", resolve));
+    while (!hasStalled && sentMb < MOST_MB) {
+      sentMb++;
+      if (!response.write(megabyte)) await once(response, "drain");
+    }
     response.end();
   };
   // Uncompressed, or the edge would squeeze all of it into the sockets on the way.
   const reply = await fetch(`${vault.url}/broker/1/ok`, {
     headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" },
   });
-  // It stalls once the sockets on the way are full, which is at some tens of MB.
-  for (let before = -1; sent !== before; await new Promise((resolve) => setTimeout(resolve, 500))) before = sent;
-  expect(sent).toBeLessThan(TOTAL_MB);
-  // The answer must outlive a collection while it waits.
+
+  // The upstream stalls once the sockets on the way are full, which is at some tens of MB.
+  while (!hasStalled) {
+    const before = sentMb;
+    await sleep(500);
+    hasStalled = sentMb === before;
+  }
+  expect(sentMb).toBeLessThan(MOST_MB);
+
+  // The answer must outlive a garbage collection while it waits.
   await collectGarbage();
   let received = 0;
   for await (const part of reply.body) received += part.length;
-  expect(received).toBe(TOTAL_MB * chunk.length);
+  expect(received).toBe(sentMb * megabyte.length);
 });
 
 test("the MCP tool makes one call, and cannot leave the broker", async () => {
@@ -291,7 +301,7 @@ describe("the upstream is hung up on when the agent leaves", () => {
       leave(asking);
       // Time for the first call to go upstream, if it is going to.
       for (let i = 0; i < 5; i++) await raw("/broker/Service/ok/later");
-      await expect.poll(() => open.size, { timeout: 20_000 }).toBe(0);
+      await expect.poll(() => open.size).toBe(0);
     });
   });
 });

@@ -55,6 +55,14 @@ function valueFor(schema = {}) {
   return makers[schema.type]?.() ?? null;
 }
 
+const validators = new Map();
+
+/** Building a validator takes longer than a request does, so each is built once. */
+function validatorOf(schema) {
+  if (!validators.has(schema)) validators.set(schema, z.fromJSONSchema(schema));
+  return validators.get(schema);
+}
+
 test("no request gives a 5xx, and every reply matches the document", async () => {
   const { paths, components } = ok(await vault.call("GET", "/api/openapi.json"));
   // Agent 1 makes the calls, so the ids that are tried on agents start at 2.
@@ -92,7 +100,7 @@ test("no request gives a 5xx, and every reply matches the document", async () =>
         reply.status < 300
           ? operation.responses[reply.status].content?.["application/json"].schema
           : components.schemas.Error;
-      expect(schema ? z.fromJSONSchema(schema).safeParse(reply.body).error : reply.body, context).toBeUndefined();
+      expect(schema ? validatorOf(schema).safeParse(reply.body).error : reply.body, context).toBeUndefined();
     }
   }
   expect(successes).toBeGreaterThan(operations.length * 2);

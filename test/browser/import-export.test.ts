@@ -1,3 +1,4 @@
+import { createDecipheriv, scryptSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { Decrypter } from "age-encryption";
 import { expect, test } from "vitest";
@@ -5,6 +6,17 @@ import { inBrowser, signedInOwner } from "../support/browser.ts";
 import { ok } from "../support/vault.ts";
 
 const PASSPHRASE = "a long enough passphrase";
+
+/** Opens an age file's passphrase stanza as the format specifies. Node's scrypt is seconds faster than the library's. */
+function unwrapFileKey([{ args, body }]) {
+  const [type, salt, logCost] = args;
+  expect([type, logCost]).toEqual(["scrypt", "18"]);
+  const labelledSalt = Buffer.concat([Buffer.from("age-encryption.org/v1/scrypt"), Buffer.from(salt, "base64")]);
+  const key = scryptSync(PASSPHRASE, labelledSalt, 32, { N: 2 ** logCost, r: 8, p: 1, maxmem: 2 ** 29 });
+  const decipher = createDecipheriv("chacha20-poly1305", key, Buffer.alloc(12), { authTagLength: 16 });
+  decipher.setAuthTag(body.subarray(16));
+  return new Uint8Array(Buffer.concat([decipher.update(body.subarray(0, 16)), decipher.final()]));
+}
 
 async function choose(user, buffer) {
   await user.go("/import", "Import");
@@ -59,7 +71,7 @@ inBrowser("import and export", () => {
     const [download] = await Promise.all([page.waitForEvent("download"), user.approve("Export every entry")]);
     const file = readFileSync(await download.path());
     const decrypter = new Decrypter();
-    decrypter.addPassphrase(PASSPHRASE);
+    decrypter.addIdentity({ unwrapFileKey });
     expect(JSON.parse(await decrypter.decrypt(file, "text")).entries[0].fields).toEqual({
       number: { tier: "L3", value: "4000-0566" },
     });

@@ -33,7 +33,7 @@ const LOOKS = {
 };
 
 inBrowser("views", () => {
-  test("no view has a serious axe violation, or scrolls sideways at 375 px", { timeout: 180_000 }, async () => {
+  test("no view has a serious axe violation, or scrolls sideways at 375 px", async () => {
     const { vault, user, page } = await signedInOwner();
     const { access, change } = await fillWithSamples(vault);
     const requests = [

@@ -1,6 +1,8 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
+import { restore } from "../../src/node/backup.ts";
 import { cliFor } from "../support/cli.ts";
 import { startProxy } from "../support/database-proxy.ts";
 import { newRootKey, startDatabase, startHost } from "../support/hosts.ts";
@@ -37,7 +39,10 @@ test.each([
   covault(["backup", "copy"], { env: { LIBSQL_URL: vault.db.url } }).then((result) => {
     taken = result;
   });
-  while (!taken) await vault.addEntry("Meanwhile");
+  while (!taken) {
+    await vault.addEntry("Meanwhile");
+    await sleep(20);
+  }
   expect(taken).toMatchObject({ status: 0 });
   expect(readFileSync(join(covault.home, "copy"), "utf8")).not.toMatch(/marked-(one|two)|Meanwhile/);
 
@@ -78,7 +83,8 @@ test("a backup takes about one plain reply for each table, and without a snapsho
   expect((await backUp("fenced")).status).toBe(0);
   expect(rowsIn("fenced")).toEqual(rowsIn("snapshot"));
 
-  proxy.beforeTrip = () => vault.addEntry("Meanwhile");
+  // Each try takes a trip for every table, so each meets a change.
+  proxy.beforeTrip = () => proxy.trips % 4 === 0 && vault.addEntry("Meanwhile");
   expect(await backUp("fenced")).toMatchObject({ status: 6, stderr: expect.stringContaining("kept changing") });
   expect(rowsIn("fenced")).toEqual(rowsIn("snapshot"));
 });
@@ -88,17 +94,17 @@ test("a damaged backup, or the wrong key, is refused before anything is written"
   const covault = cliFor();
   await covault(["backup", "good", "--data", vault.db.folder]);
   const good = readFileSync(join(covault.home, "good"), "utf8");
-  for (const [text, env] of [
-    [good.replace("vault.create", "vault.crease")],
-    [good.slice(0, good.lastIndexOf("{"))],
-    [good.slice(0, 500)],
-    [""],
-    [good, { COVAULT_ROOT_KEY: newRootKey() }],
-  ]) {
-    writeFileSync(join(covault.home, "bad"), text);
-    expect((await covault(["restore", "bad", "--data", "new"], { env })).stderr).toContain("nothing was written");
-    expect(existsSync(join(covault.home, "new"))).toBe(false);
+  const file = join(covault.home, "bad");
+  const target = join(covault.home, "new");
+  const edited = good.replace("vault.create", "vault.crease");
+  const withoutChecksum = good.slice(0, good.lastIndexOf("{"));
+  for (const text of [edited, withoutChecksum, good.slice(0, 500), ""]) {
+    writeFileSync(file, text);
+    await expect(restore({}, target, file)).rejects.toThrow("nothing was written");
   }
+  const env = { COVAULT_ROOT_KEY: newRootKey() };
+  expect((await covault(["restore", "good", "--data", target], { env })).stderr).toContain("nothing was written");
+  expect(existsSync(target)).toBe(false);
 });
 
 test("the root key rotates while the vault serves, and either key opens it in between", async () => {

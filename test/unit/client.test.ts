@@ -6,7 +6,7 @@ import { mockServer, sendJson } from "../support/mock-server.ts";
 
 const TIMED_OUT = { code: "unreachable", reason: "timeout" };
 
-/** Gives a function that collects garbage and only then lets the time run out, however slow the machine. */
+/** Returns a function that collects garbage and only then lets the time run out, however slow the machine. */
 function holdTimeout() {
   const timeout = new AbortController();
   const spy = vi.spyOn(AbortSignal, "timeout").mockReturnValueOnce(timeout.signal);

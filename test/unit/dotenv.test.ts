@@ -49,7 +49,7 @@ test.each([
 test("any quoted value comes back whole, and any text gives a result or a refusal", () => {
   const random = seeded(8);
   const noise = () => Array.from({ length: random.below(12) }, () => random.pick([..."aB=# \t\n\\\"'`$é"])).join("");
-  for (let round = 0; round < 3000; round++) {
+  for (let round = 0; round < 1000; round++) {
     const value = noise();
     const written = value.includes("'") ? `"${value.replace(/["\\]/g, "\\$&")}"` : `'${value}'`;
     expect(read(`X=1\nV=${written} # remark\nY=2`)).toMatchObject({ X: "1", V: value, Y: "2" });

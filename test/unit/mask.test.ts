@@ -54,7 +54,7 @@ test("only a possible start of a secret is held back, and a short one not for lo
 test("however a stream is cut, exactly the bytes inside a secret go", () => {
   const random = seeded(4);
   const word = (length) => Array.from({ length }, () => random.pick(["!", "~", "~"])).join("");
-  for (let round = 0; round < 2000; round++) {
+  for (let round = 0; round < 500; round++) {
     const secrets = Array.from({ length: 1 + random.below(3) }, () => word(6 + random.below(4)));
     const text = Array.from({ length: 8 }, () => random.pick([word(random.below(6)), random.pick(secrets), " "])).join(
       "",

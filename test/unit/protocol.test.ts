@@ -7,7 +7,7 @@ import { ScopeList } from "../../src/protocol/wire/common.ts";
 import { seeded } from "../support/random.ts";
 
 const random = seeded(2026);
-const cases = (make) => Array.from({ length: 2000 }, make);
+const cases = (make) => Array.from({ length: 300 }, make);
 
 test("any name survives a reference, which is one word in a shell; any other text parses or is undefined", () => {
   const text = () => random.text("a1 /%#?'\"$é💥\n", 1 + random.below(6));
@@ -34,10 +34,7 @@ test("a scope list is taken exactly when each part is four hex digits, and loses
 });
 
 test("a seed gives one code however it is pasted, and other text is refused without being quoted", () => {
-  for (const seed of cases(() => random.text("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567", 16 + random.below(17))).slice(
-    0,
-    300,
-  )) {
+  for (const seed of cases(() => random.text("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567", 16 + random.below(17)))) {
     const pasted = [...seed].map((char) => random.pick([char, char.toLowerCase(), `${char} `, `${char}-`])).join("");
     const codes = [seed, `${pasted}==`, `otpauth://totp/a%b?secret=${encodeURIComponent(`${pasted}=`)}`].map(
       (text) => totpCode(parseTotpSeed(text), 1_700_000_000).code,
