@@ -9,7 +9,7 @@ import { bundleWorker, WORKER_BUNDLE } from "../bundle.ts";
 import { freePort, startSqld } from "../sqld.ts";
 import { serveUntil, startWorkerd } from "../workerd.ts";
 
-/** Runs the bundle that would be deployed, in workerd, on a real sqld. */
+/** Runs the bundle that would be deployed, in workerd, on a real sqld or on the database in LIBSQL_URL. */
 export default async function dev(args: string[]): Promise<void> {
   const stop = stopRequested();
   const { host, data, ...options } = parseHostOptions(args, ".covault-dev");
@@ -21,7 +21,8 @@ export default async function dev(args: string[]): Promise<void> {
   try {
     const env = sqld ? { ...process.env, LIBSQL_URL: sqld.url } : process.env;
     const port = await freePort(options.port, host);
-    const rootKey = await rootKeyFor(env, data, remoteConnector(readRemoteDatabase(env)));
+    const connect = remoteConnector(readRemoteDatabase(env));
+    const rootKey = await rootKeyFor(env, data, connect);
     const settings = withLocalDefaults(env, port, rootKey);
     const worker = await startWorkerd(WORKER_BUNDLE, settings, { host, port });
     await serveUntil(stop, worker, "/api/status", (status) => greeting(env, settings, data, status.setup_required));

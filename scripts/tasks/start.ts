@@ -6,6 +6,7 @@ import { bundleCli, CLI_BUNDLE } from "../bundle.ts";
 export default async function start(args: string[]): Promise<void> {
   await bundleCli();
   await stopEsbuild();
+  // The command reads its arguments from here when it is imported.
   process.argv.splice(1, Infinity, CLI_BUNDLE, "serve", ...args);
   await import(pathToFileURL(CLI_BUNDLE).href);
 }

@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { bundleAll } from "../bundle.ts";
 
-/** The tests run the built Worker and CLI, so they are built first. */
+/** Builds, then runs Vitest with the given arguments. The tests run the built Worker and CLI, and never change them. */
 export default async function test(args: string[]): Promise<void> {
   await bundleAll();
   // Node parses these certificates at each start, which can triple its time, and the tests stay on loopback.
