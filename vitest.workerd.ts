@@ -2,5 +2,5 @@
 import { configFor } from "./vitest.config.ts";
 
 export default configFor({
-  workerd: ["test/api/**/*.test.ts", "test/browser/first-run.test.ts", "test/commands/npm-scripts.test.ts"],
+  workerd: ["test/api/**/*.test.ts", "test/browser/{first-run,views}.test.ts", "test/commands/npm-scripts.test.ts"],
 });

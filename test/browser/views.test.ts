@@ -1,6 +1,7 @@
 // Every view, in both themes and on a phone. With SCREENSHOTS=DIR it also saves a picture of each.
 import { expect, test } from "vitest";
 import { inBrowser, signedInOwner } from "../support/browser.ts";
+import { HOST } from "../support/hosts.ts";
 import { fillWithSamples } from "../support/sample-vault.ts";
 
 /** A path, its heading, and the buttons that lead on to a dialog. */
@@ -41,11 +42,15 @@ inBrowser("views", () => {
       [`/requests/${change}`, "Owner asks for a change"],
     ];
     const problems = [];
+    // axe is slow, so it checks each view in one look, taking turns. The run on the other host checks the other look.
+    let turn = HOST === "node" ? 0 : 1;
     async function inspect(name) {
+      const lookForAxe = Object.keys(LOOKS)[turn++ % 2];
       for (const [look, [viewport, colorScheme]] of Object.entries(LOOKS)) {
         await page.setViewportSize(viewport);
         await page.emulateMedia({ colorScheme });
-        const found = await user.violations();
+        await user.loaded();
+        const found = look === lookForAxe ? await user.violations() : [];
         if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth))
           found.push("scrolls sideways");
         problems.push(...found.map((problem) => `${name}, ${look}: ${problem}`));

@@ -4,19 +4,24 @@ import { expect, test } from "vitest";
 import { CLI } from "../support/cli.ts";
 import { launch, scratchFolder } from "../support/commands.ts";
 import { LONG_DATABASE_TIMEOUT } from "../support/hosts.ts";
+import { freshVault } from "../support/vault.ts";
 
 function serve(data, env) {
   return launch(CLI, ["serve", "--port", "0", "--data", data], { env: { ...LONG_DATABASE_TIMEOUT, ...env } });
 }
 
+test("covault serve names a wrong setting, and fails", async () => {
+  const { status, stderr } = await serve(scratchFolder(), { COVAULT_ROOT_KEY: "short" }).done;
+  expect([status, stderr]).toEqual([1, expect.stringContaining("COVAULT_ROOT_KEY is malformed")]);
+});
+
 test.each([
-  [{ COVAULT_ROOT_KEY: "short" }, "COVAULT_ROOT_KEY is malformed"],
   [{ COVAULT_ORIGIN: "https://127.0.0.1" }, "COVAULT_ORIGIN must have a host name"],
   [{ COVAULT_SANDBOX: "yes" }, "COVAULT_SANDBOX must be 1"],
+  [{ COVAULT_DATABASE_TIMEOUT: "0" }, "COVAULT_DATABASE_TIMEOUT must be a whole number"],
   [{ LIBSQL_URL: "postgres://db" }, "LIBSQL_URL must start with"],
-])("covault serve names the wrong setting in %j", async (env, message) => {
-  const { status, stderr } = await serve(scratchFolder(), env).done;
-  expect([status, stderr]).toEqual([1, expect.stringContaining(message)]);
+])("its server does not start with %j", async (env, message) => {
+  await expect(freshVault({ env })).rejects.toThrow(message);
 });
 
 test("covault serve makes no new root key for a vault whose key is missing", async () => {

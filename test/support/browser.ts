@@ -201,9 +201,13 @@ export class User {
     return this.row(field).locator(".field-value code").innerText();
   }
 
+  loaded() {
+    return this.page.locator(".loading").first().waitFor({ state: "detached" });
+  }
+
   /** What axe finds that is serious or worse. */
   async violations() {
-    await this.page.locator(".loading").first().waitFor({ state: "detached" });
+    await this.loaded();
     if (await this.page.evaluate("typeof axe === 'undefined'")) {
       await this.page.evaluate(readFileSync("node_modules/axe-core/axe.min.js", "utf8"));
     }
