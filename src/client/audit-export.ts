@@ -1,4 +1,4 @@
-// The two files that the logs leave a vault as. The CLI and the console write the same ones.
+// Exports the audit log as CSV, and the change log as JSON lines. The CLI and the console write the same files.
 import type { AuditRecord, ChangeRecord } from "../protocol/wire/audit.ts";
 import type { Client } from "./client.ts";
 
@@ -21,31 +21,41 @@ const COLUMNS = [
 ] as const;
 
 /**
- * A spreadsheet runs a cell that starts with one of these marks, quoted or not. It may also start a cell at a
- * semicolon, tab or line break, if that is what it splits on. An apostrophe makes each such place text.
+ * A spreadsheet runs a cell that starts with = + - or @, quoted or not. It may also start a cell at a semicolon or a
+ * comma, if that is what it splits on. This matches each place where such a formula could start.
  */
+const FORMULA_START = /(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])/g;
+
+/** Quotes a value so that no spreadsheet runs it. */
 export function csvCell(value: string | number | null): string {
   if (typeof value !== "string") return String(value ?? "");
-  const inert = value.replace(/\p{Cc}/gu, " ").replace(/(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'");
-  return `"${inert.replaceAll('"', '""')}"`;
+  // A tab or a line break could start a cell too.
+  const oneLine = value.replace(/\p{Cc}/gu, " ");
+  // An apostrophe makes what follows it text.
+  const withoutFormulas = oneLine.replace(FORMULA_START, "$1'");
+  return `"${withoutFormulas.replaceAll('"', '""')}"`;
 }
 
-/** The audit log, newest first. */
+function csvRow(record: AuditRecord): string {
+  const values = { ...record, at: new Date(record.at * 1000).toISOString() };
+  const cells = COLUMNS.map((column) => csvCell(values[column]));
+  return `${cells.join(",")}\r\n`;
+}
+
+/** Yields the audit log a page at a time, newest first. */
 export async function* auditCsv(client: Client): AsyncGenerator<string> {
   yield `${COLUMNS.join(",")}\r\n`;
   for await (const records of client.pages<AuditRecord>("/api/audit")) {
-    const cells = (record: AuditRecord) =>
-      COLUMNS.map((column) => csvCell(column === "at" ? new Date(record.at * 1000).toISOString() : record[column]));
-    yield records.map((record) => `${cells(record).join(",")}\r\n`).join("");
+    yield records.map(csvRow).join("");
   }
 }
 
-/** The change log, a record to a line, and then a line that names the head. */
+/** Yields the change log, one record to a line. A last line names the head, so that a file that is cut short shows. */
 export async function* changeLines(client: Client): AsyncGenerator<string> {
   let head = { seq: 0, hash: "" };
   for await (const records of client.pages<ChangeRecord>("/api/changes")) {
-    const { seq, hash } = records.at(-1) ?? head;
-    head = { seq, hash };
+    const last = records.at(-1);
+    if (last) head = { seq: last.seq, hash: last.hash };
     yield records.map((record) => `${JSON.stringify(record)}\n`).join("");
   }
   yield `${JSON.stringify({ head })}\n`;

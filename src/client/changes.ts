@@ -1,5 +1,5 @@
-// Each signed route as plain data, ready for `Client.apply`.
-
+// Describes each change that needs a tap as plain data: a method, a path and a body. Nothing here sends a request.
+// Pass the result to `Client.apply`, or to `Client.park` if someone else is to tap.
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
 import type {
   AnyEntry,
@@ -19,7 +19,7 @@ export interface Change<Result> {
   method: "POST" | "PUT" | "DELETE";
   path: string;
   body?: object;
-  /** Never set; it carries the type of the answer. */
+  /** This is never set. It only carries the type of the answer. */
   result?: Result;
 }
 

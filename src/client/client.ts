@@ -1,3 +1,5 @@
+// A method for each route of a vault's API. The CLI, the console and the MCP tools use it, and the package exports it.
+// A change that needs a tap is described by changes.ts, and is made with `apply` or `park`.
 import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
 import { idOrName } from "../protocol/references.ts";
@@ -28,19 +30,27 @@ export type Signer = (challenge: Challenge) => Promise<Assertion>;
 
 const BROKER_TIMEOUT_MS = 600_000;
 
-/** The change log keeps a body's digest, which must not confirm a guess at a value. */
+/** Marks a POST that is safe to retry. */
+const REPEATABLE = { repeatable: true };
+
+/** The change log keeps a digest of the body. With a salt in it, the digest cannot confirm a guess at a value. */
 function salted(body: object | undefined): object | undefined {
   return body && { ...body, salt: toBase64Url(randomBytes(16)) };
 }
 
 type QueryValues = Record<string, string | number | undefined>;
 
+/** Adds a query to a path, leaving out what is undefined. */
 export function withQuery(path: string, values: QueryValues): string {
-  const given = Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
-  return given.length > 0 ? `${path}?${new URLSearchParams(given)}` : path;
+  const query = new URLSearchParams();
+  for (const [name, value] of Object.entries(values)) {
+    if (value !== undefined) query.set(name, String(value));
+  }
+  const text = query.toString();
+  return text ? `${path}?${text}` : path;
 }
 
-/** A vault's API. A list method follows the pages to the end. */
+/** A vault's API. A list method follows the pages to the end. A refusal throws `ApiError`. */
 export class Client extends Connection {
   status(): Promise<Status> {
     return this.#get("/api/status");
@@ -50,12 +60,12 @@ export class Client extends Connection {
     return this.#get("/api/whoami");
   }
 
-  /** Names and field names, never values. `name` matches a whole name. */
+  /** Returns names and field names, never values. `name` matches a whole name. */
   listEntries(filter: { name?: string } = {}): Promise<EntryMeta[]> {
     return this.all(withQuery("/api/entries", { view: "meta", ...filter }));
   }
 
-  /** Names and field names, never values. */
+  /** Returns names and field names, never values. */
   search(q: string): Promise<EntryMeta[]> {
     return this.all(withQuery("/api/search", { view: "meta", q }));
   }
@@ -64,28 +74,31 @@ export class Client extends Connection {
     return this.#get(`/api/entries/${id}?view=meta`);
   }
 
-  /** By id, or by whole name. */
+  /** Describes an entry, without its values. `entry` is an id or a whole name. */
   async findEntry(entry: string | number): Promise<EntryMeta> {
     const which = idOrName(String(entry));
     if (typeof which === "number") return this.describeEntry(which);
-    const [found, ...others] = await this.listEntries({ name: which });
+
+    const matches = await this.listEntries({ name: which });
+    const [found] = matches;
     if (!found) throw new ApiError(404, "not_found", `This token reaches no entry named ${JSON.stringify(which)}.`);
-    if (others.length === 0) return found;
-    const ids = [found, ...others].map(({ id }) => id).join(", ");
-    throw new ApiError(
-      409,
-      "conflict",
-      `More than one entry has that name. Use one of their ids: ${ids}.`,
-      "ambiguous",
-    );
+    if (matches.length > 1) {
+      const ids = matches.map(({ id }) => id).join(", ");
+      const message = `More than one entry has that name. Use one of their ids: ${ids}.`;
+      throw new ApiError(409, "conflict", message, "ambiguous");
+    }
+    return found;
   }
 
+  /** Makes a request only if `entry` is a name. */
   async idOf(entry: string | number): Promise<number> {
     const which = idOrName(String(entry));
-    return typeof which === "number" ? which : (await this.findEntry(which)).id;
+    if (typeof which === "number") return which;
+    const found = await this.findEntry(which);
+    return found.id;
   }
 
-  /** With its values, so the vault records a disclosure. */
+  /** Returns an entry with its readable values, so the vault records a disclosure. */
   getEntry(id: number): Promise<Entry> {
     return this.#get(`/api/entries/${id}`);
   }
@@ -94,23 +107,24 @@ export class Client extends Connection {
     return this.#get(`/api/ext/totp/${id}`);
   }
 
-  /** All or nothing, in one request. */
+  /** Returns the value of each reference, in one request. If any fails, they all do. */
   async resolve(refs: readonly string[]): Promise<Record<string, string>> {
-    const { values } = await this.#post<{ values?: Record<string, string> }>("/api/resolve", { refs }, true);
+    const { values } = await this.#post<{ values?: Record<string, string> }>("/api/resolve", { refs }, REPEATABLE);
     if (values && refs.every((ref) => typeof values[ref] === "string")) return values;
     throw new ApiError(200, "bad_reply", `${this.origin} left a reference unanswered.`);
   }
 
-  /** The value of one reference. */
+  /** Returns the value of one reference. */
   async read(reference: string): Promise<string> {
-    return (await this.resolve([reference]))[reference] as string;
+    const values = await this.resolve([reference]);
+    return values[reference] as string;
   }
 
-  /** Makes a new agent. Needs no token. */
+  /** Makes a new agent with a registration key. It needs no token. */
   async register(key: string, name: string): Promise<AgentWithToken> {
+    // An HTTP library would quote a malformed key in its error, so the vault is left to refuse an empty one.
     const headers = { "X-API-Key": /^[!-~]+$/.test(key) ? key : "" };
-    const call = { method: "POST", path: "/api/agents/register", body: JSON.stringify({ name }), headers };
-    return (await this.send<AgentWithToken>(call)).body;
+    return this.#request({ method: "POST", path: "/api/agents/register", body: JSON.stringify({ name }), headers });
   }
 
   listHistory(id: number): Promise<EntryVersion[]> {
@@ -137,7 +151,7 @@ export class Client extends Connection {
     return this.all("/api/webauthn/credentials");
   }
 
-  /** One page, newest first. */
+  /** Returns one page of the audit log, newest first. */
   async audit(filter: Partial<AuditQuery> = {}): Promise<{ records: AuditRecord[]; more: boolean }> {
     const { body, next } = await this.send<AuditRecord[]>({ method: "GET", path: withQuery("/api/audit", filter) });
     return { records: body, more: next !== undefined };
@@ -152,15 +166,17 @@ export class Client extends Connection {
   }
 
   signInChallenge(): Promise<SignInChallenge> {
-    return this.#post("/api/session/challenge", {}, true);
+    return this.#post("/api/session/challenge", {}, REPEATABLE);
   }
 
   signIn(signIn: SignIn): Promise<Session> {
     return this.#post("/api/session", signIn);
   }
 
+  /** Returns the time at which the session now expires. */
   async renewSession(): Promise<number> {
-    return (await this.send<Pick<Session, "expires_at">>({ method: "PUT", path: "/api/session" })).body.expires_at;
+    const session = await this.#request<Pick<Session, "expires_at">>({ method: "PUT", path: "/api/session" });
+    return session.expires_at;
   }
 
   async signOut(): Promise<void> {
@@ -171,11 +187,12 @@ export class Client extends Connection {
     return this.#get("/api/recovery");
   }
 
-  /** With use-only values. The ticket comes from a tap. */
+  /** Returns every entry, with its use-only values. The ticket comes from `changes.beginExport`, which needs a tap. */
   async exportEntries(ticket: string): Promise<Entry[]> {
     const all: Entry[] = [];
-    for (let after: number | null = 0; after !== null; ) {
-      const page: ExportPage = await this.#post("/api/export/entries", { ticket, after }, true);
+    let after: number | null = 0;
+    while (after !== null) {
+      const page: ExportPage = await this.#post("/api/export/entries", { ticket, after }, REPEATABLE);
       all.push(...page.entries);
       after = page.next_after;
     }
@@ -214,28 +231,31 @@ export class Client extends Connection {
     return this.#post(`/api/requests/${id}/deny`, {});
   }
 
-  /** One call through an entry's broker. `path` follows the entry's base URL. */
+  /** Makes one call through an entry's broker. `path` follows the entry's base URL. */
   async broker(
     entry: string | number,
     { timeoutMs = BROKER_TIMEOUT_MS, ...call }: Omit<ApiRequest, "repeatable">,
   ): Promise<{ status: number; body: string }> {
     const start = `/broker/${encodeURIComponent(entry)}/`;
+    // Parsing resolves any `..` in the path, so that the check below sees where the call would really go.
     const { pathname, search } = new URL(this.origin + start + call.path.replace(/^\//, ""));
-    if (!pathname.startsWith(start))
+    if (!pathname.startsWith(start)) {
       throw new ApiError(400, "bad_request", "The path leads out of the entry's broker.");
+    }
     const { status, body } = await this.relay({ ...call, path: pathname + search, timeoutMs });
     return { status, body };
   }
 
   /** Makes a change, with a tap that is bound to it and approves no other. */
-  async apply<Result>({ method, path, body: value }: Change<Result>, sign: Signer): Promise<Result> {
-    const call = { method, path, body: JSON.stringify(salted(value)) };
-    return (await this.send<Result>({ ...call, headers: await this.#tap(call, sign) })).body;
+  async apply<Result>({ method, path, body }: Change<Result>, sign: Signer): Promise<Result> {
+    const call = { method, path, body: JSON.stringify(salted(body)) };
+    const headers = await this.#tapHeaders(call, sign);
+    return this.#request({ ...call, headers });
   }
 
-  /** Makes a change to an entry without a tap, as only an agent with the capability can, in a sandbox. */
+  /** Makes a change to an entry without a tap. Only an agent with the capability entries:write can, in a sandbox. */
   async applyInSandbox<Result>({ method, path, body }: Change<Result>): Promise<Result> {
-    return (await this.send<Result>({ method, path, body: JSON.stringify(body) })).body;
+    return this.#request({ method, path, body: JSON.stringify(body) });
   }
 
   /** Leaves a change for someone to tap for in the console. */
@@ -243,33 +263,46 @@ export class Client extends Connection {
     return this.#post("/api/requests", { kind: "change", method, path, body: salted(body) });
   }
 
-  /** The tap is bound to `parked`, so the vault can run no other change with it. */
+  /** Approves a parked change. The tap is bound to `parked`, so the vault can run no other change with it. */
   async approveParked(id: number, parked: Change<unknown>, sign: Signer): Promise<VaultRequest> {
-    const headers = await this.#tap({ ...parked, body: JSON.stringify(parked.body) }, sign);
-    return (await this.send<VaultRequest>({ method: "POST", path: `/api/requests/${id}/approve`, headers })).body;
+    const headers = await this.#tapHeaders({ ...parked, body: JSON.stringify(parked.body) }, sign);
+    return this.#request({ method: "POST", path: `/api/requests/${id}/approve`, headers });
   }
 
-  async #tap({ method, path, body = "" }: ApiRequest, sign: Signer): Promise<Record<string, string>> {
-    const binding = { method, path, body_sha256: await sha256Hex(body) };
-    const challenge = await this.#post<Challenge>("/api/webauthn/challenge", binding, true);
-    if (challenge.challenge !== (await boundChallenge(fromBase64(challenge.nonce ?? ""), binding))) {
-      throw new ApiError(200, "bad_reply", "The vault's challenge is not bound to this change, so it was not signed.");
-    }
-    const assertion = toBase64Url(toUtf8(JSON.stringify(await sign(challenge))));
-    return { [CHALLENGE_HEADER]: challenge.challenge_id, [ASSERTION_HEADER]: assertion };
-  }
-
-  /** One item of a list that is in id order. */
+  /** Finds one item by id in a list that is in id order, without reading the rest. */
   async listed<Item extends { id: number }>(path: string, id: number): Promise<Item | undefined> {
     const { items } = await this.page<Item>(withQuery(path, { after: id - 1, limit: 1 }));
     return items.find((item) => item.id === id);
   }
 
-  async #get<Body>(path: string): Promise<Body> {
-    return (await this.send<Body>({ method: "GET", path })).body;
+  /** Asks for a challenge that is bound to this request, has it signed, and returns the headers that carry the tap. */
+  async #tapHeaders({ method, path, body = "" }: ApiRequest, sign: Signer): Promise<Record<string, string>> {
+    const binding = { method, path, body_sha256: await sha256Hex(body) };
+    const challenge = await this.#post<Challenge>("/api/webauthn/challenge", binding, REPEATABLE);
+
+    // We work the challenge out for ourselves, so that the vault cannot get a tap for some other change.
+    const expected = await boundChallenge(fromBase64(challenge.nonce ?? ""), binding);
+    if (challenge.challenge !== expected) {
+      throw new ApiError(200, "bad_reply", "The vault's challenge is not bound to this change, so it was not signed.");
+    }
+
+    const assertion = await sign(challenge);
+    return {
+      [CHALLENGE_HEADER]: challenge.challenge_id,
+      [ASSERTION_HEADER]: toBase64Url(toUtf8(JSON.stringify(assertion))),
+    };
   }
 
-  async #post<Body>(path: string, body: object, repeatable = false): Promise<Body> {
-    return (await this.send<Body>({ method: "POST", path, body: JSON.stringify(body), repeatable })).body;
+  #get<Body>(path: string): Promise<Body> {
+    return this.#request({ method: "GET", path });
+  }
+
+  async #post<Body>(path: string, body: object, { repeatable } = { repeatable: false }): Promise<Body> {
+    return this.#request({ method: "POST", path, body: JSON.stringify(body), repeatable });
+  }
+
+  async #request<Body>(call: ApiRequest): Promise<Body> {
+    const { body } = await this.send<Body>(call);
+    return body;
   }
 }

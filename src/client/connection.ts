@@ -1,8 +1,9 @@
-// How the client talks to a vault. It imports only types from the wire schemas, so it carries no validator.
+// How the client talks to a vault: timeouts, retries, paging and errors. client.ts builds the API's methods on this.
+// It imports only types from the wire schemas, so it carries no validator.
 import { UPSTREAM_HEADER } from "../protocol/headers.ts";
 import type { ErrorBody } from "../protocol/wire/common.ts";
 
-/** The vault said no, or could not be asked. */
+/** The vault refused a request, or could not be reached. */
 export class ApiError extends Error {
   /** 0 when no answer came. */
   readonly status: number;
@@ -43,7 +44,7 @@ export interface Incoming {
 /** Sends one request, and follows no redirect. */
 export type Transport = (request: Outgoing) => Promise<Incoming>;
 
-/** A transport from anything that answers a `Request`. */
+/** Makes a transport from anything that answers a `Request`, as `fetch` does. */
 export function transportOver(answer: (request: Request) => Promise<Response>): Transport {
   return async ({ url, timeoutMs, signal: given, ...init }) => {
     const timeout = AbortSignal.timeout(timeoutMs);
@@ -57,8 +58,10 @@ export function transportOver(answer: (request: Request) => Promise<Response>): 
         body: await response.text(),
       };
     } catch (error) {
-      // This also keeps both alive to the end. On Node, one that is collected never aborts (nodejs/undici#3644).
-      throw request.signal.aborted && timeout.aborted ? timeout.reason : error;
+      // Reading `request` and `timeout` here also keeps them from being garbage-collected during the call. On Node, one
+      // that is collected never aborts (nodejs/undici#3644).
+      const timedOut = request.signal.aborted && timeout.aborted;
+      throw timedOut ? timeout.reason : error;
     }
   };
 }
@@ -80,6 +83,7 @@ export interface ApiRequest {
   path: string;
   body?: string;
   headers?: Record<string, string>;
+  /** Whether it is safe to send again. By default only a GET is. */
   repeatable?: boolean;
   timeoutMs?: number;
   /** Abandons the call, which then throws the signal's reason. */
@@ -95,13 +99,20 @@ const FIRST_PAUSE_MS = 250;
 /** A caller that is told to wait longer is better off with the error. */
 const LONGEST_PAUSE_MS = 10_000;
 
-/** The vault's origin. Plain HTTP would show the token to the network, so it is for loopback only. */
+/** `localhost` and its subdomains, 127.0.0.0/8 and ::1. */
+const LOOPBACK_HOST = /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/;
+/** The path in a header such as `Link: </api/entries?after=9>; rel="next"`. */
+const NEXT_LINK = /<(\/[^>]*)>; *rel="next"/;
+const NOT_VISIBLE_ASCII = /[^!-~]/;
+
+/** Checks a vault's URL and returns its origin. Plain HTTP would show the token to the network, so it is for loopback. */
 export function vaultOrigin(text: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
+  const isHttpOrigin = url && /^https?:$/.test(url.protocol) && url.href === `${url.origin}/`;
+  if (!isHttpOrigin) {
     throw new TypeError("The vault's URL must be an origin with no path, such as https://vault.example.com.");
   }
-  if (url.protocol === "http:" && !/^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname)) {
+  if (url.protocol === "http:" && !LOOPBACK_HOST.test(url.hostname)) {
     throw new TypeError(`Plain HTTP is refused except to loopback. Use https://${url.host}.`);
   }
   return url.origin;
@@ -114,62 +125,73 @@ export class Connection {
   constructor(options: ConnectionOptions) {
     this.origin = vaultOrigin(options.url);
     // An HTTP library would refuse such a header with an error that quotes it.
-    if (/[^!-~]/.test(options.token ?? "")) throw new TypeError("The token holds a character that no token has.");
+    if (NOT_VISIBLE_ASCII.test(options.token ?? "")) {
+      throw new TypeError("The token holds a character that no token has.");
+    }
     this.#options = options;
   }
 
+  /** Sends a request, with retries if it is safe to repeat. `next` is the path of the next page, if there is one. */
   async send<Body>(call: ApiRequest): Promise<{ body: Body; next: string | undefined }> {
-    const retries = (call.repeatable ?? call.method === "GET") ? (this.#options.retries ?? DEFAULT_RETRIES) : 0;
-    for (let attempt = 0; ; attempt++) {
-      const reply = await this.#exchange(call);
-      const failed = reply instanceof ApiError;
-      const askedMs = failed ? 0 : Number(reply.header("Retry-After")) * 1000 || 0;
-      const mayPass = failed ? reply.reason !== "timeout" : reply.status === 429 || reply.status >= 500;
-      if (!mayPass || attempt >= retries || askedMs > LONGEST_PAUSE_MS) {
-        if (failed) throw reply;
-        return { body: this.#read(reply), next: /<(\/[^>]*)>; *rel="next"/.exec(reply.header("Link") ?? "")?.[1] };
-      }
-      const pause = Math.max(askedMs, FIRST_PAUSE_MS * 2 ** attempt * (0.75 + Math.random() / 2));
-      await new Promise((resolve) => setTimeout(resolve, pause));
+    const repeatable = call.repeatable ?? call.method === "GET";
+    const retries = repeatable ? (this.#options.retries ?? DEFAULT_RETRIES) : 0;
+
+    let reply = await this.#tryOnce(call);
+    for (let retry = 0; retry < retries && isWorthRetrying(reply); retry++) {
+      const pauseMs = Math.max(retryAfterMs(reply), backoffMs(retry));
+      await new Promise((resolve) => setTimeout(resolve, pauseMs));
+      reply = await this.#tryOnce(call);
     }
+
+    if (reply instanceof ApiError) throw reply;
+    const next = NEXT_LINK.exec(reply.header("Link") ?? "")?.[1];
+    return { body: this.#bodyOrThrow(reply), next };
   }
 
-  /** One try, for the broker: the upstream's answer is given as it is, and the vault's own refusal is thrown. */
+  /** Makes one try, for the broker. The service's answer is returned as it is, and the vault's own refusal is thrown. */
   protected async relay(call: ApiRequest): Promise<Incoming> {
-    const reply = await this.#exchange(call);
+    const reply = await this.#tryOnce(call);
     if (reply instanceof ApiError) throw reply;
-    if (!reply.header(UPSTREAM_HEADER)) this.#read(reply);
+    const isFromService = Boolean(reply.header(UPSTREAM_HEADER));
+    if (!isFromService) this.#bodyOrThrow(reply);
     return reply;
   }
 
-  /** One page of any list. `next` is the path of the one after it. */
+  /** Returns one page of any list. `next` is the path of the one after it. */
   async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
     const { body, next } = await this.send<Item[]>({ method: "GET", path });
     return { items: body, next };
   }
 
+  /** Yields each page of a list, from the one at `first` to the last. */
   async *pages<Item>(first: string): AsyncGenerator<Item[]> {
-    for (let path: string | undefined = first; path !== undefined; ) {
-      const page: { items: Item[]; next: string | undefined } = await this.page(path);
+    let page = await this.page<Item>(first);
+    yield page.items;
+    while (page.next !== undefined) {
+      page = await this.page<Item>(page.next);
       yield page.items;
-      path = page.next;
     }
   }
 
+  /** Returns the items of every page. */
   async all<Item>(first: string): Promise<Item[]> {
     const all: Item[] = [];
     for await (const items of this.pages<Item>(first)) all.push(...items);
     return all;
   }
 
-  async #exchange(call: ApiRequest): Promise<Incoming | ApiError> {
-    const { method, path, body, headers: extra, timeoutMs: patience, signal } = call;
-    const { token, transport = fetchTransport, timeoutMs: usual = DEFAULT_TIMEOUT_MS } = this.#options;
-    const timeoutMs = Math.min(Math.ceil(patience ?? usual), LONGEST_TIMEOUT_MS);
-    const headers = { ...extra };
+  /** If no answer comes, the error is returned and not thrown, so that the caller can try again. */
+  async #tryOnce(call: ApiRequest): Promise<Incoming | ApiError> {
+    const { method, path, body, signal } = call;
+    const { token, transport = fetchTransport } = this.#options;
+    const wantedMs = call.timeoutMs ?? this.#options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    const timeoutMs = Math.min(Math.ceil(wantedMs), LONGEST_TIMEOUT_MS);
+
+    const headers = { ...call.headers };
     if (token) headers.Authorization = `Bearer ${token}`;
-    if (body !== undefined && !Object.keys(headers).some((name) => /^content-type$/i.test(name)))
-      headers["Content-Type"] = "application/json";
+    const hasContentType = Object.keys(headers).some((name) => name.toLowerCase() === "content-type");
+    if (body !== undefined && !hasContentType) headers["Content-Type"] = "application/json";
+
     try {
       signal?.throwIfAborted();
       return await transport({ method, url: this.origin + path, headers, body, timeoutMs, signal });
@@ -179,7 +201,8 @@ export class Connection {
     }
   }
 
-  #read<Body>({ status, body }: Incoming): Body {
+  /** Returns the JSON of a successful answer, and throws an `ApiError` for any other. */
+  #bodyOrThrow<Body>({ status, body }: Incoming): Body {
     if (status === 204) return undefined as Body;
     // A browser reports a redirect that it did not follow as status 0.
     if (status === 0 || (status >= 300 && status < 400)) {
@@ -187,22 +210,44 @@ export class Connection {
     }
     const parsed = parseObject(body);
     if (parsed && status < 300) return parsed as Body;
+
     const { error, message } = (parsed ?? {}) as Partial<ErrorBody>;
-    if (typeof error === "string" && typeof message === "string") {
-      throw apiErrorOf(status, parsed as ErrorBody);
-    }
+    if (typeof error === "string" && typeof message === "string") throw apiErrorOf(status, parsed as ErrorBody);
     throw new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
   }
 }
 
+/** A timeout is not tried again, because the caller has already waited as long as it wanted to. */
+function isWorthRetrying(reply: Incoming | ApiError): boolean {
+  if (reply instanceof ApiError) return reply.reason !== "timeout";
+  const isTemporary = reply.status === 429 || reply.status >= 500;
+  return isTemporary && retryAfterMs(reply) <= LONGEST_PAUSE_MS;
+}
+
+/** Returns the wait that the vault asked for, or 0. */
+function retryAfterMs(reply: Incoming | ApiError): number {
+  if (reply instanceof ApiError) return 0;
+  return Number(reply.header("Retry-After")) * 1000 || 0;
+}
+
+/** Doubles with each retry. It varies by a quarter either way, so that clients do not all come back at once. */
+function backoffMs(retry: number): number {
+  const jitter = 0.75 + Math.random() / 2;
+  return FIRST_PAUSE_MS * 2 ** retry * jitter;
+}
+
+/** Only the code of a transport's error is passed on, because its message may quote the request. */
 function noAnswer(origin: string, error: unknown, timeoutMs: number): ApiError {
   const { name, cause, code = cause?.code } = error as { name?: string; code?: unknown; cause?: { code?: unknown } };
   const timedOut = (time: string): ApiError =>
     new ApiError(0, "unreachable", `${origin} did not answer in ${time}.`, "timeout");
+
   if (name === "TimeoutError") return timedOut(timeoutMs === 1000 ? "1 second" : `${timeoutMs / 1000} seconds`);
-  if (code === "UND_ERR_HEADERS_TIMEOUT" || code === "UND_ERR_BODY_TIMEOUT")
+  if (code === "UND_ERR_HEADERS_TIMEOUT" || code === "UND_ERR_BODY_TIMEOUT") {
     return timedOut("the time that Node's fetch allows");
-  return new ApiError(0, "unreachable", `Could not reach ${origin}${typeof code === "string" ? ` (${code})` : ""}.`);
+  }
+  const detail = typeof code === "string" ? ` (${code})` : "";
+  return new ApiError(0, "unreachable", `Could not reach ${origin}${detail}.`);
 }
 
 function parseObject(text: string): object | undefined {

@@ -11,12 +11,13 @@ export class HostedClient extends Connection {
     return this.all("/manage/accounts");
   }
 
+  /** The account's vaults come in pages, which this joins. */
   async getAccount(id: number): Promise<AccountDetail> {
-    let { body: account, next } = await this.send<AccountDetail>({ method: "GET", path: `/manage/accounts/${id}` });
-    while (next) {
-      const page = await this.send<AccountDetail>({ method: "GET", path: next });
+    let page = await this.send<AccountDetail>({ method: "GET", path: `/manage/accounts/${id}` });
+    const account = page.body;
+    while (page.next) {
+      page = await this.send<AccountDetail>({ method: "GET", path: page.next });
       account.vaults.push(...page.body.vaults);
-      next = page.next;
     }
     return account;
   }
@@ -42,6 +43,7 @@ export class HostedClient extends Connection {
   }
 
   async #call<Body>(method: string, path: string, body?: object): Promise<Body> {
-    return (await this.send<Body>({ method, path: `/manage/accounts${path}`, body: JSON.stringify(body) })).body;
+    const reply = await this.send<Body>({ method, path: `/manage/accounts${path}`, body: JSON.stringify(body) });
+    return reply.body;
   }
 }

@@ -6,5 +6,4 @@ export type { Entry, EntryMeta, NewEntry } from "../protocol/wire/entries.ts";
 export { type Change, changes } from "./changes.ts";
 export { Client, type Signer } from "./client.ts";
 export { ApiError, type ConnectionOptions, type Transport } from "./connection.ts";
-
 export { HostedClient } from "./hosted.ts";

@@ -1,3 +1,4 @@
+// Encrypts and decrypts an export with a passphrase, in the age format.
 import { armor, Decrypter, Encrypter } from "age-encryption";
 import { UnreadableFile } from "./text.ts";
 
@@ -11,8 +12,10 @@ export async function decryptAge(file: Uint8Array, passphrase: string): Promise<
   try {
     const decrypter = new Decrypter();
     decrypter.addPassphrase(passphrase);
-    const armored = String.fromCharCode(file[0] ?? 0) === "-";
-    return await decrypter.decrypt(armored ? armor.decode(new TextDecoder().decode(file)) : file);
+    // The text form of the format starts with "-----BEGIN AGE".
+    const isArmored = String.fromCharCode(file[0] ?? 0) === "-";
+    const binary = isArmored ? armor.decode(new TextDecoder().decode(file)) : file;
+    return await decrypter.decrypt(binary);
   } catch {
     throw new UnreadableFile("The file is encrypted with age, and this passphrase does not open it, or it is damaged.");
   }

@@ -1,36 +1,44 @@
-// Covault's own export: every entry as the API reveals it, with each L3 value in plain text.
+// Reads Covault's own export: every entry as the API reveals it, with each hardware-only value in plain text.
 import { splitScopes } from "../protocol/scopes.ts";
 import type { Broker } from "../protocol/wire/entries.ts";
-import { type ImportedField, type Json, listOf, objectOf, type Parsed, textOf } from "./item.ts";
+import type { ImportedEntry, ImportedField, Parsed } from "./item.ts";
+import { type Json, listOf, objectOf, textOf } from "./json.ts";
 import { UnreadableFile } from "./text.ts";
 
 export const EXPORT_FORMAT = 1;
 
 export function readCovault(root: Json): Parsed {
-  if (root.covault_export !== EXPORT_FORMAT)
+  if (root.covault_export !== EXPORT_FORMAT) {
     throw new UnreadableFile("This export is from a newer release of Covault. Upgrade.");
+  }
   const warnings: string[] = [];
-  const entries = listOf(root.entries).map((entry) => {
-    const name = textOf(entry.name);
-    const fields = Object.entries(objectOf(entry.fields)).map(([field, stored]): ImportedField => {
-      if (typeof stored === "string") return { name: field, kind: "plain", value: stored };
-      const { tier, value, ciphertext } = objectOf(stored);
-      if (typeof value === "string") return { name: field, kind: tier ? "l3" : "use_only", value };
-      if (typeof ciphertext !== "string") throw new UnreadableFile(`The field "${field}" of "${name}" has no value.`);
-      warnings.push(
-        `${name}: the L3 field "${field}" could not be opened when it was exported. Its ciphertext is kept as a use-only field.`,
-      );
-      return { name: field, kind: "use_only", value: ciphertext };
-    });
-    const names = Array.isArray(entry.scope_names) ? entry.scope_names : [];
-    const scopes = splitScopes(textOf(entry.scopes)).map((scope, i): [string, string] => [scope, textOf(names[i])]);
-    return {
-      name,
-      fields,
-      scopes,
-      broker: entry.broker as Broker | undefined,
-      canary: entry.canary === true || undefined,
-    };
-  });
+  const entries = listOf(root.entries).map((entry) => readEntry(entry, warnings));
   return { format: "Covault export", entries, warnings };
+}
+
+function readEntry(entry: Json, warnings: string[]): ImportedEntry {
+  const name = textOf(entry.name);
+  const stored = Object.entries(objectOf(entry.fields));
+  const scopes = splitScopes(textOf(entry.scopes));
+  const scopeNames = Array.isArray(entry.scope_names) ? entry.scope_names : [];
+  return {
+    name,
+    fields: stored.map(([field, value]) => readField(name, field, value, warnings)),
+    scopes: scopes.map((scope, i) => [scope, textOf(scopeNames[i])]),
+    broker: entry.broker as Broker | undefined,
+    canary: entry.canary === true || undefined,
+  };
+}
+
+function readField(entryName: string, name: string, stored: unknown, warnings: string[]): ImportedField {
+  if (typeof stored === "string") return { name, kind: "plain", value: stored };
+
+  const { tier, value, ciphertext } = objectOf(stored);
+  if (typeof value === "string") return { name, kind: tier ? "l3" : "use_only", value };
+  if (typeof ciphertext !== "string") throw new UnreadableFile(`The field "${name}" of "${entryName}" has no value.`);
+
+  warnings.push(
+    `${entryName}: the L3 field "${name}" could not be opened when it was exported. Its ciphertext is kept as a use-only field.`,
+  );
+  return { name, kind: "use_only", value: ciphertext };
 }

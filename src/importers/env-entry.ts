@@ -1,49 +1,48 @@
-// A .env file as one entry, and its twin with references in place of values.
+// Imports a .env file as one entry, and writes the copy of it that has references in place of values.
 import { toUtf8 } from "../protocol/bytes.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { formatReference, REFERENCE_SCHEME } from "../protocol/references.ts";
 import { parseDotenv, variablesOf } from "./dotenv.ts";
-import type { Parsed } from "./item.ts";
+import type { ImportedField, Parsed } from "./item.ts";
 import { UnreadableFile } from "./text.ts";
 
 export const ENV_FORMAT = ".env";
 
-/** The vault gives these two names a meaning of their own. */
+/** Every field is readable, a private key too, because `run` has to be able to fetch it. */
+export function readEnv(text: string, name: string): Parsed {
+  const dotenv = parseDotenv(text);
+  const warnings = [...dotenv.warnings];
+  const fields: ImportedField[] = [];
+  for (const [variable, value] of variablesOf(dotenv)) {
+    if (value.startsWith(REFERENCE_SCHEME)) warnings.push(`${variable}: is already a reference, and was left out.`);
+    else fields.push({ name: fieldFor(variable), kind: "plain", value });
+  }
+  requireFitsOneEntry(fields);
+  return { format: ENV_FORMAT, entries: fields.length > 0 ? [{ name, fields }] : [], warnings };
+}
+
+/** Comments are left out, because one is often an old secret. A value that is already a reference stays as it is. */
+export function envFileWithReferences(text: string, entry: number | string): string {
+  let file = "";
+  for (const [variable, value] of variablesOf(parseDotenv(text))) {
+    const isReference = value.startsWith(REFERENCE_SCHEME);
+    const reference = isReference ? JSON.stringify(value) : formatReference({ entry, field: fieldFor(variable) });
+    file += `${variable}=${reference}\n`;
+  }
+  return file;
+}
+
+/** The vault treats these two field names specially, so a variable cannot take them. */
 function fieldFor(variable: string): string {
   return variable === "totp" || variable === "__proto__" ? `${variable} variable` : variable;
 }
 
-/** Every field is readable, a private key too: `run` has to be able to fetch it. */
-export function readEnv(text: string, name: string): Parsed {
-  const dotenv = parseDotenv(text);
-  const variables = [...variablesOf(dotenv)];
-  const references = variables.filter(([, value]) => value.startsWith(REFERENCE_SCHEME));
-  const fields = variables
-    .filter((one) => !references.includes(one))
-    .map(([variable, value]) => ({ name: fieldFor(variable), kind: "plain" as const, value }));
+function requireFitsOneEntry(fields: readonly ImportedField[]): void {
+  const { fieldsPerEntry, valueBytes, entryBytes } = LIMITS;
   const sizes = fields.map((field) => toUtf8(field.name + field.value).length);
-  if (
-    fields.length > LIMITS.fieldsPerEntry ||
-    sizes.some((size) => size > LIMITS.valueBytes) ||
-    sizes.reduce((sum, size) => sum + size, 0) > LIMITS.entryBytes
-  ) {
-    throw new UnreadableFile(
-      `An entry takes ${LIMITS.fieldsPerEntry} variables, of ${LIMITS.valueBytes / 1024} KiB each and ${LIMITS.entryBytes / 1024} KiB in all. Split the file.`,
-    );
-  }
-  const warnings = [
-    ...dotenv.warnings,
-    ...references.map(([variable]) => `${variable}: is already a reference, and was left out.`),
-  ];
-  return { format: ENV_FORMAT, entries: fields.length > 0 ? [{ name, fields }] : [], warnings };
-}
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  if (fields.length <= fieldsPerEntry && total <= entryBytes && sizes.every((size) => size <= valueBytes)) return;
 
-/** Remarks are left out: one is often an old secret. */
-export function envFileWithReferences(text: string, entry: number | string): string {
-  const lines = [...variablesOf(parseDotenv(text))].map(([variable, value]) =>
-    value.startsWith(REFERENCE_SCHEME)
-      ? `${variable}=${JSON.stringify(value)}\n`
-      : `${variable}=${formatReference({ entry, field: fieldFor(variable) })}\n`,
-  );
-  return lines.join("");
+  const sizeLimits = `${valueBytes / 1024} KiB each and ${entryBytes / 1024} KiB in all`;
+  throw new UnreadableFile(`An entry takes ${fieldsPerEntry} variables, of ${sizeLimits}. Split the file.`);
 }

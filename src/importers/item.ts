@@ -1,23 +1,28 @@
-// An entry on its way in. Each format adds what it finds; the vault's limits and the naming rules are applied here once.
+// What an import produces, and `Item`, which builds one entry. The reader of each format adds whatever it finds, and
+// `Item` names the fields, chooses their kinds and keeps within the vault's limits.
 import { toUtf8 } from "../protocol/bytes.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { parseTotpSeed, UnreadableSeed } from "../protocol/totp.ts";
 import type { Broker, FieldKind } from "../protocol/wire/entries.ts";
+import { textOf } from "./json.ts";
 
 export interface ImportedField {
   name: string;
-  /** `l3` is still plain text here. The console encrypts it; the CLI makes it use-only. */
+  /** A hardware-only (`l3`) value is still plain text here. The console encrypts it; the CLI makes it use-only. */
   kind: FieldKind;
   value: string;
 }
+
+/** A scope, with the name that its agent or group had at the time of the export. */
+export type ExportedScope = [scope: string, name: string];
 
 export interface ImportedEntry {
   name: string;
   fields: ImportedField[];
   broker?: Broker;
   canary?: boolean;
-  /** From Covault's own export: each scope with the name that it had. */
-  scopes?: [scope: string, name: string][];
+  /** Only Covault's own export has these. */
+  scopes?: ExportedScope[];
 }
 
 export interface Parsed {
@@ -27,68 +32,65 @@ export interface Parsed {
   warnings: string[];
 }
 
+/** The names of fields that become hardware-only: card, bank and identity numbers, and private keys. */
 const SENSITIVE_NAME =
   /^(cvv|cvc|ccnum|ssn|iban|(credit ?)?card ?(number|no)|security code|social security.*|(passport|licen[cs]e|identity|account) ?number|private ?key|(recovery|seed) ?phrase|mnemonic)$/i;
 const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY|PuTTY-User-Key-File|AGE-SECRET-KEY-1/;
 const OTP_URI = /^\s*(otpauth(-migration)?|steam):\/\//i;
 
-/** L3 is JSON, then base64, and must still fit. */
-function storedBytes({ kind, value }: ImportedField): number {
-  return kind === "l3" ? Math.ceil((toUtf8(JSON.stringify(value)).length * 4) / 3) + 64 : toUtf8(value).length;
-}
+/** Room for what encryption adds to a hardware-only value. */
+const L3_OVERHEAD_BYTES = 64;
+/** Room for the number that a repeated field name gets, as in `url 2`. */
+const FIELD_SUFFIX_ROOM = 8;
+/** The same for an entry that is continued, as in `Server (2)`. */
+const ENTRY_SUFFIX_ROOM = 10;
 
-function isCardNumber(value: string): boolean {
-  const digits = value.replace(/[ -]/g, "");
-  const luhn = (sum: number, digit: string, i: number): number =>
-    sum + Number(i % 2 === 0 ? digit : "0246813579"[Number(digit)]);
-  return /^[2-6]\d{14,15}$/.test(digits) && [...digits].reverse().reduce(luhn, 0) % 10 === 0;
-}
-
-function fitName(text: string, maxChars: number): string {
-  return [...text.trim().replace(/\p{Surrogate}/gu, "\ufffd")].slice(0, maxChars).join("");
-}
-
+/** Builds one entry in `parsed`. If its fields outgrow an entry, they go on in further ones. */
 export class Item {
   readonly #parsed: Parsed;
   readonly #name: string;
+  /** The entry that is being filled, and how many bytes it holds. */
   #entry: ImportedEntry;
   #bytes = 0;
-  #parts = 1;
+  #entryCount = 1;
 
   /** Without a title, it is named after its URL's host, or after `fallback`. */
   constructor(parsed: Parsed, title: unknown, url: unknown = "", fallback: unknown = "") {
-    const address = textOf(url).trim();
-    const host = URL.canParse(address) ? new URL(address).host : /^[^:/?#]+$/.exec(address)?.[0];
-    const full = textOf(title).trim() || host || textOf(fallback).trim() || "Untitled";
+    const fullName = textOf(title).trim() || hostOf(textOf(url).trim()) || textOf(fallback).trim() || "Untitled";
     this.#parsed = parsed;
-    this.#name = fitName(full, LIMITS.entryNameChars);
+    this.#name = fitName(fullName, LIMITS.entryNameChars);
     this.#entry = { name: this.#name, fields: [] };
     parsed.entries.push(this.#entry);
-    if (this.#name !== full) this.add("full name", full);
+    if (this.#name !== fullName) this.add("full name", fullName);
   }
 
   warn(what: string): void {
     this.#parsed.warnings.push(`${this.#name}: ${what}`);
   }
 
-  /** An empty value adds nothing, nor does one that the entry already has under this name. */
+  /**
+   * Adds a field of the given kind, or of a stricter one if its name or value looks sensitive. An empty value adds
+   * nothing, nor does one that the entry already has under this name.
+   */
   add(label: unknown, given: unknown, kind: FieldKind = "plain"): void {
-    const [name, value] = [fitName(textOf(label), LIMITS.fieldNameChars - 8) || "field", textOf(given)];
-    if (value === "" || this.#entry.fields.some((field) => field.name === name && field.value === value)) return;
-    const isLogin = name === "username" || name === "password";
-    if (/^totp$/i.test(name) || (OTP_URI.test(value) && !value.trim().includes("\n"))) this.addSeed(value);
-    else if (
-      SENSITIVE_NAME.test(name.replace(/[_-]/g, " ")) ||
-      PRIVATE_KEY.test(value) ||
-      (!isLogin && isCardNumber(value))
-    ) {
+    const name = fitName(textOf(label), LIMITS.fieldNameChars - FIELD_SUFFIX_ROOM) || "field";
+    const value = textOf(given);
+    const isRepeat = this.#entry.fields.some((field) => field.name === name && field.value === value);
+    if (value === "" || isRepeat) return;
+
+    if (isSeed(name, value)) {
+      this.addSeed(value);
+    } else if (isSensitive(name, value)) {
       this.#put({ name, value, kind: "l3" });
     } else if (kind === "plain" && /otpauth:\/\//i.test(value)) {
       this.warn(`the field "${name}" holds a one-time password's seed, so it is use-only.`);
       this.#put({ name, value, kind: "use_only" });
-    } else this.#put({ name, value, kind });
+    } else {
+      this.#put({ name, value, kind });
+    }
   }
 
+  /** Adds the seed of a one-time password. One that makes no codes is kept all the same, with a warning. */
   addSeed(given: unknown): void {
     const value = textOf(given).trim();
     if (value === "") return;
@@ -100,43 +102,85 @@ export class Item {
       this.#put({ name: "otp seed", value, kind: "use_only" });
       return;
     }
-    if (this.#entry.fields.some(({ name }) => name === "totp"))
+    if (this.#entry.fields.some(({ name }) => name === "totp")) {
       this.warn("has a second one-time password, kept as a use-only field.");
+    }
     this.#put({ name: "totp", value, kind: "use_only" });
   }
 
   #put(field: ImportedField): void {
-    const bytes = storedBytes(field);
-    if (bytes > LIMITS.valueBytes) {
+    const valueBytes = storedBytes(field);
+    if (valueBytes > LIMITS.valueBytes) {
       this.warn(`the field "${field.name}" is over ${LIMITS.valueBytes / 1024} KiB, and was left out.`);
       return;
     }
-    const size = bytes + toUtf8(field.name).length + 8;
-    if (this.#entry.fields.length >= LIMITS.fieldsPerEntry || this.#bytes + size > LIMITS.entryBytes) {
-      this.#entry = { name: `${fitName(this.#name, LIMITS.entryNameChars - 10)} (${++this.#parts})`, fields: [] };
-      this.#bytes = 0;
-      this.#parsed.entries.push(this.#entry);
-      this.warn(`is too large for one entry, and goes on in "${this.#entry.name}".`);
-    }
+
+    const bytes = valueBytes + toUtf8(field.name).length + FIELD_SUFFIX_ROOM;
+    const isFull = this.#entry.fields.length >= LIMITS.fieldsPerEntry || this.#bytes + bytes > LIMITS.entryBytes;
+    if (isFull) this.#startNextEntry();
+
+    this.#bytes += bytes;
+    this.#entry.fields.push({ ...field, name: this.#unusedName(field.name) });
+  }
+
+  #startNextEntry(): void {
+    this.#entryCount++;
+    const name = `${fitName(this.#name, LIMITS.entryNameChars - ENTRY_SUFFIX_ROOM)} (${this.#entryCount})`;
+    this.#entry = { name, fields: [] };
+    this.#bytes = 0;
+    this.#parsed.entries.push(this.#entry);
+    this.warn(`is too large for one entry, and goes on in "${name}".`);
+  }
+
+  /** A name that is taken gets a number, as in `url 2`. The vault refuses `__proto__`, so that counts as taken. */
+  #unusedName(wanted: string): string {
     const taken = new Set(["__proto__", ...this.#entry.fields.map(({ name }) => name)]);
-    let { name } = field;
-    for (let n = 2; taken.has(name); n++) name = `${field.name} ${n}`;
-    this.#bytes += size;
-    this.#entry.fields.push({ ...field, name });
+    let name = wanted;
+    for (let n = 2; taken.has(name); n++) name = `${wanted} ${n}`;
+    return name;
   }
 }
 
-/** Whatever a JSON file has where text belongs. */
-export function textOf(value: unknown): string {
-  return value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
+/** `address` is a URL, or a host name alone. */
+function hostOf(address: string): string | undefined {
+  if (URL.canParse(address)) return new URL(address).host;
+  return /^[^:/?#]+$/.test(address) ? address : undefined;
 }
 
-export type Json = Record<string, unknown>;
-
-export function objectOf(value: unknown): Json {
-  return typeof value === "object" && value !== null ? (value as Json) : {};
+/** Trims a name, cuts it to length, and replaces half of a surrogate pair, which UTF-8 cannot hold. */
+function fitName(text: string, maxChars: number): string {
+  const wellFormed = text.trim().replace(/\p{Surrogate}/gu, "\ufffd");
+  return [...wellFormed].slice(0, maxChars).join("");
 }
 
-export function listOf(value: unknown): Json[] {
-  return Array.isArray(value) ? value.map(objectOf) : [];
+/** A hardware-only value is stored as JSON, encrypted, in base64, and must still fit. */
+function storedBytes({ kind, value }: ImportedField): number {
+  if (kind !== "l3") return toUtf8(value).length;
+  const jsonBytes = toUtf8(JSON.stringify(value)).length;
+  return Math.ceil((jsonBytes * 4) / 3) + L3_OVERHEAD_BYTES;
+}
+
+function isSeed(name: string, value: string): boolean {
+  const isOneUri = OTP_URI.test(value) && !value.trim().includes("\n");
+  return /^totp$/i.test(name) || isOneUri;
+}
+
+function isSensitive(name: string, value: string): boolean {
+  if (SENSITIVE_NAME.test(name.replace(/[_-]/g, " ")) || PRIVATE_KEY.test(value)) return true;
+  // A login may pass for a card number by chance, and must stay readable.
+  const isLogin = name === "username" || name === "password";
+  return !isLogin && isCardNumber(value);
+}
+
+/** A card number has 15 or 16 digits, starts with 2 to 6, and passes the Luhn check. */
+function isCardNumber(value: string): boolean {
+  const digits = value.replace(/[ -]/g, "");
+  if (!/^[2-6]\d{14,15}$/.test(digits)) return false;
+
+  let sum = 0;
+  for (const [i, digit] of [...digits].reverse().entries()) {
+    const weighted = i % 2 === 0 ? Number(digit) : Number(digit) * 2;
+    sum += weighted > 9 ? weighted - 9 : weighted;
+  }
+  return sum % 10 === 0;
 }

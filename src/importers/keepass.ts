@@ -1,3 +1,4 @@
+// Reads the XML export of KeePass 2 and KeePassXC.
 import { SaxesParser } from "saxes";
 import { Item, type Parsed } from "./item.ts";
 import { FILE_LIMITS, UnreadableFile } from "./text.ts";
@@ -9,24 +10,53 @@ interface Element {
   children: Element[];
 }
 
-const STANDARD = { UserName: "username", Password: "password", URL: "url", Notes: "notes" };
+/** KeePass's standard keys, with our names for them. */
+const STANDARD_FIELDS = { UserName: "username", Password: "password", URL: "url", Notes: "notes" };
 
+export function readKeePass(text: string): Parsed {
+  const file = child(parseXml(text), "KeePassFile");
+  if (!file) throw new UnreadableFile("This XML is not a KeePass 2 export.");
+  const parsed: Parsed = { format: "KeePass XML", entries: [], warnings: [] };
+  const recycleBinId = child(child(file, "Meta"), "RecycleBinUUID")?.text.trim();
+
+  function addGroup(group: Element, path: string[]): void {
+    if (recycleBinId && child(group, "UUID")?.text.trim() === recycleBinId) {
+      const count = countEntries(group);
+      if (count > 0) parsed.warnings.push(`The recycle bin was left out, with its entries: ${count}.`);
+      return;
+    }
+    if (child(group, "Notes")?.text) {
+      parsed.warnings.push(`The notes of the group "${child(group, "Name")?.text}" were left out.`);
+    }
+    for (const entry of children(group, "Entry")) addEntry(parsed, entry, path.join("/"));
+    for (const subgroup of children(group, "Group")) addGroup(subgroup, [...path, child(subgroup, "Name")?.text ?? ""]);
+  }
+
+  for (const group of children(child(file, "Root"), "Group")) addGroup(group, []);
+  return parsed;
+}
+
+/** Returns a nameless element that holds the document's root. */
 function parseXml(text: string): Element {
-  const open: Element[] = [{ name: "", attributes: {}, text: "", children: [] }];
-  const top = (): Element => open.at(-1) as Element;
-  const parser = new SaxesParser();
-  const append = (piece: string): void => {
-    top().text += piece;
+  const document: Element = { name: "", attributes: {}, text: "", children: [] };
+  const openElements = [document];
+  const current = (): Element => openElements.at(-1) as Element;
+  const appendText = (piece: string): void => {
+    current().text += piece;
   };
-  parser.on("text", append);
-  parser.on("cdata", append);
-  parser.on("closetag", () => open.pop());
+
+  const parser = new SaxesParser();
+  parser.on("text", appendText);
+  parser.on("cdata", appendText);
   parser.on("opentag", ({ name, attributes }) => {
     const element = { name, attributes: attributes as Element["attributes"], text: "", children: [] };
-    top().children.push(element);
-    if (open.push(element) > FILE_LIMITS.depth)
+    current().children.push(element);
+    openElements.push(element);
+    if (openElements.length > FILE_LIMITS.depth) {
       throw new UnreadableFile(`The XML nests deeper than ${FILE_LIMITS.depth} levels.`);
+    }
   });
+  parser.on("closetag", () => openElements.pop());
   parser.on("doctype", () => {
     throw new UnreadableFile("The XML has a DOCTYPE, which no KeePass export has.");
   });
@@ -34,92 +64,114 @@ function parseXml(text: string): Element {
     throw new UnreadableFile(`The XML is malformed on line ${parser.line}.`);
   });
   parser.write(text.trimStart()).close();
-  return top();
+  return document;
 }
 
-const all = (parent: Element | undefined, name: string): Element[] =>
-  parent?.children.filter((child) => child.name === name) ?? [];
-const one = (parent: Element | undefined, name: string): Element | undefined => all(parent, name)[0];
-
-export function readKeePass(text: string): Parsed {
-  const file = one(parseXml(text), "KeePassFile");
-  if (!file) throw new UnreadableFile("This XML is not a KeePass 2 export.");
-  const parsed: Parsed = { format: "KeePass XML", entries: [], warnings: [] };
-  const bin = one(one(file, "Meta"), "RecycleBinUUID")?.text.trim();
-  const sizeOf = (group: Element): number =>
-    all(group, "Group").reduce((sum, child) => sum + sizeOf(child), all(group, "Entry").length);
-
-  const walk = (group: Element, path: string[]): void => {
-    if (bin && one(group, "UUID")?.text.trim() === bin) {
-      if (sizeOf(group) > 0) parsed.warnings.push(`The recycle bin was left out, with its entries: ${sizeOf(group)}.`);
-      return;
-    }
-    if (one(group, "Notes")?.text)
-      parsed.warnings.push(`The notes of the group "${one(group, "Name")?.text}" were left out.`);
-    for (const entry of all(group, "Entry")) addEntry(parsed, entry, path.join("/"));
-    for (const child of all(group, "Group")) walk(child, [...path, one(child, "Name")?.text ?? ""]);
-  };
-  for (const root of all(one(file, "Root"), "Group")) walk(root, []);
-  return parsed;
+function children(parent: Element | undefined, name: string): Element[] {
+  return parent?.children.filter((element) => element.name === name) ?? [];
 }
+
+function child(parent: Element | undefined, name: string): Element | undefined {
+  return children(parent, name)[0];
+}
+
+function countEntries(group: Element): number {
+  let count = children(group, "Entry").length;
+  for (const subgroup of children(group, "Group")) count += countEntries(subgroup);
+  return count;
+}
+
+/** Returns the value of one of an entry's strings and removes it, so that what is left are the custom fields. */
+type Take = (key: string) => string;
 
 function addEntry(parsed: Parsed, entry: Element, folder: string): void {
+  const strings = stringsOf(entry);
+  const take: Take = (key) => {
+    const value = strings.get(key) ?? "";
+    strings.delete(key);
+    return value;
+  };
+
+  const item = new Item(parsed, take("Title"), strings.get("URL"), strings.get("UserName"));
+  if ([...strings.values()].some((value) => /\{REF:/i.test(value))) {
+    item.warn("refers to another entry with {REF:…}, which is kept as text.");
+  }
+  for (const [key, field] of Object.entries(STANDARD_FIELDS)) item.add(field, take(key));
+
+  // KeePass and its plug-ins each store a one-time password in a way of their own.
+  item.addSeed(takeOtpString(take));
+  item.addSeed(takeKeeTrayTotp(take));
+  item.addSeed(takeBuiltInTotp(take));
+
+  for (const [key, value] of strings) {
+    const isUnusableSeed = /^(Time|Hmac)Otp-Secret/.test(key);
+    if (isUnusableSeed) item.warn(`no codes can be made from "${key}". It is kept as a use-only field.`);
+    // Keepass2Android keeps further URLs as KP2A_URL, KP2A_URL_1 and so on.
+    const name = key.startsWith("KP2A_URL") ? "url" : key;
+    item.add(name, value, isUnusableSeed ? "use_only" : "plain");
+  }
+  item.add("url", child(entry, "OverrideURL")?.text);
+  item.add("folder", folder);
+  item.add("tags", child(entry, "Tags")?.text);
+
+  for (const binary of children(entry, "Binary")) {
+    item.warn(`the attachment "${child(binary, "Key")?.text}" was left out.`);
+  }
+  if (child(child(entry, "History"), "Entry")) item.warn("its history was left out.");
+}
+
+function stringsOf(entry: Element): Map<string, string> {
   const strings = new Map<string, string>();
-  for (const string of all(entry, "String")) {
-    const value = one(string, "Value");
+  for (const string of children(entry, "String")) {
+    const value = child(string, "Value");
     if (value?.text && value.attributes.Protected?.toLowerCase() === "true") {
       throw new UnreadableFile(
         "The values in this XML are still encrypted. Export it from KeePass as KeePass XML (2.x).",
       );
     }
-    strings.set(one(string, "Key")?.text ?? "", value?.text ?? "");
+    strings.set(child(string, "Key")?.text ?? "", value?.text ?? "");
   }
-  const take = (key: string): string => {
-    const value = strings.get(key) ?? "";
-    strings.delete(key);
-    return value;
-  };
-  const item = new Item(parsed, take("Title"), strings.get("URL"), strings.get("UserName"));
-  if ([...strings.values()].some((value) => /\{REF:/i.test(value)))
-    item.warn("refers to another entry with {REF:…}, which is kept as text.");
-  for (const [key, field] of Object.entries(STANDARD)) item.add(field, take(key));
-  for (const seed of seedsOf(take)) item.addSeed(seed);
-  for (const [key, value] of strings) {
-    const isSeed = /^(Time|Hmac)Otp-Secret/.test(key);
-    if (isSeed) item.warn(`no codes can be made from "${key}". It is kept as a use-only field.`);
-    item.add(key.startsWith("KP2A_URL") ? "url" : key, value, isSeed ? "use_only" : "plain");
-  }
-  item.add("url", one(entry, "OverrideURL")?.text);
-  item.add("folder", folder);
-  item.add("tags", one(entry, "Tags")?.text);
-  for (const binary of all(entry, "Binary")) item.warn(`the attachment "${one(binary, "Key")?.text}" was left out.`);
-  if (one(one(entry, "History"), "Entry")) item.warn("its history was left out.");
+  return strings;
 }
 
-/** KeePassXC, KeeOtp, KeeTrayTOTP and KeePass itself each have a way of their own. */
-function seedsOf(take: (key: string) => string): string[] {
-  const uri = (secret: string | null, settings: Record<string, string | null | undefined>, type = "totp"): string => {
-    const given = Object.entries({ secret, ...settings }).filter((pair): pair is [string, string] => Boolean(pair[1]));
-    return secret ? `otpauth://${type}/?${new URLSearchParams(given)}` : "";
-  };
+/** The string `otp` holds a URI if KeePassXC wrote it, and a query such as `key=…&size=6` if KeeOtp did. */
+function takeOtpString(take: Take): string {
   const otp = take("otp");
-  const keeOtp = new URLSearchParams(otp.includes("://") ? "" : otp);
+  if (otp.includes("://")) return otp;
+
+  const query = new URLSearchParams(otp);
   const settings = {
-    digits: keeOtp.get("size"),
-    period: keeOtp.get("step"),
-    algorithm: keeOtp.get("otpHashMode"),
-    counter: keeOtp.get("counter"),
+    digits: query.get("size"),
+    period: query.get("step"),
+    algorithm: query.get("otpHashMode"),
+    counter: query.get("counter"),
   };
-  const native = take("TimeOtp-Secret-Base32");
+  return otpauthUri(query.get("key"), settings, query.get("type")?.toLowerCase()) || otp;
+}
+
+/** Its settings are `PERIOD;DIGITS`, where S for the digits means Steam's codes. */
+function takeKeeTrayTotp(take: Take): string {
   const [period, digits] = take("TOTP Settings").split(";");
-  return [
-    uri(keeOtp.get("key"), settings, keeOtp.get("type")?.toLowerCase()) || otp,
-    uri(take("TOTP Seed"), digits === "S" ? { period, encoder: "steam" } : { period, digits }),
-    native &&
-      uri(native, {
-        digits: take("TimeOtp-Length"),
-        period: take("TimeOtp-Period"),
-        algorithm: take("TimeOtp-Algorithm").replace("HMAC-", ""),
-      }),
-  ];
+  const settings = digits === "S" ? { period, encoder: "steam" } : { period, digits };
+  return otpauthUri(take("TOTP Seed"), settings);
+}
+
+function takeBuiltInTotp(take: Take): string {
+  const secret = take("TimeOtp-Secret-Base32");
+  if (!secret) return "";
+  return otpauthUri(secret, {
+    digits: take("TimeOtp-Length"),
+    period: take("TimeOtp-Period"),
+    algorithm: take("TimeOtp-Algorithm").replace("HMAC-", ""),
+  });
+}
+
+/** Returns "" if there is no secret. */
+function otpauthUri(secret: string | null, settings: Record<string, string | null | undefined>, type = "totp"): string {
+  if (!secret) return "";
+  const query = new URLSearchParams({ secret });
+  for (const [name, value] of Object.entries(settings)) {
+    if (value) query.set(name, value);
+  }
+  return `otpauth://${type}/?${query}`;
 }

@@ -1,15 +1,19 @@
+// Reads a list of otpauth:// URIs, as authenticator apps export them.
 import { Item, type Parsed } from "./item.ts";
 import { UnreadableFile } from "./text.ts";
 
+/** `otpauth://TYPE/LABEL?QUERY`. The groups are the label and the query. */
 const URI = /^otpauth:\/\/\w+\/?([^?]*)\?(.*)$/i;
+/** `Issuer: account`, or the account alone. */
+const LABEL = /^(?:([^:]*):)?\s*(.*)$/s;
 
-/** One URI to a line. Above the first may stand a title. */
+/** There is one URI to a line. Any other line, such as a title, is left out with a warning. */
 export function readOtpauthList(text: string): Parsed {
   const parsed: Parsed = { format: "otpauth URIs", entries: [], warnings: [] };
-  for (const [index, line] of text
-    .split("\n")
-    .map((one) => one.trim())
-    .entries()) {
+  const lines = text.split("\n").map((line) => line.trim());
+
+  for (const [index, line] of lines.entries()) {
+    if (line === "" || line.startsWith("#")) continue;
     if (/^otpauth-migration:/i.test(line)) {
       throw new UnreadableFile(
         `Line ${index + 1} is a Google Authenticator transfer code. Convert it to otpauth:// URIs first.`,
@@ -17,16 +21,22 @@ export function readOtpauthList(text: string): Parsed {
     }
     const [, label = "", query] = URI.exec(line) ?? [];
     if (query === undefined) {
-      if (line !== "" && !line.startsWith("#"))
-        parsed.warnings.push(`Line ${index + 1} is no otpauth:// URI, and was left out.`);
+      parsed.warnings.push(`Line ${index + 1} is no otpauth:// URI, and was left out.`);
       continue;
     }
-    // Unlike `decodeURIComponent`, this lets a stray % pass.
-    const decoded = new URLSearchParams(`label=${label.replace(/[+&]/g, encodeURIComponent)}`).get("label") ?? "";
-    const [, prefix, account] = /^(?:([^:]*):)?\s*(.*)$/s.exec(decoded) ?? [];
-    const item = new Item(parsed, new URLSearchParams(query).get("issuer") || prefix, "", account);
+
+    const [, issuerInLabel, account] = LABEL.exec(percentDecode(label)) ?? [];
+    const issuer = new URLSearchParams(query).get("issuer") || issuerInLabel;
+    const item = new Item(parsed, issuer, "", account);
     item.add("username", account);
     item.addSeed(line);
   }
   return parsed;
+}
+
+/** Unlike `decodeURIComponent`, this keeps a % that starts no escape. */
+function percentDecode(text: string): string {
+  // In a query these two marks have a meaning, which they do not have in a label.
+  const asQueryValue = text.replace(/[+&]/g, encodeURIComponent);
+  return new URLSearchParams(`label=${asQueryValue}`).get("label") ?? "";
 }

@@ -4,7 +4,8 @@ import { readBitwarden } from "./bitwarden.ts";
 import { readCovault } from "./covault.ts";
 import { findHeader, readCsv } from "./csv.ts";
 import { readEnv } from "./env-entry.ts";
-import { objectOf, type Parsed } from "./item.ts";
+import type { Parsed } from "./item.ts";
+import { objectOf } from "./json.ts";
 import { readKeePass } from "./keepass.ts";
 import { readOnePassword } from "./onepassword.ts";
 import { readOtpauthList } from "./otpauth.ts";
@@ -18,62 +19,94 @@ export interface Source {
   passphrase(): Promise<string>;
 }
 
+// How each binary format starts.
+const AGE_START = /^(age-encryption\.org\/|-----BEGIN AGE)/;
+const KEEPASS_DATABASE_START = "\x03\xd9\xa2\x9a";
+const ZIP_START = "PK\x03\x04";
+
+/** How much of a text is looked at to tell its format. */
+const SAMPLE_CHARS = 2 ** 16;
+/** `NAME=` or `export NAME =`, as the .env parser takes it. */
+const ASSIGNMENT = /^(export\s+)?[\w.-]+\s*=/;
+/** The same with no dots, dashes or spaces, which other text is less likely to match by chance. */
+const PLAIN_ASSIGNMENT = /^(export\s+)?\w+=/;
+/** Excel's first line, as in `sep=;`, which looks like an assignment. */
+const EXCEL_SEPARATOR_LINE = /^sep=.$/i;
+const OTPAUTH_URI = /^otpauth(-migration)?:\/\//i;
+
+/** Reads a file of any format that we import. Throws `UnreadableFile` if it cannot. */
+export async function readImport({ bytes, name, passphrase }: Source): Promise<Parsed & Decoded> {
+  requireFileSize(bytes.length);
+
+  let content = bytes;
+  if (AGE_START.test(startOf(content))) {
+    const { decryptAge } = await import("./age.ts");
+    content = await decryptAge(content, await passphrase());
+  }
+  if (startOf(content).startsWith(KEEPASS_DATABASE_START)) {
+    throw new UnreadableFile("This is an encrypted KeePass database. Export it as XML or CSV first.");
+  }
+  if (startOf(content).startsWith(ZIP_START)) content = unzipOnePassword(content);
+
+  const decoded = decodeText(content);
+  const parsed = readText(decoded.text, name);
+  if (parsed.entries.length > FILE_LIMITS.entries) {
+    throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
+  }
+  return { ...parsed, ...decoded };
+}
+
+/** Returns the first bytes as text, one character to a byte. */
 function startOf(bytes: Uint8Array): string {
   return String.fromCharCode(...bytes.subarray(0, 40));
 }
 
-export async function readImport({ bytes: given, name, passphrase }: Source): Promise<Parsed & Decoded> {
-  requireFileSize(given.length);
-  const isAge = /^(age-encryption\.org\/|-----BEGIN AGE)/.test(startOf(given));
-  const bytes = isAge ? await (await import("./age.ts")).decryptAge(given, await passphrase()) : given;
-  const start = startOf(bytes);
-  if (start.startsWith("\x03\xd9\xa2\x9a"))
-    throw new UnreadableFile("This is an encrypted KeePass database. Export it as XML or CSV first.");
-  const decoded = decodeText(start.startsWith("PK\x03\x04") ? exportDataIn(bytes) : bytes);
-  const parsed = readText(decoded.text, name);
-  if (parsed.entries.length > FILE_LIMITS.entries)
-    throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
-  return { ...parsed, ...decoded };
-}
-
-/** The library fills a buffer of the size that the archive declares and no more, so a false size gains nothing. */
-function exportDataIn(zip: Uint8Array): Uint8Array {
-  let files: Record<string, Uint8Array>;
+/**
+ * Returns the file `export.data` from a 1PUX archive. Checking its declared size is enough: the library fills a buffer
+ * of that size and no more.
+ */
+function unzipOnePassword(zip: Uint8Array): Uint8Array {
   let found = false;
+  function isWanted({ name, originalSize }: { name: string; originalSize: number }): boolean {
+    // An archive may hold one name many times, and only the first is unzipped.
+    if (name !== "export.data" || found) return false;
+    if (originalSize > FILE_LIMITS.bytes) {
+      throw new UnreadableFile(`Unzipped, the export is over ${FILE_LIMITS.bytes / 2 ** 20} MiB.`);
+    }
+    found = true;
+    return true;
+  }
+
+  let data: Uint8Array | undefined;
   try {
-    files = unzipSync(zip, {
-      filter({ name, originalSize }) {
-        if (name !== "export.data" || found) return false;
-        if (originalSize > FILE_LIMITS.bytes)
-          throw new UnreadableFile(`Unzipped, the export is over ${FILE_LIMITS.bytes / 2 ** 20} MiB.`);
-        found = true;
-        return true;
-      },
-    });
+    data = unzipSync(zip, { filter: isWanted })["export.data"];
   } catch (error) {
     throw error instanceof UnreadableFile ? error : new UnreadableFile("The zip file is damaged or encrypted.");
   }
-  const data = files["export.data"];
-  if (!data)
+  if (!data) {
     throw new UnreadableFile("This zip file is not a 1Password 1PUX export. Unzip it, or save a spreadsheet as CSV.");
+  }
   return data;
 }
 
+/** Tries the formats from the surest sign to the weakest. */
 function readText(text: string, name: string): Parsed {
-  const first = /\S/.exec(text)?.[0];
-  if (first === undefined) throw new UnreadableFile("The file is empty.");
-  if (first === "{" || first === "[") return readJson(text);
-  if (first === "<") return readKeePass(text);
-  const lines = text
-    .slice(0, 2 ** 16)
-    .split("\n")
-    .map((line) => line.trim())
-    .filter((line) => line !== "" && !line.startsWith("#"));
-  if (/^(export\s+)?[\w.-]+\s*=/.test(lines[0] ?? "") && !/^sep=.$/i.test(lines[0] ?? "")) return readEnv(text, name);
+  const firstChar = /\S/.exec(text)?.[0];
+  if (firstChar === undefined) throw new UnreadableFile("The file is empty.");
+  if (firstChar === "{" || firstChar === "[") return readJson(text);
+  if (firstChar === "<") return readKeePass(text);
+
+  const sample = text.slice(0, SAMPLE_CHARS).split("\n");
+  const lines = sample.map((line) => line.trim()).filter((line) => line !== "" && !line.startsWith("#"));
+  const [firstLine = ""] = lines;
+  if (ASSIGNMENT.test(firstLine) && !EXCEL_SEPARATOR_LINE.test(firstLine)) return readEnv(text, name);
+
   const header = findHeader(text);
   if (header) return readCsv(text, header);
-  if (lines.slice(0, 5).some((line) => /^otpauth(-migration)?:\/\//i.test(line))) return readOtpauthList(text);
-  if (lines.some((line) => /^(export\s+)?\w+=/.test(line))) return readEnv(text, name);
+  if (lines.slice(0, 5).some((line) => OTPAUTH_URI.test(line))) return readOtpauthList(text);
+
+  // This is likely a .env file with a bad first line, which its parser will name.
+  if (lines.some((line) => PLAIN_ASSIGNMENT.test(line))) return readEnv(text, name);
   throw new UnreadableFile(
     "The format is not known. A CSV file needs a header row that names a password column and one more, such as name or url.",
   );
@@ -86,14 +119,17 @@ function readJson(text: string): Parsed {
   } catch {
     throw new UnreadableFile("The file is not valid JSON. It may be cut short.");
   }
-  const tooDeep = (node: unknown, depth: number): boolean =>
-    typeof node === "object" &&
-    node !== null &&
-    (depth > FILE_LIMITS.depth || Object.values(node).some((child) => tooDeep(child, depth + 1)));
-  if (tooDeep(value, 1)) throw new UnreadableFile(`The JSON nests deeper than ${FILE_LIMITS.depth} levels.`);
+  if (nestsTooDeep(value, 1)) throw new UnreadableFile(`The JSON nests deeper than ${FILE_LIMITS.depth} levels.`);
+
   const root = objectOf(value);
   if ("covault_export" in root) return readCovault(root);
   if (Array.isArray(root.accounts)) return readOnePassword(root);
   if (Array.isArray(root.items) || root.encrypted === true) return readBitwarden(root);
   throw new UnreadableFile("This JSON is not an export of Bitwarden, 1Password or Covault.");
+}
+
+function nestsTooDeep(node: unknown, depth: number): boolean {
+  if (typeof node !== "object" || node === null) return false;
+  if (depth > FILE_LIMITS.depth) return true;
+  return Object.values(node).some((child) => nestsTooDeep(child, depth + 1));
 }

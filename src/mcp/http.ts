@@ -1,3 +1,4 @@
+// Serves MCP at POST /mcp. Each request gets a server of its own, so nothing is kept between requests.
 import { createMcpHandler } from "@modelcontextprotocol/server";
 import { Client } from "../client/client.ts";
 import { transportOver } from "../client/connection.ts";

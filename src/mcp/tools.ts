@@ -1,3 +1,5 @@
+// The MCP tools. Each one calls the API through the client, so it can do nothing that its token could not do over HTTP.
+// A model reads the descriptions, which steer it towards references and away from values.
 import * as z from "zod";
 import { changes } from "../client/changes.ts";
 import { type Client, withQuery } from "../client/client.ts";
@@ -14,33 +16,33 @@ export interface Tool<Input extends z.ZodObject = z.ZodObject> {
   run(client: Client, args: z.output<Input>, signal: AbortSignal): Promise<object | string>;
 }
 
+/** Defines a tool. It does nothing but let TypeScript work out the type of `run`'s arguments. */
 function tool<Input extends z.ZodObject>(definition: Tool<Input>): Tool {
   return definition as Tool;
 }
 
-/** Small enough for a model's context. */
+// These keep an answer small enough for a model's context.
 const PAGE_SIZE = 100;
-
 const MAX_ANSWER_CHARS = 100_000;
 
 const After = z.int().min(0).optional().describe("The next_after of the page before");
 const EntryName = z.union([z.string().min(1), z.int().min(1)]).describe("The entry's name or id");
 
-/** References go by id: a name may be shared with an entry on another page. */
-async function outline(client: Client, path: string, query: { q?: string; after?: number }): Promise<object> {
+/** Returns one page of entries, with references and without values. */
+async function listPage(client: Client, path: string, query: { q?: string; after?: number }): Promise<object> {
   const { items, next } = await client.page<EntryMeta>(withQuery(path, { ...query, view: "meta", limit: PAGE_SIZE }));
-  const entries = items.map((entry) => {
-    const fields = entry.field_names.map((name, i) => {
-      const kind = entry.field_kinds[i];
-      return {
-        name,
-        kind,
-        reference: kind === "plain" || name === "totp" ? formatReference({ entry: entry.id, field: name }) : undefined,
-      };
-    });
-    return { id: entry.id, name: entry.name, fields, broker: entry.broker };
+  return { entries: items.map(describeEntry), next_after: next && items.at(-1)?.id };
+}
+
+function describeEntry({ id, name, field_names, field_kinds, broker }: EntryMeta): object {
+  const fields = field_names.map((field, i) => {
+    const kind = field_kinds[i];
+    // The field `totp` is use-only, but a reference to it resolves to the current code.
+    const resolves = kind === "plain" || field === "totp";
+    // The reference uses the id, because an entry on another page may have the same name.
+    return { name: field, kind, reference: resolves ? formatReference({ entry: id, field }) : undefined };
   });
-  return { entries, next_after: next && items.at(-1)?.id };
+  return { id, name, fields, broker };
 }
 
 export const TOOLS: readonly Tool[] = [
@@ -49,7 +51,7 @@ export const TOOLS: readonly Tool[] = [
     description: "Lists the entries that this token reaches: names, field names and cvt:// references. Never values.",
     input: z.object({ after: After }),
     readOnly: true,
-    run: (client, { after }) => outline(client, "/api/entries", { after }),
+    run: (client, { after }) => listPage(client, "/api/entries", { after }),
   }),
   tool({
     name: "search_entries",
@@ -57,7 +59,7 @@ export const TOOLS: readonly Tool[] = [
       "Finds entries by words in their name, URL, username or notes. Gives names and cvt:// references. Never values.",
     input: z.object({ query: z.string().min(1), after: After }),
     readOnly: true,
-    run: (client, { query, after }) => outline(client, "/api/search", { q: query, after }),
+    run: (client, { query, after }) => listPage(client, "/api/search", { q: query, after }),
   }),
   tool({
     name: "get_secret_value",
@@ -73,7 +75,10 @@ export const TOOLS: readonly Tool[] = [
     description: "Returns an entry's current one-time (TOTP) code and the seconds that it has left. Never the seed.",
     input: z.object({ entry: EntryName }),
     readOnly: true,
-    run: async (client, { entry }) => client.totp(await client.idOf(entry)),
+    async run(client, { entry }) {
+      const id = await client.idOf(entry);
+      return client.totp(id);
+    },
   }),
   tool({
     name: "call_service",
@@ -120,6 +125,9 @@ export const TOOLS: readonly Tool[] = [
       "Stores a new entry of test credentials (sk_test_ keys, Bitcoin test keys, loopback URLs). Works only in a sandbox vault, for an agent with the capability entries:write.",
     input: z.object({ name: z.string().min(1), fields: z.record(z.string(), z.string()) }),
     readOnly: false,
-    run: async (client, entry) => ({ id: (await client.applyInSandbox(changes.createEntry(entry))).id }),
+    async run(client, entry) {
+      const { id } = await client.applyInSandbox(changes.createEntry(entry));
+      return { id };
+    },
   }),
 ];
