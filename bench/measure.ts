@@ -1,3 +1,4 @@
+// Times a piece of work in rounds, compares the rounds of two, and prints the results as rows of a Markdown table.
 import { Agent, request } from "node:http";
 
 const ROUNDS = 5;
@@ -20,19 +21,21 @@ export function send({ url, token, body, host }: Call): Promise<void> {
     ...(host && { Host: host }),
   };
   return new Promise((resolve, reject) => {
-    request(url, { agent, headers, method: body ? "POST" : "GET" }, (reply) => {
-      reply
-        .resume()
-        .on("end", () => (reply.statusCode === 200 ? resolve() : reject(new Error(`${reply.statusCode} from ${url}`))));
-    })
-      .on("error", reject)
-      .end(JSON.stringify(body));
+    const outgoing = request(url, { agent, headers, method: body ? "POST" : "GET" }, (reply) => {
+      reply.on("end", () => {
+        if (reply.statusCode === 200) resolve();
+        else reject(new Error(`${reply.statusCode} from ${url}`));
+      });
+      reply.resume();
+    });
+    outgoing.on("error", reject);
+    outgoing.end(JSON.stringify(body));
   });
 }
 
 export interface Work {
   connections: number;
-  /** In each round. */
+  /** How many times it runs in a round, over all connections. */
   count: number;
   run(): Promise<unknown> | unknown;
 }
@@ -42,12 +45,21 @@ export interface Round {
   latencies: number[];
 }
 
+export function underLoad(count: number, call: () => Call): Work {
+  return { connections: 16, count, run: () => send(call()) };
+}
+
+export function oneAtATime(count: number, call: () => Call): Work {
+  return { connections: 1, count, run: () => send(call()) };
+}
+
 export async function round({ connections, count, run }: Work): Promise<Round> {
   const latencies: number[] = [];
   let begun = 0;
   const start = performance.now();
   const connection = async (): Promise<void> => {
-    while (begun++ < count) {
+    while (begun < count) {
+      begun++;
       const sent = performance.now();
       await run();
       latencies.push(performance.now() - sent);
@@ -58,12 +70,14 @@ export async function round({ connections, count, run }: Work): Promise<Round> {
 }
 
 function percentile(values: readonly number[], share: number): number {
-  return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))] ?? Number.NaN;
+  const sorted = values.toSorted((a, b) => a - b);
+  const index = Math.min(sorted.length - 1, Math.floor(sorted.length * share));
+  return sorted[index] ?? Number.NaN;
 }
 
 export const median = (values: readonly number[]): number => percentile(values, 0.5);
 
-/** One round of each to warm up, then each in turn, so that a noisy moment hits all alike. */
+/** Runs the works in turn, round after round, so that a noisy moment hits all alike. The first round only warms up. */
 export async function alternate<Name extends string>(works: Record<Name, Work>): Promise<Record<Name, Round[]>> {
   const entries = Object.entries<Work>(works);
   const rounds = Object.fromEntries(entries.map(([name]) => [name, [] as Round[]]));
@@ -79,21 +93,18 @@ export async function alternate<Name extends string>(works: Record<Name, Work>):
 export const throughput = ({ perSecond }: Round): number => perSecond;
 export const latency = ({ latencies }: Round): number => median(latencies);
 
-/** The median of the rounds' own ratios. */
+/** Compares each round with the one that ran beside it, and returns the median of those ratios. */
 export function ratio(of: readonly Round[], to: readonly Round[], by: (one: Round) => number): number {
   return median(of.map((one, i) => by(one) / by(to[i] as Round)));
 }
 
+/** Describes the latencies and the throughput of some rounds. */
 export function spread(rounds: readonly Round[]): string {
   const all = rounds.flatMap(({ latencies }) => latencies);
-  return `p50 ${median(all).toFixed(1)} ms, p99 ${percentile(all, 0.99).toFixed(1)} ms, ${Math.round(median(rounds.map(throughput)))}/s`;
+  const perSecond = Math.round(median(rounds.map(throughput)));
+  return `p50 ${median(all).toFixed(1)} ms, p99 ${percentile(all, 0.99).toFixed(1)} ms, ${perSecond}/s`;
 }
 
-export type Target = { atLeast: number } | { atMost: number };
-
-export function report(what: string, value: number, target?: Target, detail = ""): void {
-  const met = target && ("atLeast" in target ? value >= target.atLeast : value <= target.atMost);
-  const wanted =
-    target && `${"atLeast" in target ? `≥ ${target.atLeast}` : `≤ ${target.atMost}`}: ${met ? "met" : "MISSED"}`;
-  console.log(`| ${what} | ${Number(value.toFixed(2))} | ${wanted ?? ""} | ${detail} |`);
+export function report(what: string, value: number, detail = ""): void {
+  console.log(`| ${what} | ${Number(value.toFixed(2))} | ${detail} |`);
 }

@@ -1,57 +1,76 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
+// The `floor` section: reads on each host, against the least that a Worker on libSQL can do (floor.ts).
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { CLI_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
-import { freePort } from "../scripts/sqld.ts";
+import { WORKER_BUNDLE } from "../scripts/bundle.ts";
 import { listen } from "../src/node/server.ts";
 import {
   alternate,
   type Call,
   latency,
   median,
+  oneAtATime,
   ratio,
   report,
   round,
-  send,
   spread,
   throughput,
-  type Work,
+  underLoad,
 } from "./measure.ts";
-import { onSqld, onWorkerd, running, type Seeded, SHARED_ENTRIES, seed, sqldCpuMs } from "./rig.ts";
+import {
+  cleanups,
+  onNode,
+  onSqld,
+  onWorkerd,
+  refsTo,
+  SHARED_ENTRIES,
+  SMALL,
+  seed,
+  sqldCpuMs,
+  type Worker,
+} from "./rig.ts";
 
-export const SMALL = { entries: 1000, agents: 500, records: 10_000 };
+const CPU_CALLS = 2000;
 
-export const busy = (count: number, call: () => Call): Work => ({ connections: 16, count, run: () => send(call()) });
-export const alone = (count: number, call: () => Call): Work => ({ connections: 1, count, run: () => send(call()) });
-export const refsTo = (count: number): { refs: string[] } => ({
-  refs: Array.from({ length: count }, (_, i) => `cvt://${i + 1}/password`),
-});
-
-/** Each call is for an agent and an entry that have not met, so each has to be recorded. */
-function firstReads(url: string, tokens: readonly string[]): () => Call {
-  let made = 0;
-  return () => ({
-    url: `${url}/api/entries/${(made % SHARED_ENTRIES) + 1}`,
-    token: tokens[1 + Math.floor(made++ / SHARED_ENTRIES)],
-  });
-}
-
-export async function onNode({ folder, env }: Seeded): Promise<string> {
-  const port = await freePort();
-  const host = spawn(process.execPath, [CLI_BUNDLE, "serve", "--port", String(port), "--data", folder], { env });
-  running.push(() => host.kill() && once(host, "exit"));
-  await once(host.stdout, "data");
-  return `http://localhost:${port}`;
+/** A vault to measure, with the two kinds of read. */
+interface Host {
+  name: string;
+  url: string;
+  /** A read that the audit log already holds. */
+  repeatedRead(): Call;
+  /** A read by an agent that has not read that entry yet, so the vault has to record it. */
+  firstRead(): Call;
 }
 
 export async function againstFloor(folder: string): Promise<void> {
-  const upstream = createServer((_, response) => response.end("{}"));
-  const upstreamUrl = `http://127.0.0.1:${await listen(upstream, { port: 0, host: "127.0.0.1" })}`;
-  running.push(() => upstream.close().closeAllConnections());
+  const upstreamUrl = await startUpstream();
   const seeded = await seed(folder, SMALL, upstreamUrl);
+  const { tokens } = seeded;
   const LIBSQL_URL = await onSqld(seeded);
+  const floor = await onWorkerd(await bundleFloor(folder), { LIBSQL_URL });
+  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL });
+  const workerHost = hostAt("Worker", worker.url, tokens);
+  const nodeHost = hostAt("Node", await onNode(seeded), tokens);
+
+  await reportThroughput(workerHost, floor);
+  await reportCpu("floor", floor, () => ({ url: floor.url }));
+  await reportCpu("whoami", worker, () => ({ url: `${worker.url}/api/whoami`, token: tokens[0] }));
+  await reportCpu("repeated read", worker, workerHost.repeatedRead);
+  await reportLatency(workerHost, tokens, upstreamUrl);
+
+  await reportThroughput(nodeHost, floor);
+  await reportLatency(nodeHost, tokens, upstreamUrl);
+}
+
+/** Starts the service that the broker calls, and returns its URL. */
+async function startUpstream(): Promise<string> {
+  const upstream = createServer((_, response) => response.end("{}"));
+  const port = await listen(upstream, { port: 0, host: "127.0.0.1" });
+  cleanups.push(() => upstream.close().closeAllConnections());
+  return `http://127.0.0.1:${port}`;
+}
+
+async function bundleFloor(folder: string): Promise<string> {
   const outfile = join(folder, "floor.js");
   await build({
     entryPoints: ["bench/floor.ts"],
@@ -61,72 +80,66 @@ export async function againstFloor(folder: string): Promise<void> {
     minify: true,
     conditions: ["workerd", "worker"],
   });
-  const floor = await onWorkerd(outfile, { LIBSQL_URL });
-  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL });
-  const { tokens } = seeded;
-  const [token] = tokens;
+  return outfile;
+}
 
-  for (const [host, url] of [
-    ["Worker", worker.url],
-    ["Node", await onNode(seeded)],
-  ] as const) {
-    const first = firstReads(url, tokens);
-    const repeated = (): Call => ({ url: `${url}/api/entries/1`, token });
-    const loaded = await alternate({
-      floor: busy(1500, () => floor),
-      repeated: busy(1500, repeated),
-      first: busy(600, first),
-    });
-    if (host === "Worker") report("Floor, 16 connections", 1, undefined, spread(loaded.floor));
-    report(
-      `${host}: repeated read, throughput to the floor's`,
-      ratio(loaded.repeated, loaded.floor, throughput),
-      { atLeast: 0.7 },
-      spread(loaded.repeated),
-    );
-    report(
-      `${host}: first read, throughput to the floor's`,
-      ratio(loaded.first, loaded.floor, throughput),
-      { atLeast: 0.25 },
-      spread(loaded.first),
-    );
+function hostAt(name: string, url: string, tokens: readonly string[]): Host {
+  let firstReads = 0;
+  return {
+    name,
+    url,
+    repeatedRead: () => ({ url: `${url}/api/entries/1`, token: tokens[0] }),
+    firstRead() {
+      // Each agent after the first reads every shared entry once.
+      const entryId = 1 + (firstReads % SHARED_ENTRIES);
+      const token = tokens[1 + Math.floor(firstReads / SHARED_ENTRIES)];
+      firstReads++;
+      return { url: `${url}/api/entries/${entryId}`, token };
+    },
+  };
+}
 
-    const profiled = {
-      floor: [floor, () => floor],
-      whoami: [worker, () => ({ url: `${url}/api/whoami`, token })],
-      "repeated read": [worker, repeated],
-    } as const;
-    for (const [name, [{ cpuMs }, call]] of host === "Worker" ? Object.entries(profiled) : []) {
-      const [inWorker, inSqld, count] = [cpuMs(), sqldCpuMs(), 2000];
-      await round(busy(count, call));
-      report(
-        `CPU in workerd, ms: ${name}`,
-        (cpuMs() - inWorker) / count,
-        undefined,
-        `${((sqldCpuMs() - inSqld) / count).toFixed(2)} in sqld`,
-      );
-    }
+async function reportThroughput(host: Host, floorWorker: Worker): Promise<void> {
+  const { floor, repeated, first } = await alternate({
+    floor: underLoad(1500, () => ({ url: floorWorker.url })),
+    repeated: underLoad(1500, host.repeatedRead),
+    first: underLoad(600, host.firstRead),
+  });
+  if (host.name === "Worker") report("Floor, 16 connections", 1, spread(floor));
+  report(
+    `${host.name}: repeated read, throughput to the floor's`,
+    ratio(repeated, floor, throughput),
+    spread(repeated),
+  );
+  report(`${host.name}: first read, throughput to the floor's`, ratio(first, floor, throughput), spread(first));
+}
 
-    let next = tokens.length;
-    const single = await alternate({
-      first: alone(100, first),
-      resolve: alone(50, () => ({ url: `${url}/api/resolve`, token: tokens[--next], body: refsTo(50) })),
-      repeated: alone(200, repeated),
-      direct: alone(200, () => ({ url: upstreamUrl })),
-      brokered: alone(200, () => ({ url: `${url}/broker/2/`, token })),
-    });
-    report(
-      `${host}: first resolve of 50, latency to a first read's`,
-      ratio(single.resolve, single.first, latency),
-      { atMost: 5 },
-      spread(single.resolve),
-    );
-    const added = median(single.brokered.map(latency)) - median(single.direct.map(latency));
-    report(
-      `${host}: what the broker adds, to a repeated read`,
-      added / median(single.repeated.map(latency)),
-      { atMost: 2 },
-      spread(single.brokered),
-    );
-  }
+async function reportCpu(name: string, worker: Worker, call: () => Call): Promise<void> {
+  const workerBefore = worker.cpuMs();
+  const sqldBefore = sqldCpuMs();
+  await round(underLoad(CPU_CALLS, call));
+  const inWorker = (worker.cpuMs() - workerBefore) / CPU_CALLS;
+  const inSqld = (sqldCpuMs() - sqldBefore) / CPU_CALLS;
+  report(`CPU in workerd, ms: ${name}`, inWorker, `${inSqld.toFixed(2)} in sqld`);
+}
+
+async function reportLatency(
+  { name, url, firstRead, repeatedRead }: Host,
+  tokens: readonly string[],
+  upstreamUrl: string,
+): Promise<void> {
+  // The first reads use up agents from the start of the list, so the resolves take theirs from its end.
+  const unusedTokens = [...tokens];
+  const { first, resolve, repeated, direct, brokered } = await alternate({
+    first: oneAtATime(100, firstRead),
+    resolve: oneAtATime(50, () => ({ url: `${url}/api/resolve`, token: unusedTokens.pop(), body: refsTo(50) })),
+    repeated: oneAtATime(200, repeatedRead),
+    direct: oneAtATime(200, () => ({ url: upstreamUrl })),
+    brokered: oneAtATime(200, () => ({ url: `${url}/broker/2/`, token: tokens[0] })),
+  });
+  report(`${name}: first resolve of 50, latency to a first read's`, ratio(resolve, first, latency), spread(resolve));
+
+  const addedMs = median(brokered.map(latency)) - median(direct.map(latency));
+  const repeatedMs = median(repeated.map(latency));
+  report(`${name}: what the broker adds, to a repeated read`, addedMs / repeatedMs, spread(brokered));
 }

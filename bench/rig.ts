@@ -1,9 +1,12 @@
-// Vaults to measure: filled on a file, where that is quick, then served from a copy of it by a real sqld.
-
+// Sets up vaults to measure. Each is filled on a file, where that is quick. The Node host then serves that file, and
+// the Worker uses a real sqld with a copy of it.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { copyFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createClient } from "@libsql/client";
 import { Miniflare } from "miniflare";
+import { CLI_BUNDLE } from "../scripts/bundle.ts";
 import { freePort, startSqld } from "../scripts/sqld.ts";
 import { deployedRuntime } from "../scripts/workerd.ts";
 import { startServer } from "../src/node/server.ts";
@@ -17,21 +20,42 @@ import { openVault, systemClock } from "../src/vault/lifecycle/open.ts";
 import { Api } from "./kit.js";
 
 /** What to stop at the end of a section. */
-export const running: (() => unknown)[] = [];
+export const cleanups: (() => unknown)[] = [];
 
-/** Every agent reaches entries 1 to 100 through this group, apart from the first, which reaches 20 through its own scope. */
+export interface Size {
+  entries: number;
+  agents: number;
+  /** Rows in the audit log. */
+  records: number;
+}
+
+export const SMALL: Size = { entries: 1000, agents: 500, records: 10_000 };
+
+// The first agent reaches entries 1 to 20 through its own scope. Every other reaches entries 1 to 100 through a group.
+const FIRST_AGENT_ENTRIES = 20;
+const FIRST_AGENT_SCOPE = "0002";
 export const SHARED_ENTRIES = 100;
 const GROUP = "f000";
+
+const ENTRIES_PER_CHANGE = 1000;
 const SETUP_CODE = "a-setup-code";
+/** Linux counts CPU time in ticks of this length. */
+const TICK_MS = 10;
 
 export interface Seeded {
   folder: string;
   env: Record<string, string>;
   api: Api;
-  /** With every guard on. */
+  /** The agents' tokens. Each agent has every guard on. */
   tokens: string[];
 }
 
+/** Returns the body of a resolve of the first `count` entries. */
+export function refsTo(count: number): { refs: string[] } {
+  return { refs: Array.from({ length: count }, (_, i) => `cvt://${i + 1}/password`) };
+}
+
+/** Five entries have a rare word in their name, and entry 2 has a broker. */
 function contentOf(i: number, upstream: string): Content {
   const plain = {
     username: `user${i % 97}`,
@@ -47,11 +71,29 @@ function contentOf(i: number, upstream: string): Content {
   };
 }
 
-export async function seed(
-  folder: string,
-  size: { entries: number; agents: number; records: number },
-  upstream = "https://example.com",
-): Promise<Seeded> {
+/** An entry that is not shared belongs to one of the agents, in turn. */
+function scopesOfEntry(id: number, size: Size): string {
+  if (id <= FIRST_AGENT_ENTRIES) return `${FIRST_AGENT_SCOPE},${GROUP}`;
+  if (id <= SHARED_ENTRIES) return GROUP;
+  return scopeOf(4 + (id % (size.agents - 2))) ?? "";
+}
+
+/** Returns SQL that fills the audit log with past reads. One in 20 is by the first agent, of an entry that is measured. */
+function auditRecordsSql(size: Size, now: number): string {
+  return `
+    with recursive n(i) as (select 1 union all select i + 1 from n where i < ${size.records})
+    insert into audit (at, agent_id, action, outcome, ip, entry_id, entry_version, how, fields)
+    select
+      ${now} - 7200 - (${size.records} - i) * 2,
+      iif(i % 20, 4 + (i % ${size.entries} + 1) % ${size.agents - 2}, 2),
+      'entry.read', 'ok', '127.0.0.1',
+      iif(i % 20, i % ${size.entries} + 1, i / 20 % 20 + 1),
+      1, 'seen', ''
+    from n`;
+}
+
+/** Makes a vault in `folder`. It is filled by the vault's own code and not through the API, which would take far longer. */
+export async function seed(folder: string, size: Size, upstream = "https://example.com"): Promise<Seeded> {
   const env = {
     COVAULT_ROOT_KEY: toBase64(randomBytes(32)),
     COVAULT_ALLOW_PRIVATE: "1",
@@ -73,43 +115,38 @@ export async function seed(
   await commitWithoutCaller(vault, "registration_key", [], async (draft) => {
     for (let i = 0; i < size.agents; i++) {
       const id = draft.state.next_agent_id++;
-      tokens.push(
-        (
-          await addAgent(draft, {
-            ...guards,
-            id,
-            name: `Agent ${id}`,
-            scopes: i === 0 ? "0002" : `${scopeOf(id)},${GROUP}`,
-          })
-        ).token,
-      );
+      const scopes = i === 0 ? FIRST_AGENT_SCOPE : `${scopeOf(id)},${GROUP}`;
+      const agent = await addAgent(draft, { ...guards, id, name: `Agent ${id}`, scopes });
+      tokens.push(agent.token);
     }
   });
-  const scopesOf = (id: number): string =>
-    id <= 20 ? `0002,${GROUP}` : id <= SHARED_ENTRIES ? GROUP : (scopeOf(4 + (id % (size.agents - 2))) ?? "");
-  for (let done = 0; done < size.entries; done += 1000) {
+
+  for (let done = 0; done < size.entries; done += ENTRIES_PER_CHANGE) {
+    const ids = Array.from({ length: ENTRIES_PER_CHANGE }, (_, i) => done + i + 1);
+    const entries = ids.map((id) => ({ scopes: scopesOfEntry(id, size), content: contentOf(id, upstream) }));
     await commitWithoutCaller(vault, "sandbox", [], async (draft) => {
-      await addNewEntries(
-        draft,
-        Array.from({ length: 1000 }, (_, i) => ({
-          scopes: scopesOf(done + i + 1),
-          content: contentOf(done + i + 1, upstream),
-        })),
-      );
+      await addNewEntries(draft, entries);
       draft.log({ action: "entry.create" });
     });
   }
-  // A month of reads. A twentieth of them are of the entries that are measured.
-  const records = `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${size.records})
-    insert into audit (at, agent_id, action, outcome, ip, entry_id, entry_version, how, fields)
-    select ${vault.now()} - 7200 - (${size.records} - i) * 2, iif(i % 20, 4 + (i % ${size.entries} + 1) % ${size.agents - 2}, 2), 'entry.read', 'ok',
-      '127.0.0.1', iif(i % 20, i % ${size.entries} + 1, i / 20 % 20 + 1), 1, 'seen', '' from n`;
-  await vault.db.write([{ sql: records, args: [] }]);
+
+  await vault.db.write([{ sql: auditRecordsSql(size, vault.now()), args: [] }]);
   await server.stop();
   return { folder, env, api, tokens };
 }
 
-/** Gives the URL of a sqld that holds a copy of the seeded file. */
+/** Serves the seeded file with the Node host, and returns its URL. */
+export async function onNode({ folder, env }: Seeded): Promise<string> {
+  const port = await freePort();
+  const host = spawn(process.execPath, [CLI_BUNDLE, "serve", "--port", String(port), "--data", folder], { env });
+  cleanups.push(async () => {
+    if (host.kill()) await once(host, "exit");
+  });
+  await once(host.stdout, "data");
+  return `http://localhost:${port}`;
+}
+
+/** Starts a sqld that holds a copy of the seeded file, and returns its URL. */
 export async function onSqld({ folder }: Seeded): Promise<string> {
   const target = join(folder, "sqld/dbs/default");
   mkdirSync(target, { recursive: true });
@@ -118,7 +155,7 @@ export async function onSqld({ folder }: Seeded): Promise<string> {
   file.close();
   copyFileSync(join(folder, "vault.db"), join(target, "data"));
   const sqld = await startSqld(join(folder, "sqld"));
-  running.push(sqld.stop);
+  cleanups.push(sqld.stop);
   return sqld.url;
 }
 
@@ -132,26 +169,35 @@ export interface Worker {
 }
 
 function cpuMsOf(pid: string | undefined): number {
-  return readFileSync(`/proc/${pid}/stat`, "utf8")
-    .split(" ")
-    .slice(13, 15)
-    .reduce((sum, ticks) => sum + Number(ticks) * 10, 0);
+  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ");
+  const [userTicks, systemTicks] = fields.slice(13, 15);
+  return (Number(userTicks) + Number(systemTicks)) * TICK_MS;
+}
+
+function peakMbOf(pid: string | undefined): number {
+  const status = readFileSync(`/proc/${pid}/status`, "utf8");
+  const peakKb = /VmHWM:\s+(\d+)/.exec(status)?.[1];
+  return Number(peakKb) / 1024;
 }
 
 export function sqldCpuMs(): number {
-  return cpuMsOf(children().find((pid) => pid && readFileSync(`/proc/${pid}/comm`, "utf8").startsWith("sqld")));
+  const isSqld = (pid: string): boolean => pid !== "" && readFileSync(`/proc/${pid}/comm`, "utf8").startsWith("sqld");
+  return cpuMsOf(childPids().find(isSqld));
 }
 
-function children(): string[] {
+function childPids(): string[] {
   return readdirSync("/proc/self/task").flatMap((task) =>
     readFileSync(`/proc/self/task/${task}/children`, "utf8").split(" "),
   );
 }
 
-/** On a socket of its own: Miniflare's proxy would add the same cost to the vault and the floor, and flatter the ratio. */
+/**
+ * Runs a Worker in workerd, on a socket of its own. Miniflare's proxy would add the same cost to the vault and to the
+ * floor, and so flatter the ratio.
+ */
 export async function onWorkerd(bundle: string, bindings: Record<string, string>): Promise<Worker> {
   const port = await freePort();
-  const before = children();
+  const before = childPids();
   const worker = new Miniflare({
     ...deployedRuntime(),
     modules: [{ type: "ESModule", path: "worker.js", contents: readFileSync(bundle, "utf8") }],
@@ -159,18 +205,17 @@ export async function onWorkerd(bundle: string, bindings: Record<string, string>
     unsafeDirectSockets: [{ host: "127.0.0.1", port }],
   });
   const { origin: proxiedUrl } = await worker.ready;
-  running.push(() => worker.dispose());
-  const pid = children().find((child) => !before.includes(child));
-  const read = (file: string): string => readFileSync(`/proc/${pid}/${file}`, "utf8");
+  cleanups.push(() => worker.dispose());
+  const pid = childPids().find((child) => !before.includes(child));
   return {
     url: `http://localhost:${port}`,
     proxiedUrl,
     cpuMs: () => cpuMsOf(pid),
-    peakMb: () => Number(/VmHWM:\s+(\d+)/.exec(read("status"))?.[1]) / 1024,
+    peakMb: () => peakMbOf(pid),
   };
 }
 
-/** The seeded vault's owner, at another address. */
+/** Points the seeded vault's owner at another address, and returns it. */
 export function ownerAt({ api }: Seeded, url: string): Api {
   api.url = url;
   api.owner.key.origin = url;

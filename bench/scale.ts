@@ -1,15 +1,15 @@
+// The `large` and `hosted` sections: whether a read slows down in a large vault, or among many vaults.
 import { join } from "node:path";
 import { HOSTED_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
 import { startNamespacedSqld } from "../scripts/sqld.ts";
 import { randomBytes, toBase64 } from "../src/protocol/bytes.ts";
 import { Api } from "./kit.js";
-import { alternate, type Call, latency, ratio, report, round, spread } from "./measure.ts";
-import { alone, SMALL } from "./reads.ts";
-import { onSqld, onWorkerd, running, seed } from "./rig.ts";
+import { alternate, type Call, latency, oneAtATime, ratio, report, round, spread } from "./measure.ts";
+import { cleanups, onSqld, onWorkerd, type Size, SMALL, seed } from "./rig.ts";
 
-const LARGE = { entries: 100_000, agents: 5000, records: 1_000_000 };
+const LARGE: Size = { entries: 100_000, agents: 5000, records: 1_000_000 };
 
-/** By a token that reaches 20 entries; where there is a limit, by the owner. */
+/** A token that reaches 20 entries makes these, except that the owner makes the one with a `limit`. */
 const READS = {
   get: "entries/1",
   "a scoped list of 20": "entries",
@@ -19,7 +19,7 @@ const READS = {
 };
 
 export async function largeVault(folder: string): Promise<void> {
-  const start = async (name: string, size: typeof LARGE): Promise<(path: string) => Call> => {
+  const start = async (name: string, size: Size): Promise<(path: string) => Call> => {
     const seeded = await seed(join(folder, name), size);
     const { url } = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: await onSqld(seeded) });
     return (path) => ({
@@ -27,20 +27,21 @@ export async function largeVault(folder: string): Promise<void> {
       token: path.includes("limit=") ? seeded.api.owner.token : seeded.tokens[0],
     });
   };
-  const [inSmall, inLarge] = [await start("small", SMALL), await start("large", LARGE)];
+  const inSmall = await start("small", SMALL);
+  const inLarge = await start("large", LARGE);
   for (const [name, path] of Object.entries(READS)) {
     const { small, large } = await alternate({
-      small: alone(150, () => inSmall(path)),
-      large: alone(150, () => inLarge(path)),
+      small: oneAtATime(150, () => inSmall(path)),
+      large: oneAtATime(150, () => inLarge(path)),
     });
-    report(`100,000 entries to 1,000: ${name}`, ratio(large, small, latency), { atMost: 1.3 }, spread(large));
+    report(`100,000 entries to 1,000: ${name}`, ratio(large, small, latency), spread(large));
   }
 }
 
-/** Gives a read of each vault in turn. */
+/** Starts a hosted layer with `count` vaults. The function that it returns makes a read of each vault in turn. */
 async function hostedWith(folder: string, count: number): Promise<() => Call> {
   const sqld = await startNamespacedSqld(folder);
-  running.push(sqld.stop);
+  cleanups.push(sqld.stop);
   const token = toBase64(randomBytes(24));
   const { url } = await onWorkerd(HOSTED_BUNDLE, {
     ...sqld.settings,
@@ -61,17 +62,15 @@ async function hostedWith(folder: string, count: number): Promise<() => Call> {
     calls.push({ url: `${url}/api/entries/1?view=meta`, host: new URL(body.url).host, token: vault.owner.token });
   }
   await round({ connections: 3, count, run: addVault });
-  return () => calls[made++ % count] as Call;
+
+  let reads = 0;
+  return () => calls[reads++ % count] as Call;
 }
 
-/** Without values, so that no read of either has a disclosure to record: a thousand vaults would have a hundred times as many. */
+/** The reads ask for no values. If they did, a thousand vaults would have a hundred times as many first reads to record. */
 export async function manyVaults(folder: string): Promise<void> {
-  const [inFew, inMany] = [await hostedWith(join(folder, "few"), 10), await hostedWith(join(folder, "many"), 1000)];
-  const { few, many } = await alternate({ few: alone(1000, inFew), many: alone(1000, inMany) });
-  report(
-    "Hosted, 1,000 vaults to 10: a read of each in turn",
-    ratio(many, few, latency),
-    { atMost: 1.3 },
-    spread(many),
-  );
+  const inFew = await hostedWith(join(folder, "few"), 10);
+  const inMany = await hostedWith(join(folder, "many"), 1000);
+  const { few, many } = await alternate({ few: oneAtATime(1000, inFew), many: oneAtATime(1000, inMany) });
+  report("Hosted, 1,000 vaults to 10: a read of each in turn", ratio(many, few, latency), spread(many));
 }

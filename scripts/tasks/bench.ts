@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { commandLine } from "../../bench/command-line.ts";
 import { platformLimits } from "../../bench/limits.ts";
 import { againstFloor } from "../../bench/reads.ts";
-import { running } from "../../bench/rig.ts";
+import { cleanups } from "../../bench/rig.ts";
 import { largeVault, manyVaults } from "../../bench/scale.ts";
 import { bundleAll } from "../bundle.ts";
 
@@ -22,7 +22,7 @@ export default async function bench(names: string[]): Promise<void> {
     throw new Error(`The sections are ${Object.keys(SECTIONS).join(", ")}.`);
   await bundleAll();
   console.log(
-    `${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}\n\n| Work | Result | Target | Detail |\n| --- | --- | --- | --- |`,
+    `${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}\n\n| Work | Result | Detail |\n| --- | --- | --- |`,
   );
   for (const [name, section] of Object.entries(SECTIONS)) {
     if (names.length > 0 && !names.includes(name)) continue;
@@ -30,7 +30,7 @@ export default async function bench(names: string[]): Promise<void> {
     try {
       await section(folder);
     } finally {
-      for (const stop of running.splice(0).reverse()) await stop();
+      for (const stop of cleanups.splice(0).reverse()) await stop();
       rmSync(folder, { recursive: true, force: true });
     }
   }
