@@ -1,7 +1,8 @@
-// Builds dist/: the two Workers, the CLI and the client. The console is built into each host as one module.
+// Builds dist/: the two Workers, the CLI and the client.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
+import { dependencies } from "../package.json";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
@@ -35,31 +36,27 @@ export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<v
   });
 }
 
-/** Builds the CLI, which includes the Node host, and the client. What the CLI imports lazily goes into dist/chunks. */
+/** Builds the CLI, which includes the Node host, and the client. */
 export async function bundleCli(): Promise<void> {
-  await Promise.all([
-    emit({
-      entryPoints: { cli: "src/cli/main.ts", client: "src/client/index.ts" },
-      outdir: "dist",
-      chunkNames: "chunks/[name]-[hash]",
-      splitting: true,
-      platform: "node",
-      packages: "external",
-      plugins: [consoleModule(await bundleConsole())],
-    }),
-    bundleExecutable(),
-  ]);
-}
-
-async function bundleExecutable(): Promise<void> {
+  writeAtomically("dist/console.js", consoleSource(await bundleConsole()));
+  await emit({
+    entryPoints: ["src/client/index.ts"],
+    outfile: "dist/client.js",
+    platform: "node",
+    packages: "external",
+  });
   await emit({
     entryPoints: ["src/cli/bin.ts"],
     outfile: CLI_BUNDLE,
+    // In CommonJS, a module that a command imports lazily loads its packages only then. As an ES module, one file
+    // would load them all at the start.
     format: "cjs",
     platform: "node",
+    // base-x is built in, because its default export would come out wrong through `require`.
+    external: Object.keys(dependencies).filter((name) => name !== "base-x"),
     // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
     banner: { js: "#!/usr/bin/env -S node --" },
-    plugins: [restOfCli],
+    plugins: [consoleBeside],
   });
 }
 
@@ -96,23 +93,26 @@ const englishOnly: Plugin = {
     })),
 };
 
-/** Leaves main.ts out of the executable, which imports it as dist/cli.js. */
-const restOfCli: Plugin = {
-  name: "rest-of-cli",
-  setup: (bundler) => bundler.onResolve({ filter: /^\.\/main\.ts$/ }, () => ({ path: "./cli.js", external: true })),
+/** Only `covault serve` needs the console, so the CLI imports it from a file of its own. */
+const consoleBeside: Plugin = {
+  name: "console-beside",
+  setup: (bundler) =>
+    bundler.onResolve({ filter: /^covault:console$/ }, () => ({ path: "./console.js", external: true })),
 };
 
-/** Provides the module `covault:console`, which a host imports to serve the console. */
+/** Provides the module `covault:console`, which a Worker imports to serve the console. */
 function consoleModule(files: ConsoleFiles): Plugin {
   return {
     name: "console",
     setup(bundler) {
       bundler.onResolve({ filter: /^covault:console$/ }, ({ path }) => ({ path, namespace: "console" }));
-      bundler.onLoad({ filter: /^/, namespace: "console" }, () => ({
-        contents: `export default ${JSON.stringify(files)}`,
-      }));
+      bundler.onLoad({ filter: /^/, namespace: "console" }, () => ({ contents: consoleSource(files) }));
     },
   };
+}
+
+function consoleSource(files: ConsoleFiles): string {
+  return `export default ${JSON.stringify(files)}`;
 }
 
 async function emit(options: BuildOptions): Promise<void> {
@@ -121,7 +121,7 @@ async function emit(options: BuildOptions): Promise<void> {
 }
 
 /** A vault that is starting from dist/ during a build never reads half of a file. */
-function writeAtomically(path: string, contents: Uint8Array): void {
+function writeAtomically(path: string, contents: string | Uint8Array): void {
   const draft = `${path}.${process.pid}`;
   const isExecutable = path.endsWith(".cjs");
   mkdirSync(dirname(path), { recursive: true });

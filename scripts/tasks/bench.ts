@@ -18,12 +18,14 @@ const SECTIONS = {
 
 /** Runs the sections that are named, or all of them, and prints a Markdown table. */
 export default async function bench(names: string[]): Promise<void> {
-  if (!names.every((name) => name in SECTIONS))
+  if (!names.every((name) => name in SECTIONS)) {
     throw new Error(`The sections are ${Object.keys(SECTIONS).join(", ")}.`);
+  }
   await bundleAll();
-  console.log(
-    `${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}\n\n| Work | Result | Detail |\n| --- | --- | --- |`,
-  );
+
+  console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}\n`);
+  console.log("| Work | Result | Detail |");
+  console.log("| --- | --- | --- |");
   for (const [name, section] of Object.entries(SECTIONS)) {
     if (names.length > 0 && !names.includes(name)) continue;
     const folder = mkdtempSync(join(tmpdir(), "covault-bench-"));

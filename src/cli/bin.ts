@@ -1,2 +1,4 @@
-// The executable, dist/covault.cjs. It is CommonJS, so it loads the rest of the CLI with import().
-import("./main.ts").then(({ main }) => main(process.argv.slice(2)));
+// The executable, which is built into dist/covault.cjs.
+import { main } from "./main.ts";
+
+main(process.argv.slice(2));

@@ -1,14 +1,17 @@
 // Encrypts and decrypts an export with a passphrase, in the age format.
-import { armor, Decrypter, Encrypter } from "age-encryption";
+// The library is only an ES module, which the CLI's CommonJS bundle cannot `require` before Node 22.12. So it is
+// loaded with import().
 import { UnreadableFile } from "./text.ts";
 
-export function encryptAge(text: string, passphrase: string): Promise<Uint8Array> {
+export async function encryptAge(text: string, passphrase: string): Promise<Uint8Array> {
+  const { Encrypter } = await import("age-encryption");
   const encrypter = new Encrypter();
   encrypter.setPassphrase(passphrase);
   return encrypter.encrypt(text);
 }
 
 export async function decryptAge(file: Uint8Array, passphrase: string): Promise<Uint8Array> {
+  const { armor, Decrypter } = await import("age-encryption");
   try {
     const decrypter = new Decrypter();
     decrypter.addPassphrase(passphrase);

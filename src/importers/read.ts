@@ -1,5 +1,6 @@
 // Tells a file's format from its content, and reads it. All of it runs on the user's machine.
 import { unzipSync } from "fflate";
+import { decryptAge } from "./age.ts";
 import { readBitwarden } from "./bitwarden.ts";
 import { readCovault } from "./covault.ts";
 import { findHeader, readCsv } from "./csv.ts";
@@ -39,10 +40,7 @@ export async function readImport({ bytes, name, passphrase }: Source): Promise<P
   requireFileSize(bytes.length);
 
   let content = bytes;
-  if (AGE_START.test(startOf(content))) {
-    const { decryptAge } = await import("./age.ts");
-    content = await decryptAge(content, await passphrase());
-  }
+  if (AGE_START.test(startOf(content))) content = await decryptAge(content, await passphrase());
   if (startOf(content).startsWith(KEEPASS_DATABASE_START)) {
     throw new UnreadableFile("This is an encrypted KeePass database. Export it as XML or CSV first.");
   }

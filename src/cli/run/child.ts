@@ -42,12 +42,17 @@ export async function runChild({ program, args, env, secretsToMask }: Launch): P
     const exited = exitStatusOf(child).finally(stopRelaying);
     if (!secretsToMask) return await exited;
 
-    const patterns = new Patterns(secretsToMask);
+    // The patterns take a moment to build, and a command that prints nothing needs none.
+    let patterns: Patterns | undefined;
+    const newMasker = (): Masker => {
+      patterns ??= new Patterns(secretsToMask);
+      return new Masker(patterns);
+    };
     const [fromStdout, fromStderr] = outputsOf(child, pipes);
     const [status, stdoutError, stderrError] = await Promise.all([
       exited,
-      fromStdout && copyMasked(fromStdout, process.stdout, new Masker(patterns), exited),
-      fromStderr && copyMasked(fromStderr, process.stderr, new Masker(patterns), exited),
+      fromStdout && copyMasked(fromStdout, process.stdout, newMasker, exited),
+      fromStderr && copyMasked(fromStderr, process.stderr, newMasker, exited),
     ]);
 
     const writeError = stdoutError ?? stderrError;
@@ -92,16 +97,17 @@ function outputsOf(child: ChildProcess, pipes: Pipe[]): Socket[] {
 async function copyMasked(
   source: Socket,
   target: Writable,
-  masker: Masker,
+  newMasker: () => Masker,
   exited: Promise<unknown>,
 ): Promise<string | undefined> {
+  let masker: Masker | undefined;
   let silenceTimer: NodeJS.Timeout | undefined;
   let hasExited = false;
   let writeError: NodeJS.ErrnoException | null | undefined;
   let lastWrite: Promise<void> | undefined;
 
-  function send(bytes: Uint8Array): void {
-    if (bytes.length === 0) return;
+  function send(bytes: Uint8Array | undefined): void {
+    if (!bytes?.length) return;
     lastWrite = new Promise((resolve) => {
       const hasRoom = target.write(bytes, (error) => {
         writeError ??= error;
@@ -128,7 +134,7 @@ async function copyMasked(
 
   function onSilence(): void {
     if (!hasExited) {
-      send(masker.release());
+      send(masker?.release());
       return;
     }
     if (target === process.stdout) {
@@ -152,6 +158,7 @@ async function copyMasked(
     });
   });
   source.on("data", (chunk: Buffer) => {
+    masker ??= newMasker();
     send(masker.push(chunk));
     restartSilenceTimer();
   });
@@ -159,7 +166,7 @@ async function copyMasked(
   await new Promise((resolve) => source.on("close", resolve));
 
   clearTimeout(silenceTimer);
-  send(masker.end());
+  send(masker?.end());
   await lastWrite;
   const readerLeft = writeError?.code === "EPIPE" || writeError?.code === "ECONNRESET";
   return readerLeft ? undefined : writeError?.code;
