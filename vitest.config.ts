@@ -2,8 +2,8 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
-/** These depend most on the host: its outgoing calls, background work, WebCrypto and connection to the database. */
-const HOST_SPECIFIC = ["broker", "outage", "taps", "webhooks"];
+/** These depend most on the host: its outgoing calls, background work and connection to the database. */
+const HOST_SPECIFIC = ["broker", "outage", "webhooks"];
 
 /**
  * Long files go first, so that no worker is left running one alone at the end. The browser waits for the API tests

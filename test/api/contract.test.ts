@@ -1,12 +1,14 @@
 // Requests made from the OpenAPI document alone, near to valid and far from it.
 import { expect, test } from "vitest";
 import * as z from "zod";
+import { HOST } from "../support/hosts.ts";
 import { seeded } from "../support/random.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
-const random = seeded(31);
-const CALLS_PER_OPERATION = 6;
+/** Each host draws other cases. */
+const random = seeded({ node: 31, workerd: 32 }[HOST]);
+const CALLS_PER_OPERATION = 3;
 
 const TEXTS = [
   "a",
@@ -103,5 +105,5 @@ test("no request gives a 5xx, and every reply matches the document", async () =>
       expect(schema ? validatorOf(schema).safeParse(reply.body).error : reply.body, context).toBeUndefined();
     }
   }
-  expect(successes).toBeGreaterThan(operations.length * 2);
+  expect(successes).toBeGreaterThan(operations.length);
 });

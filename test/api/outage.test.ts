@@ -22,7 +22,7 @@ beforeAll(async () => {
 });
 
 afterEach(() => {
-  vault.db.proxy.mode = "up";
+  vault.db.proxy.recover();
 });
 
 async function expectUnavailable(instance) {
@@ -37,7 +37,7 @@ async function expectUnavailable(instance) {
 test("a database that is down gives a 503, and service resumes by itself", async () => {
   vault.db.proxy.mode = "down";
   await expectUnavailable(vault);
-  vault.db.proxy.mode = "up";
+  vault.db.proxy.recover();
   ok(await vault.get(path));
 });
 
@@ -51,7 +51,7 @@ test("a database that is silent gives a 503 when the timeout ends, and service r
   await expectService();
   vault.db.proxy.mode = "silent";
   await expectUnavailable(instance);
-  vault.db.proxy.mode = "up";
+  vault.db.proxy.recover();
   await expectService();
 });
 

@@ -3,6 +3,7 @@ import { createServer, request } from "node:http";
 
 /** Stands between a vault and sqld, to count round trips and to misbehave. */
 export async function startProxy(target) {
+  const unanswered = [];
   const proxy = {
     trips: 0,
     largestReply: 0,
@@ -13,12 +14,17 @@ export async function startProxy(target) {
      */
     mode: "up",
     beforeTrip() {},
+    /** Ends an outage. The requests that met silence are dropped, so that none is still waiting when the test ends. */
+    recover() {
+      proxy.mode = "up";
+      for (const socket of unanswered.splice(0)) socket.destroy();
+    },
   };
   const server = createServer(async (incoming, outgoing) => {
     proxy.trips++;
     const body = Buffer.concat(await incoming.toArray());
     await proxy.beforeTrip();
-    if (proxy.mode === "silent") return;
+    if (proxy.mode === "silent") return unanswered.push(incoming.socket);
     if (proxy.mode === "no-snapshot" && !body.includes('"type":"close"')) return outgoing.writeHead(400).end();
     if (proxy.mode === "busy" && proxy.trips % 2 === 0) return outgoing.writeHead(429).end("too many requests");
     if (proxy.mode === "down" || (proxy.mode === "read-only" && body.includes("BEGIN IMMEDIATE"))) {
