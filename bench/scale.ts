@@ -9,13 +9,14 @@ import { cleanups, onSqld, onWorkerd, type Size, SMALL, seed } from "./rig.ts";
 
 const LARGE: Size = { entries: 100_000, agents: 5000, records: 1_000_000 };
 
-/** A token that reaches 20 entries makes these, except that the owner makes the one with a `limit`. */
+/** A token that reaches 20 entries makes these, except that the owner makes those with a `limit`. */
 const READS = {
   get: "entries/1",
   "a scoped list of 20": "entries",
   "search, rare word": "search?q=payments",
   "search, a word in nearly every entry": "search?q=service",
   "the first 20 of those, with all access": "search?q=service&limit=20",
+  "the audit log, by an action that it lacks": "audit?action=entry.totp&limit=100",
 };
 
 export async function largeVault(folder: string): Promise<void> {

@@ -9,6 +9,7 @@ import registrationKeys from "../../migrations/0005_registration_keys.sql";
 import requests from "../../migrations/0006_requests.sql";
 import containment from "../../migrations/0007_containment.sql";
 import rootKeyRotation from "../../migrations/0008_root_key_rotation.sql";
+import auditFilters from "../../migrations/0009_audit_filters.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -24,6 +25,7 @@ const MIGRATIONS: readonly string[] = [
   requests,
   containment,
   rootKeyRotation,
+  auditFilters,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

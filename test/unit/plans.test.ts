@@ -31,3 +31,23 @@ test("no hot query scans a table", async () => {
     ).toEqual([]);
   }
 });
+
+test("no filter of the audit log scans it, or sorts the blocks that it opens", async () => {
+  const vault = await freshVault({ host: "node" });
+  const filters = ["action=entry.read", "outcome=denied", "since=1", "agent_id=1", "entry_id=1", "before=9"];
+  for (let mask = 1; mask < 2 ** filters.length; mask++) {
+    const query = filters.filter((_, bit) => mask & (1 << bit)).join("&");
+    ok(await vault.get(`/api/audit?${query}`));
+    const { sql, args } = vault.host.statements.findLast(({ sql }) => sql.includes("from audit"));
+    const plan = await vault.db.sql(`explain query plan ${sql}`, ...args);
+    expect(
+      plan.filter(({ detail }) => /^SCAN audit\b|AUTOMATIC/.test(detail)),
+      query,
+    ).toEqual([]);
+
+    const blocks = plan.find(({ detail }) => detail.startsWith("SEARCH b "));
+    expect(blocks !== undefined, query).toBe(/action|outcome|since/.test(query) && !query.includes("entry_id"));
+    const steps = plan.filter(({ parent }) => parent === blocks?.parent).map(({ detail }) => detail);
+    expect(steps.join("\n"), query).not.toContain("TEMP B-TREE");
+  }
+});

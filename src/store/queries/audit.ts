@@ -1,12 +1,13 @@
 // The audit log: recording disclosures and refusals, and listing it for an admin.
 // Each insert checks for a repeat within the same statement, so concurrent requests cannot record one thing twice.
 
-import { and, eq, getTableColumns, gte, lt, type SQL, sql } from "drizzle-orm";
+import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import type { AuditQuery } from "../../protocol/wire/audit.ts";
 import { insertAll, param, prepared, type Query, query } from "../query.ts";
 import { type AuditRow, audit, entries } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
+import { matchingAuditIds } from "./audit-filters.ts";
 
 /** A disclosure is recorded once for each window of time (a minute) and each address. */
 export interface RecordWindow {
@@ -176,14 +177,7 @@ const isFirstRecordOfEntry = sql`row_number() over (partition by page.entry_id o
 
 /** A page of the audit log, newest first. */
 export function selectAudit(bearer: Bearer, filter: AuditQuery): Query<NamedAuditRow> {
-  const conditions = and(
-    filter.before === undefined ? undefined : lt(audit.id, filter.before),
-    filter.agent_id === undefined ? undefined : eq(audit.agent_id, filter.agent_id),
-    filter.entry_id === undefined ? undefined : eq(audit.entry_id, filter.entry_id),
-    filter.action === undefined ? undefined : eq(audit.action, filter.action),
-    filter.outcome === undefined ? undefined : eq(audit.outcome, filter.outcome),
-    filter.since === undefined ? undefined : gte(audit.at, filter.since),
-  );
+  const ids = matchingAuditIds(filter, adminLimit(bearer, filter.limit + filter.offset));
   return query(sql<NamedAuditRow>`
     select
       *,
@@ -193,8 +187,8 @@ export function selectAudit(bearer: Bearer, filter: AuditQuery): Query<NamedAudi
     from (
       select *
       from audit
-      where ${conditions ?? sql`1`}
+      where id in (${ids})
       order by id desc
-      limit ${adminLimit(bearer, filter.limit)} offset ${filter.offset}) page
+      limit ${filter.limit} offset ${filter.offset}) page
     order by id desc`);
 }
