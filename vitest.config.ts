@@ -3,7 +3,7 @@ import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** These depend most on the host: its outgoing calls, background work and connection to the database. */
-const HOST_SPECIFIC = ["broker", "outage", "webhooks"];
+const HOST_SPECIFIC = ["broker", "keep-alive", "outage", "upkeep", "webhooks"];
 
 /**
  * Long files go first, so that no worker is left running one alone at the end. The browser waits for the API tests

@@ -1,5 +1,6 @@
 // `npm run deploy`: deploys one vault to Cloudflare. Its settings go up as Worker secrets, so wrangler.toml needs no edit.
-// It is safe to run again, and never replaces a root key that the Worker already has.
+// It is safe to run again, and never replaces a root key that the Worker already has. Once the vault is set up, it deletes
+// the setup code, and sets COVAULT_SETUP_DONE so that no later deploy makes another.
 
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -17,7 +18,7 @@ import {
   type Settings,
   setting,
 } from "../src/vault/core/config.ts";
-import { storedVaultKey } from "../src/vault/lifecycle/open.ts";
+import { storedSetupDone, storedVaultKey } from "../src/vault/lifecycle/open.ts";
 
 /** All that a deploy needs from the outside. tasks/deploy.ts supplies the real terminal and Wrangler. */
 export interface Deployment {
@@ -31,6 +32,8 @@ export interface Deployment {
   ask: ((question: string, hidden: boolean) => Promise<string>) | undefined;
   /** Runs Wrangler. With `show`, its output goes to the terminal and is not returned. */
   wrangler(args: string[], show: boolean): { ok: boolean; stdout: string; stderr: string };
+  /** Asks the deployed vault whether it is set up. It is for a deploy that does not have the database's token. */
+  saysSetUp?(origin: string): Promise<boolean>;
 }
 
 type Secrets = Record<string, string>;
@@ -68,6 +71,7 @@ export async function deployVault(deployment: Deployment): Promise<void> {
   const secrets: Secrets = { ...target };
   prepareFolder(folder);
 
+  let isSetUp = existing.has("COVAULT_SETUP_DONE");
   const workerHasToken =
     !isFirstDeploy && existing.has("LIBSQL_AUTH_TOKEN") && target.LIBSQL_URL === remembered.LIBSQL_URL;
   if (!workerHasToken || setting(env, "LIBSQL_AUTH_TOKEN")) {
@@ -79,8 +83,13 @@ export async function deployVault(deployment: Deployment): Promise<void> {
       secrets.COVAULT_ROOT_KEY = await rootKeyFor(env, folder, connect);
       if (vaultKey) await requireRootKeyOpens(secrets, vaultKey);
     }
+    isSetUp ||= await storedSetupDone(new Database(connect));
+  } else {
+    isSetUp ||= (await deployment.saysSetUp?.(target.COVAULT_ORIGIN)) ?? false;
   }
-  if (chosenCode || !existing.has("COVAULT_SETUP_CODE")) {
+  if (isSetUp) {
+    secrets.COVAULT_SETUP_DONE = "1";
+  } else if (chosenCode || !existing.has("COVAULT_SETUP_CODE")) {
     secrets.COVAULT_SETUP_CODE = chosenCode ?? newToken("setup");
   }
 
@@ -88,8 +97,16 @@ export async function deployVault(deployment: Deployment): Promise<void> {
   sayWhereRootKeyIs(deployment, isFirstDeploy);
   upload(deployment, secrets);
   writeFileSync(rememberedPath, JSON.stringify(target, null, 2));
+  if (isSetUp && existing.has("COVAULT_SETUP_CODE")) {
+    say("The vault is set up, so its setup code will be deleted from the Worker.");
+    runWrangler(deployment, ["secret", "delete", "COVAULT_SETUP_CODE"]);
+  }
 
   say(`\nCovault is deployed at ${target.COVAULT_ORIGIN}`);
+  if (isSetUp) {
+    say("It has been set up, and accepts no setup code.");
+    return;
+  }
   if (secrets.COVAULT_SETUP_CODE && !chosenCode) {
     say(`Open this link to enrol your hardware key:\n  ${target.COVAULT_ORIGIN}/#setup=${secrets.COVAULT_SETUP_CODE}`);
   } else {
@@ -97,6 +114,7 @@ export async function deployVault(deployment: Deployment): Promise<void> {
       "If it is not set up yet, open it and enter the setup code. To choose a new code, deploy with COVAULT_SETUP_CODE set.",
     );
   }
+  say("Once it is set up, deploy again. That deletes the setup code from the Worker.");
 }
 
 async function requireRootKeyOpens(secrets: Secrets, vaultKey: WrappedVaultKey): Promise<void> {

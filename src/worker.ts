@@ -3,13 +3,14 @@
 import consoleFiles from "covault:console";
 import { createApp } from "./http/app.ts";
 import { errorResponse } from "./http/response.ts";
+import { discardUnreadBody } from "./http/unread-body.ts";
 import { type WorkerContext, workerRequestContext } from "./http/worker-context.ts";
 import { remoteConnector } from "./store/drivers/remote.ts";
 import { readConfig, readRemoteDatabase, type Settings } from "./vault/core/config.ts";
 import type { VaultInstance } from "./vault/core/context.ts";
 import { egressByFetch } from "./vault/core/egress.ts";
-import { openVault, systemClock } from "./vault/lifecycle/open.ts";
-import { runUpkeep } from "./vault/lifecycle/upkeep.ts";
+import { systemClock } from "./vault/lifecycle/open.ts";
+import { FREE_PLAN_SUBREQUESTS, runUpkeepWhileDue } from "./vault/lifecycle/upkeep.ts";
 
 const app = createApp(consoleFiles);
 
@@ -33,10 +34,12 @@ export default {
       return await app(request, { instance: instanceFor(env), ...workerRequestContext(request, context) });
     } catch (error) {
       return errorResponse(error, "start");
+    } finally {
+      await discardUnreadBody(request);
     }
   },
 
   async scheduled(_event: unknown, env: Settings): Promise<void> {
-    await runUpkeep(await openVault(instanceFor(env), null));
+    await runUpkeepWhileDue(instanceFor(env), { subrequests: FREE_PLAN_SUBREQUESTS });
   },
 };

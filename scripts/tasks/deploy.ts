@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { prompt } from "../../src/node/prompt.ts";
+import type { Status } from "../../src/protocol/wire/common.ts";
 import { type Deployment, deployVault } from "../deploy.ts";
 
 const WRANGLER = "node_modules/wrangler/bin/wrangler.js";
@@ -12,6 +13,20 @@ function wrangler(args: string[], show: boolean): ReturnType<Deployment["wrangle
     encoding: "utf8",
   });
   return { ok: status === 0, stdout: stdout ?? "", stderr: stderr ?? "" };
+}
+
+const STATUS_TIMEOUT_MS = 15_000;
+
+/** A vault that cannot be reached keeps its setup code until a later deploy. */
+async function saysSetUp(origin: string): Promise<boolean> {
+  try {
+    const signal = AbortSignal.timeout(STATUS_TIMEOUT_MS);
+    const response = await fetch(`${origin}/api/status`, { signal, redirect: "error" });
+    const status = (await response.json()) as Partial<Status>;
+    return status.setup_required === false;
+  } catch {
+    return false;
+  }
 }
 
 export default async function deploy(args: string[]): Promise<void> {
@@ -25,5 +40,6 @@ export default async function deploy(args: string[]): Promise<void> {
     say: console.log,
     ask: process.stdin.isTTY ? prompt : undefined,
     wrangler,
+    saysSetUp,
   });
 }

@@ -3,8 +3,11 @@ import { stop as stopEsbuild } from "esbuild";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "../../src/node/data-folder.ts";
 import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
+import { setupCodeInFolder } from "../../src/node/used-setup-code.ts";
+import { Database } from "../../src/store/database.ts";
 import { remoteConnector } from "../../src/store/drivers/remote.ts";
 import { readRemoteDatabase, setting } from "../../src/vault/core/config.ts";
+import { storedSetupDone, storedVaultKey } from "../../src/vault/lifecycle/open.ts";
 import { bundleWorker, WORKER_BUNDLE } from "../bundle.ts";
 import { freePort, startSqld } from "../sqld.ts";
 import { serveUntil, startWorkerd } from "../workerd.ts";
@@ -24,9 +27,19 @@ export default async function dev(args: string[]): Promise<void> {
     const connect = remoteConnector(readRemoteDatabase(env));
     const rootKey = await rootKeyFor(env, data, connect);
     const settings = withLocalDefaults(env, port, rootKey);
+    if (await wasSetUp(data, new Database(connect))) settings.COVAULT_SETUP_DONE = "1";
     const worker = await startWorkerd(WORKER_BUNDLE, settings, { host, port });
     await serveUntil(stop, worker, "/api/status", (status) => greeting(env, settings, data, status.setup_required));
   } finally {
     await sqld?.stop();
   }
+}
+
+/** A Worker cannot write to the data folder, so this keeps the Node host's record of a setup for it, at each start. */
+async function wasSetUp(folder: string, db: Database): Promise<boolean> {
+  const vaultKey = await storedVaultKey(db);
+  if (!vaultKey) return false;
+  const store = setupCodeInFolder(folder, "");
+  if (await storedSetupDone(db)) await store.drop(vaultKey.vault_id);
+  return (await store.read(vaultKey.vault_id)) === null;
 }

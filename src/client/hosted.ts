@@ -26,6 +26,11 @@ export class HostedClient extends Connection {
     return this.#call("PUT", `/${id}`, update);
   }
 
+  /** It also replaces the setup codes of the account's vaults that are not set up yet. */
+  replaceAccountToken(id: number): Promise<Account & { token: string }> {
+    return this.#call("POST", `/${id}/token`);
+  }
+
   createVault(id: number, slug: string): Promise<{ url: string; setup_code: string }> {
     return this.#call("POST", `/${id}/vaults`, { slug });
   }

@@ -16,6 +16,10 @@ import {
   sql,
 } from "./control-database.ts";
 
+import { replaceSetupCodes } from "./setup-codes.ts";
+
+const ACCOUNT_TOKEN_PREFIX = "cvt_acc_";
+
 const CAP_WORDING = { agents: "agents in a vault", keys: "hardware keys in a vault", vaults: "vaults" };
 
 /** An account, with the number of its open vaults. */
@@ -70,7 +74,7 @@ export async function createAccount(
   { name, tier }: { name: string; tier: string },
 ): Promise<Account & { token: string }> {
   requireTier(control, tier);
-  const token = newSecret("cvt_acc_");
+  const token = newSecret(ACCOUNT_TOKEN_PREFIX);
   const token_hash = await sha256Hex(token);
   for (let attempt = 0; ; attempt++) {
     const [[last]] = await control.db.read(sql<{ id: number | null }>`select max(id) as id from accounts`);
@@ -99,6 +103,32 @@ export async function changeAccount(control: Control, id: number, update: Accoun
     const [updated] = await control.db.write([
       sql`update accounts set facts = ${facts} where id = ${id} and facts = ${row.facts}`,
       raiseRevision,
+    ]);
+    if (updated) return;
+    await control.db.backOff(attempt);
+  }
+}
+
+/**
+ * The old token could have fetched the setup code of any vault that is not set up yet, so those codes are replaced too.
+ * The token goes first, so that it cannot create a vault between the two steps. If the second fails, call this again.
+ */
+export async function replaceAccountToken(control: Control, id: number): Promise<Account & { token: string }> {
+  const token = newSecret(ACCOUNT_TOKEN_PREFIX);
+  await storeTokenHash(control, id, await sha256Hex(token));
+  const newCodes = await replaceSetupCodes(control, id);
+  if (newCodes.length > 0) await control.db.write(newCodes);
+  const account = await getAccount(control, id);
+  return { ...account, token };
+}
+
+/** The account's envelope is bound to its token's hash, so it is encrypted again. */
+async function storeTokenHash(control: Control, id: number, token_hash: string): Promise<void> {
+  for (let attempt = 0; ; attempt++) {
+    const row = await accountRow(control, id);
+    const facts = await encryptAccount(control, { id, token_hash }, await decryptAccount(control, row));
+    const [updated] = await control.db.write([
+      sql`update accounts set token_hash = ${token_hash}, facts = ${facts} where id = ${id} and facts = ${row.facts}`,
     ]);
     if (updated) return;
     await control.db.backOff(attempt);

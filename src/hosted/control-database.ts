@@ -76,7 +76,8 @@ export interface VaultRow {
 
 export interface VaultSecrets {
   rootKey: string;
-  setupCode: string;
+  /** Null once the vault has been set up. */
+  setupCode: string | null;
   database: RemoteDatabase;
 }
 

@@ -18,6 +18,7 @@ import {
   createAccount,
   getAccount,
   listAccounts,
+  replaceAccountToken,
 } from "./accounts.ts";
 import { type Control, sql } from "./control-database.ts";
 import type { Tenants } from "./tenants.ts";
@@ -38,6 +39,7 @@ interface ManageRequest {
 
 interface ManageRoute {
   level: Level;
+  showsSetupCode?: boolean;
   handle(request: ManageRequest): Promise<Response>;
 }
 
@@ -80,8 +82,15 @@ export const MANAGE_ROUTES: Record<string, ManageRoute> = {
       return showAccount(request);
     },
   },
+  "POST /manage/accounts/:id/token": {
+    level: "operator",
+    async handle({ control, id }) {
+      return jsonResponse(200, await replaceAccountToken(control, id));
+    },
+  },
   "POST /manage/accounts/:id/vaults": {
     level: "account",
+    showsSetupCode: true,
     async handle({ control, id, body }) {
       const { slug } = await body(NewVault);
       return jsonResponse(201, await createVault(control, id, slug));
@@ -89,6 +98,7 @@ export const MANAGE_ROUTES: Record<string, ManageRoute> = {
   },
   "POST /manage/accounts/:id/vaults/:slug/setup-code": {
     level: "account",
+    showsSetupCode: true,
     async handle({ control, id, slug }) {
       return jsonResponse(200, await setupCodeOf(control, id, slug));
     },
@@ -166,13 +176,16 @@ export function createManageApp(): (request: Request, tenants: Tenants) => Respo
       await authorize(control, route.level, req.raw, params.id);
       try {
         const { id } = validate(IdParams, { id: params.id ?? "0" }, "path");
-        return await route.handle({
+        const response = await route.handle({
           control,
           url: new URL(req.url),
           id,
           slug: params.slug ?? "",
           body: (schema) => parseBody(req.raw, schema),
         });
+        // The token may have been replaced while the request ran, and then must not be shown a setup code.
+        if (route.showsSetupCode) await authorize(await tenants.control(), route.level, req.raw, params.id);
+        return response;
       } finally {
         // Even a request that failed may have changed something.
         if (method !== "GET") tenants.recheckOnNextRequest();

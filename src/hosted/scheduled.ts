@@ -2,14 +2,15 @@
 // It finds what is due by an index, so an idle vault costs nothing.
 
 import { logFault } from "../http/response.ts";
-import { openVault } from "../vault/lifecycle/open.ts";
-import { runUpkeep } from "../vault/lifecycle/upkeep.ts";
+import { runUpkeepWhileDue } from "../vault/lifecycle/upkeep.ts";
 import { type Control, sql, type VaultRow } from "./control-database.ts";
 import type { Tenants } from "./tenants.ts";
 import { eraseVault } from "./vaults.ts";
 
 /** One run handles at most this many vaults, and this many orphaned databases. */
 const MAX_PER_RUN = 100;
+/** A vault with more to do than this stays due, and goes on in the next run, behind those that have waited longer. */
+const SUBREQUESTS_PER_VAULT = 50;
 /** Work is postponed by this much before it is tried, so that if it fails it does not hold up the rest. */
 const RETRY_AFTER_SECONDS = 900;
 
@@ -45,9 +46,9 @@ async function runDueWork(tenants: Tenants, row: VaultRow): Promise<void> {
   if (!claimed) return;
 
   const instance = await tenants.build(control, row);
-  const vault = await openVault(instance, null);
-  const nextDueAt = await runUpkeep(vault);
-  await reschedule(control, row.slug, retryAt, nextDueAt);
+  const nextDueAt = await runUpkeepWhileDue(instance, { subrequests: SUBREQUESTS_PER_VAULT });
+  const notInThePast = nextDueAt === null ? null : Math.max(nextDueAt, control.now());
+  await reschedule(control, row.slug, retryAt, notInThePast);
 }
 
 /** Moves an open vault's `due_at`. Returns false, and changes nothing, if someone else has moved it first. */

@@ -19,6 +19,7 @@ import {
   sql,
   type VaultRow,
 } from "./control-database.ts";
+import { hostedSetupCode } from "./setup-codes.ts";
 import { instanceOf } from "./vaults.ts";
 
 const MAX_CACHED_VAULTS = 4096;
@@ -126,7 +127,7 @@ export class Tenants {
     return { instance, suspended, revision: current?.revision ?? 0, loadedAt: now };
   }
 
-  /** Makes the vault's instance, with the two hooks through which the hosted layer caps it and schedules its upkeep. */
+  /** Makes the vault's instance, with the hooks for its tier's caps, its upkeep and its setup code. */
   async build(control: Control, row: VaultRow): Promise<VaultInstance> {
     const { slug, account_id } = row;
     const secrets = await decryptVaultSecrets(control, row);
@@ -134,6 +135,7 @@ export class Tenants {
       ...instanceOf(control, slug, secrets),
       checkTierCap: (resource, count) => this.#checkTierCap(account_id, resource, count),
       wake: (at) => this.#scheduleUpkeep(slug, at),
+      setupCodeStore: hostedSetupCode(() => this.control(), slug),
     };
   }
 

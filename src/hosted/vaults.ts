@@ -92,7 +92,8 @@ export async function createVault(
   const vault = { slug, account_id: account.id, database: `${slug}-${toHex(randomBytes(5))}` };
   await reserveSlug(control, account, vault);
   try {
-    const { setupCode } = await provision(control, vault);
+    const setupCode = newToken("setup");
+    await provision(control, vault, setupCode);
     return { slug, url: urlOf(control, slug), setup_code: setupCode };
   } catch (error) {
     // If this fails too, or the Worker dies first, the reservation times out and scheduled work deletes the database.
@@ -148,11 +149,11 @@ async function reserveSlug(control: Control, account: Account, { slug, database 
 }
 
 /** Creates the database and an empty vault in it, and then marks the reserved row as open. */
-async function provision(control: Control, vault: VaultIdentity): Promise<VaultSecrets> {
+async function provision(control: Control, vault: VaultIdentity, setupCode: string): Promise<void> {
   const { slug, database } = vault;
   const secrets = {
     rootKey: toBase64Url(randomBytes(KEY_BYTES)),
-    setupCode: newToken("setup"),
+    setupCode,
     database: await control.config.provider.create(database),
   };
   await setClosed(control, secrets.database, false);
@@ -165,7 +166,6 @@ async function provision(control: Control, vault: VaultIdentity): Promise<VaultS
     sql`delete from strays where database = (select database from vaults where slug = ${slug} and state = 'open')`,
   ]);
   if (!opened) throw new VaultError("upstream_error", "Provisioning took too long. It is safe to try again.");
-  return secrets;
 }
 
 /** The last write of `provision` may have committed though its reply was lost. In that case the vault is left alone. */
@@ -206,7 +206,9 @@ export async function setupCodeOf(
   const secrets = await decryptVaultSecrets(control, row);
   const vault = await openVault(instanceOf(control, slug, secrets), null);
   const { setup_required } = await vaultStatus(vault);
-  if (!setup_required) throw new VaultError("conflict", "This vault has been set up.", { reason: "set_up" });
+  if (!setup_required || secrets.setupCode === null) {
+    throw new VaultError("conflict", "This vault has been set up.", { reason: "set_up" });
+  }
   return { url: urlOf(control, slug), setup_code: secrets.setupCode };
 }
 
@@ -290,6 +292,6 @@ export async function usageOfVaults(control: Control, accountId: number, after: 
 async function countAgentsAndKeys(control: Control, row: VaultRow): Promise<VaultUsage["usage"]> {
   const { database } = await decryptVaultSecrets(control, row);
   const db = new Database(remoteConnector(database), control.config.databaseTimeBudgetMs);
-  const [[counts]] = await db.read(selectHeadcount);
+  const [[counts]] = await db.read(selectHeadcount(control.now()));
   return counts ? { agents: counts.agents, keys: counts.keys } : null;
 }

@@ -2,6 +2,7 @@
 
 import consoleFiles from "covault:console";
 import { errorResponse } from "../http/response.ts";
+import { discardUnreadBody } from "../http/unread-body.ts";
 import { type WorkerContext, workerRequestContext } from "../http/worker-context.ts";
 import type { Settings } from "../vault/core/config.ts";
 import { systemClock } from "../vault/lifecycle/open.ts";
@@ -26,6 +27,8 @@ export default {
       return await app(request, tenantsFor(env), workerRequestContext(request, context));
     } catch (error) {
       return errorResponse(error, "hosted");
+    } finally {
+      await discardUnreadBody(request);
     }
   },
 

@@ -8,23 +8,27 @@ import { getRequestListener } from "@hono/node-server";
 import { createApp } from "../http/app.ts";
 import type { ConsoleFiles } from "../http/console.ts";
 import { errorResponse, logFault } from "../http/response.ts";
+import { discardUnreadBody } from "../http/unread-body.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { LIFETIMES } from "../protocol/limits.ts";
 import type { FileDatabase } from "../store/drivers/file.ts";
 import { readConfig, type Settings } from "../vault/core/config.ts";
-import type { Vault, VaultInstance } from "../vault/core/context.ts";
+import type { VaultInstance } from "../vault/core/context.ts";
 import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
-import { runUpkeep } from "../vault/lifecycle/upkeep.ts";
+import { runUpkeepWhileDue } from "../vault/lifecycle/upkeep.ts";
 import { deliverDue } from "../vault/webhooks/deliver.ts";
 import { callerAddress, readTrustedProxies } from "./caller-address.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
 import { openDatabase } from "./database.ts";
 import { nodeEgress } from "./egress.ts";
 import type { HostOptions } from "./options.ts";
+import { setupCodeInFolder } from "./used-setup-code.ts";
 
 /** Start-up may wait much longer than a request, because migrating a large vault takes a while. */
 const STARTUP_TIME_BUDGET_MS = 120_000;
 const DELIVERY_CHECK_MS = 2000;
+/** The file driver blocks the process while it works, so requests get this long between two rounds of upkeep. */
+const UPKEEP_PAUSE_MS = 100;
 const SHUTDOWN_GRACE_MS = 2000;
 
 export interface NodeHost extends HostOptions {
@@ -59,17 +63,19 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
 
   let readyInstance: VaultInstance | undefined;
   const listener = getRequestListener(
-    (request, { incoming }) => {
-      if (!readyInstance) return stillStarting();
-      return app(request, { instance: readyInstance, ip: callerAddress(incoming, proxies), defer });
+    async (request, { incoming }) => {
+      const ip = callerAddress(incoming, proxies);
+      const response = readyInstance ? await app(request, { instance: readyInstance, ip, defer }) : stillStarting();
+      if (!incoming.complete) await discardUnreadBody(request);
+      return response;
     },
     { overrideGlobalObjects: false, errorHandler: malformedRequest },
   );
   const server = createServer(listener);
 
-  let timers: NodeJS.Timeout[] = [];
+  const stopping = new AbortController();
   async function stop(): Promise<void> {
-    for (const timer of timers) clearInterval(timer);
+    stopping.abort();
     await close(server);
     const gracePeriod = sleep(SHUTDOWN_GRACE_MS, undefined, { ref: false });
     await Promise.race([Promise.all(unfinished), gracePeriod]);
@@ -80,8 +86,10 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
     const port = await listen(server, host);
     const rootKey = await rootKeyFor(host.env, host.data, database.connect);
     const settings = withLocalDefaults(host.env, port, rootKey);
+    const config = readConfig(settings);
     const instance = {
-      config: readConfig(settings),
+      config,
+      setupCodeStore: setupCodeInFolder(host.data, config.setupCode ?? null),
       connect: database.connect,
       egress: nodeEgress(),
       clock: host.clock,
@@ -90,7 +98,7 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
     const { setup_required } = await vaultStatus(vault);
 
     // Background work has its own copy, so a test that replaces part of the returned instance sees only requests.
-    timers = startBackgroundWork({ ...instance }, database, defer);
+    startBackgroundWork({ ...instance }, database, defer, stopping.signal);
     readyInstance = instance;
     return { port, instance, stop, greeting: greeting(host.env, settings, host.data, setup_required) };
   } catch (error) {
@@ -107,27 +115,42 @@ function malformedRequest(): Response {
   return errorResponse(new VaultError("bad_request", "The URL or Host header is malformed."), "route");
 }
 
-/** Runs upkeep now and at intervals, and sends webhook deliveries as they fall due. Returns the timers. */
+/** Runs upkeep now and at intervals, and sends webhook deliveries as they fall due, until `stopped` aborts. */
 function startBackgroundWork(
   instance: VaultInstance,
   database: FileDatabase,
   defer: (work: Promise<unknown>) => void,
-): NodeJS.Timeout[] {
-  function inBackground(work: (vault: Vault) => Promise<unknown>): void {
-    const done = openVault(instance, null).then(work);
-    defer(done.catch((error: unknown) => logFault(error, "upkeep")));
+  stopped: AbortSignal,
+): void {
+  function inBackground(work: Promise<unknown>): void {
+    defer(work.catch((error: unknown) => logFault(error, "upkeep")));
   }
 
-  async function upkeep(vault: Vault): Promise<void> {
-    await runUpkeep(vault);
-    await database.checkpoint();
+  async function pauseForRequests(): Promise<boolean> {
+    await sleep(UPKEEP_PAUSE_MS);
+    return !stopped.aborted;
   }
 
-  inBackground(upkeep);
-  return [
-    setInterval(() => inBackground(upkeep), LIFETIMES.upkeepInterval * 1000),
-    setInterval(() => inBackground(deliverDue), DELIVERY_CHECK_MS),
+  let upkeepIsRunning = false;
+  async function upkeep(): Promise<void> {
+    if (upkeepIsRunning) return;
+    upkeepIsRunning = true;
+    try {
+      await runUpkeepWhileDue(instance, { beforeNextRound: pauseForRequests });
+      await database.checkpoint();
+    } finally {
+      upkeepIsRunning = false;
+    }
+  }
+
+  inBackground(upkeep());
+  const timers = [
+    setInterval(() => inBackground(upkeep()), LIFETIMES.upkeepInterval * 1000),
+    setInterval(() => inBackground(openVault(instance, null).then(deliverDue)), DELIVERY_CHECK_MS),
   ];
+  stopped.addEventListener("abort", () => {
+    for (const timer of timers) clearInterval(timer);
+  });
 }
 
 /** Returns the port, which the system chooses if 0 was asked for. */

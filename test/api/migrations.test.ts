@@ -56,6 +56,10 @@ describe("a vault without scopes", () => {
     expect(ok(await vault.get("/api/ext/totp/3", OLD[0])).code).toMatch(/^\d{6}$/);
     expect(JSON.stringify(await vault.db.dump())).not.toMatch(/plain-in-the-old-vault|Old entry|Laptop/);
 
+    // Reads, refusals and requests are no sign that the vault was once set up.
+    const parked = { kind: "change", method: "DELETE", path: "/api/entries/4" };
+    ok(await vault.call("POST", "/api/requests", { token: OLD[1].token, body: parked }));
+    expect((await vault.call("DELETE", "/api/entries/4", { token: OLD[1].token })).status).toBe(403);
     await vault.setUp();
     expect(vault.owner).toMatchObject({ id: 1, name: "Laptop 0" });
     expect([(await vault.get("/api/whoami", OLD[0])).status, (await vault.get("/api/whoami", OLD[1])).status]).toEqual([

@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { deployVault } from "../../scripts/deploy.ts";
 import { scratchFolder } from "../support/commands.ts";
 import { startDatabase } from "../support/hosts.ts";
+import { freshVault } from "../support/vault.ts";
 
 let database;
 beforeAll(async () => {
@@ -17,6 +18,10 @@ function cloudflare() {
   function wrangler(words) {
     account.commands.push(words.join(" "));
     const reply = (stdout, stderr = "") => ({ ok: stderr === "", stdout, stderr });
+    if (words[1] === "delete") {
+      delete account.secrets[words[2]];
+      return reply("");
+    }
     if (words[0] === "secret") {
       if (account.listingFails) return reply("", "A request to the Cloudflare API failed.");
       if (!account.secrets) return reply("", 'Worker "covault" not found.');
@@ -36,7 +41,13 @@ function cloudflare() {
   }
   const env = { COVAULT_ORIGIN: "https://vault.example.com", LIBSQL_URL: database.url, LIBSQL_AUTH_TOKEN: "db-token" };
   account.deploy = (changes = {}, folder = account.folder) =>
-    deployVault({ env: { ...env, ...changes }, folder, wrangler, say: (text) => account.said.push(text) });
+    deployVault({
+      env: { ...env, ...changes },
+      folder,
+      wrangler,
+      saysSetUp: async () => account.isSetUp,
+      say: (text) => account.said.push(text),
+    });
   return account;
 }
 
@@ -69,4 +80,27 @@ test("a missing setting is named, and a new origin must be meant", async () => {
   await expect(account.deploy({ LIBSQL_URL: "" })).rejects.toThrow(/LIBSQL_URL is not set.*turso db create/);
   await account.deploy();
   await expect(account.deploy({ COVAULT_ORIGIN: "https://new.example.com" })).rejects.toThrow("--change-origin");
+});
+
+test("once the vault says that it is set up, a deploy deletes the setup code, and none makes another", async () => {
+  const account = cloudflare();
+  await account.deploy();
+  account.isSetUp = true;
+  await account.deploy({ LIBSQL_AUTH_TOKEN: "" });
+  expect(account.secrets).not.toHaveProperty("COVAULT_SETUP_CODE");
+
+  account.isSetUp = false;
+  for (const env of [{}, { COVAULT_SETUP_CODE: "left-in-the-environment" }]) {
+    await account.deploy(env, scratchFolder());
+    expect(account.secrets).not.toHaveProperty("COVAULT_SETUP_CODE");
+  }
+  expect(account.secrets.COVAULT_SETUP_DONE).toBe("1");
+});
+
+test("a vault that was set up elsewhere is deployed with no setup code", async () => {
+  const vault = await freshVault({ remote: true });
+  const account = cloudflare();
+  await account.deploy({ ...vault.env, LIBSQL_URL: vault.db.url });
+  expect(account.secrets).not.toHaveProperty("COVAULT_SETUP_CODE");
+  expect(account.said.join("\n")).not.toContain("#setup=");
 });

@@ -11,8 +11,7 @@ import { freePort, startSqld } from "../../scripts/sqld.ts";
 import { deployedRuntime } from "../../scripts/workerd.ts";
 import { listen, startServer } from "../../src/node/server.ts";
 import { remoteClient } from "../../src/store/drivers/remote.ts";
-import { openVault } from "../../src/vault/lifecycle/open.ts";
-import { runUpkeep } from "../../src/vault/lifecycle/upkeep.ts";
+import { runUpkeepWhileDue } from "../../src/vault/lifecycle/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
 
 /** "node" or "workerd", as the Vitest project says. */
@@ -92,7 +91,7 @@ async function startOnNode(database, env, clock, { consoleFiles = {} }) {
     statements,
     url: `http://localhost:${server.port}`,
     trips: () => trips,
-    upkeep: async () => runUpkeep(await openVault(server.instance, null)),
+    upkeep: () => runUpkeepWhileDue(server.instance),
     stop: server.stop,
   };
 }

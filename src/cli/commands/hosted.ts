@@ -74,6 +74,16 @@ export const hostedAccountResume = command({
   run: (options, id) => updateAccount(options, id, { suspended: false }),
 });
 
+export const hostedAccountRotate = command({
+  ...SHARED,
+  summary: "Replace an account's token and its unused setup codes, and print the token once",
+  args: "ACCOUNT",
+  async run(options, id) {
+    const account = await connectHosted(options).replaceAccountToken(accountId(id));
+    show(options, account, () => `Account ${account.id}. Its new token is shown once:\n${account.token}`);
+  },
+});
+
 export const hostedVaultCreate = command({
   ...SHARED,
   summary: "Create a vault, and print its setup link",

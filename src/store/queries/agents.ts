@@ -42,11 +42,14 @@ export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
   ];
 }
 
-/** How many agents and hardware keys the vault has, for a hosted tier's caps. */
-export const selectHeadcount = query(sql<{ agents: number; keys: number }>`
-  select
-    (select count(*) from agents) as agents,
-    (select count(*) from webauthn_credentials) as keys`);
+/** How many agents count against a hosted tier's cap, and how many hardware keys. An expired agent and its keys do not. */
+export function selectHeadcount(now: number): Query<{ agents: number; keys: number }> {
+  const unexpiredAgents = sql`agents where expires_at is null or expires_at > ${now}`;
+  return query(sql<{ agents: number; keys: number }>`
+    select
+      (select count(*) from ${unexpiredAgents}) as agents,
+      (select count(*) from webauthn_credentials where agent_id in (select id from ${unexpiredAgents})) as keys`);
+}
 
 /** Whether an agent has this id, or had it before it was deleted. */
 export function selectEverExisted(id: number): Query<{ found: number }> {

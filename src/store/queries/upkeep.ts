@@ -4,8 +4,8 @@ import { sql } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { type Query, query } from "../query.ts";
 
-/** This limit keeps the write lock brief. Whatever is left over is still due at the next run. */
-const RECORDS_PER_RUN = 20_000;
+/** This limit keeps the write lock brief. Whatever is left over is deleted in the next round. */
+export const ROWS_PER_ROUND = 10_000;
 const DAY = 86_400;
 
 /** The audit records that belong to no change, such as reads and refusals. Only these are ever deleted. */
@@ -18,18 +18,25 @@ export function deleteOldAccessRecords(before: number): Query {
       select id
       ${fromAccessRecords}
         and at <= ${before}
-      limit ${RECORDS_PER_RUN})`);
+      limit ${ROWS_PER_ROUND})`);
 }
+
+/** Deletes the summaries of blocks that pruning has emptied. It looks no further than the oldest access record. */
+export const deleteEmptyAuditBlocks: Query = query(sql`
+  delete from audit_blocks
+  where first_id < coalesce((select id ${fromAccessRecords} order by at limit 1), ${Number.MAX_SAFE_INTEGER})
+    and not exists (select 1 from audit where id between first_id and last_id)`);
 
 /**
  * When upkeep next has work, or null if it has none. Work that only frees space is put off by a day, so that one run
- * deletes a day's worth of rows.
+ * deletes a day's worth of rows. Trash that was deleted by `ignoreTrashUntil` does not count.
  */
-export function selectNextDue(auditSeconds: number): Query<{ at: number | null }> {
+export function selectNextDue(auditSeconds: number, ignoreTrashUntil: number): Query<{ at: number | null }> {
   const eraseTrash = sql`
     select min(deleted_at) + ${LIFETIMES.trash} as at
     from entries indexed by entries_in_trash
-    where deleted_at is not null`;
+    where deleted_at is not null
+      and deleted_at > ${ignoreTrashUntil}`;
   const sendDelivery = sql`
     select min(next_at)
     from deliveries

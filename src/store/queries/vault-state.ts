@@ -20,6 +20,45 @@ export const selectHasContent: Query<{ found: number }> = query(sql<{ found: num
     or exists (select 1 from ${agents})
     or exists (select 1 from ${entries}) as found`);
 
+/** These tables are written only by setup, or with a tap, which needs the key that setup enrols. */
+const EMPTY_BEFORE_SETUP = [
+  "webauthn_credentials",
+  "l3_wraps",
+  "recovery",
+  "invites",
+  "sessions",
+  "scope_groups",
+  "registration_keys",
+  "webhooks",
+  "deliveries",
+  "leases",
+  "former_agents",
+];
+
+/**
+ * The rows that no vault has before setup, given its state `s`. A vault that was adopted from before scopes does have
+ * owners, unshared entries at their first version, and the records of their reads and requests.
+ */
+const ROWS_OF_A_USED_VAULT = [
+  ...EMPTY_BEFORE_SETUP,
+  "changes where seq > s.head",
+  "agents where id >= s.next_agent_id or admin = 0 or all_access = 0",
+  "entries where id >= s.next_entry_id or version > 1 or scopes <> '' or deleted_at is not null",
+  "entry_versions where entry_id >= s.next_entry_id or version > 1",
+  "requests where id > s.head",
+  "audit where action = 'vault.setup' or change_seq > s.head or agent_id >= s.next_agent_id",
+];
+
+const hasRowOfUsedVault = ROWS_OF_A_USED_VAULT.map((rows) => `exists (select 1 from ${rows})`).join(" or ");
+
+/**
+ * Whether the vault has been set up, or shows a sign of it. The state's seal cannot tell, because an old state row that
+ * was put back has a valid one. Read it in one batch with the state, and check that seal too.
+ */
+export const selectIsUsed: Query<{ used: number }> = query(sql<{ used: number }>`
+  select case when s.setup_done then 1 when ${sql.raw(hasRowOfUsedVault)} then 1 else 0 end as used
+  from vault_state s`);
+
 export function insertVaultKey(key: { vault_id: string; wrapped_key: string }): Query {
   return query(orm.insert(vault).values({ id: 1, ...key }));
 }

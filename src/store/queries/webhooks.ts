@@ -75,6 +75,13 @@ export function updateDelivery(
   return query(orm.update(deliveries).set(progress).where(eq(deliveries.id, id)));
 }
 
-export function deleteOldDeliveries(before: number): Query {
-  return query(sql`delete from deliveries where next_at is null and created_at <= ${before}`);
+export function deleteOldDeliveries(before: number, limit: number): Query {
+  return query(sql`
+    delete from deliveries
+    where id in (
+      select id
+      from deliveries
+      where next_at is null
+        and created_at <= ${before}
+      limit ${limit})`);
 }

@@ -160,6 +160,6 @@ async function tryWrite(vault: Vault, { draft, batch }: DecidedChange<unknown>):
 /** The count cannot go stale unnoticed: any change that raises it also takes this change's record number. */
 async function enforceTierCaps({ checkTierCap, db }: Vault, draft: Draft): Promise<void> {
   if (!checkTierCap || draft.adds.size === 0) return;
-  const [[counts]] = await db.read(selectHeadcount);
+  const [[counts]] = await db.read(selectHeadcount(draft.now));
   for (const resource of draft.adds) await checkTierCap(resource, counts?.[resource] ?? 0);
 }

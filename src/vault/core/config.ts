@@ -10,8 +10,8 @@ export type Settings = Readonly<Record<string, unknown>>;
 
 export interface VaultConfig {
   rootKey: Bytes;
-  /** Needed only until the vault is set up. */
-  setupCode: string | undefined;
+  /** Needed only until the vault is set up. Null if the host has dropped it, and undefined if it was never given. */
+  setupCode: string | null | undefined;
   origin: string;
   /** The WebAuthn relying party id, which is the origin's host. Hardware keys are tied to it. */
   rpId: string;
@@ -40,7 +40,7 @@ export function readConfig(settings: Settings): VaultConfig {
   const origin = readOrigin(settings);
   return {
     rootKey: readKey(settings, "COVAULT_ROOT_KEY"),
-    setupCode: readSetupCode(settings),
+    setupCode: readFlag(settings, "COVAULT_SETUP_DONE") ? null : readSetupCode(settings),
     origin: origin.origin,
     rpId: origin.hostname,
     auditSeconds: readAuditSeconds(settings),

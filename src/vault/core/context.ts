@@ -12,6 +12,19 @@ import type { Egress } from "./egress.ts";
 /** What a hosted vault's tier puts a cap on. */
 export type CappedResource = "agents" | "keys";
 
+/** Where a host keeps the setup code, or the fact that it is used, outside the vault's own database. */
+export interface SetupCodeStore {
+  /** Returns the code that works now, or null if it has been dropped. */
+  read(vaultId: string): Promise<string | null>;
+  /** Drops the code for good. It never throws: it logs a failure and returns false, and is called again later. */
+  drop(vaultId: string): Promise<boolean>;
+}
+
+/** What an instance knows of its setup code. A `used` code no longer works here, but the host has yet to drop it. */
+export interface SetupProgress {
+  code: "unused" | "used" | "dropped";
+}
+
 /** What a host provides to a vault. */
 interface Hosting {
   readonly config: VaultConfig;
@@ -20,6 +33,8 @@ interface Hosting {
   readonly checkTierCap?: (resource: CappedResource, count: number) => Promise<void>;
   /** Tells a host that does not run upkeep at fixed times when upkeep is next needed. */
   readonly wake?: (at: number) => Promise<void>;
+  /** A host that has none takes the code from its settings, and remembers its use only for as long as it runs. */
+  readonly setupCodeStore?: SetupCodeStore;
 }
 
 /** The refusals that this instance has logged in the current minute, by agent. */
@@ -37,6 +52,7 @@ export interface VaultInstance extends Hosting {
   keys?: Keyring;
   refusals?: RefusalTally;
   changeQueue?: ChangeQueue;
+  setup?: SetupProgress;
 }
 
 /** An open vault, for the length of one request. */
@@ -48,6 +64,7 @@ export interface Vault extends Hosting {
   readonly ip: string | null;
   readonly refusals: RefusalTally;
   readonly changeQueue: ChangeQueue;
+  readonly setup: SetupProgress;
   /** When upkeep should next run. It is set by a change that leaves work for later, such as a webhook to send. */
   dueAt?: number;
 }

@@ -79,12 +79,14 @@ export function restoreEntry(tap: VerifiedTap, id: number): Promise<EntryMeta> {
   });
 }
 
-export function eraseExpiredTrash(vault: Vault): Promise<void> {
+/** Erases one batch of entries, and returns how many. */
+export function eraseExpiredTrash(vault: Vault): Promise<number> {
   const expired = selectTrashedBefore(vault.now() - LIFETIMES.trash, LIMITS.pageItems);
   return commitWithoutCaller(vault, "upkeep", [expired], async (draft, rows) => {
     const sealed = await onlySealed(draft.keys, "entry", rows);
     const ids = sealed.map(({ id }) => id);
     draft.write(deleteEntries(ids));
     for (const id of ids) draft.log({ action: "entry.expire", entry_id: id });
+    return ids.length;
   });
 }

@@ -27,6 +27,7 @@ import { decryptName, encryptName } from "../core/encrypted-names.ts";
 import { checkCode, type EnrolmentCode, enrolmentCodeQueries, verifyEnrolmentCode } from "./enrolment-codes.ts";
 import { otherL3Key, revokeLost, storeRecovery } from "./recovery.ts";
 import { newSession } from "./sessions.ts";
+import { dropSetupCode } from "./setup-code.ts";
 
 const OWNER_NAME = "Owner";
 const DEFAULT_KEY_NAME = "Hardware key";
@@ -61,9 +62,15 @@ export async function enrolmentOptions(vault: Vault, code: string): Promise<Enro
 }
 
 export async function enrol(vault: Vault, input: Enrolment): Promise<Enrolled> {
-  await checkExtras(await checkCode(vault, input.code), input);
+  const verified = await checkCode(vault, input.code);
+  await checkExtras(verified, input);
   const newKey = await verifyNewKey(vault, input);
+  const enrolled = await commitEnrolment(vault, input, newKey);
+  if (verified.kind === "setup") await dropSetupCode(vault);
+  return enrolled;
+}
 
+async function commitEnrolment(vault: Vault, input: Enrolment, newKey: NewKey): Promise<Enrolled> {
   return commitWithoutCaller(vault, "enrolment", await enrolmentCodeQueries(input.code), async (draft, ...rows) => {
     // The code is checked again inside the change, so two enrolments that race cannot both use it.
     const verified = await verifyEnrolmentCode(vault, input.code, draft.state, rows);

@@ -11,7 +11,7 @@ import type { Rows } from "../../store/database.ts";
 import { selectAdmins } from "../../store/queries/agents.ts";
 import { selectInvite, selectKeysAndOwners } from "../../store/queries/keys.ts";
 import { selectRecovery } from "../../store/queries/recovery.ts";
-import { selectState } from "../../store/queries/vault-state.ts";
+import { selectIsUsed, selectState } from "../../store/queries/vault-state.ts";
 import type { Query } from "../../store/query.ts";
 import type { AgentRow, InviteRow, KeyRow, RecoveryRow, StateRow } from "../../store/schema.ts";
 import { isActiveAdmin, isUnrestrictedAdmin } from "../access/agent-rights.ts";
@@ -20,6 +20,7 @@ import { throttleFor } from "../audit/throttle.ts";
 import { badSetting } from "../core/config.ts";
 import type { Vault } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
+import { currentSetupCode, dropSetupCodeIfUsed } from "./setup-code.ts";
 
 /** A code that has been checked. `owner` is the admin that gets the key. If it is unset, a new owner is created. */
 export type EnrolmentCode = { enrolledKeys: EnrolledKey[]; recovery: RecoveryRow | undefined } & (
@@ -27,11 +28,18 @@ export type EnrolmentCode = { enrolledKeys: EnrolledKey[]; recovery: RecoveryRow
   | { kind: "invite"; owner: AgentRow; invite: InviteRow }
 );
 
-type CodeQueries = readonly [Query<InviteRow>, Query<RecoveryRow>, Query<AgentRow>, Query<KeyRow>, Query<AgentRow>];
+type CodeQueries = readonly [
+  typeof selectIsUsed,
+  Query<InviteRow>,
+  Query<RecoveryRow>,
+  Query<AgentRow>,
+  Query<KeyRow>,
+  Query<AgentRow>,
+];
 
 /** Returns the queries whose rows `verifyEnrolmentCode` needs. */
 export async function enrolmentCodeQueries(code: string): Promise<CodeQueries> {
-  return [selectInvite(await sha256Hex(code)), selectRecovery, selectAdmins, ...selectKeysAndOwners];
+  return [selectIsUsed, selectInvite(await sha256Hex(code)), selectRecovery, selectAdmins, ...selectKeysAndOwners];
 }
 
 /**
@@ -44,6 +52,7 @@ export async function checkCode(vault: Vault, code: string): Promise<EnrolmentCo
   const throttle = await throttleFor(vault, "key.enrol");
   const [[stateRow], ...rows] = await vault.db.read(selectState, ...(await enrolmentCodeQueries(code)));
   const state = await verifyState(vault.keys, stateRow);
+  await dropSetupCodeIfUsed(vault, state);
   try {
     const verified = await verifyEnrolmentCode(vault, code, state, rows);
     if (verified.kind === "setup") await throttle.check();
@@ -62,7 +71,7 @@ export async function verifyEnrolmentCode(
   vault: Vault,
   code: string,
   state: StateRow,
-  [[inviteRow], [recoveryRow], adminRows, keyRows, ownerRows]: Rows<CodeQueries>,
+  [[usage], [inviteRow], [recoveryRow], adminRows, keyRows, ownerRows]: Rows<CodeQueries>,
 ): Promise<EnrolmentCode> {
   const enrolledKeys = await verifyEnrolledKeys(vault, keyRows, ownerRows);
   const recovery = await ifSealed(vault.keys, "recovery", recoveryRow);
@@ -85,8 +94,9 @@ export async function verifyEnrolmentCode(
     return { kind: "invite", owner, invite, enrolledKeys, recovery };
   }
 
-  if (state.setup_done || enrolledKeys.length > 0) throw badCode();
-  const { setupCode } = vault.config;
+  if (state.setup_done || usage?.used !== 0) throw badCode();
+  const setupCode = await currentSetupCode(vault);
+  if (setupCode === null) throw badCode();
   if (setupCode === undefined) throw badSetting("COVAULT_SETUP_CODE", "is not set, so nobody can claim this vault.");
   if (!(await sameSecret(code, setupCode))) throw badCode();
   // A vault that was adopted from before scopes already has admins, and the first of them gets the key.

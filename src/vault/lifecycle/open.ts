@@ -7,10 +7,12 @@ import { VaultError } from "../../protocol/errors.ts";
 import type { Status } from "../../protocol/wire/common.ts";
 import { Collision, Database, MissingTable } from "../../store/database.ts";
 import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../../store/migrations.ts";
-import { selectState, selectVaultKey } from "../../store/queries/vault-state.ts";
+import { selectIsUsed, selectState, selectVaultKey } from "../../store/queries/vault-state.ts";
+import type { StateRow } from "../../store/schema.ts";
 import { badSetting } from "../core/config.ts";
 import type { Vault, VaultInstance } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
+import { currentSetupCode, dropSetupCodeIfUsed } from "../keys/setup-code.ts";
 import { createVaultKey } from "./create.ts";
 
 export function systemClock(): number {
@@ -23,21 +25,31 @@ export async function openVault(
   timeBudgetMs: number = instance.config.databaseTimeBudgetMs,
 ): Promise<Vault> {
   const db = new Database(instance.connect, timeBudgetMs);
-  instance.keys ??= await loadKeys(db, instance);
+  let stateAtStart: StateRow | undefined;
+  if (!instance.keys) {
+    const loaded = await loadKeys(db, instance);
+    instance.keys = loaded.keys;
+    stateAtStart = loaded.state;
+  }
   instance.refusals ??= { windowStart: 0, byAgent: new Map() };
   instance.changeQueue ??= [];
-  const { config, egress, checkTierCap, wake, keys, refusals, changeQueue, clock } = instance;
-  return { config, egress, checkTierCap, wake, db, keys, refusals, changeQueue, now: clock, ip };
+  instance.setup ??= { code: instance.config.setupCode === null ? "dropped" : "unused" };
+
+  const { config, egress, checkTierCap, wake, setupCodeStore, keys, refusals, changeQueue, setup, clock } = instance;
+  const hosting = { config, egress, checkTierCap, wake, setupCodeStore };
+  const vault = { ...hosting, db, keys, refusals, changeQueue, setup, now: clock, ip };
+  if (stateAtStart) await dropSetupCodeIfUsed(vault, stateAtStart);
+  return vault;
 }
 
 /** There are three steps: migrate, create the key, and load it. Each may be repeated if another instance gets there first. */
 const MAX_OPENING_STEPS = 6;
 
 /** This takes one round trip when the database is up to date. */
-async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<Keyring> {
+async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<{ keys: Keyring; state?: StateRow }> {
   for (let step = 0; step < MAX_OPENING_STEPS; step++) {
     try {
-      const [[schema], [wrapped]] = await db.read(selectSchemaVersion, selectVaultKey);
+      const [[schema], [wrapped], [state]] = await db.read(selectSchemaVersion, selectVaultKey, selectState);
       refuseNewerSchema(schema?.version ?? 0);
       // The key is checked before any migration: whoever lacks it gets to change nothing.
       const keys = wrapped && (await openKeyring(config.rootKey, wrapped));
@@ -48,7 +60,8 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
         );
       }
       if (schema?.version !== SCHEMA_VERSION) await migrate(db);
-      return keys ?? (await createVaultKey(db, config.rootKey, clock()));
+      if (keys) return { keys, state };
+      return { keys: await createVaultKey(db, config.rootKey, clock()) };
     } catch (error) {
       if (error instanceof MissingTable) await migrate(db);
       else if (!(error instanceof Collision)) throw error;
@@ -59,10 +72,12 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
 }
 
 export async function vaultStatus(vault: Vault): Promise<Status> {
-  const [[schema], [row]] = await vault.db.read(selectSchemaVersion, selectState);
+  const [[schema], [row], [usage]] = await vault.db.read(selectSchemaVersion, selectState, selectIsUsed);
   refuseNewerSchema(schema?.version ?? 0);
   const state = await verifyState(vault.keys, row);
-  return { ready: true, setup_required: !state.setup_done, sandbox: vault.config.sandbox, version };
+  await dropSetupCodeIfUsed(vault, state);
+  const setup_required = usage?.used === 0 && (await currentSetupCode(vault)) !== null;
+  return { ready: true, setup_required, sandbox: vault.config.sandbox, version };
 }
 
 /** Returns the wrapped vault key, if the database has one. It writes nothing. */
@@ -74,4 +89,11 @@ export async function storedVaultKey(db: Database): Promise<WrappedVaultKey | un
     if (error instanceof MissingTable) return undefined;
     throw error;
   }
+}
+
+/** Whether the database says that its vault is set up. It checks no seal, so use it only to drop a setup code. */
+export async function storedSetupDone(db: Database): Promise<boolean> {
+  if (!(await storedVaultKey(db))) return false;
+  const [[state]] = await db.read(selectState);
+  return Boolean(state?.setup_done);
 }

@@ -21,13 +21,13 @@ const CLAIM_SECONDS = 30;
 /** This leaves a request room under a Worker's limit of 50 subrequests. */
 const DELIVERIES_PER_RUN = 20;
 
-export async function deliverDue(vault: Vault): Promise<void> {
+export async function deliverDue(vault: Vault, limit: number = DELIVERIES_PER_RUN): Promise<void> {
   const now = vault.now();
   // Usually nothing is due, and this read finds that out without taking the write lock.
   const [[next]] = await vault.db.read(selectNextDelivery);
   if ((next?.at ?? Infinity) > now) return;
 
-  const claim = claimDeliveries(now, now + CLAIM_SECONDS, DELIVERIES_PER_RUN);
+  const claim = claimDeliveries(now, now + CLAIM_SECONDS, Math.min(limit, DELIVERIES_PER_RUN));
   const [deliveries, webhookRows] = await vault.db.transact(claim, selectWebhooks);
   const webhooks = await decryptWebhooks(vault.keys, webhookRows);
   const updates = await Promise.all(deliveries.map((delivery) => attempt(vault, delivery, webhooks)));

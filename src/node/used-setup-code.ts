@@ -1,0 +1,28 @@
+// A local host remembers, in its data folder, which vaults have been set up. It keeps an empty file for each, named after
+// the vault's id, so a new vault in the same folder can still be set up.
+
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { logFault } from "../http/response.ts";
+import type { SetupCodeStore } from "../vault/core/context.ts";
+import { syncFolder } from "./data-folder.ts";
+
+export function setupCodeInFolder(folder: string, code: string | null): SetupCodeStore {
+  const markerOf = (vaultId: string): string => join(folder, `setup-done.${encodeURIComponent(vaultId)}`);
+  return {
+    async read(vaultId) {
+      return existsSync(markerOf(vaultId)) ? null : code;
+    },
+    async drop(vaultId) {
+      if (existsSync(markerOf(vaultId))) return true;
+      try {
+        writeFileSync(markerOf(vaultId), "", { mode: 0o600 });
+        syncFolder(folder);
+        return true;
+      } catch (error) {
+        logFault(error, "setup");
+        return false;
+      }
+    },
+  };
+}
