@@ -1,5 +1,6 @@
 // Sets up vaults to measure. Each is filled on a file, where that is quick. The Node host then serves that file, and
 // the Worker uses a real sqld with a copy of it.
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { copyFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
@@ -13,6 +14,7 @@ import { startServer } from "../src/node/server.ts";
 import { randomBytes, toBase64 } from "../src/protocol/bytes.ts";
 import { scopeOf } from "../src/protocol/scopes.ts";
 import { addAgent } from "../src/vault/agents/agents.ts";
+import { Secret } from "../src/vault/audit/secret.ts";
 import { commitWithoutCaller } from "../src/vault/changes/commit.ts";
 import type { Content } from "../src/vault/entries/content.ts";
 import { addNewEntries } from "../src/vault/entries/write.ts";
@@ -62,8 +64,12 @@ function contentOf(i: number, upstream: string): Content {
     url: `https://app.example${i % 89}.com`,
     password: toBase64(randomBytes(18)),
   };
-  const fields = Object.entries(plain).map(([name, value]) => ({ name, value, kind: "plain" as const }));
-  const totp = { name: "totp", kind: "use_only" as const, value: "JBSWY3DPEHPK3PXP" };
+  const fields = Object.entries(plain).map(([name, value]) => ({
+    name,
+    value: new Secret(value),
+    kind: "plain" as const,
+  }));
+  const totp = { name: "totp", kind: "use_only" as const, value: new Secret("JBSWY3DPEHPK3PXP") };
   return {
     name: `${i <= 5 ? "Payments" : "Service"} ${i}`,
     fields: [...fields, totp],

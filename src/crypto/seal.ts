@@ -25,6 +25,7 @@ export const SEALED_COLUMNS = {
     "capabilities",
     "registration_key_id",
     "minted_by",
+    "version",
   ],
   entry: ["id", "scopes", "stamp", "name_key", "version", "content_version", "created_at", "updated_at", "deleted_at"],
   key: ["id", "public_key", "sign_count", "agent_id", "created_at"],
@@ -44,7 +45,18 @@ export const SEALED_COLUMNS = {
     "revoked_at",
     "uses",
   ],
-  request: ["id", "agent_id", "token_hash", "status", "created_at", "expires_at", "decided_by", "detail"],
+  request: [
+    "id",
+    "agent_id",
+    "token_hash",
+    "status",
+    "created_at",
+    "expires_at",
+    "decided_by",
+    "detail",
+    "session_key",
+    "revoked",
+  ],
   lease: ["id", "agent_id", "entry_id", "expires_at"],
 } as const;
 

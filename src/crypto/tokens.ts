@@ -12,6 +12,7 @@ export const TOKEN_PREFIX = {
   invite: "cvt_inv_",
   session: "cvt_ses_",
   registration: "cvt_reg_",
+  result: "cvt_res_",
   setup: "cvt_setup_",
 } as const;
 

@@ -134,9 +134,11 @@ export class Verifier {
   /** Keeps track of which hardware keys and codes are live, for the records that follow. */
   async #track(seq: number, { action, target = "", facts = {} }: LoggedEvent): Promise<void> {
     if (action === "key.invite") this.#minted.add(String(facts.code_hash));
+    if (action === "invite.revoke") this.#minted.delete(target.replace("invite:", ""));
     if (action === "recovery.set") this.#minted.add("recovery");
     if (action === "registration_key.create") this.#minted.add(target);
     if (action === "registration_key.revoke") this.#minted.delete(target);
+    for (const id of (facts.revoked_registration_keys ?? []) as number[]) this.#minted.delete(`registration_key:${id}`);
 
     if (action === "key.delete" || action === "agent.delete") {
       for (const [keyId, key] of this.#keys) {

@@ -46,7 +46,7 @@ export const ERROR_REASONS = {
   },
   bad_ticket: {
     statuses: [403],
-    meaning: "The export ticket has expired, or belongs to another token or session.",
+    meaning: "The export ticket has expired or been revoked, or belongs to another token or session.",
     nextStep: "Tap for a new ticket.",
   },
   database: {
@@ -101,7 +101,7 @@ export const ERROR_REASONS = {
   },
   maker_gone: {
     statuses: [403, 409],
-    meaning: "The token that made the request has been replaced, or has lost its rights.",
+    meaning: "The token or session that made the request has been revoked, or has lost its rights.",
     nextStep: "Make the request again.",
   },
   method_not_allowed: {
@@ -169,9 +169,14 @@ export const ERROR_REASONS = {
     meaning: "The entry's broker does not allow this path.",
     nextStep: "Ask the owner to allow it.",
   },
+  reindexing: {
+    statuses: [503],
+    meaning: "The search index is being rebuilt after an upgrade. Everything but search works meanwhile.",
+    nextStep: "Retry shortly.",
+  },
   revoked: {
     statuses: [401],
-    meaning: "The registration key was revoked, or the admin that made it is no longer active.",
+    meaning: "The registration key was revoked, by itself or along with the admin or hardware key that made it.",
     nextStep: "Ask the owner for a new key.",
   },
   sandbox_required: {
@@ -211,7 +216,7 @@ export const ERROR_REASONS = {
   },
   stale_version: {
     statuses: [409],
-    meaning: "The entry has changed since the `version` that was sent.",
+    meaning: "The entry or agent has changed since the `version` that was sent.",
     nextStep: "Read it again, and redo the change.",
   },
   suspended: {

@@ -11,6 +11,7 @@ export const EVENT_FAMILIES = {
   group: ["create", "rename", "delete"],
   registration_key: ["create", "revoke"],
   key: ["invite", "enrol", "update", "delete"],
+  invite: ["revoke"],
   recovery: ["set", "use"],
   webhook: ["create", "delete", "redeliver"],
   vault: ["create", "setup", "export"],

@@ -72,6 +72,8 @@ export const LIFETIMES = {
   delivery: 30 * DAY,
   /** How long reads and refusals stay in the audit log, unless COVAULT_AUDIT_DAYS says otherwise. */
   accessRecord: 90 * DAY,
+  /** How often an open brokered call has its access checked again. */
+  brokerRecheck: 20,
   exportTicket: 5 * MINUTE,
 } as const;
 

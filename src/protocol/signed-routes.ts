@@ -34,6 +34,7 @@ export const SIGNED_ROUTES = {
   "group.rename": { method: "PUT", path: "/api/scopes/:scope", events: ["group.rename"] },
   "group.delete": { method: "DELETE", path: "/api/scopes/:scope", events: ["group.delete"] },
   "key.invite": { method: "POST", path: "/api/webauthn/invites", events: ["key.invite"] },
+  "invite.revoke": { method: "DELETE", path: "/api/webauthn/invites/:id", events: ["invite.revoke"] },
   "key.update": { method: "PUT", path: "/api/webauthn/credentials/:id", events: ["key.update"] },
   "key.delete": { method: "DELETE", path: "/api/webauthn/credentials/:id", events: ["key.delete"] },
   "recovery.set": { method: "PUT", path: "/api/recovery", events: ["recovery.set"] },

@@ -34,12 +34,19 @@ const BAD_STATEMENT_CODES = /^(SQL_|ARGS_|RESPONSE_|SQLITE_(ERROR|CONSTRAINT|MIS
 /** One request's access to the database. Each call is one atomic batch and one round trip. */
 export class Database {
   readonly #connect: Connector;
+  readonly #fullTimeBudgetMs: number;
   /** How much longer this request may wait on the database. Every round trip and pause is taken out of it. */
   #timeBudgetMs: number;
 
   constructor(connect: Connector, timeBudgetMs: number = DATABASE_TIME_BUDGET_MS) {
     this.#connect = connect;
+    this.#fullTimeBudgetMs = timeBudgetMs;
     this.#timeBudgetMs = timeBudgetMs;
+  }
+
+  /** Returns another handle on the same database, for work that goes on for longer than one budget could cover. */
+  withNewTimeBudget(): Database {
+    return new Database(this.#connect, this.#fullTimeBudgetMs);
   }
 
   /** Returns the rows of each query. All of them see the same state of the database. */

@@ -10,6 +10,7 @@ import requests from "../../migrations/0006_requests.sql";
 import containment from "../../migrations/0007_containment.sql";
 import rootKeyRotation from "../../migrations/0008_root_key_rotation.sql";
 import auditFilters from "../../migrations/0009_audit_filters.sql";
+import incidents from "../../migrations/0010_incidents.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -26,6 +27,7 @@ const MIGRATIONS: readonly string[] = [
   containment,
   rootKeyRotation,
   auditFilters,
+  incidents,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

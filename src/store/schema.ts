@@ -2,8 +2,8 @@
 // Times are Unix seconds, and flags are 0 or 1. Every `name` is encrypted. A `seal` is an HMAC over the row's other
 // columns, as src/crypto/seal.ts lists them. docs/storage.md describes the formats.
 //
-// Three tables are missing here, because triggers fill them and only raw SQL reads them: `exposures`, `grants` and
-// `named_scopes`.
+// Some things are missing here, because only raw SQL uses them: the tables `entry_search`, `entry_terms`, `exposures`,
+// `grants` and `named_scopes`, and the column `requests.viewers`.
 
 import { integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
 
@@ -17,6 +17,8 @@ export const vault = sqliteTable("vault", {
   vault_id: text().notNull(),
   wrapped_key: text().notNull(),
   second_wrapped_key: text(),
+  /** While the search index is being rebuilt, the id of the last entry that is done. Otherwise it is null. */
+  reindex_after: integer(),
 });
 
 /** One row: the id counters, and the number and hash of the last change. */
@@ -54,11 +56,13 @@ export const agents = sqliteTable("agents", {
   capabilities: text(),
   registration_key_id: integer(),
   minted_by: integer(),
+  /** Null stands for 1. */
+  version: integer(),
   seal: text().notNull(),
 });
 export type AgentRow = typeof agents.$inferSelect;
 
-/** The names of deleted agents, for the audit log. */
+/** The names of deleted agents, for the audit log and for the scopes that they leave on entries. */
 export const formerAgents = sqliteTable("former_agents", {
   id: integer().primaryKey(),
   name: text().notNull(),
@@ -101,12 +105,6 @@ export const entryVersions = sqliteTable("entry_versions", {
   content: text().notNull(),
 });
 export type VersionRow = typeof entryVersions.$inferSelect;
-
-/** The blind index for search: a row for each word or prefix that finds an entry. */
-export const entryTerms = sqliteTable("entry_terms", {
-  term: integer().notNull(),
-  entry_id: integer().notNull(),
-});
 
 /** An index of `entries.scopes`, with a row for each scope. Triggers keep it up to date. */
 export const entryScopes = sqliteTable("entry_scopes", {
@@ -225,6 +223,10 @@ export const requests = sqliteTable("requests", {
   decided_by: integer(),
   detail: text().notNull(),
   seal: text().notNull(),
+  /** The hardware key whose session made the request. It is null if a token did. */
+  session_key: text(),
+  /** Set once that token or session has been revoked. The request can then never be granted. */
+  revoked: integer(),
   result: text(),
 });
 export type RequestRow = typeof requests.$inferSelect;
@@ -265,3 +267,5 @@ export const deliveries = sqliteTable("deliveries", {
   message: text().notNull(),
 });
 export type DeliveryRow = typeof deliveries.$inferSelect;
+
+export type FormerAgentRow = typeof formerAgents.$inferSelect;

@@ -33,8 +33,14 @@ const LEVELS = {
   signed: [401, 403, 403, 403, 403, 403, PASS],
 };
 
-const entry = async () =>
-  (await vault.addEntry("Fixture", { a: "1", totp: "JBSWY3DPEHPK3PXP" }, callers["scoped agent"].scope)).id;
+/** The id of the entry that holds each value. */
+const entryOfValue = new Map();
+async function entry() {
+  const value = `fixture-value-${entryOfValue.size}.`;
+  const { id } = await vault.addEntry("Fixture", { a: value, totp: "JBSWY3DPEHPK3PXP" }, callers["scoped agent"].scope);
+  entryOfValue.set(value, id);
+  return id;
+}
 const agent = async () => (await vault.addAgent("Fixture")).id;
 const group = async () => ok(await vault.signed("POST", "/api/scopes", { name: "Fixture" })).scope;
 const registrationKey = async () => ok(await vault.signed("POST", "/api/registration-keys", { name: "Fixture" }));
@@ -62,6 +68,8 @@ const ROWS = {
     },
   ],
   "POST /api/webauthn/invites": ["signed"],
+  "GET /api/webauthn/invites": ["admin"],
+  "DELETE /api/webauthn/invites/:id": ["signed", async () => ok(await vault.signed("POST", "/api/webauthn/invites"))],
   "GET /api/webauthn/credentials": ["admin"],
   "DELETE /api/webauthn/credentials/:id": ["signed", async () => ({ id: (await vault.addKey(1)).id })],
   "PUT /api/webauthn/credentials/:id": ["signed", () => ({ id: vault.owner.key.id, body: { name: "Renamed" } })],
@@ -101,6 +109,7 @@ const ROWS = {
   ],
   "POST /api/agents": ["signed", () => ({ body: { name: "New" } })],
   "GET /api/agents": ["admin"],
+  "GET /api/deleted-agents": ["admin"],
   "GET /api/agents/:id": ["admin", () => ({ id: 1 })],
   "PUT /api/agents/:id": ["signed", async () => ({ id: await agent(), body: { admin: true } })],
   "POST /api/agents/:id/token": ["signed", async () => ({ id: await agent() })],
@@ -138,6 +147,14 @@ const ROWS = {
     "signed",
     async () => ({ ...(await request()), body: { entry_ids: [await entry()] } }),
   ],
+  "POST /api/requests/:id/result": [
+    "public",
+    async () => {
+      const body = { kind: "change", method: "POST", path: "/api/agents/1/token" };
+      const { id, result_key } = ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body }));
+      return { id, headers: { "X-API-Key": result_key } };
+    },
+  ],
   "POST /api/requests/:id/deny": ["admin", request],
   "GET /api/leases": ["admin"],
   "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],
@@ -165,11 +182,32 @@ beforeAll(async () => {
   callers["admin without a tap"] = vault.owner;
   callers["console session"] = await vault.signIn();
   callers["admin with a tap"] = vault.owner;
+  await entry();
 });
 
 /** A route that takes any method is tried with the first that it documents. */
 const ROUTES = TABLE.map((route) => ({ ...route, method: route.methods?.[0] ?? route.method }));
 const nameOf = ({ method, path }) => `${method} ${path}`;
+
+/** The only routes whose answers hold stored values. A parked body and an MCP tool have tests of their own. */
+const SHOWS_VALUES = "list read search resolve update scopes reveal rollback export"
+  .split(" ")
+  .map((verb) => `entry.${verb}`);
+const routesThatShowedValues = new Set();
+
+/** Each value in an answer must be in the audit log, as seen by this caller through this route. */
+async function expectValuesOnRecord({ action }, caller, answer) {
+  const shown = [...answer.matchAll(/fixture-value-\d+\./g)].map(([value]) => entryOfValue.get(value));
+  if (shown.length === 0) return;
+  routesThatShowedValues.add(action);
+  const agentId = caller.id ?? vault.owner.id;
+  const rows = await vault.db.sql(
+    "select entry_id from audit where agent_id = ? and action = ? and how = 'seen'",
+    agentId,
+    action,
+  );
+  expect(rows.map(({ entry_id }) => entry_id)).toEqual(expect.arrayContaining(shown));
+}
 
 test("every route has a row, and every row a route", () => {
   expect(ROUTES.map(nameOf).toSorted()).toEqual(Object.keys(ROWS).toSorted());
@@ -222,10 +260,12 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
 
       // What it answers is what the OpenAPI document says.
       for (const item of route.cursor ? reply.body : [reply.body]) expect(route.reply?.parse(item)).toEqual(item);
+      await expectValuesOnRecord(route, callers[who], reply.text);
       if (route.method !== "GET") unused = undefined;
       if (name === "DELETE /api/session") callers["console session"] = await vault.signIn();
     }
     expect(outcomes).toEqual(LEVELS[level]);
+    expect(routesThatShowedValues.has(route.action)).toBe(SHOWS_VALUES.includes(route.action));
   });
 });
 

@@ -57,3 +57,16 @@ test("a folder of src/vault imports only from those before it", () => {
   expect(inVault.length).toBeGreaterThan(100);
   expect(inVault.filter(([file, target]) => layerOf(target) < 0 || layerOf(target) > layerOf(file))).toEqual([]);
 });
+
+test("only the files that disclose, store, index or check a value can unwrap one or decrypt its envelope", () => {
+  const files = [...new Set(imports.map(([file]) => file))];
+  const using = (text) => files.filter((file) => readFileSync(file, "utf8").includes(text)).toSorted();
+  expect(using("Secret.plaintextOf(")).toEqual([
+    "src/vault/audit/disclosures.ts",
+    "src/vault/entries/content.ts",
+    "src/vault/entries/sandbox.ts",
+    "src/vault/entries/search-terms.ts",
+  ]);
+  expect(using("PLACES.entry(")).toEqual(["src/vault/entries/content.ts"]);
+  expect(using("PLACES.requestPart(")).toEqual(["src/vault/requests/parked-body.ts"]);
+});

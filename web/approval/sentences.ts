@@ -88,6 +88,7 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     sentence: `Make a single-use invite. Whoever holds it can enrol a hardware key as ${body.agent_id ? await agentName(String(body.agent_id)) : "the admin that asked"} for the next hour.`,
     said: ["agent_id"],
   }),
+  "invite.revoke": () => "Revoke an invite, so that it can no longer enrol a hardware key.",
   "key.update": async ({ id }) => `Change the hardware key ${await keyName(id)}.`,
   "key.delete": async ({ id }) => `Remove the hardware key ${await keyName(id)} and end its sessions.`,
   "recovery.set": () =>

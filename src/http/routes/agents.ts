@@ -2,6 +2,7 @@ import {
   Agent,
   AgentUpdate,
   AgentWithToken,
+  DeletedAgent,
   Group,
   GroupInput,
   NewAgent,
@@ -15,6 +16,7 @@ import {
   createAgent,
   getAgent,
   listAgents,
+  listDeletedAgents,
   removeAgent,
   rotateToken,
   whoami,
@@ -54,6 +56,17 @@ export const AGENT_ROUTES: readonly Route[] = [
       reply: Agent,
     },
     (gate, { query }) => listAgents(gate, query),
+  ),
+  listRoute(
+    {
+      path: "/api/deleted-agents",
+      access: "admin",
+      action: "agent.deleted",
+      summary: "List the agents that have been deleted",
+      query: PageQuery,
+      reply: DeletedAgent,
+    },
+    (gate, { query }) => listDeletedAgents(gate, query),
   ),
   route(
     {

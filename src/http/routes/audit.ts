@@ -1,7 +1,8 @@
 import { AuditQuery, AuditRecord, ChangeRecord, Exposure, UnusedGrants } from "../../protocol/wire/audit.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { listAudit, listChanges } from "../../vault/reports/activity.ts";
-import { listExposure, listUnusedGrants } from "../../vault/reports/exposure.ts";
+import { listExposure } from "../../vault/reports/exposure.ts";
+import { listUnusedGrants } from "../../vault/reports/unused-grants.ts";
 import { listRoute, type Route } from "../route.ts";
 
 export const AUDIT_ROUTES: readonly Route[] = [

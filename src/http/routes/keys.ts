@@ -7,10 +7,12 @@ import {
   EnrolmentStart,
   HardwareKey,
   Invite,
+  InviteParams,
   InviteRequest,
   KeyPageQuery,
   KeyParams,
   KeyUpdate,
+  PendingInvite,
   Recovery,
   RecoveryUpdate,
   Session,
@@ -19,7 +21,8 @@ import {
 } from "../../protocol/wire/keys.ts";
 import { issueTapChallenge } from "../../vault/access/tap.ts";
 import { enrol, enrolmentOptions } from "../../vault/keys/enrol.ts";
-import { changeKey, createInvite, listKeys, removeKey } from "../../vault/keys/manage.ts";
+import { createInvite, listInvites, revokeInvite } from "../../vault/keys/invites.ts";
+import { changeKey, listKeys, removeKey } from "../../vault/keys/manage.ts";
 import { getRecovery, setRecovery } from "../../vault/keys/recovery.ts";
 import { issueSignInChallenge, renewSession, signIn, signOut } from "../../vault/keys/sessions.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
@@ -71,6 +74,26 @@ export const KEY_ROUTES: readonly Route[] = [
       reply: Invite,
     },
     (tap, { body }) => createInvite(tap, body),
+  ),
+  listRoute(
+    {
+      path: "/api/webauthn/invites",
+      access: "admin",
+      action: "invite.list",
+      summary: "List the invites that can still be used",
+      query: KeyPageQuery,
+      reply: PendingInvite,
+    },
+    (gate, { query }) => listInvites(gate, query),
+  ),
+  signedRoute(
+    {
+      action: "invite.revoke",
+      summary: "Revoke an invite",
+      params: InviteParams,
+      status: 204,
+    },
+    (tap, { params }) => revokeInvite(tap, params.id),
   ),
   listRoute(
     {

@@ -4,9 +4,9 @@ import { LIMITS } from "../../protocol/limits.ts";
 import { matchSignedRoute } from "../../protocol/signed-routes.ts";
 import { IdParams } from "../../protocol/wire/common.ts";
 import { Approval, NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
-import type { PrepareChange, RunnableChange } from "../../vault/requests/approve.ts";
 import { approveRequest, denyRequest, parkedBinding } from "../../vault/requests/approve.ts";
-import { createRequest, getRequest, listRequests } from "../../vault/requests/create.ts";
+import { createRequest, getRequest, getRequestByResultKey, listRequests } from "../../vault/requests/create.ts";
+import type { PrepareChange, RunnableChange } from "../../vault/requests/parked-body.ts";
 import { inputOf } from "../input.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
@@ -15,7 +15,7 @@ const WRAPPING_BYTES = 4096;
 
 /** Any signed route among `parkable` can be parked. The approval route is not among them, so an approval cannot be. */
 export function requestRoutes(parkable: readonly Route[]): Route[] {
-  const prepare: PrepareChange = (method, path, body) => prepareParked(parkable, method, path, body);
+  const prepare: PrepareChange = (method, path, body) => matchParked(parkable, method, path, body);
   return [
     route(
       {
@@ -54,6 +54,19 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
       },
       (gate, { params }) => getRequest(gate, params.id),
     ),
+    route(
+      {
+        method: "POST",
+        path: "/api/requests/:id/result",
+        access: "public",
+        action: "request.result",
+        summary: "Get the result of a parked change that replaced its maker's token, with its result_key",
+        header: "X-API-Key",
+        params: IdParams,
+        reply: VaultRequest,
+      },
+      (vault, { params, header }) => getRequestByResultKey(vault, params.id, header),
+    ),
     signedRoute(
       {
         action: "request.approve",
@@ -81,7 +94,7 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
 }
 
 /** Finds a parked change's route, and checks its input just as `dispatch` would. */
-function prepareParked(routes: readonly Route[], method: string, path: string, body: string): RunnableChange {
+function matchParked(routes: readonly Route[], method: string, path: string, body: string): RunnableChange {
   const match = matchSignedRoute(method, path);
   const target = routes.find(({ action }) => action === match?.action);
   if (!match || !target) {

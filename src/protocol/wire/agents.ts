@@ -21,6 +21,7 @@ export const Agent = z.object({
   locked: z.boolean(),
   registration_key_id: Id.nullable(),
   minted_by: Id.nullable().describe("The admin that made its registration key"),
+  version: z.int(),
   created_at: Time,
 });
 export type Agent = z.output<typeof Agent>;
@@ -44,6 +45,7 @@ export const AgentUpdate = body({
   created_at: readOnly,
   registration_key_id: readOnly,
   minted_by: readOnly,
+  version: Id.optional().describe("Makes the write a 409 if the agent has changed since this version"),
   name: AgentName.optional(),
   scopes: ScopeList.optional(),
   all_access: z.boolean().optional(),
@@ -57,6 +59,7 @@ export const AgentUpdate = body({
 export type AgentUpdate = z.output<typeof AgentUpdate>;
 
 export const NewAgent = AgentUpdate.extend({
+  version: readOnly,
   name: AgentName,
   scopes: z
     .preprocess((scopes) => (scopes === "auto" ? undefined : scopes), ScopeList.optional())
@@ -65,12 +68,22 @@ export const NewAgent = AgentUpdate.extend({
 });
 export type NewAgent = z.output<typeof NewAgent>;
 
+export const DeletedAgent = z.object({
+  id: Id,
+  scope: Scope.nullable(),
+  name: z.string(),
+  deleted_at: Time,
+  has_seen_values: z.boolean().describe("If so, its exposure says what is still to rotate"),
+});
+export type DeletedAgent = z.output<typeof DeletedAgent>;
+
 export const Group = z.object({ scope: Scope, name: z.string() });
 export type Group = z.output<typeof Group>;
 
 export const GroupInput = body({
   scope: readOnly,
   kind: readOnly,
+  former_name: readOnly,
   agents: readOnly,
   entry_count: readOnly,
   name: AgentName,
@@ -80,6 +93,7 @@ export const ScopeUse = z.object({
   scope: Scope,
   name: z.string().nullable(),
   kind: z.enum(["agent", "group", "unclaimed"]),
+  former_name: z.string().optional().describe("The name of the deleted agent whose scope this was"),
   agents: z.array(Id).describe("The agents that hold this scope"),
   entry_count: z.int(),
 });

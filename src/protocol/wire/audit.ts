@@ -50,6 +50,9 @@ export const Exposure = z.object({
   rotate_fields: z
     .array(z.string())
     .describe("Those of them that are not just a username, a plain URL, a folder or tags"),
+  unconfirmed_fields: z
+    .array(z.string())
+    .describe("Those to rotate that were moved to hardware-only. Naming one in an edit's `rotated` clears it"),
   deleted: z.boolean(),
 });
 export type Exposure = z.output<typeof Exposure>;

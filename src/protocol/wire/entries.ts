@@ -63,6 +63,7 @@ const entryHead = {
   name: z.string(),
   scopes: z.string(),
   scope_names: z.array(z.string()).describe("In the order of `scopes`. A scope with no name stands for itself"),
+  former_scopes: z.array(z.string()).optional().describe("Those of `scopes` that belonged to agents since deleted"),
   version: z.int(),
   created_at: Time,
   updated_at: Time,
@@ -102,6 +103,7 @@ export type EntryVersion = z.output<typeof EntryVersion>;
 const ignored = {
   id: readOnly,
   scope_names: readOnly,
+  former_scopes: readOnly,
   created_at: readOnly,
   updated_at: readOnly,
   field_names: readOnly,
@@ -127,6 +129,9 @@ export const EntryUpdate = body({
   scopes: ScopeList.optional(),
   ...settings,
   fields: Fields.optional(),
+  rotated: list(z.string(), LIMITS.fieldsPerEntry)
+    .optional()
+    .describe("Names hardware-only fields that hold new values, and none that the entry had before"),
 });
 export type EntryUpdate = z.output<typeof EntryUpdate>;
 

@@ -128,7 +128,20 @@ export type KeyPageQuery = z.output<typeof KeyPageQuery>;
 export const InviteRequest = body({ agent_id: Id.optional(), l3_wrap: Wrap.optional() });
 export type InviteRequest = z.output<typeof InviteRequest>;
 
-export const Invite = z.object({ code: z.string(), expires_at: Time });
+const InviteId = z.string().regex(/^[0-9a-f]{64}$/, "must be an invite's id, which is 64 hex digits");
+
+export const InviteParams = z.object({ id: InviteId });
+
+export const PendingInvite = z.object({
+  id: InviteId,
+  agent_id: Id.describe("The admin that will get the key"),
+  invited_by: Id,
+  signed_with: z.string().describe("The id of the hardware key that approved it"),
+  expires_at: Time,
+});
+export type PendingInvite = z.output<typeof PendingInvite>;
+
+export const Invite = z.object({ id: InviteId, code: z.string().describe("Shown once"), expires_at: Time });
 export type Invite = z.output<typeof Invite>;
 
 export const EnrolmentStart = body({ code: z.string() });

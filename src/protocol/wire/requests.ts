@@ -56,6 +56,8 @@ export const VaultRequest = z.object({
   method: ChangeRequest.shape.method.optional(),
   path: z.string().optional(),
   body: z.record(z.string(), z.unknown()).optional().describe("While pending, and only for a console session"),
+  body_withheld: z.literal(true).optional().describe("In place of `body`, if the session may not see the values in it"),
+  result_key: z.string().optional().describe("Shown once, on parking a change that replaces the maker's own token"),
   failure: ErrorBody.optional().describe("Why an approved change was refused when it ran"),
   result: z.object({ status: z.int(), body: z.unknown() }).optional().describe("For the maker alone, once"),
 });

@@ -1,6 +1,7 @@
 import { eq, sql } from "drizzle-orm";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import { insertAll, orm, type Query, query } from "../query.ts";
+import type { FormerAgentRow } from "../schema.ts";
 import { type AgentRow, agents, formerAgents, hardwareKeys } from "../schema.ts";
 import { adminLimit, type Bearer, holdsScope } from "./access-rule.ts";
 
@@ -57,4 +58,16 @@ export function selectEverExisted(id: number): Query<{ found: number }> {
     select exists (
       select 1 from agents where id = ${id}
       union select 1 from former_agents where id = ${id}) as found`);
+}
+
+export function selectFormerAgents(
+  bearer: Bearer,
+  { after, limit, offset }: PageQuery,
+): Query<FormerAgentRow & { has_seen: number }> {
+  return query(sql<FormerAgentRow & { has_seen: number }>`
+    select *, exists (select 1 from exposures where agent_id = id and how = 'seen') as has_seen
+    from former_agents
+    where id > ${after}
+    order by id
+    limit ${adminLimit(bearer, limit)} offset ${offset}`);
 }

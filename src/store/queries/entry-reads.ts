@@ -160,11 +160,15 @@ export const selectNamedEntries = prepared<PageParams & { ids: string; nameKeys:
   page(sql`entries e`, sql`${notInTrash} and e.id in ${namedIds}`),
 );
 
-/** True if there is no search term that the entry lacks. */
-const hasAllTerms = sql`not exists (
+/** True if the entry's row in `entry_search` lacks none of the search terms. */
+const hasAllTerms = sql`exists (
   select 1
-  from json_each(${param("terms")}) wanted
-  where not exists (select 1 from entry_terms where term = wanted.value and entry_id = e.id))`;
+  from entry_search x
+  where x.entry_id = e.id
+    and not exists (
+      select 1
+      from json_each(${param("terms")}) wanted
+      where not instr(x.terms, ',' || wanted.value || ',')))`;
 
 /** Up to this many, it is cheaper to test each entry that the caller reaches than each that has a common word. */
 const FEW_ENTRIES = sql.raw("1000");
@@ -175,14 +179,14 @@ const callerReachesFew = sql`(
   not ${callerHasAllAccess}
   and not exists (select 1 ${fromCallerScopes} limit 1 offset ${FEW_ENTRIES}))`;
 
-/** The next matches among the entries that have the first term, if the caller reaches many entries. */
+/** The next matches among the entries that have the indexed term, if the caller reaches many entries. */
 const nextWithFirstTerm = sql`
   select t.entry_id as id
   from agents c
   cross join entry_terms t
   cross join entries e on e.id = t.entry_id
   where ${isCaller}
-    and t.term = ${param("terms")} ->> 0
+    and t.term = ${param("indexedTerm")}
     and t.entry_id > ${after}
     and ${notInTrash}
     and ${callerReaches}
@@ -201,8 +205,14 @@ const searchCandidates = sql`(
   union select entry_id from (${allInCallerScopes})
   union ${leasedIds})`;
 
-/** Finds the entries that have every one of `terms`, a JSON array of terms of the blind index. */
-export const selectMatchingEntries = prepared<PageParams & { terms: string }, FoundEntry>(
+export interface QueryTerms {
+  /** The terms that an entry must have, as a JSON array. */
+  terms: string;
+  /** A term under which every such entry is in `entry_terms`. */
+  indexedTerm: number;
+}
+
+export const selectMatchingEntries = prepared<PageParams & QueryTerms, FoundEntry>(
   page(sql`entries e`, sql`e.id in ${searchCandidates} and ${notInTrash} and ${hasAllTerms}`),
 );
 

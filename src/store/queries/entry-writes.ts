@@ -3,7 +3,7 @@
 
 import { and, eq, getTableColumns, gt, isNotNull, lte, sql } from "drizzle-orm";
 import { chunks, each, insertAll, orm, type Query, query } from "../query.ts";
-import { type EntryRow, entries, entryScopes, entryTerms, entryVersions, type VersionRow } from "../schema.ts";
+import { type EntryRow, entries, entryScopes, entryVersions, type VersionRow } from "../schema.ts";
 
 export function selectEntryRow(id: number): Query<EntryRow> {
   return query(orm.select().from(entries).where(eq(entries.id, id)));
@@ -73,21 +73,6 @@ export function updateEntries(rows: readonly EntryRow[]): Query[] {
 /** Erases entries for good. A trigger deletes their versions, scopes and search terms. */
 export function deleteEntries(ids: readonly number[]): Query {
   return query(sql`delete from entries where id in (select value from ${each(ids)})`);
-}
-
-export function deleteTerms(entryId: number): Query {
-  return query(orm.delete(entryTerms).where(eq(entryTerms.entry_id, entryId)));
-}
-
-/** Adds a row to the blind index for each term of each entry. They are inserted in the index's own order. */
-export function insertTerms(terms: readonly (readonly [entryId: number, terms: number[]])[]): Query[] {
-  return chunks(terms, ENTRIES_PER_STATEMENT).map((chunk) =>
-    query(sql`
-      insert or ignore into entry_terms (term, entry_id)
-      select term.value, entry.value ->> 0
-      from ${each(chunk)} entry, json_each(entry.value, '$[1]') term
-      order by 1`),
-  );
 }
 
 /** Those of the entries that are not in the trash, each with its encrypted summary as `outline`. */

@@ -1,5 +1,5 @@
-// Queries on the table `exposures`, which says when each agent last saw or used each version of an entry. A trigger
-// fills it from the audit log. It answers two questions: what to rotate after a leak, and whether an agent is under its
+// Queries on the table `exposures`, which has one row for each version of an entry that an agent has seen, and one for each
+// that it has used. A trigger merges each new audit record into it. It answers two questions: what to rotate after a leak, and whether an agent is under its
 // hourly cap.
 
 import { type SQL, sql } from "drizzle-orm";
@@ -10,67 +10,96 @@ import type { EntryRow } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
 import { PAGE_ENVELOPE_CHARS } from "./entry-reads.ts";
 
-/**
- * One element of the JSON array `sightings`. `outline` is the encrypted summary of an older version that the agent saw.
- * It is null for the current version, and for one that was only used.
- */
-export type ExposureRecord = [
-  version: number,
-  how: "seen" | "used",
-  fields: string,
-  lastAt: number,
-  outline: string | null,
-];
-
 /** One entry that an agent has seen or used. The entry's own columns are null once it has been erased. */
-export type ExposureRow = (EntryRow | Record<keyof EntryRow, null>) & {
+export type ExposedEntryRow = (EntryRow | Record<keyof EntryRow, null>) & {
   entry_id: number;
+  /** 1 if the agent has seen a value, and 0 if the vault only used one for it. */
+  seen: number;
+  last_at: number;
+  /** 0 for the rows past the page's size limit. */
+  fits: number;
   /** The encrypted summary of the current version. */
   outline: string | null;
-  /** A JSON array of `ExposureRecord`. Null for the rows past the page's size limit. */
-  sightings: string | null;
 };
 
-/**
- * A page of one agent's exposure. The first step gathers the agent's records into one row for each entry. The second adds
- * the entry and its current summary, and leaves out the large columns once their running total passes the size limit.
- */
-export function selectExposure(
+/** A page of the entries that an agent has seen or used. It is limited by size as well as by count. */
+export function selectExposedEntries(
   bearer: Bearer,
   agentId: number,
   { after, limit, offset }: PageQuery,
-): Query<ExposureRow> {
-  const fitsInPage = sql`sum(size) over (order by entry_id) - size < ${PAGE_ENVELOPE_CHARS}`;
-  return query(sql<ExposureRow>`
-    with page as materialized (
-      select
-        x.entry_id,
-        json_group_array(json_array(x.version, x.how, x.fields, x.last_at, old.outline)) as sightings
-      from exposures x
-      left join entries e on e.id = x.entry_id
-      left join entry_versions old
-        on old.entry_id = e.id
-        and old.version = x.version
-        and x.version <> e.content_version
-        and x.how = 'seen'
-      where x.agent_id = ${agentId}
-        and x.entry_id > ${after}
-      group by x.entry_id
-      order by x.entry_id
-      limit ${adminLimit(bearer, limit)} offset ${offset})
-    select
-      e.*,
-      entry_id,
-      iif(${fitsInPage}, outline, null) as outline,
-      iif(${fitsInPage}, sightings, null) as sightings
+): Query<ExposedEntryRow> {
+  const joinEntry = sql`
+    left join entries e on e.id = page.entry_id
+    left join entry_versions v on v.entry_id = e.id and v.version = e.content_version`;
+  return query(sql<ExposedEntryRow>`
+    select e.*, page.*, iif(page.fits, v.outline, null) as outline
     from (
-      select page.*, v.outline, length(sightings) + coalesce(v.outline_size, 0) as size
-      from page
-      left join entry_versions v
-        on v.entry_id = page.entry_id
-        and v.version = (select content_version from entries where id = page.entry_id))
-    left join entries e on e.id = entry_id
-    order by entry_id`);
+      select page.*, total(v.outline_size) over rows_before < ${PAGE_ENVELOPE_CHARS} as fits
+      from (
+        select entry_id, max(how = 'seen') as seen, max(last_at) as last_at
+        from exposures
+        where agent_id = ${agentId}
+          and entry_id > ${after}
+        group by entry_id
+        order by entry_id
+        limit ${adminLimit(bearer, limit)} offset ${offset}) page
+      ${joinEntry}
+      window rows_before as (order by page.entry_id rows between unbounded preceding and 1 preceding)) page
+    ${joinEntry}
+    order by page.entry_id`);
+}
+
+export interface VersionKey {
+  entry_id: number;
+  version: number;
+}
+
+export interface ExposedVersionRow extends VersionKey {
+  /** Which fields the agent saw, as the table `exposures` lists them. It is null if the agent saw none. */
+  fields: string | null;
+  /** The version's encrypted summary. It is null if the version's row is missing. */
+  outline: string | null;
+}
+
+const VERSIONS_PER_READ = 2000;
+
+/**
+ * The versions that follow `after`, as many as fit in one reply. They are those that the agent has seen of `entryIds`, and
+ * all the versions of `wholeHistoryIds`.
+ */
+export function selectExposedVersions(
+  agentId: number,
+  entryIds: readonly number[],
+  wholeHistoryIds: readonly number[],
+  after: VersionKey,
+): Query<ExposedVersionRow> {
+  const isNext = sql`(entry_id, version) > (${after.entry_id}, ${after.version})`;
+  const joinVersion = sql`left join entry_versions v on v.entry_id = page.entry_id and v.version = page.version`;
+  return query(sql<ExposedVersionRow>`
+    select page.entry_id, page.version, x.fields, v.outline
+    from (
+      select page.*, total(v.outline_size) over rows_before as chars_before
+      from (
+        select entry_id, version
+        from exposures
+        where agent_id = ${agentId}
+          and how = 'seen'
+          and entry_id in (select value from ${each(entryIds)})
+          and ${isNext}
+        union
+        select entry_id, version
+        from entry_versions
+        where entry_id in (select value from ${each(wholeHistoryIds)})
+          and ${isNext}
+        order by 1, 2
+        limit ${VERSIONS_PER_READ}) page
+      ${joinVersion}
+      window rows_before as (order by page.entry_id, page.version rows between unbounded preceding and 1 preceding)) page
+    ${joinVersion}
+    left join exposures x
+      on x.agent_id = ${agentId} and x.entry_id = page.entry_id and x.version = page.version and x.how = 'seen'
+    where chars_before < ${PAGE_ENVELOPE_CHARS}
+    order by page.entry_id, page.version`);
 }
 
 /** An agent's `max_entries_per_hour`, and the entries that are about to be disclosed to it. */

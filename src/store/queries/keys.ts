@@ -1,6 +1,6 @@
 // Hardware keys, the challenges that they sign, and invites to enrol one.
 
-import { and, eq, inArray, lt, lte } from "drizzle-orm";
+import { and, eq, inArray, lt, lte, sql } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { orm, type Query, query } from "../query.ts";
 import {
@@ -13,6 +13,8 @@ import {
   invites,
   type KeyRow,
 } from "../schema.ts";
+import type { Bearer } from "./access-rule.ts";
+import { adminLimit } from "./access-rule.ts";
 
 const keyOwnerIds = orm.select({ id: hardwareKeys.agent_id }).from(hardwareKeys);
 
@@ -80,6 +82,20 @@ export function deleteExpiredChallenges(now: number): Query {
 
 export function selectInvite(codeHash: string): Query<InviteRow> {
   return query(orm.select().from(invites).where(eq(invites.code_hash, codeHash)));
+}
+
+export function selectInvites(
+  bearer: Bearer,
+  { after, limit, offset }: { after: string; limit: number; offset: number },
+  now: number,
+): Query<InviteRow> {
+  return query(sql<InviteRow>`
+    select *
+    from invites
+    where code_hash > ${after}
+      and expires_at > ${now}
+    order by code_hash
+    limit ${adminLimit(bearer, limit)} offset ${offset}`);
 }
 
 export function insertInvite(row: InviteRow): Query {

@@ -12,7 +12,7 @@ export type FoundRequest = Omit<RequestRow, "result"> & { agent_name: string | n
 
 const selectFound = sql`
   select
-    id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, seal,
+    id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, session_key, revoked, seal,
     result is not null as has_result,
     (select name from agents where id = agent_id) as agent_name
   from requests`;
@@ -58,6 +58,45 @@ export function takeResult(id: number): [Query<Pick<RequestRow, "result">>, Quer
     query(orm.select({ result: requests.result }).from(requests).where(hasResult)),
     query(orm.update(requests).set({ result: null }).where(hasResult)),
   ];
+}
+
+/**
+ * Notes that an admin is being shown a parked body, in the audit log and on the request. The second statement changes no
+ * row if the request has been decided, and the body must then not be shown.
+ */
+export function recordViewer(
+  id: number,
+  agentId: number,
+  { at, ip }: { at: number; ip: string | null },
+): [Query, Query] {
+  const isPending = sql`id = ${id} and status = 'pending'`;
+  const hasViewed = sql`exists (select 1 from json_each(requests.viewers) where value = ${agentId})`;
+  return [
+    query(sql`
+      insert into audit (at, agent_id, ip, outcome, action, target)
+      select ${at}, ${agentId}, ${ip}, 'ok', 'request.read', ${`request:${id}`}
+      from requests
+      where ${isPending} and not ${hasViewed}`),
+    query(sql`
+      update requests
+      set viewers = iif(${hasViewed}, viewers, json_insert(coalesce(viewers, '[]'), '$[#]', ${agentId}))
+      where ${isPending}`),
+  ];
+}
+
+/** Records that each admin that was shown a parked body, other than its maker, has seen the values that it wrote. */
+export function exposeToViewers(
+  id: number,
+  at: number,
+  seq: number,
+  written: readonly (readonly [entryId: number, version: number, fields: string])[],
+): Query {
+  return query(sql`
+    insert into audit (at, agent_id, outcome, action, target, change_seq, how, entry_id, entry_version, fields)
+    select ${at}, viewer.value, 'ok', 'request.read', ${`request:${id}`}, ${seq}, 'seen', w.value ->> 0, w.value ->> 1, w.value ->> 2
+    from requests r, json_each(r.viewers) viewer, ${each(written)} w
+    where r.id = ${id}
+      and viewer.value <> r.agent_id`);
 }
 
 /** A parked body is stored in parts, so that each fits in one reply from the database. */

@@ -5,8 +5,8 @@ import { each, orm, type Query, query } from "../query.ts";
 import { type GroupRow, groups } from "../schema.ts";
 import { adminLimit, type Bearer, scopesIn } from "./access-rule.ts";
 
-/** One element of the array that `namesOfScopes` selects. */
-export type ScopeName = [scope: string, kind: "agent" | "group", envelope: string];
+/** One element of the array that `namesOfScopes` selects. `former` is an agent that has been deleted. */
+export type ScopeName = [scope: string, kind: "agent" | "group" | "former", envelope: string];
 
 /**
  * The encrypted names of the scopes in `source`, as a JSON array. `source` must have the alias `s` and a column `scope`.
@@ -14,12 +14,16 @@ export type ScopeName = [scope: string, kind: "agent" | "group", envelope: strin
  */
 export function namesOfScopes(source: SQL, filter: SQL = sql`1`): SQL {
   return sql`(
-    select json_group_array(json_array(s.scope, iif(a.id, 'agent', 'group'), coalesce(a.name, g.name)))
+    select json_group_array(json_array(
+      s.scope,
+      case when a.id then 'agent' when f.id then 'former' else 'group' end,
+      coalesce(a.name, f.name, g.name)))
     from ${source}
     left join agents a on printf('%04x', a.id) = s.scope || ''
+    left join former_agents f on printf('%04x', f.id) = s.scope || ''
     left join scope_groups g on g.scope = s.scope
     where ${filter}
-      and coalesce(a.name, g.name) is not null)`;
+      and coalesce(a.name, f.name, g.name) is not null)`;
 }
 
 /** The names of `scopes`, and of the scopes that the entry has now. */

@@ -43,3 +43,8 @@ export function isActiveAdmin(row: AgentRow, now: number): boolean {
 export function isUnrestrictedAdmin(row: AgentRow): boolean {
   return row.admin === 1 && !row.locked && row.expires_at === null && row.allowed_ips === null;
 }
+
+/** Rises with each change to the agent. */
+export function versionOf(row: AgentRow): number {
+  return row.version ?? 1;
+}

@@ -39,6 +39,15 @@ export function mayAdminRead(caller: Reader, entry: Scoped): boolean {
 }
 
 /**
+ * Whether an admin may be shown the values in a parked change to these entries. Its maker sent them. Anyone else must reach
+ * every one of the entries, and must have no hourly cap, which cannot count entries that do not exist yet.
+ */
+export function mayViewParkedValues(caller: AgentRights, makerId: number, entries: readonly Scoped[]): boolean {
+  if (caller.id === makerId) return true;
+  return caller.max_entries_per_hour === null && entries.every((entry) => mayAdminRead(caller, entry));
+}
+
+/**
  * Whether an agent still has an entry that it made in a sandbox. The owner takes one away by changing its scopes. A lease
  * does not count, because it never allows a write.
  */

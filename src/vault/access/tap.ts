@@ -13,6 +13,7 @@ import { parseJson } from "../../protocol/json.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { Assertion, type Challenge, type ChallengeRequest } from "../../protocol/wire/keys.ts";
 import type { Rows } from "../../store/database.ts";
+import type { Bearer } from "../../store/queries/access-rule.ts";
 import { deleteChallenge, selectChallenge, selectKeysAndOwners } from "../../store/queries/keys.ts";
 import type { Query } from "../../store/query.ts";
 import type { ChallengeRow } from "../../store/schema.ts";
@@ -72,6 +73,8 @@ export interface ParkedChangeHooks {
 export class VerifiedTap {
   readonly vault: Vault;
   readonly evidence: TapEvidence;
+  /** The token or session that sent the tap. */
+  readonly bearer: Bearer;
   readonly parked: ParkedChangeHooks | undefined;
   /** The admin in whose name the change is made, as of the latest `read`. */
   caller: Caller;
@@ -82,6 +85,7 @@ export class VerifiedTap {
   private constructor(gate: Gate<"admin">, caller: Caller, evidence: TapEvidence, parked?: ParkedChangeHooks) {
     this.#gate = gate;
     this.vault = gate.vault;
+    this.bearer = gate.bearer;
     this.caller = caller;
     this.evidence = evidence;
     this.parked = parked;

@@ -1,22 +1,30 @@
 // Creates, lists, changes and deletes agents. An agent is whatever holds a token: a program or a person, admins included.
 
-import { ifSealed, isSealed, seal } from "../../crypto/seal.ts";
+import { ifSealed, isSealed } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { scopeOf, splitScopes } from "../../protocol/scopes.ts";
-import type { Agent, AgentUpdate, AgentWithToken, NewAgent } from "../../protocol/wire/agents.ts";
+import type { Agent, AgentUpdate, AgentWithToken, DeletedAgent, NewAgent } from "../../protocol/wire/agents.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
-import { deleteAgent, insertAgents, selectAgent, selectAgents, updateAgent } from "../../store/queries/agents.ts";
+import {
+  deleteAgent,
+  insertAgents,
+  selectAgent,
+  selectAgents,
+  selectFormerAgents,
+} from "../../store/queries/agents.ts";
 import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow } from "../../store/schema.ts";
-import { rightsOf } from "../access/agent-rights.ts";
+import { hasExpired, rightsOf, versionOf } from "../access/agent-rights.ts";
 import { requireLastAdmin } from "../access/enrolled-keys.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { commit } from "../changes/commit.ts";
+import { commit, requireVersion } from "../changes/commit.ts";
+import { reviseAgent } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
+import { decryptName } from "../core/encrypted-names.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
 import type { AgentFacts } from "./rows.ts";
 import { agentRow, presentAgent } from "./rows.ts";
@@ -34,6 +42,18 @@ export async function listAgents(gate: Gate<"admin">, page: PageQuery): Promise<
     if (!(await isSealed(keys, "agent", row))) return undefined;
     return presentAgent(keys, row);
   });
+}
+
+export async function listDeletedAgents(gate: Gate<"admin">, page: PageQuery): Promise<Page<DeletedAgent>> {
+  const [, rows] = await gate.read(selectFormerAgents(gate.bearer, { ...page, limit: page.limit + 1 }));
+  const agents = cutPage(rows, page.limit, (row) => row.id);
+  return mapPage(agents, async ({ id, name, deleted_at, has_seen }) => ({
+    id,
+    scope: scopeOf(id),
+    name: await decryptName(gate.vault.keys, "agent", id, name),
+    deleted_at,
+    has_seen_values: has_seen === 1,
+  }));
 }
 
 export async function getAgent(gate: Gate<"admin">, id: number): Promise<Agent> {
@@ -59,11 +79,17 @@ export function createAgent(tap: VerifiedTap, input: NewAgent): Promise<AgentWit
 export function changeAgent(tap: VerifiedTap, id: number, input: AgentUpdate): Promise<Agent> {
   return commit(tap, [selectAgent(id)], async (draft, [found]) => {
     const before = await existingAgent(tap.vault, id, found);
+    requireVersion(`Agent ${id}`, versionOf(before), input.version);
     const current = await presentAgent(draft.keys, before);
-    const row = await agentRow(draft.keys, { ...current, token_hash: before.token_hash, ...writableKeysIn(input) });
+    const changes = await agentRow(draft.keys, { ...current, token_hash: before.token_hash, ...writableKeysIn(input) });
+    const row = await reviseAgent(draft, before, changes);
     const keysAfterChange = tap.enrolledKeys.map((key) => (key.owner.id === id ? { ...key, owner: row } : key));
     requireLastAdmin(keysAfterChange);
-    draft.write(updateAgent(row));
+    // An expired agent does not count against a tier's cap, and nor do its keys. So one that comes back must fit.
+    if (hasExpired(before, draft.now) && !hasExpired(row, draft.now)) {
+      draft.adds.add("agents");
+      if (tap.enrolledKeys.some(({ owner }) => owner.id === id)) draft.adds.add("keys");
+    }
     draft.log({ action: "agent.update", target: `agent:${id}`, facts: { ...rightsOf(row) } });
     if (row.locked !== before.locked) {
       draft.log({ action: row.locked ? "agent.lock" : "agent.unlock", target: `agent:${id}` });
@@ -73,7 +99,7 @@ export function changeAgent(tap: VerifiedTap, id: number, input: AgentUpdate): P
 }
 
 /** Returns the keys that a body sets, without those that are read-only or left out. */
-function writableKeysIn(input: AgentUpdate): Partial<AgentFacts> {
+function writableKeysIn(input: Omit<AgentUpdate, "version">): Partial<AgentFacts> {
   const { name, scopes, all_access, admin, capabilities, expires_at, max_entries_per_hour, locked } = input;
   const allowed_ips = input.allowed_ips === null ? [] : input.allowed_ips;
   const chosen = {
@@ -106,6 +132,7 @@ export function removeAgent(tap: VerifiedTap, id: number): Promise<void> {
     }
     requireLastAdmin(tap.enrolledKeys.filter(({ owner }) => owner.id !== id));
     draft.write(...deleteAgent(row, draft.now));
+    draft.ends.agents.add(id);
     draft.log({ action: "agent.delete", target: `agent:${id}` });
   });
 }
@@ -139,8 +166,7 @@ export async function addAgent(
 
 export async function replaceToken(draft: Draft, before: AgentRow): Promise<IssuedToken> {
   const token = newToken("agent");
-  const row = await seal(draft.keys, "agent", { ...before, token_hash: await sha256Hex(token) });
-  draft.write(updateAgent(row));
+  const row = await reviseAgent(draft, before, { token_hash: await sha256Hex(token) });
   draft.log({ action: "agent.rotate", target: `agent:${row.id}` });
   return { row, token };
 }

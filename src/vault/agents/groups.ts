@@ -4,7 +4,7 @@ import { onlySealed, seal } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { scopeOf, withoutScope } from "../../protocol/scopes.ts";
 import type { Group, ScopePageQuery, ScopeUse } from "../../protocol/wire/agents.ts";
-import { selectAgent, selectAgentsHolding, updateAgent } from "../../store/queries/agents.ts";
+import { selectAgent, selectAgentsHolding } from "../../store/queries/agents.ts";
 import { selectEntriesInScope, updateEntries } from "../../store/queries/entry-writes.ts";
 import { saveRegistrationKey, selectRegistrationKeysHolding } from "../../store/queries/registration-keys.ts";
 import {
@@ -18,6 +18,7 @@ import type { EntryRow } from "../../store/schema.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { commit } from "../changes/commit.ts";
+import { reviseAgent } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import { decryptScopeNames, encryptName } from "../core/encrypted-names.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
@@ -31,13 +32,11 @@ export async function listScopes(gate: Gate<"admin">, page: ScopePageQuery): Pro
     async ({ scope, names, agents, entry_count }): Promise<ScopeUse> => {
       const scopeNames = await decryptScopeNames(gate.vault.keys, names);
       const named = scopeNames.get(scope);
-      return {
-        scope,
-        name: named?.name ?? null,
-        kind: named?.kind ?? "unclaimed",
-        agents: JSON.parse(agents),
-        entry_count,
-      };
+      const use = { scope, agents: JSON.parse(agents), entry_count };
+      if (!named) return { ...use, name: null, kind: "unclaimed" };
+      // The name of a deleted agent is kept apart, so that it is not mistaken for a new agent of the same name.
+      if (named.kind === "former") return { ...use, name: null, kind: "unclaimed", former_name: named.name };
+      return { ...use, name: named.name, kind: named.kind };
     },
   );
 }
@@ -85,8 +84,7 @@ export function removeGroup(tap: VerifiedTap, scope: string): Promise<void> {
     if (!group && agents.length + entries.length + keys.length === 0) return;
 
     for (const row of agents) {
-      const scopes = withoutScope(row.scopes, scope);
-      draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, scopes })));
+      await reviseAgent(draft, row, { scopes: withoutScope(row.scopes, scope) });
     }
     for (const row of keys) {
       const scopes = withoutScope(row.scopes, scope);

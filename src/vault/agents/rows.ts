@@ -6,7 +6,7 @@ import { scopeOf } from "../../protocol/scopes.ts";
 import type { Agent } from "../../protocol/wire/agents.ts";
 import type { AgentRow } from "../../store/schema.ts";
 import type { AgentRights } from "../access/agent-rights.ts";
-import { rightsOf } from "../access/agent-rights.ts";
+import { rightsOf, versionOf } from "../access/agent-rights.ts";
 import { decryptName, encryptName } from "../core/encrypted-names.ts";
 
 /** All that is known of an agent, in the clear. A right or guard that is left out is off. */
@@ -29,6 +29,7 @@ export async function agentRow(keys: Keyring, agent: AgentFacts): Promise<AgentR
     capabilities: [...new Set(agent.capabilities)].join(",") || null,
     registration_key_id: agent.registration_key_id ?? null,
     minted_by: agent.minted_by ?? null,
+    version: null,
   });
 }
 
@@ -42,6 +43,7 @@ export async function presentAgent(keys: Keyring, row: AgentRow): Promise<Agent>
     ...rights,
     registration_key_id: row.registration_key_id,
     minted_by: row.minted_by,
+    version: versionOf(row),
     created_at: row.created_at,
   };
 }

@@ -31,3 +31,17 @@ export async function overCap({ db }: Vault, hourlyCap: HourlyCap): Promise<Vaul
   const message = `This would take the agent past its cap of ${cap} entries an hour. Ask for fewer, or list with view=meta.`;
   return new VaultError("rate_limited", message, { reason: "hourly_cap", retryAfter });
 }
+
+/** For an answer that is still of use without its values. Returns undefined if the cap refused the disclosure. */
+export async function unlessOverCap<Result>(disclosure: Promise<Result>): Promise<Result | undefined> {
+  try {
+    return await disclosure;
+  } catch (error) {
+    if (isOverCap(error)) return undefined;
+    throw error;
+  }
+}
+
+export function isOverCap(error: unknown): boolean {
+  return error instanceof VaultError && error.details.reason === "hourly_cap";
+}

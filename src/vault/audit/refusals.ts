@@ -5,7 +5,7 @@ import type { Refusal } from "../../store/queries/audit.ts";
 import { insertRefusal } from "../../store/queries/audit.ts";
 import type { Query } from "../../store/query.ts";
 import type { Vault } from "../core/context.ts";
-import { currentAuditTime } from "./disclosures.ts";
+import { currentAuditTime } from "./time.ts";
 
 export function refusalQuery(vault: Vault, refusal: Refusal): Query {
   return insertRefusal({ ...currentAuditTime(vault), ...refusal });

@@ -7,16 +7,14 @@ import { idOrName } from "../../protocol/references.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
 import { mayBroker } from "../access/rule.ts";
-import { recordDisclosures } from "../audit/disclosures.ts";
+import { disclose } from "../audit/disclosures.ts";
 import { callOut } from "../core/egress.ts";
-import type { Content } from "../entries/content.ts";
+import type { DecryptedEntry, ReadContext } from "../entries/find.ts";
 import { disclosureOf, findNamedEntry } from "../entries/find.ts";
 import type { Relink } from "./scrub.ts";
 import { scrubResponse } from "./scrub.ts";
 import { targetOf, withTrailingSlash } from "./target.ts";
-
-/** This is as long as the SDKs of language models wait for an answer that is not streamed. */
-const FIRST_BYTE_TIMEOUT_MS = 600_000;
+import { watchCall } from "./watch.ts";
 
 /** The request headers that never go upstream. */
 const WITHHELD_HEADERS = [
@@ -41,7 +39,8 @@ export interface BrokerCall {
 
 export async function brokerCall(gate: Gate, { entry, rest, token, request }: BrokerCall): Promise<Response> {
   const { vault } = gate;
-  const { row, decrypted, caller, auditTime, hasLease } = await findNamedEntry(gate, idOrName(entry));
+  const found = await findNamedEntry(gate, idOrName(entry));
+  const { row, decrypted, caller, hasLease } = found;
   if (!mayBroker(caller, row, hasLease)) {
     const message =
       "A brokered call acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.";
@@ -63,30 +62,39 @@ export async function brokerCall(gate: Gate, { entry, rest, token, request }: Br
   if (url.href.includes(token)) {
     throw new VaultError("bad_request", "The URL holds your token, which must not go upstream. Send it in a header.");
   }
-  const { secret, position } = secretOf(row.id, decrypted, broker);
+  const secret = await useSecret(found, broker);
   const body = bodyOf(request);
   const headers = forwardedHeaders(request.headers, token, body !== null);
   const defaultPrefix = broker.header ? "" : "Bearer ";
   headers.set(broker.header ?? "Authorization", (broker.prefix ?? defaultPrefix) + secret);
 
-  await recordDisclosures(vault, caller, auditTime, [disclosureOf(row, "entry.broker", "used", [position])]);
-
   const relink = relinker(url, broker, `${vault.config.origin}/broker/${row.id}/`);
-  return withDeadline(request, async (signal) => {
-    const upstream = await callOut(vault, { url, method: request.method, headers, body, signal });
-    return scrubResponse(upstream, secret, relink);
-  });
+  const watch = watchCall(vault, { request, token, entryId: row.id });
+  try {
+    const upstream = await callOut(vault, { url, method: request.method, headers, body, signal: watch.signal });
+    const response = await scrubResponse(upstream, secret, relink, watch.stop);
+    watch.answerHasBegun();
+    return response;
+  } catch (error) {
+    watch.stop();
+    // If it was the vault that ended the call, the agent is told why.
+    throw watch.signal.reason instanceof VaultError ? watch.signal.reason : error;
+  }
 }
 
-function secretOf(entryId: number, { fields }: Content, broker: Broker): { secret: string; position: number } {
+/** Records the use of the broker's field, and returns its value. */
+async function useSecret(found: ReadContext & DecryptedEntry<"content">, broker: Broker): Promise<string> {
+  const { fields } = found.decrypted;
   const position = fields.findIndex(({ name, kind }) => name === broker.field && kind !== "l3");
-  const secret = fields[position]?.value.trim() ?? "";
-  const isPrintableAscii = /^[ -~]{2,}$/.test(secret);
-  if (!isPrintableAscii) {
-    const message = `The broker's field of entry ${entryId} is missing, or cannot go in a header. Ask the vault's owner.`;
-    throw new VaultError("conflict", message);
+  const field = fields[position];
+  if (field) {
+    const disclosed = await disclose(found, [disclosureOf(found, "entry.broker", "used", [position])]);
+    const secret = disclosed.text(field.value).trim();
+    const isPrintableAscii = /^[ -~]{2,}$/.test(secret);
+    if (isPrintableAscii) return secret;
   }
-  return { secret, position };
+  const message = `The broker's field of entry ${found.row.id} is missing, or cannot go in a header. Ask the vault's owner.`;
+  throw new VaultError("conflict", message);
 }
 
 function bodyOf({ method, headers, body }: Request): ReadableStream<Uint8Array> | null {
@@ -120,17 +128,4 @@ function relinker(called: URL, broker: Broker, brokerUrl: string): Relink {
     const { href } = new URL(link, called);
     return href.startsWith(base) ? brokerUrl + href.slice(base.length) : undefined;
   };
-}
-
-/** The signal aborts when the agent hangs up, or if the answer has not begun in time. */
-async function withDeadline(request: Request, call: (signal: AbortSignal) => Promise<Response>): Promise<Response> {
-  const controller = new AbortController();
-  if (request.signal.aborted) controller.abort();
-  request.signal.addEventListener("abort", () => controller.abort());
-  const timer = setTimeout(() => controller.abort(), FIRST_BYTE_TIMEOUT_MS);
-  try {
-    return await call(controller.signal);
-  } finally {
-    clearTimeout(timer);
-  }
 }

@@ -45,13 +45,22 @@ interface ChunkReader {
   cancel(): Promise<void>;
 }
 
-export async function scrubResponse(upstream: Response, secret: string, relink: Relink): Promise<Response> {
+/** `onEnd` is called once the upstream's body has ended, failed or been cancelled. */
+export async function scrubResponse(
+  upstream: Response,
+  secret: string,
+  relink: Relink,
+  onEnd: () => void,
+): Promise<Response> {
   const patterns = new Patterns([secret], MIN_SCRUBBED_CHARS);
   const init = { status: upstream.status, headers: safeHeaders(upstream, patterns, secret, relink) };
   const length = Number(upstream.headers.get("Content-Length") ?? Infinity);
-  if (!upstream.body || length === 0) return new Response(null, init);
+  if (!upstream.body || length === 0) {
+    onEnd();
+    return new Response(null, init);
+  }
   try {
-    const reader = maskedChunks(decoded(upstream, upstream.body), patterns);
+    const reader = maskedChunks(decoded(upstream, upstream.body), patterns, onEnd);
     return new Response(await readAhead(reader, bytesToReadAhead(upstream, length)), init);
   } catch (error) {
     if (!upstream.body.locked) await upstream.body.cancel().catch(() => undefined);
@@ -149,8 +158,9 @@ function decoded(
 }
 
 /** Masks a body as it is read. Its first bytes are also checked, in case its content type did not tell the truth. */
-function maskedChunks(body: ReadableStream<Uint8Array>, patterns: Patterns): ChunkReader {
+function maskedChunks(body: ReadableStream<Uint8Array>, patterns: Patterns, onEnd: () => void): ChunkReader {
   const reader = body.getReader();
+  reader.closed.then(onEnd, onEnd);
   const masker = new Masker(patterns);
   const cancel = (): Promise<void> => reader.cancel().catch(() => undefined);
   let started = false;

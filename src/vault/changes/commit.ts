@@ -8,6 +8,7 @@
 // If two changes pick the same record number, one insert fails and its whole batch rolls back. That change starts again
 // at step 1. So a rule such as "keep one admin" holds under concurrent requests, with no other lock.
 
+import { VaultError } from "../../protocol/errors.ts";
 import type { NoTapReason } from "../../protocol/events.ts";
 import { Collision, type Rows } from "../../store/database.ts";
 import { selectHeadcount } from "../../store/queries/agents.ts";
@@ -23,6 +24,7 @@ import type { Authority } from "../core/draft.ts";
 import { Draft } from "../core/draft.ts";
 import { tampered, verifyState } from "../core/state.ts";
 import { enqueueEvents } from "./outbox.ts";
+import { revokeDerived } from "./revocation.ts";
 
 /** The rows that every change reads, followed by those of its own queries. */
 type ChangeRows<Queries extends readonly Query[]> = [StateRow[], WebhookRow[], ...Rows<Queries>];
@@ -47,6 +49,7 @@ export function commit<const Queries extends readonly Query[], Result>(
     read: () => tap.read(selectState, selectWebhooks, ...queries),
     async decide(draft, ...rows) {
       draft.actor = tap.caller.id;
+      draft.madeWith = tap.bearer.token;
       const result = await decide(draft, ...rows);
       await tap.parked?.addToBatch(draft, result);
       return result;
@@ -139,6 +142,7 @@ async function decideChange<Queries extends readonly Query[], Result>(
   if (draft.seq === collidedAt) throw tampered("The change log");
 
   const result = await decide(draft, ...rows);
+  await revokeDerived(vault, draft);
   await enqueueEvents(draft, vault.config.origin, webhooks);
   const batch = await draft.toBatch(authority);
   await enforceTierCaps(vault, draft);
@@ -162,4 +166,11 @@ async function enforceTierCaps({ checkTierCap, db }: Vault, draft: Draft): Promi
   if (!checkTierCap || draft.adds.size === 0) return;
   const [[counts]] = await db.read(selectHeadcount(draft.now));
   for (const resource of draft.adds) await checkTierCap(resource, counts?.[resource] ?? 0);
+}
+
+/** Refuses a write that was based on an older version. A write that names no version always passes. */
+export function requireVersion(subject: string, version: number, expected: number | undefined): void {
+  if (expected === undefined || expected === version) return;
+  const message = `${subject} is now at version ${version}, not ${expected}. Read it again, and redo the change.`;
+  throw new VaultError("conflict", message, { reason: "stale_version" });
 }

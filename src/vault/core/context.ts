@@ -43,6 +43,11 @@ export interface RefusalTally {
   byAgent: Map<number | null, Set<string>>;
 }
 
+/** Whether this instance knows that the search index is complete. It may be incomplete just after an upgrade. */
+export interface SearchIndexState {
+  isComplete: boolean;
+}
+
 /** What a host keeps of a vault between requests. It holds no connection, and no token or permission is cached in it. */
 export interface VaultInstance extends Hosting {
   readonly connect: Connector;
@@ -53,6 +58,7 @@ export interface VaultInstance extends Hosting {
   refusals?: RefusalTally;
   changeQueue?: ChangeQueue;
   setup?: SetupProgress;
+  searchIndex?: SearchIndexState;
 }
 
 /** An open vault, for the length of one request. */
@@ -65,6 +71,7 @@ export interface Vault extends Hosting {
   readonly refusals: RefusalTally;
   readonly changeQueue: ChangeQueue;
   readonly setup: SetupProgress;
+  readonly searchIndex: SearchIndexState;
   /** When upkeep should next run. It is set by a change that leaves work for later, such as a webhook to send. */
   dueAt?: number;
 }

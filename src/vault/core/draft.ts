@@ -28,6 +28,8 @@ export interface ChangeEvent {
   how?: "seen";
   /** Which values it knows: their positions joined by commas, or `*` for all. Unset means all the readable ones. */
   fields?: string;
+  /** The positions of the values that the request itself held. This is not stored in the record. */
+  typed?: string;
   reason?: string;
   /** What else was acted on, as in `agent:3`. */
   target?: string;
@@ -56,6 +58,10 @@ export class Draft {
   readonly events: ChangeEvent[] = [];
   /** The capped resources that this change adds one of. */
   readonly adds = new Set<CappedResource>();
+  /** The agents and hardware keys whose trust this change ends. changes/revocation.ts revokes what derives from them. */
+  readonly ends = { agents: new Set<number>(), keys: new Set<string>() };
+  /** The hash of the token or session that is making the change. */
+  madeWith: string | undefined;
   /** The agent in whose name the change is made. */
   actor: number | null = null;
   /** When the work that this change leaves for later falls due. */
@@ -79,6 +85,11 @@ export class Draft {
     this.#writes.push(...queries);
   }
 
+  /** Adds writes that run ahead of all the others, so that the change's own writes prevail over them. */
+  writeFirst(...queries: Query[]): void {
+    this.#writes.unshift(...queries);
+  }
+
   log(event: ChangeEvent): void {
     this.events.push(event);
   }
@@ -95,7 +106,7 @@ export class Draft {
       prev: this.state.head_hash,
       at: this.now,
       agent_id: this.actor,
-      events: this.events.map(({ unaudited: _, ...event }) => event),
+      events: this.events.map(({ unaudited: _, typed: __, ...event }) => event),
       ...authority,
     });
     const hash = await sha256Hex(record);

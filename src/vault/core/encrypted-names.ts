@@ -23,16 +23,16 @@ export async function decryptName(
   return name ?? UNREADABLE;
 }
 
-export type ScopeNames = ReadonlyMap<string, { kind: "agent" | "group"; name: string }>;
+export type ScopeNames = ReadonlyMap<string, { kind: ScopeName[1]; name: string }>;
 
 /** Decrypts the JSON that the store's `namesOfScopes` selects. */
 export async function decryptScopeNames(keys: Keyring, json: string | null | undefined): Promise<ScopeNames> {
   const rows: ScopeName[] = JSON.parse(json ?? "[]");
   const decrypted = rows.map(async ([scope, kind, envelope]) => {
     const name =
-      kind === "agent"
-        ? await decryptName(keys, "agent", Number.parseInt(scope, 16), envelope)
-        : await decryptName(keys, "scope", scope, envelope);
+      kind === "group"
+        ? await decryptName(keys, "scope", scope, envelope)
+        : await decryptName(keys, "agent", Number.parseInt(scope, 16), envelope);
     return [scope, { kind, name }] as const;
   });
   return new Map(await Promise.all(decrypted));

@@ -1,10 +1,11 @@
 // A canary is a decoy entry. No honest agent has a reason to ask for it, so one that asks for it by id or name is locked.
 
-import { ifSealed, seal } from "../../crypto/seal.ts";
-import { selectAgent, updateAgent } from "../../store/queries/agents.ts";
+import { ifSealed } from "../../crypto/seal.ts";
+import { selectAgent } from "../../store/queries/agents.ts";
 import { selectRowsWithSummary } from "../../store/queries/entry-writes.ts";
 import { type Caller, lockedOut } from "../access/gate.ts";
 import { commitWithoutCaller } from "../changes/commit.ts";
+import { reviseAgent } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import { decryptEntry } from "./content.ts";
 
@@ -20,7 +21,7 @@ export async function lockIfCanary(
     const row = await ifSealed(draft.keys, "agent", found);
     if (!row || row.locked || row.admin) return;
     draft.actor = row.id;
-    draft.write(updateAgent(await seal(draft.keys, "agent", { ...row, locked: 1 })));
+    await reviseAgent(draft, row, { locked: 1 });
     draft.log({ action: "canary.trip", entry_id: entryId, target: `agent:${row.id}` });
     draft.log({ action: "agent.lock", target: `agent:${row.id}` });
   });

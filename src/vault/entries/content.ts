@@ -7,12 +7,10 @@ import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
 import type { EnvelopeKind } from "../../crypto/labels.ts";
 import { PLACES } from "../../crypto/labels.ts";
-import { sha256, toBase64Url, toUtf8 } from "../../protocol/bytes.ts";
-import { VaultError } from "../../protocol/errors.ts";
-import { LIMITS } from "../../protocol/limits.ts";
-import { parseTotpSeed, UnreadableSeed } from "../../protocol/totp.ts";
-import type { Broker, FieldKind, Fields, FieldValue } from "../../protocol/wire/entries.ts";
+import { sha256, toBase64Url } from "../../protocol/bytes.ts";
+import type { Broker, FieldKind } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
+import { Secret } from "../audit/secret.ts";
 
 export const TOTP_FIELD = "totp";
 
@@ -21,7 +19,9 @@ export interface Field {
   /** `plain` is readable, and `l3` is hardware-only. */
   kind: FieldKind;
   /** For a hardware-only field, this is the ciphertext that the browser made. */
-  value: string;
+  value: Secret;
+  /** Set on a hardware-only field once an admin has said that it holds none of the entry's earlier values. */
+  rotated?: true;
 }
 
 export interface Content {
@@ -56,35 +56,59 @@ export interface Envelopes {
 
 type Identity = Pick<EntryRow, "id" | "stamp">;
 
-export function encryptEntry<Kind extends EnvelopeKind>(
+/** The content as it is inside its envelope. */
+type StoredContent = Omit<Content, "fields"> & { fields: (Omit<Field, "value"> & { value: string })[] };
+
+function toStored(content: Content): StoredContent {
+  return { ...content, fields: content.fields.map((field) => ({ ...field, value: Secret.plaintextOf(field.value) })) };
+}
+
+function fromStored(stored: StoredContent): Content {
+  return { ...stored, fields: stored.fields.map((field) => ({ ...field, value: new Secret(field.value) })) };
+}
+
+/** Returns the two envelopes of a version. `before` is the version that it follows. */
+export async function encryptVersion(
   keys: Keyring,
-  kind: Kind,
   { id, stamp }: Identity,
   version: number,
-  value: Envelopes[Kind],
-): Promise<string> {
-  return encrypt(keys, PLACES.entry(kind, id, stamp, version), value);
+  content: Content,
+  before?: Content,
+): Promise<Record<EnvelopeKind, string>> {
+  const summary = await summarize(content, before);
+  return {
+    content: await encrypt(keys, PLACES.entry("content", id, stamp, version), toStored(content)),
+    summary: await encrypt(keys, PLACES.entry("summary", id, stamp, version), summary),
+  };
 }
 
 /** Returns undefined unless the vault made this envelope for this version of this entry. */
-export function decryptEntry<Kind extends EnvelopeKind>(
+export async function decryptEntry<Kind extends EnvelopeKind>(
   keys: Keyring,
   kind: Kind,
   { id, stamp }: Identity,
   version: number,
   envelope: string,
 ): Promise<Envelopes[Kind] | undefined> {
-  return decrypt(keys, PLACES.entry(kind, id, stamp, version), envelope);
+  const stored = await decrypt(keys, PLACES.entry(kind, id, stamp, version), envelope);
+  if (stored === undefined) return undefined;
+  return (kind === "content" ? fromStored(stored as StoredContent) : stored) as Envelopes[Kind];
+}
+
+export function isSameContent(a: Content, b: Content): boolean {
+  return JSON.stringify(toStored(a)) === JSON.stringify(toStored(b));
 }
 
 /** Returns the names of the fields that were added, changed or removed. */
-export function changedFields(content: Content, before?: Content): string[] {
-  const byName = (fields: readonly Field[]): Map<string, string> =>
-    new Map(fields.map(({ name, kind, value }) => [name, `${kind}:${value}`]));
-  const oldFields = byName(before?.fields ?? []);
-  const newFields = byName(content.fields);
-  const names = new Set([...newFields.keys(), ...oldFields.keys()]);
-  return [...names].filter((name) => oldFields.get(name) !== newFields.get(name));
+function changedFields(content: Content, before?: Content): string[] {
+  const oldFields = new Map(before?.fields.map((field) => [field.name, field]));
+  const newNames = new Set(content.fields.map(({ name }) => name));
+  const addedOrChanged = content.fields.filter(({ name, kind, value }) => {
+    const old = oldFields.get(name);
+    return old?.kind !== kind || !old.value.equals(value);
+  });
+  const removed = [...oldFields.keys()].filter((name) => !newNames.has(name));
+  return [...addedOrChanged.map(({ name }) => name), ...removed];
 }
 
 /** A URL with no credentials, query or long path segment, and so with nowhere to hold a secret. */
@@ -99,62 +123,14 @@ function isLabel(name: string, value: string): boolean {
 
 const DIGEST_BYTES = 12;
 
-async function summarizeField({ name, kind, value }: Field): Promise<FieldSummary> {
-  const hash = await sha256(value);
-  const digest = value === "" ? "" : toBase64Url(hash.subarray(0, DIGEST_BYTES));
-  return { name, kind, digest, label: isLabel(name, value) || undefined };
+async function summarizeField({ value, ...field }: Field): Promise<FieldSummary> {
+  const text = Secret.plaintextOf(value);
+  const hash = await sha256(text);
+  const digest = text === "" ? "" : toBase64Url(hash.subarray(0, DIGEST_BYTES));
+  return { ...field, digest, label: isLabel(field.name, text) || undefined };
 }
 
-export async function summarize(content: Content, before?: Content): Promise<EntrySummary> {
+async function summarize(content: Content, before?: Content): Promise<EntrySummary> {
   const fields = await Promise.all(content.fields.map(summarizeField));
   return { ...content, fields, changed: changedFields(content, before) };
-}
-
-/**
- * Checks the fields of a write, and converts them from the wire. `where` names them in an error. A use-only field that is
- * sent without a value keeps the one in `stored`.
- */
-export function readFields(input: Fields, where: string, stored: readonly Field[] = []): Field[] {
-  const given = Object.entries(input);
-  if (given.length > LIMITS.fieldsPerEntry) {
-    throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.fieldsPerEntry} fields.`);
-  }
-  let entryBytes = 0;
-  return given.map(([name, value]) => {
-    const field = readField(name, value, `${where}.${name}`, stored);
-    const bytes = toUtf8(field.value).length;
-    entryBytes += bytes + toUtf8(name).length;
-    if (bytes > LIMITS.valueBytes) {
-      throw new VaultError("too_large", `${where}.${name}: a value takes at most ${LIMITS.valueBytes / 1024} KiB.`);
-    }
-    if (entryBytes > LIMITS.entryBytes) {
-      throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.entryBytes / 1024} KiB. Split it.`);
-    }
-    return field;
-  });
-}
-
-function readField(name: string, input: FieldValue, where: string, stored: readonly Field[]): Field {
-  if (typeof input !== "string" && "tier" in input) {
-    if (name === TOTP_FIELD) throw new VaultError("bad_request", `${where}: is always use-only, so it cannot be L3.`);
-    return { name, kind: "l3", value: input.ciphertext };
-  }
-  const kind = typeof input === "string" && name !== TOTP_FIELD ? "plain" : "use_only";
-  const value = typeof input === "string" ? input : input.value;
-  if (value === undefined) {
-    const kept = stored.find((field) => field.name === name && field.kind !== "l3");
-    if (!kept) throw new VaultError("bad_request", `${where}: needs a value, since none is stored under this name.`);
-    return { name, kind, value: kept.value };
-  }
-  if (name === TOTP_FIELD) requireTotpSeed(value, where);
-  return { name, kind, value };
-}
-
-function requireTotpSeed(value: string, where: string): void {
-  try {
-    parseTotpSeed(value);
-  } catch (error) {
-    if (error instanceof UnreadableSeed) throw new VaultError("bad_request", `${where}: ${error.message}.`);
-    throw error;
-  }
 }

@@ -7,7 +7,6 @@ import type { EnvelopeKind } from "../../crypto/labels.ts";
 import { isSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
-import type { Disclosure } from "../../store/queries/audit.ts";
 import {
   type FoundEntry,
   type PageParams,
@@ -19,7 +18,9 @@ import type { Query } from "../../store/query.ts";
 import type { LeaseRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import { isLiveLease, mayRead } from "../access/rule.ts";
-import { type AuditTime, currentAuditTime, type PendingDisclosure } from "../audit/disclosures.ts";
+import type { FieldSelection, PendingDisclosure, Recipient } from "../audit/disclosures.ts";
+import type { AuditTime } from "../audit/time.ts";
+import { currentAuditTime } from "../audit/time.ts";
 import type { Vault } from "../core/context.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
 import { tampered } from "../core/state.ts";
@@ -36,8 +37,7 @@ export interface DecryptedEntry<Kind extends EnvelopeKind> {
 }
 
 /** What a read learns besides its entries, and needs in order to record and present them. */
-export interface ReadContext {
-  caller: Caller;
+export interface ReadContext extends Recipient {
   auditTime: AuditTime;
   /** The encrypted names of the scopes in the result. */
   scopeNames: string | null | undefined;
@@ -73,7 +73,7 @@ export async function findEntry<Kind extends EnvelopeKind>(
     throw noSuchEntry(caller, id);
   }
   await lockIfCanary(vault, caller, id, entry.decrypted);
-  return { ...entry, caller, auditTime, scopeNames: entry.row.scope_names };
+  return { ...entry, vault, caller, auditTime, scopeNames: entry.row.scope_names };
 }
 
 /** Like `findEntry`, but it also takes a name, which must belong to exactly one of the entries that the caller reaches. */
@@ -111,12 +111,16 @@ export async function findEntries<Kind extends EnvelopeKind>(
     const isInTrash = row.deleted_at !== null;
     return isInTrash === trashed ? authorizeAndDecrypt(vault, caller, kind, row) : undefined;
   });
-  return { ...entries, caller, auditTime, scopeNames: rows[0]?.scope_names };
+  return { ...entries, vault, caller, auditTime, scopeNames: rows[0]?.scope_names };
 }
 
 /** Selects the entries whose name has this blind index. */
 export function selectByNameKey(key: string): SelectPage {
   return (params) => selectNamedEntries({ ...params, ids: "[]", nameKeys: JSON.stringify([key]) });
+}
+
+export function selectById(id: number): SelectPage {
+  return (params) => selectNamedEntries({ ...params, ids: JSON.stringify([id]), nameKeys: "[]" });
 }
 
 function readParams(gate: Gate, kind: EnvelopeKind, auditTime: AuditTime): ReadParams {
@@ -162,13 +166,13 @@ export function ambiguousName(): VaultError {
   return new VaultError("conflict", message, { reason: "ambiguous" });
 }
 
-/** Describes a disclosure of an entry. `positions` index its list of fields, and none means all the readable ones. */
+/** Describes the disclosure of some fields of an entry that a read has found. */
 export function disclosureOf(
-  { id, content_version, recorded }: FoundEntry,
+  { row, decrypted }: DecryptedEntry<"content">,
   action: string,
-  how: Disclosure["how"],
-  positions: readonly number[] = [],
+  how: PendingDisclosure["how"],
+  selection: FieldSelection,
 ): PendingDisclosure {
-  const fields = [...new Set(positions)].sort((a, b) => a - b).join(",");
-  return { entry_id: id, entry_version: content_version, action, how, fields, recorded };
+  const entry = { id: row.id, version: row.content_version, fields: decrypted.fields };
+  return { entry, selection, action, how, recorded: row.recorded };
 }

@@ -9,13 +9,13 @@ import { selectScopeNames } from "../../store/queries/scopes.ts";
 import type { Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { requireUnderHourlyCap } from "../audit/hourly-cap.ts";
-import { commit } from "../changes/commit.ts";
+import { discloseInChange } from "../audit/disclosures.ts";
+import { commit, requireVersion } from "../changes/commit.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
 import { decryptEntry } from "./content.ts";
 import { noSuchEntry } from "./find.ts";
 import { presentEntry, presentFieldNames, viewerOf } from "./present.ts";
-import { liveRow, requireVersion, reviseEntry, verifyAndDecrypt } from "./rows.ts";
+import { liveRow, reviseEntry, verifyAndDecrypt } from "./rows.ts";
 import { logAndPresent } from "./write.ts";
 
 /** The list holds no values. An old value is read by revealing its version, with a tap. */
@@ -42,16 +42,10 @@ export function revealEntry(tap: VerifiedTap, id: number, version?: number): Pro
   return commit(tap, queries, async (draft, [found], [stored], [names]) => {
     if (!found || found.deleted_at !== null || !mayAdminRead(tap.caller, found)) throw noSuchEntry(tap.caller, id);
     const { row, content } = await verifyAndDecrypt(draft, id, found, stored, version);
-    await requireUnderHourlyCap(tap.vault, tap.caller, id);
-    draft.log({
-      action: "entry.reveal",
-      entry_id: id,
-      entry_version: version ?? row.content_version,
-      how: "seen",
-      fields: "*",
-    });
+    const entry = { id, version: version ?? row.content_version, fields: content.fields };
+    const disclosed = await discloseInChange(tap, draft, { action: "entry.reveal" }, { entry, selection: "all" });
     const viewer = await viewerOf(draft.keys, tap.caller, names?.names);
-    return presentEntry({ ...row, version: version ?? row.version }, content, viewer, true);
+    return presentEntry({ ...row, version: version ?? row.version }, content, viewer, disclosed);
   });
 }
 
@@ -65,10 +59,10 @@ export function rollBack(tap: VerifiedTap, id: number, { to_version, version }: 
   ] as const;
   return commit(tap, queries, async (draft, [found], [current], [old], [names]) => {
     const before = await verifyAndDecrypt(draft, id, liveRow(id, found), current);
-    requireVersion(before.row, version);
+    requireVersion(`Entry ${id}`, before.row.version, version);
     const earlier = await verifyAndDecrypt(draft, id, before.row, old, to_version);
     const { name, fields } = earlier.content;
     const after = await reviseEntry(draft, before, { ...before.content, name, fields }, before.row.scopes);
-    return logAndPresent(tap.caller, draft, { action: "entry.rollback" }, after, names?.names);
+    return logAndPresent(tap, draft, { action: "entry.rollback" }, { ...after, typed: [] }, names?.names);
   });
 }

@@ -1,9 +1,10 @@
-// Converts an entry to the shapes that the API returns. This is where use-only values are left out.
+// Converts an entry to the shapes that the API returns. A value can be put in only if its disclosure has been recorded.
 
 import type { Keyring } from "../../crypto/keyring.ts";
 import { splitScopes } from "../../protocol/scopes.ts";
 import type { Entry, EntryMeta, FieldValue } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
+import type { Disclosed } from "../audit/disclosures.ts";
 import type { ScopeNames } from "../core/encrypted-names.ts";
 import { decryptScopeNames } from "../core/encrypted-names.ts";
 import type { Content, EntrySummary, Field } from "./content.ts";
@@ -29,11 +30,13 @@ function presentHead(
 ): Omit<Entry, "fields"> {
   const { id, scopes, version, created_at, updated_at } = row;
   const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
+  const former = splitScopes(scopes).filter((scope) => names.get(scope)?.kind === "former");
   return {
     id,
     name,
     scopes,
     scope_names,
+    former_scopes: former.length > 0 ? former : undefined,
     version,
     created_at,
     updated_at,
@@ -43,12 +46,12 @@ function presentHead(
   };
 }
 
-/** Shows an entry with its values. Use-only values are left out, unless a tap has asked to reveal them. */
-export function presentEntry(row: EntryRow, content: Content, viewer: Viewer, reveal = false): Entry {
+/** Shows an entry with its values. A use-only value is left out unless it is among those disclosed. */
+export function presentEntry(row: EntryRow, content: Content, viewer: Viewer, disclosed: Disclosed): Entry {
   const present = ({ kind, value }: Field): FieldValue => {
-    if (kind === "plain") return value;
-    if (kind === "l3") return { tier: "L3", ciphertext: value };
-    return reveal ? { use_only: true, value } : { use_only: true };
+    if (kind === "plain") return disclosed.text(value);
+    if (kind === "l3") return { tier: "L3", ciphertext: disclosed.text(value) };
+    return disclosed.has(value) ? { use_only: true, value: disclosed.text(value) } : { use_only: true };
   };
   const fields = Object.fromEntries(content.fields.map((field) => [field.name, present(field)]));
   return { ...presentHead(row, content, viewer), fields };

@@ -1,13 +1,15 @@
 // Resolves `cvt://ENTRY/FIELD` references to values. It is all or nothing: if one reference fails, no other is disclosed.
 
-import { toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { parseReference, type Reference } from "../../protocol/references.ts";
 import { selectNamedEntries } from "../../store/queries/entry-reads.ts";
 import type { Gate } from "../access/gate.ts";
-import type { AuditTime } from "../audit/disclosures.ts";
-import { currentAuditTime, type PendingDisclosure, recordDisclosures } from "../audit/disclosures.ts";
+import type { PendingDisclosure } from "../audit/disclosures.ts";
+import { disclose } from "../audit/disclosures.ts";
+import { Secret } from "../audit/secret.ts";
+import type { AuditTime } from "../audit/time.ts";
+import { currentAuditTime } from "../audit/time.ts";
 import { lockIfCanary, lockIfOutOfScopeCanary } from "./canary.ts";
 import { TOTP_FIELD } from "./content.ts";
 import type { SelectPage } from "./find.ts";
@@ -24,7 +26,9 @@ interface Wanted extends Reference {
 
 /** The value that a reference stands for. */
 interface Picked {
-  value: string;
+  entryId: number;
+  /** For a one-time code, this is its seed. */
+  value: Secret;
   /** Where the field is in the entry's list of fields. */
   position: number;
   how: "seen" | "used";
@@ -32,7 +36,7 @@ interface Picked {
 
 /** What has been gathered from the entries so far. */
 interface Resolution {
-  values: Map<string, string>;
+  values: Map<string, Picked>;
   bytes: number;
   disclosures: PendingDisclosure[];
   matched: Set<Wanted>;
@@ -48,7 +52,7 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
 
   const resolution: Resolution = { values: new Map(), bytes: 0, disclosures: [], matched: new Set() };
   for await (const entry of wantedEntries(gate, wanted, auditTime)) {
-    gatherValues(resolution, entry, wanted, auditTime.at);
+    gatherValues(resolution, entry, wanted);
   }
 
   const caller = await gate.caller();
@@ -60,8 +64,13 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   if (missing) throw errorAbout(missing, noSuchEntry(caller, missing.entry));
   if (resolution.refusal) throw resolution.refusal;
 
-  await recordDisclosures(vault, caller, auditTime, resolution.disclosures);
-  return Object.fromEntries(wanted.map(({ text }) => [text, resolution.values.get(text) ?? ""]));
+  const disclosed = await disclose({ vault, caller, auditTime }, resolution.disclosures);
+  const values = wanted.map(({ text }) => {
+    const { entryId, value, how } = resolution.values.get(text) as Picked;
+    const plaintext = disclosed.text(value);
+    return [text, how === "used" ? currentCode(entryId, plaintext, auditTime.at).code : plaintext];
+  });
+  return Object.fromEntries(values);
 }
 
 async function parseReferences(gate: Gate, refs: readonly string[]): Promise<Wanted[]> {
@@ -104,12 +113,7 @@ async function* wantedEntries(
 }
 
 /** Adds to the resolution each value that is wanted from this entry. */
-function gatherValues(
-  resolution: Resolution,
-  entry: DecryptedEntry<"content">,
-  wanted: readonly Wanted[],
-  now: number,
-): void {
+function gatherValues(resolution: Resolution, entry: DecryptedEntry<"content">, wanted: readonly Wanted[]): void {
   const { row } = entry;
   if (entry.decrypted.canary) resolution.canaryId ??= row.id;
 
@@ -119,28 +123,35 @@ function gatherValues(
     if (resolution.matched.has(reference)) throw errorAbout(reference, ambiguousName());
     resolution.matched.add(reference);
 
-    const picked = pickField(entry, reference.field, now);
+    const picked = pickField(entry, reference.field);
     if (picked instanceof VaultError) {
       resolution.refusal ??= errorAbout(reference, picked);
       continue;
     }
-    resolution.bytes += toUtf8(picked.value).length;
+    resolution.bytes += picked.value.byteLength;
     if (resolution.bytes > LIMITS.resolveBytes) throw tooLargeToResolve();
-    resolution.values.set(reference.text, picked.value);
+    resolution.values.set(reference.text, picked);
     positions[picked.how].push(picked.position);
   }
 
+  // Only the wanted fields are held on to, so that a resolve across many large entries needs little memory.
+  const isWanted = (position: number): boolean =>
+    positions.seen.includes(position) || positions.used.includes(position);
+  const fields = entry.decrypted.fields.map((field, i) => (isWanted(i) ? field : { ...field, value: new Secret("") }));
+  const trimmed = { ...entry, decrypted: { ...entry.decrypted, fields } };
   for (const how of ["seen", "used"] as const) {
-    if (positions[how].length > 0) resolution.disclosures.push(disclosureOf(row, "entry.resolve", how, positions[how]));
+    if (positions[how].length === 0) continue;
+    resolution.disclosures.push(disclosureOf(trimmed, "entry.resolve", how, positions[how]));
   }
 }
 
-function pickField({ row, decrypted }: DecryptedEntry<"content">, name: string, now: number): Picked | VaultError {
+function pickField({ row, decrypted }: DecryptedEntry<"content">, name: string): Picked | VaultError {
   const position = decrypted.fields.findIndex((field) => field.name === name);
   const field = decrypted.fields[position];
   if (!field) return new VaultError("not_found", "The entry has no such field.");
-  if (field.kind === "plain") return { value: field.value, position, how: "seen" };
-  if (name === TOTP_FIELD) return { value: currentCode(row.id, field.value, now).code, position, how: "used" };
+  const picked = { entryId: row.id, value: field.value, position };
+  if (field.kind === "plain") return { ...picked, how: "seen" };
+  if (name === TOTP_FIELD) return { ...picked, how: "used" };
   if (field.kind === "l3") {
     const message = "The field is hardware-only: only the owner's browser can decrypt it.";
     return new VaultError("forbidden", message, { reason: "hardware_only", entryId: row.id });

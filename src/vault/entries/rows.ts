@@ -1,23 +1,17 @@
 // How a change loads and saves entries: their rows, their envelopes and their search terms.
 
-import { blindTerm } from "../../crypto/blind-index.ts";
 import { isSealed, seal } from "../../crypto/seal.ts";
 import { randomId } from "../../crypto/tokens.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
-import {
-  deleteTerms,
-  insertEntries,
-  insertTerms,
-  insertVersions,
-  updateEntries,
-} from "../../store/queries/entry-writes.ts";
-import { chunks } from "../../store/query.ts";
+import { insertEntries, insertVersions, updateEntries } from "../../store/queries/entry-writes.ts";
+import { deleteSearchRow, insertSearchRows } from "../../store/queries/search-index.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
+import type { EntryValues } from "../audit/disclosures.ts";
 import type { Draft } from "../core/draft.ts";
 import { tampered } from "../core/state.ts";
-import { type Content, decryptEntry, encryptEntry, summarize } from "./content.ts";
-import { nameKey, termsOf } from "./search-terms.ts";
+import { type Content, decryptEntry, encryptVersion, isSameContent } from "./content.ts";
+import { hasSameTerms, nameKey, searchRowsOf } from "./search-terms.ts";
 
 export interface StoredEntry {
   row: EntryRow;
@@ -55,13 +49,6 @@ export async function verifyAndDecrypt(
   return { row, content };
 }
 
-/** Refuses a write that was based on an older version. A write that names no version always passes. */
-export function requireVersion(row: EntryRow, expected: number | undefined): void {
-  if (expected === undefined || expected === row.version) return;
-  const message = `Entry ${row.id} is now at version ${row.version}, not ${expected}. Read it again, and redo the change.`;
-  throw new VaultError("conflict", message, { reason: "stale_version" });
-}
-
 export async function addEntries(
   draft: Draft,
   entries: readonly NewRow[],
@@ -74,9 +61,13 @@ export async function addEntries(
       return { row: await seal(draft.keys, "entry", row), content };
     }),
   );
-  await indexEntries(draft, stored, maxTerms);
+  const searchRows = await searchRowsOf(draft.keys, stored, maxTerms);
   const versions = await Promise.all(stored.map((entry) => versionRow(draft, entry)));
-  draft.write(...insertEntries(stored.map(({ row }) => row)), ...insertVersions(versions));
+  draft.write(
+    ...insertEntries(stored.map(({ row }) => row)),
+    ...insertVersions(versions),
+    ...insertSearchRows(searchRows),
+  );
   return stored;
 }
 
@@ -92,7 +83,7 @@ export async function reviseEntry(
   content: Content,
   scopes: string,
 ): Promise<StoredEntry> {
-  const rewritten = JSON.stringify(content) !== JSON.stringify(before.content);
+  const rewritten = !isSameContent(content, before.content);
   const changes: Partial<EntryRow> = { scopes };
   if (rewritten) {
     changes.content_version = before.row.version + 1;
@@ -102,48 +93,31 @@ export async function reviseEntry(
   draft.write(...updateEntries([after.row]));
   if (rewritten) {
     const version = await versionRow(draft, after, before.content);
-    draft.write(...insertVersions([version]), deleteTerms(after.row.id));
-    await indexEntries(draft, [after], LIMITS.searchTermsPerChange);
+    draft.write(...insertVersions([version]));
+  }
+  if (rewritten && !hasSameTerms(content, before.content)) {
+    const searchRows = await searchRowsOf(draft.keys, [after], LIMITS.searchTermsPerChange);
+    draft.write(deleteSearchRow(after.row.id), ...insertSearchRows(searchRows));
   }
   return after;
 }
 
 async function versionRow(draft: Draft, { row, content }: StoredEntry, before?: Content): Promise<VersionRow> {
   const version = row.content_version;
-  const encryptedContent = await encryptEntry(draft.keys, "content", row, version, content);
-  const summary = await summarize(content, before);
-  const encryptedSummary = await encryptEntry(draft.keys, "summary", row, version, summary);
+  const envelopes = await encryptVersion(draft.keys, row, version, content, before);
   return {
     entry_id: row.id,
     version,
     agent_id: draft.actor,
     created_at: row.updated_at,
-    outline_size: encryptedSummary.length,
-    content_size: encryptedContent.length,
-    outline: encryptedSummary,
-    content: encryptedContent,
+    outline_size: envelopes.summary.length,
+    content_size: envelopes.content.length,
+    outline: envelopes.summary,
+    content: envelopes.content,
   };
 }
 
-const TERMS_AT_ONCE = 1000;
-
-async function indexEntries(draft: Draft, entries: readonly StoredEntry[], maxTerms: number): Promise<void> {
-  let count = 0;
-  const plain = entries.map(({ row, content }) => {
-    const terms = [...termsOf(content)];
-    count += terms.length;
-    if (count > maxTerms) {
-      throw new VaultError("too_large", "entries: too many different words to index at once. Import fewer at a time.");
-    }
-    return { id: row.id, terms };
-  });
-
-  // Entries share most of their prefixes, so each distinct term is hashed once.
-  const distinct = new Set(plain.flatMap(({ terms }) => terms));
-  const hashes = new Map<string, number>();
-  for (const terms of chunks([...distinct], TERMS_AT_ONCE)) {
-    await Promise.all(terms.map(async (term) => hashes.set(term, await blindTerm(draft.keys, term))));
-  }
-  const hashed = plain.map(({ id, terms }) => [id, terms.flatMap((term) => hashes.get(term) ?? [])] as const);
-  draft.write(...insertTerms(hashed));
+/** Returns an entry's current version in the form that a disclosure takes. */
+export function valuesOf({ row, content }: StoredEntry): EntryValues {
+  return { id: row.id, version: row.content_version, fields: content.fields };
 }

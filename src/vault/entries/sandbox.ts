@@ -15,11 +15,13 @@ import type { EntryRow, VersionRow } from "../../store/schema.ts";
 import { type Caller, type Gate, requireAdmin } from "../access/gate.ts";
 import { mayAssignScopes, mayChangeOwnEntry } from "../access/rule.ts";
 import { keyFailure } from "../access/webauthn.ts";
-import { commitWithToken } from "../changes/commit.ts";
+import { Secret } from "../audit/secret.ts";
+import { commitWithToken, requireVersion } from "../changes/commit.ts";
 import type { Draft } from "../core/draft.ts";
-import { type Content, type Field, readFields } from "./content.ts";
+import type { Content, Field } from "./content.ts";
+import { readFields, typedPositions } from "./field-input.ts";
 import { findEntries, selectByNameKey } from "./find.ts";
-import { liveRow, requireVersion, reviseEntry, type StoredEntry, verifyAndDecrypt } from "./rows.ts";
+import { liveRow, reviseEntry, type StoredEntry, verifyAndDecrypt } from "./rows.ts";
 import { nameKey } from "./search-terms.ts";
 import { moveToTrash } from "./trash.ts";
 import { addNewEntries, logAndPresent } from "./write.ts";
@@ -41,7 +43,8 @@ function isLoopbackUrl(value: string): boolean {
 }
 
 /** Returns the kind of test value that a field holds, or undefined if it might be live. */
-function testClassOf({ kind, value }: Field): string | undefined {
+function testClassOf({ kind, value: secret }: Field): string | undefined {
+  const value = Secret.plaintextOf(secret);
   if (kind === "l3" || /[srp]k_live_/.test(value)) return undefined;
   if (STRIPE_TEST_KEY.test(value)) return "test_key";
   if (BITCOIN_TEST_VALUE.test(value)) return "bitcoin_test";
@@ -131,7 +134,14 @@ export async function createInSandbox(gate: Gate, input: NewEntry): Promise<AnyE
     const reason = requireTestValues(content.fields);
     await requireNameNotTaken(gate, caller, input.name);
     const [stored] = (await addNewEntries(draft, [{ scopes, content }])) as [StoredEntry];
-    return logAndPresent(caller, draft, { action: "entry.create", reason, fields: "*" }, stored, names?.names);
+    const written = { ...stored, typed: typedPositions(content.fields) };
+    return logAndPresent(
+      { vault: gate.vault, caller },
+      draft,
+      { action: "entry.create", reason },
+      written,
+      names?.names,
+    );
   });
 }
 
@@ -149,10 +159,17 @@ export function changeInSandbox(gate: Gate, id: number, input: EntryUpdate): Pro
     const fields = input.fields ? readFields(input.fields, "fields", before.content.fields) : before.content.fields;
     const reason = requireTestValues(before.content.fields, fields);
     if (input.name) await requireNameNotTaken(gate, caller, input.name);
-    requireVersion(liveRow(id, before.row), input.version);
+    requireVersion(`Entry ${id}`, liveRow(id, before.row).version, input.version);
     const content = { ...before.content, name: input.name ?? before.content.name, fields };
     const after = await reviseEntry(draft, before, content, scopes);
-    return logAndPresent(caller, draft, { action: "entry.update", reason }, after, names?.names);
+    const written = { ...after, typed: typedPositions(fields, before.content.fields) };
+    return logAndPresent(
+      { vault: gate.vault, caller },
+      draft,
+      { action: "entry.update", reason },
+      written,
+      names?.names,
+    );
   });
 }
 

@@ -5,15 +5,18 @@ import { splitScopes } from "../../protocol/scopes.ts";
 import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
 import { selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
 import { selectScopeNames } from "../../store/queries/scopes.ts";
-import type { Caller } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
 import type { VerifiedTap } from "../access/tap.ts";
-import { commit } from "../changes/commit.ts";
+import type { Disclosed, FieldSelection, Recipient } from "../audit/disclosures.ts";
+import { discloseInChange } from "../audit/disclosures.ts";
+import { unlessOverCap } from "../audit/hourly-cap.ts";
+import { commit, requireVersion } from "../changes/commit.ts";
 import type { ChangeEvent, Draft } from "../core/draft.ts";
 import { checkBroker } from "./broker-settings.ts";
-import { type Content, changedFields, readFields } from "./content.ts";
+import type { Content } from "./content.ts";
+import { markRotated, readFields, typedPositions } from "./field-input.ts";
 import { presentEntry, presentMeta, viewerOf } from "./present.ts";
-import { addEntries, liveRow, requireVersion, reviseEntry, type StoredEntry, verifyAndDecrypt } from "./rows.ts";
+import { addEntries, liveRow, reviseEntry, type StoredEntry, valuesOf, verifyAndDecrypt } from "./rows.ts";
 
 /** A new entry that has passed its checks, and has no id yet. */
 interface CheckedEntry {
@@ -47,7 +50,8 @@ export async function createEntry(tap: VerifiedTap, input: NewEntry): Promise<An
   const entry = checkNewEntry(tap, input, "");
   return commit(tap, [selectScopeNames(splitScopes(entry.scopes))], async (draft, [names]) => {
     const [stored] = (await addNewEntries(draft, [entry])) as [StoredEntry];
-    return logAndPresent(tap.caller, draft, { action: "entry.create", fields: "*" }, stored, names?.names);
+    const typed = typedPositions(stored.content.fields);
+    return logAndPresent(tap, draft, { action: "entry.create" }, { ...stored, typed }, names?.names);
   });
 }
 
@@ -55,18 +59,12 @@ export async function importEntries(tap: VerifiedTap, inputs: readonly NewEntry[
   const entries = inputs.map((input, i) => checkNewEntry(tap, input, `entries[${i}].`));
   return commit(tap, [], async (draft) => {
     const stored = await addNewEntries(draft, entries);
-    const rows = stored.map(({ row }) => row);
-    for (const { id, scopes } of rows) {
-      draft.log({
-        action: "entry.import",
-        entry_id: id,
-        entry_version: 1,
-        how: "seen",
-        fields: "*",
-        facts: { scopes },
-      });
+    for (const entry of stored) {
+      const event: ChangeEvent = { action: "entry.import", facts: { scopes: entry.row.scopes } };
+      const typed = typedPositions(entry.content.fields);
+      await discloseInChange(tap, draft, event, { entry: valuesOf(entry), selection: [], typed });
     }
-    return { ids: rows.map(({ id }) => id) };
+    return { ids: stored.map(({ row }) => row.id) };
   });
 }
 
@@ -78,49 +76,53 @@ export function changeEntry(tap: VerifiedTap, id: number, input: EntryUpdate, ac
   ] as const;
   return commit(tap, queries, async (draft, [row], [version], [names]) => {
     const before = await verifyAndDecrypt(draft, id, liveRow(id, row), version);
-    requireVersion(before.row, input.version);
+    requireVersion(`Entry ${id}`, before.row.version, input.version);
     const content = applyUpdate(before.content, input);
     if (input.broker || input.fields) checkBroker(tap.vault.config, content, "", input.broker !== undefined);
 
     const after = await reviseEntry(draft, before, content, input.scopes ?? before.row.scopes);
-    const fields = positionsKnownToWriter(content, before.content).join(",");
-    return logAndPresent(tap.caller, draft, { action, fields }, after, names?.names);
+    const typed = typedPositions(content.fields, before.content.fields);
+    return logAndPresent(tap, draft, { action }, { ...after, typed }, names?.names);
   });
 }
 
 /** A key that the update leaves out stays as it is. */
 function applyUpdate(before: Content, input: EntryUpdate): Content {
+  const fields = input.fields ? readFields(input.fields, "fields", before.fields) : before.fields;
   return {
     ...before,
     // This can be set only once, since the hardware-only fields of every version are bound to it.
     l3_context: before.l3_context ?? input.l3_context,
     name: input.name ?? before.name,
-    fields: input.fields ? readFields(input.fields, "fields", before.fields) : before.fields,
+    fields: markRotated(fields, input.rotated),
     broker: input.broker === undefined ? before.broker : (input.broker ?? undefined),
     canary: (input.canary ?? before.canary) || undefined,
   };
 }
 
-/** The answer to an edit shows the readable fields, and whoever writes a value knows it, whatever its kind. */
-function positionsKnownToWriter(content: Content, before: Content): number[] {
-  const written = changedFields(content, before);
-  return content.fields.flatMap(({ name, kind }, position) =>
-    kind === "plain" || written.includes(name) ? [position] : [],
-  );
-}
-
-/** Logs a write, and makes its answer. An admin may change an entry that it does not reach, but is then shown no value. */
+/**
+ * Logs a write, and makes its answer. The write stands even if the caller may not be shown the entry, because it does not
+ * reach it or is at its hourly cap. The answer then has no values. `typed` is the positions of the values that it sent.
+ */
 export async function logAndPresent(
-  caller: Caller,
+  recipient: Recipient,
   draft: Draft,
   event: ChangeEvent,
-  { row, content }: StoredEntry,
+  written: StoredEntry & { typed: number[] },
   scopeNames: string | undefined,
 ): Promise<AnyEntry> {
-  const shown = mayAdminRead(caller, row);
-  // One that wrote every field knows the values, whether or not it is shown them.
-  const how = shown || event.fields === "*" ? "seen" : undefined;
-  draft.log({ ...event, entry_id: row.id, entry_version: row.content_version, how, facts: { scopes: row.scopes } });
-  const viewer = await viewerOf(draft.keys, caller, scopeNames);
-  return shown ? presentEntry(row, content, viewer) : presentMeta(row, content, viewer);
+  const { row, content, typed } = written;
+  const viewer = await viewerOf(draft.keys, recipient.caller, scopeNames);
+  const log = (selection: FieldSelection): Promise<Disclosed> =>
+    discloseInChange(
+      recipient,
+      draft,
+      { ...event, facts: { scopes: row.scopes } },
+      { entry: valuesOf(written), selection, typed },
+    );
+
+  const disclosed = mayAdminRead(recipient.caller, row) ? await unlessOverCap(log("readable")) : undefined;
+  if (disclosed) return presentEntry(row, content, viewer, disclosed);
+  await log([]);
+  return presentMeta(row, content, viewer);
 }

@@ -9,7 +9,6 @@ import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { NewRecovery, Recovery, RecoveryUpdate, Revocable } from "../../protocol/wire/keys.ts";
 import { selectAllAgents } from "../../store/queries/agents.ts";
-import { deleteKey } from "../../store/queries/keys.ts";
 import { deleteWraps, saveRecovery, saveWrap, selectRecovery } from "../../store/queries/recovery.ts";
 import { selectUnrevokedRegistrationKeys } from "../../store/queries/registration-keys.ts";
 import type { RecoveryRow } from "../../store/schema.ts";
@@ -19,6 +18,7 @@ import type { VerifiedTap } from "../access/tap.ts";
 import { replaceToken } from "../agents/agents.ts";
 import { revokeRegistrationKeys } from "../agents/registration.ts";
 import { commit } from "../changes/commit.ts";
+import { removeHardwareKey } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 
@@ -73,10 +73,7 @@ export async function revokeLost(
   { enrolledKeys, spared }: { enrolledKeys: readonly EnrolledKey[]; spared: number },
 ): Promise<void> {
   if (lost.includes("keys")) {
-    for (const { key } of enrolledKeys) {
-      draft.write(deleteKey(key.id));
-      draft.log({ action: "key.delete", target: `key:${key.id}` });
-    }
+    for (const { key } of enrolledKeys) removeHardwareKey(draft, key.id);
   }
   if (!lost.includes("admin_tokens") && !lost.includes("agent_tokens")) return;
 

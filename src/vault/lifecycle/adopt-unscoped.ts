@@ -14,6 +14,7 @@ import {
   selectUnscopedTokens,
 } from "../../store/queries/unscoped.ts";
 import { agentRow } from "../agents/rows.ts";
+import { Secret } from "../audit/secret.ts";
 import type { Draft } from "../core/draft.ts";
 import type { Field } from "../entries/content.ts";
 import { TOTP_FIELD } from "../entries/content.ts";
@@ -65,6 +66,6 @@ function adoptFields(json: string): Field[] {
   return Object.entries(object).map(([name, value]) => ({
     name,
     kind: name === TOTP_FIELD ? "use_only" : "plain",
-    value: typeof value === "string" ? value : JSON.stringify(value),
+    value: new Secret(typeof value === "string" ? value : JSON.stringify(value)),
   }));
 }

@@ -29,15 +29,18 @@ export async function openVault(
   if (!instance.keys) {
     const loaded = await loadKeys(db, instance);
     instance.keys = loaded.keys;
+    instance.searchIndex = { isComplete: loaded.isIndexComplete };
     stateAtStart = loaded.state;
   }
   instance.refusals ??= { windowStart: 0, byAgent: new Map() };
   instance.changeQueue ??= [];
+  instance.searchIndex ??= { isComplete: false };
   instance.setup ??= { code: instance.config.setupCode === null ? "dropped" : "unused" };
 
-  const { config, egress, checkTierCap, wake, setupCodeStore, keys, refusals, changeQueue, setup, clock } = instance;
+  const { config, egress, checkTierCap, wake, setupCodeStore } = instance;
+  const { keys, refusals, changeQueue, setup, searchIndex, clock } = instance;
   const hosting = { config, egress, checkTierCap, wake, setupCodeStore };
-  const vault = { ...hosting, db, keys, refusals, changeQueue, setup, now: clock, ip };
+  const vault = { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, now: clock, ip };
   if (stateAtStart) await dropSetupCodeIfUsed(vault, stateAtStart);
   return vault;
 }
@@ -45,8 +48,14 @@ export async function openVault(
 /** There are three steps: migrate, create the key, and load it. Each may be repeated if another instance gets there first. */
 const MAX_OPENING_STEPS = 6;
 
+interface Loaded {
+  keys: Keyring;
+  state?: StateRow;
+  isIndexComplete: boolean;
+}
+
 /** This takes one round trip when the database is up to date. */
-async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<{ keys: Keyring; state?: StateRow }> {
+async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<Loaded> {
   for (let step = 0; step < MAX_OPENING_STEPS; step++) {
     try {
       const [[schema], [wrapped], [state]] = await db.read(selectSchemaVersion, selectVaultKey, selectState);
@@ -60,8 +69,9 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
         );
       }
       if (schema?.version !== SCHEMA_VERSION) await migrate(db);
-      if (keys) return { keys, state };
-      return { keys: await createVaultKey(db, config.rootKey, clock()) };
+      if (!keys) return { keys: await createVaultKey(db, config.rootKey, clock()), isIndexComplete: true };
+      // A migration may have begun a rebuild of the index, which the row that was read before it does not show.
+      return { keys, state, isIndexComplete: schema?.version === SCHEMA_VERSION && wrapped.reindex_after === null };
     } catch (error) {
       if (error instanceof MissingTable) await migrate(db);
       else if (!(error instanceof Collision)) throw error;

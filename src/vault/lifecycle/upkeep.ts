@@ -16,6 +16,7 @@ import { selectState } from "../../store/queries/vault-state.ts";
 import { deleteOldDeliveries } from "../../store/queries/webhooks.ts";
 import type { Vault, VaultInstance } from "../core/context.ts";
 import type { Egress } from "../core/egress.ts";
+import { reindexBatch } from "../entries/reindex.ts";
 import { eraseExpiredTrash } from "../entries/trash.ts";
 import { dropSetupCodeIfUsed } from "../keys/setup-code.ts";
 import { deliverDue } from "../webhooks/deliver.ts";
@@ -78,12 +79,13 @@ export async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<n
   if (prunedRecords > 0 && !hasMoreToPrune) await vault.db.write([deleteEmptyAuditBlocks]);
   const erasedEntries = await eraseExpiredTrash(vault);
   await deliverDue(vault, maxDeliveries);
+  const isIndexComplete = await reindexBatch(vault);
 
   // Expired trash that a round could not erase has a broken seal, and must not keep upkeep running for ever.
   const ignoreTrashUntil = erasedEntries === 0 ? now - LIFETIMES.trash : Number.MIN_SAFE_INTEGER;
   const [[next], [state]] = await vault.db.read(selectNextDue(auditSeconds, ignoreTrashUntil), selectState);
   await dropSetupCodeIfUsed(vault, state);
-  return hasMoreToPrune ? now : (next?.at ?? null);
+  return hasMoreToPrune || !isIndexComplete ? now : (next?.at ?? null);
 }
 
 /** Runs after a request has been answered. It sends the request's webhooks, and schedules whatever else it left for later. */

@@ -1,85 +1,98 @@
-// Two reports for an admin. An agent's exposure lists what it has seen or used, and so what to rotate if its token leaks.
-// Unused grants are scopes on entries that nobody has needed lately.
+// An agent's exposure lists the entries that it has seen or used, and so what to rotate if its token leaks.
 
+import type { Keyring } from "../../crypto/keyring.ts";
 import { ifSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES } from "../../protocol/limits.ts";
-import { splitScopes } from "../../protocol/scopes.ts";
-import type { Exposure, UnusedGrants } from "../../protocol/wire/audit.ts";
+import type { Exposure } from "../../protocol/wire/audit.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import { selectEverExisted } from "../../store/queries/agents.ts";
-import { type PageParams, selectUnusedEntries } from "../../store/queries/entry-reads.ts";
-import { type ExposureRecord, type ExposureRow, selectExposure } from "../../store/queries/exposures.ts";
+import type { ExposedEntryRow, ExposedVersionRow, VersionKey } from "../../store/queries/exposures.ts";
+import { selectExposedEntries, selectExposedVersions } from "../../store/queries/exposures.ts";
+import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
 import type { Vault } from "../core/context.ts";
-import { cutPage, mapPage, type Page } from "../core/page.ts";
+import { cutPage, type Page } from "../core/page.ts";
 import { tampered } from "../core/state.ts";
 import { decryptEntry, type EntrySummary } from "../entries/content.ts";
-import { findEntries } from "../entries/find.ts";
-import { presentMeta, viewerOf } from "../entries/present.ts";
+import type { ExposedField } from "./known-values.ts";
+import { KnownValues } from "./known-values.ts";
+
+/** An entry that still exists, and what has been worked out about it so far. */
+interface TrackedEntry {
+  row: EntryRow;
+  current: EntrySummary;
+  known: KnownValues;
+}
 
 export async function listExposure(gate: Gate<"admin">, id: number, page: PageQuery): Promise<Page<Exposure>> {
-  const wanted = selectExposure(gate.bearer, id, { ...page, limit: page.limit + 1 });
+  const { vault } = gate;
+  const wanted = selectExposedEntries(gate.bearer, id, { ...page, limit: page.limit + 1 });
   const [caller, [agent], rows] = await gate.read(selectEverExisted(id), wanted);
   if (!agent?.found) throw new VaultError("not_found", `There is no agent ${id}, and never was.`);
-  const fitting = rows.filter(({ sightings }) => sightings !== null).length;
-  return mapPage(
-    cutPage(rows, Math.min(page.limit, fitting), (row) => row.entry_id),
-    (row) => exposureOf(gate.vault, caller, row),
-  );
-}
+  const fitting = rows.filter(({ fits }) => fits).length;
+  const { items, next } = cutPage(rows, Math.min(page.limit, fitting), (row) => row.entry_id);
 
-function fieldsIn({ fields }: EntrySummary, positions: string): EntrySummary["fields"] {
-  if (positions === "*") return fields;
-  return fields.filter(({ kind }, i) =>
-    positions === "" ? kind === "plain" : positions.split(",").includes(String(i)),
-  );
-}
-
-/** Compares the digests of values, so renaming a field is no rotation, and rolling back to a seen value undoes one. */
-async function exposureOf({ keys }: Vault, caller: Caller, found: ExposureRow): Promise<Exposure> {
-  const sightings: ExposureRecord[] = JSON.parse(found.sightings ?? "[]");
-  const seen = sightings.filter(([, how]) => how === "seen");
-  const last_at = Math.max(...sightings.map(([, , , at]) => at));
-  const head = { entry_id: found.entry_id, how: seen.length > 0 ? "seen" : "used", last_at } as const;
-  if (found.id === null) {
-    return { ...head, name: null, deleted: true, needs_rotation: false, current_fields: [], rotate_fields: [] };
+  const entries = new Map<number, TrackedEntry>();
+  for (const found of items) {
+    if (found.id !== null) entries.set(found.entry_id, await trackEntry(vault.keys, found));
   }
+  await addVersions(vault, id, entries);
+  return { items: items.map((found) => exposureOf(caller, found, entries.get(found.entry_id))), next };
+}
 
+async function trackEntry(keys: Keyring, found: ExposedEntryRow & EntryRow): Promise<TrackedEntry> {
   const row = await ifSealed(keys, "entry", found);
   const current = row && (await decryptEntry(keys, "summary", row, row.content_version, found.outline ?? ""));
   if (!row || !current) throw tampered(`Entry ${found.entry_id}`);
-  const digests = new Set<string>();
-  for (const [version, , positions, , envelope] of seen) {
-    const then = envelope === null ? undefined : await decryptEntry(keys, "summary", row, version, envelope);
-    for (const { digest } of fieldsIn(then ?? current, positions)) digests.add(digest);
-  }
-  const unchanged = current.fields.filter(({ digest }) => digest !== "" && digests.has(digest));
-  const named = mayAdminRead(caller, row);
-  const nameOf = ({ name }: { name: string }): string => (named ? name : "(hidden)");
-  return {
-    ...head,
-    name: named ? current.name : null,
-    deleted: row.deleted_at !== null,
-    needs_rotation: unchanged.length > 0,
-    current_fields: unchanged.map(nameOf),
-    rotate_fields: unchanged.filter(({ label }) => !label).map(nameOf),
-  };
+  return { row, current, known: new KnownValues() };
 }
 
-/** A canary is left out: it is meant to go unused. */
-export async function listUnusedGrants(gate: Gate<"admin">, page: PageQuery): Promise<Page<UnusedGrants>> {
-  const select = (params: PageParams) =>
-    selectUnusedEntries({ ...params, idleSince: gate.vault.now() - LIFETIMES.unusedGrant });
-  const { items, next, caller, scopeNames } = await findEntries(gate, { ...page, select, kind: "summary" });
-  const viewer = await viewerOf(gate.vault.keys, caller, scopeNames);
-  const listed = items.filter(({ decrypted }) => !decrypted.canary);
+/** Goes through the versions that matter, oldest first. There may be any number of them, so they come a page at a time. */
+async function addVersions(vault: Vault, agentId: number, entries: ReadonlyMap<number, TrackedEntry>): Promise<void> {
+  const entryIds = [...entries.keys()];
+  // A hardware-only field may hold a value from any earlier version, whether or not the agent saw that version.
+  const withHardwareOnly = entryIds.filter((id) => entries.get(id)?.current.fields.some(({ kind }) => kind === "l3"));
+
+  let after: VersionKey = { entry_id: 0, version: 0 };
+  while (true) {
+    const db = vault.db.withNewTimeBudget();
+    const [versions] = await db.read(selectExposedVersions(agentId, entryIds, withHardwareOnly, after));
+    if (versions.length === 0) return;
+    for (const version of versions) {
+      const entry = entries.get(version.entry_id);
+      if (entry) await addVersion(vault.keys, entry, version);
+      after = version;
+    }
+  }
+}
+
+async function addVersion(
+  keys: Keyring,
+  { row, current, known }: TrackedEntry,
+  { version, fields, outline }: ExposedVersionRow,
+): Promise<void> {
+  const summary =
+    version === row.content_version ? current : await decryptEntry(keys, "summary", row, version, outline ?? "");
+  if (summary) known.addVersion(summary, fields);
+  // If a version that the agent saw is lost, nobody can say which values it had. So none counts as rotated.
+  else if (fields !== null) known.addSeen(current, "*");
+}
+
+function exposureOf(caller: Caller, found: ExposedEntryRow, entry: TrackedEntry | undefined): Exposure {
+  const exposed = entry?.known.exposedIn(entry.current) ?? [];
+  const toRotate = exposed.filter(({ isLabel }) => !isLabel);
+  const mayBeNamed = entry !== undefined && mayAdminRead(caller, entry.row);
+  const nameOf = ({ name }: ExposedField): string => (mayBeNamed ? name : "(hidden)");
   return {
-    items: listed.map(({ row, decrypted }) => ({
-      ...presentMeta(row, decrypted, viewer),
-      unused_scopes: splitScopes(row.extra ?? ""),
-    })),
-    next,
+    entry_id: found.entry_id,
+    name: mayBeNamed ? entry.current.name : null,
+    how: found.seen ? "seen" : "used",
+    last_at: found.last_at,
+    deleted: entry === undefined || entry.row.deleted_at !== null,
+    needs_rotation: exposed.length > 0,
+    current_fields: exposed.map(nameOf),
+    rotate_fields: toRotate.map(nameOf),
+    unconfirmed_fields: toRotate.filter(({ isUnconfirmed }) => isUnconfirmed).map(nameOf),
   };
 }

@@ -15,28 +15,19 @@ import { commit, commitWithToken } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { grantLease } from "./leases.ts";
+import type { PrepareChange } from "./parked-body.ts";
+import { prepareParked, recordViewersExposure } from "./parked-body.ts";
 import type { ChangeDetail } from "./stored.ts";
 import {
   type ChangeResult,
   type DecryptedRequest,
   decryptRequest,
   existingRequest,
-  parkedBody,
   pendingRequest,
   presentRequest,
   type RequestDetail,
   storeRequest,
 } from "./stored.ts";
-
-/** A parked change that has been matched to its route. */
-export interface RunnableChange {
-  /** The HTTP status of the route's answer when it succeeds. */
-  status: number;
-  run(tap: VerifiedTap): Promise<unknown>;
-}
-
-/** The vault's rules know no routes, so the HTTP layer passes this in. It throws if no signed route accepts the change. */
-export type PrepareChange = (method: string, path: string, body: string) => RunnableChange;
 
 /** The tap that approves a parked change is bound to that change, and not to the call that approves it. */
 export async function parkedBinding(gate: Gate, id: number): Promise<Binding | undefined> {
@@ -61,7 +52,7 @@ export async function approveRequest(
   return commit(tap, [selectRequest(id), selectAgent(row.agent_id)], async (draft, [current], [makerRow]) => {
     const request = await pendingRequest(vault, id, current);
     const maker = await ifSealed(draft.keys, "agent", makerRow);
-    if (maker?.token_hash !== row.token_hash) throw makerGone("conflict");
+    if (request.row.revoked || maker?.token_hash !== row.token_hash) throw makerGone("conflict");
 
     const seconds = approval.ttl_seconds ?? detail.ttl_seconds;
     const lease = await grantLease(vault, draft, row, approval.entry_ids ?? [], seconds);
@@ -97,14 +88,14 @@ async function runParked(
     throw keyFailure("other_request");
   }
   const approverId = tap.caller.id;
-  const body = await parkedBody(vault, row.id, detail);
 
   try {
-    const { status, run } = prepare(detail.method, detail.path, body);
+    const { status, run } = await prepareParked(vault, row.id, detail, prepare);
     let approved: DecryptedRequest | undefined;
     const hooks: ParkedChangeHooks = {
       caller: () => activeMakerOf(vault, row),
       async addToBatch(draft, result) {
+        recordViewersExposure(draft, row.id);
         approved = await markApproved(draft, approverId, row, detail, { status, body: result ?? null });
       },
     };
@@ -139,7 +130,8 @@ function storeRefusal(
 /** Returns the admin that parked a change. It throws unless the request is still pending and that admin still active. */
 async function activeMakerOf(vault: Vault, request: FoundRequest): Promise<Caller> {
   const [[current], [makerRow]] = await vault.db.read(selectRequest(request.id), selectAgent(request.agent_id));
-  await pendingRequest(vault, request.id, current);
+  const { row } = await pendingRequest(vault, request.id, current);
+  if (row.revoked) throw makerGone("forbidden");
   const maker = await ifSealed(vault.keys, "agent", makerRow);
   if (maker?.token_hash !== request.token_hash || !isActiveAdmin(maker, vault.now())) throw makerGone("forbidden");
   return { ...rightsOf(maker), row: maker };
@@ -156,8 +148,8 @@ function markApproved(
   return storeRequest(draft, { ...row, status: "approved", decided_by: approverId }, detail, result);
 }
 
-/** A token that has been replaced may have leaked, so nothing that it asked for is granted. */
+/** A token or session that has been revoked may have leaked, so nothing that it asked for is granted. */
 function makerGone(code: "conflict" | "forbidden"): VaultError {
-  const message = "The token that made this request has since been replaced, or lost its rights.";
+  const message = "The token or session that made this request has since been revoked, or lost its rights.";
   return new VaultError(code, message, { reason: "maker_gone" });
 }

@@ -3,10 +3,15 @@
 
 import { decrypt } from "../../crypto/envelope.ts";
 import { PLACES } from "../../crypto/labels.ts";
+import { ifSealed } from "../../crypto/seal.ts";
+import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { matchSignedRoute } from "../../protocol/signed-routes.ts";
 import type { NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
+import { selectAgent } from "../../store/queries/agents.ts";
+import type { FoundRequest } from "../../store/queries/requests.ts";
 import {
   insertParts,
   selectPendingOf,
@@ -14,15 +19,17 @@ import {
   selectRequests,
   takeResult,
 } from "../../store/queries/requests.ts";
-import { type Gate, requireAdmin } from "../access/gate.ts";
+import { isActiveAdmin } from "../access/agent-rights.ts";
+import type { Caller } from "../access/gate.ts";
+import { type Gate, requireAdmin, requireAllowedAddress } from "../access/gate.ts";
 import { commitWithToken } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
+import { encryptParts, showParkedBody } from "./parked-body.ts";
 import {
   type ChangeResult,
   decryptRequest,
-  encryptParts,
   existingRequest,
-  parkedBody,
   presentRequest,
   type RequestDetail,
   statusOf,
@@ -46,6 +53,8 @@ export async function createRequest(
     checkChange(input.method, input.path, body);
   }
 
+  const resultKey = replacesOwnToken(maker, input) ? newToken("result") : undefined;
+
   const queries = [selectPendingOf(maker.id, vault.now())] as const;
   return commitWithToken(gate, "request", queries, async (draft, caller, [pending]) => {
     if (pending && pending.count >= LIMITS.pendingRequests) {
@@ -66,20 +75,40 @@ export async function createRequest(
       created_at: draft.now,
       expires_at: draft.now + lifetime,
       decided_by: null,
+      session_key: caller.session?.key_id ?? null,
+      revoked: null,
     };
-    const request = await storeRequest(draft, row, await detailOf(input, body, parts.length));
+    const request = await storeRequest(draft, row, await detailOf(input, body, parts.length, resultKey));
     draft.write(...insertParts(id, parts));
     draft.log({ action: "request.create", target: `request:${id}`, facts: { kind: input.kind } });
     draft.dueAt = row.expires_at;
-    return presentRequest(vault, request);
+    return { ...(await presentRequest(vault, request)), result_key: resultKey };
   });
 }
 
-async function detailOf(input: NewRequest, body: string, parts: number): Promise<RequestDetail> {
+async function detailOf(
+  input: NewRequest,
+  body: string,
+  parts: number,
+  resultKey: string | undefined,
+): Promise<RequestDetail> {
   if (input.kind === "access") {
     return { kind: "access", entries: input.entries, reason: input.reason, ttl_seconds: input.ttl_seconds };
   }
-  return { kind: "change", method: input.method, path: input.path, body_sha256: await sha256Hex(body), parts };
+  const result_key_hash = resultKey && (await sha256Hex(resultKey));
+  return {
+    kind: "change",
+    method: input.method,
+    path: input.path,
+    body_sha256: await sha256Hex(body),
+    parts,
+    result_key_hash,
+  };
+}
+
+function replacesOwnToken(maker: Caller, input: NewRequest): boolean {
+  const match = input.kind === "change" ? matchSignedRoute(input.method, input.path) : undefined;
+  return match?.action === "agent.rotate" && Number(match.params.id) === maker.id;
 }
 
 export async function getRequest(gate: Gate, id: number): Promise<VaultRequest> {
@@ -97,15 +126,38 @@ export async function getRequest(gate: Gate, id: number): Promise<VaultRequest> 
 
   // A console session is shown the parked body, so that it can describe the change and bind a tap to it.
   if (caller.session) {
-    const body = statusOf(row, vault.now()) === "pending" ? await parkedBody(vault, id, detail) : "";
-    return body === "" ? shown : { ...shown, body: JSON.parse(body) };
+    if (statusOf(row, vault.now()) !== "pending") return shown;
+    return { ...shown, ...(await showParkedBody({ vault, caller }, row, detail)) };
   }
 
-  // The result may hold a new token, so it goes only to the token that parked the change, and only once.
-  if (!row.has_result || row.token_hash !== gate.bearer.token) return shown;
+  // The result may hold a new token, so it goes only to the token that parked the change.
+  if (row.token_hash !== gate.bearer.token) return shown;
+  return { ...shown, result: await collectResult(vault, row) };
+}
+
+/**
+ * A change that replaces its maker's token leaves that token unable to collect the new one. It must not be let back in for
+ * this, since it may have leaked. So the answer that parked the change held a key, which is good for this one result.
+ */
+export async function getRequestByResultKey(vault: Vault, id: number, key: string): Promise<VaultRequest> {
+  const [[found]] = await vault.db.read(selectRequest(id));
+  const request = await decryptRequest(vault, found);
+  const keyHash = request?.detail.kind === "change" ? request.detail.result_key_hash : undefined;
+  const badKey = new VaultError("unauthorized", "The header X-API-Key does not hold this request's result_key.");
+  if (request?.row.id !== id || keyHash !== (await sha256Hex(key))) throw badKey;
+
+  const [[makerRow]] = await vault.db.read(selectAgent(request.row.agent_id));
+  const maker = await ifSealed(vault.keys, "agent", makerRow);
+  if (!maker || !isActiveAdmin(maker, vault.now())) throw badKey;
+  requireAllowedAddress(vault, maker);
+  return { ...(await presentRequest(vault, request)), result: await collectResult(vault, request.row) };
+}
+
+/** A result is given out once. Any values in it were recorded as disclosed to its maker when the change ran. */
+async function collectResult(vault: Vault, { id, has_result }: FoundRequest): Promise<ChangeResult | undefined> {
+  if (!has_result) return undefined;
   const [[taken]] = await vault.db.transact(...takeResult(id));
-  const result = await decrypt<ChangeResult>(vault.keys, PLACES.requestResult(id), taken?.result ?? "");
-  return { ...shown, result };
+  return decrypt<ChangeResult>(vault.keys, PLACES.requestResult(id), taken?.result ?? "");
 }
 
 export async function listRequests(gate: Gate<"admin">, query: RequestQuery): Promise<Page<VaultRequest>> {

@@ -5,14 +5,12 @@ import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import { PLACES } from "../../crypto/labels.ts";
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
-import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { AccessRequest, ChangeRequest, VaultRequest } from "../../protocol/wire/requests.ts";
-import { deleteParts, type FoundRequest, saveRequest, selectPart } from "../../store/queries/requests.ts";
+import { deleteParts, type FoundRequest, saveRequest } from "../../store/queries/requests.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
-import { tampered } from "../core/state.ts";
 
 interface AccessDetail extends Omit<AccessRequest, "salt"> {
   /** Set once the request is approved. */
@@ -26,6 +24,8 @@ export interface ChangeDetail extends Binding {
   parts: number;
   /** Set if the change was approved, and then refused when it ran. */
   failure?: VaultRequest["failure"];
+  /** Set if the change replaces its maker's own token. The key with this hash then collects the result. */
+  result_key_hash?: string;
 }
 
 /** What a request's envelope holds. Its keys are storage format. */
@@ -97,7 +97,8 @@ export async function storeRequest(
   detail: RequestDetail,
   result?: ChangeResult,
 ): Promise<DecryptedRequest> {
-  const { id, agent_id, token_hash, status, created_at, expires_at, decided_by, agent_name } = facts;
+  const { id, agent_id, token_hash, status, created_at, expires_at, decided_by, session_key, revoked, agent_name } =
+    facts;
   const row = await seal(draft.keys, "request", {
     id,
     agent_id,
@@ -106,31 +107,12 @@ export async function storeRequest(
     created_at,
     expires_at,
     decided_by,
+    session_key,
+    revoked,
     detail: await encrypt(draft.keys, PLACES.request(id), detail),
     result: result ? await encrypt(draft.keys, PLACES.requestResult(id), result) : null,
   });
   draft.write(saveRequest(row));
   if (status !== "pending") draft.write(deleteParts(id));
   return { row: { ...row, agent_name, has_result: Number(result !== undefined) }, detail };
-}
-
-/** A parked body is stored in parts, so that each fits in one reply from the database. */
-const PART_CHARS = 2 ** 20;
-
-export function encryptParts(draft: Draft, id: number, body: string): Promise<string[]> {
-  const count = Math.ceil(body.length / PART_CHARS);
-  const parts = Array.from({ length: count }, (_, i) => body.slice(i * PART_CHARS, (i + 1) * PART_CHARS));
-  return Promise.all(parts.map((part, i) => encrypt(draft.keys, PLACES.requestPart(id, i), part)));
-}
-
-/** Returns the exact text that the tap is bound to. It is empty for a change without a body. */
-export async function parkedBody(vault: Vault, id: number, { parts, body_sha256 }: ChangeDetail): Promise<string> {
-  let body = "";
-  for (let i = 0; i < parts; i++) {
-    const [[found]] = await vault.db.read(selectPart(id, i));
-    if (!found) throw new VaultError("conflict", `Request ${id} is no longer pending.`, { reason: "not_pending" });
-    body += (await decrypt<string>(vault.keys, PLACES.requestPart(id, i), found.envelope)) ?? "";
-  }
-  if ((await sha256Hex(body)) !== body_sha256) throw tampered(`Request ${id}`);
-  return body;
 }

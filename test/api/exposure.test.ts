@@ -1,0 +1,200 @@
+import { expect, test } from "vitest";
+import { ok, refusal, sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault({ env: { COVAULT_SANDBOX: "1" } });
+const useOnly = (value) => ({ use_only: true, value });
+const hardwareOnly = (ciphertext) => ({ tier: "L3", ciphertext });
+const edit = async ({ id }, body, admin) => ok(await vault.signed("PUT", `/api/entries/${id}`, body, admin));
+
+async function exposureOf(agent, entry) {
+  const list = ok(await vault.get(`/api/agents/${agent.id}/exposure`));
+  return list.find(({ entry_id }) => entry_id === entry.id);
+}
+
+const toRotate = async (agent, entry) => (await exposureOf(agent, entry))?.rotate_fields;
+
+/** An entry, and an agent that has read it. */
+async function seenEntry(fields) {
+  const agent = await vault.addAgent("Reader");
+  const entry = await vault.addEntry("Seen", fields, agent.scope);
+  ok(await vault.get(`/api/entries/${entry.id}`, agent));
+  return { agent, entry };
+}
+
+test("reading a wide entry one field at a time adds one row for each version", async () => {
+  const agent = await vault.addAgent("Reader");
+  const fields = Object.fromEntries(Array.from({ length: 150 }, (_, i) => [`field ${i}`, `value ${i}`]));
+  const entry = await vault.addEntry("Wide", fields, agent.scope);
+  const read = ["field 3", "field 40", "field 149"];
+  for (const round of [0, 1]) {
+    for (const name of [...read, `field ${round}`]) ok(await vault.resolve([`cvt://${entry.id}/${name}`], agent));
+    await edit(entry, { fields: { ...fields, "field 40": `changed ${round}` } });
+  }
+  expect(await toRotate(agent, entry)).toEqual(["field 0", "field 1", "field 3", "field 149"]);
+  expect(await vault.db.sql("select version from exposures where agent_id = ?", agent.id)).toEqual([
+    { version: 1 },
+    { version: 2 },
+  ]);
+});
+
+test("the list is right when the versions that were seen do not fit in one reply", async () => {
+  const agent = await vault.addAgent("Reader");
+  // Long names in a three-byte script make each version's summary about 340 KB.
+  const fieldsOf = (round) =>
+    Object.fromEntries(Array.from({ length: 200 }, (_, i) => [`${i}${"字".repeat(197)}`, `${round}.${i}`]));
+  const entry = await vault.addEntry("Long history", fieldsOf(0), agent.scope);
+  const [first] = Object.keys(fieldsOf(0));
+  const ROUNDS = 20;
+  for (let round = 1; round <= ROUNDS; round++) {
+    ok(await vault.resolve([`cvt://${entry.id}/${first}`], agent));
+    await edit(entry, { fields: fieldsOf(round) });
+  }
+  const [{ size }] = await vault.db.sql(
+    "select sum(outline_size) as size from entry_versions where entry_id = ?",
+    entry.id,
+  );
+  expect(size).toBeGreaterThan(6_000_000);
+  expect(await toRotate(agent, entry)).toEqual([]);
+  for (const to_version of [1, ROUNDS]) {
+    ok(await vault.signed("POST", `/api/entries/${entry.id}/rollback`, { to_version }));
+    expect(await toRotate(agent, entry)).toEqual([first]);
+  }
+});
+
+test("an admin knows what it typed into an entry that it does not reach, and nothing that it only kept", async () => {
+  const admin = await vault.addAdmin("Editor");
+  const entry = await vault.addEntry("Unreached", { kept: "a", key: useOnly("b"), card: hardwareOnly("c") });
+  const fields = { kept: { use_only: true }, key: useOnly("b"), card: hardwareOnly("c"), password: "typed" };
+  expect(await edit(entry, { fields }, admin)).not.toHaveProperty("fields");
+  ok(await vault.signed("DELETE", `/api/agents/${admin.id}`));
+  expect(await toRotate(admin, entry)).toEqual(["key", "password"]);
+});
+
+test("an agent in a sandbox knows the use-only value that it wrote in an edit", async () => {
+  const agent = await vault.addAgent("Writer", { capabilities: ["entries:write"] });
+  const write = async (method, path, key) =>
+    ok(await vault.call(method, path, { token: agent.token, body: { name: "Own", fields: { key: useOnly(key) } } }));
+  const entry = await write("POST", "/api/entries", "sk_test_one");
+  await write("PUT", `/api/entries/${entry.id}`, "sk_test_two");
+  expect(await toRotate(agent, entry)).toEqual(["key"]);
+});
+
+test("an edit by an admin at its hourly cap is made, but shows no value", async () => {
+  const admin = await vault.addAdmin("Capped", { all_access: true, max_entries_per_hour: 1 });
+  const [first, second] = [await vault.addEntry("First"), await vault.addEntry("Second")];
+  expect(await edit(first, { name: "One" }, admin)).toHaveProperty("fields");
+  const answer = await edit(second, { name: "Two" }, admin);
+  expect([answer.name, answer.fields, await exposureOf(admin, second)]).toEqual(["Two", undefined, undefined]);
+});
+
+test.each([
+  ["in place", [{ password: hardwareOnly("one") }], ["password"]],
+  ["under a new name", [{ pin: hardwareOnly("one") }], ["pin"]],
+  ["and then renamed", [{ password: hardwareOnly("one") }, { pin: hardwareOnly("two") }], ["pin"]],
+  ["by way of use-only", [{ password: { use_only: true } }, { password: hardwareOnly("one") }], ["password"]],
+  ["by removing it first", [{}, { password: hardwareOnly("one") }], ["password"]],
+  ["and then changed", [{ password: hardwareOnly("one") }, { password: hardwareOnly("two") }], []],
+  ["after it was changed", [{ password: "new" }, { password: hardwareOnly("one") }], []],
+])("a seen field that is moved to hardware-only %s", async (_, edits, expected) => {
+  const { agent, entry } = await seenEntry({ password: "seen" });
+  for (const fields of edits) await edit(entry, { fields });
+  expect(await exposureOf(agent, entry)).toMatchObject({
+    rotate_fields: expected,
+    unconfirmed_fields: expected,
+    needs_rotation: expected.length > 0,
+  });
+});
+
+test("a moved field is cleared when an admin says that it is new, and stays cleared", async () => {
+  const { agent, entry } = await seenEntry({ password: "seen", pin: "seen too" });
+  const fields = { password: hardwareOnly("one"), pin: hardwareOnly("two") };
+  await edit(entry, { fields, rotated: ["pin"] });
+  expect(await toRotate(agent, entry)).toEqual(["password"]);
+  await edit(entry, { rotated: ["password"] });
+  await edit(entry, { name: "Renamed", fields });
+  expect(await toRotate(agent, entry)).toEqual([]);
+  expect(refusal(await vault.signed("PUT", `/api/entries/${entry.id}`, { rotated: ["other"] }))).toBe(
+    "400 bad_request",
+  );
+});
+
+test("a seen password is still to rotate after it is renamed to a label's name", async () => {
+  const { agent, entry } = await seenEntry({ password: "seen", username: "zoe" });
+  await edit(entry, { fields: { folder: "seen", username: "zoe" } });
+  expect(await toRotate(agent, entry)).toEqual(["folder"]);
+});
+
+test("a deleted agent keeps its name, in its own list and on entries", async () => {
+  const { agent, entry } = await seenEntry({ password: "seen" });
+  const idle = await vault.addAgent("Idle");
+  for (const { id } of [agent, idle]) ok(await vault.signed("DELETE", `/api/agents/${id}`));
+
+  expect(ok(await vault.get(`/api/deleted-agents?after=${agent.id - 1}`))).toMatchObject([
+    { id: agent.id, name: "Reader", has_seen_values: true },
+    { id: idle.id, name: "Idle", has_seen_values: false },
+  ]);
+  const shown = ok(await vault.get(`/api/entries/${entry.id}`));
+  expect(shown).toMatchObject({ scope_names: ["Reader"], former_scopes: [agent.scope] });
+  ok(await vault.signed("PUT", `/api/entries/${entry.id}`, shown));
+  expect(ok(await vault.get("/api/scopes"))).toContainEqual(
+    expect.objectContaining({ scope: agent.scope, name: null, former_name: "Reader" }),
+  );
+});
+
+test("a parked body's values are withheld from an admin that does not reach the entry, and recorded for one that does", async () => {
+  const [stranger, member, capped] = [
+    await vault.addAdmin("Stranger"),
+    await vault.addAdmin("Member"),
+    await vault.addAdmin("Capped", { all_access: true, max_entries_per_hour: 5 }),
+  ];
+  const entry = await vault.addEntry(
+    "Parked",
+    { same: "unchanged", key: useOnly("hidden"), password: "old" },
+    member.scope,
+  );
+  const fields = { same: "unchanged", key: { use_only: true }, password: useOnly("new") };
+  const update = { method: "PUT", path: `/api/entries/${entry.id}`, body: { fields } };
+  const create = {
+    method: "POST",
+    path: "/api/entries",
+    body: { name: "New", fields: { password: "new" }, scopes: member.scope },
+  };
+  const importBoth = {
+    method: "POST",
+    path: "/api/import",
+    body: { entries: [create.body, { ...create.body, scopes: "" }] },
+  };
+
+  const sessions = [];
+  for (const { key } of [stranger, member, capped]) sessions.push(await vault.signIn(key));
+  async function parkAndView(change) {
+    const { id } = ok(
+      await vault.call("POST", "/api/requests", { token: vault.owner.token, body: { kind: "change", ...change } }),
+    );
+    const views = [];
+    for (const session of sessions) views.push(ok(await vault.get(`/api/requests/${id}`, session)));
+    return { id, views: views.map(({ body, body_withheld }) => body ?? body_withheld) };
+  }
+  const approve = async ({ id }, change) =>
+    ok(
+      await vault.call("POST", `/api/requests/${id}/approve`, {
+        token: vault.owner.token,
+        headers: await vault.tap(vault.owner, change),
+      }),
+    );
+
+  const parkedEdit = await parkAndView(update);
+  expect(parkedEdit.views).toEqual([true, update.body, true]);
+  expect(await toRotate(member, entry)).toEqual(["same"]);
+  await approve(parkedEdit, update);
+  expect([await toRotate(member, entry), await toRotate(stranger, entry)]).toEqual([["same", "password"], undefined]);
+
+  const parkedCreate = await parkAndView(create);
+  expect(parkedCreate.views).toEqual([true, create.body, true]);
+  await approve(parkedCreate, create);
+  expect(await toRotate(member, { id: entry.id + 1 })).toEqual(["password"]);
+  expect((await parkAndView(importBoth)).views).toEqual([true, true, true]);
+  expect(ok(await vault.get(`/api/audit?agent_id=${member.id}`))).toContainEqual(
+    expect.objectContaining({ action: "request.read", target: `request:${parkedCreate.id}`, entry_id: null }),
+  );
+});
