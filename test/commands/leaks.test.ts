@@ -65,6 +65,7 @@ const ARGUMENTS = {
   "hosted account tier": "1 TOKEN",
   "hosted account suspend": "1",
   "hosted account resume": "1",
+  "hosted account rotate": "1",
   "hosted vault create": "1 TOKEN",
   "hosted vault link": "1 TOKEN",
   "hosted vault delete": "1 TOKEN",
