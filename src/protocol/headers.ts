@@ -4,3 +4,13 @@ export const HOP_BY_HOP =
 
 /** Marks a broker's response as the upstream's, whatever its status, and not an error of the vault's. */
 export const UPSTREAM_HEADER = "X-Covault-Upstream";
+
+/** Where the upstream's `Location` pointed. A client would follow a real `Location`, and take its token along. */
+export const LOCATION_HEADER = "X-Covault-Location";
+
+/** The same place behind the broker, when a redirect stays within the service. */
+export const BROKER_LOCATION_HEADER = "X-Covault-Broker-Location";
+
+/** These list the headers that the broker left out of the request, and out of the response. */
+export const DROPPED_REQUEST_HEADER = "X-Covault-Dropped-Request-Headers";
+export const DROPPED_RESPONSE_HEADER = "X-Covault-Dropped-Response-Headers";

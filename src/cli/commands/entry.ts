@@ -1,6 +1,6 @@
 import { type Change, changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { BROKER_PRESETS } from "../../protocol/presets.ts";
+import { BROKER_PRESETS, presetNamed } from "../../protocol/presets.ts";
 import type { UnusedGrants } from "../../protocol/wire/audit.ts";
 import type { Broker, Entry, FieldValue } from "../../protocol/wire/entries.ts";
 import { required, scopeList } from "../arguments.ts";
@@ -141,9 +141,8 @@ function newFieldValue(entry: Entry | undefined, field: string, value: string, u
 
 function presetOf(name: string | undefined): Partial<Broker> {
   if (!name) return {};
-  for (const [known, preset] of Object.entries(BROKER_PRESETS)) {
-    if (known.toLowerCase() === name.toLowerCase()) return preset;
-  }
+  const preset = presetNamed(name.toLowerCase());
+  if (preset) return preset.settings;
   throw new CliError("usage", "There is no such preset.", `Use one of ${PRESET_NAMES}.`);
 }
 

@@ -30,6 +30,21 @@ export const Broker = z.strictObject({
     .max(2000)
     .regex(/^https?:\/\/[^\s?#\\]+$/, "must be an http or https URL with no query"),
   field: z.string().describe("The field that holds the secret"),
+  auth: z
+    .enum(["header", "basic", "query", "path"])
+    .optional()
+    .describe("Where the secret goes: a header unless given"),
+  username: z
+    .string()
+    .regex(/^[^:\p{Cc}]{0,200}$/u, "must be up to 200 characters, with no colon")
+    .optional()
+    .describe("With basic: the user name"),
+  username_field: z.string().optional().describe("With basic: the field that holds the user name"),
+  param: z
+    .string()
+    .regex(/^[\w.~-]{1,100}$/, "must be the name of a query parameter")
+    .optional()
+    .describe("With query: the parameter for the secret"),
   header: z
     .string()
     .regex(/^[\w-]{1,100}$/, "must be the name of a header")
@@ -49,6 +64,20 @@ export const Broker = z.strictObject({
   paths: list(z.string().regex(/^\/[^\s?#]{0,200}$/, "must be a path that starts with /"), 50)
     .optional()
     .describe("Prefixes after base_url, by whole segments"),
+  preset: z
+    .string()
+    .regex(/^[a-z][a-z\d_-]{0,39}$/, "must be a lower-case name, such as github")
+    .optional()
+    .describe("Tells `covault run --broker` which tools to set up"),
+  archives: z.boolean().optional().describe("Lets packed answers pass, which cannot be scrubbed"),
+  git: z
+    .strictObject({
+      push: list(z.string().regex(/^refs\/[^\s~^:?[\\]{1,200}$/, "must be a full ref, such as refs/heads/agent/*"), 50)
+        .optional()
+        .describe("The refs that may be pushed. A * stands for any text"),
+    })
+    .optional()
+    .describe("Lets git fetch, and push only the refs in `push`"),
 });
 export type Broker = z.output<typeof Broker>;
 

@@ -22,7 +22,7 @@ function canBeBrokered({ name, kind, value }: FieldDraft): boolean {
 /** The choice in the list of services: a preset's name, "other", or "" for no broker. */
 function serviceOf(broker: Broker | null): string {
   if (!broker) return "";
-  const preset = Object.keys(BROKER_PRESETS).find((name) => BROKER_PRESETS[name]?.base_url === broker.base_url);
+  const preset = Object.keys(BROKER_PRESETS).find((name) => BROKER_PRESETS[name]?.settings.base_url === broker.base_url);
   return preset ?? "other";
 }
 
@@ -35,7 +35,7 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
     }
     const likeliestField = usable.find(({ kind }) => kind === "use_only") ?? usable.at(-1);
     const field = broker?.field ?? likeliestField?.name ?? "";
-    const settings = BROKER_PRESETS[service] ?? CUSTOM_SERVICE;
+    const settings = { ...CUSTOM_SERVICE, ...BROKER_PRESETS[service]?.settings };
     onChange({ ...settings, field });
   }
   const set = (change: Partial<Broker>): void => onChange(broker && { ...broker, ...change });

@@ -115,7 +115,8 @@ function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode
   const { draft, bind } = useDraft({ field: "api_key", value: "", service: "" });
   async function save(): Promise<void> {
     const { field, value, service } = draft;
-    const preset = BROKER_PRESETS[service];
+    const settings = BROKER_PRESETS[service]?.settings;
+    const preset = settings && { base_url: "", ...settings };
     const fields = { [field]: preset ? { use_only: true as const, value } : value };
     const broker = preset && { ...preset, field };
     const created = await tap(changes.createEntry({ name, fields, broker }));
