@@ -100,7 +100,7 @@ const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 10_000;
 
 /** `localhost` and its subdomains, 127.0.0.0/8 and ::1. */
-const LOOPBACK_HOST = /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/;
+export const LOOPBACK_HOST = /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/;
 /** The path in a header such as `Link: </api/entries?after=9>; rel="next"`. */
 const NEXT_LINK = /<(\/[^>]*)>; *rel="next"/;
 const NOT_VISIBLE_ASCII = /[^!-~]/;

@@ -9,8 +9,7 @@ const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TO
 
 /** Returns a client for the vault that the environment or a saved profile names. It makes no request. */
 export function connect(options: { profile?: string }): Client {
-  const profileName = options.profile ?? (process.env.COVAULT_PROFILE || undefined);
-  const { url, token } = credentials(profileName);
+  const { url, token } = credentials(options);
   return clientFor(url, token);
 }
 
@@ -42,7 +41,8 @@ function asUsageError<Result>(work: () => Result): Result {
  * The environment comes ahead of the current profile. A token must never reach a vault that it is not for, so
  * wherever the URL would be a guess, this throws instead.
  */
-function credentials(profileName: string | undefined): Profile {
+export function credentials(options: { profile?: string }): Profile {
+  const profileName = options.profile ?? (process.env.COVAULT_PROFILE || undefined);
   const url = process.env.COVAULT_URL?.trim();
   const token = process.env.COVAULT_TOKEN?.trim();
   if (profileName && token) {
