@@ -2,6 +2,9 @@
 
 export const REFERENCE_SCHEME = "cvt://";
 
+/** `{{ cvt://ENTRY/FIELD }}`. The groups are the reference, and the closing braces if they are there. */
+export const PLACEHOLDER = /\{\{[ \t]*(cvt:\/\/[^\n{}]*)(\}\})?/g;
+
 export interface Reference {
   /** An id, or a name. */
   entry: number | string;

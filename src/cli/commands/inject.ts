@@ -1,15 +1,13 @@
 import { readFileSync } from "node:fs";
 import { utf16Order } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
+import { PLACEHOLDER } from "../../protocol/references.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
 import { connect } from "../connection/connect.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
 import { write } from "../framework/output.ts";
-
-/** `{{ cvt://ENTRY/FIELD }}`. The groups are the reference, and the closing braces if they are there. */
-const PLACEHOLDER = /\{\{[ \t]*(cvt:\/\/[^\n{}]*)(\}\})?/g;
 
 export const inject = command({
   summary: "Fill in each {{ cvt://ENTRY/FIELD }} of a template",

@@ -3,6 +3,7 @@ import { connect } from "../connection/connect.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { notesWritten } from "../framework/output.ts";
 import { runChild } from "./child.ts";
+import { cleanUp } from "./cleanup.ts";
 import { childEnvironment } from "./environment.ts";
 import { replaceOutputStreams } from "./stdio.ts";
 
@@ -11,6 +12,8 @@ export const run = command({
   args: "COMMAND [ARGUMENT...]",
   wraps: true,
   more: `Each variable whose value is cvt://ENTRY/FIELD gets that field's value. If any fails, the command does not start.
+With cvt+file://ENTRY/FIELD it gets the path of a private file that holds the value, until the command ends.
+In an env file, {{ cvt://ENTRY/FIELD }} is filled in inside a longer value.
 The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
 
   DB_PASSWORD=cvt://Staging/password covault run -- npm run migrate`,
@@ -24,10 +27,15 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     replaceOutputStreams();
 
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
-    const { env, secrets } = await childEnvironment(sources, () => connect(options));
+    try {
+      // Whatever is made for the command from here on is undone through `atEndOfRun`.
+      const { env, secrets } = await childEnvironment(sources, () => connect(options));
 
-    // Our own warnings must come out ahead of anything that the command prints.
-    await notesWritten();
-    return runChild({ program, args, env, secretsToMask: options["no-mask"] ? undefined : secrets });
+      // Our own warnings must come out ahead of anything that the command prints.
+      await notesWritten();
+      return await runChild({ program, args, env, secretsToMask: options["no-mask"] ? undefined : secrets });
+    } finally {
+      cleanUp();
+    }
   },
 });

@@ -3,11 +3,18 @@ import { readFileSync } from "node:fs";
 import type { Client } from "../../client/client.ts";
 import { parseDotenv, variablesOf } from "../../importers/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
-import { formatReference, REFERENCE_SCHEME } from "../../protocol/references.ts";
+import { formatReference, PLACEHOLDER, parseReference, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../protocol/wire/entries.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
+import { writeSecretFile } from "./files.ts";
+
+const FILE_SCHEME = "cvt+file://";
+/** The start of any kind of reference, with something before it. */
+const INNER_REFERENCE = /.cvt(\+[a-z]+)?:\/\//s;
+/** Variables in which npm, sudo and bash keep the text of a command. A reference there is not meant for us. */
+const HOLDS_A_COMMAND = /^(npm_lifecycle_script|npm_package_.*|npm_config_call|SUDO_COMMAND|BASH_FUNC_.*)$/;
 
 /**
  * Variables that decide which code runs, or where traffic goes. With --entry a field's name becomes a variable's, and
@@ -46,26 +53,78 @@ export async function childEnvironment(
   { files, entries }: Sources,
   connect: () => Client,
 ): Promise<{ env: Record<string, string>; secrets: string[] }> {
-  const variables = new Map(Object.entries(process.env as Record<string, string>));
-  for (const file of files) {
-    for (const [name, value] of readEnvFile(file)) variables.set(name, value);
-  }
+  const fromFiles = new Map(files.flatMap((file) => [...readEnvFile(file)]));
+  const variables = new Map([...Object.entries(process.env as Record<string, string>), ...fromFiles]);
   const found = await Promise.all(entries.map((entry) => connect().findEntry(entry)));
   for (const [name, reference] of variablesOfEntries(found)) variables.set(name, reference);
   // With the token, the command could read more than it was given.
   variables.delete("COVAULT_TOKEN");
 
-  const unresolved = [...variables].filter(([, value]) => value.startsWith(REFERENCE_SCHEME));
-  const references = unresolved.map(([name, text]) => checkReference(text, `The value of ${name}`));
+  const settings = [...variables].map(([name, text]) => {
+    const isFromFile = fromFiles.get(name) === text;
+    return readSetting(name, text, isFromFile);
+  });
+  const references = settings.flatMap((setting) => setting.references);
   const values = await resolveAll(connect, references);
-  for (const [name, reference] of unresolved) {
-    const value = values.get(reference) ?? "";
+  for (const { name, fill } of settings) {
+    const value = fill((reference) => values.get(reference) ?? "");
     if (value.includes("\0")) {
-      throw new CliError("usage", `The value for ${name} holds a NUL, which no variable can.`, "Use `covault inject`.");
+      const hint = "Use cvt+file://ENTRY/FIELD, or `covault inject`.";
+      throw new CliError("usage", `The value for ${name} holds a NUL, which no variable can.`, hint);
     }
     variables.set(name, value);
   }
   return { env: Object.fromEntries(variables), secrets: [...values.values()] };
+}
+
+/** A variable as it was written: the references that it needs, and how its value is made from theirs. */
+interface Setting {
+  name: string;
+  references: string[];
+  fill(resolved: (reference: string) => string): string;
+}
+
+function readSetting(name: string, text: string, isFromFile: boolean): Setting {
+  const where = `The value of ${name}`;
+  if (text.startsWith(REFERENCE_SCHEME)) {
+    return { name, references: [checkReference(text, where)], fill: (resolved) => resolved(text) };
+  }
+  if (text.startsWith(FILE_SCHEME)) {
+    const reference = text.replace(FILE_SCHEME, REFERENCE_SCHEME);
+    const field = parseReference(reference)?.field;
+    if (!field) {
+      throw new CliError("usage", `${where} is not cvt+file://ENTRY/FIELD.`, "In a name, write / as %2F and % as %25.");
+    }
+    return { name, references: [reference], fill: (resolved) => writeSecretFile(field, resolved(reference)) };
+  }
+
+  // An inherited value may be a stranger's text, such as the title of a pull request, so it is never a template.
+  if (isFromFile) return readTemplate(name, text);
+  if (!HOLDS_A_COMMAND.test(name)) warnOfReference(name, text);
+  return { name, references: [], fill: () => text };
+}
+
+/** Reads a value from an env file, in which each `{{ cvt://ENTRY/FIELD }}` is to be filled in. */
+function readTemplate(name: string, text: string): Setting {
+  function fill(resolved: (reference: string) => string): string {
+    return text.replace(PLACEHOLDER, (whole, reference: string, closingBraces: string | undefined) => {
+      return closingBraces ? resolved(reference.trim()) : whole;
+    });
+  }
+
+  const references: string[] = [];
+  const rest = fill((reference) => {
+    references.push(checkReference(reference, `A placeholder in ${name}`));
+    return " ";
+  });
+  warnOfReference(name, rest);
+  return { name, references, fill };
+}
+
+function warnOfReference(name: string, text: string): void {
+  if (!INNER_REFERENCE.test(text)) return;
+  const hint = "Make it the whole value, or write {{ cvt://ENTRY/FIELD }} in a file given to --env-file.";
+  note(`${name} has a reference inside a longer value, which was not filled in.`, hint);
 }
 
 function readEnvFile(path: string): Map<string, string> {

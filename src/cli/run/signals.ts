@@ -5,9 +5,9 @@
 // If it still echoes after a signal, that signal was ours alone, and we pass it on.
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { isatty } from "node:tty";
+import { ENDING_SIGNALS } from "./cleanup.ts";
 
 const FROM_KEYBOARD: NodeJS.Signals[] = ["SIGINT", "SIGQUIT"];
-const OTHERS: NodeJS.Signals[] = ["SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"];
 
 /** A command that is over by then needs no probe. */
 const PROBE_DELAY_MS = 40;
@@ -51,13 +51,12 @@ export function relaySignals(send: (signal: NodeJS.Signals) => void): () => void
   }
 
   const timer = setTimeout(startProbe, PROBE_DELAY_MS);
-  const signals: NodeJS.Signals[] = process.platform === "win32" ? ["SIGINT"] : [...FROM_KEYBOARD, ...OTHERS];
-  for (const signal of signals) process.on(signal, relay);
+  for (const signal of ENDING_SIGNALS) process.on(signal, relay);
 
   return () => {
     stopped = true;
     clearTimeout(timer);
     probe?.stdin.end();
-    for (const signal of signals) process.off(signal, relay);
+    for (const signal of ENDING_SIGNALS) process.off(signal, relay);
   };
 }

@@ -1,0 +1,24 @@
+// The files that last only as long as a run.
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { atEndOfRun } from "./cleanup.ts";
+
+/** Makes a folder that only this user can enter. It is removed, with all that is in it, when the run ends. */
+export function privateFolder(): string {
+  let folder: string | undefined;
+  // This comes first, so that no signal can fall between the two.
+  atEndOfRun(() => {
+    if (folder) rmSync(folder, { recursive: true, force: true });
+  });
+  folder = mkdtempSync(resolve(tmpdir(), "covault-"));
+  return folder;
+}
+
+/** Returns the path of a new file that holds `value`. It is named after the field, since some programs want `.json`. */
+export function writeSecretFile(field: string, value: string): string {
+  const name = field.replace(/^\.|[^\w.-]/g, "_");
+  const path = join(privateFolder(), name);
+  writeFileSync(path, value, { mode: 0o600, flag: "wx" });
+  return path;
+}
