@@ -18,7 +18,19 @@ const ALLOWED = {
   mcp: ["client", "protocol", "package.json", "zod", "@modelcontextprotocol/server"],
   proof: ["protocol", "@simplewebauthn/server"],
   importers: ["protocol", "client", "papaparse", "saxes", "fflate", "age-encryption"],
-  cli: ["client", "protocol", "importers", "proof", "mcp", "node", "node:", "package.json"],
+  cli: [
+    "client",
+    "protocol",
+    "importers",
+    "proof",
+    "mcp",
+    "node",
+    "node:",
+    "package.json",
+    "https-proxy-agent",
+    "proxy-from-env",
+    "@lydell/node-pty",
+  ],
   web: ["client", "importers", "protocol", "preact"],
 };
 
