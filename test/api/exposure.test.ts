@@ -105,6 +105,46 @@ test.each([
   });
 });
 
+test.each([
+  ["readable", "old"],
+  ["hardware-only", hardwareOnly("old")],
+])("a seen field that is made hardware-only in the place of a %s one is still to rotate", async (_, pin) => {
+  const agent = await vault.addAgent("Reader");
+  const entry = await vault.addEntry("Replaced", { password: "seen", pin }, agent.scope);
+  ok(await vault.resolve([`cvt://${entry.id}/password`], agent));
+  await edit(entry, { fields: { pin: hardwareOnly("moved") } });
+  expect(await toRotate(agent, entry)).toEqual(["pin"]);
+});
+
+test("a hardware-only value that an admin typed is still to rotate after it is made readable, until it is changed", async () => {
+  const admin = await vault.addAdmin("Editor");
+  const entry = await vault.addEntry("Moved out", {});
+  await edit(entry, { fields: { card: hardwareOnly("typed") } }, admin);
+  await edit(entry, { fields: { pin: hardwareOnly("renamed") } });
+  await edit(entry, { fields: { pin: "decrypted" } });
+  expect(await exposureOf(admin, entry)).toMatchObject({ rotate_fields: ["pin"], unconfirmed_fields: [] });
+  await edit(entry, { fields: { pin: "changed" } });
+  expect(await toRotate(admin, entry)).toEqual([]);
+});
+
+test("a value that was seen after it stopped being hardware-only is still to rotate after a rollback", async () => {
+  const { agent, entry } = await seenEntry({ card: hardwareOnly("one") });
+  await edit(entry, { rotated: ["card"] });
+  await edit(entry, { fields: { card: "decrypted" } });
+  ok(await vault.get(`/api/entries/${entry.id}`, agent));
+  for (const to_version of [1, 2]) {
+    ok(await vault.signed("POST", `/api/entries/${entry.id}/rollback`, { to_version }));
+    expect(await toRotate(agent, entry)).toEqual(["card"]);
+  }
+});
+
+test("a seen value that is changed as it stops being hardware-only is rotated", async () => {
+  const { agent, entry } = await seenEntry({ password: "seen" });
+  await edit(entry, { fields: { password: hardwareOnly("one") } });
+  await edit(entry, { fields: { password: "new" } });
+  expect(await toRotate(agent, entry)).toEqual([]);
+});
+
 test("a moved field is cleared when an admin says that it is new, and stays cleared", async () => {
   const { agent, entry } = await seenEntry({ password: "seen", pin: "seen too" });
   const fields = { password: hardwareOnly("one"), pin: hardwareOnly("two") };

@@ -37,7 +37,7 @@ export async function listExposure(gate: Gate<"admin">, id: number, page: PageQu
   for (const found of items) {
     if (found.id !== null) entries.set(found.entry_id, await trackEntry(vault.keys, found));
   }
-  await addVersions(vault, id, entries);
+  await findKnownValues(vault, id, [...entries.values()]);
   return { items: items.map((found) => exposureOf(caller, found, entries.get(found.entry_id))), next };
 }
 
@@ -48,16 +48,35 @@ async function trackEntry(keys: Keyring, found: ExposedEntryRow & EntryRow): Pro
   return { row, current, known: new KnownValues() };
 }
 
-/** Goes through the versions that matter, oldest first. There may be any number of them, so they come a page at a time. */
-async function addVersions(vault: Vault, agentId: number, entries: ReadonlyMap<number, TrackedEntry>): Promise<void> {
+/**
+ * For most entries, the versions that the agent saw are enough. But a value can be followed into or out of a hardware-only
+ * field only through the whole history.
+ */
+async function findKnownValues(vault: Vault, agentId: number, entries: readonly TrackedEntry[]): Promise<void> {
+  const withHardwareOnly = entries.filter(({ current }) => current.fields.some(({ kind }) => kind === "l3"));
+  await addVersions(vault, agentId, entries, withHardwareOnly);
+
+  const movedOut = entries.filter((entry) => entry.known.includesHardwareOnly && !withHardwareOnly.includes(entry));
+  if (movedOut.length === 0) return;
+  for (const entry of movedOut) entry.known = new KnownValues();
+  await addVersions(vault, agentId, movedOut, movedOut);
+}
+
+/** Goes through the versions, oldest first. There may be any number of them, so they come a page at a time. */
+async function addVersions(
+  vault: Vault,
+  agentId: number,
+  tracked: readonly TrackedEntry[],
+  withWholeHistory: readonly TrackedEntry[],
+): Promise<void> {
+  const entries = new Map(tracked.map((entry) => [entry.row.id, entry]));
   const entryIds = [...entries.keys()];
-  // A hardware-only field may hold a value from any earlier version, whether or not the agent saw that version.
-  const withHardwareOnly = entryIds.filter((id) => entries.get(id)?.current.fields.some(({ kind }) => kind === "l3"));
+  const wholeHistoryIds = withWholeHistory.map(({ row }) => row.id);
 
   let after: VersionKey = { entry_id: 0, version: 0 };
   while (true) {
     const db = vault.db.withNewTimeBudget();
-    const [versions] = await db.read(selectExposedVersions(agentId, entryIds, withHardwareOnly, after));
+    const [versions] = await db.read(selectExposedVersions(agentId, entryIds, wholeHistoryIds, after));
     if (versions.length === 0) return;
     for (const version of versions) {
       const entry = entries.get(version.entry_id);

@@ -3,7 +3,8 @@
 // Values are compared by their digests. So renaming a field is no rotation, and rolling back to a seen value undoes one.
 //
 // A hardware-only field needs more, because the vault has only its ciphertext. When a field becomes hardware-only, it is
-// taken to hold the value that it had before, until it is changed again or an admin says that it is new.
+// taken to hold the value that it had before, until it is changed again or an admin says that it is new. When a field stops
+// being hardware-only, it is taken to hold the value of its ciphertext, until it is changed again.
 
 import type { EntrySummary, FieldSummary } from "../entries/content.ts";
 
@@ -20,7 +21,11 @@ export class KnownValues {
   readonly #seen = new Set<string>();
   /** Those among them that it saw in a field that is a label. */
   readonly #seenAsLabel = new Set<string>();
-  /** For the digest of each ciphertext, the digests of the earlier values that it may hold. */
+  /** The digest of each ciphertext so far. */
+  readonly #ciphertexts = new Set<string>();
+  /** Those among them that an admin has said are new. */
+  readonly #confirmed = new Set<string>();
+  /** For the digest of each value or ciphertext so far, the digests of the others that may stand for the same value. */
   readonly #mayHold = new Map<string, string[]>();
   /** The latest field of each name, even if it has since been removed. */
   readonly #lastByName = new Map<string, FieldSummary>();
@@ -30,16 +35,24 @@ export class KnownValues {
   addVersion(summary: EntrySummary, seenFields: string | null): void {
     if (seenFields !== null) this.addSeen(summary, seenFields);
 
+    const names = new Set(summary.fields.map(({ name }) => name));
+    const removed = this.#previous.filter(({ name }) => !names.has(name));
     for (const field of summary.fields) {
-      if (field.kind !== "l3") continue;
-      if (field.rotated) this.#mayHold.set(field.digest, []);
-      if (this.#mayHold.has(field.digest)) continue;
-      const sources = this.#sourcesOf(field, summary);
-      const digests = sources.flatMap(({ digest }) => [digest, ...(this.#mayHold.get(digest) ?? [])]);
-      this.#mayHold.set(field.digest, [...new Set(digests)]);
+      // An admin's word covers only the values before it, so a rollback that brings the flag back clears nothing more.
+      if (field.rotated && !this.#confirmed.has(field.digest)) {
+        this.#confirmed.add(field.digest);
+        this.#mayHold.set(field.digest, []);
+      }
+      if (field.kind === "l3") this.#ciphertexts.add(field.digest);
+      if (!this.#mayHold.has(field.digest)) this.#addNewValue(field, this.#sourcesOf(field, removed));
     }
     for (const field of summary.fields) this.#lastByName.set(field.name, field);
     this.#previous = summary.fields;
+  }
+
+  /** Whether the agent wrote or revealed a hardware-only value, which a later version may hold in another kind of field. */
+  get includesHardwareOnly(): boolean {
+    return [...this.#ciphertexts].some((digest) => this.#seen.has(digest));
   }
 
   addSeen({ fields, changed }: EntrySummary, seenFields: string): void {
@@ -58,25 +71,42 @@ export class KnownValues {
 
   /** Returns the fields of the current version whose values the agent knows, or may know. */
   exposedIn({ fields }: EntrySummary): ExposedField[] {
-    return fields.flatMap(({ name, digest, label }) => {
-      const candidates = [digest, ...(this.#mayHold.get(digest) ?? [])];
-      const known = candidates.filter((candidate) => this.#seen.has(candidate));
+    return fields.flatMap(({ name, kind, digest, label }) => {
+      const known = this.#candidatesFor(digest).filter((candidate) => this.#seen.has(candidate));
       if (known.length === 0) return [];
       // A password does not become a label by being moved to a field named "username".
       const isLabel = label === true && known.every((candidate) => this.#seenAsLabel.has(candidate));
-      return [{ name, isLabel, isUnconfirmed: !this.#seen.has(digest) }];
+      const isUnconfirmed = kind === "l3" && !this.#seen.has(digest) && !this.#confirmed.has(digest);
+      return [{ name, isLabel, isUnconfirmed }];
     });
   }
 
-  /** Returns the earlier fields whose value a new ciphertext may be. */
-  #sourcesOf({ name }: FieldSummary, summary: EntrySummary): FieldSummary[] {
-    const before = this.#previous.find((field) => field.name === name);
-    // A new ciphertext in a field that was already hardware-only is a changed value.
-    if (before) return before.kind === "l3" ? [] : [before];
+  #candidatesFor(digest: string): string[] {
+    return [digest, ...(this.#mayHold.get(digest) ?? [])];
+  }
 
-    // A field with a new name may be one that this version removed, or one of that name that was removed earlier.
-    const removed = this.#previous.filter((old) => !summary.fields.some((field) => field.name === old.name));
+  #addNewValue(field: FieldSummary, sources: readonly FieldSummary[]): void {
+    if (field.kind === "l3") {
+      const digests = sources.flatMap(({ digest }) => this.#candidatesFor(digest));
+      this.#mayHold.set(field.digest, [...new Set(digests)]);
+      return;
+    }
+
+    // Digests show that this is none of the earlier values in the clear. So it can only have come from a ciphertext.
+    const ciphertexts = sources
+      .filter(({ kind }) => kind === "l3")
+      .flatMap(({ digest }) => this.#candidatesFor(digest))
+      .filter((digest) => this.#ciphertexts.has(digest));
+    this.#mayHold.set(field.digest, field.digest === "" ? [] : [...new Set(ciphertexts)]);
+    // A rollback may bring one of those back.
+    for (const digest of new Set(ciphertexts)) this.#mayHold.get(digest)?.push(field.digest);
+  }
+
+  /** Returns the earlier fields from which a value that is new to the entry may have been moved. */
+  #sourcesOf({ name, kind }: FieldSummary, removed: readonly FieldSummary[]): readonly FieldSummary[] {
     const earlier = this.#lastByName.get(name);
-    return earlier ? [earlier, ...removed] : removed;
+    // A new ciphertext in a field that was hardware-only just before is a changed value.
+    const isChanged = kind === "l3" && earlier?.kind === "l3" && this.#previous.includes(earlier);
+    return earlier && !isChanged ? [earlier, ...removed] : removed;
   }
 }
