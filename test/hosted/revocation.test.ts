@@ -85,6 +85,23 @@ test("expired agents and their hardware keys do not count against the caps", asy
   await vault.addKey(1);
 });
 
+test("an expired agent comes back only if it fits under the caps", async () => {
+  const vault = await hosted.addVault(await hosted.addAccount("personal"), "full");
+  const expired = await vault.addAgent("Expired", { expires_at: hosted.clock.now + 1 });
+  hosted.clock.now++;
+  const others = [];
+  for (let i = 0; i < 4; i++) others.push(await vault.addAgent("Other"));
+  const update = (body) => vault.signed("PUT", `/api/agents/${expired.id}`, body);
+
+  for (const expires_at of [null, hosted.clock.now + 600]) expect((await update({ expires_at })).status).toBe(402);
+  expect((await vault.get("/api/whoami", expired)).status).toBe(401);
+  ok(await update({ name: "Still expired" }));
+
+  ok(await vault.signed("DELETE", `/api/agents/${others[0].id}`));
+  ok(await update({ expires_at: null }));
+  ok(await vault.get("/api/whoami", expired));
+});
+
 test("scheduled work prunes a backlog of several rounds", async () => {
   await hosted.addVault(await hosted.addAccount("personal"), "backlog");
   const client = remoteClient((await stored("backlog")).secrets.database);
