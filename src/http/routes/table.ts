@@ -1,3 +1,6 @@
+// The route table. Each file in this folder declares the routes of one resource, with their access levels, and this one
+// joins them. A route that is not in the table is not served.
+
 import * as z from "zod";
 import { Status } from "../../protocol/wire/common.ts";
 import { vaultStatus } from "../../vault/lifecycle/open.ts";
@@ -24,7 +27,7 @@ const RESOURCE_ROUTES = [
   ...LEASE_ROUTES,
 ];
 
-/** Every route there is. The app, the OpenAPI document and the access matrix all come from this table. */
+/** The app and the OpenAPI document are built from this. test/api/access-matrix.test.ts fails if it lacks a row for one. */
 export const ROUTES: readonly Route[] = [
   route(
     {

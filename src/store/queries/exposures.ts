@@ -1,6 +1,6 @@
 // Queries on the table `exposures`, which has one row for each version of an entry that an agent has seen, and one for each
-// that it has used. A trigger merges each new audit record into it. It answers two questions: what to rotate after a leak, and whether an agent is under its
-// hourly cap.
+// that it has used. A trigger merges each new audit record into it. It answers two questions: what to rotate after a leak,
+// and whether an agent is under its hourly cap.
 
 import { type SQL, sql } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";

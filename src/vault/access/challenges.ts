@@ -49,8 +49,8 @@ export async function liveChallenge(
 }
 
 /**
- * Uses up a challenge and advances the key's signature counter. This is a commit of its own, so the challenge is gone
- * whatever becomes of the request. When requests race, `useUp` must change a row for exactly one of them.
+ * Uses up a challenge and advances the key's signature counter. This is a separate transaction, so the challenge is
+ * gone whatever becomes of the request. When requests race, `useUp` must change a row for exactly one of them.
  */
 export async function spendChallenge(vault: Vault, useUp: Query, key: KeyRow, signCount: number): Promise<void> {
   const advanced = await seal(vault.keys, "key", { ...key, sign_count: signCount, last_used_at: vault.now() });

@@ -1,4 +1,4 @@
-// Commits a change to the vault. Every change to an entry, agent, key, request or webhook goes through this file.
+// Commits a change to the vault. Every logged change goes through this file.
 //
 // Changes use optimistic locking:
 //   1. Read the state, which holds the number of the change log's last record, and whatever else the change needs.

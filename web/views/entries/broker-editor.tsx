@@ -22,7 +22,9 @@ function canBeBrokered({ name, kind, value }: FieldDraft): boolean {
 /** The choice in the list of services: a preset's name, "other", or "" for no broker. */
 function serviceOf(broker: Broker | null): string {
   if (!broker) return "";
-  const preset = Object.keys(BROKER_PRESETS).find((name) => BROKER_PRESETS[name]?.settings.base_url === broker.base_url);
+  const preset = Object.keys(BROKER_PRESETS).find(
+    (name) => BROKER_PRESETS[name]?.settings.base_url === broker.base_url,
+  );
   return preset ?? "other";
 }
 
