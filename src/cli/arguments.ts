@@ -7,6 +7,7 @@ import { LIMITS } from "../protocol/limits.ts";
 import { parseReference } from "../protocol/references.ts";
 import { joinScopes, SCOPE_PATTERN } from "../protocol/scopes.ts";
 import { CliError } from "./framework/errors.ts";
+import { note } from "./framework/output.ts";
 
 /** Few enough digits to be held exactly. */
 const WHOLE_NUMBER = /^\d{1,15}$/;
@@ -47,6 +48,33 @@ export async function agentId(client: Client, text: string): Promise<number> {
   return findByName(agents, text, "agent").id;
 }
 
+/** Like `agentId`, for the reports that outlive an agent. A live agent comes ahead of a deleted one of the same name. */
+export async function liveOrDeletedAgentId(client: Client, text: string): Promise<number> {
+  if (WHOLE_NUMBER.test(text)) return Number(text);
+  const [agents, deletedAgents] = await Promise.all([client.listAgents(), client.listDeletedAgents()]);
+  const deleted = withName(deletedAgents, text);
+  const deletedIds = deleted.map(({ id }) => id).join(", ");
+
+  const [onlyDeleted, anotherDeleted] = deleted;
+  if (onlyDeleted && withName(agents, text).length === 0) {
+    if (!anotherDeleted) return onlyDeleted.id;
+    throw new CliError(
+      "conflict",
+      "More than one deleted agent has that name.",
+      `Use one of their ids: ${deletedIds}.`,
+    );
+  }
+
+  const { id } = findByName(agents, text, "agent");
+  if (deleted.length > 0) {
+    note(
+      `This is the live agent ${id}. A deleted agent had the same name.`,
+      `For that one, use its id: ${deletedIds}.`,
+    );
+  }
+  return id;
+}
+
 /** `text` holds scopes, or the names of agents and groups, with commas between. */
 export async function scopeList(client: Client, text: string): Promise<string> {
   const words = text
@@ -59,9 +87,14 @@ export async function scopeList(client: Client, text: string): Promise<string> {
   return joinScopes(scopes);
 }
 
-/** Ignores case, and throws unless exactly one item has the name. */
+/** Ignores case. */
+function withName<Item extends { name: string | null }>(items: readonly Item[], name: string): Item[] {
+  return items.filter((item) => item.name?.toLowerCase() === name.toLowerCase());
+}
+
+/** Throws unless exactly one item has the name. */
 function findByName<Item extends { name: string | null }>(items: readonly Item[], name: string, what: string): Item {
-  const [found, another] = items.filter((item) => item.name?.toLowerCase() === name.toLowerCase());
+  const [found, another] = withName(items, name);
   if (!found) throw new CliError("not_found", `There is no ${what} of that name.`, "See `covault agent list`.");
   if (another) {
     const hint = "Use its id or scope, from `covault agent list`.";

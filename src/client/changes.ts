@@ -60,6 +60,7 @@ export const changes = {
   redeliver: (id: number) => change<Delivery>("POST", `/api/deliveries/${id}/redeliver`),
 
   invite: (request: InviteRequest) => change<Invite>("POST", "/api/webauthn/invites", request),
+  revokeInvite: (id: string) => change("DELETE", `/api/webauthn/invites/${id}`),
   updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("PUT", `/api/webauthn/credentials/${id}`, update),
   setRecovery: (recovery: RecoveryUpdate) => change<Recovery>("PUT", "/api/recovery", recovery),
   deleteKey: (id: string) => change("DELETE", `/api/webauthn/credentials/${id}`),

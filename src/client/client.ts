@@ -4,7 +4,7 @@ import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/
 import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
-import type { Agent, AgentWithToken, ScopeUse } from "../protocol/wire/agents.ts";
+import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
 import type { AuditQuery, AuditRecord, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type { Entry, EntryMeta, EntryVersion, ExportPage, TrashedEntry } from "../protocol/wire/entries.ts";
@@ -15,6 +15,7 @@ import type {
   Enrolment,
   EnrolmentOptions,
   HardwareKey,
+  PendingInvite,
   Recovery,
   Session,
   SignIn,
@@ -36,6 +37,12 @@ const REPEATABLE = { repeatable: true };
 /** The change log keeps a digest of the body. With a salt in it, the digest cannot confirm a guess at a value. */
 function salted(body: object | undefined): object | undefined {
   return body && { ...body, salt: toBase64Url(randomBytes(16)) };
+}
+
+/** An HTTP library would quote a malformed key in its error, so the vault is left to refuse an empty one. */
+function keyHeader(key: string): Record<string, string> {
+  const isVisibleAscii = /^[!-~]+$/.test(key);
+  return { "X-API-Key": isVisibleAscii ? key : "" };
 }
 
 type QueryValues = Record<string, string | number | undefined>;
@@ -122,8 +129,7 @@ export class Client extends Connection {
 
   /** Makes a new agent with a registration key. It needs no token. */
   async register(key: string, name: string): Promise<AgentWithToken> {
-    // An HTTP library would quote a malformed key in its error, so the vault is left to refuse an empty one.
-    const headers = { "X-API-Key": /^[!-~]+$/.test(key) ? key : "" };
+    const headers = keyHeader(key);
     return this.#request({ method: "POST", path: "/api/agents/register", body: JSON.stringify({ name }), headers });
   }
 
@@ -143,12 +149,26 @@ export class Client extends Connection {
     return this.#get(`/api/agents/${id}`);
   }
 
+  listDeletedAgents(): Promise<DeletedAgent[]> {
+    return this.all("/api/deleted-agents");
+  }
+
+  /** Returns undefined unless an agent with this id has been deleted. */
+  findDeletedAgent(id: number): Promise<DeletedAgent | undefined> {
+    return this.listed("/api/deleted-agents", id);
+  }
+
   listScopes(): Promise<ScopeUse[]> {
     return this.all("/api/scopes");
   }
 
   listKeys(): Promise<HardwareKey[]> {
     return this.all("/api/webauthn/credentials");
+  }
+
+  /** Returns the invites that can still be used, without their codes. */
+  listInvites(): Promise<PendingInvite[]> {
+    return this.all("/api/webauthn/invites");
   }
 
   /** Returns one page of the audit log, newest first. */
@@ -225,6 +245,15 @@ export class Client extends Connection {
 
   getRequest(id: number): Promise<VaultRequest> {
     return this.#get(`/api/requests/${id}`);
+  }
+
+  /**
+   * Like `getRequest`, for a parked change that replaces this client's own token. `resultKey` is the `result_key` that
+   * `park` returned. It needs no token, so it still works once the change has run.
+   */
+  getRequestByResultKey(id: number, resultKey: string): Promise<VaultRequest> {
+    const headers = keyHeader(resultKey);
+    return this.#request({ method: "POST", path: `/api/requests/${id}/result`, headers, ...REPEATABLE });
   }
 
   denyRequest(id: number): Promise<VaultRequest> {

@@ -47,6 +47,8 @@ const ARGUMENTS = {
   import: "TOKEN",
   "lease list": "",
   "lease revoke": "1",
+  "invite list": "",
+  "invite revoke": "TOKEN",
   "webhook create": "--events TOKEN",
   "webhook list": "",
   "webhook delete": "1",

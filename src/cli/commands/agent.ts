@@ -1,10 +1,12 @@
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
+import { type DeletedAgentReport, isToRotate, reportDeletedAgents } from "../../client/rotation.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../protocol/wire/agents.ts";
 import type { Exposure } from "../../protocol/wire/audit.ts";
-import { agentId, scopeList, seconds, wholeNumber } from "../arguments.ts";
+import { agentId, liveOrDeletedAgentId, scopeList, seconds, wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
-import { connect } from "../connection/connect.ts";
+import { connect, credentials } from "../connection/connect.ts";
+import { replaceSavedToken } from "../connection/profiles.ts";
 import { command, JSON_AND_PROFILE, PROFILE, type Values } from "../framework/command.ts";
 import { note, show, showTable, type Table, timeOf } from "../framework/output.ts";
 
@@ -23,6 +25,13 @@ const AGENT_TABLE: Table<Agent> = {
   GUARDS: describeGuards,
 };
 
+const DELETED_AGENT_TABLE: Table<DeletedAgentReport> = {
+  ID: (agent) => agent.id,
+  NAME: (agent) => agent.name,
+  DELETED: (agent) => timeOf(agent.deleted_at),
+  STATE: (agent) => describeToRotate(agent.to_rotate),
+};
+
 const EXPOSURE_TABLE: Table<Exposure> = {
   ID: (exposure) => exposure.entry_id,
   NAME: (exposure) => exposure.name ?? "-",
@@ -32,10 +41,20 @@ const EXPOSURE_TABLE: Table<Exposure> = {
 
 export const agentList = command({
   summary: "List the agents",
-  options: JSON_AND_PROFILE,
+  options: { deleted: { text: "List the deleted agents, with what is left to rotate" }, ...JSON_AND_PROFILE },
   async run(options) {
-    const agents = await connect(options).listAgents();
-    showTable(options, agents, AGENT_TABLE, "");
+    const client = connect(options);
+    if (options.deleted) {
+      showTable(options, await reportDeletedAgents(client), DELETED_AGENT_TABLE, "No agent has been deleted.");
+      return;
+    }
+
+    showTable(options, await client.listAgents(), AGENT_TABLE, "");
+    if (options.json) return;
+    for (const { id, name, to_rotate } of await reportDeletedAgents(client)) {
+      if (to_rotate === 0) continue;
+      note(`${name} (deleted): ${describeToRotate(to_rotate)}. See \`covault agent exposure ${id}\`.`);
+    }
   },
 });
 
@@ -70,7 +89,7 @@ export const agentSet = command({
     const client = connect(options);
     const id = await agentId(client, agent);
     const settings = await settingsOf(client, options);
-    await park(client, changes.updateAgent(id, settings));
+    await updateUnlessChanged(client, id, settings);
   },
 });
 
@@ -78,25 +97,42 @@ export const agentLock = command({
   summary: "Lock an agent",
   args: "AGENT",
   options: PROFILE,
-  run: (options, agent) => setLocked(connect(options), agent, true),
+  async run(options, agent) {
+    const client = connect(options);
+    const id = await agentId(client, agent);
+    // No version is sent, because a lock must take hold whatever else has changed while it waited.
+    await park(client, changes.updateAgent(id, { locked: true }));
+  },
 });
 
 export const agentUnlock = command({
   summary: "Unlock an agent",
   args: "AGENT",
   options: PROFILE,
-  run: (options, agent) => setLocked(connect(options), agent, false),
+  async run(options, agent) {
+    const client = connect(options);
+    const id = await agentId(client, agent);
+    await updateUnlessChanged(client, id, { locked: false });
+  },
 });
 
 export const agentRotate = command({
   summary: "Replace an agent's token, and print the new one once",
   args: "AGENT",
+  more: "If the agent is your own, each saved profile that held the old token gets the new one.",
   options: JSON_AND_PROFILE,
   async run(options, agent) {
     const client = connect(options);
     const id = await agentId(client, agent);
+    const me = await client.whoami();
+    const oldToken = credentials(options).token;
     const rotated = await park(client, changes.rotateToken(id));
-    showToken(options, rotated);
+    try {
+      if (id === me.id) await saveOwnToken(oldToken, rotated.token);
+    } finally {
+      // This is the only copy if it could not be saved.
+      showToken(options, rotated);
+    }
   },
 });
 
@@ -116,10 +152,11 @@ export const agentDelete = command({
 export const agentExposure = command({
   summary: "List what an agent has seen or used, and what is still to rotate",
   args: "AGENT",
+  more: "The agent may be one that has been deleted.",
   options: JSON_AND_PROFILE,
   async run(options, agent) {
     const client = connect(options);
-    const id = await agentId(client, agent);
+    const id = await liveOrDeletedAgentId(client, agent);
     await showExposure(options, client, id);
   },
 });
@@ -145,9 +182,19 @@ function parseGuard<Value>(
   return parse(text);
 }
 
-async function setLocked(client: Client, agent: string, locked: boolean): Promise<void> {
-  const id = await agentId(client, agent);
-  await park(client, changes.updateAgent(id, { locked }));
+/** A parked change may wait for minutes. The version keeps it from undoing what someone else does meanwhile. */
+async function updateUnlessChanged(client: Client, id: number, update: AgentUpdate): Promise<void> {
+  const { version } = await client.getAgent(id);
+  await park(client, changes.updateAgent(id, { ...update, version }));
+}
+
+async function saveOwnToken(oldToken: string, newToken: string): Promise<void> {
+  for (const name of await replaceSavedToken(oldToken, newToken)) note(`The profile ${name} now has the new token.`);
+  if (process.env.COVAULT_TOKEN?.trim()) note("COVAULT_TOKEN still holds the old token. Set it to the new one.");
+}
+
+function describeToRotate(entries: number): string {
+  return entries === 0 ? "nothing to rotate" : `${entries} to rotate`;
 }
 
 function describeGuards({ locked, expires_at, allowed_ips, max_entries_per_hour }: Agent): string {
@@ -172,7 +219,21 @@ function showToken(options: { json?: boolean }, agent: AgentWithToken): void {
   show(options, agent, () => agent.token);
 }
 
+async function nameOfAgent(client: Client, id: number): Promise<string> {
+  const deleted = await client.findDeletedAgent(id);
+  if (deleted) return `${deleted.name} (deleted)`;
+  const live = await client.listed<Agent>("/api/agents", id);
+  return live?.name ?? `Agent ${id}`;
+}
+
 async function showExposure(options: { json?: boolean }, client: Client, id: number): Promise<void> {
   const exposures = await client.exposure(id);
-  showTable(options, exposures, EXPOSURE_TABLE, `Agent ${id} has seen no value.`);
+  const name = await nameOfAgent(client, id);
+  showTable(options, exposures, EXPOSURE_TABLE, `${name} has seen no value.`);
+  if (options.json || exposures.length === 0) return;
+
+  const hasUnconfirmed = exposures.some(({ unconfirmed_fields }) => unconfirmed_fields.length > 0);
+  const hint =
+    "A field that was only moved to hardware-only is not rotated. Change it, or mark it as rotated, in the console.";
+  note(`${name}: ${describeToRotate(exposures.filter(isToRotate).length)}.`, hasUnconfirmed ? hint : undefined);
 }

@@ -3,7 +3,7 @@ import { auditCsv, changeLines } from "../../client/audit-export.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import type { Head, Report } from "../../proof/verify.ts";
 import type { AuditRecord } from "../../protocol/wire/audit.ts";
-import { agentId, wholeNumber } from "../arguments.ts";
+import { liveOrDeletedAgentId, wholeNumber } from "../arguments.ts";
 import { connect } from "../connection/connect.ts";
 import { command, JSON_AND_PROFILE, JSON_OUTPUT, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
@@ -31,7 +31,7 @@ export const auditList = command({
   },
   async run(options) {
     const client = connect(options);
-    const agent_id = options.agent === undefined ? undefined : await agentId(client, options.agent);
+    const agent_id = options.agent === undefined ? undefined : await liveOrDeletedAgentId(client, options.agent);
     const limit = wholeNumber(options.limit ?? "50", "--limit");
     const { records } = await client.audit({ agent_id, limit });
     showTable(options, records, AUDIT_TABLE, "Nothing matches.");

@@ -31,6 +31,7 @@ import {
 } from "./hosted.ts";
 import { importFile } from "./import.ts";
 import { inject } from "./inject.ts";
+import { inviteList, inviteRevoke } from "./invite.ts";
 import { leaseList, leaseRevoke } from "./lease.ts";
 import { login, logout, register } from "./login.ts";
 import { mcp } from "./mcp.ts";
@@ -78,6 +79,8 @@ export const SECTIONS: readonly Section[] = [
       import: importFile,
       "lease list": leaseList,
       "lease revoke": leaseRevoke,
+      "invite list": inviteList,
+      "invite revoke": inviteRevoke,
       "webhook create": webhookCreate,
       "webhook list": webhookList,
       "webhook delete": webhookDelete,

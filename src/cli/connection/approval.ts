@@ -36,6 +36,11 @@ export async function park<Result>(client: Client, change: Change<Result>): Prom
   return result.body as Result;
 }
 
+/** A change that replaces the caller's own token comes with a key, since that token is dead once the change has run. */
+function fetchAgain(client: Client, { id, result_key }: VaultRequest): Promise<VaultRequest> {
+  return result_key ? client.getRequestByResultKey(id, result_key) : client.getRequest(id);
+}
+
 /** Polls a request and returns it once it is approved. Throws if it is denied or expires. */
 export async function awaitApproval(client: Client, created: VaultRequest): Promise<VaultRequest> {
   let request = created;
@@ -44,7 +49,7 @@ export async function awaitApproval(client: Client, created: VaultRequest): Prom
     await sleep(pauseMs);
     pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS);
     try {
-      request = await client.getRequest(created.id);
+      request = await fetchAgain(client, created);
     } catch (error) {
       // A vault that is down, as during a restart, is waited for until the request expires.
       const isOutage = error instanceof ApiError && (error.status === 0 || error.status === 503);

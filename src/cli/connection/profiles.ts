@@ -44,6 +44,16 @@ export async function updateProfiles(edit: (profiles: Profiles) => void): Promis
   await writePrivateFile(profilesFile(), (write) => write(`${text}\n`));
 }
 
+/** Puts a new token in each profile that holds the old one, and returns their names. */
+export async function replaceSavedToken(oldToken: string, newToken: string): Promise<string[]> {
+  const holders = [...readProfiles().saved].filter(([, { token }]) => token === oldToken);
+  if (holders.length === 0) return [];
+  await updateProfiles(({ saved }) => {
+    for (const [name, profile] of holders) saved.set(name, { ...profile, token: newToken });
+  });
+  return holders.map(([name]) => name);
+}
+
 export function savedProfile({ saved }: Profiles, name: string): Profile {
   const profile = saved.get(name);
   if (!profile) throw new CliError("usage", "There is no profile of that name.", "`covault profile list` shows them.");

@@ -86,6 +86,8 @@ function explainApiError(error: ApiError, command: string): CliError {
   if (command.startsWith("hosted") && kind !== "unavailable") {
     return new CliError(kind, message, "See `covault hosted --help`.");
   }
+  if (error.reason === "stale_version")
+    return new CliError(kind, message, "Check what changed, and run the command again.");
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
   return new CliError(kind, message, usualHint);
 }
