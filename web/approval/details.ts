@@ -19,6 +19,8 @@ const HIDDEN_KEYS = new Set([
   "created_at",
   "updated_at",
   "scope_names",
+  "former_scopes",
+  "former_name",
   "field_names",
   "field_kinds",
   "registration_key_id",
@@ -56,6 +58,7 @@ function eventsInWords(events: unknown): string {
 const FACTS: Record<string, (value: unknown) => Fact> = {
   name: (name) => ["New name", quote(String(name))],
   fields: (fields) => ["Fields", fieldsInWords(fields as Fields)],
+  rotated: (names) => ["Counts as rotated", (names as string[]).map(quote).join(", ") || "None"],
   all_access: (on) => ["Reads every entry", yesNo(on)],
   admin: (on) => ["Admin", yesNo(on)],
   locked: (on) => ["Locked", yesNo(on)],

@@ -17,6 +17,11 @@ export interface TapOptions {
   handles?: string;
 }
 
+/** Whether a change was refused because someone else changed the same entry or agent first. */
+export function isStale(error: unknown): boolean {
+  return error instanceof ApiError && error.reason === "stale_version";
+}
+
 type Outcome<Result> = { result: Result } | { refusal: ApiError };
 
 /** Asks the user to approve a change, and makes it. Returns undefined if they cancel, and then nothing has changed. */

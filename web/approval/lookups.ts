@@ -28,7 +28,11 @@ export async function entryName(id: string | number): Promise<string> {
 }
 
 export function agentName(id: string | number): Promise<string> {
-  return nameOr(`agent ${id}`, () => api().getAgent(Number(id)));
+  return nameOr(`agent ${id}`, () =>
+    api()
+      .getAgent(Number(id))
+      .catch(() => api().findDeletedAgent(Number(id))),
+  );
 }
 
 export function keyName(id: string): Promise<string> {
@@ -45,10 +49,11 @@ export function registrationKeyName(id: string): Promise<string> {
 /** Fetches the scopes once, and returns a function that names any of them. */
 export async function scopeNamer(): Promise<(scope: string) => string> {
   const scopes = await api().listScopes();
-  const names = new Map(scopes.map(({ scope, name }) => [scope, name]));
+  const uses = new Map(scopes.map((use) => [use.scope, use]));
   return (scope) => {
-    const name = names.get(scope);
-    return name ? quote(name) : `scope ${scope}`;
+    const use = uses.get(scope);
+    if (use?.former_name) return `the scope of the deleted agent ${quote(use.former_name)}`;
+    return use?.name ? quote(use.name) : `scope ${scope}`;
   };
 }
 

@@ -2,15 +2,15 @@
 // from the request itself, and never from what its maker says about it.
 
 import type { Change } from "../../src/client/changes.ts";
+import { isToRotate } from "../../src/client/rotation.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
 import type { EntryMeta, FieldKind, Fields, NewEntry } from "../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../src/protocol/wire/requests.ts";
 import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
-import { api } from "../state/session.ts";
-import { isToRotate } from "../text/exposure.ts";
+import { api, signedIn } from "../state/session.ts";
 import { brokerInWords, KIND_NAMES, kindOf } from "../text/field-kinds.ts";
-import { count, duration, quote, webUrl } from "../text/format.ts";
+import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./details.ts";
 import { agentName, entryName, entryNames, keyName, registrationKeyName, scopeNamer } from "./lookups.ts";
@@ -33,6 +33,9 @@ type Wording = string | { sentence: string; said?: string[]; facts?: Fact[] };
 
 /** For a sentence that includes the name in the body. */
 const named = (sentence: string): Wording => ({ sentence, said: ["name"] });
+
+/** What the vault revokes along with its trust in an agent. */
+const DERIVED_FROM_AGENT = "Any sessions, invites, registration keys and pending requests that it has end for good.";
 
 /** Every signed route must have a wording here, or the console does not compile. */
 const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wording>> = {
@@ -58,8 +61,8 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
 
   "agent.create": ({ body }) =>
     named(`Create the ${body.admin ? "admin" : "agent"} ${quote(String(body.name))} and its token.`),
-  "agent.update": async ({ id }) => `Change ${await agentName(id)}.`,
-  "agent.rotate": async ({ id }) => `Give ${await agentName(id)} a new token. The old one stops working at once.`,
+  "agent.update": describeAgentUpdate,
+  "agent.rotate": describeRotation,
   "agent.delete": describeDeletion,
   "group.create": ({ body }) => named(`Create the group ${quote(String(body.name))}.`),
   "group.rename": async ({ id }) => `Rename the group ${(await scopeNamer())(id)}.`,
@@ -88,9 +91,10 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     sentence: `Make a single-use invite. Whoever holds it can enrol a hardware key as ${body.agent_id ? await agentName(String(body.agent_id)) : "the admin that asked"} for the next hour.`,
     said: ["agent_id"],
   }),
-  "invite.revoke": () => "Revoke an invite, so that it can no longer enrol a hardware key.",
+  "invite.revoke": describeInviteRevocation,
   "key.update": async ({ id }) => `Change the hardware key ${await keyName(id)}.`,
-  "key.delete": async ({ id }) => `Remove the hardware key ${await keyName(id)} and end its sessions.`,
+  "key.delete": async ({ id }) =>
+    `Remove the hardware key ${await keyName(id)}. Its sessions and their pending requests end for good, as do the invites and registration keys that it approved.`,
   "recovery.set": () =>
     "Set a new recovery code. Whoever holds it can take over the vault; any earlier code stops working.",
 };
@@ -157,6 +161,9 @@ async function newValues(id: string, fields: Fields): Promise<Fact[]> {
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
   const sentence = `Save changes to ${await entryName(id)}.`;
   const fields = body.fields as Fields | undefined;
+  if (!fields && body.rotated) {
+    return `${sentence} The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.`;
+  }
   if (!fields) return sentence;
   const kinds = new Map(Object.entries(fields).map(([name, value]) => [name, kindOf(name, value)]));
   return { sentence, facts: [...(await newValues(id, fields)), ...(await fieldChanges(id, kinds))] };
@@ -172,8 +179,28 @@ async function describeRollback({ id, body }: Subject): Promise<Wording> {
   };
 }
 
+async function describeAgentUpdate({ id, body }: Subject): Promise<Wording> {
+  const sentence = `Change ${await agentName(id)}.`;
+  const before = await optional(api().getAgent(Number(id)));
+  const changesAdmin = body.admin !== undefined && body.admin !== before?.admin;
+  const expiresNow = typeof body.expires_at === "number" && body.expires_at <= nowInSeconds();
+  return body.locked === true || changesAdmin || expiresNow ? `${sentence} ${DERIVED_FROM_AGENT}` : sentence;
+}
+
+async function describeRotation({ id }: Subject): Promise<Wording> {
+  const sentence = `Give ${await agentName(id)} a new token. The old one stops working at once. ${DERIVED_FROM_AGENT}`;
+  return Number(id) === signedIn().me.id ? `${sentence} Only this session goes on.` : sentence;
+}
+
+async function describeInviteRevocation({ id }: Subject): Promise<Wording> {
+  const invites = await optional(api().listInvites());
+  const invite = invites?.find((one) => one.id === id);
+  const which = invite ? `the invite for ${await agentName(invite.agent_id)}` : "an invite";
+  return `Revoke ${which}, so that it can no longer enrol a hardware key.`;
+}
+
 async function describeDeletion({ id }: Subject): Promise<Wording> {
-  const sentence = `Delete ${await agentName(id)}. Its token and any hardware keys stop working at once.`;
+  const sentence = `Delete ${await agentName(id)}. Its token and any hardware keys stop working at once. ${DERIVED_FROM_AGENT}`;
   const exposure = await optional(api().exposure(Number(id)));
   const toRotate = exposure?.filter(isToRotate).length ?? 0;
   if (toRotate === 0) return sentence;

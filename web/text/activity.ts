@@ -98,17 +98,22 @@ export const ACTION_CHOICES: [action: string, text: string][] = Object.entries(W
   const kind = TARGET_OF[action] ?? TARGET_OF[family] ?? family;
   const noun = TARGETS[kind] ?? kind;
   const article = noun === "agent" ? "an" : "a";
-  const text = done.replace("%e", "an entry").replace("%t", `${article} ${noun}`);
+  const text = done.replace("the canary %e", "a canary").replace("%e", "an entry").replace("%t", `${article} ${noun}`);
   return [action, sentenceCase(text)];
 });
 
 export function inWords(record: AuditRecord): string {
-  const { action } = record;
-  const [done, tried] = WORDS[action] ?? [`called ${action}`, `call ${action}`];
+  const [done, tried] = wordingOf(record);
   const template = record.outcome === "denied" ? `tried to ${tried}` : done;
   // Both marks are filled in one pass, so a name that holds "%t" stays as it is.
   const phrase = template.replace(/%[et]/g, (mark) => (mark === "%e" ? entryInWords(record) : targetInWords(record)));
   return `${replaceControlChars(actorInWords(record))} ${phrase}`;
+}
+
+function wordingOf({ action, entry_id }: AuditRecord): Wording {
+  // Opening a request also makes a record for each entry whose values it shows. Those may not name the request.
+  if (action === "request.read" && entry_id !== null) return ["saw values of %e in a request", "read a request"];
+  return WORDS[action] ?? [`called ${action}`, `call ${action}`];
 }
 
 function actorInWords({ agent_id, agent_name, outcome }: AuditRecord): string {

@@ -7,6 +7,7 @@ import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
 import { ACTION_CHOICES, inWords, whyRefused } from "../../text/activity.ts";
 import { nowInSeconds } from "../../text/format.ts";
+import { markDeleted } from "../../text/scopes.ts";
 import { Button, Select, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
 import { Badge, Empty, Page, Row, When } from "../../ui/layout.tsx";
@@ -30,6 +31,7 @@ const OUTCOMES = [
 
 export function Activity({ query }: { query: URLSearchParams }): VNode {
   const agents = useLoad(() => api().listAgents()).value ?? [];
+  const deletedAgents = useLoad(() => api().listDeletedAgents()).value ?? [];
   const entry_id = query.get("entry_id") ?? "";
   const { draft, bind } = useDraft({ agent_id: query.get("agent_id") ?? "", action: "", outcome: "", period: "" });
   const { period, ...filters } = draft;
@@ -39,7 +41,8 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
 
   const agentChoices = new Map([["", "Anyone"]]);
   for (const { id, name } of agents) agentChoices.set(String(id), name);
-  // A link may filter by an agent that has been deleted.
+  for (const { id, name } of deletedAgents) agentChoices.set(String(id), markDeleted(name));
+  // A link may filter by an agent whose name has not loaded yet.
   if (!agentChoices.has(draft.agent_id)) agentChoices.set(draft.agent_id, `Agent ${draft.agent_id}`);
 
   const intro = entry_id ? (
@@ -92,7 +95,7 @@ function ReasonBadge({ record }: { record: AuditRecord }): VNode | null {
   return record.reason ? <Badge tone="warn">{record.reason}</Badge> : null;
 }
 
-/** A record links to its agent or request. This is how to reach a deleted agent's page, which lists what to rotate. */
+/** A record links to its agent or request. */
 function linkOf({ target }: AuditRecord): string | undefined {
   const [kind, id] = target?.split(":") ?? [];
   if (kind === "agent") return `/agents/${id}`;

@@ -2,13 +2,15 @@ import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { ApiError } from "../../../src/client/connection.ts";
 import { splitScopes } from "../../../src/protocol/scopes.ts";
-import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
-import { tap } from "../../approval/dialog.tsx";
-import { api, signedIn } from "../../state/session.ts";
-import { count, dateAndTime } from "../../text/format.ts";
+import type { Agent, DeletedAgent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
+import { isStale, tap } from "../../approval/dialog.tsx";
+import { api, refresh, signedIn } from "../../state/session.ts";
+import { count, dateAndTime, relativeTime } from "../../text/format.ts";
+import { scopeLabel } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
-import { type Fact, Facts, Page } from "../../ui/layout.tsx";
+import { Badge, type Fact, Facts, Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
+import { toast } from "../../ui/toast.tsx";
 import { invite } from "../keys/invite.tsx";
 import { lastL3Warning } from "../keys/list.tsx";
 import { showToken } from "./connect.tsx";
@@ -17,28 +19,28 @@ import { editAgent, ROLES } from "./form.tsx";
 import { AgentState } from "./list.tsx";
 
 export function AgentDetail({ id }: { id: number }): VNode {
-  const loading = useLoad(() => Promise.all([api().getAgent(id).catch(nullIfDeleted), api().listScopes()]));
-  // This is undefined while it loads, and null if the agent has been deleted.
-  const agent = loading.value?.[0];
-  const fallbackTitle = agent === null ? `Deleted agent ${id}` : "Agent";
+  const loading = useLoad(() => Promise.all([findAgent(id), api().listScopes()]));
+  const { agent, deleted } = loading.value?.[0] ?? {};
   return (
     <Page
-      title={agent?.name ?? fallbackTitle}
+      title={agent?.name ?? deleted?.name ?? "Agent"}
       tabTitle="Agent"
       intro={
-        agent && (
+        agent ? (
           <>
             {ROLES[agent.kind].hint} <AgentState agent={agent} />
           </>
+        ) : (
+          deleted && <Badge tone="bad">Deleted {relativeTime(deleted.deleted_at)}</Badge>
         )
       }
       back={["/agents", "Agents"]}
       actions={agent && <Actions agent={agent} />}
     >
       <Loaded from={loading}>
-        {([found, scopes]) => (
+        {([, scopes]) => (
           <>
-            {found ? <Facts facts={factsOf(found, scopes)} /> : <a href={`#/activity?agent_id=${id}`}>What it did</a>}
+            {agent ? <Facts facts={factsOf(agent, scopes)} /> : <a href={`#/activity?agent_id=${id}`}>What it did</a>}
             <ExposureSections id={id} />
           </>
         )}
@@ -47,13 +49,30 @@ export function AgentDetail({ id }: { id: number }): VNode {
   );
 }
 
-function nullIfDeleted(error: unknown): null {
-  if (error instanceof ApiError && error.status === 404) return null;
-  throw error;
+async function findAgent(id: number): Promise<{ agent?: Agent; deleted?: DeletedAgent }> {
+  try {
+    return { agent: await api().getAgent(id) };
+  } catch (error) {
+    const isGone = error instanceof ApiError && error.status === 404;
+    if (!isGone) throw error;
+    return { deleted: await api().findDeletedAgent(id) };
+  }
 }
 
 function Actions({ agent }: { agent: Agent }): VNode {
-  const { id, locked } = agent;
+  const { id, locked, version } = agent;
+  async function toggleLock(): Promise<void> {
+    try {
+      await tap(changes.updateAgent(id, { locked: !locked, version }), { handles: "stale_version" });
+    } catch (error) {
+      if (!isStale(error)) throw error;
+      refresh();
+      toast(
+        `This agent had changed meanwhile, so it was not ${locked ? "unlocked" : "locked"}. Check it, and try again.`,
+        "bad",
+      );
+    }
+  }
   async function rotate(): Promise<void> {
     const rotated = await tap(changes.rotateToken(id));
     if (rotated) await showToken(rotated.result);
@@ -70,9 +89,7 @@ function Actions({ agent }: { agent: Agent }): VNode {
           <Button tone="danger" onClick={remove}>
             Delete
           </Button>
-          <Button onClick={() => tap(changes.updateAgent(id, { locked: !locked }))}>
-            {locked ? "Unlock" : "Lock"}
-          </Button>
+          <Button onClick={toggleLock}>{locked ? "Unlock" : "Lock"}</Button>
         </>
       )}
       {agent.admin && <Button onClick={() => invite(id)}>Invite a key</Button>}
@@ -87,7 +104,8 @@ function Actions({ agent }: { agent: Agent }): VNode {
 function factsOf(agent: Agent, scopes: readonly ScopeUse[]): Fact[] {
   const held = splitScopes(agent.scopes).map((scope) => {
     const use = scopes.find((one) => one.scope === scope);
-    const name = scope === agent.scope ? "Its own" : (use?.name ?? scope);
+    const label = use ? scopeLabel(use) : scope;
+    const name = scope === agent.scope ? "Its own" : label;
     return `${name} (${count(use?.entry_count ?? 0, "entry", "entries")})`;
   });
   const facts: (Fact | false)[] = [

@@ -1,15 +1,17 @@
 // Two reports: which secrets an agent has seen (its exposure), and which entries are shared but go unused.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
-import { splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
+import { isToRotate } from "../../../src/client/rotation.ts";
+import { withoutScope } from "../../../src/protocol/scopes.ts";
 import type { Exposure, UnusedGrants } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { isToRotate } from "../../text/exposure.ts";
 import { count, relativeTime } from "../../text/format.ts";
+import { scopesOfEntry } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
+import { ToRotateBadge } from "./deleted.tsx";
 
 const EXPOSURES_SHOWN = 200;
 
@@ -41,7 +43,11 @@ function SeenSection({ seen }: { seen: Exposure[] }): VNode {
   const verb = toRotate.length === 1 ? "holds" : "hold";
   const tally = `${toRotate.length} of ${count(seen.length, "entry", "entries")} still ${verb} a value that it saw.`;
   return (
-    <Section title="Values it has seen" intro={`${advice} ${tally}`}>
+    <Section
+      title="Values it has seen"
+      intro={`${advice} ${tally}`}
+      actions={<ToRotateBadge entries={toRotate.length} />}
+    >
       <Exposures list={[...toRotate, ...others]} />
     </Section>
   );
@@ -69,6 +75,7 @@ function Exposures({ list }: { list: Exposure[] }): VNode {
           to={exposure.deleted ? undefined : `/entries/${exposure.entry_id}`}
           detail={detailOf(exposure)}
         >
+          <MarkAsRotated exposure={exposure} />
           {exposure.how === "seen" && <RotationBadge exposure={exposure} />}
         </Row>
       ))}
@@ -82,18 +89,44 @@ function Exposures({ list }: { list: Exposure[] }): VNode {
 function detailOf(exposure: Exposure): string {
   const parts = [`Last ${exposure.how} ${relativeTime(exposure.last_at)}`];
   if (isToRotate(exposure)) parts.push(`to rotate: ${exposure.rotate_fields.join(", ")}`);
+  if (exposure.unconfirmed_fields.length > 0) {
+    parts.push(`moved to hardware-only since: ${exposure.unconfirmed_fields.join(", ")}`);
+  }
   if (exposure.deleted) parts.push("deleted here, which does not end it at its service");
   return parts.join(" · ");
 }
 
+/** The vault cannot tell whether a value changed as it became hardware-only, so an admin has to say that it did. */
+function MarkAsRotated({ exposure }: { exposure: Exposure }): VNode | null {
+  const { entry_id, name, deleted, unconfirmed_fields } = exposure;
+  // An entry in the trash cannot be edited, and the fields of one that this admin does not reach are not named.
+  if (deleted || name === null) return null;
+
+  async function mark(field: string): Promise<void> {
+    const { version } = await api().describeEntry(entry_id);
+    await tap(changes.updateEntry(entry_id, { rotated: [field], version }));
+  }
+  return (
+    <>
+      {unconfirmed_fields.map((field) => (
+        <Button key={field} onClick={() => mark(field)}>
+          {unconfirmed_fields.length === 1 ? "Mark as rotated" : `Mark ${field} as rotated`}
+        </Button>
+      ))}
+    </>
+  );
+}
+
 function RotationBadge({ exposure }: { exposure: Exposure }): VNode {
+  const isOnlyUnconfirmed = exposure.unconfirmed_fields.length === exposure.rotate_fields.length;
+  if (isToRotate(exposure) && isOnlyUnconfirmed) return <Badge tone="warn">Not rotated</Badge>;
   if (isToRotate(exposure)) return <Badge tone="warn">Still current</Badge>;
   if (exposure.deleted) return <Badge>Deleted</Badge>;
   return <Badge tone="good">Rotated</Badge>;
 }
 
 function UnusedGrantRow({ entry, scope }: { entry: UnusedGrants; scope: string }): VNode {
-  const scopeName = entry.scope_names[splitScopes(entry.scopes).indexOf(scope)];
+  const scopeName = scopesOfEntry(entry).find((one) => one.scope === scope)?.label;
   const otherScopes = withoutScope(entry.scopes, scope);
   return (
     <Row title={entry.name} detail={`Shared with ${scopeName}`}>

@@ -1,9 +1,12 @@
 // The dialog that creates or edits an agent.
 import type { VNode } from "preact";
+import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
+import { joinScopes, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../../src/protocol/wire/agents.ts";
-import { tap } from "../../approval/dialog.tsx";
+import { isStale, tap } from "../../approval/dialog.tsx";
 import { go } from "../../state/router.ts";
+import { api, refresh } from "../../state/session.ts";
 import { splitList } from "../../text/format.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
@@ -38,11 +41,7 @@ export async function createAgent(): Promise<void> {
 export function editAgent(agent: Agent): Promise<void> {
   return openDialog((close) => {
     async function save(update: AgentUpdate): Promise<void> {
-      if (Object.keys(update).length === 0) {
-        close();
-        return;
-      }
-      const saved = await tap(changes.updateAgent(agent.id, update));
+      const saved = await tap(changes.updateAgent(agent.id, update), { handles: "stale_version" });
       if (saved) close();
     }
     return <AgentForm agent={agent} save={save} cancel={() => close()} />;
@@ -68,7 +67,26 @@ function draftOf(agent: Agent | undefined) {
   };
 }
 
-function toUpdate(draft: ReturnType<typeof draftOf>): AgentUpdate {
+type AgentDraft = ReturnType<typeof draftOf>;
+
+/** Returns the keys of `after` whose values are not as in `before`. */
+function differences<Values extends Record<string, unknown>>(before: Values, after: Values): Partial<Values> {
+  const differing = Object.entries(after).filter(
+    ([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key]),
+  );
+  return Object.fromEntries(differing) as Partial<Values>;
+}
+
+/** Puts my edits on top of what someone else has saved. Scopes merge one by one, so one that they removed stays removed. */
+function merge(base: AgentDraft, mine: AgentDraft, theirs: AgentDraft): AgentDraft {
+  const baseScopes = splitScopes(base.scopes);
+  const myScopes = splitScopes(mine.scopes);
+  const added = myScopes.filter((scope) => !baseScopes.includes(scope));
+  const kept = splitScopes(theirs.scopes).filter((scope) => myScopes.includes(scope) || !baseScopes.includes(scope));
+  return { ...theirs, ...differences(base, mine), scopes: joinScopes([...kept, ...added]) };
+}
+
+function toUpdate(draft: AgentDraft): AgentUpdate {
   const { all_access, admin } = ROLES[draft.kind];
   return {
     name: draft.name,
@@ -89,16 +107,29 @@ interface AgentFormProps {
   cancel(): void;
 }
 
-function AgentForm({ agent, save, cancel }: AgentFormProps): VNode {
+function AgentForm({ agent: opened, save, cancel }: AgentFormProps): VNode {
+  // The saved version that the edits apply to. It is unset for a new agent, and moves on after a merge.
+  const [agent, setAgent] = useState(opened);
   const initial = draftOf(agent);
-  const { draft, bind } = useDraft(initial);
-  function submit(): Promise<void> {
-    const before: Record<string, unknown> = toUpdate(initial);
-    const differing = Object.entries(toUpdate(draft)).filter(
-      ([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key]),
-    );
-    return save(Object.fromEntries(differing));
+  const { draft, setDraft, bind } = useDraft(initial);
+
+  async function submit(): Promise<void> {
+    const update = differences(toUpdate(initial), toUpdate(draft));
+    if (agent && Object.keys(update).length === 0) {
+      cancel();
+      return;
+    }
+    try {
+      await save({ ...update, version: agent?.version });
+    } catch (error) {
+      if (!agent || !isStale(error)) throw error;
+      const latest = await api().getAgent(agent.id);
+      setAgent(latest);
+      setDraft(merge(initial, draft, draftOf(latest)));
+      refresh();
+    }
   }
+
   return (
     <Dialog title={agent ? "Edit agent" : "New agent"} wide onCancel={cancel}>
       <Form submit={agent ? "Save" : "Create agent"} onSubmit={submit} onCancel={cancel}>
@@ -120,6 +151,7 @@ function AgentForm({ agent, save, cancel }: AgentFormProps): VNode {
         </fieldset>
         {agent && (
           <ScopePicker
+            key={agent.version}
             legend="Scopes"
             hint="It reaches the entries that are shared with any of these."
             groupsOnly
@@ -146,6 +178,12 @@ function AgentForm({ agent, save, cancel }: AgentFormProps): VNode {
             />
           </div>
         </details>
+        {agent !== opened && (
+          <p class="notice warn" role="alert">
+            This agent changed while you were editing it{agent?.locked && ", and is locked"}. Your edits are now on top
+            of those changes. Check them, and save again.
+          </p>
+        )}
       </Form>
     </Dialog>
   );

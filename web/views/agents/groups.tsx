@@ -4,6 +4,7 @@ import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { count } from "../../text/format.ts";
+import { scopeLabel } from "../../text/scopes.ts";
 import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
@@ -47,12 +48,13 @@ export function Groups(): VNode {
   );
 }
 
-function GroupRow({ group: { scope, name, entry_count }, members }: { group: ScopeUse; members: Agent[] }): VNode {
+function GroupRow({ group, members }: { group: ScopeUse; members: Agent[] }): VNode {
+  const { scope, name, entry_count } = group;
   const names = members.map((member) => member.name);
   const who = members.length > MEMBERS_SHOWN ? count(members.length, "member") : names.join(", ");
   return (
     <Row
-      title={name ?? `Scope ${scope}`}
+      title={scopeLabel(group)}
       badges={name === null && <Badge tone="warn">No agent or group has this scope</Badge>}
       detail={`${count(entry_count, "entry", "entries")} · ${who || "no members"}`}
     >

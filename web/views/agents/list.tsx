@@ -4,6 +4,7 @@ import { nowInSeconds, relativeTime } from "../../text/format.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
+import { DeletedAgents } from "./deleted.tsx";
 import { createAgent, ROLES } from "./form.tsx";
 
 export function Agents(): VNode {
@@ -31,6 +32,7 @@ export function Agents(): VNode {
           </ul>
         )}
       </Paged>
+      <DeletedAgents />
     </Page>
   );
 }

@@ -4,6 +4,7 @@ import { useState } from "preact/hooks";
 import { joinScopes, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { api, signedIn } from "../../state/session.ts";
+import { scopeLabel } from "../../text/scopes.ts";
 import { Check, toggled } from "../../ui/controls.tsx";
 import { SearchBox } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -25,7 +26,6 @@ export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: Scope
   const [initial] = useState(splitScopes(value));
   const chosen = splitScopes(value);
   const { me } = signedIn();
-  const nameOf = ({ scope, name }: ScopeUse): string => name ?? `Scope ${scope}`;
   const isHeld = ({ scope }: ScopeUse): boolean => initial.includes(scope) || chosen.includes(scope);
 
   function isOffered(use: ScopeUse): boolean {
@@ -43,7 +43,7 @@ export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: Scope
       <Loaded from={loading}>
         {(scopes) => {
           const offered = scopes.filter(isOffered);
-          const matching = offered.filter((use) => nameOf(use).toLowerCase().includes(filter.toLowerCase()));
+          const matching = offered.filter((use) => scopeLabel(use).toLowerCase().includes(filter.toLowerCase()));
           const shown = new Set(matching.slice(0, SCOPES_SHOWN));
           if (offered.length === 0) {
             return <p class="muted">There are no {groupsOnly ? "groups" : "agents or groups"} yet.</p>;
@@ -59,7 +59,7 @@ export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: Scope
                   .map((use) => (
                     <Check
                       key={use.scope}
-                      label={use.kind === "group" && !groupsOnly ? `${nameOf(use)} (group)` : nameOf(use)}
+                      label={use.kind === "group" && !groupsOnly ? `${scopeLabel(use)} (group)` : scopeLabel(use)}
                       value={chosen.includes(use.scope)}
                       onChange={(on) => onChange(joinScopes(toggled(chosen, use.scope, on)))}
                     />

@@ -70,6 +70,19 @@ export function needsL3Key({ fields }: EntryDraft): boolean {
   return fields.filter(isEdited).some((field) => field.kind === "l3" || field.stored?.kind === "l3");
 }
 
+/**
+ * Names the fields that get a new value as they become hardware-only, which the vault cannot see for itself. `saved` is
+ * each version of the entry that the editor has had. A value that was never shown cannot be compared, so it is left out.
+ */
+export function rotatedFields(draft: EntryDraft, saved: readonly EntryDraft[]): string[] {
+  const oldValues = new Set([draft, ...saved].flatMap(({ fields }) => fields.map(({ stored }) => stored?.value)));
+  const rotated = draft.fields.filter(({ kind, value, stored }) => {
+    const becomesL3 = kind === "l3" && stored?.kind !== "l3";
+    return becomesL3 && stored?.value !== undefined && !oldValues.has(value);
+  });
+  return rotated.map(({ name }) => name);
+}
+
 /** Returns the fields as the API takes them. New fields that were left empty are dropped. */
 export async function wireFields({ fields }: EntryDraft, context: string, key: L3Key | undefined): Promise<Fields> {
   const wired = new Map<string, FieldValue>();

@@ -2,9 +2,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type Change, changes } from "../../../src/client/changes.ts";
-import { ApiError } from "../../../src/client/connection.ts";
 import type { AnyEntry, Entry } from "../../../src/protocol/wire/entries.ts";
-import { tap } from "../../approval/dialog.tsx";
+import { isStale, tap } from "../../approval/dialog.tsx";
 import { newL3Context } from "../../crypto/l3.ts";
 import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
@@ -16,7 +15,16 @@ import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
 import { BrokerEditor } from "./broker-editor.tsx";
-import { draftOf, type EntryDraft, fieldsDiffer, merge, needsL3Key, newField, wireFields } from "./draft.ts";
+import {
+  draftOf,
+  type EntryDraft,
+  fieldsDiffer,
+  merge,
+  needsL3Key,
+  newField,
+  rotatedFields,
+  wireFields,
+} from "./draft.ts";
 import { FieldsEditor } from "./fields-editor.tsx";
 
 const EMPTY: EntryDraft = { name: "", scopes: "", broker: null, canary: false, fields: [] };
@@ -46,6 +54,8 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   const { draft, setDraft, bind } = useDraft(initial);
   // This is set after a merge, and is empty if the merge had no conflicts.
   const [mergeNote, setMergeNote] = useState<string>();
+  // The drafts as they were before each merge. They remember values that the entry has had since it was opened.
+  const [superseded, setSuperseded] = useState<EntryDraft[]>([]);
 
   const changed = <Key extends keyof EntryDraft>(key: Key): EntryDraft[Key] | undefined =>
     JSON.stringify(draft[key]) === JSON.stringify(base[key]) ? undefined : draft[key];
@@ -69,9 +79,11 @@ function Editor({ opened }: { opened?: Entry }): VNode {
     };
     const body = { ...changedSettings, broker, l3_context: key && context };
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
+    const rotated = rotatedFields(draft, [base, ...superseded]);
     return changes.updateEntry(entry.id, {
       ...body,
       fields: fieldsDiffer(draft, base) ? fields : undefined,
+      rotated: rotated.length > 0 ? rotated : undefined,
       version: entry.version,
     });
   }
@@ -79,6 +91,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   async function mergeWithLatest(id: number): Promise<void> {
     const latest = await api().getEntry(id);
     const { draft: merged, conflicts } = merge(base, draft, draftOf(latest));
+    setSuperseded([...superseded, base, draft]);
     setEntry(latest);
     setDraft(merged);
     if (conflicts.length === 0) setMergeNote("");
@@ -97,8 +110,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
       toast("Saved.");
       go(`/entries/${saved.result.id}`);
     } catch (error) {
-      const someoneSavedFirst = error instanceof ApiError && error.reason === "stale_version";
-      if (!entry || !someoneSavedFirst) throw error;
+      if (!entry || !isStale(error)) throw error;
       await mergeWithLatest(entry.id);
     }
   }

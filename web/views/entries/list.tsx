@@ -3,6 +3,7 @@ import { useState } from "preact/hooks";
 import { withQuery } from "../../../src/client/client.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { api, signedIn } from "../../state/session.ts";
+import { scopesOfEntry } from "../../text/scopes.ts";
 import { Icon } from "../../ui/icon.tsx";
 import { Badge, Empty, Page, Row, SearchBox } from "../../ui/layout.tsx";
 import { Paged, useDebounced, useLoad } from "../../ui/load.tsx";
@@ -75,16 +76,16 @@ export function EntrySearch({ children }: { children(entries: EntryMeta[]): Comp
 }
 
 export function ScopeBadges({ entry, limit = Infinity }: { entry: EntryMeta; limit?: number }): VNode {
-  const names = entry.scope_names;
+  const scopes = scopesOfEntry(entry);
   return (
     <span class="badges">
-      {names.slice(0, limit).map((name, i) => (
-        <Badge key={i} tone="good">
-          {name}
+      {scopes.slice(0, limit).map(({ scope, label, isFormer }) => (
+        <Badge key={scope} tone={isFormer ? undefined : "good"}>
+          {label}
         </Badge>
       ))}
-      {names.length > limit && <Badge>+{names.length - limit}</Badge>}
-      {names.length === 0 && <Badge>Owner only</Badge>}
+      {scopes.length > limit && <Badge>+{scopes.length - limit}</Badge>}
+      {scopes.length === 0 && <Badge>All-access only</Badge>}
     </span>
   );
 }

@@ -1,4 +1,5 @@
-// The two ways to add a hardware key. Both make an invite, which is either used at once or sent as a link.
+// The two ways to add a hardware key. Both make an invite, which is either used at once or sent as a link. Until it is
+// used, it is listed and can be revoked.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { randomBytes, toBase64Url } from "../../../src/protocol/bytes.ts";
@@ -8,8 +9,11 @@ import { tap } from "../../approval/dialog.tsx";
 import { NO_PRF_MESSAGE } from "../../crypto/authenticator.ts";
 import { wrapL3Key, wrappingKeyFrom } from "../../crypto/l3.ts";
 import { api, l3Key, refresh, signedIn } from "../../state/session.ts";
-import { Check, Form, Select, useDraft } from "../../ui/controls.tsx";
+import { dateAndTime } from "../../text/format.ts";
+import { Button, Check, Form, Select, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Row, Section } from "../../ui/layout.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { EnrolForm } from "./enrol-form.tsx";
@@ -43,6 +47,37 @@ export async function invite(agentId: number = signedIn().me.id): Promise<void> 
   if (!link) return;
   const note = "Open it on the other device within an hour. It works once, so send it as you would a password.";
   await showOnce({ title: "The invite", what: "invite link", text: link, note });
+}
+
+export function OpenInvites(): VNode {
+  const loading = useLoad(() => Promise.all([api().listInvites(), api().listAgents()]));
+  return (
+    <Loaded from={loading}>
+      {([invites, agents]) => {
+        if (invites.length === 0) return null;
+        const nameOf = (id: number): string => agents.find((agent) => agent.id === id)?.name ?? `agent ${id}`;
+        return (
+          <Section title="Open invites" intro="Whoever holds one of these can enrol a hardware key.">
+            <ul class="rows">
+              {invites
+                .toSorted((a, b) => a.expires_at - b.expires_at)
+                .map(({ id, agent_id, invited_by, expires_at }) => (
+                  <Row
+                    key={id}
+                    title={`Invite for ${nameOf(agent_id)}`}
+                    detail={`Made by ${nameOf(invited_by)} · works until ${dateAndTime(expires_at)}`}
+                  >
+                    <Button tone="danger" onClick={() => tap(changes.revokeInvite(id))}>
+                      Revoke
+                    </Button>
+                  </Row>
+                ))}
+            </ul>
+          </Section>
+        );
+      }}
+    </Loaded>
+  );
 }
 
 function InviteDialog({ admins, agentId, close }: { admins: Agent[]; agentId: number; close: Close<string> }): VNode {

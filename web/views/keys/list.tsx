@@ -10,7 +10,7 @@ import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
-import { addKey, invite } from "./invite.tsx";
+import { addKey, invite, OpenInvites } from "./invite.tsx";
 import { needL3Key, replaceRecoveryCode } from "./l3-key.tsx";
 
 export function Keys(): VNode {
@@ -40,6 +40,7 @@ export function Keys(): VNode {
                   <KeyRow key={key.id} hardwareKey={key} all={keys} hasRecoveryCode={recovery.set} />
                 ))}
             </ul>
+            <OpenInvites />
             <RecoverySection recovery={recovery} />
           </>
         )}

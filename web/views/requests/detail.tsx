@@ -6,9 +6,9 @@ import { Described } from "../../approval/dialog.tsx";
 import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
-import { relativeTime } from "../../text/format.ts";
-import { Form, messageOf, Problem } from "../../ui/controls.tsx";
-import { Page } from "../../ui/layout.tsx";
+import { relativeTime, replaceControlChars } from "../../text/format.ts";
+import { Button, Form, messageOf, Problem } from "../../ui/controls.tsx";
+import { Facts, Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { AccessApproval } from "./access.tsx";
@@ -44,6 +44,7 @@ export function RequestDetail({ id }: { id: number }): VNode {
       <Loaded from={loading}>
         {(request) => {
           if (request.status !== "pending") return <Outcome request={request} />;
+          if (request.body_withheld) return <WithheldChange request={request} deny={deny} />;
           return (
             <div class="card">
               {request.kind === "access" ? (
@@ -67,6 +68,22 @@ function Outcome({ request: { status, failure, lease } }: { request: VaultReques
   const outcome = status === "expired" ? "This request has expired." : `This request was ${status}.`;
   const until = lease ? ` The lease runs out ${relativeTime(lease.expires_at)}.` : "";
   return <p class={status === "approved" ? "notice good" : "notice"}>{outcome + until}</p>;
+}
+
+/** A tap is bound to the body of a change, so one whose body this session may not see can only be denied. */
+function WithheldChange({ request, deny }: { request: VaultRequest; deny(): void }): VNode {
+  return (
+    <div class="card stack">
+      <p class="notice warn">
+        You cannot approve this change, because you may not see the values in it. Either they are for an entry that you
+        do not reach, or your hourly cap does not allow it. Leave it for an admin who can see them, or deny it.
+      </p>
+      <Facts facts={[["Request", replaceControlChars(`${request.method} ${request.path}`)]]} />
+      <div class="actions">
+        <Button onClick={deny}>Deny</Button>
+      </div>
+    </div>
+  );
 }
 
 /** The sentence and the tap are both made from `change`, so what the user reads is what their key signs. */
