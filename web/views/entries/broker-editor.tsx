@@ -49,7 +49,7 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
         hint="Agents call the service through the vault, with their own token. The vault puts the secret in."
         options={[
           ["", "None"],
-          ...Object.keys(BROKER_PRESETS).map((name) => [name, name] as const),
+          ...Object.entries(BROKER_PRESETS).map(([name, { label }]) => [name, label] as const),
           ["other", "Another service"],
         ]}
         value={serviceOf(broker)}
