@@ -18,6 +18,8 @@ const COLUMNS = [
   "target_name",
   "ip",
   "change_seq",
+  "method",
+  "path",
 ] as const;
 
 /**
@@ -27,7 +29,7 @@ const COLUMNS = [
 const FORMULA_START = /(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])/g;
 
 /** Quotes a value so that no spreadsheet runs it. */
-export function csvCell(value: string | number | null): string {
+export function csvCell(value: string | number | null | undefined): string {
   if (typeof value !== "string") return String(value ?? "");
   // A tab or a line break could start a cell too.
   const oneLine = value.replace(/\p{Cc}/gu, " ");

@@ -49,6 +49,7 @@ export const PLACES = {
   requestResult: (id: number): Place => ["request-result", id],
   webhook: (id: number): Place => ["webhook", id],
   delivery: (webhookId: number): Place => ["delivery", webhookId],
+  call: (entryId: number, agentId: number, at: number): Place => ["call", entryId, agentId, at],
   signInChallenge: (): Place => ["sign-in"],
   exportTicket: (tokenHash: string): Place => ["export", tokenHash],
 };

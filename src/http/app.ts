@@ -32,7 +32,9 @@ export function createApp(consoleFiles: ConsoleFiles): App {
         vault = await openVault(c.env.instance, c.env.ip);
         return await dispatch(vault, { route, request: c.req.raw, params: c.req.param(), self });
       } catch (error) {
-        return errorResponse(error, route.action);
+        const response = errorResponse(error, route.action);
+        if (route.adaptRefusal && error instanceof VaultError) return route.adaptRefusal(error, response, c.req.raw);
+        return response;
       } finally {
         if (vault?.dueAt !== undefined) {
           c.env.defer(followUp(vault, vault.dueAt).catch((error) => logFault(error, "upkeep")));

@@ -43,7 +43,7 @@ function routeRequestOf(matched: Pick<RouteRequest, "route" | "request" | "param
   return {
     ...matched,
     url: new URL(request.url),
-    token: bearerToken(request) ?? keyHeaderOf(matched),
+    token: (route.tokenOf ?? bearerToken)(request) ?? keyHeaderOf(matched),
     body(maxBytes = route.maxBodyBytes ?? LIMITS.bodyBytes) {
       bytes ??= readBody(request, maxBytes);
       return bytes;

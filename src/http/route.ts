@@ -6,6 +6,7 @@
 import type * as z from "zod";
 import type { Binding } from "../protocol/binding.ts";
 import type { Bytes } from "../protocol/bytes.ts";
+import type { VaultError } from "../protocol/errors.ts";
 import type { SignedAction } from "../protocol/signed-routes.ts";
 import { SIGNED_ROUTES } from "../protocol/signed-routes.ts";
 import type { Gate } from "../vault/access/gate.ts";
@@ -87,6 +88,10 @@ export interface Route
   cursor?: "after" | "before";
   /** Set on a route that speaks a protocol of its own: the methods that the OpenAPI document lists for it. */
   methods?: readonly Method[];
+  /** Finds the token, on a route whose clients do not all send it as a bearer token. */
+  tokenOf?(request: Request): string | undefined;
+  /** Turns the usual response to an error into one that the route's clients understand. */
+  adaptRefusal?(error: VaultError, usual: Response, request: Request): Response;
   handle(auth: AuthByLevel[Access], input: Input | RouteRequest): Promise<unknown>;
 }
 
@@ -139,7 +144,8 @@ export function listRoute<
 
 /** Declares a route that speaks a protocol of its own, and so reads the request and writes the response. It takes a token. */
 export function rawRoute(
-  declaration: Pick<Route, "path" | "action" | "summary" | "params" | "header"> & Required<Pick<Route, "methods">>,
+  declaration: Pick<Route, "path" | "action" | "summary" | "params" | "header" | "tokenOf" | "adaptRefusal"> &
+    Required<Pick<Route, "methods">>,
   handle: (gate: Gate, call: RouteRequest) => Promise<Response>,
 ): Route {
   return { ...declaration, method: "ALL", access: "token", handle } as Route;

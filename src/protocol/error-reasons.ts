@@ -26,7 +26,7 @@ export const ERROR_REASONS = {
   },
   ambiguous_path: {
     statuses: [403],
-    meaning: "The brokered path holds a dot segment, an encoded slash, a backslash or `//`.",
+    meaning: "The brokered path holds a dot segment, a backslash, `//` or a slash that is encoded twice.",
     nextStep: "Send a plain path.",
   },
   bad_challenge: {
@@ -169,6 +169,11 @@ export const ERROR_REASONS = {
     meaning: "The entry's broker does not allow this path.",
     nextStep: "Ask the owner to allow it.",
   },
+  push_not_allowed: {
+    statuses: [403],
+    meaning: "The entry's `git` rule does not allow this push, or its refs cannot be read. Nothing was pushed.",
+    nextStep: "Push only the refs that the message names, or ask the owner.",
+  },
   reindexing: {
     statuses: [503],
     meaning: "The search index is being rebuilt after an upgrade. Everything but search works meanwhile.",
@@ -254,10 +259,15 @@ export const ERROR_REASONS = {
     meaning: "The agent has as many pending requests as it may.",
     nextStep: "Wait for the owner to answer them.",
   },
+  token_in_request: {
+    statuses: [400],
+    meaning: "The URL or body of a brokered call holds the agent's token, which must not reach the service.",
+    nextStep: "Send the token only in a header, or use `covault run --broker`.",
+  },
   uninspectable: {
     statuses: [502],
     meaning: "The service's answer cannot be checked for the secret, so it is withheld.",
-    nextStep: "Ask the service for plain text.",
+    nextStep: "Ask the service for plain text, or the owner to allow `archives`.",
   },
   unknown_key: {
     statuses: [403],

@@ -3,6 +3,9 @@
 
 import type { Broker } from "./wire/entries.ts";
 
+/** With `auth: "path"`, this marks the place of the secret in `base_url`. */
+export const SECRET_PLACEHOLDER = "{secret}";
+
 export interface Preset {
   label: string;
   /** The `base_url` is the one that the service's own SDK defaults to. Without one, the owner must give it. */

@@ -11,6 +11,7 @@ import containment from "../../migrations/0007_containment.sql";
 import rootKeyRotation from "../../migrations/0008_root_key_rotation.sql";
 import auditFilters from "../../migrations/0009_audit_filters.sql";
 import incidents from "../../migrations/0010_incidents.sql";
+import brokeredCalls from "../../migrations/0011_brokered_calls.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -28,6 +29,7 @@ const MIGRATIONS: readonly string[] = [
   rootKeyRotation,
   auditFilters,
   incidents,
+  brokeredCalls,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

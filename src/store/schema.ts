@@ -192,6 +192,7 @@ export const audit = sqliteTable("audit", {
   target: text(),
   reason: text(),
   change_seq: integer(),
+  call: text(),
 });
 export type AuditRow = typeof audit.$inferSelect;
 

@@ -25,6 +25,7 @@ test.each([
   [PLACES.requestResult(1), ["request-result", 1]],
   [PLACES.webhook(1), ["webhook", 1]],
   [PLACES.delivery(1), ["delivery", 1]],
+  [PLACES.call(1, 2, 3), ["call", 1, 2, 3]],
   [PLACES.signInChallenge(), ["sign-in"]],
   [PLACES.exportTicket("hash"), ["export", "hash"]],
 ])("the place %j is as released", (place, released) => {

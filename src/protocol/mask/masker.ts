@@ -5,7 +5,7 @@ import { encodingsOf } from "./encodings.ts";
 export const MASK = "[masked]";
 
 /** Shorter values, such as `1` or `true`, are all over ordinary output. */
-const MIN_MASKED_CHARS = 6;
+export const MIN_MASKED_CHARS = 6;
 
 /** So little of a secret that showing it costs less than holding back the end of a prompt. */
 const HARMLESS_PREFIX_BYTES = 3;
@@ -41,6 +41,8 @@ export class Patterns {
 
 /** Passes bytes on at once, apart from a tail that may be the start of a secret. */
 export class Masker {
+  /** Whether any secret has been found so far. */
+  hasMasked = false;
   readonly #patterns: Patterns;
   #held: Uint8Array = NOTHING;
   /** How many of the held bytes a mask that was already written stands for. */
@@ -83,6 +85,7 @@ export class Masker {
         const end = endOfMatch(pattern, bytes, at, wrapping.has(pattern));
         unfinished ||= end === "unfinished";
         if (typeof end !== "number") continue;
+        this.hasMasked = true;
         // Secrets that overlap share one mask.
         if (at >= masked) output.push(bytes.subarray(written, at), MASK_BYTES);
         masked = Math.max(masked, end);

@@ -18,6 +18,9 @@ export const AuditRecord = z.object({
   target: z.string().nullable().describe("What else was acted on, as in `agent:3`, `scope:000a` or `key:ID`"),
   target_name: z.string().nullable(),
   change_seq: Id.nullable().describe("The record in the change log"),
+  method: z.string().optional().describe("Of a brokered call that could change something"),
+  path: z.string().optional().describe("Of that call, without its query, and only if the caller reaches the entry"),
+  refs: z.array(z.string()).optional().describe("If that call was a git push: the first refs that it updates"),
 });
 export type AuditRecord = z.output<typeof AuditRecord>;
 

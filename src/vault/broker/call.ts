@@ -1,131 +1,176 @@
 // The broker lets an agent use a secret without seeing it. The agent calls the vault with its own token. The vault takes
 // the token out, puts the secret in, calls the service (the "upstream"), and scrubs the secret from the answer.
 
+import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { HOP_BY_HOP } from "../../protocol/headers.ts";
+import { gitServiceOf } from "../../protocol/git-service.ts";
+import { DROPPED_REQUEST_HEADER } from "../../protocol/headers.ts";
+import { MASK } from "../../protocol/mask/masker.ts";
+import { SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
 import { idOrName } from "../../protocol/references.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
 import { mayBroker } from "../access/rule.ts";
-import { disclose } from "../audit/disclosures.ts";
+import { recordCall } from "../audit/calls.ts";
 import { callOut } from "../core/egress.ts";
-import type { DecryptedEntry, ReadContext } from "../entries/find.ts";
-import { disclosureOf, findNamedEntry } from "../entries/find.ts";
-import type { Relink } from "./scrub.ts";
+import { findNamedEntry } from "../entries/find.ts";
+import { type FoundToken, isAcceptedHeader } from "./caller-token.ts";
+import { useCredential } from "./credential.ts";
+import { checkPush } from "./git-push.ts";
+import { type GitRequest, gitRequestOf, refuseDisguisedPush, requireGitAllowed } from "./git-request.ts";
+import { type Relink, requestHeaders } from "./headers.ts";
 import { scrubResponse } from "./scrub.ts";
-import { targetOf, withTrailingSlash } from "./target.ts";
+import { requireMethod, requirePath, targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
+import { TokenGuard } from "./token-guard.ts";
 import { watchCall } from "./watch.ts";
 
-/** The request headers that never go upstream. */
-const WITHHELD_HEADERS = [
-  // The caller's credentials.
-  /^(authorization|x-api-key|cookie2?|x-webauthn-.*)$/,
-  // Where the caller is, and what proxies have added on the way.
-  /^(origin|referer|via|forwarded|cdn-loop|true-client-ip|x-real-ip|(cf|mf|sec|x-forwarded)-.*)$/,
-  // Whatever could make the upstream use another method, host or path.
-  /^(x-(http-)?(method|host)(-override)?|(x-original|x-rewrite)-.*)$/,
-  // Whatever could make an echoed secret come back in slices, or in a character set that is not scrubbed.
-  /^((if-)?range|accept-charset)$/,
-];
+/** A body up to this size is checked in full before any of it is sent. A larger one is checked as it streams. */
+const BUFFERED_BYTES = 2 ** 20;
 
-export interface BrokerCall {
+const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
+
+export interface BrokerCall extends FoundToken {
   /** The entry's id or name. */
   entry: string;
   /** The rest of the path, after the entry. */
-  rest: string;
-  token: string;
+  path: string;
   request: Request;
+  readBody(maxBytes: number): Promise<Bytes>;
 }
 
-export async function brokerCall(gate: Gate, { entry, rest, token, request }: BrokerCall): Promise<Response> {
+export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response> {
   const { vault } = gate;
-  const found = await findNamedEntry(gate, idOrName(entry));
-  const { row, decrypted, caller, hasLease } = found;
-  if (!mayBroker(caller, row, hasLease)) {
+  const { path, token, request } = call;
+  const { method } = request;
+
+  // May this agent use this entry's broker?
+  const found = await findNamedEntry(gate, idOrName(call.entry));
+  const entryId = found.row.id;
+  if (!mayBroker(found.caller, found.row, found.hasLease)) {
     const message =
       "A brokered call acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.";
-    throw new VaultError("forbidden", message, { reason: "scope_required", entryId: row.id });
+    throw new VaultError("forbidden", message, { reason: "scope_required", entryId });
   }
-  const { broker } = decrypted;
+  const { broker } = found.decrypted;
   if (!broker) {
-    const message = `Entry ${row.id} has no broker. Ask the vault's owner to set one up.`;
+    const message = `Entry ${entryId} has no broker. Ask the vault's owner to set one up.`;
     throw new VaultError("not_found", message, { reason: "no_broker" });
   }
-  if (request.headers.has("Upgrade")) {
-    throw new VaultError("forbidden", "The broker does not upgrade connections.", {
-      reason: "upgrade",
-      entryId: row.id,
-    });
-  }
 
-  const url = targetOf(broker, request.method, rest, new URL(request.url).search);
-  if (url.href.includes(token)) {
-    throw new VaultError("bad_request", "The URL holds your token, which must not go upstream. Send it in a header.");
-  }
-  const secret = await useSecret(found, broker);
-  const body = bodyOf(request);
-  const headers = forwardedHeaders(request.headers, token, body !== null);
-  const defaultPrefix = broker.header ? "" : "Bearer ";
-  headers.set(broker.header ?? "Authorization", (broker.prefix ?? defaultPrefix) + secret);
+  // Does the broker allow this request?
+  const guard = new TokenGuard(token);
+  const checked = await checkRequest(broker, call, guard).catch((error) => {
+    // A refusal is logged against the entry that it concerns.
+    if (error instanceof VaultError) error.details.entryId = entryId;
+    throw error;
+  });
+  const { service, git, search, headers, dropped, body, refs } = checked;
 
-  const relink = relinker(url, broker, `${vault.config.origin}/broker/${row.id}/`);
-  const watch = watchCall(vault, { request, token, entryId: row.id });
+  // Record it, and put the secret in.
+  const credential = await useCredential(found, service);
+  const changesNothing = SAFE_METHODS.includes(method) || git?.operation === "fetch" || refs?.length === 0;
+  if (!changesNothing) await recordCall(found, entryId, { method, path: path || "/", refs });
+  const url = targetOf(credential, path, search);
+  if (credential.header) headers.set(...credential.header);
+
+  // Make the call, and scrub its answer.
+  const watch = watchCall(vault, { request, token, entryId });
   try {
-    const upstream = await callOut(vault, { url, method: request.method, headers, body, signal: watch.signal });
-    const response = await scrubResponse(upstream, secret, relink, watch.stop);
+    const upstream = await callOut(vault, { url, method, headers, body, signal: watch.signal });
+    const response = await scrubResponse(upstream, {
+      secrets: credential.secrets,
+      relink: relinker(service, path + search, `${vault.config.origin}/broker/${entryId}/`),
+      archives: broker.archives === true,
+      isGit: git !== undefined,
+      isHead: method === "HEAD",
+      onEnd: watch.stop,
+    });
+    if (dropped.length > 0) response.headers.set(DROPPED_REQUEST_HEADER, dropped.join(", "));
     watch.answerHasBegun();
     return response;
   } catch (error) {
     watch.stop();
     // If it was the vault that ended the call, the agent is told why.
-    throw watch.signal.reason instanceof VaultError ? watch.signal.reason : error;
+    const ownReason = guard.refusal ?? watch.signal.reason;
+    throw ownReason instanceof VaultError ? ownReason : error;
   }
 }
 
-/** Records the use of the broker's field, and returns its value. */
-async function useSecret(found: ReadContext & DecryptedEntry<"content">, broker: Broker): Promise<string> {
-  const { fields } = found.decrypted;
-  const position = fields.findIndex(({ name, kind }) => name === broker.field && kind !== "l3");
-  const field = fields[position];
-  if (field) {
-    const disclosed = await disclose(found, [disclosureOf(found, "entry.broker", "used", [position])]);
-    const secret = disclosed.text(field.value).trim();
-    const isPrintableAscii = /^[ -~]{2,}$/.test(secret);
-    if (isPrintableAscii) return secret;
+/** A request that may go upstream. It holds neither the token nor, as yet, the secret. */
+interface CheckedRequest {
+  /** The settings that apply, which for git can differ from the entry's. */
+  service: Broker;
+  git: GitRequest | undefined;
+  search: string;
+  headers: Headers;
+  /** The names of the headers that were left out. */
+  dropped: string[];
+  body: ReadableStream<Uint8Array> | Bytes | null;
+  /** The refs of a push under a `git` rule. */
+  refs?: string[];
+}
+
+async function checkRequest(broker: Broker, call: BrokerCall, guard: TokenGuard): Promise<CheckedRequest> {
+  const { request, path } = call;
+  if (!isAcceptedHeader(call.header, broker.header)) {
+    throw new VaultError("unauthorized", "Send the token in Authorization, X-API-Key or the entry's own header.");
   }
-  const message = `The broker's field of entry ${found.row.id} is missing, or cannot go in a header. Ask the vault's owner.`;
-  throw new VaultError("conflict", message);
-}
-
-function bodyOf({ method, headers, body }: Request): ReadableStream<Uint8Array> | null {
-  if (["POST", "PUT", "PATCH"].includes(method)) return body;
-  const declaresBody = headers.has("Content-Length") || headers.has("Transfer-Encoding");
-  return method === "DELETE" && declaresBody ? body : null;
-}
-
-function forwardedHeaders(given: Headers, token: string, hasBody: boolean): Headers {
-  // The Connection header lists further headers that are meant for this hop only.
-  const thisHopOnly = (given.get("Connection") ?? "").toLowerCase().split(/\s*,\s*/);
-  const headers = new Headers({ "Accept-Encoding": "identity" });
-  for (const [name, value] of given) {
-    const withheld = isWithheld(name) || thisHopOnly.includes(name) || value.includes(token);
-    if (!withheld || (name === "content-length" && hasBody)) headers.set(name, value);
+  if (request.headers.has("Upgrade")) {
+    throw new VaultError("forbidden", "The broker does not upgrade connections.", { reason: "upgrade" });
   }
-  return headers;
+
+  const search = withoutParameter(new URL(request.url).search, broker.param);
+  const git = gitRequestOf(request, path, search);
+  const isUnderGitRule = git !== undefined && broker.git !== undefined;
+  if (isUnderGitRule) {
+    requireGitAllowed(broker, git, path);
+  } else {
+    requireMethod(broker, request.method, search);
+    requirePath(broker, path);
+    if (broker.git) refuseDisguisedPush(request.method, path + search);
+  }
+
+  guard.checkUrl(path + search);
+  const { headers, dropped } = requestHeaders(request.headers, call.header, guard);
+  const isPushToCheck = isUnderGitRule && git.operation === "push" && request.method === "POST";
+  const push = isPushToCheck ? await checkPush(request, broker.git?.push ?? []) : undefined;
+  const body = push ? guard.checkStream(push.body) : await checkBody(call, guard);
+  const length = request.headers.get("Content-Length");
+  if (body && length !== null) headers.set("Content-Length", length);
+
+  const service = isUnderGitRule ? gitServiceOf(broker) : broker;
+  return { service, git, search, headers, dropped, body, refs: push?.refs };
 }
 
-function isWithheld(header: string): boolean {
-  // Some servers read an underscore as a dash.
-  const name = header.replaceAll("_", "-");
-  return HOP_BY_HOP.test(name) || WITHHELD_HEADERS.some((pattern) => pattern.test(name));
+async function checkBody({ request, readBody }: BrokerCall, guard: TokenGuard): Promise<CheckedRequest["body"]> {
+  const { method, headers } = request;
+  const length = Number(headers.get("Content-Length") ?? Number.NaN);
+  const declaresBody = length > 0 || headers.has("Transfer-Encoding");
+  if (method === "GET" || method === "HEAD") {
+    // A Worker's `fetch` cannot send such a body, and the request would mean something else without it.
+    if (declaresBody) throw new VaultError("bad_request", `The broker cannot send a body with ${method}. Use POST.`);
+    return null;
+  }
+  const usuallyHasBody = ["POST", "PUT", "PATCH"].includes(method);
+  if (!declaresBody && !usuallyHasBody) return null;
+
+  if (length <= BUFFERED_BYTES) {
+    const bytes = await readBody(BUFFERED_BYTES);
+    await guard.checkBody(bytes, headers.get("Content-Encoding"));
+    return bytes;
+  }
+  return request.body && guard.checkStream(request.body);
 }
 
-/** Makes the function that turns a link in the upstream's answer into the same place behind the broker. */
-function relinker(called: URL, broker: Broker, brokerUrl: string): Relink {
-  const base = withTrailingSlash(new URL(broker.base_url).href);
+/** Makes the function that turns a link in the upstream's answer, already masked, into the same place behind the broker. */
+function relinker(service: Broker, pathAndQuery: string, brokerUrl: string): Relink {
+  const baseUrl = service.auth === "path" ? service.base_url.replace(SECRET_PLACEHOLDER, MASK) : service.base_url;
+  const base = withTrailingSlash(new URL(baseUrl).href);
+  const called = base.slice(0, -1) + pathAndQuery;
   return (link) => {
     if (!URL.canParse(link, called)) return undefined;
-    const { href } = new URL(link, called);
-    return href.startsWith(base) ? brokerUrl + href.slice(base.length) : undefined;
+    const url = new URL(link, called);
+    if (service.param) url.search = withoutParameter(url.search, service.param);
+    return url.href.startsWith(base) ? brokerUrl + url.href.slice(base.length) : undefined;
   };
 }

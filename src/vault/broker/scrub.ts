@@ -1,31 +1,29 @@
 // Makes an upstream's response safe to hand to the agent. A service may echo the secret, so it is masked in the headers
-// and the body. A body that cannot be searched, such as an archive, is withheld.
+// and the body. A body that cannot be searched is withheld, unless it is a git pack or the entry allows archives.
 
 import { concatBytes, toHex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { HOP_BY_HOP, UPSTREAM_HEADER } from "../../protocol/headers.ts";
-import { Masker, maskAll, Patterns } from "../../protocol/mask/masker.ts";
+import { Masker, Patterns } from "../../protocol/mask/masker.ts";
+import { type DataBand, type Filter, GitMasker, UNFILTERED } from "./git-masker.ts";
+import { type Relink, responseHeaders } from "./headers.ts";
 
 /** Unlike `run`, the broker scrubs a secret however short. */
 const MIN_SCRUBBED_CHARS = 2;
 
-/** The response headers that never reach the agent. */
-const DROPPED_HEADERS = [
-  // A browser would apply these to the vault's own origin.
-  /^(set-cookie2?|clear-site-data|refresh|alt-svc|strict-transport-security|www-authenticate|content-security-policy.*)$/,
-  /^(nel|report(-to|ing-endpoints)|service-worker-.*|access-control-.*)$/,
-  // These no longer hold once the body has been scrubbed.
-  /^(content-(encoding|md5|digest|range)|accept-ranges|(repr-)?digest)$/,
-  // These would speak for the vault, or give orders to a proxy in front of it.
-  /^(x-covault-.*|x-accel-.*|x-sendfile)$/,
-];
+const ARCHIVE_TYPE = /^application\/(x-)?(zip|gzip|bzip2?|xz|zstd|brotli|7z-compressed|(vnd\.)?rar)|\+(zip|gzip)/i;
+/** How gzip, zlib, zip, bzip2, xz, zstd and 7z begin, in hex. */
+const ARCHIVE_START = /^(1f8b|78(01|9c|da)|504b0304|425a683.3141|fd377a58|28b52ffd|377abcaf)/;
 
-/** The content types of archives, and of character sets in which the secret would be other bytes. */
-const OPAQUE_TYPE =
-  /^application\/(x-)?(zip|gzip|bzip2?|xz|zstd|brotli|7z-compressed|(vnd\.)?rar)|\+(zip|gzip)|charset="?(utf-?(7|16|32)|ucs|unicode)/i;
-/** How gzip, zlib, zip, bzip2, xz, zstd, 7z and UTF-16 begin, in hex. */
-const OPAQUE_START =
-  /^(1f8b|78(01|9c|da)|504b0304|425a683.3141|fd377a58|28b52ffd|377abcaf|fffe|feff|([2-7].00){4}|(00[2-7].){4})/;
+/** The character sets in which the secret would be other bytes, and how UTF-16 begins. */
+const WIDE_TYPE = /charset="?(utf-?(7|16|32)|ucs|unicode)/i;
+const WIDE_START = /^(fffe|feff|([2-7].00){4}|(00[2-7].){4})/;
+
+const DATA_BAND_OF_GIT_TYPE = new Map<string | null, DataBand>([
+  ["application/x-git-upload-pack-result", "pack"],
+  ["application/x-git-receive-pack-result", "report"],
+  ["application/x-git-upload-pack-advertisement", "none"],
+  ["application/x-git-receive-pack-advertisement", "none"],
+]);
 
 const SNIFFED_BYTES = 8;
 const BUFFERED_BYTES = 2 ** 20;
@@ -35,8 +33,11 @@ function uninspectable(what: string): VaultError {
   return new VaultError("upstream_error", message, { reason: "uninspectable" });
 }
 
-/** Returns the broker's address for an upstream URL, if it has one. */
-export type Relink = (url: string) => string | undefined;
+function archiveWithheld(): VaultError {
+  const message =
+    "The upstream's answer is an archive, which cannot be checked for the secret, so it is withheld. The vault's owner can allow archives.";
+  return new VaultError("upstream_error", message, { reason: "uninspectable" });
+}
 
 /** A body that is read from the upstream only when asked. */
 interface ChunkReader {
@@ -45,22 +46,34 @@ interface ChunkReader {
   cancel(): Promise<void>;
 }
 
-/** `onEnd` is called once the upstream's body has ended, failed or been cancelled. */
-export async function scrubResponse(
-  upstream: Response,
-  secret: string,
-  relink: Relink,
-  onEnd: () => void,
-): Promise<Response> {
-  const patterns = new Patterns([secret], MIN_SCRUBBED_CHARS);
-  const init = { status: upstream.status, headers: safeHeaders(upstream, patterns, secret, relink) };
+export interface ScrubOptions {
+  secrets: readonly string[];
+  relink: Relink;
+  /** Whether an archive may pass, unscrubbed. */
+  archives: boolean;
+  /** Whether the request was one of git's. */
+  isGit: boolean;
+  isHead: boolean;
+  /** Called once the upstream's body has ended, failed or been cancelled. */
+  onEnd(): void;
+}
+
+export async function scrubResponse(upstream: Response, options: ScrubOptions): Promise<Response> {
+  const { secrets, relink, onEnd } = options;
+  const patterns = new Patterns(secrets, MIN_SCRUBBED_CHARS);
+  const headers = responseHeaders(upstream, { secrets, patterns, relink });
+  const init = { status: upstream.status, headers };
   const length = Number(upstream.headers.get("Content-Length") ?? Infinity);
-  if (!upstream.body || length === 0) {
+  // A client asks with HEAD to learn how large a file is.
+  if (options.isHead && Number.isSafeInteger(length)) headers.set("Content-Length", String(length));
+  if (!upstream.body || length === 0 || options.isHead) {
     onEnd();
     return new Response(null, init);
   }
   try {
-    const reader = maskedChunks(decoded(upstream, upstream.body), patterns, onEnd);
+    const dataBand = options.isGit ? DATA_BAND_OF_GIT_TYPE.get(upstream.headers.get("Content-Type")) : undefined;
+    const masker = dataBand ? new GitMasker(patterns, dataBand) : new Masker(patterns);
+    const reader = maskedChunks(decoded(upstream, upstream.body, options), masker, options);
     return new Response(await readAhead(reader, bytesToReadAhead(upstream, length)), init);
   } catch (error) {
     if (!upstream.body.locked) await upstream.body.cancel().catch(() => undefined);
@@ -95,59 +108,15 @@ async function readAhead(reader: ChunkReader, bytes: number): Promise<BodyInit> 
   });
 }
 
-function safeHeaders({ headers, status }: Response, patterns: Patterns, secret: string, relink: Relink): Headers {
-  const mask = (text: string): string => maskHeaderValue(patterns, text);
-  // An agent's client takes its token wherever it is led. So links lead only back to the broker, and no redirect is
-  // passed on. A URL is masked before it is parsed as well as after, since parsing can encode the secret in a new way.
-  const safeLink: Relink = (url) => relink(mask(url));
-  const isRedirect = status >= 300 && status < 400;
-
-  const safe = new Headers({ [UPSTREAM_HEADER]: "1" });
-  for (const [name, value] of headers) {
-    if (isDropped(name) || name.includes(secret.toLowerCase())) continue;
-    if (name === "link") {
-      const links = relinkAll(value, safeLink);
-      if (links !== "") safe.append(name, mask(links));
-    } else if (name === "location") {
-      const behindBroker = isRedirect ? undefined : safeLink(value);
-      if (behindBroker) safe.append(name, mask(behindBroker));
-      else safe.append("X-Covault-Location", mask(value));
-    } else {
-      safe.append(name, mask(value));
-    }
-  }
-  return safe;
-}
-
-function isDropped(header: string): boolean {
-  return HOP_BY_HOP.test(header) || DROPPED_HEADERS.some((pattern) => pattern.test(header));
-}
-
-/** A header's value is one byte to a character. Workers decode it as UTF-8, so any wider character is replaced. */
-function maskHeaderValue(patterns: Patterns, value: string): string {
-  const bytes = Uint8Array.from(value.replace(/[^\t -\xff]/g, "?"), (char) => char.charCodeAt(0));
-  return Array.from(maskAll(patterns, bytes), (byte) => String.fromCharCode(byte)).join("");
-}
-
-/** Rewrites a Link header, and drops each link that leads outside the broker. */
-function relinkAll(header: string, relink: Relink): string {
-  const links: string[] = [];
-  for (const link of header.split(/,\s*(?=<)/)) {
-    const [, url = "", parameters] = /^<([^>]*)>(.*)$/.exec(link) ?? [];
-    const behindBroker = relink(url);
-    if (behindBroker) links.push(`<${behindBroker}>${parameters}`);
-  }
-  return links.join(", ");
-}
-
 function decoded(
   { headers, status }: Response,
   body: ReadableStream<Uint8Array<ArrayBuffer>>,
+  { archives }: ScrubOptions,
 ): ReadableStream<Uint8Array> {
   if (status === 206) throw uninspectable("only part of a body");
-  if (OPAQUE_TYPE.test(headers.get("Content-Type") ?? "")) {
-    throw uninspectable("an archive, or in a wide character set");
-  }
+  const type = headers.get("Content-Type") ?? "";
+  if (WIDE_TYPE.test(type)) throw uninspectable("in a wide character set");
+  if (ARCHIVE_TYPE.test(type) && !archives) throw archiveWithheld();
   if (!/^(chunked)?$/i.test(headers.get("Transfer-Encoding") ?? "")) {
     throw uninspectable("in an unknown transfer encoding");
   }
@@ -158,10 +127,14 @@ function decoded(
 }
 
 /** Masks a body as it is read. Its first bytes are also checked, in case its content type did not tell the truth. */
-function maskedChunks(body: ReadableStream<Uint8Array>, patterns: Patterns, onEnd: () => void): ChunkReader {
+function maskedChunks(
+  body: ReadableStream<Uint8Array>,
+  masker: Filter,
+  { archives, onEnd }: ScrubOptions,
+): ChunkReader {
   const reader = body.getReader();
   reader.closed.then(onEnd, onEnd);
-  const masker = new Masker(patterns);
+  let filter = masker;
   const cancel = (): Promise<void> => reader.cancel().catch(() => undefined);
   let started = false;
   let ended = false;
@@ -176,15 +149,19 @@ function maskedChunks(body: ReadableStream<Uint8Array>, patterns: Patterns, onEn
     }
   }
 
-  /** Reads enough of the body to recognise an archive, and refuses one. */
+  /** Reads enough of the body to recognise an archive, which then either passes whole or is refused. */
   async function readStart(): Promise<Uint8Array> {
     let start: Uint8Array = new Uint8Array();
     // No archive's signature holds two line feeds, so a short first event of a stream is not held up.
     while (!ended && start.length < SNIFFED_BYTES && !toHex(start).endsWith("0a0a")) {
       start = concatBytes([start, await readRaw()]);
-      if (OPAQUE_START.test(toHex(start.subarray(0, SNIFFED_BYTES)))) {
+      const signature = toHex(start.subarray(0, SNIFFED_BYTES));
+      const isArchive = ARCHIVE_START.test(signature);
+      if (isArchive && archives) {
+        filter = UNFILTERED;
+      } else if (isArchive || WIDE_START.test(signature)) {
         await cancel();
-        throw uninspectable("an archive, or in a wide character set");
+        throw isArchive ? archiveWithheld() : uninspectable("in a wide character set");
       }
     }
     started = true;
@@ -194,8 +171,8 @@ function maskedChunks(body: ReadableStream<Uint8Array>, patterns: Patterns, onEn
   async function read(): Promise<Uint8Array | undefined> {
     while (!ended) {
       const chunk = started ? await readRaw() : await readStart();
-      const masked = masker.push(chunk);
-      const bytes = ended ? concatBytes([masked, masker.end()]) : masked;
+      const masked = filter.push(chunk);
+      const bytes = ended ? concatBytes([masked, filter.end()]) : masked;
       if (bytes.length > 0) return bytes;
     }
     return undefined;

@@ -1,35 +1,39 @@
-// Decides where a brokered call goes, and refuses one that the entry's broker settings do not allow. The owner approved
-// those settings with a tap, and they are stored inside the entry's envelope.
-
 import { VaultError } from "../../protocol/errors.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
+import type { Credential } from "./credential.ts";
 
 const DEFAULT_METHODS = ["GET", "HEAD"];
 
-/** Returns the URL to call. `rest` is what follows the entry in the agent's path, so it is empty or starts with a slash. */
-export function targetOf(broker: Broker, method: string, rest: string, search: string): URL {
+export function requireMethod(broker: Broker, method: string, search: string): void {
   const methods: readonly string[] = broker.methods ?? DEFAULT_METHODS;
   // Some web frameworks let a `_method` parameter override the real method.
   if (!methods.includes(method) || new URLSearchParams(search).has("_method")) {
     const message = `This entry's broker allows only ${methods.join(", ")}. Ask the vault's owner.`;
     throw new VaultError("forbidden", message, { reason: "method_not_allowed" });
   }
+}
 
-  const base = new URL(broker.base_url);
-  const basePath = base.pathname.replace(/\/$/, "");
-  const path = `${basePath}${rest}` || "/";
-  const url = new URL(base.origin + path + search);
-  const parserChangedIt = url.origin !== base.origin || url.pathname !== path;
-  if (parserChangedIt || isAmbiguous(rest)) {
-    const message = "The path holds a dot segment, an encoded slash, a backslash or //, so it is not sent.";
+/**
+ * `path` is what follows the entry in the agent's URL, so it is empty or starts with a slash. `aliases` are other names
+ * for the same thing, any of which the owner may have allowed.
+ */
+export function requirePath({ paths }: Broker, path: string, aliases: readonly string[] = []): void {
+  const parserWouldChangeIt = new URL(`https://host${path}`).pathname !== (path || "/");
+  if (parserWouldChangeIt || isAmbiguous(path)) {
+    const message = "The path holds a dot segment, a backslash, // or a slash encoded twice, so it is not sent.";
     throw new VaultError("forbidden", message, { reason: "ambiguous_path" });
   }
-
-  if (broker.paths && !broker.paths.some((prefix) => isUnder(rest, prefix))) {
-    const message = `This entry's broker allows only paths under ${broker.paths.join(", ")}. Ask the vault's owner.`;
+  if (paths && ![path, ...aliases].some((name) => isAllowed(name, paths))) {
+    const message = `This entry's broker allows only paths under ${paths.join(", ")}. Ask the vault's owner.`;
     throw new VaultError("forbidden", message, { reason: "path_not_allowed" });
   }
-  return url;
+}
+
+/** A server may or may not read `%2F` as a slash, so the path must be allowed either way. */
+function isAllowed(path: string, prefixes: readonly string[]): boolean {
+  const asSent = prefixes.some((prefix) => isUnder(path, prefix));
+  const asDecoded = prefixes.some((prefix) => isUnder(decodeSlashes(path), decodeSlashes(prefix)));
+  return asSent && asDecoded;
 }
 
 /** Prefixes match whole segments, so `/repos` does not allow `/repos-admin`. */
@@ -37,12 +41,41 @@ function isUnder(path: string, prefix: string): boolean {
   return `${path}/`.startsWith(withTrailingSlash(prefix));
 }
 
+function decodeSlashes(path: string): string {
+  return path.replace(/%2f/gi, "/");
+}
+
 export function withTrailingSlash(text: string): string {
   return text.endsWith("/") ? text : `${text}/`;
 }
 
+/** Returns the URL to call. The query's other parameters keep their order and spelling. */
+export function targetOf({ baseUrl, parameter }: Credential, path: string, search: string): URL {
+  const base = new URL(baseUrl);
+  const url = new URL(base.origin + base.pathname.replace(/\/$/, "") + path + search);
+  if (parameter) url.search = url.search ? `${url.search}&${parameter}` : parameter;
+  return url;
+}
+
+/** Removes a parameter from a query, under any spelling that a server might take for it. */
+export function withoutParameter(search: string, name: string | undefined): string {
+  if (name === undefined) return search;
+  const isIt = (pair: string): boolean => decodeFully(pair).split(/[=[]/)[0]?.toLowerCase() === name.toLowerCase();
+  const kept = search
+    .slice(1)
+    .split("&")
+    .filter((pair) => !isIt(pair))
+    .join("&");
+  return kept === "" ? "" : `?${kept}`;
+}
+
 /** A percent-escape, however many times it has been encoded again: `%2e`, `%252e` and so on. */
 const NESTED_ESCAPE = /%(?:25)*([0-9a-f]{2})/gi;
+
+/** Decodes as a server would that does so more than once. Each byte becomes one character. */
+export function decodeFully(text: string): string {
+  return text.replace(NESTED_ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
 
 const MISLEADING = [
   // A backslash, or an empty segment.
@@ -57,8 +90,8 @@ const MISLEADING = [
 
 /** Whether some server could read the path as leading elsewhere, however often it decodes it. */
 function isAmbiguous(path: string): boolean {
-  const decoded = path.replace(NESTED_ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
-  const gainedSlash = decoded.split("/").length !== path.split("/").length;
+  const decoded = decodeFully(path);
+  const hasHiddenSlash = decoded.split("/").length !== decodeSlashes(path).split("/").length;
   const hasControl = [...decoded].some((char) => char < " ");
-  return gainedSlash || hasControl || MISLEADING.some((pattern) => pattern.test(decoded));
+  return hasHiddenSlash || hasControl || MISLEADING.some((pattern) => pattern.test(decoded));
 }

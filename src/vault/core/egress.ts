@@ -1,6 +1,7 @@
 // The egress rule covers every call that the vault makes to the outside, for the broker and for webhooks.
 // It allows only HTTPS to a public address, unless the vault was started with COVAULT_ALLOW_PRIVATE=1.
 import { isPublicAddress, parseAddress } from "../../protocol/addresses.ts";
+import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { VaultConfig } from "./config.ts";
 
@@ -8,7 +9,7 @@ export interface Outbound {
   url: URL;
   method: string;
   headers: Headers;
-  body: ReadableStream<Uint8Array> | string | null;
+  body: ReadableStream<Uint8Array> | Bytes | string | null;
   signal: AbortSignal;
   /** Which addresses may be dialled. A host that resolves names itself must ask. */
   mayDial(address: string): boolean;
@@ -18,8 +19,20 @@ export interface Outbound {
 export type Egress = (outbound: Outbound) => Promise<Response>;
 
 /** The egress of a Worker, whose `fetch` reaches no private network. */
-export const egressByFetch: Egress = ({ url, mayDial: _, ...init }) =>
-  fetch(url, { ...init, redirect: "manual", cache: "no-store", encodeResponseBody: "manual" } as RequestInit);
+export const egressByFetch: Egress = ({ url, method, headers, body, signal }) => {
+  const init = { method, headers, body: withKnownLength(body, headers), signal };
+  return fetch(url, { ...init, redirect: "manual", cache: "no-store", encodeResponseBody: "manual" } as RequestInit);
+};
+
+/** A global of Workers. */
+declare const FixedLengthStream: new (length: number) => TransformStream<Uint8Array, Uint8Array>;
+
+/** A Worker ignores Content-Length, and sends any other kind of stream in chunks, which some services refuse. */
+function withKnownLength(body: Outbound["body"], headers: Headers): Outbound["body"] {
+  const length = headers.get("Content-Length");
+  if (length === null || !(body instanceof ReadableStream)) return body;
+  return body.pipeThrough(new FixedLengthStream(Number(length)));
+}
 
 /** A name that is reserved for local use, or that has no dot. */
 const LOCAL_NAME = /(^|\.)(localhost|local|internal|home\.arpa)\.?$|^[^.:]+\.?$/;

@@ -12,6 +12,7 @@ import { selectChanges } from "../../store/queries/vault-state.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
+import { callOf } from "../audit/calls.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import type { Page } from "../core/page.ts";
 import { cutPage, mapPage } from "../core/page.ts";
@@ -24,12 +25,17 @@ export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promis
   const nameOf = cachedNameDecrypter(keys);
 
   const page = cutPage(rows, filter.limit, (row) => row.id);
-  return mapPage(page, async ({ fields: _, entry: __, ...row }) => ({
-    ...row,
-    entry_name: entryNames.get(row.entry_id) ?? null,
-    agent_name: await nameOf(`agent:${row.agent_id}`, row.agent_name),
-    target_name: await nameOf(row.target, row.target_name),
-  }));
+  return mapPage(page, async ({ fields: _, entry: __, call: envelope, ...row }) => {
+    const call = await callOf(keys, { ...row, call: envelope });
+    const maySeePath = caller.all_access || entryNames.has(row.entry_id);
+    return {
+      ...row,
+      entry_name: entryNames.get(row.entry_id) ?? null,
+      agent_name: await nameOf(`agent:${row.agent_id}`, row.agent_name),
+      target_name: await nameOf(row.target, row.target_name),
+      ...(maySeePath ? call : { method: call?.method }),
+    };
+  });
 }
 
 /** A page names the same few agents many times, so each name is decrypted once. A subject is written as in `agent:3`. */

@@ -1,0 +1,42 @@
+// Logs each brokered call that could change something. A disclosure is recorded once a minute, which says that a secret
+// was used. These records say what was done with it, so there is one for every call.
+
+import { decrypt, encrypt } from "../../crypto/envelope.ts";
+import type { Keyring } from "../../crypto/keyring.ts";
+import { PLACES } from "../../crypto/labels.ts";
+import { insertAuditRows } from "../../store/queries/audit.ts";
+import type { AuditRow } from "../../store/schema.ts";
+import type { Recipient } from "./disclosures.ts";
+
+/** These keep a page of the log small, whatever an agent sends. */
+const MAX_PATH_CHARS = 500;
+const MAX_REFS = 5;
+
+export interface RecordedCall {
+  method: string;
+  path: string;
+  refs?: string[];
+}
+
+/** Call this before the request goes out. If the record cannot be written, the call is not made. */
+export async function recordCall({ vault, caller }: Recipient, entryId: number, call: RecordedCall): Promise<void> {
+  const at = vault.now();
+  const short = { method: call.method, path: shorten(call.path), refs: call.refs?.slice(0, MAX_REFS).map(shorten) };
+  // A path names the owner's repositories and customers, so it is encrypted like any other name.
+  const envelope = await encrypt(vault.keys, PLACES.call(entryId, caller.id, at), short);
+  const row = { at, agent_id: caller.id, ip: vault.ip, entry_id: entryId, call: envelope };
+  await vault.db.write(insertAuditRows([{ ...row, action: "entry.call", outcome: "ok" }]));
+}
+
+/** Returns undefined for a record of anything else, and for one that is damaged. */
+export async function callOf(
+  keys: Keyring,
+  { call, entry_id, agent_id, at }: Pick<AuditRow, "call" | "entry_id" | "agent_id" | "at">,
+): Promise<RecordedCall | undefined> {
+  if (call === null || entry_id === null || agent_id === null) return undefined;
+  return decrypt<RecordedCall>(keys, PLACES.call(entry_id, agent_id, at), call);
+}
+
+function shorten(text: string): string {
+  return text.length > MAX_PATH_CHARS ? `${text.slice(0, MAX_PATH_CHARS)}…` : text;
+}
