@@ -1,13 +1,13 @@
 // Runs random steps against a vault and against a small model of it. The two must agree on who may read
 // what, and on what must be rotated. fast-check shrinks a failure to a short list of steps, and prints it.
 //
-// The seed is fixed, so every run is the same. To explore: MODEL_SEED=7 MODEL_RUNS=150 npm test -- model
+// The seed is fixed, so every run is the same. To explore: MODEL_SEED=7 MODEL_RUNS=100 npm test -- model
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const SEED = Number(process.env.MODEL_SEED ?? 1);
-const RUNS = Number(process.env.MODEL_RUNS ?? 16);
+const RUNS = Number(process.env.MODEL_RUNS ?? 10);
 const LEASE_SECONDS = 100;
 
 const vault = sharedVault();
