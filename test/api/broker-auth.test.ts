@@ -1,8 +1,9 @@
 // Where the broker finds the token and puts the secret, and that a request and its answer cross it intact.
 import { randomBytes } from "node:crypto";
-import { request } from "node:http";
+import { once } from "node:events";
+import { createServer, request } from "node:http";
 import { gzipSync } from "node:zlib";
-import { beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { ok, sharedVault } from "../support/vault.ts";
@@ -159,8 +160,25 @@ test("a request that holds the token anywhere else is refused, and the token nev
 
   const streamed = await post(`${"x".repeat(2 ** 21)}${token}`, { "Transfer-Encoding": "chunked" });
   expect([streamed.status, JSON.parse(streamed.text).reason]).toEqual([400, "token_in_request"]);
-  await expect.poll(() => upstream.seen).toHaveLength(1);
-  expect(JSON.stringify(upstream.seen)).not.toContain(token);
+  // The mock records no body for a request that broke off.
+  await expect.poll(() => upstream.seen.map(({ body }) => body.length)).toEqual([0]);
+});
+
+test("an upload that the agent breaks off does not reach the service as a whole one", async () => {
+  let outcome;
+  const service = createServer((incoming) => {
+    incoming.once("data", () => upload.destroy());
+    incoming.on("close", () => {
+      outcome = incoming.complete ? "whole" : "broken";
+    });
+  });
+  await once(service.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => service.close().closeAllConnections());
+
+  const { url } = await brokerWith({ base_url: `http://127.0.0.1:${service.address().port}` });
+  const upload = request(`${url}/`, { method: "POST", headers: { Authorization: `Bearer ${agent.token}` } });
+  upload.on("error", () => undefined).write("the first half.");
+  await expect.poll(() => outcome).toBe("broken");
 });
 
 test("an encoded slash passes if the path is allowed both as sent and as decoded", async () => {

@@ -74,7 +74,7 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
         params: IdParams,
         body: Approval,
         reply: VaultRequest,
-        boundTo: (gate, { id }) => parkedBinding(gate, Number(id) || 0),
+        boundTo: (gate, { id }) => parkedBinding(gate, /^\d{1,15}$/.test(id ?? "") ? Number(id) : 0),
       },
       (tap, { params, body }) => approveRequest(tap, params.id, body, prepare),
     ),

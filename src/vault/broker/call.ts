@@ -75,7 +75,9 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
 
   // Make the call, and scrub its answer.
   const watch = watchCall(vault, { request, token, entryId });
+  guard.signal.addEventListener("abort", () => watch.abort(guard.signal.reason));
   try {
+    guard.signal.throwIfAborted();
     const upstream = await callOut(vault, { url, method, headers, body, signal: watch.signal });
     const response = await scrubResponse(upstream, {
       secrets: credential.secrets,
@@ -91,8 +93,7 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   } catch (error) {
     watch.stop();
     // If it was the vault that ended the call, the agent is told why.
-    const ownReason = guard.refusal ?? watch.signal.reason;
-    throw ownReason instanceof VaultError ? ownReason : error;
+    throw watch.signal.reason instanceof VaultError ? watch.signal.reason : error;
   }
 }
 

@@ -13,8 +13,12 @@ export class TokenGuard {
   /** The token without its prefix, which is the only part that an escape could change. */
   readonly #random: string;
   readonly #patterns: Patterns;
-  /** Set once a streamed body has been stopped, which the upstream's side can only report as a broken request. */
-  refusal: VaultError | undefined;
+  readonly #stopped = new AbortController();
+  /**
+   * Aborts, with the refusal as its reason, when a streamed body fails. The call must be aborted with it: if a body merely
+   * fails, a Worker ends the request in good order, and the service takes what it got for the whole.
+   */
+  readonly signal: AbortSignal = this.#stopped.signal;
 
   constructor(token: string) {
     this.#random = token.slice(token.lastIndexOf("_") + 1);
@@ -39,16 +43,19 @@ export class TokenGuard {
     if (format !== "gzip" && format !== "deflate") return;
 
     const inflated = new Blob([body]).stream().pipeThrough(new DecompressionStream(format));
-    const reader = this.checkStream(inflated).getReader();
+    const reader = inflated.getReader();
+    const masker = new Masker(this.#patterns);
     let size = 0;
     while (size < MAX_INFLATED_BYTES) {
       // A body that does not inflate is for the service to refuse.
       const chunk = await reader.read().catch(() => undefined);
       if (!chunk?.value) break;
+      masker.push(chunk.value);
       size += chunk.value.length;
     }
     await reader.cancel().catch(() => undefined);
-    if (this.refusal) throw this.refusal;
+    masker.end();
+    if (masker.hasMasked) throw holdsToken("The body");
   }
 
   /** Passes a body on, and fails it before any byte of the token. */
@@ -61,14 +68,13 @@ export class TokenGuard {
         let ended = false;
         // The masker holds back a chunk that may be the start of the token.
         while (bytes.length === 0 && !ended) {
-          const { done, value } = await reader.read();
+          const { done, value } = await reader.read().catch(() => this.#stop(endedEarly()));
           ended = done;
           bytes = done ? masker.end() : masker.push(value);
         }
         if (masker.hasMasked) {
           reader.releaseLock();
-          this.refusal = holdsToken("The body");
-          throw this.refusal;
+          this.#stop(holdsToken("The body"));
         }
         if (bytes.length > 0) controller.enqueue(bytes);
         if (ended) controller.close();
@@ -77,12 +83,21 @@ export class TokenGuard {
     });
   }
 
+  #stop(refusal: VaultError): never {
+    this.#stopped.abort(refusal);
+    throw refusal;
+  }
+
   #isInBytes(bytes: Uint8Array): boolean {
     const masker = new Masker(this.#patterns);
     masker.push(bytes);
     masker.end();
     return masker.hasMasked;
   }
+}
+
+function endedEarly(): VaultError {
+  return new VaultError("bad_request", "The body ended early. Send the request again.");
 }
 
 function holdsToken(part: string): VaultError {

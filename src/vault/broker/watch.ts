@@ -14,6 +14,7 @@ export interface Watch {
   /** Aborts when the agent hangs up, when the answer does not begin in time, or when the agent loses its access. */
   signal: AbortSignal;
   answerHasBegun(): void;
+  abort(reason: unknown): void;
   /** Call this when the call is over, however it ended. */
   stop(): void;
 }
@@ -51,7 +52,7 @@ export function watchCall(
 
   if (request.signal.aborted) abort();
   request.signal.addEventListener("abort", () => abort());
-  return { signal: controller.signal, answerHasBegun: () => clearTimeout(firstByteTimer), stop };
+  return { signal: controller.signal, answerHasBegun: () => clearTimeout(firstByteTimer), abort, stop };
 }
 
 /** Puts the token through the gate and the access rule again, as a new call would. It discloses nothing. */

@@ -35,7 +35,8 @@ export function readFields(input: Fields, where: string, stored: readonly Field[
 
 function readField(name: string, input: FieldValue, where: string, stored: readonly Field[]): Field {
   if (typeof input !== "string" && "tier" in input) {
-    if (name === TOTP_FIELD) throw new VaultError("bad_request", `${where}: is always use-only, so it cannot be L3.`);
+    if (name === TOTP_FIELD)
+      throw new VaultError("bad_request", `${where}: is always use-only, so it cannot be hardware-only.`);
     // A ciphertext that is sent back as it was read is the stored field, and not a value that the caller typed.
     const value = new Secret(input.ciphertext);
     const unchanged = stored.find((field) => field.name === name && field.kind === "l3" && field.value.equals(value));
