@@ -1,7 +1,9 @@
 // A method for each route of a vault's API. The CLI, the console and the MCP tools use it, and the package exports it.
 // A change that needs a tap is described by changes.ts, and is made with `apply` or `park`.
+
 import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
+import { LOCATION_HEADER } from "../protocol/headers.ts";
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
@@ -260,19 +262,20 @@ export class Client extends Connection {
     return this.#post(`/api/requests/${id}/deny`, {});
   }
 
-  /** Makes one call through an entry's broker. `path` follows the entry's base URL. */
+  /** Makes one call through an entry's broker. `path` follows the entry's base URL. `location` is a redirect's target. */
   async broker(
     entry: string | number,
     { timeoutMs = BROKER_TIMEOUT_MS, ...call }: Omit<ApiRequest, "repeatable">,
-  ): Promise<{ status: number; body: string }> {
+  ): Promise<{ status: number; body: string; location?: string }> {
     const start = `/broker/${encodeURIComponent(entry)}/`;
     // Parsing resolves any `..` in the path, so that the check below sees where the call would really go.
     const { pathname, search } = new URL(this.origin + start + call.path.replace(/^\//, ""));
     if (!pathname.startsWith(start)) {
       throw new ApiError(400, "bad_request", "The path leads out of the entry's broker.");
     }
-    const { status, body } = await this.relay({ ...call, path: pathname + search, timeoutMs });
-    return { status, body };
+    const reply = await this.relay({ ...call, path: pathname + search, timeoutMs });
+    const location = reply.header(LOCATION_HEADER);
+    return { status: reply.status, body: reply.body, ...(location && { location }) };
   }
 
   /** Makes a change, with a tap that is bound to it and approves no other. */

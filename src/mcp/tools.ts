@@ -93,8 +93,8 @@ export const TOOLS: readonly Tool[] = [
     }),
     readOnly: false,
     async run(client, { entry, ...call }, signal) {
-      const { status, body } = await client.broker(entry, { ...call, signal });
-      return { status, body: body.slice(0, MAX_ANSWER_CHARS), truncated: body.length > MAX_ANSWER_CHARS };
+      const { status, body, location } = await client.broker(entry, { ...call, signal });
+      return { status, location, body: body.slice(0, MAX_ANSWER_CHARS), truncated: body.length > MAX_ANSWER_CHARS };
     },
   }),
   tool({

@@ -1,5 +1,10 @@
+import { once } from "node:events";
+import type { IncomingMessage } from "node:http";
+import type { Transport } from "../../client/connection.ts";
+import { UPSTREAM_HEADER } from "../../protocol/headers.ts";
 import { seconds } from "../arguments.ts";
-import { connect } from "../connection/connect.ts";
+import { clientFor, credentials } from "../connection/connect.ts";
+import { exchange, readText } from "../connection/transport.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
@@ -11,7 +16,7 @@ const HEADER = /^([\w-]+): *([ -~]*)$/;
 export const call = command({
   summary: "Call an entry's service through the broker, without seeing its secret",
   args: "ENTRY PATH",
-  more: `For text that is not streamed. Otherwise point an SDK or curl at VAULT/broker/ENTRY, with your token as the API key.
+  more: `The answer goes to stdout byte for byte, as it arrives. A redirect is not followed: its target is shown on stderr.
 Whatever --timeout says, the vault waits at most 10 minutes for an answer to begin.`,
   options: {
     method: { short: "X", takes: "METHOD", text: "The HTTP method (default: GET, or POST with --stdin)" },
@@ -24,16 +29,35 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
     const headers = Object.fromEntries((options.header ?? []).map(parseHeader));
     const timeoutMs = options.timeout === undefined ? undefined : seconds(options.timeout, "--timeout") * 1000;
     if (timeoutMs === 0) throw new CliError("usage", "--timeout must be at least 1s.", "See --help.");
-    const body = options.stdin ? (await readStdin()).toString() : undefined;
+    const upload = options.stdin ? await readStdin() : undefined;
     const method = options.method?.toUpperCase() ?? (options.stdin ? "POST" : "GET");
 
-    const reply = await connect(options).broker(entry, { method, path, body, headers, timeoutMs });
-    write(reply.body);
-    if (reply.status >= 300) {
-      throw new CliError("failed", `The service answered ${reply.status}.`, "Its answer is on stdout.");
+    // The client deals in text, so the bytes go around it in both directions. It sees only that there is a body.
+    const transport: Transport = (outgoing) => exchange({ ...outgoing, body: upload }, printAnswer);
+    const { url, token } = credentials(options);
+    const client = clientFor(url, token, transport);
+    const { status, location } = await client.broker(entry, { method, path, body: upload && "", headers, timeoutMs });
+
+    if (status < 300) return;
+    if (location) {
+      const message = `The service answered ${status}, with a redirect to ${location}`;
+      throw new CliError("failed", message, "A redirect is never followed. Call its target yourself.");
     }
+    throw new CliError("failed", `The service answered ${status}.`, "Its answer is on stdout.");
   },
 });
+
+/** Copies the service's answer to stdout as it comes. The vault's own refusal is returned, for the client to throw. */
+async function printAnswer(reply: IncomingMessage): Promise<string> {
+  const isFromService = UPSTREAM_HEADER.toLowerCase() in reply.headers;
+  if (!isFromService) return readText(reply);
+
+  for await (const chunk of reply) {
+    write(chunk);
+    if (process.stdout.writableNeedDrain) await once(process.stdout, "drain");
+  }
+  return "";
+}
 
 function parseHeader(text: string): [name: string, value: string] {
   const [, name, value = ""] = HEADER.exec(text) ?? [];

@@ -13,8 +13,8 @@ export function connect(options: { profile?: string }): Client {
   return clientFor(url, token);
 }
 
-export function clientFor(url: string, token?: string): Client {
-  const options = connectionTo(url, token);
+export function clientFor(url: string, token?: string, transport = nodeTransport): Client {
+  const options = { ...connectionTo(url, token), transport };
   return asUsageError(() => new Client(options));
 }
 

@@ -1,0 +1,56 @@
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { expect, onTestFinished, test } from "vitest";
+import { cliFor } from "../support/cli.ts";
+import { sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+
+/** Returns the CLI of a new agent, which reaches a service through the entry `name`. */
+async function brokerTo(name, answer) {
+  const server = createServer(answer);
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  const agent = await vault.addAgent(name);
+  await vault.signed("POST", "/api/entries", {
+    name,
+    scopes: agent.scope,
+    fields: { key: { use_only: true, value: "maple-otter-5521" } },
+    broker: { field: "key", base_url: `http://127.0.0.1:${server.address().port}`, methods: ["GET", "POST"] },
+  });
+  return cliFor(vault, agent);
+}
+
+test("binary data passes whole in both directions", async () => {
+  const covault = await brokerTo("Echo", async (request, response) => {
+    response.end(Buffer.concat(await request.toArray()));
+  });
+  const input = Buffer.concat([Buffer.from([0x89, 0x50, 0x4e, 0x47]), randomBytes(500_000)]);
+  const { status, bytes } = await covault(["call", "Echo", "/", "--stdin", "-H", "Content-Type: image/png"], { input });
+  expect(status).toBe(0);
+  expect(bytes.equals(input)).toBe(true);
+});
+
+test("an answer is printed as it comes, and one that is cut off is a failure", async () => {
+  let cutOff;
+  const covault = await brokerTo("Stream", (_, response) => {
+    response.writeHead(200, { "Content-Type": "text/event-stream" }).write("data: first, and long enough\n\n");
+    cutOff = () => response.destroy();
+  });
+  const { printed, done } = covault.start(["call", "Stream", "/"]);
+  await printed(/first/);
+  cutOff();
+  expect((await done).status).toBe(7);
+});
+
+test("a redirect's target is shown, and the vault's own refusal is not taken for an answer", async () => {
+  const covault = await brokerTo("Moved", (_, response) => {
+    response.writeHead(302, { Location: "https://files.example.com/a?b=c" }).end();
+  });
+  expect(await covault(["call", "Moved", "/"])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("302, with a redirect to https://files.example.com/a?b=c\n"),
+  });
+  expect(await covault(["call", "Moved", "/", "-X", "DELETE"])).toMatchObject({ status: 4, stdout: "" });
+});
