@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
-import { dependencies } from "../package.json";
+import { dependencies, optionalDependencies } from "../package.json";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
@@ -53,7 +53,7 @@ export async function bundleCli(): Promise<void> {
     format: "cjs",
     platform: "node",
     // base-x is built in, because its default export would come out wrong through `require`.
-    external: Object.keys(dependencies).filter((name) => name !== "base-x"),
+    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter((name) => name !== "base-x"),
     // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
     banner: { js: "#!/usr/bin/env -S node --" },
     plugins: [consoleBeside],

@@ -1,12 +1,23 @@
 // Output arrives whole and in order, or the command says that it could not be written.
 import { existsSync } from "node:fs";
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { CLI } from "../support/cli.ts";
 import { launch, scratchFolder } from "../support/commands.ts";
+import { sharedVault } from "../support/vault.ts";
 
+const vault = sharedVault();
+let agent;
+
+beforeAll(async () => {
+  agent = await vault.addAgent("Runner");
+  await vault.addEntry("App", { password: "maple-otter-5521" }, agent.scope);
+});
+
+/** `run` copies the command's output only if it has something to mask. */
 function shell(script) {
   const home = scratchFolder();
-  const env = { CLI, HOME: home, XDG_CONFIG_HOME: "" };
+  const masking = { COVAULT_URL: vault.url, COVAULT_TOKEN: agent.token, S: "cvt://App/password" };
+  const env = { CLI, HOME: home, XDG_CONFIG_HOME: "", ...(script.includes("covault run") && masking) };
   return launch("sh", ["-c", `covault() { "$CLI" "$@"; }; ${script}`], { cwd: home, env }).done;
 }
 

@@ -9,6 +9,8 @@ import { sharedVault } from "../support/vault.ts";
 const vault = sharedVault();
 const SECRET = "maple-otter-5521";
 const env = { S: "cvt://App/password", DEBUG: "cvt://App/debug", PEM: "cvt://App/pem" };
+const NOTE =
+  "covault: A secret was masked in output that went to a file or a pipe. To keep the output exact, use --no-mask.\n";
 let agent;
 
 beforeAll(async () => {
@@ -21,6 +23,9 @@ beforeAll(async () => {
 
 const shell = (script, options, flags = []) =>
   cliFor(vault, agent).start(["run", ...flags, "--", "sh", "-c", script], { env, ...options });
+
+/** Options for `launch` that give `run` something to mask. */
+const masking = () => ({ env: { ...cliFor(vault, agent).env, ...env } });
 
 test("the environment and the file resolve in one request, and the token stays behind", async () => {
   const covault = cliFor(vault, agent);
@@ -53,7 +58,7 @@ test("secrets are masked on both streams, across a pause, encoded, and line by l
   const { stdout, stderr } = await shell(`
     echo "$S" > /dev/stderr; printf maple-ot; sleep 0.5; echo ter-5521
     printf %s "$S" | base64; echo "$PEM" | tail -1; echo "DEBUG=$DEBUG"; printf maple`).done;
-  expect([stdout, stderr]).toEqual(["[masked]\n[masked]\n[masked]\nDEBUG=1\nmaple", "[masked]\n"]);
+  expect([stdout, stderr]).toEqual(["[masked]\n[masked]\n[masked]\nDEBUG=1\nmaple", `[masked]\n${NOTE}`]);
 });
 
 test("binary output passes unchanged, and a prompt appears before its answer", async () => {
@@ -127,7 +132,7 @@ test("--entry adds fields, names those that it skips, and reports a collision", 
 
 test("late output is kept, and streams that end in one place stay in order", async () => {
   expect((await shell("(sleep 0.6; echo late) & echo first").done).stdout).toBe("first\nlate\n");
-  const merged = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo 1; echo 2 >&2; echo 3; echo 4 >&2' 2>&1`]);
+  const merged = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo 1; echo 2 >&2; echo 3; echo 4 >&2' 2>&1`], masking());
   expect((await merged.done).stdout).toBe("1\n2\n3\n4\n");
 });
 
@@ -136,13 +141,15 @@ test("runs at the same time each get their own output", async () => {
     { length: 12 },
     (_, i) => shell(`echo ${i} "$S" > /dev/stdout; echo ${i} > /dev/stderr`).done,
   );
-  expect(await Promise.all(runs)).toMatchObject(runs.map((_, i) => ({ stdout: `${i} [masked]\n`, stderr: `${i}\n` })));
+  expect(await Promise.all(runs)).toMatchObject(
+    runs.map((_, i) => ({ stdout: `${i} [masked]\n`, stderr: `${i}\n${NOTE}` })),
+  );
 });
 
 test("output is still masked where no pipe can be made", async () => {
   const nowhere = { ...env, TMPDIR: join(scratchFolder(), "missing") };
   const result = await shell('echo "$S"; echo "$S" >&2', { env: nowhere }).done;
-  expect(result).toMatchObject({ status: 0, stdout: "[masked]\n", stderr: "[masked]\n" });
+  expect(result).toMatchObject({ status: 0, stdout: "[masked]\n", stderr: `[masked]\n${NOTE}` });
 });
 
 test("with --no-mask, a command that outruns its reader waits for it", async () => {
@@ -153,7 +160,7 @@ test("with --no-mask, a command that outruns its reader waits for it", async () 
 });
 
 test("a command can still wait for input when stdin and stdout are one socket", async () => {
-  const session = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo ready; sleep 0.3; head -n 1' <&1`]);
+  const session = launch("sh", ["-c", `"${CLI}" run -- sh -c 'echo ready; sleep 0.3; head -n 1' <&1`], masking());
   await session.printed(/ready/);
   await new Promise((resolve) => setTimeout(resolve, 600));
   session.child.stdout.write("typed\n");
@@ -162,7 +169,11 @@ test("a command can still wait for input when stdin and stdout are one socket", 
 
 test("it adds no warning of its own where Node is set to give them all", async () => {
   const strict = { ...env, NODE_OPTIONS: "--pending-deprecation --throw-deprecation" };
-  expect(await shell('echo "$S"', { env: strict }).done).toMatchObject({ status: 0, stdout: "[masked]\n", stderr: "" });
+  expect(await shell('echo "$S"', { env: strict }).done).toMatchObject({
+    status: 0,
+    stdout: "[masked]\n",
+    stderr: NOTE,
+  });
 });
 
 test("a job that shares its pipe can still outrun the reader", async () => {
@@ -178,7 +189,7 @@ test("a job that shares its pipe can still outrun the reader", async () => {
 test("output is whole through a pipe that another process has made non-blocking", async () => {
   const meddler = `"${process.execPath}" -e 'process.stdout; process.kill(process.pid, "SIGKILL")'`;
   const pipeline = `{ ${meddler}; "${CLI}" run -- seq 200000; } | { sleep 1.5; wc -l; }`;
-  expect(Number((await launch("sh", ["-c", pipeline]).done).stdout)).toBe(200_000);
+  expect(Number((await launch("sh", ["-c", pipeline], masking()).done).stdout)).toBe(200_000);
 });
 
 test("SIGTERM reaches the command while nobody reads its output", async () => {

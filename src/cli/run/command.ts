@@ -1,10 +1,13 @@
 // `covault run`: resolves the references in an environment, and starts a command with it.
+import { isatty } from "node:tty";
+import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
 import { connect } from "../connection/connect.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { notesWritten } from "../framework/output.ts";
-import { runChild } from "./child.ts";
+import { type Ending, type Launch, runChild } from "./child.ts";
 import { cleanUp } from "./cleanup.ts";
 import { childEnvironment } from "./environment.ts";
+import { withSecretParts } from "./secret-parts.ts";
 import { replaceOutputStreams } from "./stdio.ts";
 
 export const run = command({
@@ -20,22 +23,52 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
   options: {
     "env-file": { takes: "FILE", multiple: true, text: "Add the variables of a .env file, ahead of inherited ones" },
     entry: { takes: "NAME", multiple: true, text: "Add each field of an entry, ahead of both: db-pass as DB_PASS" },
-    "no-mask": { text: "Hand the terminal to the command, and mask nothing" },
+    "no-mask": { text: "Mask nothing, and leave the output exactly as the command writes it" },
     ...PROFILE,
   },
   async run(options, program, ...args) {
     replaceOutputStreams();
 
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
+    let ending: Ending;
     try {
       // Whatever is made for the command from here on is undone through `atEndOfRun`.
       const { env, secrets } = await childEnvironment(sources, () => connect(options));
 
       // Our own warnings must come out ahead of anything that the command prints.
       await notesWritten();
-      return await runChild({ program, args, env, secretsToMask: options["no-mask"] ? undefined : secrets });
+      const secretsToMask = options["no-mask"] ? [] : maskable(secrets);
+      ending = await runCommand({ program, args, env, secretsToMask });
     } finally {
       cleanUp();
     }
+
+    if (ending.wasInterrupted) await dieOfInterrupt(ending);
+    return ending.status;
   },
 });
+
+function maskable(secrets: readonly string[]): string[] {
+  const distinct = new Set(secrets.flatMap(withSecretParts));
+  return [...distinct].filter((secret) => secret.length >= MIN_MASKED_CHARS);
+}
+
+/**
+ * With stdin or stdout redirected there is no pseudo-terminal. The keyboard may then belong to another program, such
+ * as a pager after us in the pipeline, or an `ssh` ahead of us that is asking for a password.
+ */
+async function runCommand(launch: Launch): Promise<Ending> {
+  const wantsTerminal = launch.secretsToMask.length > 0 && isatty(0) && isatty(1);
+  if (!wantsTerminal) return runChild(launch);
+  const { runOnTerminal } = await import("./terminal.ts");
+  const ending = await runOnTerminal(launch);
+  return ending ?? runChild(launch);
+}
+
+/** A shell stops its script only if it got SIGINT itself, and its command then died of it. An exit with 130 won't do. */
+async function dieOfInterrupt({ sawCtrlC }: Ending): Promise<void> {
+  if (process.platform === "win32") return;
+  await notesWritten();
+  const ourProcessGroup = 0;
+  process.kill(sawCtrlC ? ourProcessGroup : process.pid, "SIGINT");
+}

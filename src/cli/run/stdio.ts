@@ -43,16 +43,21 @@ export function openOutputPipes(): Pipe[] {
 export function openPipes(count: number): Pipe[] {
   const folder = mkdtempSync(join(tmpdir(), "covault-"));
   try {
-    const paths = Array.from({ length: count }, (_, i) => join(folder, String(i)));
-    const { status } = spawnSync("mkfifo", ["-m", "600", "--", ...paths], { stdio: "ignore", env: {} });
-    if (status !== 0) throw new Error("mkfifo failed");
-    return paths.map(openBothEnds);
+    return makeNamedPipes(folder, count).map(openBothEnds);
   } finally {
     rmSync(folder, { recursive: true });
   }
 }
 
-function openBothEnds(path: string): Pipe {
+/** Returns their paths. */
+export function makeNamedPipes(folder: string, count: number): string[] {
+  const paths = Array.from({ length: count }, (_, i) => join(folder, String(i)));
+  const { status } = spawnSync("mkfifo", ["-m", "600", "--", ...paths], { stdio: "ignore", env: {} });
+  if (status !== 0) throw new Error("mkfifo failed");
+  return paths;
+}
+
+export function openBothEnds(path: string): Pipe {
   // Opening one end of a named pipe waits for the other, unless it is the reading end and is non-blocking.
   const read = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   const write = openSync(path, constants.O_WRONLY);
@@ -75,10 +80,14 @@ export function replaceOutputStreams(): void {
   for (const [name, fd] of Object.entries({ stdout: STDOUT, stderr: STDERR })) {
     const stats = fstatSync(fd);
     if (stats.isFIFO() || stats.isSocket() || stats.isFile()) {
-      const stream = new Writable({ write: (bytes, _encoding, done) => writeAll(fd, bytes, done) });
+      const stream = writerTo(fd);
       Object.defineProperty(process, name, { get: () => stream });
     }
   }
+}
+
+export function writerTo(fd: number): Writable {
+  return new Writable({ write: (bytes, _encoding, done) => writeAll(fd, bytes, done) });
 }
 
 /** The write blocks on another thread, so signals are still passed on while the reader stalls. */
