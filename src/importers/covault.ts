@@ -38,7 +38,7 @@ function readField(entryName: string, name: string, stored: unknown, warnings: s
   if (typeof ciphertext !== "string") throw new UnreadableFile(`The field "${name}" of "${entryName}" has no value.`);
 
   warnings.push(
-    `${entryName}: the L3 field "${name}" could not be opened when it was exported. Its ciphertext is kept as a use-only field.`,
+    `${entryName}: the hardware-only field "${name}" could not be opened when it was exported. Its ciphertext is kept as a use-only field.`,
   );
   return { name, kind: "use_only", value: ciphertext };
 }

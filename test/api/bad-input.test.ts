@@ -1,5 +1,6 @@
 import { request } from "node:http";
 import { beforeAll, expect, test } from "vitest";
+import { ROUTES } from "../../src/http/routes/table.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
@@ -129,6 +130,17 @@ test("an unknown route or method is a 404 in the usual shape", async () => {
     ["GET", "/constructor"],
   ]) {
     expect((await vault.call(method, path)).body).toMatchObject({ ok: false, error: "not_found" });
+  }
+});
+
+test("an id too large for the database is refused as bad input, on every route that takes one", async () => {
+  for (const { method, path } of ROUTES.filter((route) => route.path.includes(":id"))) {
+    const { status } = await vault.signed(
+      method,
+      path.replace(":id", "9".repeat(400)),
+      method === "GET" ? undefined : {},
+    );
+    expect(status, `${method} ${path}`).toBeLessThan(500);
   }
 });
 

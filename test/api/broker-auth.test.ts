@@ -3,8 +3,9 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { gzipSync } from "node:zlib";
-import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
+import { HOST } from "../support/hosts.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
@@ -210,6 +211,22 @@ test("the service gets the request that was made, and the agent is told of anyth
     "x-covault-dropped-response-headers": "link, set-cookie",
     "content-length": "1234",
   });
+});
+
+test("a streamed answer that the service breaks off does not pass for a whole one", async () => {
+  const { url } = await brokerWith();
+  // Node's server logs the reason for which it aborts a connection.
+  const log = vi.spyOn(console, "error").mockImplementation(() => {});
+  onTestFinished(() => log.mockRestore());
+  let breakOff;
+  answer = (_, response) => {
+    response.write("the first half");
+    breakOff = () => response.destroy();
+  };
+  const reply = await fetch(`${url}/`, { headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" } });
+  breakOff();
+  const outcome = await reply.text().catch(() => "aborted");
+  expect(outcome).toBe(HOST === "workerd" ? "the first half\n[Covault: this answer was cut short]\n" : "aborted");
 });
 
 test("a redirect within the service names its place behind the broker", async () => {

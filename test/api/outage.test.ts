@@ -42,7 +42,7 @@ test("a database that is down gives a 503, and service resumes by itself", async
 });
 
 test("a database that is silent gives a 503 when the timeout ends, and service resumes by itself", async () => {
-  const host = await startHost(vault.db, { ...vault.env, COVAULT_DATABASE_TIMEOUT: "1" }, vault.clock);
+  const host = await startHost(vault.db, { ...vault.env, COVAULT_DATABASE_TIMEOUT: "2" }, vault.clock);
   onTestFinished(host.stop);
   const instance = new Api(host.url);
   // On a slow machine a healthy database can miss so short a timeout too, so a read may take several tries.

@@ -33,7 +33,7 @@ test("by default, a silent database is given up on within ten seconds", async ()
   expect(seconds).toBeLessThan(10);
 });
 
-test.each([1, 30, 9999])("the setting %i is how many seconds a request waits", async (seconds) => {
+test.each([2, 30, 9999])("the setting %i is how many seconds a request waits", async (seconds) => {
   expect(await secondsUntilRefused({ COVAULT_DATABASE_TIMEOUT: String(seconds) })).toBe(seconds);
 });
 
@@ -46,7 +46,7 @@ test("the timeout covers all of a request's round trips together", async () => {
   expect(connect).toHaveBeenCalledTimes(2);
 });
 
-test.each(["0", "-1", "1.5", "8s", "10000"])("the setting %j is refused by name", (value) => {
+test.each(["0", "1", "-1", "1.5", "8s", "10000"])("the setting %j is refused by name", (value) => {
   expect(() => readConfig({ ...SETTINGS, COVAULT_DATABASE_TIMEOUT: value })).toThrow(
     "COVAULT_DATABASE_TIMEOUT must be a whole number of seconds",
   );

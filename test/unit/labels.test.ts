@@ -2,7 +2,8 @@
 import { expect, test } from "vitest";
 import { ENVELOPE_FORMAT, INDEX_LABELS, KEY_LABELS, PLACES } from "../../src/crypto/labels.ts";
 import { SEALED_COLUMNS } from "../../src/crypto/seal.ts";
-import { EVENTS_WITHOUT_TAP } from "../../src/protocol/events.ts";
+import { EVENT_FAMILIES, EVENTS_WITHOUT_TAP } from "../../src/protocol/events.ts";
+import { matchSignedRoute, SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
 
 test("the labels of keys and of the blind index are as released", () => {
   expect(ENVELOPE_FORMAT).toBe("v1.");
@@ -55,4 +56,56 @@ test.each(
 test("the reasons that a change record gives for having no tap are as released", () => {
   const released = ["first_start", "enrolment", "registration_key", "request", "sandbox", "canary", "upkeep"];
   expect(Object.keys(EVENTS_WITHOUT_TAP)).toEqual(expect.arrayContaining(released));
+});
+
+test.each(
+  Object.entries({
+    entry: "create import update scopes rollback reveal delete restore purge expire",
+    agent: "create register update rotate lock unlock delete",
+    canary: "trip",
+    request: "create approve deny",
+    lease: "grant revoke",
+    group: "create rename delete",
+    registration_key: "create revoke",
+    key: "invite enrol update delete",
+    recovery: "set use",
+    webhook: "create delete redeliver",
+    vault: "create setup export",
+  }),
+)("the released events of the family %s are still known", (family, verbs) => {
+  expect(EVENT_FAMILIES[family]).toEqual(expect.arrayContaining(verbs.split(" ")));
+});
+
+test.each([
+  "POST /api/entries entry.create",
+  "POST /api/import entry.import",
+  "POST /api/export vault.export",
+  "PUT /api/entries/1 entry.update",
+  "PUT /api/entries/1/scopes entry.scopes",
+  "DELETE /api/entries/1 entry.delete entry.purge",
+  "POST /api/entries/1/reveal entry.reveal",
+  "POST /api/entries/1/rollback entry.rollback",
+  "POST /api/entries/1/restore entry.restore",
+  "POST /api/agents agent.create",
+  "PUT /api/agents/1 agent.update agent.lock agent.unlock",
+  "POST /api/agents/1/token agent.rotate",
+  "DELETE /api/agents/1 agent.delete",
+  "POST /api/scopes group.create",
+  "PUT /api/scopes/0001 group.rename",
+  "DELETE /api/scopes/0001 group.delete",
+  "POST /api/webauthn/invites key.invite",
+  "PUT /api/webauthn/credentials/a key.update",
+  "DELETE /api/webauthn/credentials/a key.delete",
+  "PUT /api/recovery recovery.set",
+  "POST /api/registration-keys registration_key.create",
+  "DELETE /api/registration-keys/1 registration_key.revoke",
+  "POST /api/requests/1/approve lease.grant",
+  "DELETE /api/leases/1 lease.revoke",
+  "POST /api/webhooks webhook.create",
+  "DELETE /api/webhooks/1 webhook.delete",
+  "POST /api/deliveries/1/redeliver webhook.redeliver",
+])("a released change log may hold a tap for %s", (row) => {
+  const [method, path, ...events] = row.split(" ");
+  const { action } = matchSignedRoute(method, path);
+  expect(SIGNED_ROUTES[action].events).toEqual(expect.arrayContaining(events));
 });

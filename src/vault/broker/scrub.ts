@@ -1,7 +1,7 @@
 // Makes an upstream's response safe to hand to the agent. A service may echo the secret, so it is masked in the headers
 // and the body. A body that cannot be searched is withheld, unless it is a git pack or the entry allows archives.
 
-import { concatBytes, toHex } from "../../protocol/bytes.ts";
+import { concatBytes, toHex, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { Masker, Patterns } from "../../protocol/mask/masker.ts";
 import { type DataBand, type Filter, GitMasker, UNFILTERED } from "./git-masker.ts";
@@ -24,6 +24,8 @@ const DATA_BAND_OF_GIT_TYPE = new Map<string | null, DataBand>([
   ["application/x-git-upload-pack-advertisement", "none"],
   ["application/x-git-receive-pack-advertisement", "none"],
 ]);
+
+const CUT_SHORT_NOTICE = "\n[Covault: this answer was cut short]\n";
 
 const SNIFFED_BYTES = 8;
 const BUFFERED_BYTES = 2 ** 20;
@@ -98,11 +100,19 @@ async function readAhead(reader: ChunkReader, bytes: number): Promise<BodyInit> 
     buffered.push(chunk);
     size += chunk.length;
   }
+  let failure: unknown;
   return new ReadableStream({
     async pull(controller) {
-      const chunk = buffered.shift() ?? (await reader.read());
-      if (chunk) controller.enqueue(chunk);
-      else controller.close();
+      if (failure) throw failure;
+      try {
+        const chunk = buffered.shift() ?? (await reader.read());
+        if (chunk) controller.enqueue(chunk);
+        else controller.close();
+      } catch (error) {
+        // A Worker cannot break off an answer that has begun: it ends in good order. So the body itself must say so.
+        failure = error;
+        controller.enqueue(toUtf8(CUT_SHORT_NOTICE));
+      }
     },
     cancel: reader.cancel,
   });

@@ -119,8 +119,9 @@ export function readAuditSeconds(settings: Settings): number {
 export function readDatabaseTimeBudget(settings: Settings): number {
   const seconds = setting(settings, "COVAULT_DATABASE_TIMEOUT");
   if (seconds === undefined) return DATABASE_TIME_BUDGET_MS;
-  if (!/^[1-9]\d{0,3}$/.test(seconds)) {
-    throw badSetting("COVAULT_DATABASE_TIMEOUT", "must be a whole number of seconds, from 1 to 9999.");
+  // A queued change keeps 1.5 seconds in reserve for its write, so with less it would be refused at once.
+  if (!/^\d{1,4}$/.test(seconds) || Number(seconds) < 2) {
+    throw badSetting("COVAULT_DATABASE_TIMEOUT", "must be a whole number of seconds, from 2 to 9999.");
   }
   return Number(seconds) * 1000;
 }
