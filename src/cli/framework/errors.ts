@@ -27,6 +27,9 @@ const LATER = "Try again later.";
 const SLOW_SERVICE =
   "The service may be slow, and may have acted on the call. Check before you repeat it, or raise --timeout.";
 
+const USE_THE_BROKER =
+  "If the entry has a broker, use `covault run --broker ENTRY`, or cvt+broker://ENTRY/url and cvt+broker://ENTRY/key.";
+
 /** The kind of failure, and the usual hint, for each of the API's error codes. */
 const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
   bad_request: ["usage", "Correct the input; see --help."],
@@ -88,6 +91,7 @@ function explainApiError(error: ApiError, command: string): CliError {
   }
   if (error.reason === "stale_version")
     return new CliError(kind, message, "Check what changed, and run the command again.");
+  if (error.reason === "use_only") return new CliError(kind, message, USE_THE_BROKER);
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
   return new CliError(kind, message, usualHint);
 }

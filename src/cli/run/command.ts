@@ -1,7 +1,7 @@
 // `covault run`: resolves the references in an environment, and starts a command with it.
 import { isatty } from "node:tty";
 import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
-import { connect } from "../connection/connect.ts";
+import { credentials } from "../connection/connect.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { notesWritten } from "../framework/output.ts";
 import { type Ending, type Launch, runChild } from "./child.ts";
@@ -16,24 +16,27 @@ export const run = command({
   wraps: true,
   more: `Each variable whose value is cvt://ENTRY/FIELD gets that field's value. If any fails, the command does not start.
 With cvt+file://ENTRY/FIELD it gets the path of a private file that holds the value, until the command ends.
+cvt+broker://ENTRY/url is a local address for the entry's service, and cvt+broker://ENTRY/key a stand-in key for it.
 In an env file, {{ cvt://ENTRY/FIELD }} is filled in inside a longer value.
 The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
 
-  DB_PASSWORD=cvt://Staging/password covault run -- npm run migrate`,
+  DB_PASSWORD=cvt://Staging/password covault run -- npm run migrate
+  covault run --broker GitHub -- git push`,
   options: {
     "env-file": { takes: "FILE", multiple: true, text: "Add the variables of a .env file, ahead of inherited ones" },
     entry: { takes: "NAME", multiple: true, text: "Add each field of an entry, ahead of both: db-pass as DB_PASS" },
+    broker: { takes: "ENTRY", multiple: true, text: "Send the tools of the entry's preset through the broker" },
     "no-mask": { text: "Mask nothing, and leave the output exactly as the command writes it" },
     ...PROFILE,
   },
   async run(options, program, ...args) {
     replaceOutputStreams();
 
-    const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [] };
+    const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [], brokers: options.broker ?? [] };
     let ending: Ending;
     try {
       // Whatever is made for the command from here on is undone through `atEndOfRun`.
-      const { env, secrets } = await childEnvironment(sources, () => connect(options));
+      const { env, secrets } = await childEnvironment(sources, () => credentials(options));
 
       // Our own warnings must come out ahead of anything that the command prints.
       await notesWritten();

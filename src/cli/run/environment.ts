@@ -6,8 +6,11 @@ import { decodeText, UnreadableFile } from "../../importers/text.ts";
 import { formatReference, PLACEHOLDER, parseReference, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../protocol/wire/entries.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
+import { clientFor } from "../connection/connect.ts";
+import type { Profile } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
+import { setUpBrokers } from "./broker/setup.ts";
 import { writeSecretFile } from "./files.ts";
 
 const FILE_SCHEME = "cvt+file://";
@@ -43,22 +46,30 @@ export interface Sources {
   files: readonly string[];
   /** The names or ids of entries. */
   entries: readonly string[];
+  /** The names or ids of the entries whose tools are to go through the broker. */
+  brokers: readonly string[];
 }
 
 /**
- * Starts from our own environment, lays the files over it and the entries over those, and replaces each reference with
- * its value. `secrets` lists those values, to be masked.
+ * Starts from our own environment, lays the files, the entries and the brokers over it in that order, and replaces each
+ * reference with its value. `secrets` lists those values, to be masked.
  */
 export async function childEnvironment(
-  { files, entries }: Sources,
-  connect: () => Client,
+  { files, entries, brokers }: Sources,
+  credentials: () => Profile,
 ): Promise<{ env: Record<string, string>; secrets: string[] }> {
+  function connect(): Client {
+    const { url, token } = credentials();
+    return clientFor(url, token);
+  }
+
   const fromFiles = new Map(files.flatMap((file) => [...readEnvFile(file)]));
   const variables = new Map([...Object.entries(process.env as Record<string, string>), ...fromFiles]);
   const found = await Promise.all(entries.map((entry) => connect().findEntry(entry)));
   for (const [name, reference] of variablesOfEntries(found)) variables.set(name, reference);
   // With the token, the command could read more than it was given.
   variables.delete("COVAULT_TOKEN");
+  await setUpBrokers({ entries: brokers, env: variables, fromFiles, credentials });
 
   const settings = [...variables].map(([name, text]) => {
     const isFromFile = fromFiles.get(name) === text;

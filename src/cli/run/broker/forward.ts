@@ -1,0 +1,112 @@
+// Sends an admitted call to the vault's broker with the vault's token, and streams the answer back.
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { pipeline } from "node:stream/promises";
+import { gitServiceOf } from "../../../protocol/git-service.ts";
+import { BROKER_LOCATION_HEADER, DROPPED_REQUEST_HEADER, LOCATION_HEADER } from "../../../protocol/headers.ts";
+import type { Broker } from "../../../protocol/wire/entries.ts";
+import { openRequest } from "../../connection/request.ts";
+import { type Call, endToEndHeaders } from "./admit.ts";
+import { Refusal } from "./refusal.ts";
+
+/** The ends of the three paths that git asks for. */
+const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
+
+/** An entry that this run brokers. */
+export interface Service {
+  id: number;
+  name: string;
+  broker: Broker;
+  /** The stand-in key. */
+  key: string;
+  vault: { origin: string; token: string };
+}
+
+export async function forward(
+  service: Service,
+  call: Call,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> {
+  const hangUp = new AbortController();
+  let reply: IncomingMessage | undefined;
+  response.on("close", () => {
+    if (!reply?.complete || !request.readableEnded) hangUp.abort();
+    // An answer may come before the whole body has been sent, and most clients read it only once they have sent it all.
+    request.unpipe();
+    request.resume();
+  });
+
+  try {
+    reply = await send(service, call, request, hangUp.signal);
+  } catch (error) {
+    // Only the code is shown, because another library's message may quote the request.
+    const { code = "no answer" } = error as NodeJS.ErrnoException;
+    throw new Refusal(502, `The vault at ${service.vault.origin} could not be reached, or did not answer (${code}).`);
+  }
+
+  response.writeHead(reply.statusCode ?? 502, headersForCaller(service, call, reply));
+  // The first event of a stream may be a long time coming.
+  response.flushHeaders();
+  await pipeline(reply, response);
+}
+
+async function send(
+  service: Service,
+  call: Call,
+  body: IncomingMessage,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
+  const { id, broker, vault } = service;
+  // HTTP cannot ask for an empty path, so the listener's root stands for `base_url` exactly as it is written.
+  const path = call.path === "/" && !broker.base_url.endsWith("/") ? "" : call.path;
+  const headers = { ...call.headers, authorization: `Bearer ${vault.token}` };
+  const url = `${vault.origin}/broker/${id}${path}${call.search}`;
+  const outgoing = await openRequest(url, { method: call.method, headers, signal });
+  const hasBody = "content-length" in headers || "transfer-encoding" in headers;
+
+  try {
+    return await new Promise((resolve, reject) => {
+      outgoing.on("response", resolve);
+      outgoing.on("error", reject);
+      if (call.form) outgoing.end(call.form);
+      else body.pipe(outgoing);
+    });
+  } catch (error) {
+    // The vault may close an idle connection just as it is reused.
+    const wasStale = outgoing.reusedSocket && (error as NodeJS.ErrnoException).code === "ECONNRESET";
+    if (wasStale && call.method === "GET" && !hasBody) return send(service, call, body, signal);
+    throw error;
+  }
+}
+
+/** Points the answer's links at the listener, and gives a redirect back the Location that the vault withheld. */
+function headersForCaller(service: Service, call: Call, reply: IncomingMessage): Record<string, string[]> {
+  const headers = endToEndHeaders(reply);
+  // The vault writes links with the origin that it was set up with, which need not be the one that we dialled.
+  const behindBroker = new RegExp(`^https?://[^/]+/broker/${service.id}(?=[/?#]|$)`);
+  const relink = (url: string): string => (behindBroker.test(url) ? call.linkTo(url.replace(behindBroker, "")) : url);
+
+  if (headers.link) {
+    headers.link = headers.link.map((links) => links.replace(/<([^>]*)>/g, (_, url: string) => `<${relink(url)}>`));
+  }
+
+  const [withinService] = headers[BROKER_LOCATION_HEADER.toLowerCase()] ?? headers.location ?? [];
+  const [original] = headers[LOCATION_HEADER.toLowerCase()] ?? [];
+  delete headers[BROKER_LOCATION_HEADER.toLowerCase()];
+  if (withinService) headers.location = [relink(withinService)];
+  else if (original) headers.location = [absoluteLocation(original, service.broker, call)];
+
+  if (call.droppedAuthorization) {
+    const name = DROPPED_REQUEST_HEADER.toLowerCase();
+    headers[name] = [["authorization", ...(headers[name] ?? [])].join(", ")];
+  }
+  return headers;
+}
+
+/** A relative Location is relative to the service's own URL. The client would resolve it against the listener's. */
+function absoluteLocation(location: string, broker: Broker, { path }: Call): string {
+  if (URL.canParse(location)) return location;
+  const { base_url } = GIT_PATH.test(path) ? gitServiceOf(broker) : broker;
+  const called = base_url.replace(/\/$/, "") + path;
+  return URL.canParse(location, called) ? new URL(location, called).href : location;
+}

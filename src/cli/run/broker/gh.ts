@@ -1,0 +1,54 @@
+// Sends gh to a listener. It has no setting for a base URL, but `http_unix_socket` makes it send every request to a
+// socket, as plain HTTP with the real Host. That setting goes in a private copy of the user's config.
+import { writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import { CliError } from "../../framework/errors.ts";
+import { note } from "../../framework/output.ts";
+import { privateFolder } from "../files.ts";
+import type { Service } from "./forward.ts";
+import { sitesOf } from "./git.ts";
+import { listenOnSocket } from "./listener.ts";
+import { readUserConfig } from "./user-config.ts";
+
+/** macOS allows no more, and Node would cut a longer path short without a word. */
+const MAX_SOCKET_PATH_BYTES = 103;
+
+/** What the copy leaves out: a socket of the user's own, the logins that old versions kept here, and an empty map. */
+const NOT_COPIED = /^(http_unix_socket:|hosts:|\{\}).*(\r?\n[ \t].*)*/gm;
+
+export async function setUpGh(service: Service, env: Map<string, string>): Promise<void> {
+  if (process.platform === "win32") {
+    note("gh cannot be brokered on Windows, where Node has no Unix sockets.");
+    return;
+  }
+
+  const folder = privateFolder();
+  const socket = join(folder, "gh.sock");
+  if (Buffer.byteLength(socket) > MAX_SOCKET_PATH_BYTES) {
+    throw new CliError("failed", "The temporary folder's path is too long for gh's socket.", "Set a shorter TMPDIR.");
+  }
+
+  const [{ hostname }] = sitesOf(service);
+  const isEnterprise = hostname !== "github.com";
+  await listenOnSocket(service, socket, isEnterprise ? `https://${hostname}/api/v3` : "https://api.github.com");
+
+  // The user's hosts.yml stays behind, because it holds their own tokens.
+  const settings = readUserConfig(join(configFolder(env), "config.yml")).replace(NOT_COPIED, "");
+  const config = `${settings}\nhttp_unix_socket: ${JSON.stringify(socket)}\n`;
+  writeFileSync(join(folder, "config.yml"), config, { mode: 0o600 });
+
+  env.set("GH_CONFIG_DIR", folder);
+  env.set("GH_NO_UPDATE_NOTIFIER", "1");
+  if (isEnterprise) {
+    env.set("GH_HOST", hostname);
+    env.set("GH_ENTERPRISE_TOKEN", service.key);
+  } else {
+    env.delete("GH_HOST");
+  }
+}
+
+function configFolder(env: ReadonlyMap<string, string>): string {
+  const configHome = env.get("XDG_CONFIG_HOME") || join(env.get("HOME") || homedir(), ".config");
+  return env.get("GH_CONFIG_DIR") || join(configHome, "gh");
+}

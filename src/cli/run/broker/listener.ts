@@ -1,0 +1,58 @@
+// A listener is an HTTP server on this machine that stands for one entry's service until the run ends.
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { AddressInfo, ListenOptions } from "node:net";
+import { CliError } from "../../framework/errors.ts";
+import { atEndOfRun } from "../cleanup.ts";
+import { admit, type Call } from "./admit.ts";
+import { forward, type Service } from "./forward.ts";
+import { Refusal, refuse } from "./refusal.ts";
+
+export interface Options {
+  /** The URL by which clients know the service, if it is not the listener's own origin. It may be only a path. */
+  base?: string;
+  /** Returns another URL for a call that is not meant for this service. The client is redirected there. */
+  divert?(call: Call): string | undefined;
+}
+
+/** Listens on a free port of loopback, and returns the origin. */
+export async function listenOnPort(service: Service, { base = "/", divert }: Options = {}): Promise<string> {
+  const server = await startServer({ host: "127.0.0.1", port: 0 });
+  const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  serve(server, service, new URL(base, origin), divert);
+  return origin;
+}
+
+export async function listenOnSocket(service: Service, path: string, base: string): Promise<void> {
+  const server = await startServer({ path });
+  serve(server, service, new URL(base));
+}
+
+async function startServer(address: ListenOptions): Promise<Server> {
+  // How long an upload may take, or a connection stay idle, is for the client and the vault to say.
+  const server = createServer({ requestTimeout: 0, keepAliveTimeout: 0 });
+  atEndOfRun(() => server.close().closeAllConnections());
+  try {
+    await once(server.listen(address), "listening");
+  } catch (error) {
+    const message = `The broker's listener could not be started (${(error as NodeJS.ErrnoException).code}).`;
+    throw new CliError("failed", message, "Check that programs here may listen on loopback.");
+  }
+  // A failure to accept one connection must not end the run.
+  return server.on("error", () => undefined);
+}
+
+function serve(server: Server, service: Service, base: URL, divert?: Options["divert"]): void {
+  server.on("request", async (request: IncomingMessage, response: ServerResponse) => {
+    try {
+      const call = await admit(request, base, service.key, service.broker);
+      const elsewhere = divert?.(call);
+      if (elsewhere) response.writeHead(307, { Location: elsewhere }).end();
+      else await forward(service, call, request, response);
+    } catch (error) {
+      // An answer that is cut short must look it, and not end as if it were whole.
+      if (error instanceof Refusal) refuse(request, response, error);
+      else response.destroy();
+    }
+  });
+}

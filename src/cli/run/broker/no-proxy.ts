@@ -1,0 +1,29 @@
+// A proxy on another machine cannot reach a listener, and must not see its key.
+
+const PROXY_VARIABLE = /^(https?|all)_proxy$/i;
+const NO_PROXY_VARIABLES = ["no_proxy", "NO_PROXY"];
+
+export function exemptLoopbackFromProxy(env: Map<string, string>): void {
+  const hasProxy = [...env].some(([name, value]) => PROXY_VARIABLE.test(name) && value !== "");
+  if (!hasProxy) return;
+
+  // Programs differ in which of the two they read first, so each must hold the whole list.
+  const either = env.get("no_proxy") || env.get("NO_PROXY");
+  for (const name of NO_PROXY_VARIABLES) env.set(name, withLoopback(env.get(name) || either));
+}
+
+export function withLoopback(list = ""): string {
+  // Some programs take a star for "every host" only when it stands alone.
+  if (list.trim() === "*") return list;
+  return [...new Set([...hostsIn(list), "127.0.0.1", "localhost"])].join(",");
+}
+
+/** Whether curl, and so git, might go around any proxy to reach this host. */
+export function isExemptFromProxy(hostname: string, env: ReadonlyMap<string, string>): boolean {
+  const patterns = NO_PROXY_VARIABLES.flatMap((name) => hostsIn(env.get(name) ?? ""));
+  return patterns.some((pattern) => hostname.endsWith(pattern.toLowerCase().replace(/^\*?\.?|\.$/g, "")));
+}
+
+function hostsIn(list: string): string[] {
+  return list.split(/[\s,]+/).filter(Boolean);
+}

@@ -1,0 +1,102 @@
+// Sends npm to a listener. npm fetches each tarball from the listener in place of the host that its URL names, so the
+// lock file keeps the real URL.
+import { existsSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { dirname, join } from "node:path";
+import { unescape as percentDecode } from "node:querystring";
+import { privateFolder } from "../files.ts";
+import type { Call } from "./admit.ts";
+import type { Service } from "./forward.ts";
+import { listenOnPort } from "./listener.ts";
+import { withLoopback } from "./no-proxy.ts";
+import { readUserConfig } from "./user-config.ts";
+
+const PUBLIC_REGISTRY = "https://registry.npmjs.org";
+const VARIABLE_PREFIX = /^npm_config_/i;
+/** A line of an .npmrc. The groups are its key, and its value without any quotes. */
+const SETTING = /^[ \t]*([^\s;#=]+)[ \t]*=[ \t]*["']?([^\s"']*)/gm;
+const SCOPED_REGISTRY = /^@.+:registry$/;
+
+export async function setUpNpm(service: Service, env: Map<string, string>): Promise<void> {
+  const fromEnv = settingsInEnvironment(env);
+  const userConfig = readUserConfig(fromEnv.get("userconfig") ?? join(env.get("HOME") || homedir(), ".npmrc"));
+  const current = new Map([...settingsIn(userConfig), ...settingsIn(projectConfig()), ...fromEnv]);
+
+  const site = new URL(service.broker.base_url);
+  const isService = (url: string): boolean =>
+    URL.canParse(url) && withoutSlash(new URL(url).href) === withoutSlash(site.href);
+  const scopedKeys = [...current]
+    .filter(([key, url]) => SCOPED_REGISTRY.test(key) && isService(url))
+    .map(([key]) => key);
+  const usualRegistry = current.get("registry") ?? PUBLIC_REGISTRY;
+
+  // npm sends tarballs only to its default registry, so the listener must be that even if the service has only some
+  // scopes. Every other package is then sent on to where it came from before.
+  function divert({ path, search }: Call): string | undefined {
+    if (scopedKeys.length === 0 || isService(usualRegistry)) return undefined;
+    const segments = percentDecode(path).split("/");
+    const isInScope = segments.some((segment) => scopedKeys.includes(`${segment}:registry`));
+    return isInScope ? undefined : withoutSlash(usualRegistry) + path + search;
+  }
+
+  // A tarball's URL keeps its path, so this listener has the same base path as the service.
+  const basePath = `${withoutSlash(site.pathname)}/`;
+  const origin = await listenOnPort(service, { base: basePath, divert });
+  const registry = origin + basePath;
+
+  // Some shells drop a variable whose name holds a slash or an @, so these go in a private copy of the user's config.
+  const lines = [
+    ...userConfig.split("\n").filter((line) => !line.trimStart().startsWith(`//${site.host}/`)),
+    ...scopedKeys.map((key) => `${key}=${registry}`),
+    `${origin.replace("http:", "")}/:_authToken=${service.key}`,
+  ];
+  const copy = join(privateFolder(), "npmrc");
+  writeFileSync(copy, `${lines.join("\n")}\n`, { mode: 0o600 });
+
+  // Only a variable comes ahead of a project's own .npmrc.
+  setVariable(env, "userconfig", copy);
+  for (const key of ["registry", ...scopedKeys]) setVariable(env, key, registry);
+  // npm compares this with the port in one place and without it in another, so no name matches a host that has one.
+  setVariable(env, "replace-registry-host", site.port ? "always" : site.hostname);
+  if (current.has("proxy") || current.has("https-proxy") || current.has("noproxy")) {
+    setVariable(env, "noproxy", withLoopback(current.get("noproxy") ?? env.get("NO_PROXY")));
+  }
+}
+
+function withoutSlash(url: string): string {
+  return url.replace(/\/$/, "");
+}
+
+function settingsIn(npmrc: string): [string, string][] {
+  return [...npmrc.matchAll(SETTING)].map(([, key = "", value = ""]) => [key, value]);
+}
+
+/** Returns the .npmrc of each package that the current folder is in, outermost first. One may be a workspace's root. */
+function projectConfig(folder = process.cwd()): string {
+  const outer = dirname(folder) === folder ? "" : projectConfig(dirname(folder));
+  const isProject = folder === process.cwd() || existsSync(join(folder, "package.json"));
+  return isProject ? `${outer}\n${readUserConfig(join(folder, ".npmrc"))}` : outer;
+}
+
+/** Returns the setting that npm reads from a variable of this name, if any. */
+function keyOf(variable: string): string | undefined {
+  if (!VARIABLE_PREFIX.test(variable)) return undefined;
+  return variable.replace(VARIABLE_PREFIX, "").replaceAll("_", "-").toLowerCase();
+}
+
+function settingsInEnvironment(env: ReadonlyMap<string, string>): Map<string, string> {
+  const settings = new Map<string, string>();
+  for (const [name, value] of env) {
+    const key = keyOf(name);
+    if (key && value) settings.set(key, value);
+  }
+  return settings;
+}
+
+/** npm reads a variable's name in either case, so any other spelling is removed. */
+function setVariable(env: Map<string, string>, key: string, value: string): void {
+  for (const name of env.keys()) {
+    if (keyOf(name) === key) env.delete(name);
+  }
+  env.set(`npm_config_${key.replaceAll("-", "_")}`, value);
+}

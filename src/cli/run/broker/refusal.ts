@@ -1,0 +1,24 @@
+// The answers that a listener makes itself. They have the shape of the vault's errors.
+import type { IncomingMessage, ServerResponse } from "node:http";
+
+const CODES = { 400: "bad_request", 401: "unauthorized", 403: "forbidden", 502: "upstream_error" } as const;
+
+export class Refusal extends Error {
+  readonly status: keyof typeof CODES;
+
+  constructor(status: keyof typeof CODES, message: string) {
+    super(`covault run: ${message}`);
+    this.status = status;
+  }
+}
+
+export function refuse(request: IncomingMessage, response: ServerResponse, { status, message }: Refusal): void {
+  // Some clients send their key only once they are challenged.
+  if (status === 401) response.setHeader("WWW-Authenticate", 'Basic realm="covault run"');
+
+  // git shows the body of an error only if it is plain text.
+  const isGit = request.headers["user-agent"]?.startsWith("git/");
+  response.statusCode = status;
+  response.setHeader("Content-Type", isGit ? "text/plain" : "application/json");
+  response.end(isGit ? `${message}\n` : JSON.stringify({ error: CODES[status], message }));
+}

@@ -1,0 +1,154 @@
+// Starts the listeners for a run, and points its environment at them: `--broker` and the cvt+broker:// references.
+import { BROKER_PRESETS, type Preset, presetNamed } from "../../../protocol/presets.ts";
+import { parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
+import type { Broker } from "../../../protocol/wire/entries.ts";
+import { clientFor } from "../../connection/connect.ts";
+import type { Profile } from "../../connection/profiles.ts";
+import { CliError } from "../../framework/errors.ts";
+import type { Service } from "./forward.ts";
+import { setUpGh } from "./gh.ts";
+import { setUpGit } from "./git.ts";
+import { listenOnPort } from "./listener.ts";
+import { exemptLoopbackFromProxy } from "./no-proxy.ts";
+import { setUpNpm } from "./npm.ts";
+import { newStandInKey } from "./stand-in.ts";
+
+const BROKER_SCHEME = "cvt+broker://";
+/** `{{ cvt+broker://ENTRY/url }}`. The group is the reference. */
+const BROKER_PLACEHOLDER = /\{\{[ \t]*(cvt\+broker:\/\/[^\n{}]*?)[ \t]*\}\}/g;
+
+type Listening = Service & { url: string };
+type Open = (entry: string | number) => Promise<Listening>;
+
+export interface Brokering {
+  /** The names or ids that were given to --broker. */
+  entries: readonly string[];
+  /** The command's environment, which is changed in place. */
+  env: Map<string, string>;
+  /** The variables of the env files. One that is filled in is changed here too, since it may hold other placeholders. */
+  fromFiles: Map<string, string>;
+  credentials(): Profile;
+}
+
+export async function setUpBrokers({ entries, env, fromFiles, credentials }: Brokering): Promise<void> {
+  const open = opener(credentials);
+  const setBy = await fillReferences(env, fromFiles, open);
+
+  const services = new Set<Listening>();
+  for (const entry of entries) services.add(await open(entry));
+  for (const service of services) {
+    for (const [name, value] of variablesOf(service)) {
+      const other = setBy.get(name);
+      if (other && other !== service) throw collision(other, service, `set ${name}`);
+      setBy.set(name, service);
+      env.set(name, value);
+    }
+  }
+
+  if (setBy.size > 0 || services.size > 0) exemptLoopbackFromProxy(env);
+  await setUpTools([...services], env);
+}
+
+/** Returns a function that starts an entry's listener, once however often and by whichever name it is asked for. */
+function opener(credentials: () => Profile): Open {
+  const known = new Map<string | number, Listening>();
+  return async (entry) => {
+    const alreadyOpen = known.get(entry);
+    if (alreadyOpen) return alreadyOpen;
+
+    const { url, token } = credentials();
+    const client = clientFor(url, token);
+    const { id, name, broker } = await client.findEntry(entry);
+    if (!broker) throw new CliError("not_found", `"${name}" has no broker.`, "Ask the vault's owner to set one up.");
+
+    const service = { id, name, broker, key: newStandInKey(), vault: { origin: client.origin, token } };
+    const listening = known.get(id) ?? { ...service, url: await listenOnPort(service) };
+    known.set(id, listening);
+    known.set(entry, listening);
+    return listening;
+  };
+}
+
+/** Replaces each reference, and returns the entry that each changed variable now belongs to. */
+async function fillReferences(
+  env: Map<string, string>,
+  fromFiles: Map<string, string>,
+  open: Open,
+): Promise<Map<string, Listening>> {
+  const setBy = new Map<string, Listening>();
+
+  async function resolve(name: string, text: string): Promise<string> {
+    const reference = parseReference(text.replace(BROKER_SCHEME, REFERENCE_SCHEME));
+    if (reference?.field !== "url" && reference?.field !== "key") {
+      const message = `The reference in ${name} is not cvt+broker://ENTRY/url or cvt+broker://ENTRY/key.`;
+      throw new CliError("usage", message, "In a name, write / as %2F and % as %25.");
+    }
+    const service = await open(reference.entry);
+    setBy.set(name, service);
+    return service[reference.field];
+  }
+
+  for (const [name, text] of env) {
+    if (text.startsWith(BROKER_SCHEME)) {
+      env.set(name, await resolve(name, text));
+    } else if (fromFiles.get(name) === text) {
+      let filled = text;
+      for (const [placeholder, reference = ""] of text.matchAll(BROKER_PLACEHOLDER)) {
+        filled = filled.replace(placeholder, await resolve(name, reference));
+      }
+      env.set(name, filled);
+      fromFiles.set(name, filled);
+    }
+  }
+  return setBy;
+}
+
+function presetOf({ name, broker }: Service): Preset {
+  const preset = broker.preset === undefined ? presetWithUrlOf(broker) : presetNamed(broker.preset);
+  if (preset) return preset;
+  const message = `"${name}" has no preset that this version knows, so --broker cannot tell what to set up.`;
+  const hint = "Set the program's own variables to cvt+broker://ENTRY/url and cvt+broker://ENTRY/key.";
+  throw new CliError("usage", message, hint);
+}
+
+function presetWithUrlOf(broker: Broker): Preset | undefined {
+  const baseUrl = broker.base_url.replace(/\/$/, "");
+  const preset = Object.values(BROKER_PRESETS).find(({ settings }) => settings.base_url === baseUrl);
+  // The vault sends git to its own host only for an entry that names its preset.
+  return preset && { ...preset, tools: preset.tools?.filter((tool) => tool !== "git") };
+}
+
+function variablesOf(service: Listening): Map<string, string> {
+  const { url = [], key = [] } = presetOf(service).variables ?? {};
+  const variables = new Map<string, string>();
+  for (const name of url) variables.set(name, service.url);
+  for (const name of key) variables.set(name, service.key);
+  return variables;
+}
+
+async function setUpTools(services: readonly Service[], env: Map<string, string>): Promise<void> {
+  function servicesFor(tool: "git" | "gh" | "npm"): Service[] {
+    return services.filter((service) => presetOf(service).tools?.includes(tool));
+  }
+
+  // Without a git rule, the vault would send git's requests to GitHub's or GitLab's API.
+  const forGit = servicesFor("git").filter(({ broker }) => broker.git || broker.preset === "git");
+  if (forGit.length > 0) await setUpGit(forGit, env);
+
+  // Two entries for gh have already collided over its token.
+  const [forGh] = servicesFor("gh");
+  if (forGh) await setUpGh(forGh, env);
+
+  const [forNpm, another] = servicesFor("npm");
+  if (forNpm && another) throw collision(forNpm, another, "be npm's registry");
+  if (forNpm) await setUpNpm(forNpm, env);
+}
+
+function collision(first: Service, second: Service, what: string): CliError {
+  const message = `Collision: "${first.name}" and "${second.name}" would both ${what}.`;
+  return new CliError(
+    "conflict",
+    message,
+    "Keep one, and reach the other by cvt+broker:// references in other variables.",
+  );
+}

@@ -1,0 +1,56 @@
+// The stand-in key is what the command holds in place of a secret. It is good only at this run's listeners. This file
+// finds it wherever a client has put it, and takes it out of the request.
+import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
+import { unescape as percentDecode } from "node:querystring";
+import { SECRET_PLACEHOLDER } from "../../../protocol/presets.ts";
+import type { Broker } from "../../../protocol/wire/entries.ts";
+
+export function newStandInKey(): string {
+  return `covault_stand_in_${randomBytes(24).toString("hex")}`;
+}
+
+/** Compares in constant time. Hashing first makes the lengths equal. */
+function isSame(given: string, expected: string): boolean {
+  const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
+  return timingSafeEqual(digest(given), digest(expected));
+}
+
+/** Whether a header's value is the key: bare, after a scheme or the entry's prefix, or as either half of Basic. */
+export function headerHoldsKey(value: string, key: string, { prefix = "" }: Broker): boolean {
+  const candidates = [value, value.replace(/^\S+ +/, "")];
+  if (value.startsWith(prefix)) candidates.push(value.slice(prefix.length));
+
+  const basic = /^basic +(\S+)$/i.exec(value)?.[1];
+  if (basic) candidates.push(...Buffer.from(basic, "base64").toString().split(":"));
+  return candidates.some((candidate) => isSame(candidate, key));
+}
+
+/** Splits a query or a form into the parameters whose value is the key, and the rest. Each stays as it was written. */
+export function takeKeyFromParameters(text: string, key: string): { taken: string[]; rest: string } {
+  const taken: string[] = [];
+  const kept: string[] = [];
+  for (const parameter of text.split("&")) {
+    const value = percentDecode(parameter.slice(parameter.indexOf("=") + 1));
+    // The length of a key is no secret, and a form may have thousands of parameters.
+    if (value.length === key.length && isSame(value, key)) taken.push(parameter);
+    else kept.push(parameter);
+  }
+  return { taken, rest: kept.join("&") };
+}
+
+/**
+ * Returns the start of `path` that holds the key, or "" if there is none. Where `base_url` ends in `/v1/bot{secret}`,
+ * that is `/v1/botKEY` or `/botKEY`, since clients differ in how much of the path they add themselves.
+ */
+export function keyInPath(path: string, key: string, broker: Broker): string {
+  if (broker.auth !== "path") return "";
+  const [, , , ...template] = broker.base_url.replace(/\/$/, "").split("/");
+  const secretAt = template.findIndex((segment) => segment.includes(SECRET_PLACEHOLDER));
+
+  for (let from = 0; from <= secretAt; from++) {
+    const expected = ["", ...template.slice(from)];
+    const given = path.split("/", expected.length).join("/");
+    if (isSame(given, expected.join("/").replaceAll(SECRET_PLACEHOLDER, key))) return given;
+  }
+  return "";
+}
