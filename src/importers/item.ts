@@ -5,6 +5,7 @@ import { LIMITS } from "../protocol/limits.ts";
 import { parseTotpSeed, UnreadableSeed } from "../protocol/totp.ts";
 import type { Broker, FieldKind } from "../protocol/wire/entries.ts";
 import { textOf } from "./json.ts";
+import type { MappedColumn } from "./table/mapping.ts";
 
 export interface ImportedField {
   name: string;
@@ -30,6 +31,10 @@ export interface Parsed {
   entries: ImportedEntry[];
   /** They name entries and fields, and quote no value. */
   warnings: string[];
+  /** Only a table has these: which column became which field. */
+  columns?: MappedColumn[];
+  /** Every client that a table's client column names, also when only one client's rows were taken. */
+  clients?: string[];
 }
 
 /** The names of fields that become hardware-only: card, bank and identity numbers, and private keys. */

@@ -10,9 +10,10 @@ import { objectOf } from "./json.ts";
 import { readKeePass } from "./keepass.ts";
 import { readOnePassword } from "./onepassword.ts";
 import { readOtpauthList } from "./otpauth.ts";
+import type { TableChoices } from "./table/mapping.ts";
 import { type Decoded, decodeText, FILE_LIMITS, requireFileSize, UnreadableFile } from "./text.ts";
 
-export interface Source {
+export interface Source extends TableChoices {
   bytes: Uint8Array;
   /** What to call the entry that a .env file becomes. */
   name: string;
