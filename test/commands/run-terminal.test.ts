@@ -53,6 +53,13 @@ test("the command has a terminal, with its keys and its size, and its output is 
   expect(await shows("ended 3\r\n")).toBe("30 100\r\ntyped\r\ntyped [masked]\r\nwaiting\r\n20 90\r\nended 3\r\n");
 });
 
+test("Backspace erases a whole character, and output keeps its bytes", async () => {
+  const { pty, shows } = inTerminal("run sh job", { job: "echo prêt; head -n 1 | od -An -tx1" });
+  await shows("prêt\r\n");
+  pty.write("é\x7fx\r");
+  expect(await shows("ended 0")).toMatch(/\n +78 +0a\s+ended/);
+});
+
 test("the terminal is put back, whether the command exits, is killed or cannot start", async () => {
   const { shows } = inTerminal(`mode=$(stty -g)
     for job in 'stty raw -echo' 'kill -KILL $$' 'kill -TERM $PPID; exec sleep 600'; do run sh -c "$job"; echo $?; done

@@ -13,8 +13,8 @@ import { privateFolder } from "./files.ts";
 import { copyMasked, PAUSE_MS, reportCopies } from "./masked-output.ts";
 import { makeNamedPipes, openBothEnds, type Pipe, writerTo } from "./stdio.ts";
 
-/** On Unix the package has these two as well, though its types leave them out. */
-type Pty = IPty & { fd: number; ptsName: string };
+/** On Unix the package has these as well, though its types leave them out. */
+type Pty = IPty & { fd: number; ptsName: string; setEncoding(encoding: BufferEncoding): void };
 
 const CTRL_C = 0x03;
 const CTRL_Z = 0x1a;
@@ -81,7 +81,8 @@ function canRun({ program, env }: Launch): boolean {
 
 /** Returns undefined if no pseudo-terminal or pipe can be had. */
 function start(spawn: typeof spawnOnPty, { program, args, env }: Launch): { pty: Pty; stderrPipe?: Pipe } | undefined {
-  const options = { env, cols: process.stdout.columns, rows: process.stdout.rows, encoding: null };
+  // Only with this encoding does Backspace erase the whole of a character such as é, and not just its last byte.
+  const options = { env, cols: process.stdout.columns, rows: process.stdout.rows, encoding: "utf8" };
   try {
     if (isatty(2)) return { pty: spawn(program, args, options) as Pty };
 
@@ -126,8 +127,9 @@ function showOutput(pty: Pty, masker: Masker): () => void {
     process.stdout.write(masker.push(bytes));
     pause.refresh();
   }
-  // With no encoding the package hands over bytes, whatever its types say.
-  pty.onData((bytes) => show(bytes as unknown as Buffer));
+  // Latin-1 has one character for each byte, so output that is not UTF-8 passes unchanged.
+  pty.setEncoding("latin1");
+  pty.onData((text) => show(Buffer.from(text, "latin1")));
 
   // When the command's end of the terminal closes, Node takes that for the end of the output, though some may be
   // unread. So we hold that end open too, and read what is left ourselves when the command exits.
