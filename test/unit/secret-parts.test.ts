@@ -8,6 +8,7 @@ test.each([
   ["redis://:hunter22@cache:6379/0", ["hunter22"]],
   ["mongodb://app:hunter22@one:27017,two:27017/orders", ["hunter22"]],
   ["mysql://app:hun/ter#22@db/orders", ["hun/ter#22"]],
+  ["app:hun@ter/22@tcp(db:3306)/orders?parseTime=true", ["hun@ter/22"]],
   ["amqp://app:100%sure@queue", ["100%sure"]],
   ["https://0123456789abcdef01234567@errors.example.com/1", ["0123456789abcdef01234567"]],
   ["jdbc:postgresql://db/orders?user=reporter&password=hunter22&ssl=true", ["hunter22"]],

@@ -6,6 +6,8 @@ import { unescape as percentDecode } from "node:querystring";
 const USER_INFO = /:\/\/([^\s/?#]*)@/g;
 /** A password that has `/`, `?` or `#` in it unescaped, which some drivers accept. A number there is a port. */
 const UNESCAPED_PASSWORD = /:\/\/[^\s:/?#@[]*:(?!\d+[/?#])([^\s@]+)@/g;
+/** Go's MySQL driver takes `user:password@tcp(host)/database`, with no scheme. */
+const DSN_PASSWORD = /^[^\s:/]*:(.+)@(?:\w+\([^()]*\))?\//g;
 /** With no password, a user name this long is a token, as in `https://TOKEN@github.com`. */
 const MIN_TOKEN_CHARS = 20;
 
@@ -33,7 +35,8 @@ function partsOf(text: string): string[] {
 }
 
 function urlPasswords(text: string): string[] {
-  const passwords = [...text.matchAll(UNESCAPED_PASSWORD)].map(([, password = ""]) => password);
+  const pattern = text.includes("://") ? UNESCAPED_PASSWORD : DSN_PASSWORD;
+  const passwords = [...text.matchAll(pattern)].map(([, password = ""]) => password);
   for (const [, userInfo = ""] of text.matchAll(USER_INFO)) {
     const [user = "", ...rest] = userInfo.split(":");
     const password = rest.join(":");
