@@ -54,3 +54,18 @@ test("a redirect's target is shown, and the vault's own refusal is not taken for
   });
   expect(await covault(["call", "Moved", "/", "-X", "DELETE"])).toMatchObject({ status: 4, stdout: "" });
 });
+
+test("a repeated header keeps both values, and one that the broker leaves out is named", async () => {
+  const covault = await brokerTo("Headers", ({ headers }, response) => {
+    response.end(JSON.stringify([headers["x-tag"], headers["content-type"]]));
+  });
+  const headers = ["X-Tag: a", "x-tag: b", "Range: bytes=0-1", "Content-Type: text/csv"].flatMap((text) => [
+    "-H",
+    text,
+  ]);
+  expect(await covault(["call", "Headers", "/", "--stdin", ...headers], { input: "a,b" })).toMatchObject({
+    status: 0,
+    stdout: '["a, b","text/csv"]',
+    stderr: "covault: The broker did not send these headers to the service: range.\n",
+  });
+});

@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
 import type { Transport } from "../../client/connection.ts";
-import { UPSTREAM_HEADER } from "../../protocol/headers.ts";
+import { DROPPED_REQUEST_HEADER, UPSTREAM_HEADER } from "../../protocol/headers.ts";
 import { seconds } from "../arguments.ts";
 import { clientFor, credentials } from "../connection/connect.ts";
 import { exchange, readText } from "../connection/transport.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
-import { write } from "../framework/output.ts";
+import { note, write } from "../framework/output.ts";
 
 /** `NAME:VALUE`, where the value is printable ASCII. */
 const HEADER = /^([\w-]+): *([ -~]*)$/;
@@ -26,7 +26,7 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
     ...PROFILE,
   },
   async run(options, entry, path) {
-    const headers = Object.fromEntries((options.header ?? []).map(parseHeader));
+    const headers = parseHeaders(options.header ?? []);
     const timeoutMs = options.timeout === undefined ? undefined : seconds(options.timeout, "--timeout") * 1000;
     if (timeoutMs === 0) throw new CliError("usage", "--timeout must be at least 1s.", "See --help.");
     const upload = options.stdin ? await readStdin() : undefined;
@@ -52,6 +52,9 @@ async function printAnswer(reply: IncomingMessage): Promise<string> {
   const isFromService = UPSTREAM_HEADER.toLowerCase() in reply.headers;
   if (!isFromService) return readText(reply);
 
+  const dropped = reply.headers[DROPPED_REQUEST_HEADER.toLowerCase()];
+  if (dropped) note(`The broker did not send these headers to the service: ${dropped}.`);
+
   for await (const chunk of reply) {
     write(chunk);
     if (process.stdout.writableNeedDrain) await once(process.stdout, "drain");
@@ -59,8 +62,18 @@ async function printAnswer(reply: IncomingMessage): Promise<string> {
   return "";
 }
 
+/** A header that is given twice is sent once with both values, which HTTP takes to mean the same. */
+function parseHeaders(texts: readonly string[]): Record<string, string> {
+  const headers = new Map<string, string>();
+  for (const [name, value] of texts.map(parseHeader)) {
+    const earlier = headers.get(name);
+    headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
+  }
+  return Object.fromEntries(headers);
+}
+
 function parseHeader(text: string): [name: string, value: string] {
   const [, name, value = ""] = HEADER.exec(text) ?? [];
   if (!name) throw new CliError("usage", "A header must be NAME:VALUE, in ASCII.", "See --help.");
-  return [name, value];
+  return [name.toLowerCase(), value];
 }
