@@ -14,7 +14,7 @@ explains the terms, and [Covault for agents](agents.md) says how to install the 
 notes and errors go to stderr.`;
 
 /** Options, settings, and anything with a slash or a star, which Markdown might take for its own marks. */
-const LITERAL = /\{\{.*?\}\}|--[a-z][a-z-]*|\b[A-Z]+(?:_[A-Z]+)+\b|[\w:.,]*[/*](?:[\w/*]*)/g;
+const LITERAL = /\{\{.*?\}\}|--[a-z][a-z-]*|\b[A-Z]+(?:_[A-Z]+)+\b|[\w:.,+]*[/*](?:[\w/*]*)/g;
 
 export function renderCommands(): string {
   const contents = ["| Section | Commands |", "| --- | --- |", ...SECTIONS.map(contentsRow)].join("\n");
