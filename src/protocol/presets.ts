@@ -84,7 +84,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       header: "X-Goog-API-Key",
       prefix: "",
       methods: READ_AND_POST,
-      paths: ["/v1/models", ...under("/v1beta", "models files cachedContents")],
+      paths: ["/v1/models", ...under("/v1beta", "models files cachedContents"), "/upload/v1beta/files"],
     },
     variables: { url: ["GOOGLE_GEMINI_BASE_URL"], key: ["GEMINI_API_KEY"] },
   },
