@@ -1,12 +1,18 @@
 // Sends an admitted call to the vault's broker with the vault's token, and streams the answer back.
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { gitServiceOf } from "../../../protocol/git-service.ts";
-import { BROKER_LOCATION_HEADER, DROPPED_REQUEST_HEADER, LOCATION_HEADER } from "../../../protocol/headers.ts";
+import {
+  BROKER_LOCATION_HEADER,
+  DROPPED_REQUEST_HEADER,
+  LOCATION_HEADER,
+  UPSTREAM_HEADER,
+} from "../../../protocol/headers.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { openRequest } from "../../connection/request.ts";
 import { type Call, endToEndHeaders } from "./admit.ts";
-import { Refusal } from "./refusal.ts";
+import { errorBody, Refusal, readsNestedError } from "./refusal.ts";
 
 /** The ends of the three paths that git asks for. */
 const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
@@ -44,10 +50,24 @@ export async function forward(
     throw new Refusal(502, `The vault at ${service.vault.origin} could not be reached, or did not answer (${code}).`);
   }
 
-  response.writeHead(reply.statusCode ?? 502, headersForCaller(service, call, reply));
+  const status = reply.statusCode ?? 502;
+  const headers = headersForCaller(service, call, reply);
+  if (isErrorFromVault(reply) && readsNestedError(request) && call.method !== "HEAD") {
+    const body = errorBody(request, JSON.parse(await text(reply)));
+    delete headers["content-length"];
+    response.writeHead(status, headers).end(body);
+    return;
+  }
+
+  response.writeHead(status, headers);
   // The first event of a stream may be a long time coming.
   response.flushHeaders();
   await pipeline(reply, response);
+}
+
+function isErrorFromVault({ statusCode = 0, headers }: IncomingMessage): boolean {
+  const isPlainJson = /^application\/json\b/.test(headers["content-type"] ?? "") && !headers["content-encoding"];
+  return statusCode >= 400 && isPlainJson && !(UPSTREAM_HEADER.toLowerCase() in headers);
 }
 
 async function send(

@@ -3,6 +3,9 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 
 const CODES = { 400: "bad_request", 401: "unauthorized", 403: "forbidden", 502: "upstream_error" } as const;
 
+/** These SDKs show only `error.message`. In the vault's errors `error` is a code, so they would give no explanation. */
+const READS_NESTED_ERROR = /^(OpenAI|Stripe)\//;
+
 export class Refusal extends Error {
   readonly status: keyof typeof CODES;
 
@@ -20,5 +23,15 @@ export function refuse(request: IncomingMessage, response: ServerResponse, { sta
   const isGit = request.headers["user-agent"]?.startsWith("git/");
   response.statusCode = status;
   response.setHeader("Content-Type", isGit ? "text/plain" : "application/json");
-  response.end(isGit ? `${message}\n` : JSON.stringify({ error: CODES[status], message }));
+  response.end(isGit ? `${message}\n` : errorBody(request, { error: CODES[status], message }));
+}
+
+export function readsNestedError(request: IncomingMessage): boolean {
+  return READS_NESTED_ERROR.test(request.headers["user-agent"] ?? "");
+}
+
+/** Returns an error of ours or of the vault's as JSON, in the shape that this client shows. */
+export function errorBody(request: IncomingMessage, body: { error: string; message: string; reason?: string }): string {
+  if (!readsNestedError(request)) return JSON.stringify(body);
+  return JSON.stringify({ ...body, error: { code: body.reason ?? body.error, message: body.message } });
 }
