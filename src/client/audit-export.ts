@@ -20,6 +20,7 @@ const COLUMNS = [
   "change_seq",
   "method",
   "path",
+  "refs",
 ] as const;
 
 /**
@@ -39,9 +40,15 @@ export function csvCell(value: string | number | null | undefined): string {
 }
 
 function csvRow(record: AuditRecord): string {
-  const values = { ...record, at: new Date(record.at * 1000).toISOString() };
+  const values = { ...record, at: new Date(record.at * 1000).toISOString(), refs: record.refs?.join(" ") };
   const cells = COLUMNS.map((column) => csvCell(values[column]));
   return `${cells.join(",")}\r\n`;
+}
+
+/** The method, path and refs of a brokered call, on one line. It is empty for a record of anything else. */
+export function callInWords({ method, path, refs }: AuditRecord): string {
+  const pushed = refs?.length ? `(${refs.join(", ")})` : undefined;
+  return [method, path, pushed].filter(Boolean).join(" ");
 }
 
 /** Yields the audit log a page at a time, newest first. */

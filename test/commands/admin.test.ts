@@ -8,9 +8,9 @@ import { cliFor } from "../support/cli.ts";
 import { mockServer } from "../support/mock-server.ts";
 import { freshVault, ok, sha256Hex } from "../support/vault.ts";
 
-/** Runs a command as the owner, and approves the change that it parks. */
-async function tapped(vault, args, options) {
-  const { printed, done } = cliFor(vault, vault.owner).start(args, options);
+/** Runs a command, as the owner unless told otherwise, and approves the change that it parks. */
+async function tapped(vault, args, options, caller = vault.owner) {
+  const { printed, done } = cliFor(vault, caller).start(args, options);
   const [, id] = await printed(/#\/requests\/(\d+)/, "stderr");
   const parked = ok(await vault.get(`/api/requests/${id}`, await vault.signIn()));
   ok(
@@ -55,6 +55,53 @@ test("an agent is created, given a brokered entry, and deleted with a list of wh
   });
   expect((await tapped(vault, ["agent", "delete", "=Worker"])).stdout).toMatch(/Service +\S+ +ROTATE account/);
   await verifyLogOf(vault);
+});
+
+test("entry broker works for an admin who does not reach the entry, and says that the field is unchanged", async () => {
+  const vault = await freshVault();
+  const admin = await vault.addAgent("Limited", { admin: true });
+  await vault.addEntry("Model", { key: "made-up" });
+  const result = await tapped(vault, "entry broker 1 --field key --preset openai".split(" "), undefined, admin);
+  expect(result).toMatchObject({ status: 0, stderr: expect.stringContaining("the field keeps its kind") });
+  expect(ok(await vault.get("/api/entries/1")).broker.preset).toBe("openai");
+});
+
+test("entry broker stores a preset under its options, makes the field use-only, and audit list shows a call", async () => {
+  const vault = await freshVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+  const upstream = await mockServer((_, response) => response.end());
+  const agent = await vault.addAgent("Worker");
+  const card = { tier: "L3", ciphertext: "opaque" };
+  await vault.addEntry("Hub", { user: "bot", token: "kept-inside", card }, agent.scope);
+  const stored = async () => ok(await vault.get("/api/entries/1", agent));
+  const setBroker = (options) => tapped(vault, `entry broker Hub --field token ${options}`.split(" "));
+
+  await setBroker(`--preset npm --base-url ${upstream.url} --param key --no-archives --keep-readable`);
+  const { broker, fields } = await stored();
+  const common = { field: "token", base_url: upstream.url };
+  expect(broker).toEqual({ ...common, preset: "npm", auth: "query", param: "key", methods: ["GET", "HEAD"] });
+  expect(fields.token).toBe("kept-inside");
+
+  const rules = "--methods post --paths /repos --push refs/heads/a/*,refs/tags/v* --archives";
+  await setBroker(`--preset GitHub --base-url ${upstream.url} --username-field user ${rules}`);
+  expect((await stored()).broker).toEqual({
+    ...common,
+    preset: "github",
+    auth: "basic",
+    username_field: "user",
+    methods: ["POST"],
+    paths: ["/repos"],
+    git: { push: ["refs/heads/a/*", "refs/tags/v*"] },
+    archives: true,
+  });
+  expect((await stored()).fields).toEqual({ user: "bot", token: { use_only: true }, card });
+
+  await vault.call("POST", "/broker/1/repos/acme?draft=1", { token: agent.token, body: {} });
+  expect(upstream.seen[0].headers.authorization).toBe(`Basic ${btoa("bot:kept-inside")}`);
+  const covault = cliFor(vault, vault.owner);
+  expect((await covault(["audit", "list"])).stdout).toMatch(/Worker +entry\.call +Hub .* POST \/repos\/acme\n/);
+
+  const refused = await covault("entry broker Hub --field token --preset openai --auth query".split(" "));
+  expect(refused).toMatchObject({ status: 2, stderr: expect.stringContaining("param: is required") });
 });
 
 test("request --wait ends with the owner's answer", async () => {

@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { auditCsv, changeLines } from "../../client/audit-export.ts";
+import { auditCsv, callInWords, changeLines } from "../../client/audit-export.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import type { Head, Report } from "../../proof/verify.ts";
 import type { AuditRecord } from "../../protocol/wire/audit.ts";
@@ -20,6 +20,7 @@ const AUDIT_TABLE: Table<AuditRecord> = {
   ON: (record) => record.entry_name ?? record.entry_id ?? record.target_name ?? record.target ?? "",
   OUTCOME: (record) => record.reason ?? record.outcome,
   FROM: (record) => record.ip ?? "",
+  CALL: callInWords,
 };
 
 export const auditList = command({

@@ -1,27 +1,14 @@
 import { type Change, changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { BROKER_PRESETS, presetNamed } from "../../protocol/presets.ts";
 import type { UnusedGrants } from "../../protocol/wire/audit.ts";
-import type { Broker, Entry, FieldValue } from "../../protocol/wire/entries.ts";
-import { required, scopeList } from "../arguments.ts";
+import type { Entry, FieldValue } from "../../protocol/wire/entries.ts";
+import { scopeList } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
 import { connect } from "../connection/connect.ts";
-import { command, JSON_AND_PROFILE, PROFILE, type Values } from "../framework/command.ts";
+import { command, JSON_AND_PROFILE, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readSecret } from "../framework/input.ts";
-import { print, show, showTable, type Table } from "../framework/output.ts";
-
-const PRESET_NAMES = Object.keys(BROKER_PRESETS).join(", ");
-
-const BROKER_OPTIONS = {
-  field: { takes: "NAME", text: "The field that holds the secret" },
-  preset: { takes: "NAME", text: `Settings for a known service: ${PRESET_NAMES}` },
-  "base-url": { takes: "URL", text: "Where calls go" },
-  header: { takes: "NAME", text: "The header for the secret (default: Authorization, as a bearer token)" },
-  prefix: { takes: "TEXT", text: "What goes before the secret" },
-  methods: { takes: "LIST", text: "The HTTP methods to allow (default: GET,HEAD)" },
-  paths: { takes: "LIST", text: "The path prefixes to allow (default: any)" },
-} as const;
+import { show, showTable, type Table } from "../framework/output.ts";
 
 const UNUSED_TABLE: Table<UnusedGrants> = {
   ID: (entry) => entry.id,
@@ -81,20 +68,6 @@ export const entryScopes = command({
   },
 });
 
-export const entryBroker = command({
-  summary: "Let agents call a service with one of an entry's fields",
-  args: "ENTRY",
-  options: { ...BROKER_OPTIONS, off: { text: "Remove the broker" }, ...PROFILE },
-  async run(options, entry) {
-    const preset = presetOf(options.preset);
-    const client = connect(options);
-    const broker = options.off ? null : brokerSettings(options, preset);
-    const id = await client.idOf(entry);
-    await park(client, changes.updateEntry(id, { broker }));
-    if (broker) print(`${client.origin}/broker/${id}`);
-  },
-});
-
 export const entryCanary = command({
   summary: "Make an entry a decoy that locks whoever singles it out",
   args: "ENTRY",
@@ -137,24 +110,4 @@ function newFieldValue(entry: Entry | undefined, field: string, value: string, u
   }
   const wasUseOnly = typeof stored === "object";
   return useOnly || wasUseOnly ? { use_only: true, value } : value;
-}
-
-function presetOf(name: string | undefined): Partial<Broker> {
-  if (!name) return {};
-  const preset = presetNamed(name.toLowerCase());
-  if (preset) return preset.settings;
-  throw new CliError("usage", "There is no such preset.", `Use one of ${PRESET_NAMES}.`);
-}
-
-/** An option comes ahead of the preset. */
-function brokerSettings(options: Values<typeof BROKER_OPTIONS>, preset: Partial<Broker>): Broker {
-  const methods = options.methods?.toUpperCase().split(",") as Broker["methods"];
-  return {
-    field: required(options.field, "--field"),
-    base_url: required(options["base-url"] ?? preset.base_url, "--base-url or --preset"),
-    header: options.header ?? preset.header,
-    prefix: options.prefix ?? preset.prefix,
-    methods: methods ?? preset.methods,
-    paths: options.paths?.split(",") ?? preset.paths,
-  };
 }

@@ -15,7 +15,8 @@ import {
 import { auditExport, auditList, auditVerify } from "./audit.ts";
 import { backup, restore } from "./backup.ts";
 import { call } from "./call.ts";
-import { entryBroker, entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry.ts";
+import { entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry.ts";
+import { entryBroker } from "./entry-broker.ts";
 import {
   hostedAccountCreate,
   hostedAccountList,

@@ -1,0 +1,162 @@
+// `covault entry broker`: turns a preset and options into an entry's broker settings, and parks them for a tap.
+import { changes } from "../../client/changes.ts";
+import type { Client } from "../../client/client.ts";
+import { ApiError } from "../../client/connection.ts";
+import { type BrokerAuth, problemWithAuth, withAuth } from "../../protocol/broker-auth.ts";
+import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
+import type { Broker, EntryMeta, EntryUpdate } from "../../protocol/wire/entries.ts";
+import { required } from "../arguments.ts";
+import { park } from "../connection/approval.ts";
+import { connect } from "../connection/connect.ts";
+import { command, PROFILE, type Values } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
+import { note, print } from "../framework/output.ts";
+
+const PRESET_NAMES = Object.keys(BROKER_PRESETS).join(", ");
+const AUTHS: readonly BrokerAuth[] = ["header", "basic", "query", "path"];
+
+const SETTINGS = {
+  field: { takes: "NAME", text: "The field that holds the secret" },
+  preset: { takes: "NAME", text: `Settings for a known service: ${PRESET_NAMES}` },
+  "base-url": { takes: "URL", text: `Where calls go. ${SECRET_PLACEHOLDER} in its path stands for the secret` },
+  auth: { takes: "HOW", text: "header, basic, query or path (default: what the other options imply, else header)" },
+  header: { takes: "NAME", text: "The header for the secret (default: Authorization, as a bearer token)" },
+  prefix: { takes: "TEXT", text: "What goes before the secret in that header" },
+  username: { takes: "TEXT", text: "Send the secret as the Basic password of this user" },
+  "username-field": { takes: "NAME", text: "The same, with the user name taken from this field" },
+  param: { takes: "NAME", text: "Send the secret in this query parameter" },
+  methods: { takes: "LIST", text: "The HTTP methods to allow (default: GET,HEAD)" },
+  paths: { takes: "LIST", text: "The path prefixes to allow (default: any, which is /)" },
+  git: { text: "Let git fetch" },
+  push: { takes: "LIST", text: "Let git fetch, and push these refs, such as refs/heads/agent/*" },
+  "no-git": { text: "Leave out the preset's git rule" },
+  archives: { text: "Let archives through, which cannot be scrubbed" },
+  "no-archives": { text: "Refuse archives, even if the preset lets them through" },
+} as const;
+type Settings = Values<typeof SETTINGS>;
+
+const CONTRADICTIONS = [
+  ["git", "no-git"],
+  ["push", "no-git"],
+  ["archives", "no-archives"],
+] as const;
+
+export const entryBroker = command({
+  summary: "Let agents call a service with one of an entry's fields",
+  args: "ENTRY",
+  more: `The settings replace any that the entry had, and an option comes ahead of the preset. The field becomes use-only.
+
+  covault entry broker GitHub --field token --preset github --push 'refs/heads/agent/*'`,
+  options: {
+    ...SETTINGS,
+    "keep-readable": { text: "Do not make the field use-only" },
+    off: { text: "Remove the broker" },
+    ...PROFILE,
+  },
+  async run(options, entry) {
+    const broker = options.off ? null : brokerOf(options);
+    const client = connect(options);
+    const id = await client.idOf(entry);
+    const protection = broker && !options["keep-readable"] ? await makeUseOnly(client, id, broker.field) : {};
+
+    await park(client, changes.updateEntry(id, { broker, ...protection }));
+    if (protection.fields) note("The field is now use-only, so agents can no longer read it.");
+    if (broker) print(`${client.origin}/broker/${id}`);
+  },
+});
+
+function brokerOf(options: Settings): Broker {
+  for (const [one, other] of CONTRADICTIONS) {
+    if (options[one] !== undefined && options[other]) throw misuse(`--${one} and --${other} contradict each other.`);
+  }
+  const preset = presetOf(options);
+  const methods = options.methods?.toUpperCase().split(",") as Broker["methods"];
+  const broker: Broker = {
+    ...preset,
+    field: required(options.field, "--field"),
+    base_url: required(options["base-url"] ?? preset.base_url, preset.preset ? "--base-url" : "--base-url or --preset"),
+    header: options.header ?? preset.header,
+    prefix: options.prefix ?? preset.prefix,
+    ...usernameOf(options, preset),
+    param: options.param ?? preset.param,
+    methods: methods ?? preset.methods,
+    paths: options.paths?.split(",") ?? preset.paths,
+    git: gitRuleOf(options, preset),
+    archives: options["no-archives"] ? undefined : (options.archives ?? preset.archives),
+  };
+  const problem = problemWithAuth(broker);
+  if (problem) throw misuse(`The broker's ${problem}.`);
+  return broker;
+}
+
+/** Returns the preset's settings, less any that belong to another way of sending the secret than the options ask for. */
+function presetOf(options: Settings): Partial<Broker> {
+  const name = options.preset?.toLowerCase() || undefined;
+  const preset = presetNamed(name);
+  if (name && !preset) throw new CliError("usage", "There is no such preset.", `Use one of ${PRESET_NAMES}.`);
+
+  const settings: Partial<Broker> = { ...preset?.settings, preset: name };
+  const auth = authOf(options);
+  return auth ? withAuth(settings, auth) : settings;
+}
+
+/** Returns undefined if the options do not say how the secret is sent. */
+function authOf(options: Settings): BrokerAuth | undefined {
+  if (options.auth !== undefined) {
+    const auth = AUTHS.find((known) => known === options.auth);
+    if (!auth) throw misuse(`--auth must be one of ${AUTHS.join(", ")}.`);
+    return auth;
+  }
+  if (options["base-url"]?.includes(SECRET_PLACEHOLDER)) return "path";
+  if (options.param !== undefined) return "query";
+  if (options.username !== undefined || options["username-field"] !== undefined) return "basic";
+  if (options.header !== undefined || options.prefix !== undefined) return "header";
+  return undefined;
+}
+
+/** Either option replaces the preset's user name, whichever form that has. */
+function usernameOf(options: Settings, preset: Partial<Broker>): Pick<Broker, "username" | "username_field"> {
+  const given = { username: options.username, username_field: options["username-field"] };
+  if (given.username !== undefined || given.username_field !== undefined) return given;
+  return { username: preset.username, username_field: preset.username_field };
+}
+
+function gitRuleOf(options: Settings, preset: Partial<Broker>): Broker["git"] {
+  if (options["no-git"]) return undefined;
+  if (options.push !== undefined) return { push: options.push.split(",") };
+  return options.git ? {} : preset.git;
+}
+
+function misuse(message: string): CliError {
+  return new CliError("usage", message, "See --help.");
+}
+
+/** Returns what an update needs to make the field use-only, which is nothing unless it is readable. */
+async function makeUseOnly(
+  client: Client,
+  id: number,
+  field: string,
+): Promise<Pick<EntryUpdate, "fields" | "version">> {
+  const meta = await describeIfReached(client, id);
+  if (!meta) {
+    note("This token does not reach the entry, so the field keeps its kind.", "Make it use-only in the console.");
+    return {};
+  }
+  const kind = meta.field_kinds[meta.field_names.indexOf(field)];
+  if (!kind) throw new CliError("not_found", "The entry has no such field.", "Add it with `covault entry set`.");
+  if (kind !== "plain") return {};
+
+  // A write names every field. A use-only one that is sent without a value keeps the value that it has.
+  const { fields, version } = await client.getEntry(id);
+  return { fields: { ...fields, [field]: { use_only: true } }, version };
+}
+
+/** An admin may change an entry that it may not read. */
+async function describeIfReached(client: Client, id: number): Promise<EntryMeta | undefined> {
+  try {
+    return await client.describeEntry(id);
+  } catch (error) {
+    if (error instanceof ApiError && error.reason === "out_of_scope") return undefined;
+    throw error;
+  }
+}
