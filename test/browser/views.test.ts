@@ -18,6 +18,7 @@ const VIEWS = [
   ["/access", "Who reaches what"],
   ["/registration", "Registration keys"],
   ["/activity", "Activity"],
+  ["/entries/2", "OpenAI"],
   ["/entries/2/edit", "Edit entry"],
   ["/import", "Import"],
   ["/export", "Export"],

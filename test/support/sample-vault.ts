@@ -44,7 +44,11 @@ export async function fillWithSamples(vault) {
   ok(await vault.get("/api/entries/7", technician));
   ok(await vault.resolve(["cvt://npm publishing/token"], ci));
   await vault.get("/api/entries/4", cursor);
-  ok(await vault.signed("PUT", "/api/entries/2", { broker: { ...BROKER_PRESETS.openai.settings, field: "api_key" } }));
+  ok(
+    await vault.signed("PUT", "/api/entries/2", {
+      broker: { ...BROKER_PRESETS.openai.settings, preset: "openai", field: "api_key" },
+    }),
+  );
   ok(await vault.signed("POST", "/api/registration-keys", { name: "CI runners", reusable: true }));
   const ask = async ({ token }, body) => ok(await vault.call("POST", "/api/requests", { token, body })).id;
   const reason = "The migration that you asked for needs the production schema, and I must report errors to Sentry.";

@@ -2,7 +2,8 @@
 // know is shown as raw JSON, so that nothing is approved unseen.
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { Broker, Fields } from "../../src/protocol/wire/entries.ts";
-import { brokerInWords, KIND_NAMES, kindOf } from "../text/field-kinds.ts";
+import { brokerFacts } from "../text/broker.ts";
+import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, dateAndTime, duration, quote, replaceControlChars } from "../text/format.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { scopeNamer } from "./lookups.ts";
@@ -69,7 +70,6 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   reusable: (on) => ["Reusable", yesNo(on)],
   expires_in_days: (days) => ["Works for", count(Number(days), "day")],
   agent_ttl_seconds: (seconds) => ["Its agents live", seconds === null ? "Until deleted" : duration(Number(seconds))],
-  broker: (broker) => ["Broker", broker ? brokerInWords(broker as Broker) : "None"],
   canary: (on) => ["Canary", yesNo(on)],
   url: (url) => ["Goes to", replaceControlChars(String(url))],
   events: (list) => ["Events", eventsInWords(list)],
@@ -82,16 +82,18 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
 export async function factsOf(body: Body, said: readonly string[], path: string): Promise<Fact[]> {
   const isShown = (key: string): boolean => body[key] !== undefined && !HIDDEN_KEYS.has(key) && !said.includes(key);
   const keys = Object.keys(body).filter(isShown);
-  return Promise.all(keys.map((key) => factOf(key, body[key], path)));
+  const facts = await Promise.all(keys.map((key) => factsOfKey(key, body[key], path)));
+  return facts.flat();
 }
 
-async function factOf(key: string, value: unknown, path: string): Promise<Fact> {
-  if (key === "scopes") return scopesFact(String(value), ENTRY_ROUTE.test(path));
+async function factsOfKey(key: string, value: unknown, path: string): Promise<Fact[]> {
+  if (key === "scopes") return [await scopesFact(String(value), ENTRY_ROUTE.test(path))];
+  if (key === "broker") return value ? brokerFacts(value as Broker) : [["Broker", "None"]];
 
   // The body may come from an agent, so a key such as "constructor" must not find an inherited property.
   const describe = Object.hasOwn(FACTS, key) ? FACTS[key] : undefined;
-  if (describe) return describe(value);
-  return [replaceControlChars(key), replaceControlChars(JSON.stringify(value))];
+  if (describe) return [describe(value)];
+  return [[replaceControlChars(key), replaceControlChars(JSON.stringify(value))]];
 }
 
 async function scopesFact(scopes: string, ofEntry: boolean): Promise<Fact> {

@@ -5,11 +5,12 @@ import type { Change } from "../../src/client/changes.ts";
 import { isToRotate } from "../../src/client/rotation.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
-import type { EntryMeta, FieldKind, Fields, NewEntry } from "../../src/protocol/wire/entries.ts";
+import type { EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../src/protocol/wire/requests.ts";
 import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
 import { api, signedIn } from "../state/session.ts";
-import { brokerInWords, KIND_NAMES, kindOf } from "../text/field-kinds.ts";
+import { brokerInWords } from "../text/broker.ts";
+import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./details.ts";
@@ -146,11 +147,17 @@ function caveatOf(from: FieldKind, to: FieldKind): string {
   return "";
 }
 
+/** A field that only becomes use-only keeps its value, whether that is sent again or left out. */
+function isNewValue(after: FieldValue | undefined, before: FieldValue | undefined): boolean {
+  if (typeof after === "object" && "use_only" in after) return after.value !== undefined && after.value !== before;
+  return JSON.stringify(after) !== JSON.stringify(before);
+}
+
 /** Says which values are new. A new URL's origin is shown, since it decides where a password gets typed. */
 async function newValues(id: string, fields: Fields): Promise<Fact[]> {
   const entry = await optional(api().getEntry(Number(id)));
   const before = entry?.fields ?? {};
-  const changed = Object.keys(fields).filter((name) => JSON.stringify(fields[name]) !== JSON.stringify(before[name]));
+  const changed = Object.keys(fields).filter((name) => isNewValue(fields[name], before[name]));
   const facts: Fact[] = [["New values", changed.map(quote).join(", ") || "None"]];
 
   const url = changed.includes("url") && typeof fields.url === "string" ? webUrl(fields.url) : undefined;

@@ -16,6 +16,7 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "entry.resolve": ["fetched a field of %e", "fetch a field of %e"],
   "entry.totp": ["got a TOTP code for %e", "get a TOTP code for %e"],
   "entry.broker": ["made a brokered call with %e", "make a brokered call with %e"],
+  "entry.call": ["called the service of %e", "call the service of %e"],
   "entry.export": ["exported %e", "export entries"],
   "entry.reveal": ["revealed %e", "reveal %e"],
   "entry.create": ["created %e", "create an entry"],

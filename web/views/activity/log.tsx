@@ -1,12 +1,12 @@
 // The Activity page: the audit log in words, with filters and exports.
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { auditCsv, changeLines } from "../../../src/client/audit-export.ts";
+import { auditCsv, callInWords, changeLines } from "../../../src/client/audit-export.ts";
 import { withQuery } from "../../../src/client/client.ts";
 import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
 import { ACTION_CHOICES, inWords, whyRefused } from "../../text/activity.ts";
-import { nowInSeconds } from "../../text/format.ts";
+import { nowInSeconds, replaceControlChars } from "../../text/format.ts";
 import { markDeleted } from "../../text/scopes.ts";
 import { Button, Select, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
@@ -76,7 +76,13 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
         {(records) => (
           <ul class="rows log">
             {records.map((record) => (
-              <Row key={record.id} title={inWords(record)} to={linkOf(record)} badges={<ReasonBadge record={record} />}>
+              <Row
+                key={record.id}
+                title={inWords(record)}
+                detail={record.method && <code>{replaceControlChars(callInWords(record))}</code>}
+                to={linkOf(record)}
+                badges={<ReasonBadge record={record} />}
+              >
                 <small class="mono">{record.ip}</small>
                 <small>
                   <When time={record.at} />

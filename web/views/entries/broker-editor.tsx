@@ -1,12 +1,25 @@
-// The part of the entry editor that sets up the broker: which service the vault calls, and with which field.
+// The part of the entry editor that sets up the broker: which service the vault calls, how, and with which field.
 import type { VNode } from "preact";
-import { BROKER_PRESETS } from "../../../src/protocol/presets.ts";
+import { type BrokerAuth, withAuth } from "../../../src/protocol/broker-auth.ts";
+import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../src/protocol/presets.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
-import { Check, Select, TextInput, toggled } from "../../ui/controls.tsx";
+import { DEFAULT_METHODS, headerOf } from "../../text/broker.ts";
+import { quote } from "../../text/format.ts";
+import { Check, type Options, Select, TextInput, toggled } from "../../ui/controls.tsx";
+import { ReadableWarning } from "./broker-detail.tsx";
 import type { FieldDraft } from "./draft.ts";
 
-const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"] as const;
-const CUSTOM_SERVICE = { base_url: "https://", header: "Authorization", prefix: "Bearer " };
+const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
+
+const AUTHS: Options<BrokerAuth> = [
+  ["header", "In a header"],
+  ["basic", "As a Basic password"],
+  ["query", "In a query parameter"],
+  ["path", "In the path"],
+];
+
+/** The choice of a broker without a preset. No preset can have this name. */
+const NO_PRESET = "(other)";
 
 interface BrokerEditorProps {
   fields: FieldDraft[];
@@ -14,95 +27,196 @@ interface BrokerEditorProps {
   onChange(broker: Broker | null): void;
 }
 
+export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorProps): VNode {
+  const usable = fields.filter(canBeBrokered);
+
+  function choose(service: string): void {
+    const start = { base_url: "", field: broker?.field || likeliestSecret(usable) };
+    const preset = presetNamed(service);
+    if (preset) onChange({ ...start, ...preset.settings, preset: service });
+    else if (service === NO_PRESET) onChange({ ...start, ...broker, preset: undefined });
+    else onChange(null);
+  }
+
+  return (
+    <>
+      <Select
+        label="Broker"
+        hint="Agents call the service through the vault, which puts the secret in. Choosing a service fills in its settings."
+        options={serviceOptions(broker)}
+        value={broker ? (broker.preset ?? NO_PRESET) : ""}
+        onChange={choose}
+      />
+      {broker && (
+        <>
+          <SecretSettings broker={broker} usable={usable} onChange={onChange} />
+          <AllowedCalls broker={broker} onChange={onChange} />
+        </>
+      )}
+    </>
+  );
+}
+
 /** The broker cannot send a TOTP seed, or a hardware-only value, which the vault cannot decrypt. */
 function canBeBrokered({ name, kind, value }: FieldDraft): boolean {
   return name !== "" && name !== "totp" && kind !== "l3" && value !== "";
 }
 
-/** The choice in the list of services: a preset's name, "other", or "" for no broker. */
-function serviceOf(broker: Broker | null): string {
-  if (!broker) return "";
-  const preset = Object.keys(BROKER_PRESETS).find(
-    (name) => BROKER_PRESETS[name]?.settings.base_url === broker.base_url,
-  );
-  return preset ?? "other";
+function likeliestSecret(usable: FieldDraft[]): string {
+  const field =
+    usable.find(({ kind }) => kind === "use_only") ??
+    usable.find(({ name }) => /token|key|secret/i.test(name)) ??
+    usable.findLast(({ name }) => !["username", "url", "notes"].includes(name));
+  return field?.name ?? "";
 }
 
-export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorProps): VNode {
-  const usable = fields.filter(canBeBrokered);
-  function choose(service: string): void {
-    if (service === "") {
-      onChange(null);
-      return;
-    }
-    const likeliestField = usable.find(({ kind }) => kind === "use_only") ?? usable.at(-1);
-    const field = broker?.field ?? likeliestField?.name ?? "";
-    const settings = { ...CUSTOM_SERVICE, ...BROKER_PRESETS[service]?.settings };
-    onChange({ ...settings, field });
+function serviceOptions(broker: Broker | null): Options<string> {
+  const labels = new Map(Object.entries(BROKER_PRESETS).map(([name, { label }]) => [name, label]));
+  // An entry may name a preset that this version does not know.
+  if (broker?.preset && !labels.has(broker.preset)) labels.set(broker.preset, broker.preset);
+  return [["", "None"], ...labels, [NO_PRESET, "Another service"]];
+}
+
+/** A chosen field may be empty, or have been renamed or removed since. */
+function fieldOptions(usable: FieldDraft[], chosen: string | undefined): Options<string> {
+  const options = usable.map(({ name }) => [name, name] as const);
+  const isListed = chosen === undefined || usable.some(({ name }) => name === chosen);
+  return isListed ? options : [[chosen, "Choose a field"], ...options];
+}
+
+interface SettingsProps {
+  broker: Broker;
+  onChange(broker: Broker): void;
+}
+
+type SecretProps = SettingsProps & { usable: FieldDraft[] };
+
+function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
+  const kind = usable.find(({ name }) => name === broker.field)?.kind;
+
+  function chooseAuth(auth: BrokerAuth): void {
+    const changed = withAuth(broker, auth);
+    onChange(auth === "basic" ? { ...changed, username: "" } : changed);
   }
-  const set = (change: Partial<Broker>): void => onChange(broker && { ...broker, ...change });
-  const methods = broker?.methods ?? ["GET", "HEAD"];
+
   return (
     <>
-      <Select
-        label="Broker"
-        hint="Agents call the service through the vault, with their own token. The vault puts the secret in."
-        options={[
-          ["", "None"],
-          ...Object.entries(BROKER_PRESETS).map(([name, { label }]) => [name, label] as const),
-          ["other", "Another service"],
-        ]}
-        value={serviceOf(broker)}
-        onChange={choose}
+      <TextInput
+        label="Base URL"
+        required
+        placeholder="https://"
+        hint={broker.auth === "path" ? `Write ${SECRET_PLACEHOLDER} where the secret goes.` : undefined}
+        value={broker.base_url}
+        onChange={(base_url) => onChange({ ...broker, base_url })}
       />
-      {broker && (
-        <>
-          <div class="pair">
-            <TextInput label="Base URL" value={broker.base_url} onChange={(base_url) => set({ base_url })} />
-            <Select
-              label="Field with the secret"
-              options={usable.map(({ name }) => [name, name])}
-              value={broker.field}
-              onChange={(field) => set({ field })}
-            />
-            <TextInput
-              label="Header"
-              value={broker.header ?? CUSTOM_SERVICE.header}
-              onChange={(header) => set({ header })}
-            />
-            <TextInput
-              label="Before the secret"
-              value={broker.prefix ?? (broker.header ? "" : CUSTOM_SERVICE.prefix)}
-              onChange={(prefix) => set({ prefix })}
-            />
-          </div>
-          {usable.some(({ name, kind }) => name === broker.field && kind === "plain") && (
-            <p class="notice warn">
-              That field is readable, so agents can also fetch it. Make it use-only to keep it in the vault.
-            </p>
-          )}
-          <fieldset>
-            <legend>Methods</legend>
-            <div class="chips">
-              {METHODS.map((method) => (
-                <Check
-                  key={method}
-                  label={method}
-                  value={methods.includes(method)}
-                  onChange={(on) => set({ methods: toggled(methods, method, on) })}
-                />
-              ))}
-            </div>
-          </fieldset>
-          <TextInput
-            label="Paths"
-            placeholder="Any"
-            hint="Prefixes after the base URL, with spaces between."
-            value={broker.paths?.join(" ") ?? ""}
-            onChange={(text) => set({ paths: text.trim() === "" ? undefined : text.split(" ") })}
-          />
-        </>
+      <div class="pair">
+        <Select
+          label="Field with the secret"
+          options={fieldOptions(usable, broker.field)}
+          value={broker.field}
+          onChange={(field) => onChange({ ...broker, field })}
+        />
+        <Select label="Send it" options={AUTHS} value={broker.auth ?? "header"} onChange={chooseAuth} />
+      </div>
+      {kind === "plain" && <ReadableWarning />}
+      {kind === "use_only" && (
+        <small>{quote(broker.field)} is use-only, so agents cannot read it. You can change that under Fields.</small>
       )}
+      <AuthSettings broker={broker} usable={usable} onChange={onChange} />
     </>
   );
+}
+
+/** The settings that belong to the chosen way of sending the secret. */
+function AuthSettings({ broker, usable, onChange }: SecretProps): VNode | null {
+  const set = (change: Partial<Broker>): void => onChange({ ...broker, ...change });
+
+  function chooseUsernameField(name: string): void {
+    set(name ? { username: undefined, username_field: name } : { username: "", username_field: undefined });
+  }
+
+  switch (broker.auth ?? "header") {
+    case "header": {
+      const { header, prefix } = headerOf(broker);
+      return (
+        <div class="pair">
+          <TextInput label="Header" required value={header} onChange={(header) => set({ header, prefix })} />
+          <TextInput label="Before the secret" value={prefix} onChange={(prefix) => set({ prefix })} />
+        </div>
+      );
+    }
+    case "basic":
+      return (
+        <div class="pair">
+          <Select
+            label="Field with the user name"
+            options={[["", "None: type it in"], ...fieldOptions(usable, broker.username_field)]}
+            value={broker.username_field ?? ""}
+            onChange={chooseUsernameField}
+          />
+          {broker.username_field === undefined && (
+            <TextInput label="User name" value={broker.username ?? ""} onChange={(username) => set({ username })} />
+          )}
+        </div>
+      );
+    case "query":
+      return <TextInput label="Parameter" required value={broker.param ?? ""} onChange={(param) => set({ param })} />;
+    case "path":
+      return null;
+  }
+}
+
+function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
+  const set = (change: Partial<Broker>): void => onChange({ ...broker, ...change });
+  const { methods = DEFAULT_METHODS, paths, git, archives = false } = broker;
+  return (
+    <>
+      <fieldset>
+        <legend>Methods</legend>
+        <div class="chips">
+          {METHODS.map((method) => (
+            <Check
+              key={method}
+              label={method}
+              value={methods.includes(method)}
+              onChange={(on) => set({ methods: toggled(methods, method, on) })}
+            />
+          ))}
+        </div>
+      </fieldset>
+      <TextInput
+        label="Paths"
+        placeholder={paths ? "None" : "Any"}
+        hint="Prefixes after the base URL, with spaces between."
+        value={paths?.join(" ") ?? ""}
+        onChange={(text) => set({ paths: typedList(text) })}
+      />
+      <Check
+        label="Use a git rule"
+        hint="git may fetch, whatever the methods, and push only the refs that you name."
+        value={git !== undefined}
+        onChange={(on) => set({ git: on ? {} : undefined })}
+      />
+      {git && (
+        <TextInput
+          label="Refs that git may push"
+          placeholder="None: fetch only"
+          hint="Such as refs/heads/agent/*, with spaces between. A delete is always refused."
+          value={git.push?.join(" ") ?? ""}
+          onChange={(text) => set({ git: { ...git, push: typedList(text) } })}
+        />
+      )}
+      <Check
+        label="Let archives through"
+        hint="Such as npm's tarballs. The vault cannot search them for the secret."
+        value={archives}
+        onChange={(on) => set({ archives: on || undefined })}
+      />
+    </>
+  );
+}
+
+/** Empty items are kept until the entry is saved, so that a space stays in the box once it is typed. */
+function typedList(text: string): string[] | undefined {
+  return text.trim() === "" ? undefined : text.split(" ");
 }

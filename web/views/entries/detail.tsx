@@ -4,12 +4,11 @@ import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
-import { brokerInWords } from "../../text/field-kinds.ts";
 import { Button } from "../../ui/controls.tsx";
-import { Copyable } from "../../ui/copy.tsx";
-import { Empty, type Fact, Facts, Page, Section, When } from "../../ui/layout.tsx";
+import { Empty, type Fact, Facts, Page, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
+import { BrokerDetail } from "./broker-detail.tsx";
 import { ScopeBadges } from "./list.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 
@@ -70,14 +69,7 @@ function Body({ entry }: { entry: EntryMeta }): VNode {
         <p class="notice warn">This is a canary: any token but an admin's that singles it out is locked.</p>
       )}
       <Facts facts={facts} />
-      {entry.broker && (
-        <Section
-          title="Broker"
-          intro={`An agent sets its SDK's base URL to this, and the API key to its own token. ${brokerInWords(entry.broker)}`}
-        >
-          <Copyable what="base URL" text={`${location.origin}/broker/${entry.id}`} />
-        </Section>
-      )}
+      {entry.broker && <BrokerDetail entry={entry} broker={entry.broker} />}
     </>
   );
 }

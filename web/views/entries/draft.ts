@@ -1,5 +1,6 @@
 // An entry as the editor holds it (a draft): how one is made, turned back into the API's form ("wire"), and merged
 // with an edit that someone else saved first.
+import { problemWithAuth } from "../../../src/protocol/broker-auth.ts";
 import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
@@ -10,6 +11,8 @@ export interface FieldDraft {
   key: number;
   name: string;
   kind: FieldKind;
+  /** Set once the user has picked the kind, after which no default changes it. */
+  isKindChosen?: true;
   /** Unset while the browser does not know it: a use-only or hardware-only value that has not been shown. */
   value: string | undefined;
   /** The field as the vault has it. Unset for a new field. */
@@ -46,6 +49,20 @@ export function draftOf({ name, scopes, fields, broker, canary }: Entry): EntryD
 /** Fills in a stored value that has just been revealed or decrypted. This does not count as an edit. */
 export function withKnownValue(field: FieldDraft, value: string): FieldDraft {
   return { ...field, value, stored: field.stored && { ...field.stored, value } };
+}
+
+/**
+ * A field that the broker is newly given becomes use-only, unless the user has picked its kind. This is worked out afresh
+ * from each draft, so a field that was given to the broker by mistake goes back to what it was.
+ */
+export function withBrokeredFieldUseOnly(draft: EntryDraft, before: EntryDraft): EntryDraft {
+  const fields = draft.fields.map((field): FieldDraft => {
+    const isBrokered = field.name !== "" && field.name === draft.broker?.field;
+    const wasBrokered = before.broker !== null && field.stored?.name === before.broker.field;
+    const takesDefault = isBrokered && !wasBrokered && field.kind === "plain" && !field.isKindChosen;
+    return takesDefault ? { ...field, kind: "use_only" } : field;
+  });
+  return { ...draft, fields };
 }
 
 function isUntouched({ name, kind, value, stored }: FieldDraft): boolean {
@@ -116,6 +133,16 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
   if (kind === "use_only") return { use_only: true, value };
   if (!key) throw new Error("Hardware-only fields are locked, so this entry was not saved.");
   return { tier: "L3", ciphertext: await encryptField(key, { context, field: name }, value) };
+}
+
+/** Returns the settings as the API takes them. While a list is being typed, each spare space in it is an empty item. */
+export function wireBroker(broker: Broker, fields: Fields): Broker {
+  if (!Object.hasOwn(fields, broker.field)) throw new Error("Choose the field that holds the broker's secret.");
+  const problem = problemWithAuth(broker);
+  if (problem) throw new Error(`The broker's ${problem}.`);
+
+  const git = broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) };
+  return { ...broker, paths: broker.paths?.filter(Boolean), git };
 }
 
 interface Merged {

@@ -23,7 +23,9 @@ import {
   needsL3Key,
   newField,
   rotatedFields,
+  wireBroker,
   wireFields,
+  withBrokeredFieldUseOnly,
 } from "./draft.ts";
 import { FieldsEditor } from "./fields-editor.tsx";
 
@@ -51,7 +53,8 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   const [entry, setEntry] = useState(opened);
   const base = entry ? draftOf(entry) : EMPTY;
   const initial = entry ? base : { ...EMPTY, fields: ["username", "password", "url"].map(newField) };
-  const { draft, setDraft, bind } = useDraft(initial);
+  const { draft: typed, setDraft, bind } = useDraft(initial);
+  const draft = withBrokeredFieldUseOnly(typed, base);
   // This is set after a merge, and is empty if the merge had no conflicts.
   const [mergeNote, setMergeNote] = useState<string>();
   // The drafts as they were before each merge. They remember values that the entry has had since it was opened.
@@ -73,10 +76,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
-    const broker = changedSettings.broker && {
-      ...changedSettings.broker,
-      paths: changedSettings.broker.paths?.filter(Boolean),
-    };
+    const broker = changedSettings.broker && wireBroker(changedSettings.broker, fields);
     const body = { ...changedSettings, broker, l3_context: key && context };
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
     const rotated = rotatedFields(draft, [base, ...superseded]);
@@ -90,7 +90,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
 
   async function mergeWithLatest(id: number): Promise<void> {
     const latest = await api().getEntry(id);
-    const { draft: merged, conflicts } = merge(base, draft, draftOf(latest));
+    const { draft: merged, conflicts } = merge(base, typed, draftOf(latest));
     setSuperseded([...superseded, base, draft]);
     setEntry(latest);
     setDraft(merged);

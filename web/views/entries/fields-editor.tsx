@@ -106,7 +106,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         aria-label={`Kind of ${label}`}
         value={isTotp ? "use_only" : field.kind}
         disabled={isTotp}
-        onChange={(event) => set({ kind: event.currentTarget.value as FieldKind })}
+        onChange={(event) => set({ kind: event.currentTarget.value as FieldKind, isKindChosen: true })}
       >
         {KINDS.map(([kind, text]) => (
           <option key={kind} value={kind}>

@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
-import { BROKER_PRESETS } from "../../../src/protocol/presets.ts";
+import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/presets.ts";
 import { idOrName } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
@@ -111,14 +111,16 @@ function MissingEntry({ name }: { name: string }): VNode {
   );
 }
 
+/** A preset that takes its user name from a second field needs the entry editor. */
+const ONE_FIELD_PRESETS = Object.entries(BROKER_PRESETS).filter(([, { settings }]) => !settings.username_field);
+
 function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode {
-  const { draft, bind } = useDraft({ field: "api_key", value: "", service: "" });
+  const { draft, bind } = useDraft({ field: "api_key", value: "", preset: "", baseUrl: "" });
+  const settings = presetNamed(draft.preset)?.settings;
   async function save(): Promise<void> {
-    const { field, value, service } = draft;
-    const settings = BROKER_PRESETS[service]?.settings;
-    const preset = settings && { base_url: "", ...settings };
-    const fields = { [field]: preset ? { use_only: true as const, value } : value };
-    const broker = preset && { ...preset, field };
+    const { field, value, preset, baseUrl } = draft;
+    const broker = settings && { base_url: baseUrl, ...settings, preset, field };
+    const fields = { [field]: broker ? { use_only: true as const, value } : value };
     const created = await tap(changes.createEntry({ name, fields, broker }));
     if (created) close();
   }
@@ -131,10 +133,11 @@ function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode
           label="The agent may"
           options={[
             ["", "Read it"],
-            ...Object.keys(BROKER_PRESETS).map((service) => [service, `Only call ${service} with it`] as const),
+            ...ONE_FIELD_PRESETS.map(([preset, { label }]) => [preset, `Only call ${label} with it`] as const),
           ]}
-          {...bind("service")}
+          {...bind("preset")}
         />
+        {settings && !settings.base_url && <TextInput label="Base URL" type="url" required {...bind("baseUrl")} />}
       </Form>
     </Dialog>
   );

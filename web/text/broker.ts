@@ -1,0 +1,82 @@
+// Puts a broker's settings into words, for the approval dialog and the entry's page.
+import { gitServiceOf } from "../../src/protocol/git-service.ts";
+import { presetNamed, SECRET_PLACEHOLDER } from "../../src/protocol/presets.ts";
+import type { Broker } from "../../src/protocol/wire/entries.ts";
+import { quote, replaceControlChars } from "./format.ts";
+
+export const DEFAULT_METHODS: NonNullable<Broker["methods"]> = ["GET", "HEAD"];
+
+export function brokerFacts(broker: Broker): [label: string, text: string][] {
+  const facts: [string, string][] = [
+    ["Broker", `Sends ${quote(broker.field)} to ${destination(broker)}.`],
+    ["Calls", callsInWords(broker)],
+    ["git", gitInWords(broker)],
+    ["Archives", broker.archives ? "Pass whole, and are not searched for the secret." : "Are refused."],
+  ];
+  if (broker.preset) facts.push(["Preset", presetNamed(broker.preset)?.label ?? quote(broker.preset)]);
+  return facts;
+}
+
+/** The same facts as one paragraph, for a list of many entries. */
+export function brokerInWords(broker: Broker): string {
+  const sentences = brokerFacts(broker).map(([label, text]) => `${label}: ${text.replace(/\.?$/, ".")}`);
+  return sentences.join(" ");
+}
+
+/** The header for the secret, and what goes before the secret in it, with the defaults filled in. */
+export function headerOf({ header, prefix }: Broker): { header: string; prefix: string } {
+  return { header: header ?? "Authorization", prefix: prefix ?? (header ? "" : "Bearer ") };
+}
+
+function destination(broker: Broker): string {
+  // A parsed URL shows where the secret will really go, whatever tricks its spelling plays.
+  const { base_url } = broker;
+  const url = URL.canParse(base_url) ? new URL(base_url).href : replaceControlChars(base_url);
+  return `${url.replace(encodeURI(SECRET_PLACEHOLDER), SECRET_PLACEHOLDER)} ${placeOfSecret(broker)}`;
+}
+
+function placeOfSecret(broker: Broker): string {
+  const { auth = "header", username = "", username_field, param = "" } = broker;
+  switch (auth) {
+    case "header": {
+      const { header, prefix } = headerOf(broker);
+      const place = `in the header ${quote(header)}`;
+      return prefix ? `${place}, after ${quote(prefix)}` : place;
+    }
+    case "basic": {
+      const user = username_field === undefined ? quote(username) : `named in the field ${quote(username_field)}`;
+      return `as the Basic password of the user ${user}`;
+    }
+    case "query":
+      return `in the query parameter ${quote(param)}`;
+    case "path":
+      return `in the path, in place of ${SECRET_PLACEHOLDER}`;
+  }
+}
+
+function callsInWords({ methods = DEFAULT_METHODS, paths }: Broker): string {
+  if (paths?.length === 0) return "None, because no path is allowed.";
+  const where = paths ? `under ${paths.join(", ")}` : "on any path";
+  return replaceControlChars(`${methods.join(", ")}, ${where}.`);
+}
+
+function gitInWords(broker: Broker): string {
+  if (!broker.git) {
+    // A push is a POST, so without a rule nothing limits its refs.
+    const allowsPost = broker.methods?.includes("POST");
+    return allowsPost ? "No rule. If this is a git server, any ref may be pushed." : "May not push.";
+  }
+  const refs = replaceControlChars(broker.git.push?.join(", ") ?? "");
+  const rule = refs
+    ? `May fetch, and push to ${refs}, even by force. May not delete a ref.`
+    : "May fetch, and may not push.";
+  const sentences = [rule];
+
+  // Under some presets git has a host of its own, which gets the secret too.
+  const gitDestination = destination(gitServiceOf(broker));
+  if (gitDestination !== destination(broker)) sentences.push(`For git, the secret goes to ${gitDestination}.`);
+
+  const allowsWrites = broker.methods?.some((method) => !["GET", "HEAD", "OPTIONS"].includes(method));
+  if (allowsWrites) sentences.push("Other calls to the service may still change refs.");
+  return sentences.join(" ");
+}

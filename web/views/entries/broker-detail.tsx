@@ -1,0 +1,41 @@
+// The part of an entry's page that says what its broker does, and how an agent uses it.
+import type { VNode } from "preact";
+import { presetNamed } from "../../../src/protocol/presets.ts";
+import type { Broker, EntryMeta } from "../../../src/protocol/wire/entries.ts";
+import { brokerFacts } from "../../text/broker.ts";
+import { Copyable } from "../../ui/copy.tsx";
+import { Facts, Section } from "../../ui/layout.tsx";
+
+export function BrokerDetail({ entry, broker }: { entry: EntryMeta; broker: Broker }): VNode {
+  const isReadable = entry.field_kinds[entry.field_names.indexOf(broker.field)] === "plain";
+  return (
+    <Section title="Broker">
+      <Facts facts={brokerFacts(broker)} />
+      {isReadable && <ReadableWarning />}
+      <p class="muted">To run a program that uses the service and never holds the secret:</p>
+      <Copyable what="command" text={runCommand(entry, broker)} />
+      <p class="muted">Or an agent sets its SDK's base URL to this, and the API key to its own token:</p>
+      <Copyable what="base URL" text={`${location.origin}/broker/${entry.id}`} />
+    </Section>
+  );
+}
+
+export function ReadableWarning(): VNode {
+  return (
+    <p class="notice warn">
+      The field with the secret is readable, so agents can also fetch it. Make it use-only to keep it in the vault.
+    </p>
+  );
+}
+
+/** Without a preset, the CLI cannot know which variables the program reads, so the command has to name them. */
+function runCommand(entry: EntryMeta, broker: Broker): string {
+  if (presetNamed(broker.preset)) return `covault run --broker ${shellWord(entry)} -- COMMAND`;
+  return `BASE_URL=cvt+broker://${entry.id}/url API_KEY=cvt+broker://${entry.id}/key covault run -- COMMAND`;
+}
+
+/** The command gets pasted into a shell, so a name that any shell could misread gives way to the id. */
+function shellWord({ id, name }: EntryMeta): string {
+  if (!/^[a-z][\w .-]*$/i.test(name)) return String(id);
+  return name.includes(" ") ? `"${name}"` : name;
+}
