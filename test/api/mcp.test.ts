@@ -61,3 +61,21 @@ test("another origin is refused, and no session is kept", async () => {
   ]);
   expect((await vault.get("/mcp", agent)).status).toBe(405);
 });
+
+test("an entry is described with all of its broker's settings", async () => {
+  const caller = await vault.addAgent("Caller");
+  const broker = {
+    base_url: "https://api.example.com",
+    field: "key",
+    auth: "query",
+    param: "api_key",
+    preset: "git",
+    archives: true,
+    git: { push: ["refs/heads/agent/*"] },
+  };
+  const entry = { name: "Brokered", scopes: caller.scope, fields: { key: { use_only: true, value: "kept" } }, broker };
+  ok(await vault.signed("POST", "/api/entries", entry));
+
+  const { call } = await mcpOverHttp(vault, caller);
+  expect((await call("list_entries")).entries.map((listed) => listed.broker)).toEqual([broker]);
+});

@@ -60,7 +60,15 @@ inBrowser("import and export", () => {
       name: "Rich",
       fields: { a: "", key: { use_only: true, value: "inside" } },
       canary: true,
-      broker: { base_url: "https://api.example.com", field: "key" },
+      broker: {
+        base_url: "https://api.example.com",
+        field: "key",
+        auth: "basic",
+        username_field: "a",
+        preset: "git",
+        archives: true,
+        git: { push: ["refs/heads/agent/*"] },
+      },
     };
     ok(await vault.signed("POST", "/api/entries", rich));
 
