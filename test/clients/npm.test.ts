@@ -67,18 +67,24 @@ test.each(["", "/api/npm"])("npm installs from a private registry at %j, and loc
   expect(existsSync(join(project, "node_modules/@acme/ui/package.json"))).toBe(true);
 });
 
-test("with only a scope on the private registry, other packages come from where they did before", async () => {
-  const scoped = await registryWith("@acme/ui", { token: SECRET });
-  const open = await registryWith("plain");
-  await broker.addEntry("Scope", SECRET, { preset: "npm", base_url: scoped.url });
+test.each([
+  ["", ""],
+  ["", "/mirror"],
+  ["/api/npm", ""],
+  ["/api/npm", "/mirror"],
+])("with one scope on a private registry at %j, other packages still come from %j", async (path, openPath) => {
+  const scoped = await registryWith("@acme/ui", { token: SECRET, path });
+  const open = await registryWith("plain", { path: openPath });
+  const entry = `Scope ${path.length} ${openPath.length}`;
+  await broker.addEntry(entry, SECRET, { preset: "npm", base_url: scoped.url });
   const npmrc = `registry=${open.url}/\n@acme:registry=${scoped.url}/\n`;
   const project = newProject(npmrc);
 
-  await npm("Scope", project, "install", "@acme/ui", "plain");
+  await npm(entry, project, "install", "@acme/ui", "plain");
   expect(lockedUrls(project)).toEqual([scoped.tarballUrl, open.tarballUrl]);
 
   rmSync(join(project, "node_modules"), { recursive: true });
-  await npm("Scope", project, "ci");
+  await npm(entry, project, "ci");
   expect(existsSync(join(project, "node_modules/@acme/ui/package.json"))).toBe(true);
   expect(existsSync(join(project, "node_modules/plain/package.json"))).toBe(true);
   expect(readFileSync(join(project, ".npmrc"), "utf8")).toBe(npmrc);

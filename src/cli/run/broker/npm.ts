@@ -36,7 +36,7 @@ export async function setUpNpm(service: Service, env: Map<string, string>): Prom
     if (scopedKeys.length === 0 || isService(usualRegistry)) return undefined;
     const segments = percentDecode(path).split("/");
     const isInScope = segments.some((segment) => scopedKeys.includes(`${segment}:registry`));
-    return isInScope ? undefined : withoutSlash(usualRegistry) + path + search;
+    return isInScope ? undefined : urlAtRegistry(usualRegistry, path) + search;
   }
 
   // A tarball's URL keeps its path, so this listener has the same base path as the service.
@@ -61,6 +61,13 @@ export async function setUpNpm(service: Service, env: Map<string, string>): Prom
   if (current.has("proxy") || current.has("https-proxy") || current.has("noproxy")) {
     setVariable(env, "noproxy", withLoopback(current.get("noproxy") ?? env.get("NO_PROXY")));
   }
+}
+
+/** A tarball's path already begins with its registry's own path, and a package's name does not. */
+function urlAtRegistry(registry: string, path: string): string {
+  const basePath = withoutSlash(new URL(registry).pathname);
+  const rest = path.startsWith(`${basePath}/`) ? path.slice(basePath.length) : path;
+  return withoutSlash(registry) + rest;
 }
 
 function withoutSlash(url: string): string {
