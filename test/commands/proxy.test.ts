@@ -22,14 +22,14 @@ async function listen(server) {
   return server.address().port;
 }
 
-/** An empty vault with a certificate for vault.test, and a proxy whose every tunnel leads to it. */
-async function behindProxy(url = "https://vault.test") {
+/** A vault, empty by default, with a certificate for vault.test, and a proxy whose every tunnel leads to it. */
+async function behindProxy(url = "https://vault.test", answer = (_request) => []) {
   const folder = scratchFolder();
   const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert";
   const names = "-subj /CN=vault.test -addext subjectAltName=DNS:vault.test";
   execFileSync("openssl", `${request} ${names}`.split(" "), { cwd: folder, stdio: "ignore" });
   const tls = { key: readFileSync(join(folder, "key")), cert: readFileSync(join(folder, "cert")) };
-  const vaultPort = await listen(createTlsServer(tls, (_, response) => sendJson(response, 200, [])));
+  const vaultPort = await listen(createTlsServer(tls, (request, response) => sendJson(response, 200, answer(request))));
 
   const tunnels = [];
   const proxy = createServer().on("connect", ({ url: target, headers }, socket) => {
@@ -64,6 +64,17 @@ test.each(["HTTPS_PROXY", "https_proxy"])("%s is obeyed, and the proxy never see
   expect(result.stderr).not.toContain("hunter");
   expect(tunnels).toMatchObject([{ target: "vault.test:443" }]);
   expect(JSON.stringify(tunnels)).not.toContain(agent.token);
+});
+
+test("the listener of covault run goes through the proxy too", async () => {
+  const entries = [{ id: 7, name: "Api", broker: { base_url: "https://service.test", field: "key" } }];
+  const answer = ({ url, headers }) => (url.startsWith("/broker/") ? [url, headers.authorization] : entries);
+  const { covault, env, tunnels } = await behindProxy("https://vault.test", answer);
+  const script = "fetch(process.env.URL + '/a?key=' + process.env.KEY).then((reply) => reply.text()).then(console.log)";
+  const references = { URL: "cvt+broker://Api/url", KEY: "cvt+broker://Api/key" };
+  const { stdout } = await covault(["run", "--", "node", "-e", script], { env: { ...env, ...references } });
+  expect(JSON.parse(stdout)).toEqual(["/broker/7/a", `Bearer ${agent.token}`]);
+  expect(tunnels).toMatchObject([{ target: "vault.test:443" }, { target: "vault.test:443" }]);
 });
 
 test("covault mcp goes through the proxy too", async () => {
