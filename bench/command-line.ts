@@ -29,7 +29,7 @@ export async function commandLine(folder: string): Promise<void> {
   const timed = shell({
     PATH: process.env.PATH,
     COVAULT: resolve(CLI_BUNDLE),
-    COVAULT_URL: await onNode(seeded),
+    COVAULT_URL: (await onNode(seeded)).url,
     COVAULT_TOKEN: seeded.tokens[0],
     ...Object.fromEntries(variables),
   });

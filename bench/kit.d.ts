@@ -24,3 +24,15 @@ export interface Proxy {
 }
 
 export function startProxy(target: string): Promise<Proxy>;
+
+export const GIT_ENV: NodeJS.ProcessEnv;
+
+export function gitOk(cwd: string, args: string[]): Promise<string>;
+
+export interface GitServer {
+  url: string;
+  addRepository(name: string, files: Record<string, Uint8Array>): Promise<string>;
+  stop(): void;
+}
+
+export function startGitServer(options: { password: string }): Promise<GitServer>;

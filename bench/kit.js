@@ -2,3 +2,4 @@
 
 export { Api } from "../test/support/api.ts";
 export { startProxy } from "../test/support/database-proxy.ts";
+export { GIT_ENV, gitOk, startGitServer } from "../test/support/git-server.ts";

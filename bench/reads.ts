@@ -50,7 +50,7 @@ export async function againstFloor(folder: string): Promise<void> {
   const floor = await onWorkerd(await bundleFloor(folder), { LIBSQL_URL });
   const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL });
   const workerHost = hostAt("Worker", worker.url, tokens);
-  const nodeHost = hostAt("Node", await onNode(seeded), tokens);
+  const nodeHost = hostAt("Node", (await onNode(seeded)).url, tokens);
 
   await reportThroughput(workerHost, floor);
   await reportCpu("floor", floor, () => ({ url: floor.url }));

@@ -35,7 +35,7 @@ export const SMALL: Size = { entries: 1000, agents: 500, records: 10_000 };
 
 // The first agent reaches entries 1 to 20 through its own scope. Every other reaches entries 1 to 100 through a group.
 const FIRST_AGENT_ENTRIES = 20;
-const FIRST_AGENT_SCOPE = "0002";
+export const FIRST_AGENT_SCOPE = "0002";
 export const SHARED_ENTRIES = 100;
 const GROUP = "f000";
 
@@ -141,15 +141,15 @@ export async function seed(folder: string, size: Size, upstream = "https://examp
   return { folder, env, api, tokens };
 }
 
-/** Serves the seeded file with the Node host, and returns its URL. */
-export async function onNode({ folder, env }: Seeded): Promise<string> {
+/** Serves the seeded file with the Node host. */
+export async function onNode({ folder, env }: Seeded): Promise<{ url: string; peakMb(): number }> {
   const port = await freePort();
   const host = spawn(process.execPath, [CLI_BUNDLE, "serve", "--port", String(port), "--data", folder], { env });
   cleanups.push(async () => {
     if (host.kill()) await once(host, "exit");
   });
   await once(host.stdout, "data");
-  return `http://localhost:${port}`;
+  return { url: `http://localhost:${port}`, peakMb: () => peakMbOf(String(host.pid)) };
 }
 
 /** Starts a sqld that holds a copy of the seeded file, and returns its URL. */

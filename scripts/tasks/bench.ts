@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
+import { gitClone } from "../../bench/clone.ts";
 import { commandLine } from "../../bench/command-line.ts";
 import { platformLimits } from "../../bench/limits.ts";
 import { againstFloor } from "../../bench/reads.ts";
@@ -11,6 +12,7 @@ import { bundleAll } from "../bundle.ts";
 const SECTIONS = {
   floor: againstFloor,
   cli: commandLine,
+  clone: gitClone,
   limits: platformLimits,
   large: largeVault,
   hosted: manyVaults,
