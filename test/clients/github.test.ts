@@ -121,6 +121,14 @@ test("when the service refuses the secret, git says so and leaves the user's cre
   expect(existsSync(join(folder, "asked"))).toBe(false);
 });
 
+test("a rule of the user's that would take git around the broker is warned of, and not quoted", async () => {
+  const folder = scratchFolder();
+  writeFileSync(join(folder, "config"), '[url "https://usersOwn@github.com/"]\ninsteadOf = https://github.com/\n');
+  const { stderr } = await shell("true", folder, { env: { GIT_CONFIG_GLOBAL: join(folder, "config") } });
+  expect(stderr).toContain("git's own config rewrites URLs at https://github.com/");
+  expect(stderr).not.toContain("usersOwn");
+});
+
 test("gh api follows pages, with the user's aliases and without their login or a change to their config", async () => {
   const config = scratchFolder();
   const settings = "aliases:\n  issues: api --paginate repos/acme/site/issues --jq .[].number\n";
