@@ -1,9 +1,15 @@
-// The one .env parser, for `run` and `import` alike. Nothing is expanded. docs/import.md has the rules.
+// The one .env parser, for `run` and `import` alike. It reads what shells and the common dotenv libraries agree on, and
+// warns where they differ. Nothing is expanded. docs/import.md has the rules.
 import { UnreadableFile } from "./text.ts";
 
 export interface Assignment {
   name: string;
   value: string;
+  /** The line on which it starts, counted from 1. */
+  line: number;
+  /** Where the value is written in the text, with its quotes. */
+  start: number;
+  end: number;
 }
 
 export interface Dotenv {
@@ -13,18 +19,21 @@ export interface Dotenv {
   warnings: string[];
 }
 
-// In these two patterns, `[^\S\n]` is any white space but a line break.
+// In these patterns, `[^\S\n]` is any white space but a line break.
 /** `NAME=` or `export NAME =`. The groups are the name, and the spaces after the equals sign. */
 const NAME_AND_EQUALS = /[^\S\n]*(?:export[^\S\n]+)?([\w.-]+)[^\S\n]*=([^\S\n]*)/y;
 /** Nothing more on this line but spaces and perhaps a comment. It takes the line break too. */
 const BLANK_TO_END_OF_LINE = /[^\S\n]*(?:#[^\n]*)?(?:\n|$)/y;
+/** `export NAME` and `set -a` tell a shell to pass variables on, and set none. */
+const EXPORT_ALONE = /[^\S\n]*(?:export(?:[^\S\n]+\w+)+|set [+-](?:a|o allexport))(?:[^\S\n]+(?:#[^\n]*)?)?(?:\n|$)/y;
 
 const QUOTE = /["'`]/;
-/** `${NAME`, which some tools would replace. */
-const INTERPOLATION = /\$\{\w/;
-const ESCAPED_QUOTE_OR_BACKSLASH = /\\["\\]/;
-/** As in `C:\new`: a drive letter, and later a backslash before n or r. */
-const WINDOWS_PATH_WITH_ESCAPE = /^[a-z]:(?=\\).*\\[nr]/i;
+/** An apostrophe inside single quotes, as shells write it, and as some libraries do. */
+const SHELL_APOSTROPHE = /'\\''|'"'"'/g;
+const ANY_APOSTROPHE = /'\\''|'"'"'|\\'/y;
+/** `${NAME` is replaced by some libraries even in single quotes. `$NAME` and `$(` are replaced only outside them. */
+const BRACED_VARIABLE = /(?<!\\)\$\{\w/;
+const BARE_VARIABLE = /(?<!\\)\$[\w(]/;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", '"': '"', "\\": "\\" };
 
 type Warn = (what: string) => void;
@@ -42,35 +51,42 @@ export function parseDotenv(text: string): Dotenv {
   const seen = new Set<string>();
 
   let at = 0;
+  let line = 1;
+  function moveTo(next: number): void {
+    line += text.slice(at, next).split("\n").length - 1;
+    at = next;
+  }
+  const lineError = (problem: string): UnreadableFile => new UnreadableFile(`Line ${line} ${problem}`);
+
   while (at < text.length) {
-    const blankLine = matchAt(BLANK_TO_END_OF_LINE, text, at);
-    if (blankLine) {
-      at += blankLine[0].length;
+    const setsNothing = matchAt(BLANK_TO_END_OF_LINE, text, at) ?? matchAt(EXPORT_ALONE, text, at);
+    if (setsNothing) {
+      moveTo(at + setsNothing[0].length);
       continue;
     }
 
     const [head, name = "", spaces] = matchAt(NAME_AND_EQUALS, text, at) ?? [];
     if (head === undefined) {
-      throw lineError(text, at, "is not NAME=value. Start a remark with #, and quote a value of several lines.");
+      throw lineError("is not NAME=value. Start a remark with #, and quote a value of several lines.");
     }
-    const warn: Warn = (what) => warnings.push(`${name}: ${what}`);
+    const warn: Warn = (what) => warnings.push(`${name}, on line ${line}: ${what}`);
 
     const start = at + head.length;
     const isQuoted = QUOTE.test(text.charAt(start));
     const read = isQuoted ? readQuoted(text, start, warn) : readUnquoted(text, start, spaces !== "", warn);
-    if (!read) throw lineError(text, at, "opens a quote that is never closed.");
+    if (!read) throw lineError("opens a quote that is never closed.");
 
     const restOfLine = matchAt(BLANK_TO_END_OF_LINE, text, read.end);
     if (!restOfLine) {
-      const problem = "has text after its closing quote. Put the value in a kind of quote that it does not hold.";
-      throw lineError(text, at, problem);
+      throw lineError("has text after its closing quote. Put the value in a kind of quote that it does not hold.");
     }
 
-    if (INTERPOLATION.test(read.value)) warn("holds what looks like another variable, which is not expanded.");
+    const mayBeExpanded = BRACED_VARIABLE.test(read.value) || (text[start] !== "'" && BARE_VARIABLE.test(read.value));
+    if (mayBeExpanded) warn("holds what looks like another variable, which is not expanded.");
     if (seen.has(name)) warn("is set more than once; the last value counts.");
     seen.add(name);
-    assignments.push({ name, value: read.value });
-    at = read.end + restOfLine[0].length;
+    assignments.push({ name, value: read.value, line, start, end: read.end });
+    moveTo(read.end + restOfLine[0].length);
   }
   return { assignments, warnings };
 }
@@ -86,44 +102,87 @@ function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | n
   return pattern.exec(text);
 }
 
-function lineError(text: string, at: number, problem: string): UnreadableFile {
-  const line = text.slice(0, at).split("\n").length;
-  return new UnreadableFile(`Line ${line} ${problem}`);
-}
-
-/** A # starts a comment only after white space, because passwords often hold one. */
 function readUnquoted(text: string, start: number, followsSpace: boolean, warn: Warn): ReadValue {
   const lineEnd = text.indexOf("\n", start);
   const line = text.slice(start, lineEnd < 0 ? undefined : lineEnd);
-  const commentStart = followsSpace && line.startsWith("#") ? 0 : line.search(/\s#/);
-  const value = (commentStart < 0 ? line : line.slice(0, commentStart)).trimEnd();
+  const value = followsSpace && line.startsWith("#") ? "" : withoutComment(line).trimEnd();
+
   if (value.includes("#")) {
     warn("the # is kept as part of the value, where some tools start a remark. Quote the value to be sure.");
+  }
+  if (value.includes("\\")) {
+    warn("the backslash is kept as part of the value, where a shell would drop it. Use single quotes to be sure.");
+  } else if (!/^[{[]/.test(value) && /(["'`]).*\1/.test(value)) {
+    warn("the quotes are kept as part of the value, where a shell would drop them. Quote the whole value to be sure.");
   }
   return { value, end: start + value.length };
 }
 
-/** Returns undefined if the quote is never closed. Only double quotes have escapes. */
+/** A # starts a comment only after white space, because passwords often hold one, and not inside a pair of quotes. */
+function withoutComment(line: string): string {
+  const quotedOrComment = /(?<!\w)(["'])(?:\\.|(?!\1)[^\\])*\1|\s#/g;
+  const comment = [...line.matchAll(quotedOrComment)].find(([, quote]) => quote === undefined);
+  return line.slice(0, comment?.index);
+}
+
+/** Returns undefined if the quote is never closed. */
 function readQuoted(text: string, start: number, warn: Warn): ReadValue | undefined {
   const quote = text.charAt(start);
-  const hasEscapes = quote === '"';
-
-  let close = start + 1;
-  while (close < text.length && text[close] !== quote) {
-    const isEscape = hasEscapes && text[close] === "\\";
-    close += isEscape ? 2 : 1;
-  }
-  if (close >= text.length) return undefined;
+  const close = closingQuote(text, start);
+  if (close === undefined) return undefined;
 
   const inner = text.slice(start + 1, close);
-  return { value: hasEscapes ? replaceEscapes(inner, warn) : inner, end: close + 1 };
+  const end = close + 1;
+  if (quote === '"') return { value: replaceEscapes(inner, warn), end };
+  if (quote === "'") return { value: replaceApostrophes(inner, warn), end };
+  warn("the backticks are read as quotes, where a shell would run the text and some tools keep them.");
+  return { value: inner, end };
+}
+
+function closingQuote(text: string, start: number): number | undefined {
+  const quote = text.charAt(start);
+  let at = start + 1;
+  while (at < text.length) {
+    const escapeLength = escapeLengthAt(text, at, quote);
+    if (escapeLength === 0 && text[at] === quote) return at;
+    at += escapeLength || 1;
+  }
+  return undefined;
+}
+
+/** Returns 0 if no escape starts here. */
+function escapeLengthAt(text: string, at: number, quote: string): number {
+  if (quote === '"') return text[at] === "\\" ? 2 : 0;
+  if (quote !== "'") return 0;
+
+  const [apostrophe = ""] = matchAt(ANY_APOSTROPHE, text, at) ?? [];
+  // In 'C:\dir\', the quote after the backslash ends the line, and so the value.
+  const endsTheValue = apostrophe === "\\'" && matchAt(BLANK_TO_END_OF_LINE, text, at + 2);
+  return endsTheValue ? 0 : apostrophe.length;
+}
+
+function replaceApostrophes(text: string, warn: Warn): string {
+  if (text.includes("'")) {
+    warn("the escaped apostrophe is read as an apostrophe, which not every tool does. Use double quotes to be sure.");
+  } else if (text.includes("\\\\")) {
+    warn("both backslashes of \\\\ are kept, where some tools keep one.");
+  }
+  return text.replace(SHELL_APOSTROPHE, "'").replaceAll("\\'", "'");
 }
 
 function replaceEscapes(text: string, warn: Warn): string {
-  if (ESCAPED_QUOTE_OR_BACKSLASH.test(text)) {
-    warn('\\" and \\\\ are read as escapes, which some tools keep. Use single quotes to keep them.');
-  } else if (WINDOWS_PATH_WITH_ESCAPE.test(text)) {
-    warn("looks like a Windows path, but \\n and \\r in double quotes are line breaks. Use single quotes.");
+  const escaped = [...text.matchAll(/\\(.)/gs)].map(([, char = ""]) => char);
+  const uses = (chars: string): boolean => escaped.some((char) => chars.includes(char));
+
+  // In a key, \n can only be meant as a line break.
+  if (uses("nr") && !text.includes("-----BEGIN ")) {
+    warn(
+      "\\n and \\r are read as line breaks, where a shell keeps them. For a path or DOMAIN\\name, use single quotes.",
+    );
+  }
+  if (uses('"\\')) warn('\\" and \\\\ are read as escapes, which some tools keep. Use single quotes to keep them.');
+  if (uses("$`'tabfvu\n")) {
+    warn("a backslash is kept as part of the value, where some tools read an escape. Use single quotes to be sure.");
   }
   return text.replace(/\\([nr"\\])/g, (_, char: string) => ESCAPES[char] ?? char);
 }

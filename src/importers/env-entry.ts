@@ -1,9 +1,10 @@
-// Imports a .env file as one entry, and writes the copy of it that has references in place of values.
+// Imports a .env file as one entry.
 import { toUtf8 } from "../protocol/bytes.ts";
 import { LIMITS } from "../protocol/limits.ts";
-import { formatReference, REFERENCE_SCHEME } from "../protocol/references.ts";
 import { parseDotenv, variablesOf } from "./dotenv.ts";
-import type { ImportedField, Parsed } from "./item.ts";
+import { holdsReference } from "./env-references.ts";
+import { type ImportedField, type Parsed, readableFieldName } from "./item.ts";
+import { doubtAbout } from "./stand-ins.ts";
 import { UnreadableFile } from "./text.ts";
 
 export const ENV_FORMAT = ".env";
@@ -12,29 +13,18 @@ export const ENV_FORMAT = ".env";
 export function readEnv(text: string, name: string): Parsed {
   const dotenv = parseDotenv(text);
   const warnings = [...dotenv.warnings];
+  for (const { name: variable, value, line } of dotenv.assignments) {
+    const doubt = doubtAbout(value);
+    if (doubt) warnings.push(`${variable}, on line ${line}: ${doubt}`);
+  }
+
   const fields: ImportedField[] = [];
   for (const [variable, value] of variablesOf(dotenv)) {
-    if (value.startsWith(REFERENCE_SCHEME)) warnings.push(`${variable}: is already a reference, and was left out.`);
-    else fields.push({ name: fieldFor(variable), kind: "plain", value });
+    if (holdsReference(value)) warnings.push(`${variable}: is already a reference, and was left out.`);
+    else fields.push({ name: readableFieldName(variable), kind: "plain", value });
   }
   requireFitsOneEntry(fields);
   return { format: ENV_FORMAT, entries: fields.length > 0 ? [{ name, fields }] : [], warnings };
-}
-
-/** Comments are left out, because one is often an old secret. A value that is already a reference stays as it is. */
-export function envFileWithReferences(text: string, entry: number | string): string {
-  let file = "";
-  for (const [variable, value] of variablesOf(parseDotenv(text))) {
-    const isReference = value.startsWith(REFERENCE_SCHEME);
-    const reference = isReference ? JSON.stringify(value) : formatReference({ entry, field: fieldFor(variable) });
-    file += `${variable}=${reference}\n`;
-  }
-  return file;
-}
-
-/** The vault treats these two field names specially, so a variable cannot take them. */
-function fieldFor(variable: string): string {
-  return variable === "totp" || variable === "__proto__" ? `${variable} variable` : variable;
 }
 
 function requireFitsOneEntry(fields: readonly ImportedField[]): void {

@@ -5,6 +5,8 @@ import { LIMITS } from "../protocol/limits.ts";
 import { parseTotpSeed, UnreadableSeed } from "../protocol/totp.ts";
 import type { Broker, FieldKind } from "../protocol/wire/entries.ts";
 import { textOf } from "./json.ts";
+import { holdsSeed, isForOwnerOnly, isSeed } from "./sensitive.ts";
+import { doubtAbout } from "./stand-ins.ts";
 import type { MappedColumn } from "./table/mapping.ts";
 
 export interface ImportedField {
@@ -36,12 +38,6 @@ export interface Parsed {
   /** Every client that a table's client column names, also when only one client's rows were taken. */
   clients?: string[];
 }
-
-/** The names of fields that become hardware-only: card, bank and identity numbers, and private keys. */
-const SENSITIVE_NAME =
-  /^(cvv|cvc|ccnum|ssn|iban|(credit ?)?card ?(number|no)|security code|social security.*|(passport|licen[cs]e|identity|account) ?number|private ?key|(recovery|seed) ?phrase|mnemonic)$/i;
-const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY|PuTTY-User-Key-File|AGE-SECRET-KEY-1/;
-const OTP_URI = /^\s*(otpauth(-migration)?|steam):\/\//i;
 
 /** Room for what encryption adds to a hardware-only value. */
 const L3_OVERHEAD_BYTES = 64;
@@ -78,21 +74,27 @@ export class Item {
    * nothing, nor does one that the entry already has under this name.
    */
   add(label: unknown, given: unknown, kind: FieldKind = "plain"): void {
-    const name = fitName(textOf(label), LIMITS.fieldNameChars - FIELD_SUFFIX_ROOM) || "field";
+    const name = fitFieldName(label);
     const value = textOf(given);
     const isRepeat = this.#entry.fields.some((field) => field.name === name && field.value === value);
     if (value === "" || isRepeat) return;
 
-    if (isSeed(name, value)) {
+    const naming = { name, title: this.#name };
+    if (isSeed(naming, value)) {
       this.addSeed(value);
-    } else if (isSensitive(name, value)) {
+    } else if (isForOwnerOnly(naming, value)) {
       this.#put({ name, value, kind: "l3" });
-    } else if (kind === "plain" && /otpauth:\/\//i.test(value)) {
-      this.warn(`the field "${name}" holds a one-time password's seed, so it is use-only.`);
+    } else if (kind === "plain" && holdsSeed(naming, value)) {
+      this.warn(`the field "${name}" seems to hold a one-time password's seed, so it is use-only.`);
       this.#put({ name, value, kind: "use_only" });
     } else {
       this.#put({ name, value, kind });
     }
+  }
+
+  /** Adds a field that a program must be able to read, as from a key file, however sensitive it looks. */
+  addReadable(label: unknown, given: unknown): void {
+    this.#put({ name: readableFieldName(fitFieldName(label)), value: textOf(given), kind: "plain" });
   }
 
   /** Adds the seed of a one-time password. One that makes no codes is kept all the same, with a warning. */
@@ -114,6 +116,9 @@ export class Item {
   }
 
   #put(field: ImportedField): void {
+    const doubt = doubtAbout(field.value);
+    if (doubt) this.warn(`the field "${field.name}" ${doubt}`);
+
     const valueBytes = storedBytes(field);
     if (valueBytes > LIMITS.valueBytes) {
       this.warn(`the field "${field.name}" is over ${LIMITS.valueBytes / 1024} KiB, and was left out.`);
@@ -152,6 +157,15 @@ function hostOf(address: string): string | undefined {
   return /^[^:/?#]+$/.test(address) ? address : undefined;
 }
 
+/** The vault treats these two field names specially, so a readable field cannot take them. */
+export function readableFieldName(name: string): string {
+  return name === "totp" || name === "__proto__" ? `${name} variable` : name;
+}
+
+function fitFieldName(label: unknown): string {
+  return fitName(textOf(label), LIMITS.fieldNameChars - FIELD_SUFFIX_ROOM) || "field";
+}
+
 /** Trims a name, cuts it to length, and replaces half of a surrogate pair, which UTF-8 cannot hold. */
 function fitName(text: string, maxChars: number): string {
   const wellFormed = text.trim().replace(/\p{Surrogate}/gu, "\ufffd");
@@ -163,29 +177,4 @@ function storedBytes({ kind, value }: ImportedField): number {
   if (kind !== "l3") return toUtf8(value).length;
   const jsonBytes = toUtf8(JSON.stringify(value)).length;
   return Math.ceil((jsonBytes * 4) / 3) + L3_OVERHEAD_BYTES;
-}
-
-function isSeed(name: string, value: string): boolean {
-  const isOneUri = OTP_URI.test(value) && !value.trim().includes("\n");
-  return /^totp$/i.test(name) || isOneUri;
-}
-
-function isSensitive(name: string, value: string): boolean {
-  if (SENSITIVE_NAME.test(name.replace(/[_-]/g, " ")) || PRIVATE_KEY.test(value)) return true;
-  // A login may pass for a card number by chance, and must stay readable.
-  const isLogin = name === "username" || name === "password";
-  return !isLogin && isCardNumber(value);
-}
-
-/** A card number has 15 or 16 digits, starts with 2 to 6, and passes the Luhn check. */
-function isCardNumber(value: string): boolean {
-  const digits = value.replace(/[ -]/g, "");
-  if (!/^[2-6]\d{14,15}$/.test(digits)) return false;
-
-  let sum = 0;
-  for (const [i, digit] of [...digits].reverse().entries()) {
-    const weighted = i % 2 === 0 ? Number(digit) : Number(digit) * 2;
-    sum += weighted > 9 ? weighted - 9 : weighted;
-  }
-  return sum % 10 === 0;
 }

@@ -1,13 +1,11 @@
 // Turns what a file holds into the requests that import it. The CLI and the console share these steps.
-import type { Client } from "../client/client.ts";
 import { toUtf8 } from "../protocol/bytes.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { joinScopes, splitScopes } from "../protocol/scopes.ts";
 import type { ScopeUse } from "../protocol/wire/agents.ts";
-import type { Entry, FieldValue, NewEntry } from "../protocol/wire/entries.ts";
+import type { FieldValue, NewEntry } from "../protocol/wire/entries.ts";
 import type { ExportedScope, ImportedEntry, ImportedField } from "./item.ts";
 
-const PARALLEL_READS = 8;
 /** This leaves room for the JSON that wraps the list. */
 const BATCH_BYTES = LIMITS.importBytes - 4096;
 
@@ -24,7 +22,7 @@ export function wireEntry(
   return { name, scopes: scopes || undefined, fields: Object.fromEntries(values), broker, canary };
 }
 
-function wireValue({ kind, value }: ImportedField, ciphertext: string | undefined): FieldValue {
+export function wireValue({ kind, value }: ImportedField, ciphertext: string | undefined): FieldValue {
   if (ciphertext) return { tier: "L3", ciphertext };
   return kind === "plain" ? value : { use_only: true, value };
 }
@@ -48,49 +46,6 @@ export function lostScopes(entries: readonly ImportedEntry[], known: readonly Sc
 /** The name must match too, because in another vault the same number is someone else's. */
 function stillHolds([scope, name]: ExportedScope, known: readonly ScopeUse[]): boolean {
   return known.some((use) => use.scope === scope && use.name === name);
-}
-
-/**
- * Returns the entries that the vault already has, with their ids there: the same name, the same fields, and the same
- * value in each readable one. Every read is recorded, so only entries whose names all match are read.
- */
-export async function alreadyThere(
-  client: Client,
-  entries: readonly ImportedEntry[],
-): Promise<Map<ImportedEntry, number>> {
-  const byNames = new Map<string, ImportedEntry[]>();
-  for (const entry of entries) {
-    const fieldNames = entry.fields.map((field) => field.name);
-    const key = namesKey(entry.name, fieldNames);
-    byNames.set(key, [...(byNames.get(key) ?? []), entry]);
-  }
-
-  const inVault = await client.listEntries();
-  const candidates = inVault.filter(({ name, field_names }) => byNames.has(namesKey(name, field_names)));
-
-  const found = new Map<ImportedEntry, number>();
-  for (let start = 0; start < candidates.length; start += PARALLEL_READS) {
-    const batch = candidates.slice(start, start + PARALLEL_READS);
-    const storedEntries = await Promise.all(batch.map(({ id }) => client.getEntry(id)));
-    for (const stored of storedEntries) {
-      const alike = byNames.get(namesKey(stored.name, Object.keys(stored.fields))) ?? [];
-      const match = alike.find((entry) => !found.has(entry) && hasSameValues(entry, stored));
-      if (match) found.set(match, stored.id);
-    }
-  }
-  return found;
-}
-
-/** Two entries have the same key if they have the same name and the same field names, in any order. */
-function namesKey(name: string, fieldNames: readonly string[]): string {
-  return JSON.stringify([name, fieldNames.toSorted()]);
-}
-
-/** A value that cannot be read counts as the same if the stored one cannot be read either. */
-function hasSameValues(entry: ImportedEntry, stored: Entry): boolean {
-  return entry.fields.every(({ name, kind, value }) =>
-    kind === "plain" ? stored.fields[name] === value : typeof stored.fields[name] === "object",
-  );
 }
 
 /** Splits entries into batches that each fit one request, and so take one tap. */

@@ -48,6 +48,11 @@ inBrowser("import and export", () => {
     await user.heading("Entries");
     await choose(user, Buffer.concat([csv(3), Buffer.from("\nSite 3,another")]));
     await user.sees("Skip 3 entries that the vault already has");
+    await user.sees("Updates password");
+    await user.press("Import 1 entry");
+    await user.approve("Site 3");
+    await user.heading("Entries");
+    expect(ok(await vault.get("/api/entries/4", agent)).fields).toEqual({ password: "another" });
   });
 
   test("an export is in the age format, holds L3, and imports back whole", async () => {

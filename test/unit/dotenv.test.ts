@@ -14,19 +14,44 @@ function read(text, encoding) {
 const PEM = "-----BEGIN KEY-----\nAAAA\n\nBBBB==\n-----END KEY-----";
 
 test.each([
-  ["A=plum#42", { A: "plum#42", warnings: [expect.stringMatching(/^A: the # is kept/)] }],
   ["B=plum # remark", { B: "plum" }],
-  ["C=$2y$12$abc", { C: "$2y$12$abc" }],
+  ["B=it's # Ann's", { B: "it's" }],
   ["export D='2 2'", { D: "2 2" }],
   ['MODE="live" # was "trial"', { MODE: "live" }],
   ['ZONE= "north"', { ZONE: "north" }],
-  ["P='D:\\new\\vault'", { P: "D:\\new\\vault" }],
+  ["P='D:\\new\\vault'\nQ='C:\\dir\\' # it's here\nR='$x'", { P: "D:\\new\\vault", Q: "C:\\dir\\", R: "$x" }],
   [`K="${PEM}"\nL=1`, { K: PEM, L: "1" }],
+  [`K=${JSON.stringify(PEM)}`, { K: PEM }],
   [`K="${PEM}"\nL=1\n`.replaceAll("\n", "\r\n"), { K: PEM, L: "1" }],
-  ['N="a\\nb"\nE=\nF= # none\nexport=1', { N: "a\nb", E: "", F: "", export: "1" }],
-  ["A=1\nA=2", { A: "2", warnings: [expect.stringContaining("more than once")] }],
-])("%j", (text, expected) => {
+  ["E=\nF= # none\nexport=1", { E: "", F: "", export: "1" }],
+  ["set -a\nA=1\nexport A B # pass on\nset +a", { A: "1" }],
+  ['J={"a":"b"} # "remark"', { J: '{"a":"b"}' }],
+])("tools agree on %j", (text, expected) => {
   expect(read(text)).toEqual(expected);
+});
+
+test.each([
+  ["plum#42", "plum#42", "the # is kept"],
+  ['{"c":"a #fff"} # remark', '{"c":"a #fff"}', "the # is kept"],
+  ["$2y$12$abc", "$2y$12$abc", "not expanded"],
+  ['"a$(b)"', "a$(b)", "not expanded"],
+  ['"a\\nb"', "a\nb", "read as line breaks"],
+  ['"CORP\\rita"', "CORP\rita", "DOMAIN"],
+  ['"CORP\\tom"', "CORP\\tom", "a backslash is kept"],
+  ['"a\\$b"', "a\\$b", "a backslash is kept"],
+  ["a\\$b", "a\\$b", "the backslash is kept"],
+  ['a"b"c', 'a"b"c', "the quotes are kept"],
+  ["'it\\'s'", "it's", "apostrophe"],
+  ["'it'\\''s'", "it's", "apostrophe"],
+  [`'it'"'"'s'`, "it's", "apostrophe"],
+  ["'\\\\host'", "\\\\host", "both backslashes"],
+  ["`a`", "a", "backticks"],
+  ["1\nV=2", "2", "more than once"],
+])("tools differ on V=%s, so the line is named", (written, value, warning) => {
+  const line = written.includes("\n") ? 5 : 4;
+  const { V, warnings } = read(`K="two\nlines"\n\nV=${written}`);
+  expect(V).toBe(value);
+  expect(warnings).toEqual([expect.stringMatching(new RegExp(`^V, on line ${line}: .*${warning}`))]);
 });
 
 test("a file reads the same in any encoding", () => {

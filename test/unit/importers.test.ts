@@ -1,6 +1,5 @@
 import { zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
-import { envFileWithReferences } from "../../src/importers/env-entry.ts";
 import { inBatches, wireEntry } from "../../src/importers/plan.ts";
 import { readImport } from "../../src/importers/read.ts";
 import { parseTotpSeed } from "../../src/protocol/totp.ts";
@@ -173,12 +172,9 @@ test("an otpauth list keeps HOTP as a use-only field", async () => {
   expect(warnings).toEqual([expect.stringContaining("HOTP")]);
 });
 
-test("a .env file is one entry, and its twin holds no value", async () => {
+test("a .env file is one entry", async () => {
   const text = "# OLD=hunter2\nexport A='x y'\nEMPTY=\ntotp=1\nR=cvt://Other/key\n";
   expect((await read(text)).entries).toEqual([{ name: "app", fields: { A: "x y", EMPTY: "", "totp variable": "1" } }]);
-  expect(envFileWithReferences(text, 7)).toBe(
-    'A=cvt://7/A\nEMPTY=cvt://7/EMPTY\ntotp=cvt://7/totp%20variable\nR="cvt://Other/key"\n',
-  );
 });
 
 function zipThatDeclares(size) {

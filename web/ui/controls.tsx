@@ -156,7 +156,7 @@ export function Select<Value extends string>(props: InputProps<Value> & { option
 }
 
 /** A checkbox, or a radio button if it has a `group`. */
-export function Check(props: InputProps<boolean> & { group?: string; required?: boolean }): VNode {
+export function Check(props: InputProps<boolean> & { group?: string; required?: boolean; disabled?: boolean }): VNode {
   return (
     <label class="check">
       <input
@@ -164,6 +164,7 @@ export function Check(props: InputProps<boolean> & { group?: string; required?: 
         name={props.group}
         checked={props.value}
         required={props.required}
+        disabled={props.disabled}
         onChange={(event) => props.onChange(event.currentTarget.checked)}
       />
       <span>

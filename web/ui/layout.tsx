@@ -141,6 +141,10 @@ export function SearchBox(props: { label: string; value: string; onChange(value:
       spellcheck={false}
       autocomplete="off"
       onInput={(event) => props.onChange(event.currentTarget.value)}
+      onKeyDown={(event) => {
+        // Inside a form, Enter would submit it.
+        if (event.key === "Enter") event.preventDefault();
+      }}
     />
   );
 }

@@ -1,44 +1,50 @@
+// `covault import`: reads a file on this machine, and shows its entries or stores them.
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { changes } from "../../client/changes.ts";
-import type { Client } from "../../client/client.ts";
-import { ENV_FORMAT, envFileWithReferences } from "../../importers/env-entry.ts";
-import type { ImportedEntry } from "../../importers/item.ts";
-import { alreadyThere, inBatches, lostScopes, scopesFor, wireEntry } from "../../importers/plan.ts";
-import { requireFileSize } from "../../importers/text.ts";
+import { ENV_FORMAT } from "../../importers/env-entry.ts";
+import { envFileWithReferences, isFileOfReferences } from "../../importers/env-references.ts";
+import { type Parsed, readableFieldName } from "../../importers/item.ts";
+import { wireEntry } from "../../importers/plan.ts";
+import { type MappedColumn, mapKeyOf, UnmappedTable } from "../../importers/table/mapping.ts";
+import { decodeText, requireFileSize, UnreadableFile } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
-import { scopeList } from "../arguments.ts";
-import { park } from "../connection/approval.ts";
+import { formatReference } from "../../protocol/references.ts";
 import { connect } from "../connection/connect.ts";
 import { command, JSON_AND_PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readSecret } from "../framework/input.ts";
-import { columns, note, printable, show } from "../framework/output.ts";
-
-/** A file in which every line is `NAME=cvt://…`, as --write-refs writes it. */
-const ONLY_REFERENCES = /^([\w.-]+="?cvt:\/\/.*\n)*$/;
+import { columns, note, show, someOf } from "../framework/output.ts";
+import { store } from "./import-store.ts";
 
 export const importFile = command({
-  summary: "Import a .env file, or the export of a password manager or authenticator",
+  summary: "Import a .env file, a table, a developer's credentials, or the export of a password manager",
   args: "FILE",
-  more: "The file is read on this machine. Each 1,000 entries take one tap. With --dry-run, --json prints the values too.",
+  more: `The file is read on this machine. Each 1,000 new entries take one tap, and so does each entry that is updated.
+With --dry-run, --json prints the values too.
+
+  covault import passwords.xlsx --dry-run --map "Admin login=username" --map 4=password`,
   options: {
     "dry-run": { text: "Show what would be imported; needs no vault" },
     scopes: { takes: "LIST", text: "Who reaches the entries (default: all-access tokens only)" },
-    name: { takes: "NAME", text: "What to call the entry that a .env file becomes" },
-    "write-refs": { takes: "FILE", text: "Write a copy of the .env file, with cvt:// references in place of values" },
-    duplicates: { text: "Also import what the vault already has" },
+    name: { takes: "NAME", text: "What to call the entry of a file that names none, such as a .env file" },
+    map: { takes: "COLUMN=FIELD", multiple: true, text: "What a table's column becomes, or skip; by header or number" },
+    client: { takes: "NAME", text: "Take only this client's rows of a table" },
+    "write-refs": { takes: "FILE", text: "Write a copy of the .env file, with cvt:// references in place of secrets" },
+    duplicates: { text: "Add everything as new entries, even what the vault already has" },
     ...JSON_AND_PROFILE,
   },
   async run(options, file) {
     requireFileSize(statSync(file).size);
     const { readImport } = await import("../../importers/read.ts");
     const name = options.name ?? defaultEntryName(file);
-    const { entries, warnings, format, text, encoding } = await readImport({
+    const parsed = await readImport({
       bytes: readFileSync(file),
       name,
       passphrase: () => readSecret("passphrase"),
-    });
+      map: options.map && parseMap(options.map),
+      client: options.client,
+    }).catch(explainColumns);
+    const { entries, warnings, format, text, encoding, clients } = parsed;
 
     const referencesFile = options["write-refs"];
     if (referencesFile) {
@@ -48,64 +54,57 @@ export const importFile = command({
       requireReplaceable(referencesFile, options["dry-run"] ? undefined : file);
     }
 
-    async function writeReferencesTo(entry: number | string): Promise<void> {
-      if (!referencesFile) return;
-      await writePrivateFile(referencesFile, (write) => write(envFileWithReferences(text, entry)));
-    }
-
     if (encoding === "windows-1252") note("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
     if (!options.json) {
       for (const warning of warnings) note(warning);
     }
+    if (clients && clients.length > 1 && !options.client) {
+      note(`The file holds ${clients.length} clients: ${someOf(clients)}.`, "To take only one, pass --client NAME.");
+    }
 
     if (options["dry-run"]) {
-      await writeReferencesTo(name);
+      if (referencesFile) await writeReferences(referencesFile, text, name);
       const wired = entries.map((entry) => wireEntry(entry, options.scopes));
-      const rows = entries.map((entry) => [entry.name, entry.fields.map((field) => field.name).join(", ")]);
-      show(options, { entries: wired, warnings }, () => `${format}, entries: ${entries.length}\n${columns(rows)}`);
+      show(options, { entries: wired, warnings, columns: parsed.columns, clients }, () => preview(parsed));
       return;
     }
 
-    const { ids, skippedIds } = await store(connect(options), entries, options);
+    const { added, updated, skipped } = await store(connect(options), entries, options);
     // The references use the entry's id, which no later entry of the same name can make ambiguous.
-    await writeReferencesTo(ids[0] ?? skippedIds[0] ?? name);
-    const skipped = skippedIds.length;
-    show(options, { ids, skipped, warnings }, () => `Imported ${ids.length}, skipped ${skipped}.`);
+    if (referencesFile) await writeReferences(referencesFile, text, added[0] ?? updated[0] ?? skipped[0] ?? name);
+    const updates = updated.length > 0 ? `, updated ${updated.length}` : "";
+    const summary = `Imported ${added.length}${updates}, skipped ${skipped.length}.`;
+    show(options, { ids: added, updated, skipped: skipped.length, warnings }, () => summary);
   },
 });
 
-/** Returns the ids of the new entries, and of those in the vault that stood in for skipped ones. */
-async function store(
-  client: Client,
-  entries: ImportedEntry[],
-  options: { scopes?: string; duplicates?: boolean },
-): Promise<{ ids: number[]; skippedIds: number[] }> {
-  const chosenScopes = await scopeList(client, options.scopes ?? "");
-  const knownScopes = await client.listScopes();
+function preview({ format, entries, columns: mapped = [] }: Parsed): string {
+  const rows = entries.map(({ name, fields }) => {
+    const fieldNames = fields.map((field) => (field.kind === "plain" ? field.name : `${field.name} (use-only)`));
+    return [name, fieldNames.join(", ")];
+  });
+  const listing = `${format}, entries: ${entries.length}\n${columns(rows)}`;
+  if (mapped.length === 0) return listing;
 
-  const skipped = options.duplicates ? new Map<ImportedEntry, number>() : await alreadyThere(client, entries);
-  if (skipped.size > 0) {
-    const confirmed = await confirmSkipping([...skipped.keys()]);
-    if (!confirmed) skipped.clear();
-  }
-  const skippedIds = [...skipped.values()];
+  const mapping = mapped.map((column) => [mapKeyOf(column), column.header, column.field]);
+  return `${listing}\n\n${columns([["COLUMN", "HEADER", "FIELD (change it with --map)"], ...mapping])}`;
+}
 
-  for (const warning of lostScopes(entries, knownScopes)) note(warning);
-  if (chosenScopes && skipped.size > 0) {
-    const advice = `To share it, run \`covault entry scopes ID LIST\` for entry ${skippedIds.join(", ")}.`;
-    note(`What is skipped keeps its scopes. ${advice}`);
-  }
+/** A header may hold an equals sign, so the last one divides. */
+function parseMap(pairs: readonly string[]): Record<string, string> {
+  const entries = pairs.map((pair) => {
+    const [, column, field] = /^(.+)=([^=]+)$/s.exec(pair) ?? [];
+    if (!column || !field) throw new CliError("usage", "--map takes COLUMN=FIELD.", "For example: --map 3=password");
+    return [column, field];
+  });
+  return Object.fromEntries(entries);
+}
 
-  const newEntries = entries
-    .filter((entry) => !skipped.has(entry))
-    .map((entry) => wireEntry(entry, scopesFor(entry, chosenScopes, knownScopes)));
-  const ids: number[] = [];
-  for (const batch of inBatches(newEntries)) {
-    if (ids.length > 0) note(`Imported ${ids.length} of ${newEntries.length}.`);
-    const imported = await park(client, changes.importEntries(batch));
-    ids.push(...imported.ids);
-  }
-  return { ids, skippedIds };
+function explainColumns(error: unknown): never {
+  if (!(error instanceof UnmappedTable)) throw error;
+  const label = (column: MappedColumn): string => `${mapKeyOf(column)} ${column.header}`.trim();
+  const hint = `Say what its columns are, as in --map 1=name --map 3=password. They are: ${someOf(error.columns.map(label), 30)}.`;
+  throw new CliError("usage", error.message, hint);
 }
 
 /** `shop/.env.local` becomes "shop .env.local". */
@@ -116,29 +115,29 @@ function defaultEntryName(path: string): string {
   return `${folder} ${file}`.trim();
 }
 
+async function writeReferences(path: string, envFile: string, entry: number | string): Promise<void> {
+  const referenceFor = (variable: string): string => formatReference({ entry, field: readableFieldName(variable) });
+  const { text, clearedLines } = envFileWithReferences(envFile, referenceFor);
+  await writePrivateFile(path, (write) => write(text));
+  if (clearedLines.length > 0) {
+    note(`${path}: what looked like a secret was taken out of the remark on line ${someOf(clearedLines.map(String))}.`);
+  }
+}
+
 /**
- * --write-refs must not destroy the only copy of a secret. So it may replace a file that holds only references, or
- * `storedFile`, whose values are about to go into the vault, and no other.
+ * --write-refs must not destroy the only copy of a secret. So it may replace a file that holds none, or `storedFile`,
+ * whose values are about to go into the vault, and no other.
  */
 function requireReplaceable(path: string, storedFile: string | undefined): void {
   const exists = statSync(path, { throwIfNoEntry: false })?.isFile();
   if (!exists) return;
   if (storedFile && realpathSync(storedFile) === realpathSync(path)) return;
-  if (ONLY_REFERENCES.test(readFileSync(path, "utf8"))) return;
+  try {
+    if (isFileOfReferences(decodeText(readFileSync(path)).text)) return;
+  } catch (error) {
+    if (!(error instanceof UnreadableFile)) throw error;
+  }
 
   const message = `${path} holds more than references, so it was not replaced.`;
   throw new CliError("conflict", message, "Name another file for --write-refs.");
-}
-
-/** Asks on a terminal. Elsewhere the answer is yes. */
-async function confirmSkipping(entries: ImportedEntry[]): Promise<boolean> {
-  const names = printable(entries.map(({ name }) => name).join(", "));
-  const finding = `These seem to be in the vault already, though use-only values cannot be compared: ${names}.`;
-  if (!process.stdin.isTTY) {
-    note(`${finding} They are skipped; --duplicates imports them again.`);
-    return true;
-  }
-  const { prompt } = await import("../../node/prompt.ts");
-  const answer = await prompt(`${finding} Skip them? [Y/n] `, false);
-  return !/^n/i.test(answer);
 }

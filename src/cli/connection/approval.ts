@@ -8,6 +8,8 @@ import type { VaultRequest } from "../../protocol/wire/requests.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
 
+export const NOTHING_CHANGED = "Nothing was changed.";
+
 const FIRST_POLL_MS = 200;
 const LONGEST_POLL_MS = 2000;
 
@@ -60,5 +62,5 @@ export async function awaitApproval(client: Client, created: VaultRequest): Prom
 
   if (request.status === "approved") return request;
   const message = request.status === "denied" ? "The request was denied." : "The request expired unanswered.";
-  throw new CliError("forbidden", message, "Nothing was changed.");
+  throw new CliError("forbidden", message, NOTHING_CHANGED);
 }

@@ -28,3 +28,10 @@ async function readFromPipe(what: string): Promise<string> {
     throw new CliError("usage", `The ${what} is not UTF-8 text.`, "Encode binary data as base64 first.");
   }
 }
+
+/** Asks a yes-or-no question on the terminal. Enter alone gives `usualAnswer`. */
+export async function confirm(question: string, usualAnswer = true): Promise<boolean> {
+  const { prompt } = await import("../../node/prompt.ts");
+  const answer = await prompt(`${question} ${usualAnswer ? "[Y/n]" : "[y/N]"} `, false);
+  return answer.trim() === "" ? usualAnswer : /^y/i.test(answer.trim());
+}

@@ -97,3 +97,9 @@ export function showTable<Item>(
 export function timeOf(seconds: number): string {
   return new Date(seconds * 1000).toISOString().replace(".000", "");
 }
+
+/** Joins the first few of a list, as in "a, b, c and 12 more". */
+export function someOf(items: readonly string[], most = 5): string {
+  const shown = items.slice(0, most).join(", ");
+  return items.length > most ? `${shown} and ${items.length - most} more` : shown;
+}

@@ -1,5 +1,7 @@
 // An entry as the editor holds it (a draft): how one is made, turned back into the API's form ("wire"), and merged
 // with an edit that someone else saved first.
+
+import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
 import { problemWithAuth } from "../../../src/protocol/broker-auth.ts";
 import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
@@ -77,6 +79,13 @@ function isEdited(field: FieldDraft): boolean {
   return !isUntouched(field) && !isBlank(field);
 }
 
+/** Whether the user has typed the seed of a one-time password into a field that would otherwise be readable. */
+export function isUnmarkedSeed(field: FieldDraft): boolean {
+  const { name, kind, value = "", isKindChosen } = field;
+  const mayBeGuessed = kind === "plain" && !isKindChosen && name !== "totp" && isEdited(field);
+  return mayBeGuessed && (isSeed({ name }, value) || holdsSeed({ name, title: "" }, value));
+}
+
 export function fieldsDiffer(draft: EntryDraft, before: EntryDraft): boolean {
   const kept = draft.fields.filter((field) => !isBlank(field));
   return kept.length !== before.fields.length || !kept.every(isUntouched);
@@ -129,8 +138,8 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
     );
   }
 
+  if (kind === "use_only" || isUnmarkedSeed(field)) return { use_only: true, value };
   if (kind === "plain") return value;
-  if (kind === "use_only") return { use_only: true, value };
   if (!key) throw new Error("Hardware-only fields are locked, so this entry was not saved.");
   return { tier: "L3", ciphertext: await encryptField(key, { context, field: name }, value) };
 }

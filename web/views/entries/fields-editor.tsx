@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 import type { Entry, FieldKind } from "../../../src/protocol/wire/entries.ts";
 import { newPassword } from "../../crypto/password.ts";
 import { Button } from "../../ui/controls.tsx";
-import { type FieldDraft, newField, withKnownValue } from "./draft.ts";
+import { type FieldDraft, isUnmarkedSeed, newField, withKnownValue } from "./draft.ts";
 import { revealValue, valueIn } from "./values.tsx";
 
 type Edit<Value> = (edit: (before: Value) => Value) => void;
@@ -61,6 +61,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
   const isStoredValueUnknown = field.stored && field.stored.value === undefined;
   // A field named totp is shown as use-only, but its kind is left alone: the user may be on the way to "totp_backup".
   const isTotp = field.name === "totp" && field.kind !== "l3";
+  const seemsSeed = isUnmarkedSeed(field);
 
   function placeholder(): string {
     if (isStoredValueUnknown) return "unchanged";
@@ -104,7 +105,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
       />
       <select
         aria-label={`Kind of ${label}`}
-        value={isTotp ? "use_only" : field.kind}
+        value={isTotp || seemsSeed ? "use_only" : field.kind}
         disabled={isTotp}
         onChange={(event) => set({ kind: event.currentTarget.value as FieldKind, isKindChosen: true })}
       >
@@ -130,6 +131,12 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         />
         <Button tone="quiet" icon="close" label={`Remove ${label}`} onClick={remove} />
       </div>
+      {seemsSeed && (
+        <small class="field-note" role="status">
+          This looks like the seed of a one-time password, so it is use-only. Name the field <code>totp</code> to get
+          codes.
+        </small>
+      )}
     </div>
   );
 }

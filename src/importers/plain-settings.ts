@@ -1,0 +1,54 @@
+// Tells a plain setting, such as PORT=3000, from a secret. A plain setting stays in its file, and so is not masked in a
+// program's output. In doubt, a value is a secret.
+
+/** Words that make a variable a secret, unless a word for a setting comes after them, as in TOKEN_TTL. */
+const SECRET_WORD =
+  /KEY|SECRET|TOKEN|PASS|PWD|^PW$|^PSK$|CRED|^AUTH(ORIZATION)?$|PRIV|SALT|PEPPER|DSN|^PIN$|^PAT$|SEED|CERT|SIGN|HOOK|COOKIE|SESSION|^CODE$|HASH|OTP|LICEN[CS]E/;
+/** The last word of a variable that holds a number, a switch or a duration. */
+const MEASURE_WORD =
+  /^(PORT|TTL|TIMEOUT|INTERVAL|DELAY|EXPIRY|EXPIRES|EXPIRATION|IN|LIFETIME|AGE|MS|SECONDS|MINUTES|HOURS|DAYS|SIZE|LENGTH|LIMIT|MAX|MIN|COUNT|RETRIES|ROUNDS|WORKERS|THREADS|CONCURRENCY|RATE|VERSION|ENABLED|DISABLED|REQUIRED|SECURE|DEBUG)$/;
+/** The last word of a variable that holds a name, a choice or a place. */
+const LABEL_WORD =
+  /^(ENV|ENVIRONMENT|STAGE|MODE|LEVEL|DEBUG|HOST|HOSTNAME|HOSTS|DOMAIN|REGION|ZONE|TZ|TIMEZONE|LANG|LANGUAGE|LOCALE|CURRENCY|CHARSET|ENCODING|FORMAT|DRIVER|DIALECT|CONNECTION|CHANNEL|PROVIDER|MODEL|ALGORITHM|NAME|TITLE|DATABASE|SCHEMA|BUCKET|PREFIX|DIR|PATH|FILE|VERSION)$/;
+
+const SWITCH = /^(true|false|yes|no|on|off|null|none)$/i;
+const MEASURE = /^v?\d{1,9}(\.\d{1,4}){0,2} ?(ms|s|m|h|d|[kmg]i?b?)?$/i;
+const WELL_KNOWN =
+  /^(\d{1,3}|localhost(:\d+)?|127\.0\.0\.1(:\d+)?|0\.0\.0\.0|::1?|development|production|staging|debug|info|warn|error|utf-?8|utc)$/i;
+
+export function isPlainSetting(name: string, value: string): boolean {
+  if (value === "") return true;
+
+  const words = wordsOf(name);
+  const lastWord = words.at(-1) ?? "";
+  const isMeasure = MEASURE_WORD.test(lastWord) && (MEASURE.test(value) || SWITCH.test(value));
+  if (isMeasure) return true;
+  if (words.some((word) => SECRET_WORD.test(word))) return false;
+
+  if (SWITCH.test(value) || WELL_KNOWN.test(value)) return true;
+  if (value.includes("://")) return isPlainUrl(value);
+  return LABEL_WORD.test(lastWord) && isMadeOfWords(value);
+}
+
+/** `dbPassword`, `db.password` and `DB_PASSWORD` all give DB and PASSWORD. */
+function wordsOf(name: string): string[] {
+  const separated = name.replace(/([a-z])([A-Z])/g, "$1_$2");
+  return separated.toUpperCase().split(/[^A-Z\d]+/);
+}
+
+/** A URL may keep a secret in its credentials, its query, or a random part of its host or path. */
+function isPlainUrl(value: string): boolean {
+  return !/[@?#=;%]/.test(value) && isMadeOfWords(value);
+}
+
+/** Whether the text is words and small numbers, such as `eu-west-1` or `gpt-4o`, with nothing in it that looks random. */
+function isMadeOfWords(text: string): boolean {
+  const isWord = (part: string): boolean =>
+    /^(\d{1,5}|\d{0,2}([A-Z]?[a-z]{1,14}|[A-Z]{1,10})\d{0,2}|([A-Z][a-z]{1,10}){2,3})?$/.test(part);
+  return text.length <= 200 && text.split(/[ ./:,_*~-]+/).every(isWord);
+}
+
+/** Whether a word in running text could be a key: it is long, and mixes letters with digits. */
+export function looksLikeKey(word: string): boolean {
+  return word.length >= 16 && /\d/.test(word) && /[a-z]/i.test(word) && !isMadeOfWords(word);
+}

@@ -1,0 +1,57 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { cliFor } from "../support/cli.ts";
+import { scratchFolder } from "../support/commands.ts";
+import { ok, sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault();
+
+/** Imports the text as the owner, and gives each change that is parked the next answer: "approve" or "deny". */
+async function importing(text, answers, ...args) {
+  const file = join(scratchFolder(), "app.env");
+  writeFileSync(file, text);
+  const { printed, done } = cliFor(vault, vault.owner).start(["import", file, ...args.map((arg) => arg ?? file)]);
+  for (const [i, answer] of answers.entries()) {
+    const [, id] = await printed(new RegExp(`^(?:.*?#/requests/(\\d+)\\n){${i + 1}}`, "s"), "stderr");
+    const parked = ok(await vault.get(`/api/requests/${id}`, await vault.signIn()));
+    const headers = answer === "approve" ? await vault.tap(vault.owner, parked) : {};
+    ok(await vault.call("POST", `/api/requests/${id}/${answer}`, { token: vault.owner.token, headers }));
+  }
+  return { ...(await done), file };
+}
+
+const named = async (name) => ok(await vault.get(`/api/entries?name=${name}`, vault.owner));
+
+test("a second import updates the login whose password changed, and no other", async () => {
+  const table = (...rows) => `name,username,password\n${rows.join("\n")}`;
+  await importing(table("Mail,ann,one", "Mail,bo,two"), ["approve"]);
+  const second = await importing(table("Mail,ann,one", "Mail,bo,new", "Mail,cy,three"), ["approve", "approve"]);
+  expect(second.stderr).toContain("with other values: Mail (password).");
+  expect(second.stdout).toBe("Imported 1, updated 1, skipped 1.\n");
+  expect((await named("Mail")).map(({ fields, version }) => [fields.username, fields.password, version])).toEqual([
+    ["ann", "one", 1],
+    ["bo", "new", 2],
+    ["cy", "three", 1],
+  ]);
+});
+
+test("an update keeps other fields, makes none readable, and leaves the file's settings in place", async () => {
+  const fields = { PORT: "80", KEY: { use_only: true, value: "old" }, note: "mine" };
+  const { id } = ok(await vault.signed("POST", "/api/entries", { name: "App", fields }));
+  const { file } = await importing("# App\nPORT=3000\nKEY=new\n", ["approve"], "--name", "App", "--write-refs", null);
+  expect(ok(await vault.signed("POST", `/api/entries/${id}/reveal`)).fields).toEqual({
+    PORT: "3000",
+    KEY: { use_only: true, value: "new" },
+    note: "mine",
+  });
+  expect(readFileSync(file, "utf8")).toBe(`# App\nPORT=3000\nKEY=cvt://${id}/KEY\n`);
+});
+
+test("a denied tap says what was stored before it", async () => {
+  ok(await vault.signed("POST", "/api/entries", { name: "Old", fields: { password: "one" } }));
+  const { status, stderr } = await importing("name,password\nNew,two\nOld,three", ["approve", "deny"]);
+  expect(status).toBe(4);
+  expect(stderr).toContain("1 of 2 entries were stored before that.");
+  expect(stderr).not.toContain("Nothing was changed");
+});

@@ -1,0 +1,76 @@
+import { expect, test } from "vitest";
+import { envFileWithReferences, isFileOfReferences } from "../../src/importers/env-references.ts";
+import { isPlainSetting } from "../../src/importers/plain-settings.ts";
+
+const rewrite = (text) => envFileWithReferences(text, (variable) => `cvt://7/${variable}`);
+
+test.each([
+  "PORT=3000",
+  "NODE_ENV=development",
+  "DB_HOST=localhost",
+  "DB_HOST=db.eu-west-1.example.com",
+  "LOG_LEVEL=trace",
+  "AWS_REGION=eu-west-1",
+  "TZ=Europe/Berlin",
+  "APP_NAME=My Shop",
+  "OPENAI_MODEL=gpt-4o-mini",
+  "API_URL=https://api.example.com/v1",
+  "REDIS_URL=redis://localhost:6379/0",
+  "FEATURE_SEARCH=true",
+  "TOKEN_TTL=3600",
+  "AUTH_ENABLED=false",
+  "API_KEY=",
+])("%s is a plain setting", (line) => {
+  expect(isPlainSetting(...line.split(/=(.*)/))).toBe(true);
+});
+
+test.each([
+  "DB_PASSWORD=localhost",
+  "dbPassword=true",
+  "ADMIN_PIN=123",
+  "DOOR=4711",
+  "MAGIC=opensesame",
+  "DB_USER=shop",
+  "DATABASE_URL=postgres://shop:pear@localhost/shop",
+  "DB_CONNECTION=Server=db;Password=pear",
+  "API_URL=https://api.example.com/v1?key=pear",
+  "ALERT_URL=https://hooks.example.com/T0A1/B2C3/xK9fQ2mZ7pLw",
+  "SLACK_WEBHOOK=https://hooks.example.com/pear",
+  "BUCKET_NAME=f3a9c1d07be24c58",
+  "SECRET_NAME=pear",
+])("%s is taken for a secret", (line) => {
+  expect(isPlainSetting(...line.split(/=(.*)/))).toBe(false);
+});
+
+test("only the secrets of a file are replaced", () => {
+  const before = `# The shop
+export API_KEY = 'pear tree' # from billing
+
+PORT="3000"
+PEM="one
+# two"# a key
+OTHER=cvt+file://Other/key
+DSN=postgres://u:{{ cvt://Other/password }}@db/x
+`;
+  const after = `# The shop
+export API_KEY = cvt://7/API_KEY # from billing
+
+PORT="3000"
+PEM=cvt://7/PEM # a key
+OTHER=cvt+file://Other/key
+DSN=postgres://u:{{ cvt://Other/password }}@db/x
+`;
+  expect(rewrite(before)).toEqual({ text: after, clearedLines: [] });
+  expect([isFileOfReferences(before), isFileOfReferences(after)]).toEqual([false, true]);
+});
+
+test("a secret in a remark is taken out, and its line is named", () => {
+  const { text, clearedLines } = rewrite(
+    "# OLD_KEY=plum\n# PORT=80\nKEY=pear-tree # was mk_4fT9xQ27bLp0Zr55\n# try pear-tree at pg://u:fig@db",
+  );
+  expect(text).toBe(
+    "# OLD_KEY=[removed]\n# PORT=80\nKEY=cvt://7/KEY # was [removed]\n# try [removed] at pg://u:[removed]@db",
+  );
+  expect(clearedLines).toEqual([1, 3, 4]);
+  expect(isFileOfReferences(text)).toBe(true);
+});
