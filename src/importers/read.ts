@@ -3,13 +3,13 @@ import { unzipSync } from "fflate";
 import { decryptAge } from "./age.ts";
 import { readBitwarden } from "./bitwarden.ts";
 import { readCovault } from "./covault.ts";
-import { findHeader, readCsv } from "./csv.ts";
 import { readEnv } from "./env-entry.ts";
 import type { Parsed } from "./item.ts";
 import { objectOf } from "./json.ts";
 import { readKeePass } from "./keepass.ts";
 import { readOnePassword } from "./onepassword.ts";
 import { readOtpauthList } from "./otpauth.ts";
+import { findDialect, readCsv } from "./table/csv.ts";
 import type { TableChoices } from "./table/mapping.ts";
 import { type Decoded, decodeText, FILE_LIMITS, requireFileSize, UnreadableFile } from "./text.ts";
 
@@ -24,6 +24,7 @@ export interface Source extends TableChoices {
 // How each binary format starts.
 const AGE_START = /^(age-encryption\.org\/|-----BEGIN AGE)/;
 const KEEPASS_DATABASE_START = "\x03\xd9\xa2\x9a";
+const OLD_OFFICE_START = "\xd0\xcf\x11\xe0";
 const ZIP_START = "PK\x03\x04";
 
 /** How much of a text is looked at to tell its format. */
@@ -37,7 +38,7 @@ const EXCEL_SEPARATOR_LINE = /^sep=.$/i;
 const OTPAUTH_URI = /^otpauth(-migration)?:\/\//i;
 
 /** Reads a file of any format that we import. Throws `UnreadableFile` if it cannot. */
-export async function readImport({ bytes, name, passphrase }: Source): Promise<Parsed & Decoded> {
+export async function readImport({ bytes, name, passphrase, map, client }: Source): Promise<Parsed & Decoded> {
   requireFileSize(bytes.length);
 
   let content = bytes;
@@ -45,10 +46,24 @@ export async function readImport({ bytes, name, passphrase }: Source): Promise<P
   if (startOf(content).startsWith(KEEPASS_DATABASE_START)) {
     throw new UnreadableFile("This is an encrypted KeePass database. Export it as XML or CSV first.");
   }
-  if (startOf(content).startsWith(ZIP_START)) content = unzipOnePassword(content);
+  if (startOf(content).startsWith(OLD_OFFICE_START)) {
+    throw new UnreadableFile(
+      "This is an old .xls workbook, or one with a password. Save it as .xlsx, with no password.",
+    );
+  }
+  if (startOf(content).startsWith(ZIP_START)) {
+    if (isWorkbook(content)) {
+      const { readWorkbook } = await import("./table/xlsx.ts");
+      return { ...(await readWorkbook(content, { map, client })), text: "", encoding: "utf-8" };
+    }
+    content = unzipOnePassword(content);
+  }
 
   const decoded = decodeText(content);
-  const parsed = readText(decoded.text, name);
+  const parsed = readText(decoded.text, name, { map, client });
+  if (!parsed.columns && hasChoices({ map, client })) {
+    throw new UnreadableFile(`Columns and clients are chosen only for a table, and this file is ${parsed.format}.`);
+  }
   if (parsed.entries.length > FILE_LIMITS.entries) {
     throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
   }
@@ -58,6 +73,25 @@ export async function readImport({ bytes, name, passphrase }: Source): Promise<P
 /** Returns the first bytes as text, one character to a byte. */
 function startOf(bytes: Uint8Array): string {
   return String.fromCharCode(...bytes.subarray(0, 40));
+}
+
+function hasChoices({ map = {}, client }: TableChoices): boolean {
+  return Object.keys(map).length > 0 || client !== undefined;
+}
+
+/** Looks at the names in a zip file, and unzips nothing. */
+function isWorkbook(zip: Uint8Array): boolean {
+  let found = false;
+  function noteName({ name }: { name: string }): boolean {
+    found ||= name === "xl/workbook.xml";
+    return false;
+  }
+  try {
+    unzipSync(zip, { filter: noteName });
+  } catch {
+    throw new UnreadableFile("The zip file is damaged or encrypted.");
+  }
+  return found;
 }
 
 /**
@@ -83,15 +117,20 @@ function unzipOnePassword(zip: Uint8Array): Uint8Array {
     throw error instanceof UnreadableFile ? error : new UnreadableFile("The zip file is damaged or encrypted.");
   }
   if (!data) {
-    throw new UnreadableFile("This zip file is not a 1Password 1PUX export. Unzip it, or save a spreadsheet as CSV.");
+    throw new UnreadableFile("This zip file is not a 1PUX export or an Excel workbook. Unzip it, or save it as CSV.");
   }
   return data;
 }
 
 /** Tries the formats from the surest sign to the weakest. */
-function readText(text: string, name: string): Parsed {
+function readText(text: string, name: string, choices: TableChoices): Parsed {
   const firstChar = /\S/.exec(text)?.[0];
   if (firstChar === undefined) throw new UnreadableFile("The file is empty.");
+
+  // The user's word that it is a table outweighs a first cell that looks like something else.
+  const dialect = firstChar === "{" ? undefined : findDialect(text);
+  if (dialect && hasChoices(choices)) return readCsv(text, dialect, choices);
+
   if (firstChar === "{" || firstChar === "[") return readJson(text);
   if (firstChar === "<") return readKeePass(text);
 
@@ -100,15 +139,13 @@ function readText(text: string, name: string): Parsed {
   const [firstLine = ""] = lines;
   if (ASSIGNMENT.test(firstLine) && !EXCEL_SEPARATOR_LINE.test(firstLine)) return readEnv(text, name);
 
-  const header = findHeader(text);
-  if (header) return readCsv(text, header);
+  if (dialect?.header) return readCsv(text, dialect, choices);
   if (lines.slice(0, 5).some((line) => OTPAUTH_URI.test(line))) return readOtpauthList(text);
 
   // This is likely a .env file with a bad first line, which its parser will name.
   if (lines.some((line) => PLAIN_ASSIGNMENT.test(line))) return readEnv(text, name);
-  throw new UnreadableFile(
-    "The format is not known. A CSV file needs a header row that names a password column and one more, such as name or url.",
-  );
+  if (dialect) return readCsv(text, dialect, choices);
+  throw new UnreadableFile("The format is not known. A table needs commas, semicolons or tabs between its columns.");
 }
 
 function readJson(text: string): Parsed {

@@ -185,7 +185,6 @@ function zipThatDeclares(size) {
 
 test.each([
   ["", "is empty"],
-  ["name, password\nA, hunter2", "A space follows each separator"],
   [Buffer.from("name,password\n\xcf\xe0\xf0\xee\xeb\xfc,hunter2", "latin1"), "code page other than"],
   ["hunter2 hunter2", "format is not known"],
   ["name,password\nA,hunter2,more", "Row 2 has more cells"],

@@ -17,7 +17,7 @@ const ALLOWED = {
   client: ["protocol"],
   mcp: ["client", "protocol", "package.json", "zod", "@modelcontextprotocol/server"],
   proof: ["protocol", "@simplewebauthn/server"],
-  importers: ["protocol", "client", "papaparse", "saxes", "fflate", "age-encryption"],
+  importers: ["protocol", "client", "papaparse", "hucre", "saxes", "fflate", "age-encryption"],
   cli: [
     "client",
     "protocol",
