@@ -143,7 +143,7 @@ function readText(text: string, name: string, choices: TableChoices): Parsed {
   if (lines.slice(0, 5).some((line) => OTPAUTH_URI.test(line))) return readOtpauthList(text);
 
   // This is likely a .env file with a bad first line, which its parser will name.
-  if (lines.some((line) => PLAIN_ASSIGNMENT.test(line))) return readEnv(text, name);
+  if (lines.some((line) => PLAIN_ASSIGNMENT.test(line) && !EXCEL_SEPARATOR_LINE.test(line))) return readEnv(text, name);
   if (dialect) return readCsv(text, dialect, choices);
   throw new UnreadableFile("The format is not known. A table needs commas, semicolons or tabs between its columns.");
 }

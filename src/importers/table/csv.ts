@@ -16,8 +16,8 @@ const SAMPLE_ROWS = 50;
 /** More cells than this would not fit in memory. */
 const MAX_CELLS = 10_000_000;
 const MAX_COLUMNS = 2000;
-/** Excel's first line, as in `sep=;`. */
-const SEPARATOR_LINE = /^sep=.(?=\n)/i;
+/** Excel's first line, as in `sep=;`, and the fence around a table that was copied from Markdown. */
+const WRAPPING = /^(sep=.|```\w*)(?=\n)|\n```\n?$/gi;
 const BACKSLASH_ESCAPE = /\\(["\\])/g;
 
 export interface Dialect {
@@ -32,7 +32,7 @@ class BadQuote extends UnreadableFile {}
 
 /** Returns undefined if the text is not a table. */
 export function findDialect(text: string): Dialect | undefined {
-  const sample = text.slice(0, SAMPLE_CHARS).replace(SEPARATOR_LINE, "");
+  const sample = text.slice(0, SAMPLE_CHARS).replace(WRAPPING, "");
   const candidates = DELIMITERS.map((delimiter) => {
     const rows = sampleRows(sample, delimiter);
     const start = findHeader(rows);
@@ -46,10 +46,10 @@ export function findDialect(text: string): Dialect | undefined {
 
 export function readCsv(original: string, dialect: Dialect, choices: TableChoices): Parsed {
   const warnings: string[] = [];
-  let text = original.replace(SEPARATOR_LINE, "");
+  let text = original.replace(WRAPPING, "");
   if (dialect.isSpaced) {
     text = withoutSpaces(text, dialect.delimiter);
-    warnings.push("A space follows each separator. It was not taken as a part of the values.");
+    warnings.push("A space follows each separator. It was dropped, unless it is inside quotes.");
   }
   const rows = parseEitherEscaping(text, dialect, warnings);
   const parsed = readTables([{ rows }], "CSV", choices);
@@ -65,7 +65,7 @@ function parseEitherEscaping(text: string, { delimiter, header = [] }: Dialect, 
   const mayBeEscaped = text.includes("\\") && !text.replace(BACKSLASH_ESCAPE, "").includes("\\");
   const unescaped = (): string => text.replace(BACKSLASH_ESCAPE, (_, mark) => (mark === '"' ? '""' : mark));
 
-  if (mayBeEscaped && isKeePass && text.trimStart().startsWith('"')) {
+  if (mayBeEscaped && isKeePass && /"Login Name"/i.test(text.slice(0, SAMPLE_CHARS))) {
     const rows = parseIfValid(unescaped(), delimiter);
     if (rows) return rows;
   }
@@ -139,7 +139,9 @@ function hasSpaces(rows: Row[], hasHeader: boolean): boolean {
   };
   const [first, ...others] = rows.filter(({ cells }) => cells.filter(isFilled).length > 1);
   if (!first) return false;
-  if (hasHeader && isSpaced(first)) return others.some(isSpaced);
+  const hasSpaceLikeHeader = ({ cells }: Row): boolean =>
+    cells.some((cell, index) => index > 0 && cell[0] === " " && first.cells[index]?.[0] === " ");
+  if (hasHeader && others.some(hasSpaceLikeHeader)) return true;
   return first.cells.length > 2 && others.length > 0 && others.every(isSpaced) && (hasHeader || isSpaced(first));
 }
 

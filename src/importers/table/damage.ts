@@ -12,6 +12,7 @@ const SIGNS: [sign: RegExp, cause: string][] = [
   [new RegExp(`^(\\d\\d?(-|\\. )${MONTH}(-\\d+)?|${MONTH}-\\d\\d)$`, "i"), "looks like a date that a spreadsheet made"],
   [/^(\d\d?[/.]\d\d?[/.]\d{4}|\d{4}-\d\d-\d\d)( [\d:]+)?$/, "looks like a date that a spreadsheet made"],
   [/^(TRUE|FALSE|WAHR|FALSCH|VRAI|FAUX)$/, "looks like a truth value that a spreadsheet made"],
+  [/^[^\S\n]|[^\S\n]$/, "starts or ends with a space, which was kept"],
   [/^#{5,}$/, "is what a spreadsheet shows in a column that is too narrow"],
   [/^(="[^"]*"$|'[=+@-])/, "starts with marks that may only be there to keep a spreadsheet from changing it"],
 ];

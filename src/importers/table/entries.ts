@@ -4,6 +4,7 @@ import { UnreadableFile } from "../text.ts";
 import { type Column, holdsSecret, inImportOrder, isChosen, ownName } from "./columns.ts";
 import { damageTo } from "./damage.ts";
 import { BITWARDEN, KEEPASSXC, LASTPASS } from "./formats.ts";
+import { resemblesHeader } from "./headers.ts";
 import { customFields, topFolder } from "./keeper.ts";
 import { findHeadings, type Table } from "./layout.ts";
 import { isFilled, type Row, requireEntryCount } from "./rows.ts";
@@ -17,6 +18,9 @@ const PLACEHOLDER_URL = /^http:\/\/(sn)?$/;
 /** LastPass's URL for a row that is only a folder. */
 const FOLDER_URL = "http://group";
 const KEEPASS_RECYCLE_BIN = /^[^/]*\/Recycle Bin(\/|$)/;
+/** Beside a card's number, a column that is only called "code" or "pin" is the card's. */
+const CARD_NUMBER = /^(cc|card)[ _]?number$/;
+const CARD_SECRET = /^((cc|card)[ _]?number|code|pin)$/;
 const HTML_ENTITY = /&(amp|lt|gt|quot|#\d+);/;
 const COMMA_BEFORE_URL = /,(?=\w+:\/\/)/;
 const BREAK_BEFORE_NAMED_LINE = /\n(?=[^\n]*: )/;
@@ -72,11 +76,12 @@ export function recordsOf(table: Table, columns: Column[], warnings: string[]): 
     const isFolder = /^(folder|group)$/i.test(cellOf(row, typeColumn)) && cells.filter(isFilled).length <= 2;
     if (isFolder) continue;
 
-    if (!table.isKeeper && cells.slice(columns.length).some(isFilled)) {
+    if (!table.isKeeper && !hasFormFields(table) && cells.slice(columns.length).some(isFilled)) {
       throw new UnreadableFile(
         `${placeOf(table, row)} has more cells than the header. A value that holds the separator must be in quotes.`,
       );
     }
+    if (resemblesHeader(cells)) warnings.push(`${placeOf(table, row)} looks like a header, but was read as data.`);
     if (cells.length < lastPassword) warnings.push(`${placeOf(table, row)} ends before its password.`);
 
     const isKeeperFolder = table.isKeeper && clientColumn?.number === 1;
@@ -108,6 +113,11 @@ export function addEntries(
   }
 }
 
+/** RoboForm's last header stands for any number of cells, one for each field of a form. */
+function hasFormFields({ headers }: Table): boolean {
+  return keyOf(headers?.at(-1) ?? "") === "rffieldsv2";
+}
+
 function cellOf({ cells }: Row, column: Column | undefined): string {
   return column ? (cells[column.number - 1] ?? "") : "";
 }
@@ -125,6 +135,7 @@ function addEntry(parsed: Parsed, table: Table, record: DataRow, cells: Cell[], 
   const otherName = title ? undefined : cells.find(({ field }) => meaningOf(field) === "name")?.value;
   const fallback = otherName ?? firstCell("username")?.value;
   const name = prefix ? `${prefix} - ${title?.value.trim() || fallback || hostOf(url) || "Untitled"}` : title?.value;
+  const hasCard = cells.some(({ field }) => CARD_NUMBER.test(field));
   const item = new Item(parsed, name, url, fallback);
   for (const cell of cells) {
     const damage = damageTo(cell.value, record.row.types?.[cell.column.number - 1], cell.isSecret);
@@ -132,13 +143,17 @@ function addEntry(parsed: Parsed, table: Table, record: DataRow, cells: Cell[], 
 
     const isFolderPath = table.isKeeper && cell.field === "client" && cell.value.trim() !== record.client;
     if (isFolderPath) item.add("folder", cell.value);
+    else if (hasCard && CARD_SECRET.test(cell.field)) item.add(cell.field, cell.value, "l3");
     else if (cell !== title) addCell(item, cell, table.format);
   }
 
-  if (!firstCell("client") || table.isKeeper) item.add("client", record.client);
+  if (firstCell("client")?.value.trim() !== record.client) item.add("client", record.client);
   if (record.heading) item.add(firstCell("folder") ? "section" : "folder", record.heading);
   if (table.isKeeper) {
     for (const [label, value] of customFields(record.row.cells)) item.add(label, value);
+  } else {
+    for (const value of record.row.cells.slice(table.headers?.length ?? Infinity).filter(isFilled))
+      item.add("form field", value);
   }
 }
 

@@ -35,17 +35,30 @@ export function isPlainHeader(cells: string[]): boolean {
 /** Whether a row in the midst of a table is the header of another. `isSetApart` means by a blank row or a title. */
 export function isNextHeader({ cells }: Row, current: string[], isSetApart: boolean): boolean {
   const filled = cells.filter(isFilled).map((cell) => cell.trim());
-  const isWords = (cell: string): boolean => WORDS.test(cell) || (isSetApart && !meaningOf(cell) && /\s/.test(cell));
-  if (filled.length < 2 || !filled.every(isWords) || filled.some(isData)) return false;
+  const known = filled.filter((cell) => WORDS.test(cell) && meaningOf(cell));
+  if (known.length === 0 || filled.length < 2 || filled.some(isData)) return false;
+  const meanings = meaningsOf(known);
+  const isAllWords = filled.every((cell) => WORDS.test(cell));
+
+  const secretAt = cells.findIndex((cell) => known.includes(cell.trim()) && isSecret(meaningOf(cell)));
+  if (secretAt < 0) return isSetApart && meanings.size >= 2 && isPlainHeader(cells);
+  if (!isHeader(cells)) return false;
 
   // As data, the row would have a word such as "password" for its password. Anywhere else, that word is a header.
-  const secretAt = cells.findIndex((cell) => isSecret(meaningOf(cell)));
-  const hasMoved = secretAt >= 0 && !isSecret(meaningOf(current[secretAt] ?? ""));
-  const isAllKnown = filled.every(meaningOf);
-  if (hasMoved && isHeader(cells)) return isSetApart || isAllKnown || meaningsOf(filled).size >= 3;
+  const hasMoved = !isSecret(meaningOf(current[secretAt] ?? ""));
+  if (hasMoved) return meanings.size >= 3 || known.length === filled.length || (isSetApart && isAllWords);
+
   if (hasMixedCase(filled)) return false;
-  if (secretAt < 0) return isSetApart && isPlainHeader(cells) && meaningsOf(filled).size >= 2;
-  return isHeader(cells) && (isSetApart ? meaningsOf(filled).size >= 2 : meaningsOf(filled).size >= 3);
+  if (isSetApart) return meanings.size >= (isAllWords ? 2 : 3);
+  // If its words would change no column's meaning, nothing is lost by reading it as data.
+  const changesColumn = (cell: string, index: number): boolean =>
+    meaningOf(cell) !== undefined && meaningOf(cell) !== meaningOf(current[index] ?? "");
+  return meanings.size >= 3 && cells.some(changesColumn);
+}
+
+/** Whether a row that is read as data is enough like a header to warn of. */
+export function resemblesHeader(cells: string[]): boolean {
+  return cells.every((cell) => WORDS.test(cell.trim())) && isHeader(cells);
 }
 
 export function isSameRow(a: string[], b: string[]): boolean {

@@ -8,7 +8,7 @@ import { isSecret, meaningOf } from "./vocabulary.ts";
 export interface Table {
   /** The sheet's name or the table's number, if the file has several tables. */
   label?: string;
-  /** The text that stands alone above the header. */
+  /** The text that stands alone above the header, or else the name of one sheet among several. */
   title?: string;
   /** Undefined if the table has no header row. */
   headers?: string[];
@@ -25,10 +25,12 @@ const HEADING = /^[^\p{Ll}]*\p{Lu}{4}[^\p{Ll}]*$|:$|^[-=#*[]/u;
 
 /** `mapped` holds the columns that the user named. A row that has one of them is a header, whatever its words. */
 export function findTables(sheets: Sheet[], mapped: string[]): Table[] {
+  const hasSeveralSheets = sheets.filter(({ rows }) => rows.length > 0).length > 1;
   const tables = sheets.flatMap(({ name, rows }) =>
     tablesOf(rows, mapped).map((table, index) => {
       const numbered = index === 0 ? name : `${name} ${index + 1}`;
-      return { ...table, label: name === undefined ? `${index + 1}` : numbered };
+      const title = table.title ?? (hasSeveralSheets ? name : undefined);
+      return { ...table, title, label: name === undefined ? `${index + 1}` : numbered };
     }),
   );
   // A lone table needs no label, and its title is that of the whole file.
