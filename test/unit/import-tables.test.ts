@@ -95,7 +95,7 @@ describe("a map", () => {
   });
 
   test.each([
-    ["Name,Password\nA,p", { map: { Secret: "password" } }, 'no column "Secret". Its columns are 1 (Name), 2'],
+    ["Name,Password\nA,p", { map: { Secret: "password" } }, 'no column "Secret"'],
     ["Name,Password\nA,p", { map: { 3: "password" } }, 'no column "3"'],
     ["Name,Password\nA,p", { client: "Oslo" }, "No column of the table names a client"],
     ["Client,Name,Password\nRiga,A,p", { client: "Oslo" }, "The clients are Riga"],

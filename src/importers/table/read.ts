@@ -13,8 +13,7 @@ interface MappedTable {
   columns: Column[];
 }
 
-const HOW_TO_MAP = "Say which column is which, as in --map 1=name --map 3=password.";
-/** How many columns or clients an error lists. */
+/** How many clients an error lists. */
 const LISTED = 30;
 
 /** `container` is the format's name if the headers do not show which program wrote them. */
@@ -28,7 +27,7 @@ export function readTables(sheets: Sheet[], container: string, { map = {}, clien
     const cause = tables.some(({ table }) => table.headers)
       ? "No column of this table is known to hold a password."
       : "This table has no header that is known.";
-    throw new UnmappedTable(`${cause} ${HOW_TO_MAP} Its columns are ${listColumns(shown)}.`, shown);
+    throw new UnmappedTable(cause, shown);
   }
 
   const parsed: Parsed = { format: formatOf(tables, container), entries: [], warnings: [], columns: shown };
@@ -98,7 +97,7 @@ function requireUsableMap(map: Record<string, string>, columns: Column[], shown:
   for (const [key, field] of Object.entries(map)) {
     if (field.trim() === "") throw new UnmappedTable(`The map gives no field for the column "${key}".`, shown);
     if (!columns.some(({ chosenBy }) => chosenBy.includes(key))) {
-      throw new UnmappedTable(`The table has no column "${key}". Its columns are ${listColumns(shown)}.`, shown);
+      throw new UnmappedTable(`The table has no column "${key}".`, shown);
     }
   }
 }
@@ -114,12 +113,6 @@ function requireClient(client: string, clients: string[]): void {
 
 function isSameName(a: string, b: string): boolean {
   return a.trim().normalize().toLowerCase() === b.trim().normalize().toLowerCase();
-}
-
-function listColumns(columns: MappedColumn[]): string {
-  const describe = ({ table, number, header }: MappedColumn): string =>
-    `${table === undefined ? "" : `${table}:`}${number}${header && ` (${header})`}`;
-  return list(columns.map(describe));
 }
 
 function list(items: string[]): string {
