@@ -52,8 +52,11 @@ export async function bundleCli(): Promise<void> {
     // would load them all at the start.
     format: "cjs",
     platform: "node",
-    // base-x is built in, because its default export would come out wrong through `require`.
-    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter((name) => name !== "base-x"),
+    // base-x is built in, because its default export would come out wrong through `require`. So are noble's
+    // packages, which are only ES modules.
+    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter(
+      (name) => !/^(base-x$|@noble\/)/.test(name),
+    ),
     // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
     banner: { js: "#!/usr/bin/env -S node --" },
     plugins: [consoleBeside],

@@ -10,6 +10,18 @@ const SENSITIVE = ["number", "code", "ssn", "passportNumber", "licenseNumber", "
 const KNOWN_KEY =
   /^(id|.*Ids?|.*Date|type|name|notes|favorite|reprompt|key|fields|login|secureNote|attachments|passwordHistory|object|edit|viewPassword)$/;
 
+/** Many files have `items`. Bitwarden's have a numbered type, with a part to match or Bitwarden's own bookkeeping. */
+export function isBitwarden(root: Json): boolean {
+  if (root.encrypted === true && "encKeyValidation_DO_NOT_EDIT" in root) return true;
+  if (!Array.isArray(root.items)) return false;
+  if (root.items.length === 0) return "encrypted" in root || "folders" in root || "collections" in root;
+
+  const marks = ["secureNote", "card", "identity", "sshKey", "reprompt", "folderId", "collectionIds"];
+  const isItem = (item: Json): boolean => typeof item.type === "number" && marks.some((key) => key in item);
+  const isLogin = ({ login }: Json): boolean => ["uris", "password", "totp"].some((key) => key in objectOf(login));
+  return listOf(root.items).some((item) => isItem(item) || ("name" in item && isLogin(item)));
+}
+
 export function readBitwarden(root: Json): Parsed {
   if (root.encrypted === true) {
     throw new UnreadableFile(

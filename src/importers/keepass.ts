@@ -1,6 +1,9 @@
-// Reads the XML export of KeePass 2 and KeePassXC.
+// Reads the XML export of KeePass 2 and KeePassXC, which is also what a database holds.
 import { SaxesParser } from "saxes";
+import { fromBase64, toHex } from "../protocol/bytes.ts";
 import { Item, type Parsed } from "./item.ts";
+import { type KeePassEntry, referenceResolver } from "./keepass-references.ts";
+import { KEY_FILE_REFUSAL } from "./refusals.ts";
 import { FILE_LIMITS, UnreadableFile } from "./text.ts";
 
 interface Element {
@@ -13,9 +16,17 @@ interface Element {
 /** KeePass's standard keys, with our names for them. */
 const STANDARD_FIELDS = { UserName: "username", Password: "password", URL: "url", Notes: "notes" };
 
-export function readKeePass(text: string): Parsed {
-  const file = child(parseXml(text), "KeePassFile");
-  if (!file) throw new UnreadableFile("This XML is not a KeePass 2 export.");
+/** `unprotect` decrypts a database's protected values, which it must get all at once and in order. */
+export function readKeePass(text: string, unprotect?: (values: string[]) => string[]): Parsed {
+  const document = parseXml(text);
+  if (child(document, "KeyFile")) throw new UnreadableFile(KEY_FILE_REFUSAL);
+  const file = child(document, "KeePassFile");
+  if (!child(file, "Root") || !file) {
+    throw new UnreadableFile("This XML is not a KeePass 2 export. Export from its app as CSV or JSON instead.");
+  }
+  if (unprotect) unprotectValues(file, unprotect);
+
+  const found: (KeePassEntry & { element: Element; folder: string })[] = [];
   const parsed: Parsed = { format: "KeePass XML", entries: [], warnings: [] };
   const recycleBinId = child(child(file, "Meta"), "RecycleBinUUID")?.text.trim();
 
@@ -28,12 +39,39 @@ export function readKeePass(text: string): Parsed {
     if (child(group, "Notes")?.text) {
       parsed.warnings.push(`The notes of the group "${child(group, "Name")?.text}" were left out.`);
     }
-    for (const entry of children(group, "Entry")) addEntry(parsed, entry, path.join("/"));
+    for (const element of children(group, "Entry")) {
+      found.push({ element, folder: path.join("/"), id: idOf(element), strings: stringsOf(element) });
+    }
     for (const subgroup of children(group, "Group")) addGroup(subgroup, [...path, child(subgroup, "Name")?.text ?? ""]);
   }
 
   for (const group of children(child(file, "Root"), "Group")) addGroup(group, []);
+
+  const resolve = referenceResolver(found);
+  for (const { element, folder, strings } of found) {
+    const warnings = new Set<string>();
+    const resolved = new Map([...strings].map(([key, value]) => [key, resolve(value, (what) => warnings.add(what))]));
+    const item = addEntry(parsed, element, resolved, folder);
+    for (const what of warnings) item.warn(what);
+  }
   return parsed;
+}
+
+function unprotectValues(file: Element, unprotect: (values: string[]) => string[]): void {
+  const protectedIn = (element: Element): Element[] =>
+    isProtected(element) ? [element] : element.children.flatMap(protectedIn);
+  const elements = protectedIn(file);
+  const values = unprotect(elements.map(({ text }) => text));
+  for (const [index, element] of elements.entries()) Object.assign(element, { text: values[index], attributes: {} });
+}
+
+function isProtected({ attributes }: Element): boolean {
+  return attributes.Protected?.toLowerCase() === "true";
+}
+
+function idOf(entry: Element): string {
+  const base64 = child(entry, "UUID")?.text.trim() ?? "";
+  return /^[A-Za-z\d+/]{22}==$/.test(base64) ? toHex(fromBase64(base64)).toUpperCase() : "";
 }
 
 /** Returns a nameless element that holds the document's root. */
@@ -58,7 +96,7 @@ function parseXml(text: string): Element {
   });
   parser.on("closetag", () => openElements.pop());
   parser.on("doctype", () => {
-    throw new UnreadableFile("The XML has a DOCTYPE, which no KeePass export has.");
+    throw new UnreadableFile("The XML has a DOCTYPE, which no KeePass 2 export has. Export as CSV or JSON instead.");
   });
   parser.on("error", () => {
     throw new UnreadableFile(`The XML is malformed on line ${parser.line}.`);
@@ -84,8 +122,7 @@ function countEntries(group: Element): number {
 /** Returns the value of one of an entry's strings and removes it, so that what is left are the custom fields. */
 type Take = (key: string) => string;
 
-function addEntry(parsed: Parsed, entry: Element, folder: string): void {
-  const strings = stringsOf(entry);
+function addEntry(parsed: Parsed, entry: Element, strings: Map<string, string>, folder: string): Item {
   const take: Take = (key) => {
     const value = strings.get(key) ?? "";
     strings.delete(key);
@@ -93,9 +130,6 @@ function addEntry(parsed: Parsed, entry: Element, folder: string): void {
   };
 
   const item = new Item(parsed, take("Title"), strings.get("URL"), strings.get("UserName"));
-  if ([...strings.values()].some((value) => /\{REF:/i.test(value))) {
-    item.warn("refers to another entry with {REF:…}, which is kept as text.");
-  }
   for (const [key, field] of Object.entries(STANDARD_FIELDS)) item.add(field, take(key));
 
   // KeePass and its plug-ins each store a one-time password in a way of their own.
@@ -118,13 +152,14 @@ function addEntry(parsed: Parsed, entry: Element, folder: string): void {
     item.warn(`the attachment "${child(binary, "Key")?.text}" was left out.`);
   }
   if (child(child(entry, "History"), "Entry")) item.warn("its history was left out.");
+  return item;
 }
 
 function stringsOf(entry: Element): Map<string, string> {
   const strings = new Map<string, string>();
   for (const string of children(entry, "String")) {
     const value = child(string, "Value");
-    if (value?.text && value.attributes.Protected?.toLowerCase() === "true") {
+    if (value?.text && isProtected(value)) {
       throw new UnreadableFile(
         "The values in this XML are still encrypted. Export it from KeePass as KeePass XML (2.x).",
       );

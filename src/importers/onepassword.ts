@@ -7,6 +7,13 @@ const SENSITIVE_IDS = ["ccnum", "cvv", "pin", "number", "accountNo", "iban", "te
 
 const ADDRESS_PARTS = ["street", "city", "state", "zip", "country"];
 
+export function isOnePassword(root: Json): boolean {
+  const vaults = listOf(root.accounts).flatMap((account) => listOf(account.vaults));
+  const items = vaults.flatMap((vault) => listOf(vault.items)).map((source) => objectOf(source.item ?? source));
+  if (items.length === 0) return vaults.some((vault) => "attrs" in vault);
+  return items.some((item) => "overview" in item || "details" in item);
+}
+
 /** `root` is the file `export.data`, from inside the 1PUX archive. */
 export function readOnePassword(root: Json): Parsed {
   const parsed: Parsed = { format: "1Password 1PUX", entries: [], warnings: [] };

@@ -1,23 +1,25 @@
 // Tells a file's format from its content, and reads it. All of it runs on the user's machine.
 import { unzipSync } from "fflate";
 import { decryptAge } from "./age.ts";
-import { readBitwarden } from "./bitwarden.ts";
-import { readCovault } from "./covault.ts";
+import { readJson, readYaml } from "./developers/documents.ts";
+import { isIni, isNpmrc, readIni, readNpmrc } from "./developers/ini.ts";
+import { isKeyFile, readKeyFile } from "./developers/key-file.ts";
+import { isNetrc, readNetrc } from "./developers/netrc.ts";
+import { BadSyntax } from "./developers/syntax.ts";
 import { readEnv } from "./env-entry.ts";
 import type { Parsed } from "./item.ts";
-import { objectOf } from "./json.ts";
 import { readKeePass } from "./keepass.ts";
-import { readOnePassword } from "./onepassword.ts";
 import { readOtpauthList } from "./otpauth.ts";
+import { refuseByStart } from "./refusals.ts";
 import { findDialect, readCsv } from "./table/csv.ts";
 import type { TableChoices } from "./table/mapping.ts";
 import { type Decoded, decodeText, FILE_LIMITS, requireFileSize, UnreadableFile } from "./text.ts";
 
 export interface Source extends TableChoices {
   bytes: Uint8Array;
-  /** What to call the entry that a .env file becomes. */
+  /** What to call the entry that a .env file, or another file of bare values, becomes. */
   name: string;
-  /** Asked only for a file in the age format. */
+  /** Asked only for a file in the age format, or a KeePass database. */
   passphrase(): Promise<string>;
 }
 
@@ -35,7 +37,11 @@ const ASSIGNMENT = /^(export\s+)?[\w.-]+\s*=/;
 const PLAIN_ASSIGNMENT = /^(export\s+)?\w+=/;
 /** Excel's first line, as in `sep=;`, which looks like an assignment. */
 const EXCEL_SEPARATOR_LINE = /^sep=.$/i;
-const OTPAUTH_URI = /^otpauth(-migration)?:\/\//i;
+const OTPAUTH_URI = /^(QR-Code:)?otpauth(-migration)?:\/\//i;
+/** A brace, a bracket or a comment. */
+const JSON_START = /^([{[]|\/[/*])/;
+/** A document's start, an item of a list, or `name:`. */
+const YAML_START = /^(---|%YAML|- |-$|("[^"]*"|'[^']*'|[^\s,;=:][^,;\t=:]*)\s*:(\s|$))/;
 
 /** Reads a file of any format that we import. Throws `UnreadableFile` if it cannot. */
 export async function readImport({ bytes, name, passphrase, map, client }: Source): Promise<Parsed & Decoded> {
@@ -43,8 +49,11 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
 
   let content = bytes;
   if (AGE_START.test(startOf(content))) content = await decryptAge(content, await passphrase());
+  refuseByStart(startOf(content));
   if (startOf(content).startsWith(KEEPASS_DATABASE_START)) {
-    throw new UnreadableFile("This is an encrypted KeePass database. Export it as XML or CSV first.");
+    if (hasChoices({ map, client })) throw new UnreadableFile("Columns and clients are chosen only for a table.");
+    const { readKdbx } = await import("./kdbx.ts");
+    return { ...requireFewEntries(await readKdbx(content, passphrase)), text: "", encoding: "utf-8" };
   }
   if (startOf(content).startsWith(OLD_OFFICE_START)) {
     throw new UnreadableFile(
@@ -60,14 +69,18 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
   }
 
   const decoded = decodeText(content);
-  const parsed = readText(decoded.text, name, { map, client });
+  const parsed = await readText(decoded.text, name, { map, client });
   if (!parsed.columns && hasChoices({ map, client })) {
     throw new UnreadableFile(`Columns and clients are chosen only for a table, and this file is ${parsed.format}.`);
   }
+  return { ...requireFewEntries(parsed), ...decoded };
+}
+
+function requireFewEntries(parsed: Parsed): Parsed {
   if (parsed.entries.length > FILE_LIMITS.entries) {
     throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
   }
-  return { ...parsed, ...decoded };
+  return parsed;
 }
 
 /** Returns the first bytes as text, one character to a byte. */
@@ -123,7 +136,7 @@ function unzipOnePassword(zip: Uint8Array): Uint8Array {
 }
 
 /** Tries the formats from the surest sign to the weakest. */
-function readText(text: string, name: string, choices: TableChoices): Parsed {
+async function readText(text: string, name: string, choices: TableChoices): Promise<Parsed> {
   const firstChar = /\S/.exec(text)?.[0];
   if (firstChar === undefined) throw new UnreadableFile("The file is empty.");
 
@@ -131,41 +144,33 @@ function readText(text: string, name: string, choices: TableChoices): Parsed {
   const dialect = firstChar === "{" ? undefined : findDialect(text);
   if (dialect && hasChoices(choices)) return readCsv(text, dialect, choices);
 
-  if (firstChar === "{" || firstChar === "[") return readJson(text);
   if (firstChar === "<") return readKeePass(text);
 
   const sample = text.slice(0, SAMPLE_CHARS).split("\n");
   const lines = sample.map((line) => line.trim()).filter((line) => line !== "" && !line.startsWith("#"));
   const [firstLine = ""] = lines;
+  if (isKeyFile(lines)) return readKeyFile(text, name);
+  if (isIni(lines)) return readIni(text, name);
+  if (isNpmrc(lines)) return readNpmrc(text, name);
+  if (isNetrc(lines)) return readNetrc(text);
+
+  const hasUris = lines.slice(0, 5).some((line) => OTPAUTH_URI.test(line));
+  try {
+    if (JSON_START.test(firstLine)) return await readJson(text, name);
+    if (YAML_START.test(firstLine)) return await readYaml(text, name);
+  } catch (error) {
+    // The title above a table or a list may start as these do.
+    const mayBeTitle =
+      dialect?.header && !/^(\[\s*([{"]|$)|---|- )/.test(firstLine) && !YAML_START.test(lines[1] ?? "");
+    if (!(error instanceof BadSyntax && (mayBeTitle || hasUris))) throw error;
+  }
   if (ASSIGNMENT.test(firstLine) && !EXCEL_SEPARATOR_LINE.test(firstLine)) return readEnv(text, name);
 
   if (dialect?.header) return readCsv(text, dialect, choices);
-  if (lines.slice(0, 5).some((line) => OTPAUTH_URI.test(line))) return readOtpauthList(text);
+  if (hasUris) return readOtpauthList(text);
 
   // This is likely a .env file with a bad first line, which its parser will name.
   if (lines.some((line) => PLAIN_ASSIGNMENT.test(line) && !EXCEL_SEPARATOR_LINE.test(line))) return readEnv(text, name);
   if (dialect) return readCsv(text, dialect, choices);
   throw new UnreadableFile("The format is not known. A table needs commas, semicolons or tabs between its columns.");
-}
-
-function readJson(text: string): Parsed {
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch {
-    throw new UnreadableFile("The file is not valid JSON. It may be cut short.");
-  }
-  if (nestsTooDeep(value, 1)) throw new UnreadableFile(`The JSON nests deeper than ${FILE_LIMITS.depth} levels.`);
-
-  const root = objectOf(value);
-  if ("covault_export" in root) return readCovault(root);
-  if (Array.isArray(root.accounts)) return readOnePassword(root);
-  if (Array.isArray(root.items) || root.encrypted === true) return readBitwarden(root);
-  throw new UnreadableFile("This JSON is not an export of Bitwarden, 1Password or Covault.");
-}
-
-function nestsTooDeep(node: unknown, depth: number): boolean {
-  if (typeof node !== "object" || node === null) return false;
-  if (depth > FILE_LIMITS.depth) return true;
-  return Object.values(node).some((child) => nestsTooDeep(child, depth + 1));
 }

@@ -35,6 +35,10 @@ export function parseTotpSeed(input: string): TotpSeed {
   return { ...DEFAULTS, secret: parseSecret(text) };
 }
 
+export function toBase32(bytes: Uint8Array): string {
+  return new Secret({ buffer: bytes.slice().buffer }).base32;
+}
+
 export function totpCode(seed: TotpSeed, now: number): TotpCode {
   const digits = HOTP.generate({
     secret: seed.secret,

@@ -1,0 +1,116 @@
+// Tells the shape of a JSON or YAML document, and hands it to that shape's reader.
+import { isBitwarden, readBitwarden } from "../bitwarden.ts";
+import { readCovault } from "../covault.ts";
+import { Item, type Parsed } from "../item.ts";
+import { type Json, objectOf } from "../json.ts";
+import { isOnePassword, readOnePassword } from "../onepassword.ts";
+import { refuseEncryptedDocument } from "../refusals.ts";
+import { isSeed } from "../sensitive.ts";
+import { FILE_LIMITS, UnreadableFile } from "../text.ts";
+import { readAuthenticator } from "./authenticators.ts";
+import { isKubernetes, readKubernetes } from "./kubernetes.ts";
+import { holdsLogins, readLogins } from "./logins.ts";
+import { readMcp } from "./mcp.ts";
+import { readAwsSecrets, readVariables, readVault } from "./stores.ts";
+import { BadSyntax, parseJson, parseYaml, tooDeep } from "./syntax.ts";
+import { addValues, isMap, leavesOf } from "./tree.ts";
+
+export async function readJson(text: string, name: string): Promise<Parsed> {
+  const known = readKnownExport(objectOf(tryJson(text)));
+  if (known) return known;
+
+  const documents = await parseJson(text);
+  const parsed: Parsed = { format: "JSON", entries: [], warnings: [] };
+  if (documents.length > 1 || !isKeyFile(documents[0])) return readDocuments(parsed, documents, name);
+
+  // Most programs want the file whole, and some want its parts.
+  const key = objectOf(documents[0]);
+  parsed.format = "service account's key";
+  addValues(parsed, name, key).addReadable("json", text);
+  return parsed;
+}
+
+export async function readYaml(text: string, name: string): Promise<Parsed> {
+  const parsed: Parsed = { format: "YAML", entries: [], warnings: [] };
+  const documents = await parseYaml(text, parsed.warnings);
+  if (documents.some((document) => typeof document !== "object")) {
+    throw new BadSyntax("The YAML has text with no name. Write each value as `name: value`.");
+  }
+  return readDocuments(parsed, documents, name);
+}
+
+/** Password managers' exports are large and strict JSON, so the faster parser reads them. */
+function tryJson(text: string): unknown {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  if (nestsTooDeep(value, 1)) throw tooDeep("JSON");
+  return value;
+}
+
+function nestsTooDeep(node: unknown, depth: number): boolean {
+  if (typeof node !== "object" || node === null) return false;
+  if (depth > FILE_LIMITS.depth) return true;
+  return Object.values(node).some((child) => nestsTooDeep(child, depth + 1));
+}
+
+function readKnownExport(root: Json): Parsed | undefined {
+  if ("covault_export" in root) return readCovault(root);
+  if (isOnePassword(root)) return readOnePassword(root);
+  return isBitwarden(root) ? readBitwarden(root) : undefined;
+}
+
+function isKeyFile(document: unknown): boolean {
+  const { type, private_key, client_email, refresh_token, kty, d } = objectOf(document);
+  return Boolean(
+    (private_key && (type || client_email)) || (type === "authorized_user" && refresh_token) || (kty && d),
+  );
+}
+
+async function readDocuments(parsed: Parsed, documents: unknown[], name: string): Promise<Parsed> {
+  for (const document of documents) refuseEncryptedDocument(objectOf(document));
+
+  if (documents.flat().some(isKubernetes)) {
+    readKubernetes(parsed, documents.flat(), name);
+  } else if (documents.length > 1 && documents.every((document) => holdsLogins({ list: [document] }))) {
+    await readDocument(parsed, documents, name);
+  } else {
+    for (const [index, document] of documents.entries()) {
+      await readDocument(parsed, document, documents.length > 1 ? `${name} ${index + 1}` : name);
+    }
+  }
+
+  if (parsed.entries.every(({ fields }) => fields.length === 0)) {
+    throw new UnreadableFile([`The file is ${parsed.format} with no values to import.`, ...parsed.warnings].join(" "));
+  }
+  return parsed;
+}
+
+/** Tries the shapes from the surest sign to the weakest. */
+async function readDocument(parsed: Parsed, document: unknown, name: string): Promise<void> {
+  if (await readAwsSecrets(parsed, document, name)) return;
+  if (readMcp(parsed, document) || readAuthenticator(parsed, document)) return;
+  if (!holdsListOfLogins(objectOf(document).data) && readVault(parsed, document, name)) return;
+  if (readVariables(parsed, document, name)) return;
+  if (holdsLogins(document)) readLogins(parsed, document, name);
+  else addPlainTree(parsed, document, name);
+}
+
+/** Many an API wraps its answer in `data`, as Vault does. */
+function holdsListOfLogins(data: unknown): boolean {
+  return isMap(data) && Object.values(data).some((child) => Array.isArray(child) && holdsLogins({ child }));
+}
+
+/** A name in capitals is a program's variable, and stays readable. A seed under any other name is a person's. */
+function addPlainTree(parsed: Parsed, document: unknown, title: string): void {
+  const item = new Item(parsed, title);
+  for (const { path, value } of leavesOf(document)) {
+    const name = path.join(".");
+    const isVariable = /^[A-Z][A-Z\d_]*$/.test(String(path.at(-1)));
+    if (!isVariable && value !== "" && isSeed({ name }, value)) item.add(name, value);
+    else item.addReadable(name, value);
+  }
+}

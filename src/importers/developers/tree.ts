@@ -1,0 +1,61 @@
+// What the readers of JSON and YAML share: walking a tree, and turning its values into readable fields.
+import { fromBase64, fromUtf8 } from "../../protocol/bytes.ts";
+import { Item, type Parsed } from "../item.ts";
+import { type Json, textOf } from "../json.ts";
+
+/** The keys and indexes that lead to a value. */
+export type Path = (string | number)[];
+
+export interface Leaf {
+  path: Path;
+  value: string;
+}
+
+export function isMap(node: unknown): node is Json {
+  return typeof node === "object" && node !== null && !Array.isArray(node);
+}
+
+export function childrenOf(node: unknown): [key: string | number, child: unknown][] {
+  if (Array.isArray(node)) return [...node.entries()];
+  return isMap(node) ? Object.entries(node) : [];
+}
+
+/** Returns every scalar under `node`, in order. A null is the empty text. */
+export function leavesOf(node: unknown, path: Path = []): Leaf[] {
+  if (typeof node !== "object" || node === null) return [{ path, value: textOf(node) }];
+  return childrenOf(node).flatMap(([key, child]) => leavesOf(child, [...path, key]));
+}
+
+/** Adds an entry with a readable field for each value. A nested one is named by its path, as in `db.password`. */
+export function addValues(parsed: Parsed, title: unknown, values: unknown): Item {
+  const item = new Item(parsed, title);
+  for (const { path, value } of leavesOf(values)) item.addReadable(path.join(".") || "value", value);
+  return item;
+}
+
+/** Warns of the keys, other than the `known` ones, that have a value in any of the records. */
+export function warnOfOtherKeys(parsed: Parsed, records: Json[], known: RegExp): void {
+  const others = records.flatMap(Object.entries).filter(([key]) => !known.test(key));
+  const filled = others.filter(([, node]) => leavesOf(node).some(({ value }) => value !== ""));
+  const names = [...new Set(filled.map(([key]) => key))];
+  if (names.length > 0) parsed.warnings.push(`These parts of the file were left out: ${names.join(", ")}.`);
+}
+
+/** Returns undefined unless it is base64 of text in UTF-8. */
+export function textInBase64(base64: string): string | undefined {
+  try {
+    const bytes = fromBase64(base64.replace(/\s/g, ""));
+    // The decoder drops a byte-order mark at the very start, so a character is put before it.
+    const text = fromUtf8(Uint8Array.from([0x20, ...bytes])).slice(1);
+    return /[^\P{Cc}\t\n\r]/u.test(text) ? undefined : text;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A field holds text, so bytes that are not text stay in base64. */
+export function addBase64(item: Item, name: string, base64: string): void {
+  const text = textInBase64(base64);
+  if (text === undefined) item.warn(`the field "${name}" is not base64 of text, so it is kept as it is written.`);
+  item.addReadable(name, text ?? base64);
+}
