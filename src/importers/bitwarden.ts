@@ -9,6 +9,7 @@ const SENSITIVE = ["number", "code", "ssn", "passportNumber", "licenseNumber", "
 /** An item's own bookkeeping, and the parts that `addItem` reads by name. */
 const KNOWN_KEY =
   /^(id|.*Ids?|.*Date|type|name|notes|favorite|reprompt|key|fields|login|secureNote|attachments|passwordHistory|object|edit|viewPassword)$/;
+const KNOWN_LOGIN_KEY = /^(username|password|uris|totp|fido2Credentials|.*Date|autofillOnPageLoad)$/;
 
 /** Many files have `items`. Bitwarden's have a numbered type, with a part to match or Bitwarden's own bookkeeping. */
 export function isBitwarden(root: Json): boolean {
@@ -18,8 +19,11 @@ export function isBitwarden(root: Json): boolean {
 
   const marks = ["secureNote", "card", "identity", "sshKey", "reprompt", "folderId", "collectionIds"];
   const isItem = (item: Json): boolean => typeof item.type === "number" && marks.some((key) => key in item);
-  const isLogin = ({ login }: Json): boolean => ["uris", "password", "totp"].some((key) => key in objectOf(login));
-  return listOf(root.items).some((item) => isItem(item) || ("name" in item && isLogin(item)));
+  const hasPart = ({ login, card }: Json): boolean =>
+    "number" in objectOf(card) || ["uris", "password", "totp"].some((key) => key in objectOf(login));
+  return listOf(root.items).some(
+    (item) => isItem(item) || ("name" in item && (hasPart(item) || "deletedDate" in item)),
+  );
 }
 
 export function readBitwarden(root: Json): Parsed {
@@ -48,6 +52,9 @@ function addItem(parsed: Parsed, source: Json, folderNames: Map<unknown, unknown
   item.add("password", login.password);
   for (const uri of uris) item.add("url", uri);
   item.addSeed(login.totp);
+  for (const [key, value] of Object.entries(login)) {
+    if (!KNOWN_LOGIN_KEY.test(key)) item.add(key, value);
+  }
   addOtherParts(item, source);
   item.add("notes", source.notes);
   for (const { name, value } of listOf(source.fields)) item.add(name, value);

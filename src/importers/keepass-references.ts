@@ -17,9 +17,10 @@ const MAX_STEPS = 20_000_000;
 const STEPS_PER_REFERENCE = 50;
 
 type Warn = (what: string) => void;
+export type Resolve = (value: string, warn: Warn) => string;
 
 /** Returns a function that fills in a value's references. One with no target, or in a loop, stays as it is. */
-export function referenceResolver(entries: KeePassEntry[]): (value: string, warn: Warn) => string {
+export function referenceResolver(entries: KeePassEntry[]): Resolve {
   const byId = new Map(entries.map((entry) => [entry.id.toLowerCase(), entry]));
   const searches = new Map<string, KeePassEntry[]>();
   let steps = 0;

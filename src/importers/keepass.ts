@@ -2,7 +2,7 @@
 import { SaxesParser } from "saxes";
 import { fromBase64, toHex } from "../protocol/bytes.ts";
 import { Item, type Parsed } from "./item.ts";
-import { type KeePassEntry, referenceResolver } from "./keepass-references.ts";
+import { type KeePassEntry, type Resolve, referenceResolver } from "./keepass-references.ts";
 import { KEY_FILE_REFUSAL } from "./refusals.ts";
 import { FILE_LIMITS, UnreadableFile } from "./text.ts";
 
@@ -26,12 +26,22 @@ export function readKeePass(text: string, unprotect?: (values: string[]) => stri
   }
   if (unprotect) unprotectValues(file, unprotect);
 
-  const found: (KeePassEntry & { element: Element; folder: string })[] = [];
   const parsed: Parsed = { format: "KeePass XML", entries: [], warnings: [] };
   const recycleBinId = child(child(file, "Meta"), "RecycleBinUUID")?.text.trim();
 
+  const isRecycleBin = (group: Element): boolean =>
+    !!recycleBinId && child(group, "UUID")?.text.trim() === recycleBinId;
+
+  function entriesIn(group: Element): KeePassEntry[] {
+    if (isRecycleBin(group)) return [];
+    const own = children(group, "Entry").map((entry) => ({ id: idOf(entry), strings: stringsOf(entry) }));
+    return [...own, ...children(group, "Group").flatMap(entriesIn)];
+  }
+  const groups = children(child(file, "Root"), "Group");
+  const resolve = referenceResolver(groups.flatMap(entriesIn));
+
   function addGroup(group: Element, path: string[]): void {
-    if (recycleBinId && child(group, "UUID")?.text.trim() === recycleBinId) {
+    if (isRecycleBin(group)) {
       const count = countEntries(group);
       if (count > 0) parsed.warnings.push(`The recycle bin was left out, with its entries: ${count}.`);
       return;
@@ -39,21 +49,11 @@ export function readKeePass(text: string, unprotect?: (values: string[]) => stri
     if (child(group, "Notes")?.text) {
       parsed.warnings.push(`The notes of the group "${child(group, "Name")?.text}" were left out.`);
     }
-    for (const element of children(group, "Entry")) {
-      found.push({ element, folder: path.join("/"), id: idOf(element), strings: stringsOf(element) });
-    }
+    for (const entry of children(group, "Entry")) addEntry(parsed, entry, path.join("/"), resolve);
     for (const subgroup of children(group, "Group")) addGroup(subgroup, [...path, child(subgroup, "Name")?.text ?? ""]);
   }
 
-  for (const group of children(child(file, "Root"), "Group")) addGroup(group, []);
-
-  const resolve = referenceResolver(found);
-  for (const { element, folder, strings } of found) {
-    const warnings = new Set<string>();
-    const resolved = new Map([...strings].map(([key, value]) => [key, resolve(value, (what) => warnings.add(what))]));
-    const item = addEntry(parsed, element, resolved, folder);
-    for (const what of warnings) item.warn(what);
-  }
+  for (const group of groups) addGroup(group, []);
   return parsed;
 }
 
@@ -122,7 +122,15 @@ function countEntries(group: Element): number {
 /** Returns the value of one of an entry's strings and removes it, so that what is left are the custom fields. */
 type Take = (key: string) => string;
 
-function addEntry(parsed: Parsed, entry: Element, strings: Map<string, string>, folder: string): Item {
+function addEntry(parsed: Parsed, entry: Element, folder: string, resolve: Resolve): void {
+  const doubts = new Set<string>();
+  const strings = stringsOf(entry);
+  for (const [key, value] of strings)
+    strings.set(
+      key,
+      resolve(value, (what) => doubts.add(what)),
+    );
+
   const take: Take = (key) => {
     const value = strings.get(key) ?? "";
     strings.delete(key);
@@ -130,6 +138,7 @@ function addEntry(parsed: Parsed, entry: Element, strings: Map<string, string>, 
   };
 
   const item = new Item(parsed, take("Title"), strings.get("URL"), strings.get("UserName"));
+  for (const what of doubts) item.warn(what);
   for (const [key, field] of Object.entries(STANDARD_FIELDS)) item.add(field, take(key));
 
   // KeePass and its plug-ins each store a one-time password in a way of their own.
@@ -152,7 +161,6 @@ function addEntry(parsed: Parsed, entry: Element, strings: Map<string, string>, 
     item.warn(`the attachment "${child(binary, "Key")?.text}" was left out.`);
   }
   if (child(child(entry, "History"), "Entry")) item.warn("its history was left out.");
-  return item;
 }
 
 function stringsOf(entry: Element): Map<string, string> {

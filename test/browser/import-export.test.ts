@@ -55,6 +55,19 @@ inBrowser("import and export", () => {
     expect(ok(await vault.get("/api/entries/4", agent)).fields).toEqual({ password: "another" });
   });
 
+  test("a KeePass database and YAML are read under the content policy", async () => {
+    const { user, page } = await signedInOwner();
+    await choose(user, readFileSync("test/fixtures/kdbx/4-argon2id-chacha20.kdbx"));
+    await page.getByLabel("Passphrase").fill("pâss word");
+    await user.press("Open");
+    await user.sees("Wiki");
+    await user.press("Import 2 entries");
+    await user.approve("Import 2 entries.");
+    await user.heading("Entries");
+    await choose(user, Buffer.from("kind: Secret\nmetadata: {name: billing}\nstringData: {pin: 0123}"));
+    await user.sees("billing");
+  });
+
   test("an export is in the age format, holds L3, and imports back whole", async () => {
     const { vault, user, page } = await withRecoveryCode();
     await choose(user, Buffer.from(JSON.stringify({ items: [{ name: "Card", card: { number: "4000-0566" } }] })));
