@@ -4,10 +4,11 @@ import type { IconName } from "./ui/icon.tsx";
 import { Activity } from "./views/activity/log.tsx";
 import { Webhooks } from "./views/activity/webhooks.tsx";
 import { AgentDetail } from "./views/agents/detail.tsx";
-import { UnusedGrantsPage } from "./views/agents/exposure.tsx";
+import { LeaksPage, UnusedGrantsPage } from "./views/agents/exposure.tsx";
 import { AccessGrid } from "./views/agents/grid.tsx";
 import { Groups } from "./views/agents/groups.tsx";
 import { Agents } from "./views/agents/list.tsx";
+import { Pair } from "./views/agents/pair.tsx";
 import { RegistrationKeys } from "./views/agents/registration-keys.tsx";
 import { EntryDetail } from "./views/entries/detail.tsx";
 import { EditEntry, NewEntry } from "./views/entries/editor.tsx";
@@ -45,6 +46,7 @@ export const AREAS: readonly Area[] = [
     icon: "agents",
     tabs: [
       ["/agents", "Agents"],
+      ["/pair", "Pair a machine"],
       ["/groups", "Groups"],
       ["/access", "Who reaches what"],
       ["/unused", "Unused grants"],
@@ -57,6 +59,7 @@ export const AREAS: readonly Area[] = [
     icon: "activity",
     tabs: [
       ["/activity", "Activity"],
+      ["/leaks", "Leaks"],
       ["/webhooks", "Webhooks"],
     ],
   },
@@ -74,6 +77,8 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/export": () => <Export />,
   "/agents": () => <Agents />,
   "/agents/:id": (id) => <AgentDetail id={id} />,
+  "/pair": () => <Pair />,
+  "/leaks": () => <LeaksPage />,
   "/groups": () => <Groups />,
   "/access": () => <AccessGrid />,
   "/registration": () => <RegistrationKeys />,

@@ -11,6 +11,7 @@ import type {
   Rollback,
 } from "../protocol/wire/entries.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
+import type { ApprovedPairing, PairingApproval } from "../protocol/wire/pairings.ts";
 import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
 import type { Approval, VaultRequest } from "../protocol/wire/requests.ts";
 import type { Delivery, NewWebhook, WebhookWithSecret } from "../protocol/wire/webhooks.ts";
@@ -54,6 +55,8 @@ export const changes = {
 
   approveAccess: (id: number, approval: Approval) =>
     change<VaultRequest>("POST", `/api/requests/${id}/approve`, approval),
+  approvePairing: (code: string, approval: PairingApproval = {}) =>
+    change<ApprovedPairing>("POST", `/api/pairings/${encodeURIComponent(code)}/approve`, approval),
   revokeLease: (id: number) => change("DELETE", `/api/leases/${id}`),
   createWebhook: (webhook: NewWebhook) => change<WebhookWithSecret>("POST", "/api/webhooks", webhook),
   deleteWebhook: (id: number) => change("DELETE", `/api/webhooks/${id}`),

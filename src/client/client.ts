@@ -23,7 +23,9 @@ import type {
   SignIn,
   SignInChallenge,
 } from "../protocol/wire/keys.ts";
+import type { BegunPairing, NewPairing, PairedEntry, Pairing, PairingResult } from "../protocol/wire/pairings.ts";
 import type { AccessRequest, Lease, VaultRequest } from "../protocol/wire/requests.ts";
+import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan.ts";
 import type { Delivery, Webhook } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
 import { ApiError, type ApiRequest, Connection } from "./connection.ts";
@@ -223,6 +225,46 @@ export class Client extends Connection {
 
   exposure(agentId: number): Promise<Exposure[]> {
     return this.all(`/api/agents/${agentId}/exposure`);
+  }
+
+  /** Returns the entries of which a scan has found a value. Those with no `leaked_fields` have since been rotated. */
+  leaks(): Promise<Exposure[]> {
+    return this.all("/api/leaks");
+  }
+
+  scanShapes(): Promise<ScanShapes> {
+    return this.#get("/api/scan/shapes");
+  }
+
+  scanMatches(digests: ScanDigests): Promise<ScanMatches> {
+    return this.#post("/api/scan", digests, REPEATABLE);
+  }
+
+  /** Asks for a new agent and its entries. It needs no token. */
+  beginPairing(pairing: NewPairing): Promise<BegunPairing> {
+    return this.#post("/api/pairings", pairing);
+  }
+
+  /** Asks for more entries that only this client's agent will reach. */
+  pairEntries(entries: PairedEntry[]): Promise<BegunPairing> {
+    return this.#post("/api/pairings/entries", { entries });
+  }
+
+  /** `key` is from `beginPairing` or `pairEntries`. An approved result is given once. */
+  pairingResult(key: string): Promise<PairingResult> {
+    return this.#request({ method: "POST", path: "/api/pairings/result", headers: keyHeader(key) });
+  }
+
+  async withdrawPairing(key: string): Promise<void> {
+    await this.send({ method: "POST", path: "/api/pairings/withdraw", headers: keyHeader(key) });
+  }
+
+  getPairing(code: string): Promise<Pairing> {
+    return this.#get(`/api/pairings/${encodeURIComponent(code)}`);
+  }
+
+  async denyPairing(code: string): Promise<void> {
+    await this.send({ method: "POST", path: `/api/pairings/${encodeURIComponent(code)}/deny` });
   }
 
   unusedGrants(): Promise<UnusedGrants[]> {

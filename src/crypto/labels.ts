@@ -50,6 +50,7 @@ export const PLACES = {
   webhook: (id: number): Place => ["webhook", id],
   delivery: (webhookId: number): Place => ["delivery", webhookId],
   call: (entryId: number, agentId: number, at: number): Place => ["call", entryId, agentId, at],
+  pairing: (codeHash: string): Place => ["pairing", codeHash],
   signInChallenge: (): Place => ["sign-in"],
   exportTicket: (tokenHash: string): Place => ["export", tokenHash],
 };

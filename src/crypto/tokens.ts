@@ -13,6 +13,7 @@ export const TOKEN_PREFIX = {
   session: "cvt_ses_",
   registration: "cvt_reg_",
   result: "cvt_res_",
+  pairing: "cvt_pair_",
   setup: "cvt_setup_",
 } as const;
 

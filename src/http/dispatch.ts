@@ -86,7 +86,7 @@ async function handleWithToken(gate: Gate, call: RouteRequest): Promise<unknown>
   const { route } = call;
   let result: unknown;
   try {
-    if (route.maxBodyBytes) {
+    if ((route.maxBodyBytes ?? 0) > LIMITS.bodyBytes) {
       // Only an admin can make the vault read a large body. Anyone else's is read now, under the usual limit.
       const { admin } = await gate.caller();
       if (!admin) await call.body(LIMITS.bodyBytes);

@@ -20,7 +20,14 @@ export function explains({ method, path }: Binding, events: readonly LoggedEvent
   // Any change may have been parked first, and its record then also marks the request as approved.
   const ownEvents = events.filter(({ action }) => action !== "request.approve");
   if (!ownEvents.every(({ action }) => allowed.includes(action))) return false;
+  if (match.action === "pairing.approve") return isOnePlainAgent(ownEvents);
   return idInPath === undefined || ownEvents.every((event) => sameId(idInPath, subjectOf(event)));
+}
+
+/** A pairing's path holds its code, which names nothing in the log. But it makes at most one agent, with no special rights. */
+function isOnePlainAgent(events: readonly LoggedEvent[]): boolean {
+  const created = events.filter(({ action }) => action === "agent.create");
+  return created.length <= 1 && created.every(({ facts }) => !facts?.admin && !facts?.all_access);
 }
 
 /** The id of what an event acted on. A target is written as in `agent:3`. */

@@ -119,6 +119,11 @@ export const ERROR_REASONS = {
     meaning: "The entry has no broker.",
     nextStep: "Ask the owner to set one up.",
   },
+  no_such_pairing: {
+    statuses: [401, 404],
+    meaning: "No pairing has this code or key. It was mistyped, denied or already used, or it ran out.",
+    nextStep: "Check the code, or run `covault init` again.",
+  },
   not_admin: {
     statuses: [403],
     meaning: "The route needs an admin.",
@@ -189,6 +194,11 @@ export const ERROR_REASONS = {
     meaning: "Writing without a tap works only in a sandbox.",
     nextStep: "Start the vault with `COVAULT_SANDBOX=1`, or ask for a tap.",
   },
+  scan_limit: {
+    statuses: [429],
+    meaning: "The agent has had as much compared by scans as it may in this hour.",
+    nextStep: "Wait for the time in `Retry-After`, and scan fewer files.",
+  },
   scope_required: {
     statuses: [403],
     meaning: "A brokered call needs a shared scope or a lease. All-access is not enough.",
@@ -253,6 +263,11 @@ export const ERROR_REASONS = {
     statuses: [429],
     meaning: "Too many wrong codes or registration keys were tried.",
     nextStep: "Wait for `Retry-After`.",
+  },
+  too_many_pairings: {
+    statuses: [429],
+    meaning: "This address has begun too many pairings, or the vault has too many that are waiting.",
+    nextStep: "Wait for the time in `Retry-After`.",
   },
   too_many_pending: {
     statuses: [429],

@@ -33,7 +33,7 @@ export const LIMITS = {
   /** Per agent. Further refusals are answered but not logged, so a misbehaving agent cannot fill the log. */
   refusalsLoggedPerMinute: 30,
   refusalsLoggedPerDay: 1000,
-  /** Wrong codes or registration keys, from one address. */
+  /** Wrong codes or registration keys from one address, and also pairings that it begins. */
   failuresPerWindow: 10,
   allowedAddresses: 100,
   entriesPerRequest: 50,
@@ -41,6 +41,18 @@ export const LIMITS = {
   /** The most that one agent may have waiting for an answer. */
   pendingRequests: 10,
   webhooks: 10,
+  pairingBytes: 128 * KIB,
+  entriesPerPairing: 50,
+  /** The most pairings that may be waiting, in all and from one address. */
+  pendingPairings: 50,
+  pendingPairingsPerAddress: 5,
+  /** A scan looks for no shorter value, since one could be guessed. */
+  scanMinChars: 20,
+  scanDigestsPerRequest: 50_000,
+  /** For each agent. A request counts as at least `scanMinCharge`, because it decrypts all that the agent reaches. */
+  scanDigestsPerHour: 2_000_000,
+  scanMinCharge: 2000,
+  scanEntries: 10_000,
 } as const;
 
 /** In seconds. */
@@ -75,6 +87,10 @@ export const LIFETIMES = {
   /** How often an open brokered call has its access checked again. */
   brokerRecheck: 20,
   exportTicket: 5 * MINUTE,
+  pairing: 10 * MINUTE,
+  /** The least time that a pairing which was approved at the last moment has to collect its token. */
+  pairingResult: MINUTE,
+  scanWindow: HOUR,
 } as const;
 
 /**

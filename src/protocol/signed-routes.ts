@@ -45,6 +45,11 @@ export const SIGNED_ROUTES = {
     events: ["registration_key.revoke"],
   },
   "request.approve": { method: "POST", path: "/api/requests/:id/approve", events: ["lease.grant"] },
+  "pairing.approve": {
+    method: "POST",
+    path: "/api/pairings/:code/approve",
+    events: ["pairing.approve", "agent.create", "entry.create"],
+  },
   "lease.revoke": { method: "DELETE", path: "/api/leases/:id", events: ["lease.revoke"] },
   "webhook.create": { method: "POST", path: "/api/webhooks", events: ["webhook.create"] },
   "webhook.delete": { method: "DELETE", path: "/api/webhooks/:id", events: ["webhook.delete"] },

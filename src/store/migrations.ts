@@ -12,6 +12,7 @@ import rootKeyRotation from "../../migrations/0008_root_key_rotation.sql";
 import auditFilters from "../../migrations/0009_audit_filters.sql";
 import incidents from "../../migrations/0010_incidents.sql";
 import brokeredCalls from "../../migrations/0011_brokered_calls.sql";
+import pairings from "../../migrations/0012_pairings.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -30,6 +31,7 @@ const MIGRATIONS: readonly string[] = [
   auditFilters,
   incidents,
   brokeredCalls,
+  pairings,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -249,6 +249,17 @@ export const leases = sqliteTable("leases", {
 });
 export type LeaseRow = typeof leases.$inferSelect;
 
+/** A pairing lasts minutes. The envelope holds all of it, and the other columns only serve to find and count it. */
+export const pairings = sqliteTable("pairings", {
+  code_hash: text().primaryKey(),
+  key_hash: text().notNull(),
+  network: integer().notNull(),
+  expires_at: integer().notNull(),
+  answered: integer().notNull(),
+  envelope: text().notNull(),
+});
+export type PairingRow = typeof pairings.$inferSelect;
+
 export const webhooks = sqliteTable("webhooks", {
   id: integer().primaryKey(),
   settings: text().notNull(),

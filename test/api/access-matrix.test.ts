@@ -50,6 +50,15 @@ const ASK = { kind: "access", entries: ["Fixture"], reason: "To work", ttl_secon
 const request = async () =>
   ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
 const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
+async function withRoomToPair(fixture) {
+  for (const table of ["pairings", "throttles"]) await vault.db.sql(`delete from ${table}`);
+  return fixture;
+}
+async function pairing() {
+  const request = await withRoomToPair({ body: { agent_name: "New", entries: [] } });
+  const { code, key } = ok(await vault.call("POST", "/api/pairings", request));
+  return { id: code, headers: { "X-API-Key": key } };
+}
 
 /** Each row gives a level, and makes a request that succeeds for whoever may make it. */
 const ROWS = {
@@ -156,6 +165,16 @@ const ROWS = {
     },
   ],
   "POST /api/requests/:id/deny": ["admin", request],
+  "POST /api/pairings": ["public", () => withRoomToPair({ body: { agent_name: "New", entries: [] } })],
+  "POST /api/pairings/entries": ["token", () => withRoomToPair({ body: { entries: [{ name: "New", fields: {} }] } })],
+  "POST /api/pairings/result": ["public", pairing],
+  "POST /api/pairings/withdraw": ["public", pairing],
+  "GET /api/pairings/:code": ["admin", pairing],
+  "POST /api/pairings/:code/approve": ["signed", pairing],
+  "POST /api/pairings/:code/deny": ["admin", pairing],
+  "GET /api/scan/shapes": ["token"],
+  "POST /api/scan": ["token", () => ({ body: { digest_salt: "s".repeat(16), digests: "" } })],
+  "GET /api/leaks": ["admin"],
   "GET /api/leases": ["admin"],
   "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],
   "GET /broker/:entry/*": [

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { envFileWithReferences, isFileOfReferences } from "../../src/importers/env-references.ts";
-import { isPlainSetting } from "../../src/importers/plain-settings.ts";
+import { isPlainSetting } from "../../src/protocol/plain-settings.ts";
 
 const rewrite = (text) => envFileWithReferences(text, (variable) => `cvt://7/${variable}`);
 

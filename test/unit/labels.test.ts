@@ -27,6 +27,7 @@ test.each([
   [PLACES.webhook(1), ["webhook", 1]],
   [PLACES.delivery(1), ["delivery", 1]],
   [PLACES.call(1, 2, 3), ["call", 1, 2, 3]],
+  [PLACES.pairing("hash"), ["pairing", "hash"]],
   [PLACES.signInChallenge(), ["sign-in"]],
   [PLACES.exportTicket("hash"), ["export", "hash"]],
 ])("the place %j is as released", (place, released) => {

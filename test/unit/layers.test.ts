@@ -71,9 +71,8 @@ test("each part imports only the parts and packages that it may", () => {
   expect(imports.filter((one) => !isAllowed(one))).toEqual([]);
 });
 
-const VAULT_LAYERS = "core access changes audit entries agents keys requests broker webhooks reports lifecycle".split(
-  " ",
-);
+const VAULT_LAYERS =
+  "core access changes audit entries agents keys requests pairings broker webhooks reports lifecycle".split(" ");
 
 test("a folder of src/vault imports only from those before it", () => {
   const layerOf = (path) => VAULT_LAYERS.indexOf(path.split("/")[2]);
@@ -89,6 +88,7 @@ test("only the files that disclose, store, index or check a value can unwrap one
     "src/vault/audit/disclosures.ts",
     "src/vault/entries/content.ts",
     "src/vault/entries/sandbox.ts",
+    "src/vault/entries/scan.ts",
     "src/vault/entries/search-terms.ts",
   ]);
   expect(using("PLACES.entry(")).toEqual(["src/vault/entries/content.ts"]);

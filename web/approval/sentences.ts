@@ -77,6 +77,7 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     `Revoke ${await registrationKeyName(id)}. The agents that it made live on.`,
 
   "request.approve": describeLease,
+  "pairing.approve": describePairing,
   "lease.revoke": async ({ id }) => {
     const lease = await api().listed<Lease>("/api/leases", Number(id));
     return `End the lease ${lease ? `of ${await entryNames(lease.entry_ids)} to ${await agentName(lease.agent_id)}` : id} now.`;
@@ -113,6 +114,19 @@ export async function describe({ method, path, body: given }: Change<unknown>): 
   const bodyFacts = await factsOf(body, said, pathname);
   const danger = method === "DELETE" || body.abandon_l3_key === true;
   return { sentence, facts: [...bodyFacts, ...facts], danger };
+}
+
+async function describePairing({ id: code }: Subject): Promise<Wording> {
+  const { agent_id, agent_name, ip, entries } = await api().getPairing(code);
+  const agent = `the agent ${quote(agent_name)}`;
+  const theEntries = count(entries.length, "entry", "entries");
+  const withEntries = entries.length > 0 ? `, with ${theEntries} of its own` : "";
+  const sentence =
+    agent_id === null
+      ? `Create ${agent}${withEntries}. Its token goes to the machine that began this pairing.`
+      : `Create ${theEntries} for ${agent}.`;
+  const brokers = entries.flatMap(({ name, broker }): Fact[] => (broker ? [[quote(name), brokerInWords(broker)]] : []));
+  return { sentence, facts: [["Asked from", ip ?? "An unknown address"], ...brokers] };
 }
 
 /** A lookup only adds detail to a sentence, so one that fails is done without. */

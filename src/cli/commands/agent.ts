@@ -207,11 +207,13 @@ function describeGuards({ locked, expires_at, allowed_ips, max_entries_per_hour 
   return guards.filter(Boolean).join(", ");
 }
 
-function describeExposure({ how, rotate_fields, deleted, name }: Exposure): string {
-  if (how === "used") return "only used";
-  if (rotate_fields.length > 0) return `ROTATE ${rotate_fields.join(", ")}`;
+function describeExposure({ how, rotate_fields, leaked_fields, deleted, name }: Exposure): string {
+  // A vault of an earlier release does not send this list.
+  const leaked = leaked_fields?.length > 0 ? ` (LEAKED: ${leaked_fields.join(", ")})` : "";
+  if (how === "used") return `only used${leaked}`;
+  if (rotate_fields.length > 0) return `ROTATE ${rotate_fields.join(", ")}${leaked}`;
   if (deleted && name === null) return "erased, not known to be rotated";
-  return "rotated";
+  return `rotated${leaked}`;
 }
 
 function showToken(options: { json?: boolean }, agent: AgentWithToken): void {

@@ -1,7 +1,7 @@
 import { AuditQuery, AuditRecord, ChangeRecord, Exposure, UnusedGrants } from "../../protocol/wire/audit.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { listAudit, listChanges } from "../../vault/reports/activity.ts";
-import { listExposure } from "../../vault/reports/exposure.ts";
+import { listExposure, listLeaks } from "../../vault/reports/exposure.ts";
 import { listUnusedGrants } from "../../vault/reports/unused-grants.ts";
 import { listRoute, type Route } from "../route.ts";
 
@@ -40,6 +40,17 @@ export const AUDIT_ROUTES: readonly Route[] = [
       reply: Exposure,
     },
     (gate, { params, query }) => listExposure(gate, params.id, query),
+  ),
+  listRoute(
+    {
+      path: "/api/leaks",
+      access: "admin",
+      action: "audit.leaks",
+      summary: "The entries of which a scan has found a value in a file",
+      query: PageQuery,
+      reply: Exposure,
+    },
+    (gate, { query }) => listLeaks(gate, query),
   ),
   listRoute(
     {

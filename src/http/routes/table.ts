@@ -13,8 +13,10 @@ import { ENTRY_ROUTES } from "./entries.ts";
 import { KEY_ROUTES } from "./keys.ts";
 import { LEASE_ROUTES } from "./leases.ts";
 import { MCP_ROUTE } from "./mcp.ts";
+import { PAIRING_ROUTES } from "./pairings.ts";
 import { REGISTRATION_ROUTES } from "./registration.ts";
 import { requestRoutes } from "./requests.ts";
+import { SCAN_ROUTES } from "./scan.ts";
 import { WEBHOOK_ROUTES } from "./webhooks.ts";
 
 const RESOURCE_ROUTES = [
@@ -53,6 +55,8 @@ export const ROUTES: readonly Route[] = [
   ),
   ...RESOURCE_ROUTES,
   ...requestRoutes(RESOURCE_ROUTES),
+  ...PAIRING_ROUTES,
+  ...SCAN_ROUTES,
   BROKER_ROUTE,
   MCP_ROUTE,
 ];

@@ -56,6 +56,7 @@ export const Exposure = z.object({
   unconfirmed_fields: z
     .array(z.string())
     .describe("Those to rotate that were moved to hardware-only. Naming one in an edit's `rotated` clears it"),
+  leaked_fields: z.array(z.string()).describe("The fields whose current values a scan has found in a file"),
   deleted: z.boolean(),
 });
 export type Exposure = z.output<typeof Exposure>;

@@ -10,12 +10,29 @@ import type { EntryRow } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
 import { PAGE_ENVELOPE_CHARS } from "./entry-reads.ts";
 
+/** No agent has this id. A value that a scan found in a file counts as seen by it, that is, by anyone. */
+export const ANYONE = 0;
+
+/** `disclosures` is a JSON array of `Disclosure`, each of one field. */
+export function exposeToAnyone(disclosures: string, at: number): Query {
+  return query(sql`
+    insert into exposures (agent_id, entry_id, version, how, fields, last_at)
+    select ${ANYONE}, value ->> 'entry_id', value ->> 'entry_version', 'seen', value ->> 'fields', ${at}
+    from json_each(${disclosures})
+    where true
+    on conflict do update set
+      last_at = excluded.last_at,
+      fields = iif(instr(',' || fields || ',', ',' || excluded.fields || ','), fields, fields || ',' || excluded.fields)`);
+}
+
 /** One entry that an agent has seen or used. The entry's own columns are null once it has been erased. */
 export type ExposedEntryRow = (EntryRow | Record<keyof EntryRow, null>) & {
   entry_id: number;
   /** 1 if the agent has seen a value, and 0 if the vault only used one for it. */
   seen: number;
   last_at: number;
+  /** 1 if a scan has ever found a value of the entry. */
+  has_leaked: number;
   /** 0 for the rows past the page's size limit. */
   fits: number;
   /** The encrypted summary of the current version. */
@@ -32,7 +49,9 @@ export function selectExposedEntries(
     left join entries e on e.id = page.entry_id
     left join entry_versions v on v.entry_id = e.id and v.version = e.content_version`;
   return query(sql<ExposedEntryRow>`
-    select e.*, page.*, iif(page.fits, v.outline, null) as outline
+    select
+      e.*, page.*, iif(page.fits, v.outline, null) as outline,
+      exists (select 1 from exposures where agent_id = ${ANYONE} and entry_id = page.entry_id) as has_leaked
     from (
       select page.*, total(v.outline_size) over rows_before < ${PAGE_ENVELOPE_CHARS} as fits
       from (

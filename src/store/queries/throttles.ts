@@ -1,4 +1,4 @@
-// Counts of wrong codes and keys. Each address or subject hashes to a slot; see src/vault/audit/throttle.ts.
+// Counts for rate limits, each in a numbered slot. src/vault/audit/throttle.ts says what the slots stand for.
 
 import { sql } from "drizzle-orm";
 import { each, type Query, query } from "../query.ts";
@@ -12,12 +12,12 @@ export function selectFailures(slots: readonly number[], windowStart: number): Q
       and window_start = ${windowStart}`);
 }
 
-/** Adds one to the slot's count. A count from an earlier window starts again at 1. */
-export function countFailure(slot: number, windowStart: number): Query {
+/** Adds to the slot's count. A count from an earlier window starts again. */
+export function addToCount(slot: number, windowStart: number, amount = 1): Query {
   return query(sql`
     insert into throttles (slot, window_start, failures)
-    values (${slot}, ${windowStart}, 1)
+    values (${slot}, ${windowStart}, ${amount})
     on conflict (slot) do update set
-      failures = iif(window_start = excluded.window_start, failures + 1, 1),
+      failures = iif(window_start = excluded.window_start, failures + ${amount}, ${amount}),
       window_start = excluded.window_start`);
 }

@@ -33,7 +33,7 @@ export const deleteEmptyAuditBlocks: Query = query(sql`
  */
 export function selectNextDue(auditSeconds: number, ignoreTrashUntil: number): Query<{ at: number | null }> {
   const eraseTrash = sql`
-    select min(deleted_at) + ${LIFETIMES.trash} as at
+    select min(deleted_at) + ${LIFETIMES.trash}
     from entries indexed by entries_in_trash
     where deleted_at is not null
       and deleted_at > ${ignoreTrashUntil}`;
@@ -45,6 +45,9 @@ export function selectNextDue(auditSeconds: number, ignoreTrashUntil: number): Q
     select min(expires_at)
     from requests
     where id in (select request_id from request_parts)`;
+  const deletePairing = sql`
+    select min(expires_at)
+    from pairings`;
   const deleteRequest = sql`
     select min(expires_at) + ${LIFETIMES.endedRequest + DAY}
     from requests`;
@@ -56,13 +59,18 @@ export function selectNextDue(auditSeconds: number, ignoreTrashUntil: number): Q
     select min(at) + ${auditSeconds + DAY}
     ${fromAccessRecords}`;
 
-  return query(sql<{ at: number | null }>`
-    select min(at) as at
-    from (
-      ${eraseTrash}
-      union all ${sendDelivery}
-      union all ${deleteParkedBody}
-      union all ${deleteRequest}
-      union all ${deleteDelivery}
-      union all ${deleteAccessRecord})`);
+  const kinds = [
+    eraseTrash,
+    sendDelivery,
+    deleteParkedBody,
+    deletePairing,
+    deleteRequest,
+    deleteDelivery,
+    deleteAccessRecord,
+  ];
+  const times = sql.join(
+    kinds.map((kind) => sql`(${kind})`),
+    sql`, `,
+  );
+  return query(sql<{ at: number | null }>`select min(value) as at from json_each(json_array(${times}))`);
 }

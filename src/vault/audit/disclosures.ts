@@ -9,7 +9,7 @@
 
 import type { FieldKind } from "../../protocol/wire/entries.ts";
 import { type Disclosure, insertDisclosures, insertDisclosuresIf, isOnRecord } from "../../store/queries/audit.ts";
-import { isUnderHourlyCap, selectAllowed } from "../../store/queries/exposures.ts";
+import { exposeToAnyone, isUnderHourlyCap, selectAllowed } from "../../store/queries/exposures.ts";
 import { recordViewer } from "../../store/queries/requests.ts";
 import type { Caller } from "../access/gate.ts";
 import type { Vault } from "../core/context.ts";
@@ -129,6 +129,37 @@ export async function discloseParkedBody(
   await disclose({ ...recipient, auditTime }, stored);
   const [, stillPending] = await vault.db.write(recordViewer(requestId, caller.id, auditTime));
   return stillPending ? new Disclosed([body]) : undefined;
+}
+
+/** A value that a scan has found in a file. */
+export interface Leak {
+  entryId: number;
+  version: number;
+  position: number;
+}
+
+/**
+ * Records that the caller has these values, and that they have leaked. The hourly cap does not stop this: a refusal would
+ * confirm the match just as well, and leave no record of it.
+ */
+export async function recordLeaks({ vault, caller }: Recipient, leaks: readonly Leak[]): Promise<void> {
+  if (leaks.length === 0) return;
+  const auditTime = currentAuditTime(vault);
+  const disclosures = JSON.stringify(
+    leaks.map(
+      ({ entryId, version, position }): Disclosure => ({
+        entry_id: entryId,
+        entry_version: version,
+        action: "entry.leak",
+        how: "seen",
+        fields: encodeSelection([position]),
+      }),
+    ),
+  );
+  await vault.db.write([
+    insertDisclosures({ ...auditTime, agentId: caller.id, disclosures }),
+    exposeToAnyone(disclosures, auditTime.at),
+  ]);
 }
 
 async function record(

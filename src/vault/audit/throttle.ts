@@ -1,13 +1,14 @@
-// Slows down the guessing of codes and registration keys, by callers that have no token.
+// Rate limits: on wrong codes and registration keys, on pairings, and on scans.
 //
-// Failures are counted by subject, such as the caller's address. Each subject is hashed, under the vault's key, to one of
-// a fixed number of rows. So a flood can neither grow the table nor aim at someone else's row.
+// A caller with no token is counted by subject, such as its address. Each subject is hashed, under the vault's key, to one
+// of a fixed number of slots. So a flood can neither grow the table nor aim at someone else's slot. An agent's scans are
+// counted in a slot of their own, whose number is the agent's id made negative.
 
 import { blindTerm } from "../../crypto/blind-index.ts";
 import { networkOf } from "../../protocol/addresses.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
-import { countFailure, selectFailures } from "../../store/queries/throttles.ts";
+import { addToCount, selectFailures } from "../../store/queries/throttles.ts";
 import type { Vault } from "../core/context.ts";
 import { refusalQuery } from "./refusals.ts";
 
@@ -22,9 +23,7 @@ export interface Throttle {
 
 /** Failures of `action` are counted for the caller's address, and for each of `subjects`. */
 export async function throttleFor(vault: Vault, action: string, ...subjects: string[]): Promise<Throttle> {
-  const names = [networkOf(vault.ip), ...subjects].map((subject) => `throttle\n${action}\n${subject}`);
-  const hashes = await Promise.all(names.map((name) => blindTerm(vault.keys, name)));
-  const slots = hashes.map((hash) => hash % SLOTS);
+  const slots = await Promise.all([networkOf(vault.ip), ...subjects].map((subject) => slotOf(vault, action, subject)));
   const now = vault.now();
   const windowStart = now - (now % LIFETIMES.failureWindow);
   return {
@@ -37,7 +36,37 @@ export async function throttleFor(vault: Vault, action: string, ...subjects: str
     },
     async fail(reason) {
       const refusal = refusalQuery(vault, { agentId: null, action, entryId: null, target: null, reason });
-      await vault.db.write([...slots.map((slot) => countFailure(slot, windowStart)), refusal]);
+      await vault.db.write([...slots.map((slot) => addToCount(slot, windowStart)), refusal]);
     },
   };
+}
+
+export async function slotOf({ keys }: Vault, action: string, subject: string): Promise<number> {
+  return (await blindTerm(keys, `throttle\n${action}\n${subject}`)) % SLOTS;
+}
+
+interface Allowance {
+  slot: number;
+  limit: number;
+  windowSeconds: number;
+}
+
+/** Uses up some of an allowance. Returns undefined if there was enough, and otherwise the seconds until there is more. */
+export async function spend(
+  vault: Vault,
+  { slot, limit, windowSeconds }: Allowance,
+  amount: number,
+): Promise<number | undefined> {
+  const now = vault.now();
+  const windowStart = now - (now % windowSeconds);
+  const retryAfter = windowStart + windowSeconds - now;
+
+  // The read lets a flood be refused without a write. The count after the write is the one that holds under a race.
+  const [[before]] = await vault.db.read(selectFailures([slot], windowStart));
+  if ((before?.failures ?? 0) + amount > limit) return retryAfter;
+  const [, [after]] = await vault.db.transact(
+    addToCount(slot, windowStart, amount),
+    selectFailures([slot], windowStart),
+  );
+  return (after?.failures ?? Infinity) > limit ? retryAfter : undefined;
 }

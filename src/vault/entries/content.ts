@@ -116,7 +116,7 @@ const PLAIN_URL = /^(\w+:\/\/)?[\w.:-]+(\/[\w.-]{0,15})*$/;
 const MAX_PLAIN_URL_CHARS = 500;
 
 /** An import numbers a repeated name, as in "url 2". */
-function isLabel(name: string, value: string): boolean {
+export function isLabel(name: string, value: string): boolean {
   if (/^url( \d+)?$/.test(name)) return value.length <= MAX_PLAIN_URL_CHARS && PLAIN_URL.test(value);
   return /^(username|folder|tags)( \d+)?$/.test(name);
 }

@@ -11,6 +11,7 @@ import type { Disclosed, FieldSelection, Recipient } from "../audit/disclosures.
 import { discloseInChange } from "../audit/disclosures.ts";
 import { unlessOverCap } from "../audit/hourly-cap.ts";
 import { commit, requireVersion } from "../changes/commit.ts";
+import type { VaultConfig } from "../core/config.ts";
 import type { ChangeEvent, Draft } from "../core/draft.ts";
 import { checkBroker } from "./broker-settings.ts";
 import type { Content } from "./content.ts";
@@ -19,13 +20,13 @@ import { presentEntry, presentMeta, viewerOf } from "./present.ts";
 import { addEntries, liveRow, reviseEntry, type StoredEntry, valuesOf, verifyAndDecrypt } from "./rows.ts";
 
 /** A new entry that has passed its checks, and has no id yet. */
-interface CheckedEntry {
+export interface CheckedEntry {
   scopes: string;
   content: Content;
 }
 
-function checkNewEntry(
-  { vault }: VerifiedTap,
+export function checkNewEntry(
+  config: VaultConfig,
   { name, scopes = "", fields, l3_context, broker, canary }: NewEntry,
   where: string,
 ): CheckedEntry {
@@ -36,7 +37,7 @@ function checkNewEntry(
     broker: broker ?? undefined,
     canary: canary || undefined,
   };
-  checkBroker(vault.config, content, where, true);
+  checkBroker(config, content, where, true);
   return { scopes, content };
 }
 
@@ -47,7 +48,7 @@ export function addNewEntries(draft: Draft, entries: readonly CheckedEntry[]): P
 }
 
 export async function createEntry(tap: VerifiedTap, input: NewEntry): Promise<AnyEntry> {
-  const entry = checkNewEntry(tap, input, "");
+  const entry = checkNewEntry(tap.vault.config, input, "");
   return commit(tap, [selectScopeNames(splitScopes(entry.scopes))], async (draft, [names]) => {
     const [stored] = (await addNewEntries(draft, [entry])) as [StoredEntry];
     const typed = typedPositions(stored.content.fields);
@@ -56,7 +57,7 @@ export async function createEntry(tap: VerifiedTap, input: NewEntry): Promise<An
 }
 
 export async function importEntries(tap: VerifiedTap, inputs: readonly NewEntry[]): Promise<{ ids: number[] }> {
-  const entries = inputs.map((input, i) => checkNewEntry(tap, input, `entries[${i}].`));
+  const entries = inputs.map((input, i) => checkNewEntry(tap.vault.config, input, `entries[${i}].`));
   return commit(tap, [], async (draft) => {
     const stored = await addNewEntries(draft, entries);
     for (const entry of stored) {

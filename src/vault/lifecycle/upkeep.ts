@@ -4,6 +4,7 @@
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { type Connector, Database } from "../../store/database.ts";
 import { deleteExpiredChallenges, deleteExpiredInvites } from "../../store/queries/keys.ts";
+import { deleteExpiredPairings } from "../../store/queries/pairings.ts";
 import { deleteOldRequests } from "../../store/queries/requests.ts";
 import { deleteExpiredSessions } from "../../store/queries/sessions.ts";
 import {
@@ -73,6 +74,7 @@ export async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<n
     deleteExpiredChallenges(now),
     deleteExpiredInvites(now),
     deleteExpiredSessions(now),
+    deleteExpiredPairings(now),
     ...deleteOldRequests(now, now - LIFETIMES.endedRequest),
   ]);
   const hasMoreToPrune = prunedRecords === ROWS_PER_ROUND || prunedDeliveries === ROWS_PER_ROUND;

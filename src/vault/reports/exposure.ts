@@ -7,10 +7,11 @@ import type { Exposure } from "../../protocol/wire/audit.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import { selectEverExisted } from "../../store/queries/agents.ts";
 import type { ExposedEntryRow, ExposedVersionRow, VersionKey } from "../../store/queries/exposures.ts";
-import { selectExposedEntries, selectExposedVersions } from "../../store/queries/exposures.ts";
+import { ANYONE, selectExposedEntries, selectExposedVersions } from "../../store/queries/exposures.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
+import type { Recipient } from "../audit/disclosures.ts";
 import type { Vault } from "../core/context.ts";
 import { cutPage, type Page } from "../core/page.ts";
 import { tampered } from "../core/state.ts";
@@ -26,19 +27,51 @@ interface TrackedEntry {
 }
 
 export async function listExposure(gate: Gate<"admin">, id: number, page: PageQuery): Promise<Page<Exposure>> {
-  const { vault } = gate;
   const wanted = selectExposedEntries(gate.bearer, id, { ...page, limit: page.limit + 1 });
   const [caller, [agent], rows] = await gate.read(selectEverExisted(id), wanted);
-  if (!agent?.found) throw new VaultError("not_found", `There is no agent ${id}, and never was.`);
-  const fitting = rows.filter(({ fits }) => fits).length;
-  const { items, next } = cutPage(rows, Math.min(page.limit, fitting), (row) => row.entry_id);
+  if (!agent?.found || id === ANYONE) throw new VaultError("not_found", `There is no agent ${id}, and never was.`);
+  return exposurePage({ vault: gate.vault, caller }, id, rows, page.limit);
+}
 
+/** The entries of which a scan, by any agent, has found a value in a file. */
+export async function listLeaks(gate: Gate<"admin">, page: PageQuery): Promise<Page<Exposure>> {
+  const [caller, rows] = await gate.read(selectExposedEntries(gate.bearer, ANYONE, { ...page, limit: page.limit + 1 }));
+  return exposurePage({ vault: gate.vault, caller }, ANYONE, rows, page.limit);
+}
+
+async function exposurePage(
+  { vault, caller }: Recipient,
+  agentId: number,
+  rows: ExposedEntryRow[],
+  limit: number,
+): Promise<Page<Exposure>> {
+  const fitting = rows.filter(({ fits }) => fits).length;
+  const { items, next } = cutPage(rows, Math.min(limit, fitting), (row) => row.entry_id);
+
+  const known = await trackEntries(vault, agentId, items);
+  const leaked = await trackEntries(
+    vault,
+    ANYONE,
+    items.filter(({ has_leaked }) => has_leaked),
+  );
+  const exposures = items.map((found) =>
+    exposureOf(caller, found, known.get(found.entry_id), leaked.get(found.entry_id)),
+  );
+  return { items: exposures, next };
+}
+
+/** Works out which values of these entries the agent knows. An entry that has been erased is left out. */
+async function trackEntries(
+  vault: Vault,
+  agentId: number,
+  rows: readonly ExposedEntryRow[],
+): Promise<Map<number, TrackedEntry>> {
   const entries = new Map<number, TrackedEntry>();
-  for (const found of items) {
+  for (const found of rows) {
     if (found.id !== null) entries.set(found.entry_id, await trackEntry(vault.keys, found));
   }
-  await findKnownValues(vault, id, [...entries.values()]);
-  return { items: items.map((found) => exposureOf(caller, found, entries.get(found.entry_id))), next };
+  if (entries.size > 0) await findKnownValues(vault, agentId, [...entries.values()]);
+  return entries;
 }
 
 async function trackEntry(keys: Keyring, found: ExposedEntryRow & EntryRow): Promise<TrackedEntry> {
@@ -98,7 +131,12 @@ async function addVersion(
   else if (fields !== null) known.addSeen(current, "*");
 }
 
-function exposureOf(caller: Caller, found: ExposedEntryRow, entry: TrackedEntry | undefined): Exposure {
+function exposureOf(
+  caller: Caller,
+  found: ExposedEntryRow,
+  entry: TrackedEntry | undefined,
+  leak: TrackedEntry | undefined,
+): Exposure {
   const exposed = entry?.known.exposedIn(entry.current) ?? [];
   const toRotate = exposed.filter(({ isLabel }) => !isLabel);
   const mayBeNamed = entry !== undefined && mayAdminRead(caller, entry.row);
@@ -113,5 +151,6 @@ function exposureOf(caller: Caller, found: ExposedEntryRow, entry: TrackedEntry 
     current_fields: exposed.map(nameOf),
     rotate_fields: toRotate.map(nameOf),
     unconfirmed_fields: toRotate.filter(({ isUnconfirmed }) => isUnconfirmed).map(nameOf),
+    leaked_fields: leak?.known.exposedIn(leak.current).map(nameOf) ?? [],
   };
 }

@@ -1,4 +1,4 @@
-// Two reports: which secrets an agent has seen (its exposure), and which entries are shared but go unused.
+// Three reports: which secrets an agent has seen (its exposure), which have leaked, and which entries are shared but go unused.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { isToRotate } from "../../../src/client/rotation.ts";
@@ -65,6 +65,26 @@ function UsedSection({ used }: { used: Exposure[] }): VNode | null {
   );
 }
 
+export function LeaksPage(): VNode {
+  const loading = useLoad(() => api().leaks());
+  return (
+    <Page
+      title="Leaks"
+      intro="Values that “covault scan” has found in files. Change each at its service, then here. Deleting the file is not enough."
+    >
+      <Loaded from={loading}>
+        {(leaks) =>
+          leaks.length === 0 ? (
+            <Empty title="No scan has found a value." />
+          ) : (
+            <Exposures list={[...leaks.filter(isToRotate), ...leaks.filter((leak) => !isToRotate(leak))]} />
+          )
+        }
+      </Loaded>
+    </Page>
+  );
+}
+
 function Exposures({ list }: { list: Exposure[] }): VNode {
   return (
     <ul class="rows">
@@ -89,6 +109,7 @@ function Exposures({ list }: { list: Exposure[] }): VNode {
 function detailOf(exposure: Exposure): string {
   const parts = [`Last ${exposure.how} ${relativeTime(exposure.last_at)}`];
   if (isToRotate(exposure)) parts.push(`to rotate: ${exposure.rotate_fields.join(", ")}`);
+  if (exposure.leaked_fields.length > 0) parts.push(`found in a file: ${exposure.leaked_fields.join(", ")}`);
   if (exposure.unconfirmed_fields.length > 0) {
     parts.push(`moved to hardware-only since: ${exposure.unconfirmed_fields.join(", ")}`);
   }
@@ -119,6 +140,7 @@ function MarkAsRotated({ exposure }: { exposure: Exposure }): VNode | null {
 
 function RotationBadge({ exposure }: { exposure: Exposure }): VNode {
   const isOnlyUnconfirmed = exposure.unconfirmed_fields.length === exposure.rotate_fields.length;
+  if (exposure.leaked_fields.length > 0) return <Badge tone="bad">Leaked</Badge>;
   if (isToRotate(exposure) && isOnlyUnconfirmed) return <Badge tone="warn">Not rotated</Badge>;
   if (isToRotate(exposure)) return <Badge tone="warn">Still current</Badge>;
   if (exposure.deleted) return <Badge>Deleted</Badge>;

@@ -1,0 +1,95 @@
+// The machine's side of a pairing: beginning one, collecting its result, and giving it up. Anyone may begin one, so they
+// are small, few and short-lived.
+
+import { newToken } from "../../crypto/tokens.ts";
+import { networkOf } from "../../protocol/addresses.ts";
+import { sha256Hex } from "../../protocol/bytes.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import type { BegunPairing, NewPairing, PairedEntry, PairingResult } from "../../protocol/wire/pairings.ts";
+import {
+  deleteExpiredPairings,
+  deletePairing,
+  insertPairingIfRoom,
+  selectPairingByKey,
+} from "../../store/queries/pairings.ts";
+import type { PairingRow } from "../../store/schema.ts";
+import { versionOf } from "../access/agent-rights.ts";
+import type { Gate } from "../access/gate.ts";
+import { slotOf, spend } from "../audit/throttle.ts";
+import type { Vault } from "../core/context.ts";
+import { checkNewEntry } from "../entries/write.ts";
+import {
+  encryptPairing,
+  hashOfCode,
+  livePairing,
+  newCode,
+  noSuchPairing,
+  type StoredPairing,
+  type WaitingPairing,
+} from "./stored.ts";
+
+export function beginPairing(vault: Vault, { agent_name, entries }: NewPairing): Promise<BegunPairing> {
+  return begin(vault, { name: agent_name }, entries);
+}
+
+/** An agent that exists asks for more entries of its own. */
+export async function beginPairingAsAgent(gate: Gate, entries: PairedEntry[]): Promise<BegunPairing> {
+  const { id, row } = await gate.caller();
+  return begin(gate.vault, { id, version: versionOf(row) }, entries);
+}
+
+/** Nothing here looks at the vault's entries, so the answer cannot tell a stranger which names exist. */
+async function begin(vault: Vault, agent: WaitingPairing["agent"], entries: PairedEntry[]): Promise<BegunPairing> {
+  for (const [i, entry] of entries.entries()) checkNewEntry(vault.config, entry, `entries[${i}].`);
+
+  const network = await slotOf(vault, "pairing.begin", networkOf(vault.ip));
+  const allowance = { slot: network, limit: LIMITS.failuresPerWindow, windowSeconds: LIFETIMES.failureWindow };
+  const retryAfter = await spend(vault, allowance, 1);
+  if (retryAfter !== undefined) throw tooMany("This address has begun too many pairings.", retryAfter);
+
+  const now = vault.now();
+  const code = newCode();
+  const key = newToken("pairing");
+  const code_hash = await hashOfCode(vault.keys, code);
+  const common = { key_hash: await sha256Hex(key), expires_at: now + LIFETIMES.pairing };
+  const pairing: WaitingPairing = { ...common, status: "pending", agent, entries, ip: vault.ip, created_at: now };
+  const envelope = await encryptPairing(vault.keys, code_hash, pairing);
+  const [, inserted] = await vault.db.write([
+    deleteExpiredPairings(now),
+    insertPairingIfRoom({ ...common, code_hash, network, answered: 0, envelope }),
+  ]);
+  if (!inserted) throw tooMany("Too many pairings are waiting for an answer.", LIFETIMES.pairing);
+
+  vault.dueAt = common.expires_at;
+  return { code, approve_url: `${vault.config.origin}/#/pair`, key, expires_at: common.expires_at };
+}
+
+function tooMany(problem: string, retryAfter: number): VaultError {
+  const message = `${problem} Try again in ${Math.ceil(retryAfter / 60)} min.`;
+  return new VaultError("rate_limited", message, { reason: "too_many_pairings", retryAfter });
+}
+
+/** The result goes only to the call that deletes it, so it is given out once. */
+export async function collectPairing(vault: Vault, key: string): Promise<PairingResult> {
+  const { row, pairing } = await findByKey(vault, key);
+  if (pairing.status === "pending") return { status: "pending" };
+
+  const [deleted] = await vault.db.write([deletePairing(row)]);
+  if (!deleted) throw noSuchPairing("unauthorized");
+  const { status, agent_id, entries, token } = pairing;
+  return { status, agent_id, entries, token };
+}
+
+export async function withdrawPairing(vault: Vault, key: string): Promise<void> {
+  const { row } = await findByKey(vault, key);
+  await vault.db.write([deletePairing(row)]);
+}
+
+async function findByKey(vault: Vault, key: string): Promise<{ row: PairingRow; pairing: StoredPairing }> {
+  const keyHash = await sha256Hex(key);
+  const [[row]] = await vault.db.read(selectPairingByKey(keyHash));
+  const pairing = row && (await livePairing(vault, row.code_hash, row));
+  if (!row || pairing?.key_hash !== keyHash) throw noSuchPairing("unauthorized");
+  return { row, pairing };
+}
