@@ -69,7 +69,7 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
   }
 
   const decoded = decodeText(content);
-  const parsed = await readText(decoded.text, name, { map, client });
+  const parsed = await readText(withoutFence(decoded.text), name, { map, client });
   if (!parsed.columns && hasChoices({ map, client })) {
     throw new UnreadableFile(`Columns and clients are chosen only for a table, and this file is ${parsed.format}.`);
   }
@@ -133,6 +133,11 @@ function unzipOnePassword(zip: Uint8Array): Uint8Array {
     throw new UnreadableFile("This zip file is not a 1PUX export or an Excel workbook. Unzip it, or save it as CSV.");
   }
   return data;
+}
+
+/** JSON or YAML that was copied from a chat or a wiki may still be in its Markdown fence. */
+function withoutFence(text: string): string {
+  return /^```(?:jsonc?|ya?ml)?\n(.*\n)```\s*$/s.exec(text.trimStart())?.[1] ?? text;
 }
 
 /** Tries the formats from the surest sign to the weakest. */

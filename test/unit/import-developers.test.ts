@@ -40,6 +40,7 @@ test.each([
     app({ "a.k": "v", "b.k": "v", "b.n": "1\n2\n" }),
   ],
   ["YAML with commas", "note: name, password\nkey: a,b", app({ note: "name, password", key: "a,b" })],
+  ["YAML in a fence", "```yaml\na: b\n```\n", app({ a: "b" })],
   ["JSON numbers", '{"a": 12345678901234567890, "b": 1.10}', app({ a: "12345678901234567890", b: "1.10" })],
   ["JSON with comments", '// mine\n{"a": "x//y", /* b */}', app({ a: "x//y" })],
   ["a program's seed and key", { TOTP_SECRET: SEED, KEY: PEM }, app({ TOTP_SECRET: SEED, KEY: PEM })],
@@ -146,6 +147,16 @@ test.each([
   expect(readable.Mail.password).toBe("p");
   expect(JSON.stringify(readable)).not.toContain(SEED);
   expect(Object.values(hidden.Mail)).toEqual([SEED]);
+});
+
+test.each([
+  [{ Mail: { secret: SEED } }, SEED],
+  [[{ name: "Mail", value: `otpauth://totp/?secret=${SEED}` }], SEED],
+  [{ Visa: { number: "4111111111111111" } }, "4111111111111111"],
+])("a person's seed or card among plain values is hidden %#", async (content, value) => {
+  const { readable, hidden } = await read(content);
+  expect(readable).toEqual(app({}));
+  expect(JSON.stringify(hidden)).toContain(value);
 });
 
 describe("authenticators", () => {

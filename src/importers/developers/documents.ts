@@ -5,7 +5,6 @@ import { Item, type Parsed } from "../item.ts";
 import { type Json, objectOf } from "../json.ts";
 import { isOnePassword, readOnePassword } from "../onepassword.ts";
 import { refuseEncryptedDocument } from "../refusals.ts";
-import { isSeed } from "../sensitive.ts";
 import { FILE_LIMITS, UnreadableFile } from "../text.ts";
 import { readAuthenticator } from "./authenticators.ts";
 import { isKubernetes, readKubernetes } from "./kubernetes.ts";
@@ -13,7 +12,7 @@ import { holdsLogins, readLogins } from "./logins.ts";
 import { readMcp } from "./mcp.ts";
 import { readAwsSecrets, readVariables, readVault } from "./stores.ts";
 import { BadSyntax, parseJson, parseYaml, tooDeep } from "./syntax.ts";
-import { addValues, isMap, leavesOf } from "./tree.ts";
+import { addUnlessPersonal, addValues, isMap, leavesOf } from "./tree.ts";
 
 export async function readJson(text: string, name: string): Promise<Parsed> {
   const known = readKnownExport(objectOf(tryJson(text)));
@@ -104,13 +103,7 @@ function holdsListOfLogins(data: unknown): boolean {
   return isMap(data) && Object.values(data).some((child) => Array.isArray(child) && holdsLogins({ child }));
 }
 
-/** A name in capitals is a program's variable, and stays readable. A seed under any other name is a person's. */
 function addPlainTree(parsed: Parsed, document: unknown, title: string): void {
   const item = new Item(parsed, title);
-  for (const { path, value } of leavesOf(document)) {
-    const name = path.join(".");
-    const isVariable = /^[A-Z][A-Z\d_]*$/.test(String(path.at(-1)));
-    if (!isVariable && value !== "" && isSeed({ name }, value)) item.add(name, value);
-    else item.addReadable(name, value);
-  }
+  for (const { path, value } of leavesOf(document)) addUnlessPersonal(item, path, value);
 }

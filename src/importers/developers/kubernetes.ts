@@ -26,7 +26,8 @@ export function readKubernetes(parsed: Parsed, documents: unknown[], fallbackNam
   // Secrets of different namespaces often share a name.
   const namespaces = new Set(secrets.map(({ metadata }) => objectOf(metadata).namespace));
   for (const resource of resources) {
-    const { name = fallbackName, namespace } = objectOf(resource.metadata);
+    const { name: ownName, namespace } = objectOf(resource.metadata);
+    const name = ownName || fallbackName;
     const title = namespaces.size > 1 && namespace ? `${namespace}/${name}` : textOf(name);
     if (resource.kind === "Secret") addSecret(parsed, title, resource);
     else parsed.warnings.push(`${title}: is a ${resource.kind ?? "document"}, not a Secret, and was left out.`);

@@ -48,8 +48,16 @@ function findLogins(node: unknown, path: Path, rest: Leaf[]): Login[] {
     : records.some(isLoginWithSeed) || (records.length > 1 && records.every(isWebLogin));
 
   return children.flatMap(([key, child]) => {
-    const isLogin = isList && isMap(child) && (ownsSecret(child) || findLogins(child, [], []).length === 0);
-    return isLogin ? [{ path: [...path, key], record: child }] : findLogins(child, [...path, key], rest);
+    const login = { path: [...path, key], record: child };
+    const isMember = isList && isMap(child);
+    if (isMember && ownsSecret(child)) return [login];
+
+    // A member with logins inside is a folder. One with none, such as a note, is an entry too.
+    const restBefore = rest.length;
+    const inside = findLogins(child, login.path, rest);
+    if (!isMember || inside.length > 0) return inside;
+    rest.length = restBefore;
+    return [login];
   });
 }
 

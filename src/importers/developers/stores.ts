@@ -3,7 +3,7 @@ import { Item, type Parsed } from "../item.ts";
 import { type Json, listOf, objectOf, textOf } from "../json.ts";
 import { UnreadableFile } from "../text.ts";
 import { parseJson } from "./syntax.ts";
-import { addBase64, addValues, isMap, warnOfOtherKeys } from "./tree.ts";
+import { addBase64, addUnlessPersonal, addValues, isMap, isVariableName, warnOfOtherKeys } from "./tree.ts";
 
 const NAME_KEYS = ["secretKey", "key", "name", "Key", "Name"];
 /** Doppler's `computed` is `raw` with its references filled in. */
@@ -72,7 +72,7 @@ export function readVariables(parsed: Parsed, document: unknown, name: string): 
   const wrapper = ["secrets", "secret", "variables", "values", "Parameters", "Parameter"].find((key) => root[key]);
   const imported = listOf(root.imports).flatMap(({ secrets }) => listOf(secrets));
   const records = [...recordsIn(wrapper ? root[wrapper] : document), ...imported];
-  if (records.length === 0 || !records.every(isVariable)) return false;
+  if (records.length === 0 || !records.every((record) => isVariable(record) || isListedVariable(record))) return false;
 
   // A file with more than variables is read whole, as a plain tree.
   const others = wrapper ? Object.keys(root).filter((key) => key !== wrapper) : [];
@@ -92,7 +92,7 @@ export function readVariables(parsed: Parsed, document: unknown, name: string): 
     }
     if (seen.has(variable)) item.warn(`"${variable}" is set more than once. Each later value gets a number.`);
     seen.add(variable);
-    item.addReadable(variable, value);
+    addUnlessPersonal(item, [variable], textOf(value));
   }
   warnOfOtherKeys(
     parsed,
@@ -118,6 +118,13 @@ function isVariable(record: Json): boolean {
     names.includes(key) || values.includes(key) || BOOKKEEPING.test(key) || REMARK.test(key);
   const isScalarName = typeof firstOf(record, NAME_KEYS) === "string";
   return names.length === 1 && isScalarName && hasOneValue && keys.every(isKnown);
+}
+
+/** A store may add keys that are not known here. Its own words, or a name in capitals, still tell a variable. */
+function isListedVariable(record: Json): boolean {
+  if ("secretKey" in record && "secretValue" in record) return true;
+  const hasLogin = Object.keys(record).some((key) => /pass|user|otp/i.test(key));
+  return !hasLogin && "value" in record && "workspace" in record && isVariableName(record.key);
 }
 
 function firstOf(record: Json, keys: string[]): unknown {

@@ -2,6 +2,7 @@
 import { fromBase64, fromUtf8 } from "../../protocol/bytes.ts";
 import { Item, type Parsed } from "../item.ts";
 import { type Json, textOf } from "../json.ts";
+import { holdsSeed, isForOwnerOnly, isSeed } from "../sensitive.ts";
 
 /** The keys and indexes that lead to a value. */
 export type Path = (string | number)[];
@@ -31,6 +32,21 @@ export function addValues(parsed: Parsed, title: unknown, values: unknown): Item
   const item = new Item(parsed, title);
   for (const { path, value } of leavesOf(values)) item.addReadable(path.join(".") || "value", value);
   return item;
+}
+
+/** Whether the name is in capitals, as that of an environment variable is. */
+export function isVariableName(name: unknown): boolean {
+  return /^[A-Z][A-Z\d_]*$/.test(String(name));
+}
+
+/** For a file that may be a program's or a person's. A variable stays readable, and any other seed or card does not. */
+export function addUnlessPersonal(item: Item, path: Path, value: string): void {
+  const name = path.join(".") || "value";
+  const naming = { name: String(path.at(-1)), title: "" };
+  const isCard = /card|visa|amex|cv[vc]/i.test(name) && /^[\d -]+$/.test(value) && isForOwnerOnly(naming, value);
+  const isPersonal = value !== "" && (isCard || isSeed({ name }, value) || holdsSeed({ name, title: "" }, value));
+  if (isPersonal && !isVariableName(path.at(-1))) item.add(name, value, isCard ? "l3" : "plain");
+  else item.addReadable(name, value);
 }
 
 /** Warns of the keys, other than the `known` ones, that have a value in any of the records. */
