@@ -55,6 +55,9 @@ export const changes = {
 
   approveAccess: (id: number, approval: Approval) =>
     change<VaultRequest>("POST", `/api/requests/${id}/approve`, approval),
+  /** Without `allow_rule_seconds`, it grants the one call. */
+  approveCall: ({ id, call_digest = "" }: VaultRequest, allow_rule_seconds?: number) =>
+    change<VaultRequest>("POST", `/api/requests/${id}/approve?call=${call_digest}`, { allow_rule_seconds }),
   approvePairing: (code: string, approval: PairingApproval = {}) =>
     change<ApprovedPairing>("POST", `/api/pairings/${encodeURIComponent(code)}/approve`, approval),
   revokeLease: (id: number) => change("DELETE", `/api/leases/${id}`),

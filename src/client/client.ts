@@ -9,7 +9,15 @@ import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
 import type { AuditQuery, AuditRecord, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
-import type { Entry, EntryMeta, EntryVersion, ExportPage, TrashedEntry } from "../protocol/wire/entries.ts";
+import type {
+  Entry,
+  EntryMeta,
+  EntryVersion,
+  ExportPage,
+  TrashedEntry,
+  TrialCall,
+  TrialOutcome,
+} from "../protocol/wire/entries.ts";
 import type {
   Assertion,
   Challenge,
@@ -300,8 +308,14 @@ export class Client extends Connection {
     return this.#request({ method: "POST", path: `/api/requests/${id}/result`, headers, ...REPEATABLE });
   }
 
-  denyRequest(id: number): Promise<VaultRequest> {
-    return this.#post(`/api/requests/${id}/deny`, {});
+  /** The agent that asked is shown the note. */
+  denyRequest(id: number, note?: string): Promise<VaultRequest> {
+    return this.#post(`/api/requests/${id}/deny`, { note });
+  }
+
+  /** Says what the entry's broker would do with a call, and makes none. */
+  tryCall(entryId: number, call: TrialCall): Promise<TrialOutcome> {
+    return this.#post(`/api/entries/${entryId}/try`, call, REPEATABLE);
   }
 
   /** Makes one call through an entry's broker. `path` follows the entry's base URL. `location` is a redirect's target. */

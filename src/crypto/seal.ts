@@ -56,6 +56,7 @@ export const SEALED_COLUMNS = {
     "detail",
     "session_key",
     "revoked",
+    "call_key",
   ],
   lease: ["id", "agent_id", "entry_id", "expires_at"],
 } as const;

@@ -20,6 +20,13 @@ export function explains({ method, path }: Binding, events: readonly LoggedEvent
   // Any change may have been parked first, and its record then also marks the request as approved.
   const ownEvents = events.filter(({ action }) => action !== "request.approve");
   if (!ownEvents.every(({ action }) => allowed.includes(action))) return false;
+  const signedCall = new URLSearchParams(path.split("?")[1]).get("call");
+  if (
+    match.action === "request.approve" &&
+    signedCall !== null &&
+    !ownEvents.every(({ facts }) => facts?.call === signedCall)
+  )
+    return false;
   if (match.action === "pairing.approve") return isOnePlainAgent(ownEvents);
   return idInPath === undefined || ownEvents.every((event) => sameId(idInPath, subjectOf(event)));
 }
@@ -32,7 +39,7 @@ function isOnePlainAgent(events: readonly LoggedEvent[]): boolean {
 
 /** The id of what an event acted on. A target is written as in `agent:3`. */
 function subjectOf({ entry_id, target, facts }: LoggedEvent): string {
-  return String(facts?.lease ?? entry_id ?? target?.replace(/^\w+:/, ""));
+  return String(facts?.lease ?? facts?.request ?? entry_id ?? target?.replace(/^\w+:/, ""));
 }
 
 /** The server reads `/api/entries/007` as entry 7, so leading zeros do not count. */

@@ -31,6 +31,7 @@ interface Logged {
   seq: number;
   prev: string;
   basis: NoTapReason | "tap";
+  agent_id: number | null;
   events: LoggedEvent[];
   tap: {
     credential_id: string;
@@ -50,6 +51,9 @@ export class Verifier {
   /** Invites and registration keys that a tap has made. */
   readonly #minted = new Set<string>();
 
+  /** For each request for a brokered call that is not yet answered: who asked, for which entry, and the call's digest. */
+  readonly #askedCalls = new Map<string, string>();
+
   get report(): Report {
     return { ...this.#report, keys: [...this.#keys.values()].map(({ publicKey: _, rpId: __, ...key }) => key) };
   }
@@ -61,6 +65,7 @@ export class Verifier {
       const logged = await this.#checkChain(change);
       if (logged.basis === "tap") await this.#checkTap(logged);
       else this.#checkWithoutTap(logged.basis, logged.events);
+      this.#checkCalls(logged);
       for (const event of logged.events) await this.#track(change.seq, event);
     } catch (error) {
       const problem = error instanceof BrokenChain ? error.message : "is malformed";
@@ -124,6 +129,22 @@ export class Verifier {
   #isValidRegistration(events: readonly LoggedEvent[]): boolean {
     const registrationKey = String(findEvent(events, "agent.register")?.target);
     return this.#minted.has(registrationKey) && events.every(({ facts }) => !facts?.admin && !facts?.all_access);
+  }
+
+  /** A grant must be for the very call that an earlier record asked for, and each request is granted once. */
+  #checkCalls({ agent_id, events }: Logged): void {
+    for (const { action, target = "", entry_id, facts = {} } of events) {
+      if (action === "request.create" && facts.kind === "call") {
+        this.#askedCalls.set(target, [`agent:${agent_id}`, entry_id, facts.call].join());
+      }
+      if (
+        action === "call.grant" &&
+        this.#askedCalls.get(`request:${facts.request}`) !== [target, entry_id, facts.call].join()
+      ) {
+        throw new BrokenChain("grants a call that was not asked for");
+      }
+      if (action === "request.approve" || action === "request.deny") this.#askedCalls.delete(target);
+    }
   }
 
   #spend(once: string, problemIfSpent: string): void {

@@ -29,6 +29,12 @@ export const ERROR_REASONS = {
     meaning: "The brokered path holds a dot segment, a backslash, `//` or a slash that is encoded twice.",
     nextStep: "Send a plain path.",
   },
+  approval_required: {
+    statuses: [403],
+    meaning:
+      "The brokered call matches an `ask` rule, and has no grant. The answer has `request_id` and `approve_url`.",
+    nextStep: "Show the link to the owner, wait until the request is approved, and make the same call again.",
+  },
   bad_challenge: {
     statuses: [403],
     meaning: "The challenge is unknown, spent, expired or someone else's.",
@@ -48,6 +54,12 @@ export const ERROR_REASONS = {
     statuses: [403],
     meaning: "The export ticket has expired or been revoked, or belongs to another token or session.",
     nextStep: "Tap for a new ticket.",
+  },
+  call_denied: {
+    statuses: [403],
+    meaning:
+      "The owner denied this brokered call in the last ten minutes. The answer has `request_id`, and perhaps a `note`.",
+    nextStep: "Do as the note says. Do not look for another way to make the call.",
   },
   database: {
     statuses: [503],

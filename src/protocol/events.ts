@@ -7,6 +7,7 @@ export const EVENT_FAMILIES = {
   agent: ["create", "register", "update", "rotate", "lock", "unlock", "delete"],
   canary: ["trip"],
   request: ["create", "approve", "deny"],
+  call: ["grant"],
   pairing: ["approve"],
   lease: ["grant", "revoke"],
   group: ["create", "rename", "delete"],

@@ -14,3 +14,6 @@ export const BROKER_LOCATION_HEADER = "X-Covault-Broker-Location";
 /** These list the headers that the broker left out of the request, and out of the response. */
 export const DROPPED_REQUEST_HEADER = "X-Covault-Dropped-Request-Headers";
 export const DROPPED_RESPONSE_HEADER = "X-Covault-Dropped-Response-Headers";
+
+/** The id of the request behind a refusal that is `approval_required`. git's refusals have no JSON to carry it. */
+export const APPROVAL_HEADER = "X-Covault-Approval";

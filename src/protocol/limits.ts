@@ -41,6 +41,10 @@ export const LIMITS = {
   /** The most that one agent may have waiting for an answer. */
   pendingRequests: 10,
   webhooks: 10,
+  askRules: 20,
+  /** The largest body of a brokered call that can wait for a tap, and how much of it the owner is shown. */
+  askBodyBytes: MIB,
+  askShownBytes: 64 * KIB,
   pairingBytes: 128 * KIB,
   entriesPerPairing: 50,
   /** The most pairings that may be waiting, in all and from one address. */
@@ -74,6 +78,10 @@ export const LIFETIMES = {
   upkeepInterval: HOUR,
   accessRequest: DAY,
   changeRequest: HOUR,
+  callRequest: HOUR,
+  /** How long the owner's answer to a brokered call holds: an unspent grant, or a denial. */
+  callAnswer: 10 * MINUTE,
+  longestRuleGrant: HOUR,
   /** How long a request is kept after it has run out. */
   endedRequest: 7 * DAY,
   longestLease: 30 * DAY,

@@ -1,7 +1,7 @@
 // Broker settings for well-known services. The console and the CLI copy a preset's settings into an entry, where the
 // owner approves them, so changing a preset here never changes a stored entry.
 
-import type { Broker } from "./wire/entries.ts";
+import type { AskRule, Broker } from "./wire/entries.ts";
 
 /** With `auth: "path"`, this marks the place of the secret in `base_url`. */
 export const SECRET_PLACEHOLDER = "{secret}";
@@ -18,13 +18,48 @@ export interface Preset {
 
 const READ: Broker["methods"] = ["GET", "HEAD"];
 const READ_AND_POST: Broker["methods"] = ["GET", "HEAD", "POST"];
-const ALL_BUT_DELETE: Broker["methods"] = ["GET", "HEAD", "POST", "PUT", "PATCH"];
+const ALL_BUT_DELETE: NonNullable<Broker["methods"]> = ["GET", "HEAD", "POST", "PUT", "PATCH"];
 
 const BEARER = { header: "Authorization", prefix: "Bearer " };
 
 function under(prefix: string, names: string): string[] {
   return names.split(" ").map((name) => `${prefix}/${name}`);
 }
+
+/** Working on issues and pull requests passes. Every other write asks, including any that GitHub adds later. */
+const GITHUB_RULES: AskRule[] = [
+  { methods: ["DELETE"] },
+  { methods: ["POST", "PUT", "PATCH"], paths: ["/repos/*/*/pulls/*/merge"] },
+  {
+    methods: ["POST", "PUT", "PATCH"],
+    except_paths: ["/graphql", "/notifications", ...under("/repos/*/*", "issues pulls comments commits/*/comments")],
+  },
+  {
+    paths: ["/graphql"],
+    graphql: "mutation",
+    except_mutations: [
+      ...["createPullRequest", "updatePullRequest", "markPullRequestReadyForReview", "requestReviews"],
+      ...[
+        "createIssue",
+        "updateIssue",
+        "closeIssue",
+        "reopenIssue",
+        "addLabelsToLabelable",
+        "addAssigneesToAssignable",
+      ],
+      ...["addComment", "updateIssueComment", "addReaction", "addPullRequestReview", "addPullRequestReviewThreadReply"],
+    ],
+  },
+];
+
+/** Keeping the catalogue and the list of customers passes. Every other write may move money, and asks. */
+const STRIPE_RULES: AskRule[] = [
+  { methods: ["POST"], except_paths: under("/v1", "customers products prices checkout/sessions") },
+  {
+    methods: ["POST"],
+    paths: under("/v1/customers/*", "balance_transactions cash_balance subscriptions subscription"),
+  },
+];
 
 /** By the name that an entry stores as `broker.preset`. Each allows the methods and paths of ordinary use. */
 export const BROKER_PRESETS: Record<string, Preset> = {
@@ -33,7 +68,8 @@ export const BROKER_PRESETS: Record<string, Preset> = {
     settings: {
       base_url: "https://api.github.com",
       ...BEARER,
-      methods: ALL_BUT_DELETE,
+      methods: [...ALL_BUT_DELETE, "DELETE"],
+      ask: GITHUB_RULES,
       paths: under("", "repos repositories search issues users notifications rate_limit graphql"),
       git: {},
     },
@@ -124,7 +160,11 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       base_url: "https://api.stripe.com",
       ...BEARER,
       methods: READ_AND_POST,
-      paths: under("/v1", "customers products prices payment_intents checkout subscriptions invoices events"),
+      paths: [
+        ...under("/v1", "customers products prices payment_intents checkout subscriptions invoices events"),
+        ...under("/v1", "charges refunds payouts transfers balance"),
+      ],
+      ask: STRIPE_RULES,
     },
     variables: { url: ["STRIPE_BASE_URL"], key: ["STRIPE_API_KEY", "STRIPE_SECRET_KEY"] },
   },
@@ -151,6 +191,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       prefix: "",
       methods: READ_AND_POST,
       paths: ["/graphql"],
+      ask: [{ graphql: "mutation", except_mutations: ["issueCreate", "issueUpdate", "commentCreate"] }],
     },
     variables: { url: ["LINEAR_BASE_URL"], key: ["LINEAR_API_KEY"] },
   },

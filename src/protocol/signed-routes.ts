@@ -44,7 +44,7 @@ export const SIGNED_ROUTES = {
     path: "/api/registration-keys/:id",
     events: ["registration_key.revoke"],
   },
-  "request.approve": { method: "POST", path: "/api/requests/:id/approve", events: ["lease.grant"] },
+  "request.approve": { method: "POST", path: "/api/requests/:id/approve", events: ["lease.grant", "call.grant"] },
   "pairing.approve": {
     method: "POST",
     path: "/api/pairings/:code/approve",

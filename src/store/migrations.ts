@@ -13,6 +13,7 @@ import auditFilters from "../../migrations/0009_audit_filters.sql";
 import incidents from "../../migrations/0010_incidents.sql";
 import brokeredCalls from "../../migrations/0011_brokered_calls.sql";
 import pairings from "../../migrations/0012_pairings.sql";
+import callRequests from "../../migrations/0013_call_requests.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -32,6 +33,7 @@ const MIGRATIONS: readonly string[] = [
   incidents,
   brokeredCalls,
   pairings,
+  callRequests,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -228,6 +228,8 @@ export const requests = sqliteTable("requests", {
   session_key: text(),
   /** Set once that token or session has been revoked. The request can then never be granted. */
   revoked: integer(),
+  /** For a brokered call: a keyed hash of what the request covers. It is null once a grant has been spent. */
+  call_key: text(),
   result: text(),
 });
 export type RequestRow = typeof requests.$inferSelect;

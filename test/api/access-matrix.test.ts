@@ -50,6 +50,15 @@ const ASK = { kind: "access", entries: ["Fixture"], reason: "To work", ttl_secon
 const request = async () =>
   ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
 const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
+async function brokered() {
+  const body = {
+    name: "Brokered",
+    fields: { key: "a-secret" },
+    scopes: callers["scoped agent"].scope,
+    broker: { base_url: upstream.url, field: "key" },
+  };
+  return ok(await vault.signed("POST", "/api/entries", body));
+}
 async function withRoomToPair(fixture) {
   for (const table of ["pairings", "throttles"]) await vault.db.sql(`delete from ${table}`);
   return fixture;
@@ -177,18 +186,8 @@ const ROWS = {
   "GET /api/leaks": ["admin"],
   "GET /api/leases": ["admin"],
   "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],
-  "GET /broker/:entry/*": [
-    "token that shares a scope",
-    async () => {
-      const body = {
-        name: "Brokered",
-        fields: { key: "a-secret" },
-        scopes: callers["scoped agent"].scope,
-        broker: { base_url: upstream.url, field: "key" },
-      };
-      return ok(await vault.signed("POST", "/api/entries", body));
-    },
-  ],
+  "GET /broker/:entry/*": ["token that shares a scope", brokered],
+  "POST /api/entries/:id/try": ["admin", async () => ({ ...(await brokered()), body: { method: "GET", path: "/" } })],
   "GET /api/audit": ["admin"],
 };
 

@@ -27,6 +27,7 @@ beforeAll(async () => {
   const basic = { base_url: server.url, auth: "basic", username: "x-access-token" };
   await addEntry("Fetch", { ...basic, git: {} });
   await addEntry("Push", { ...basic, methods: ["GET", "POST"], git: { push: ["refs/heads/agent/*"] } });
+  await addEntry("Ask", { ...basic, git: { ask: true }, ask: [{ methods: ["POST"] }] });
   await addEntry("Hub", { base_url: `${server.url}/api/v3`, preset: "github", paths: ["/repos/acme/site"], git: {} });
 });
 afterAll(() => server.stop());
@@ -153,4 +154,21 @@ test("one GitHub entry serves git and the API, for the same repositories", async
     headers: { Authorization: `token ${agent.token}` },
   });
   expect(await reply.text()).toBe("/api/v3/repos/acme/site/pulls");
+});
+
+test("a git rule can ask for a push, and the grant is for those refs and commits", async () => {
+  const folder = await cloneAndCommit("Ask");
+  const push = (refspec) => git(folder, ["push", "origin", refspec], withToken());
+  const requestIn = ({ stderr }) => /remote rejected.*needs the owner's tap.*#\/requests\/(\d+)/.exec(stderr)[1];
+  const id = requestIn(await push("HEAD:refs/heads/asked"));
+  const commit = (await gitOk(folder, ["rev-parse", "HEAD"])).trim();
+  const { call } = ok(await vault.get(`/api/requests/${id}`, vault.owner));
+  expect(call.updates).toEqual([{ ref: "refs/heads/asked", old: "0".repeat(40), new: commit }]);
+
+  ok(await vault.signed("POST", `/api/requests/${id}/approve`, {}));
+  expect(requestIn(await push("HEAD:refs/heads/other"))).not.toBe(id);
+  expect(requestIn(await push("HEAD~:refs/heads/asked"))).not.toBe(id);
+  await gitOk(folder, ["push", "origin", "HEAD:refs/heads/asked"], withToken());
+  expect(await refsOnServer()).toContain(`refs/heads/asked ${commit}`);
+  expect((await push(":refs/heads/asked")).stderr).toContain("never lets a ref be deleted");
 });

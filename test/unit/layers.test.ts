@@ -9,7 +9,7 @@ const ALLOWED = {
   protocol: ["zod", "otpauth", "@simplewebauthn/server"],
   crypto: ["protocol", "base-x"],
   store: ["protocol", "migrations", "drizzle-orm", "@libsql/client"],
-  vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server"],
+  vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql"],
   http: ["vault", "protocol", "mcp", "package.json", "hono", "zod"],
   "worker.ts": [...BELOW_HOSTS, "covault:console"],
   node: [...BELOW_HOSTS, "covault:console", "node:", "@hono/node-server"],

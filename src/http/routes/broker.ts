@@ -1,10 +1,28 @@
 import * as z from "zod";
 import type { VaultError } from "../../protocol/errors.ts";
+import { APPROVAL_HEADER } from "../../protocol/headers.ts";
+import { IdParams } from "../../protocol/wire/common.ts";
+import { TrialCall, TrialOutcome } from "../../protocol/wire/entries.ts";
 import { brokerCall } from "../../vault/broker/call.ts";
 import { findToken } from "../../vault/broker/caller-token.ts";
 import { PushRefused } from "../../vault/broker/git-push.ts";
+import { tryCall } from "../../vault/broker/trial.ts";
 import { bearerToken } from "../request.ts";
-import { type Route, rawRoute } from "../route.ts";
+import { type Route, rawRoute, route } from "../route.ts";
+
+export const TRIAL_ROUTE: Route = route(
+  {
+    method: "POST",
+    path: "/api/entries/:id/try",
+    access: "admin",
+    action: "entry.try",
+    summary: "Say whether the entry's broker would pass a call, ask for a tap, or refuse it",
+    params: IdParams,
+    body: TrialCall,
+    reply: TrialOutcome,
+  },
+  (gate, { params, body }) => tryCall(gate, params.id, body),
+);
 
 export const BROKER_ROUTE: Route = rawRoute(
   {
@@ -33,6 +51,8 @@ function adaptRefusal(error: VaultError, { status, headers, body }: Response, re
   // A browser that met this challenge would ask for a password, and then send it for any page that called the broker.
   const isBrowser = request.headers.has("Sec-Fetch-Site");
   if (status === 401 && !isBrowser) headers.set("WWW-Authenticate", 'Basic realm="Covault", Bearer');
+  const { reason, extra } = error.details;
+  if (reason === "approval_required") headers.set(APPROVAL_HEADER, String(extra?.request_id));
 
   const isGit = /^j?git\//i.test(request.headers.get("User-Agent") ?? "");
   if (!isGit) return new Response(body, { status, headers });

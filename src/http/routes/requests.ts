@@ -3,7 +3,14 @@ import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { matchSignedRoute } from "../../protocol/signed-routes.ts";
 import { IdParams } from "../../protocol/wire/common.ts";
-import { Approval, NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
+import {
+  Approval,
+  ApprovalQuery,
+  Denial,
+  NewRequest,
+  RequestQuery,
+  VaultRequest,
+} from "../../protocol/wire/requests.ts";
 import { approveRequest, denyRequest, parkedBinding } from "../../vault/requests/approve.ts";
 import { createRequest, getRequest, getRequestByResultKey, listRequests } from "../../vault/requests/create.ts";
 import type { PrepareChange, RunnableChange } from "../../vault/requests/parked-body.ts";
@@ -70,13 +77,14 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
     signedRoute(
       {
         action: "request.approve",
-        summary: "Grant a lease, or run a parked change with a tap that is bound to it",
+        summary: "Grant a lease or a brokered call, or run a parked change with a tap that is bound to it",
         params: IdParams,
+        query: ApprovalQuery,
         body: Approval,
         reply: VaultRequest,
         boundTo: (gate, { id }) => parkedBinding(gate, /^\d{1,15}$/.test(id ?? "") ? Number(id) : 0),
       },
-      (tap, { params, body }) => approveRequest(tap, params.id, body, prepare),
+      (tap, { params, query, body }) => approveRequest(tap, params.id, { ...body, ...query }, prepare),
     ),
     route(
       {
@@ -84,11 +92,12 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
         path: "/api/requests/:id/deny",
         access: "admin",
         action: "request.deny",
-        summary: "Deny a request",
+        summary: "Deny a request, or take back a grant for a call",
         params: IdParams,
+        body: Denial,
         reply: VaultRequest,
       },
-      (gate, { params }) => denyRequest(gate, params.id),
+      (gate, { params, body }) => denyRequest(gate, params.id, body),
     ),
   ];
 }

@@ -8,7 +8,7 @@ import { openApiDocument } from "../openapi.ts";
 import { type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";
 import { AUDIT_ROUTES } from "./audit.ts";
-import { BROKER_ROUTE } from "./broker.ts";
+import { BROKER_ROUTE, TRIAL_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { KEY_ROUTES } from "./keys.ts";
 import { LEASE_ROUTES } from "./leases.ts";
@@ -57,6 +57,7 @@ export const ROUTES: readonly Route[] = [
   ...requestRoutes(RESOURCE_ROUTES),
   ...PAIRING_ROUTES,
   ...SCAN_ROUTES,
+  TRIAL_ROUTE,
   BROKER_ROUTE,
   MCP_ROUTE,
 ];

@@ -92,6 +92,9 @@ export const ErrorBody = z.object({
   reason: z.string().optional(),
   trace_id: z.string().optional(),
   upgrade_url: z.string().optional(),
+  request_id: Id.optional().describe("With approval_required and call_denied"),
+  approve_url: z.string().optional(),
+  note: z.string().optional(),
 });
 export type ErrorBody = z.output<typeof ErrorBody>;
 

@@ -24,6 +24,27 @@ const L3Context = z
   .regex(/^[\w-]{1,64}$/, "must be up to 64 characters of base64url")
   .describe("Random, and set once. The browser binds the entry's L3 fields to it");
 
+const Methods = z
+  .array(z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]))
+  .min(1)
+  .max(7);
+const Paths = list(z.string().regex(/^\/[^\s?#]{0,200}$/, "must be a path that starts with /"), 50);
+
+export const AskRule = z
+  .strictObject({
+    methods: Methods.optional(),
+    paths: Paths.refine((paths) => paths.length > 0, "must name a path, or be left out")
+      .optional()
+      .describe("Prefixes after base_url, by whole segments. A segment * stands for any one segment"),
+    graphql: z.literal("mutation").optional(),
+    except_paths: Paths.optional().describe("Prefixes under which the rule does not match"),
+    except_mutations: list(z.string().regex(/^[A-Za-z_]\w{0,99}$/, "must be the name of a mutation's field"), 100)
+      .optional()
+      .describe("A call that runs only these mutations does not match"),
+  })
+  .refine((rule) => rule.graphql || !rule.except_mutations, 'except_mutations needs graphql: "mutation"');
+export type AskRule = z.output<typeof AskRule>;
+
 export const Broker = z.strictObject({
   base_url: z
     .string()
@@ -55,15 +76,8 @@ export const Broker = z.strictObject({
     .string()
     .regex(/^[ -~]{0,100}$/, "must be up to 100 printable ASCII characters")
     .optional(),
-  methods: z
-    .array(z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]))
-    .min(1)
-    .max(7)
-    .optional()
-    .describe("GET and HEAD unless given"),
-  paths: list(z.string().regex(/^\/[^\s?#]{0,200}$/, "must be a path that starts with /"), 50)
-    .optional()
-    .describe("Prefixes after base_url, by whole segments"),
+  methods: Methods.optional().describe("GET and HEAD unless given"),
+  paths: Paths.optional().describe("Prefixes after base_url, by whole segments"),
   preset: z
     .string()
     .regex(/^[a-z][a-z\d_-]{0,39}$/, "must be a lower-case name, such as github")
@@ -75,9 +89,11 @@ export const Broker = z.strictObject({
       push: list(z.string().regex(/^refs\/[^\s~^:?[\\]{1,200}$/, "must be a full ref, such as refs/heads/agent/*"), 50)
         .optional()
         .describe("The refs that may be pushed. A * stands for any text"),
+      ask: z.boolean().optional().describe("A push to any other ref needs a tap, in place of being refused"),
     })
     .optional()
     .describe("Lets git fetch, and push only the refs in `push`"),
+  ask: list(AskRule, LIMITS.askRules).optional().describe("A call that matches every key of any one rule needs a tap"),
 });
 export type Broker = z.output<typeof Broker>;
 
@@ -187,6 +203,21 @@ export const SearchQuery = PageQuery.extend({
 export type SearchQuery = z.output<typeof SearchQuery>;
 
 export const DeleteQuery = z.object({ purge: z.enum(["true", "false"]).default("false") });
+
+export const TrialCall = body({
+  method: z.string().regex(/^[A-Z]{1,10}$/, "must be a method in capitals, such as POST"),
+  path: z.string().regex(/^\/[^\s#]{0,2000}$/, "must be a path that starts with /, with any query"),
+  body: z.string().optional().describe("The call's body, as JSON text"),
+});
+export type TrialCall = z.output<typeof TrialCall>;
+
+export const TrialOutcome = z.object({
+  outcome: z.enum(["passes", "asks", "refused"]),
+  rules: z.array(z.int()).optional().describe("If it asks: the positions in `ask` of the rules that match, from 0"),
+  reason: z.string().optional().describe("If it is refused"),
+  message: z.string().optional().describe("If it is refused"),
+});
+export type TrialOutcome = z.output<typeof TrialOutcome>;
 
 export const ExportTicket = z.object({ ticket: z.string(), expires_at: Time });
 export type ExportTicket = z.output<typeof ExportTicket>;

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { LIFETIMES, LIMITS } from "../limits.ts";
 import { body, ErrorBody, Id, list, name, PageQuery, Time } from "./common.ts";
+import { AskRule } from "./entries.ts";
 
 const Wanted = z.union([name(LIMITS.entryNameChars), Id], "must be an entry's name or id");
 const LeaseLength = Id.max(LIFETIMES.longestLease, "a lease lasts at most 30 days");
@@ -31,8 +32,34 @@ export type NewRequest = z.output<typeof NewRequest>;
 export const Approval = body({
   entry_ids: list(Id, LIMITS.entriesPerRequest).optional().describe("Required for access"),
   ttl_seconds: LeaseLength.optional().describe("As asked, unless given"),
+  allow_rule_seconds: Id.max(LIFETIMES.longestRuleGrant, "a rule can be allowed for at most an hour")
+    .optional()
+    .describe("For a call: lets the agent make any calls under the same rules for this long, in place of the one"),
 });
 export type Approval = z.output<typeof Approval>;
+
+export const ApprovalQuery = z.object({
+  call: z.string().optional().describe("The request's `call_digest`. It binds the tap to the call itself"),
+});
+
+export const Denial = body({ note: name(LIMITS.reasonChars).optional().describe("For the agent that asked") });
+export type Denial = z.output<typeof Denial>;
+
+/** A brokered call that is waiting for a tap. */
+export const HeldCall = z.object({
+  url: z.string().describe("At the service, without the secret"),
+  content_type: z.string().optional(),
+  body: z.string().describe("Its start, as text. A byte that is not UTF-8 becomes U+FFFD"),
+  body_bytes: z.int(),
+  body_cut: z.boolean(),
+  rules: z.array(AskRule).describe("The rules that it matches"),
+  mutations: z.array(z.string()).optional().describe("The GraphQL mutations that it runs, if they could be read"),
+  updates: z
+    .array(z.object({ ref: z.string(), old: z.string(), new: z.string() }))
+    .optional()
+    .describe("Of a git push"),
+});
+export type HeldCall = z.output<typeof HeldCall>;
 
 export const Lease = z.object({ id: Id, agent_id: Id, entry_ids: z.array(Id), expires_at: Time });
 export type Lease = z.output<typeof Lease>;
@@ -41,19 +68,24 @@ const RequestStatus = z.enum(["pending", "approved", "denied", "expired"]);
 
 export const VaultRequest = z.object({
   id: Id,
-  kind: z.enum(["access", "change"]),
+  kind: z.enum(["access", "change", "call"]),
   status: RequestStatus,
   approve_url: z.string(),
   agent_id: Id,
   agent_name: z.string().nullable(),
   created_at: Time,
-  expires_at: Time.describe("When it runs out, if it is still pending"),
+  expires_at: Time.describe("When it runs out, if it is still pending. For a call, also when the answer does"),
   decided_by: Id.nullable(),
   entries: z.array(z.union([z.string(), Id])).optional(),
   reason: z.string().optional().describe("The agent's own words"),
   ttl_seconds: z.int().optional(),
   lease: Lease.optional().describe("As it was granted"),
-  method: ChangeRequest.shape.method.optional(),
+  note: z.string().optional().describe("The words of the admin that denied it"),
+  entry_id: Id.optional().describe("Of a call"),
+  call_digest: z.string().optional().describe("Stands for the call in the change log"),
+  call: HeldCall.optional().describe("While pending, and only for an admin that reaches the entry"),
+  allow_rule_seconds: z.int().optional().describe("Set if the call's rules were allowed, until `expires_at`"),
+  method: z.string().optional(),
   path: z.string().optional(),
   body: z.record(z.string(), z.unknown()).optional().describe("While pending, and only for a console session"),
   body_withheld: z.literal(true).optional().describe("In place of `body`, if the session may not see the values in it"),

@@ -12,7 +12,7 @@ export type FoundRequest = Omit<RequestRow, "result"> & { agent_name: string | n
 
 const selectFound = sql`
   select
-    id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, session_key, revoked, seal,
+    id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, session_key, revoked, call_key, seal,
     result is not null as has_result,
     (select name from agents where id = agent_id) as agent_name
   from requests`;
@@ -35,6 +35,22 @@ export function selectRequests(
       and ${hasWantedStatus}
     order by id
     limit ${adminLimit(bearer, limit)} offset ${offset}`);
+}
+
+/** The requests for these calls that have not run out, newest first. */
+export function selectCallRequests(callKeys: readonly string[], now: number): Query<FoundRequest> {
+  return query(sql<FoundRequest>`
+    ${selectFound}
+    where call_key in (select value from ${each(callKeys)})
+      and expires_at > ${now}
+    order by id desc`);
+}
+
+/** Changes no row if the request is no longer as it was read. So of several calls that race for a grant, one wins. */
+export function spendGrant(before: FoundRequest, newSeal: string): Query {
+  return query(
+    sql`update requests set call_key = null, seal = ${newSeal} where id = ${before.id} and seal = ${before.seal}`,
+  );
 }
 
 /** How many requests the agent has pending, and when the first of them expires. */

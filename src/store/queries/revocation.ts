@@ -37,11 +37,13 @@ function madeRequest(ended: Ended): SQL {
   return sql`(agent_id in ${endedAgents(ended)} or session_key in ${endedKeys(ended)})`;
 }
 
+/** Their pending requests, and their grants for brokered calls. */
 export function selectDerivedRequests(ended: Ended, now: number): Query<RequestRow> {
   return query(sql<RequestRow>`
-    select id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, session_key, revoked, result, seal
+    select
+      id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, session_key, revoked, call_key, result, seal
     from requests
-    where status = 'pending'
+    where (status = 'pending' or call_key is not null)
       and expires_at > ${now}
       and ${madeRequest(ended)}`);
 }

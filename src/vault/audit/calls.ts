@@ -19,13 +19,19 @@ export interface RecordedCall {
 }
 
 /** Call this before the request goes out. If the record cannot be written, the call is not made. */
-export async function recordCall({ vault, caller }: Recipient, entryId: number, call: RecordedCall): Promise<void> {
+export async function recordCall(
+  { vault, caller }: Recipient,
+  entryId: number,
+  call: RecordedCall,
+  grantId?: number,
+): Promise<void> {
   const at = vault.now();
   const short = { method: call.method, path: shorten(call.path), refs: call.refs?.slice(0, MAX_REFS).map(shorten) };
   // A path names the owner's repositories and customers, so it is encrypted like any other name.
   const envelope = await encrypt(vault.keys, PLACES.call(entryId, caller.id, at), short);
   const row = { at, agent_id: caller.id, ip: vault.ip, entry_id: entryId, call: envelope };
-  await vault.db.write(insertAuditRows([{ ...row, action: "entry.call", outcome: "ok" }]));
+  const target = grantId === undefined ? null : `request:${grantId}`;
+  await vault.db.write(insertAuditRows([{ ...row, target, action: "entry.call", outcome: "ok" }]));
 }
 
 /** Returns undefined for a record of anything else, and for one that is damaged. */

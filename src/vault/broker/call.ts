@@ -1,9 +1,7 @@
 // The broker lets an agent use a secret without seeing it. The agent calls the vault with its own token. The vault takes
 // the token out, puts the secret in, calls the service (the "upstream"), and scrubs the secret from the answer.
 
-import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { gitServiceOf } from "../../protocol/git-service.ts";
 import { DROPPED_REQUEST_HEADER } from "../../protocol/headers.ts";
 import { MASK } from "../../protocol/mask/masker.ts";
 import { SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
@@ -14,29 +12,17 @@ import { mayBroker } from "../access/rule.ts";
 import { recordCall } from "../audit/calls.ts";
 import { callOut } from "../core/egress.ts";
 import { findNamedEntry } from "../entries/find.ts";
-import { type FoundToken, isAcceptedHeader } from "./caller-token.ts";
+import { requireGrant } from "../requests/calls.ts";
+import type { Asking } from "./ask.ts";
+import { type BrokerCall, checkRequest } from "./check.ts";
 import { useCredential } from "./credential.ts";
-import { checkPush } from "./git-push.ts";
-import { type GitRequest, gitRequestOf, refuseDisguisedPush, requireGitAllowed } from "./git-request.ts";
-import { type Relink, requestHeaders } from "./headers.ts";
+import type { Relink } from "./headers.ts";
 import { scrubResponse } from "./scrub.ts";
-import { requireMethod, requirePath, targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
+import { targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
 import { TokenGuard } from "./token-guard.ts";
 import { watchCall } from "./watch.ts";
 
-/** A body up to this size is checked in full before any of it is sent. A larger one is checked as it streams. */
-const BUFFERED_BYTES = 2 ** 20;
-
 const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
-
-export interface BrokerCall extends FoundToken {
-  /** The entry's id or name. */
-  entry: string;
-  /** The rest of the path, after the entry. */
-  path: string;
-  request: Request;
-  readBody(maxBytes: number): Promise<Bytes>;
-}
 
 export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response> {
   const { vault } = gate;
@@ -57,9 +43,13 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
     throw new VaultError("not_found", message, { reason: "no_broker" });
   }
 
-  // Does the broker allow this request?
+  // Does the broker allow this request? If it needs a tap, has the owner granted it?
+  let grantId: number | undefined;
+  async function ask(asking: Asking): Promise<void> {
+    grantId = await requireGrant(gate, { ...asking, entryId });
+  }
   const guard = new TokenGuard(token);
-  const checked = await checkRequest(broker, call, guard).catch((error) => {
+  const checked = await checkRequest(broker, call, { guard, ask }).catch((error) => {
     // A refusal is logged against the entry that it concerns.
     if (error instanceof VaultError) error.details.entryId = entryId;
     throw error;
@@ -69,7 +59,7 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   // Record it, and put the secret in.
   const credential = await useCredential(found, service);
   const changesNothing = SAFE_METHODS.includes(method) || git?.operation === "fetch" || refs?.length === 0;
-  if (!changesNothing) await recordCall(found, entryId, { method, path: path || "/", refs });
+  if (!changesNothing || grantId) await recordCall(found, entryId, { method, path: path || "/", refs }, grantId);
   const url = targetOf(credential, path, search);
   if (credential.header) headers.set(...credential.header);
 
@@ -95,72 +85,6 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
     // If it was the vault that ended the call, the agent is told why.
     throw watch.signal.reason instanceof VaultError ? watch.signal.reason : error;
   }
-}
-
-/** A request that may go upstream. It holds neither the token nor, as yet, the secret. */
-interface CheckedRequest {
-  /** The settings that apply, which for git can differ from the entry's. */
-  service: Broker;
-  git: GitRequest | undefined;
-  search: string;
-  headers: Headers;
-  /** The names of the headers that were left out. */
-  dropped: string[];
-  body: ReadableStream<Uint8Array> | Bytes | null;
-  /** The refs of a push under a `git` rule. */
-  refs?: string[];
-}
-
-async function checkRequest(broker: Broker, call: BrokerCall, guard: TokenGuard): Promise<CheckedRequest> {
-  const { request, path } = call;
-  if (!isAcceptedHeader(call.header, broker.header)) {
-    throw new VaultError("unauthorized", "Send the token in Authorization, X-API-Key or the entry's own header.");
-  }
-  if (request.headers.has("Upgrade")) {
-    throw new VaultError("forbidden", "The broker does not upgrade connections.", { reason: "upgrade" });
-  }
-
-  const search = withoutParameter(new URL(request.url).search, broker.param);
-  const git = gitRequestOf(request, path, search);
-  const isUnderGitRule = git !== undefined && broker.git !== undefined;
-  if (isUnderGitRule) {
-    requireGitAllowed(broker, git, path);
-  } else {
-    requireMethod(broker, request.method, search);
-    requirePath(broker, path);
-    if (broker.git) refuseDisguisedPush(request.method, path + search);
-  }
-
-  guard.checkUrl(path + search);
-  const { headers, dropped } = requestHeaders(request.headers, call.header, guard);
-  const isPushToCheck = isUnderGitRule && git.operation === "push" && request.method === "POST";
-  const push = isPushToCheck ? await checkPush(request, broker.git?.push ?? []) : undefined;
-  const body = push ? guard.checkStream(push.body) : await checkBody(call, guard);
-  const length = request.headers.get("Content-Length");
-  if (body && length !== null) headers.set("Content-Length", length);
-
-  const service = isUnderGitRule ? gitServiceOf(broker) : broker;
-  return { service, git, search, headers, dropped, body, refs: push?.refs };
-}
-
-async function checkBody({ request, readBody }: BrokerCall, guard: TokenGuard): Promise<CheckedRequest["body"]> {
-  const { method, headers } = request;
-  const length = Number(headers.get("Content-Length") ?? Number.NaN);
-  const declaresBody = length > 0 || headers.has("Transfer-Encoding");
-  if (method === "GET" || method === "HEAD") {
-    // A Worker's `fetch` cannot send such a body, and the request would mean something else without it.
-    if (declaresBody) throw new VaultError("bad_request", `The broker cannot send a body with ${method}. Use POST.`);
-    return null;
-  }
-  const usuallyHasBody = ["POST", "PUT", "PATCH"].includes(method);
-  if (!declaresBody && !usuallyHasBody) return null;
-
-  if (length <= BUFFERED_BYTES) {
-    const bytes = await readBody(BUFFERED_BYTES);
-    await guard.checkBody(bytes, headers.get("Content-Encoding"));
-    return bytes;
-  }
-  return request.body && guard.checkStream(request.body);
 }
 
 /** Makes the function that turns a link in the upstream's answer, already masked, into the same place behind the broker. */

@@ -3,6 +3,7 @@
 
 import { type Bytes, concatBytes, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import type { Broker } from "../../protocol/wire/entries.ts";
 import { pushNotAllowed } from "./git-request.ts";
 import { BAND, declaredLength, FLUSH, inBand, LENGTH_BYTES, pktLine } from "./pkt-line.ts";
 
@@ -12,13 +13,18 @@ const MAX_UPDATE_BYTES = 2 ** 20;
 const MAX_DISCARDED_BYTES = 2 ** 30;
 
 /** The old id, the new id and the ref. The first update also lists the client's capabilities, after a NUL. */
-const UPDATE = /^(?:[0-9a-f]{40}|[0-9a-f]{64}) ([0-9a-f]{40}|[0-9a-f]{64}) ([^\0\n]+)(?:\0([^\n]*))?\n?$/;
+const UPDATE = /^([0-9a-f]{40}|[0-9a-f]{64}) ([0-9a-f]{40}|[0-9a-f]{64}) ([^\0\n]+)(?:\0([^\n]*))?\n?$/;
 const SHALLOW = /^shallow [0-9a-f]{40,64}\n?$/;
 /** What git-check-ref-format(1) forbids. A server that resolved `..` would otherwise update another ref. */
 const MALFORMED_REF = /[\p{Cc} ~^:?*[\\]|\.\.|\/[./]|@\{|[./]$/u;
 
-interface Update {
+export interface RefUpdate {
   ref: string;
+  old: string;
+  new: string;
+}
+
+interface Update extends RefUpdate {
   isDelete: boolean;
   capabilities: string[];
 }
@@ -34,27 +40,59 @@ export interface Push {
 export class PushRefused extends VaultError {
   readonly report: Bytes;
 
-  constructor(message: string, report: Bytes) {
-    super("forbidden", message, { reason: "push_not_allowed" });
+  constructor({ code, message, details }: VaultError, report: Bytes) {
+    super(code, message, details);
     this.report = report;
   }
 }
 
-export async function checkPush({ body, headers }: Request, allowed: readonly string[]): Promise<Push> {
+/** Returns if the owner has granted this push, and throws if not. */
+export type AskForPush = (updates: RefUpdate[], unlistedRefs: string[]) => Promise<void>;
+
+type GitRule = NonNullable<Broker["git"]>;
+
+export async function checkPush({ body, headers }: Request, rule: GitRule, ask: AskForPush): Promise<Push> {
   if (!body || headers.has("Content-Encoding")) throw unreadable();
   const reader = body.getReader();
   try {
     const { lines, bytesRead } = await readFirstSection(reader);
     const updates = lines.filter((line) => !SHALLOW.test(line)).map(parseUpdate);
-    const problems = updates.map((update) => problemWith(update, allowed));
-    if (problems.some((problem) => problem !== undefined)) {
+    const refusal = await refusalOf(updates, rule, ask);
+    if (refusal) {
       await discardRest(reader);
-      throw refusalOf(updates, problems);
+      throw refusal;
     }
     return { refs: updates.map(({ ref }) => ref), body: rejoined(bytesRead, reader) };
   } catch (error) {
     reader.releaseLock();
     throw error;
+  }
+}
+
+async function refusalOf(updates: readonly Update[], rule: GitRule, ask: AskForPush): Promise<PushRefused | undefined> {
+  const problems = updates.map((update) => problemWith(update, rule));
+  const problem = problems.find((one) => one !== undefined);
+  if (problem)
+    return new PushRefused(pushNotAllowed(`${problem}, so nothing was pushed.`), reportOf(updates, problems));
+
+  const unlistedRefs = updates.map(({ ref }) => ref).filter((ref) => !isListed(ref, rule));
+  if (unlistedRefs.length === 0) return undefined;
+  try {
+    await ask(
+      updates.map(({ ref, old, new: newId }) => ({ ref, old, new: newId })),
+      unlistedRefs,
+    );
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof VaultError)) throw error;
+    const oneLine = `Covault: ${error.message.replace(/\p{Cc}+/gu, " ")}`;
+    return new PushRefused(
+      error,
+      reportOf(
+        updates,
+        updates.map(() => oneLine),
+      ),
+    );
   }
 }
 
@@ -89,19 +127,24 @@ async function readFirstSection(reader: Reader): Promise<{ lines: string[]; byte
 }
 
 function parseUpdate(line: string): Update {
-  const [, newId, ref, capabilities = ""] = UPDATE.exec(line) ?? [];
-  if (newId === undefined || ref === undefined) throw unreadable();
-  return { ref, isDelete: /^0+$/.test(newId), capabilities: capabilities.split(" ") };
+  const [, old, newId, ref, capabilities = ""] = UPDATE.exec(line) ?? [];
+  if (old === undefined || newId === undefined || ref === undefined) throw unreadable();
+  return { ref, old, new: newId, isDelete: /^0+$/.test(newId), capabilities: capabilities.split(" ") };
 }
 
 function unreadable(): VaultError {
   return pushNotAllowed("The refs of this push cannot be read. A signed or compressed push cannot be brokered.");
 }
 
-function problemWith({ ref, isDelete }: Update, allowed: readonly string[]): string | undefined {
+function problemWith({ ref, isDelete }: Update, rule: GitRule): string | undefined {
   if (isDelete) return "Covault never lets a ref be deleted";
-  if (!MALFORMED_REF.test(ref) && allowed.some((pattern) => matchesGlob(ref, pattern))) return undefined;
-  return `Covault allows pushes only to ${allowed.join(", ")}`;
+  if (MALFORMED_REF.test(ref) || !ref.startsWith("refs/")) return "Covault allows no ref of this form";
+  if (rule.ask || isListed(ref, rule)) return undefined;
+  return `Covault allows pushes only to ${rule.push?.join(", ")}`;
+}
+
+function isListed(ref: string, { push = [] }: GitRule): boolean {
+  return push.some((pattern) => matchesGlob(ref, pattern));
 }
 
 /** As in a refspec, `*` stands for any text, slashes included. */
@@ -119,16 +162,14 @@ function matchesGlob(text: string, pattern: string): boolean {
   return text.slice(position).endsWith(last);
 }
 
-function refusalOf(updates: readonly Update[], problems: readonly (string | undefined)[]): PushRefused {
+function reportOf(updates: readonly Update[], problems: readonly (string | undefined)[]): Bytes {
   const results = updates.map(
     ({ ref }, i) => `ng ${ref} ${problems[i] ?? "Covault refused another ref of this push"}\n`,
   );
   const lines = ["unpack ok\n", ...results].map((line) => pktLine(toUtf8(line)));
   const status = concatBytes([...lines, FLUSH]);
   const usesBands = updates[0]?.capabilities.some((name) => name.startsWith("side-band"));
-  const report = usesBands ? concatBytes([...inBand(BAND.data, status), FLUSH]) : status;
-  const problem = problems.find((one) => one !== undefined);
-  return new PushRefused(`${problem}, so nothing was pushed.`, report);
+  return usesBands ? concatBytes([...inBand(BAND.data, status), FLUSH]) : status;
 }
 
 async function discardRest(reader: Reader): Promise<void> {

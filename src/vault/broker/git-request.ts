@@ -33,7 +33,7 @@ export function requireGitAllowed(broker: Broker, { operation, repository }: Git
   const name = repository.replace(/\.git$/, "");
   requirePath(broker, path, broker.preset === "github" ? [name, `/repos${name}`] : [name]);
 
-  if (operation === "push" && !broker.git?.push?.length) {
+  if (operation === "push" && !broker.git?.push?.length && !broker.git?.ask) {
     throw pushNotAllowed("This entry's broker lets git fetch, and not push. Ask the vault's owner.");
   }
 }

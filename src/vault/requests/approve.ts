@@ -1,9 +1,11 @@
 // Answers a request. Approving an access request grants a lease. Approving a parked change runs it.
+// Approving a brokered call makes a grant for it.
 
 import { ifSealed } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
 import { ERROR_STATUS, errorBody, VaultError } from "../../protocol/errors.ts";
-import type { Approval, VaultRequest } from "../../protocol/wire/requests.ts";
+import { LIFETIMES } from "../../protocol/limits.ts";
+import type { Approval, Denial, VaultRequest } from "../../protocol/wire/requests.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
 import type { FoundRequest } from "../../store/queries/requests.ts";
 import { selectRequest } from "../../store/queries/requests.ts";
@@ -14,6 +16,7 @@ import { keyFailure } from "../access/webauthn.ts";
 import { commit, commitWithToken } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
+import { grantCall } from "./calls.ts";
 import { grantLease } from "./leases.ts";
 import type { PrepareChange } from "./parked-body.ts";
 import { prepareParked, recordViewersExposure } from "./parked-body.ts";
@@ -41,18 +44,24 @@ export async function parkedBinding(gate: Gate, id: number): Promise<Binding | u
 export async function approveRequest(
   tap: VerifiedTap,
   id: number,
-  approval: Approval,
+  approval: Approval & { call?: string },
   prepare: PrepareChange,
 ): Promise<VaultRequest> {
   const { vault } = tap;
   const [[found]] = await tap.read(selectRequest(id));
   const { row, detail } = await pendingRequest(vault, id, found);
+  requireFitting(id, detail, approval);
   if (detail.kind === "change") return presentRequest(vault, await runParked(tap, row, detail, prepare));
 
   return commit(tap, [selectRequest(id), selectAgent(row.agent_id)], async (draft, [current], [makerRow]) => {
     const request = await pendingRequest(vault, id, current);
     const maker = await ifSealed(draft.keys, "agent", makerRow);
     if (request.row.revoked || maker?.token_hash !== row.token_hash) throw makerGone("conflict");
+
+    if (detail.kind === "call") {
+      const grant = await grantCall(draft, { row: request.row, detail }, approval.allow_rule_seconds);
+      return presentRequest(vault, await markApproved(draft, tap.caller.id, grant.row, grant.detail));
+    }
 
     const seconds = approval.ttl_seconds ?? detail.ttl_seconds;
     const lease = await grantLease(vault, draft, row, approval.entry_ids ?? [], seconds);
@@ -61,17 +70,35 @@ export async function approveRequest(
   });
 }
 
-/** Denying takes no tap, since it grants nothing. */
-export function denyRequest(gate: Gate<"admin">, id: number): Promise<VaultRequest> {
+/** A key that would be ignored is refused, since the admin would approve something other than what happens. */
+function requireFitting(id: number, detail: RequestDetail, approval: Approval & { call?: string }): void {
+  const { call, allow_rule_seconds, entry_ids, ttl_seconds } = approval;
+  if (detail.kind !== "call") {
+    if (call === undefined && allow_rule_seconds === undefined) return;
+    throw new VaultError("bad_request", `Request ${id} is not for a brokered call.`);
+  }
+  if (entry_ids !== undefined || ttl_seconds !== undefined) {
+    throw new VaultError("bad_request", "entry_ids and ttl_seconds are for access. A call takes allow_rule_seconds.");
+  }
+  if (call !== undefined && call !== detail.call_digest) {
+    throw new VaultError("conflict", `call: is not the digest of the call in request ${id}.`);
+  }
+}
+
+/** Denying takes no tap, since it grants nothing. It also takes back a grant for a call, if that could still be used. */
+export function denyRequest(gate: Gate<"admin">, id: number, { note }: Denial): Promise<VaultRequest> {
   const { vault } = gate;
   return commitWithToken(gate, "request", [selectRequest(id)], async (draft, caller, [found]) => {
     const known = await existingRequest(vault, id, found);
     if (known.row.status === "denied") return presentRequest(vault, known);
 
-    const { row, detail } = await pendingRequest(vault, id, found);
+    const isLiveGrant = known.row.call_key !== null && draft.now < known.row.expires_at;
+    const { row, detail } = isLiveGrant ? known : await pendingRequest(vault, id, found);
+    // The same call meets the denial for a while, so that a tool that retries does not ask the owner again.
+    const expires_at = detail.kind === "call" ? draft.now + LIFETIMES.callAnswer : row.expires_at;
     draft.log({ action: "request.deny", target: `request:${id}` });
-    const denied = await storeRequest(draft, { ...row, status: "denied", decided_by: caller.id }, detail);
-    return presentRequest(vault, denied);
+    const denied = { ...row, status: "denied", decided_by: caller.id, expires_at } as const;
+    return presentRequest(vault, await storeRequest(draft, denied, { ...detail, note }));
   });
 }
 

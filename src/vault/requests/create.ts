@@ -7,33 +7,28 @@ import { ifSealed } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import { matchSignedRoute } from "../../protocol/signed-routes.ts";
 import type { NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
 import type { FoundRequest } from "../../store/queries/requests.ts";
-import {
-  insertParts,
-  selectPendingOf,
-  selectRequest,
-  selectRequests,
-  takeResult,
-} from "../../store/queries/requests.ts";
+import { selectPendingOf, selectRequest, selectRequests, takeResult } from "../../store/queries/requests.ts";
 import { isActiveAdmin } from "../access/agent-rights.ts";
 import type { Caller } from "../access/gate.ts";
 import { type Gate, requireAdmin, requireAllowedAddress } from "../access/gate.ts";
 import { commitWithToken } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
+import { showHeldCall } from "./calls.ts";
 import { encryptParts, showParkedBody } from "./parked-body.ts";
 import {
+  addRequest,
   type ChangeResult,
   decryptRequest,
   existingRequest,
   presentRequest,
   type RequestDetail,
+  requireRoom,
   statusOf,
-  storeRequest,
 } from "./stored.ts";
 
 /** Even at their longest, this many requests fit in one reply from the database. */
@@ -57,31 +52,10 @@ export async function createRequest(
 
   const queries = [selectPendingOf(maker.id, vault.now())] as const;
   return commitWithToken(gate, "request", queries, async (draft, caller, [pending]) => {
-    if (pending && pending.count >= LIMITS.pendingRequests) {
-      const message = `This agent already has ${pending.count} pending requests. Wait for the owner to answer them.`;
-      const retryAfter = pending.first_end - draft.now;
-      throw new VaultError("rate_limited", message, { reason: "too_many_pending", retryAfter });
-    }
-
-    const id = draft.seq;
-    const parts = await encryptParts(draft, id, body);
-    const lifetime = input.kind === "access" ? LIFETIMES.accessRequest : LIFETIMES.changeRequest;
-    const row = {
-      id,
-      agent_id: caller.id,
-      agent_name: caller.row.name,
-      token_hash: caller.row.token_hash,
-      status: "pending" as const,
-      created_at: draft.now,
-      expires_at: draft.now + lifetime,
-      decided_by: null,
-      session_key: caller.session?.key_id ?? null,
-      revoked: null,
-    };
-    const request = await storeRequest(draft, row, await detailOf(input, body, parts.length, resultKey));
-    draft.write(...insertParts(id, parts));
-    draft.log({ action: "request.create", target: `request:${id}`, facts: { kind: input.kind } });
-    draft.dueAt = row.expires_at;
+    requireRoom(draft, pending);
+    const parts = await encryptParts(draft, draft.seq, body);
+    const detail = await detailOf(input, body, parts.length, resultKey);
+    const request = await addRequest(draft, caller, detail, parts);
     return { ...(await presentRequest(vault, request)), result_key: resultKey };
   });
 }
@@ -122,6 +96,9 @@ export async function getRequest(gate: Gate, id: number): Promise<VaultRequest> 
   }
   const { row, detail } = await existingRequest(vault, id, found);
   const shown = await presentRequest(vault, { row, detail });
+  if (detail.kind === "call" && caller.admin && shown.status === "pending") {
+    return { ...shown, call: await showHeldCall({ vault, caller }, id, detail) };
+  }
   if (detail.kind !== "change") return shown;
 
   // A console session is shown the parked body, so that it can describe the change and bind a tap to it.

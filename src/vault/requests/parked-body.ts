@@ -35,14 +35,21 @@ export function encryptParts(draft: Draft, id: number, body: string): Promise<st
 
 /** Returns the exact text that the tap is bound to. It is empty for a change without a body. */
 async function readBody(vault: Vault, id: number, { parts, body_sha256 }: ChangeDetail): Promise<string> {
-  let body = "";
-  for (let i = 0; i < parts; i++) {
-    const [[found]] = await vault.db.read(selectPart(id, i));
-    if (!found) throw notPending(id);
-    body += (await decrypt<string>(vault.keys, PLACES.requestPart(id, i), found.envelope)) ?? "";
-  }
+  const body = await decryptParts(vault, id, parts);
   if ((await sha256Hex(body)) !== body_sha256) throw tampered(`Request ${id}`);
   return body;
+}
+
+export async function decryptParts(vault: Vault, id: number, count: number): Promise<string> {
+  let text = "";
+  for (let i = 0; i < count; i++) {
+    const [[found]] = await vault.db.read(selectPart(id, i));
+    if (!found) throw notPending(id);
+    const part = await decrypt<string>(vault.keys, PLACES.requestPart(id, i), found.envelope);
+    if (part === undefined) throw tampered(`Request ${id}`);
+    text += part;
+  }
+  return text;
 }
 
 function notPending(id: number): VaultError {

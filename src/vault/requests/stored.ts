@@ -1,13 +1,16 @@
-// How a request is stored and shown. There are two kinds. An access request asks for a lease on entries. A change request,
-// or parked change, is a call to a signed route that waits for a tap. All that the maker wrote is in envelopes.
+// How a request is stored and shown. There are three kinds. An access request asks for a lease on entries. A change request,
+// or parked change, is a call to a signed route that waits for a tap. A call request asks for a grant to make a brokered
+// call. All that the maker wrote is in envelopes.
 
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import { PLACES } from "../../crypto/labels.ts";
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import type { AccessRequest, ChangeRequest, VaultRequest } from "../../protocol/wire/requests.ts";
-import { deleteParts, type FoundRequest, saveRequest } from "../../store/queries/requests.ts";
+import { deleteParts, type FoundRequest, insertParts, saveRequest } from "../../store/queries/requests.ts";
+import type { Caller } from "../access/gate.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
@@ -28,8 +31,20 @@ export interface ChangeDetail extends Binding {
   result_key_hash?: string;
 }
 
+export interface CallDetail {
+  kind: "call";
+  entry_id: number;
+  method: string;
+  call_digest: string;
+  /** How many envelopes the call is stored in. */
+  parts: number;
+  /** A keyed hash of each rule that the call matches. */
+  rule_keys: string[];
+  allow_rule_seconds?: number;
+}
+
 /** What a request's envelope holds. Its keys are storage format. */
-export type RequestDetail = AccessDetail | ChangeDetail;
+export type RequestDetail = (AccessDetail | ChangeDetail | CallDetail) & { note?: string };
 
 export interface DecryptedRequest {
   row: FoundRequest;
@@ -76,7 +91,6 @@ export async function pendingRequest(
 
 export async function presentRequest(vault: Vault, { row, detail }: DecryptedRequest): Promise<VaultRequest> {
   const { id, agent_id, created_at, expires_at, decided_by } = row;
-  const { kind } = detail;
   return {
     id,
     status: statusOf(row, vault.now()),
@@ -86,9 +100,23 @@ export async function presentRequest(vault: Vault, { row, detail }: DecryptedReq
     created_at,
     expires_at,
     decided_by,
-    // A change's digest is not shown, because it could confirm a guess at an unsalted body.
-    ...(kind === "access" ? detail : { kind, method: detail.method, path: detail.path, failure: detail.failure }),
+    note: detail.note,
+    ...shownOf(detail),
   };
+}
+
+function shownOf(detail: RequestDetail): Pick<VaultRequest, "kind"> & Partial<VaultRequest> {
+  switch (detail.kind) {
+    case "access":
+      return detail;
+    case "change":
+      // Its digest is not shown, because it could confirm a guess at an unsalted body.
+      return { kind: detail.kind, method: detail.method, path: detail.path, failure: detail.failure };
+    case "call": {
+      const { rule_keys: _, parts: __, ...shown } = detail;
+      return shown;
+    }
+  }
 }
 
 export async function storeRequest(
@@ -97,8 +125,8 @@ export async function storeRequest(
   detail: RequestDetail,
   result?: ChangeResult,
 ): Promise<DecryptedRequest> {
-  const { id, agent_id, token_hash, status, created_at, expires_at, decided_by, session_key, revoked, agent_name } =
-    facts;
+  const { id, agent_id, token_hash, status, created_at, expires_at, decided_by } = facts;
+  const { session_key, revoked, call_key, agent_name } = facts;
   const row = await seal(draft.keys, "request", {
     id,
     agent_id,
@@ -109,10 +137,57 @@ export async function storeRequest(
     decided_by,
     session_key,
     revoked,
+    call_key,
     detail: await encrypt(draft.keys, PLACES.request(id), detail),
     result: result ? await encrypt(draft.keys, PLACES.requestResult(id), result) : null,
   });
   draft.write(saveRequest(row));
   if (status !== "pending") draft.write(deleteParts(id));
   return { row: { ...row, agent_name, has_result: Number(result !== undefined) }, detail };
+}
+
+/** `pending` is from `selectPendingOf`. */
+export function requireRoom(draft: Draft, pending: { count: number; first_end: number } | undefined): void {
+  if (!pending || pending.count < LIMITS.pendingRequests) return;
+  const message = `This agent already has ${pending.count} pending requests. Wait for the owner to answer them.`;
+  throw new VaultError("rate_limited", message, {
+    reason: "too_many_pending",
+    retryAfter: pending.first_end - draft.now,
+  });
+}
+
+const PENDING_SECONDS = {
+  access: LIFETIMES.accessRequest,
+  change: LIFETIMES.changeRequest,
+  call: LIFETIMES.callRequest,
+};
+
+/** Adds a pending request, whose id is the draft's number. `parts` are the envelopes that are erased once it is decided. */
+export async function addRequest(
+  draft: Draft,
+  maker: Caller,
+  detail: RequestDetail,
+  parts: readonly string[],
+): Promise<DecryptedRequest> {
+  const id = draft.seq;
+  const call = detail.kind === "call" ? detail : undefined;
+  const row = {
+    id,
+    agent_id: maker.id,
+    agent_name: maker.row.name,
+    token_hash: maker.row.token_hash,
+    status: "pending" as const,
+    created_at: draft.now,
+    expires_at: draft.now + PENDING_SECONDS[detail.kind],
+    decided_by: null,
+    session_key: maker.session?.key_id ?? null,
+    revoked: null,
+    call_key: call?.call_digest ?? null,
+  };
+  const request = await storeRequest(draft, row, detail);
+  draft.write(...insertParts(id, parts));
+  const facts = { kind: detail.kind, call: call?.call_digest };
+  draft.log({ action: "request.create", target: `request:${id}`, entry_id: call?.entry_id, facts });
+  draft.dueAt = row.expires_at;
+  return request;
 }

@@ -1,5 +1,6 @@
 // The page of one request, which asks either for access to entries or for approval of a parked change.
 import type { VNode } from "preact";
+import type { Change } from "../../../src/client/changes.ts";
 import { apiErrorOf } from "../../../src/client/connection.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { Described } from "../../approval/dialog.tsx";
@@ -88,7 +89,7 @@ function WithheldChange({ request, deny }: { request: VaultRequest; deny(): void
 
 /** The sentence and the tap are both made from `change`, so what the user reads is what their key signs. */
 function ChangeApproval({ request, deny }: { request: VaultRequest; deny(): void }): VNode {
-  const change = { method: request.method ?? "POST", path: request.path ?? "", body: request.body };
+  const change = { method: request.method, path: request.path, body: request.body } as Change<unknown>;
   const loading = useLoad(() => describe(change), "once");
 
   async function approve(): Promise<void> {

@@ -1,0 +1,145 @@
+// Requests for a tap on a brokered call. The vault holds no connection open:
+//   1. A call that needs a tap is refused, and becomes a request. The same call again finds that request.
+//   2. The owner taps, which turns the request into a grant.
+//   3. The agent makes the same call once more. That spends the grant, and goes through.
+//
+// The owner may instead allow the call's rules for a while. That grant covers every call that matches only those rules.
+
+import { blindCode } from "../../crypto/blind-index.ts";
+import type { Keyring } from "../../crypto/keyring.ts";
+import { ifSealed, seal } from "../../crypto/seal.ts";
+import { VaultError } from "../../protocol/errors.ts";
+import { LIFETIMES } from "../../protocol/limits.ts";
+import type { HeldCall } from "../../protocol/wire/requests.ts";
+import { selectEntryRow } from "../../store/queries/entry-writes.ts";
+import { type FoundRequest, selectCallRequests, selectPendingOf, spendGrant } from "../../store/queries/requests.ts";
+import type { Caller, Gate } from "../access/gate.ts";
+import { mayAdminRead } from "../access/rule.ts";
+import type { Recipient } from "../audit/disclosures.ts";
+import { commitWithToken } from "../changes/commit.ts";
+import type { Vault } from "../core/context.ts";
+import type { Draft } from "../core/draft.ts";
+import { decryptParts, encryptParts } from "./parked-body.ts";
+import { addRequest, type CallDetail, decryptRequest, presentRequest, requireRoom } from "./stored.ts";
+
+/** A call that needs a tap. */
+export interface CallToAsk {
+  entryId: number;
+  method: string;
+  /** All that the agent could vary besides the method. A grant covers a call only if this is the same. */
+  identity: unknown;
+  /** One item for each rule that the call matches. Items that are equal as JSON stand for the same rule. */
+  rules: readonly unknown[];
+  /** What the owner is shown. */
+  shown: HeldCall;
+}
+
+interface CallRequest {
+  row: FoundRequest;
+  detail: CallDetail & { note?: string };
+}
+
+/** Returns the id of the request that grants this call. Throws a 403 if there is none, after asking the owner. */
+export async function requireGrant(gate: Gate, call: CallToAsk): Promise<number> {
+  const { vault } = gate;
+  const { entryId, method } = call;
+  const { id: agentId } = await gate.caller();
+  const call_digest = await digestOf(vault.keys, ["call", agentId, entryId, method, call.identity]);
+  const rule_keys = await Promise.all(call.rules.map((rule) => digestOf(vault.keys, ["rule", agentId, entryId, rule])));
+  const lookUp = selectCallRequests([call_digest, await ruleGrantKey(vault.keys, agentId, entryId)], vault.now());
+
+  const [caller, rows] = await gate.read(lookUp);
+  const known = await liveRequests(vault, caller, rows);
+  const own = known.find(({ row }) => row.call_key === call_digest);
+  if (own?.row.status === "denied") throw await refusalFor(vault, own);
+  if (own?.row.status === "approved" && (await spend(vault, own.row))) return own.row.id;
+
+  const ruleGrants = known.filter(({ row, detail }) => row.status === "approved" && detail.allow_rule_seconds);
+  const grantOfEachRule = rule_keys.map((key) => ruleGrants.find(({ detail }) => detail.rule_keys.includes(key)));
+  const [firstGrant] = grantOfEachRule;
+  if (firstGrant && !grantOfEachRule.includes(undefined)) return firstGrant.row.id;
+
+  const queries = [lookUp, selectPendingOf(agentId, vault.now())] as const;
+  const request = await commitWithToken(gate, "request", queries, async (draft, maker, current, [pending]) => {
+    const asked = (await liveRequests(vault, maker, current)).find(({ row }) => row.call_key === call_digest);
+    if (asked) return asked;
+
+    requireRoom(draft, pending);
+    const parts = await encryptParts(draft, draft.seq, JSON.stringify(call.shown));
+    const detail: CallDetail = { kind: "call", entry_id: entryId, method, call_digest, rule_keys, parts: parts.length };
+    const { row } = await addRequest(draft, maker, detail, parts);
+    return { row, detail };
+  });
+  throw await refusalFor(vault, request);
+}
+
+/** It is keyed, so that the change log cannot confirm a guess at a URL or a body. */
+function digestOf(keys: Keyring, parts: readonly unknown[]): Promise<string> {
+  return blindCode(keys, JSON.stringify(parts));
+}
+
+/** The `call_key` of every grant that allows rules of this entry for this agent. */
+function ruleGrantKey(keys: Keyring, agentId: number, entryId: number): Promise<string> {
+  return digestOf(keys, ["rules", agentId, entryId]);
+}
+
+/** Keeps the requests that the vault wrote for this caller's token, and that have neither run out nor been revoked. */
+async function liveRequests(vault: Vault, caller: Caller, rows: readonly FoundRequest[]): Promise<CallRequest[]> {
+  const live: CallRequest[] = [];
+  for (const found of rows) {
+    const { row, detail } = (await decryptRequest(vault, found)) ?? {};
+    if (!row || detail?.kind !== "call") continue;
+    const isCallers = row.agent_id === caller.id && row.token_hash === caller.row.token_hash;
+    if (isCallers && !row.revoked && vault.now() < row.expires_at) live.push({ row, detail });
+  }
+  return live;
+}
+
+/** Returns false if another call has spent it first. Like a tap's challenge, it is spent in a commit of its own. */
+async function spend(vault: Vault, grant: FoundRequest): Promise<boolean> {
+  const spent = await seal(vault.keys, "request", { ...grant, call_key: null });
+  const [changed] = await vault.db.write([spendGrant(grant, spent.seal)]);
+  return changed === 1;
+}
+
+async function refusalFor(vault: Vault, request: CallRequest): Promise<VaultError> {
+  const { id: request_id, status, approve_url, note } = await presentRequest(vault, request);
+  const entryId = request.detail.entry_id;
+  if (status === "denied") {
+    const message = `The vault's owner denied this call.${note ? ` Their note: ${note}` : ""}`;
+    return new VaultError("forbidden", message, { reason: "call_denied", entryId, extra: { request_id, note } });
+  }
+  const message = `This call needs the owner's tap. Have it approved at ${approve_url} and then make the same call again.`;
+  const extra = { request_id, approve_url };
+  return new VaultError("forbidden", message, { reason: "approval_required", entryId, extra });
+}
+
+/** Logs the grant, and returns the request as it is to be stored. */
+export async function grantCall(
+  draft: Draft,
+  { row, detail }: CallRequest,
+  allow_rule_seconds: number | undefined,
+): Promise<CallRequest> {
+  const expires_at = draft.now + (allow_rule_seconds ?? LIFETIMES.callAnswer);
+  const call_key = allow_rule_seconds ? await ruleGrantKey(draft.keys, row.agent_id, detail.entry_id) : row.call_key;
+  const facts = {
+    request: row.id,
+    call: detail.call_digest,
+    expires_at,
+    allows_rules: allow_rule_seconds !== undefined,
+  };
+  draft.log({ action: "call.grant", entry_id: detail.entry_id, target: `agent:${row.agent_id}`, facts });
+  return { row: { ...row, expires_at, call_key }, detail: { ...detail, allow_rule_seconds } };
+}
+
+/** A URL and a body name the owner's repositories and customers, so they go only to an admin that reaches the entry. */
+export async function showHeldCall(
+  { vault, caller }: Recipient,
+  id: number,
+  { entry_id, parts }: CallDetail,
+): Promise<HeldCall | undefined> {
+  const [[found]] = await vault.db.read(selectEntryRow(entry_id));
+  const entry = await ifSealed(vault.keys, "entry", found);
+  if (entry?.id !== entry_id || !mayAdminRead(caller, entry)) return undefined;
+  return JSON.parse(await decryptParts(vault, id, parts));
+}
