@@ -24,7 +24,10 @@ export function holdsSecret({ name, value }: Pick<Assignment, "name" | "value">)
 }
 
 /** `referenceFor` is asked for each variable that holds a secret. */
-export function envFileWithReferences(text: string, referenceFor: (variable: string) => string): Rewritten {
+export function envFileWithReferences(
+  text: string,
+  referenceFor: (variable: string, assignment: Assignment) => string,
+): Rewritten {
   const { assignments } = parseDotenv(text);
   const secrets = assignments.filter(holdsSecret).map(({ value }) => value);
   const rewritten: Rewritten = { text: "", clearedLines: [] };
@@ -42,7 +45,7 @@ export function envFileWithReferences(text: string, referenceFor: (variable: str
   for (const assignment of assignments) {
     const { name, start, end } = assignment;
     copyBetween(at, start);
-    rewritten.text += holdsSecret(assignment) ? referenceFor(name) : text.slice(start, end);
+    rewritten.text += holdsSecret(assignment) ? referenceFor(name, assignment) : text.slice(start, end);
     // A remark may touch a closing quote, but it would become part of a bare reference.
     if (holdsSecret(assignment) && text[end] === "#") rewritten.text += " ";
     at = end;

@@ -20,8 +20,13 @@ const STAND_INS: [pattern: RegExp, what: string][] = [
   ],
 ];
 
+/** Says what the value is, as in "ciphertext from SOPS", if it cannot be the secret. */
+export function standInKind(value: string): string | undefined {
+  return STAND_INS.find(([pattern]) => pattern.test(value.trim()))?.[1];
+}
+
 /** Returns the words of a warning, to follow the field's name, if the value cannot be the secret. */
 export function doubtAbout(value: string): string | undefined {
-  const [, what] = STAND_INS.find(([pattern]) => pattern.test(value.trim())) ?? [];
+  const what = standInKind(value);
   return what && `looks like ${what}, and not the secret itself. It is kept as it is; export the real value instead.`;
 }

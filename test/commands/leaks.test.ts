@@ -24,6 +24,7 @@ const ARGUMENTS = {
   call: "TOKEN /TOKEN --stdin",
   request: "TOKEN --reason TOKEN",
   mcp: "",
+  init: "--yes --url TOKEN",
   login: "",
   register: "--name TOKEN",
   whoami: "",

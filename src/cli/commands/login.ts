@@ -1,11 +1,19 @@
 // The commands that save a token in a profile, and the one that forgets it.
 import { required } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
-import { type Profile, profilesFile, readProfiles, savedProfile, updateProfiles } from "../connection/profiles.ts";
+import {
+  defaultProfileName,
+  type Profile,
+  profilesFile,
+  readProfiles,
+  savedProfile,
+  updateProfiles,
+} from "../connection/profiles.ts";
 import { command, JSON_OUTPUT, PROFILE, type Values } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
-import { readSecret } from "../framework/input.ts";
-import { print, printable, show } from "../framework/output.ts";
+import { confirm, readSecret } from "../framework/input.ts";
+import { note, print, printable, show } from "../framework/output.ts";
+import { noteIfTieWins } from "./profile.ts";
 
 const PROFILE_NAME = /^\w[\w.-]{0,63}$/;
 
@@ -23,6 +31,7 @@ export const login = command({
     const { url, name } = chooseProfile(options, { mayReplaceForSameVault: true });
     const token = (await readSecret("token")).trim();
     const agent = await clientFor(url, token).whoami();
+    if (agent.admin) await warnOfDisplacedAgent(name, url);
     await saveAsCurrent(name, { url, token });
     print(printable(`Logged in to ${url} as ${agent.name}. Saved as profile ${name} in ${profilesFile()}.`));
   },
@@ -53,7 +62,7 @@ export const logout = command({
   options: PROFILE,
   async run(options) {
     await updateProfiles((profiles) => {
-      const name = options.profile ?? (process.env.COVAULT_PROFILE || profiles.current || "");
+      const name = options.profile ?? (process.env.COVAULT_PROFILE || defaultProfileName(profiles) || "");
       // This throws if there is no such profile.
       savedProfile(profiles, name);
       profiles.saved.delete(name);
@@ -84,9 +93,43 @@ function chooseProfile(
   return { url, name };
 }
 
+/** An agent on this machine runs `covault` with whichever token is saved, so it would become the admin unawares. */
+async function warnOfDisplacedAgent(name: string, url: string): Promise<void> {
+  const { saved, current } = readProfiles();
+  for (const oldName of new Set([name, current ?? name])) {
+    const old = saved.get(oldName);
+    if (!old) continue;
+    // Another vault is not called, since it may be out of reach. Its profile is an agent's if `init` made it.
+    const agent =
+      old.url === url
+        ? await clientFor(url, old.token)
+            .whoami()
+            .catch(() => undefined)
+        : undefined;
+    const isAgents = agent ? !agent.admin : old.folder !== undefined;
+    if (!isAgents) continue;
+
+    const effect =
+      oldName === name
+        ? `replaces an agent's in the profile ${name}`
+        : `becomes current in place of the agent's profile ${oldName}`;
+    const hint = "Administer from the console or another account, or run `covault logout` when you are done.";
+    note(
+      `This admin's token ${effect}. An agent that runs \`covault\` from this account can then read every entry.`,
+      hint,
+    );
+    const isAtTerminal = process.stdin.isTTY && process.stderr.isTTY;
+    if (isAtTerminal && !(await confirm("Save it anyway?", false))) throw new CliError("failed", "Nothing was saved.");
+    return;
+  }
+}
+
 function saveAsCurrent(name: string, profile: Profile): Promise<void> {
   return updateProfiles((profiles) => {
-    profiles.saved.set(name, profile);
+    // A new token for the same vault keeps the profile's tie.
+    const old = profiles.saved.get(name);
+    profiles.saved.set(name, old?.url === profile.url ? { ...old, ...profile } : profile);
     profiles.current = name;
+    noteIfTieWins(profiles);
   });
 }

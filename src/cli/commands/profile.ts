@@ -1,10 +1,17 @@
-import { readProfiles, savedProfile, updateProfiles } from "../connection/profiles.ts";
+import {
+  defaultProfileName,
+  type Profiles,
+  readProfiles,
+  savedProfile,
+  updateProfiles,
+} from "../connection/profiles.ts";
 import { command, JSON_OUTPUT } from "../framework/command.ts";
-import { showTable, type Table } from "../framework/output.ts";
+import { note, showTable, type Table } from "../framework/output.ts";
 
-const PROFILE_TABLE: Table<{ name: string; url: string; current: boolean }> = {
+const PROFILE_TABLE: Table<{ name: string; url: string; current: boolean; folder?: string }> = {
   NAME: (profile) => (profile.current ? `${profile.name} *` : profile.name),
   VAULT: (profile) => profile.url,
+  FOLDER: (profile) => profile.folder ?? "",
 };
 
 export const profileList = command({
@@ -12,7 +19,12 @@ export const profileList = command({
   options: JSON_OUTPUT,
   async run(options) {
     const { saved, current } = readProfiles();
-    const withoutTokens = [...saved].map(([name, { url }]) => ({ name, url, current: name === current }));
+    const withoutTokens = [...saved].map(([name, { url, folder }]) => ({
+      name,
+      url,
+      current: name === current,
+      folder,
+    }));
     showTable(options, withoutTokens, PROFILE_TABLE, "No profile is saved.");
   },
 });
@@ -26,6 +38,14 @@ export const profileUse = command({
       // This throws if there is no such profile.
       savedProfile(profiles, name);
       profiles.current = name;
+      noteIfTieWins(profiles);
     });
   },
 });
+
+/** For a command that has just made a profile current, which changes nothing in a folder that is tied to another. */
+export function noteIfTieWins(profiles: Profiles): void {
+  const used = defaultProfileName(profiles);
+  if (used === profiles.current) return;
+  note(`This folder is tied to the profile ${used}, which still applies here.`, "Name another with --profile.");
+}

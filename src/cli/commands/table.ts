@@ -1,6 +1,7 @@
 // Every command by name, in the order of `covault --help` and docs/commands.md. Run `npm run docs` after a change.
 // This file loads all of them, so a command imports what is heavy, such as the server, only when it runs.
 import type { Command } from "../framework/command.ts";
+import { init } from "../init/command.ts";
 import { run } from "../run/command.ts";
 import {
   agentCreate,
@@ -57,7 +58,7 @@ export const SECTIONS: readonly Section[] = [
   },
   {
     title: "Connect",
-    commands: { login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
+    commands: { init, login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
   },
   {
     title: "Administer",

@@ -2,7 +2,7 @@
 import { Client } from "../../client/client.ts";
 import { type ConnectionOptions, vaultOrigin } from "../../client/connection.ts";
 import { CliError } from "../framework/errors.ts";
-import { type Profile, readProfiles, savedProfile } from "./profiles.ts";
+import { defaultProfileName, type Profile, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
 
 const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TOKEN.";
@@ -38,8 +38,8 @@ function asUsageError<Result>(work: () => Result): Result {
 }
 
 /**
- * The environment comes ahead of the current profile. A token must never reach a vault that it is not for, so
- * wherever the URL would be a guess, this throws instead.
+ * The environment comes ahead of a folder's tie, and that ahead of the current profile. A token must never reach a
+ * vault that it is not for, so wherever the URL would be a guess, this throws instead.
  */
 export function credentials(options: { profile?: string }): Profile {
   const profileName = options.profile ?? (process.env.COVAULT_PROFILE || undefined);
@@ -52,7 +52,9 @@ export function credentials(options: { profile?: string }): Profile {
   if (url && token) return { url, token };
 
   const profiles = readProfiles();
-  const profile = profileName ? savedProfile(profiles, profileName) : profiles.saved.get(profiles.current ?? "");
+  const profile = profileName
+    ? savedProfile(profiles, profileName)
+    : profiles.saved.get(defaultProfileName(profiles) ?? "");
   if (token) {
     const knowsOneVault = profile && [...profiles.saved.values()].every((other) => other.url === profile.url);
     if (!knowsOneVault) throw new CliError("usage", "COVAULT_TOKEN is set, but COVAULT_URL is not.", LOG_IN);

@@ -1,5 +1,5 @@
 // A profile is a saved token with the URL of its vault. All are in one file, which only its owner can read.
-import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { writePrivateFile } from "../../node/private-file.ts";
@@ -8,6 +8,10 @@ import { CliError } from "../framework/errors.ts";
 export interface Profile {
   url: string;
   token: string;
+  /** The real path of the folder that it is tied to. It is the profile of commands that run there, or below. */
+  folder?: string;
+  /** Kept while `covault init` is unfinished: the id of the entry that took each use-only value, by a digest of it. */
+  receipts?: Record<string, number>;
 }
 
 export interface Profiles {
@@ -52,6 +56,20 @@ export async function replaceSavedToken(oldToken: string, newToken: string): Pro
     for (const [name, profile] of holders) saved.set(name, { ...profile, token: newToken });
   });
   return holders.map(([name]) => name);
+}
+
+/** The profile of a command that names none: the one tied to the working folder, or else the current one. */
+export function defaultProfileName(profiles: Profiles): string | undefined {
+  const hasTies = [...profiles.saved.values()].some(({ folder }) => folder !== undefined);
+  const tied = hasTies ? tiedProfileName(profiles, realpathSync(process.cwd())) : undefined;
+  return tied ?? profiles.current;
+}
+
+/** Finds the tie of a folder, or of the nearest one above it. `folder` is a real path. */
+export function tiedProfileName(profiles: Profiles, folder: string): string | undefined {
+  const [name] = [...profiles.saved].find(([, profile]) => profile.folder === folder) ?? [];
+  const parent = dirname(folder);
+  return name ?? (parent === folder ? undefined : tiedProfileName(profiles, parent));
 }
 
 export function savedProfile({ saved }: Profiles, name: string): Profile {

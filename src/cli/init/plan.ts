@@ -1,0 +1,59 @@
+// What `covault init` means to do to a project, and how that is shown. A plan is made without a vault.
+import type { Broker } from "../../protocol/wire/entries.ts";
+import { columns, note, print, printable } from "../framework/output.ts";
+import type { ProjectFile } from "./project-file.ts";
+
+/** A value that is to move into the vault. */
+export interface Secret {
+  /** What the file calls it. */
+  label: string;
+  /** The name to ask for. The vault adds a number if it is taken. */
+  entry: string;
+  field: string;
+  value: string;
+  useOnly?: boolean;
+  broker?: Broker;
+}
+
+/** Where the vault holds a secret. */
+export interface Place {
+  id: number;
+  name: string;
+}
+
+export type PlaceOf = (secret: Secret) => Place;
+
+/** A file, and the secrets that are to leave it. */
+export interface Move {
+  file: ProjectFile;
+  secrets: Secret[];
+  /** Returns the file's new text. */
+  rewrite(placeOf: PlaceOf): string;
+}
+
+/** Makes a name that needs no escaping in a reference. */
+export function slugOf(text: string): string {
+  const withoutAccents = text.normalize("NFKD").replace(/\p{Mark}/gu, "");
+  const words = withoutAccents.toLowerCase().match(/[a-z\d]+/g) ?? [];
+  return words.join("-").slice(0, 50);
+}
+
+export function showMoves(moves: readonly Move[]): void {
+  const withSecrets = moves.filter(({ secrets }) => secrets.length > 0);
+  if (withSecrets.length === 0) print("There are no secrets to move.");
+  for (const { file, secrets } of withSecrets) {
+    print(printable(file.name));
+    print(columns(secrets.map((secret) => [`  ${secret.label}`, `to ${secret.entry}`, treatmentOf(secret)])));
+  }
+
+  const all = moves.flatMap(({ secrets }) => secrets);
+  for (const hidden of all.filter(({ broker }) => broker)) {
+    const copy = all.find(({ useOnly, value }) => !useOnly && value.includes(hidden.value));
+    if (copy) note(`${hidden.label} is also in ${copy.label} of ${copy.entry}, where the agent can still read it.`);
+  }
+}
+
+function treatmentOf({ useOnly, broker }: Secret): string {
+  if (broker) return `use-only, sent only to ${broker.base_url}`;
+  return useOnly ? "looks like a secret; kept for the owner alone" : "";
+}

@@ -1,0 +1,16 @@
+import { existsSync, realpathSync } from "node:fs";
+import { homedir } from "node:os";
+
+/** The folder in which `covault init` runs. */
+export interface Project {
+  /** Its real path. */
+  folder: string;
+  /** The start of its entries' names. */
+  name: string;
+  /** Tells the person what is left alone, or needs their care. It never quotes a value. */
+  warn(text: string): void;
+}
+
+export function isHome(folder: string): boolean {
+  return existsSync(homedir()) && folder === realpathSync(homedir());
+}

@@ -1,0 +1,108 @@
+// Decides which keys can go behind the broker with no change to the app. In doubt a key stays readable, because a wrong
+// guess would break the app, or send the key to a host that it is not for.
+import type { Assignment } from "../../importers/dotenv.ts";
+import { BROKER_PRESETS } from "../../protocol/presets.ts";
+import type { Broker } from "../../protocol/wire/entries.ts";
+
+export const KEY_FIELD = "key";
+
+/** Anything shorter is a placeholder. */
+const KEY = /^[\w-]{20,}$/;
+/** A bundler copies these into code for the browser, which has no broker. */
+const FOR_THE_BROWSER = /^(VITE|REACT_APP|VUE_APP|GATSBY)_|(^|_)PUBLIC_/;
+
+interface Service {
+  preset: string;
+  /** Only this service's keys look so. */
+  sureShape?: RegExp;
+  /** Enough for a key in the preset's own variable. */
+  likelyShape: RegExp;
+  /** It is reached through another service's SDK, so only if the base URL says so. */
+  isGuest?: true;
+}
+
+/** The presets whose usual SDK takes its address from a variable, and that allow what an app does with it. */
+const SERVICES: Service[] = [
+  { preset: "openai", sureShape: /^sk-(proj|svcacct)-/, likelyShape: /^sk-(?!or-|ant-|admin-|[\da-f]{32}$)/ },
+  { preset: "openrouter", sureShape: /^sk-or-/, likelyShape: /^sk-or-/, isGuest: true },
+  { preset: "deepseek", likelyShape: /^sk-[\da-f]{32}$/, isGuest: true },
+  { preset: "anthropic", sureShape: /^sk-ant-api/, likelyShape: /^sk-ant-(?!oat|admin)/ },
+  { preset: "gemini", likelyShape: /^AIza/ },
+  { preset: "groq", sureShape: /^gsk_/, likelyShape: /^gsk_/ },
+  { preset: "resend", likelyShape: /^re_/ },
+];
+
+export interface Redirect {
+  broker: Broker;
+  /** The variable from which the SDK takes its address. */
+  urlVariable: string;
+}
+
+type Variables = readonly Pick<Assignment, "name" | "value">[];
+
+/**
+ * Returns how to redirect the SDK that uses a key, or why that is unsafe, or undefined if the key is for no preset.
+ * `files` has the variables of every env file, since an app may load them together.
+ */
+export function redirectFor(
+  key: Assignment,
+  own: Variables,
+  files: readonly Variables[],
+): Redirect | string | undefined {
+  const candidates = SERVICES.filter((service) => isFor(service, key));
+  const urlVariable = candidates[0] && variablesOf(candidates[0]).url;
+  if (!urlVariable) {
+    const preset = Object.values(BROKER_PRESETS).find(({ variables }) => variables?.key?.includes(key.name));
+    return preset && `an app that calls ${preset.label} needs more than a variable to use the broker`;
+  }
+  if (FOR_THE_BROWSER.test(key.name)) return "it is meant for the browser";
+
+  const sharesSdk = (other: Variables[number]): boolean =>
+    SERVICES.some((service) => variablesOf(service).url === urlVariable && isFor(service, other));
+  const rival = files.flat().find((other) => other.name !== key.name && other.value !== "" && sharesSdk(other));
+  if (rival) return `${rival.name} may go to the same SDK, which has only one ${urlVariable}`;
+
+  // Libraries built on an SDK have variables of their own, such as OPENAI_API_BASE, which would go around the broker.
+  const otherAddress = new RegExp(`^${urlVariable.replace(/_BASE_URL$/, "")}_.*(URL|BASE|HOST|ENDPOINT)$`);
+  const detour = files.flat().find(({ name, value }) => name !== urlVariable && value && otherAddress.test(name));
+  if (detour) return `${detour.name} may send it somewhere else`;
+
+  // Each file has to carry a key together with its address, or one file's key would meet another's address.
+  for (const variables of files.filter((other) => other !== own)) {
+    const otherKey = lastValue(variables, key.name);
+    const fits = otherKey?.startsWith("cvt+broker://") || serviceOf(key.name, variables, urlVariable);
+    const setsEither = otherKey !== undefined || lastValue(variables, urlVariable) !== undefined;
+    if (setsEither && !fits) return `another env file sets ${key.name} or ${urlVariable} in its own way`;
+  }
+
+  const service = serviceOf(key.name, own, urlVariable);
+  if (!service) return `it is not certain which host it is for, going by its form and ${urlVariable}`;
+  const { preset } = service;
+  return { urlVariable, broker: { ...BROKER_PRESETS[preset]?.settings, field: KEY_FIELD, preset } as Broker };
+}
+
+/** Returns the service on which a file's key and its base URL agree. */
+function serviceOf(keyVariable: string, variables: Variables, urlVariable: string): Service | undefined {
+  const key = { name: keyVariable, value: lastValue(variables, keyVariable) ?? "" };
+  const url = lastValue(variables, urlVariable) || process.env[urlVariable];
+  return SERVICES.find((service) => {
+    if (!KEY.test(key.value) || !isFor(service, key) || !service.likelyShape.test(key.value)) return false;
+    if (!url) return !service.isGuest;
+    // A new key has been pasted over the reference of an earlier run.
+    if (url.startsWith("cvt+broker://")) return new RegExp(`-${service.preset}(-\\d+)?/url$`).test(url);
+    return url.replace(/\/$/, "") === BROKER_PRESETS[service.preset]?.settings.base_url;
+  });
+}
+
+function isFor(service: Service, { name, value }: Variables[number]): boolean {
+  return name === variablesOf(service).key || service.sureShape?.test(value) === true;
+}
+
+function variablesOf({ preset }: Service): { url?: string; key?: string } {
+  const { url, key } = BROKER_PRESETS[preset]?.variables ?? {};
+  return { url: url?.[0], key: key?.[0] };
+}
+
+function lastValue(variables: Variables, name: string): string | undefined {
+  return variables.findLast((variable) => variable.name === name)?.value;
+}

@@ -1,0 +1,134 @@
+// Gets a project's secrets into the vault: reuses what is there, pairs for the rest, and reads it all back.
+import { hostname } from "node:os";
+import type { Client } from "../../client/client.ts";
+import { sha256Hex } from "../../protocol/bytes.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { referenceTo } from "../../protocol/references.ts";
+import type { EntryMeta } from "../../protocol/wire/entries.ts";
+import type { PairedEntry } from "../../protocol/wire/pairings.ts";
+import { resolveAll } from "../arguments.ts";
+import { clientFor } from "../connection/connect.ts";
+import { type Profile, savedProfile, updateProfiles } from "../connection/profiles.ts";
+import { CliError } from "../framework/errors.ts";
+import { awaitPairing } from "./pairing.ts";
+import type { Place, PlaceOf, Secret } from "./plan.ts";
+import type { Project } from "./project.ts";
+import { addTiedProfile, type Tie } from "./tie.ts";
+
+const NOT_REWRITTEN = "No file was changed. Run `covault init` again.";
+
+export interface Stored {
+  profileName: string;
+  placeOf: PlaceOf;
+}
+
+/** Returns only once the token is saved, and the vault has been seen to hold every secret. */
+export async function storeSecrets(project: Project, { url, agent }: Tie, secrets: readonly Secret[]): Promise<Stored> {
+  const places = agent ? await findStored(agent.profile, secrets) : new Map<Secret, Place>();
+  const groups = groupIntoEntries(secrets.filter((secret) => !places.has(secret)));
+  let profileName = agent?.profileName ?? "";
+  let token = agent?.profile.token;
+
+  if (!agent || groups.length > 0) {
+    // The vault sends the token only once, so find out first whether the file can be written.
+    await updateProfiles(() => undefined);
+    const entries = groups.map(entryOf);
+    const agent_name = `${project.name} on ${hostname()}`.slice(0, LIMITS.agentNameChars);
+    const stranger = clientFor(url);
+    const pairing = await (agent
+      ? clientFor(url, token).pairEntries(entries)
+      : stranger.beginPairing({ agent_name, entries }));
+
+    await awaitPairing(stranger, pairing, async (approved) => {
+      token ??= approved.token;
+      const receipts = { ...agent?.profile.receipts };
+      for (const [i, place] of approved.entries.entries()) {
+        for (const secret of groups[i] ?? []) {
+          places.set(secret, place);
+          if (secret.useOnly) receipts[await receiptOf(secret)] = place.id;
+        }
+      }
+      await updateProfiles((profiles) => {
+        if (!agent) profileName = addTiedProfile(profiles, project, { url, token: token ?? "" });
+        savedProfile(profiles, profileName).receipts = receipts;
+      });
+    });
+  }
+
+  function placeOf(secret: Secret): Place {
+    const place = places.get(secret);
+    if (!place) throw new CliError("failed", `The vault did not store ${secret.label}.`, NOT_REWRITTEN);
+    return place;
+  }
+  await readBack(clientFor(url, token), secrets, placeOf);
+  return { profileName, placeOf };
+}
+
+/** Once the files hold no values, a digest of one would be the only trace of it on this machine. */
+export function forgetReceipts(profileName: string): Promise<void> {
+  return updateProfiles((profiles) => {
+    savedProfile(profiles, profileName).receipts = undefined;
+  });
+}
+
+function receiptOf({ field, value }: Secret): Promise<string> {
+  return sha256Hex(`${field}\n${value}`);
+}
+
+/** Finds what an earlier run stored. A readable value is compared, and a use-only one is known by its receipt. */
+async function findStored({ url, token, receipts }: Profile, secrets: readonly Secret[]): Promise<Map<Secret, Place>> {
+  const places = new Map<Secret, Place>();
+  if (secrets.length === 0) return places;
+  const client = clientFor(url, token);
+  const entries = await client.listEntries();
+
+  for (const secret of secrets) {
+    const isNamedForIt = ({ name }: EntryMeta): boolean => new RegExp(`^${secret.entry}(-\\d+)?$`).test(name);
+    for (const entry of entries.filter((entry) => isNamedForIt(entry) && hasFieldFor(entry, secret))) {
+      const holdsIt = secret.useOnly
+        ? entry.version === 1 && receipts?.[await receiptOf(secret)] === entry.id
+        : (await client.read(referenceTo(entry, secret.field))) === secret.value;
+      if (holdsIt) places.set(secret, entry);
+    }
+  }
+  return places;
+}
+
+function hasFieldFor(entry: EntryMeta, { field, useOnly, broker }: Secret): boolean {
+  const kind = entry.field_kinds[entry.field_names.indexOf(field)];
+  const hasItsBroker = !broker || (entry.broker?.base_url === broker.base_url && entry.broker.field === field);
+  return kind === (useOnly ? "use_only" : "plain") && hasItsBroker;
+}
+
+/** Two files may ask for one entry and field. They share it if their values agree, and otherwise get an entry each. */
+function groupIntoEntries(secrets: readonly Secret[]): Secret[][] {
+  const groups: Secret[][] = [];
+  for (const secret of secrets) {
+    const getsAlong = (other: Secret): boolean =>
+      other.entry === secret.entry && (other.field !== secret.field || other.value === secret.value);
+    const group = groups.find((members) => members.length < LIMITS.fieldsPerEntry && members.every(getsAlong));
+    if (group) group.push(secret);
+    else groups.push([secret]);
+  }
+  return groups;
+}
+
+function entryOf(group: readonly Secret[]): PairedEntry {
+  const fields = group.map(({ field, value, useOnly }) => [field, useOnly ? { use_only: true, value } : value]);
+  const broker = group.find((secret) => secret.broker)?.broker;
+  return { name: group[0]?.entry ?? "", fields: Object.fromEntries(fields), broker };
+}
+
+/** Readable values are fetched by the very references that the files will hold. */
+async function readBack(client: Client, secrets: readonly Secret[], placeOf: PlaceOf): Promise<void> {
+  const referenceOf = (secret: Secret): string => referenceTo(placeOf(secret), secret.field);
+  const values = await resolveAll(() => client, secrets.filter(({ useOnly }) => !useOnly).map(referenceOf));
+
+  for (const secret of secrets) {
+    const isThere = secret.useOnly
+      ? hasFieldFor(await client.describeEntry(placeOf(secret).id), secret)
+      : values.get(referenceOf(secret)) === secret.value;
+    if (!isThere)
+      throw new CliError("conflict", `The vault does not hold ${secret.label} as it was sent.`, NOT_REWRITTEN);
+  }
+}
