@@ -24,6 +24,8 @@ inBrowser("covault init", () => {
     for (const [name, size] of Object.entries(SCREENS)) {
       await page.setViewportSize(size);
       expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(size.width);
+      const detail = user.row("shop-openai").locator(".row-detail");
+      expect(await detail.evaluate((box) => box.scrollHeight - box.clientHeight), "text that is cut off").toBe(0);
       const folder = process.env.SCREENSHOTS;
       if (folder) await page.screenshot({ path: join(folder, `pairing-${name}.png`), fullPage: true });
     }

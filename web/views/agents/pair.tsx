@@ -77,7 +77,7 @@ function PairingForm({ code, pairing }: Found): VNode {
       />
       <h2>{entries.length > 0 ? "Its new entries" : "It brings no entries"}</h2>
       {entries.length > 0 && (
-        <ul class="rows">
+        <ul class="rows in-full">
           {entries.map((entry) => (
             <Row key={entry.name} title={replaceControlChars(entry.name)} detail={<EntryFacts entry={entry} />} />
           ))}
