@@ -136,7 +136,7 @@ export async function seed(folder: string, size: Size, upstream = "https://examp
     });
   }
 
-  await vault.db.write([{ sql: auditRecordsSql(size, vault.now()), args: [] }]);
+  if (size.records > 0) await vault.db.write([{ sql: auditRecordsSql(size, vault.now()), args: [] }]);
   await server.stop();
   return { folder, env, api, tokens };
 }

@@ -6,7 +6,8 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { openKeyring, type WrappedVaultKey } from "../src/crypto/keyring.ts";
 import { newToken } from "../src/crypto/tokens.ts";
-import { prepareFolder, ROOT_KEY_FILE, rootKeyFor } from "../src/node/data-folder.ts";
+import { prepareFolder, rootKeyFor } from "../src/node/data-folder.ts";
+import { ROOT_KEY_FILE } from "../src/node/options.ts";
 import { Database } from "../src/store/database.ts";
 import { remoteConnector } from "../src/store/drivers/remote.ts";
 import {

@@ -7,12 +7,14 @@ import { platformLimits } from "../../bench/limits.ts";
 import { againstFloor } from "../../bench/reads.ts";
 import { cleanups } from "../../bench/rig.ts";
 import { largeVault, manyVaults } from "../../bench/scale.ts";
+import { scanTranscripts } from "../../bench/scan.ts";
 import { bundleAll } from "../bundle.ts";
 
 const SECTIONS = {
   floor: againstFloor,
   cli: commandLine,
   clone: gitClone,
+  scan: scanTranscripts,
   limits: platformLimits,
   large: largeVault,
   hosted: manyVaults,

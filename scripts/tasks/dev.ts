@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { stop as stopEsbuild } from "esbuild";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "../../src/node/data-folder.ts";
-import { parseHostOptions } from "../../src/node/options.ts";
+import { DEFAULT_DEV_DATA, parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
 import { setupCodeInFolder } from "../../src/node/used-setup-code.ts";
 import { Database } from "../../src/store/database.ts";
@@ -15,7 +15,7 @@ import { serveUntil, startWorkerd } from "../workerd.ts";
 /** Runs the bundle that would be deployed, in workerd, on a real sqld or on the database in LIBSQL_URL. */
 export default async function dev(args: string[]): Promise<void> {
   const stop = stopRequested();
-  const { host, data, ...options } = parseHostOptions(args, ".covault-dev");
+  const { host, data, ...options } = parseHostOptions(args, DEFAULT_DEV_DATA);
   await bundleWorker("worker");
   await stopEsbuild();
   prepareFolder(data);

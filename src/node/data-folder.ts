@@ -18,8 +18,7 @@ import { randomBytes } from "../protocol/bytes.ts";
 import { type Connector, Database } from "../store/database.ts";
 import { badSetting, type Settings, setting } from "../vault/core/config.ts";
 import { storedVaultKey } from "../vault/lifecycle/open.ts";
-
-export const ROOT_KEY_FILE = "root.key";
+import { ROOT_KEY_FILE } from "./options.ts";
 
 export function prepareFolder(folder: string): void {
   const created = mkdirSync(folder, { recursive: true, mode: 0o700 });

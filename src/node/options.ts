@@ -11,6 +11,8 @@ export interface HostOptions {
 
 const DEFAULT_PORT = 8787;
 export const DEFAULT_DATA = ".covault";
+export const DEFAULT_DEV_DATA = ".covault-dev";
+export const ROOT_KEY_FILE = "root.key";
 
 type Given = Partial<Record<keyof HostOptions, string>>;
 

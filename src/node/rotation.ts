@@ -7,8 +7,9 @@ import { type Bytes, fromBase64 } from "../protocol/bytes.ts";
 import { Database } from "../store/database.ts";
 import { readKey, type Settings, setting } from "../vault/core/config.ts";
 import { endRotation, setRootKeys } from "../vault/lifecycle/root-key.ts";
-import { ROOT_KEY_FILE, readOrCreateKey, syncFolder } from "./data-folder.ts";
+import { readOrCreateKey, syncFolder } from "./data-folder.ts";
 import { withDatabase } from "./database.ts";
+import { ROOT_KEY_FILE } from "./options.ts";
 
 /** Returns what to tell the operator. */
 export function rotateRootKey(env: Settings, folder: string, step: "begin" | "finish" | "abort"): Promise<string> {

@@ -1,8 +1,10 @@
 // Every command by name, in the order of `covault --help` and docs/commands.md. Run `npm run docs` after a change.
 // This file loads all of them, so a command imports what is heavy, such as the server, only when it runs.
+import { doctor } from "../doctor/command.ts";
 import type { Command } from "../framework/command.ts";
 import { init } from "../init/command.ts";
 import { run } from "../run/command.ts";
+import { scan } from "../scan/command.ts";
 import {
   agentCreate,
   agentDelete,
@@ -34,6 +36,7 @@ import {
 import { importFile } from "./import.ts";
 import { inject } from "./inject.ts";
 import { inviteList, inviteRevoke } from "./invite.ts";
+import { leaks } from "./leaks.ts";
 import { leaseList, leaseRevoke } from "./lease.ts";
 import { login, logout, register } from "./login.ts";
 import { mcp } from "./mcp.ts";
@@ -61,6 +64,10 @@ export const SECTIONS: readonly Section[] = [
     commands: { init, login, register, whoami, logout, "profile list": profileList, "profile use": profileUse },
   },
   {
+    title: "Check",
+    commands: { scan, doctor },
+  },
+  {
     title: "Administer",
     remark: "a change is parked until someone taps for it in the console",
     commands: {
@@ -72,6 +79,7 @@ export const SECTIONS: readonly Section[] = [
       "agent rotate": agentRotate,
       "agent delete": agentDelete,
       "agent exposure": agentExposure,
+      leaks,
       "entry set": entrySet,
       "entry delete": entryDelete,
       "entry scopes": entryScopes,

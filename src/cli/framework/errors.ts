@@ -4,7 +4,15 @@ import { UnreadableFile } from "../../importers/text.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { note } from "./output.ts";
 
-const EXIT = { failed: 1, usage: 2, unauthorized: 3, forbidden: 4, not_found: 5, conflict: 6, unavailable: 7 } as const;
+export const EXIT = {
+  failed: 1,
+  usage: 2,
+  unauthorized: 3,
+  forbidden: 4,
+  not_found: 5,
+  conflict: 6,
+  unavailable: 7,
+} as const;
 
 type Kind = keyof typeof EXIT;
 
@@ -65,7 +73,7 @@ export function fail(error: unknown, command = ""): void {
 }
 
 /** Only our own messages are shown: another library's may quote a value. */
-function explain(error: unknown, command: string): CliError {
+export function explain(error: unknown, command: string): CliError {
   if (error instanceof CliError) return error;
   if (error instanceof UnreadableFile) return new CliError("usage", error.message, "Correct the file, and try again.");
   if (error instanceof VaultError) return explainVaultError(error);

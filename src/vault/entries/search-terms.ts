@@ -9,6 +9,7 @@ import { blindName, blindTerm } from "../../crypto/blind-index.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
+import { comparableName, foldCase } from "../../protocol/names.ts";
 import type { QueryTerms } from "../../store/queries/entry-reads.ts";
 import type { SearchRow } from "../../store/queries/search-index.ts";
 import { chunks } from "../../store/query.ts";
@@ -18,11 +19,6 @@ import { searchableUrls, withoutUrlSecrets } from "./url-secrets.ts";
 
 /** Letters that look accented, but that Unicode does not decompose. */
 const PLAIN_LETTERS: Record<string, string> = { ø: "o", ł: "l", đ: "d", ħ: "h", æ: "ae", œ: "oe" };
-
-/** Going through upper case makes "ß" equal to "ss". The two Greek sigmas are made equal too. */
-function foldCase(text: string): string {
-  return text.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
-}
 
 /** Returns the distinct words, without case or accents. A word is a run of letters and digits, or one emoji. */
 export function wordsOf(text: string): string[] {
@@ -102,5 +98,5 @@ export async function queryTermsOf(keys: Keyring, words: readonly string[]): Pro
 
 /** Returns the blind index that finds an entry by its whole name, ignoring case. */
 export function nameKey(keys: Keyring, name: string): Promise<string> {
-  return blindName(keys, foldCase(name).normalize("NFC"));
+  return blindName(keys, comparableName(name));
 }
