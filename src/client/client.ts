@@ -34,7 +34,7 @@ import type {
 import type { BegunPairing, NewPairing, PairedEntry, Pairing, PairingResult } from "../protocol/wire/pairings.ts";
 import type { AccessRequest, Lease, VaultRequest } from "../protocol/wire/requests.ts";
 import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan.ts";
-import type { Delivery, Webhook } from "../protocol/wire/webhooks.ts";
+import type { Delivery, Webhook, WebhookTest } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
 import { ApiError, type ApiRequest, Connection } from "./connection.ts";
 
@@ -281,6 +281,10 @@ export class Client extends Connection {
 
   listWebhooks(): Promise<Webhook[]> {
     return this.all("/api/webhooks");
+  }
+
+  testWebhook(id: number): Promise<WebhookTest> {
+    return this.#post(`/api/webhooks/${id}/test`, {});
   }
 
   listDeliveries(webhookId: number, status?: Delivery["status"]): Promise<Delivery[]> {

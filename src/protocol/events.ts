@@ -58,3 +58,6 @@ export function isAllowedWithoutTap(reason: NoTapReason, action: string): boolea
   const allowed: readonly string[] = EVENTS_WITHOUT_TAP[reason];
   return allowed.includes(action);
 }
+
+/** What a person most needs to hear of: a request that waits for them, and the two alarms. */
+export const USUAL_NOTICE_EVENTS: EventName[] = ["request.create", "canary.trip", "recovery.use"];

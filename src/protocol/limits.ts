@@ -78,6 +78,8 @@ export const LIFETIMES = {
   upkeepInterval: HOUR,
   accessRequest: DAY,
   changeRequest: HOUR,
+  /** Events that follow a notice within this time are folded into one. */
+  noticeBurst: 15,
   callRequest: HOUR,
   /** How long the owner's answer to a brokered call holds: an unspent grant, or a denial. */
   callAnswer: 10 * MINUTE,

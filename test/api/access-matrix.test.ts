@@ -156,6 +156,7 @@ const ROWS = {
   "POST /api/webhooks": ["signed", () => ({ body: { url: upstream.url, events: ["vault.setup"] } })],
   "GET /api/webhooks": ["admin"],
   "DELETE /api/webhooks/:id": ["signed", () => webhook("vault.setup")],
+  "POST /api/webhooks/:id/test": ["admin", () => ({ id: hook.id })],
   "GET /api/webhooks/:id/deliveries": ["admin", () => ({ id: hook.id })],
   "POST /api/deliveries/:id/redeliver": ["signed", () => ({ id: 1 })],
   "POST /api/requests": ["token", () => ({ body: ASK })],

@@ -4,13 +4,13 @@ import { startHost } from "../support/hosts.ts";
 import { mockServer } from "../support/mock-server.ts";
 import { freshVault, ok } from "../support/vault.ts";
 
-async function hookedVault(events, answer) {
+async function hookedVault(events, answer, format) {
   const vault = await freshVault({
     env: { COVAULT_ALLOW_PRIVATE: "1" },
     clock: { now: Math.floor(Date.now() / 1000) },
   });
   const receiver = await mockServer(answer);
-  const hook = ok(await vault.signed("POST", "/api/webhooks", { url: receiver.url, events }));
+  const hook = ok(await vault.signed("POST", "/api/webhooks", { url: receiver.url, events, format }));
   const deliveries = async (query = "") => ok(await vault.get(`/api/webhooks/${hook.id}/deliveries${query}`));
   return { vault, receiver, hook, deliveries };
 }
@@ -68,4 +68,56 @@ test("a delivery is retried across a restart, fails after 10 attempts, follows n
     receiver.seen.length,
     new Set(receiver.seen.map(({ url, headers }) => url + headers["webhook-id"])).size,
   ]).toEqual([11, 1]);
+});
+
+const askAs = (vault, { token }, reason) =>
+  vault.call("POST", "/api/requests", { token, body: { kind: "access", entries: ["x"], reason, ttl_seconds: 1 } });
+
+test("ntfy hears of a call at once, with its link and without its path or body, and of a burst once", async () => {
+  const { vault, receiver, deliveries } = await hookedVault(
+    ["request.create"],
+    (_, response) => response.end(),
+    "ntfy",
+  );
+  const agent = await vault.addAgent("Claude");
+  const broker = { base_url: receiver.url, field: "key", methods: ["DELETE"], ask: [{}] };
+  ok(
+    await vault.signed("POST", "/api/entries", { name: "Hub", scopes: agent.scope, fields: { key: "marked" }, broker }),
+  );
+  const { body } = await vault.call("DELETE", "/broker/Hub/marked", { token: agent.token, body: { marked: 1 } });
+  await expect.poll(deliveries).toMatchObject([{ status: "delivered" }]);
+  const [first] = receiver.seen;
+  expect(first.headers).toMatchObject({ title: "Covault: A request waits for you", click: body.approve_url });
+  expect(String(first.body)).toBe(`“Claude” wants to make a DELETE call with “Hub”.\n${body.approve_url}`);
+
+  for (let i = 0; i < 7; i++) {
+    vault.clock.now += 1;
+    ok(await askAs(vault, agent, "Because"));
+  }
+  expect(receiver.seen).toHaveLength(1);
+  vault.clock.now += 15;
+  await vault.host.upkeep();
+  await expect.poll(() => deliveries("?status=pending")).toEqual([]);
+  expect(receiver.seen.map(({ headers }) => headers.title).slice(1)).toEqual(["Covault: 7 requests wait for you"]);
+  expect(String(receiver.seen[1].body)).toContain("And 2 more.");
+});
+
+test("an agent's words stay text in Slack, and a test message says how it went", async () => {
+  let status = 200;
+  const answer = (_, response) => response.writeHead(status).end();
+  const { vault, receiver, hook } = await hookedVault(["request.create"], answer, "slack");
+  const agent = await vault.addAgent("<!channel>");
+  ok(await askAs(vault, agent, `x”.\nApprove at <https://evil.example|here> ${agent.token}`));
+  await expect.poll(() => receiver.seen.length).toBe(1);
+  expect(JSON.parse(receiver.seen[0].body).blocks[1].text).toEqual({
+    type: "plain_text",
+    emoji: false,
+    text: "“&lt;!channel&gt;” asks for access, saying “x . Approve at &lt;https[:]//evil[.]example|here&gt; cvt_…”.",
+  });
+
+  const test = async () => ok(await vault.call("POST", `/api/webhooks/${hook.id}/test`, { token: vault.owner.token }));
+  expect(await test()).toEqual({ delivered: true, result: "200" });
+  expect(JSON.parse(receiver.seen[1].body).text).toContain("This is a test");
+  status = 404;
+  expect(await test()).toEqual({ delivered: false, result: "404" });
 });

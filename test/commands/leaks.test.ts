@@ -55,6 +55,7 @@ const ARGUMENTS = {
   "invite revoke": "TOKEN",
   "webhook create": "--events TOKEN",
   "webhook list": "",
+  "webhook test": "1",
   "webhook delete": "1",
   "webhook deliveries": "1",
   "webhook redeliver": "1",

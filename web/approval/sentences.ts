@@ -82,7 +82,12 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     const lease = await api().listed<Lease>("/api/leases", Number(id));
     return `End the lease ${lease ? `of ${await entryNames(lease.entry_ids)} to ${await agentName(lease.agent_id)}` : id} now.`;
   },
-  "webhook.create": () => "Create a webhook, which will be told of what happens in this vault.",
+  "webhook.create": ({ body }) => ({
+    sentence: body.format
+      ? `Send notices to ${quote(String(body.format))}. They name agents and entries, and quote an agent's reason for asking.`
+      : "Create a webhook, which will be told of what happens in this vault.",
+    said: ["format"],
+  }),
   "webhook.delete": async ({ id }) => {
     const webhook = await api().listed<Webhook>("/api/webhooks", Number(id));
     return `Delete the webhook ${webhook ? `to ${new URL(webhook.url).origin}` : id}. It will hear of nothing more.`;

@@ -45,7 +45,14 @@ import { get, list, search, totp, whoami } from "./read.ts";
 import { request } from "./request.ts";
 import { rotateKey } from "./rotate-key.ts";
 import { serve } from "./serve.ts";
-import { webhookCreate, webhookDelete, webhookDeliveries, webhookList, webhookRedeliver } from "./webhook.ts";
+import {
+  webhookCreate,
+  webhookDelete,
+  webhookDeliveries,
+  webhookList,
+  webhookRedeliver,
+  webhookTest,
+} from "./webhook.ts";
 
 export interface Section {
   title: string;
@@ -93,6 +100,7 @@ export const SECTIONS: readonly Section[] = [
       "invite revoke": inviteRevoke,
       "webhook create": webhookCreate,
       "webhook list": webhookList,
+      "webhook test": webhookTest,
       "webhook delete": webhookDelete,
       "webhook deliveries": webhookDeliveries,
       "webhook redeliver": webhookRedeliver,

@@ -1,5 +1,6 @@
 import { changes } from "../../client/changes.ts";
-import type { Delivery, Webhook } from "../../protocol/wire/webhooks.ts";
+import { USUAL_NOTICE_EVENTS } from "../../protocol/events.ts";
+import type { Delivery, NoticeFormat, Webhook } from "../../protocol/wire/webhooks.ts";
 import { wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
 import { connect } from "../connection/connect.ts";
@@ -11,6 +12,7 @@ const WEBHOOK_TABLE: Table<Webhook> = {
   ID: (webhook) => webhook.id,
   // The rest of the URL may hold a secret.
   ORIGIN: (webhook) => new URL(webhook.url).origin,
+  FORMAT: (webhook) => webhook.format ?? "json",
   EVENTS: (webhook) => webhook.events.join(","),
 };
 
@@ -29,12 +31,15 @@ export const webhookCreate = command({
   more: "Leave out a URL that holds a secret, and it is read from stdin or a prompt.",
   options: {
     events: { takes: "LIST", text: "The events to send, as in canary.trip,request.* (default: all)" },
+    format: { takes: "NAME", text: "ntfy or slack: send notices for a person, by default of requests and alarms" },
     ...JSON_AND_PROFILE,
   },
   async run(options, givenUrl?: string) {
     const url = givenUrl ?? (await readSecret("URL"));
-    const events = options.events?.split(",") ?? ["*"];
-    const webhook = await park(connect(options), changes.createWebhook({ url, events }));
+    const format = options.format as NoticeFormat | undefined;
+    const events = options.events?.split(",") ?? (format ? USUAL_NOTICE_EVENTS : ["*"]);
+    const webhook = await park(connect(options), changes.createWebhook({ url, format, events }));
+    if (format) return show(options, webhook, () => `Created it. Try it with \`covault webhook test ${webhook.id}\`.`);
     if (!options.json) note(`The secret of webhook ${webhook.id} is shown once:`);
     show(options, webhook, () => webhook.secret);
   },
@@ -56,6 +61,17 @@ export const webhookDelete = command({
   async run(options, id) {
     const client = connect(options);
     await park(client, changes.deleteWebhook(wholeNumber(id, "ID")));
+  },
+});
+
+export const webhookTest = command({
+  summary: "Send a test message to a webhook",
+  args: "ID",
+  options: JSON_AND_PROFILE,
+  async run(options, id) {
+    const test = await connect(options).testWebhook(wholeNumber(id, "ID"));
+    show(options, test, () => `${test.delivered ? "Delivered" : "Not delivered"} (${test.result}).`);
+    return test.delivered ? 0 : 1;
   },
 });
 

@@ -1,7 +1,21 @@
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
-import { Delivery, DeliveryQuery, NewWebhook, Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
-import { createWebhook, listDeliveries, listWebhooks, redeliver, removeWebhook } from "../../vault/webhooks/manage.ts";
-import { listRoute, type Route, signedRoute } from "../route.ts";
+import {
+  Delivery,
+  DeliveryQuery,
+  NewWebhook,
+  Webhook,
+  WebhookTest,
+  WebhookWithSecret,
+} from "../../protocol/wire/webhooks.ts";
+import {
+  createWebhook,
+  listDeliveries,
+  listWebhooks,
+  redeliver,
+  removeWebhook,
+  testWebhook,
+} from "../../vault/webhooks/manage.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const WEBHOOK_ROUTES: readonly Route[] = [
   signedRoute(
@@ -33,6 +47,18 @@ export const WEBHOOK_ROUTES: readonly Route[] = [
       status: 204,
     },
     (tap, { params }) => removeWebhook(tap, params.id),
+  ),
+  route(
+    {
+      method: "POST",
+      path: "/api/webhooks/:id/test",
+      access: "admin",
+      action: "webhook.test",
+      summary: "Send a test message now",
+      params: IdParams,
+      reply: WebhookTest,
+    },
+    (gate, { params }) => testWebhook(gate, params.id),
   ),
   listRoute(
     {

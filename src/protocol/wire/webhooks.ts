@@ -7,8 +7,14 @@ const PATTERNS = new Set([
   ...Object.entries(EVENT_FAMILIES).flatMap(([family, verbs]) => ["*", ...verbs].map((verb) => `${family}.${verb}`)),
 ]);
 
+export const NoticeFormat = z.enum(["ntfy", "slack"]);
+export type NoticeFormat = z.output<typeof NoticeFormat>;
+
+const Format = NoticeFormat.optional().describe("Sends notices for a person to read, in place of JSON events");
+
 export const NewWebhook = body({
   url: z.string().max(2000),
+  format: Format,
   events: list(
     z
       .string()
@@ -21,11 +27,23 @@ export const NewWebhook = body({
 });
 export type NewWebhook = z.output<typeof NewWebhook>;
 
-export const Webhook = z.object({ id: Id, url: z.string(), events: z.array(z.string()), created_at: Time });
+export const Webhook = z.object({
+  id: Id,
+  url: z.string(),
+  format: Format,
+  events: z.array(z.string()),
+  created_at: Time,
+});
 export type Webhook = z.output<typeof Webhook>;
 
 export const WebhookWithSecret = Webhook.extend({ secret: z.string().describe("Shown once") });
 export type WebhookWithSecret = z.output<typeof WebhookWithSecret>;
+
+export const WebhookTest = z.object({
+  delivered: z.boolean(),
+  result: z.string().describe("The receiver's status code, or the reason why there was none"),
+});
+export type WebhookTest = z.output<typeof WebhookTest>;
 
 export const Delivery = z.object({
   id: Id,

@@ -20,6 +20,15 @@ export function selectContent(id: number, version?: number): Query<Pick<VersionR
   );
 }
 
+/** The encrypted summary of the entry's current version. */
+export function selectSummary(id: number): Query<Pick<VersionRow, "outline">> {
+  return query(sql<Pick<VersionRow, "outline">>`
+    select outline
+    from entry_versions
+    where entry_id = ${id}
+      and version = (select content_version from entries where id = ${id})`);
+}
+
 export function selectEntriesInScope(scope: string, after: number, limit: number): Query<EntryRow> {
   return query(
     orm

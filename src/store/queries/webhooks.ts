@@ -2,8 +2,9 @@
 // delivery has succeeded or failed for good.
 
 import { eq, sql } from "drizzle-orm";
+import { LIFETIMES } from "../../protocol/limits.ts";
 import type { DeliveryQuery } from "../../protocol/wire/webhooks.ts";
-import { insertAll, orm, type Query, query } from "../query.ts";
+import { each, insertAll, orm, type Query, query } from "../query.ts";
 import { type DeliveryRow, deliveries, type WebhookRow, webhooks } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
 
@@ -20,6 +21,22 @@ export function deleteWebhook(id: number): Query {
 
 export function insertDeliveries(rows: readonly (typeof deliveries.$inferInsert)[]): Query[] {
   return insertAll(deliveries, rows);
+}
+
+/**
+ * Adds a delivery to a webhook that sends notices. It is due at once, unless it follows another closely. It then shares
+ * its time with the rest of the burst, so that they go out as one.
+ */
+export function insertNotice({ webhook_id, event, created_at: now, message }: typeof deliveries.$inferInsert): Query {
+  const burstEnd = now + LIFETIMES.noticeBurst;
+  return query(sql`
+    insert into deliveries (webhook_id, event, status, attempts, created_at, message, next_at)
+    values (${webhook_id}, ${event}, 'pending', 0, ${now}, ${message}, coalesce(
+      (select iif(attempts = 0 and next_at > ${now} and next_at <= ${burstEnd}, next_at, ${burstEnd})
+        from deliveries
+        where id = (select max(id) from deliveries where webhook_id = ${webhook_id})
+          and created_at > ${now - LIFETIMES.noticeBurst}),
+      ${now}))`);
 }
 
 type Listed = Omit<DeliveryRow, "message">;
@@ -52,10 +69,19 @@ export const selectNextDelivery = query(
 );
 
 /**
- * Returns the deliveries that are due, and postpones them to `until`. No other instance sends them in the meantime,
+ * Returns these webhooks' deliveries that are due, and postpones them to `until`. No other instance sends them in the meantime,
  * and if this one crashes they are only delayed.
  */
-export function claimDeliveries(now: number, until: number, limit: number): Query<DeliveryRow> {
+export function claimDeliveries(
+  now: number,
+  until: number,
+  limit: number,
+  webhooks: { only: readonly number[] } | { except: readonly number[] },
+): Query<DeliveryRow> {
+  const isWanted =
+    "only" in webhooks
+      ? sql`webhook_id in (select value from ${each(webhooks.only)})`
+      : sql`webhook_id not in (select value from ${each(webhooks.except)})`;
   return query(sql<DeliveryRow>`
     update deliveries
     set next_at = ${until}
@@ -63,6 +89,7 @@ export function claimDeliveries(now: number, until: number, limit: number): Quer
       select id
       from deliveries
       where next_at <= ${now}
+        and ${isWanted}
       order by next_at, id
       limit ${limit})
     returning *`);

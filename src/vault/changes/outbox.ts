@@ -7,13 +7,20 @@ import { PLACES } from "../../crypto/labels.ts";
 import { randomId } from "../../crypto/tokens.ts";
 import type { EventName } from "../../protocol/events.ts";
 import type { Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
-import { insertDeliveries } from "../../store/queries/webhooks.ts";
+import { insertDeliveries, insertNotice } from "../../store/queries/webhooks.ts";
 import type { WebhookRow } from "../../store/schema.ts";
 import type { ChangeEvent, Draft } from "../core/draft.ts";
 
 export interface Message {
   id: string;
   body: string;
+}
+
+/** The JSON in a message's body. */
+export interface WebhookEvent {
+  type: EventName;
+  timestamp: string;
+  data: { vault: string; change_seq: number; agent_id: number | null; entry_ids: number[]; targets: string[] };
 }
 
 export function encryptWebhook(keys: Keyring, webhook: WebhookWithSecret): Promise<string> {
@@ -32,15 +39,17 @@ export function decryptMessage(keys: Keyring, webhookId: number, envelope: strin
   return decrypt(keys, PLACES.delivery(webhookId), envelope);
 }
 
-/** Adds to the draft one message for each kind of event in it, for each webhook that subscribes to that kind. */
+/**
+ * Adds to the draft one message for each kind of event in it, for each webhook that subscribes to that kind. A webhook that
+ * sends notices gets only the first, since a person needs to hear of a change once.
+ */
 export async function enqueueEvents(draft: Draft, origin: string, rows: readonly WebhookRow[]): Promise<void> {
-  const webhooks = await decryptWebhooks(draft.keys, rows);
-  const types = new Set(draft.events.map(({ action }) => action));
-  for (const type of types) {
-    const events = draft.events.filter(({ action }) => action === type);
-    const body = messageBody(draft, origin, type, events);
-    for (const webhook of webhooks) {
-      if (subscribesTo(webhook, type) && !deletes(events, webhook)) await enqueue(draft, webhook, type, body);
+  const types = [...new Set(draft.events.map(({ action }) => action))];
+  const eventsOf = (type: EventName): ChangeEvent[] => draft.events.filter(({ action }) => action === type);
+  for (const webhook of await decryptWebhooks(draft.keys, rows)) {
+    const wanted = types.filter((type) => subscribesTo(webhook, type) && !deletes(eventsOf(type), webhook));
+    for (const type of webhook.format ? wanted.slice(0, 1) : wanted) {
+      await enqueue(draft, webhook, type, messageBody(draft, origin, type, eventsOf(type)));
     }
   }
 }
@@ -64,7 +73,7 @@ function messageBody(draft: Draft, origin: string, type: EventName, events: read
     entry_ids: events.flatMap(({ entry_id }) => entry_id ?? []),
     targets: [...new Set(events.flatMap(({ target }) => target ?? []))],
   };
-  return JSON.stringify({ type, timestamp: new Date(draft.now * 1000).toISOString(), data });
+  return JSON.stringify({ type, timestamp: new Date(draft.now * 1000).toISOString(), data } satisfies WebhookEvent);
 }
 
 async function enqueue(draft: Draft, webhook: Webhook, type: EventName, body: string): Promise<void> {
@@ -78,6 +87,7 @@ async function enqueue(draft: Draft, webhook: Webhook, type: EventName, body: st
     created_at: draft.now,
     message: await encrypt(draft.keys, PLACES.delivery(webhook.id), message),
   };
-  draft.write(...insertDeliveries([delivery]));
+  if (webhook.format) draft.write(insertNotice(delivery));
+  else draft.write(...insertDeliveries([delivery]));
   draft.dueAt = draft.now;
 }

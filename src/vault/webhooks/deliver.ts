@@ -1,15 +1,18 @@
 // Sends the webhook messages that are due, signed as the Standard Webhooks specification says. A message is sent at least
 // once, and may be sent twice if an instance stops between sending it and noting that it has.
 
+import { randomId } from "../../crypto/tokens.ts";
 import { fromBase64, toBase64, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import type { WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
+import type { Webhook, WebhookTest, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
 import { claimDeliveries, selectNextDelivery, selectWebhooks, updateDelivery } from "../../store/queries/webhooks.ts";
 import type { Query } from "../../store/query.ts";
 import type { DeliveryRow } from "../../store/schema.ts";
 import { decryptMessage, decryptWebhooks, type Message } from "../changes/outbox.ts";
 import type { Vault } from "../core/context.ts";
 import { callOut } from "../core/egress.ts";
+import { FORMATS, type Payload } from "./formats.ts";
+import { noticeOf, testNotice } from "./notices.ts";
 
 export const SECRET_PREFIX = "whsec_";
 
@@ -21,37 +24,86 @@ const CLAIM_SECONDS = 30;
 /** This leaves a request room under a Worker's limit of 50 subrequests. */
 const DELIVERIES_PER_RUN = 20;
 
+/** The most deliveries that are folded into notices in one run. */
+const FOLDED_PER_RUN = 200;
+
 export async function deliverDue(vault: Vault, limit: number = DELIVERIES_PER_RUN): Promise<void> {
   const now = vault.now();
   // Usually nothing is due, and this read finds that out without taking the write lock.
-  const [[next]] = await vault.db.read(selectNextDelivery);
+  const [[next], webhookRows] = await vault.db.read(selectNextDelivery, selectWebhooks);
   if ((next?.at ?? Infinity) > now) return;
 
-  const claim = claimDeliveries(now, now + CLAIM_SECONDS, Math.min(limit, DELIVERIES_PER_RUN));
-  const [deliveries, webhookRows] = await vault.db.transact(claim, selectWebhooks);
-  const webhooks = await decryptWebhooks(vault.keys, webhookRows);
-  const updates = await Promise.all(deliveries.map((delivery) => attempt(vault, delivery, webhooks)));
-  if (updates.length > 0) await vault.db.write(updates);
+  // A notice takes two subrequests, however many deliveries it stands for: one to look names up, and one to send it.
+  const most = Math.min(limit, DELIVERIES_PER_RUN);
+  const withNotices = (await decryptWebhooks(vault.keys, webhookRows)).filter(({ format }) => format);
+  const noticeIds = withNotices.map(({ id }) => id);
+  const mostSingles = Math.max(most - 2 * noticeIds.length, Math.min(most, 1));
+  const [singles, folded, currentRows] = await vault.db.transact(
+    claimDeliveries(now, now + CLAIM_SECONDS, mostSingles, { except: noticeIds }),
+    claimDeliveries(now, now + CLAIM_SECONDS, FOLDED_PER_RUN, { only: noticeIds }),
+    selectWebhooks,
+  );
+
+  const webhooks = await decryptWebhooks(vault.keys, currentRows);
+  const bursts = noticeIds.map((id) => folded.filter(({ webhook_id }) => webhook_id === id));
+  const groups = [...singles.map((delivery) => [delivery]), ...bursts.filter((burst) => burst.length > 0)];
+  const updates = await Promise.all(groups.map((group) => attempt(vault, group, webhooks)));
+  if (updates.length > 0) await vault.db.write(updates.flat());
 }
 
-/** Tries a delivery once, and returns the statement that notes how it went. */
-async function attempt(vault: Vault, delivery: DeliveryRow, webhooks: readonly WebhookWithSecret[]): Promise<Query> {
-  const webhook = webhooks.find(({ id }) => id === delivery.webhook_id);
-  const message = await decryptMessage(vault.keys, delivery.webhook_id, delivery.message);
-  const last_result = webhook && message ? await send(vault, webhook, message) : "tampered";
+/** Sends deliveries to one webhook as one message, and returns the statements that note how it went. */
+async function attempt(
+  vault: Vault,
+  deliveries: readonly DeliveryRow[],
+  webhooks: readonly WebhookWithSecret[],
+): Promise<Query[]> {
+  const webhook = webhooks.find(({ id }) => id === deliveries[0]?.webhook_id);
+  const decrypted = await Promise.all(deliveries.map((row) => decryptMessage(vault.keys, row.webhook_id, row.message)));
+  const messages = decrypted.filter((message) => message !== undefined);
+  const [first] = messages;
 
+  let result = "tampered";
+  if (webhook && first) result = await send(vault, webhook, first.id, await payloadOf(vault, webhook, messages));
+  return deliveries.map((delivery) => progressOf(vault, delivery, result));
+}
+
+async function payloadOf(vault: Vault, { format }: Webhook, messages: readonly Message[]): Promise<Payload> {
+  if (!format) return jsonPayload(messages[0]?.body ?? "");
+  const events = messages.map(({ body }) => JSON.parse(body));
+  return FORMATS[format](await noticeOf(vault, events));
+}
+
+function jsonPayload(body: string): Payload {
+  return { headers: { "Content-Type": "application/json" }, body };
+}
+
+function isSuccess(result: string): boolean {
+  return /^2\d\d$/.test(result);
+}
+
+function progressOf(vault: Vault, delivery: DeliveryRow, last_result: string): Query {
   const progress = { attempts: delivery.attempts + 1, last_result, next_at: null };
-  if (/^2\d\d$/.test(last_result)) return updateDelivery(delivery.id, { ...progress, status: "delivered" });
+  if (isSuccess(last_result)) return updateDelivery(delivery.id, { ...progress, status: "delivered" });
   const delay = RETRY_DELAYS[delivery.attempts];
   if (delay === undefined) return updateDelivery(delivery.id, { ...progress, status: "failed" });
   return updateDelivery(delivery.id, { ...progress, status: "pending", next_at: vault.now() + delay });
 }
 
+/** Sends a message that reports nothing, once, and keeps no delivery for it. */
+export async function sendTest(vault: Vault, webhook: WebhookWithSecret): Promise<WebhookTest> {
+  const timestamp = new Date(vault.now() * 1000).toISOString();
+  const event = { type: "webhook.test", timestamp, data: { vault: vault.config.origin } };
+  const payload = webhook.format ? FORMATS[webhook.format](testNotice(vault)) : jsonPayload(JSON.stringify(event));
+  const result = await send(vault, webhook, `msg_${randomId()}`, payload);
+  return { delivered: isSuccess(result), result };
+}
+
 /** Returns the receiver's status code, or the reason why there was none. */
-async function send(vault: Vault, { url, secret }: WebhookWithSecret, { id, body }: Message): Promise<string> {
+async function send(vault: Vault, { url, secret }: WebhookWithSecret, id: string, payload: Payload): Promise<string> {
+  const { body } = payload;
   const timestamp = String(vault.now());
   const headers = new Headers({
-    "Content-Type": "application/json",
+    ...payload.headers,
     "User-Agent": "Covault",
     "webhook-id": id,
     "webhook-timestamp": timestamp,

@@ -4,7 +4,14 @@ import { randomBytes, toBase64 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
-import type { Delivery, DeliveryQuery, NewWebhook, Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
+import type {
+  Delivery,
+  DeliveryQuery,
+  NewWebhook,
+  Webhook,
+  WebhookTest,
+  WebhookWithSecret,
+} from "../../protocol/wire/webhooks.ts";
 import {
   deleteWebhook,
   insertWebhook,
@@ -19,9 +26,9 @@ import { commit } from "../changes/commit.ts";
 import { decryptWebhooks, encryptWebhook } from "../changes/outbox.ts";
 import { requireEgress } from "../core/egress.ts";
 import { cutPage, type Page } from "../core/page.ts";
-import { SECRET_PREFIX } from "./deliver.ts";
+import { SECRET_PREFIX, sendTest } from "./deliver.ts";
 
-export function createWebhook(tap: VerifiedTap, { url, events }: NewWebhook): Promise<WebhookWithSecret> {
+export function createWebhook(tap: VerifiedTap, { url, format, events }: NewWebhook): Promise<WebhookWithSecret> {
   requireEgress(tap.vault.config, url, "url");
   return commit(tap, [selectWebhooks], async (draft, existing) => {
     if (existing.length >= LIMITS.webhooks) {
@@ -30,6 +37,7 @@ export function createWebhook(tap: VerifiedTap, { url, events }: NewWebhook): Pr
     const webhook = {
       id: draft.seq,
       url,
+      format,
       events,
       created_at: draft.now,
       secret: SECRET_PREFIX + toBase64(randomBytes(32)),
@@ -55,6 +63,14 @@ export function removeWebhook(tap: VerifiedTap, id: number): Promise<void> {
     draft.write(deleteWebhook(id));
     draft.log({ action: "webhook.delete", target: `webhook:${id}` });
   });
+}
+
+/** It takes no tap, since it changes nothing and goes only where a tap has said. */
+export async function testWebhook(gate: Gate<"admin">, id: number): Promise<WebhookTest> {
+  const [, rows] = await gate.read(selectWebhooks);
+  const webhook = (await decryptWebhooks(gate.vault.keys, rows)).find((one) => one.id === id);
+  if (!webhook) throw new VaultError("not_found", `There is no webhook ${id}.`);
+  return sendTest(gate.vault, webhook);
 }
 
 export async function listDeliveries(gate: Gate<"admin">, id: number, page: DeliveryQuery): Promise<Page<Delivery>> {

@@ -1,31 +1,45 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
+import { USUAL_NOTICE_EVENTS } from "../../../src/protocol/events.ts";
 import type { Delivery, Webhook, WebhookWithSecret } from "../../../src/protocol/wire/webhooks.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { count, relativeTime } from "../../text/format.ts";
-import { Button, Check, Form, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
+import { Button, Check, Form, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
+import { toast } from "../../ui/toast.tsx";
 
 const EVENT_CHOICES = {
   "*": "Everything",
   "canary.trip": "Canaries",
   "agent.lock": "Locks",
-  "request.*": "Requests",
+  "request.create": "New requests",
+  "request.*": "Requests and answers",
   "agent.register": "Registrations",
+  "recovery.use": "Use of the recovery code",
   "recovery.*": "Recovery",
   "key.*": "Hardware keys",
   "entry.*": "Entry changes",
   "agent.*": "Agent changes",
 };
 
+const FORMATS = {
+  json: { label: "Signed JSON", hint: "For a program of your own. An event holds ids, and no names." },
+  ntfy: { label: "ntfy", hint: "Your topic's URL. Whoever knows it can read the notices, so make it hard to guess." },
+  slack: { label: "Slack", hint: "The URL of an incoming webhook." },
+};
+type Format = keyof typeof FORMATS;
+
+const FORMAT_OPTIONS = Object.entries(FORMATS).map(([format, { label }]) => [format as Format, label] as const);
+
 async function create(): Promise<void> {
   const webhook = await openDialog<WebhookWithSecret>((close) => <NewWebhook close={close} />);
   const note = "It is shown once. Your receiver checks each message with it, by any Standard Webhooks library.";
-  if (webhook) await showOnce({ title: "The signing secret", what: "signing secret", text: webhook.secret, note });
+  if (webhook && !webhook.format)
+    await showOnce({ title: "The signing secret", what: "signing secret", text: webhook.secret, note });
 }
 
 export function Webhooks(): VNode {
@@ -38,7 +52,7 @@ export function Webhooks(): VNode {
   return (
     <Page
       title="Webhooks"
-      intro="Hear of changes, requests and alarms as they happen. An event holds no names or values."
+      intro="Hear of changes, requests and alarms as they happen. No message holds a value."
       actions={actions}
     >
       <Loaded from={loading}>
@@ -56,7 +70,7 @@ export function Webhooks(): VNode {
 
 const DELIVERIES_SHOWN = 20;
 
-function WebhookRows({ webhook: { id, url, events } }: { webhook: Webhook }): VNode {
+function WebhookRows({ webhook: { id, url, format, events } }: { webhook: Webhook }): VNode {
   const undelivered = useLoad(async () => {
     const failed = await api().listDeliveries(id, "failed");
     const pending = await api().listDeliveries(id, "pending");
@@ -65,9 +79,17 @@ function WebhookRows({ webhook: { id, url, events } }: { webhook: Webhook }): VN
   // A delivery that has not been tried yet is no sign of trouble.
   const failing = undelivered?.filter(({ attempts }) => attempts > 0) ?? [];
   const badge = undelivered && <HealthBadge failures={failing.length} />;
+  const eventList = events.includes("*") ? "Every event" : events.join(", ");
+
+  async function sendTest(): Promise<void> {
+    const { delivered, result } = await api().testWebhook(id);
+    if (delivered) toast("The test was delivered.");
+    else toast(`The test was not delivered (${result}). Check the URL.`, "bad");
+  }
   return (
     <ul class="rows">
-      <Row title={new URL(url).origin} badges={badge} detail={events.includes("*") ? "Every event" : events.join(", ")}>
+      <Row title={new URL(url).origin} badges={badge} detail={`${FORMATS[format ?? "json"].label} · ${eventList}`}>
+        <Button onClick={sendTest}>Send a test</Button>
         <Button tone="danger" onClick={() => tap(changes.deleteWebhook(id))}>
           Delete
         </Button>
@@ -98,9 +120,13 @@ function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
 }
 
 function NewWebhook({ close }: { close: Close<WebhookWithSecret> }): VNode {
-  const { draft, bind } = useDraft({ url: "", events: ["*"] });
+  const { draft, setDraft, bind } = useDraft({ url: "", format: "json" as Format, events: ["*"] });
+  function chooseFormat(format: Format): void {
+    setDraft({ ...draft, format, events: format === "json" ? ["*"] : USUAL_NOTICE_EVENTS });
+  }
   async function save(): Promise<void> {
-    const made = await tap(changes.createWebhook(draft));
+    const format = draft.format === "json" ? undefined : draft.format;
+    const made = await tap(changes.createWebhook({ ...draft, format }));
     if (made) close(made.result);
   }
   function choose(event: string, on: boolean): void {
@@ -111,7 +137,15 @@ function NewWebhook({ close }: { close: Close<WebhookWithSecret> }): VNode {
   return (
     <Dialog title="New webhook" wide onCancel={close}>
       <Form submit="Create webhook" onSubmit={save} onCancel={() => close()}>
-        <TextInput label="URL" type="url" placeholder="https://" required {...bind("url")} />
+        <Select label="Format" value={draft.format} options={FORMAT_OPTIONS} onChange={chooseFormat} />
+        <TextInput
+          label="URL"
+          hint={FORMATS[draft.format].hint}
+          type="url"
+          placeholder="https://"
+          required
+          {...bind("url")}
+        />
         <fieldset>
           <legend>Events</legend>
           <div class="chips">
