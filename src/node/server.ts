@@ -17,6 +17,7 @@ import type { VaultInstance } from "../vault/core/context.ts";
 import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
 import { runUpkeepWhileDue } from "../vault/lifecycle/upkeep.ts";
 import { deliverDue } from "../vault/webhooks/deliver.ts";
+import { hangUpIfBroken } from "./broken-answer.ts";
 import { callerAddress, readTrustedProxies } from "./caller-address.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
 import { openDatabase } from "./database.ts";
@@ -67,7 +68,7 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
       const ip = callerAddress(incoming, proxies);
       const response = readyInstance ? await app(request, { instance: readyInstance, ip, defer }) : stillStarting();
       if (!incoming.complete) await discardUnreadBody(request);
-      return response;
+      return hangUpIfBroken(response, incoming.socket);
     },
     { overrideGlobalObjects: false, errorHandler: malformedRequest },
   );

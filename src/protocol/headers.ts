@@ -17,3 +17,6 @@ export const DROPPED_RESPONSE_HEADER = "X-Covault-Dropped-Response-Headers";
 
 /** The id of the request behind a refusal that is `approval_required`. git's refusals have no JSON to carry it. */
 export const APPROVAL_HEADER = "X-Covault-Approval";
+
+/** The last line of a streamed answer that broke off. A Worker cannot abort a connection, so there it is the only sign. */
+export const CUT_SHORT_NOTICE = "\n[Covault: this answer was cut short]\n";

@@ -215,7 +215,6 @@ test("the service gets the request that was made, and the agent is told of anyth
 
 test("a streamed answer that the service breaks off does not pass for a whole one", async () => {
   const { url } = await brokerWith();
-  // Node's server logs the reason for which it aborts a connection.
   const log = vi.spyOn(console, "error").mockImplementation(() => {});
   onTestFinished(() => log.mockRestore());
   let breakOff;
@@ -225,8 +224,13 @@ test("a streamed answer that the service breaks off does not pass for a whole on
   };
   const reply = await fetch(`${url}/`, { headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" } });
   breakOff();
-  const outcome = await reply.text().catch(() => "aborted");
-  expect(outcome).toBe(HOST === "workerd" ? "the first half\n[Covault: this answer was cut short]\n" : "aborted");
+  let received = "";
+  const keep = new WritableStream({ write: (chunk) => void (received += Buffer.from(chunk)) });
+  const ending = await reply.body.pipeTo(keep).catch(() => "aborted");
+  expect(received).toBe("the first half\n[Covault: this answer was cut short]\n");
+  if (HOST === "workerd") return;
+  expect(ending).toBe("aborted");
+  expect(log).not.toHaveBeenCalled();
 });
 
 test("a redirect within the service names its place behind the broker", async () => {

@@ -166,7 +166,7 @@ test("a stale write of an agent neither brings back a scope nor undoes a canary'
 });
 
 test("an open brokered stream ends soon after a delete, a lock or the end of its lease, and no other does", async () => {
-  // Both hosts print a response that ends in an error.
+  // workerd prints a response that ends in an error.
   const printed = vi.spyOn(console, "error").mockImplementation(() => {});
   onTestFinished(() => printed.mockRestore());
   const open = new Map();
@@ -204,9 +204,9 @@ test("an open brokered stream ends soon after a delete, a lock or the end of its
 
   await expect.poll(() => [...open.keys()]).toEqual(["untouched"]);
   for (const name of ["deleted", "locked", "leased"]) {
+    expect(new TextDecoder().decode((await readers[name].read()).value)).toContain("this answer was cut short");
     expect(await readers[name].read().catch(() => ({ done: true }))).toMatchObject({ done: true });
   }
-  await expect.poll(() => printed.mock.calls.join().match(/cut short/g)?.length).toBe(3);
   open.get("untouched").end("data: last\n\n");
   expect(new TextDecoder().decode((await readers.untouched.read()).value)).toBe("data: last\n\n");
 });

@@ -3,6 +3,7 @@
 
 import { concatBytes, toHex, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { CUT_SHORT_NOTICE } from "../../protocol/headers.ts";
 import { Masker, Patterns } from "../../protocol/mask/masker.ts";
 import { type DataBand, type Filter, GitMasker, UNFILTERED } from "./git-masker.ts";
 import { type Relink, responseHeaders } from "./headers.ts";
@@ -24,8 +25,6 @@ const DATA_BAND_OF_GIT_TYPE = new Map<string | null, DataBand>([
   ["application/x-git-upload-pack-advertisement", "none"],
   ["application/x-git-receive-pack-advertisement", "none"],
 ]);
-
-const CUT_SHORT_NOTICE = "\n[Covault: this answer was cut short]\n";
 
 const SNIFFED_BYTES = 8;
 const BUFFERED_BYTES = 2 ** 20;
@@ -76,7 +75,9 @@ export async function scrubResponse(upstream: Response, options: ScrubOptions): 
     const dataBand = options.isGit ? DATA_BAND_OF_GIT_TYPE.get(upstream.headers.get("Content-Type")) : undefined;
     const masker = dataBand ? new GitMasker(patterns, dataBand) : new Masker(patterns);
     const reader = maskedChunks(decoded(upstream, upstream.body, options), masker, options);
-    return new Response(await readAhead(reader, bytesToReadAhead(upstream, length)), init);
+    const body = await readAhead(reader, bytesToReadAhead(upstream, length));
+    if (body instanceof Uint8Array) headers.set("Content-Length", String(body.length));
+    return new Response(body, init);
   } catch (error) {
     if (!upstream.body.locked) await upstream.body.cancel().catch(() => undefined);
     throw error;
