@@ -14,6 +14,7 @@ const broker = sharedBroker();
 const service = sharedMockServer(({ url, headers }, response) => {
   if (url === "/v1/old") response.writeHead(302, { Location: "/v1/new" }).end();
   else if (url === "/v1/away") response.writeHead(302, { Location: "/downloads/1" }).end();
+  else if (url === "/v1/cut") response.writeHead(200).end("the first half\n[Covault: this answer was cut short]\n");
   else sendJson(response, 200, { url, got: headers.authorization }, { Link: `<${service.url}/v1/p?n=2>; rel="next"` });
 });
 
@@ -143,4 +144,9 @@ test.each([
 ])("with %j and %j, the command does not start", async (args, env, status, message) => {
   const result = await broker.run([...args, "echo", "started"], { env });
   expect(result).toMatchObject({ status, stdout: "", stderr: expect.stringContaining(message) });
+});
+
+test("an answer that ends in good order with the vault's notice, as on a Worker, is broken off", async () => {
+  const { url, headers } = await listener();
+  await expect(fetch(`${url}/cut`, { headers }).then((reply) => reply.text())).rejects.toThrow();
 });

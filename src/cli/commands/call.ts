@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
-import type { Transport } from "../../client/connection.ts";
+import { ApiError, type Transport } from "../../client/connection.ts";
 import { DROPPED_REQUEST_HEADER, UPSTREAM_HEADER } from "../../protocol/headers.ts";
 import { seconds } from "../arguments.ts";
 import { clientFor, credentials } from "../connection/connect.ts";
 import { exchange, readText } from "../connection/transport.ts";
+import { wholeAnswer } from "../connection/whole-answer.ts";
 import { command, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
@@ -32,11 +33,23 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
     const upload = options.stdin ? await readStdin() : undefined;
     const method = options.method?.toUpperCase() ?? (options.stdin ? "POST" : "GET");
 
+    let answerHasBegun = false;
+    function readBody(reply: IncomingMessage): Promise<string> {
+      // The vault's own refusal is returned, for the client to throw.
+      answerHasBegun = UPSTREAM_HEADER.toLowerCase() in reply.headers;
+      return answerHasBegun ? printAnswer(reply) : readText(reply);
+    }
+
     // The client deals in text, so the bytes go around it in both directions. It sees only that there is a body.
-    const transport: Transport = (outgoing) => exchange({ ...outgoing, body: upload }, printAnswer);
+    const transport: Transport = (outgoing) => exchange({ ...outgoing, body: upload }, readBody);
     const { url, token } = credentials(options);
     const client = clientFor(url, token, transport);
-    const { status, location } = await client.broker(entry, { method, path, body: upload && "", headers, timeoutMs });
+    const request = { method, path, body: upload && "", headers, timeoutMs };
+    const { status, location } = await client.broker(entry, request).catch((error) => {
+      const timedOut = error instanceof ApiError && error.reason === "timeout";
+      if (!answerHasBegun || timedOut) throw error;
+      throw new CliError("unavailable", "The answer was cut short.", "The service may have acted on the call.");
+    });
 
     if (status < 300) return;
     if (location) {
@@ -47,15 +60,12 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
   },
 });
 
-/** Copies the service's answer to stdout as it comes. The vault's own refusal is returned, for the client to throw. */
+/** Copies the service's answer to stdout as it comes. */
 async function printAnswer(reply: IncomingMessage): Promise<string> {
-  const isFromService = UPSTREAM_HEADER.toLowerCase() in reply.headers;
-  if (!isFromService) return readText(reply);
-
   const dropped = reply.headers[DROPPED_REQUEST_HEADER.toLowerCase()];
   if (dropped) note(`The broker did not send these headers to the service: ${dropped}.`);
 
-  for await (const chunk of reply) {
+  for await (const chunk of wholeAnswer(reply)) {
     write(chunk);
     if (process.stdout.writableNeedDrain) await once(process.stdout, "drain");
   }

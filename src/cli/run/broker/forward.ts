@@ -11,6 +11,7 @@ import {
 } from "../../../protocol/headers.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { openRequest } from "../../connection/request.ts";
+import { wholeAnswer } from "../../connection/whole-answer.ts";
 import { type Call, endToEndHeaders } from "./admit.ts";
 import { errorBody, Refusal, readsNestedError } from "./refusal.ts";
 
@@ -62,7 +63,7 @@ export async function forward(
   response.writeHead(status, headers);
   // The first event of a stream may be a long time coming.
   response.flushHeaders();
-  await pipeline(reply, response);
+  await pipeline(wholeAnswer(reply), response);
 }
 
 function isErrorFromVault({ statusCode = 0, headers }: IncomingMessage): boolean {
