@@ -77,3 +77,12 @@ test("a repeated header keeps both values, and one that the broker leaves out is
     stderr: "covault: The broker did not send these headers to the service: range.\n",
   });
 });
+
+test("an Authorization or CF- header of the caller's is not lost in silence", async () => {
+  const covault = await brokerTo("Own", ({ headers }, response) => response.end(Object.keys(headers).join()));
+  const headers = ["Authorization: mine", "CF-R2-Jurisdiction: eu", "CF-Ray: 1"].flatMap((text) => ["-H", text]);
+  const { stdout, stderr } = await covault(["call", "Own", "/", ...headers]);
+  expect(stdout).not.toContain("cf-");
+  expect(stderr).toContain("service: authorization.\n");
+  expect(stderr).toContain("service: cf-r2-jurisdiction.\n");
+});

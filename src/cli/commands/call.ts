@@ -28,6 +28,8 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
   },
   async run(options, entry, path) {
     const headers = parseHeaders(options.header ?? []);
+    // The token goes to the vault in this header, so the vault never sees the caller's own and cannot name it.
+    if ("authorization" in headers) noteDropped("authorization");
     const timeoutMs = options.timeout === undefined ? undefined : seconds(options.timeout, "--timeout") * 1000;
     if (timeoutMs === 0) throw new CliError("usage", "--timeout must be at least 1s.", "See --help.");
     const upload = options.stdin ? await readStdin() : undefined;
@@ -63,13 +65,17 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
 /** Copies the service's answer to stdout as it comes. */
 async function printAnswer(reply: IncomingMessage): Promise<string> {
   const dropped = reply.headers[DROPPED_REQUEST_HEADER.toLowerCase()];
-  if (dropped) note(`The broker did not send these headers to the service: ${dropped}.`);
+  if (dropped) noteDropped(String(dropped));
 
   for await (const chunk of wholeAnswer(reply)) {
     write(chunk);
     if (process.stdout.writableNeedDrain) await once(process.stdout, "drain");
   }
   return "";
+}
+
+function noteDropped(names: string): void {
+  note(`The broker did not send these headers to the service: ${names}.`);
 }
 
 /** A header that is given twice is sent once with both values, which HTTP takes to mean the same. */

@@ -12,12 +12,17 @@ import { maskAll, type Patterns } from "../../protocol/mask/masker.ts";
 import type { TokenGuard } from "./token-guard.ts";
 
 /** What proxies and runtimes add on the way. The agent did not ask for these, so it is not told that they are left out. */
-const ADDED_ON_THE_WAY = /^(via|forwarded|cdn-loop|true-client-ip|x-real-ip|(cf|mf|sec|x-forwarded)-.*)$/;
+const ADDED_ON_THE_WAY = [
+  /^(via|forwarded|cdn-loop|true-client-ip|x-real-ip|(mf|sec|x-forwarded)-.*)$/,
+  /^cf-(connecting-.*|ip.*|ray|visitor|worker|ew-via)$/,
+];
 
 /** The request headers that never go upstream. */
 const DROPPED_FROM_REQUEST = [
   // The caller's credentials, and where it is.
   /^(authorization|x-api-key|cookie2?|x-webauthn-.*|origin|referer)$/,
+  // Cloudflare may have added any of these, such as the proof of a login at Access, but so may the agent.
+  /^cf-/,
   // Whatever could make the upstream use another method, host or path.
   /^(x-(http-)?(method|host)(-override)?|(x-original|x-rewrite)-.*)$/,
   // Whatever could make an echoed secret come back in slices, or in a character set that is not scrubbed.
@@ -52,7 +57,8 @@ export function requestHeaders(
     guard.checkHeaderName(name);
     // Some servers read an underscore as a dash.
     const asRead = name.replaceAll("_", "-");
-    const endsHere = HOP_BY_HOP.test(asRead) || thisHopOnly.includes(name) || ADDED_ON_THE_WAY.test(asRead);
+    const wasAdded = ADDED_ON_THE_WAY.some((pattern) => pattern.test(asRead));
+    const endsHere = HOP_BY_HOP.test(asRead) || thisHopOnly.includes(name) || wasAdded;
     if (endsHere || name === tokenHeader) continue;
 
     if (DROPPED_FROM_REQUEST.some((pattern) => pattern.test(asRead)) || guard.isIn(value)) dropped.push(name);
