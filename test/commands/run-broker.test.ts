@@ -150,3 +150,14 @@ test("an answer that ends in good order with the vault's notice, as on a Worker,
   const { url, headers } = await listener();
   await expect(fetch(`${url}/cut`, { headers }).then((reply) => reply.text())).rejects.toThrow();
 });
+
+test("a run without a broker does not load what a listener needs", async () => {
+  const probe = join(scratchFolder(), "probe.cjs");
+  writeFileSync(
+    probe,
+    'process.on("exit", () => require("node:fs").writeSync(1, process.moduleLoadList.join("\\n")));',
+  );
+  const { stdout } = await broker.run(["true"], { env: { NODE_OPTIONS: `--require ${probe}` } });
+  expect(stdout).toMatch(/^NativeModule child_process$/m);
+  expect(stdout).not.toMatch(/^NativeModule (http|crypto)$/m);
+});

@@ -3,14 +3,19 @@ import { readFileSync } from "node:fs";
 import type { Client } from "../../client/client.ts";
 import { parseDotenv, variablesOf } from "../../importers/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
-import { formatReference, PLACEHOLDER, parseReference, REFERENCE_SCHEME } from "../../protocol/references.ts";
+import {
+  BROKER_SCHEME,
+  formatReference,
+  PLACEHOLDER,
+  parseReference,
+  REFERENCE_SCHEME,
+} from "../../protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../protocol/wire/entries.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
 import type { Profile } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
-import { setUpBrokers } from "./broker/setup.ts";
 import { writeSecretFile } from "./files.ts";
 
 const FILE_SCHEME = "cvt+file://";
@@ -69,7 +74,11 @@ export async function childEnvironment(
   for (const [name, reference] of variablesOfEntries(found)) variables.set(name, reference);
   // With the token, the command could read more than it was given.
   variables.delete("COVAULT_TOKEN");
-  await setUpBrokers({ entries: brokers, env: variables, fromFiles, credentials });
+  // The listener needs Node's HTTP server and crypto, which a run without a broker should not wait for.
+  if (brokers.length > 0 || [...variables.values()].some((text) => text.includes(BROKER_SCHEME))) {
+    const { setUpBrokers } = await import("./broker/setup.ts");
+    await setUpBrokers({ entries: brokers, env: variables, fromFiles, credentials });
+  }
 
   const settings = [...variables].map(([name, text]) => {
     const isFromFile = fromFiles.get(name) === text;

@@ -1,6 +1,6 @@
 // Starts the listeners for a run, and points its environment at them: `--broker` and the cvt+broker:// references.
 import { BROKER_PRESETS, type Preset, presetNamed } from "../../../protocol/presets.ts";
-import { parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
+import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { clientFor } from "../../connection/connect.ts";
 import type { Profile } from "../../connection/profiles.ts";
@@ -13,7 +13,6 @@ import { exemptLoopbackFromProxy } from "./no-proxy.ts";
 import { setUpNpm } from "./npm.ts";
 import { newStandInKey } from "./stand-in.ts";
 
-const BROKER_SCHEME = "cvt+broker://";
 /** `{{ cvt+broker://ENTRY/url }}`. The group is the reference. */
 const BROKER_PLACEHOLDER = /\{\{[ \t]*(cvt\+broker:\/\/[^\n{}]*?)[ \t]*\}\}/g;
 
