@@ -161,3 +161,9 @@ test("a run without a broker does not load what a listener needs", async () => {
   expect(stdout).toMatch(/^NativeModule child_process$/m);
   expect(stdout).not.toMatch(/^NativeModule (http|crypto)$/m);
 });
+
+test("a copy of the vault's token in another variable is warned of, and not quoted", async () => {
+  const { stderr } = await broker.run(["--broker", "Model", "true"], { env: { COPY: broker.agent.token } });
+  expect(stderr).toContain("COPY holds the vault's token");
+  expect(stderr).not.toContain(broker.agent.token);
+});

@@ -5,6 +5,7 @@ import type { Broker } from "../../../protocol/wire/entries.ts";
 import { clientFor } from "../../connection/connect.ts";
 import type { Profile } from "../../connection/profiles.ts";
 import { CliError } from "../../framework/errors.ts";
+import { note } from "../../framework/output.ts";
 import type { Service } from "./forward.ts";
 import { setUpGh } from "./gh.ts";
 import { setUpGit } from "./git.ts";
@@ -44,8 +45,19 @@ export async function setUpBrokers({ entries, env, fromFiles, credentials }: Bro
     }
   }
 
-  if (setBy.size > 0 || services.size > 0) exemptLoopbackFromProxy(env);
+  const [anyService] = [...services, ...setBy.values()];
+  if (!anyService) return;
+  warnOfToken(anyService.vault.token, env);
+  exemptLoopbackFromProxy(env);
   await setUpTools([...services], env);
+}
+
+/** A CI job often has the token under a second name. That may be meant, so the variable stays. */
+function warnOfToken(token: string, env: ReadonlyMap<string, string>): void {
+  for (const [name, value] of env) {
+    if (!value.includes(token)) continue;
+    note(`${name} holds the vault's token, and the command inherits it.`, "Unset it, unless the command needs it.");
+  }
 }
 
 /** Returns a function that starts an entry's listener, once however often and by whichever name it is asked for. */
