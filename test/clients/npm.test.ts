@@ -91,3 +91,10 @@ test.each([
   expect(JSON.stringify(scoped.seen)).not.toContain("plain");
   expect(JSON.stringify(open.seen)).not.toContain(SECRET);
 });
+
+test("npm counts as logged in to a registry that has a path", async () => {
+  const registry = await mockServer((_, response) => sendJson(response, 200, { username: "deploy" }));
+  await broker.addEntry("Whoami", SECRET, { preset: "npm", base_url: `${registry.url}/api/npm` });
+  await npm("Whoami", newProject(""), "whoami");
+  expect(registry.seen).toMatchObject([{ url: "/api/npm/-/whoami", headers: { authorization: `Bearer ${SECRET}` } }]);
+});

@@ -48,7 +48,8 @@ export async function setUpNpm(service: Service, env: Map<string, string>): Prom
   const lines = [
     ...userConfig.split("\n").filter((line) => !line.trimStart().startsWith(`//${site.host}/`)),
     ...scopedKeys.map((key) => `${key}=${registry}`),
-    `${origin.replace("http:", "")}/:_authToken=${service.key}`,
+    // `npm publish` and `npm whoami` look for a login under the registry's whole URL, path included.
+    `${registry.replace("http:", "")}:_authToken=${service.key}`,
   ];
   const copy = join(privateFolder(), "npmrc");
   writeFileSync(copy, `${lines.join("\n")}\n`, { mode: 0o600 });
