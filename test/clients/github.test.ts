@@ -30,6 +30,7 @@ async function answerApi(request, response) {
 }
 
 function answerQuery(query) {
+  if (query.includes("UserCurrent")) return { viewer: { login: "agent" } };
   if (query.includes("createPullRequest")) return { createPullRequest: { pullRequest: { id: "PR_7", url: PULL_URL } } };
   if (query.includes("pullRequests(")) return { repository: { pullRequests: { nodes: [] } } };
   const repository = {
@@ -142,6 +143,11 @@ test("gh api follows pages, with the user's aliases and without their login or a
   expect(stdout).not.toContain("gho_usersOwn");
   expect(readFileSync(join(config, "config.yml"), "utf8")).toBe(settings);
   expect(existsSync(copy)).toBe(false);
+});
+
+test("gh auth status finds the login good, and the API's root is open to nothing but a GET", async () => {
+  expect(await shellOk("gh auth status 2>&1", scratchFolder())).toMatch(/Logged in to github.com .*agent/);
+  expect((await shell("gh api --method POST /", scratchFolder())).stderr).toContain("allows only paths under");
 });
 
 test("gh shows why a call is refused", async () => {

@@ -91,8 +91,14 @@ export async function checkRequest(broker: Broker, call: BrokerCall, { guard, as
 /** Applies `methods` and `paths` to a call that is not git's. */
 export function requireAllowed(broker: Broker, method: string, path: string, search: string): void {
   requireMethod(broker, method, search);
-  requirePath(broker, path);
+  requirePath(broker, path, aliasesOf(broker, method, path));
   if (broker.git) refuseDisguisedPush(method, path + search);
+}
+
+/** `gh auth status` tries its token on the root of GitHub's API, which tells no more than `/rate_limit` does. */
+function aliasesOf({ preset }: Broker, method: string, path: string): string[] {
+  const isRoot = path === "" || path === "/";
+  return preset === "github" && method === "GET" && isRoot ? ["/rate_limit"] : [];
 }
 
 /** `mayAsk` says that a rule may match, so the whole body is needed before any of it is sent. */
