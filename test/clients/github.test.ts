@@ -76,7 +76,13 @@ function filesWithTraces(folder) {
   return paths.filter((path) => /127\.0\.0\.1|covault_stand_in|ghp_/.test(readFileSync(path, "latin1")));
 }
 
-test.each([REMOTE, "git@github.com:acme/site.git"])("git clones %s, and the remote keeps that URL", async (remote) => {
+const OVER_SSH = [
+  "git@github.com:acme/site.git",
+  "git@github.com:/acme/site.git",
+  "ssh://git@github.com:22/acme/site.git",
+];
+
+test.each([REMOTE, ...OVER_SSH])("git clones %s, and the remote keeps that URL", async (remote) => {
   const folder = await clone(remote);
   expect(readFileSync(join(folder, "README.md"), "utf8")).toBe("Hello\n");
   expect(await gitOk(folder, ["remote", "get-url", "origin"])).toBe(remote);
@@ -128,6 +134,25 @@ test("a rule of the user's that would take git around the broker is warned of, a
   const { stderr } = await shell("true", folder, { env: { GIT_CONFIG_GLOBAL: join(folder, "config") } });
   expect(stderr).toContain("git's own config rewrites URLs at https://github.com/");
   expect(stderr).not.toContain("usersOwn");
+});
+
+test("a remote with a user name, which git would not rewrite, is warned of, and not quoted", async () => {
+  const folder = await clone();
+  await gitOk(folder, ["remote", "add", "mine", "https://usersOwn@github.com/acme/site.git"]);
+  expect((await shell("true", folder)).stderr).toBe(
+    "covault: git's remote.mine.url goes around the broker.\nhint: Make it begin with exactly https://github.com/\n",
+  );
+});
+
+test("the merge commit of a pull names the host, and neither the listener nor a key", async () => {
+  const folder = await clone();
+  const commit = await gitOk(bare, ["commit-tree", "-p", "main", "-m", "Theirs", "main^{tree}"]);
+  await gitOk(bare, ["branch", "theirs", commit]);
+  await shellOk("git pull --no-rebase --no-ff --no-edit origin theirs", folder);
+  expect(await gitOk(folder, ["log", "-1", "--format=%B"])).toBe(
+    "Merge branch 'theirs' of http://github.com/acme/site",
+  );
+  expect(filesWithTraces(folder)).toEqual([]);
 });
 
 test("gh api follows pages, with the user's aliases and without their login or a change to their config", async () => {

@@ -33,7 +33,10 @@ export async function setUpGit(services: readonly Service[], env: Map<string, st
     }
     settings.push(...(await settingsFor(service, [...prefixes], env)));
   }
-  warnOfRivalRules(new Set(owners.keys()), env);
+
+  const config = readUrlSettings(env);
+  warnOfRivalRules([...owners.keys()], config);
+  warnOfMissedRemotes([...owners.keys()], config);
   appendSettings(settings, env);
 }
 
@@ -50,8 +53,13 @@ function remotePrefixes({ origin, hostname, pathname }: URL): string[] {
   // The slash keeps /acme from matching /acme-labs. A site that is one repository has nothing after it.
   const path = bare.endsWith(".git") ? bare : `${bare}/`;
   if (LOOPBACK_HOST.test(hostname)) return [origin + path];
-  const overSsh = [`ssh://git@${hostname}${path}`, `git+ssh://git@${hostname}${path}`];
-  return [origin + path, ...overSsh, `git@${hostname}:${path.slice(1)}`];
+  const overSsh = [
+    `ssh://git@${hostname}`,
+    `ssh://git@${hostname}:22`,
+    `git+ssh://git@${hostname}`,
+    `git@${hostname}:`,
+  ];
+  return [origin + path, ...overSsh.map((start) => start + path), `git@${hostname}:${path.slice(1)}`];
 }
 
 /**
@@ -78,19 +86,37 @@ async function settingsFor(service: Service, prefixes: string[], env: Map<string
 }
 
 /** git takes the longest rule, and of equal ones the first. So a rule of the user's own for the same site beats ours. */
-function warnOfRivalRules(prefixes: ReadonlySet<string>, env: Map<string, string>): void {
-  const args = ["config", "--null", "--get-regexp", "^url\\..*insteadof$"];
-  const { stdout } = spawnSync("git", args, { env: Object.fromEntries(env), encoding: "utf8" });
-  for (const rule of (stdout ?? "").split("\0")) {
-    const [key = "", from = ""] = rule.split("\n");
-    const beaten = [...prefixes].find((prefix) => {
-      return from.startsWith(prefix) || (key.endsWith(".pushinsteadof") && prefix.startsWith(from));
-    });
-    // The rule is not quoted, since people put tokens in these.
-    if (!beaten) continue;
-    const message = `git's own config rewrites URLs at ${beaten}, so those go around the broker.`;
-    note(message, "Remove its insteadOf or pushInsteadOf rule.");
+function warnOfRivalRules(prefixes: readonly string[], config: readonly Setting[]): void {
+  const rules = config.filter(([key]) => key.startsWith("url."));
+  const beaten = prefixes.filter((prefix) => {
+    return rules.some(
+      ([key, from]) => from.startsWith(prefix) || (key.endsWith(".pushinsteadof") && prefix.startsWith(from)),
+    );
+  });
+  if (beaten.length === 0) return;
+  // The rule is not quoted, since people put tokens in these.
+  const message = `git's own config rewrites URLs at ${beaten.join(", ")}, so those go around the broker.`;
+  note(message, "Remove its insteadOf or pushInsteadOf rule.");
+}
+
+/** git compares a URL with a prefix letter by letter, so it misses one with a user name or with other capitals. */
+function warnOfMissedRemotes(prefixes: readonly string[], config: readonly Setting[]): void {
+  for (const [key, url] of config) {
+    if (!key.startsWith("remote.") || prefixes.some((prefix) => url.startsWith(prefix))) continue;
+    const plain = url.replace(/^(https?:\/\/)[^/]*@/, "$1").toLowerCase();
+    const meant = prefixes.find((prefix) => plain.startsWith(prefix.toLowerCase()));
+    if (meant) note(`git's ${key} goes around the broker.`, `Make it begin with exactly ${meant}`);
   }
+}
+
+/** Returns the user's rules for rewriting URLs, and the remotes of the repository that we are in. */
+function readUrlSettings(env: ReadonlyMap<string, string>): Setting[] {
+  const args = ["config", "--null", "--get-regexp", "^(url\\..*insteadof|remote\\..*url)$"];
+  const { stdout } = spawnSync("git", args, { env: Object.fromEntries(env), encoding: "utf8" });
+  return (stdout ?? "").split("\0").map((setting) => {
+    const [key = "", value = ""] = setting.split("\n");
+    return [key, value];
+  });
 }
 
 function appendSettings(settings: readonly Setting[], env: Map<string, string>): void {
