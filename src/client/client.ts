@@ -34,6 +34,7 @@ import type {
 import type { BegunPairing, NewPairing, PairedEntry, Pairing, PairingResult } from "../protocol/wire/pairings.ts";
 import type { AccessRequest, Lease, VaultRequest } from "../protocol/wire/requests.ts";
 import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan.ts";
+import type { Usage } from "../protocol/wire/usage.ts";
 import type { Delivery, Webhook, WebhookTest } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
 import { ApiError, type ApiRequest, Connection } from "./connection.ts";
@@ -77,6 +78,11 @@ export class Client extends Connection {
 
   whoami(): Promise<Agent> {
     return this.#get("/api/whoami");
+  }
+
+  /** `caps` is null unless the vault is hosted. */
+  usage(): Promise<Usage> {
+    return this.#get("/api/usage");
   }
 
   /** Returns names and field names, never values. `name` matches a whole name. */

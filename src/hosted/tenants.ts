@@ -5,6 +5,7 @@
 // The cache holds only values and keys: a Worker's requests may not share a connection or a pending promise.
 
 import type { Keyring } from "../crypto/keyring.ts";
+import type { Usage } from "../protocol/wire/usage.ts";
 import type { CappedResource, VaultInstance } from "../vault/core/context.ts";
 import { accountSuspended, capReached, getAccount } from "./accounts.ts";
 import { noSuchVault } from "./closed-flag.ts";
@@ -134,6 +135,7 @@ export class Tenants {
     return {
       ...instanceOf(control, slug, secrets),
       checkTierCap: (resource, count) => this.#checkTierCap(account_id, resource, count),
+      readTier: () => this.#readTier(account_id),
       wake: (at) => this.#scheduleUpkeep(slug, at),
       setupCodeStore: hostedSetupCode(() => this.control(), slug),
     };
@@ -145,6 +147,12 @@ export class Tenants {
     const account = await getAccount(control, accountId);
     const cap = account.caps[resource] ?? Infinity;
     if (count >= cap) throw capReached(control, account, resource, count);
+  }
+
+  /** A vault learns its own caps, and nothing else about the account. */
+  async #readTier(accountId: number): Promise<Omit<Usage, "usage">> {
+    const { tier, caps } = await getAccount(await this.control(), accountId);
+    return { tier, caps: { agents: caps.agents, keys: caps.keys }, upgrade_url: this.config.upgradeUrl };
   }
 
   /** Brings the vault's upkeep forward to `at`. It never postpones it. */

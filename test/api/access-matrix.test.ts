@@ -73,6 +73,7 @@ async function pairing() {
 const ROWS = {
   "GET /api/status": ["public"],
   "GET /api/openapi.json": ["public"],
+  "GET /api/usage": ["admin"],
   "POST /api/webauthn/challenge": ["admin"],
   "POST /api/webauthn/register/options": ["public", async () => ({ body: { code: await invite() } })],
   "POST /api/webauthn/register": [

@@ -23,9 +23,7 @@ inBrowser("hosted vaults", () => {
       await user.approve("Create the entry");
     }
     await user.press("Create agent");
-    await user.heading("Approve with your key");
-    await user.press("Approve");
-    await user.sees("The pro tier caps agents in a vault at 1");
+    await user.sees("You are using 1 of 1 agent on the pro tier.");
     expect(await user.page.getByRole("link", { name: "Upgrade" }).getAttribute("href")).toBe(`${hosted.url}/upgrade`);
 
     for (const [slug, url] of Object.entries(urls)) {

@@ -6,6 +6,7 @@ import type { Change } from "../../src/client/changes.ts";
 import { ApiError } from "../../src/client/connection.ts";
 import { sign } from "../crypto/authenticator.ts";
 import { api, refresh } from "../state/session.ts";
+import { hasRoomFor } from "../tier/room.ts";
 import { Form } from "../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../ui/dialog.tsx";
 import { Facts } from "../ui/layout.tsx";
@@ -29,6 +30,7 @@ export async function tap<Result>(
   change: Change<Result>,
   options: TapOptions = {},
 ): Promise<{ result: Result } | undefined> {
+  if (!(await hasRoomFor(change))) return undefined;
   const description = await describe(change);
   const outcome = await openDialog<Outcome<Result>>((close) => (
     <TapDialog {...options} change={change} description={description} close={close} />

@@ -11,6 +11,7 @@ import {
   ScopeUse,
 } from "../../protocol/wire/agents.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
+import { Usage } from "../../protocol/wire/usage.ts";
 import {
   changeAgent,
   createAgent,
@@ -22,6 +23,7 @@ import {
   whoami,
 } from "../../vault/agents/agents.ts";
 import { createGroup, listScopes, removeGroup, renameGroup } from "../../vault/agents/groups.ts";
+import { reportUsage } from "../../vault/reports/usage.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const AGENT_ROUTES: readonly Route[] = [
@@ -35,6 +37,17 @@ export const AGENT_ROUTES: readonly Route[] = [
       reply: Agent,
     },
     whoami,
+  ),
+  route(
+    {
+      method: "GET",
+      path: "/api/usage",
+      access: "admin",
+      action: "vault.usage",
+      summary: "How many agents and hardware keys there are, and a hosted tier's caps on them",
+      reply: Usage,
+    },
+    reportUsage,
   ),
   signedRoute(
     {

@@ -4,6 +4,7 @@
 // `openVault` in lifecycle/open.ts turns it into a `Vault`, which adds that request's database handle and address.
 
 import type { Keyring } from "../../crypto/keyring.ts";
+import type { Usage } from "../../protocol/wire/usage.ts";
 import type { Connector, Database } from "../../store/database.ts";
 import type { ChangeQueue } from "./change-queue.ts";
 import type { VaultConfig } from "./config.ts";
@@ -31,6 +32,8 @@ interface Hosting {
   readonly egress: Egress;
   /** Called just before a change adds to a resource, with the number that exist now. It refuses by throwing. */
   readonly checkTierCap?: (resource: CappedResource, count: number) => Promise<void>;
+  /** Returns the tier that `checkTierCap` enforces, as it is now. */
+  readonly readTier?: () => Promise<Omit<Usage, "usage">>;
   /** Tells a host that does not run upkeep at fixed times when upkeep is next needed. */
   readonly wake?: (at: number) => Promise<void>;
   /** A host that has none takes the code from its settings, and remembers its use only for as long as it runs. */

@@ -37,9 +37,9 @@ export async function openVault(
   instance.searchIndex ??= { isComplete: false };
   instance.setup ??= { code: instance.config.setupCode === null ? "dropped" : "unused" };
 
-  const { config, egress, checkTierCap, wake, setupCodeStore } = instance;
+  const { config, egress, checkTierCap, readTier, wake, setupCodeStore } = instance;
   const { keys, refusals, changeQueue, setup, searchIndex, clock } = instance;
-  const hosting = { config, egress, checkTierCap, wake, setupCodeStore };
+  const hosting = { config, egress, checkTierCap, readTier, wake, setupCodeStore };
   const vault = { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, now: clock, ip };
   if (stateAtStart) await dropSetupCodeIfUsed(vault, stateAtStart);
   return vault;

@@ -8,6 +8,7 @@ import { isStale, tap } from "../../approval/dialog.tsx";
 import { go } from "../../state/router.ts";
 import { api, refresh } from "../../state/session.ts";
 import { splitList } from "../../text/format.ts";
+import { hasRoom } from "../../tier/room.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
 import { showToken } from "./connect.tsx";
@@ -26,6 +27,7 @@ export const ROLES: Record<Agent["kind"], { label: string; hint: string; all_acc
 };
 
 export async function createAgent(): Promise<void> {
+  if (!(await hasRoom("agents"))) return;
   const agent = await openDialog<AgentWithToken>((close) => {
     async function save(update: AgentUpdate): Promise<void> {
       const made = await tap(changes.createAgent({ ...update, name: update.name ?? "" }));

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import { nowInSeconds, relativeTime } from "../../text/format.ts";
+import { TierMeter } from "../../tier/meter.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
@@ -15,6 +16,7 @@ export function Agents(): VNode {
   );
   return (
     <Page title="Agents" intro="Everything and everyone that holds a token." actions={create}>
+      <TierMeter of="agents" />
       <Paged<Agent> path="/api/agents?limit=100" empty={null}>
         {(agents) => (
           <ul class="rows">

@@ -10,6 +10,7 @@ import { NO_PRF_MESSAGE } from "../../crypto/authenticator.ts";
 import { wrapL3Key, wrappingKeyFrom } from "../../crypto/l3.ts";
 import { api, l3Key, refresh, signedIn } from "../../state/session.ts";
 import { dateAndTime } from "../../text/format.ts";
+import { hasRoom } from "../../tier/room.ts";
 import { Button, Check, Form, Select, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { Row, Section } from "../../ui/layout.tsx";
@@ -41,6 +42,7 @@ export async function addKey(): Promise<void> {
 }
 
 export async function invite(agentId: number = signedIn().me.id): Promise<void> {
+  if (!(await hasRoom("keys"))) return;
   const agents = await api().listAgents();
   const admins = agents.filter(({ admin }) => admin);
   const link = await openDialog<string>((close) => <InviteDialog admins={admins} agentId={agentId} close={close} />);

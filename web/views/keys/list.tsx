@@ -6,6 +6,7 @@ import { NO_PRF_MESSAGE, readPrf } from "../../crypto/authenticator.ts";
 import { wrapL3Key } from "../../crypto/l3.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
+import { TierMeter } from "../../tier/meter.tsx";
 import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row, Section, When } from "../../ui/layout.tsx";
@@ -29,6 +30,7 @@ export function Keys(): VNode {
       intro="Any of these can approve a change. Keep a spare in another place."
       actions={actions}
     >
+      <TierMeter of="keys" />
       <Loaded from={loading}>
         {([keys, recovery]) => (
           <>

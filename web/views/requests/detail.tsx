@@ -8,6 +8,7 @@ import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
 import { relativeTime, replaceControlChars } from "../../text/format.ts";
+import { hasRoomFor } from "../../tier/room.ts";
 import { Button, Form, messageOf, Problem } from "../../ui/controls.tsx";
 import { Facts, Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -93,6 +94,7 @@ function ChangeApproval({ request, deny }: { request: VaultRequest; deny(): void
   const loading = useLoad(() => describe(change), "once");
 
   async function approve(): Promise<void> {
+    if (!(await hasRoomFor(change))) return;
     await api().approveParked(request.id, change, sign);
     refresh();
   }
