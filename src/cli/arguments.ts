@@ -48,31 +48,41 @@ export async function agentId(client: Client, text: string): Promise<number> {
   return findByName(agents, text, "agent").id;
 }
 
-/** Like `agentId`, for the reports that outlive an agent. A live agent comes ahead of a deleted one of the same name. */
+/** Like `agentId`, for the reports that outlive an agent. */
 export async function liveOrDeletedAgentId(client: Client, text: string): Promise<number> {
   if (WHOLE_NUMBER.test(text)) return Number(text);
-  const [agents, deletedAgents] = await Promise.all([client.listAgents(), client.listDeletedAgents()]);
-  const deleted = withName(deletedAgents, text);
-  const deletedIds = deleted.map(({ id }) => id).join(", ");
-
-  const [onlyDeleted, anotherDeleted] = deleted;
-  if (onlyDeleted && withName(agents, text).length === 0) {
-    if (!anotherDeleted) return onlyDeleted.id;
-    throw new CliError(
-      "conflict",
-      "More than one deleted agent has that name.",
-      `Use one of their ids: ${deletedIds}.`,
-    );
-  }
-
-  const { id } = findByName(agents, text, "agent");
-  if (deleted.length > 0) {
+  const agent = await findLiveOrDeletedAgent(client, text);
+  if (!agent) throw noneOfThatName("agent");
+  if (agent.deletedNamesakes.length > 0) {
     note(
-      `This is the live agent ${id}. A deleted agent had the same name.`,
-      `For that one, use its id: ${deletedIds}.`,
+      `This is the live agent ${agent.id}. A deleted agent had the same name.`,
+      `For that one, use its id: ${agent.deletedNamesakes.join(", ")}.`,
     );
   }
-  return id;
+  return agent.id;
+}
+
+export interface NamedAgent {
+  id: number;
+  isDeleted: boolean;
+  /** The ids of deleted agents that had the name of this live one. */
+  deletedNamesakes: number[];
+}
+
+/** A live agent comes ahead of a deleted one of the same name. Throws if the name is ambiguous. */
+export async function findLiveOrDeletedAgent(client: Client, name: string): Promise<NamedAgent | undefined> {
+  const [agents, deletedAgents] = await Promise.all([client.listAgents(), client.listDeletedAgents()]);
+  const deletedIds = withName(deletedAgents, name).map(({ id }) => id);
+  if (withName(agents, name).length > 0) {
+    return { id: findByName(agents, name, "agent").id, isDeleted: false, deletedNamesakes: deletedIds };
+  }
+
+  if (deletedIds.length > 1) {
+    const hint = `Use one of their ids: ${deletedIds.join(", ")}.`;
+    throw new CliError("conflict", "More than one deleted agent has that name.", hint);
+  }
+  const [id] = deletedIds;
+  return id === undefined ? undefined : { id, isDeleted: true, deletedNamesakes: [] };
 }
 
 /** `text` holds scopes, or the names of agents and groups, with commas between. */
@@ -95,12 +105,16 @@ function withName<Item extends { name: string | null }>(items: readonly Item[], 
 /** Throws unless exactly one item has the name. */
 function findByName<Item extends { name: string | null }>(items: readonly Item[], name: string, what: string): Item {
   const [found, another] = withName(items, name);
-  if (!found) throw new CliError("not_found", `There is no ${what} of that name.`, "See `covault agent list`.");
+  if (!found) throw noneOfThatName(what);
   if (another) {
     const hint = "Use its id or scope, from `covault agent list`.";
     throw new CliError("conflict", `More than one ${what} has that name.`, hint);
   }
   return found;
+}
+
+function noneOfThatName(what: string): CliError {
+  return new CliError("not_found", `There is no ${what} of that name.`, "See `covault agent list`.");
 }
 
 /** Returns `text` if it is a reference. `where` says where it came from, for the error. */

@@ -41,6 +41,7 @@ const ARGUMENTS = {
   "agent unlock": "TOKEN",
   "agent rotate": "TOKEN",
   "agent delete": "TOKEN",
+  "agent offboard": "TOKEN",
   "agent exposure": "TOKEN",
   "entry set": "Entry TOKEN",
   "entry delete": "TOKEN",

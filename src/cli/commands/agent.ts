@@ -1,14 +1,14 @@
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { type DeletedAgentReport, isToRotate, reportDeletedAgents } from "../../client/rotation.ts";
+import { type DeletedAgentReport, reportDeletedAgents } from "../../client/rotation.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../protocol/wire/agents.ts";
-import type { Exposure } from "../../protocol/wire/audit.ts";
-import { agentId, liveOrDeletedAgentId, scopeList, seconds, wholeNumber } from "../arguments.ts";
+import { agentId, scopeList, seconds, wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
 import { connect, credentials } from "../connection/connect.ts";
 import { replaceSavedToken } from "../connection/profiles.ts";
 import { command, JSON_AND_PROFILE, PROFILE, type Values } from "../framework/command.ts";
 import { note, show, showTable, type Table, timeOf } from "../framework/output.ts";
+import { describeToRotate, showExposure } from "./exposure.ts";
 
 const SETTINGS = {
   scopes: { takes: "LIST", text: "Scopes, or names of agents and groups, with commas between" },
@@ -30,13 +30,6 @@ const DELETED_AGENT_TABLE: Table<DeletedAgentReport> = {
   NAME: (agent) => agent.name,
   DELETED: (agent) => timeOf(agent.deleted_at),
   STATE: (agent) => describeToRotate(agent.to_rotate),
-};
-
-const EXPOSURE_TABLE: Table<Exposure> = {
-  ID: (exposure) => exposure.entry_id,
-  NAME: (exposure) => exposure.name ?? "-",
-  LAST: (exposure) => timeOf(exposure.last_at),
-  STATE: describeExposure,
 };
 
 export const agentList = command({
@@ -149,18 +142,6 @@ export const agentDelete = command({
   },
 });
 
-export const agentExposure = command({
-  summary: "List what an agent has seen or used, and what is still to rotate",
-  args: "AGENT",
-  more: "The agent may be one that has been deleted.",
-  options: JSON_AND_PROFILE,
-  async run(options, agent) {
-    const client = connect(options);
-    const id = await liveOrDeletedAgentId(client, agent);
-    await showExposure(options, client, id);
-  },
-});
-
 async function settingsOf(client: Client, options: Values<typeof SETTINGS>): Promise<AgentUpdate> {
   const parseExpiry = (text: string): number => Math.floor(Date.now() / 1000) + seconds(text, "--expires-in");
   return {
@@ -193,10 +174,6 @@ async function saveOwnToken(oldToken: string, newToken: string): Promise<void> {
   if (process.env.COVAULT_TOKEN?.trim()) note("COVAULT_TOKEN still holds the old token. Set it to the new one.");
 }
 
-function describeToRotate(entries: number): string {
-  return entries === 0 ? "nothing to rotate" : `${entries} to rotate`;
-}
-
 function describeGuards({ locked, expires_at, allowed_ips, max_entries_per_hour }: Agent): string {
   const guards = [
     locked && "LOCKED",
@@ -207,35 +184,7 @@ function describeGuards({ locked, expires_at, allowed_ips, max_entries_per_hour 
   return guards.filter(Boolean).join(", ");
 }
 
-function describeExposure({ how, rotate_fields, leaked_fields, deleted, name }: Exposure): string {
-  // A vault of an earlier release does not send this list.
-  const leaked = leaked_fields?.length > 0 ? ` (LEAKED: ${leaked_fields.join(", ")})` : "";
-  if (how === "used") return `only used${leaked}`;
-  if (rotate_fields.length > 0) return `ROTATE ${rotate_fields.join(", ")}${leaked}`;
-  if (deleted && name === null) return "erased, not known to be rotated";
-  return `rotated${leaked}`;
-}
-
 function showToken(options: { json?: boolean }, agent: AgentWithToken): void {
   if (!options.json) note(`The token of ${agent.name} (id ${agent.id}) is shown once:`);
   show(options, agent, () => agent.token);
-}
-
-async function nameOfAgent(client: Client, id: number): Promise<string> {
-  const deleted = await client.findDeletedAgent(id);
-  if (deleted) return `${deleted.name} (deleted)`;
-  const live = await client.listed<Agent>("/api/agents", id);
-  return live?.name ?? `Agent ${id}`;
-}
-
-async function showExposure(options: { json?: boolean }, client: Client, id: number): Promise<void> {
-  const exposures = await client.exposure(id);
-  const name = await nameOfAgent(client, id);
-  showTable(options, exposures, EXPOSURE_TABLE, `${name} has seen no value.`);
-  if (options.json || exposures.length === 0) return;
-
-  const hasUnconfirmed = exposures.some(({ unconfirmed_fields }) => unconfirmed_fields.length > 0);
-  const hint =
-    "A field that was only moved to hardware-only is not rotated. Change it, or mark it as rotated, in the console.";
-  note(`${name}: ${describeToRotate(exposures.filter(isToRotate).length)}.`, hasUnconfirmed ? hint : undefined);
 }

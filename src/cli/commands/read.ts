@@ -1,11 +1,18 @@
 // The commands that any token can use to see what it reaches.
+
+import type { Client } from "../../client/client.ts";
 import { formatReference, idOrName, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta, FieldValue } from "../../protocol/wire/entries.ts";
-import { connect } from "../connection/connect.ts";
+import { ALL_PROFILES, showGathered, withEachProfile } from "../connection/all-profiles.ts";
+import { connect, connectAndNameVault } from "../connection/connect.ts";
+import { type Copy, findClipboard } from "../framework/clipboard.ts";
 import { command, JSON_AND_PROFILE } from "../framework/command.ts";
-import { columns, show, showTable, type Table, timeOf, write } from "../framework/output.ts";
+import { CliError } from "../framework/errors.ts";
+import { columns, note, show, showTable, type Table, timeOf, write } from "../framework/output.ts";
 
 const KIND_MARKS = { use_only: "(use-only)", l3: "(hardware-only)" };
+
+const COPY = { copy: { text: "Put it on the clipboard, and print nothing" } } as const;
 
 const ENTRY_TABLE: Table<EntryMeta> = {
   ID: (entry) => entry.id,
@@ -33,20 +40,19 @@ export const whoami = command({
 
 export const list = command({
   summary: "List the entries that this token reaches: names, never values",
-  options: JSON_AND_PROFILE,
+  options: { ...ALL_PROFILES, ...JSON_AND_PROFILE },
   async run(options) {
-    const entries = await connect(options).listEntries();
-    showTable(options, entries, ENTRY_TABLE, "This token reaches no entry.");
+    const whenEmpty = options["all-profiles"] ? "No profile reaches an entry." : "This token reaches no entry.";
+    return showEntries(options, (client) => client.listEntries(), whenEmpty);
   },
 });
 
 export const search = command({
   summary: "Find entries by name, URL, username or notes: names, never values",
   args: "QUERY...",
-  options: JSON_AND_PROFILE,
+  options: { ...ALL_PROFILES, ...JSON_AND_PROFILE },
   async run(options, ...words) {
-    const entries = await connect(options).search(words.join(" "));
-    showTable(options, entries, ENTRY_TABLE, "No entry matches.");
+    return showEntries(options, (client) => client.search(words.join(" ")), "No entry matches.");
   },
 });
 
@@ -54,10 +60,18 @@ export const get = command({
   summary: "Print a field's value, or all of an entry's",
   args: "ENTRY [FIELD]",
   more: "ENTRY is a name or an id; a cvt:// reference names both. To keep the value out of a transcript, use `covault run`.",
-  options: { "no-newline": { short: "n", text: "Print the value alone, exactly as stored" }, ...JSON_AND_PROFILE },
+  options: {
+    "no-newline": { short: "n", text: "Print the value alone, exactly as stored" },
+    ...COPY,
+    ...JSON_AND_PROFILE,
+  },
   async run(options, entry, field?: string) {
-    const client = connect(options);
     const wantsWholeEntry = field === undefined && !entry.startsWith(REFERENCE_SCHEME);
+    if (wantsWholeEntry && options.copy) {
+      throw new CliError("usage", "--copy takes one value.", "Name a field. `covault list` shows them.");
+    }
+    const copy = clipboardIfAsked(options);
+    const client = connectAndNameVault(options);
     if (wantsWholeEntry) {
       const id = await client.idOf(entry);
       const found = await client.getEntry(id);
@@ -68,7 +82,8 @@ export const get = command({
 
     const reference = field === undefined ? entry : formatReference({ entry: idOrName(entry), field });
     const value = await client.read(reference);
-    if (options["no-newline"] && !options.json) write(value);
+    if (copy) await copy(value);
+    else if (options["no-newline"] && !options.json) write(value);
     else show(options, { reference, value }, () => value);
   },
 });
@@ -76,14 +91,39 @@ export const get = command({
 export const totp = command({
   summary: "Print an entry's current one-time code",
   args: "ENTRY",
-  options: JSON_AND_PROFILE,
+  options: { ...COPY, ...JSON_AND_PROFILE },
   async run(options, entry) {
-    const client = connect(options);
+    const copy = clipboardIfAsked(options);
+    const client = connectAndNameVault(options);
     const id = await client.idOf(entry);
     const current = await client.totp(id);
-    show(options, current, () => current.code);
+    if (copy) await copy(current.code);
+    else show(options, current, () => current.code);
+    if (!options.json) note(`${current.expires_in} s left.`);
   },
 });
+
+/** Returns the exit status. */
+async function showEntries(
+  options: { "all-profiles"?: boolean; json?: boolean; profile?: string },
+  find: (client: Client) => Promise<EntryMeta[]>,
+  whenEmpty: string,
+): Promise<number> {
+  if (options["all-profiles"])
+    return showGathered(options, await withEachProfile(options, find), ENTRY_TABLE, whenEmpty);
+  showTable(options, await find(connect(options)), ENTRY_TABLE, whenEmpty);
+  return 0;
+}
+
+function clipboardIfAsked(options: { copy?: boolean; json?: boolean }): Copy | undefined {
+  if (!options.copy) return undefined;
+  if (options.json) throw new CliError("usage", "Both --copy and --json are given.", "Drop one.");
+  const copy = findClipboard();
+  return async (value) => {
+    await copy(value);
+    note("Copied to the clipboard.");
+  };
+}
 
 function describeFields({ field_names, field_kinds }: EntryMeta): string {
   const labels = field_names.map((name, i) => {

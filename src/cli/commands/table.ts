@@ -5,21 +5,13 @@ import type { Command } from "../framework/command.ts";
 import { init } from "../init/command.ts";
 import { run } from "../run/command.ts";
 import { scan } from "../scan/command.ts";
-import {
-  agentCreate,
-  agentDelete,
-  agentExposure,
-  agentList,
-  agentLock,
-  agentRotate,
-  agentSet,
-  agentUnlock,
-} from "./agent.ts";
+import { agentCreate, agentDelete, agentList, agentLock, agentRotate, agentSet, agentUnlock } from "./agent.ts";
 import { auditExport, auditList, auditVerify } from "./audit.ts";
 import { backup, restore } from "./backup.ts";
 import { call } from "./call.ts";
 import { entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry.ts";
 import { entryBroker } from "./entry-broker.ts";
+import { agentExposure, agentOffboard } from "./exposure.ts";
 import {
   hostedAccountCreate,
   hostedAccountList,
@@ -85,6 +77,7 @@ export const SECTIONS: readonly Section[] = [
       "agent unlock": agentUnlock,
       "agent rotate": agentRotate,
       "agent delete": agentDelete,
+      "agent offboard": agentOffboard,
       "agent exposure": agentExposure,
       leaks,
       "entry set": entrySet,

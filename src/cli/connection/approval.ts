@@ -13,19 +13,29 @@ export const NOTHING_CHANGED = "Nothing was changed.";
 const FIRST_POLL_MS = 200;
 const LONGEST_POLL_MS = 2000;
 
-/** Parks a change, waits for its tap, and returns what the vault answered to it. */
-export async function park<Result>(client: Client, change: Change<Result>): Promise<Result> {
-  const parked = await client.park(change);
-  note(`Waiting for a tap. Approve at ${parked.approve_url}`);
+/** The parked changes that this process is waiting for. One command may have parked one in each of several vaults. */
+const waiting = new Set<{ client: Client; id: number }>();
 
-  // If we were interrupted and left it pending, it could be approved with nobody there to take its result.
-  async function withdrawAndExit(signal: NodeJS.Signals): Promise<void> {
-    await client.denyRequest(parked.id).catch(() => undefined);
-    process.kill(process.pid, signal);
+/** If we were interrupted and left a change pending, it could be approved with nobody there to take its result. */
+async function withdrawAndExit(signal: NodeJS.Signals): Promise<void> {
+  await Promise.allSettled([...waiting].map(({ client, id }) => client.denyRequest(id)));
+  process.kill(process.pid, signal);
+}
+
+/** Parks a change, waits for its tap, and returns what the vault answered to it. `profile` tells several vaults apart. */
+export async function park<Result>(client: Client, change: Change<Result>, profile?: string): Promise<Result> {
+  const parked = await client.park(change);
+  const pending = { client, id: parked.id };
+  if (waiting.size === 0) {
+    process.once("SIGINT", withdrawAndExit);
+    process.once("SIGTERM", withdrawAndExit);
   }
-  process.once("SIGINT", withdrawAndExit);
-  process.once("SIGTERM", withdrawAndExit);
+  waiting.add(pending);
+  note(`${profile ? `${profile}: ` : ""}Waiting for a tap. Approve at ${parked.approve_url}`);
+
   const { result } = await awaitApproval(client, parked).finally(() => {
+    waiting.delete(pending);
+    if (waiting.size > 0) return;
     process.off("SIGINT", withdrawAndExit);
     process.off("SIGTERM", withdrawAndExit);
   });

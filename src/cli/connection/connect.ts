@@ -2,6 +2,7 @@
 import { Client } from "../../client/client.ts";
 import { type ConnectionOptions, vaultOrigin } from "../../client/connection.ts";
 import { CliError } from "../framework/errors.ts";
+import { note } from "../framework/output.ts";
 import { defaultProfileName, type Profile, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
 
@@ -11,6 +12,23 @@ const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TO
 export function connect(options: { profile?: string }): Client {
   const { url, token } = credentials(options);
   return clientFor(url, token);
+}
+
+/** Like `connect`, for a command that prints a bare value. With several profiles, it says whose value that is. */
+export function connectAndNameVault(options: { profile?: string }): Client {
+  const { url, token } = credentials(options);
+  const client = clientFor(url, token);
+  // A token from the environment needs no profiles, so their file is not opened.
+  if (process.env.COVAULT_TOKEN?.trim()) return client;
+
+  const profiles = readProfiles();
+  const name = namedProfile(options) ?? defaultProfileName(profiles);
+  if (profiles.saved.size > 1) note(`From ${name}, at ${client.origin}`);
+  return client;
+}
+
+function namedProfile(options: { profile?: string }): string | undefined {
+  return options.profile ?? (process.env.COVAULT_PROFILE || undefined);
 }
 
 export function clientFor(url: string, token?: string, transport = nodeTransport): Client {
@@ -42,7 +60,7 @@ function asUsageError<Result>(work: () => Result): Result {
  * vault that it is not for, so wherever the URL would be a guess, this throws instead.
  */
 export function credentials(options: { profile?: string }): Profile {
-  const profileName = options.profile ?? (process.env.COVAULT_PROFILE || undefined);
+  const profileName = namedProfile(options);
   const url = process.env.COVAULT_URL?.trim();
   const token = process.env.COVAULT_TOKEN?.trim();
   if (profileName && token) {
