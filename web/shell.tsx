@@ -1,22 +1,22 @@
 // What surrounds every signed-in view: the sidebar and the row of tabs.
 import type { VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect } from "preact/hooks";
 import type { Agent } from "../src/protocol/wire/agents.ts";
 import { AREAS, type Area, type Tab, viewAt } from "./routes.tsx";
 import { useCell } from "./state/cell.ts";
+import { pendingRequests } from "./state/pending.ts";
 import { path } from "./state/router.ts";
-import { api, signOut } from "./state/session.ts";
+import { signOut } from "./state/session.ts";
 import { Button } from "./ui/controls.tsx";
 import { Brand, Icon } from "./ui/icon.tsx";
 import { Badge, Empty, Page } from "./ui/layout.tsx";
-import { useLoad } from "./ui/load.tsx";
 
 export function Shell({ me }: { me: Agent }): VNode {
   const currentPath = useCell(path);
   const pathname = currentPath.split("?")[0];
   const area = AREAS.find(({ tabs }) => tabs.some(([to]) => currentPath.startsWith(to)));
   const tabs = tabsAt(area, pathname);
-  const pendingCount = usePendingCount();
+  const pendingCount = useCell(pendingRequests).length;
   useEffect(() => {
     scrollTo(0, 0);
   }, [currentPath]);
@@ -68,17 +68,4 @@ function tabsAt(area: Area | undefined, pathname: string | undefined): readonly 
   if (!area || area.tabs.length === 1) return [];
   const isTabPage = area.tabs.some(([to]) => to === pathname);
   return isTabPage ? area.tabs : [];
-}
-
-const POLL_MS = 30_000;
-
-/** The number of requests that are waiting for an answer. */
-function usePendingCount(): number {
-  const [polls, setPolls] = useState(0);
-  useEffect(() => {
-    const timer = setInterval(() => setPolls((before) => before + 1), POLL_MS);
-    return () => clearInterval(timer);
-  }, []);
-  const pending = useLoad(() => api().page("/api/requests?status=pending"), [polls]);
-  return pending.value?.items.length ?? 0;
 }

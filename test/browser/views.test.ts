@@ -8,7 +8,7 @@ import { fillWithSamples } from "../support/sample-vault.ts";
 const VIEWS = [
   ["/entries", "Entries"],
   ["/entries/1", "GitHub", "Show url", "Show totp"],
-  ["/entries/1/edit", "Edit entry"],
+  ["/entries/1/edit", "Edit entry", "Edit rule 4"],
   ["/entries/1/history", "History", "Roll back"],
   ["/trash", "Trash"],
   ["/agents", "Agents"],
@@ -37,10 +37,11 @@ const LOOKS = {
 inBrowser("views", () => {
   test("no view has a serious axe violation, or scrolls sideways at 375 px", async () => {
     const { vault, user, page } = await signedInOwner();
-    const { access, change } = await fillWithSamples(vault);
+    const { access, change, call } = await fillWithSamples(vault);
     const requests = [
       [`/requests/${access}`, "Claude Code asks for access"],
       [`/requests/${change}`, "Owner asks for a change"],
+      [`/requests/${call}`, "Claude Code asks to make a call"],
     ];
     const problems = [];
     // axe is slow, so it checks each view in one look, taking turns. The run on the other host checks the other look.

@@ -20,8 +20,8 @@ const QUIET = {
 };
 
 /** A vault and an agent for all the tests of a file. */
-export function sharedBroker() {
-  const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+export function sharedBroker(vaultOptions) {
+  const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" }, ...vaultOptions });
   const deadEnd = deadEndProxy();
   const broker = {
     vault,

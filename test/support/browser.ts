@@ -38,9 +38,15 @@ export const wallClock = {
   },
 };
 
-export async function consoleVault(options) {
+export const PHONE = { viewport: { width: 375, height: 667 }, isMobile: true, hasTouch: true };
+
+export async function builtConsole() {
   consoleFiles ??= await bundleConsole();
-  return freshVault({ consoleFiles, clock: wallClock, ...options });
+  return consoleFiles;
+}
+
+export async function consoleVault(options) {
+  return freshVault({ consoleFiles: await builtConsole(), clock: wallClock, ...options });
 }
 
 /** A person at a browser of their own. The test fails if the page throws or breaks its content policy. */
@@ -124,6 +130,12 @@ export class User {
     await this.cdp.send("WebAuthn.removeVirtualAuthenticator", { authenticatorId });
   }
 
+  /** How many times the first key has signed, by its own counter. */
+  async signatures() {
+    const { credentials } = await this.cdp.send("WebAuthn.getCredentials", { authenticatorId: this.key });
+    return credentials.reduce((sum, { signCount }) => sum + signCount, 0);
+  }
+
   async join(vault, agent_id = 1) {
     const { code } = ok(await vault.signed("POST", "/api/webauthn/invites", { agent_id }));
     await this.page.goto(`${this.url}/#invite=${code}`);
@@ -152,6 +164,15 @@ export class User {
       .or(scope.getByRole("link", { name, exact: true }))
       .last()
       .click();
+  }
+
+  /** Whether a button is in view from top to bottom, with nothing over it, before any scrolling. */
+  canTouch(name) {
+    return this.page.getByRole("button", { name, exact: true }).evaluate((button) => {
+      const { x, width, top, bottom } = button.getBoundingClientRect();
+      const isOnTop = (y) => document.elementFromPoint(x + width / 2, y) === button;
+      return scrollY === 0 && isOnTop(top + 1) && isOnTop(bottom - 1);
+    });
   }
 
   async fill(label, text) {

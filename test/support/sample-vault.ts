@@ -64,5 +64,15 @@ export async function fillWithSamples(vault) {
     path: "/api/agents",
     body: { name: "Night build", max_entries_per_hour: 5 },
   });
-  return { access, change };
+  const git = { push: ["refs/heads/agent/*"], ask: true };
+  const broker = { ...BROKER_PRESETS.github.settings, preset: "github", field: "token", git };
+  // The call below only asks, so nothing goes out.
+  ok(await vault.signed("PUT", "/api/entries/1", { broker }));
+  const query =
+    "mutation Merge($input: MergePullRequestInput!) { mergePullRequest(input: $input) { clientMutationId } }";
+  const asked = await vault.call("POST", "/broker/1/graphql", {
+    token: claude.token,
+    body: { query, variables: { input: { pullRequestId: "PR_7", mergeMethod: "SQUASH" } } },
+  });
+  return { access, change, call: asked.body.request_id };
 }

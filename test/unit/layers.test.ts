@@ -46,7 +46,7 @@ const ALLOWED = {
     "uqr",
     "@lydell/node-pty",
   ],
-  web: ["client", "importers", "protocol", "preact"],
+  web: ["client", "importers", "protocol", "preact", "uqr"],
 };
 
 const partOf = (path) => path.replace(/^src\//, "").split("/")[0];

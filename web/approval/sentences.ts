@@ -5,13 +5,15 @@ import type { Change } from "../../src/client/changes.ts";
 import { isToRotate } from "../../src/client/rotation.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
-import type { EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
+import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../src/protocol/wire/requests.ts";
 import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
 import { api, signedIn } from "../state/session.ts";
+import { removedRules } from "../text/ask-rules.ts";
 import { brokerInWords } from "../text/broker.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
+import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./details.ts";
 import { agentName, entryName, entryNames, keyName, registrationKeyName, scopeNamer } from "./lookups.ts";
@@ -76,7 +78,7 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
   "registration_key.revoke": async ({ id }) =>
     `Revoke ${await registrationKeyName(id)}. The agents that it made live on.`,
 
-  "request.approve": describeLease,
+  "request.approve": describeApproval,
   "pairing.approve": describePairing,
   "lease.revoke": async ({ id }) => {
     const lease = await api().listed<Lease>("/api/leases", Number(id));
@@ -184,15 +186,26 @@ async function newValues(id: string, fields: Fields): Promise<Fact[]> {
   return facts;
 }
 
+/** New settings replace the old ones whole, so a rule that they leave out is gone. */
+async function rulesRemovedBy(id: string, broker: Broker | null | undefined): Promise<string[]> {
+  if (!broker) return [];
+  const before = await optional(api().describeEntry(Number(id)));
+  return before?.broker ? removedRules(before.broker, broker) : [];
+}
+
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
-  const sentence = `Save changes to ${await entryName(id)}.`;
+  const removed = await rulesRemovedBy(id, body.broker as Broker | null | undefined);
+  const ruleFacts = removed.map((calls): Fact => ["Removes the rule", `A tap for ${calls}.`]);
+  const warning = removed.length > 0 ? ` This removes or changes ${count(removed.length, "ask rule")}.` : "";
+  const sentence = `Save changes to ${await entryName(id)}.${warning}`;
   const fields = body.fields as Fields | undefined;
   if (!fields && body.rotated) {
-    return `${sentence} The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.`;
+    const caveat = "The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.";
+    return { sentence: `${sentence} ${caveat}`, facts: ruleFacts };
   }
-  if (!fields) return sentence;
+  if (!fields) return { sentence, facts: ruleFacts };
   const kinds = new Map(Object.entries(fields).map(([name, value]) => [name, kindOf(name, value)]));
-  return { sentence, facts: [...(await newValues(id, fields)), ...(await fieldChanges(id, kinds))] };
+  return { sentence, facts: [...ruleFacts, ...(await newValues(id, fields)), ...(await fieldChanges(id, kinds))] };
 }
 
 async function describeRollback({ id, body }: Subject): Promise<Wording> {
@@ -236,8 +249,16 @@ async function describeDeletion({ id }: Subject): Promise<Wording> {
   };
 }
 
-async function describeLease({ id, body }: Subject): Promise<Wording> {
+async function describeApproval({ id, body }: Subject): Promise<Wording> {
   const request = await api().getRequest(Number(id));
+  if (request.kind === "call") {
+    return {
+      sentence: grantSentence(request, body.allow_rule_seconds as number | undefined),
+      said: ["allow_rule_seconds"],
+      facts: [["Entry", await entryName(request.entry_id ?? 0)]],
+    };
+  }
+
   const who = await agentName(request.agent_id);
   const entries = await entryNames(body.entry_ids as number[]);
   return {

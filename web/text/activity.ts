@@ -17,7 +17,7 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "entry.totp": ["got a TOTP code for %e", "get a TOTP code for %e"],
   "entry.broker": ["made a brokered call with %e", "make a brokered call with %e"],
   "entry.call": ["called the service of %e", "call the service of %e"],
-  "call.grant": ["granted a call with %e to %t", "grant a call"],
+  "call.grant": ["let %t use %e for a call that needed a tap", "grant a call"],
   "entry.leak": ["found a value of %e leaked in a file", "scan for leaks"],
   "scan.match": ["scanned for leaks", "scan for leaks"],
   "pairing.approve": ["approved a pairing for %t", "approve a pairing"],
@@ -82,6 +82,8 @@ const REASONS: Record<string, string> = {
   bad_code: "Wrong code",
   hardware_only: "Hardware-only field",
   use_only: "Use-only field",
+  approval_required: "Needed a tap",
+  call_denied: "Denied by an admin",
 };
 
 function sentenceCase(text: string): string {
@@ -118,7 +120,12 @@ export function inWords(record: AuditRecord): string {
   return `${replaceControlChars(actorInWords(record))} ${phrase}`;
 }
 
-function wordingOf({ action, entry_id }: AuditRecord): Wording {
+function wordingOf({ action, entry_id, target }: AuditRecord): Wording {
+  // Only the request for a brokered call names an entry, and only a call that needed a tap names a request.
+  if (action === "request.create" && entry_id !== null)
+    return ["asked to make a call with %e, in %t", "make a request"];
+  if (action === "entry.call" && target)
+    return ["called the service of %e, as granted in %t", "call the service of %e"];
   // Opening a request also makes a record for each entry whose values it shows. Those may not name the request.
   if (action === "request.read" && entry_id !== null) return ["saw values of %e in a request", "read a request"];
   return WORDS[action] ?? [`called ${action}`, `call ${action}`];

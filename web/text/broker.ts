@@ -2,6 +2,7 @@
 import { gitServiceOf } from "../../src/protocol/git-service.ts";
 import { presetNamed, SECRET_PLACEHOLDER } from "../../src/protocol/presets.ts";
 import type { Broker } from "../../src/protocol/wire/entries.ts";
+import { ruleFact } from "./ask-rules.ts";
 import { quote, replaceControlChars } from "./format.ts";
 
 export const DEFAULT_METHODS: NonNullable<Broker["methods"]> = ["GET", "HEAD"];
@@ -10,6 +11,7 @@ export function brokerFacts(broker: Broker): [label: string, text: string][] {
   const facts: [string, string][] = [
     ["Broker", `Sends ${quote(broker.field)} to ${destination(broker)}.`],
     ["Calls", callsInWords(broker)],
+    ...(broker.ask ?? []).map(ruleFact),
     ["git", gitInWords(broker)],
     ["Archives", broker.archives ? "Pass whole, and are not searched for the secret." : "Are refused."],
   ];
@@ -54,7 +56,7 @@ function placeOfSecret(broker: Broker): string {
   }
 }
 
-function callsInWords({ methods = DEFAULT_METHODS, paths }: Broker): string {
+export function callsInWords({ methods = DEFAULT_METHODS, paths }: Broker): string {
   if (paths?.length === 0) return "None, because no path is allowed.";
   const where = paths ? `under ${paths.join(", ")}` : "on any path";
   return replaceControlChars(`${methods.join(", ")}, ${where}.`);
@@ -66,11 +68,7 @@ function gitInWords(broker: Broker): string {
     const allowsPost = broker.methods?.includes("POST");
     return allowsPost ? "No rule. If this is a git server, any ref may be pushed." : "May not push.";
   }
-  const refs = replaceControlChars(broker.git.push?.join(", ") ?? "");
-  const rule = refs
-    ? `May fetch, and push to ${refs}, even by force. May not delete a ref.`
-    : "May fetch, and may not push.";
-  const sentences = [rule];
+  const sentences = [gitRuleInWords(broker.git)];
 
   // Under some presets git has a host of its own, which gets the secret too.
   const gitDestination = destination(gitServiceOf(broker));
@@ -79,4 +77,12 @@ function gitInWords(broker: Broker): string {
   const allowsWrites = broker.methods?.some((method) => !["GET", "HEAD", "OPTIONS"].includes(method));
   if (allowsWrites) sentences.push("Other calls to the service may still change refs.");
   return sentences.join(" ");
+}
+
+function gitRuleInWords({ push = [], ask }: NonNullable<Broker["git"]>): string {
+  if (push.length === 0) {
+    return ask ? "May fetch. Every push needs a tap. May not delete a ref." : "May fetch, and may not push.";
+  }
+  const others = ask ? " A push to any other ref needs a tap." : "";
+  return `May fetch, and push to ${replaceControlChars(push.join(", "))}, even by force.${others} May not delete a ref.`;
 }

@@ -38,6 +38,14 @@ export function replaceControlChars(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, "\uFFFD");
 }
 
+/** Spells out each character that is invisible or moves other text, as in ⟨U+202E⟩, for text that must be read exactly. */
+export function showHiddenChars(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu, (char) => {
+    const code = (char.codePointAt(0) ?? 0).toString(16).toUpperCase();
+    return `⟨U+${code.padStart(4, "0")}⟩`;
+  });
+}
+
 /** Quotes an untrusted name for use in a sentence. The name cannot close the quotes and pose as the console's words. */
 export function quote(name: string): string {
   return `“${replaceControlChars(name).replace(/[“”]/g, '"')}”`;

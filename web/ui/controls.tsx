@@ -138,6 +138,23 @@ export function TextInput({ label, hint, onChange, type = "text", mono, ...rest 
   );
 }
 
+export function TextArea({ label, hint, value, onChange }: InputProps<string>): VNode {
+  const id = useId();
+  return (
+    <Labelled id={id} label={label} hint={hint}>
+      <textarea
+        id={id}
+        class="mono"
+        value={value}
+        aria-describedby={hint && `${id}-hint`}
+        spellcheck={false}
+        autocapitalize="off"
+        onInput={(event) => onChange(event.currentTarget.value)}
+      />
+    </Labelled>
+  );
+}
+
 export type Options<Value extends string> = readonly (readonly [value: Value, text: string])[];
 
 export function Select<Value extends string>(props: InputProps<Value> & { options: Options<Value> }): VNode {

@@ -1,6 +1,7 @@
 // The pieces that pages are laid out with: headings, rows, badges and lists of facts.
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
+import { pageName } from "../state/title.ts";
 import { dateAndTime, relativeTime } from "../text/format.ts";
 import { Icon } from "./icon.tsx";
 
@@ -17,7 +18,7 @@ interface PageProps {
 export function Page({ title, tabTitle = title, intro, back, actions, children }: PageProps): VNode {
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => {
-    document.title = `${tabTitle} · Covault`;
+    pageName.set(tabTitle);
     // Move a keyboard or screen reader to the new view, unless the focus is already in it or in a dialog.
     const hasFocus = document.activeElement?.closest("main, dialog");
     if (!hasFocus) heading.current?.focus({ preventScroll: true });

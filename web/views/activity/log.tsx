@@ -97,7 +97,9 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
 }
 
 function ReasonBadge({ record }: { record: AuditRecord }): VNode | null {
-  if (record.outcome === "denied") return <Badge tone="bad">{whyRefused(record)}</Badge>;
+  // A call that asks for a tap is the rules at work, and no cause for alarm.
+  const tone = record.reason === "approval_required" ? "warn" : "bad";
+  if (record.outcome === "denied") return <Badge tone={tone}>{whyRefused(record)}</Badge>;
   return record.reason ? <Badge tone="warn">{record.reason}</Badge> : null;
 }
 

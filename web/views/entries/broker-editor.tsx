@@ -5,11 +5,11 @@ import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../src/pr
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
 import { DEFAULT_METHODS, headerOf } from "../../text/broker.ts";
 import { quote } from "../../text/format.ts";
-import { Check, type Options, Select, TextInput, toggled } from "../../ui/controls.tsx";
+import { Check, type Options, Select, TextInput } from "../../ui/controls.tsx";
+import { AskRulesEditor } from "./ask-rules-editor.tsx";
 import { ReadableWarning } from "./broker-detail.tsx";
+import { MethodPicker, typedList } from "./broker-inputs.tsx";
 import type { FieldDraft } from "./draft.ts";
-
-const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
 
 const AUTHS: Options<BrokerAuth> = [
   ["header", "In a header"],
@@ -51,6 +51,7 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
         <>
           <SecretSettings broker={broker} usable={usable} onChange={onChange} />
           <AllowedCalls broker={broker} onChange={onChange} />
+          <AskRulesEditor rules={broker.ask ?? []} onChange={(ask) => onChange({ ...broker, ask })} />
         </>
       )}
     </>
@@ -171,19 +172,7 @@ function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
   const { methods = DEFAULT_METHODS, paths, git, archives = false } = broker;
   return (
     <>
-      <fieldset>
-        <legend>Methods</legend>
-        <div class="chips">
-          {METHODS.map((method) => (
-            <Check
-              key={method}
-              label={method}
-              value={methods.includes(method)}
-              onChange={(on) => set({ methods: toggled(methods, method, on) })}
-            />
-          ))}
-        </div>
-      </fieldset>
+      <MethodPicker legend="Methods" value={methods} onChange={(methods) => set({ methods })} />
       <TextInput
         label="Paths"
         placeholder={paths ? "None" : "Any"}
@@ -206,6 +195,14 @@ function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
           onChange={(text) => set({ git: { ...git, push: typedList(text) } })}
         />
       )}
+      {git && (
+        <Check
+          label="Ask for a push to any other ref"
+          hint="It waits for your tap, in place of being refused."
+          value={git.ask ?? false}
+          onChange={(on) => set({ git: { ...git, ask: on || undefined } })}
+        />
+      )}
       <Check
         label="Let archives through"
         hint="Such as npm's tarballs. The vault cannot search them for the secret."
@@ -214,9 +211,4 @@ function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
       />
     </>
   );
-}
-
-/** Empty items are kept until the entry is saved, so that a space stays in the box once it is typed. */
-function typedList(text: string): string[] | undefined {
-  return text.trim() === "" ? undefined : text.split(" ");
 }

@@ -9,6 +9,7 @@ import { Empty, type Fact, Facts, Page, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { BrokerDetail } from "./broker-detail.tsx";
+import { BrokerTrial } from "./broker-trial.tsx";
 import { ScopeBadges } from "./list.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 
@@ -70,6 +71,7 @@ function Body({ entry }: { entry: EntryMeta }): VNode {
       )}
       <Facts facts={facts} />
       {entry.broker && <BrokerDetail entry={entry} broker={entry.broker} />}
+      {entry.broker && <BrokerTrial entryId={entry.id} broker={entry.broker} />}
     </>
   );
 }

@@ -3,7 +3,7 @@
 
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
 import { problemWithAuth } from "../../../src/protocol/broker-auth.ts";
-import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
+import type { AskRule, Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
@@ -151,7 +151,17 @@ export function wireBroker(broker: Broker, fields: Fields): Broker {
   if (problem) throw new Error(`The broker's ${problem}.`);
 
   const git = broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) };
-  return { ...broker, paths: broker.paths?.filter(Boolean), git };
+  return { ...broker, paths: broker.paths?.filter(Boolean), git, ask: broker.ask?.map(wireRule) };
+}
+
+/** The draft keeps a rule's mutations while its GraphQL box is unticked, so that ticking it again brings them back. */
+export function wireRule(rule: AskRule): AskRule {
+  return {
+    ...rule,
+    paths: rule.paths?.filter(Boolean),
+    except_paths: rule.except_paths?.filter(Boolean),
+    except_mutations: rule.graphql && rule.except_mutations?.filter(Boolean),
+  };
 }
 
 interface Merged {

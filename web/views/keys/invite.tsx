@@ -47,8 +47,11 @@ export async function invite(agentId: number = signedIn().me.id): Promise<void> 
   const admins = agents.filter(({ admin }) => admin);
   const link = await openDialog<string>((close) => <InviteDialog admins={admins} agentId={agentId} close={close} />);
   if (!link) return;
-  const note = "Open it on the other device within an hour. It works once, so send it as you would a password.";
-  await showOnce({ title: "The invite", what: "invite link", text: link, note });
+  const note =
+    location.hostname === "localhost"
+      ? "Open it within an hour. It works once, and only on this computer, because the vault is at localhost."
+      : "Scan it, or open the link on the other device, within an hour. It works once, so guard it like a password.";
+  await showOnce({ title: "The invite", what: "invite link", text: link, note, qr: true });
 }
 
 export function OpenInvites(): VNode {

@@ -1,4 +1,4 @@
-// The page of one request, which asks either for access to entries or for approval of a parked change.
+// The page of one request, which asks for access to entries, or for approval of a parked change or a brokered call.
 import type { VNode } from "preact";
 import type { Change } from "../../../src/client/changes.ts";
 import { apiErrorOf } from "../../../src/client/connection.ts";
@@ -8,22 +8,20 @@ import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
 import { relativeTime, replaceControlChars } from "../../text/format.ts";
+import { headlineOf } from "../../text/requests.ts";
 import { hasRoomFor } from "../../tier/room.ts";
 import { Button, Form, messageOf, Problem } from "../../ui/controls.tsx";
 import { Facts, Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { AccessApproval } from "./access.tsx";
-import { requesterOf } from "./list.tsx";
+import { CallApproval } from "./call.tsx";
+import { CallOutcome } from "./call-outcome.tsx";
 
 const RAW_CHARS_SHOWN = 20_000;
 
 /** Matches the changes that give secrets, or a way into the vault, to the token that asked. */
 const HANDS_OVER_SECRETS = /\/(export|reveal|recovery|invites)(\?|$)/;
-
-function titleOf(request: VaultRequest): string {
-  return `${requesterOf(request)} asks for ${request.kind === "access" ? "access" : "a change"}`;
-}
 
 export function RequestDetail({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().getRequest(id));
@@ -38,13 +36,20 @@ export function RequestDetail({ id }: { id: number }): VNode {
   }
   return (
     <Page
-      title={found ? titleOf(found) : "Request"}
+      title={found ? headlineOf(found) : "Request"}
       tabTitle="Request"
       intro={found && `Agent ${found.agent_id}, ${relativeTime(found.created_at)}.`}
       back={["/requests", "Requests"]}
     >
       <Loaded from={loading}>
         {(request) => {
+          if (request.kind === "call") {
+            return request.status === "pending" ? (
+              <CallApproval request={request} />
+            ) : (
+              <CallOutcome request={request} />
+            );
+          }
           if (request.status !== "pending") return <Outcome request={request} />;
           if (request.body_withheld) return <WithheldChange request={request} deny={deny} />;
           return (

@@ -1,49 +1,75 @@
 import type { VNode } from "preact";
+import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { tap } from "../../approval/dialog.tsx";
-import { agentName, entryNames } from "../../approval/lookups.ts";
+import { agentName, entryName, entryNames } from "../../approval/lookups.ts";
+import { useCell } from "../../state/cell.ts";
+import { notificationPermission } from "../../state/notifications.ts";
+import { loadPending, pendingRequests } from "../../state/pending.ts";
 import { api } from "../../state/session.ts";
-import { count, duration, relativeTime } from "../../text/format.ts";
+import { count, dateAndTime, duration, nowInSeconds, quote, relativeTime, showHiddenChars } from "../../text/format.ts";
+import { addressOf, requesterOf } from "../../text/requests.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Empty, Page, Row, Section, When } from "../../ui/layout.tsx";
-import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
+import { TakeBack } from "./call-outcome.tsx";
 
-export function requesterOf({ agent_name, agent_id }: VaultRequest): string {
-  return agent_name ?? `Agent ${agent_id}`;
+/** The list of requests leaves out the call itself, so a call's request is fetched. */
+async function summaryOf(request: VaultRequest): Promise<string> {
+  const { kind, id, method, entry_id = 0 } = request;
+  if (kind === "change") return `A change: ${method} ${request.path}`;
+  if (kind === "access") {
+    const entries = count(request.entries?.length ?? 0, "entry", "entries");
+    return `Access to ${entries} for ${duration(request.ttl_seconds ?? 0)}`;
+  }
+
+  const [{ call }, entry] = await Promise.all([api().getRequest(id), entryName(entry_id)]);
+  if (!call) return `A call with ${entry}: ${method}`;
+  if (call.updates) return `A push with ${entry}: ${call.updates.map(({ ref }) => ref).join(", ")}`;
+  const { host, path } = addressOf(call);
+  return `A call with ${entry}: ${call.mutations?.join(", ") || method} ${host}${path}`;
 }
 
-function summary(request: VaultRequest): string {
-  if (request.kind === "change") return `A change: ${request.method} ${request.path}`;
-  const entries = count(request.entries?.length ?? 0, "entry", "entries");
-  return `Access to ${entries} for ${duration(request.ttl_seconds ?? 0)}`;
+function RequestRow({ request }: { request: VaultRequest }): VNode {
+  const summary = useLoad(() => summaryOf(request), "once").value ?? "…";
+  return (
+    <Row title={requesterOf(request)} to={`/requests/${request.id}`} detail={showHiddenChars(summary)}>
+      <small>
+        <When time={request.created_at} />
+      </small>
+    </Row>
+  );
 }
 
 export function Requests(): VNode {
   const leases = useLoad(() => api().listLeases());
+  const pending = useCell(pendingRequests);
+  // The rest of the console learns of a request only at the next poll, but this page should be current when it opens.
+  const loading = useLoad(async () => {
+    await loadPending();
+    return true;
+  });
   return (
-    <Page title="Requests" intro="What agents have asked for, and changes that the CLI has parked for your tap.">
-      <Paged<VaultRequest>
-        path="/api/requests?status=pending"
-        empty={<Empty title="Nothing is waiting.">An agent asks with “covault request”, or with its MCP tool.</Empty>}
-      >
-        {(requests) => (
-          <ul class="rows">
-            {requests.map((request) => (
-              <Row
-                key={request.id}
-                title={requesterOf(request)}
-                to={`/requests/${request.id}`}
-                detail={summary(request)}
-              >
-                <small>
-                  <When time={request.created_at} />
-                </small>
-              </Row>
-            ))}
-          </ul>
-        )}
-      </Paged>
+    <Page
+      title="Requests"
+      intro="What agents have asked for, and changes that the CLI has parked for your tap."
+      actions={<NotificationButton />}
+    >
+      <Loaded from={loading}>
+        {() =>
+          pending.length === 0 ? (
+            <Empty title="Nothing is waiting.">An agent asks with “covault request”, or with its MCP tool.</Empty>
+          ) : (
+            <ul class="rows">
+              {pending.map((request) => (
+                <RequestRow key={request.id} request={request} />
+              ))}
+            </ul>
+          )
+        }
+      </Loaded>
+      <AllowedRules />
       <Section title="Leases" intro="Access that ends by itself.">
         <Loaded from={leases}>
           {(all) =>
@@ -60,6 +86,46 @@ export function Requests(): VNode {
         </Loaded>
       </Section>
     </Page>
+  );
+}
+
+/** The browser is asked for its permission only when this is pressed. */
+function NotificationButton(): VNode | null {
+  const [permission, setPermission] = useState(notificationPermission);
+  if (permission === "granted") return <small>Notifications are allowed.</small>;
+  if (permission === "denied") return <small>This browser blocks notifications.</small>;
+  if (!permission) return null;
+  return <Button onClick={async () => setPermission(await Notification.requestPermission())}>Notify me</Button>;
+}
+
+function AllowedRules(): VNode {
+  const approved = useLoad(() => api().all<VaultRequest>("/api/requests?status=approved"));
+  return (
+    <Loaded from={approved}>
+      {(requests) => {
+        const live = requests.filter((one) => one.allow_rule_seconds && nowInSeconds() < one.expires_at);
+        if (live.length === 0) return null;
+        return (
+          <Section title="Allowed rules" intro="Calls that do not ask for now.">
+            <ul class="rows">
+              {live.map((request) => (
+                <AllowedRuleRow key={request.id} request={request} />
+              ))}
+            </ul>
+          </Section>
+        );
+      }}
+    </Loaded>
+  );
+}
+
+function AllowedRuleRow({ request }: { request: VaultRequest }): VNode {
+  const entry = useLoad(() => entryName(request.entry_id ?? 0), "once").value ?? "…";
+  const title = `${quote(requesterOf(request))} is allowed a rule of ${entry}`;
+  return (
+    <Row title={title} to={`/requests/${request.id}`} detail={`Until ${dateAndTime(request.expires_at)}`}>
+      <TakeBack request={request} />
+    </Row>
   );
 }
 

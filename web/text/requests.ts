@@ -1,0 +1,54 @@
+// Puts a request into words: who asks for what, and what a tap on a brokered call would grant.
+import type { HeldCall, VaultRequest } from "../../src/protocol/wire/requests.ts";
+import { ruleInBrief } from "./ask-rules.ts";
+import { count, duration, quote, replaceControlChars, showHiddenChars } from "./format.ts";
+
+const ASKS_FOR: Record<VaultRequest["kind"], string> = {
+  access: "asks for access",
+  change: "asks for a change",
+  call: "asks to make a call",
+};
+
+export function requesterOf({ agent_name, agent_id }: VaultRequest): string {
+  return replaceControlChars(agent_name ?? `Agent ${agent_id}`);
+}
+
+/** It says nothing of what is asked for, so it may also stand on a locked screen. */
+export function headlineOf(request: VaultRequest): string {
+  return `${requesterOf(request)} ${ASKS_FOR[request.kind]}`;
+}
+
+/** Splits a call's URL at the end of its host. The path stays as the agent spelled it. */
+export function addressOf({ url }: HeldCall): { host: string; path: string } {
+  return { host: new URL(url).host, path: url.replace(/^\w+:\/\/[^/?]*/, "") || "/" };
+}
+
+/** `preset` is the label of the entry's preset. It never stands alone, since any host can be given any preset. */
+export function callSentence(request: VaultRequest, call: HeldCall, preset: string | undefined): string {
+  const { host } = addressOf(call);
+  const service = preset ? `${host} (${preset})` : host;
+  return `${quote(requesterOf(request))} wants to ${actionOf(request, call)} ${service}.`;
+}
+
+function actionOf({ method }: VaultRequest, { updates, mutations }: HeldCall): string {
+  if (updates) return `push ${count(updates.length, "ref")} to`;
+  if (mutations?.length) return `run ${count(mutations.length, "GraphQL mutation")} at`;
+  return `send ${method} to`;
+}
+
+/** What a tap grants: the one call or, with `ruleSeconds`, whatever its rules match. */
+export function grantSentence(request: VaultRequest, ruleSeconds: number | undefined): string {
+  const who = quote(requesterOf(request));
+  const { call } = request;
+  if (ruleSeconds === undefined) {
+    return `Let ${who} make this very ${call?.updates ? "push" : "call"} once, within ten minutes.`;
+  }
+
+  const lead = `For ${duration(ruleSeconds)}, let ${who}`;
+  if (call?.updates) {
+    const refs = call.updates.map(({ ref }) => quote(showHiddenChars(ref))).join(", ");
+    return `${lead} push any commits, even by force, to these refs of this repository: ${refs}.`;
+  }
+  const calls = call?.rules.map(ruleInBrief).join("; and ") ?? "any call under the same rules";
+  return `${lead} make these calls with this entry, as often as it likes: ${calls}. Other rules still ask.`;
+}

@@ -1,0 +1,96 @@
+// The part of the broker editor that says which calls wait for a tap. Each rule is a sentence that opens into a form.
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { LIMITS } from "../../../src/protocol/limits.ts";
+import type { AskRule } from "../../../src/protocol/wire/entries.ts";
+import { ruleFact } from "../../text/ask-rules.ts";
+import { Button, Check, TextInput } from "../../ui/controls.tsx";
+import { Row } from "../../ui/layout.tsx";
+import { MethodPicker, typedList } from "./broker-inputs.tsx";
+import { wireRule } from "./draft.ts";
+
+export function AskRulesEditor(props: { rules: AskRule[]; onChange(rules: AskRule[] | undefined): void }): VNode {
+  const { rules, onChange } = props;
+  const [openAt, setOpenAt] = useState<number>();
+
+  function add(): void {
+    onChange([...rules, {}]);
+    setOpenAt(rules.length);
+  }
+
+  function remove(position: number): void {
+    onChange(rules.length > 1 ? rules.toSpliced(position, 1) : undefined);
+    setOpenAt(undefined);
+  }
+
+  return (
+    <fieldset>
+      <legend>Calls that wait for your tap</legend>
+      {rules.map((rule, i) => {
+        const [label, text] = ruleFact(wireRule(rule), i);
+        const isOpen = i === openAt;
+        const toggle = isOpen ? "Close" : "Edit";
+        return (
+          <ul key={i} class="rows in-full">
+            <Row title={label} detail={text}>
+              <Button label={`${toggle} rule ${i + 1}`} onClick={() => setOpenAt(isOpen ? undefined : i)}>
+                {toggle}
+              </Button>
+              <Button tone="danger" label={`Remove rule ${i + 1}`} onClick={() => remove(i)}>
+                Remove
+              </Button>
+            </Row>
+            {isOpen && (
+              <li>
+                <RuleForm rule={rule} onChange={(changed) => onChange(rules.with(i, changed))} />
+              </li>
+            )}
+          </ul>
+        );
+      })}
+      <div class="actions">
+        <Button icon="plus" disabled={rules.length >= LIMITS.askRules} onClick={add}>
+          Add a rule
+        </Button>
+      </div>
+    </fieldset>
+  );
+}
+
+function RuleForm({ rule, onChange }: { rule: AskRule; onChange(rule: AskRule): void }): VNode {
+  const set = (change: AskRule): void => onChange({ ...rule, ...change });
+  const bindList = (key: "paths" | "except_paths" | "except_mutations") => ({
+    value: rule[key]?.join(" ") ?? "",
+    onChange: (text: string): void => set({ [key]: typedList(text) }),
+  });
+  return (
+    <div class="stack row-text">
+      <MethodPicker
+        legend="Methods that ask (all, if none is ticked)"
+        value={rule.methods ?? []}
+        onChange={(methods) => set({ methods: methods.length > 0 ? methods : undefined })}
+      />
+      <TextInput
+        label="Only under"
+        placeholder="Any path"
+        hint="Prefixes, with spaces between. A * stands for one segment."
+        {...bindList("paths")}
+      />
+      <TextInput label="Except under" placeholder="No exceptions" {...bindList("except_paths")} />
+      <Check
+        label="Only GraphQL mutations"
+        hint="Queries pass. What the vault cannot read counts as a mutation."
+        value={rule.graphql !== undefined}
+        onChange={(on) => set({ graphql: on ? "mutation" : undefined })}
+      />
+      {rule.graphql && (
+        <TextInput
+          label="Mutations that pass"
+          placeholder="None"
+          hint="Such as addComment, with spaces between."
+          {...bindList("except_mutations")}
+        />
+      )}
+    </div>
+  );
+}

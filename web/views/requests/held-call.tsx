@@ -1,0 +1,84 @@
+// Shows a brokered call that waits for a tap. Whatever the agent wrote goes in a box of its own, with its hidden
+// characters spelled out, so that it cannot pose as the console's words.
+import type { VNode } from "preact";
+import { presetNamed } from "../../../src/protocol/presets.ts";
+import type { HeldCall, VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import { api } from "../../state/session.ts";
+import { ruleInWords } from "../../text/ask-rules.ts";
+import { count, quote, showHiddenChars } from "../../text/format.ts";
+import { addressOf, callSentence } from "../../text/requests.ts";
+import { type Fact, Facts } from "../../ui/layout.tsx";
+import { useLoad } from "../../ui/load.tsx";
+
+const COMMIT_CHARS_SHOWN = 12;
+const NO_COMMIT = /^0+$/;
+
+export function HeldCallDetail({ request, call }: { request: VaultRequest; call: HeldCall }): VNode {
+  const { entry_id = 0, method = "" } = request;
+  const entry = useLoad(() => api().describeEntry(entry_id), "once").value;
+  const entryLink = <a href={`#/entries/${entry_id}`}>{entry ? quote(entry.name) : `Entry ${entry_id}`}</a>;
+  const facts = call.updates ? pushFacts(call) : callFacts(method, call);
+  return (
+    <>
+      <p class="sentence">{callSentence(request, call, presetNamed(entry?.broker?.preset)?.label)}</p>
+      {call.body_cut && <p class="notice warn">The body is cut: only its start is shown. A tap approves all of it.</p>}
+      <Facts facts={facts} />
+      {call.body_bytes > 0 && <Body call={call} />}
+      <Facts facts={[["With the key in", entryLink], ...reasonsOf(call)]} />
+    </>
+  );
+}
+
+function agentText(text: string): VNode {
+  return <code class="agent-text">{showHiddenChars(text)}</code>;
+}
+
+function pushFacts(call: HeldCall): Fact[] {
+  const repository = addressOf(call).path.replace(/\/git-receive-pack$/, "");
+  const updates = (call.updates ?? []).map((update): Fact => {
+    const from = NO_COMMIT.test(update.old) ? "A new ref, at" : `From ${shortId(update.old)} to`;
+    const described = (
+      <>
+        {agentText(update.ref)}
+        <div title={`${update.old} ${update.new}`}>{`${from} ${shortId(update.new)}`}</div>
+      </>
+    );
+    return ["Ref", described];
+  });
+  return [["Repository", agentText(repository)], ...updates];
+}
+
+function reasonsOf({ updates, rules }: HeldCall): Fact[] {
+  const gitRule =
+    "The git rule asks for a push to a ref that is not listed. The vault cannot tell if a push is forced.";
+  if (updates) return [["Why it asks", gitRule]];
+  return rules.map((rule) => ["Why it asks", `A rule wants a tap for ${ruleInWords(rule)}.`]);
+}
+
+function shortId(commit: string): string {
+  return showHiddenChars(commit.slice(0, COMMIT_CHARS_SHOWN));
+}
+
+function callFacts(method: string, call: HeldCall): Fact[] {
+  const { mutations, rules } = call;
+  const facts: Fact[] = [["Call", agentText(`${method} ${addressOf(call).path}`)]];
+  if (mutations?.length) facts.push(["Mutations", agentText(mutations.join(", "))]);
+  if (!mutations && rules.some(({ graphql }) => graphql)) {
+    facts.push(["Mutations", "Unknown. The vault could not read this as GraphQL, so it may run any."]);
+  }
+  if (method === "POST" && rules.some(({ methods }) => methods && !methods.includes("POST"))) {
+    facts.push(["Method", "The body has a _method field, so the service may take this POST for another method."]);
+  }
+  return facts;
+}
+
+function Body({ call: { body, body_bytes, content_type } }: { call: HeldCall }): VNode {
+  const lines = body.split(/\r?\n/).map((line) => line.split("\t").map(showHiddenChars).join("\t"));
+  return (
+    <figure class="labelled">
+      <figcaption>The body, as the agent wrote it: {count(body_bytes, "byte")}</figcaption>
+      <pre class="agent-text">{lines.join("\n")}</pre>
+      {content_type && agentText(`Content-Type: ${content_type}`)}
+    </figure>
+  );
+}
