@@ -2,7 +2,6 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
-import { dependencies, optionalDependencies } from "../package.json";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
@@ -38,7 +37,6 @@ export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<v
 
 /** Builds the CLI, which includes the Node host, and the client. */
 export async function bundleCli(): Promise<void> {
-  writeAtomically("dist/console.js", consoleSource(await bundleConsole()));
   await emit({
     entryPoints: ["src/client/index.ts"],
     outfile: "dist/client.js",
@@ -47,20 +45,15 @@ export async function bundleCli(): Promise<void> {
   });
   await emit({
     entryPoints: ["src/cli/bin.ts"],
-    outfile: CLI_BUNDLE,
-    // In CommonJS, a module that a command imports lazily loads its packages only then. As an ES module, one file
-    // would load them all at the start.
-    format: "cjs",
+    outdir: "dist/cli",
+    // What a command imports lazily becomes a file of its own, which the other commands need not even parse.
+    splitting: true,
     platform: "node",
-    // base-x is built in, because its default export would come out wrong through `require`. So are noble's
-    // packages, which are only ES modules.
-    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter(
-      (name) => !/^(base-x$|@noble\/)/.test(name),
-    ),
-    // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
-    banner: { js: "#!/usr/bin/env -S node --" },
-    plugins: [consoleBeside],
+    packages: "external",
+    plugins: [consoleModule(await bundleConsole())],
   });
+  // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
+  writeAtomically(CLI_BUNDLE, '#!/usr/bin/env -S node --\nimport("./cli/bin.js");\n');
 }
 
 /** Returns the console's files by URL. Each asset has a hash of its content in its name. */
@@ -96,26 +89,17 @@ const englishOnly: Plugin = {
     })),
 };
 
-/** Only `covault serve` needs the console, so the CLI imports it from a file of its own. */
-const consoleBeside: Plugin = {
-  name: "console-beside",
-  setup: (bundler) =>
-    bundler.onResolve({ filter: /^covault:console$/ }, () => ({ path: "./console.js", external: true })),
-};
-
-/** Provides the module `covault:console`, which a Worker imports to serve the console. */
+/** Provides the module `covault:console`, which a host imports to serve the console. */
 function consoleModule(files: ConsoleFiles): Plugin {
   return {
     name: "console",
     setup(bundler) {
       bundler.onResolve({ filter: /^covault:console$/ }, ({ path }) => ({ path, namespace: "console" }));
-      bundler.onLoad({ filter: /^/, namespace: "console" }, () => ({ contents: consoleSource(files) }));
+      bundler.onLoad({ filter: /^/, namespace: "console" }, () => ({
+        contents: `export default ${JSON.stringify(files)}`,
+      }));
     },
   };
-}
-
-function consoleSource(files: ConsoleFiles): string {
-  return `export default ${JSON.stringify(files)}`;
 }
 
 async function emit(options: BuildOptions): Promise<void> {

@@ -10,7 +10,7 @@ import { note, print, printable, someOf } from "../framework/output.ts";
 import { BinaryFile } from "./blocks.ts";
 import { filesUnder, isInProfiles, projectFolder, type Walk } from "./files.ts";
 import { counted, Progress } from "./progress.ts";
-import { type Finding, Scanner } from "./scanner.ts";
+import type { Finding, Scanner } from "./scanner.ts";
 import { stagedFiles } from "./staged.ts";
 import { transcriptPaths } from "./transcripts.ts";
 
@@ -45,6 +45,7 @@ The exit status is 1 if it found anything, and 0 only if it finished and found n
     const { shapes } = await client.scanShapes();
     if (shapes.length === 0) note(`This token reaches no secret of ${LIMITS.scanMinChars} characters or more.`);
 
+    const { Scanner } = await import("./scanner.ts");
     const scanner = new Scanner(client, shapes);
     const refusal = await scanAll(scanner, sources, progress, walk);
     const findings = scanner.findings();
