@@ -3,12 +3,14 @@
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
 import type {
   AnyEntry,
+  ChangedEntries,
   Entry,
   EntryMeta,
   EntryUpdate,
   ExportTicket,
   NewEntry,
   Rollback,
+  Sharing,
 } from "../protocol/wire/entries.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
 import type { ApprovedPairing, PairingApproval } from "../protocol/wire/pairings.ts";
@@ -34,6 +36,8 @@ export const changes = {
   updateEntry: (id: number, update: EntryUpdate) => change<AnyEntry>("PUT", `/api/entries/${id}`, update),
   setScopes: (id: number, scopes: string, version?: number) =>
     change<AnyEntry>("PUT", `/api/entries/${id}/scopes`, { scopes, version }),
+  shareEntries: (sharing: Sharing) => change<ChangedEntries>("POST", "/api/entries/share", sharing),
+  trashEntries: (entry_ids: number[]) => change<ChangedEntries>("POST", "/api/entries/trash", { entry_ids }),
   trashEntry: (id: number) => change("DELETE", `/api/entries/${id}`),
   purgeEntry: (id: number) => change("DELETE", `/api/entries/${id}?purge=true`),
   restoreEntry: (id: number) => change<EntryMeta>("POST", `/api/entries/${id}/restore`),

@@ -17,6 +17,7 @@ export const LIMITS = {
   bodyBytes: MIB,
   importBytes: 8 * MIB,
   importEntries: 1000,
+  entriesAtOnce: 1000,
   /** Bounds the memory and the keyed hashing that one change can ask for. */
   searchTermsPerChange: 300_000,
   jsonDepth: 16,

@@ -22,6 +22,8 @@ export const SIGNED_ROUTES = {
   "vault.export": { method: "POST", path: "/api/export", events: ["vault.export"] },
   "entry.update": { method: "PUT", path: "/api/entries/:id", events: ["entry.update"] },
   "entry.scopes": { method: "PUT", path: "/api/entries/:id/scopes", events: ["entry.scopes"] },
+  "entry.share": { method: "POST", path: "/api/entries/share", events: ["entry.scopes"] },
+  "entry.delete_many": { method: "POST", path: "/api/entries/trash", events: ["entry.delete"] },
   "entry.delete": { method: "DELETE", path: "/api/entries/:id", events: ["entry.delete", "entry.purge"] },
   "entry.reveal": { method: "POST", path: "/api/entries/:id/reveal", events: ["entry.reveal"] },
   "entry.rollback": { method: "POST", path: "/api/entries/:id/rollback", events: ["entry.rollback"] },

@@ -224,10 +224,10 @@ test("a streamed answer that the service breaks off does not pass for a whole on
   };
   const reply = await fetch(`${url}/`, { headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" } });
   breakOff();
-  let received = "";
-  const keep = new WritableStream({ write: (chunk) => void (received += Buffer.from(chunk)) });
+  const chunks = [];
+  const keep = new WritableStream({ write: (chunk) => chunks.push(chunk) });
   const ending = await reply.body.pipeTo(keep).catch(() => "aborted");
-  expect(received).toBe("the first half\n[Covault: this answer was cut short]\n");
+  expect(String(Buffer.concat(chunks))).toBe("the first half\n[Covault: this answer was cut short]\n");
   if (HOST === "workerd") return;
   expect(ending).toBe("aborted");
   expect(log).not.toHaveBeenCalled();

@@ -61,3 +61,10 @@ export async function entryNames(ids: readonly number[]): Promise<string> {
   const names = await Promise.all(ids.map(entryName));
   return names.join(", ");
 }
+
+/** Names every one of them, so that none is approved unseen. It lists the entries once, however many there are. */
+export async function manyEntryNames(ids: readonly number[]): Promise<string> {
+  const entries = await api().listEntries();
+  const names = new Map(entries.map(({ id, name }) => [id, quote(name)]));
+  return [...new Set(ids)].map((id) => names.get(id) ?? `entry ${id}`).join(", ");
+}

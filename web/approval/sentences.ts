@@ -3,6 +3,7 @@
 
 import type { Change } from "../../src/client/changes.ts";
 import { isToRotate } from "../../src/client/rotation.ts";
+import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
 import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
@@ -16,7 +17,15 @@ import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts"
 import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./details.ts";
-import { agentName, entryName, entryNames, keyName, registrationKeyName, scopeNamer } from "./lookups.ts";
+import {
+  agentName,
+  entryName,
+  entryNames,
+  keyName,
+  manyEntryNames,
+  registrationKeyName,
+  scopeNamer,
+} from "./lookups.ts";
 
 export interface Description {
   sentence: string;
@@ -51,6 +60,12 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
   },
   "entry.update": describeUpdate,
   "entry.scopes": async ({ id }) => `Change who reaches ${await entryName(id)}.`,
+  "entry.share": describeSharing,
+  "entry.delete_many": async ({ body }) => ({
+    sentence: `Move ${countOfEntries(body)} to the trash. Agents lose them at once; you can restore them for 30 days.`,
+    said: ["entry_ids"],
+    facts: [["Entries", await manyEntryNames(body.entry_ids as number[])]],
+  }),
   "entry.delete": async ({ id, query }) =>
     query.get("purge") === "true"
       ? `Erase ${await entryName(id)} and its history for good. This cannot be undone.`
@@ -121,6 +136,28 @@ export async function describe({ method, path, body: given }: Change<unknown>): 
   const bodyFacts = await factsOf(body, said, pathname);
   const danger = method === "DELETE" || body.abandon_l3_key === true;
   return { sentence, facts: [...bodyFacts, ...facts], danger };
+}
+
+function countOfEntries(body: Body): string {
+  return count(new Set(body.entry_ids as number[]).size, "entry", "entries");
+}
+
+async function describeSharing({ body }: Subject): Promise<Wording> {
+  const nameOf = await scopeNamer();
+  const namesIn = (scopes: unknown): string =>
+    splitScopes(String(scopes ?? ""))
+      .map(nameOf)
+      .join(", ");
+  const facts: Fact[] = [
+    ["Shared with", namesIn(body.add)],
+    ["No longer shared with", namesIn(body.remove)],
+    ["Entries", await manyEntryNames(body.entry_ids as number[])],
+  ];
+  return {
+    sentence: `Change who reaches ${countOfEntries(body)}.`,
+    said: ["entry_ids", "add", "remove"],
+    facts: facts.filter(([, text]) => text !== ""),
+  };
 }
 
 async function describePairing({ id: code }: Subject): Promise<Wording> {

@@ -18,6 +18,8 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "entry.broker": ["made a brokered call with %e", "make a brokered call with %e"],
   "entry.call": ["called the service of %e", "call the service of %e"],
   "call.grant": ["let %t use %e for a call that needed a tap", "grant a call"],
+  "entry.share": ["shared entries", "share entries"],
+  "entry.delete_many": ["moved entries to the trash", "move entries to the trash"],
   "entry.leak": ["found a value of %e leaked in a file", "scan for leaks"],
   "scan.match": ["scanned for leaks", "scan for leaks"],
   "pairing.approve": ["approved a pairing for %t", "approve a pairing"],

@@ -2,6 +2,7 @@ import { LIMITS } from "../../protocol/limits.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import {
   AnyEntry,
+  ChangedEntries,
   DeleteQuery,
   Entry,
   EntryMeta,
@@ -20,12 +21,15 @@ import {
   Rollback,
   ScopesUpdate,
   SearchQuery,
+  Sharing,
   Totp,
   TrashedEntry,
+  Trashing,
   ViewQuery,
 } from "../../protocol/wire/entries.ts";
 import { beginExport, exportPage } from "../../vault/entries/export.ts";
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
+import { shareEntries, trashEntries } from "../../vault/entries/many.ts";
 import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entries/read.ts";
 import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
@@ -135,6 +139,24 @@ export const ENTRY_ROUTES: readonly Route[] = [
       reply: AnyEntry,
     },
     (tap, { params, body }) => changeEntry(tap, params.id, body, "entry.scopes"),
+  ),
+  signedRoute(
+    {
+      action: "entry.share",
+      summary: "Add scopes to many entries, or remove scopes from them",
+      body: Sharing,
+      reply: ChangedEntries,
+    },
+    (tap, { body }) => shareEntries(tap, body),
+  ),
+  signedRoute(
+    {
+      action: "entry.delete_many",
+      summary: "Move many entries to the trash",
+      body: Trashing,
+      reply: ChangedEntries,
+    },
+    (tap, { body }) => trashEntries(tap, body.entry_ids),
   ),
   signedRoute(
     {

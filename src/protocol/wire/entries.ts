@@ -181,6 +181,18 @@ export const EntryUpdate = body({
 export type EntryUpdate = z.output<typeof EntryUpdate>;
 
 export const ScopesUpdate = body({ scopes: ScopeList, version: ExpectedVersion });
+
+const EntryIds = list(Id, LIMITS.entriesAtOnce).refine((ids) => ids.length > 0, "must name an entry");
+export const Sharing = body({
+  entry_ids: EntryIds,
+  add: ScopeList.optional().describe("The scopes that each entry gains"),
+  remove: ScopeList.optional().describe("The scopes that each entry loses"),
+});
+export type Sharing = z.output<typeof Sharing>;
+export const Trashing = body({ entry_ids: EntryIds });
+export const ChangedEntries = z.object({ changed: z.array(Id).describe("The others were already as asked") });
+export type ChangedEntries = z.output<typeof ChangedEntries>;
+
 export const Rollback = body({ to_version: Id, version: ExpectedVersion });
 export type Rollback = z.output<typeof Rollback>;
 export const Reveal = body({ version: Id.optional().describe("A version from the entry's history") });

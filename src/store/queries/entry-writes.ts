@@ -9,6 +9,10 @@ export function selectEntryRow(id: number): Query<EntryRow> {
   return query(orm.select().from(entries).where(eq(entries.id, id)));
 }
 
+export function selectEntryRows(ids: readonly number[]): Query<EntryRow> {
+  return query(sql<EntryRow>`select * from entries where id in (select value from ${each(ids)})`);
+}
+
 /** The entry's encrypted content at `version`, or at its current version if none is given. */
 export function selectContent(id: number, version?: number): Query<Pick<VersionRow, "version" | "content">> {
   const wanted = version ?? sql`(select content_version from entries where id = ${id})`;

@@ -4,7 +4,7 @@ import { and, eq, gt, isNotNull, lte, sql } from "drizzle-orm";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { RequestQuery } from "../../protocol/wire/requests.ts";
 import { each, insertAll, orm, type Query, query } from "../query.ts";
-import { type EntryRow, type LeaseRow, leases, type RequestRow, requestParts, requests } from "../schema.ts";
+import { type LeaseRow, leases, type RequestRow, requestParts, requests } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
 
 /** A request without its result, which may be large. */
@@ -139,10 +139,6 @@ export function deleteOldRequests(now: number, endedBefore: number): Query[] {
     query(orm.delete(requests).where(lte(requests.expires_at, endedBefore))),
     query(orm.delete(leases).where(lte(leases.expires_at, now))),
   ];
-}
-
-export function selectEntryRows(ids: readonly number[]): Query<EntryRow> {
-  return query(sql<EntryRow>`select * from entries where id in (select value from ${each(ids)})`);
 }
 
 export function insertLeases(rows: readonly LeaseRow[]): Query[] {

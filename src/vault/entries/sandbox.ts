@@ -181,8 +181,11 @@ export function deleteInSandbox(gate: Gate, id: number, purge: boolean): Promise
     // A version that someone else wrote was never checked, and may be live.
     if (purge && authors.some(({ agent_id }) => agent_id !== caller.id)) throw notOwn();
     const reason = requireTestValues(content.fields);
-    if (!purge) return moveToTrash(draft, row, reason);
-    draft.write(deleteEntries([id]));
-    draft.log({ action: "entry.purge", entry_id: id, reason });
+    if (purge) {
+      draft.write(deleteEntries([id]));
+      draft.log({ action: "entry.purge", entry_id: id, reason });
+    } else {
+      await moveToTrash(draft, [row], reason);
+    }
   });
 }

@@ -28,15 +28,18 @@ import { reviseRow, verifyAndDecrypt, verifySeal } from "./rows.ts";
 
 export function trashEntry(tap: VerifiedTap, id: number): Promise<void> {
   return commit(tap, [selectEntryRow(id)], async (draft, [row]) => {
-    if (row) await moveToTrash(draft, await verifySeal(draft, id, row));
+    if (row) await moveToTrash(draft, [await verifySeal(draft, id, row)]);
   });
 }
 
-export async function moveToTrash(draft: Draft, row: EntryRow, reason?: string): Promise<void> {
-  if (row.deleted_at !== null) return;
-  draft.write(...updateEntries([await reviseRow(draft, row, { deleted_at: draft.now })]));
+/** Returns the ids of those that were not in the trash already. The caller must have checked the rows' seals. */
+export async function moveToTrash(draft: Draft, rows: readonly EntryRow[], reason?: string): Promise<number[]> {
+  const live = rows.filter(({ deleted_at }) => deleted_at === null);
+  const trashed = await Promise.all(live.map((row) => reviseRow(draft, row, { deleted_at: draft.now })));
+  draft.write(...updateEntries(trashed));
   draft.dueAt = draft.now + LIFETIMES.trash;
-  draft.log({ action: "entry.delete", entry_id: row.id, reason });
+  for (const { id } of live) draft.log({ action: "entry.delete", entry_id: id, reason });
+  return live.map(({ id }) => id);
 }
 
 /** Erases an entry and its history at once. It does not check the seal, so it is also the way to remove a forged row. */
