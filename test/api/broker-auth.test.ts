@@ -222,12 +222,12 @@ test("a streamed answer that the service breaks off does not pass for a whole on
     response.write("the first half");
     breakOff = () => response.destroy();
   };
-  const reply = await fetch(`${url}/`, { headers: { "X-API-Key": agent.token, "Accept-Encoding": "identity" } });
-  breakOff();
+  const [reply] = await once(request(`${url}/`, { headers: { "X-API-Key": agent.token } }).end(), "response");
   const chunks = [];
-  const keep = new WritableStream({ write: (chunk) => chunks.push(chunk) });
-  const ending = await reply.body.pipeTo(keep).catch(() => "aborted");
-  expect(String(Buffer.concat(chunks))).toBe("the first half\n[Covault: this answer was cut short]\n");
+  reply.on("data", (chunk) => chunks.push(chunk));
+  breakOff();
+  const ending = await once(reply, "end").catch(() => "aborted");
+  expect(chunks.join("")).toBe("the first half\n[Covault: this answer was cut short]\n");
   if (HOST === "workerd") return;
   expect(ending).toBe("aborted");
   expect(log).not.toHaveBeenCalled();

@@ -45,11 +45,15 @@ test("an answer is printed as it comes, and one that is cut off is a failure", a
 });
 
 test("an answer that ends in good order with the vault's notice, as on a Worker, is a failure too", async () => {
+  let finish;
   const covault = await brokerTo("Notice", (_, response) => {
     response.write("the first half\n[Covault: this ans");
-    response.end("wer was cut short]\n");
+    finish = () => response.end("wer was cut short]\n");
   });
-  expect((await covault(["call", "Notice", "/"])).status).toBe(7);
+  const { printed, done } = covault.start(["call", "Notice", "/"]);
+  await printed(/first/);
+  finish();
+  expect((await done).status).toBe(7);
 });
 
 test("a redirect's target is shown, and the vault's own refusal is not taken for an answer", async () => {
