@@ -177,9 +177,9 @@ test("gh auth status finds the login good, and the API's root is open to nothing
 
 test("gh shows why a call is refused", async () => {
   const callsBefore = apiCalls.length;
-  const { status, stderr } = await shell("gh api --method DELETE repos/acme/site", scratchFolder());
+  const { status, stderr } = await shell("gh api user", scratchFolder());
   expect(status).toBe(1);
-  expect(stderr).toMatch(/GET.*HTTP 403/);
+  expect(stderr).toMatch(/allows only paths under.*HTTP 403/);
   expect(apiCalls).toHaveLength(callsBefore);
 });
 
