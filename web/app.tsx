@@ -3,8 +3,10 @@ import type { VNode } from "preact";
 import { Shell } from "./shell.tsx";
 import { useCell } from "./state/cell.ts";
 import { onboardingLink } from "./state/router.ts";
-import { publicApi, session } from "./state/session.ts";
+import { publicApi, session, usesToken } from "./state/session.ts";
+import { vaultName } from "./state/vault-name.ts";
 import { Dialogs } from "./ui/dialog.tsx";
+import { lazy } from "./ui/lazy.tsx";
 import { Loaded, useLoad } from "./ui/load.tsx";
 import { Toasts } from "./ui/toast.tsx";
 import { Frame } from "./views/onboarding/frame.tsx";
@@ -13,9 +15,12 @@ import { Recover } from "./views/onboarding/recover.tsx";
 import { Setup } from "./views/onboarding/setup.tsx";
 import { SignIn } from "./views/onboarding/sign-in.tsx";
 
+const Reader = lazy(async () => (await import("./views/reader/shell.tsx")).Reader);
+
 /** A vault that is not set up always shows the setup screen, and a vault that is set up never does. */
 async function loadStatus() {
   const status = await publicApi.status();
+  if (status.name) vaultName.set(status.name);
   const isOnSetup = onboardingLink.value?.kind === "setup";
   if (status.setup_required && !isOnSetup) onboardingLink.set({ kind: "setup", code: "" });
   if (!status.setup_required && isOnSetup) onboardingLink.set(undefined);
@@ -47,8 +52,10 @@ export function App(): VNode {
 function Screen(): VNode {
   const link = useCell(onboardingLink);
   const signedIn = useCell(session);
+  const withToken = useCell(usesToken);
   if (link?.kind === "setup") return <Setup key={link.code} code={link.code} />;
   if (link?.kind === "invite") return <Join key={link.code} code={link.code} secret={link.secret} />;
   if (link?.kind === "recover") return <Recover />;
+  if (withToken) return <Reader />;
   return signedIn ? <Shell me={signedIn.me} /> : <SignIn />;
 }

@@ -1,6 +1,7 @@
 // The console's pages: the areas in the sidebar with their tabs, and the view for each path.
 import type { VNode } from "preact";
 import type { IconName } from "./ui/icon.tsx";
+import { lazy } from "./ui/lazy.tsx";
 import { Activity } from "./views/activity/log.tsx";
 import { Webhooks } from "./views/activity/webhooks.tsx";
 import { AgentDetail } from "./views/agents/detail.tsx";
@@ -20,6 +21,8 @@ import { Import } from "./views/import-export/import.tsx";
 import { Keys } from "./views/keys/list.tsx";
 import { RequestDetail } from "./views/requests/detail.tsx";
 import { Requests } from "./views/requests/list.tsx";
+
+const ReportPage = lazy(async () => (await import("./views/activity/report.tsx")).ReportPage);
 
 export type Tab = readonly [path: string, text: string];
 
@@ -59,6 +62,7 @@ export const AREAS: readonly Area[] = [
     icon: "activity",
     tabs: [
       ["/activity", "Activity"],
+      ["/report", "Access report"],
       ["/leaks", "Leaks"],
       ["/webhooks", "Webhooks"],
     ],
@@ -83,6 +87,7 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/access": () => <AccessGrid />,
   "/registration": () => <RegistrationKeys />,
   "/activity": (_, query) => <Activity query={query} />,
+  "/report": () => <ReportPage />,
   "/unused": () => <UnusedGrantsPage />,
   "/requests": () => <Requests />,
   "/requests/:id": (id) => <RequestDetail id={id} />,

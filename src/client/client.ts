@@ -7,7 +7,7 @@ import { LOCATION_HEADER } from "../protocol/headers.ts";
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
-import type { AuditQuery, AuditRecord, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
+import type { AuditQuery, AuditRecord, AuditRetention, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type {
   Entry,
@@ -193,6 +193,10 @@ export class Client extends Connection {
   async audit(filter: Partial<AuditQuery> = {}): Promise<{ records: AuditRecord[]; more: boolean }> {
     const { body, next } = await this.send<AuditRecord[]>({ method: "GET", path: withQuery("/api/audit", filter) });
     return { records: body, more: next !== undefined };
+  }
+
+  auditRetention(): Promise<AuditRetention> {
+    return this.#get("/api/audit/retention");
   }
 
   enrolmentOptions(code: string): Promise<EnrolmentOptions> {

@@ -48,6 +48,7 @@ export function instanceOf(control: Control, slug: string, secrets: VaultSecrets
       setupCode,
       origin,
       rpId,
+      name: slug,
       sandbox: false,
       allowPrivate: false,
       auditSeconds: control.config.auditSeconds,

@@ -193,6 +193,7 @@ const ROWS = {
   "GET /broker/:entry/*": ["token that shares a scope", brokered],
   "POST /api/entries/:id/try": ["admin", async () => ({ ...(await brokered()), body: { method: "GET", path: "/" } })],
   "GET /api/audit": ["admin"],
+  "GET /api/audit/retention": ["admin"],
 };
 
 beforeAll(async () => {

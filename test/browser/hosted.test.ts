@@ -31,6 +31,9 @@ inBrowser("hosted vaults", () => {
       await user.signIn();
       await expect.poll(() => user.page.locator("main li a").allInnerTexts()).toEqual([`Secret of ${slug}`]);
     }
+    await user.press("Sign out");
+    await user.press("Read with a token");
+    await user.heading("Sign in to b");
     const { credentials } = await user.cdp.send("WebAuthn.getCredentials", { authenticatorId: user.key });
     expect(credentials.map(({ rpId }) => rpId).toSorted()).toEqual(["a.localhost", "b.localhost"]);
   });

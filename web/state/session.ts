@@ -23,6 +23,10 @@ export interface SignedIn {
 /** A client without a token, for the routes that need none. */
 export const publicApi = new Client({ url: location.origin, retries: 1 });
 export const session = new Cell<SignedIn | undefined>(undefined);
+/** Set in place of `session` for a person who signed in with an agent's token, and gets the read-only view. */
+export const reader = new Cell<Pick<SignedIn, "client" | "me"> | undefined>(undefined);
+/** Whether to ask for a token, and not for a hardware key. */
+export const usesToken = new Cell(false);
 export const l3Key = new Cell<L3Key | undefined>(undefined);
 /** Why the last session ended, unless its user ended it. */
 export const signOutReason = new Cell<string | undefined>(undefined);
@@ -39,7 +43,7 @@ export function signedIn(): SignedIn {
 
 /** The signed-in client. */
 export function api(): Client {
-  return signedIn().client;
+  return reader.value?.client ?? signedIn().client;
 }
 
 export function refresh(): void {
@@ -76,7 +80,14 @@ export function startSession(started: SignedIn, key: L3Key | undefined): void {
   lastRenewed = lastActive;
   signOutReason.set(undefined);
   l3Key.set(key);
+  reader.set(undefined);
+  usesToken.set(false);
   session.set(started);
+}
+
+export function startReading(started: Pick<SignedIn, "client" | "me">): void {
+  lastActive = Date.now();
+  reader.set(started);
 }
 
 export function signOut(why?: string): void {
@@ -89,12 +100,14 @@ function endSession(why: string | undefined): void {
   l3Key.value?.secret.fill(0);
   l3Key.set(undefined);
   signOutReason.set(why);
+  reader.set(undefined);
   session.set(undefined);
 }
 
 /** Compares clock times instead of setting one long timer, because timers stand still while a laptop sleeps. */
 function endIfIdle(): void {
-  if (session.value && Date.now() - lastActive >= IDLE_MS) signOut("You were signed out after ten idle minutes.");
+  const isSignedIn = session.value || reader.value;
+  if (isSignedIn && Date.now() - lastActive >= IDLE_MS) signOut("You were signed out after ten idle minutes.");
 }
 
 /** Tells the vault now and then that the user is still there, so that it keeps the session alive. */

@@ -114,7 +114,7 @@ function Labelled(props: { id: string; label: string; hint?: string; children: C
 }
 
 interface TextProps extends InputProps<string> {
-  type?: "text" | "password" | "number" | "url" | "datetime-local" | "search";
+  type?: "text" | "password" | "number" | "url" | "date" | "datetime-local" | "search";
   required?: boolean;
   placeholder?: string;
   mono?: boolean;

@@ -1,9 +1,16 @@
-import { AuditQuery, AuditRecord, ChangeRecord, Exposure, UnusedGrants } from "../../protocol/wire/audit.ts";
+import {
+  AuditQuery,
+  AuditRecord,
+  AuditRetention,
+  ChangeRecord,
+  Exposure,
+  UnusedGrants,
+} from "../../protocol/wire/audit.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
-import { listAudit, listChanges } from "../../vault/reports/activity.ts";
+import { describeRetention, listAudit, listChanges } from "../../vault/reports/activity.ts";
 import { listExposure, listLeaks } from "../../vault/reports/exposure.ts";
 import { listUnusedGrants } from "../../vault/reports/unused-grants.ts";
-import { listRoute, type Route } from "../route.ts";
+import { listRoute, type Route, route } from "../route.ts";
 
 export const AUDIT_ROUTES: readonly Route[] = [
   listRoute(
@@ -17,6 +24,17 @@ export const AUDIT_ROUTES: readonly Route[] = [
       cursor: "before",
     },
     (gate, { query }) => listAudit(gate, query),
+  ),
+  route(
+    {
+      method: "GET",
+      path: "/api/audit/retention",
+      access: "admin",
+      action: "audit.retention",
+      summary: "How far back the audit log has every read",
+      reply: AuditRetention,
+    },
+    describeRetention,
   ),
   listRoute(
     {

@@ -36,6 +36,12 @@ export const AuditQuery = z.object({
 });
 export type AuditQuery = z.output<typeof AuditQuery>;
 
+export const AuditRetention = z.object({
+  days: z.int().describe("For how long reads and refusals are kept"),
+  complete_since: Time.describe("Older ones may have been removed"),
+});
+export type AuditRetention = z.output<typeof AuditRetention>;
+
 export const ChangeRecord = z.object({
   seq: Id,
   record: z.string().describe("JSON, exactly as it was hashed"),

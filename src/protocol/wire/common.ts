@@ -103,5 +103,6 @@ export const Status = z.object({
   setup_required: z.boolean(),
   sandbox: z.boolean(),
   version: z.string(),
+  name: z.string().optional().describe("Of a hosted vault"),
 });
 export type Status = z.output<typeof Status>;

@@ -13,6 +13,8 @@ export interface VaultConfig {
   /** Needed only until the vault is set up. Null if the host has dropped it, and undefined if it was never given. */
   setupCode: string | null | undefined;
   origin: string;
+  /** Only a hosted vault has one: its slug. */
+  name?: string;
   /** The WebAuthn relying party id, which is the origin's host. Hardware keys are tied to it. */
   rpId: string;
   sandbox: boolean;

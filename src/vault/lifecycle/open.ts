@@ -87,7 +87,7 @@ export async function vaultStatus(vault: Vault): Promise<Status> {
   const state = await verifyState(vault.keys, row);
   await dropSetupCodeIfUsed(vault, state);
   const setup_required = usage?.used === 0 && (await currentSetupCode(vault)) !== null;
-  return { ready: true, setup_required, sandbox: vault.config.sandbox, version };
+  return { ready: true, setup_required, sandbox: vault.config.sandbox, version, name: vault.config.name };
 }
 
 /** Returns the wrapped vault key, if the database has one. It writes nothing. */

@@ -57,7 +57,7 @@ export function FieldRow({ entry, name, kind, read }: FieldRowProps): VNode {
 
   function content(): VNode {
     if (hidden) return <span class="dots" role="img" aria-label="hidden" />;
-    if (isLiveTotp) return <LiveCode id={entry.id} />;
+    if (isLiveTotp) return <LiveCode id={entry.id} onEnd={() => setValue(undefined)} />;
     return <Value text={value} />;
   }
 
@@ -100,10 +100,14 @@ function Value({ text }: { text: string }): VNode {
   );
 }
 
+/** Each code is recorded as a use, so one that was left on show must not be fetched for ever. */
+const LIVE_CODE_SECONDS = 120;
+
 /** Shows the current TOTP code with a countdown, and fetches the next code when it runs out. */
-function LiveCode({ id }: { id: number }): VNode {
+function LiveCode({ id, onEnd }: { id: number; onEnd(): void }): VNode {
   const [shown, setShown] = useState<{ code: string; left?: number }>({ code: "" });
   useEffect(() => {
+    const endsAt = nowInSeconds() + LIVE_CODE_SECONDS;
     let code = "";
     let expiresAt = 0;
     // This stays true after a failure, so that a failing request is not sent again every second.
@@ -112,6 +116,7 @@ function LiveCode({ id }: { id: number }): VNode {
     async function tick(): Promise<void> {
       if (isFetching) return;
       if (nowInSeconds() >= expiresAt) {
+        if (nowInSeconds() >= endsAt) return onEnd();
         isFetching = true;
         const totp = await api().totp(id);
         isFetching = false;

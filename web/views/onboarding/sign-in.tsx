@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useCell } from "../../state/cell.ts";
 import { onboardingLink } from "../../state/router.ts";
-import { signIn, signOutReason } from "../../state/session.ts";
+import { signIn, signOutReason, usesToken } from "../../state/session.ts";
 import { Button, Form } from "../../ui/controls.tsx";
 import { Frame } from "./frame.tsx";
 
@@ -11,6 +11,7 @@ export function SignIn(): VNode {
     <Frame title="Sign in" intro={`Your hardware key opens the vault at ${location.host}. There is no password.`}>
       {why && <p class="notice">{why}</p>}
       <Form submit="Sign in with your key" onSubmit={signIn} />
+      <Button onClick={() => usesToken.set(true)}>Read with a token</Button>
       <Button tone="quiet" onClick={() => onboardingLink.set({ kind: "recover" })}>
         Lost your keys? Use the recovery code
       </Button>

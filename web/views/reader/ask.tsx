@@ -1,0 +1,80 @@
+import type { VNode } from "preact";
+import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import { useCell } from "../../state/cell.ts";
+import { vaultName } from "../../state/vault-name.ts";
+import { dateAndTime, duration, quote } from "../../text/format.ts";
+import { Form, Select, TextInput, useDraft } from "../../ui/controls.tsx";
+import { CopyButton } from "../../ui/copy.tsx";
+import { Badge, Page, Row, Section, type Tone } from "../../ui/layout.tsx";
+import { askForAccess, ownRequests } from "./requests.ts";
+
+const LENGTHS = [900, 3600, 28_800, 86_400, 604_800].map((seconds) => [String(seconds), duration(seconds)] as const);
+const BLANK = { entry: "", reason: "", seconds: "3600" };
+
+const STATUSES: Record<VaultRequest["status"], [text: string, tone?: Tone]> = {
+  pending: ["Waiting", "warn"],
+  approved: ["Approved", "good"],
+  denied: ["Denied", "bad"],
+  expired: ["Not answered"],
+};
+
+export function AskForAccess(): VNode {
+  const requests = useCell(ownRequests);
+  const { draft, setDraft, bind } = useDraft(BLANK);
+
+  async function send(): Promise<void> {
+    const entry = draft.entry.trim();
+    const reason = draft.reason.trim();
+    if (!entry || !reason) throw new Error("Say which entry you need, and why.");
+    await askForAccess({ entries: [entry], reason, ttl_seconds: Number(draft.seconds) });
+    setDraft(BLANK);
+  }
+
+  return (
+    <Page title="Ask for access" tabTitle={vaultName.value} intro="The owner can lend you an entry for a while.">
+      <Form submit="Send request" onSubmit={send}>
+        <div class="pair">
+          <TextInput label="Entry" hint="Its name, as well as you know it." required {...bind("entry")} />
+          <Select label="For" options={LENGTHS} {...bind("seconds")} />
+        </div>
+        <TextInput label="Reason" required {...bind("reason")} />
+      </Form>
+      {requests.length > 0 && (
+        <Section title="Your requests" intro="A request stays open if you sign out, but is no longer listed here.">
+          <ul class="rows in-full">
+            {requests.map((request) => (
+              <RequestRow key={request.id} request={request} />
+            ))}
+          </ul>
+        </Section>
+      )}
+    </Page>
+  );
+}
+
+function RequestRow({ request }: { request: VaultRequest }): VNode {
+  const { entries = [], status, approve_url, lease } = request;
+  const [text, tone] = STATUSES[status];
+  return (
+    <Row title={entries.join(", ")} badges={<Badge tone={tone}>{text}</Badge>} detail={detailOf(request)}>
+      {status === "pending" && <CopyButton what="the link for the owner" text={approve_url} />}
+      {lease && <OpenLink lease={lease} />}
+    </Row>
+  );
+}
+
+function detailOf({ status, lease, note }: VaultRequest): string | undefined {
+  if (status === "pending") return "The answer will show here. You can copy a link to send to the owner.";
+  if (lease) return `Yours until ${dateAndTime(lease.expires_at)}.`;
+  return note && `The answer was ${quote(note)}`;
+}
+
+/** The owner chooses what to lend, which may be more than the one entry that was asked for. */
+function OpenLink({ lease }: { lease: Lease }): VNode {
+  const path = lease.entry_ids.length === 1 ? `/entries/${lease.entry_ids[0]}` : "/entries";
+  return (
+    <a class="button" href={`#${path}`}>
+      Open
+    </a>
+  );
+}

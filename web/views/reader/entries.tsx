@@ -1,0 +1,81 @@
+// Finding and opening an entry. Both pages fetch names only, so a value is recorded as seen only once it is asked for.
+import type { VNode } from "preact";
+import { withQuery } from "../../../src/client/client.ts";
+import { formatReference } from "../../../src/protocol/references.ts";
+import type { EntryMeta, FieldKind } from "../../../src/protocol/wire/entries.ts";
+import { Cell, useCell } from "../../state/cell.ts";
+import { api, reader } from "../../state/session.ts";
+import { vaultName } from "../../state/vault-name.ts";
+import { KIND_NAMES } from "../../text/field-kinds.ts";
+import { Badge, Empty, Page, Row, SearchBox } from "../../ui/layout.tsx";
+import { Loaded, Paged, useDebounced, useLoad } from "../../ui/load.tsx";
+import { FieldRow } from "../entries/values.tsx";
+
+const PAGE_SIZE = 50;
+
+/** It outlives the list, so that coming back from an entry keeps the search. */
+const searchText = new Cell("");
+reader.watch(() => searchText.set(""));
+
+export function ReaderEntries(): VNode {
+  const typed = useCell(searchText);
+  const q = useDebounced(typed.trim()) || undefined;
+  const empty = (
+    <Empty title={q ? "No entry that is shared with you matches." : "Nothing is shared with you yet."}>
+      <a href="#/ask">Ask the owner</a> for what you need.
+    </Empty>
+  );
+  return (
+    <Page title="Entries" tabTitle={vaultName.value} intro="The owner can see which values you show or copy.">
+      <SearchBox label="Search entries" value={typed} onChange={(text) => searchText.set(text)} />
+      <Paged<EntryMeta>
+        path={withQuery(q ? "/api/search" : "/api/entries", { q, view: "meta", limit: PAGE_SIZE })}
+        empty={empty}
+      >
+        {(entries) => (
+          <ul class="rows">
+            {entries.map(({ id, name, field_names }) => (
+              <Row key={id} title={name} to={`/entries/${id}`} detail={field_names.join(" · ")} />
+            ))}
+          </ul>
+        )}
+      </Paged>
+    </Page>
+  );
+}
+
+export function ReaderEntry({ id }: { id: number }): VNode {
+  const loading = useLoad(() => api().describeEntry(id));
+  return (
+    <Page title={loading.value?.name ?? "Entry"} tabTitle={vaultName.value} back={["/entries", "Entries"]}>
+      <Loaded from={loading}>{(entry) => <Fields key={entry.version} entry={entry} />}</Loaded>
+    </Page>
+  );
+}
+
+function Fields({ entry }: { entry: EntryMeta }): VNode {
+  if (entry.field_names.length === 0) return <Empty title="This entry has no fields." />;
+  return (
+    <ul class="rows fields">
+      {entry.field_names.map((name, i) => {
+        const kind = entry.field_kinds[i] ?? "plain";
+        const givesCode = name === "totp" && kind !== "l3";
+        if (kind !== "plain" && !givesCode) return <WithheldField key={name} name={name} kind={kind} />;
+        const read = (): Promise<string> => api().read(formatReference({ entry: entry.id, field: name }));
+        return <FieldRow key={name} entry={entry} name={name} kind={kind} read={read} />;
+      })}
+    </ul>
+  );
+}
+
+function WithheldField({ name, kind }: { name: string; kind: FieldKind }): VNode {
+  return (
+    <li>
+      <div class="field-name row-title">
+        <span>{name}</span>
+        <Badge tone={kind === "l3" ? "good" : "warn"}>{KIND_NAMES[kind]}</Badge>
+      </div>
+      <small class="field-value">Showing this takes an admin's hardware key.</small>
+    </li>
+  );
+}
