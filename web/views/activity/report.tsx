@@ -101,12 +101,14 @@ function AgentSection({ agent, isDeleted }: { agent: AgentAccess; isDeleted: boo
   const name = replaceControlChars(agent.name ?? "Unnamed");
   // Names need not be unique, so the id is given too.
   const intro = `${count(agent.entries.size, "entry", "entries")}${fromAddresses(agent)} (agent ${agent.id})`;
+  // These are repeated on each printed page, which must say whose rows it holds.
+  const headings = [`What ${name} saw or used`, "How", "First", "Last"];
   return (
     <Section title={isDeleted ? markDeleted(name) : name} intro={intro}>
       <table>
         <thead>
           <tr>
-            {["Entry", "How", "First", "Last"].map((heading) => (
+            {headings.map((heading) => (
               <th key={heading} scope="col">
                 {heading}
               </th>
