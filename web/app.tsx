@@ -57,5 +57,5 @@ function Screen(): VNode {
   if (link?.kind === "invite") return <Join key={link.code} code={link.code} secret={link.secret} />;
   if (link?.kind === "recover") return <Recover />;
   if (withToken) return <Reader />;
-  return signedIn ? <Shell me={signedIn.me} /> : <SignIn />;
+  return signedIn ? <Shell key={signedIn.me.id} me={signedIn.me} /> : <SignIn />;
 }

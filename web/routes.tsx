@@ -16,6 +16,7 @@ import { EditEntry, NewEntry } from "./views/entries/editor.tsx";
 import { History } from "./views/entries/history.tsx";
 import { Entries } from "./views/entries/list.tsx";
 import { Trash } from "./views/entries/trash.tsx";
+import { Home } from "./views/home/home.tsx";
 import { Export } from "./views/import-export/export.tsx";
 import { Import } from "./views/import-export/import.tsx";
 import { Keys } from "./views/keys/list.tsx";
@@ -34,6 +35,7 @@ export interface Area {
 }
 
 export const AREAS: readonly Area[] = [
+  { name: "Home", icon: "home", tabs: [["/home", "Home"]] },
   {
     name: "Entries",
     icon: "entries",
@@ -71,6 +73,7 @@ export const AREAS: readonly Area[] = [
 ];
 
 const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
+  "/home": () => <Home />,
   "/entries": () => <Entries />,
   "/entries/new": () => <NewEntry />,
   "/entries/:id": (id) => <EntryDetail id={id} />,

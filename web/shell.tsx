@@ -10,6 +10,7 @@ import { signOut } from "./state/session.ts";
 import { Button } from "./ui/controls.tsx";
 import { Brand, Icon } from "./ui/icon.tsx";
 import { Badge, Empty, Page } from "./ui/layout.tsx";
+import { SessionWarning } from "./ui/session-warning.tsx";
 
 export function Shell({ me }: { me: Agent }): VNode {
   const currentPath = useCell(path);
@@ -42,6 +43,7 @@ export function Shell({ me }: { me: Agent }): VNode {
         </div>
       </header>
       <main>
+        <SessionWarning />
         {tabs.length > 0 && (
           <nav class="tabs" aria-label={area?.name}>
             {tabs.map(([to, text]) => (

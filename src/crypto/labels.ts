@@ -51,6 +51,7 @@ export const PLACES = {
   delivery: (webhookId: number): Place => ["delivery", webhookId],
   call: (entryId: number, agentId: number, at: number): Place => ["call", entryId, agentId, at],
   pairing: (codeHash: string): Place => ["pairing", codeHash],
+  askedName: (target: string): Place => ["asked-name", target],
   signInChallenge: (): Place => ["sign-in"],
   exportTicket: (tokenHash: string): Place => ["export", tokenHash],
 };

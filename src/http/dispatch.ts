@@ -12,7 +12,7 @@ import { VaultError } from "../protocol/errors.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { Gate } from "../vault/access/gate.ts";
 import { VerifiedTap } from "../vault/access/tap.ts";
-import { recordRefusal } from "../vault/audit/refusals.ts";
+import { recordRefusal, targetOfName } from "../vault/audit/refusals.ts";
 import type { Vault } from "../vault/core/context.ts";
 import type { Page } from "../vault/core/page.ts";
 import { requireSandbox } from "../vault/entries/sandbox.ts";
@@ -64,12 +64,12 @@ async function handleWithGate(vault: Vault, call: RouteRequest): Promise<unknown
   } catch (error) {
     const isRefusal = error instanceof VaultError && (error.code === "forbidden" || error.code === "rate_limited");
     if (isRefusal && gate.authenticatedAs) {
-      const { reason = null, entryId = entryIdOf(call) } = error.details;
+      const { reason = null, entryId = entryIdOf(call), entryName } = error.details;
       await recordRefusal(vault, {
         agentId: gate.authenticatedAs.id,
         action: route.action,
         entryId,
-        target: null,
+        ...(await targetOfName(vault.keys, entryName)),
         reason,
       });
     }

@@ -27,6 +27,8 @@ export interface ErrorDetails {
   extra?: Record<string, unknown>;
   /** The entry that a refusal concerns. It goes to the audit log and never to the caller. */
   entryId?: number;
+  /** The same, if the caller asked by name. */
+  entryName?: string;
 }
 
 /** A message may repeat a name or a key that was given, and someone may have pasted a token there. */

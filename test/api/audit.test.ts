@@ -86,3 +86,15 @@ describe("the audit log", () => {
     expect(await recent()).toHaveLength(30);
   });
 });
+
+test("a refusal by name is logged once with that name, which is stored encrypted", async () => {
+  const agent = await vault.addAgent("Curious");
+  const resolve = (name) =>
+    vault.call("POST", "/api/resolve", { token: agent.token, body: { refs: [`cvt://${name}/a`] } });
+  for (const name of ["Payroll", "Payroll", agent.token]) expect((await resolve(name)).status).toBe(403);
+  expect((await vault.get("/broker/Bank/", agent)).status).toBe(403);
+
+  const records = ok(await vault.get(`/api/audit?agent_id=${agent.id}`, vault.owner));
+  expect(records.map(({ target_name }) => target_name)).toEqual(["Bank", "cvt_…", "Payroll"]);
+  expect(JSON.stringify(await vault.db.dump())).not.toContain("Payroll");
+});

@@ -61,7 +61,7 @@ inBrowser("L3 and recovery", () => {
     await user.sees("without an admin that has a hardware key");
     await user.press("Cancel");
     await user.press("Add a key", user.page);
-    await user.approve("Make a single-use invite.");
+    await user.approve("Add another hardware key of yours.");
     const spare = await user.newKey();
     await user.fill("Name this key", "Spare");
     await user.press("Enrol hardware key");

@@ -17,6 +17,7 @@ const VIEWS = [
   ["/groups", "Groups"],
   ["/access", "Who reaches what"],
   ["/registration", "Registration keys"],
+  ["/home", "Home"],
   ["/activity", "Activity"],
   ["/entries/2", "OpenAI"],
   ["/entries/2/edit", "Edit entry"],

@@ -28,6 +28,7 @@ test.each([
   [PLACES.delivery(1), ["delivery", 1]],
   [PLACES.call(1, 2, 3), ["call", 1, 2, 3]],
   [PLACES.pairing("hash"), ["pairing", "hash"]],
+  [PLACES.askedName("name:x"), ["asked-name", "name:x"]],
   [PLACES.signInChallenge(), ["sign-in"]],
   [PLACES.exportTicket("hash"), ["export", "hash"]],
 ])("the place %j is as released", (place, released) => {

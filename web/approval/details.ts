@@ -97,9 +97,9 @@ async function factsOfKey(key: string, value: unknown, path: string): Promise<Fa
 }
 
 async function scopesFact(scopes: string, ofEntry: boolean): Promise<Fact> {
-  const label = ofEntry ? "Reached by" : "Holds the scopes";
+  const label = ofEntry ? "Shared with" : "Holds the scopes";
   if (scopes === "auto") return [label, "Its own"];
-  if (scopes === "") return [label, ofEntry ? "All-access tokens only" : "None"];
+  if (scopes === "") return [label, ofEntry ? "Nobody. All-access tokens read it all the same." : "None"];
 
   const nameOf = await scopeNamer();
   return [label, splitScopes(scopes).map(nameOf).join(", ")];

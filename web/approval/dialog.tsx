@@ -11,16 +11,14 @@ import { Form } from "../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../ui/dialog.tsx";
 import { Facts } from "../ui/layout.tsx";
 import { type Description, describe } from "./sentences.ts";
+import { requireCurrent } from "./stale.ts";
 
 export interface TapOptions {
+  /** Says what the change is for, where it is one step of something that the user began. */
+  sentence?: string;
   warning?: string;
   /** A refusal with this `reason` is thrown to the caller. Any other refusal is shown in the dialog. */
   handles?: string;
-}
-
-/** Whether a change was refused because someone else changed the same entry or agent first. */
-export function isStale(error: unknown): boolean {
-  return error instanceof ApiError && error.reason === "stale_version";
 }
 
 type Outcome<Result> = { result: Result } | { refusal: ApiError };
@@ -31,7 +29,9 @@ export async function tap<Result>(
   options: TapOptions = {},
 ): Promise<{ result: Result } | undefined> {
   if (!(await hasRoomFor(change))) return undefined;
-  const description = await describe(change);
+  await requireCurrent(change);
+  const described = await describe(change);
+  const description = { ...described, sentence: options.sentence ?? described.sentence };
   const outcome = await openDialog<Outcome<Result>>((close) => (
     <TapDialog {...options} change={change} description={description} close={close} />
   ));

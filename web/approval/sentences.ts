@@ -148,13 +148,15 @@ async function describeSharing({ body }: Subject): Promise<Wording> {
     splitScopes(String(scopes ?? ""))
       .map(nameOf)
       .join(", ");
+  const ids = body.entry_ids as number[];
+  const isOne = ids.length === 1;
   const facts: Fact[] = [
     ["Shared with", namesIn(body.add)],
     ["No longer shared with", namesIn(body.remove)],
-    ["Entries", await manyEntryNames(body.entry_ids as number[])],
+    ["Entries", isOne ? "" : await manyEntryNames(ids)],
   ];
   return {
-    sentence: `Change who reaches ${countOfEntries(body)}.`,
+    sentence: `Change who reaches ${isOne ? await entryNames(ids) : countOfEntries(body)}.`,
     said: ["entry_ids", "add", "remove"],
     facts: facts.filter(([, text]) => text !== ""),
   };

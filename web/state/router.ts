@@ -9,7 +9,7 @@ export type OnboardingLink =
 export const onboardingLink = new Cell<OnboardingLink | undefined>(undefined);
 
 /** The current view, as in `/entries/3`. */
-export const path = new Cell("/entries");
+export const path = new Cell("/home");
 
 /** A view with unsaved work sets this to a function that asks the user whether to leave. */
 export const confirmLeave = new Cell<(() => Promise<boolean | undefined>) | undefined>(undefined);
@@ -38,7 +38,7 @@ function readOnboardingLink(link: URLSearchParams): void {
   if (inviteCode) onboardingLink.set({ kind: "invite", code: inviteCode, secret: link.get("l3") });
   // A code must not stay in the address bar.
   history.replaceState(null, "", "/");
-  path.set("/entries");
+  path.set(setupCode || inviteCode ? "/entries" : "/home");
 }
 
 /** Goes to another view without asking about unsaved work. */

@@ -2,6 +2,7 @@
 // forgets both.
 import { Client } from "../../src/client/client.ts";
 import { fetchTransport, type Transport } from "../../src/client/connection.ts";
+import { LIFETIMES } from "../../src/protocol/limits.ts";
 import type { Agent } from "../../src/protocol/wire/agents.ts";
 import { signWithPrf } from "../crypto/authenticator.ts";
 import { type L3Key, unwrapL3Key } from "../crypto/l3.ts";
@@ -10,6 +11,8 @@ import { Cell } from "./cell.ts";
 const IDLE_MS = 10 * 60_000;
 const RENEWAL_MS = 2 * 60_000;
 const IDLE_CHECK_MS = 5000;
+const IDLE_WARNING_MS = 60_000;
+const AGE_WARNING_MS = 5 * 60_000;
 
 export interface SignedIn {
   client: Client;
@@ -33,6 +36,10 @@ export const signOutReason = new Cell<string | undefined>(undefined);
 /** Goes up by one after each change to the vault, which makes the views load their data again. */
 export const revision = new Cell(0);
 
+/** Set shortly before the session ends: because its user is idle, or because it has reached its greatest age. */
+export const endingSoon = new Cell<"idle" | "age" | undefined>(undefined);
+
+let startedAt = 0;
 let lastActive = 0;
 let lastRenewed = 0;
 
@@ -78,6 +85,8 @@ export function clientFor(token: string): Client {
 export function startSession(started: SignedIn, key: L3Key | undefined): void {
   lastActive = Date.now();
   lastRenewed = lastActive;
+  startedAt = lastActive;
+  endingSoon.set(undefined);
   signOutReason.set(undefined);
   l3Key.set(key);
   reader.set(undefined);
@@ -110,16 +119,35 @@ function endIfIdle(): void {
   if (isSignedIn && Date.now() - lastActive >= IDLE_MS) signOut("You were signed out after ten idle minutes.");
 }
 
+function warnOfEnd(): void {
+  const now = Date.now();
+  const isOld = now - startedAt >= LIFETIMES.session * 1000 - AGE_WARNING_MS;
+  const isIdle = now - lastActive >= IDLE_MS - IDLE_WARNING_MS;
+  let why: typeof endingSoon.value;
+  if (isIdle) why = "idle";
+  else if (isOld) why = "age";
+  if (why !== endingSoon.value) endingSoon.set(why);
+}
+
+/** Replaces the session with a new one, and leaves the page as it is. */
+export async function signInAgain(): Promise<void> {
+  const before = signedIn().client;
+  await signIn();
+  before.signOut().catch(() => undefined);
+}
+
 /** Tells the vault now and then that the user is still there, so that it keeps the session alive. */
 function noteActivity(): void {
   endIfIdle();
   lastActive = Date.now();
+  warnOfEnd();
   if (!session.value || lastActive - lastRenewed < RENEWAL_MS) return;
   lastRenewed = lastActive;
   session.value.client.renewSession().catch(() => undefined);
 }
 
 setInterval(endIfIdle, IDLE_CHECK_MS);
+setInterval(warnOfEnd, IDLE_CHECK_MS);
 for (const event of ["pointerdown", "keydown", "wheel"]) {
   addEventListener(event, noteActivity, { capture: true, passive: true });
 }

@@ -139,8 +139,9 @@ function actorInWords({ agent_id, agent_name, outcome }: AuditRecord): string {
   return outcome === "denied" ? "Someone" : "The vault";
 }
 
-function entryInWords({ entry_id, entry_name }: AuditRecord): string {
+function entryInWords({ entry_id, entry_name, target, target_name }: AuditRecord): string {
   if (entry_name) return quote(entry_name);
+  if (target?.startsWith("name:") && target_name) return `an entry named ${quote(target_name)}`;
   return entry_id === null ? "an entry" : `entry ${entry_id}`;
 }
 

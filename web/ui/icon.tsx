@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 
 const PATHS = {
+  home: "M4 11l8-6.5 8 6.5M6 9.5V19h12V9.5M10 19v-5h4v5",
   entries: "M4 6a2 2 0 0 1 2-2h12a2 2 0 0 1 2 2v12a2 2 0 0 1-2 2H6a2 2 0 0 1-2-2zM8 9h8M8 12.5h8M8 16h4",
   agents: "M12 4v3M5 10a3 3 0 0 1 3-3h8a3 3 0 0 1 3 3v6a3 3 0 0 1-3 3H8a3 3 0 0 1-3-3zM9.5 12v2M14.5 12v2",
   requests: "M4 13l2.5-8h11l2.5 8v6H4zM4 13h5l1 2.5h4l1-2.5h5",

@@ -16,7 +16,7 @@ export const AuditRecord = z.object({
   entry_version: z.int().nullable(),
   how: z.enum(["seen", "used"]).nullable().describe("Whether the agent saw a value, or the vault used one for it"),
   target: z.string().nullable().describe("What else was acted on, as in `agent:3`, `scope:000a` or `key:ID`"),
-  target_name: z.string().nullable(),
+  target_name: z.string().nullable().describe("With a target `name:…`, the name that a refused caller asked for"),
   change_seq: Id.nullable().describe("The record in the change log"),
   method: z.string().optional().describe("Of a brokered call that could change something"),
   path: z.string().optional().describe("Of that call, without its query, and only if the caller reaches the entry"),

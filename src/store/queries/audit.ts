@@ -98,6 +98,8 @@ export interface Refusal {
   action: string;
   entryId: number | null;
   target: string | null;
+  /** The encrypted name that the caller asked for, if it asked by name. */
+  askedName?: string | null;
   reason: string | null;
 }
 
@@ -114,10 +116,10 @@ const fromRefusalsInLastDay = fromRefusalsSince(sql`${windowStart} - 86400`);
 
 /** Records a refusal, unless it repeats one in this window, or the agent has had its limit for the minute or the day. */
 export const insertRefusal = prepared<Omit<Actor, "agentId"> & Refusal, never>(sql`
-  insert into audit (at, agent_id, ip, outcome, action, entry_id, target, reason)
+  insert into audit (at, agent_id, ip, outcome, action, entry_id, target, call, reason)
   select
     ${param("at")}, ${param("agentId")}, ${param("ip")}, 'denied',
-    ${param("action")}, ${param("entryId")}, ${param("target")}, ${param("reason")}
+    ${param("action")}, ${param("entryId")}, ${param("target")}, ${param("askedName")}, ${param("reason")}
   where (select count(*) ${fromRefusalsInWindow}) < ${LIMITS.refusalsLoggedPerMinute}
     and (select count(*) ${fromRefusalsInLastDay}) < ${LIMITS.refusalsLoggedPerDay}
     and not exists (

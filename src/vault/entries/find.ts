@@ -158,7 +158,8 @@ export function noSuchEntry(caller: Caller, idOrName: number | string): VaultErr
   const subject = isId ? `entry ${idOrName}` : `entry named ${JSON.stringify(idOrName)}`;
   if (caller.all_access) return new VaultError("not_found", `There is no ${subject}.`);
   const message = `This token's scopes reach no ${subject}. Ask the vault's owner for access.`;
-  return new VaultError("forbidden", message, { reason: "out_of_scope", entryId: isId ? idOrName : undefined });
+  const asked = isId ? { entryId: idOrName } : { entryName: idOrName };
+  return new VaultError("forbidden", message, { reason: "out_of_scope", ...asked });
 }
 
 export function ambiguousName(): VaultError {

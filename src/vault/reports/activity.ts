@@ -13,6 +13,7 @@ import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
 import { callOf } from "../audit/calls.ts";
+import { askedNameOf } from "../audit/refusals.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import type { Page } from "../core/page.ts";
 import { cutPage, mapPage } from "../core/page.ts";
@@ -27,12 +28,13 @@ export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promis
   const page = cutPage(rows, filter.limit, (row) => row.id);
   return mapPage(page, async ({ fields: _, entry: __, call: envelope, ...row }) => {
     const call = await callOf(keys, { ...row, call: envelope });
+    const askedName = await askedNameOf(keys, { ...row, call: envelope });
     const maySeePath = caller.all_access || entryNames.has(row.entry_id);
     return {
       ...row,
       entry_name: entryNames.get(row.entry_id) ?? null,
       agent_name: await nameOf(`agent:${row.agent_id}`, row.agent_name),
-      target_name: await nameOf(row.target, row.target_name),
+      target_name: askedName ?? (await nameOf(row.target, row.target_name)),
       ...(maySeePath ? call : { method: call?.method }),
     };
   });

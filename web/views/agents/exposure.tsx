@@ -2,7 +2,6 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { isToRotate } from "../../../src/client/rotation.ts";
-import { withoutScope } from "../../../src/protocol/scopes.ts";
 import type { Exposure, UnusedGrants } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
@@ -149,10 +148,9 @@ function RotationBadge({ exposure }: { exposure: Exposure }): VNode {
 
 function UnusedGrantRow({ entry, scope }: { entry: UnusedGrants; scope: string }): VNode {
   const scopeName = scopesOfEntry(entry).find((one) => one.scope === scope)?.label;
-  const otherScopes = withoutScope(entry.scopes, scope);
   return (
     <Row title={entry.name} detail={`Shared with ${scopeName}`}>
-      <Button onClick={() => tap(changes.setScopes(entry.id, otherScopes, entry.version))}>Drop</Button>
+      <Button onClick={() => tap(changes.shareEntries({ entry_ids: [entry.id], remove: scope }))}>Drop</Button>
     </Row>
   );
 }

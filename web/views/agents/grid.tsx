@@ -2,11 +2,13 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
-import { joinScopes, sharesScope, splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
+import { sharesScope, splitScopes, withoutScope } from "../../../src/protocol/scopes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
+import type { Lease } from "../../../src/protocol/wire/requests.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
+import { reasonsToReach } from "../../text/readers.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Page, SearchBox } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -15,12 +17,12 @@ import { EntrySearch } from "../entries/list.tsx";
 const MAX_COLUMNS = 20;
 
 export function AccessGrid(): VNode {
-  const loading = useLoad(() => api().listAgents());
+  const loading = useLoad(() => Promise.all([api().listAgents(), api().listLeases()]));
   const [filter, setFilter] = useState("");
   return (
     <Page title="Who reaches what" intro="Choose a cell to share an entry with an agent, or to stop.">
       <Loaded from={loading}>
-        {(agents) => {
+        {([agents, leases]) => {
           const columns = agents
             .filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()))
             .slice(0, MAX_COLUMNS);
@@ -33,7 +35,7 @@ export function AccessGrid(): VNode {
                   onChange={setFilter}
                 />
               )}
-              <EntrySearch>{(entries) => <Grid agents={columns} entries={entries} />}</EntrySearch>
+              <EntrySearch>{(entries) => <Grid agents={columns} entries={entries} leases={leases} />}</EntrySearch>
             </>
           );
         }}
@@ -42,7 +44,7 @@ export function AccessGrid(): VNode {
   );
 }
 
-function Grid({ agents, entries }: { agents: Agent[]; entries: EntryMeta[] }): VNode {
+function Grid({ agents, entries, leases }: { agents: Agent[]; entries: EntryMeta[]; leases: Lease[] }): VNode {
   return (
     <div class="grid">
       <table>
@@ -65,6 +67,9 @@ function Grid({ agents, entries }: { agents: Agent[]; entries: EntryMeta[] }): V
               {agents.map((agent) => (
                 <td key={agent.id}>
                   <GridCell agent={agent} entry={entry} />
+                  {reasonsToReach(agent, entry, leases).some(({ kind }) => kind === "lease") && (
+                    <small class="through">by lease</small>
+                  )}
                 </td>
               ))}
             </tr>
@@ -85,13 +90,13 @@ function GridCell({ agent, entry }: { agent: Agent; entry: EntryMeta }): VNode {
   if (!own) return <small>no</small>;
 
   const shared = sharesScope(agent, entry);
-  const scopesAfterClick = shared ? others : joinScopes([...splitScopes(others), own]);
+  const sharing = { entry_ids: [entry.id], ...(shared ? { remove: own } : { add: own }) };
   return (
     <Button
       tone={shared ? "primary" : "quiet"}
       icon={shared ? "check" : "plus"}
       label={`${shared ? "Stop sharing" : "Share"} ${entry.name} with ${agent.name}`}
-      onClick={() => tap(changes.setScopes(entry.id, scopesAfterClick, entry.version))}
+      onClick={() => tap(changes.shareEntries(sharing))}
     />
   );
 }

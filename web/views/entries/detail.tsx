@@ -11,6 +11,7 @@ import { toast } from "../../ui/toast.tsx";
 import { BrokerDetail } from "./broker-detail.tsx";
 import { BrokerTrial } from "./broker-trial.tsx";
 import { ScopeBadges } from "./list.tsx";
+import { Readers } from "./readers.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 
 export function EntryDetail({ id }: { id: number }): VNode {
@@ -43,7 +44,7 @@ export function EntryDetail({ id }: { id: number }): VNode {
 
 function Body({ entry }: { entry: EntryMeta }): VNode {
   const facts: Fact[] = [
-    ["Reached by", <ScopeBadges key="reach" entry={entry} />],
+    ["Shared with", <ScopeBadges key="reach" entry={entry} />],
     ["Changed", <When key="when" time={entry.updated_at} />],
     [
       "Activity",
@@ -70,6 +71,7 @@ function Body({ entry }: { entry: EntryMeta }): VNode {
         <p class="notice warn">This is a canary: any token but an admin's that singles it out is locked.</p>
       )}
       <Facts facts={facts} />
+      <Readers entry={entry} />
       {entry.broker && <BrokerDetail entry={entry} broker={entry.broker} />}
       {entry.broker && <BrokerTrial entryId={entry.id} broker={entry.broker} />}
     </>

@@ -138,6 +138,7 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
     );
   }
 
+  if (name === "totp") await requireSeed(value);
   if (kind === "use_only" || isUnmarkedSeed(field)) return { use_only: true, value };
   if (kind === "plain") return value;
   if (!key) throw new Error("Hardware-only fields are locked, so this entry was not saved.");
@@ -162,6 +163,32 @@ export function wireRule(rule: AskRule): AskRule {
     except_paths: rule.except_paths?.filter(Boolean),
     except_mutations: rule.graphql && rule.except_mutations?.filter(Boolean),
   };
+}
+
+/** The vault would refuse it too, but only after the tap. */
+async function requireSeed(value: string): Promise<void> {
+  const { parseTotpSeed, UnreadableSeed } = await import("../../../src/protocol/totp.ts");
+  try {
+    parseTotpSeed(value);
+  } catch (error) {
+    if (!(error instanceof UnreadableSeed)) throw error;
+    const advice = "Paste the setup key that the site shows beside its QR code, and not a six-digit code.";
+    throw new Error(`No codes can be made from the field “totp”: ${error.message}. ${advice}`);
+  }
+}
+
+/** Forgets the use-only and hardware-only values that were only shown, and keeps those that were typed. */
+export function withoutShownValues(draft: EntryDraft): EntryDraft {
+  const fields = draft.fields.map((field) => {
+    const { stored } = field;
+    if (!stored || stored.kind === "plain") return field;
+    return {
+      ...field,
+      value: field.value === stored.value ? undefined : field.value,
+      stored: { ...stored, value: undefined },
+    };
+  });
+  return { ...draft, fields };
 }
 
 interface Merged {

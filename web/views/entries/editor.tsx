@@ -3,8 +3,10 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type Change, changes } from "../../../src/client/changes.ts";
 import type { AnyEntry, Entry } from "../../../src/protocol/wire/entries.ts";
-import { isStale, tap } from "../../approval/dialog.tsx";
+import { tap } from "../../approval/dialog.tsx";
+import { isStale } from "../../approval/stale.ts";
 import { newL3Context } from "../../crypto/l3.ts";
+import { useKeptDraft, useRestoredDraft } from "../../state/kept-draft.ts";
 import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
@@ -21,13 +23,14 @@ import {
   fieldsDiffer,
   merge,
   needsL3Key,
-  newField,
   rotatedFields,
   wireBroker,
   wireFields,
   withBrokeredFieldUseOnly,
+  withoutShownValues,
 } from "./draft.ts";
 import { FieldsEditor } from "./fields-editor.tsx";
+import { newEntryDraft, TemplatePicker } from "./templates.tsx";
 
 const EMPTY: EntryDraft = { name: "", scopes: "", broker: null, canary: false, fields: [] };
 
@@ -49,10 +52,11 @@ export function EditEntry({ id }: { id: number }): VNode {
 }
 
 function Editor({ opened }: { opened?: Entry }): VNode {
+  const restored = useRestoredDraft<{ entry: Entry | undefined; draft: EntryDraft }>();
   // The saved version that the edits apply to. It is unset for a new entry, and moves on after a merge.
-  const [entry, setEntry] = useState(opened);
+  const [entry, setEntry] = useState(restored ? restored.entry : opened);
   const base = entry ? draftOf(entry) : EMPTY;
-  const initial = entry ? base : { ...EMPTY, fields: ["username", "password", "url"].map(newField) };
+  const initial = restored?.draft ?? (entry ? base : newEntryDraft());
   const { draft: typed, setDraft, bind } = useDraft(initial);
   const draft = withBrokeredFieldUseOnly(typed, base);
   // This is set after a merge, and is empty if the merge had no conflicts.
@@ -70,6 +74,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   };
   const isDirty = fieldsDiffer(draft, base) || Object.values(changedSettings).some((value) => value !== undefined);
   useUnsavedWarning(isDirty);
+  useKeptDraft(() => (isDirty ? { entry, draft: withoutShownValues(typed) } : undefined));
   const leave = (): void => go(entry ? `/entries/${entry.id}` : "/entries");
 
   async function buildChange(): Promise<Change<AnyEntry>> {
@@ -117,14 +122,20 @@ function Editor({ opened }: { opened?: Entry }): VNode {
 
   return (
     <Form submit="Save" onSubmit={save} onCancel={leave}>
+      {restored && <p class="notice">Your unsaved changes are back.</p>}
+      {!entry && !restored && <TemplatePicker update={setDraft} />}
       <TextInput label="Name" required {...bind("name")} />
       <FieldsEditor
         entry={entry}
         fields={draft.fields}
         update={(edit) => setDraft((was) => ({ ...was, fields: edit(was.fields) }))}
       />
-      <ScopePicker legend="Who reaches it" hint="With none ticked, only all-access tokens do." {...bind("scopes")} />
-      <details open={Boolean(base.broker || base.canary)}>
+      <ScopePicker
+        legend="Who reaches it"
+        hint="All-access tokens, and agents with a lease on it, always do."
+        {...bind("scopes")}
+      />
+      <details open={Boolean(draft.broker || base.broker || base.canary)}>
         <summary>Broker and canary</summary>
         <div class="stack">
           <BrokerEditor fields={draft.fields} {...bind("broker")} />

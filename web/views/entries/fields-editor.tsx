@@ -14,6 +14,9 @@ const KINDS: [FieldKind, string][] = [
   ["l3", "Hardware-only"],
 ];
 
+/** A new field of one of these names is not masked while it is typed. */
+const NOT_SECRET = ["username", "url", "host", "port", "database"];
+
 interface FieldsEditorProps {
   entry: Entry | undefined;
   fields: FieldDraft[];
@@ -26,7 +29,7 @@ export function FieldsEditor({ entry, fields, update }: FieldsEditorProps): VNod
       <legend>Fields</legend>
       <small>
         Agents can read a <b>readable</b> field. The vault uses a <b>use-only</b> one for them, as with a field named{" "}
-        <code>totp</code>. Only your browser opens a <b>hardware-only</b> one.
+        <code>totp</code>. Only your browser opens a <b>hardware-only</b> one. Shift+Enter starts a new line in a value.
       </small>
       {fields.map((field, i) => (
         <FieldEditor
@@ -56,7 +59,7 @@ interface FieldEditorProps {
 }
 
 function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps): VNode {
-  const [shown, setShown] = useState(!field.stored && ["username", "url"].includes(field.name));
+  const [shown, setShown] = useState(!field.stored && NOT_SECRET.includes(field.name));
   const set = (change: Partial<FieldDraft>): void => update((before) => ({ ...before, ...change }));
   const isStoredValueUnknown = field.stored && field.stored.value === undefined;
   // A field named totp is shown as use-only, but its kind is left alone: the user may be on the way to "totp_backup".
@@ -102,6 +105,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         spellcheck={false}
         autocapitalize="off"
         onInput={(event) => setValue(event.currentTarget.value)}
+        onKeyDown={submitOnEnter}
       />
       <select
         aria-label={`Kind of ${label}`}
@@ -131,6 +135,14 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         />
         <Button tone="quiet" icon="close" label={`Remove ${label}`} onClick={remove} />
       </div>
+      {field.value && field.value !== field.value.trim() && (
+        <small class="field-note" role="status">
+          {strayWhiteSpaceIn(field.value)}{" "}
+          <Button tone="quiet" onClick={() => set({ value: field.value?.trim() })}>
+            Remove it
+          </Button>
+        </small>
+      )}
       {seemsSeed && (
         <small class="field-note" role="status">
           This looks like the seed of a one-time password, so it is use-only. Name the field <code>totp</code> to get
@@ -139,4 +151,16 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
       )}
     </div>
   );
+}
+
+/** The box is a text area so that a key of many lines can be pasted. It looks like a password box, and Enter acts as in one. */
+function submitOnEnter(event: KeyboardEvent): void {
+  if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+  event.preventDefault();
+  (event.currentTarget as HTMLTextAreaElement).form?.requestSubmit();
+}
+
+function strayWhiteSpaceIn(value: string): string {
+  const [where, char] = value.trimStart() === value ? ["ends", value.at(-1)] : ["starts", value[0]];
+  return `This value ${where} with ${char === "\n" ? "a line break" : "white space"}, which would be stored as part of it.`;
 }

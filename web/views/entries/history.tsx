@@ -1,5 +1,7 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
+import { withQuery } from "../../../src/client/client.ts";
+import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import type { EntryMeta, EntryVersion } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
@@ -12,7 +14,9 @@ import { Loaded, useLoad } from "../../ui/load.tsx";
 import { FieldRow, valueIn } from "./values.tsx";
 
 export function History({ id }: { id: number }): VNode {
-  const loading = useLoad(() => Promise.all([api().describeEntry(id), api().listHistory(id), api().listAgents()]));
+  const loading = useLoad(() =>
+    Promise.all([api().describeEntry(id), api().listHistory(id), api().listAgents(), rollbacksOf(id)]),
+  );
   return (
     <Page
       title="History"
@@ -20,7 +24,7 @@ export function History({ id }: { id: number }): VNode {
       back={[`/entries/${id}`, loading.value?.[0].name ?? "Entry"]}
     >
       <Loaded from={loading}>
-        {([entry, versions, agents]) => (
+        {([entry, versions, agents, rollbacks]) => (
           <ul class="rows">
             {versions
               .map((revision, i) => (
@@ -28,7 +32,7 @@ export function History({ id }: { id: number }): VNode {
                   key={revision.version}
                   entry={entry}
                   revision={revision}
-                  summary={whatChanged(revision, versions[i - 1])}
+                  summary={whatChanged(revision, versions[i - 1], rollbacks.includes(revision.version))}
                   author={agents.find((agent) => agent.id === revision.agent_id)?.name}
                 />
               ))
@@ -40,10 +44,17 @@ export function History({ id }: { id: number }): VNode {
   );
 }
 
-function whatChanged(revision: EntryVersion, before: EntryVersion | undefined): string {
+/** The versions that a rollback made. Only the log tells them from edits. */
+async function rollbacksOf(entry_id: number): Promise<(number | null)[]> {
+  const path = withQuery("/api/audit", { entry_id, action: "entry.rollback", outcome: "ok" });
+  const records = await api().all<AuditRecord>(path);
+  return records.map(({ entry_version }) => entry_version);
+}
+
+function whatChanged(revision: EntryVersion, before: EntryVersion | undefined, isRollback: boolean): string {
   if (!before) return "Created";
   const renamed = revision.name === before.name ? [] : [`the name to ${quote(revision.name)}`];
-  return `Changed ${[...revision.changed, ...renamed].join(", ") || "its settings"}`;
+  return `${isRollback ? "Rolled back" : "Changed"} ${[...revision.changed, ...renamed].join(", ") || "its settings"}`;
 }
 
 interface VersionProps {

@@ -22,7 +22,9 @@ import { needL3Key } from "./l3-key.tsx";
 
 /** Enrols a key that the user has at hand. */
 export async function addKey(): Promise<void> {
-  const invited = await tap(changes.invite({ agent_id: signedIn().me.id }));
+  const sentence =
+    "Add another hardware key of yours. Approve with a key that you already have, and then switch to the new one.";
+  const invited = await tap(changes.invite({ agent_id: signedIn().me.id }), { sentence });
   if (!invited) return;
   const { code } = invited.result;
   const key = l3Key.value;

@@ -31,7 +31,7 @@ async function summaryOf(request: VaultRequest): Promise<string> {
   return `A call with ${entry}: ${call.mutations?.join(", ") || method} ${host}${path}`;
 }
 
-function RequestRow({ request }: { request: VaultRequest }): VNode {
+export function RequestRow({ request }: { request: VaultRequest }): VNode {
   const summary = useLoad(() => summaryOf(request), "once").value ?? "…";
   return (
     <Row title={requesterOf(request)} to={`/requests/${request.id}`} detail={showHiddenChars(summary)}>

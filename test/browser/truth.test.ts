@@ -1,0 +1,70 @@
+// The console says what is so, and says it before the tap.
+import { expect, test } from "vitest";
+import { inBrowser, signedInOwner } from "../support/browser.ts";
+import { ok } from "../support/vault.ts";
+
+inBrowser("what the console says", () => {
+  test("an entry lists all who reach it, and the home page what needs attention", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const { scope } = ok(await vault.signed("POST", "/api/scopes", { name: "Release" }));
+    const entry = await vault.addEntry("Bank", { password: "one" }, scope);
+    const member = await vault.addAgent("Member", { scopes: scope });
+    await vault.addAgent("Tess", { all_access: true, expires_at: vault.clock.now + 2 * 86_400 });
+    const borrower = await vault.addAgent("Borrower");
+    await vault.addAgent("Stranger");
+    const ask = { kind: "access", entries: ["Bank"], reason: "To pay", ttl_seconds: 3600 };
+    const { id } = ok(await vault.call("POST", "/api/requests", { token: borrower.token, body: ask }));
+    ok(await vault.signed("POST", `/api/requests/${id}/approve`, { entry_ids: [entry.id] }));
+
+    await user.go(`/entries/${entry.id}`, "Bank");
+    const readers = page.locator("section", { hasText: "Who reaches it" }).last();
+    await readers.getByText("by a lease").waitFor();
+    expect((await readers.locator("li").allInnerTexts()).map((text) => text.replace(/\s+/g, " "))).toEqual([
+      "Owner has all-access",
+      "Member through “Release”",
+      expect.stringMatching(/^Tess Expires .* has all-access$/),
+      expect.stringMatching(/^Borrower by a lease that ends in /),
+    ]);
+
+    ok(await vault.get(`/api/entries/${entry.id}`, member));
+    ok(await vault.signed("DELETE", `/api/agents/${member.id}`));
+    ok(await vault.signed("PUT", `/api/agents/${borrower.id}`, { locked: true }));
+    await page.goto("about:blank");
+    await page.goto(vault.url);
+    await user.press("Sign in with your key");
+    for (const text of ["“Member” is deleted", "“Borrower” is locked", "“Tess” expires", "no recovery code"])
+      await user.sees(text);
+
+    ok(await vault.signed("PUT", `/api/entries/${entry.id}`, { fields: { password: "two" } }));
+    ok(await vault.signed("POST", `/api/entries/${entry.id}/rollback`, { to_version: 1 }));
+    await user.go(`/entries/${entry.id}/history`, "History");
+    await user.sees("Rolled back password");
+  });
+
+  test("the editor refuses before the tap, saves on Enter, and keeps its draft over a sign-in", async () => {
+    const { vault, user, page } = await signedInOwner();
+    await page.clock.install();
+    await user.signIn("/entries/new");
+    await page.getByLabel("One-time code").check();
+    await user.fill("Name", "Mail");
+    await user.fill("Value of field 1", "ann ");
+    await user.sees("This value ends with white space");
+    await user.press("Remove it");
+    await user.fill("Value of field 2", "123 456");
+    await page.keyboard.press("Enter");
+    await user.sees("No codes can be made");
+    expect(await page.locator("dialog").count()).toBe(0);
+    await user.fill("Value of field 2", "MFRGGZDFMZTWQ2LK");
+
+    await page.clock.fastForward("09:10");
+    await user.sees("You will be signed out in a minute");
+    await page.clock.fastForward("01:00");
+    await user.sees("get your unsaved changes back");
+    await user.press("Sign in with your key");
+    await page.getByLabel("Value of field 2").press("Enter");
+    await user.approve("Create the entry “Mail”");
+    await user.heading("Mail");
+    const { fields } = ok(await vault.signed("POST", "/api/entries/1/reveal"));
+    expect(fields).toEqual({ username: "ann", totp: { use_only: true, value: "MFRGGZDFMZTWQ2LK" } });
+  });
+});

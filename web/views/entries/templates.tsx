@@ -1,0 +1,54 @@
+// The starting points for a new entry.
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { Check } from "../../ui/controls.tsx";
+import { type EntryDraft, newField } from "./draft.ts";
+
+const TEMPLATES = {
+  Login: { fields: ["username", "password", "url"] },
+  "API key behind the broker": { fields: ["api_key"], brokers: "api_key" },
+  Database: { fields: ["host", "port", "database", "username", "password"] },
+  "One-time code": { fields: ["username", "totp"] },
+} satisfies Record<string, Template>;
+
+interface Template {
+  fields: string[];
+  /** The field that the broker sends. */
+  brokers?: string;
+}
+
+export function newEntryDraft(): EntryDraft {
+  return withTemplate({ name: "", scopes: "", broker: null, canary: false, fields: [] }, TEMPLATES.Login);
+}
+
+/** Whatever has been typed stays. */
+function withTemplate(draft: EntryDraft, { fields, brokers }: Template): EntryDraft {
+  const typed = draft.fields.filter(({ value }) => value !== "");
+  const added = fields.filter((name) => !typed.some((field) => field.name === name)).map(newField);
+  const chosenBroker = draft.broker?.base_url ? draft.broker : null;
+  const broker = chosenBroker ?? (brokers ? { base_url: "", field: brokers } : null);
+  return { ...draft, fields: [...typed, ...added], broker };
+}
+
+export function TemplatePicker({ update }: { update(edit: (before: EntryDraft) => EntryDraft): void }): VNode {
+  const [chosen, setChosen] = useState("Login");
+  return (
+    <fieldset>
+      <legend>Start from</legend>
+      <div class="chips">
+        {Object.entries(TEMPLATES).map(([label, template]) => (
+          <Check
+            key={label}
+            group="template"
+            label={label}
+            value={label === chosen}
+            onChange={() => {
+              setChosen(label);
+              update((draft) => withTemplate(draft, template));
+            }}
+          />
+        ))}
+      </div>
+    </fieldset>
+  );
+}

@@ -1,0 +1,101 @@
+// Works out what needs the owner's attention, apart from requests, which the console follows by itself.
+import { isToRotate, reportDeletedAgents } from "../../../src/client/rotation.ts";
+import type { Agent } from "../../../src/protocol/wire/agents.ts";
+import type { UnusedGrants } from "../../../src/protocol/wire/audit.ts";
+import { api } from "../../state/session.ts";
+import { count, nowInSeconds, quote, relativeTime } from "../../text/format.ts";
+import type { Tone } from "../../ui/layout.tsx";
+
+const EXPIRES_SOON_SECONDS = 7 * 86_400;
+const UNUSED_COUNTED = 100;
+
+export interface Item {
+  title: string;
+  detail: string;
+  /** The page on which to deal with it. */
+  to: string;
+  badge: [tone: Tone | undefined, text: string];
+}
+
+/** The most urgent come first. */
+export async function findAttentionItems(): Promise<Item[]> {
+  const agents = await api().listAgents();
+  const lists = await Promise.all([leaks(), deletedAgents(), lockedAgents(agents), keys(agents), unusedGrants()]);
+  const [leaked, deleted, locked, ...others] = lists;
+  return [leaked, deleted, locked, expiringAgents(agents), ...others].flat();
+}
+
+function entries(howMany: number): string {
+  return count(howMany, "entry", "entries");
+}
+
+async function leaks(): Promise<Item[]> {
+  const current = (await api().leaks()).filter(isToRotate);
+  if (current.length === 0) return [];
+  const title = `A scan found a secret of ${entries(current.length)} in a file`;
+  return [{ title, detail: "Change it at its service, then here.", to: "/leaks", badge: ["bad", "Leaked"] }];
+}
+
+async function deletedAgents(): Promise<Item[]> {
+  const reports = await reportDeletedAgents(api());
+  return reports
+    .filter(({ to_rotate }) => to_rotate > 0)
+    .map(({ id, name, to_rotate }) => ({
+      title: `${quote(name)} is deleted, but knows secrets of ${entries(to_rotate)}`,
+      detail: "They work until you change them.",
+      to: `/agents/${id}`,
+      badge: ["warn", `${to_rotate} to rotate`],
+    }));
+}
+
+async function lockedAgents(agents: readonly Agent[]): Promise<Item[]> {
+  const items: Item[] = [];
+  for (const { id, name } of agents.filter(({ locked }) => locked)) {
+    const toRotate = (await api().exposure(id)).filter(isToRotate).length;
+    const seen = toRotate > 0 ? ` If its token has leaked, rotate ${entries(toRotate)}.` : "";
+    items.push({
+      title: `${quote(name)} is locked`,
+      detail: `Unlock it or delete it.${seen}`,
+      to: `/agents/${id}`,
+      badge: ["bad", "Locked"],
+    });
+  }
+  return items;
+}
+
+/** An agent that registered itself is meant to expire, as a CI job's is. */
+function expiringAgents(agents: readonly Agent[]): Item[] {
+  const now = nowInSeconds();
+  return agents.flatMap(({ id, name, expires_at, registration_key_id }): Item[] => {
+    const isSoon = expires_at !== null && expires_at > now && expires_at <= now + EXPIRES_SOON_SECONDS;
+    if (!isSoon || registration_key_id !== null) return [];
+    const title = `${quote(name)} expires ${relativeTime(expires_at)}`;
+    return [{ title, detail: "Extend it if it is still needed.", to: `/agents/${id}`, badge: ["warn", "Expiring"] }];
+  });
+}
+
+async function keys(agents: readonly Agent[]): Promise<Item[]> {
+  const [all, recovery] = await Promise.all([api().listKeys(), api().recovery()]);
+  const activeIds = agents
+    .filter(({ admin, locked, expires_at }) => admin && !locked && (expires_at ?? Infinity) > nowInSeconds())
+    .map(({ id }) => id);
+  const items: Item[] = [];
+  if (all.filter(({ agent_id }) => activeIds.includes(agent_id)).length === 1) {
+    const detail = "Add a second one, and keep it somewhere else.";
+    items.push({ title: "The vault has a single hardware key", detail, to: "/keys", badge: ["warn", "No spare"] });
+  }
+  if (!recovery.set) {
+    const detail = "Without one, losing your keys means losing the vault.";
+    items.push({ title: "The vault has no recovery code", detail, to: "/keys", badge: ["warn", "No recovery"] });
+  }
+  return items;
+}
+
+async function unusedGrants(): Promise<Item[]> {
+  const { items, next } = await api().page<UnusedGrants>(`/api/unused-grants?limit=${UNUSED_COUNTED}`);
+  if (items.length === 0) return [];
+  const title = `Grants on ${next ? "at least " : ""}${entries(items.length)} have gone unused for 30 days`;
+  return [
+    { title, detail: "What an agent cannot reach, it cannot leak.", to: "/unused", badge: [undefined, "Unused"] },
+  ];
+}
