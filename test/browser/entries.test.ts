@@ -86,7 +86,6 @@ inBrowser("entries", () => {
     const theirs = { username: "theirs", password: "old", notes: "their note", added: "new" };
     ok(await vault.signed("PUT", `/api/entries/${id}`, { fields: theirs }));
     await user.press("Save", page);
-    await user.approve("Save changes");
     await user.sees("You both changed “notes”");
     await user.press("Save");
     await user.approve("Save changes");

@@ -76,7 +76,6 @@ inBrowser("incidents", () => {
     await page.getByLabel("Added").check();
     ok(await vault.signed("PUT", path, { scopes: "", locked: true }));
     await user.press("Save");
-    await user.approve("Change “Worker”.");
     await user.sees("This agent changed while you were editing it, and is locked.");
     await inspect(user, "stale-agent");
     await user.press("Save");
@@ -86,7 +85,6 @@ inBrowser("incidents", () => {
     await user.sees("Added (0 entries)");
     ok(await vault.signed("PUT", path, { name: "Suspect" }));
     await user.press("Unlock", page);
-    await user.approve("Change “Suspect”.");
     await user.sees("so it was not unlocked");
     await user.heading("Suspect");
     await user.press("Unlock", page);
