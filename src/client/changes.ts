@@ -12,6 +12,7 @@ import type {
   Rollback,
   Sharing,
 } from "../protocol/wire/entries.ts";
+import type { Identity, NewIdentity } from "../protocol/wire/identities.ts";
 import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
 import type { ApprovedPairing, PairingApproval } from "../protocol/wire/pairings.ts";
 import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
@@ -56,6 +57,9 @@ export const changes = {
 
   mintRegistrationKey: (key: NewRegistrationKey) => change<MintedKey>("POST", "/api/registration-keys", key),
   revokeRegistrationKey: (id: number) => change("DELETE", `/api/registration-keys/${id}`),
+
+  createIdentity: (identity: NewIdentity) => change<Identity>("POST", "/api/identities", identity),
+  deleteIdentity: (id: number) => change("DELETE", `/api/identities/${id}`),
 
   approveAccess: (id: number, approval: Approval) =>
     change<VaultRequest>("POST", `/api/requests/${id}/approve`, approval),

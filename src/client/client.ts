@@ -18,6 +18,7 @@ import type {
   TrialCall,
   TrialOutcome,
 } from "../protocol/wire/entries.ts";
+import type { Identity, JobToken } from "../protocol/wire/identities.ts";
 import type {
   Assertion,
   Challenge,
@@ -287,6 +288,15 @@ export class Client extends Connection {
 
   unusedGrants(): Promise<UnusedGrants[]> {
     return this.all("/api/unused-grants");
+  }
+
+  listIdentities(): Promise<Identity[]> {
+    return this.all("/api/identities");
+  }
+
+  /** Exchanges a job's OIDC token for a token of the vault's. It needs no token. */
+  exchangeIdentity(jwt: string): Promise<JobToken> {
+    return this.#post("/api/identities/token", { jwt });
   }
 
   listWebhooks(): Promise<Webhook[]> {

@@ -52,6 +52,8 @@ export const PLACES = {
   call: (entryId: number, agentId: number, at: number): Place => ["call", entryId, agentId, at],
   pairing: (codeHash: string): Place => ["pairing", codeHash],
   askedName: (target: string): Place => ["asked-name", target],
+  identity: (id: number): Place => ["identity", id],
+  job: (agentId: number, at: number): Place => ["job", agentId, at],
   signInChallenge: (): Place => ["sign-in"],
   exportTicket: (tokenHash: string): Place => ["export", tokenHash],
 };

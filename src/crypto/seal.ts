@@ -32,6 +32,7 @@ export const SEALED_COLUMNS = {
   challenge: ["challenge_id", "challenge", "purpose", "holder", "nonce", "created_at", "expires_at"],
   invite: ["code_hash", "agent_id", "invited_by", "signed_with", "expires_at", "l3_wrap"],
   session: ["token_hash", "agent_id", "key_id", "created_at", "expires_at"],
+  job: ["token_hash", "agent_id", "key_id", "created_at", "expires_at"],
   recovery: ["verifier", "l3_key_id", "l3_wrap", "set_by", "created_at"],
   registration_key: [
     "id",

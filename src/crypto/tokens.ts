@@ -12,6 +12,7 @@ export const TOKEN_PREFIX = {
   invite: "cvt_inv_",
   session: "cvt_ses_",
   registration: "cvt_reg_",
+  job: "cvt_job_",
   result: "cvt_res_",
   pairing: "cvt_pair_",
   setup: "cvt_setup_",
@@ -30,6 +31,15 @@ export function newSecret(prefix: string): string {
 /** base-x writes a digit for each leading zero byte, which could pass the fixed width, so those go first. */
 export function encodeTokenBytes(bytes: Uint8Array): string {
   return base62.encode(bytes).replace(/^0+/, "").padStart(TOKEN_CHARS, "0");
+}
+
+/** The kinds of token that stand for an agent. */
+const BEARER_KINDS = ["agent", "session", "job"] as const;
+
+export type BearerKind = (typeof BEARER_KINDS)[number];
+
+export function bearerKindOf(text: string): BearerKind | undefined {
+  return BEARER_KINDS.find((kind) => isToken(kind, text));
 }
 
 export function isToken(kind: TokenKind, text: string): boolean {

@@ -86,10 +86,41 @@ export const ERROR_REASONS = {
     meaning: "The read would take the agent past `max_entries_per_hour`.",
     nextStep: "Wait for `Retry-After`, or list with `view=meta`.",
   },
+  identity_expired: {
+    statuses: [401],
+    meaning: "The identity token has expired, or is not yet valid.",
+    nextStep: "Get a new one just before it is exchanged, and check the clocks.",
+  },
+  identity_malformed: {
+    statuses: [401],
+    meaning: "The identity token is not a JWT with an `iss` and an `exp`, signed with an allowed algorithm.",
+    nextStep: "Send the OIDC token itself, and not a token for requesting one.",
+  },
+  identity_unmatched: {
+    statuses: [401],
+    meaning:
+      "The token is genuine, but no one rule matches its audience and claims, or that rule's agent may not be used.",
+    nextStep: "Ask the owner to compare the rules with the token's `aud` and claims.",
+  },
+  identity_untrusted: {
+    statuses: [401],
+    meaning: "No rule names the token's issuer, or that issuer did not sign it.",
+    nextStep: "Ask the owner to compare the rule's issuer with the token's `iss`.",
+  },
+  identity_used: {
+    statuses: [401],
+    meaning: "An identity token with this `jti` has already been exchanged.",
+    nextStep: "Get a new identity token, or reuse the vault's token.",
+  },
   invalid_key: {
     statuses: [401],
     meaning: "The registration key is missing or unknown.",
     nextStep: "Check the `X-API-Key` header.",
+  },
+  issuer_unreachable: {
+    statuses: [401],
+    meaning: "The vault could not fetch the issuer's keys.",
+    nextStep: "Retry later. Check that the issuer serves its OpenID configuration over public HTTPS.",
   },
   key_exists: {
     statuses: [409],
@@ -275,6 +306,11 @@ export const ERROR_REASONS = {
     statuses: [429],
     meaning: "Too many wrong codes or registration keys were tried.",
     nextStep: "Wait for `Retry-After`.",
+  },
+  too_many_jobs: {
+    statuses: [429],
+    meaning: "One identity rule has given out too many tokens in ten minutes.",
+    nextStep: "Exchange once in each job, and reuse the token.",
   },
   too_many_pairings: {
     statuses: [429],

@@ -12,6 +12,7 @@ export const EVENT_FAMILIES = {
   lease: ["grant", "revoke"],
   group: ["create", "rename", "delete"],
   registration_key: ["create", "revoke"],
+  identity: ["create", "delete"],
   key: ["invite", "enrol", "update", "delete"],
   invite: ["revoke"],
   recovery: ["set", "use"],

@@ -42,6 +42,11 @@ export const LIMITS = {
   /** The most that one agent may have waiting for an answer. */
   pendingRequests: 10,
   webhooks: 10,
+  identities: 100,
+  identityClaims: 20,
+  identityTokenChars: 16 * KIB,
+  /** How many tokens one identity rule gives out in a `failureWindow`. */
+  jobTokensPerWindow: 500,
   askRules: 20,
   /** The largest body of a brokered call that can wait for a tap, and how much of it the owner is shown. */
   askBodyBytes: MIB,
@@ -81,6 +86,11 @@ export const LIFETIMES = {
   changeRequest: HOUR,
   /** Events that follow a notice within this time are folded into one. */
   noticeBurst: 15,
+  jobToken: HOUR,
+  /** How long an issuer's keys are used before they are fetched again. */
+  issuerKeys: 10 * MINUTE,
+  /** How far an issuer's clock may be ahead of the vault's. */
+  issuerClockSkew: MINUTE,
   callRequest: HOUR,
   /** How long the owner's answer to a brokered call holds: an unspent grant, or a denial. */
   callAnswer: 10 * MINUTE,

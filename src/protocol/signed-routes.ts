@@ -46,6 +46,8 @@ export const SIGNED_ROUTES = {
     path: "/api/registration-keys/:id",
     events: ["registration_key.revoke"],
   },
+  "identity.create": { method: "POST", path: "/api/identities", events: ["identity.create"] },
+  "identity.delete": { method: "DELETE", path: "/api/identities/:id", events: ["identity.delete"] },
   "request.approve": { method: "POST", path: "/api/requests/:id/approve", events: ["lease.grant", "call.grant"] },
   "pairing.approve": {
     method: "POST",

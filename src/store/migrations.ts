@@ -14,6 +14,7 @@ import incidents from "../../migrations/0010_incidents.sql";
 import brokeredCalls from "../../migrations/0011_brokered_calls.sql";
 import pairings from "../../migrations/0012_pairings.sql";
 import callRequests from "../../migrations/0013_call_requests.sql";
+import identities from "../../migrations/0014_identities.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -34,6 +35,7 @@ const MIGRATIONS: readonly string[] = [
   brokeredCalls,
   pairings,
   callRequests,
+  identities,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

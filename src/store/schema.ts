@@ -148,6 +148,7 @@ export const invites = sqliteTable("invites", {
 });
 export type InviteRow = typeof invites.$inferSelect;
 
+/** Console sessions, and the tokens of jobs. For a job, `key_id` is `identity:` and the id of its rule. */
 export const sessions = sqliteTable("sessions", {
   token_hash: text().primaryKey(),
   agent_id: integer().notNull(),
@@ -224,7 +225,7 @@ export const requests = sqliteTable("requests", {
   decided_by: integer(),
   detail: text().notNull(),
   seal: text().notNull(),
-  /** The hardware key whose session made the request. It is null if a token did. */
+  /** The `key_id` of the session or job that made the request. It is null if the agent's own token did. */
   session_key: text(),
   /** Set once that token or session has been revoked. The request can then never be granted. */
   revoked: integer(),
@@ -261,6 +262,14 @@ export const pairings = sqliteTable("pairings", {
   envelope: text().notNull(),
 });
 export type PairingRow = typeof pairings.$inferSelect;
+
+/** An identity rule. The envelope holds all of it, and `agent_id` only serves to delete it along with its agent. */
+export const identities = sqliteTable("identities", {
+  id: integer().primaryKey(),
+  agent_id: integer().notNull(),
+  rule: text().notNull(),
+});
+export type IdentityRow = typeof identities.$inferSelect;
 
 export const webhooks = sqliteTable("webhooks", {
   id: integer().primaryKey(),

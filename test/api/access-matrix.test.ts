@@ -3,11 +3,13 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { ROUTES as TABLE } from "../../src/http/routes/table.ts";
 import { Authenticator } from "../support/authenticator.ts";
+import { sharedIssuer } from "../support/issuer.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { newRecovery, ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
 const upstream = sharedMockServer((_, response) => response.end());
+const issuer = sharedIssuer(vault);
 let hook;
 const callers = {};
 
@@ -50,6 +52,7 @@ const ASK = { kind: "access", entries: ["Fixture"], reason: "To work", ttl_secon
 const request = async () =>
   ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
 const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
+const identityRule = () => ({ agent_id: callers["scoped agent"].id, issuer: issuer.url, claims: { sub: "job" } });
 async function brokered() {
   const body = {
     name: "Brokered",
@@ -187,6 +190,13 @@ const ROWS = {
   "POST /api/pairings/:code/deny": ["admin", pairing],
   "GET /api/scan/shapes": ["token"],
   "POST /api/scan": ["token", () => ({ body: { digest_salt: "s".repeat(16), digests: "" } })],
+  "POST /api/identities": ["signed", () => ({ body: identityRule() })],
+  "GET /api/identities": ["admin"],
+  "DELETE /api/identities/:id": [
+    "signed",
+    async () => ok(await vault.signed("POST", "/api/identities", identityRule())),
+  ],
+  "POST /api/identities/token": ["public", async () => ({ body: { jwt: await issuer.sign({ sub: "job" }) } })],
   "GET /api/leaks": ["admin"],
   "GET /api/leases": ["admin"],
   "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],

@@ -29,6 +29,8 @@ test.each([
   [PLACES.call(1, 2, 3), ["call", 1, 2, 3]],
   [PLACES.pairing("hash"), ["pairing", "hash"]],
   [PLACES.askedName("name:x"), ["asked-name", "name:x"]],
+  [PLACES.identity(1), ["identity", 1]],
+  [PLACES.job(1, 2), ["job", 1, 2]],
   [PLACES.signInChallenge(), ["sign-in"]],
   [PLACES.exportTicket("hash"), ["export", "hash"]],
 ])("the place %j is as released", (place, released) => {

@@ -9,7 +9,7 @@ const ALLOWED = {
   protocol: ["zod", "otpauth", "@simplewebauthn/server"],
   crypto: ["protocol", "base-x"],
   store: ["protocol", "migrations", "drizzle-orm", "@libsql/client"],
-  vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql"],
+  vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql", "jose"],
   http: ["vault", "protocol", "mcp", "package.json", "hono", "zod"],
   "worker.ts": [...BELOW_HOSTS, "covault:console"],
   node: [...BELOW_HOSTS, "covault:console", "node:", "@hono/node-server"],
@@ -75,7 +75,9 @@ test("each part imports only the parts and packages that it may", () => {
 });
 
 const VAULT_LAYERS =
-  "core access changes audit entries agents keys requests pairings broker webhooks reports lifecycle".split(" ");
+  "core access changes audit entries agents keys requests pairings identities broker webhooks reports lifecycle".split(
+    " ",
+  );
 
 test("a folder of src/vault imports only from those before it", () => {
   const layerOf = (path) => VAULT_LAYERS.indexOf(path.split("/")[2]);

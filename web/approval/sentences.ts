@@ -7,6 +7,7 @@ import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
 import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
+import type { Identity, NewIdentity } from "../../src/protocol/wire/identities.ts";
 import type { Lease } from "../../src/protocol/wire/requests.ts";
 import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
 import { api, signedIn } from "../state/session.ts";
@@ -94,6 +95,12 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     `Revoke ${await registrationKeyName(id)}. The agents that it made live on.`,
 
   "request.approve": describeApproval,
+  "identity.create": describeIdentity,
+  "identity.delete": async ({ id }) => {
+    const rule = await api().listed<Identity>("/api/identities", Number(id));
+    const which = rule ? `the rule that lets jobs act as ${await agentName(rule.agent_id)}` : `identity rule ${id}`;
+    return `Delete ${which}. The tokens that it has given out end at once.`;
+  },
   "pairing.approve": describePairing,
   "lease.revoke": async ({ id }) => {
     const lease = await api().listed<Lease>("/api/leases", Number(id));
@@ -159,6 +166,18 @@ async function describeSharing({ body }: Subject): Promise<Wording> {
     sentence: `Change who reaches ${isOne ? await entryNames(ids) : countOfEntries(body)}.`,
     said: ["entry_ids", "add", "remove"],
     facts: facts.filter(([, text]) => text !== ""),
+  };
+}
+
+async function describeIdentity({ body }: Subject): Promise<Wording> {
+  const { agent_id, issuer, audience = location.origin, claims } = body as NewIdentity;
+  const claimFacts = Object.entries(claims).map(
+    ([name, value]): Fact => [`Claim ${quote(name)}`, typeof value === "string" ? quote(value) : String(value)],
+  );
+  return {
+    sentence: `Let any job with this identity act as ${await agentName(agent_id)}, without a tap.`,
+    said: ["agent_id", "issuer", "audience", "claims"],
+    facts: [["Issuer", quote(issuer)], ["Audience", quote(audience)], ...claimFacts],
   };
 }
 

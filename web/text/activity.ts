@@ -20,6 +20,9 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "call.grant": ["let %t use %e for a call that needed a tap", "grant a call"],
   "entry.share": ["shared entries", "share entries"],
   "entry.delete_many": ["moved entries to the trash", "move entries to the trash"],
+  "identity.create": ["created %t", "create an identity rule"],
+  "identity.delete": ["deleted %t", "delete an identity rule"],
+  "identity.exchange": ["got a job's token under %t", "exchange an identity token"],
   "entry.leak": ["found a value of %e leaked in a file", "scan for leaks"],
   "scan.match": ["scanned for leaks", "scan for leaks"],
   "pairing.approve": ["approved a pairing for %t", "approve a pairing"],
@@ -75,6 +78,7 @@ const TARGETS: Record<string, string> = {
   scope: "group",
   key: "hardware key",
   registration_key: "registration key",
+  identity: "identity rule",
 };
 
 const REASONS: Record<string, string> = {
@@ -109,7 +113,7 @@ export const ACTION_CHOICES: [action: string, text: string][] = Object.entries(W
   const [family = ""] = action.split(".");
   const kind = TARGET_OF[action] ?? TARGET_OF[family] ?? family;
   const noun = TARGETS[kind] ?? kind;
-  const article = noun === "agent" ? "an" : "a";
+  const article = /^[aeiou]/.test(noun) ? "an" : "a";
   const text = done.replace("the canary %e", "a canary").replace("%e", "an entry").replace("%t", `${article} ${noun}`);
   return [action, sentenceCase(text)];
 });

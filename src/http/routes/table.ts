@@ -10,6 +10,7 @@ import { AGENT_ROUTES } from "./agents.ts";
 import { AUDIT_ROUTES } from "./audit.ts";
 import { BROKER_ROUTE, TRIAL_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
+import { IDENTITY_ROUTES } from "./identities.ts";
 import { KEY_ROUTES } from "./keys.ts";
 import { LEASE_ROUTES } from "./leases.ts";
 import { MCP_ROUTE } from "./mcp.ts";
@@ -24,6 +25,7 @@ const RESOURCE_ROUTES = [
   ...ENTRY_ROUTES,
   ...AGENT_ROUTES,
   ...REGISTRATION_ROUTES,
+  ...IDENTITY_ROUTES,
   ...AUDIT_ROUTES,
   ...WEBHOOK_ROUTES,
   ...LEASE_ROUTES,

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { Id, PageLimit, Time, WholeNumber } from "./common.ts";
 import { EntryMeta } from "./entries.ts";
+import { Job } from "./identities.ts";
 
 export const AuditRecord = z.object({
   id: Id,
@@ -21,6 +22,7 @@ export const AuditRecord = z.object({
   method: z.string().optional().describe("Of a brokered call that could change something"),
   path: z.string().optional().describe("Of that call, without its query, and only if the caller reaches the entry"),
   refs: z.array(z.string()).optional().describe("If that call was a git push: the first refs that it updates"),
+  job: Job.optional().describe("Of an identity token that was exchanged"),
 });
 export type AuditRecord = z.output<typeof AuditRecord>;
 

@@ -26,7 +26,7 @@ export function holdsScope(scope: string): SQL {
   return sql`instr(',' || scopes || ',', ${delimited})`;
 }
 
-/** The id of the agent that has this token, or of the admin whose console session it is. */
+/** The id of the agent that has this token, or whose console session or job it is. */
 function agentIdOf(tokenHash: unknown): SQL {
   return sql`coalesce(
     (select id from agents where token_hash = ${tokenHash}),

@@ -2,7 +2,7 @@ import { eq, sql } from "drizzle-orm";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import { insertAll, orm, type Query, query } from "../query.ts";
 import type { FormerAgentRow } from "../schema.ts";
-import { type AgentRow, agents, formerAgents, hardwareKeys } from "../schema.ts";
+import { type AgentRow, agents, formerAgents, hardwareKeys, identities } from "../schema.ts";
 import { adminLimit, type Bearer, holdsScope } from "./access-rule.ts";
 
 export function selectAgent(id: number): Query<AgentRow> {
@@ -34,11 +34,12 @@ export function updateAgent({ id, ...columns }: AgentRow): Query {
   return query(orm.update(agents).set(columns).where(eq(agents.id, id)));
 }
 
-/** Deletes the agent and its hardware keys. Its name is kept, so that the audit log can still show it. */
+/** Deletes the agent with its hardware keys and identity rules. Its name is kept, so that the audit log can still show it. */
 export function deleteAgent({ id, name }: AgentRow, now: number): Query[] {
   return [
     query(orm.insert(formerAgents).values({ id, name, deleted_at: now }).onConflictDoNothing()),
     query(orm.delete(hardwareKeys).where(eq(hardwareKeys.agent_id, id))),
+    query(orm.delete(identities).where(eq(identities.agent_id, id))),
     query(orm.delete(agents).where(eq(agents.id, id))),
   ];
 }

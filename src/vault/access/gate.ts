@@ -5,7 +5,7 @@
 // rows over only if that check passes.
 
 import { ifSealed } from "../../crypto/seal.ts";
-import { isToken } from "../../crypto/tokens.ts";
+import { type BearerKind, bearerKindOf } from "../../crypto/tokens.ts";
 import { inRanges } from "../../protocol/addresses.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -26,6 +26,8 @@ export interface Caller extends AgentRights {
   row: AgentRow;
   /** Set when the caller is a console session. */
   session?: SessionRow;
+  /** Set when the caller is a job, whose token came from an identity rule. */
+  job?: SessionRow;
 }
 
 /** What the database returned for a token. None of it is trusted yet. */
@@ -44,11 +46,11 @@ export class Gate<L extends Level = Level> {
   lookupAttempted = false;
   /** The agent that the token proved to be. It is set even if that agent is then refused, so the refusal can be logged. */
   authenticatedAs: Caller | undefined;
-  readonly #isSession: boolean;
+  readonly #kind: BearerKind;
   #authorizedCaller: Caller | undefined;
 
-  private constructor(vault: Vault, level: L, bearer: Bearer, isSession: boolean) {
-    this.#isSession = isSession;
+  private constructor(vault: Vault, level: L, bearer: Bearer, kind: BearerKind) {
+    this.#kind = kind;
     this.vault = vault;
     this.level = level;
     this.bearer = bearer;
@@ -59,9 +61,9 @@ export class Gate<L extends Level = Level> {
     if (token === undefined) {
       throw new VaultError("unauthorized", "This route needs a token. Send it as `Authorization: Bearer cvt_…`.");
     }
-    const isSession = isToken("session", token);
-    if (!isSession && !isToken("agent", token)) throw unknownToken();
-    return new Gate(vault, level, { token: await sha256Hex(token) }, isSession);
+    const kind = bearerKindOf(token);
+    if (!kind) throw unknownToken();
+    return new Gate(vault, level, { token: await sha256Hex(token) }, kind);
   }
 
   /** Returns the caller, looking it up unless a read in this request has already let it in. */
@@ -76,7 +78,7 @@ export class Gate<L extends Level = Level> {
     this.lookupAttempted = true;
     const { db } = this.vault;
     const lookUpAgent = selectCaller(this.bearer);
-    if (!this.#isSession) {
+    if (this.#kind === "agent") {
       const [[agent], ...rows] = await db.read(lookUpAgent, ...queries);
       return [await this.#authorize({ agent }), ...rows];
     }
@@ -93,7 +95,7 @@ export class Gate<L extends Level = Level> {
    * a single statement costs sqld less than a batch.
    */
   async readWithCaller<Row extends { caller: string }>(query: Query<Row>): Promise<[Caller, Row[]]> {
-    if (this.#isSession) return this.read(query);
+    if (this.#kind !== "agent") return this.read(query);
     this.lookupAttempted = true;
     const [rows] = await this.vault.db.read(query);
     const agent = rows[0] && unpackCaller(rows[0].caller);
@@ -103,7 +105,7 @@ export class Gate<L extends Level = Level> {
   /** Authenticates the caller, then applies its guards and the gate's level. */
   async #authorize(lookup: Lookup): Promise<Caller> {
     if (lookup.agent) refuseNewerSchema(lookup.agent.schema_version);
-    const caller = this.#isSession ? await this.#authenticateSession(lookup) : await this.#authenticateToken(lookup);
+    const caller = await this.#authenticate(lookup);
     this.authenticatedAs = caller;
 
     if (caller.locked) throw lockedOut();
@@ -111,6 +113,21 @@ export class Gate<L extends Level = Level> {
     if (this.level === "admin") requireAdmin(caller);
     this.#authorizedCaller = caller;
     return caller;
+  }
+
+  #authenticate(lookup: Lookup): Promise<Caller> {
+    if (this.#kind === "session") return this.#authenticateSession(lookup);
+    if (this.#kind === "job") return this.#authenticateJob(lookup);
+    return this.#authenticateToken(lookup);
+  }
+
+  /** A job's token acts as its agent, but never as an admin. */
+  async #authenticateJob(lookup: Lookup): Promise<Caller> {
+    const row = await this.#unexpiredAgent(lookup.agent);
+    const job = await ifSealed(this.vault.keys, "job", lookup.session);
+    if (!row || job?.token_hash !== this.bearer.token || job.agent_id !== row.id) throw jobEnded();
+    if (this.vault.now() >= job.expires_at || row.admin) throw jobEnded();
+    return { ...rightsOf(row), row, job };
   }
 
   async #authenticateToken({ agent }: Lookup): Promise<Caller> {
@@ -147,6 +164,10 @@ function unknownToken(): VaultError {
     "unauthorized",
     "The token is unknown, deleted or expired. Ask the vault's owner for a new one.",
   );
+}
+
+function jobEnded(): VaultError {
+  return new VaultError("unauthorized", "The job's token has expired or been revoked. Exchange a new identity token.");
 }
 
 function sessionEnded(): VaultError {

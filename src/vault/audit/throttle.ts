@@ -1,4 +1,4 @@
-// Rate limits: on wrong codes and registration keys, on pairings, and on scans.
+// Rate limits: on wrong codes and registration keys, on pairings, on scans, and on jobs' tokens.
 //
 // A caller with no token is counted by subject, such as its address. Each subject is hashed, under the vault's key, to one
 // of a fixed number of slots. So a flood can neither grow the table nor aim at someone else's slot. An agent's scans are
@@ -13,6 +13,9 @@ import type { Vault } from "../core/context.ts";
 import { refusalQuery } from "./refusals.ts";
 
 const SLOTS = 2 ** 16;
+
+/** The tokens that an identity rule gives out are counted in the slot that is this number plus its id. */
+export const RULE_SLOTS = SLOTS;
 
 export interface Throttle {
   /** Throws a 429 once the address or a subject has used up its failures. */

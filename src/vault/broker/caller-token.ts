@@ -1,6 +1,6 @@
 // Finds the agent's token in a brokered request. An unchanged client puts it wherever its service expects a key.
 
-import { isToken } from "../../crypto/tokens.ts";
+import { bearerKindOf } from "../../crypto/tokens.ts";
 import { decodeBasic } from "./credential.ts";
 
 /** These are searched first, and are accepted for any entry. */
@@ -34,5 +34,5 @@ function tokenIn(value: string): string | undefined {
   const encoded = /^Basic +(\S+)$/i.exec(value)?.[1];
   const basic = encoded ? decodeBasic(encoded) : undefined;
   const candidates = basic ? [basic.password, basic.username] : (value.match(/cvt_\w+/g) ?? []);
-  return candidates.find((text) => isToken("agent", text) || isToken("session", text));
+  return candidates.find((text) => bearerKindOf(text) !== undefined);
 }

@@ -51,6 +51,9 @@ export interface SearchIndexState {
   isComplete: boolean;
 }
 
+/** The public keys of each issuer that a rule names, as they were last fetched. */
+export type IssuerKeys = Map<string, { keys: unknown; fetchedAt: number }>;
+
 /** What a host keeps of a vault between requests. It holds no connection, and no token or permission is cached in it. */
 export interface VaultInstance extends Hosting {
   readonly connect: Connector;
@@ -62,6 +65,7 @@ export interface VaultInstance extends Hosting {
   changeQueue?: ChangeQueue;
   setup?: SetupProgress;
   searchIndex?: SearchIndexState;
+  issuerKeys?: IssuerKeys;
 }
 
 /** An open vault, for the length of one request. */
@@ -75,6 +79,7 @@ export interface Vault extends Hosting {
   readonly changeQueue: ChangeQueue;
   readonly setup: SetupProgress;
   readonly searchIndex: SearchIndexState;
+  readonly issuerKeys: IssuerKeys;
   /** When upkeep should next run. It is set by a change that leaves work for later, such as a webhook to send. */
   dueAt?: number;
 }

@@ -1,7 +1,7 @@
-// The egress rule covers every call that the vault makes to the outside, for the broker and for webhooks.
+// The egress rule covers every call that the vault makes to the outside, for the broker, webhooks and issuers' keys.
 // It allows only HTTPS to a public address, unless the vault was started with COVAULT_ALLOW_PRIVATE=1.
 import { isPublicAddress, parseAddress } from "../../protocol/addresses.ts";
-import type { Bytes } from "../../protocol/bytes.ts";
+import { type Bytes, concatBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { VaultConfig } from "./config.ts";
 
@@ -75,4 +75,41 @@ export async function callOut(
       reason: "unreachable",
     });
   }
+}
+
+const SMALL_CALL_TIMEOUT_MS = 10_000;
+const SMALL_ANSWER_BYTES = 256 * 1024;
+
+/** Makes a call of the vault's own, whose answer is a short text. It follows no redirect. */
+export async function callForText(
+  vault: { config: VaultConfig; egress: Egress },
+  {
+    url,
+    method = "GET",
+    headers,
+    body = null,
+  }: { url: URL; method?: string; headers?: HeadersInit; body?: string | null },
+): Promise<{ status: number; text: string }> {
+  const allHeaders = new Headers(headers);
+  allHeaders.set("Accept-Encoding", "identity");
+  allHeaders.set("User-Agent", "covault");
+  const signal = AbortSignal.timeout(SMALL_CALL_TIMEOUT_MS);
+  const response = await callOut(vault, { url, method, headers: allHeaders, body, signal });
+
+  const unusable = (problem: string): VaultError =>
+    new VaultError("upstream_error", `The answer of ${url.origin} ${problem}.`, { reason: "unreachable" });
+  const reader = response.body?.getReader();
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  while (reader) {
+    const { done, value } = await reader.read().catch(() => Promise.reject(unusable("was cut short")));
+    if (done) break;
+    size += value.length;
+    if (size > SMALL_ANSWER_BYTES) {
+      await reader.cancel();
+      throw unusable("is too large");
+    }
+    chunks.push(value);
+  }
+  return { status: response.status, text: new TextDecoder().decode(concatBytes(chunks)) };
 }

@@ -34,13 +34,14 @@ export async function openVault(
   }
   instance.refusals ??= { windowStart: 0, byAgent: new Map() };
   instance.changeQueue ??= [];
+  instance.issuerKeys ??= new Map();
   instance.searchIndex ??= { isComplete: false };
   instance.setup ??= { code: instance.config.setupCode === null ? "dropped" : "unused" };
 
   const { config, egress, checkTierCap, readTier, wake, setupCodeStore } = instance;
-  const { keys, refusals, changeQueue, setup, searchIndex, clock } = instance;
+  const { keys, refusals, changeQueue, setup, searchIndex, issuerKeys, clock } = instance;
   const hosting = { config, egress, checkTierCap, readTier, wake, setupCodeStore };
-  const vault = { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, now: clock, ip };
+  const vault = { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, issuerKeys, now: clock, ip };
   if (stateAtStart) await dropSetupCodeIfUsed(vault, stateAtStart);
   return vault;
 }

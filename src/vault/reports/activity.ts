@@ -13,6 +13,7 @@ import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
 import { callOf } from "../audit/calls.ts";
+import { jobOf } from "../audit/jobs.ts";
 import { askedNameOf } from "../audit/refusals.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import type { Page } from "../core/page.ts";
@@ -35,6 +36,7 @@ export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promis
       entry_name: entryNames.get(row.entry_id) ?? null,
       agent_name: await nameOf(`agent:${row.agent_id}`, row.agent_name),
       target_name: askedName ?? (await nameOf(row.target, row.target_name)),
+      job: await jobOf(keys, { ...row, call: envelope }),
       ...(maySeePath ? call : { method: call?.method }),
     };
   });

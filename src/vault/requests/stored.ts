@@ -180,7 +180,7 @@ export async function addRequest(
     created_at: draft.now,
     expires_at: draft.now + PENDING_SECONDS[detail.kind],
     decided_by: null,
-    session_key: maker.session?.key_id ?? null,
+    session_key: (maker.session ?? maker.job)?.key_id ?? null,
     revoked: null,
     call_key: call?.call_digest ?? null,
   };

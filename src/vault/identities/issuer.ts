@@ -1,0 +1,68 @@
+// Checks that an issuer signed a token, and that it is current. Its keys come from its OpenID configuration, under the egress rule.
+
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyOptions, jwtVerify } from "jose";
+import { VaultError } from "../../protocol/errors.ts";
+import { LIFETIMES } from "../../protocol/limits.ts";
+import type { Vault } from "../core/context.ts";
+import { callForText } from "../core/egress.ts";
+
+/** All are public-key algorithms, so a token cannot pass off the public key as a shared secret, or name none. */
+export const ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "EdDSA"];
+
+/** `beforeFetch` may throw, to keep a stranger from making the vault call the issuer again and again. */
+export async function isSignedBy(
+  vault: Vault,
+  issuer: string,
+  jwt: string,
+  beforeFetch: () => Promise<void>,
+): Promise<boolean> {
+  const checks = {
+    issuer,
+    algorithms: ALGORITHMS,
+    requiredClaims: ["exp"],
+    currentDate: new Date(vault.now() * 1000),
+    clockTolerance: LIFETIMES.issuerClockSkew,
+  };
+  const known = vault.issuerKeys.get(issuer);
+  if (known && vault.now() < known.fetchedAt + LIFETIMES.issuerKeys) {
+    const outcome = await verifyWith(known.keys, jwt, checks);
+    // A key that is not known may be one that the issuer has only just begun to use.
+    if (outcome !== "unknown key") return outcome === "valid";
+  }
+
+  await beforeFetch();
+  const keys = await fetchKeys(vault, issuer);
+  vault.issuerKeys.set(issuer, { keys, fetchedAt: vault.now() });
+  return (await verifyWith(keys, jwt, checks)) === "valid";
+}
+
+async function verifyWith(
+  keys: unknown,
+  jwt: string,
+  checks: JWTVerifyOptions,
+): Promise<"valid" | "invalid" | "unknown key"> {
+  try {
+    await jwtVerify(jwt, createLocalJWKSet(keys as JSONWebKeySet), checks);
+    return "valid";
+  } catch (error) {
+    return error instanceof errors.JWKSNoMatchingKey ? "unknown key" : "invalid";
+  }
+}
+
+async function fetchKeys(vault: Vault, issuer: string): Promise<unknown> {
+  const configuration = await fetchJson(vault, `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`);
+  const keySet = configuration?.issuer === issuer ? await fetchJson(vault, String(configuration.jwks_uri)) : undefined;
+  if (Array.isArray(keySet?.keys)) return keySet;
+
+  const message = "The vault could not fetch the keys of the token's issuer. Try again, or ask the vault's owner.";
+  throw new VaultError("unauthorized", message, { reason: "issuer_unreachable" });
+}
+
+async function fetchJson(vault: Vault, url: string): Promise<Record<string, unknown> | undefined> {
+  try {
+    const { status, text } = await callForText(vault, { url: new URL(url), headers: { Accept: "application/json" } });
+    return status === 200 ? JSON.parse(text) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,158 @@
+import { decodeJwt, SignJWT, UnsecuredJWT } from "jose";
+import { beforeEach, expect, test } from "vitest";
+import { sharedIssuer } from "../support/issuer.ts";
+import { sharedMockServer } from "../support/mock-server.ts";
+import { ok, sharedVault } from "../support/vault.ts";
+
+const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+const issuer = sharedIssuer(vault);
+const stranger = sharedIssuer(vault);
+const upstream = sharedMockServer((_, response) => response.end("fine"));
+let agent;
+let claims;
+let rule;
+
+const addRule = (more) =>
+  vault.signed("POST", "/api/identities", { agent_id: agent.id, issuer: issuer.url, claims, ...more });
+const exchange = (jwt) => vault.call("POST", "/api/identities/token", { body: { jwt } });
+const newJob = async (more) => ok(await exchange(await issuer.sign({ ...claims, ...more })));
+const outcome = ({ status, body }) => [status, body.reason];
+const statusOf = async (job) => (await vault.get("/api/whoami", job)).status;
+
+beforeEach(async () => {
+  vault.clock.now += 600;
+  agent = await vault.addAgent("CI");
+  claims = { repository_id: `${agent.id}`, ref: "refs/heads/main" };
+  rule = ok(await addRule());
+});
+
+test("a job acts as the agent for an hour, within its scopes, and the log says which job it was", async () => {
+  const broker = { base_url: upstream.url, field: "key" };
+  const entry = { name: "Deploy", scopes: agent.scope, fields: { key: "the-value" }, broker };
+  const { id } = ok(await vault.signed("POST", "/api/entries", entry));
+  const other = await vault.addEntry("Other", { key: "other" });
+  const job = await newJob({ repository: "acme/site", run_id: "77" });
+  expect(job.expires_at).toBe(vault.clock.now + 3600);
+
+  expect(ok(await vault.get(`/api/entries/${id}`, job)).fields).toEqual(entry.fields);
+  expect(await (await fetch(`${vault.url}/broker/${id}/`, { headers: { "X-API-Key": job.token } })).text()).toBe(
+    "fine",
+  );
+  expect((await vault.get(`/api/entries/${other.id}`, job)).status).toBe(403);
+  expect(ok(await vault.get(`/api/agents/${agent.id}/exposure`, vault.owner))).toMatchObject([{ entry_id: id }]);
+  const [record] = ok(await vault.get("/api/audit?action=identity.exchange", vault.owner));
+  expect(record).toMatchObject({ agent_id: agent.id, job: { repository: "acme/site", ref: claims.ref, run: "77" } });
+  expect(JSON.stringify(await vault.db.dump())).not.toMatch(/acme|refs\/heads/);
+
+  vault.clock.now += 3600;
+  expect(await statusOf(job)).toBe(401);
+  await vault.host.upkeep();
+  expect(await vault.db.sql("select * from sessions where agent_id = ?", agent.id)).toEqual([]);
+  expect((await vault.addAgent("Next")).id).toBe(agent.id + 1);
+});
+
+test("a token is refused unless its issuer, signature, time, audience and claims are all right", async () => {
+  const good = await issuer.sign(claims);
+  const { now } = vault.clock;
+  const cases = [
+    ["identity_malformed", new UnsecuredJWT(decodeJwt(good)).encode()],
+    [
+      "identity_malformed",
+      await new SignJWT(decodeJwt(good)).setProtectedHeader({ alg: "HS256" }).sign(new Uint8Array(32)),
+    ],
+    ["identity_malformed", await issuer.sign({ ...claims, exp: undefined })],
+    ["identity_expired", await issuer.sign({ ...claims, exp: now })],
+    ["identity_expired", await issuer.sign({ ...claims, nbf: now + 120 })],
+    ["identity_untrusted", await stranger.sign({ ...claims, iss: issuer.url })],
+    ["identity_untrusted", await stranger.sign({ ...claims, iss: upstream.url })],
+    ["identity_unmatched", await issuer.sign({ ...claims, aud: "https://other.example" })],
+    ["identity_unmatched", await issuer.sign({ ...claims, ref: "refs/heads/main2" })],
+    ["identity_unmatched", await issuer.sign({ ...claims, repository_id: agent.id })],
+  ];
+  upstream.seen.length = 0;
+  for (const [reason, jwt] of cases) {
+    const reply = await exchange(jwt);
+    expect(outcome(reply)).toEqual([401, reason]);
+    expect(reply.text).not.toContain("refs/heads");
+  }
+  expect(upstream.seen).toEqual([]);
+  expect(outcome(await exchange("nonsense"))).toEqual([429, "too_many_failures"]);
+  ok(await exchange(good));
+});
+
+test("a token with a jti is exchanged once, even in a race, and a new key of the issuer is fetched", async () => {
+  await newJob();
+  const { kid } = await issuer.server.issuer.keys.generate("ES256");
+  const jwt = await issuer.sign(claims, kid);
+  const replies = await Promise.all([exchange(jwt), exchange(jwt), exchange(jwt)]);
+  expect(replies.map(outcome).toSorted()).toEqual([[201, undefined], ...Array(2).fill([401, "identity_used"])]);
+});
+
+test("a job's token ends for good with its rule, or when its agent is locked, made an admin or deleted", async () => {
+  const edit = async (change) => ok(await vault.signed("PUT", `/api/agents/${agent.id}`, change));
+  for (const right of ["locked", "admin"]) {
+    const job = await newJob();
+    await edit({ [right]: true });
+    expect(outcome(await exchange(await issuer.sign(claims)))).toEqual([401, "identity_unmatched"]);
+    await edit({ [right]: false });
+    expect(await statusOf(job)).toBe(401);
+  }
+
+  const job = await newJob();
+  const body = { kind: "access", entries: ["x"], reason: "To deploy", ttl_seconds: 60 };
+  const request = ok(await vault.call("POST", "/api/requests", { token: job.token, body }));
+  ok(await vault.signed("DELETE", `/api/identities/${rule.id}`));
+  expect(await statusOf(job)).toBe(401);
+  const approval = await vault.signed("POST", `/api/requests/${request.id}/approve`, { entry_ids: [1] });
+  expect(outcome(approval)).toEqual([409, "maker_gone"]);
+
+  ok(await addRule());
+  const last = await newJob();
+  ok(await vault.signed("DELETE", `/api/agents/${agent.id}`));
+  expect(await statusOf(last)).toBe(401);
+  expect(ok(await vault.get("/api/identities", vault.owner)).filter(({ agent_id }) => agent_id === agent.id)).toEqual(
+    [],
+  );
+});
+
+test("an edited row makes a job neither another agent nor a console session", async () => {
+  const job = await newJob();
+  expect(await statusOf({ token: job.token.replace("_job_", "_ses_") })).toBe(401);
+  await vault.db.sql(
+    "update sessions set agent_id = ? where agent_id = ?",
+    (await vault.addAgent("Other")).id,
+    agent.id,
+  );
+  expect(await statusOf(job)).toBe(401);
+});
+
+test("the rule with the most claims applies, and a tie between agents lets nobody in", async () => {
+  const agentOf = async (job) => ok(await vault.get("/api/whoami", job)).id;
+  const deployer = await vault.addAgent("Deployer");
+  ok(await addRule({ agent_id: deployer.id, claims: { ...claims, environment: "live" } }));
+  expect([await agentOf(await newJob()), await agentOf(await newJob({ environment: "live" }))]).toEqual([
+    agent.id,
+    deployer.id,
+  ]);
+  ok(await addRule({ agent_id: deployer.id }));
+  expect(outcome(await exchange(await issuer.sign(claims)))).toEqual([401, "identity_unmatched"]);
+});
+
+test("a rule needs a claim that identifies the caller, and an agent that is no admin", async () => {
+  const github = "https://token.actions.githubusercontent.com";
+  for (const more of [
+    { claims: {} },
+    { claims: { aud: "x", ref: "refs/heads/main", environment: "live" } },
+    { issuer: github, claims: { job_workflow_ref: "a/b", made_up: "x" } },
+    { issuer: "http://issuer.example" },
+    { agent_id: vault.owner.id },
+  ]) {
+    expect((await addRule(more)).status).toBe(400);
+  }
+});
+
+test("an issuer whose configuration is not its own gives no keys", async () => {
+  ok(await addRule({ issuer: `${stranger.url}/` }));
+  const jwt = await stranger.sign({ ...claims, iss: `${stranger.url}/` });
+  expect(outcome(await exchange(jwt))).toEqual([401, "issuer_unreachable"]);
+});
