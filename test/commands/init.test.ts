@@ -65,7 +65,7 @@ test("one tap moves the secrets, the app still gets them, and a second run takes
   expect(first.stderr).toContain("git has held .env");
   expect(first.stderr).toContain("COVAULT_TOKEN is set");
   expect(first.stdout).toMatch(/covault run --env-file .env -- npm run dev\n$/);
-  for (const secret of [OPENAI_KEY, PASSWORD, "first-of-two", "retired-value-19", vault.owner.token, "receipts"]) {
+  for (const secret of [OPENAI_KEY, PASSWORD, "first-of-two", "retired-value-19", vault.owner.token]) {
     expect(project.filesHolding(secret)).toEqual([]);
     expect(first.stdout + first.stderr).not.toContain(secret);
   }
@@ -178,9 +178,11 @@ test("an interrupted or denied pairing, or a file edited meanwhile, loses nothin
   expect((await overtaken.done).status).toBe(6);
   expect(project.read(".env")).toBe(`${text}PORT=1\n`);
 
-  const resumed = await project.covault(["init", "--yes"]);
-  expect(resumed.stdout).not.toMatch(PAIRING_CODE);
-  expect(project.read(".env")).toMatch(/again-openai\/key\n.*again-openai\/url\nTOKEN=cvt:\/\/again\/TOKEN\nPORT=1\n$/);
+  // Nothing that is worked out from a value is kept, so the use-only one is stored again.
+  const { profiles } = JSON.parse(project.read("../.config/covault/profiles.json"));
+  expect(Object.keys(profiles.again)).toEqual(["url", "token", "folder"]);
+  expect((await init(project)).names).toEqual(["again-openai-2"]);
+  expect(project.read(".env")).toMatch(/openai-2\/key\n.*openai-2\/url\nTOKEN=cvt:\/\/again\/TOKEN\nPORT=1\n$/);
   expect(project.filesHolding(PASSWORD)).toEqual([]);
 });
 

@@ -10,8 +10,6 @@ export interface Profile {
   token: string;
   /** The real path of the folder that it is tied to. It is the profile of commands that run there, or below. */
   folder?: string;
-  /** Kept while `covault init` is unfinished: the id of the entry that took each use-only value, by a digest of it. */
-  receipts?: Record<string, number>;
 }
 
 export interface Profiles {

@@ -71,7 +71,7 @@ function requireUnchanged({ name, path, bytes }: ProjectFile): void {
   const now = existsSync(path) ? readFileSync(path) : undefined;
   const isSame = now && bytes ? now.equals(bytes) : now === bytes;
   if (isSame) return;
-  const hint = "Run `covault init` again. It reuses what is already in the vault.";
+  const hint = "Run `covault init` again. Nothing has been lost.";
   throw new CliError("conflict", `${name} has changed since it was read, so it was not rewritten.`, hint);
 }
 

@@ -13,7 +13,7 @@ import { type Move, type PlaceOf, showMoves, slugOf } from "./plan.ts";
 import type { Project } from "./project.ts";
 import { replaceProjectFile } from "./project-file.ts";
 import { startLine } from "./start-line.ts";
-import { forgetReceipts, storeSecrets } from "./store.ts";
+import { storeSecrets } from "./store.ts";
 import { findTie } from "./tie.ts";
 
 /** A shorter value turns up in other text by chance. */
@@ -60,7 +60,6 @@ export async function initProject(options: Options): Promise<void> {
   print(`\nThis folder uses the profile ${profileName}, for ${tie.url}.`);
   warnOfGit(project, moves);
   for (const move of moves) await rewrite(move, placeOf);
-  await forgetReceipts(profileName);
 
   for (const edit of edits.filter((edit) => edit !== PASSAGE_EDIT || wantsPassage)) {
     if (await applyEdit(project, edit)) print(`Added ${edit.what} to ${edit.file}.`);

@@ -1,14 +1,13 @@
 // Gets a project's secrets into the vault: reuses what is there, pairs for the rest, and reads it all back.
 import { hostname } from "node:os";
 import type { Client } from "../../client/client.ts";
-import { sha256Hex } from "../../protocol/bytes.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { referenceTo } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import type { PairedEntry } from "../../protocol/wire/pairings.ts";
 import { resolveAll } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
-import { type Profile, savedProfile, updateProfiles } from "../connection/profiles.ts";
+import { type Profile, updateProfiles } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
 import { awaitPairing } from "./pairing.ts";
 import type { Place, PlaceOf, Secret } from "./plan.ts";
@@ -40,17 +39,13 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, secret
       : stranger.beginPairing({ agent_name, entries }));
 
     await awaitPairing(stranger, pairing, async (approved) => {
-      token ??= approved.token;
-      const receipts = { ...agent?.profile.receipts };
       for (const [i, place] of approved.entries.entries()) {
-        for (const secret of groups[i] ?? []) {
-          places.set(secret, place);
-          if (secret.useOnly) receipts[await receiptOf(secret)] = place.id;
-        }
+        for (const secret of groups[i] ?? []) places.set(secret, place);
       }
+      if (agent) return;
+      token = approved.token;
       await updateProfiles((profiles) => {
-        if (!agent) profileName = addTiedProfile(profiles, project, { url, token: token ?? "" });
-        savedProfile(profiles, profileName).receipts = receipts;
+        profileName = addTiedProfile(profiles, project, { url, token: token ?? "" });
       });
     });
   }
@@ -64,31 +59,21 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, secret
   return { profileName, placeOf };
 }
 
-/** Once the files hold no values, a digest of one would be the only trace of it on this machine. */
-export function forgetReceipts(profileName: string): Promise<void> {
-  return updateProfiles((profiles) => {
-    savedProfile(profiles, profileName).receipts = undefined;
-  });
-}
-
-function receiptOf({ field, value }: Secret): Promise<string> {
-  return sha256Hex(`${field}\n${value}`);
-}
-
-/** Finds what an earlier run stored. A readable value is compared, and a use-only one is known by its receipt. */
-async function findStored({ url, token, receipts }: Profile, secrets: readonly Secret[]): Promise<Map<Secret, Place>> {
+/**
+ * Finds the readable values that an earlier run stored. A use-only value is stored again: to know it, this machine would
+ * have to keep a digest, against which guesses could be tested.
+ */
+async function findStored({ url, token }: Profile, secrets: readonly Secret[]): Promise<Map<Secret, Place>> {
   const places = new Map<Secret, Place>();
   if (secrets.length === 0) return places;
   const client = clientFor(url, token);
   const entries = await client.listEntries();
 
-  for (const secret of secrets) {
+  for (const secret of secrets.filter(({ useOnly }) => !useOnly)) {
     const isNamedForIt = ({ name }: EntryMeta): boolean => new RegExp(`^${secret.entry}(-\\d+)?$`).test(name);
     for (const entry of entries.filter((entry) => isNamedForIt(entry) && hasFieldFor(entry, secret))) {
-      const holdsIt = secret.useOnly
-        ? entry.version === 1 && receipts?.[await receiptOf(secret)] === entry.id
-        : (await client.read(referenceTo(entry, secret.field))) === secret.value;
-      if (holdsIt) places.set(secret, entry);
+      const stored = await client.read(referenceTo(entry, secret.field));
+      if (stored === secret.value) places.set(secret, entry);
     }
   }
   return places;
