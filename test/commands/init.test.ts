@@ -144,12 +144,14 @@ test("a file keeps its encoding, line endings, mode and link, and a taken name g
     ".env": `\ufeffTOKEN=${PASSWORD}\r\nPORT=1\r\n`,
     ".env.local": utf16("# é\r\nTOKEN=pässword-2\r\n"),
     ".env.old": Buffer.from("# caf\xe9 \x80\nTOKEN=third-one", "latin1"),
+    ".env~": `TOKEN=${PASSWORD}\n`,
     "config/real": "TOKEN='two\nlines'\n",
   });
   chmodSync(project.path(".env"), 0o640);
   symlinkSync("config/real", project.path(".env.test"));
 
-  await init(project);
+  const { stderr } = await init(project);
+  expect(stderr.match(/\S+ still has a plain copy of \w+/g)).toEqual([".env~ still has a plain copy of TOKEN"]);
   expect(project.read(".env")).toBe("\ufeffTOKEN=cvt://forms-2/TOKEN\r\nPORT=1\r\n");
   expect(statSync(project.path(".env")).mode & 0o777).toBe(0o640);
   expect(project.read(".env.local", null)).toEqual(utf16("# é\r\nTOKEN=cvt://forms-local/TOKEN\r\n"));

@@ -6,6 +6,7 @@ import { CliError } from "../framework/errors.ts";
 import { confirm } from "../framework/input.ts";
 import { columns, note, print, printable } from "../framework/output.ts";
 import { applyEdit, type Edit, PASSAGE_EDIT, planEdits } from "./coding-agents.ts";
+import { warnOfCopies } from "./copies.ts";
 import { type Offer, planEnvFiles } from "./env-files.ts";
 import { gitHasHeld } from "./git-history.ts";
 import { planMcpFiles } from "./mcp-files.ts";
@@ -15,9 +16,6 @@ import { replaceProjectFile } from "./project-file.ts";
 import { startLine } from "./start-line.ts";
 import { storeSecrets } from "./store.ts";
 import { findTie } from "./tie.ts";
-
-/** A shorter value turns up in other text by chance. */
-const MIN_TRACED_CHARS = 12;
 
 interface Options {
   url?: string;
@@ -60,6 +58,7 @@ export async function initProject(options: Options): Promise<void> {
   print(`\nThis folder uses the profile ${profileName}, for ${tie.url}.`);
   warnOfGit(project, moves);
   for (const move of moves) await rewrite(move, placeOf);
+  warnOfCopies(project, moves);
 
   for (const edit of edits.filter((edit) => edit !== PASSAGE_EDIT || wantsPassage)) {
     if (await applyEdit(project, edit)) print(`Added ${edit.what} to ${edit.file}.`);
@@ -109,8 +108,4 @@ async function rewrite({ file, secrets, rewrite }: Move, placeOf: PlaceOf): Prom
 
   const entries = [...new Set(secrets.map((secret) => placeOf(secret).name))];
   print(printable(`Rewrote ${file.name}.${entries.length > 0 ? ` Its secrets are in ${entries.join(", ")}.` : ""}`));
-  for (const { label, value } of secrets) {
-    if (value.length < MIN_TRACED_CHARS || !text.includes(value)) continue;
-    note(`${file.name} has another copy of ${label}, in a part that was left as it is.`, "Remove it by hand.");
-  }
 }

@@ -1,0 +1,32 @@
+// Finds the plain copies of moved secrets that remain, as in an editor's backup of an env file.
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { someOf } from "../framework/output.ts";
+import type { Move } from "./plan.ts";
+import type { Project } from "./project.ts";
+
+/** A shorter value turns up in other text by chance. */
+const MIN_TRACED_CHARS = 12;
+const MAX_BYTES = 2 ** 20;
+
+/** It looks in the rewritten files, and in those at the top of the folder. `covault scan` goes further. */
+export function warnOfCopies({ folder, warn }: Project, moves: readonly Move[]): void {
+  const traced = moves.flatMap(({ secrets }) => secrets).filter(({ value }) => value.length >= MIN_TRACED_CHARS);
+  if (traced.length === 0) return;
+
+  for (const name of new Set([...moves.map(({ file }) => file.name), ...readdirSync(folder)])) {
+    const text = textOf(join(folder, name));
+    const labels = new Set(traced.filter(({ value }) => text.includes(value)).map(({ label }) => label));
+    if (labels.size > 0) warn(`${name} still has a plain copy of ${someOf([...labels])}. Remove it by hand.`);
+  }
+}
+
+/** A folder, a large file or one that cannot be read counts as empty. */
+function textOf(path: string): string {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() && stats.size <= MAX_BYTES ? readFileSync(path, "utf8").replaceAll("\r\n", "\n") : "";
+  } catch {
+    return "";
+  }
+}
