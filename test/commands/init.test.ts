@@ -216,7 +216,7 @@ test("MCP servers get their secrets as before, and coding agents are set up once
   expect(await outputOf(unmasked)).toBe(`${mcpServers.db.args.join(" ")}\n`);
   const headers = await outputOf({ command: "sh", args: ["-c", servers.wiki.headersHelper] });
   expect(JSON.parse(headers)).toEqual(mcpServers.wiki.headers);
-  expect(servers).toMatchObject({ files: mcpServers.files, covault: { command: "covault", args: ["mcp"] } });
+  expect(servers).toMatchObject({ files: mcpServers.files, covault: { command: "covault", args: ["mcp", "--tied"] } });
 
   expect(JSON.parse(project.read(".claude/settings.json"))).toEqual({
     permissions: { deny: ["Read(~/.config/covault/**)", "Edit(~/.config/covault/**)", "WebFetch"] },
@@ -244,6 +244,12 @@ test("a folder's tie comes ahead of the current profile, and an admin's login sa
   expect(displacing.stderr).toContain("in place of the agent's profile empty");
   expect(await idIn(project.path("src"))).toBe(agent_id);
   expect(await idIn(project.home)).toBe(vault.owner.id);
+  const serveIn = (cwd) => project.covault(["mcp", "--tied"], { cwd, input: "" });
+  expect((await serveIn(project.folder)).status).toBe(0);
+  expect(await serveIn(project.home)).toMatchObject({
+    status: 3,
+    stderr: expect.stringContaining("No profile is tied"),
+  });
   expect((await login()).stderr).not.toContain("admin's token");
 
   expect((await login("--profile", "empty")).stderr).toContain("replaces an agent's");

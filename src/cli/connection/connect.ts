@@ -8,8 +8,14 @@ import { nodeTransport } from "./transport.ts";
 
 const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TOKEN.";
 
+interface Choice {
+  profile?: string;
+  /** Rules out the current profile, which may be an admin's or another project's. */
+  tied?: boolean;
+}
+
 /** Returns a client for the vault that the environment or a saved profile names. It makes no request. */
-export function connect(options: { profile?: string }): Client {
+export function connect(options: Choice): Client {
   const { url, token } = credentials(options);
   return clientFor(url, token);
 }
@@ -59,7 +65,7 @@ function asUsageError<Result>(work: () => Result): Result {
  * The environment comes ahead of a folder's tie, and that ahead of the current profile. A token must never reach a
  * vault that it is not for, so wherever the URL would be a guess, this throws instead.
  */
-export function credentials(options: { profile?: string }): Profile {
+export function credentials(options: Choice): Profile {
   const profileName = namedProfile(options);
   const url = process.env.COVAULT_URL?.trim();
   const token = process.env.COVAULT_TOKEN?.trim();
@@ -70,6 +76,7 @@ export function credentials(options: { profile?: string }): Profile {
   if (url && token) return { url, token };
 
   const profiles = readProfiles();
+  if (options.tied) profiles.current = undefined;
   const profile = profileName
     ? savedProfile(profiles, profileName)
     : profiles.saved.get(defaultProfileName(profiles) ?? "");
@@ -81,6 +88,10 @@ export function credentials(options: { profile?: string }): Profile {
   if (url && connectionTo(url).url !== profile?.url) {
     const message = "COVAULT_URL is set, but COVAULT_TOKEN is not, and no saved token is for that vault.";
     throw new CliError("unauthorized", message, LOG_IN);
+  }
+  if (!profile && options.tied) {
+    const hint = "Start this in the project's folder, and run `covault init` there if you have not.";
+    throw new CliError("unauthorized", `No profile is tied to ${process.cwd()}.`, hint);
   }
   if (!profile) throw new CliError("unauthorized", "No vault is chosen.", LOG_IN);
   return profile;

@@ -32,7 +32,7 @@ export interface Edit {
 
 const CODEX_SERVER = `[mcp_servers.covault]
 command = "covault"
-args = ["mcp"]
+args = ["mcp", "--tied"]
 env_vars = ["XDG_CONFIG_HOME"]
 `;
 
@@ -115,7 +115,11 @@ function fileOf({ folder }: Project, { file }: Edit): ReturnType<typeof readProj
 /** The server is given no profile: the folder's tie chooses one, so the file suits everyone who clones the project. */
 function addServer(file: keyof typeof MCP_FILES): Edit {
   const path = [MCP_FILES[file], "covault"];
-  const server = { ...(MCP_FILES[file] === "servers" && { type: "stdio" }), command: "covault", args: ["mcp"] };
+  const server = {
+    ...(MCP_FILES[file] === "servers" && { type: "stdio" }),
+    command: "covault",
+    args: ["mcp", "--tied"],
+  };
   return { file, what: MCP_SERVER, apply: (text) => (valueAt(text, path) ? text : withValue(text, path, server)) };
 }
 
