@@ -13,6 +13,8 @@ import { ok, sharedVault } from "../support/vault.ts";
 
 const OPENAI_KEY = "sk-proj-4fQ9xLm27TbVw81KzRd05YhN";
 const ROUTER_KEY = "sk-or-v1-7c1e09b4a6d2f8530e7b91ac";
+const STRIPE_KEY = "sk_test_51Hq7Zx09LmTb44Vw8";
+const GITHUB_TOKEN = "ghp_7c1e09b4a6d2f8530e7b91ac";
 const PASSWORD = "tangerine-Oboe-4471";
 
 const vault = sharedVault();
@@ -130,11 +132,21 @@ test.each([
   ["readable", `OPENAI_API_KEY=${OPENAI_KEY}\nOTHER_KEY=${OPENAI_KEY}x`],
   ["readable", `VITE_OPENAI_KEY=${OPENAI_KEY}`],
   ["readable", "OPENAI_API_KEY=sk-todo"],
-  ["readable", "STRIPE_SECRET_KEY=sk_test_51Hq7Zx09LmTb44Vw8"],
+  ["stripe", `STRIPE_SECRET_KEY=${STRIPE_KEY}\nSTRIPE_SUCCESS_URL=https://shop.example.com/thanks`],
+  ["github", `GH_TOKEN=${GITHUB_TOKEN}`],
+  ["readable", `GITHUB_TOKEN=${GITHUB_TOKEN}\nGITHUB_API_URL=https://github.example.com/api/v3`],
+  ["readable", "TWILIO_AUTH_TOKEN=7c1e09b4a6d2f8530e7b91ac"],
 ])("a key is %s in %j", (expected, ...texts) => {
   const files = texts.map((text) => parseDotenv(text).assignments);
   const redirect = redirectFor(files[0][0], files[0], files);
   expect(typeof redirect === "string" ? "readable" : redirect.broker.preset).toBe(expected);
+});
+
+test("a key whose SDK needs code to use the broker stays readable unless a person says otherwise", async () => {
+  const project = projectWith(vault, "billing", { ".env": `STRIPE_SECRET_KEY=${STRIPE_KEY}\n` });
+  const { stdout, stderr } = await project.covault(["init", "--dry-run"]);
+  expect(stdout).toMatch(/STRIPE_SECRET_KEY +to billing\n/);
+  expect(stderr).toContain("At a terminal you can make it use-only, if your code reads STRIPE_BASE_URL.");
 });
 
 test("a file keeps its encoding, line endings, mode and link, and a taken name gets a number", async () => {

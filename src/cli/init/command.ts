@@ -12,7 +12,7 @@ Run it again to move new secrets.
     name: { takes: "NAME", text: "What to call the entries and the agent (default: the folder's name)" },
     "no-broker": { text: "Keep every key readable, for an app that does not use the service's own SDK" },
     "dry-run": { text: "Show what would be done, and stop. It needs no vault" },
-    yes: { short: "y", text: "Ask nothing, and do all that is offered" },
+    yes: { short: "y", text: "Ask nothing, and take the usual answer to each question" },
   },
   async run(options) {
     const { initProject } = await import("./steps.ts");

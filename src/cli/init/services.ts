@@ -1,5 +1,5 @@
-// Decides which keys can go behind the broker with no change to the app. In doubt a key stays readable, because a wrong
-// guess would break the app, or send the key to a host that it is not for.
+// Decides which keys can go behind the broker. In doubt a key stays readable, because a wrong guess would break the app,
+// or send the key to a host that it is not for.
 import type { Assignment } from "../../importers/dotenv.ts";
 import { BROKER_PRESETS } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
@@ -7,7 +7,7 @@ import type { Broker } from "../../protocol/wire/entries.ts";
 export const KEY_FIELD = "key";
 
 /** Anything shorter is a placeholder. */
-const KEY = /^[\w-]{20,}$/;
+const KEY = /^[\w:-]{20,}$/;
 /** A bundler copies these into code for the browser, which has no broker. */
 const FOR_THE_BROWSER = /^(VITE|REACT_APP|VUE_APP|GATSBY)_|(^|_)PUBLIC_/;
 
@@ -19,10 +19,12 @@ interface Service {
   likelyShape: RegExp;
   /** It is reached through another service's SDK, so only if the base URL says so. */
   isGuest?: true;
+  /** Its SDK may not read the variable for its address, so the app has to pass that in. */
+  needsCode?: true;
 }
 
 /** The presets whose usual SDK takes its address from a variable, and that allow what an app does with it. */
-const SERVICES: Service[] = [
+const READY_SERVICES: Service[] = [
   { preset: "openai", sureShape: /^sk-(proj|svcacct)-/, likelyShape: /^sk-(?!or-|ant-|admin-|[\da-f]{32}$)/ },
   { preset: "openrouter", sureShape: /^sk-or-/, likelyShape: /^sk-or-/, isGuest: true },
   { preset: "deepseek", likelyShape: /^sk-[\da-f]{32}$/, isGuest: true },
@@ -32,10 +34,20 @@ const SERVICES: Service[] = [
   { preset: "resend", likelyShape: /^re_/ },
 ];
 
+/** The other presets that need nothing but a key. Such a key is known by its variable alone. */
+const OTHER_SERVICES = Object.entries(BROKER_PRESETS)
+  .filter(([, { settings, variables }]) => variables && settings.base_url && !settings.username_field)
+  .filter(([preset]) => !READY_SERVICES.some((service) => service.preset === preset))
+  .map(([preset]): Service => ({ preset, likelyShape: KEY, needsCode: true }));
+
+const SERVICES = [...READY_SERVICES, ...OTHER_SERVICES];
+
 export interface Redirect {
   broker: Broker;
   /** The variable from which the SDK takes its address. */
   urlVariable: string;
+  /** Set if the app has to pass that address to the SDK itself. */
+  needsCode?: true;
 }
 
 type Variables = readonly Pick<Assignment, "name" | "value">[];
@@ -53,7 +65,7 @@ export function redirectFor(
   const urlVariable = candidates[0] && variablesOf(candidates[0]).url;
   if (!urlVariable) {
     const preset = Object.values(BROKER_PRESETS).find(({ variables }) => variables?.key?.includes(key.name));
-    return preset && `an app that calls ${preset.label} needs more than a variable to use the broker`;
+    return preset && `a broker for ${preset.label} needs more settings than a key`;
   }
   if (FOR_THE_BROWSER.test(key.name)) return "it is meant for the browser";
 
@@ -65,7 +77,7 @@ export function redirectFor(
   // Libraries built on an SDK have variables of their own, such as OPENAI_API_BASE, which would go around the broker.
   const otherAddress = new RegExp(`^${urlVariable.replace(/_BASE_URL$/, "")}_.*(URL|BASE|HOST|ENDPOINT)$`);
   const detour = files.flat().find(({ name, value }) => name !== urlVariable && value && otherAddress.test(name));
-  if (detour) return `${detour.name} may send it somewhere else`;
+  if (detour && !candidates[0]?.needsCode) return `${detour.name} may send it somewhere else`;
 
   // Each file has to carry a key together with its address, or one file's key would meet another's address.
   for (const variables of files.filter((other) => other !== own)) {
@@ -77,8 +89,12 @@ export function redirectFor(
 
   const service = serviceOf(key.name, own, urlVariable);
   if (!service) return `it is not certain which host it is for, going by its form and ${urlVariable}`;
-  const { preset } = service;
-  return { urlVariable, broker: { ...BROKER_PRESETS[preset]?.settings, field: KEY_FIELD, preset } as Broker };
+  const { preset, needsCode } = service;
+  return {
+    urlVariable,
+    needsCode,
+    broker: { ...BROKER_PRESETS[preset]?.settings, field: KEY_FIELD, preset } as Broker,
+  };
 }
 
 /** Returns the service on which a file's key and its base URL agree. */
@@ -95,12 +111,12 @@ function serviceOf(keyVariable: string, variables: Variables, urlVariable: strin
 }
 
 function isFor(service: Service, { name, value }: Variables[number]): boolean {
-  return name === variablesOf(service).key || service.sureShape?.test(value) === true;
+  return variablesOf(service).keys.includes(name) || service.sureShape?.test(value) === true;
 }
 
-function variablesOf({ preset }: Service): { url?: string; key?: string } {
+function variablesOf({ preset }: Service): { url?: string; keys: string[] } {
   const { url, key } = BROKER_PRESETS[preset]?.variables ?? {};
-  return { url: url?.[0], key: key?.[0] };
+  return { url: url?.[0], keys: key ?? [] };
 }
 
 function lastValue(variables: Variables, name: string): string | undefined {

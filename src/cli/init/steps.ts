@@ -13,6 +13,7 @@ import { planMcpFiles } from "./mcp-files.ts";
 import { type Move, type PlaceOf, showMoves, slugOf } from "./plan.ts";
 import type { Project } from "./project.ts";
 import { replaceProjectFile } from "./project-file.ts";
+import type { Redirect } from "./services.ts";
 import { startLine } from "./start-line.ts";
 import { storeSecrets } from "./store.ts";
 import { findTie } from "./tie.ts";
@@ -38,7 +39,7 @@ export async function initProject(options: Options): Promise<void> {
   const project: Project = { folder, name, warn: (text) => warnings.add(text) };
   const tie = options["dry-run"] ? undefined : await findTie(project, options.url);
 
-  const envMoves = await planEnvFiles(project, brokerOffer(options, agrees));
+  const envMoves = await planEnvFiles(project, brokerOffer(project, options, asks));
   const moves = [...envMoves, ...(await planMcpFiles(project))];
   const secrets = moves.flatMap((move) => move.secrets);
   const edits = await planEdits(project);
@@ -73,12 +74,23 @@ export async function initProject(options: Options): Promise<void> {
 }
 
 /** Asks once for each variable, because files that are loaded together must all use the broker, or none. */
-function brokerOffer(options: Options, agrees: (question: string) => Promise<boolean>): Offer {
+function brokerOffer({ warn }: Project, options: Options, asks: boolean): Offer {
+  async function decide(variable: string, { broker, urlVariable, needsCode }: Redirect): Promise<boolean> {
+    const question = `Make ${variable} use-only?`;
+    const route = `${broker.base_url} by way of ${urlVariable}`;
+    if (!needsCode) return !asks || confirm(printable(`${question} The app then reaches ${route}.`));
+
+    // This may break the app, so it takes a person's yes.
+    const consequence = `Its calls then fail unless your code reaches ${route}.`;
+    if (asks) return confirm(printable(`${question} ${consequence}`), false);
+    warn(`${variable} will be readable. At a terminal you can make it use-only, if your code reads ${urlVariable}.`);
+    return false;
+  }
+
   const answers = new Map<string, boolean>();
-  return async (variable, { broker, urlVariable }) => {
+  return async (variable, redirect) => {
     if (options["no-broker"]) return false;
-    const question = `Make ${variable} use-only? The app then reaches ${broker.base_url} by way of ${urlVariable}.`;
-    const answer = answers.get(variable) ?? (await agrees(question));
+    const answer = answers.get(variable) ?? (await decide(variable, redirect));
     answers.set(variable, answer);
     return answer;
   };
