@@ -20,6 +20,9 @@ inBrowser("first run and signing in", () => {
     expect(await user.violations()).toEqual([]);
     await user.saveRecoveryCode();
 
+    expect(await user.shown("command")).toBe(`covault init --url ${vault.url}`);
+    expect(await user.violations()).toEqual([]);
+    await user.press("Add a secret by hand");
     await user.fill("Entry name", "GitHub");
     await user.fill("Value", "first-secret");
     await user.press("Create entry");

@@ -17,6 +17,7 @@ inBrowser("hosted vaults", () => {
       await user.page.goto(`${url}/#setup=${setup_code}`);
       await user.press("Enrol hardware key");
       await user.saveRecoveryCode();
+      await user.press("Add a secret by hand");
       await user.fill("Entry name", `Secret of ${slug}`);
       await user.fill("Value", slug);
       await user.press("Create entry");

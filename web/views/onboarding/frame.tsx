@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { Brand } from "../../ui/icon.tsx";
 import { Page } from "../../ui/layout.tsx";
 
-const STEPS = ["Key", "Recovery", "Entry", "Agent", "Connect"] as const;
+const STEPS = ["Key", "Recovery", "Connect"] as const;
 
 interface FrameProps {
   title: string;
