@@ -224,6 +224,8 @@ test("MCP servers get their secrets as before, and coding agents are set up once
     return (await launch(command, args, options).done).stdout;
   }
   expect(await outputOf(servers.tracker)).toBe("[masked]\n");
+  const elsewhere = await project.covault(servers.tracker.args, { cwd: project.home, env: servers.tracker.env });
+  expect(elsewhere.stderr).toContain("No profile is tied");
   const unmasked = { ...servers.db, args: servers.db.args.toSpliced(1, 0, "--no-mask") };
   expect(await outputOf(unmasked)).toBe(`${mcpServers.db.args.join(" ")}\n`);
   const headers = await outputOf({ command: "sh", args: ["-c", servers.wiki.headersHelper] });

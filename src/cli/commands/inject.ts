@@ -4,7 +4,7 @@ import { writePrivateFile } from "../../node/private-file.ts";
 import { PLACEHOLDER } from "../../protocol/references.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
 import { connect } from "../connection/connect.ts";
-import { command, PROFILE } from "../framework/command.ts";
+import { command, PROFILE, TIED } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
 import { write } from "../framework/output.ts";
@@ -15,6 +15,7 @@ export const inject = command({
   options: {
     in: { short: "i", takes: "FILE", text: "The template (default: stdin)" },
     out: { short: "o", takes: "FILE", text: "Where to write, with mode 0600 (default: stdout)" },
+    ...TIED,
     ...PROFILE,
   },
   async run(options) {

@@ -45,6 +45,7 @@ export function command<const Given extends Options>(definition: Command<Given>)
 
 // Options that many commands share.
 export const PROFILE = { profile: { takes: "NAME", text: "The saved profile to use" } } as const;
+export const TIED = { tied: { text: "Use this folder's profile, and never fall back on the current one" } } as const;
 export const JSON_OUTPUT = { json: { text: "Print JSON" } } as const;
 export const JSON_AND_PROFILE = { ...JSON_OUTPUT, ...PROFILE } as const;
 export const DATA_FOLDER = { data: { takes: "DIR", text: "The vault's data folder (default: .covault)" } } as const;

@@ -14,7 +14,7 @@ import type { Project } from "./project.ts";
 import { type ProjectFile, readProjectFile, unlessUnreadable } from "./project-file.ts";
 import { shellWord } from "./shell.ts";
 
-const RUN = ["run", "--"];
+const RUN = ["run", "--tied", "--"];
 /** The variables that carry secret arguments start with this. */
 const ARGUMENT_VARIABLE = "MCP_ARGUMENT_";
 /** `covault run` needs these itself, before it has filled in any reference. */
@@ -161,7 +161,7 @@ function withHeadersHelper(path: Path, found: readonly Found[]): Rewrite {
   return (original, placeOf) => {
     if (found.length === 0) return original;
     const headers = Object.fromEntries(found.map((one) => [one.name, `{{ ${referenceFor(one, placeOf)} }}`]));
-    const helper = `printf %s ${shellWord(JSON.stringify(headers))} | covault inject`;
+    const helper = `printf %s ${shellWord(JSON.stringify(headers))} | covault inject --tied`;
     const text = found.reduce((edited, one) => withValue(edited, one.path, undefined), original);
     return withValue(text, [...path, "headersHelper"], helper);
   };

@@ -2,7 +2,7 @@
 import { isatty } from "node:tty";
 import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
 import { credentials } from "../connection/connect.ts";
-import { command, PROFILE } from "../framework/command.ts";
+import { command, PROFILE, TIED } from "../framework/command.ts";
 import { notesWritten } from "../framework/output.ts";
 import { type Ending, type Launch, runChild } from "./child.ts";
 import { cleanUp } from "./cleanup.ts";
@@ -27,6 +27,7 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     entry: { takes: "NAME", multiple: true, text: "Add each field of an entry, ahead of both: db-pass as DB_PASS" },
     broker: { takes: "ENTRY", multiple: true, text: "Send the tools of the entry's preset through the broker" },
     "no-mask": { text: "Mask nothing, and leave the output exactly as the command writes it" },
+    ...TIED,
     ...PROFILE,
   },
   async run(options, program, ...args) {
