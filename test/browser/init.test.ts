@@ -21,6 +21,7 @@ inBrowser("covault init", () => {
     await user.fill("Code", code.toLowerCase());
     await user.press("Continue");
     await user.row("shop-openai").getByText("api.openai.com").waitFor();
+    expect(await user.row("shop-openai").innerText()).not.toContain("git");
     for (const [name, size] of Object.entries(SCREENS)) {
       await page.setViewportSize(size);
       expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(size.width);

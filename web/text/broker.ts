@@ -12,7 +12,7 @@ export function brokerFacts(broker: Broker): [label: string, text: string][] {
     ["Broker", `Sends ${quote(broker.field)} to ${destination(broker)}.`],
     ["Calls", callsInWords(broker)],
     ...(broker.ask ?? []).map(ruleFact),
-    ["git", gitInWords(broker)],
+    ...gitFacts(broker),
     ["Archives", broker.archives ? "Pass whole, and are not searched for the secret." : "Are refused."],
   ];
   if (broker.preset) facts.push(["Preset", presetNamed(broker.preset)?.label ?? quote(broker.preset)]);
@@ -60,6 +60,13 @@ export function callsInWords({ methods = DEFAULT_METHODS, paths }: Broker): stri
   if (paths?.length === 0) return "None, because no path is allowed.";
   const where = paths ? `under ${paths.join(", ")}` : "on any path";
   return replaceControlChars(`${methods.join(", ")}, ${where}.`);
+}
+
+/** A preset's name proves nothing, so git goes unmentioned only at the very address of a service that has none. */
+function gitFacts(broker: Broker): [string, string][] {
+  const usual = presetNamed(broker.preset)?.settings;
+  const hasNoGit = usual?.base_url === broker.base_url && !usual.git && !broker.git;
+  return hasNoGit ? [] : [["git", gitInWords(broker)]];
 }
 
 function gitInWords(broker: Broker): string {
