@@ -8,11 +8,13 @@ export class Api {
   url: string;
   owner: Caller & { key: { origin: string } };
   setUp(code: string): Promise<Api>;
+  signIn(): Promise<Caller>;
+  tap(admin: Caller, request: object): Promise<Record<string, string>>;
   signed(method: string, path: string, body?: object): Promise<{ status: number }>;
   call<Body>(
     method: string,
     path: string,
-    options: { token?: string; body?: object },
+    options: { token?: string; body?: object; headers?: Record<string, string> },
   ): Promise<{ status: number; body: Body }>;
 }
 

@@ -3,6 +3,7 @@ import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { gitClone } from "../../bench/clone.ts";
 import { commandLine } from "../../bench/command-line.ts";
+import { repeatedImport } from "../../bench/import.ts";
 import { platformLimits } from "../../bench/limits.ts";
 import { againstFloor } from "../../bench/reads.ts";
 import { cleanups } from "../../bench/rig.ts";
@@ -15,6 +16,7 @@ const SECTIONS = {
   cli: commandLine,
   clone: gitClone,
   scan: scanTranscripts,
+  import: repeatedImport,
   limits: platformLimits,
   large: largeVault,
   hosted: manyVaults,

@@ -55,6 +55,32 @@ inBrowser("import and export", () => {
     expect(ok(await vault.get("/api/entries/4", agent)).fields).toEqual({ password: "another" });
   });
 
+  test("a column is changed, one client is taken and a row is unticked, and a typed seed is hidden", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const rows = ["Client,Name,Password,Box", "Acme,Router,one,ann", "Acme,Switch,two,bo", "Birch,Router,three,cy"];
+    await choose(user, Buffer.from(rows.join("\n")));
+    await user.sees("Birch - Router");
+    await page.getByLabel("Box", { exact: true }).selectOption("username");
+    await page.getByLabel("Which client's rows").selectOption("Acme");
+    await user.heading("CSV: 2 entries");
+    await page.getByRole("checkbox", { name: "Switch" }).uncheck();
+    await user.press("Import 1 entry");
+    await user.approve("Import 1 entry.");
+    await user.heading("Entries");
+
+    await user.go("/entries/new", "New entry");
+    await user.fill("Name", "Mail");
+    await user.fill("Name of field 3", "2FA");
+    await user.fill("Value of field 3", "JBSW Y3DP EHPK 3PXP");
+    await user.press("Save");
+    await user.approve("Create the entry “Mail”.");
+
+    const stored = ok(await vault.get("/api/entries"));
+    expect(stored.map(({ name }) => name).sort()).toEqual(["Mail", "Router"]);
+    expect(ok(await vault.get("/api/entries/1")).fields).toEqual({ username: "ann", password: "one", client: "Acme" });
+    expect(ok(await vault.get("/api/entries/2")).fields).toEqual({ "2FA": { use_only: true } });
+  });
+
   test("a KeePass database and YAML are read under the content policy", async () => {
     const { user, page } = await signedInOwner();
     await choose(user, readFileSync("test/fixtures/kdbx/4-argon2id-chacha20.kdbx"));
