@@ -31,7 +31,7 @@ export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<v
     conditions: ["workerd", "worker"],
     minify: true,
     keepNames: true,
-    plugins: [consoleModule(await bundleConsole()), englishOnly],
+    plugins: [filesModule("console", bundleConsole), filesModule("account", bundleAccountPage), englishOnly],
   });
 }
 
@@ -50,17 +50,25 @@ export async function bundleCli(): Promise<void> {
     splitting: true,
     platform: "node",
     packages: "external",
-    plugins: [consoleModule(await bundleConsole())],
+    plugins: [filesModule("console", bundleConsole)],
   });
   // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
   writeAtomically(CLI_BUNDLE, '#!/usr/bin/env -S node --\nimport("./cli/bin.js");\n');
 }
 
-/** Returns the console's files by URL. Each asset has a hash of its content in its name. */
-export async function bundleConsole(): Promise<ConsoleFiles> {
+export function bundleConsole(): Promise<ConsoleFiles> {
+  return bundlePage("web");
+}
+
+function bundleAccountPage(): Promise<ConsoleFiles> {
+  return bundlePage("web/account");
+}
+
+/** Returns the files of the page in a folder, by URL. Each asset has a hash of its content in its name. */
+async function bundlePage(folder: string): Promise<ConsoleFiles> {
   const { outputFiles } = await build({
     ...COMMON,
-    entryPoints: ["web/main.tsx", "web/styles/console.css", "web/icon.svg"],
+    entryPoints: [`${folder}/main.tsx`, "web/styles/console.css", "web/icon.svg"],
     outdir: "assets",
     entryNames: "[name]-[hash]",
     chunkNames: "part-[hash]",
@@ -70,7 +78,7 @@ export async function bundleConsole(): Promise<ConsoleFiles> {
     write: false,
   });
   const files: Record<string, ConsoleFiles[string]> = {};
-  let page = readFileSync("web/index.html", "utf8");
+  let page = readFileSync(`${folder}/index.html`, "utf8");
   for (const { path, text } of outputFiles) {
     const url = `/assets/${basename(path)}`;
     files[url] = { type: MEDIA_TYPES[extname(path)] ?? "text/plain", body: text };
@@ -89,14 +97,14 @@ const englishOnly: Plugin = {
     })),
 };
 
-/** Provides the module `covault:console`, which a host imports to serve the console. */
-function consoleModule(files: ConsoleFiles): Plugin {
+/** Provides the module `covault:NAME`, which holds a page's files. They are built only if a host imports it. */
+function filesModule(name: string, bundleFiles: () => Promise<ConsoleFiles>): Plugin {
   return {
-    name: "console",
+    name,
     setup(bundler) {
-      bundler.onResolve({ filter: /^covault:console$/ }, ({ path }) => ({ path, namespace: "console" }));
-      bundler.onLoad({ filter: /^/, namespace: "console" }, () => ({
-        contents: `export default ${JSON.stringify(files)}`,
+      bundler.onResolve({ filter: new RegExp(`^covault:${name}$`) }, ({ path }) => ({ path, namespace: name }));
+      bundler.onLoad({ filter: /^/, namespace: name }, async () => ({
+        contents: `export default ${JSON.stringify(await bundleFiles())}`,
       }));
     },
   };

@@ -8,3 +8,9 @@ declare module "covault:console" {
   const files: Record<string, { type: string; body: string }>;
   export default files;
 }
+
+/** The hosted layer's account page, built in the same way. */
+declare module "covault:account" {
+  const files: Record<string, { type: string; body: string }>;
+  export default files;
+}

@@ -1,4 +1,4 @@
-import type { Account, AccountDetail, AccountUpdate } from "../protocol/wire/hosted.ts";
+import type { Account, AccountDetail, AccountUpdate, OwnAccount } from "../protocol/wire/hosted.ts";
 import { Connection } from "./connection.ts";
 
 /** The hosted layer's management API. Its token is the operator key, or an account's token. */
@@ -11,15 +11,13 @@ export class HostedClient extends Connection {
     return this.all("/manage/accounts");
   }
 
-  /** The account's vaults come in pages, which this joins. */
-  async getAccount(id: number): Promise<AccountDetail> {
-    let page = await this.send<AccountDetail>({ method: "GET", path: `/manage/accounts/${id}` });
-    const account = page.body;
-    while (page.next) {
-      page = await this.send<AccountDetail>({ method: "GET", path: page.next });
-      account.vaults.push(...page.body.vaults);
-    }
-    return account;
+  getAccount(id: number): Promise<AccountDetail> {
+    return this.#withAllVaults(`/manage/accounts/${id}`);
+  }
+
+  /** The account whose token this client holds. */
+  ownAccount(): Promise<OwnAccount> {
+    return this.#withAllVaults("/manage/account");
   }
 
   updateAccount(id: number, update: AccountUpdate): Promise<AccountDetail> {
@@ -45,6 +43,17 @@ export class HostedClient extends Connection {
 
   restoreVault(id: number, slug: string): Promise<{ url: string }> {
     return this.#call("POST", `/${id}/vaults/${encodeURIComponent(slug)}/restore`);
+  }
+
+  /** An account's vaults come in pages, which this joins. */
+  async #withAllVaults<Detail extends AccountDetail>(path: string): Promise<Detail> {
+    let page = await this.send<Detail>({ method: "GET", path });
+    const account = page.body;
+    while (page.next) {
+      page = await this.send<Detail>({ method: "GET", path: page.next });
+      account.vaults.push(...page.body.vaults);
+    }
+    return account;
   }
 
   async #call<Body>(method: string, path: string, body?: object): Promise<Body> {

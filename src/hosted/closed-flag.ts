@@ -2,13 +2,14 @@
 // trip. So the flag is kept in the vault's own database, as a row of `hosted_closed`, and every read batch checks it.
 
 import { VaultError } from "../protocol/errors.ts";
+import { NO_SUCH_VAULT } from "../protocol/hosted-refusals.ts";
 import { type Connector, Database } from "../store/database.ts";
 import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";
 import type { Control } from "./control-database.ts";
 import { sql } from "./control-database.ts";
 
 export function noSuchVault(): VaultError {
-  return new VaultError("not_found", "There is no vault at this address.");
+  return new VaultError("not_found", NO_SUCH_VAULT);
 }
 
 export async function setClosed({ config }: Control, database: RemoteDatabase, closed: boolean): Promise<void> {

@@ -59,7 +59,7 @@ export function readHostedConfig(settings: Settings): HostedConfig {
       "must differ from COVAULT_OPERATOR_KEY: an operator must not hold what opens the vaults.",
     );
   }
-  const upgradeUrl = setting(settings, "COVAULT_UPGRADE_URL") ?? `${origin.origin}/upgrade`;
+  const upgradeUrl = setting(settings, "COVAULT_UPGRADE_URL") ?? defaultUpgradeUrl(origin);
   if (!URL.canParse(upgradeUrl)) throw badSetting("COVAULT_UPGRADE_URL", "must be a URL.");
   const control = readRemoteDatabase(settings);
   const hostedKey = readKey(settings, "COVAULT_HOSTED_KEY");
@@ -100,6 +100,11 @@ function readTiers(settings: Settings): Map<string, Caps> {
     throw badSetting("COVAULT_TIERS", 'must be JSON such as {"team": {"agents": 20, "keys": null, "vaults": 2}}.');
   }
   return tiers;
+}
+
+/** The service's own list of its tiers. */
+export function defaultUpgradeUrl(origin: URL): string {
+  return `${origin.origin}/upgrade`;
 }
 
 export function vaultOriginOf({ origin }: HostedConfig, slug: string): URL {

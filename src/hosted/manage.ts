@@ -7,10 +7,11 @@ import { sameSecret } from "../crypto/tokens.ts";
 import { bearerToken, queryOf, readBody } from "../http/request.ts";
 import { errorResponse, jsonResponse, nextLink, withApiHeaders } from "../http/response.ts";
 import { VaultError } from "../protocol/errors.ts";
+import { NO_MANAGEMENT_ROUTE } from "../protocol/hosted-refusals.ts";
 import { parseJson } from "../protocol/json.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { IdParams, PageQuery, validate } from "../protocol/wire/common.ts";
-import { AccountUpdate, type Caps, NewAccount, NewVault } from "../protocol/wire/hosted.ts";
+import { type Account, AccountUpdate, type Caps, NewAccount, NewVault } from "../protocol/wire/hosted.ts";
 import {
   accountOfToken,
   accountSuspended,
@@ -24,13 +25,16 @@ import { type Control, sql } from "./control-database.ts";
 import type { Tenants } from "./tenants.ts";
 import { closeVault, createVault, restoreVault, setupCodeOf, usageOfVaults } from "./vaults.ts";
 
-/** Who may call a route. `account` allows the operator, and the account that the path names. */
-type Level = "public" | "account" | "operator";
+/**
+ * Who may call a route. `account` allows the operator, and the account that the path names. `own` allows any account,
+ * and acts on that one.
+ */
+type Level = "public" | "own" | "account" | "operator";
 
 interface ManageRequest {
   control: Control;
   url: URL;
-  /** The account's id, from the path. It is 0 on a route that has none. */
+  /** The account's id, from the path, or on an `own` route from the token. It is 0 on a route that has none. */
   id: number;
   /** The vault's slug, from the path. It is empty on a route that has none. */
   slug: string;
@@ -54,6 +58,10 @@ export const MANAGE_ROUTES: Record<string, ManageRoute> = {
   "GET /upgrade": {
     level: "public",
     handle: showTiers,
+  },
+  "GET /manage/account": {
+    level: "own",
+    handle: (request) => showAccount(request, { upgrade_url: request.control.config.upgradeUrl }),
   },
   "POST /manage/accounts": {
     level: "operator",
@@ -119,14 +127,14 @@ export const MANAGE_ROUTES: Record<string, ManageRoute> = {
 };
 
 /** An account, with one page of its vaults. */
-async function showAccount({ control, id, url }: ManageRequest): Promise<Response> {
+async function showAccount({ control, id, url }: ManageRequest, more: object = {}): Promise<Response> {
   const account = await getAccount(control, id);
   const after = url.searchParams.get("after") ?? "";
   const { items, next } = await usageOfVaults(control, id, after);
-  return jsonResponse(200, { ...account, vaults: items }, nextLink(url, "after", next));
+  return jsonResponse(200, { ...account, ...more, vaults: items }, nextLink(url, "after", next));
 }
 
-/** The plain page that `upgrade_url` points at, unless COVAULT_UPGRADE_URL names another. */
+/** The tiers as plain text. A browser gets `tiersPage` at this address instead. */
 async function showTiers({ control }: ManageRequest): Promise<Response> {
   const { tiers, origin } = control.config;
   const lines = [...tiers].map(([name, caps]) => `${name}: ${describeCaps(caps)}`);
@@ -139,11 +147,19 @@ function describeCaps(caps: Caps): string {
   return parts.join(", ");
 }
 
-/** Throws unless the request's token may call a route of this level, for the account `id`. */
-async function authorize(control: Control, level: Level, request: Request, id: string | undefined): Promise<void> {
+/** Throws unless the request's token may call a route of this level, for the account `id`. Returns the token's account. */
+async function authorize(
+  control: Control,
+  level: Level,
+  request: Request,
+  id: string | undefined,
+): Promise<Account | undefined> {
   const token = bearerToken(request) ?? "";
-  if (level === "public") return;
-  if (await sameSecret(token, control.config.operatorKey)) return;
+  if (level === "public") return undefined;
+  if (await sameSecret(token, control.config.operatorKey)) {
+    if (level === "own") throw new VaultError("forbidden", "The operator key has no account. Send an account's token.");
+    return undefined;
+  }
 
   const account = await accountOfToken(control, token);
   if (!account) {
@@ -152,13 +168,14 @@ async function authorize(control: Control, level: Level, request: Request, id: s
       "This route needs the operator key or an account's token, as `Authorization: Bearer …`.",
     );
   }
-  if (level === "operator" || String(account.id) !== id) {
+  if (level === "operator" || (level === "account" && String(account.id) !== id)) {
     throw new VaultError(
       "forbidden",
       "An account's token may read that account, and create or delete its vaults, and no more.",
     );
   }
   if (account.suspended && request.method !== "GET") throw accountSuspended();
+  return account;
 }
 
 async function parseBody<Schema extends z.ZodType>(request: Request, schema: Schema): Promise<z.output<Schema>> {
@@ -173,9 +190,9 @@ export function createManageApp(): (request: Request, tenants: Tenants) => Respo
     app.on(method, path, async ({ env: { tenants }, req }) => {
       const control = await tenants.control();
       const params = req.param() as Record<string, string | undefined>;
-      await authorize(control, route.level, req.raw, params.id);
+      const caller = await authorize(control, route.level, req.raw, params.id);
       try {
-        const { id } = validate(IdParams, { id: params.id ?? "0" }, "path");
+        const { id } = validate(IdParams, { id: params.id ?? String(caller?.id ?? 0) }, "path");
         const response = await route.handle({
           control,
           url: new URL(req.url),
@@ -192,7 +209,7 @@ export function createManageApp(): (request: Request, tenants: Tenants) => Respo
       }
     });
   }
-  app.notFound(() => errorResponse(new VaultError("not_found", "No route has this method and path."), "manage"));
+  app.notFound(() => errorResponse(new VaultError("not_found", NO_MANAGEMENT_ROUTE), "manage"));
   app.onError((error) => errorResponse(error, "manage"));
   return (request, tenants) => app.fetch(request, { tenants });
 }

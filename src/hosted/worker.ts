@@ -1,5 +1,6 @@
 // The entry point of the hosted layer's Worker, which serves many vaults. src/worker.ts is the one for a single vault.
 
+import accountFiles from "covault:account";
 import consoleFiles from "covault:console";
 import { errorResponse } from "../http/response.ts";
 import { discardUnreadBody } from "../http/unread-body.ts";
@@ -11,7 +12,7 @@ import { readHostedConfig } from "./config.ts";
 import { runScheduled } from "./scheduled.ts";
 import { Tenants } from "./tenants.ts";
 
-const app = createHostedApp(consoleFiles);
+const app = createHostedApp(consoleFiles, accountFiles);
 const tenantsByEnv = new WeakMap<Settings, Tenants>();
 
 /** A Worker sees its settings only with a request, so the cache is made on the first one. */

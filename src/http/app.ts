@@ -43,7 +43,7 @@ export function createApp(consoleFiles: ConsoleFiles): App {
     });
   }
   app.notFound((c) => {
-    const consoleFile = consoleResponse(consoleFiles, c.req.raw, c.env.instance.config);
+    const consoleFile = consoleResponse(consoleFiles, c.req.raw, c.env.instance.config.origin);
     if (consoleFile) return consoleFile;
     const message = "No route has this method and path. See /api/openapi.json.";
     return errorResponse(new VaultError("not_found", message), "route");

@@ -1,7 +1,5 @@
 // Serves the console's files, under a content policy that allows no script but its own.
 
-import type { VaultConfig } from "../vault/core/config.ts";
-
 /** The built console, keyed by path. It travels in the bundle, so every host serves it under the same policy. */
 export type ConsoleFiles = Readonly<Record<string, { type: string; body: string }>>;
 
@@ -26,13 +24,19 @@ const HEADERS = {
   "X-Frame-Options": "DENY",
 };
 
-export function consoleResponse(files: ConsoleFiles, request: Request, config: VaultConfig): Response | undefined {
+/** The headers of a page, or of a file that a page loads. */
+export function pageHeaders(type: string, origin: string): Headers {
+  const headers = new Headers({ ...HEADERS, "Content-Type": type, "Cache-Control": "no-store" });
+  if (origin.startsWith("https:")) headers.set("Strict-Transport-Security", "max-age=31536000");
+  return headers;
+}
+
+export function consoleResponse(files: ConsoleFiles, request: Request, origin: string): Response | undefined {
   const { pathname } = new URL(request.url);
   const file = Object.hasOwn(files, pathname) ? files[pathname] : undefined;
   if (!file || (request.method !== "GET" && request.method !== "HEAD")) return undefined;
-  const headers = new Headers({ ...HEADERS, "Content-Type": file.type });
+  const headers = pageHeaders(file.type, origin);
   // The name of a file under /assets/ holds a digest of its content.
-  headers.set("Cache-Control", pathname.startsWith("/assets/") ? "public, max-age=31536000, immutable" : "no-store");
-  if (config.origin.startsWith("https:")) headers.set("Strict-Transport-Security", "max-age=31536000");
+  if (pathname.startsWith("/assets/")) headers.set("Cache-Control", "public, max-age=31536000, immutable");
   return new Response(file.body, { headers });
 }

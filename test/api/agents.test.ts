@@ -139,3 +139,10 @@ describe("the last admin", () => {
     ]);
   });
 });
+
+test("a vault that is not hosted reports its usage, and no caps", async () => {
+  const before = ok(await vault.get("/api/usage"));
+  await vault.addAgent("Counted");
+  const usage = { ...before.usage, agents: before.usage.agents + 1 };
+  expect(ok(await vault.get("/api/usage"))).toEqual({ usage, tier: null, caps: null, upgrade_url: null });
+});

@@ -1,13 +1,34 @@
-import { expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { inBrowser, visitor, wallClock } from "../support/browser.ts";
 import { Hosted } from "../support/hosted.ts";
-import { ok } from "../support/vault.ts";
+import { Api, ok } from "../support/vault.ts";
+
+const LOOKS = {
+  light: [{ width: 1280, height: 800 }, "light"],
+  "dark-phone": [{ width: 375, height: 740 }, "dark"],
+};
+
+/** Checks what is on screen in each look. With SCREENSHOTS=DIR it also saves a picture of each. */
+async function inspect(user, name) {
+  const { page } = user;
+  for (const [look, [viewport, colorScheme]] of Object.entries(LOOKS)) {
+    await page.setViewportSize(viewport);
+    await page.emulateMedia({ colorScheme });
+    expect(await user.violations(), name).toEqual([]);
+    expect(await page.evaluate(() => document.documentElement.scrollWidth > innerWidth), name).toBe(false);
+    if (process.env.SCREENSHOTS)
+      await page.screenshot({ path: `${process.env.SCREENSHOTS}/${look}-hosted-${name}.png` });
+  }
+}
 
 inBrowser("hosted vaults", () => {
+  const hosted = Object.assign(new Hosted(), { clock: wallClock });
+  beforeAll(async () => {
+    await hosted.start(() => ({ COVAULT_TIERS: '{"pro": {"agents": 1}, "personal": {"agents": 3}}' }));
+  });
+  afterAll(() => hosted.stop());
+
   test("a.localhost and b.localhost are apart, and a cap shows its link", async () => {
-    const hosted = Object.assign(new Hosted(), { clock: wallClock });
-    onTestFinished(() => hosted.stop());
-    await hosted.start(() => ({ COVAULT_TIERS: '{"pro": {"agents": 1}}' }));
     const account = await hosted.addAccount("pro");
     const user = await visitor(hosted.url);
     const urls = {};
@@ -37,5 +58,168 @@ inBrowser("hosted vaults", () => {
     await user.heading("Sign in to b");
     const { credentials } = await user.cdp.send("WebAuthn.getCredentials", { authenticatorId: user.key });
     expect(credentials.map(({ rpId }) => rpId).toSorted()).toEqual(["a.localhost", "b.localhost"]);
+  });
+
+  test("the console shows the caps, and says that one is reached before it asks for a tap", async () => {
+    const account = await hosted.addAccount("personal");
+    const vault = await hosted.addVault(account, "capped");
+    const expired = await vault.addAgent("Contractor", { expires_at: wallClock.now - 60 });
+    const asker = await vault.addAgent("CI", { admin: true });
+    const user = await visitor(vault.url);
+    await user.join(vault);
+    async function isToldOfCap(noun, name) {
+      await user.heading(`No room for another ${noun}`);
+      if (name) await inspect(user, name);
+      await user.press("Not now");
+    }
+
+    await user.sees("2 of 2 hardware keys");
+    await inspect(user, "keys");
+    await user.go("/agents", "Agents");
+    await user.sees("2 of 3 agents");
+    await inspect(user, "agents");
+    user.sent.length = 0;
+
+    // The last place is taken while the form is open.
+    await user.press("New agent");
+    await user.fill("Name", "Late");
+    await vault.addAgent("Last");
+    await user.press("Create agent");
+    await isToldOfCap("agent", "no-room");
+    await user.press("Cancel");
+    await user.press("New agent");
+    await isToldOfCap("agent");
+
+    await user.go(`/agents/${expired.id}`, "Contractor");
+    await user.press("Edit");
+    await user.fill("Expires", "");
+    await user.press("Save");
+    await isToldOfCap("agent");
+    await user.press("Cancel");
+
+    const { code } = ok(await vault.call("POST", "/api/pairings", { body: { agent_name: "Laptop", entries: [] } }));
+    await user.go("/pair", "Pair a machine");
+    await user.fill("Code", code);
+    await user.press("Continue");
+    await user.press("Approve");
+    await isToldOfCap("agent");
+
+    const body = { kind: "change", method: "POST", path: "/api/agents", body: { name: "Parked" } };
+    const parked = ok(await vault.call("POST", "/api/requests", { token: asker.token, body }));
+    await user.page.evaluate((hash) => location.assign(hash), `#/requests/${parked.id}`);
+    await user.sees("The request itself");
+    await user.press("Approve");
+    await isToldOfCap("agent");
+
+    await user.go("/keys", "Hardware keys");
+    for (const button of ["Add a key", "Invite by link"]) {
+      await user.press(button);
+      await isToldOfCap("hardware key");
+    }
+    expect(user.sent.filter((request) => request.includes("/challenge"))).toEqual([]);
+
+    ok(await hosted.manage("PUT", `/${account.id}`, { tier: "family" }));
+    await user.press("Add a key");
+    await user.heading("Approve with your key");
+  });
+
+  test("an account's holder creates, closes and reopens a vault, and the token stays in memory", async () => {
+    const account = await hosted.addAccount("personal");
+    const user = await visitor(hosted.url);
+    const { page } = user;
+    async function signIn(token) {
+      await user.fill("Account token", token);
+      await user.press("Open account");
+    }
+    async function create(name) {
+      await user.fill("Name", name);
+      await user.press("Create vault");
+    }
+
+    await page.goto(hosted.url);
+    await signIn(hosted.operator.token);
+    await user.sees("That is not an account's token");
+    await signIn(`${account.token}x`);
+    await user.sees("No account has this token");
+    await inspect(user, "welcome");
+    await signIn(account.token);
+    await user.sees("0 of 1 vault");
+
+    await user.press("New vault");
+    await create("www");
+    await user.sees("The name is reserved");
+    await inspect(user, "new-vault");
+    await create("home");
+    const link = await user.shown("setup link");
+    await inspect(user, "setup-link");
+    await user.press("Done");
+    await user.press("Setup link of home");
+    expect(await user.shown("setup link")).toBe(link);
+    const vault = await new Api(new URL(link).origin).setUp(link.split("#setup=")[1]);
+    await user.press("Done");
+    await user.sees("1 of 3 agents · 1 of 2 hardware keys");
+
+    await user.press("Close home");
+    await user.fill("Type its name to confirm", "hone");
+    await user.press("Close vault");
+    await user.sees("To close this vault, type home.");
+    await inspect(user, "close");
+    ok(await vault.get("/api/whoami"));
+    await user.fill("Type its name to confirm", "home");
+    await user.press("Close vault");
+    await user.heading("Closed vaults");
+    expect((await vault.get("/api/whoami")).status).toBe(404);
+
+    ok(await hosted.manage("POST", `/${account.id}/vaults`, { slug: "office" }));
+    await user.press("Reopen home");
+    await user.heading("No room for another vault");
+    await user.press("Not now");
+    await inspect(user, "account");
+    ok(await hosted.manage("PUT", `/${account.id}`, { tier: "msp" }));
+    await user.press("Reopen home");
+    await user.sees("1 agent · 1 hardware key");
+    ok(await vault.get("/api/whoami"));
+
+    const stored = await page.evaluate(async () => [
+      localStorage.length,
+      sessionStorage.length,
+      await indexedDB.databases(),
+    ]);
+    expect([...stored, await page.context().cookies(), page.url()]).toEqual([0, 0, [], [], `${hosted.url}/`]);
+    const urlsWithToken = user.sent.filter((sent) => sent.includes(account.token)).map((sent) => sent.split(" ")[1]);
+    expect(urlsWithToken.filter((url) => !url.startsWith(`${hosted.url}/manage/`) || url.includes("cvt_"))).toEqual([]);
+
+    const { token } = ok(await hosted.manage("POST", `/${account.id}/token`));
+    await user.press("New vault");
+    await user.sees("The account's token has been replaced");
+    ok(await hosted.manage("PUT", `/${account.id}`, { suspended: true }));
+    await signIn(token);
+    await user.sees("This account is suspended");
+    expect(await page.getByRole("button", { name: "Close home" }).isDisabled()).toBe(true);
+    await inspect(user, "account-suspended");
+    await page.reload();
+    await user.heading("Your account");
+  });
+
+  test("an unknown vault, a suspended one and the list of tiers each have a page", async () => {
+    const account = await hosted.addAccount("personal");
+    const { url } = ok(await hosted.manage("POST", `/${account.id}/vaults`, { slug: "unpaid" }));
+    ok(await hosted.manage("PUT", `/${account.id}`, { suspended: true }));
+    const user = await visitor(hosted.url);
+    const pages = {
+      suspended: [url, "This vault is suspended"],
+      unknown: [url.replace("unpaid", "nobody"), "There is no vault here"],
+      "not-found": [`${hosted.url}/login`, "There is nothing at this address"],
+      tiers: [`${hosted.url}/upgrade`, "Tiers"],
+    };
+    for (const [name, [address, heading]] of Object.entries(pages)) {
+      await user.page.goto(address);
+      await user.heading(heading);
+      expect(await user.page.locator(".card").evaluate((card) => getComputedStyle(card).borderStyle)).toBe("solid");
+      await inspect(user, name);
+    }
+    await user.sees("1 vault, with 15 agents and 6 hardware keys in a vault");
+    await user.press("Open your account");
+    await user.heading("Your account");
   });
 });

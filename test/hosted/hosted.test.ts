@@ -70,6 +70,61 @@ test("each management route admits only whom it should", async () => {
   expect((await hosted.manage("POST", "", { name: "X", tier: "constructor" })).status).toBe(400);
 });
 
+test("an account's token finds its own account, and nobody else finds one", async () => {
+  const [own, other] = [await hosted.addAccount("pro"), await hosted.addAccount("personal")];
+  const vault = await hosted.addVault(own, "own");
+  const accountOf = ({ token }) => hosted.call("GET", `/manage/account?id=${own.id}`, { token });
+  expect(ok(await accountOf(own))).toMatchObject({
+    id: own.id,
+    upgrade_url: `${hosted.url}/upgrade`,
+    vaults: [{ slug: "own", usage: { agents: 1, keys: 1 } }],
+  });
+  expect(ok(await accountOf(other))).toMatchObject({ id: other.id, vaults: [] });
+  const strangers = await Promise.all([{}, vault.owner, hosted.operator].map(accountOf));
+  expect(strangers.map(({ status }) => status)).toEqual([401, 401, 403]);
+
+  await vault.addAgent("Second");
+  expect(ok(await vault.get("/api/usage"))).toEqual({
+    usage: { agents: 2, keys: 1 },
+    tier: "pro",
+    caps: { agents: 50, keys: null },
+    upgrade_url: `${hosted.url}/upgrade`,
+  });
+  expect((await vault.get("/api/usage", own)).status).toBe(401);
+});
+
+test("where no vault answers, a browser gets a page, a program gets JSON, and the CLI gives a hint", async () => {
+  const [account, suspended] = [await hosted.addAccount("pro"), await hosted.addAccount("pro")];
+  ok(await hosted.manage("POST", `/${account.id}/vaults`, { slug: "shut" }));
+  ok(await hosted.manage("DELETE", `/${account.id}/vaults/shut`));
+  ok(await hosted.manage("POST", `/${suspended.id}/vaults`, { slug: "unpaid" }));
+  ok(await hosted.manage("PUT", `/${suspended.id}`, { suspended: true }));
+
+  const noVault = { error: "not_found", message: "There is no vault at this address." };
+  const noRoute = { error: "not_found", message: "No route has this method and path." };
+  const onHold = { error: "forbidden", message: "This account is suspended. Ask the operator.", reason: "suspended" };
+  const cases = [
+    ["", 200, 404, noRoute, "Use your vault's own URL"],
+    ["never.", 404, 404, noVault, "Check the vault's URL"],
+    ["shut.", 404, 404, noVault, "can reopen it"],
+    ["unpaid.", 403, 403, onHold, "lift the suspension"],
+  ];
+  const covault = cliFor();
+  for (const [prefix, pageStatus, status, body, hint] of cases) {
+    const url = hosted.url.replace("//", `//${prefix}`);
+    const asBrowser = { headers: { Accept: "text/html" } };
+    const api = new Api(url);
+    const page = await api.call("GET", "/", asBrowser);
+    expect([page.status, page.headers.get("Content-Type")]).toEqual([pageStatus, "text/html; charset=utf-8"]);
+    expect(page.headers.get("Content-Security-Policy")).toMatch(/^default-src 'none'; script-src 'self'; /);
+    for (const reply of [await api.call("GET", "/"), await api.call("GET", "/api/status", asBrowser)]) {
+      expect([reply.status, reply.body]).toEqual([status, { ok: false, ...body }]);
+    }
+    const { stderr } = await covault(["list"], { env: { COVAULT_URL: url, COVAULT_TOKEN: "cvt_made_up" } });
+    expect(stderr).toContain(hint);
+  }
+});
+
 test("thirty racing creates at a cap of 5 leave 5, and a change of tier holds from the next", async () => {
   const account = await hosted.addAccount("personal");
   const vault = await hosted.addVault(account, "racing");
@@ -116,6 +171,9 @@ test("keys and vaults are capped too, and recovery works at the cap", async () =
     resource: "keys",
     cap: 2,
   });
+  const { code } = ok(await vault.signed("POST", "/api/webauthn/invites"));
+  const beforeTheTap = await vault.call("POST", "/api/webauthn/register/options", { body: { code } });
+  expect(beforeTheTap.status).toBe(402);
   const recovery = newRecovery();
   ok(await vault.signed("PUT", "/api/recovery", recovery));
   ok(await vault.enrol(recovery.proof, undefined, { recovery: newRecovery() }));

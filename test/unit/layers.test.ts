@@ -13,7 +13,7 @@ const ALLOWED = {
   http: ["vault", "protocol", "mcp", "package.json", "hono", "zod"],
   "worker.ts": [...BELOW_HOSTS, "covault:console"],
   node: [...BELOW_HOSTS, "covault:console", "node:", "@hono/node-server"],
-  hosted: [...BELOW_HOSTS, "covault:console", "hono", "zod"],
+  hosted: [...BELOW_HOSTS, "covault:console", "covault:account", "hono", "zod"],
   client: ["protocol"],
   mcp: ["client", "protocol", "package.json", "zod", "@modelcontextprotocol/server"],
   proof: ["protocol", "@simplewebauthn/server"],

@@ -2,6 +2,7 @@
 import { ApiError } from "../../client/connection.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { NO_MANAGEMENT_ROUTE, NO_SUCH_VAULT } from "../../protocol/hosted-refusals.ts";
 import { note } from "./output.ts";
 
 export const EXIT = {
@@ -37,6 +38,13 @@ const SLOW_SERVICE =
 
 const USE_THE_BROKER =
   "If the entry has a broker, use `covault run --broker ENTRY`, or cvt+broker://ENTRY/url and cvt+broker://ENTRY/key.";
+
+const CHECK_THE_ADDRESS =
+  "Check the vault's URL. If the vault was closed, its account's holder can reopen it for 30 days, on the account page.";
+
+const USE_THE_VAULTS_ADDRESS = "Use your vault's own URL, which has its name before the domain: https://NAME.DOMAIN.";
+
+const ASK_THE_OPERATOR = "Nothing has been deleted. Only whoever runs the service can lift the suspension.";
 
 /** The kind of failure, and the usual hint, for each of the API's error codes. */
 const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
@@ -94,8 +102,13 @@ function explainApiError(error: ApiError, command: string): CliError {
   const message = error.reason ? `${error.message} (${error.reason})` : error.message;
 
   if (error.upgradeUrl) return new CliError(kind, message, `Raise the cap at ${error.upgradeUrl}`);
+  if (error.reason === "suspended") return new CliError(kind, message, ASK_THE_OPERATOR);
   if (command.startsWith("hosted") && kind !== "unavailable") {
     return new CliError(kind, message, "See `covault hosted --help`.");
+  }
+  if (error.message === NO_SUCH_VAULT) return new CliError(kind, message, CHECK_THE_ADDRESS);
+  if (error.message === NO_MANAGEMENT_ROUTE) {
+    return new CliError(kind, "This URL is a hosted service's domain, and not a vault.", USE_THE_VAULTS_ADDRESS);
   }
   if (error.reason === "stale_version")
     return new CliError(kind, message, "Check what changed, and run the command again.");

@@ -56,3 +56,8 @@ export interface VaultUsage {
 export interface AccountDetail extends Account {
   vaults: VaultUsage[];
 }
+
+/** An account as its own token sees it. */
+export interface OwnAccount extends AccountDetail {
+  upgrade_url: string;
+}

@@ -19,7 +19,7 @@ import type { StateRow, WebhookRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { runQueued } from "../core/change-queue.ts";
-import type { Vault } from "../core/context.ts";
+import type { CappedResource, Vault } from "../core/context.ts";
 import type { Authority } from "../core/draft.ts";
 import { Draft } from "../core/draft.ts";
 import { tampered, verifyState } from "../core/state.ts";
@@ -145,7 +145,8 @@ async function decideChange<Queries extends readonly Query[], Result>(
   await revokeDerived(vault, draft);
   await enqueueEvents(draft, vault.config.origin, webhooks);
   const batch = await draft.toBatch(authority);
-  await enforceTierCaps(vault, draft);
+  // The count cannot go stale unnoticed: any change that raises it also takes this change's record number.
+  await enforceTierCaps(vault, draft.adds, draft.now);
   return { draft, batch, result };
 }
 
@@ -161,11 +162,15 @@ async function tryWrite(vault: Vault, { draft, batch }: DecidedChange<unknown>):
   return true;
 }
 
-/** The count cannot go stale unnoticed: any change that raises it also takes this change's record number. */
-async function enforceTierCaps({ checkTierCap, db }: Vault, draft: Draft): Promise<void> {
-  if (!checkTierCap || draft.adds.size === 0) return;
-  const [[counts]] = await db.read(selectHeadcount(draft.now));
-  for (const resource of draft.adds) await checkTierCap(resource, counts?.[resource] ?? 0);
+/** Throws a 402 unless a hosted vault's tier has room for one more of each resource. */
+export async function enforceTierCaps(
+  { checkTierCap, db }: Vault,
+  adds: ReadonlySet<CappedResource>,
+  now: number,
+): Promise<void> {
+  if (!checkTierCap || adds.size === 0) return;
+  const [[counts]] = await db.read(selectHeadcount(now));
+  for (const resource of adds) await checkTierCap(resource, counts?.[resource] ?? 0);
 }
 
 /** Refuses a write that was based on an older version. A write that names no version always passes. */

@@ -20,7 +20,7 @@ import type { NewKey } from "../access/webauthn.ts";
 import { ALGORITHMS, keyFailure, verifyAttestation } from "../access/webauthn.ts";
 import { addAgent, allocateAgentId, replaceToken } from "../agents/agents.ts";
 import { presentAgent } from "../agents/rows.ts";
-import { commitWithoutCaller } from "../changes/commit.ts";
+import { commitWithoutCaller, enforceTierCaps } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptName, encryptName } from "../core/encrypted-names.ts";
@@ -38,6 +38,8 @@ async function enrolmentBy(vault: Vault, code: string): Promise<ChallengeUse> {
 
 export async function enrolmentOptions(vault: Vault, code: string): Promise<EnrolmentOptions> {
   const verified = await checkCode(vault, code);
+  // The commit checks this too, but by then the hardware key has been tapped and has stored a credential.
+  if (verified.kind === "invite") await enforceTierCaps(vault, new Set(["keys"]), vault.now());
   const { owner, enrolledKeys } = verified;
   const { challenge, challenge_id } = await issueChallenge(vault, await enrolmentBy(vault, code));
   const name = owner ? await decryptName(vault.keys, "agent", owner.id, owner.name) : OWNER_NAME;

@@ -1,0 +1,59 @@
+// The account that is open. Its token lives in this module's memory and nowhere else, so a reload forgets it.
+import { ApiError, fetchTransport, type Transport } from "../../src/client/connection.ts";
+import { HostedClient } from "../../src/client/hosted.ts";
+import type { OwnAccount } from "../../src/protocol/wire/hosted.ts";
+import { Cell } from "../state/cell.ts";
+
+/** Creating a vault makes a database, which can be slow. */
+const TIMEOUT_MS = 120_000;
+const ACCOUNT_TOKEN = /^cvt_acc_\w+$/;
+
+export interface Opened {
+  client: HostedClient;
+  account: OwnAccount;
+}
+
+export const opened = new Cell<Opened | undefined>(undefined);
+/** Why the account was left, unless its user left it. */
+export const signOutReason = new Cell<string | undefined>(undefined);
+
+export async function signIn(token: string): Promise<void> {
+  // A vault's token that was pasted here by mistake is not sent anywhere.
+  if (!ACCOUNT_TOKEN.test(token)) throw new Error("That is not an account's token, which starts with cvt_acc_.");
+  const client = clientFor(token);
+  try {
+    opened.set({ client, account: await client.ownAccount() });
+  } catch (error) {
+    const isUnknown = error instanceof ApiError && error.status === 401;
+    throw isUnknown ? new Error("No account has this token. If it was replaced, use the new one.") : error;
+  }
+}
+
+export function signOut(why?: string): void {
+  signOutReason.set(why);
+  opened.set(undefined);
+}
+
+/** Loads the account again. It does not undo a sign-out that happened meanwhile. */
+export async function reload(client: HostedClient): Promise<OwnAccount> {
+  const account = await client.ownAccount();
+  if (opened.value?.client === client) opened.set({ client, account });
+  return account;
+}
+
+function clientFor(token: string): HostedClient {
+  const transport: Transport = async (request) => {
+    const reply = await fetchTransport(request);
+    const wasReplaced = reply.status === 401 && opened.value?.client === client;
+    if (wasReplaced) signOut("The account's token has been replaced. Use the new one.");
+    return reply;
+  };
+  const client: HostedClient = new HostedClient({
+    url: location.origin,
+    token,
+    transport,
+    retries: 1,
+    timeoutMs: TIMEOUT_MS,
+  });
+  return client;
+}
