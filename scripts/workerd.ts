@@ -2,15 +2,17 @@
 
 import { readFileSync } from "node:fs";
 import { Miniflare, type MiniflareOptions } from "miniflare";
+import { parse } from "smol-toml";
 import { STOP_SIGNALS } from "../src/node/shutdown.ts";
 import type { ErrorBody, Status } from "../src/protocol/wire/common.ts";
 
 /** The runtime settings that a deploy would have. */
-export function deployedRuntime(): { compatibilityDate: string | undefined; cf: false } {
-  const config = readFileSync("wrangler.toml", "utf8");
-  const compatibilityDate = /^compatibility_date = "(.+)"/m.exec(config)?.[1];
+export function deployedRuntime(): { compatibilityDate: string; compatibilityFlags: string[]; cf: false } {
+  const config = parse(readFileSync("wrangler.toml", "utf8"));
+  const compatibilityDate = config.compatibility_date as string;
+  const compatibilityFlags = config.compatibility_flags as string[];
   // Unless `cf` is off, Miniflare asks Cloudflare for sample request metadata.
-  return { compatibilityDate, cf: false };
+  return { compatibilityDate, compatibilityFlags, cf: false };
 }
 
 export async function startWorkerd(

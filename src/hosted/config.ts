@@ -14,7 +14,7 @@ import {
   type Settings,
   setting,
 } from "../vault/core/config.ts";
-import { type Provider, sqldProvider, tursoProvider } from "./providers.ts";
+import { type Provider, sqldProvider, TURSO_API_URL, tursoProvider } from "./providers.ts";
 
 /** A cap of null means no limit. */
 const DEFAULT_TIERS: Record<string, Caps> = {
@@ -80,7 +80,7 @@ function readProvider(settings: Settings, control: RemoteDatabase): Provider {
   const adminUrl = setting(settings, "SQLD_ADMIN_URL");
   if (adminUrl) return sqldProvider(adminUrl, setting(settings, "SQLD_ADMIN_KEY"), control);
   return tursoProvider({
-    api: setting(settings, "TURSO_API_URL") ?? "https://api.turso.tech",
+    api: setting(settings, "TURSO_API_URL") ?? TURSO_API_URL,
     organization: required(settings, "TURSO_ORGANIZATION"),
     token: required(settings, "TURSO_API_TOKEN"),
     group: setting(settings, "TURSO_GROUP") ?? "default",

@@ -26,6 +26,7 @@ import {
   type VaultRow,
   type VaultSecrets,
 } from "./control-database.ts";
+import { onceStarted } from "./providers.ts";
 
 const KEPT_CLOSED_SECONDS = 30 * 86_400;
 /** A provisioning that is older than this has died. It is longer than all of the steps together can take. */
@@ -157,9 +158,11 @@ async function provision(control: Control, vault: VaultIdentity, setupCode: stri
     setupCode,
     database: await control.config.provider.create(database),
   };
-  await setClosed(control, secrets.database, false);
-  // Opening a new database migrates it and creates the vault key.
-  await openVault(instanceOf(control, slug, secrets), null);
+  await onceStarted(async () => {
+    await setClosed(control, secrets.database, false);
+    // Opening a new database migrates it and creates the vault key.
+    await openVault(instanceOf(control, slug, secrets), null);
+  });
 
   const encrypted = await encryptVaultSecrets(control, vault, secrets);
   const [opened] = await control.db.write([

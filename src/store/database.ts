@@ -21,6 +21,14 @@ export class Collision extends Error {}
 /** A table is not there. Either the database has yet to be migrated, or the table has since been dropped. */
 export class MissingTable extends Error {}
 
+/** The server has no database at this address, so nothing was written. One that is new may not be there yet. */
+export class MissingDatabase extends VaultError {
+  constructor() {
+    const advice = "Check that it has not been deleted or archived, and that LIBSQL_URL names it.";
+    super("service_unavailable", `The database server has no such database. ${advice}`, { reason: "database" });
+  }
+}
+
 type Mode = "read" | "write";
 
 const FIRST_PAUSE_MS = 4;
@@ -149,6 +157,10 @@ function translate(error: unknown, mode: Mode): Error {
     }
     if (/HTTP status (401|403)/.test(error.message)) {
       return unavailable("The database refused the vault's credentials. Check LIBSQL_AUTH_TOKEN.");
+    }
+    if (error.message.includes("HTTP status 404")) return new MissingDatabase();
+    if (error.code === "BLOCKED") {
+      return unavailable("The database's quota is spent. Upgrade its plan, or wait until the quota renews.");
     }
   }
   const advice = mode === "write" ? "If you were making a change, check whether it was made." : "Try again shortly.";

@@ -9,7 +9,8 @@ beforeAll(() => {
   const log = captureFaultLog();
   return () => {
     log.stop();
-    const isOutage = ({ action, fault }) => action === "upkeep" && /out of reach|too busy/.test(fault);
+    const isOutage = ({ action, fault }) =>
+      action === "upkeep" && /out of reach|too busy|quota|credentials|no such database/.test(fault);
     expect(log.faults.filter((fault) => !isOutage(fault))).toEqual([]);
   };
 });
@@ -39,6 +40,22 @@ test("a database that is down gives a 503, and service resumes by itself", async
   await expectUnavailable(vault);
   vault.db.proxy.recover();
   ok(await vault.get(path));
+});
+
+const blocked = { type: "error", error: { code: "BLOCKED", message: "Operation was blocked: not-for-callers" } };
+
+test.each([
+  ["a spent quota", 200, { baton: null, base_url: null, results: [blocked, blocked] }, /quota is spent/],
+  ["a bad token", 401, { error: "Unauthorized: not-for-callers" }, /Check LIBSQL_AUTH_TOKEN/],
+  ["a bad token that gets a 400", 400, { error: "JWT error: not-for-callers" }, /Check LIBSQL_AUTH_TOKEN/],
+  ["a missing database", 404, { error: "Namespace `not-for-callers` doesn't exist" }, /no such database/],
+  ["any other 400", 400, { error: "not-for-callers" }, /out of reach/],
+])("the 503 for %s names its cause, and quotes nothing", async (_, status, body, cause) => {
+  vault.db.proxy.cannedReply = { status, body };
+  const reply = await vault.get(path);
+  expect(refusal(reply)).toBe("503 database");
+  expect(reply.body.message).toMatch(cause);
+  expect(reply.text).not.toContain("not-for-callers");
 });
 
 test("a database that is silent gives a 503 when the timeout ends, and service resumes by itself", async () => {

@@ -1,49 +1,18 @@
-// Turso is a mock here, with the paths, replies and errors of its Platform API. The databases behind it are sqld's.
-import { expect, onTestFinished, test } from "vitest";
+// Turso is a mock here. The databases behind it are sqld's.
+import { expect, onTestFinished, test, vi } from "vitest";
+import { onceStarted } from "../../src/hosted/providers.ts";
+import { MissingDatabase } from "../../src/store/database.ts";
 import { Hosted } from "../support/hosted.ts";
-import { mockServer, sendJson } from "../support/mock-server.ts";
+import { mockTurso, TURSO_API_TOKEN } from "../support/turso.ts";
 import { ok } from "../support/vault.ts";
 
 async function hostedOnTurso() {
-  const turso = { databases: new Set(), failing: [] };
+  let turso;
   const hosted = new Hosted();
   onTestFinished(() => hosted.stop());
   await hosted.start(async ({ sqld }) => {
-    const admin = (method, path) =>
-      fetch(`${sqld.settings.SQLD_ADMIN_URL}/v1/namespaces/${path}`, {
-        method,
-        body: "{}",
-        headers: { "Content-Type": "application/json", Authorization: `basic ${sqld.settings.SQLD_ADMIN_KEY}` },
-      });
-    const { url } = await mockServer(async ({ method, url: path, headers, body }, response) => {
-      const [, namespace] = /^Bearer jwt-(.+)/.exec(headers.authorization) ?? [];
-      if (namespace) {
-        const reply = await fetch(sqld.url + path, {
-          method,
-          body,
-          headers: { "x-namespace-bin": btoa(namespace).replaceAll("=", "") },
-        });
-        return sendJson(response, reply.status, await reply.json());
-      }
-      if (headers.authorization !== "Bearer platform-token") return sendJson(response, 401, { error: "invalid token" });
-      const [, name = JSON.parse(body).name, tokens] =
-        /^\/v1\/organizations\/acme\/databases(?:\/([a-z\d-]+))?(\/auth\/tokens\?.*)?$/.exec(path);
-      const step = method === "DELETE" ? "delete" : tokens ? "token" : "create";
-      if (turso.failing.includes(step)) return sendJson(response, 500, { error: "failed with platform-token" });
-      if (step === "create") {
-        if (turso.databases.has(name))
-          return sendJson(response, 409, { error: `database with name ${name} already exists` });
-        turso.databases.add(name);
-        await admin("POST", `${name}/create`);
-        return sendJson(response, 200, { database: { DbId: "id", Hostname: new URL(url).host, Name: name } });
-      }
-      if (!turso.databases.has(name))
-        return sendJson(response, 404, { error: `could not find database with name ${name}: record not found` });
-      if (step === "token") return sendJson(response, 200, { jwt: `jwt-${name}` });
-      turso.databases.delete(name);
-      sendJson(response, 200, { database: name });
-    });
-    return { SQLD_ADMIN_URL: "", TURSO_API_URL: url, TURSO_ORGANIZATION: "acme", TURSO_API_TOKEN: "platform-token" };
+    turso = await mockTurso(sqld);
+    return { SQLD_ADMIN_URL: "", TURSO_API_URL: turso.url, TURSO_ORGANIZATION: "acme", TURSO_API_TOKEN };
   });
   return { hosted, turso };
 }
@@ -67,4 +36,26 @@ test("a provisioning that fails at any step can be retried, and leaves no orphan
   await hosted.host.upkeep();
   expect(turso.databases.size).toBe(1);
   ok(await vault.get("/api/whoami"));
+});
+
+test("provisioning waits for a new database that answers 404, even after it has answered once", async () => {
+  const { hosted, turso } = await hostedOnTurso();
+  turso.notFound = [true, false, true];
+  const vault = await hosted.addVault(await hosted.addAccount("personal"), "shop");
+  ok(await vault.get("/api/whoami"));
+  expect(turso.notFound).toEqual([]);
+  expect(turso.seen.filter(({ method }) => method === "DELETE")).toEqual([]);
+});
+
+test("the wait for a new database ends after 45 seconds and 10 tries, and is for a 404 alone", async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const started = Date.now();
+  const missing = vi.fn().mockRejectedValue(new MissingDatabase());
+  await Promise.all([expect(onceStarted(missing)).rejects.toThrow("still answers 404"), vi.runAllTimersAsync()]);
+  expect([Date.now() - started, missing.mock.calls.length]).toEqual([45_000, 10]);
+
+  const broken = vi.fn().mockRejectedValue(new Error("another fault"));
+  await expect(onceStarted(broken)).rejects.toThrow("another fault");
+  expect(broken).toHaveBeenCalledOnce();
 });

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer, request } from "node:http";
+import { sendJson } from "./mock-server.ts";
 
 /** Stands between a vault and sqld, to count round trips and to misbehave. */
 export async function startProxy(target) {
@@ -13,10 +14,13 @@ export async function startProxy(target) {
      * committed), or "no-snapshot" (no transaction may outlast a request).
      */
     mode: "up",
+    /** If set, every request gets this `{ status, body }`. */
+    cannedReply: undefined,
     beforeTrip() {},
     /** Ends an outage. The requests that met silence are dropped, so that none is still waiting when the test ends. */
     recover() {
       proxy.mode = "up";
+      proxy.cannedReply = undefined;
       for (const socket of unanswered.splice(0)) socket.destroy();
     },
   };
@@ -24,6 +28,7 @@ export async function startProxy(target) {
     proxy.trips++;
     const body = Buffer.concat(await incoming.toArray());
     await proxy.beforeTrip();
+    if (proxy.cannedReply) return sendJson(outgoing, proxy.cannedReply.status, proxy.cannedReply.body);
     if (proxy.mode === "silent") return unanswered.push(incoming.socket);
     if (proxy.mode === "no-snapshot" && !body.includes('"type":"close"')) return outgoing.writeHead(400).end();
     if (proxy.mode === "busy" && proxy.trips % 2 === 0) return outgoing.writeHead(429).end("too many requests");

@@ -13,8 +13,8 @@ const OPTIONS = {
 } as const;
 const SHARED = { options: OPTIONS, more: "COVAULT_OPERATOR_KEY holds the operator key, or an account's token." };
 
-/** Creating a vault waits on the database provider. */
-const TIMEOUT_MS = 90_000;
+/** Creating a vault waits on the database provider, and then for the new database to start. */
+const TIMEOUT_MS = 120_000;
 
 const ACCOUNT_TABLE: Table<Account> = {
   ID: (account) => account.id,

@@ -14,14 +14,21 @@ export function remoteClient({ url, authToken, namespace }: RemoteDatabase, sign
   return createClient({
     url: url.replace(/^libsql:/, "https:"),
     authToken,
-    fetch(request: Request) {
+    async fetch(request: Request) {
       // sqld takes the name in base64, without padding.
       if (namespace) request.headers.set("x-namespace-bin", btoa(namespace).replaceAll("=", ""));
       // Node's `fetch` takes seconds to decompress a few MB from sqld, and ciphertext hardly shrinks anyway.
       request.headers.set("Accept-Encoding", "identity");
-      return fetch(request, { signal, redirect: "manual" });
+      const response = await fetch(request, { signal, redirect: "manual" });
+      return response.status === 400 ? badTokenAs401(response) : response;
     },
   });
+}
+
+/** Turso can refuse a token with a 400, and says why only in a part of the body that the client drops. */
+async function badTokenAs401(response: Response): Promise<Response> {
+  const body = await response.text();
+  return body.includes("JWT error") ? new Response(null, { status: 401 }) : new Response(body, response);
 }
 
 /** Each round trip has its own client, because one that is shared between a Worker's requests hangs for good. */
