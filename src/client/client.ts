@@ -10,6 +10,7 @@ import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/
 import type { AuditQuery, AuditRecord, AuditRetention, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type {
+  AwsCredentials,
   Entry,
   EntryMeta,
   EntryVersion,
@@ -335,6 +336,11 @@ export class Client extends Connection {
   /** The agent that asked is shown the note. */
   denyRequest(id: number, note?: string): Promise<VaultRequest> {
     return this.#post(`/api/requests/${id}/deny`, { note });
+  }
+
+  /** For an entry whose broker has `auth: "aws"`. */
+  awsCredentials(entryId: number): Promise<AwsCredentials> {
+    return this.#post(`/api/entries/${entryId}/aws-credentials`, {}, REPEATABLE);
   }
 
   /** Says what the entry's broker would do with a call, and makes none. */

@@ -54,6 +54,14 @@ export const PLACES = {
   askedName: (target: string): Place => ["asked-name", target],
   identity: (id: number): Place => ["identity", id],
   job: (agentId: number, at: number): Place => ["job", agentId, at],
+  /** The version is the entry's own, which every change to it raises. */
+  minted: (id: number, stamp: string, version: number, agentId: number): Place => [
+    "minted",
+    id,
+    stamp,
+    version,
+    agentId,
+  ],
   signInChallenge: (): Place => ["sign-in"],
   exportTicket: (tokenHash: string): Place => ["export", tokenHash],
 };

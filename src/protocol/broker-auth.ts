@@ -13,7 +13,32 @@ const AUTH_OF_KEY = [
   ["username", "basic"],
   ["username_field", "basic"],
   ["param", "query"],
+  ["client_id", "oauth2"],
+  ["token_url", "oauth2"],
+  ["scope", "oauth2"],
+  ["audience", "oauth2"],
+  ["client_auth", "oauth2"],
+  ["app_id", "github_app"],
+  ["installation_id", "github_app"],
+  ["repositories", "github_app"],
+  ["permissions", "github_app"],
+  ["key_id_field", "aws"],
+  ["role_arn", "aws"],
+  ["region", "aws"],
+  ["session_policy", "aws"],
+  ["external_id", "aws"],
 ] as const;
+
+const REQUIRED_KEYS: Partial<Record<BrokerAuth, readonly (keyof Broker)[]>> = {
+  query: ["param"],
+  oauth2: ["client_id", "token_url"],
+  // Without the last two, GitHub would give a token for all that the installation has.
+  github_app: ["app_id", "installation_id", "repositories", "permissions"],
+  aws: ["key_id_field", "role_arn", "region"],
+};
+
+/** The rules for calls. AWS credentials are handed to the agent, so none of these could be enforced. */
+const CALL_KEYS = ["methods", "paths", "archives", "git", "ask"] as const;
 
 /** A key that would be ignored is refused, since the owner would approve something that does not happen. */
 export function problemWithAuth(broker: Broker): string | undefined {
@@ -24,7 +49,10 @@ export function problemWithAuth(broker: Broker): string | undefined {
   if (auth === "basic" && (broker.username === undefined) === (broker.username_field === undefined)) {
     return 'username: auth "basic" takes either username or username_field';
   }
-  if (auth === "query" && broker.param === undefined) return 'param: is required for auth "query"';
+  const missing = REQUIRED_KEYS[auth]?.find((key) => broker[key] === undefined);
+  if (missing) return `${missing}: is required for auth "${auth}"`;
+  const unenforced = auth === "aws" && CALL_KEYS.find((key) => broker[key] !== undefined);
+  if (unenforced) return `${unenforced}: cannot limit AWS credentials. Use session_policy`;
   if (auth === "path") {
     const [before = "", ...after] = broker.base_url.split(SECRET_PLACEHOLDER);
     const isInPath = /^https?:\/\/[^/]+\//.test(before);
@@ -38,6 +66,9 @@ export function withAuth<Settings extends Partial<Broker>>(settings: Settings, a
   const changed = { ...settings, auth: auth === "header" ? undefined : auth };
   for (const [key, itsAuth] of AUTH_OF_KEY) {
     if (itsAuth !== auth) delete changed[key];
+  }
+  if (auth === "aws") {
+    for (const key of CALL_KEYS) delete changed[key];
   }
   return changed;
 }

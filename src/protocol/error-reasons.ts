@@ -61,6 +61,11 @@ export const ERROR_REASONS = {
       "The owner denied this brokered call in the last ten minutes. The answer has `request_id`, and perhaps a `note`.",
     nextStep: "Do as the note says. Do not look for another way to make the call.",
   },
+  credentials_only: {
+    statuses: [403],
+    meaning: "The entry hands out AWS credentials, and carries no calls.",
+    nextStep: "Use `covault run --broker ENTRY`.",
+  },
   database: {
     statuses: [503],
     meaning:
@@ -152,6 +157,12 @@ export const ERROR_REASONS = {
     statuses: [403],
     meaning: "The entry's broker does not allow this HTTP method.",
     nextStep: "Ask the owner to allow it.",
+  },
+  mint_failed: {
+    statuses: [502],
+    meaning:
+      "The provider refused to give a short-lived credential for the entry's key, or its answer could not be used.",
+    nextStep: "The message has the provider's reason. Ask the owner to check the entry's key and settings.",
   },
   newer_schema: {
     statuses: [503],

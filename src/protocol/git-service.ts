@@ -11,7 +11,7 @@ const TOKEN_USERNAMES = new Map([
 
 /** Returns the settings that apply to git's requests. For most entries they are the entry's own. */
 export function gitServiceOf(broker: Broker): Broker {
-  const username = TOKEN_USERNAMES.get(broker.preset ?? "");
+  const username = TOKEN_USERNAMES.get(broker.auth === "github_app" ? "github" : (broker.preset ?? ""));
   if (!broker.git || !username) return broker;
 
   const baseUrl = broker.base_url

@@ -15,6 +15,7 @@ import brokeredCalls from "../../migrations/0011_brokered_calls.sql";
 import pairings from "../../migrations/0012_pairings.sql";
 import callRequests from "../../migrations/0013_call_requests.sql";
 import identities from "../../migrations/0014_identities.sql";
+import minted from "../../migrations/0015_minted.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -36,6 +37,7 @@ const MIGRATIONS: readonly string[] = [
   pairings,
   callRequests,
   identities,
+  minted,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

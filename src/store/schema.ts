@@ -271,6 +271,15 @@ export const identities = sqliteTable("identities", {
 });
 export type IdentityRow = typeof identities.$inferSelect;
 
+/** A short-lived credential that the vault made from an entry's key. `agent_id` is 0 if all agents share it. */
+export const minted = sqliteTable("minted", {
+  entry_id: integer().notNull(),
+  agent_id: integer().notNull(),
+  expires_at: integer().notNull(),
+  envelope: text().notNull(),
+});
+export type MintedRow = typeof minted.$inferSelect;
+
 export const webhooks = sqliteTable("webhooks", {
   id: integer().primaryKey(),
   settings: text().notNull(),

@@ -5,11 +5,13 @@ import { ROUTES as TABLE } from "../../src/http/routes/table.ts";
 import { Authenticator } from "../support/authenticator.ts";
 import { sharedIssuer } from "../support/issuer.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
+import { AWS_KEY, ROLE, sharedSts } from "../support/sts.ts";
 import { newRecovery, ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
 const upstream = sharedMockServer((_, response) => response.end());
 const issuer = sharedIssuer(vault);
+const sts = sharedSts(vault);
 let hook;
 const callers = {};
 
@@ -53,12 +55,12 @@ const request = async () =>
   ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
 const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
 const identityRule = () => ({ agent_id: callers["scoped agent"].id, issuer: issuer.url, claims: { sub: "job" } });
-async function brokered() {
+async function brokered(settings) {
   const body = {
     name: "Brokered",
-    fields: { key: "a-secret" },
+    fields: { key: AWS_KEY.secretAccessKey, id: AWS_KEY.accessKeyId },
     scopes: callers["scoped agent"].scope,
-    broker: { base_url: upstream.url, field: "key" },
+    broker: { base_url: upstream.url, field: "key", ...settings },
   };
   return ok(await vault.signed("POST", "/api/entries", body));
 }
@@ -201,6 +203,10 @@ const ROWS = {
   "GET /api/leases": ["admin"],
   "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],
   "GET /broker/:entry/*": ["token that shares a scope", brokered],
+  "POST /api/entries/:id/aws-credentials": [
+    "token that shares a scope",
+    () => brokered({ base_url: sts.url, auth: "aws", key_id_field: "id", role_arn: ROLE, region: "eu-west-1" }),
+  ],
   "POST /api/entries/:id/try": ["admin", async () => ({ ...(await brokered()), body: { method: "GET", path: "/" } })],
   "GET /api/audit": ["admin"],
   "GET /api/audit/retention": ["admin"],

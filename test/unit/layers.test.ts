@@ -9,7 +9,7 @@ const ALLOWED = {
   protocol: ["zod", "otpauth", "@simplewebauthn/server"],
   crypto: ["protocol", "base-x"],
   store: ["protocol", "migrations", "drizzle-orm", "@libsql/client"],
-  vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql", "jose"],
+  vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql", "jose", "aws4fetch"],
   http: ["vault", "protocol", "mcp", "package.json", "hono", "zod"],
   "worker.ts": [...BELOW_HOSTS, "covault:console"],
   node: [...BELOW_HOSTS, "covault:console", "node:", "@hono/node-server"],
@@ -75,7 +75,7 @@ test("each part imports only the parts and packages that it may", () => {
 });
 
 const VAULT_LAYERS =
-  "core access changes audit entries agents keys requests pairings identities broker webhooks reports lifecycle".split(
+  "core access changes audit entries agents keys requests pairings identities mint broker webhooks reports lifecycle".split(
     " ",
   );
 

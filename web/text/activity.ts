@@ -23,6 +23,7 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "identity.create": ["created %t", "create an identity rule"],
   "identity.delete": ["deleted %t", "delete an identity rule"],
   "identity.exchange": ["got a job's token under %t", "exchange an identity token"],
+  "entry.mint": ["got AWS credentials from %e", "get AWS credentials from %e"],
   "entry.leak": ["found a value of %e leaked in a file", "scan for leaks"],
   "scan.match": ["scanned for leaks", "scan for leaks"],
   "pairing.approve": ["approved a pairing for %t", "approve a pairing"],

@@ -4,12 +4,18 @@ import { presetNamed, SECRET_PLACEHOLDER } from "../../src/protocol/presets.ts";
 import type { Broker } from "../../src/protocol/wire/entries.ts";
 import { ruleFact } from "./ask-rules.ts";
 import { quote, replaceControlChars } from "./format.ts";
+import { mintingFacts } from "./minting.ts";
 
 export const DEFAULT_METHODS: NonNullable<Broker["methods"]> = ["GET", "HEAD"];
 
 export function brokerFacts(broker: Broker): [label: string, text: string][] {
+  const minting = mintingFacts(broker);
+  if (broker.auth === "aws") return minting;
+
+  const secret = minting.length > 0 ? "the token" : quote(broker.field);
   const facts: [string, string][] = [
-    ["Broker", `Sends ${quote(broker.field)} to ${destination(broker)}.`],
+    ...minting,
+    ["Broker", `Sends ${secret} to ${destination(broker)}.`],
     ["Calls", callsInWords(broker)],
     ...(broker.ask ?? []).map(ruleFact),
     ...gitFacts(broker),
@@ -40,6 +46,9 @@ function destination(broker: Broker): string {
 function placeOfSecret(broker: Broker): string {
   const { auth = "header", username = "", username_field, param = "" } = broker;
   switch (auth) {
+    case "aws":
+    case "oauth2":
+    case "github_app":
     case "header": {
       const { header, prefix } = headerOf(broker);
       const place = `in the header ${quote(header)}`;

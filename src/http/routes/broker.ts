@@ -2,7 +2,8 @@ import * as z from "zod";
 import type { VaultError } from "../../protocol/errors.ts";
 import { APPROVAL_HEADER } from "../../protocol/headers.ts";
 import { IdParams } from "../../protocol/wire/common.ts";
-import { TrialCall, TrialOutcome } from "../../protocol/wire/entries.ts";
+import { AwsCredentials, TrialCall, TrialOutcome } from "../../protocol/wire/entries.ts";
+import { awsCredentials } from "../../vault/broker/aws-credentials.ts";
 import { brokerCall } from "../../vault/broker/call.ts";
 import { findToken } from "../../vault/broker/caller-token.ts";
 import { PushRefused } from "../../vault/broker/git-push.ts";
@@ -22,6 +23,19 @@ export const TRIAL_ROUTE: Route = route(
     reply: TrialOutcome,
   },
   (gate, { params, body }) => tryCall(gate, params.id, body),
+);
+
+export const AWS_ROUTE: Route = route(
+  {
+    method: "POST",
+    path: "/api/entries/:id/aws-credentials",
+    access: "token",
+    action: "entry.mint",
+    summary: "Get temporary AWS credentials for the entry's role",
+    params: IdParams,
+    reply: AwsCredentials,
+  },
+  (gate, { params }) => awsCredentials(gate, params.id),
 );
 
 export const BROKER_ROUTE: Route = rawRoute(

@@ -8,7 +8,7 @@ import { openApiDocument } from "../openapi.ts";
 import { type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";
 import { AUDIT_ROUTES } from "./audit.ts";
-import { BROKER_ROUTE, TRIAL_ROUTE } from "./broker.ts";
+import { AWS_ROUTE, BROKER_ROUTE, TRIAL_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { IDENTITY_ROUTES } from "./identities.ts";
 import { KEY_ROUTES } from "./keys.ts";
@@ -60,6 +60,7 @@ export const ROUTES: readonly Route[] = [
   ...PAIRING_ROUTES,
   ...SCAN_ROUTES,
   TRIAL_ROUTE,
+  AWS_ROUTE,
   BROKER_ROUTE,
   MCP_ROUTE,
 ];

@@ -65,6 +65,7 @@ export const Exposure = z.object({
     .array(z.string())
     .describe("Those to rotate that were moved to hardware-only. Naming one in an edit's `rotated` clears it"),
   leaked_fields: z.array(z.string()).describe("The fields whose current values a scan has found in a file"),
+  credentials_expire_at: Time.optional().describe("Set while the agent holds AWS credentials that were minted from it"),
   deleted: z.boolean(),
 });
 export type Exposure = z.output<typeof Exposure>;

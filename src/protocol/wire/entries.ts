@@ -45,6 +45,14 @@ export const AskRule = z
   .refine((rule) => rule.graphql || !rule.except_mutations, 'except_mutations needs graphql: "mutation"');
 export type AskRule = z.output<typeof AskRule>;
 
+function isJsonObject(text: string): boolean {
+  try {
+    return JSON.parse(text)?.constructor === Object;
+  } catch {
+    return false;
+  }
+}
+
 export const Broker = z.strictObject({
   base_url: z
     .string()
@@ -52,9 +60,9 @@ export const Broker = z.strictObject({
     .regex(/^https?:\/\/[^\s?#\\]+$/, "must be an http or https URL with no query"),
   field: z.string().describe("The field that holds the secret"),
   auth: z
-    .enum(["header", "basic", "query", "path"])
+    .enum(["header", "basic", "query", "path", "oauth2", "github_app", "aws"])
     .optional()
-    .describe("Where the secret goes: a header unless given"),
+    .describe("Where the secret goes, a header unless given; or what is minted from it"),
   username: z
     .string()
     .regex(/^[^:\p{Cc}]{0,200}$/u, "must be up to 200 characters, with no colon")
@@ -66,6 +74,53 @@ export const Broker = z.strictObject({
     .regex(/^[\w.~-]{1,100}$/, "must be the name of a query parameter")
     .optional()
     .describe("With query: the parameter for the secret"),
+  client_id: name(500).optional().describe("With oauth2: the client whose secret the field is"),
+  token_url: z
+    .string()
+    .max(2000)
+    .regex(/^https?:\/\/[^\s#\\]+$/, "must be an http or https URL")
+    .optional()
+    .describe("With oauth2"),
+  scope: name(2000).optional().describe("With oauth2"),
+  audience: name(500).optional().describe("With oauth2, for a provider that asks for one"),
+  client_auth: z.enum(["basic", "post"]).optional().describe("With oauth2: how the secret is sent. Basic unless given"),
+  app_id: z
+    .string()
+    .regex(/^[\w.-]{1,100}$/, "must be the app's id or client id")
+    .optional()
+    .describe("With github_app: the app whose private key the field is"),
+  installation_id: Id.optional().describe("With github_app"),
+  repositories: list(z.string().regex(/^[\w.-]{1,100}$/, "must be a repository's name, without its owner"), 500)
+    .refine((names) => names.length > 0, "must name a repository")
+    .optional()
+    .describe("With github_app: the only repositories that its tokens open"),
+  permissions: z
+    .record(z.string().regex(/^[a-z_]{1,60}$/, "must be the name of a permission"), z.enum(["read", "write", "admin"]))
+    .refine((permissions) => Object.keys(permissions).length > 0, "must name a permission")
+    .optional()
+    .describe("With github_app: the only permissions that its tokens have"),
+  key_id_field: z.string().optional().describe("With aws: the field that holds the access key's id"),
+  role_arn: z
+    .string()
+    .regex(/^arn:[\w-]+:iam::\d{12}:role\/[!-~]{1,600}$/, "must be the ARN of a role")
+    .optional()
+    .describe("With aws. base_url is the endpoint of STS"),
+  region: z
+    .string()
+    .regex(/^[a-z\d-]{1,40}$/, "must be a region, such as eu-west-1")
+    .optional()
+    .describe("With aws: the region of that endpoint"),
+  session_policy: z
+    .string()
+    .max(2048)
+    .refine(isJsonObject, "must be a policy document, as JSON text")
+    .optional()
+    .describe("With aws: narrows what the role allows"),
+  external_id: z
+    .string()
+    .regex(/^[\w+=,.@:/-]{2,1224}$/, "must be an external id")
+    .optional()
+    .describe("With aws, for a role that asks for one"),
   header: z
     .string()
     .regex(/^[\w-]{1,100}$/, "must be the name of a header")
@@ -215,6 +270,15 @@ export const SearchQuery = PageQuery.extend({
 export type SearchQuery = z.output<typeof SearchQuery>;
 
 export const DeleteQuery = z.object({ purge: z.enum(["true", "false"]).default("false") });
+
+/** As AWS's SDKs expect them from a container's credential endpoint. */
+export const AwsCredentials = z.object({
+  AccessKeyId: z.string(),
+  SecretAccessKey: z.string(),
+  Token: z.string(),
+  Expiration: z.string(),
+});
+export type AwsCredentials = z.output<typeof AwsCredentials>;
 
 export const TrialCall = body({
   method: z.string().regex(/^[A-Z]{1,10}$/, "must be a method in capitals, such as POST"),

@@ -25,12 +25,40 @@ export function exposeToAnyone(disclosures: string, at: number): Query {
       fields = iif(instr(',' || fields || ',', ',' || excluded.fields || ','), fields, fields || ',' || excluded.fields)`);
 }
 
+interface MintedFor {
+  agentId: number;
+  entry: { id: number; version: number };
+  expiresAt: number;
+  at: number;
+  ip: string | null;
+}
+
+/**
+ * Notes that an agent holds a minted credential. Its row has `how` set to "minted", and the time when the last of them expires
+ * in `fields`. The audit log gets a record only for a credential that the agent has not had before.
+ */
+export function recordMinted({ agentId, entry, expiresAt, at, ip }: MintedFor): Query[] {
+  const isItsRow = sql`agent_id = ${agentId} and entry_id = ${entry.id} and version = ${entry.version} and how = 'minted'`;
+  return [
+    query(sql`
+      insert into audit (at, agent_id, ip, outcome, action, entry_id, entry_version)
+      select ${at}, ${agentId}, ${ip}, 'ok', 'entry.mint', ${entry.id}, ${entry.version}
+      where not exists (select 1 from exposures where ${isItsRow} and fields + 0 = ${expiresAt})`),
+    query(sql`
+      insert into exposures (agent_id, entry_id, version, how, fields, last_at)
+      values (${agentId}, ${entry.id}, ${entry.version}, 'minted', ${String(expiresAt)}, ${at})
+      on conflict do update set last_at = excluded.last_at, fields = max(fields + 0, excluded.fields + 0)`),
+  ];
+}
+
 /** One entry that an agent has seen or used. The entry's own columns are null once it has been erased. */
 export type ExposedEntryRow = (EntryRow | Record<keyof EntryRow, null>) & {
   entry_id: number;
   /** 1 if the agent has seen a value, and 0 if the vault only used one for it. */
   seen: number;
   last_at: number;
+  /** When the last credential that was minted for the agent expires, if any ever was. */
+  minted_until: number | null;
   /** 1 if a scan has ever found a value of the entry. */
   has_leaked: number;
   /** 0 for the rows past the page's size limit. */
@@ -55,7 +83,9 @@ export function selectExposedEntries(
     from (
       select page.*, total(v.outline_size) over rows_before < ${PAGE_ENVELOPE_CHARS} as fits
       from (
-        select entry_id, max(how = 'seen') as seen, max(last_at) as last_at
+        select
+          entry_id, max(how = 'seen') as seen, max(last_at) as last_at,
+          max(iif(how = 'minted', fields + 0, null)) as minted_until
         from exposures
         where agent_id = ${agentId}
           and entry_id > ${after}

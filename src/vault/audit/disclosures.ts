@@ -9,7 +9,7 @@
 
 import type { FieldKind } from "../../protocol/wire/entries.ts";
 import { type Disclosure, insertDisclosures, insertDisclosuresIf, isOnRecord } from "../../store/queries/audit.ts";
-import { exposeToAnyone, isUnderHourlyCap, selectAllowed } from "../../store/queries/exposures.ts";
+import { exposeToAnyone, isUnderHourlyCap, recordMinted, selectAllowed } from "../../store/queries/exposures.ts";
 import { recordViewer } from "../../store/queries/requests.ts";
 import type { Caller } from "../access/gate.ts";
 import type { Vault } from "../core/context.ts";
@@ -129,6 +129,21 @@ export async function discloseParkedBody(
   await disclose({ ...recipient, auditTime }, stored);
   const [, stillPending] = await vault.db.write(recordViewer(requestId, caller.id, auditTime));
   return stillPending ? new Disclosed([body]) : undefined;
+}
+
+/**
+ * Discloses a credential that was minted from an entry. It is in the caller's exposure until it expires. The hourly cap has
+ * been applied, when the use of the entry's key was recorded.
+ */
+export async function discloseMinted(
+  { vault, caller }: Recipient,
+  entry: { id: number; version: number },
+  credential: Secret,
+  expiresAt: number,
+): Promise<Disclosed> {
+  const { at, ip } = currentAuditTime(vault);
+  await vault.db.write(recordMinted({ agentId: caller.id, entry, expiresAt, at, ip }));
+  return new Disclosed([credential]);
 }
 
 /** A value that a scan has found in a file. */

@@ -8,15 +8,14 @@ import { SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
 import { idOrName } from "../../protocol/references.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
-import { mayBroker } from "../access/rule.ts";
 import { recordCall } from "../audit/calls.ts";
 import { callOut } from "../core/egress.ts";
-import { findNamedEntry } from "../entries/find.ts";
 import { requireGrant } from "../requests/calls.ts";
 import type { Asking } from "./ask.ts";
 import { type BrokerCall, checkRequest } from "./check.ts";
 import { useCredential } from "./credential.ts";
 import type { Relink } from "./headers.ts";
+import { findBroker } from "./keys.ts";
 import { scrubResponse } from "./scrub.ts";
 import { targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
 import { TokenGuard } from "./token-guard.ts";
@@ -30,18 +29,9 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   const { method } = request;
 
   // May this agent use this entry's broker?
-  const found = await findNamedEntry(gate, idOrName(call.entry));
+  const found = await findBroker(gate, idOrName(call.entry));
+  const { broker } = found;
   const entryId = found.row.id;
-  if (!mayBroker(found.caller, found.row, found.hasLease)) {
-    const message =
-      "A brokered call acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.";
-    throw new VaultError("forbidden", message, { reason: "scope_required", entryId });
-  }
-  const { broker } = found.decrypted;
-  if (!broker) {
-    const message = `Entry ${entryId} has no broker. Ask the vault's owner to set one up.`;
-    throw new VaultError("not_found", message, { reason: "no_broker" });
-  }
 
   // Does the broker allow this request? If it needs a tap, has the owner granted it?
   let grantId: number | undefined;
@@ -57,18 +47,28 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   const { service, git, search, headers, dropped, body, refs } = checked;
 
   // Record it, and put the secret in.
-  const credential = await useCredential(found, service);
+  let credential = await useCredential(found, service);
   const changesNothing = SAFE_METHODS.includes(method) || git?.operation === "fetch" || refs?.length === 0;
   if (!changesNothing || grantId) await recordCall(found, entryId, { method, path: path || "/", refs }, grantId);
-  const url = targetOf(credential, path, search);
-  if (credential.header) headers.set(...credential.header);
 
   // Make the call, and scrub its answer.
   const watch = watchCall(vault, { request, token, entryId });
   guard.signal.addEventListener("abort", () => watch.abort(guard.signal.reason));
+  function send(): Promise<Response> {
+    if (credential.header) headers.set(...credential.header);
+    return callOut(vault, { url: targetOf(credential, path, search), method, headers, body, signal: watch.signal });
+  }
   try {
     guard.signal.throwIfAborted();
-    const upstream = await callOut(vault, { url, method, headers, body, signal: watch.signal });
+    let upstream = await send();
+    if (upstream.status === 401 && credential.renew) {
+      credential = await credential.renew();
+      // A streamed body has been used up. The agent then gets the 401, and its next call has the new token.
+      if (!(body instanceof ReadableStream)) {
+        await upstream.body?.cancel().catch(() => undefined);
+        upstream = await send();
+      }
+    }
     const response = await scrubResponse(upstream, {
       secrets: credential.secrets,
       relink: relinker(service, path + search, `${vault.config.origin}/broker/${entryId}/`),

@@ -90,6 +90,10 @@ export async function checkRequest(broker: Broker, call: BrokerCall, { guard, as
 
 /** Applies `methods` and `paths` to a call that is not git's. */
 export function requireAllowed(broker: Broker, method: string, path: string, search: string): void {
+  if (broker.auth === "aws") {
+    const message = "This entry hands out AWS credentials, and carries no calls. Use `covault run --broker`.";
+    throw new VaultError("forbidden", message, { reason: "credentials_only" });
+  }
   requireMethod(broker, method, search);
   requirePath(broker, path, aliasesOf(broker, method, path));
   if (broker.git) refuseDisguisedPush(method, path + search);

@@ -1,12 +1,11 @@
-// Reads the secret for a brokered call, and puts it where the entry's `auth` says that the service wants it.
+// Puts the secret for a brokered call where the entry's `auth` says that the service wants it.
 
 import { fromBase64, fromUtf8, toBase64, toUtf8 } from "../../protocol/bytes.ts";
-import { VaultError } from "../../protocol/errors.ts";
 import { SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
-import { disclose } from "../audit/disclosures.ts";
-import type { DecryptedEntry, ReadContext } from "../entries/find.ts";
-import { disclosureOf } from "../entries/find.ts";
+import { MINTERS } from "../mint/mint.ts";
+import { type Minter, mintFailed } from "../mint/minter.ts";
+import { type BrokeredEntry, mintFrom, type StoredKey, unusableKey, useStoredKey } from "./keys.ts";
 
 export interface Credential {
   /** The entry's base URL. With `auth: "path"` it holds the secret. */
@@ -16,30 +15,36 @@ export interface Credential {
   parameter?: string;
   /** Everything that must be scrubbed from the answer. */
   secrets: string[];
+  /** Only a minted credential has this. It returns a new one, for when the service has refused this one. */
+  renew?(): Promise<Credential>;
 }
 
-type FoundEntry = ReadContext & DecryptedEntry<"content">;
+/** Records the use of the entry's key, and returns what to send. `service` is the settings that apply to this call. */
+export async function useCredential(found: BrokeredEntry, service: Broker): Promise<Credential> {
+  const key = await useStoredKey(found);
+  const minter = MINTERS[found.broker.auth ?? "header"];
+  if (minter) return mintedCredential(found, service, minter, key);
 
-/** Records the use of the broker's fields, and returns what to send. */
-export async function useCredential(found: FoundEntry, broker: Broker): Promise<Credential> {
-  const { fields } = found.decrypted;
-  const names = broker.username_field === undefined ? [broker.field] : [broker.field, broker.username_field];
-  const positions = names.map((wanted) => fields.findIndex(({ name, kind }) => name === wanted && kind !== "l3"));
-  const [secretField, usernameField] = positions.map((position) => fields[position]);
-  if (!secretField || positions.includes(-1)) throw unusable(found);
-
-  const disclosed = await disclose(found, [disclosureOf(found, "entry.broker", "used", positions)]);
-  const secret = disclosed.text(secretField.value);
-  const username = usernameField ? disclosed.text(usernameField.value).trim() : broker.username;
-  const credential = credentialOf(broker, secret, username);
-  if (!credential) throw unusable(found);
-  if (username && usernameField?.kind === "use_only") credential.secrets.push(username);
+  const credential = credentialOf(service, key.secret, key.name?.text ?? service.username);
+  if (!credential) throw unusableKey(found);
+  if (key.name?.text && key.name.isUseOnly) credential.secrets.push(key.name.text);
   return credential;
 }
 
-function unusable({ row }: FoundEntry): VaultError {
-  const message = `The broker's field of entry ${row.id} is missing, or cannot be sent as its settings say. Ask the vault's owner.`;
-  return new VaultError("conflict", message);
+async function mintedCredential(
+  found: BrokeredEntry,
+  service: Broker,
+  minter: Minter,
+  key: StoredKey,
+  rejected?: string,
+): Promise<Credential> {
+  const { value } = await mintFrom(found, minter, key, rejected);
+  const credential = credentialOf(service, value, service.username);
+  if (!credential) throw mintFailed("The provider's token cannot be sent in a header");
+
+  // The service may be the provider too, and know the key. It has also seen the token that it refused.
+  credential.secrets.push(key.secret.trim(), ...(rejected ? [rejected] : []));
+  return { ...credential, renew: () => mintedCredential(found, service, minter, key, value) };
 }
 
 /** Returns undefined if the secret cannot be sent this way. One character is too short to be scrubbed. */
@@ -51,6 +56,10 @@ function credentialOf(broker: Broker, stored: string, username = ""): Credential
   if (!isSendable) return undefined;
 
   switch (auth) {
+    case "aws":
+      return undefined;
+    case "oauth2":
+    case "github_app":
     case "header": {
       const isPrintableAscii = /^[ -~]+$/.test(secret);
       if (!isPrintableAscii) return undefined;

@@ -31,7 +31,11 @@ export function gitRequestOf({ method, headers }: Request, path: string, search:
 export function requireGitAllowed(broker: Broker, { operation, repository }: GitRequest, path: string): void {
   // An owner may name a repository without `.git`. On GitHub, the path that allows its API allows git too.
   const name = repository.replace(/\.git$/, "");
-  requirePath(broker, path, broker.preset === "github" ? [name, `/repos${name}`] : [name]);
+  requirePath(
+    broker,
+    path,
+    broker.preset === "github" || broker.auth === "github_app" ? [name, `/repos${name}`] : [name],
+  );
 
   if (operation === "push" && !broker.git?.push?.length && !broker.git?.ask) {
     throw pushNotAllowed("This entry's broker lets git fetch, and not push. Ask the vault's owner.");

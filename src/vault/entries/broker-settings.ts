@@ -15,10 +15,11 @@ export function checkBroker(
   if (!broker) return;
   if (brokerIsNew) {
     requireEgress(config, broker.base_url, `${where}broker.base_url`);
+    if (broker.token_url) requireEgress(config, broker.token_url, `${where}broker.token_url`);
     const problem = problemWithAuth(broker);
     if (problem) throw new VaultError("bad_request", `${where}broker.${problem}.`);
   }
-  for (const key of ["field", "username_field"] as const) {
+  for (const key of ["field", "username_field", "key_id_field"] as const) {
     if (broker[key] === undefined) continue;
     const field = fields.find(({ name }) => name === broker[key]);
     if (!field || field.kind === "l3" || field.name === TOTP_FIELD) {

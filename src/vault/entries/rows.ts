@@ -5,6 +5,7 @@ import { randomId } from "../../crypto/tokens.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { insertEntries, insertVersions, updateEntries } from "../../store/queries/entry-writes.ts";
+import { deleteMinted } from "../../store/queries/minted.ts";
 import { deleteSearchRow, insertSearchRows } from "../../store/queries/search-index.ts";
 import type { EntryRow, VersionRow } from "../../store/schema.ts";
 import type { EntryValues } from "../audit/disclosures.ts";
@@ -91,6 +92,7 @@ export async function reviseEntry(
   }
   const after = { row: await reviseRow(draft, before.row, changes), content };
   draft.write(...updateEntries([after.row]));
+  if (before.content.broker) draft.write(deleteMinted(after.row.id));
   if (rewritten) {
     const version = await versionRow(draft, after, before.content);
     draft.write(...insertVersions([version]));

@@ -4,6 +4,7 @@
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { type Connector, Database } from "../../store/database.ts";
 import { deleteExpiredChallenges, deleteExpiredInvites } from "../../store/queries/keys.ts";
+import { deleteExpiredMinted } from "../../store/queries/minted.ts";
 import { deleteExpiredPairings } from "../../store/queries/pairings.ts";
 import { deleteOldRequests } from "../../store/queries/requests.ts";
 import { deleteExpiredSessions } from "../../store/queries/sessions.ts";
@@ -75,6 +76,7 @@ export async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<n
     deleteExpiredInvites(now),
     deleteExpiredSessions(now),
     deleteExpiredPairings(now),
+    deleteExpiredMinted(now),
     ...deleteOldRequests(now, now - LIFETIMES.endedRequest),
   ]);
   const hasMoreToPrune = prunedRecords === ROWS_PER_ROUND || prunedDeliveries === ROWS_PER_ROUND;

@@ -9,7 +9,7 @@ import { selectEverExisted } from "../../store/queries/agents.ts";
 import type { ExposedEntryRow, ExposedVersionRow, VersionKey } from "../../store/queries/exposures.ts";
 import { ANYONE, selectExposedEntries, selectExposedVersions } from "../../store/queries/exposures.ts";
 import type { EntryRow } from "../../store/schema.ts";
-import type { Caller, Gate } from "../access/gate.ts";
+import type { Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
 import type { Recipient } from "../audit/disclosures.ts";
 import type { Vault } from "../core/context.ts";
@@ -55,7 +55,7 @@ async function exposurePage(
     items.filter(({ has_leaked }) => has_leaked),
   );
   const exposures = items.map((found) =>
-    exposureOf(caller, found, known.get(found.entry_id), leaked.get(found.entry_id)),
+    exposureOf({ vault, caller }, found, known.get(found.entry_id), leaked.get(found.entry_id)),
   );
   return { items: exposures, next };
 }
@@ -132,7 +132,7 @@ async function addVersion(
 }
 
 function exposureOf(
-  caller: Caller,
+  { vault, caller }: Recipient,
   found: ExposedEntryRow,
   entry: TrackedEntry | undefined,
   leak: TrackedEntry | undefined,
@@ -140,6 +140,7 @@ function exposureOf(
   const exposed = entry?.known.exposedIn(entry.current) ?? [];
   const toRotate = exposed.filter(({ isLabel }) => !isLabel);
   const mayBeNamed = entry !== undefined && mayAdminRead(caller, entry.row);
+  const mintedUntil = found.minted_until ?? 0;
   const nameOf = ({ name }: ExposedField): string => (mayBeNamed ? name : "(hidden)");
   return {
     entry_id: found.entry_id,
@@ -151,6 +152,7 @@ function exposureOf(
     current_fields: exposed.map(nameOf),
     rotate_fields: toRotate.map(nameOf),
     unconfirmed_fields: toRotate.filter(({ isUnconfirmed }) => isUnconfirmed).map(nameOf),
+    credentials_expire_at: mintedUntil > vault.now() ? mintedUntil : undefined,
     leaked_fields: leak?.known.exposedIn(leak.current).map(nameOf) ?? [],
   };
 }
