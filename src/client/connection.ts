@@ -11,6 +11,12 @@ export class ApiError extends Error {
   readonly reason: string | undefined;
   /** Where to raise a hosted vault's cap. */
   upgradeUrl?: string;
+  /** The request behind a brokered call that needs a tap (`approval_required`), or was denied (`call_denied`). */
+  requestId?: number;
+  /** Where the owner approves that request. */
+  approveUrl?: string;
+  /** What the owner wrote on denying it. */
+  note?: string;
 
   constructor(status: number, code: ApiError["code"], message: string, reason?: string) {
     super(message);
@@ -21,8 +27,13 @@ export class ApiError extends Error {
   }
 }
 
-export function apiErrorOf(status: number, { error, message, reason, upgrade_url }: ErrorBody): ApiError {
-  return Object.assign(new ApiError(status, error, message, reason), { upgradeUrl: upgrade_url });
+export function apiErrorOf(status: number, body: ErrorBody): ApiError {
+  return Object.assign(new ApiError(status, body.error, body.message, body.reason), {
+    upgradeUrl: body.upgrade_url,
+    requestId: body.request_id,
+    approveUrl: body.approve_url,
+    note: body.note,
+  });
 }
 
 export interface Outgoing {

@@ -13,7 +13,9 @@ export interface McpCaller {
 
 export function answerMcp(request: Request, message: unknown, { origin, token, self }: McpCaller): Promise<Response> {
   const client = new Client({ url: origin, token, transport: transportOver(self), retries: 0 });
+  // The vault holds no connection open, so a call that needs a tap returns its link at once.
+  const waitMs = 0;
   // The SDK's diagnostics can quote a request, so they go nowhere. No stream is left open: there are no events.
-  const handler = createMcpHandler(() => mcpServer(client), { logger: {}, maxSubscriptions: 0 });
+  const handler = createMcpHandler(() => mcpServer(client, waitMs), { logger: {}, maxSubscriptions: 0 });
   return handler.fetch(request, { parsedBody: message });
 }

@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { changes } from "../client/changes.ts";
 import { type Client, withQuery } from "../client/client.ts";
+import type { TapWaiter, Watch } from "../client/waiting.ts";
 import { formatReference } from "../protocol/references.ts";
 import type { EntryMeta } from "../protocol/wire/entries.ts";
 
@@ -12,8 +13,8 @@ export interface Tool<Input extends z.ZodObject = z.ZodObject> {
   input: Input;
   /** A client may run such a tool without asking its user. */
   readOnly: boolean;
-  /** `signal` aborts when the caller cancels or leaves. */
-  run(client: Client, args: z.output<Input>, signal: AbortSignal): Promise<object | string>;
+  /** `watch.signal` aborts when the caller cancels or leaves. */
+  run(client: Client, args: z.output<Input>, context: { waiter: TapWaiter; watch: Watch }): Promise<object | string>;
 }
 
 /** Defines a tool. It does nothing but let TypeScript work out the type of `run`'s arguments. */
@@ -83,7 +84,7 @@ export const TOOLS: readonly Tool[] = [
   tool({
     name: "call_service",
     description:
-      "Makes one HTTP call to the service of an entry that has a broker. The vault adds the secret and scrubs it from the answer, so you never see it. The call acts in the owner's name.",
+      "Makes one HTTP call to the service of an entry that has a broker. The vault adds the secret and scrubs it from the answer, so you never see it. The call acts in the owner's name. Some calls need the owner's tap, and may be slow. On approval_required, give your user the link, and once they have approved make exactly the same call again. On call_denied, stop and tell your user the owner's note. Never try to get the same effect by another call, tool or credential.",
     input: z.object({
       entry: EntryName,
       method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),
@@ -92,8 +93,9 @@ export const TOOLS: readonly Tool[] = [
       body: z.string().optional().describe("Sent as JSON, unless a Content-Type header says otherwise"),
     }),
     readOnly: false,
-    async run(client, { entry, ...call }, signal) {
-      const { status, body, location } = await client.broker(entry, { ...call, signal });
+    async run(client, { entry, ...call }, { waiter, watch }) {
+      const send = () => client.broker(entry, { ...call, signal: watch.signal });
+      const { status, body, location } = await waiter.broker(send, watch);
       return { status, location, body: body.slice(0, MAX_ANSWER_CHARS), truncated: body.length > MAX_ANSWER_CHARS };
     },
   }),
@@ -111,12 +113,13 @@ export const TOOLS: readonly Tool[] = [
   }),
   tool({
     name: "check_request",
-    description: "Says whether a request for access is pending, approved, denied or expired.",
+    description:
+      "Says whether a request, for access or for a call, is pending, approved, denied or expired. A denial may have the owner's note.",
     input: z.object({ id: z.int().min(1) }),
     readOnly: true,
     async run(client, { id }) {
-      const { status, approve_url, lease } = await client.getRequest(id);
-      return { status, approve_url, lease };
+      const { status, approve_url, lease, note } = await client.getRequest(id);
+      return { status, approve_url, lease, note };
     },
   }),
   tool({

@@ -177,7 +177,7 @@ test("gh auth status finds the login good, and the API's root is open to nothing
 
 test("gh shows why a call is refused", async () => {
   const callsBefore = apiCalls.length;
-  const { status, stderr } = await shell("gh api user", scratchFolder());
+  const { status, stderr } = await shell("gh api orgs/acme", scratchFolder());
   expect(status).toBe(1);
   expect(stderr).toMatch(/allows only paths under.*HTTP 403/);
   expect(apiCalls).toHaveLength(callsBefore);

@@ -28,7 +28,9 @@ async function startProgram({ preset, basePath = "", answer, source }) {
     const show = (value) => console.log(JSON.stringify(value));
     ${source}`;
   const node = [process.execPath, "--import", LOOPBACK_ONLY, "--input-type=module", "--eval", program];
-  const run = broker.start(["--broker", entry.name, "--no-mask", "--", ...node], { cwd: process.cwd() });
+  // Nobody taps here, so a call that asks is refused at once. ask.test.ts has the calls that wait.
+  const options = { cwd: process.cwd(), env: { COVAULT_WAIT: "0" } };
+  const run = broker.start(["--broker", entry.name, "--no-mask", "--", ...node], options);
 
   async function finished() {
     const { status, stdout, stderr } = await run.done;
@@ -129,7 +131,7 @@ test("Stripe sends its form and its headers, pages, and cannot pay out", async (
     },
   });
 
-  const refusal = [403, expect.stringContaining("allows only paths under")];
+  const refusal = [403, expect.stringContaining("needs the owner's tap")];
   expect(await finished()).toEqual([["cus_1", "req_1"], "cus_2", "cus_3", refusal]);
   expect(requestLines(seen)).toEqual([
     "POST /v1/customers",

@@ -6,19 +6,14 @@ import { csvCell } from "../../src/client/audit-export.ts";
 import { Verifier } from "../../src/proof/verify.ts";
 import { cliFor } from "../support/cli.ts";
 import { mockServer } from "../support/mock-server.ts";
+import { approveParked } from "../support/taps.ts";
 import { freshVault, ok, sha256Hex } from "../support/vault.ts";
 
 /** Runs a command, as the owner unless told otherwise, and approves the change that it parks. */
 async function tapped(vault, args, options, caller = vault.owner) {
   const { printed, done } = cliFor(vault, caller).start(args, options);
   const [, id] = await printed(/#\/requests\/(\d+)/, "stderr");
-  const parked = ok(await vault.get(`/api/requests/${id}`, await vault.signIn()));
-  ok(
-    await vault.call("POST", `/api/requests/${id}/approve`, {
-      token: vault.owner.token,
-      headers: await vault.tap(vault.owner, parked),
-    }),
-  );
+  await approveParked(vault, id);
   return done;
 }
 
@@ -81,7 +76,7 @@ test("entry broker stores a preset under its options, makes the field use-only, 
   expect(broker).toEqual({ ...common, preset: "npm", auth: "query", param: "key", methods: ["GET", "HEAD"] });
   expect(fields.token).toBe("kept-inside");
 
-  const rules = "--methods post --paths /repos --push refs/heads/a/*,refs/tags/v* --archives";
+  const rules = "--methods post --paths /repos --push refs/heads/a/*,refs/tags/v* --archives --no-ask";
   await setBroker(`--preset GitHub --base-url ${upstream.url} --username-field user ${rules}`);
   expect((await stored()).broker).toEqual({
     ...common,

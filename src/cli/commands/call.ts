@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
 import { ApiError, type Transport } from "../../client/connection.ts";
+import { TapWaiter } from "../../client/waiting.ts";
 import { DROPPED_REQUEST_HEADER, UPSTREAM_HEADER } from "../../protocol/headers.ts";
 import { seconds } from "../arguments.ts";
+import { callWaitMs, waitingFor } from "../connection/approval.ts";
 import { clientFor, credentials } from "../connection/connect.ts";
 import { exchange, readText } from "../connection/transport.ts";
 import { wholeAnswer } from "../connection/whole-answer.ts";
@@ -18,7 +20,8 @@ export const call = command({
   summary: "Call an entry's service through the broker, without seeing its secret",
   args: "ENTRY PATH",
   more: `The answer goes to stdout byte for byte, as it arrives. A redirect is not followed: its target is shown on stderr.
-Whatever --timeout says, the vault waits at most 10 minutes for an answer to begin.`,
+Whatever --timeout says, the vault waits at most 10 minutes for an answer to begin.
+A call that needs a tap waits up to 75 seconds for it, or COVAULT_WAIT seconds, and no longer than --timeout.`,
   options: {
     method: { short: "X", takes: "METHOD", text: "The HTTP method (default: GET, or POST with --stdin)" },
     header: { short: "H", takes: "NAME:VALUE", multiple: true, text: "A header to send" },
@@ -47,7 +50,9 @@ Whatever --timeout says, the vault waits at most 10 minutes for an answer to beg
     const { url, token } = credentials(options);
     const client = clientFor(url, token, transport);
     const request = { method, path, body: upload && "", headers, timeoutMs };
-    const { status, location } = await client.broker(entry, request).catch((error) => {
+    const waiter = new TapWaiter(clientFor(url, token), Math.min(callWaitMs(), timeoutMs ?? Number.POSITIVE_INFINITY));
+    const reply = waiter.broker(() => client.broker(entry, request), { onWait: (asked) => note(waitingFor(asked)) });
+    const { status, location } = await reply.catch((error) => {
       const timedOut = error instanceof ApiError && error.reason === "timeout";
       if (!answerHasBegun || timedOut) throw error;
       throw new CliError("unavailable", "The answer was cut short.", "The service may have acted on the call.");

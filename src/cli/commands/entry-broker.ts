@@ -4,7 +4,7 @@ import type { Client } from "../../client/client.ts";
 import { ApiError } from "../../client/connection.ts";
 import { type BrokerAuth, problemWithAuth, withAuth } from "../../protocol/broker-auth.ts";
 import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
-import type { Broker, EntryMeta, EntryUpdate } from "../../protocol/wire/entries.ts";
+import type { AskRule, Broker, EntryMeta, EntryUpdate } from "../../protocol/wire/entries.ts";
 import { required } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
 import { connect } from "../connection/connect.ts";
@@ -29,7 +29,10 @@ const SETTINGS = {
   paths: { takes: "LIST", text: "The path prefixes to allow (default: any, which is /)" },
   git: { text: "Let git fetch" },
   push: { takes: "LIST", text: "Let git fetch, and push these refs, such as refs/heads/agent/*" },
+  "ask-push": { text: "Let git fetch, and have a push to any ref that --push leaves out wait for a tap" },
   "no-git": { text: "Leave out the preset's git rule" },
+  ask: { takes: "JSON", multiple: true, text: "A rule for calls that wait for a tap, besides the preset's rules" },
+  "no-ask": { text: "Leave out the preset's ask rules" },
   archives: { text: "Let archives through, which cannot be scrubbed" },
   "no-archives": { text: "Refuse archives, even if the preset lets them through" },
 } as const;
@@ -38,6 +41,7 @@ type Settings = Values<typeof SETTINGS>;
 const CONTRADICTIONS = [
   ["git", "no-git"],
   ["push", "no-git"],
+  ["ask-push", "no-git"],
   ["archives", "no-archives"],
 ] as const;
 
@@ -46,7 +50,8 @@ export const entryBroker = command({
   args: "ENTRY",
   more: `The settings replace any that the entry had, and an option comes ahead of the preset. The field becomes use-only.
 
-  covault entry broker GitHub --field token --preset github --push 'refs/heads/agent/*'`,
+  covault entry broker GitHub --field token --preset github --push 'refs/heads/agent/*' --ask-push
+  covault entry broker Db --field key --base-url https://db.example.com --methods GET,DELETE --ask '{"methods":["DELETE"]}'`,
   options: {
     ...SETTINGS,
     "keep-readable": { text: "Do not make the field use-only" },
@@ -82,6 +87,7 @@ function brokerOf(options: Settings): Broker {
     methods: methods ?? preset.methods,
     paths: options.paths?.split(",") ?? preset.paths,
     git: gitRuleOf(options, preset),
+    ask: askRulesOf(options, preset),
     archives: options["no-archives"] ? undefined : (options.archives ?? preset.archives),
   };
   const problem = problemWithAuth(broker);
@@ -123,8 +129,25 @@ function usernameOf(options: Settings, preset: Partial<Broker>): Pick<Broker, "u
 
 function gitRuleOf(options: Settings, preset: Partial<Broker>): Broker["git"] {
   if (options["no-git"]) return undefined;
-  if (options.push !== undefined) return { push: options.push.split(",") };
-  return options.git ? {} : preset.git;
+  const push = options.push?.split(",");
+  const ask = options["ask-push"];
+  return push || ask || options.git ? { push, ask } : preset.git;
+}
+
+/** A rule is added to the preset's, so that guarding one more call never unguards the others. */
+function askRulesOf(options: Settings, preset: Partial<Broker>): Broker["ask"] {
+  const kept = options["no-ask"] ? [] : (preset.ask ?? []);
+  const rules = [...kept, ...(options.ask ?? []).map(parseAskRule)];
+  return rules.length > 0 ? rules : undefined;
+}
+
+/** The vault checks the rule's keys. */
+function parseAskRule(text: string): AskRule {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw misuse('--ask takes one rule as JSON, such as {"methods":["DELETE"]}.');
+  }
 }
 
 function misuse(message: string): CliError {

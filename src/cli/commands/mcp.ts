@@ -1,11 +1,13 @@
+import { callWaitMs, waitingFor } from "../connection/approval.ts";
 import { connect } from "../connection/connect.ts";
 import { command, PROFILE, TIED } from "../framework/command.ts";
+import { note } from "../framework/output.ts";
 
 export const mcp = command({
   summary: "Serve the Model Context Protocol on stdin and stdout",
   options: { ...TIED, ...PROFILE },
   async run(options) {
     const { serveMcpOnStdio } = await import("../../mcp/stdio.ts");
-    serveMcpOnStdio(connect(options));
+    serveMcpOnStdio(connect(options), callWaitMs(), (request) => note(waitingFor(request)));
   },
 });

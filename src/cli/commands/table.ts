@@ -11,6 +11,7 @@ import { backup, restore } from "./backup.ts";
 import { call } from "./call.ts";
 import { entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry.ts";
 import { entryBroker } from "./entry-broker.ts";
+import { entryTry } from "./entry-try.ts";
 import { agentExposure, agentOffboard } from "./exposure.ts";
 import {
   hostedAccountCreate,
@@ -84,6 +85,7 @@ export const SECTIONS: readonly Section[] = [
       "entry delete": entryDelete,
       "entry scopes": entryScopes,
       "entry broker": entryBroker,
+      "entry try": entryTry,
       "entry canary": entryCanary,
       "entry unused": entryUnused,
       import: importFile,

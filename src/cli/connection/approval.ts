@@ -2,7 +2,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Change } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { ApiError, apiErrorOf } from "../../client/connection.ts";
+import { apiErrorOf } from "../../client/connection.ts";
+import { isOutage, pollPauseMs } from "../../client/waiting.ts";
 import type { ErrorBody } from "../../protocol/wire/common.ts";
 import type { VaultRequest } from "../../protocol/wire/requests.ts";
 import { CliError } from "../framework/errors.ts";
@@ -10,8 +11,19 @@ import { note } from "../framework/output.ts";
 
 export const NOTHING_CHANGED = "Nothing was changed.";
 
-const FIRST_POLL_MS = 200;
-const LONGEST_POLL_MS = 2000;
+/** The Stripe SDK gives up a call after 80 seconds, and a coding agent a shell command after 120. */
+const CALL_WAIT_SECONDS = 75;
+
+/** How long a brokered call waits for a tap. */
+export function callWaitMs(): number {
+  const given = process.env.COVAULT_WAIT?.trim() || String(CALL_WAIT_SECONDS);
+  if (!/^\d+$/.test(given)) throw new CliError("usage", "COVAULT_WAIT is not a whole number of seconds.", "Unset it.");
+  return Number(given) * 1000;
+}
+
+export function waitingFor({ approve_url }: VaultRequest): string {
+  return `Waiting for a tap. Approve at ${approve_url}`;
+}
 
 /** The parked changes that this process is waiting for. One command may have parked one in each of several vaults. */
 const waiting = new Set<{ client: Client; id: number }>();
@@ -31,7 +43,7 @@ export async function park<Result>(client: Client, change: Change<Result>, profi
     process.once("SIGTERM", withdrawAndExit);
   }
   waiting.add(pending);
-  note(`${profile ? `${profile}: ` : ""}Waiting for a tap. Approve at ${parked.approve_url}`);
+  note(`${profile ? `${profile}: ` : ""}${waitingFor(parked)}`);
 
   const { result } = await awaitApproval(client, parked).finally(() => {
     waiting.delete(pending);
@@ -56,21 +68,19 @@ function fetchAgain(client: Client, { id, result_key }: VaultRequest): Promise<V
 /** Polls a request and returns it once it is approved. Throws if it is denied or expires. */
 export async function awaitApproval(client: Client, created: VaultRequest): Promise<VaultRequest> {
   let request = created;
-  let pauseMs = FIRST_POLL_MS;
-  while (request.status === "pending") {
-    await sleep(pauseMs);
-    pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS);
+  for (let count = 0; request.status === "pending"; count++) {
+    await sleep(pollPauseMs(count));
     try {
       request = await fetchAgain(client, created);
     } catch (error) {
       // A vault that is down, as during a restart, is waited for until the request expires.
-      const isOutage = error instanceof ApiError && (error.status === 0 || error.status === 503);
       const isStillOpen = Date.now() / 1000 < created.expires_at;
-      if (!isOutage || !isStillOpen) throw error;
+      if (!isOutage(error) || !isStillOpen) throw error;
     }
   }
 
   if (request.status === "approved") return request;
-  const message = request.status === "denied" ? "The request was denied." : "The request expired unanswered.";
-  throw new CliError("forbidden", message, NOTHING_CHANGED);
+  if (request.status === "expired") throw new CliError("forbidden", "The request expired unanswered.", NOTHING_CHANGED);
+  const ownersNote = request.note ? ` The owner's note: ${request.note}` : "";
+  throw new CliError("forbidden", `The request was denied.${ownersNote}`, NOTHING_CHANGED);
 }

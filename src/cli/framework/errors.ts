@@ -112,6 +112,8 @@ function explainApiError(error: ApiError, command: string): CliError {
   }
   if (error.reason === "stale_version")
     return new CliError(kind, message, "Check what changed, and run the command again.");
+  if (error.reason === "approval_required") return new CliError(kind, message, "The request stays open for an hour.");
+  if (error.reason === "call_denied") return new CliError(kind, message, "Do not try to do this in another way.");
   if (error.reason === "use_only") return new CliError(kind, message, USE_THE_BROKER);
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
   return new CliError(kind, message, usualHint);

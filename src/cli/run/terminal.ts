@@ -11,6 +11,7 @@ import { type Ending, endingOf, type Launch } from "./child.ts";
 import { atEndOfRun, ENDING_SIGNALS } from "./cleanup.ts";
 import { privateFolder } from "./files.ts";
 import { copyMasked, PAUSE_MS, reportCopies } from "./masked-output.ts";
+import { watchPseudoTerminal } from "./notice.ts";
 import { makeNamedPipes, openBothEnds, type Pipe, writerTo } from "./stdio.ts";
 
 /** On Unix the package has these as well, though its types leave them out. */
@@ -130,6 +131,7 @@ function showOutput(pty: Pty, masker: Masker): () => void {
   // Latin-1 has one character for each byte, so output that is not UTF-8 passes unchanged.
   pty.setEncoding("latin1");
   pty.onData((text) => show(Buffer.from(text, "latin1")));
+  pty.onData(watchPseudoTerminal());
 
   // When the command's end of the terminal closes, Node takes that for the end of the output, though some may be
   // unread. So we hold that end open too, and read what is left ourselves when the command exits.

@@ -2,6 +2,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import type { TapWaiter } from "../../../client/waiting.ts";
 import { gitServiceOf } from "../../../protocol/git-service.ts";
 import {
   BROKER_LOCATION_HEADER,
@@ -13,7 +14,9 @@ import type { Broker } from "../../../protocol/wire/entries.ts";
 import { openRequest } from "../../connection/request.ts";
 import { wholeAnswer } from "../../connection/whole-answer.ts";
 import { type Call, endToEndHeaders } from "./admit.ts";
+import { HeldBody } from "./held-body.ts";
 import { errorBody, Refusal, readsNestedError } from "./refusal.ts";
+import { type Answer, sendAndRepeat, type WriteBody } from "./repeat.ts";
 
 /** The ends of the three paths that git asks for. */
 const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
@@ -26,6 +29,7 @@ export interface Service {
   /** The stand-in key. */
   key: string;
   vault: { origin: string; token: string };
+  waiter: TapWaiter;
 }
 
 export async function forward(
@@ -35,35 +39,54 @@ export async function forward(
   response: ServerResponse,
 ): Promise<void> {
   const hangUp = new AbortController();
-  let reply: IncomingMessage | undefined;
+  const body = bodyOf(service, call, request);
+  let answer: Answer | undefined;
   response.on("close", () => {
-    if (!reply?.complete || !request.readableEnded) hangUp.abort();
+    if (!answer?.reply.complete || !request.readableEnded) hangUp.abort();
+    if (body instanceof HeldBody) body.release();
     // An answer may come before the whole body has been sent, and most clients read it only once they have sent it all.
     request.unpipe();
     request.resume();
   });
 
   try {
-    reply = await send(service, call, request, hangUp.signal);
+    const { signal } = hangUp;
+    answer = await sendAndRepeat(service.waiter, { send: (write) => send(service, call, write, signal), body, signal });
   } catch (error) {
     // Only the code is shown, because another library's message may quote the request.
     const { code = "no answer" } = error as NodeJS.ErrnoException;
     throw new Refusal(502, `The vault at ${service.vault.origin} could not be reached, or did not answer (${code}).`);
   }
 
+  const { reply, refusal } = answer;
   const status = reply.statusCode ?? 502;
   const headers = headersForCaller(service, call, reply);
   if (isErrorFromVault(reply) && readsNestedError(request) && call.method !== "HEAD") {
-    const body = errorBody(request, JSON.parse(await text(reply)));
+    const error = JSON.parse(refusal?.toString() ?? (await text(reply)));
     delete headers["content-length"];
-    response.writeHead(status, headers).end(body);
+    response.writeHead(status, headers).end(errorBody(request, error));
     return;
   }
 
   response.writeHead(status, headers);
+  if (refusal) {
+    response.end(refusal);
+    return;
+  }
   // The first event of a stream may be a long time coming.
   response.flushHeaders();
   await pipeline(wholeAnswer(reply), response);
+}
+
+function bodyOf({ broker }: Service, call: Call, request: IncomingMessage): HeldBody | WriteBody {
+  if (call.form) return (outgoing) => outgoing.end(call.form);
+  if (!hasBody(call)) return (outgoing) => request.pipe(outgoing);
+  const isPushThatMayAsk = broker.git?.ask === true && call.path.endsWith("/git-receive-pack");
+  return new HeldBody(request, isPushThatMayAsk);
+}
+
+function hasBody({ headers }: Call): boolean {
+  return "content-length" in headers || "transfer-encoding" in headers;
 }
 
 function isErrorFromVault({ statusCode = 0, headers }: IncomingMessage): boolean {
@@ -71,31 +94,24 @@ function isErrorFromVault({ statusCode = 0, headers }: IncomingMessage): boolean
   return statusCode >= 400 && isPlainJson && !(UPSTREAM_HEADER.toLowerCase() in headers);
 }
 
-async function send(
-  service: Service,
-  call: Call,
-  body: IncomingMessage,
-  signal: AbortSignal,
-): Promise<IncomingMessage> {
+async function send(service: Service, call: Call, writeBody: WriteBody, signal: AbortSignal): Promise<IncomingMessage> {
   const { id, broker, vault } = service;
   // HTTP cannot ask for an empty path, so the listener's root stands for `base_url` exactly as it is written.
   const path = call.path === "/" && !broker.base_url.endsWith("/") ? "" : call.path;
   const headers = { ...call.headers, authorization: `Bearer ${vault.token}` };
   const url = `${vault.origin}/broker/${id}${path}${call.search}`;
   const outgoing = await openRequest(url, { method: call.method, headers, signal });
-  const hasBody = "content-length" in headers || "transfer-encoding" in headers;
 
   try {
     return await new Promise((resolve, reject) => {
       outgoing.on("response", resolve);
       outgoing.on("error", reject);
-      if (call.form) outgoing.end(call.form);
-      else body.pipe(outgoing);
+      writeBody(outgoing);
     });
   } catch (error) {
     // The vault may close an idle connection just as it is reused.
     const wasStale = outgoing.reusedSocket && (error as NodeJS.ErrnoException).code === "ECONNRESET";
-    if (wasStale && call.method === "GET" && !hasBody) return send(service, call, body, signal);
+    if (wasStale && call.method === "GET" && !hasBody(call)) return send(service, call, writeBody, signal);
     throw error;
   }
 }

@@ -1,7 +1,9 @@
 // Starts the listeners for a run, and points its environment at them: `--broker` and the cvt+broker:// references.
+import { TapWaiter } from "../../../client/waiting.ts";
 import { BROKER_PRESETS, type Preset, presetNamed } from "../../../protocol/presets.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
+import { callWaitMs } from "../../connection/approval.ts";
 import { clientFor } from "../../connection/connect.ts";
 import type { Profile } from "../../connection/profiles.ts";
 import { CliError } from "../../framework/errors.ts";
@@ -72,7 +74,8 @@ function opener(credentials: () => Profile): Open {
     const { id, name, broker } = await client.findEntry(entry);
     if (!broker) throw new CliError("not_found", `"${name}" has no broker.`, "Ask the vault's owner to set one up.");
 
-    const service = { id, name, broker, key: newStandInKey(), vault: { origin: client.origin, token } };
+    const waiter = new TapWaiter(client, callWaitMs());
+    const service = { id, name, broker, key: newStandInKey(), vault: { origin: client.origin, token }, waiter };
     const listening = known.get(id) ?? { ...service, url: await listenOnPort(service) };
     known.set(id, listening);
     known.set(entry, listening);
