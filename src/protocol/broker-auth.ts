@@ -72,3 +72,22 @@ export function withAuth<Settings extends Partial<Broker>>(settings: Settings, a
   }
   return changed;
 }
+
+/** The endpoint of STS in one of AWS's ordinary regions. */
+export function stsUrlOf(region: string): string {
+  return `https://sts.${region}.amazonaws.com`;
+}
+
+const ACCESS_LEVELS = ["read", "write", "admin"] as const;
+
+/** Reads a GitHub App's permissions, as in `contents=write,issues=read`. Returns undefined if any is malformed. */
+export function parsePermissions(text: string): Broker["permissions"] {
+  const permissions: NonNullable<Broker["permissions"]> = {};
+  for (const pair of text.trim().split(/[\s,]+/)) {
+    const [, name, given] = /^([a-z_]+)=(\w+)$/.exec(pair) ?? [];
+    const level = ACCESS_LEVELS.find((known) => known === given);
+    if (!name || !level) return undefined;
+    permissions[name] = level;
+  }
+  return permissions;
+}

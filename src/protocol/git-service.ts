@@ -1,6 +1,7 @@
 // Where git's own requests go. GitHub and GitLab serve git beside their API, and take the same token there as a Basic
 // password, so one entry serves both. The vault, the CLI and the console's approval screen must agree on the address.
 
+import { presetNameOf } from "./presets.ts";
 import type { Broker } from "./wire/entries.ts";
 
 /** The user name that each of these services expects beside a token. */
@@ -11,7 +12,7 @@ const TOKEN_USERNAMES = new Map([
 
 /** Returns the settings that apply to git's requests. For most entries they are the entry's own. */
 export function gitServiceOf(broker: Broker): Broker {
-  const username = TOKEN_USERNAMES.get(broker.auth === "github_app" ? "github" : (broker.preset ?? ""));
+  const username = TOKEN_USERNAMES.get(presetNameOf(broker) ?? "");
   if (!broker.git || !username) return broker;
 
   const baseUrl = broker.base_url

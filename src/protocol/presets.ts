@@ -6,6 +6,8 @@ import type { AskRule, Broker } from "./wire/entries.ts";
 /** With `auth: "path"`, this marks the place of the secret in `base_url`. */
 export const SECRET_PLACEHOLDER = "{secret}";
 
+export type Tool = "git" | "gh" | "npm" | "aws";
+
 export interface Preset {
   label: string;
   /** The `base_url` is the one that the service's own SDK defaults to. Without one, the owner must give it. */
@@ -13,7 +15,7 @@ export interface Preset {
   /** The variables that `covault run --broker` sets: to the listener's address, and to the stand-in key. */
   variables?: { url?: string[]; key?: string[] };
   /** The programs that `covault run --broker` sets up, because they need more than a variable. */
-  tools?: ("git" | "gh" | "npm")[];
+  tools?: Tool[];
 }
 
 const READ: Broker["methods"] = ["GET", "HEAD"];
@@ -230,4 +232,9 @@ export const BROKER_PRESETS: Record<string, Preset> = {
 /** Finds a preset by its name. An entry may name one that this version does not know. */
 export function presetNamed(name: string | undefined): Preset | undefined {
   return name !== undefined && Object.hasOwn(BROKER_PRESETS, name) ? BROKER_PRESETS[name] : undefined;
+}
+
+/** The name of the preset whose tools and hosts apply. A GitHub App is for GitHub, whether or not its entry says so. */
+export function presetNameOf({ auth, preset }: Broker): string | undefined {
+  return auth === "github_app" ? "github" : preset;
 }

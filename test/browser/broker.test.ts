@@ -59,6 +59,42 @@ inBrowser("the broker in the console", () => {
     );
   });
 
+  test("mints for a GitHub App, an OAuth client and AWS, and says where the key goes", async () => {
+    const { vault, user, page } = await signedInOwner();
+    await vault.addEntry("Key", { id: "key-id", secret: "made-up" });
+    const choose = (label, option) => page.getByLabel(label, { exact: true }).selectOption(option);
+    async function save(boxes, sentence) {
+      for (const [label, text] of Object.entries(boxes)) await user.fill(label, text);
+      await user.press("Save", page);
+      await user.approve(sentence);
+      await user.heading("Key");
+      return ok(await vault.get("/api/entries/1")).broker;
+    }
+
+    await user.go("/entries/1/edit", "Edit entry");
+    await page.getByText("Broker and canary").click();
+    await choose("Broker", "GitHub");
+    await choose("Send it", "To get a GitHub App's tokens");
+    const app = { "App id": "7", "Installation id": "8", Repositories: "site docs ", Permissions: "contents=write" };
+    expect(await save(app, "as the app “7”")).toMatchObject({
+      installation_id: 8,
+      repositories: ["site", "docs"],
+      permissions: { contents: "write" },
+    });
+
+    await user.press("Edit");
+    await choose("Send it", "To get OAuth access tokens");
+    const oauth = { "Token URL": "https://id.example.com/token", "Client id": "shop" };
+    expect(await save(oauth, "Sends “secret” to https://id.example.com/token")).not.toHaveProperty("app_id");
+
+    await user.press("Edit");
+    await choose("Send it", "To get AWS credentials");
+    await choose("Field with the access key's id", "id");
+    const aws = { Region: "eu-west-1", Role: "arn:aws:iam::000000000000:role/deploy" };
+    expect(await save(aws, "to assume the role")).toMatchObject({ base_url: "https://sts.eu-west-1.amazonaws.com" });
+    expect(await user.shown("command")).toBe("covault run --broker Key -- COMMAND");
+  });
+
   test("leaves the field readable if the owner says so, and a typed-in secret gets its preset", async () => {
     const { vault, user, page } = await signedInOwner();
     await user.go("/entries/new", "New entry");

@@ -1,5 +1,5 @@
 // The real git and gh under `covault run --broker`. One entry serves both, and one loopback server stands for GitHub.
-import { randomBytes } from "node:crypto";
+import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
@@ -22,6 +22,7 @@ async function answerApi(request, response) {
   const { method, url, headers } = request;
   const body = await text(request);
   apiCalls.push({ method, url, headers, body });
+  if (url.endsWith("/access_tokens")) return sendJson(response, 201, { token: SECRET, expires_at: "2099-01-01" });
   if (headers.authorization !== `Bearer ${SECRET}`) return sendJson(response, 401, { message: "Bad credentials" });
   if (url === "/api/v3/graphql") return sendJson(response, 200, { data: answerQuery(JSON.parse(body).query) });
   if (url.includes("page=2")) return sendJson(response, 200, [{ number: 2 }]);
@@ -196,4 +197,21 @@ test("in one run, git pushes a branch and gh opens a pull request for it", async
   expect(await gitOk(bare, ["rev-parse", "agent/fix"])).toBe(await gitOk(folder, ["rev-parse", "HEAD"]));
   expect(JSON.stringify([apiCalls, server.seen])).not.toMatch(/covault_stand_in|cvt_/);
   expect(filesWithTraces(folder)).toEqual([]);
+});
+
+test("a GitHub App serves git and gh as a personal token does", async () => {
+  const { privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });
+  await broker.addEntry("App", privateKey.export({ type: "pkcs1", format: "pem" }), {
+    auth: "github_app",
+    base_url: `${server.url}/api/v3`,
+    app_id: "7",
+    installation_id: 8,
+    repositories: ["site"],
+    permissions: { contents: "write" },
+    git: { push: ["refs/heads/agent/*"] },
+  });
+  const folder = await clone(REMOTE, { entry: "App" });
+  const script = "git push -q origin HEAD:agent/app; gh api repos/acme/site/issues";
+  expect(await shellOk(script, folder, { entry: "App" })).toContain('"number"');
+  expect(await gitOk(bare, ["branch", "--list", "agent/app"])).toBe("agent/app");
 });

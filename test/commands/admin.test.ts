@@ -1,10 +1,12 @@
 // The CLI parks each change. Here a software key stands in for the console, which test/browser covers.
+
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { csvCell } from "../../src/client/audit-export.ts";
 import { Verifier } from "../../src/proof/verify.ts";
 import { cliFor } from "../support/cli.ts";
+import { scratchFolder } from "../support/commands.ts";
 import { mockServer } from "../support/mock-server.ts";
 import { approveParked } from "../support/taps.ts";
 import { freshVault, ok, sha256Hex } from "../support/vault.ts";
@@ -97,6 +99,45 @@ test("entry broker stores a preset under its options, makes the field use-only, 
 
   const refused = await covault("entry broker Hub --field token --preset openai --auth query".split(" "));
   expect(refused).toMatchObject({ status: 2, stderr: expect.stringContaining("param: is required") });
+});
+
+test("entry broker sets up each kind of minting from its options", async () => {
+  const vault = await freshVault();
+  await vault.addEntry("Key", { id: "key-id", secret: "kept-inside" });
+  const policy = join(scratchFolder(), "policy.json");
+  writeFileSync(policy, '\uFEFF{\r\n  "Statement": []\r\n}\r\n');
+  async function brokerFrom(options) {
+    await tapped(vault, `entry broker Key --field secret ${options}`.split(" "));
+    return ok(await vault.get("/api/entries/1")).broker;
+  }
+
+  expect(
+    await brokerFrom(
+      "--base-url https://api.example.com --token-url https://id.example.com --client-id a --client-post",
+    ),
+  ).toMatchObject({ auth: "oauth2", token_url: "https://id.example.com", client_id: "a", client_auth: "post" });
+  expect(
+    await brokerFrom("--app-id 1 --installation-id 2 --repositories a,b --permissions contents=write,issues=read"),
+  ).toMatchObject({
+    auth: "github_app",
+    preset: "github",
+    base_url: "https://api.github.com",
+    installation_id: 2,
+    repositories: ["a", "b"],
+    permissions: { contents: "write", issues: "read" },
+  });
+  const role = "arn:aws:iam::000000000000:role/deploy";
+  expect(
+    await brokerFrom(`--role-arn ${role} --key-id-field id --region eu-west-1 --session-policy ${policy}`),
+  ).toEqual({
+    auth: "aws",
+    field: "secret",
+    key_id_field: "id",
+    base_url: "https://sts.eu-west-1.amazonaws.com",
+    region: "eu-west-1",
+    role_arn: role,
+    session_policy: '{"Statement":[]}',
+  });
 });
 
 test("request --wait ends with the owner's answer", async () => {

@@ -2,7 +2,7 @@
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
 import { ApiError } from "../../client/connection.ts";
-import { type BrokerAuth, problemWithAuth, withAuth } from "../../protocol/broker-auth.ts";
+import { type BrokerAuth, problemWithAuth, stsUrlOf, withAuth } from "../../protocol/broker-auth.ts";
 import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
 import type { AskRule, Broker, EntryMeta, EntryUpdate } from "../../protocol/wire/entries.ts";
 import { required } from "../arguments.ts";
@@ -11,15 +11,16 @@ import { connect } from "../connection/connect.ts";
 import { command, PROFILE, type Values } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
 import { note, print } from "../framework/output.ts";
+import { MINTING, mintingAuthOf, mintingSettingsOf } from "./entry-broker-minting.ts";
 
 const PRESET_NAMES = Object.keys(BROKER_PRESETS).join(", ");
-const AUTHS: readonly BrokerAuth[] = ["header", "basic", "query", "path"];
+const AUTHS: readonly BrokerAuth[] = ["header", "basic", "query", "path", "oauth2", "github_app", "aws"];
 
 const SETTINGS = {
   field: { takes: "NAME", text: "The field that holds the secret" },
   preset: { takes: "NAME", text: `Settings for a known service: ${PRESET_NAMES}` },
   "base-url": { takes: "URL", text: `Where calls go. ${SECRET_PLACEHOLDER} in its path stands for the secret` },
-  auth: { takes: "HOW", text: "header, basic, query or path (default: what the other options imply, else header)" },
+  auth: { takes: "HOW", text: `${AUTHS.join(", ")} (default: what the options imply, else header)` },
   header: { takes: "NAME", text: "The header for the secret (default: Authorization, as a bearer token)" },
   prefix: { takes: "TEXT", text: "What goes before the secret in that header" },
   username: { takes: "TEXT", text: "Send the secret as the Basic password of this user" },
@@ -35,6 +36,7 @@ const SETTINGS = {
   "no-ask": { text: "Leave out the preset's ask rules" },
   archives: { text: "Let archives through, which cannot be scrubbed" },
   "no-archives": { text: "Refuse archives, even if the preset lets them through" },
+  ...MINTING,
 } as const;
 type Settings = Values<typeof SETTINGS>;
 
@@ -66,7 +68,7 @@ export const entryBroker = command({
 
     await park(client, changes.updateEntry(id, { broker, ...protection }));
     if (protection.fields) note("The field is now use-only, so agents can no longer read it.");
-    if (broker) print(`${client.origin}/broker/${id}`);
+    if (broker && broker.auth !== "aws") print(`${client.origin}/broker/${id}`);
   },
 });
 
@@ -76,10 +78,12 @@ function brokerOf(options: Settings): Broker {
   }
   const preset = presetOf(options);
   const methods = options.methods?.toUpperCase().split(",") as Broker["methods"];
+  const usualUrl = preset.auth === "aws" ? stsUrlOf(required(options.region, "--region")) : preset.base_url;
   const broker: Broker = {
     ...preset,
+    ...mintingSettingsOf(options),
     field: required(options.field, "--field"),
-    base_url: required(options["base-url"] ?? preset.base_url, preset.preset ? "--base-url" : "--base-url or --preset"),
+    base_url: required(options["base-url"] ?? usualUrl, preset.preset ? "--base-url" : "--base-url or --preset"),
     header: options.header ?? preset.header,
     prefix: options.prefix ?? preset.prefix,
     ...usernameOf(options, preset),
@@ -97,12 +101,12 @@ function brokerOf(options: Settings): Broker {
 
 /** Returns the preset's settings, less any that belong to another way of sending the secret than the options ask for. */
 function presetOf(options: Settings): Partial<Broker> {
-  const name = options.preset?.toLowerCase() || undefined;
+  const auth = authOf(options);
+  const name = options.preset?.toLowerCase() || (auth === "github_app" ? "github" : undefined);
   const preset = presetNamed(name);
   if (name && !preset) throw new CliError("usage", "There is no such preset.", `Use one of ${PRESET_NAMES}.`);
 
   const settings: Partial<Broker> = { ...preset?.settings, preset: name };
-  const auth = authOf(options);
   return auth ? withAuth(settings, auth) : settings;
 }
 
@@ -117,7 +121,7 @@ function authOf(options: Settings): BrokerAuth | undefined {
   if (options.param !== undefined) return "query";
   if (options.username !== undefined || options["username-field"] !== undefined) return "basic";
   if (options.header !== undefined || options.prefix !== undefined) return "header";
-  return undefined;
+  return mintingAuthOf(options);
 }
 
 /** Either option replaces the preset's user name, whichever form that has. */

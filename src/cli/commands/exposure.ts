@@ -16,7 +16,7 @@ const EXPOSURE_TABLE: Table<Exposure> = {
   ID: (exposure) => exposure.entry_id,
   NAME: (exposure) => exposure.name ?? "-",
   LAST: (exposure) => timeOf(exposure.last_at),
-  STATE: describeExposure,
+  STATE: (exposure) => describeExposure(exposure) + describeCredentials(exposure),
 };
 
 export const agentExposure = command({
@@ -123,6 +123,10 @@ function describeExposure({ how, rotate_fields, leaked_fields, deleted, name }: 
   if (rotate_fields.length > 0) return `ROTATE ${rotate_fields.join(", ")}${leaked}`;
   if (deleted && name === null) return "erased, not known to be rotated";
   return `rotated${leaked}`;
+}
+
+function describeCredentials({ credentials_expire_at }: Exposure): string {
+  return credentials_expire_at ? `; HOLDS AWS credentials until ${timeOf(credentials_expire_at)}` : "";
 }
 
 async function nameOfAgent(client: Client, id: number): Promise<string> {

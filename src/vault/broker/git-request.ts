@@ -2,6 +2,7 @@
 // rule stands in for `methods`, because a fetch is a POST too. See gitprotocol-http(5).
 
 import { VaultError } from "../../protocol/errors.ts";
+import { presetNameOf } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { decodeFully, requirePath } from "./target.ts";
 
@@ -31,11 +32,7 @@ export function gitRequestOf({ method, headers }: Request, path: string, search:
 export function requireGitAllowed(broker: Broker, { operation, repository }: GitRequest, path: string): void {
   // An owner may name a repository without `.git`. On GitHub, the path that allows its API allows git too.
   const name = repository.replace(/\.git$/, "");
-  requirePath(
-    broker,
-    path,
-    broker.preset === "github" || broker.auth === "github_app" ? [name, `/repos${name}`] : [name],
-  );
+  requirePath(broker, path, presetNameOf(broker) === "github" ? [name, `/repos${name}`] : [name]);
 
   if (operation === "push" && !broker.git?.push?.length && !broker.git?.ask) {
     throw pushNotAllowed("This entry's broker lets git fetch, and not push. Ask the vault's owner.");

@@ -20,11 +20,33 @@ export function ExposureSections({ id }: { id: number }): VNode {
     <Loaded from={loading}>
       {(exposures) => (
         <>
+          <CredentialsSection exposures={exposures} />
           <SeenSection seen={exposures.filter(({ how }) => how === "seen")} />
           <UsedSection used={exposures.filter(({ how }) => how === "used")} />
         </>
       )}
     </Loaded>
+  );
+}
+
+function CredentialsSection({ exposures }: { exposures: Exposure[] }): VNode | null {
+  const live = exposures.filter(({ credentials_expire_at }) => credentials_expire_at !== undefined);
+  if (live.length === 0) return null;
+  return (
+    <Section
+      title="AWS credentials it holds"
+      intro="They work until they expire, even if you lock or delete the agent. To end them sooner, revoke the role's sessions in AWS."
+    >
+      <ul class="rows">
+        {live.map(({ entry_id, name, credentials_expire_at = 0 }) => (
+          <Row
+            key={entry_id}
+            title={name ?? `Entry ${entry_id}`}
+            detail={`Until ${new Date(credentials_expire_at * 1000).toLocaleTimeString()}`}
+          />
+        ))}
+      </ul>
+    </Section>
   );
 }
 

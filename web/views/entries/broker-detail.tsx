@@ -1,6 +1,6 @@
 // The part of an entry's page that says what its broker does, and how an agent uses it.
 import type { VNode } from "preact";
-import { presetNamed } from "../../../src/protocol/presets.ts";
+import { presetNamed, presetNameOf } from "../../../src/protocol/presets.ts";
 import type { Broker, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { brokerFacts } from "../../text/broker.ts";
 import { Copyable } from "../../ui/copy.tsx";
@@ -14,8 +14,12 @@ export function BrokerDetail({ entry, broker }: { entry: EntryMeta; broker: Brok
       {isReadable && <ReadableWarning />}
       <p class="muted">To run a program that uses the service and never holds the secret:</p>
       <Copyable what="command" text={runCommand(entry, broker)} />
-      <p class="muted">Or an agent sets its SDK's base URL to this, and the API key to its own token:</p>
-      <Copyable what="base URL" text={`${location.origin}/broker/${entry.id}`} />
+      {broker.auth !== "aws" && (
+        <>
+          <p class="muted">Or an agent sets its SDK's base URL to this, and the API key to its own token:</p>
+          <Copyable what="base URL" text={`${location.origin}/broker/${entry.id}`} />
+        </>
+      )}
     </Section>
   );
 }
@@ -30,7 +34,8 @@ export function ReadableWarning(): VNode {
 
 /** Without a preset, the CLI cannot know which variables the program reads, so the command has to name them. */
 function runCommand(entry: EntryMeta, broker: Broker): string {
-  if (presetNamed(broker.preset)) return `covault run --broker ${shellWord(entry)} -- COMMAND`;
+  const toolsAreKnown = presetNamed(presetNameOf(broker)) || broker.auth === "aws";
+  if (toolsAreKnown) return `covault run --broker ${shellWord(entry)} -- COMMAND`;
   return `BASE_URL=cvt+broker://${entry.id}/url API_KEY=cvt+broker://${entry.id}/key covault run -- COMMAND`;
 }
 

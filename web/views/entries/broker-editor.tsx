@@ -8,14 +8,18 @@ import { quote } from "../../text/format.ts";
 import { Check, type Options, Select, TextInput } from "../../ui/controls.tsx";
 import { AskRulesEditor } from "./ask-rules-editor.tsx";
 import { ReadableWarning } from "./broker-detail.tsx";
-import { MethodPicker, typedList } from "./broker-inputs.tsx";
+import { fieldOptions, MethodPicker, type SecretProps, type SettingsProps, typedList } from "./broker-inputs.tsx";
 import type { FieldDraft } from "./draft.ts";
+import { AwsSettings, GitHubAppSettings, OAuthSettings, withRegion } from "./minting-editor.tsx";
 
 const AUTHS: Options<BrokerAuth> = [
   ["header", "In a header"],
   ["basic", "As a Basic password"],
   ["query", "In a query parameter"],
   ["path", "In the path"],
+  ["oauth2", "To get OAuth access tokens"],
+  ["github_app", "To get a GitHub App's tokens"],
+  ["aws", "To get AWS credentials"],
 ];
 
 /** The choice of a broker without a preset. No preset can have this name. */
@@ -47,9 +51,9 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
         value={broker ? (broker.preset ?? NO_PRESET) : ""}
         onChange={choose}
       />
-      {broker && (
+      {broker && <SecretSettings broker={broker} usable={usable} onChange={onChange} />}
+      {broker && broker.auth !== "aws" && (
         <>
-          <SecretSettings broker={broker} usable={usable} onChange={onChange} />
           <AllowedCalls broker={broker} onChange={onChange} />
           <AskRulesEditor rules={broker.ask ?? []} onChange={(ask) => onChange({ ...broker, ask })} />
         </>
@@ -78,26 +82,14 @@ function serviceOptions(broker: Broker | null): Options<string> {
   return [["", "None"], ...labels, [NO_PRESET, "Another service"]];
 }
 
-/** A chosen field may be empty, or have been renamed or removed since. */
-function fieldOptions(usable: FieldDraft[], chosen: string | undefined): Options<string> {
-  const options = usable.map(({ name }) => [name, name] as const);
-  const isListed = chosen === undefined || usable.some(({ name }) => name === chosen);
-  return isListed ? options : [[chosen, "Choose a field"], ...options];
-}
-
-interface SettingsProps {
-  broker: Broker;
-  onChange(broker: Broker): void;
-}
-
-type SecretProps = SettingsProps & { usable: FieldDraft[] };
-
 function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
   const kind = usable.find(({ name }) => name === broker.field)?.kind;
 
   function chooseAuth(auth: BrokerAuth): void {
     const changed = withAuth(broker, auth);
-    onChange(auth === "basic" ? { ...changed, username: "" } : changed);
+    if (auth === "basic") onChange({ ...changed, username: "" });
+    else if (auth === "aws") onChange(withRegion({ ...changed, preset: undefined, base_url: "" }, "us-east-1"));
+    else onChange(changed);
   }
 
   return (
@@ -164,6 +156,12 @@ function AuthSettings({ broker, usable, onChange }: SecretProps): VNode | null {
       return <TextInput label="Parameter" required value={broker.param ?? ""} onChange={(param) => set({ param })} />;
     case "path":
       return null;
+    case "oauth2":
+      return <OAuthSettings broker={broker} onChange={onChange} />;
+    case "github_app":
+      return <GitHubAppSettings broker={broker} onChange={onChange} />;
+    case "aws":
+      return <AwsSettings broker={broker} usable={usable} onChange={onChange} />;
   }
 }
 

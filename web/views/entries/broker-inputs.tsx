@@ -1,6 +1,8 @@
-// The inputs that a broker's settings and its ask rules have in common.
+// The inputs that the parts of the broker's editor have in common.
 import type { VNode } from "preact";
-import { Check, toggled } from "../../ui/controls.tsx";
+import type { Broker } from "../../../src/protocol/wire/entries.ts";
+import { Check, type Options, toggled } from "../../ui/controls.tsx";
+import type { FieldDraft } from "./draft.ts";
 
 export const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
 type Method = (typeof METHODS)[number];
@@ -28,3 +30,17 @@ export function MethodPicker(props: { legend: string; value: Method[]; onChange(
 export function typedList(text: string): string[] | undefined {
   return text.trim() === "" ? undefined : text.split(" ");
 }
+
+/** A chosen field may be empty, or have been renamed or removed since. */
+export function fieldOptions(usable: FieldDraft[], chosen: string | undefined): Options<string> {
+  const options = usable.map(({ name }) => [name, name] as const);
+  const isListed = chosen === undefined || usable.some(({ name }) => name === chosen);
+  return isListed ? options : [[chosen, "Choose a field"], ...options];
+}
+
+export interface SettingsProps {
+  broker: Broker;
+  onChange(broker: Broker): void;
+}
+
+export type SecretProps = SettingsProps & { usable: FieldDraft[] };

@@ -152,7 +152,8 @@ export function wireBroker(broker: Broker, fields: Fields): Broker {
   if (problem) throw new Error(`The broker's ${problem}.`);
 
   const git = broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) };
-  return { ...broker, paths: broker.paths?.filter(Boolean), git, ask: broker.ask?.map(wireRule) };
+  const repositories = broker.repositories?.filter(Boolean);
+  return { ...broker, paths: broker.paths?.filter(Boolean), repositories, git, ask: broker.ask?.map(wireRule) };
 }
 
 /** The draft keeps a rule's mutations while its GraphQL box is unticked, so that ticking it again brings them back. */

@@ -1,8 +1,10 @@
 // Sends git to a listener. The settings are all in the environment, so no file is changed and a remote keeps its URL.
+
 import { spawnSync } from "node:child_process";
 import { isIP } from "node:net";
 import { LOOPBACK_HOST } from "../../../client/connection.ts";
 import { gitServiceOf } from "../../../protocol/git-service.ts";
+import { presetNameOf } from "../../../protocol/presets.ts";
 import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 import type { Service } from "./forward.ts";
@@ -44,7 +46,7 @@ export async function setUpGit(services: readonly Service[], env: Map<string, st
 export function sitesOf({ broker }: Service): [URL, ...URL[]] {
   const site = new URL(gitServiceOf(broker).base_url);
   const standsForGitHub = LOOPBACK_HOST.test(site.hostname) || site.hostname === "api.github.com";
-  return broker.preset === "github" && standsForGitHub ? [new URL("https://github.com"), site] : [site];
+  return presetNameOf(broker) === "github" && standsForGitHub ? [new URL("https://github.com"), site] : [site];
 }
 
 /** How the URL of a remote at this site may begin, over HTTPS and over SSH. */

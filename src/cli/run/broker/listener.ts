@@ -15,17 +15,39 @@ export interface Options {
   divert?(call: Call): string | undefined;
 }
 
+type Handler = (call: Call, request: IncomingMessage, response: ServerResponse) => Promise<void>;
+
 /** Listens on a free port of loopback, and returns the origin. */
-export async function listenOnPort(service: Service, { base = "/", divert }: Options = {}): Promise<string> {
-  const server = await startServer({ host: "127.0.0.1", port: 0 });
-  const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  serve(server, service, new URL(base, origin), divert);
-  return origin;
+export function listenOnPort(service: Service, { base = "/", divert }: Options = {}): Promise<string> {
+  return serveOnPort(service, base, forwarder(service, divert));
 }
 
 export async function listenOnSocket(service: Service, path: string, base: string): Promise<void> {
   const server = await startServer({ path });
-  serve(server, service, new URL(base));
+  serve(server, service, new URL(base), forwarder(service));
+}
+
+/** Like `listenOnPort`, but it forwards nothing. A request that has the key gets the JSON of `answer`. */
+export function listenWithAnswer(service: Service, answer: () => Promise<object>): Promise<string> {
+  return serveOnPort(service, "/", async (_call, _request, response) => {
+    const body = JSON.stringify(await answer());
+    response.writeHead(200, { "Content-Type": "application/json" }).end(body);
+  });
+}
+
+function forwarder(service: Service, divert?: Options["divert"]): Handler {
+  return async (call, request, response) => {
+    const elsewhere = divert?.(call);
+    if (elsewhere) response.writeHead(307, { Location: elsewhere }).end();
+    else await forward(service, call, request, response);
+  };
+}
+
+async function serveOnPort(service: Service, base: string, handle: Handler): Promise<string> {
+  const server = await startServer({ host: "127.0.0.1", port: 0 });
+  const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  serve(server, service, new URL(base, origin), handle);
+  return origin;
 }
 
 async function startServer(address: ListenOptions): Promise<Server> {
@@ -42,13 +64,11 @@ async function startServer(address: ListenOptions): Promise<Server> {
   return server.on("error", () => undefined);
 }
 
-function serve(server: Server, service: Service, base: URL, divert?: Options["divert"]): void {
+function serve(server: Server, service: Service, base: URL, handle: Handler): void {
   server.on("request", async (request: IncomingMessage, response: ServerResponse) => {
     try {
       const call = await admit(request, base, service.key, service.broker);
-      const elsewhere = divert?.(call);
-      if (elsewhere) response.writeHead(307, { Location: elsewhere }).end();
-      else await forward(service, call, request, response);
+      await handle(call, request, response);
     } catch (error) {
       // An answer that is cut short must look it, and not end as if it were whole.
       if (error instanceof Refusal) refuse(request, response, error);

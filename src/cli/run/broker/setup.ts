@@ -1,6 +1,6 @@
 // Starts the listeners for a run, and points its environment at them: `--broker` and the cvt+broker:// references.
 import { TapWaiter } from "../../../client/waiting.ts";
-import { BROKER_PRESETS, type Preset, presetNamed } from "../../../protocol/presets.ts";
+import { BROKER_PRESETS, type Preset, presetNamed, presetNameOf, type Tool } from "../../../protocol/presets.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { callWaitMs } from "../../connection/approval.ts";
@@ -8,6 +8,7 @@ import { clientFor } from "../../connection/connect.ts";
 import type { Profile } from "../../connection/profiles.ts";
 import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
+import { setUpAws } from "./aws.ts";
 import type { Service } from "./forward.ts";
 import { setUpGh } from "./gh.ts";
 import { setUpGit } from "./git.ts";
@@ -98,6 +99,10 @@ async function fillReferences(
       throw new CliError("usage", message, "In a name, write / as %2F and % as %25.");
     }
     const service = await open(reference.entry);
+    if (service.broker.auth === "aws") {
+      const message = `The reference in ${name} is to "${service.name}", which hands out AWS credentials and carries no calls.`;
+      throw new CliError("usage", message, "Name the entry with --broker.");
+    }
     setBy.set(name, service);
     return service[reference.field];
   }
@@ -118,7 +123,9 @@ async function fillReferences(
 }
 
 function presetOf({ name, broker }: Service): Preset {
-  const preset = broker.preset === undefined ? presetWithUrlOf(broker) : presetNamed(broker.preset);
+  if (broker.auth === "aws") return { label: "AWS", settings: {}, tools: ["aws"] };
+  const presetName = presetNameOf(broker);
+  const preset = presetName === undefined ? presetWithUrlOf(broker) : presetNamed(presetName);
   if (preset) return preset;
   const message = `"${name}" has no preset that this version knows, so --broker cannot tell what to set up.`;
   const hint = "Set the program's own variables to cvt+broker://ENTRY/url and cvt+broker://ENTRY/key.";
@@ -141,7 +148,7 @@ function variablesOf(service: Listening): Map<string, string> {
 }
 
 async function setUpTools(services: readonly Service[], env: Map<string, string>): Promise<void> {
-  function servicesFor(tool: "git" | "gh" | "npm"): Service[] {
+  function servicesFor(tool: Tool): Service[] {
     return services.filter((service) => presetOf(service).tools?.includes(tool));
   }
 
@@ -156,6 +163,13 @@ async function setUpTools(services: readonly Service[], env: Map<string, string>
   const [forNpm, another] = servicesFor("npm");
   if (forNpm && another) throw collision(forNpm, another, "be npm's registry");
   if (forNpm) await setUpNpm(forNpm, env);
+
+  const [forAws, rival] = servicesFor("aws");
+  if (forAws && rival) {
+    const message = `Collision: "${forAws.name}" and "${rival.name}" would both give AWS credentials.`;
+    throw new CliError("conflict", message, "Keep one.");
+  }
+  if (forAws) await setUpAws(forAws, env);
 }
 
 function collision(first: Service, second: Service, what: string): CliError {
