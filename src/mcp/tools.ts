@@ -57,7 +57,7 @@ export const TOOLS: readonly Tool[] = [
   tool({
     name: "search_entries",
     description:
-      "Finds entries by words in their name, URL, username or notes. Gives names and cvt:// references. Never values.",
+      "Finds entries by words in their name, URL, username, folder or notes. Gives names and cvt:// references. Never values.",
     input: z.object({ query: z.string().min(1), after: After }),
     readOnly: true,
     run: (client, { query, after }) => listPage(client, "/api/search", { q: query, after }),

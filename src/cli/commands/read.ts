@@ -48,7 +48,7 @@ export const list = command({
 });
 
 export const search = command({
-  summary: "Find entries by name, URL, username or notes: names, never values",
+  summary: "Find entries by name, URL, username, folder or notes: names, never values",
   args: "QUERY...",
   options: { ...ALL_PROFILES, ...JSON_AND_PROFILE },
   async run(options, ...words) {

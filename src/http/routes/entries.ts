@@ -67,7 +67,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
       path: "/api/search",
       access: "token",
       action: "entry.search",
-      summary: "Find entries by words in their name, URL, username or notes",
+      summary: "Find entries by words in their name, URL, username, folder or notes",
       query: SearchQuery,
       reply: AnyEntry,
     },

@@ -180,7 +180,14 @@ const fieldNames = {
   field_kinds: z.array(FieldKind).describe("In the order of `field_names`"),
 };
 
-export const EntryMeta = z.object({ ...entryHead, ...fieldNames });
+export const EntryMeta = z.object({
+  ...entryHead,
+  ...fieldNames,
+  url_may_hold_secret: z
+    .literal(true)
+    .optional()
+    .describe("The readable field `url` has more than a host and a short path. Shown to admins alone"),
+});
 export type EntryMeta = z.output<typeof EntryMeta>;
 
 export const AnyEntry = z.union([Entry, EntryMeta]);
@@ -208,6 +215,7 @@ const ignored = {
   updated_at: readOnly,
   field_names: readOnly,
   field_kinds: readOnly,
+  url_may_hold_secret: readOnly,
 };
 const EntryName = name(LIMITS.entryNameChars);
 const ExpectedVersion = Id.optional().describe("Makes the write a 409 if the entry has changed since this version");

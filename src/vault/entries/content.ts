@@ -121,6 +121,13 @@ export function isLabel(name: string, value: string): boolean {
   return /^(username|folder|tags)( \d+)?$/.test(name);
 }
 
+/** Whether reading the entry's `url` would count as seeing a secret. */
+export function urlMayHoldSecret({ fields }: Content | EntrySummary): boolean {
+  const url = fields.find(({ name, kind }) => name === "url" && kind === "plain");
+  if (!url) return false;
+  return "value" in url ? !isLabel(url.name, Secret.plaintextOf(url.value)) : !url.label;
+}
+
 const DIGEST_BYTES = 12;
 
 async function summarizeField({ value, ...field }: Field): Promise<FieldSummary> {

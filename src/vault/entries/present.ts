@@ -7,7 +7,7 @@ import type { EntryRow } from "../../store/schema.ts";
 import type { Disclosed } from "../audit/disclosures.ts";
 import type { ScopeNames } from "../core/encrypted-names.ts";
 import { decryptScopeNames } from "../core/encrypted-names.ts";
-import type { Content, EntrySummary, Field } from "./content.ts";
+import { type Content, type EntrySummary, type Field, urlMayHoldSecret } from "./content.ts";
 
 /** Who is being shown entries, and what their scopes are called. */
 export interface Viewer {
@@ -63,5 +63,6 @@ export function presentFieldNames({ fields }: Content | EntrySummary): Pick<Entr
 
 /** Shows an entry without any value, as for `view=meta`. */
 export function presentMeta(row: EntryRow, summary: Content | EntrySummary, viewer: Viewer): EntryMeta {
-  return { ...presentHead(row, summary, viewer), ...presentFieldNames(summary) };
+  const url_may_hold_secret = (viewer.admin && urlMayHoldSecret(summary)) || undefined;
+  return { ...presentHead(row, summary, viewer), ...presentFieldNames(summary), url_may_hold_secret };
 }

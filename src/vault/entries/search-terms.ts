@@ -36,13 +36,18 @@ function indexedPrefixOf(word: string): string {
   return chars.length % 2 === 1 ? word : chars.slice(0, -1).join("");
 }
 
+/** An import numbers the folders of an entry that is in several, as in "folder 2". */
+const FOLDER_FIELD = /^folder( \d+)?$/;
+
 /** Returns every term under which the entry is found. No other value is ever indexed. */
 function termsOf({ name, fields }: Content): Set<string> {
   const readable = (wanted: string): string => {
     const field = fields.find((field) => field.name === wanted && field.kind === "plain");
     return field ? Secret.plaintextOf(field.value) : "";
   };
-  const byPrefix = [withoutUrlSecrets(name), searchableUrls(readable("url")), withoutUrlSecrets(readable("username"))];
+  const folders = fields.map((field) => field.name).filter((fieldName) => FOLDER_FIELD.test(fieldName));
+  const labels = [name, readable("username"), ...folders.map(readable)];
+  const byPrefix = [...labels.map(withoutUrlSecrets), searchableUrls(readable("url"))];
   const byWholeWord = withoutUrlSecrets(readable("notes"));
 
   const terms = new Set([...byPrefix, byWholeWord].flatMap(wordsOf));
