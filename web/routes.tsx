@@ -11,10 +11,9 @@ import { Groups } from "./views/agents/groups.tsx";
 import { Agents } from "./views/agents/list.tsx";
 import { Pair } from "./views/agents/pair.tsx";
 import { RegistrationKeys } from "./views/agents/registration-keys.tsx";
-import { EntryDetail } from "./views/entries/detail.tsx";
 import { EditEntry, NewEntry } from "./views/entries/editor.tsx";
 import { History } from "./views/entries/history.tsx";
-import { Entries } from "./views/entries/list.tsx";
+import { Entries } from "./views/entries/page.tsx";
 import { Trash } from "./views/entries/trash.tsx";
 import { Home } from "./views/home/home.tsx";
 import { Export } from "./views/import-export/export.tsx";
@@ -76,7 +75,7 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/home": () => <Home />,
   "/entries": () => <Entries />,
   "/entries/new": () => <NewEntry />,
-  "/entries/:id": (id) => <EntryDetail id={id} />,
+  "/entries/:id": (id) => <Entries openId={id} />,
   "/entries/:id/edit": (id) => <EditEntry id={id} />,
   "/entries/:id/history": (id) => <History id={id} />,
   "/trash": () => <Trash />,
@@ -97,6 +96,11 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/webhooks": () => <Webhooks />,
   "/keys": () => <Keys />,
 };
+
+/** An open entry is shown on the page of the list, which stays as it is while one entry after another is opened. */
+export function pageOf(path: string): string {
+  return path.replace(/^\/entries\/\d+$/, "/entries");
+}
 
 export function viewAt(path: string): VNode | undefined {
   const [pathname = "", query] = path.split("?");

@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
 import type { Agent } from "../src/protocol/wire/agents.ts";
-import { AREAS, type Area, type Tab, viewAt } from "./routes.tsx";
+import { AREAS, type Area, pageOf, type Tab, viewAt } from "./routes.tsx";
 import { useCell } from "./state/cell.ts";
 import { pendingRequests } from "./state/pending.ts";
 import { path } from "./state/router.ts";
@@ -11,16 +11,20 @@ import { Button } from "./ui/controls.tsx";
 import { Brand, Icon } from "./ui/icon.tsx";
 import { Badge, Empty, Page } from "./ui/layout.tsx";
 import { SessionWarning } from "./ui/session-warning.tsx";
+import { useSearchShortcut } from "./views/entries/search-shortcut.ts";
 
 export function Shell({ me }: { me: Agent }): VNode {
   const currentPath = useCell(path);
-  const pathname = currentPath.split("?")[0];
+  const page = pageOf(currentPath);
+  const pathname = page.split("?")[0];
   const area = AREAS.find(({ tabs }) => tabs.some(([to]) => currentPath.startsWith(to)));
   const tabs = tabsAt(area, pathname);
   const pendingCount = useCell(pendingRequests).length;
   useEffect(() => {
-    scrollTo(0, 0);
-  }, [currentPath]);
+    // The list of entries goes back to where it was left.
+    if (page !== "/entries") scrollTo(0, 0);
+  }, [page]);
+  useSearchShortcut();
   return (
     <div class="shell">
       <header class="side">
@@ -53,7 +57,7 @@ export function Shell({ me }: { me: Agent }): VNode {
             ))}
           </nav>
         )}
-        <div key={currentPath}>
+        <div key={page}>
           {viewAt(currentPath) ?? (
             <Page title="Not found">
               <Empty title="There is nothing at this address." />

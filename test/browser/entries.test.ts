@@ -119,22 +119,106 @@ inBrowser("entries", () => {
     }
   });
 
-  test("a large vault is listed and searched a page at a time, and no value is disclosed", async () => {
+  test("a large vault is searched and walked by keyboard, and only a namesake's labels are read", async () => {
     const { vault, user, page } = await signedInOwner();
-    const entries = Array.from({ length: 1000 }, (_, i) => ({
-      name: `Host ${i}`,
-      fields: { password: `secret-${i}` },
-    }));
-    ok(await vault.signed("POST", "/api/import", { entries }));
-    await user.go("/entries", "Entries");
-    await user.press("Show more");
-    await expect.poll(() => page.locator("main li").count()).toBe(100);
-    await user.fill("Search entries", "host 987");
-    await expect.poll(() => page.locator("main li a").allInnerTexts()).toEqual(["Host 987"]);
-    await user.press("Host 987");
-    await user.row("password").waitFor();
-    expect(await vault.db.sql("select action from audit where how is not null and action <> 'entry.import'")).toEqual(
-      [],
+    const entries = Array.from({ length: 997 }, (_, i) => ({ name: `Host ${i}`, fields: { password: `secret-${i}` } }));
+    entries.push(
+      { name: "Mail", fields: { username: "ann", url: "https://mail.example.com/in", password: "a", folder: "Acme" } },
+      { name: "Mail", fields: { username: "bob", url: "imap://bob:hunter2@example.com", folder: "Acme" } },
+      { name: "Wiki", fields: { username: "cy", folder: "Acme" } },
     );
+    ok(await vault.signed("POST", "/api/import", { entries }));
+    const reads = () =>
+      vault.db.sql("select entry_id, fields from audit where how is not null and action <> 'entry.import' order by 1");
+    const names = () => page.locator(".entry-name").allInnerTexts();
+
+    await page.keyboard.press("Control+k");
+    await user.sees("1,000 entries");
+    expect((await names()).length).toBeLessThan(40);
+    await page.keyboard.type("host 98");
+    await page.keyboard.press("ArrowDown");
+    await page.keyboard.press("ArrowDown");
+    await page.keyboard.press("Enter");
+    await user.heading("Host 198");
+    await user.row("password").waitFor();
+    await page.keyboard.press("Tab");
+    expect(await page.evaluate(() => document.activeElement.textContent)).toBe("Edit");
+    expect(await reads()).toEqual([]);
+
+    await page.keyboard.press("/");
+    await page.keyboard.type("acme");
+    await user.sees("3 of 1,000 entries");
+    await user.sees("ann · mail.example.com");
+    await user.sees(/^bob$/);
+    expect(await reads()).toEqual([
+      { entry_id: 998, fields: "0,1" },
+      { entry_id: 999, fields: "0" },
+    ]);
+
+    await page.setViewportSize({ width: 375, height: 667 });
+    await user.press("Entries", page.locator(".entry-pane"));
+    await user.fill("Search entries", "host");
+    await user.sees("997 of 1,000 entries");
+    await page.evaluate(() => scrollTo(0, 29_000));
+    const row = page.getByRole("link", { name: "Host 500" });
+    const place = await row.boundingBox();
+    await row.click();
+    await user.heading("Host 500");
+    expect(await names()).toEqual([]);
+    await page.goBack();
+    await expect.poll(() => row.boundingBox()).toEqual(place);
+    expect(await page.getByLabel("Search entries").inputValue()).toBe("host");
+    expect(page.url()).toBe(`${vault.url}/#/entries`);
+  });
+
+  test("many are shared, unshared or trashed with one tap, from the list or an agent's page", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const agent = await vault.addAgent("Deploy CI");
+    const entries = Array.from({ length: 20 }, (_, i) => ({ name: `Host ${i + 1}`, fields: { password: "made-up" } }));
+    entries.push({ name: "Lent", fields: { token: "made-up" } });
+    ok(await vault.signed("POST", "/api/import", { entries }));
+    const body = { kind: "access", entries: ["Lent"], reason: "To deploy", ttl_seconds: 3600 };
+    const request = ok(await vault.call("POST", "/api/requests", { token: agent.token, body }));
+    ok(await vault.signed("POST", `/api/requests/${request.id}/approve`, { entry_ids: [21], ttl_seconds: 3600 }));
+    const reached = async () => ok(await vault.get("/api/entries?view=meta", agent)).length;
+
+    await user.go("/entries", "Entries");
+    await page.getByLabel("Select Host 1", { exact: true }).click();
+    await page.getByLabel("Select Host 15").click({ modifiers: ["Shift"] });
+    const before = await user.signatures();
+    await user.press("Share");
+    await page.getByRole("checkbox", { name: "Deploy CI" }).check();
+    await user.press("Share");
+    await user.approve("Change who reaches 15 entries.");
+    expect([await reached(), await user.signatures()]).toEqual([16, before + 1]);
+
+    await page.getByLabel("Reached by").selectOption("Deploy CI");
+    await user.sees("16 of 21 entries");
+    await page.getByLabel("Kind").selectOption("Keys and tokens");
+    await user.row("Lent").getByText("Lease: Deploy CI").waitFor();
+    expect(await user.row("Lent").innerText()).not.toContain("All-access only");
+    await page.getByLabel("Kind").selectOption("Logins");
+    await page.getByLabel("Select all that match").check();
+    await user.press("Unshare");
+    await page.getByRole("checkbox", { name: "Deploy CI" }).check();
+    await user.press("Unshare");
+    await user.approve("Change who reaches 15 entries.");
+    expect(await reached()).toBe(1);
+
+    await user.go(`/agents/${agent.id}`, "Deploy CI");
+    await user.press("Add entries");
+    await user.fill("Search entries", "host 2");
+    await user.sees("3 of 21 entries");
+    await page.getByLabel("Select all that match").check();
+    await user.press("Share 3 entries");
+    await user.approve("Change who reaches 3 entries.");
+    await user.sees("It reaches 4 entries.");
+
+    await user.go("/entries", "Entries");
+    await user.sees("3 of 21 entries");
+    await page.getByLabel("Select all that match").check();
+    await user.press("Delete selected");
+    await user.approve("Move 3 entries to the trash.");
+    expect(ok(await vault.get("/api/trash")).map(({ id }) => id)).toEqual([2, 12, 20]);
   });
 });

@@ -179,8 +179,9 @@ export class User {
     await this.page.getByLabel(label, { exact: true }).last().fill(text);
   }
 
+  /** While an entry is open, the list beside it is left out. */
   row(text) {
-    return this.page.locator("main li", { hasText: text }).first();
+    return this.page.locator("main li:not(.entries.open .entry-rows li)", { hasText: text }).first();
   }
 
   heading(name) {

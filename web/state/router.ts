@@ -47,5 +47,7 @@ export function go(to: string): void {
   location.hash = to;
 }
 
+// Each view decides where it is scrolled to, so the browser must not.
+history.scrollRestoration = "manual";
 addEventListener("hashchange", readFragment);
 readFragment();

@@ -15,6 +15,7 @@ import { toast } from "../../ui/toast.tsx";
 import { invite } from "../keys/invite.tsx";
 import { lastL3Warning } from "../keys/list.tsx";
 import { showToken } from "./connect.tsx";
+import { AgentEntries } from "./entries.tsx";
 import { ExposureSections } from "./exposure.tsx";
 import { editAgent, ROLES } from "./form.tsx";
 import { AgentState } from "./list.tsx";
@@ -42,6 +43,7 @@ export function AgentDetail({ id }: { id: number }): VNode {
         {([, scopes]) => (
           <>
             {agent ? <Facts facts={factsOf(agent, scopes)} /> : <a href={`#/activity?agent_id=${id}`}>What it did</a>}
+            {agent && <AgentEntries agent={agent} />}
             <ExposureSections id={id} />
           </>
         )}

@@ -12,7 +12,7 @@ import { reasonsToReach } from "../../text/readers.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Page, SearchBox } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
-import { EntrySearch } from "../entries/list.tsx";
+import { EntrySearch } from "../entries/search.tsx";
 
 const MAX_COLUMNS = 20;
 

@@ -10,8 +10,8 @@ import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { BrokerDetail } from "./broker-detail.tsx";
 import { BrokerTrial } from "./broker-trial.tsx";
-import { ScopeBadges } from "./list.tsx";
 import { Readers } from "./readers.tsx";
+import { ScopeBadges } from "./scope-badges.tsx";
 import { FieldRow, readValue } from "./values.tsx";
 
 export function EntryDetail({ id }: { id: number }): VNode {
@@ -24,15 +24,15 @@ export function EntryDetail({ id }: { id: number }): VNode {
   }
   const actions = loading.value && (
     <>
-      <Button tone="danger" onClick={trash}>
-        Delete
-      </Button>
-      <a class="button" href={`#/entries/${id}/history`}>
-        History
-      </a>
       <a class="button primary" href={`#/entries/${id}/edit`}>
         Edit
       </a>
+      <a class="button" href={`#/entries/${id}/history`}>
+        History
+      </a>
+      <Button tone="danger" onClick={trash}>
+        Delete
+      </Button>
     </>
   );
   return (

@@ -1,91 +1,135 @@
-import type { ComponentChildren, VNode } from "preact";
-import { useState } from "preact/hooks";
-import { withQuery } from "../../../src/client/client.ts";
+// The list of entries, with its search, its filters and the actions on a selection.
+import type { VNode } from "preact";
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
-import { api, signedIn } from "../../state/session.ts";
-import { scopesOfEntry } from "../../text/scopes.ts";
-import { Icon } from "../../ui/icon.tsx";
-import { Badge, Empty, Page, Row, SearchBox } from "../../ui/layout.tsx";
-import { Paged, useDebounced, useLoad } from "../../ui/load.tsx";
+import { useCell } from "../../state/cell.ts";
+import { go } from "../../state/router.ts";
+import { sessionCell } from "../../state/session-cell.ts";
+import { Button, type Options, Problem, Select } from "../../ui/controls.tsx";
+import { SearchBox } from "../../ui/layout.tsx";
+import { askToShare, askToUnshare, SelectAll, trash } from "./bulk.tsx";
+import type { Catalogue } from "./catalogue.ts";
+import { type Filters, filterAndSort, KINDS, listFilters, listScroll, ORDERS } from "./filters.ts";
+import { useMatches } from "./matches.ts";
+import { EntryRows, focusActiveRow, type Selection } from "./rows.tsx";
+import { NoEntries, NoMatches } from "./search.tsx";
+import { wantsSearch } from "./search-shortcut.ts";
 
-const PAGE_SIZE = 50;
-const SCOPES_SHOWN = 3;
+/** It lasts from one search to the next, so that entries can be gathered from several. */
+const listSelection = sessionCell<Selection>(new Set());
 
-export function Entries(): VNode {
-  const recovery = useLoad(() => api().recovery());
-  const create = (
-    <a class="button primary" href="#/entries/new">
-      <Icon name="plus" />
-      New entry
-    </a>
-  );
+export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?: number }): VNode {
+  const element = useRef<HTMLDivElement>(null);
+  const filters = useCell(listFilters);
+  const { search, agentId, kind, order } = filters;
+  const candidates = useMemo(() => filterAndSort(catalogue, filters), [catalogue, agentId, kind, order]);
+  const matches = useMatches(candidates, search);
+  const selection = useCell(listSelection);
+  const selected = useMemo(() => catalogue.entries.filter(({ id }) => selection.has(id)), [catalogue, selection]);
+  const selecting = { selection, onSelect: (changed: Selection) => listSelection.set(changed) };
+  useKeptScroll();
+
+  const isSearchWanted = useCell(wantsSearch);
+  useLayoutEffect(() => {
+    if (!isSearchWanted) return;
+    const box = element.current?.querySelector("input");
+    box?.focus({ preventScroll: true });
+    box?.select();
+    wantsSearch.set(false);
+  }, [isSearchWanted]);
+
+  function setFilters(changed: Partial<Filters>): void {
+    listFilters.set({ ...filters, ...changed });
+    scrollTo(0, 0);
+  }
+
+  function handleSearchKey(event: KeyboardEvent): void {
+    if (event.isComposing || (event.key !== "ArrowDown" && event.key !== "Enter")) return;
+    event.preventDefault();
+    const row = focusActiveRow(element.current);
+    if (event.key === "Enter") row?.click();
+  }
+
+  if (catalogue.entries.length === 0) return <NoEntries />;
+  const agents: Options<string> = [
+    ["", "Any agent"],
+    ...catalogue.agents.map(({ id, name }) => [`${id}`, name] as const),
+  ];
+  const chosenAgent = agents.some(([id]) => id === agentId) ? agentId : "";
   return (
-    <Page title="Entries" actions={create}>
-      {recovery.value?.set === false && (
-        <p class="notice warn">
-          This vault has no recovery code. <a href="#/keys">Set one</a> before you lose a key.
-        </p>
+    <div class="entry-list" ref={element}>
+      <div class="entry-tools">
+        <search onKeyDown={handleSearchKey}>
+          <SearchBox label="Search entries" value={search} onChange={(search) => setFilters({ search })} />
+        </search>
+        <div class="entry-filters">
+          <Select
+            label="Reached by"
+            options={agents}
+            value={chosenAgent}
+            onChange={(agentId) => setFilters({ agentId })}
+          />
+          <Select label="Kind" options={optionsOf(KINDS)} value={kind} onChange={(kind) => setFilters({ kind })} />
+          <Select label="Order" options={optionsOf(ORDERS)} value={order} onChange={(order) => setFilters({ order })} />
+        </div>
+        <SelectAll matches={matches} total={catalogue.entries.length} {...selecting} />
+      </div>
+      <Problem error={matches.error} />
+      {matches.entries.length > 0 ? (
+        <EntryRows
+          key={[search, agentId, kind, order].join()}
+          catalogue={catalogue}
+          entries={matches.entries}
+          openId={openId}
+          {...selecting}
+        />
+      ) : (
+        !matches.isSearching && <NoMatches />
       )}
-      {!signedIn().me.all_access && <p class="notice">You see only the entries in your scopes.</p>}
-      <EntrySearch>
-        {(entries) => (
-          <ul class="rows">
-            {entries.map((entry) => (
-              <Row
-                key={entry.id}
-                title={entry.name}
-                to={`/entries/${entry.id}`}
-                badges={
-                  <>
-                    {entry.broker && <Badge>Broker</Badge>}
-                    {entry.canary && <Badge tone="warn">Canary</Badge>}
-                  </>
-                }
-                detail={entry.field_names.join(" · ")}
-              >
-                <ScopeBadges entry={entry} limit={SCOPES_SHOWN} />
-              </Row>
-            ))}
-          </ul>
-        )}
-      </EntrySearch>
-    </Page>
+      {selected.length > 0 && <SelectionBar selected={selected} openId={openId} />}
+    </div>
   );
 }
 
-/** A search box over a list of entries. The vault does the searching and paging, and sends no values. */
-export function EntrySearch({ children }: { children(entries: EntryMeta[]): ComponentChildren }): VNode {
-  const [typed, setTyped] = useState("");
-  const q = useDebounced(typed.trim()) || undefined;
-  const empty = q ? (
-    <Empty title="No entry matches.">Search looks at names, URLs, usernames and notes.</Empty>
-  ) : (
-    <Empty title="No entries yet.">An entry holds the fields of one login, API key or .env file.</Empty>
-  );
+function optionsOf<Key extends string>(table: Record<Key, { label: string }>): Options<Key> {
+  return (Object.keys(table) as Key[]).map((key) => [key, table[key].label]);
+}
+
+function useKeptScroll(): void {
+  useLayoutEffect(() => {
+    scrollTo(0, listScroll.value);
+    const remember = (): void => listScroll.set(scrollY);
+    addEventListener("scroll", remember, { passive: true });
+    return () => removeEventListener("scroll", remember);
+  }, []);
+}
+
+function SelectionBar({ selected, openId }: { selected: EntryMeta[]; openId?: number }): VNode {
+  const clear = (): void => listSelection.set(new Set());
+  async function clearIfDone(action: Promise<boolean | undefined>): Promise<void> {
+    if (await action) clear();
+  }
+  async function trashSelected(): Promise<void> {
+    if (!(await trash(selected))) return;
+    clear();
+    if (selected.some(({ id }) => id === openId)) go("/entries");
+  }
   return (
-    <>
-      <SearchBox label="Search entries" value={typed} onChange={setTyped} />
-      <Paged<EntryMeta>
-        path={withQuery(q ? "/api/search" : "/api/entries", { q, view: "meta", limit: PAGE_SIZE })}
-        empty={empty}
+    <div class="selection-bar">
+      <strong>{selected.length.toLocaleString("en")} selected</strong>
+      <Button tone="primary" onClick={() => clearIfDone(askToShare(selected))}>
+        Share
+      </Button>
+      <Button
+        disabled={selected.every(({ scopes }) => scopes === "")}
+        onClick={() => clearIfDone(askToUnshare(selected))}
       >
-        {children}
-      </Paged>
-    </>
-  );
-}
-
-export function ScopeBadges({ entry, limit = Infinity }: { entry: EntryMeta; limit?: number }): VNode {
-  const scopes = scopesOfEntry(entry);
-  return (
-    <span class="badges">
-      {scopes.slice(0, limit).map(({ scope, label, isFormer }) => (
-        <Badge key={scope} tone={isFormer ? undefined : "good"}>
-          {label}
-        </Badge>
-      ))}
-      {scopes.length > limit && <Badge>+{scopes.length - limit}</Badge>}
-      {scopes.length === 0 && <Badge>All-access only</Badge>}
-    </span>
+        Unshare
+      </Button>
+      <Button tone="danger" label="Delete selected" onClick={trashSelected}>
+        Delete
+      </Button>
+      <Button tone="quiet" icon="close" label="Clear selection" onClick={clear} />
+    </div>
   );
 }

@@ -1,0 +1,71 @@
+// Tells apart entries that share a name, by their username and host. Those are values, so the vault records the read.
+// Only these two fields are asked for, and only for rows that have stayed on screen for a moment.
+import { useEffect, useMemo } from "preact/hooks";
+import { comparableName } from "../../../src/protocol/names.ts";
+import { formatReference } from "../../../src/protocol/references.ts";
+import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
+import { useCell } from "../../state/cell.ts";
+import { api, session, signedIn } from "../../state/session.ts";
+import { sessionCell } from "../../state/session-cell.ts";
+import { replaceControlChars } from "../../text/format.ts";
+
+const ON_SCREEN_MS = 250;
+
+const hints = sessionCell<ReadonlyMap<string, string>>(new Map());
+
+function keyOf({ id, version }: EntryMeta): string {
+  return `${id}:${version}`;
+}
+
+/** Returns a function that gives an entry's username and host, if they have been read. */
+export function useNamesakeHints(listed: EntryMeta[], onScreen: EntryMeta[]): (entry: EntryMeta) => string | undefined {
+  const known = useCell(hints);
+  const shared = useMemo(() => sharedNames(listed), [listed]);
+  const unread = onScreen.filter((entry) => shared.has(comparableName(entry.name)) && !known.has(keyOf(entry)));
+  useEffect(() => {
+    // A hint is a convenience. If the read fails, the rows go on showing their field names.
+    const timer = setTimeout(() => readHints(unread).catch(() => undefined), ON_SCREEN_MS);
+    return () => clearTimeout(timer);
+  }, [unread.map(keyOf).join()]);
+  return (entry) => known.get(keyOf(entry));
+}
+
+function sharedNames(entries: readonly EntryMeta[]): Set<string> {
+  const seen = new Set<string>();
+  const shared = new Set<string>();
+  for (const entry of entries) {
+    const name = comparableName(entry.name);
+    if (seen.has(name)) shared.add(name);
+    seen.add(name);
+  }
+  return shared;
+}
+
+function referenceTo({ id }: EntryMeta, field: string): string {
+  return formatReference({ entry: id, field });
+}
+
+function hintFieldsOf(entry: EntryMeta): string[] {
+  const wanted = entry.url_may_hold_secret ? ["username"] : ["username", "url"];
+  return wanted.filter((field) => entry.field_kinds[entry.field_names.indexOf(field)] === "plain");
+}
+
+async function readHints(entries: readonly EntryMeta[]): Promise<void> {
+  const { client, me } = signedIn();
+  // Scrolling must not use up an hourly cap.
+  if (me.max_entries_per_hour !== null) return;
+  const refs = entries.flatMap((entry) => hintFieldsOf(entry).map((field) => referenceTo(entry, field)));
+  if (refs.length === 0) return;
+
+  const values = await api().resolve(refs);
+  if (session.value?.client !== client) return;
+  const read = entries.map((entry): [string, string] => {
+    const parts = [values[referenceTo(entry, "username")], hostOf(values[referenceTo(entry, "url")])];
+    return [keyOf(entry), replaceControlChars(parts.filter(Boolean).join(" · "))];
+  });
+  hints.set(new Map([...hints.value, ...read]));
+}
+
+function hostOf(url: string | undefined): string | undefined {
+  return url?.replace(/^\w+:\/\//, "").split("/")[0];
+}

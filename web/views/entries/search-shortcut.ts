@@ -1,0 +1,23 @@
+// `/` and Ctrl-K lead to the search box of the list of entries, from any page.
+import { useEffect } from "preact/hooks";
+import { sessionCell } from "../../state/session-cell.ts";
+
+/** True from the key press until the search box has taken the focus. */
+export const wantsSearch = sessionCell(false);
+
+export function useSearchShortcut(): void {
+  useEffect(() => {
+    addEventListener("keydown", handleKey);
+    return () => removeEventListener("keydown", handleKey);
+  }, []);
+}
+
+function handleKey(event: KeyboardEvent): void {
+  const isTyping = document.activeElement?.matches("input:not([type=checkbox]), textarea, select");
+  const isShortcut = event.ctrlKey || event.metaKey ? event.key === "k" : event.key === "/" && !isTyping;
+  if (!isShortcut || document.querySelector("dialog[open]")) return;
+  event.preventDefault();
+  wantsSearch.set(true);
+  // Unlike `go`, this still asks about unsaved work.
+  if (!document.querySelector(".entry-list")) location.hash = "/entries";
+}
