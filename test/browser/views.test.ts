@@ -13,6 +13,7 @@ const VIEWS = [
   ["/trash", "Trash"],
   ["/agents", "Agents"],
   ["/agents/2", "Claude Code"],
+  ["/agents/5", "Cursor", "Add entries"],
   ["/agents/4", "Deploy CI", "Edit"],
   ["/groups", "Groups"],
   ["/access", "Who reaches what"],

@@ -1,7 +1,7 @@
 // How a view fetches its data: `useLoad` fetches, `Loaded` shows the wait or the error, and `Paged` does both for a list.
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { useCell } from "../state/cell.ts";
+import { type Cell, useCell } from "../state/cell.ts";
 import { api, revision } from "../state/session.ts";
 import { Button, Problem } from "./controls.tsx";
 
@@ -43,6 +43,15 @@ export function useLoad<Value>(load: () => Promise<Value>, dependencies: unknown
     setTries(tries + 1);
   };
   return { ...state, retry };
+}
+
+/** Like `useLoad`, but starts with the value that was last loaded, so that a view which comes back looks as it was left. */
+export function useKeptLoad<Value>(load: () => Promise<Value>, kept: Cell<Value | undefined>): Loading<Value> {
+  const loading = useLoad(load);
+  useEffect(() => {
+    if (loading.value !== undefined) kept.set(loading.value);
+  }, [loading.value]);
+  return loading.error ? loading : { ...loading, value: loading.value ?? kept.value };
 }
 
 export function Loaded<Value>(props: { from: Loading<Value>; children(value: Value): ComponentChildren }): VNode {

@@ -5,13 +5,13 @@ import { sharesScope, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { signedIn } from "../../state/session.ts";
-import { scopesOfEntry } from "../../text/scopes.ts";
+import { reasonsToReach } from "../../text/readers.ts";
 import { Button, Form, Problem } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
 import { Badge, Empty, SearchBox, Section } from "../../ui/layout.tsx";
 import { Loaded } from "../../ui/load.tsx";
 import { countEntries, SelectAll, share, unshare } from "../entries/bulk.tsx";
-import { type Catalogue, hasLease, reaches, useCatalogue } from "../entries/catalogue.ts";
+import { type Catalogue, reaches, useCatalogue } from "../entries/catalogue.ts";
 import { useMatches } from "../entries/matches.ts";
 import { EntryRows, type Selection } from "../entries/rows.tsx";
 import { NoMatches } from "../entries/search.tsx";
@@ -71,17 +71,16 @@ function Reached({ agent, catalogue }: Props): VNode {
   );
 }
 
+const REASON_TONES = { scope: "good", group: "good", lease: "warn", "all-access": undefined } as const;
+
 function Reasons({ agent, catalogue, entry }: Props & { entry: EntryMeta }): VNode {
-  const held = scopesOfEntry(entry).filter(({ scope }) => splitScopes(agent.scopes).includes(scope));
   return (
     <span class="badges">
-      {held.map(({ scope, label }) => (
-        <Badge key={scope} tone="good">
-          {scope === agent.scope ? "Shared" : `Through ${label}`}
+      {reasonsToReach(agent, entry, catalogue.leases).map(({ kind, text }, i) => (
+        <Badge key={i} tone={REASON_TONES[kind]}>
+          {text}
         </Badge>
       ))}
-      {hasLease(catalogue, agent, entry) && <Badge tone="warn">Lease</Badge>}
-      {agent.all_access && <Badge>All-access</Badge>}
     </span>
   );
 }

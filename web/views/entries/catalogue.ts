@@ -1,13 +1,12 @@
 // Every entry that the user reaches, without its values, and who else reaches it. Names are encrypted in the database,
 // so the vault cannot sort by them. The console therefore fetches the whole list, and sorts and filters it here.
-import { useEffect } from "preact/hooks";
-import { sharesScope } from "../../../src/protocol/scopes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../../src/protocol/wire/requests.ts";
 import { api } from "../../state/session.ts";
 import { sessionCell } from "../../state/session-cell.ts";
-import { type Loading, useLoad } from "../../ui/load.tsx";
+import { reasonsToReach } from "../../text/readers.ts";
+import { type Loading, useKeptLoad } from "../../ui/load.tsx";
 
 export interface Catalogue {
   /** In order of name. */
@@ -26,23 +25,16 @@ async function fetchCatalogue(): Promise<Catalogue> {
   return { entries, agents, leases };
 }
 
-/** While it loads, it returns the catalogue that was last shown, so that going back to a list takes no time. */
 export function useCatalogue(): Loading<Catalogue> {
-  const loading = useLoad(fetchCatalogue);
-  useEffect(() => {
-    if (loading.value) latest.set(loading.value);
-  }, [loading.value]);
-  return loading.error ? loading : { ...loading, value: loading.value ?? latest.value };
+  return useKeptLoad(fetchCatalogue, latest);
 }
 
-export function hasLease({ leases }: Catalogue, agent: Agent, entry: EntryMeta): boolean {
-  return leases.some((lease) => lease.agent_id === agent.id && lease.entry_ids.includes(entry.id));
+export function reaches({ leases }: Catalogue, agent: Agent, entry: EntryMeta): boolean {
+  return reasonsToReach(agent, entry, leases).length > 0;
 }
 
-export function reaches(catalogue: Catalogue, agent: Agent, entry: EntryMeta): boolean {
-  return agent.all_access || sharesScope(agent, entry) || hasLease(catalogue, agent, entry);
-}
-
-export function lesseesOf(catalogue: Catalogue, entry: EntryMeta): string[] {
-  return catalogue.agents.filter((agent) => hasLease(catalogue, agent, entry)).map(({ name }) => name);
+/** Returns the names of the agents that have a lease on the entry. */
+export function lesseesOf({ agents, leases }: Catalogue, entry: EntryMeta): string[] {
+  const hasLease = (agent: Agent): boolean => reasonsToReach(agent, entry, leases).some(({ kind }) => kind === "lease");
+  return agents.filter(hasLease).map(({ name }) => name);
 }

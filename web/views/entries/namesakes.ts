@@ -5,7 +5,7 @@ import { comparableName } from "../../../src/protocol/names.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
-import { api, session, signedIn } from "../../state/session.ts";
+import { session, signedIn } from "../../state/session.ts";
 import { sessionCell } from "../../state/session-cell.ts";
 import { replaceControlChars } from "../../text/format.ts";
 
@@ -57,7 +57,7 @@ async function readHints(entries: readonly EntryMeta[]): Promise<void> {
   const refs = entries.flatMap((entry) => hintFieldsOf(entry).map((field) => referenceTo(entry, field)));
   if (refs.length === 0) return;
 
-  const values = await api().resolve(refs);
+  const values = await client.resolve(refs);
   if (session.value?.client !== client) return;
   const read = entries.map((entry): [string, string] => {
     const parts = [values[referenceTo(entry, "username")], hostOf(values[referenceTo(entry, "url")])];

@@ -2,9 +2,10 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
 import { api, signedIn } from "../../state/session.ts";
+import { sessionCell } from "../../state/session-cell.ts";
 import { Icon } from "../../ui/icon.tsx";
 import { Empty, Page } from "../../ui/layout.tsx";
-import { Loaded, useLoad } from "../../ui/load.tsx";
+import { Loaded, useKeptLoad } from "../../ui/load.tsx";
 import { useCatalogue } from "./catalogue.ts";
 import { EntryDetail } from "./detail.tsx";
 import { EntryList } from "./list.tsx";
@@ -47,8 +48,11 @@ export function Entries({ openId }: { openId?: number }): VNode {
   );
 }
 
+/** It is kept, because a notice that came late would move the rows from where the user left them. */
+const hadRecoveryCode = sessionCell<boolean | undefined>(undefined);
+
 function ListPane({ openId }: { openId?: number }): VNode {
-  const recovery = useLoad(() => api().recovery());
+  const hasRecoveryCode = useKeptLoad(async () => (await api().recovery()).set, hadRecoveryCode);
   const catalogue = useCatalogue();
   const create = (
     <a class="button primary" href="#/entries/new">
@@ -58,7 +62,7 @@ function ListPane({ openId }: { openId?: number }): VNode {
   );
   return (
     <Page title="Entries" tabTitle={openId === undefined ? "Entries" : "Entry"} actions={create}>
-      {recovery.value?.set === false && (
+      {hasRecoveryCode.value === false && (
         <p class="notice warn">
           This vault has no recovery code. <a href="#/keys">Set one</a> before you lose a key.
         </p>
