@@ -192,8 +192,17 @@ inBrowser("hosted vaults", () => {
     const { token } = ok(await hosted.manage("POST", `/${account.id}/token`));
     await user.press("New vault");
     await user.sees("The account's token has been replaced");
-    ok(await hosted.manage("PUT", `/${account.id}`, { suspended: true }));
+    expect(await page.locator(".toast.bad").count()).toBe(0);
     await signIn(token);
+    await user.press("New vault");
+    await user.heading("New vault");
+    const newest = ok(await hosted.manage("POST", `/${account.id}/token`));
+    await create("late");
+    await user.sees("The account's token has been replaced");
+    expect(await page.locator("dialog").count()).toBe(0);
+
+    ok(await hosted.manage("PUT", `/${account.id}`, { suspended: true }));
+    await signIn(newest.token);
     await user.sees("This account is suspended");
     expect(await page.getByRole("button", { name: "Close home" }).isDisabled()).toBe(true);
     await inspect(user, "account-suspended");

@@ -7,7 +7,12 @@ import { Button } from "../ui/controls.tsx";
 import { Brand } from "../ui/icon.tsx";
 import { Badge, Empty, Page, Row, Section } from "../ui/layout.tsx";
 import { closeVault, createVault, reopenVault, showSetupLink } from "./actions.tsx";
-import { type Opened, signOut } from "./state.ts";
+import { isUnknownToken, type Opened, signOut } from "./state.ts";
+
+/** A refused token signs the user out, and the page that they then see says why. */
+function unlessSignedOut(error: unknown): void {
+  if (!isUnknownToken(error)) throw error;
+}
 
 export function AccountPage(opened: Opened): VNode {
   const { id, name, tier, suspended, caps, usage, vaults, upgrade_url } = opened.account;
@@ -15,7 +20,7 @@ export function AccountPage(opened: Opened): VNode {
   const closed = vaults.filter(({ state }) => state === "closed");
   const signOutButton = <Button onClick={() => signOut()}>Sign out</Button>;
   const createButton = (
-    <Button tone="primary" icon="plus" disabled={suspended} onClick={() => createVault(opened)}>
+    <Button tone="primary" icon="plus" disabled={suspended} onClick={() => createVault(opened).catch(unlessSignedOut)}>
       New vault
     </Button>
   );
@@ -49,7 +54,11 @@ export function AccountPage(opened: Opened): VNode {
             <ul class="rows">
               {closed.map(({ slug, erased_at }) => (
                 <Row key={slug} title={slug} detail={`Will be erased on ${dateAndTime(erased_at ?? 0)}`}>
-                  <Button label={`Reopen ${slug}`} disabled={suspended} onClick={() => reopenVault(opened, slug)}>
+                  <Button
+                    label={`Reopen ${slug}`}
+                    disabled={suspended}
+                    onClick={() => reopenVault(opened, slug).catch(unlessSignedOut)}
+                  >
                     Reopen
                   </Button>
                 </Row>
@@ -80,11 +89,20 @@ function OpenVault({ opened, vault: { slug, url, usage } }: { opened: Opened; va
   return (
     <Row title={slug} badges={needsSetup && <Badge tone="warn">Not set up</Badge>} detail={detail}>
       {needsSetup && (
-        <Button label={`Setup link of ${slug}`} disabled={suspended} onClick={() => showSetupLink(opened, slug)}>
+        <Button
+          label={`Setup link of ${slug}`}
+          disabled={suspended}
+          onClick={() => showSetupLink(opened, slug).catch(unlessSignedOut)}
+        >
           Setup link
         </Button>
       )}
-      <Button tone="danger" label={`Close ${slug}`} disabled={suspended} onClick={() => closeVault(opened, slug)}>
+      <Button
+        tone="danger"
+        label={`Close ${slug}`}
+        disabled={suspended}
+        onClick={() => closeVault(opened, slug).catch(unlessSignedOut)}
+      >
         Close
       </Button>
     </Row>

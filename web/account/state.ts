@@ -3,6 +3,7 @@ import { ApiError, fetchTransport, type Transport } from "../../src/client/conne
 import { HostedClient } from "../../src/client/hosted.ts";
 import type { OwnAccount } from "../../src/protocol/wire/hosted.ts";
 import { Cell } from "../state/cell.ts";
+import { dismissDialogs } from "../ui/dialog.tsx";
 
 /** Creating a vault makes a database, which can be slow. */
 const TIMEOUT_MS = 120_000;
@@ -24,14 +25,21 @@ export async function signIn(token: string): Promise<void> {
   try {
     opened.set({ client, account: await client.ownAccount() });
   } catch (error) {
-    const isUnknown = error instanceof ApiError && error.status === 401;
-    throw isUnknown ? new Error("No account has this token. If it was replaced, use the new one.") : error;
+    throw isUnknownToken(error) ? new Error("No account has this token. If it was replaced, use the new one.") : error;
   }
 }
 
 export function signOut(why?: string): void {
+  dismissDialogs();
   signOutReason.set(why);
   opened.set(undefined);
+}
+
+// A browser may keep a page that was left, with its memory, for the Back button.
+addEventListener("pagehide", () => signOut());
+
+export function isUnknownToken(error: unknown): boolean {
+  return error instanceof ApiError && error.status === 401;
 }
 
 /** Loads the account again. It does not undo a sign-out that happened meanwhile. */

@@ -15,10 +15,13 @@ interface OpenDialog {
 const stack = new Cell<readonly OpenDialog[]>([]);
 let lastId = 0;
 
+export function dismissDialogs(): void {
+  for (const { dismiss } of stack.value) dismiss();
+}
+
 // A dialog may show a secret, so none outlives the session.
 session.watch((signedIn) => {
-  if (signedIn) return;
-  for (const { dismiss } of stack.value) dismiss();
+  if (!signedIn) dismissDialogs();
 });
 
 /** Returns the value that was passed to `close`, or undefined if the dialog was dismissed. */
