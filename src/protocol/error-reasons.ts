@@ -209,6 +209,11 @@ export const ERROR_REASONS = {
     meaning: "The hardware key did not verify its user.",
     nextStep: "Use the key's PIN or fingerprint.",
   },
+  too_many_wraps: {
+    statuses: [409],
+    meaning: "The hardware key already has as many copies of the hardware-only key as it may.",
+    nextStep: "Send `make_room`, which drops the oldest copy after the first.",
+  },
   other_l3_key: {
     statuses: [409],
     meaning: "The hardware-only key that was sent is not the vault's.",

@@ -42,6 +42,8 @@ export const LIMITS = {
   /** The most that one agent may have waiting for an answer. */
   pendingRequests: 10,
   webhooks: 10,
+  /** Copies of the L3 key for one hardware key, whose PRF output may differ between browsers. */
+  wrapsPerKey: 4,
   identities: 100,
   identityClaims: 20,
   identityTokenChars: 16 * KIB,

@@ -159,7 +159,7 @@ export const sessions = sqliteTable("sessions", {
 });
 export type SessionRow = typeof sessions.$inferSelect;
 
-/** The L3 key, wrapped once for each hardware key that can decrypt hardware-only fields. */
+/** The L3 key, wrapped for each hardware key that can decrypt hardware-only fields. `wrap` may hold several wraps. */
 export const l3Wraps = sqliteTable("l3_wraps", {
   key_id: text().primaryKey(),
   wrap: text().notNull(),

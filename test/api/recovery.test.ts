@@ -57,6 +57,31 @@ test("a tap replaces the code, but not the L3 key by accident", async () => {
   expect(ok(await vault.get("/api/webauthn/credentials"))[0].l3_wrap).toBeNull();
 });
 
+test("a key gains wraps up to a limit, and adding one never drops the first", async () => {
+  const { vault, recovery } = await vaultWithCode();
+  const key_id = recovery.l3_key_id;
+  const update = (body) => vault.signed("PUT", `/api/webauthn/credentials/${vault.owner.key.id}`, body);
+  const add = (wrap, more) => update({ add_l3: { key_id, wrap, ...more } });
+  const stored = async () => ok(await vault.get("/api/webauthn/credentials"))[0];
+
+  // A wrap is any text, so the first here is one that looks like a stored list.
+  const first = '["a", "b"]';
+  expect(ok(await add(first)).l3_wraps).toEqual([first]);
+  for (const wrap of ["two", "two", "three"]) ok(await add(wrap));
+  ok(await add("four", { make_room: true }));
+  expect(refusal(await add("five"))).toBe("409 too_many_wraps");
+  expect(refusal(await add("five", { key_id: "another", make_room: true }))).toBe("409 other_l3_key");
+  expect((await update({ l3: { key_id, wrap: "x" }, add_l3: { key_id, wrap: "y" } })).status).toBe(400);
+  ok(await update({ name: "Renamed" }));
+  ok(await vault.signed("PUT", "/api/recovery", newRecovery()));
+  expect(await stored()).toMatchObject({ l3_wrap: first, l3_wraps: [first, "two", "three", "four"] });
+
+  ok(await add("five", { make_room: true }));
+  expect((await stored()).l3_wraps).toEqual([first, "three", "four", "five"]);
+  ok(await update({ l3: { key_id, wrap: "only" } }));
+  expect((await stored()).l3_wraps).toEqual(["only"]);
+});
+
 test("a verifier that is written into the database recovers nothing", async () => {
   const { vault } = await vaultWithCode();
   const forged = newRecovery();

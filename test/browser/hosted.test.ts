@@ -3,24 +3,6 @@ import { inBrowser, visitor, wallClock } from "../support/browser.ts";
 import { Hosted } from "../support/hosted.ts";
 import { Api, ok } from "../support/vault.ts";
 
-const LOOKS = {
-  light: [{ width: 1280, height: 800 }, "light"],
-  "dark-phone": [{ width: 375, height: 740 }, "dark"],
-};
-
-/** Checks what is on screen in each look. With SCREENSHOTS=DIR it also saves a picture of each. */
-async function inspect(user, name) {
-  const { page } = user;
-  for (const [look, [viewport, colorScheme]] of Object.entries(LOOKS)) {
-    await page.setViewportSize(viewport);
-    await page.emulateMedia({ colorScheme });
-    expect(await user.violations(), name).toEqual([]);
-    expect(await page.evaluate(() => document.documentElement.scrollWidth > innerWidth), name).toBe(false);
-    if (process.env.SCREENSHOTS)
-      await page.screenshot({ path: `${process.env.SCREENSHOTS}/${look}-hosted-${name}.png` });
-  }
-}
-
 inBrowser("hosted vaults", () => {
   const hosted = Object.assign(new Hosted(), { clock: wallClock });
   beforeAll(async () => {
@@ -69,15 +51,15 @@ inBrowser("hosted vaults", () => {
     await user.join(vault);
     async function isToldOfCap(noun, name) {
       await user.heading(`No room for another ${noun}`);
-      if (name) await inspect(user, name);
+      if (name) await user.inspect(`hosted-${name}`);
       await user.press("Not now");
     }
 
     await user.sees("2 of 2 hardware keys");
-    await inspect(user, "keys");
+    await user.inspect("hosted-keys");
     await user.go("/agents", "Agents");
     await user.sees("2 of 3 agents");
-    await inspect(user, "agents");
+    await user.inspect("hosted-agents");
     user.sent.length = 0;
 
     // The last place is taken while the form is open.
@@ -141,17 +123,17 @@ inBrowser("hosted vaults", () => {
     await user.sees("That is not an account's token");
     await signIn(`${account.token}x`);
     await user.sees("No account has this token");
-    await inspect(user, "welcome");
+    await user.inspect("hosted-welcome");
     await signIn(account.token);
     await user.sees("0 of 1 vault");
 
     await user.press("New vault");
     await create("www");
     await user.sees("The name is reserved");
-    await inspect(user, "new-vault");
+    await user.inspect("hosted-new-vault");
     await create("home");
     const link = await user.shown("setup link");
-    await inspect(user, "setup-link");
+    await user.inspect("hosted-setup-link");
     await user.press("Done");
     await user.press("Setup link of home");
     expect(await user.shown("setup link")).toBe(link);
@@ -163,7 +145,7 @@ inBrowser("hosted vaults", () => {
     await user.fill("Type its name to confirm", "hone");
     await user.press("Close vault");
     await user.sees("To close this vault, type home.");
-    await inspect(user, "close");
+    await user.inspect("hosted-close");
     ok(await vault.get("/api/whoami"));
     await user.fill("Type its name to confirm", "home");
     await user.press("Close vault");
@@ -174,7 +156,7 @@ inBrowser("hosted vaults", () => {
     await user.press("Reopen home");
     await user.heading("No room for another vault");
     await user.press("Not now");
-    await inspect(user, "account");
+    await user.inspect("hosted-account");
     ok(await hosted.manage("PUT", `/${account.id}`, { tier: "msp" }));
     await user.press("Reopen home");
     await user.sees("1 agent · 1 hardware key");
@@ -205,7 +187,7 @@ inBrowser("hosted vaults", () => {
     await signIn(newest.token);
     await user.sees("This account is suspended");
     expect(await page.getByRole("button", { name: "Close home" }).isDisabled()).toBe(true);
-    await inspect(user, "account-suspended");
+    await user.inspect("hosted-account-suspended");
     await page.reload();
     await user.heading("Your account");
   });
@@ -225,7 +207,7 @@ inBrowser("hosted vaults", () => {
       await user.page.goto(address);
       await user.heading(heading);
       expect(await user.page.locator(".card").evaluate((card) => getComputedStyle(card).borderStyle)).toBe("solid");
-      await inspect(user, name);
+      await user.inspect(`hosted-${name}`);
     }
     await user.sees("1 vault, with 15 agents and 6 hardware keys in a vault");
     await user.press("Open your account");

@@ -44,6 +44,28 @@ async function typeCard(user, name = "Card") {
   await user.press("Save");
 }
 
+/**
+ * Makes the page stand in for several browsers. In browser 0 every key gives its true PRF output. In each other one,
+ * the key with this credential id gives an output of that browser's own. Returns a function that signs in at one.
+ */
+async function browsersThatDiffer(user, credentialId) {
+  await user.page.addInitScript((credentialId) => {
+    if (!window.PublicKeyCredential) return;
+    const real = PublicKeyCredential.prototype.getClientExtensionResults;
+    PublicKeyCredential.prototype.getClientExtensionResults = function () {
+      const results = real.call(this);
+      const output = this.id === credentialId && results.prf?.results?.first;
+      if (!output) return results;
+      const first = new Uint8Array(output).map((byte) => byte ^ Number(localStorage.browser)).buffer;
+      return { prf: { results: { first } } };
+    };
+  }, credentialId);
+  return async (browser, path) => {
+    await user.page.evaluate((browser) => localStorage.setItem("browser", browser), browser);
+    await user.signIn(path);
+  };
+}
+
 inBrowser("L3 and recovery", () => {
   test("L3 opens with a second key, on an invited device and after losing everything, and never leaves the browser", async () => {
     const vault = await consoleVault({ setUp: false });
@@ -158,6 +180,89 @@ inBrowser("L3 and recovery", () => {
     await user.press("Unlock with the code");
     await user.approve("Create the entry “Card”.");
     expect(await user.reveal("number")).toBe(CARD);
+  });
+
+  test("a key whose PRF output differs between browsers is told why, and gains a wrap for each", async () => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url);
+    const { token, code } = await setUp(user);
+    await typeCard(user);
+    await user.approve("Create the entry “Card”.");
+    const firstKey = async () =>
+      ok(await vault.get("/api/webauthn/credentials", { token })).find(({ name }) => name === "First key");
+    const { id, l3_wrap: firstWrap } = await firstKey();
+    const signInAt = await browsersThatDiffer(user, id);
+    async function unlockWith(recoveryCode) {
+      await user.fill("Recovery code", recoveryCode);
+      await user.press("Unlock with the code");
+    }
+
+    // With the recovery code, on the way to a value.
+    await signInAt(1, "/entries/1");
+    await user.press("Show number");
+    await user.sees("it gives this browser a different secret");
+    await unlockWith("0".repeat(32));
+    await user.sees("That is not this vault's recovery code.");
+    await unlockWith(code);
+    await user.approve("Let the hardware key “First key” open hardware-only fields in this browser.");
+    await user.sees(CARD);
+
+    // A new recovery code leaves the wraps as they are.
+    await user.go("/keys", "Hardware keys");
+    await user.press("Replace code");
+    const newCode = await user.saveRecoveryCode();
+    await user.approve("Set a new recovery code.");
+    for (const browser of [1, 0]) {
+      await signInAt(browser, "/entries/1");
+      expect(await user.reveal("number")).toBe(CARD);
+    }
+
+    // With another key.
+    await user.go("/keys", "Hardware keys");
+    await user.press("Add a key");
+    await user.approve("Add another hardware key of yours.");
+    const spare = await user.newKey();
+    await user.fill("Name this key", "Spare");
+    await user.press("Enrol hardware key");
+    await user.row("Spare").waitFor();
+    await user.use(user.key);
+    await signInAt(2, "/keys");
+    await user.row("First key").getByText("Not in this browser").waitFor();
+    await user.inspect("wrap-keys");
+    await user.press("Let it open them here");
+    await user.sees("Set up for them: Spare.");
+    await user.inspect("wrap-unlock");
+    await user.use(spare);
+    await user.press("Unlock with another key");
+    await user.approve("In one more browser");
+    await user.page.getByText("Not in this browser").waitFor({ state: "detached" });
+    await user.lose(spare);
+    await user.use(user.key);
+
+    // Unlocking alone stores nothing, and the wrap can be added afterwards.
+    await signInAt(3, "/keys");
+    await user.press("Unlock");
+    await user.page.getByLabel("Let it open them in this browser from now on").uncheck();
+    await unlockWith(newCode);
+    await user.sees("Open until this session ends.");
+    expect((await firstKey()).l3_wraps).toHaveLength(3);
+    await user.press("Let it open them here");
+    await user.approve("In one more browser");
+
+    // At the limit, the earliest that was added makes room.
+    await signInAt(4, "/keys");
+    await user.press("Let it open them here");
+    await unlockWith(newCode);
+    await user.sees("at most 4 browsers");
+    await user.inspect("wrap-full");
+    await user.approve("in place of the earliest");
+    expect(await firstKey()).toMatchObject({ l3_wrap: firstWrap, l3_wraps: { length: 4 } });
+    for (const browser of [0, 2, 3, 4]) {
+      await signInAt(browser, "/entries/1");
+      expect(await user.reveal("number")).toBe(CARD);
+    }
+    await signInAt(1, "/keys");
+    await user.sees("Not in this browser");
   });
 
   test.each([

@@ -40,6 +40,11 @@ export const wallClock = {
 
 export const PHONE = { viewport: { width: 375, height: 667 }, isMobile: true, hasTouch: true };
 
+const LOOKS = {
+  "dark-phone": [{ width: 375, height: 740 }, "dark"],
+  light: [{ width: 1280, height: 800 }, "light"],
+};
+
 export async function builtConsole() {
   consoleFiles ??= await bundleConsole();
   return consoleFiles;
@@ -225,6 +230,18 @@ export class User {
 
   loaded() {
     return this.page.locator(".loading").first().waitFor({ state: "detached" });
+  }
+
+  /** Checks what is on screen in each look. With SCREENSHOTS=DIR it also saves a picture of each. */
+  async inspect(name) {
+    const { page } = this;
+    for (const [look, [viewport, colorScheme]] of Object.entries(LOOKS)) {
+      await page.setViewportSize(viewport);
+      await page.emulateMedia({ colorScheme });
+      expect(await this.violations(), name).toEqual([]);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth > innerWidth), name).toBe(false);
+      if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/${look}-${name}.png` });
+    }
   }
 
   /** What axe finds that is serious or worse. */

@@ -2,6 +2,7 @@
 // know is shown as raw JSON, so that nothing is approved unseen.
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { Broker, Fields } from "../../src/protocol/wire/entries.ts";
+import type { AddedWrap } from "../../src/protocol/wire/keys.ts";
 import { brokerFacts } from "../text/broker.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, dateAndTime, duration, quote, replaceControlChars } from "../text/format.ts";
@@ -51,6 +52,10 @@ function fieldsInWords(fields: Fields): string {
   return described.join(", ") || "None";
 }
 
+function addedWrapInWords({ make_room }: AddedWrap): string {
+  return make_room ? "In one more browser, in place of the earliest that was added" : "In one more browser";
+}
+
 function eventsInWords(events: unknown): string {
   const text = listOr(events, "None");
   return text === "*" ? "All" : text;
@@ -74,6 +79,7 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   url: (url) => ["Goes to", replaceControlChars(String(url))],
   events: (list) => ["Events", eventsInWords(list)],
   l3: () => ["Opens hardware-only fields", "Yes"],
+  add_l3: (added) => ["Opens hardware-only fields", addedWrapInWords(added as AddedWrap)],
   l3_wrap: () => ["Opens hardware-only fields", "Yes"],
   abandon_l3_key: (on) => ["Gives up all hardware-only values", yesNo(on)],
 };

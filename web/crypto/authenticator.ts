@@ -11,7 +11,7 @@ import { PRF_INPUT } from "./labels.ts";
 const PRF_EXTENSION = { prf: { eval: { first: toUtf8(PRF_INPUT) } } };
 
 export const NO_PRF_MESSAGE =
-  "This key approves changes, but it cannot open hardware-only fields: it does not offer the PRF extension. Use a key that does, or the recovery code.";
+  "This key approves changes, but it cannot open hardware-only fields: it, or this browser, does not offer the PRF extension. Use a key that does, or the recovery code.";
 
 type SignOptions = Pick<Challenge, "challenge" | "rp_id"> & Partial<Pick<Challenge, "allow_credentials">>;
 

@@ -77,6 +77,16 @@ export async function unwrapL3Key(wrappingKey: CryptoKey, wrap: string): Promise
   return secret && l3KeyOf(secret);
 }
 
+/** Tries each of a hardware key's wraps, and returns the L3 key with this id if one of them holds it. */
+export async function findL3Key(
+  wrappingKey: CryptoKey,
+  wraps: readonly string[],
+  id: string,
+): Promise<L3Key | undefined> {
+  const keys = await Promise.all(wraps.map((wrap) => unwrapL3Key(wrappingKey, wrap)));
+  return keys.find((key) => key?.id === id);
+}
+
 /** A random value that ties ciphertexts to one entry. The entry's id cannot do that, since a new entry has none yet. */
 export function newL3Context(): string {
   return toBase64Url(randomBytes(CONTEXT_BYTES));

@@ -5,7 +5,7 @@ import { fetchTransport, type Transport } from "../../src/client/connection.ts";
 import { LIFETIMES } from "../../src/protocol/limits.ts";
 import type { Agent } from "../../src/protocol/wire/agents.ts";
 import { signWithPrf } from "../crypto/authenticator.ts";
-import { type L3Key, unwrapL3Key } from "../crypto/l3.ts";
+import { findL3Key, type L3Key } from "../crypto/l3.ts";
 import { Cell } from "./cell.ts";
 
 const IDLE_MS = 10 * 60_000;
@@ -64,11 +64,10 @@ export async function signIn(): Promise<void> {
   const client = clientFor(token);
   const [me, keys, recovery] = await Promise.all([client.whoami(), client.listKeys(), client.recovery()]);
 
-  const wrap = keys.find(({ id }) => id === assertion.id)?.l3_wrap;
-  const key = wrappingKey && wrap ? await unwrapL3Key(wrappingKey, wrap) : undefined;
+  const wraps = keys.find(({ id }) => id === assertion.id)?.l3_wraps ?? [];
   // The vault's L3 key is the one that its recovery code protects. Any other is ignored.
-  const isCurrentKey = recovery.set && key?.id === recovery.l3_key_id;
-  startSession({ client, me, keyId: assertion.id, wrappingKey }, isCurrentKey ? key : undefined);
+  const key = wrappingKey && recovery.set ? await findL3Key(wrappingKey, wraps, recovery.l3_key_id) : undefined;
+  startSession({ client, me, keyId: assertion.id, wrappingKey }, key);
 }
 
 /** A client that ends its session in the console as soon as the vault answers 401. */

@@ -105,7 +105,16 @@ export type Recovery = z.output<typeof Recovery>;
 export const Revocable = z.enum(["keys", "admin_tokens", "agent_tokens"]);
 export type Revocable = z.output<typeof Revocable>;
 
-export const KeyUpdate = body({ name: AgentName.optional(), l3: WrappedL3Key.optional() });
+const AddedWrap = WrappedL3Key.extend({
+  make_room: z.boolean().optional().describe("If the key is at its limit, drops the oldest wrap after the first"),
+});
+export type AddedWrap = z.output<typeof AddedWrap>;
+
+export const KeyUpdate = body({
+  name: AgentName.optional(),
+  l3: WrappedL3Key.optional().describe("Replaces all of the key's wraps"),
+  add_l3: AddedWrap.optional().describe("Adds a wrap, for a browser in which the key gives other PRF output"),
+});
 export type KeyUpdate = z.output<typeof KeyUpdate>;
 
 export const HardwareKey = z.object({
@@ -114,7 +123,8 @@ export const HardwareKey = z.object({
   agent_id: Id,
   agent_name: z.string(),
   active: z.boolean().describe("False while its agent is not an admin, is locked or has expired"),
-  l3_wrap: Wrap.nullable(),
+  l3_wrap: Wrap.nullable().describe("The first of `l3_wraps`"),
+  l3_wraps: z.array(Wrap).describe("One for each PRF output that the key is known to give, oldest first"),
   created_at: Time,
   last_used_at: Time.nullable(),
 });

@@ -11,8 +11,28 @@ export function saveRecovery(row: RecoveryRow): Query {
 
 export const selectWraps: Query<WrapRow> = query(orm.select().from(l3Wraps));
 
-export function saveWrap(row: WrapRow): Query {
+/** A single wrap is stored as it is. Several are stored as a JSON array, as is one that could be taken for an array. */
+export function saveWraps(key_id: string, wraps: readonly string[]): Query {
+  const [first = ""] = wraps;
+  const isBare = wraps.length === 1 && !first.startsWith("[");
+  const row = { key_id, wrap: isBare ? first : JSON.stringify(wraps) };
   return query(orm.insert(l3Wraps).values(row).onConflictDoUpdate({ target: l3Wraps.key_id, set: row }));
+}
+
+/** The wraps of one hardware key, oldest first, from the rows of `selectWraps`. */
+export function wrapsOf(keyId: string, rows: readonly WrapRow[]): string[] {
+  const stored = rows.find(({ key_id }) => key_id === keyId)?.wrap;
+  if (stored === undefined) return [];
+  return listIn(stored) ?? [stored];
+}
+
+function listIn(text: string): string[] | undefined {
+  try {
+    const parsed: unknown = JSON.parse(text);
+    return Array.isArray(parsed) && parsed.every((item) => typeof item === "string") ? parsed : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 export const deleteWraps: Query = query(orm.delete(l3Wraps));

@@ -57,7 +57,7 @@ export function describeForBrowser(key: KeyRow): { id: string; type: "public-key
 export async function presentKey(
   keys: Keyring,
   { key, owner, active }: EnrolledKey,
-  wrap?: string,
+  wraps: string[],
 ): Promise<HardwareKey> {
   return {
     id: key.id,
@@ -65,7 +65,8 @@ export async function presentKey(
     agent_id: owner.id,
     agent_name: await decryptName(keys, "agent", owner.id, owner.name),
     active,
-    l3_wrap: wrap ?? null,
+    l3_wrap: wraps[0] ?? null,
+    l3_wraps: wraps,
     created_at: key.created_at,
     last_used_at: key.last_used_at,
   };

@@ -11,7 +11,7 @@ import { LIFETIMES } from "../../protocol/limits.ts";
 import { scopeOf } from "../../protocol/scopes.ts";
 import type { Enrolled, Enrolment, EnrolmentOptions } from "../../protocol/wire/keys.ts";
 import { deleteChallenge, deleteInvite, insertKey, selectChallenge } from "../../store/queries/keys.ts";
-import { saveWrap } from "../../store/queries/recovery.ts";
+import { saveWraps } from "../../store/queries/recovery.ts";
 import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow } from "../../store/schema.ts";
 import { type ChallengeUse, issueChallenge, liveChallenge } from "../access/challenges.ts";
@@ -106,11 +106,11 @@ async function commitEnrolment(vault: Vault, input: Enrolment, newKey: NewKey): 
     draft.log({ action: "key.enrol", target: `key:${key.id}`, facts });
 
     if (input.recovery) await storeRecovery(draft, input.recovery, owner.id);
-    if (input.l3) draft.write(saveWrap({ key_id: key.id, wrap: input.l3.wrap }));
+    if (input.l3) draft.write(saveWraps(key.id, [input.l3.wrap]));
     const started = input.sign_in ? await newSession(draft.keys, key, draft.now) : undefined;
     if (started) draft.write(started.write);
     return {
-      credential: await presentKey(draft.keys, { key, owner, active: true }, input.l3?.wrap),
+      credential: await presentKey(draft.keys, { key, owner, active: true }, input.l3 ? [input.l3.wrap] : []),
       agent: await presentAgent(draft.keys, owner),
       token,
       session: started?.session,

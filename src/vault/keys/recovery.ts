@@ -9,7 +9,7 @@ import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { NewRecovery, Recovery, RecoveryUpdate, Revocable } from "../../protocol/wire/keys.ts";
 import { selectAllAgents } from "../../store/queries/agents.ts";
-import { deleteWraps, saveRecovery, saveWrap, selectRecovery } from "../../store/queries/recovery.ts";
+import { deleteWraps, saveRecovery, saveWraps, selectRecovery } from "../../store/queries/recovery.ts";
 import { selectUnrevokedRegistrationKeys } from "../../store/queries/registration-keys.ts";
 import type { RecoveryRow } from "../../store/schema.ts";
 import type { EnrolledKey } from "../access/enrolled-keys.ts";
@@ -39,7 +39,7 @@ export function setRecovery(tap: VerifiedTap, input: RecoveryUpdate): Promise<Re
     if (before && before.l3_key_id !== input.l3_key_id && !input.abandon_l3_key) throw otherL3Key();
     if (before?.l3_key_id !== input.l3_key_id) draft.write(deleteWraps);
     for (const { key_id, wrap } of input.key_wraps ?? []) {
-      if (tap.enrolledKeys.some(({ key }) => key.id === key_id)) draft.write(saveWrap({ key_id, wrap }));
+      if (tap.enrolledKeys.some(({ key }) => key.id === key_id)) draft.write(saveWraps(key_id, [wrap]));
     }
     return present(await storeRecovery(draft, input, tap.caller.id));
   });

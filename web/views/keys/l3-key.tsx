@@ -7,13 +7,14 @@ import { changes } from "../../../src/client/changes.ts";
 import type { HardwareKey, Recovery } from "../../../src/protocol/wire/keys.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { NO_PRF_MESSAGE, readPrf } from "../../crypto/authenticator.ts";
-import { type L3Key, newL3Key, unwrapL3Key, wrapL3Key } from "../../crypto/l3.ts";
+import { findL3Key, type L3Key, newL3Key, wrapL3Key } from "../../crypto/l3.ts";
 import { newRecoveryCode, openRecoveryCode, recoveryFor } from "../../crypto/recovery-code.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
-import { Button, Form, TextInput } from "../../ui/controls.tsx";
+import { Button, Check, Form, TextInput } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { SaveRecoveryCode } from "../onboarding/save-recovery-code.tsx";
+import { addWrap, keyNeedingWrap, OTHER_OUTPUT_MESSAGE } from "./wraps.ts";
 
 type SetRecovery = Extract<Recovery, { set: true }>;
 
@@ -47,10 +48,15 @@ export async function replaceRecoveryCode(): Promise<void> {
   if (!found) return;
   const key = found === ABANDON ? await newL3Key() : found;
   const { keyId, wrappingKey } = signedIn();
+  // A wrap that is sent here replaces those that the hardware key has, which other browsers may depend on.
+  const hardwareKeys = await api().listKeys();
+  const keepsWraps =
+    found !== ABANDON && recovery.set && hardwareKeys.some(({ id, l3_wrap }) => id === keyId && l3_wrap);
+  const wrap = wrappingKey && !keepsWraps ? await wrapL3Key(wrappingKey, key) : undefined;
   const recoveryCode = newRecoveryCode();
   const change = changes.setRecovery({
     ...(await recoveryFor(recoveryCode, key)),
-    key_wraps: wrappingKey && [{ key_id: keyId, wrap: await wrapL3Key(wrappingKey, key) }],
+    key_wraps: wrap ? [{ key_id: keyId, wrap }] : undefined,
     abandon_l3_key: found === ABANDON || undefined,
   });
 
@@ -74,45 +80,78 @@ async function unlock(
 ): Promise<L3Key | typeof ABANDON | undefined> {
   if (l3Key.value?.id === recovery.l3_key_id) return l3Key.value;
   const allKeys = await api().listKeys();
-  const keys = allKeys.filter(({ l3_wrap }) => l3_wrap);
-  const found = await openDialog<L3Key | typeof ABANDON>((close) => (
-    <Unlock recovery={recovery} keys={keys} mayAbandon={mayAbandon} close={close} />
+  const needsWrap = await keyNeedingWrap(allKeys, recovery);
+  const keys = allKeys.filter((key) => key.l3_wrap && key !== needsWrap);
+  const found = await openDialog<Unlocked | typeof ABANDON>((close) => (
+    <Unlock
+      recovery={recovery}
+      keys={keys}
+      offersWrap={needsWrap !== undefined}
+      mayAbandon={mayAbandon}
+      close={close}
+    />
   ));
-  l3Key.set(found === ABANDON ? undefined : found);
-  return found;
+  if (!found || found === ABANDON) {
+    l3Key.set(undefined);
+    return found;
+  }
+  l3Key.set(found.key);
+  const { wrappingKey } = signedIn();
+  if (found.wantsWrap && needsWrap && wrappingKey) await addWrap(needsWrap, wrappingKey, found.key);
+  return found.key;
+}
+
+interface Unlocked {
+  key: L3Key;
+  wantsWrap: boolean;
 }
 
 interface UnlockProps {
   recovery: SetRecovery;
-  /** The hardware keys that can unwrap the L3 key. */
+  /** The hardware keys that may be able to unwrap the L3 key. */
   keys: HardwareKey[];
+  /** Whether the key that signed in needs another wrap for this browser. */
+  offersWrap: boolean;
   mayAbandon: boolean;
-  close: Close<L3Key | typeof ABANDON>;
+  close: Close<Unlocked | typeof ABANDON>;
 }
 
-function Unlock({ recovery, keys, mayAbandon, close }: UnlockProps): VNode {
+function Unlock({ recovery, keys, offersWrap, mayAbandon, close }: UnlockProps): VNode {
   const [typed, setTyped] = useState("");
-  async function unwrapAndClose(wrappingKey: CryptoKey, wrap: string, failureMessage: string): Promise<void> {
-    const key = await unwrapL3Key(wrappingKey, wrap);
-    if (key?.id !== recovery.l3_key_id) throw new Error(failureMessage);
-    close(key);
+  const [wantsWrap, setWantsWrap] = useState(offersWrap);
+  async function unwrapAndClose(wrappingKey: CryptoKey, wraps: string[], failureMessage: string): Promise<void> {
+    const key = await findL3Key(wrappingKey, wraps, recovery.l3_key_id);
+    if (!key) throw new Error(failureMessage);
+    close({ key, wantsWrap });
   }
   async function byKey(): Promise<void> {
     const { keyId, wrappingKey } = await readPrf(keys.map(({ id }) => id));
     if (!wrappingKey) throw new Error(NO_PRF_MESSAGE);
-    const wrap = keys.find(({ id }) => id === keyId)?.l3_wrap ?? "";
-    await unwrapAndClose(wrappingKey, wrap, "This key does not open hardware-only fields.");
+    const wraps = keys.find(({ id }) => id === keyId)?.l3_wraps ?? [];
+    await unwrapAndClose(
+      wrappingKey,
+      wraps,
+      "That key does not open them in this browser either. Use the recovery code.",
+    );
   }
   async function byCode(): Promise<void> {
     const { wrappingKey } = await openRecoveryCode(typed);
-    await unwrapAndClose(wrappingKey, recovery.l3_wrap, "That is not this vault's recovery code.");
+    await unwrapAndClose(wrappingKey, [recovery.l3_wrap], "That is not this vault's recovery code.");
   }
   return (
     <Dialog title="Unlock hardware-only fields" onCancel={close}>
-      <p>The key that signed in cannot open hardware-only fields.</p>
+      <p>{offersWrap ? OTHER_OUTPUT_MESSAGE : "The key that signed in cannot open hardware-only fields."}</p>
+      {offersWrap && (
+        <Check
+          label="Let it open them in this browser from now on"
+          hint="This takes one tap, after you unlock."
+          value={wantsWrap}
+          onChange={setWantsWrap}
+        />
+      )}
       {keys.length > 0 && (
         <Form submit="Unlock with another key" onSubmit={byKey}>
-          <p class="muted">These can: {keys.map(({ name }) => name).join(", ")}.</p>
+          <p class="muted">Set up for them: {keys.map(({ name }) => name).join(", ")}.</p>
         </Form>
       )}
       <Form submit="Unlock with the code" onSubmit={byCode} onCancel={() => close()}>

@@ -3,7 +3,6 @@ import { changes } from "../../../src/client/changes.ts";
 import type { HardwareKey, Recovery } from "../../../src/protocol/wire/keys.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { NO_PRF_MESSAGE, readPrf } from "../../crypto/authenticator.ts";
-import { wrapL3Key } from "../../crypto/l3.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
 import { TierMeter } from "../../tier/meter.tsx";
@@ -13,9 +12,15 @@ import { Badge, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { addKey, invite, OpenInvites } from "./invite.tsx";
 import { needL3Key, replaceRecoveryCode } from "./l3-key.tsx";
+import { addWrap, keyNeedingWrap, OTHER_OUTPUT_MESSAGE } from "./wraps.ts";
+
+async function loadKeys(): Promise<{ keys: HardwareKey[]; recovery: Recovery; needsWrap: HardwareKey | undefined }> {
+  const [keys, recovery] = await Promise.all([api().listKeys(), api().recovery()]);
+  return { keys, recovery, needsWrap: await keyNeedingWrap(keys, recovery) };
+}
 
 export function Keys(): VNode {
-  const loading = useLoad(() => Promise.all([api().listKeys(), api().recovery()]));
+  const loading = useLoad(loadKeys);
   const actions = (
     <>
       <Button onClick={() => invite()}>Invite by link</Button>
@@ -32,14 +37,21 @@ export function Keys(): VNode {
     >
       <TierMeter of="keys" />
       <Loaded from={loading}>
-        {([keys, recovery]) => (
+        {({ keys, recovery, needsWrap }) => (
           <>
             {!signedIn().wrappingKey && <p class="notice warn">{NO_PRF_MESSAGE}</p>}
+            {needsWrap && <p class="notice warn">{OTHER_OUTPUT_MESSAGE}</p>}
             <ul class="rows">
               {keys
                 .toSorted((a, b) => a.created_at - b.created_at)
                 .map((key) => (
-                  <KeyRow key={key.id} hardwareKey={key} all={keys} hasRecoveryCode={recovery.set} />
+                  <KeyRow
+                    key={key.id}
+                    hardwareKey={key}
+                    all={keys}
+                    hasRecoveryCode={recovery.set}
+                    needsWrap={key === needsWrap}
+                  />
                 ))}
             </ul>
             <OpenInvites />
@@ -65,10 +77,13 @@ function KeyRow({
   hardwareKey,
   all,
   hasRecoveryCode,
+  needsWrap,
 }: {
   hardwareKey: HardwareKey;
   all: HardwareKey[];
   hasRecoveryCode: boolean;
+  /** It has wraps, and none of them opens in this browser. */
+  needsWrap: boolean;
 }): VNode {
   const { keyId, wrappingKey: sessionWrappingKey } = signedIn();
   const isSignedInKey = hardwareKey.id === keyId;
@@ -91,8 +106,12 @@ function KeyRow({
     if (!key) return;
     const wrappingKey = await wrappingKeyOfThisKey();
     if (!wrappingKey) throw new Error(NO_PRF_MESSAGE);
-    const wrap = await wrapL3Key(wrappingKey, key);
-    await tap(changes.updateKey(hardwareKey.id, { l3: { key_id: key.id, wrap } }));
+    await addWrap(hardwareKey, wrappingKey, key);
+  }
+
+  /** While the fields are locked, the dialog that unlocks them offers the wrap itself. */
+  function letOpenL3Here(): Promise<unknown> {
+    return l3Key.value ? letOpenL3() : needL3Key();
   }
 
   async function remove(): Promise<void> {
@@ -109,6 +128,7 @@ function KeyRow({
       ) : (
         <Badge tone="warn">Cannot open hardware-only fields</Badge>
       )}
+      {needsWrap && <Badge tone="warn">Not in this browser</Badge>}
     </>
   );
   const detail = (
@@ -126,6 +146,7 @@ function KeyRow({
   return (
     <Row title={hardwareKey.name} badges={badges} detail={detail}>
       {canBeGivenL3 && <Button onClick={letOpenL3}>Let it open hardware-only fields</Button>}
+      {needsWrap && <Button onClick={letOpenL3Here}>Let it open them here</Button>}
       <Button onClick={rename}>Rename</Button>
       <Button tone="danger" onClick={remove}>
         Remove
