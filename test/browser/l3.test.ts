@@ -230,7 +230,7 @@ inBrowser("L3 and recovery", () => {
     await user.row("First key").getByText("Not in this browser").waitFor();
     await user.inspect("wrap-keys");
     await user.press("Let it open them here");
-    await user.sees("Set up for them: Spare.");
+    await user.sees("Keys to try: Spare.");
     await user.inspect("wrap-unlock");
     await user.use(spare);
     await user.press("Unlock with another key");

@@ -151,7 +151,7 @@ function Unlock({ recovery, keys, offersWrap, mayAbandon, close }: UnlockProps):
       )}
       {keys.length > 0 && (
         <Form submit="Unlock with another key" onSubmit={byKey}>
-          <p class="muted">Set up for them: {keys.map(({ name }) => name).join(", ")}.</p>
+          <p class="muted">Keys to try: {keys.map(({ name }) => name).join(", ")}.</p>
         </Form>
       )}
       <Form submit="Unlock with the code" onSubmit={byCode} onCancel={() => close()}>
