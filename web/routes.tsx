@@ -3,25 +3,26 @@ import type { VNode } from "preact";
 import type { IconName } from "./ui/icon.tsx";
 import { lazy } from "./ui/lazy.tsx";
 import { Activity } from "./views/activity/log.tsx";
-import { Webhooks } from "./views/activity/webhooks.tsx";
 import { AgentDetail } from "./views/agents/detail.tsx";
 import { LeaksPage, UnusedGrantsPage } from "./views/agents/exposure.tsx";
-import { AccessGrid } from "./views/agents/grid.tsx";
 import { Groups } from "./views/agents/groups.tsx";
 import { Agents } from "./views/agents/list.tsx";
 import { Pair } from "./views/agents/pair.tsx";
-import { RegistrationKeys } from "./views/agents/registration-keys.tsx";
 import { EditEntry, NewEntry } from "./views/entries/editor.tsx";
 import { History } from "./views/entries/history.tsx";
 import { Entries } from "./views/entries/page.tsx";
 import { Trash } from "./views/entries/trash.tsx";
 import { Home } from "./views/home/home.tsx";
-import { Export } from "./views/import-export/export.tsx";
-import { Import } from "./views/import-export/import.tsx";
 import { Keys } from "./views/keys/list.tsx";
 import { RequestDetail } from "./views/requests/detail.tsx";
 import { Requests } from "./views/requests/list.tsx";
 
+// These pages are seldom opened, so they are left out of the first load.
+const Webhooks = lazy(async () => (await import("./views/activity/webhooks.tsx")).Webhooks);
+const AccessGrid = lazy(async () => (await import("./views/agents/grid.tsx")).AccessGrid);
+const RegistrationKeys = lazy(async () => (await import("./views/agents/registration-keys.tsx")).RegistrationKeys);
+const Export = lazy(async () => (await import("./views/import-export/export.tsx")).Export);
+const Import = lazy(async () => (await import("./views/import-export/import.tsx")).Import);
 const ReportPage = lazy(async () => (await import("./views/activity/report.tsx")).ReportPage);
 
 export type Tab = readonly [path: string, text: string];

@@ -47,6 +47,22 @@ inBrowser("many entries", () => {
     expect(await reads()).toEqual([]);
   });
 
+  test("more than 1,000 take a tap for each thousand, and the sentence stays in view", async () => {
+    const { vault, user, page } = await ownerOf(hosts(1000));
+    await vault.addEntry("Wiki", { password: "made-up" });
+    await user.go("/entries", "Entries");
+    await page.getByLabel("Select all that match").check();
+    await user.press("Delete selected");
+    await user.sees("This is tap 1 of 2, for 1,001 entries in all.");
+    expect(await page.locator("dialog[open]").evaluate((box) => box.scrollHeight - box.clientHeight)).toBe(0);
+    expect(await user.violations()).toEqual([]);
+    await user.approve("Move 1,000 entries to the trash.");
+    await user.sees("This is tap 2 of 2");
+    await user.press("Cancel");
+    await user.sees("Trashed 1,000 entries, and left the rest as they were.");
+    expect(ok(await vault.get("/api/entries?view=meta")).map(({ name }) => name)).toEqual(["Wiki"]);
+  });
+
   test("Back keeps the search and the place on a phone, and signing out forgets them", async () => {
     const { vault, user, page, names } = await ownerOf([...hosts(200), { name: "Wiki", fields: {} }]);
     await page.setViewportSize({ width: 375, height: 667 });

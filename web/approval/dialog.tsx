@@ -9,7 +9,7 @@ import { api, refresh } from "../state/session.ts";
 import { hasRoomFor } from "../tier/room.ts";
 import { Form } from "../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../ui/dialog.tsx";
-import { Facts } from "../ui/layout.tsx";
+import { type Fact, Facts } from "../ui/layout.tsx";
 import { type Description, describe } from "./sentences.ts";
 import { requireCurrent } from "./stale.ts";
 
@@ -78,11 +78,26 @@ function TapDialog<Result>({ change, description, warning, handles, close }: Tap
   );
 }
 
+const LONG_LIST_CHARS = 400;
+
+/** A long list of entries scrolls by itself, so that it cannot push the sentence or the other facts out of view. */
+function scrollIfLong([label, value]: Fact): Fact {
+  const isLongList = label === "Entries" && typeof value === "string" && value.length > LONG_LIST_CHARS;
+  if (!isLongList) return [label, value];
+  return [
+    label,
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: A keyboard can scroll only what it can focus.
+    <section key={label} class="long-list" aria-label="Names of the entries" tabIndex={0}>
+      {value}
+    </section>,
+  ];
+}
+
 export function Described({ sentence, facts }: Description): VNode {
   return (
     <>
       <p class="sentence">{sentence}</p>
-      <Facts facts={facts} />
+      <Facts facts={facts.map(scrollIfLong)} />
     </>
   );
 }

@@ -87,19 +87,19 @@ function Actions({ agent }: { agent: Agent }): VNode {
   }
   return (
     <>
-      {id !== signedIn().me.id && (
-        <>
-          <Button tone="danger" onClick={remove}>
-            Delete
-          </Button>
-          <Button onClick={toggleLock}>{locked ? "Unlock" : "Lock"}</Button>
-        </>
-      )}
-      {agent.admin && <Button onClick={() => invite(id)}>Invite a key</Button>}
-      <Button onClick={rotate}>Rotate token</Button>
       <Button tone="primary" onClick={() => editAgent(agent)}>
         Edit
       </Button>
+      <Button onClick={rotate}>Rotate token</Button>
+      {agent.admin && <Button onClick={() => invite(id)}>Invite a key</Button>}
+      {id !== signedIn().me.id && (
+        <>
+          <Button onClick={toggleLock}>{locked ? "Unlock" : "Lock"}</Button>
+          <Button tone="danger" onClick={remove}>
+            Delete
+          </Button>
+        </>
+      )}
     </>
   );
 }
