@@ -8,21 +8,18 @@ import { text } from "node:stream/consumers";
 import { CLI_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
 import type { Api } from "./kit.js";
 import { alternate, latency, median, ratio, report } from "./measure.ts";
-import { onNode, onSqld, onWorkerd, SMALL, seed } from "./rig.ts";
+import { onNode, onSqld, onWorkerd, ownerAt, SMALL, seed } from "./rig.ts";
 
 const LOGINS = 5000;
 
 export async function repeatedImport(folder: string): Promise<void> {
   const seeded = await seed(folder, SMALL);
   const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: await onSqld(seeded) });
-  const hosts = { Node: (await onNode(seeded)).url, Worker: worker.proxiedUrl };
+  const hosts = { Node: (await onNode(seeded)).url, Worker: worker.url };
   const file = join(folder, "logins.csv");
 
   for (const [host, url] of Object.entries(hosts)) {
-    const { api } = seeded;
-    api.url = url;
-    api.owner.key.origin = url;
-
+    const api = ownerAt(seeded, url);
     let files = 0;
     const { first, repeat } = await alternate({
       first: {
