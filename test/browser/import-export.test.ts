@@ -60,10 +60,11 @@ inBrowser("import and export", () => {
     const rows = ["Client,Name,Password,Box", "Acme,Router,one,ann", "Acme,Switch,two,bo", "Birch,Router,three,cy"];
     await choose(user, Buffer.from(rows.join("\n")));
     await user.sees("Birch - Router");
-    await page.getByLabel("Box", { exact: true }).selectOption("username");
     await page.getByLabel("Which client's rows").selectOption("Acme");
     await user.heading("CSV: 2 entries");
     await page.getByRole("checkbox", { name: "Switch" }).uncheck();
+    await page.getByLabel("Box", { exact: true }).selectOption("username");
+    await page.getByRole("checkbox", { name: /Router.*username/ }).waitFor();
     await user.press("Import 1 entry");
     await user.approve("Import 1 entry.");
     await user.heading("Entries");

@@ -13,17 +13,16 @@ interface Props {
   columns: MappedColumn[];
   clients: string[];
   choices: TableChoices;
-  disabled: boolean;
   onChange(choices: TableChoices): void;
 }
 
-export function TableChoicesForm({ columns, clients, choices, disabled, onChange }: Props): VNode {
+export function TableChoicesForm({ columns, clients, choices, onChange }: Props): VNode {
   const clientOptions: Options<string> = [
     ["", "All, with the client in each entry's name"],
     ...clients.map((client) => [client, client] as const),
   ];
   return (
-    <fieldset class="stack" disabled={disabled}>
+    <fieldset class="stack">
       <legend>What each column becomes</legend>
       <div class="column-map">
         {columns.map((column) => {

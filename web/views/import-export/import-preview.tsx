@@ -20,12 +20,15 @@ export type Preview = Parsed & Comparison;
 export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): void }): VNode {
   const { format, entries, warnings, same, changed } = preview;
   const { draft, bind } = useDraft({ scopes: "", skip: true, update: true });
-  const [unticked, setUnticked] = useState<ReadonlySet<ImportedEntry>>(new Set());
+  // A tick belongs to a row's position, because changing a column makes every entry anew.
+  const [untickedRows, setUntickedRows] = useState<ReadonlySet<number>>(new Set());
+  const unticked = new Set(entries.filter((_, row) => untickedRows.has(row)));
   const [done, setDone] = useState<ReadonlySet<ImportedEntry>>(new Set());
 
   const isSkipped = (entry: ImportedEntry): boolean => draft.skip && same.has(entry);
   const chosen = entries.filter((entry) => !isSkipped(entry) && !unticked.has(entry));
   const remaining = chosen.filter((entry) => !done.has(entry));
+  const doneCount = chosen.length - remaining.length;
   const updates: Comparison["changed"] = draft.update ? changed : new Map();
 
   /** If a tap is cancelled, submitting again carries on with the entries that have not been sent. */
@@ -55,7 +58,7 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
       if (on) next.delete(entry);
       else next.add(entry);
     }
-    setUnticked(next);
+    setUntickedRows(new Set(entries.flatMap((entry, row) => (next.has(entry) ? [row] : []))));
   }
 
   return (
@@ -85,10 +88,10 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
         />
       )}
       <ScopePicker legend="Who reaches them" hint="With none ticked, only all-access tokens do." {...bind("scopes")} />
-      {done.size > 0 && (
+      {doneCount > 0 && (
         <div class="notice" role="status">
-          <p>{`${done.size} of ${count(chosen.length, "entry", "entries")} are stored so far.`}</p>
-          <progress aria-label="Imported so far" value={done.size} max={chosen.length} />
+          <p>{`${doneCount} of ${count(chosen.length, "entry", "entries")} are stored so far.`}</p>
+          <progress aria-label="Imported so far" value={doneCount} max={chosen.length} />
         </div>
       )}
     </Form>

@@ -1,6 +1,6 @@
 // The Import page. The file is parsed in the browser, previewed, and then sent in changes that each take a tap.
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import { compareWithVault } from "../../../src/importers/compare.ts";
 import { lostScopes } from "../../../src/importers/plan.ts";
 import type { Source } from "../../../src/importers/read.ts";
@@ -27,15 +27,23 @@ interface State {
 export function Import(): VNode {
   const [state, setState] = useState<State>({});
   const { source, reading, preview, columns, clients, error } = state;
+  const latest = useRef<Source | undefined>(undefined);
 
   async function read(next: Source): Promise<void> {
+    // The user may change a column while the file is still being read, and only the last choice counts.
+    latest.current = next;
+    function show(state: State): void {
+      if (latest.current === next) setState(state);
+    }
+
     const table = { source: next, columns, clients };
-    setState({ ...table, reading: 0 });
+    const showProgress = (share: number): void => show({ ...table, preview, reading: share });
+    showProgress(0);
     try {
-      const fresh = await readPreview(next, (done, total) => setState({ ...table, reading: done / total }));
-      setState({ source: next, preview: fresh, columns: fresh.columns, clients: fresh.clients });
+      const fresh = await readPreview(next, (done, total) => showProgress(done / total));
+      show({ source: next, preview: fresh, columns: fresh.columns, clients: fresh.clients });
     } catch (error) {
-      setState({ ...table, ...(error instanceof UnmappedTable && { columns: error.columns }), error });
+      show({ ...table, ...(error instanceof UnmappedTable && { columns: error.columns }), error });
     }
   }
 
@@ -50,10 +58,10 @@ export function Import(): VNode {
     }
   }
 
-  function content(): VNode {
+  function content(): VNode | null {
     if (reading === 0) return <div class="loading" role="status" aria-label="Reading the file" />;
     if (reading !== undefined) return <progress aria-label="Comparing with the vault" value={reading} max={1} />;
-    if (preview) return <ImportForm preview={preview} cancel={() => setState({})} />;
+    if (preview) return null;
     if (columns) {
       return (
         <div class="actions">
@@ -81,11 +89,16 @@ export function Import(): VNode {
           columns={columns}
           clients={clients ?? []}
           choices={source}
-          disabled={reading !== undefined}
           onChange={(choices: TableChoices) => read({ ...source, ...choices })}
         />
       )}
       {content()}
+      {/* The form stays while a changed column is read, and so keeps its ticks. Other rows get a new form. */}
+      {preview && (
+        <div key={`${preview.entries.length} ${source?.client}`} hidden={reading !== undefined}>
+          <ImportForm preview={preview} cancel={() => setState({})} />
+        </div>
+      )}
     </Page>
   );
 }
