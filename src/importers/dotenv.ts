@@ -31,9 +31,11 @@ const QUOTE = /["'`]/;
 /** An apostrophe inside single quotes, as shells write it, and as some libraries do. */
 const SHELL_APOSTROPHE = /'\\''|'"'"'/g;
 const ANY_APOSTROPHE = /'\\''|'"'"'|\\'/y;
-/** `${NAME` is replaced by some libraries even in single quotes. `$NAME` and `$(` are replaced only outside them. */
+/** `${NAME` is replaced by some libraries even in single quotes. `$NAME`, `$(` and `$$` only outside them. */
 const BRACED_VARIABLE = /(?<!\\)\$\{\w/;
-const BARE_VARIABLE = /(?<!\\)\$[\w(]/;
+const BARE_VARIABLE = /(?<!\\)\$[\w($]/;
+/** As in `A=1 B=2` or `A=1;`. */
+const SHELL_GOES_ON = /\s[A-Za-z_]\w*=|;$/;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", '"': '"', "\\": "\\" };
 
 type Warn = (what: string) => void;
@@ -114,6 +116,11 @@ function readUnquoted(text: string, start: number, followsSpace: boolean, warn: 
     warn("the backslash is kept as part of the value, where a shell would drop it. Use single quotes to be sure.");
   } else if (!/^[{[]/.test(value) && /(["'`]).*\1/.test(value)) {
     warn("the quotes are kept as part of the value, where a shell would drop them. Quote the whole value to be sure.");
+  }
+  if (SHELL_GOES_ON.test(value)) {
+    warn(
+      "the whole line is kept as the value, where a shell would stop at a space or a ;. Quote the value to be sure.",
+    );
   }
   return { value, end: start + value.length };
 }

@@ -1,6 +1,10 @@
 // Opens a KeePass database, in version 3.1 or 4 of the KDBX format, and hands the XML inside to the KeePass reader.
-// This file knows only the layout. The ciphers are WebCrypto's, and noble's where WebCrypto has none. They are plain
-// JavaScript, so the console's content policy need not allow WebAssembly.
+//
+// It uses no KDBX library, because we know of no maintained one for JavaScript. The usual choice, kdbxweb, was last
+// released in 2021, depends on the superseded 0.7 line of @xmldom/xmldom, and leaves Argon2 to its caller.
+//
+// So this file knows the container's layout, and nothing more. The ciphers are WebCrypto's, and noble's where WebCrypto
+// has none. Noble is plain JavaScript, so the console's content policy need not allow WebAssembly.
 import { chacha20 } from "@noble/ciphers/chacha.js";
 import { salsa20 } from "@noble/ciphers/salsa.js";
 import { argon2dAsync, argon2idAsync } from "@noble/hashes/argon2.js";

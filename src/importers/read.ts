@@ -1,7 +1,7 @@
 // Tells a file's format from its content, and reads it. All of it runs on the user's machine.
 import { unzipSync } from "fflate";
 import { decryptAge } from "./age.ts";
-import { readJson, readYaml } from "./developers/documents.ts";
+import { readJson, readToml, readYaml } from "./developers/documents.ts";
 import { isIni, isNpmrc, readIni, readNpmrc } from "./developers/ini.ts";
 import { isKeyFile, readKeyFile } from "./developers/key-file.ts";
 import { isNetrc, readNetrc } from "./developers/netrc.ts";
@@ -38,6 +38,8 @@ const PLAIN_ASSIGNMENT = /^(export\s+)?\w+=/;
 /** Excel's first line, as in `sep=;`, which looks like an assignment. */
 const EXCEL_SEPARATOR_LINE = /^sep=.$/i;
 const OTPAUTH_URI = /^(QR-Code:)?otpauth(-migration)?:\/\//i;
+/** A table of MCP servers, as Codex writes it. Other TOML cannot be told from INI. */
+const TOML_MCP_TABLE = /^\[mcp_servers[.\]]/;
 /** A brace, a bracket or a comment. */
 const JSON_START = /^([{[]|\/[/*])/;
 /** A document's start, an item of a list, or `name:`. */
@@ -135,9 +137,9 @@ function unzipOnePassword(zip: Uint8Array): Uint8Array {
   return data;
 }
 
-/** JSON or YAML that was copied from a chat or a wiki may still be in its Markdown fence. */
+/** A document that was copied from a chat or a wiki may still be in its Markdown fence. */
 function withoutFence(text: string): string {
-  return /^```(?:jsonc?|ya?ml)?\n(.*\n)```\s*$/s.exec(text.trimStart())?.[1] ?? text;
+  return /^```(?:jsonc?|ya?ml|toml)?\n(.*\n)```\s*$/s.exec(text.trimStart())?.[1] ?? text;
 }
 
 /** Tries the formats from the surest sign to the weakest. */
@@ -155,6 +157,8 @@ async function readText(text: string, name: string, choices: TableChoices): Prom
   const lines = sample.map((line) => line.trim()).filter((line) => line !== "" && !line.startsWith("#"));
   const [firstLine = ""] = lines;
   if (isKeyFile(lines)) return readKeyFile(text, name);
+  const startsAsToml = firstLine.startsWith("[") || ASSIGNMENT.test(firstLine);
+  if (startsAsToml && lines.some((line) => TOML_MCP_TABLE.test(line))) return readToml(text, name);
   if (isIni(lines)) return readIni(text, name);
   if (isNpmrc(lines)) return readNpmrc(text, name);
   if (isNetrc(lines)) return readNetrc(text);
@@ -177,5 +181,7 @@ async function readText(text: string, name: string, choices: TableChoices): Prom
   // This is likely a .env file with a bad first line, which its parser will name.
   if (lines.some((line) => PLAIN_ASSIGNMENT.test(line) && !EXCEL_SEPARATOR_LINE.test(line))) return readEnv(text, name);
   if (dialect) return readCsv(text, dialect, choices);
-  throw new UnreadableFile("The format is not known. A table needs commas, semicolons or tabs between its columns.");
+  throw new UnreadableFile(
+    "The format is not known. Write each value as NAME=value, or as a table with commas, semicolons or tabs.",
+  );
 }

@@ -10,6 +10,8 @@ const SEED_NAME =
   /otp|[2m]fa|(?<![a-z])(tfa|a2f|2sv|seed)(?![a-z])|authenti[cfk]|(two|2|second|multi|zwei|deux|doble|due).?(fa[ck]t|fatt|step)|one.?time|einmal|google.?auth|authy/i;
 /** A name under which a login or an API key is kept. Those must stay readable, even if they look like a seed by chance. */
 const CREDENTIAL_NAME = /pass|user|login|api|token|access|client|url|licen[cs]e|serial|product/i;
+/** A name that has one of those words, and yet may stand over a seed, such as "Token" or "Login notes". */
+const LOOSE_NAME = /^((soft|security|login)[ _-]?)?token$|(login|access)[ _-]?code|note|comment|info|detail|hint/i;
 const CARD_TITLE = /card|visa|amex|karte|carte|tarjeta/i;
 
 const OTP_URI = /(otpauth(-migration)?|steam):\/\//i;
@@ -63,7 +65,8 @@ export function holdsSeed({ name, title }: Naming, value: string): boolean {
 
   const candidates = [...value.matchAll(BASE32_WORD), ...value.matchAll(BASE32_GROUPS)].map(([text]) => text);
   if (SEED_NAME.test(name)) return candidates.some((text) => !isProse(text));
-  if (CREDENTIAL_NAME.test(name)) return SEED_NAME.test(title) && candidates.some(looksLikeSeed);
+  const isCredential = CREDENTIAL_NAME.test(name) && !LOOSE_NAME.test(name);
+  if (isCredential) return SEED_NAME.test(title) && candidates.some(looksLikeSeed);
   if (SEED_NAME.test(value) && candidates.some((text) => !isProse(text) && !isAwsKeyId(text))) return true;
   return candidates.some(looksLikeSeed);
 }

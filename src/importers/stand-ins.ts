@@ -12,7 +12,7 @@ const STAND_INS: [pattern: RegExp, what: string][] = [
   [/^AQICAH[\w+/=]{100,}$/, "ciphertext from AWS KMS"],
   [/^(01000000d08c9ddf0115|AQAAANCMnd8BFdERjHoAwE)/i, "ciphertext from Windows"],
   [/^-----BEGIN (PGP MESSAGE|AGE ENCRYPTED FILE)-----/, "an encrypted message"],
-  [/\{REF:[A-Z]@[A-Z]:[^}]*\}/i, "a KeePass reference to an entry that is not in the file"],
+  [/\{REF:[A-Z]@[A-Z]:[^}]*\}/i, "a KeePass reference whose target was not found"],
   [/^(op:\/\/|ref\+\w+:\/\/|keeper:\/\/|@Microsoft\.KeyVault\(|\{\{resolve:)/, "a reference to another secret store"],
   [
     /^([*•●]{4,}|[<[(](redacted|hidden|masked|sensitive( value)?)[>\])]|\**REDACTED\**)$/i,

@@ -45,6 +45,9 @@ test.each([
   ["'it'\\''s'", "it's", "apostrophe"],
   [`'it'"'"'s'`, "it's", "apostrophe"],
   ["'\\\\host'", "\\\\host", "both backslashes"],
+  ["a$$", "a$$", "not expanded"],
+  ["1 W=2", "1 W=2", "a shell would stop"],
+  ["a;", "a;", "a shell would stop"],
   ["`a`", "a", "backticks"],
   ["1\nV=2", "2", "more than once"],
 ])("tools differ on V=%s, so the line is named", (written, value, warning) => {

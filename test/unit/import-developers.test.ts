@@ -261,3 +261,14 @@ test.each([
   expect(error.message).toContain(message);
   expect(error.message).not.toContain("hunter2");
 });
+
+test("MCP servers are read from TOML, and a fault is named by its line", async () => {
+  const toml = 'model = "m"\n[mcp_servers.wiki]\ncommand = "npx"\nenv = { TOKEN = "a\\"b" } # live\n';
+  expect(await read(toml)).toMatchObject({ format: "MCP configuration", readable: { wiki: { TOKEN: 'a"b' } } });
+  await expect(read(`${toml}key = hunter2`)).rejects.toThrow(/^The file is not valid TOML, from line 5\. [^=]*$/);
+});
+
+test("a program's token stays readable though it looks like a seed, and so does TOML inside YAML", async () => {
+  const { readable } = await read(`token: ${SEED}\nconfig: |-\n  [mcp_servers.wiki]`);
+  expect(readable).toEqual(app({ token: SEED, config: "[mcp_servers.wiki]" }));
+});

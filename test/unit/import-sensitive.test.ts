@@ -20,6 +20,10 @@ test.each(["2FA", "otp_secret", "MFA key", "Authenticator", "Zwei-Faktor"])("a s
 
 test.each([
   ["extra", SEED],
+  ["Token", SEED],
+  ["Login code", SEED],
+  ["Password notes", `Use ${SEED} for the app`],
+  ["Client info", SEED],
   ["extra", SEED.toLowerCase()],
   ["extra", "MFRG GZDF MZTW Q2LK"],
   ["notes", `Ask Ann.\nThe 2FA key is ${SEED.slice(0, 20)}.`],
@@ -51,6 +55,7 @@ test.each([
   ["one_time_password", "No"],
   ["password", SEED],
   ["password", CARD],
+  ["API token", SEED],
   ["api key", SEED.toLowerCase()],
   ["extra", "AKIAZ3MADEUP7KEYID42"],
   ["notes", "this must have been some good idea"],

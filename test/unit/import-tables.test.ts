@@ -28,6 +28,8 @@ describe("columns", () => {
     "System,Login,Pwd",
     "Bezeichnung,Benutzer,Kennwort",
     "Nom,Nom d'utilisateur,Mot de passe",
+    "Intitulé,Identifiant,Mot de passe",
+    "Omschrijving,Gebruiker,Wachtwoord",
     "Título,Usuario,Contraseña",
     "Naam,Gebruikersnaam,Wachtwoord",
     "Nazwa,Użytkownik,Hasło",
@@ -184,9 +186,22 @@ test.each([
   [KEEPASS_1 + String.raw`"A","u","a\","",""`, "a\\", 0],
   [`"name","password"\n${String.raw`"A","a\"b\\c"`}`, String.raw`a"b\c`, 1],
   [`"name","password"\n${String.raw`"A","a\\b"`}`, String.raw`a\\b`, 1],
+  ["name,password,notes\nA,a\\,b,c", "a,b", 1],
+  ["name,password,notes\nA,a\\,b", "a\\", 1],
+  ["name,password,notes\nA,a\\\\,b", "a\\\\", 1],
 ])("a backslash is an escape only on evidence: %#", async (text, password, warningCount) => {
   const { rows, warnings } = await read(text);
   expect([rows[0].password, warnings.length]).toEqual([password, warningCount]);
+});
+
+test("a reference is resolved in KeePass's own table, and in no other", async () => {
+  const rows = ["Root,Domain,kim,Oak-12,,", "Root,Wiki,{REF:U@T:Domain},{REF:P@T:Domain},,"];
+  const keePass = await read(["Group,Title,Username,Password,URL,Notes", ...rows].join("\n"));
+  expect([keePass.logins[1], keePass.warnings]).toEqual(["Wiki|kim|Oak-12", []]);
+
+  const other = await read(["Client,Title,Username,Password,URL,Notes", ...rows].join("\n"));
+  expect(other.rows[1].password).toBe("{REF:P@T:Domain}");
+  expect(other.warnings.join()).toContain("KeePass reference");
 });
 
 test.each(["4.5E+11", "4,5E+11", "#WERT!", "Err:509", "03-Mar", "1/2/2031", "TRUE", "9876543210987650"])(

@@ -1,4 +1,4 @@
-// Tells the shape of a JSON or YAML document, and hands it to that shape's reader.
+// Tells the shape of a JSON, YAML or TOML document, and hands it to that shape's reader.
 import { isBitwarden, readBitwarden } from "../bitwarden.ts";
 import { readCovault } from "../covault.ts";
 import { Item, type Parsed } from "../item.ts";
@@ -11,7 +11,7 @@ import { isKubernetes, readKubernetes } from "./kubernetes.ts";
 import { holdsLogins, readLogins } from "./logins.ts";
 import { readMcp } from "./mcp.ts";
 import { readAwsSecrets, readVariables, readVault } from "./stores.ts";
-import { BadSyntax, parseJson, parseYaml, tooDeep } from "./syntax.ts";
+import { BadSyntax, parseJson, parseToml, parseYaml, tooDeep } from "./syntax.ts";
 import { addUnlessPersonal, addValues, isMap, leavesOf } from "./tree.ts";
 
 export async function readJson(text: string, name: string): Promise<Parsed> {
@@ -36,6 +36,12 @@ export async function readYaml(text: string, name: string): Promise<Parsed> {
     throw new BadSyntax("The YAML has text with no name. Write each value as `name: value`.");
   }
   return readDocuments(parsed, documents, name);
+}
+
+export async function readToml(text: string, name: string): Promise<Parsed> {
+  const document = await parseToml(text);
+  if (nestsTooDeep(document, 1)) throw tooDeep("TOML");
+  return readDocuments({ format: "TOML", entries: [], warnings: [] }, [document], name);
 }
 
 /** Password managers' exports are large and strict JSON, so the faster parser reads them. */

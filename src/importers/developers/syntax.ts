@@ -1,5 +1,5 @@
-// Parses JSON and YAML into one kind of tree, in which every scalar is the text that the file has. A secret such as
-// 0123, 1e3 or a number of twenty digits would not survive being read as a number.
+// Parses JSON, YAML and TOML into one kind of tree. In the first two, every scalar is the text that the file has: a
+// secret such as 0123, 1e3 or a number of twenty digits would not survive being read as a number.
 import { FILE_LIMITS, UnreadableFile } from "../text.ts";
 
 /** The YAML library needs many times a file's size in memory, and searches the document for each alias. */
@@ -123,6 +123,17 @@ export async function parseYaml(text: string, warnings: string[]): Promise<unkno
     }
   });
   return trees.filter((tree) => tree !== null && tree !== "");
+}
+
+/** TOML has no bare text, so a secret is always in quotes. The library's own messages quote the file. */
+export async function parseToml(text: string): Promise<unknown> {
+  const { parse, TomlError } = await import("smol-toml");
+  try {
+    return parse(text, { maxDepth: FILE_LIMITS.depth });
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    throw new BadSyntax(`The file is not valid TOML, from line ${error.line}. Put each text in quotes.`);
+  }
 }
 
 const SEEN_KEYS = new WeakMap<object, Set<string>>();

@@ -45,7 +45,9 @@ export function addUnlessPersonal(item: Item, path: Path, value: string): void {
   const naming = { name: String(path.at(-1)), title: "" };
   const isCard = /card|visa|amex|cv[vc]/i.test(name) && /^[\d -]+$/.test(value) && isForOwnerOnly(naming, value);
   const isPersonal = value !== "" && (isCard || isSeed({ name }, value) || holdsSeed({ name, title: "" }, value));
-  if (isPersonal && !isVariableName(path.at(-1))) item.add(name, value, isCard ? "l3" : "plain");
+  // In a table, a token may be a seed. Here it is what a program logs in with.
+  const isForProgram = isVariableName(path.at(-1)) || (naming.name === "token" && !isSeed({ name }, value));
+  if (isPersonal && !isForProgram) item.add(name, value, isCard ? "l3" : "plain");
   else item.addReadable(name, value);
 }
 

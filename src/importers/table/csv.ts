@@ -19,6 +19,8 @@ const MAX_COLUMNS = 2000;
 /** Excel's first line, as in `sep=;`, and the fence around a table that was copied from Markdown. */
 const WRAPPING = /^(sep=.|```\w*)(?=\n)|\n```\n?$/gi;
 const BACKSLASH_ESCAPE = /\\(["\\])/g;
+/** An odd number of backslashes at the end. */
+const ENDS_IN_ESCAPE = /(?<!\\)(\\\\)*\\$/;
 
 export interface Dialect {
   delimiter: string;
@@ -52,6 +54,7 @@ export function readCsv(original: string, dialect: Dialect, choices: TableChoice
     warnings.push("A space follows each separator. It was dropped, unless it is inside quotes.");
   }
   const rows = parseEitherEscaping(text, dialect, warnings);
+  if (text.includes(`\\${dialect.delimiter}`)) joinEscapedSeparators(rows, dialect, warnings);
   const parsed = readTables([{ rows }], "CSV", choices);
   return { ...parsed, warnings: [...warnings, ...parsed.warnings] };
 }
@@ -80,6 +83,29 @@ function parseEitherEscaping(text: string, { delimiter, header = [] }: Dialect, 
     warnings.push("The file has doubled backslashes, which were kept. Check whether each pair stands for one.");
   }
   return parse(text, delimiter);
+}
+
+/**
+ * Some databases write `\,` for a comma, and use no quotes. A value may as well end in a backslash, so a row is joined
+ * only if that gives it as many cells as the header.
+ */
+function joinEscapedSeparators(rows: Row[], { delimiter, header }: Dialect, warnings: string[]): void {
+  for (const row of rows) {
+    const joined: string[] = [];
+    for (const cell of row.cells) {
+      const continues = ENDS_IN_ESCAPE.test(joined.at(-1) ?? "");
+      joined.push(continues ? joined.pop()?.slice(0, -1) + delimiter + cell : cell);
+    }
+    if (joined.length === row.cells.length) continue;
+
+    const subject = `Row ${row.number} has a backslash before a separator`;
+    if (joined.length === header?.length) {
+      row.cells = joined;
+      warnings.push(`${subject}, so the separator was read as part of the value. Other backslashes were kept.`);
+    } else {
+      warnings.push(`${subject}, which was read as the end of a value. If the value goes on, put it in quotes.`);
+    }
+  }
 }
 
 function parseIfValid(text: string, delimiter: string): Row[] | undefined {

@@ -1,9 +1,10 @@
 // Turns the rows of one table into entries.
 import { Item, type Parsed } from "../item.ts";
+import { type KeePassEntry, type Resolve, referenceResolver } from "../keepass-references.ts";
 import { UnreadableFile } from "../text.ts";
 import { type Column, holdsSecret, inImportOrder, isChosen, ownName } from "./columns.ts";
 import { damageTo } from "./damage.ts";
-import { BITWARDEN, KEEPASSXC, LASTPASS } from "./formats.ts";
+import { BITWARDEN, KEEPASS_1, KEEPASSXC, LASTPASS } from "./formats.ts";
 import { resemblesHeader } from "./headers.ts";
 import { customFields, topFolder } from "./keeper.ts";
 import { findHeadings, type Table } from "./layout.ts";
@@ -21,6 +22,8 @@ const KEEPASS_RECYCLE_BIN = /^[^/]*\/Recycle Bin(\/|$)/;
 /** Beside a card's number, a column that is only called "code" or "pin" is the card's. */
 const CARD_NUMBER = /^(cc|card)[ _]?number$/;
 const CARD_SECRET = /^((cc|card)[ _]?number|code|pin)$/;
+/** What KeePass calls the fields that a reference can name. */
+const KEEPASS_KEYS = { name: "Title", username: "UserName", password: "Password", url: "URL", notes: "Notes" };
 const HTML_ENTITY = /&(amp|lt|gt|quot|#\d+);/;
 const COMMA_BEFORE_URL = /,(?=\w+:\/\/)/;
 const BREAK_BEFORE_NAMED_LINE = /\n(?=[^\n]*: )/;
@@ -104,13 +107,30 @@ export function addEntries(
     isSecret: holdsSecret(column),
     isGuess: !isChosen(column) && !sureFieldOf(column.header),
   }));
+  const resolve = resolverFor(table, columns);
   for (const record of records) {
+    const warn = (what: string): number => parsed.warnings.push(`${placeOf(table, record.row)} ${what}`);
+    const valueIn = (column: Column): string => resolve(cellOf(record.row, column), warn);
     const cells = readers
-      .map((reader) => ({ ...reader, field: reader.column.field, value: cellOf(record.row, reader.column) }))
+      .map((reader) => ({ ...reader, field: reader.column.field, value: valueIn(reader.column) }))
       .filter(({ field, value }) => value !== "" && !(field === "url" && PLACEHOLDER_URL.test(value)));
     addEntry(parsed, table, record, cells, namesClient ? record.client : "");
     requireEntryCount(parsed.entries.length);
   }
+}
+
+/** Only KeePass's own tables are resolved. In any other, a reference could copy one client's password to another. */
+function resolverFor({ format, rows }: Table, columns: Column[]): Resolve {
+  if (format !== KEEPASSXC && format !== KEEPASS_1) return (value) => value;
+
+  const columnFor = (field: string): Column | undefined => columns.find((column) => column.field === field);
+  const idColumn = columns.find(({ header }) => keyOf(header) === "uuid");
+  const entryOf = (row: Row): KeePassEntry => ({
+    id: cellOf(row, idColumn).replaceAll("-", ""),
+    strings: new Map(Object.entries(KEEPASS_KEYS).map(([field, key]) => [key, cellOf(row, columnFor(field))])),
+  });
+  const kept = rows.filter((row) => !KEEPASS_RECYCLE_BIN.test(cellOf(row, columnFor("folder"))));
+  return referenceResolver(kept.map(entryOf));
 }
 
 /** RoboForm's last header stands for any number of cells, one for each field of a form. */

@@ -41,6 +41,7 @@ const LIKELY_HEADERS: Record<string, string[]> = {
     "resource, asset, platform, tool, what, Dienst, Anwendung, Gerät, servicio, aplicación, servizio, serviço, sistema",
     "système, appareil, usługa, tjänst, account, account name, Konto, compte, cuenta, conta, site, server, server name",
     "serveur, servidor, host, hostname, ssid, network, vendor, provider, description, Beschreibung, credential",
+    "intitulé, libellé, omschrijving, descripción, descrizione, descrição, issuer",
   ),
   username: keys(
     "login, user id, login id, logon, user login, Benutzername, Benutzer, Nutzername, Anmeldename, nom d'utilisateur",
@@ -57,12 +58,14 @@ const LIKELY_HEADERS: Record<string, string[]> = {
   ),
   notes: keys(
     "comment, remarks, remark, memo, Notizen, Notiz, Bemerkung, Bemerkungen, Kommentar, Anmerkungen, remarques",
-    "commentaire, commentaires, notas, nota, comentarios, observaciones, observações, commenti, notities, opmerkingen",
-    "opmerking, notatki, uwagi, poznámky, poznámka, anteckningar, noter, notater, заметки, description, Beschreibung",
+    "remarque, commentaire, commentaires, notas, nota, comentarios, observaciones, observações, commenti, notities",
+    "opmerkingen, opmerking, notatki, uwagi, poznámky, poznámka, anteckningar, noter, notater, заметки, description",
+    "Beschreibung, omschrijving, descripción, descrizione, descrição",
   ),
   folder: keys(
-    "folder name, password folder, category, password category, vault, Ordner, Gruppe, Kategorie, dossier, groupe",
-    "catégorie, carpeta, grupo, categoría, cartella, gruppo, pasta, groep, kategoria, složka, mapp, mappe, папка",
+    "folder name, password folder, password folder name, category, password category, vault, Ordner, Gruppe, Kategorie",
+    "dossier, groupe, catégorie, carpeta, grupo, categoría, cartella, gruppo, pasta, groep, kategoria",
+    "složka, mapp, mappe, папка",
   ),
   client: keys(
     "client name, organization, organization name, organisation, organisation name, customer, customer name, company",
