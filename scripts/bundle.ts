@@ -1,10 +1,11 @@
-// Builds dist/: the two Workers, the CLI and the client.
+// Builds dist/: the three Workers, the CLI and the client.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
 import type { ConsoleFiles } from "../src/http/console.ts";
 
 export const WORKER_BUNDLE = "dist/worker.js";
+export const STANDALONE_BUNDLE = "dist/standalone.js";
 export const HOSTED_BUNDLE = "dist/hosted.js";
 export const CLI_BUNDLE = "dist/covault.cjs";
 
@@ -18,10 +19,10 @@ const COMMON: BuildOptions = { bundle: true, format: "esm", target: "es2023", lo
 
 /** Builds everything into dist/. */
 export async function bundleAll(): Promise<void> {
-  await Promise.all([bundleWorker("worker"), bundleWorker("hosted"), bundleCli()]);
+  await Promise.all([bundleWorker("worker"), bundleWorker("standalone"), bundleWorker("hosted"), bundleCli()]);
 }
 
-const WORKER_SOURCES = { worker: "src/worker.ts", hosted: "src/hosted/worker.ts" };
+const WORKER_SOURCES = { worker: "src/worker.ts", standalone: "src/standalone.ts", hosted: "src/hosted/worker.ts" };
 
 export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<void> {
   await emit({
@@ -29,6 +30,7 @@ export async function bundleWorker(name: keyof typeof WORKER_SOURCES): Promise<v
     outdir: "dist",
     platform: "browser",
     conditions: ["workerd", "worker"],
+    external: ["cloudflare:workers"],
     minify: true,
     keepNames: true,
     plugins: [filesModule("console", bundleConsole), filesModule("account", bundleAccountPage), englishOnly],

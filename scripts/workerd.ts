@@ -1,7 +1,8 @@
 // Runs a Worker bundle locally in workerd, Cloudflare's runtime, through Miniflare.
 
-import { readFileSync } from "node:fs";
-import { Miniflare, type MiniflareOptions } from "miniflare";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Miniflare, type SharedOptions, type WorkerOptions } from "miniflare";
 import { parse } from "smol-toml";
 import { STOP_SIGNALS } from "../src/node/shutdown.ts";
 import type { ErrorBody, Status } from "../src/protocol/wire/common.ts";
@@ -15,14 +16,35 @@ export function deployedRuntime(): { compatibilityDate: string; compatibilityFla
   return { compatibilityDate, compatibilityFlags, cf: false };
 }
 
+export type ObjectRuntime = Pick<WorkerOptions, "durableObjects" | "compatibilityFlags"> & SharedOptions;
+
+/** What wrangler.toml adds for the standalone Worker. The Durable Object's database is kept in `folder`. */
+export function objectRuntime(folder: string): ObjectRuntime {
+  const { env } = parse(readFileSync("wrangler.toml", "utf8")) as {
+    env: { standalone: { compatibility_flags: string[] } };
+  };
+  return {
+    compatibilityFlags: env.standalone.compatibility_flags,
+    durableObjects: { VAULT: { className: "VaultObject", useSQLite: true } },
+    durableObjectsPersist: folder,
+  };
+}
+
+/** The SQLite file in which workerd keeps that object. There is none until the object has first run. */
+export function objectFileIn(folder: string): string | undefined {
+  const files = existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: "utf8" }) : [];
+  const file = files.find((name) => /[\da-f]{64}\.sqlite$/.test(name));
+  return file && join(folder, file);
+}
+
 export async function startWorkerd(
   bundle: string,
   bindings: Record<string, string>,
-  options: Pick<MiniflareOptions, "host" | "port">,
+  options: ObjectRuntime,
 ): Promise<Miniflare> {
   const modules = [{ type: "ESModule" as const, path: bundle }];
   const listenersBefore = new Map(STOP_SIGNALS.map((signal) => [signal, process.listeners(signal)]));
-  const worker = new Miniflare({ ...deployedRuntime(), host: options.host, port: options.port, modules, bindings });
+  const worker = new Miniflare({ ...deployedRuntime(), ...options, modules, bindings });
   await worker.ready;
 
   // Remove the signal handlers that Miniflare added. They exit the process before sqld can be stopped cleanly.

@@ -14,3 +14,11 @@ declare module "covault:account" {
   const files: Record<string, { type: string; body: string }>;
   export default files;
 }
+
+/** The one class of Cloudflare's runtime that the standalone Worker extends. */
+declare module "cloudflare:workers" {
+  export class DurableObject<Context, Env> {
+    protected readonly ctx: Context;
+    protected readonly env: Env;
+  }
+}

@@ -24,7 +24,10 @@ export function refuseIfClosed(connect: Connector): Connector {
   return (signal) => ({
     async batch(statements, mode) {
       if (mode !== "read") return connect(signal).batch(statements, mode);
-      const results = await connect(signal).batch([...statements, "select 1 from hosted_closed"], mode);
+      const results = await connect(signal).batch(
+        [...statements, { sql: "select 1 from hosted_closed", args: [] }],
+        mode,
+      );
       const flag = results.pop();
       if (flag?.rows.length !== 0) throw noSuchVault();
       return results;

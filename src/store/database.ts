@@ -2,13 +2,26 @@
 // This file adds three things to the driver: a time budget for each request, retries where they are safe, and errors
 // that quote nothing from the driver.
 
-import { type Client, type InValue, LibsqlBatchError, LibsqlError, type ResultSet } from "@libsql/client/web";
+import { type InValue, LibsqlBatchError, LibsqlError } from "@libsql/client/web";
 import { VaultError } from "../protocol/errors.ts";
 import { DATABASE_TIME_BUDGET_MS } from "../protocol/limits.ts";
 import type { Query } from "./query.ts";
 
 /** Returns the client for one round trip. `signal` aborts the trip when time runs out. See drivers/. */
-export type Connector = (signal: AbortSignal) => Pick<Client, "batch">;
+export type Connector = (signal: AbortSignal) => {
+  /** Runs all of the statements or none. It fails with libSQL's errors, whatever the database is. */
+  batch(statements: Statement[], mode: Mode): Promise<StatementResult[]>;
+};
+
+export interface Statement {
+  sql: string;
+  args: InValue[];
+}
+
+export interface StatementResult {
+  rows: unknown[];
+  rowsAffected: number;
+}
 
 /** The result of a batch: an array of rows for each query, in order. */
 export type Rows<Queries extends readonly Query[]> = {
@@ -90,7 +103,7 @@ export class Database {
   }
 
   /** Retries until `backOff` finds the time budget spent. */
-  async #batch(queries: readonly Query[], mode: Mode): Promise<ResultSet[]> {
+  async #batch(queries: readonly Query[], mode: Mode): Promise<StatementResult[]> {
     const statements = queries.map(({ sql, args }) => ({ sql, args: args.map(toSqlValue) }));
     for (let attempt = 0; ; attempt++) {
       try {

@@ -2,7 +2,16 @@
 // Drizzle itself never runs one. Its errors quote bound parameters, which may be secret, and its batches begin as
 // DEFERRED transactions, which take the write lock too late.
 
-import { fillPlaceholders, getTableColumns, is, Placeholder, type SQL, type SQLWrapper, sql } from "drizzle-orm";
+import {
+  fillPlaceholders,
+  getTableColumns,
+  getTableName,
+  is,
+  Placeholder,
+  type SQL,
+  type SQLWrapper,
+  sql,
+} from "drizzle-orm";
 import { drizzle } from "drizzle-orm/libsql/web";
 import { SQLiteAsyncDialect, type SQLiteTable } from "drizzle-orm/sqlite-core";
 
@@ -58,18 +67,36 @@ export function each(values: readonly unknown[]): SQL {
   return sql`json_each(${JSON.stringify(values)})`;
 }
 
-/** Even for the widest table, this keeps a statement well under SQLite's limit on parameters. */
-const ROWS_PER_STATEMENT = 500;
+/** Even if every character took three bytes, this would be under the 2 MB that a Durable Object allows in a value. */
+const CHARS_PER_PARAMETER = 500_000;
 
-/** Inserts any number of rows. The SQL is written out, because Drizzle's builder is slower than the insert itself. */
+/** Writes a list as JSON arrays, as few as will each fit in one parameter. */
+export function jsonChunks(values: readonly unknown[]): string[] {
+  const groups: string[][] = [];
+  let chars = Infinity;
+  for (const value of values) {
+    const json = JSON.stringify(value);
+    if (chars + json.length > CHARS_PER_PARAMETER) {
+      groups.push([]);
+      chars = 0;
+    }
+    groups.at(-1)?.push(json);
+    chars += json.length;
+  }
+  return groups.map((group) => `[${group.join(",")}]`);
+}
+
+/** The list of a SELECT that unpacks the JSON array in the column `value`, with one item for each of `columns`. */
+export function unpacked(columns: readonly string[]): string {
+  return columns.map((_, i) => `value ->> ${i}`).join(", ");
+}
+
+/** Inserts any number of rows. They travel as JSON, since a statement may have as few as 100 parameters. */
 export function insertAll<Table extends SQLiteTable>(table: Table, rows: readonly Table["$inferInsert"][]): Query[] {
   const columns = Object.keys(getTableColumns(table));
-  const head = query(sql`insert into ${table} (${sql.raw(columns.join(", "))}) values `).sql;
-  const tuple = `(${columns.map(() => "?").join(",")})`;
-  return chunks(rows, ROWS_PER_STATEMENT).map((chunk) => ({
-    sql: head + chunk.map(() => tuple).join(","),
-    args: chunk.flatMap((row) => columns.map((column) => (row as Record<string, unknown>)[column] ?? null)),
-  }));
+  const text = `insert into ${getTableName(table)} (${columns.join(", ")}) select ${unpacked(columns)} from json_each(?)`;
+  const cells = rows.map((row) => columns.map((column) => (row as Record<string, unknown>)[column] ?? null));
+  return jsonChunks(cells).map((json) => ({ sql: text, args: [json] }));
 }
 
 /** Splits a list into consecutive lists of at most `size` items. */

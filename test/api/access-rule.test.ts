@@ -9,7 +9,7 @@ const vault = sharedVault();
 const SCOPES = ["0000", "0001", "0002", "0003", "0010", "0100", "1000", "00a0", "0a00", "1e10", "10e1", "ffff"];
 
 /** Each host draws other cases. */
-const seed = { node: 20260101, workerd: 7 }[HOST];
+const seed = { node: 20260101, workerd: 7, standalone: 8 }[HOST];
 
 test(`on every read route, access is plain set intersection (seed ${seed})`, async () => {
   const random = seeded(seed);

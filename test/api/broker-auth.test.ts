@@ -228,7 +228,7 @@ test("a streamed answer that the service breaks off does not pass for a whole on
   breakOff();
   const ending = await once(reply, "end").catch(() => "aborted");
   expect(chunks.join("")).toBe("the first half\n[Covault: this answer was cut short]\n");
-  if (HOST === "workerd") return;
+  if (HOST !== "node") return;
   expect(ending).toBe("aborted");
   expect(log).not.toHaveBeenCalled();
 });

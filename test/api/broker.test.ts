@@ -273,7 +273,7 @@ describe("the upstream is hung up on when the agent leaves", () => {
       .on("error", () => undefined)
       .end(JSON.stringify(body));
   // workerd takes a plain close for a half-close, until it next has something to send.
-  const leave = (asking) => (HOST === "workerd" ? asking.socket.resetAndDestroy() : asking.destroy());
+  const leave = (asking) => (HOST !== "node" ? asking.socket.resetAndDestroy() : asking.destroy());
   const params = { name: "call_service", arguments: { entry: "Service", path: "/ok" } };
 
   describe.each([

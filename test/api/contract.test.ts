@@ -7,7 +7,7 @@ import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
 /** Each host draws other cases. */
-const random = seeded({ node: 31, workerd: 32 }[HOST]);
+const random = seeded({ node: 31, workerd: 32, standalone: 33 }[HOST]);
 const CALLS_PER_OPERATION = 3;
 
 const TEXTS = [

@@ -35,7 +35,7 @@ test("so does a refusal of an agent, an unknown route, and a body over the limit
   }
 });
 
-test.runIf(HOST === "workerd")("so does a Worker that cannot start", async () => {
+test.runIf(HOST !== "node")("so does a Worker that cannot start", async () => {
   const host = await startHost(vault.db, { COVAULT_ROOT_KEY: "" }, vault.clock);
   onTestFinished(host.stop);
   expect(await sendRepeatedly(`${host.url}/api/agents`)).toBe("503 on 1 connection");

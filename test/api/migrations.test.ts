@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Database } from "../../src/store/database.ts";
 import { migrate, SCHEMA_VERSION } from "../../src/store/migrations.ts";
-import { newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "../support/hosts.ts";
+import { HOST, newRootKey, SETUP_CODE, START_TIME, startDatabase, startHost } from "../support/hosts.ts";
 import { Api, freshVault, ok, sha256Hex } from "../support/vault.ts";
 
 const OLD = ["A", "B"].map((letter) => ({ token: `cvt_${letter.repeat(43)}` }));
@@ -92,12 +92,14 @@ test.each([
   onTestFinished(() => database.stop());
   await prepare(database);
   const env = { COVAULT_ROOT_KEY: newRootKey() };
-  const hosts = await Promise.all([1, 2, 3].map(() => startHost(database, env, { now: START_TIME })));
+  // Cloudflare never runs two copies of one Durable Object.
+  const instances = HOST === "standalone" ? [1] : [1, 2, 3];
+  const hosts = await Promise.all(instances.map(() => startHost(database, env, { now: START_TIME })));
   onTestFinished(() => Promise.all(hosts.map((host) => host.stop())));
   const apis = hosts.map(({ url }) => new Api(url));
 
   const replies = await Promise.all([...apis, ...apis, ...apis].map((api) => api.call("GET", "/api/status")));
-  expect(replies.map(({ status }) => status)).toEqual(Array(9).fill(200));
+  expect(replies.map(({ status }) => status)).toEqual(Array(3 * apis.length).fill(200));
   expect(await database.sql("select id from agents")).toHaveLength(agents);
   expect(await database.sql("select * from schema_migrations")).toHaveLength(SCHEMA_VERSION);
 

@@ -50,7 +50,7 @@ test("due deliveries are all sent, and a Worker's run stays within 50 subrequest
     select webhook_id, event, 'pending', 0, created_at, created_at, message from deliveries, n`);
 
   const trips = await vault.tripsOf(vault.host.upkeep);
-  if (HOST === "workerd") {
+  if (HOST !== "node") {
     const sent = receiver.seen.length - 1;
     expect(sent).toBeGreaterThan(20);
     expect(sent + trips).toBeLessThanOrEqual(50);

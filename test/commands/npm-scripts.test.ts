@@ -30,16 +30,21 @@ function npmInCopy() {
     });
 }
 
-const { script, signal } = {
+const {
+  script,
+  signal,
+  flags = [],
+} = {
   node: { script: "start", signal: "SIGTERM" },
   workerd: { script: "dev", signal: "SIGINT" },
+  standalone: { script: "dev", signal: "SIGINT", flags: ["--standalone"] },
 }[HOST];
 
 test(`npm run ${script} prints a setup link, stops whole on ${signal}, and keeps the vault and its key`, async () => {
   const npm = npmInCopy();
   const data = join(scratchFolder(), "data");
   const port = await freePort();
-  const args = ["--port", String(port), "--data", data];
+  const args = [...flags, "--port", String(port), "--data", data];
   const first = npm(script, args);
   const [, origin, code] = await first.printed(/(http:\S+)\/#setup=(\S+)/);
   expect(origin).toBe(`http://localhost:${port}`);

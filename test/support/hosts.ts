@@ -1,20 +1,20 @@
-// The two hosts behind one shape, so that one suite runs on both.
+// The hosts behind one shape, so that one suite runs on each.
 import { randomBytes } from "node:crypto";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { createClient } from "@libsql/client";
 import { Miniflare } from "miniflare";
-import { WORKER_BUNDLE } from "../../scripts/bundle.ts";
+import { STANDALONE_BUNDLE, WORKER_BUNDLE } from "../../scripts/bundle.ts";
 import { freePort, startSqld } from "../../scripts/sqld.ts";
-import { deployedRuntime } from "../../scripts/workerd.ts";
+import { deployedRuntime, objectFileIn, objectRuntime } from "../../scripts/workerd.ts";
 import { listen, startServer } from "../../src/node/server.ts";
 import { remoteClient } from "../../src/store/drivers/remote.ts";
 import { runUpkeepWhileDue } from "../../src/vault/lifecycle/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
 
-/** "node" or "workerd", as the Vitest project says. */
+/** "node", "workerd" or "standalone", as the Vitest project says. */
 export const HOST = process.env.TEST_HOST ?? "node";
 export const SETUP_CODE = "a-setup-code-for-tests";
 /** The start of a minute. */
@@ -25,15 +25,16 @@ export const LONG_DATABASE_TIMEOUT = { COVAULT_DATABASE_TIMEOUT: "600" };
 export const newRootKey = () => randomBytes(32).toString("base64");
 export const temporaryFolder = () => mkdtempSync(join(tmpdir(), "covault-test-"));
 
-/** An empty database: a file on Node, and sqld on workerd or when `remote` asks for it. */
-export async function startDatabase({ remote = HOST === "workerd" } = {}) {
+/** An empty database: a file on Node, an object's file on the standalone Worker, and sqld on workerd or if `remote` is set. */
+export async function startDatabase({ host = HOST, remote = host === "workerd" } = {}) {
   const folder = temporaryFolder();
   const sqld = remote ? await startSqld(join(folder, "sqld")) : undefined;
   const proxy = sqld && (await startProxy(sqld.url));
-  const url = sqld?.url ?? `file:${join(folder, "vault.db")}`;
-  const client = sqld ? remoteClient({ url }) : createClient({ url });
+  const url = sqld?.url ?? `file:${host === "standalone" ? await newObjectFile(folder) : join(folder, "vault.db")}`;
+  const client = sqld ? remoteClient({ url }) : createClient({ url, timeout: 60_000 });
   return {
     folder,
+    objectFolder: folder,
     url,
     client,
     proxy,
@@ -58,15 +59,34 @@ export async function startDatabase({ remote = HOST === "workerd" } = {}) {
   };
 }
 
+let objectFileName;
+
+/** Says where workerd will keep the object, so that a test can fill the file first, and look into it later. */
+async function newObjectFile(folder) {
+  if (!objectFileName) {
+    const scratch = temporaryFolder();
+    const host = await startStandalone(
+      { objectFolder: scratch },
+      { COVAULT_ROOT_KEY: newRootKey() },
+      { now: START_TIME },
+    );
+    await fetch(`${host.url}/api/status`);
+    await host.stop();
+    objectFileName = relative(scratch, objectFileIn(scratch));
+    rmSync(scratch, { recursive: true });
+  }
+  const file = join(folder, objectFileName);
+  mkdirSync(dirname(file), { recursive: true });
+  return file;
+}
+
 /** One instance of the vault on a database. `clock.now` is its time. */
 export function startHost(database, env, clock, options = {}) {
-  const settings = {
-    ...LONG_DATABASE_TIMEOUT,
-    COVAULT_SETUP_CODE: SETUP_CODE,
-    LIBSQL_URL: database.proxy?.url ?? database.url,
-    ...env,
-  };
-  return (options.host ?? HOST) === "workerd"
+  const host = options.host ?? HOST;
+  const settings = { ...LONG_DATABASE_TIMEOUT, COVAULT_SETUP_CODE: SETUP_CODE, ...env };
+  if (host === "standalone") return startStandalone(database, settings, clock);
+  settings.LIBSQL_URL ??= database.proxy?.url ?? database.url;
+  return host === "workerd"
     ? startOnWorkerd(database, settings, clock)
     : startOnNode(database, settings, clock, options);
 }
@@ -113,7 +133,42 @@ const WORKER_WITH_CLOCK = `
     async scheduled(event, env, context) { await setClock(env); return worker.scheduled(event, env, context); },
   };`;
 
-export async function startOnWorkerd(database, env, clock, bundle = WORKER_BUNDLE) {
+/** Adds to that a count of the object's transactions, which stand for its round trips. */
+const OBJECT_WITH_COUNT = `
+  import { VaultObject as Deployed } from "./worker.js";
+  export class VaultObject extends Deployed {
+    #trips = 0;
+    constructor(context, env) {
+      super(context, env);
+      const transact = context.storage.transactionSync.bind(context.storage);
+      context.storage.transactionSync = (work) => (this.#trips++, transact(work));
+    }
+    fetch(request) {
+      return request.url.endsWith("/test-trips") ? Response.json(this.#trips) : super.fetch(request);
+    }
+  }`;
+
+async function startStandalone(database, env, clock) {
+  const wrapper = WORKER_WITH_CLOCK + OBJECT_WITH_COUNT;
+  const host = await startOnWorkerd(
+    database,
+    env,
+    clock,
+    STANDALONE_BUNDLE,
+    wrapper,
+    objectRuntime(database.objectFolder),
+  );
+  return { ...host, trips: async () => (await fetch(`${host.url}/test-trips`)).json() };
+}
+
+export async function startOnWorkerd(
+  database,
+  env,
+  clock,
+  bundle = WORKER_BUNDLE,
+  wrapper = WORKER_WITH_CLOCK,
+  runtime = {},
+) {
   const port = await freePort();
   const url = `http://localhost:${port}`;
   const clockServer = createServer((_, response) => response.end(String(clock.now)));
@@ -122,9 +177,10 @@ export async function startOnWorkerd(database, env, clock, bundle = WORKER_BUNDL
   // Requests and the clock go around Miniflare's proxies, which would cost more than the vault does.
   const worker = new Miniflare({
     ...deployedRuntime(),
+    ...runtime,
     unsafeDirectSockets: [{ host: "127.0.0.1", port }],
     modules: [
-      { type: "ESModule", path: "dist/with-clock.js", contents: WORKER_WITH_CLOCK },
+      { type: "ESModule", path: "dist/with-clock.js", contents: wrapper },
       { type: "ESModule", path: WORKER_BUNDLE, contents: readFileSync(bundle, "utf8") },
     ],
     bindings: { COVAULT_ORIGIN: url, ...env },

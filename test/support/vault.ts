@@ -12,7 +12,7 @@ class TestVault extends Api {
   async start({ setUp = true, env = {}, prepare, remote, clock = this.clock, ...options } = {}) {
     this.clock = clock;
     const host = options.host ?? HOST;
-    this.db = await startDatabase({ remote: remote ?? host === "workerd" });
+    this.db = await startDatabase({ host, remote });
     await prepare?.(this.db);
     this.env = { COVAULT_ROOT_KEY: newRootKey(), ...env };
     this.host = await startHost(this.db, this.env, this.clock, options);
@@ -26,9 +26,9 @@ class TestVault extends Api {
 
   /** The database round trips that some work makes. */
   async tripsOf(work) {
-    const before = this.host.trips();
+    const before = await this.host.trips();
     await work();
-    return this.host.trips() - before;
+    return (await this.host.trips()) - before;
   }
 
   /** All that a refused request must leave as it was. */

@@ -12,6 +12,7 @@ const ALLOWED = {
   vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql", "jose", "aws4fetch"],
   http: ["vault", "protocol", "mcp", "package.json", "hono", "zod"],
   "worker.ts": [...BELOW_HOSTS, "covault:console"],
+  "standalone.ts": [...BELOW_HOSTS, "covault:console", "cloudflare:workers"],
   node: [...BELOW_HOSTS, "covault:console", "node:", "@hono/node-server"],
   hosted: [...BELOW_HOSTS, "covault:console", "covault:account", "hono", "zod"],
   client: ["protocol"],

@@ -1,6 +1,6 @@
 // The driver for a database server, Turso or sqld, over HTTP.
 
-import { type Client, createClient, type InStatement } from "@libsql/client/web";
+import { type Client, createClient } from "@libsql/client/web";
 import type { Connector } from "../database.ts";
 
 export interface RemoteDatabase {
@@ -36,7 +36,7 @@ export function remoteConnector(database: RemoteDatabase): Connector {
   return (signal) => ({
     async batch(statements, mode) {
       const client = remoteClient(database, signal);
-      const [first, second] = statements as InStatement[];
+      const [first, second] = statements;
       // A lone statement sees one state of the database, so it needs no transaction around it.
       if (mode === "read" && first && !second) return [await client.execute(first)];
       return client.batch(statements, mode);

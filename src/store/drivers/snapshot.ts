@@ -16,7 +16,7 @@ export async function openSnapshot(source: string | RemoteDatabase): Promise<Sna
   const transaction = await client.transaction("read");
   return {
     connect: () => ({
-      batch: (statements) => transaction.batch(statements as Parameters<typeof transaction.batch>[0]),
+      batch: (statements) => transaction.batch(statements),
     }),
     close() {
       transaction.close();

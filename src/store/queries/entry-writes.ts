@@ -2,7 +2,7 @@
 // them decides what the caller may do.
 
 import { and, eq, getTableColumns, gt, isNotNull, lte, sql } from "drizzle-orm";
-import { chunks, each, insertAll, orm, type Query, query } from "../query.ts";
+import { each, insertAll, jsonChunks, orm, type Query, query } from "../query.ts";
 import { type EntryRow, entries, entryScopes, entryVersions, type VersionRow } from "../schema.ts";
 
 export function selectEntryRow(id: number): Query<EntryRow> {
@@ -58,8 +58,6 @@ export function insertVersions(rows: readonly VersionRow[]): Query[] {
   return insertAll(entryVersions, rows);
 }
 
-const ENTRIES_PER_STATEMENT = 1000;
-
 const CHANGEABLE_COLUMNS = [
   "scopes",
   "name_key",
@@ -73,14 +71,14 @@ const CHANGEABLE_COLUMNS = [
 /** Updates many entries in one statement. Each travels as a JSON array `r`: its id, and then the columns above. */
 export function updateEntries(rows: readonly EntryRow[]): Query[] {
   const assignments = CHANGEABLE_COLUMNS.map((column, i) => `${column} = r.value ->> ${i + 1}`);
-  return chunks(rows, ENTRIES_PER_STATEMENT).map((chunk) => {
-    const values = chunk.map((row) => [row.id, ...CHANGEABLE_COLUMNS.map((column) => row[column])]);
-    return query(sql`
+  const values = rows.map((row) => [row.id, ...CHANGEABLE_COLUMNS.map((column) => row[column])]);
+  return jsonChunks(values).map((json) =>
+    query(sql`
       update entries
       set ${sql.raw(assignments.join(", "))}
-      from ${each(values)} r
-      where entries.id = r.value ->> 0`);
-  });
+      from json_each(${json}) r
+      where entries.id = r.value ->> 0`),
+  );
 }
 
 /** Erases entries for good. A trigger deletes their versions, scopes and search terms. */

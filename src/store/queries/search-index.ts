@@ -2,7 +2,7 @@
 
 import { sql } from "drizzle-orm";
 import type { Query } from "../query.ts";
-import { chunks, each, query } from "../query.ts";
+import { jsonChunks, query } from "../query.ts";
 import type { EntryRow } from "../schema.ts";
 import { PAGE_ENVELOPE_CHARS } from "./entry-reads.ts";
 
@@ -14,18 +14,16 @@ export interface SearchRow {
   indexed: number[];
 }
 
-const ENTRIES_PER_STATEMENT = 1000;
-
 /** Skips an entry that is gone or already has a row. So a rebuild cannot undo an edit that was made while it ran. */
 export function insertSearchRows(rows: readonly SearchRow[]): Query[] {
-  return chunks(rows, ENTRIES_PER_STATEMENT).map((chunk) => {
-    const values = chunk.map(({ entryId, terms, indexed }) => [entryId, `,${terms.join(",")},`, indexed]);
-    return query(sql`
+  const values = rows.map(({ entryId, terms, indexed }) => [entryId, `,${terms.join(",")},`, indexed]);
+  return jsonChunks(values).map((json) =>
+    query(sql`
       insert or ignore into entry_search (entry_id, terms, indexed_terms)
       select r.value ->> 0, r.value ->> 1, r.value ->> 2
-      from ${each(values)} r
-      where exists (select 1 from entries where id = r.value ->> 0)`);
-  });
+      from json_each(${json}) r
+      where exists (select 1 from entries where id = r.value ->> 0)`),
+  );
 }
 
 export function deleteSearchRow(entryId: number): Query {

@@ -24,6 +24,8 @@ export interface VaultConfig {
   auditSeconds: number;
   /** How long one request may wait on the database, over all of its round trips. */
   databaseTimeBudgetMs: number;
+  /** How many rows the database may write in a day, if its host has such a limit. Clients warn of a large import by it. */
+  dailyRowQuota?: number;
 }
 
 const MIN_SETUP_CODE_CHARS = 8;
@@ -126,4 +128,12 @@ export function readDatabaseTimeBudget(settings: Settings): number {
     throw badSetting("COVAULT_DATABASE_TIMEOUT", "must be a whole number of seconds, from 2 to 9999.");
   }
   return Number(seconds) * 1000;
+}
+
+/** What Cloudflare's free plan lets Durable Objects write. */
+const FREE_PLAN_ROWS_PER_DAY = 100_000;
+
+/** A Worker cannot find out which plan it is on, so it is taken to be the free one unless a setting says otherwise. */
+export function readDailyRowQuota(settings: Settings): number | undefined {
+  return readFlag(settings, "COVAULT_PAID_PLAN") ? undefined : FREE_PLAN_ROWS_PER_DAY;
 }

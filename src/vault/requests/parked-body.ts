@@ -11,6 +11,7 @@ import type { VaultRequest } from "../../protocol/wire/requests.ts";
 import { selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
 import type { FoundRequest } from "../../store/queries/requests.ts";
 import { exposeToViewers, selectPart } from "../../store/queries/requests.ts";
+import { chunks } from "../../store/query.ts";
 import { mayViewParkedValues } from "../access/rule.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import type { PendingDisclosure, Recipient } from "../audit/disclosures.ts";
@@ -24,8 +25,10 @@ import { decryptEntry } from "../entries/content.ts";
 import { valuesOf } from "../entries/rows.ts";
 import type { ChangeDetail } from "./stored.ts";
 
-/** A body is stored in parts, so that each fits in one reply from the database. */
-const PART_CHARS = 2 ** 20;
+/** A body is stored in parts. Encrypted, a character takes up to four bytes, and a Durable Object's row holds 2 MB. */
+const PART_CHARS = 480_000;
+/** This many fit in one reply from the database. */
+const PARTS_PER_READ = 2;
 
 export function encryptParts(draft: Draft, id: number, body: string): Promise<string[]> {
   const count = Math.ceil(body.length / PART_CHARS);
@@ -42,12 +45,15 @@ async function readBody(vault: Vault, id: number, { parts, body_sha256 }: Change
 
 export async function decryptParts(vault: Vault, id: number, count: number): Promise<string> {
   let text = "";
-  for (let i = 0; i < count; i++) {
-    const [[found]] = await vault.db.read(selectPart(id, i));
-    if (!found) throw notPending(id);
-    const part = await decrypt<string>(vault.keys, PLACES.requestPart(id, i), found.envelope);
-    if (part === undefined) throw tampered(`Request ${id}`);
-    text += part;
+  for (const numbers of chunks([...Array(count).keys()], PARTS_PER_READ)) {
+    const rows = await vault.db.read(...numbers.map((number) => selectPart(id, number)));
+    for (const [i, number] of numbers.entries()) {
+      const found = rows[i]?.[0];
+      if (!found) throw notPending(id);
+      const part = await decrypt<string>(vault.keys, PLACES.requestPart(id, number), found.envelope);
+      if (part === undefined) throw tampered(`Request ${id}`);
+      text += part;
+    }
   }
   return text;
 }
