@@ -14,8 +14,15 @@ const IDENTIFYING: Record<string, readonly string[]> = {
 };
 
 /** For any other issuer, these are the claims that are known to be the same for unrelated callers. */
-const SHARED =
-  /^(iss|aud|exp|iat|nbf|jti|typ|ver|nonce|scope|scp|amr|acr|email_verified|branch|(base_|head_)?ref(_.*)?|environment(_.*)?|deployment_tier|event_name|pipeline_source|runner_environment|.*_visibility|user_access_level|workflow|job_workflow_.*|run_(number|attempt)|sha)$/;
+const SHARED_PATTERNS = [
+  // Those of any OIDC token.
+  "iss|aud|exp|iat|nbf|jti|typ|ver|nonce|scope|scp|amr|acr|auth_time|token_use|email_verified",
+  // What is being built, which a fork can copy.
+  "branch|tag|(base_|head_)?ref(_.*)?|(.*_)?sha|workflow|job_workflow_.*|environment(_.*)?|deployment_tier",
+  // How and where the job runs.
+  "event_name|(pipeline|job)_source|runner_.*|run_(number|attempt)|.*_visibility|user_access_level",
+];
+const SHARED = new RegExp(`^(${SHARED_PATTERNS.join("|")})$`);
 
 /** Returns the words of a refusal, if no claim among these identifies the caller. */
 export function problemWithClaims(issuer: string, names: readonly string[]): string | undefined {

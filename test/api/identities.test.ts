@@ -80,6 +80,17 @@ test("a token is refused unless its issuer, signature, time, audience and claims
   ok(await exchange(good));
 });
 
+test("strangers at a job's address neither keep it out, nor make the vault call an issuer again and again", async () => {
+  ok(await addRule({ issuer: upstream.url }));
+  const forged = await stranger.sign({ ...claims, iss: upstream.url });
+  upstream.seen.length = 0;
+  for (let i = 0; i < 10; i++) await exchange("nonsense");
+  for (let i = 0; i < 3; i++) expect(outcome(await exchange(forged))).toEqual([429, "too_many_failures"]);
+  expect(upstream.seen).toHaveLength(1);
+  // The clock has moved on since the last test, so the issuer's keys are due to be fetched.
+  ok(await exchange(await issuer.sign(claims)));
+});
+
 test("a token with a jti is exchanged once, even in a race, and a new key of the issuer is fetched", async () => {
   await newJob();
   const { kid } = await issuer.server.issuer.keys.generate("ES256");
@@ -143,6 +154,7 @@ test("a rule needs a claim that identifies the caller, and an agent that is no a
   for (const more of [
     { claims: {} },
     { claims: { aud: "x", ref: "refs/heads/main", environment: "live" } },
+    { claims: { runner_id: 1, workflow_sha: "abc", ci_config_sha: "abc", job_source: "push" } },
     { issuer: github, claims: { job_workflow_ref: "a/b", made_up: "x" } },
     { issuer: "http://issuer.example" },
     { agent_id: vault.owner.id },

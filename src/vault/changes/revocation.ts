@@ -1,8 +1,8 @@
 // When trust in an agent or a hardware key ends, whatever derives from it is revoked, for good.
 //
 // An agent's trust ends when it is locked, expires, stops being an admin, is given a new token, or is deleted. A key's ends
-// when it is removed, or when its agent's does. What derives from them is sessions, jobs' tokens, challenges, invites, registration keys,
-// pending requests, grants for brokered calls, and results that have not been collected.
+// when it is removed, or when its agent's does. What derives from them is sessions, jobs' tokens, challenges, invites,
+// registration keys, pending requests, grants for brokered calls, and results that have not been collected.
 //
 // Each of those is also checked when it is used. But that check passes again once the agent is unlocked, so they are revoked
 // here as well. A change only says whose trust it ends (`draft.ends`), and `commit` calls `revokeDerived` for the rest.

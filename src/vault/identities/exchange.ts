@@ -39,7 +39,7 @@ function refusal(reason: keyof typeof REFUSALS): VaultError {
   return new VaultError("unauthorized", REFUSALS[reason], { reason });
 }
 
-/** Only failures count against the address, and a good token passes even then if the issuer's keys are at hand. */
+/** Only failures count against the address, and a good token passes even then, unless its key is a new one. */
 export async function exchangeIdentity(vault: Vault, jwt: string): Promise<JobToken> {
   const throttle = await throttleFor(vault, "identity.exchange");
   try {

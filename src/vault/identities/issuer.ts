@@ -9,12 +9,15 @@ import { callForText } from "../core/egress.ts";
 /** All are public-key algorithms, so a token cannot pass off the public key as a shared secret, or name none. */
 export const ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "EdDSA"];
 
-/** `beforeFetch` may throw, to keep a stranger from making the vault call the issuer again and again. */
+/**
+ * `beforeRefetch` may throw, to keep a stranger from making the vault call the issuer again and again. The one fetch that
+ * is due anyway goes ahead without it, because jobs on a hosted runner share their address with strangers.
+ */
 export async function isSignedBy(
   vault: Vault,
   issuer: string,
   jwt: string,
-  beforeFetch: () => Promise<void>,
+  beforeRefetch: () => Promise<void>,
 ): Promise<boolean> {
   const checks = {
     issuer,
@@ -28,9 +31,12 @@ export async function isSignedBy(
     const outcome = await verifyWith(known.keys, jwt, checks);
     // A key that is not known may be one that the issuer has only just begun to use.
     if (outcome !== "unknown key") return outcome === "valid";
+    await beforeRefetch();
+  } else {
+    // Until this fetch succeeds no key is known, so any other counts as a refetch.
+    vault.issuerKeys.set(issuer, { keys: { keys: [] }, fetchedAt: vault.now() });
   }
 
-  await beforeFetch();
   const keys = await fetchKeys(vault, issuer);
   vault.issuerKeys.set(issuer, { keys, fetchedAt: vault.now() });
   return (await verifyWith(keys, jwt, checks)) === "valid";
