@@ -21,6 +21,10 @@ const COLUMNS = [
   "method",
   "path",
   "refs",
+  "job_repository",
+  "job_ref",
+  "job_run",
+  "job_subject",
 ] as const;
 
 /**
@@ -40,7 +44,15 @@ export function csvCell(value: string | number | null | undefined): string {
 }
 
 function csvRow(record: AuditRecord): string {
-  const values = { ...record, at: new Date(record.at * 1000).toISOString(), refs: record.refs?.join(" ") };
+  const values = {
+    ...record,
+    at: new Date(record.at * 1000).toISOString(),
+    refs: record.refs?.join(" "),
+    job_repository: record.job?.repository,
+    job_ref: record.job?.ref,
+    job_run: record.job?.run,
+    job_subject: record.job?.subject,
+  };
   const cells = COLUMNS.map((column) => csvCell(values[column]));
   return `${cells.join(",")}\r\n`;
 }
@@ -49,6 +61,12 @@ function csvRow(record: AuditRecord): string {
 export function callInWords({ method, path, refs }: AuditRecord): string {
   const pushed = refs?.length ? `(${refs.join(", ")})` : undefined;
   return [method, path, pushed].filter(Boolean).join(" ");
+}
+
+/** Says which job got a token, on one line. It is empty for a record of anything else. */
+export function jobInWords({ job = {} }: AuditRecord): string {
+  const { repository, ref, run, subject } = job;
+  return [repository ?? subject, ref, run && `run ${run}`].filter(Boolean).join(" · ");
 }
 
 /** Yields the audit log a page at a time, newest first. */

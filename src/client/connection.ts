@@ -79,9 +79,18 @@ export function transportOver(answer: (request: Request) => Promise<Response>): 
 
 export const fetchTransport: Transport = transportOver((request) => fetch(request));
 
+/** Stands for a token that must be fetched or renewed. It is called before each request. */
+export type TokenSource = () => Promise<string>;
+
+export async function currentToken<Fixed extends string | undefined>(
+  token: Fixed | TokenSource,
+): Promise<Fixed | string> {
+  return typeof token === "function" ? token() : token;
+}
+
 export interface ConnectionOptions {
   url: string;
-  token?: string;
+  token?: string | TokenSource;
   transport?: Transport;
   /** For each try. A brokered call waits on another service, so it has a limit of its own. */
   timeoutMs?: number;
@@ -136,7 +145,7 @@ export class Connection {
   constructor(options: ConnectionOptions) {
     this.origin = vaultOrigin(options.url);
     // An HTTP library would refuse such a header with an error that quotes it.
-    if (NOT_VISIBLE_ASCII.test(options.token ?? "")) {
+    if (typeof options.token === "string" && NOT_VISIBLE_ASCII.test(options.token)) {
       throw new TypeError("The token holds a character that no token has.");
     }
     this.#options = options;
@@ -194,7 +203,8 @@ export class Connection {
   /** If no answer comes, the error is returned and not thrown, so that the caller can try again. */
   async #tryOnce(call: ApiRequest): Promise<Incoming | ApiError> {
     const { method, path, body, signal } = call;
-    const { token, transport = fetchTransport } = this.#options;
+    const { transport = fetchTransport } = this.#options;
+    const token = await currentToken(this.#options.token);
     const wantedMs = call.timeoutMs ?? this.#options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const timeoutMs = Math.min(Math.ceil(wantedMs), LONGEST_TIMEOUT_MS);
 

@@ -5,9 +5,11 @@ import { rmSync } from "node:fs";
 import { onTestFinished } from "vitest";
 import { temporaryFolder } from "./hosts.ts";
 
-/** The environment of a shell in which no vault has been set up. */
+/** The environment of a shell in which no vault has been set up, and that is in no CI job. */
 const cleanEnv = () =>
-  Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(COVAULT_|LIBSQL_|npm_)/.test(name)));
+  Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(COVAULT_|LIBSQL_|npm_|GITHUB_|ACTIONS_|GITLAB_)/.test(name)),
+  );
 
 export function scratchFolder() {
   const folder = temporaryFolder();

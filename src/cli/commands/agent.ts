@@ -121,7 +121,7 @@ export const agentRotate = command({
     const oldToken = credentials(options).token;
     const rotated = await park(client, changes.rotateToken(id));
     try {
-      if (id === me.id) await saveOwnToken(oldToken, rotated.token);
+      if (id === me.id && typeof oldToken === "string") await saveOwnToken(oldToken, rotated.token);
     } finally {
       // This is the only copy if it could not be saved.
       showToken(options, rotated);

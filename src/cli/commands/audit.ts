@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { auditCsv, callInWords, changeLines } from "../../client/audit-export.ts";
+import { auditCsv, callInWords, changeLines, jobInWords } from "../../client/audit-export.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import type { Head, Report } from "../../proof/verify.ts";
 import type { AuditRecord } from "../../protocol/wire/audit.ts";
@@ -21,6 +21,7 @@ const AUDIT_TABLE: Table<AuditRecord> = {
   OUTCOME: (record) => record.reason ?? record.outcome,
   FROM: (record) => record.ip ?? "",
   CALL: callInWords,
+  JOB: jobInWords,
 };
 
 export const auditList = command({

@@ -3,6 +3,7 @@ import { utf16Order } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { PLACEHOLDER } from "../../protocol/references.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
+import { maskInRunner } from "../ci/runner-masks.ts";
 import { connect } from "../connection/connect.ts";
 import { command, PROFILE, TIED } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
@@ -25,6 +26,7 @@ export const inject = command({
     // Latin-1 has one character for each byte, so everything around the placeholders comes out as it went in.
     const template = bytes.toString("latin1");
     const values = await resolveAll(() => connect(options), referencesIn(template));
+    await maskInRunner([...values.values()]);
     const filled = template.replace(PLACEHOLDER, (_, text: string) => {
       const value = values.get(decodeReference(text)) ?? "";
       return Buffer.from(value).toString("latin1");

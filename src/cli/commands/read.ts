@@ -3,6 +3,7 @@
 import type { Client } from "../../client/client.ts";
 import { formatReference, idOrName, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta, FieldValue } from "../../protocol/wire/entries.ts";
+import { maskInRunner } from "../ci/runner-masks.ts";
 import { ALL_PROFILES, showGathered, withEachProfile } from "../connection/all-profiles.ts";
 import { connect, connectAndNameVault } from "../connection/connect.ts";
 import { type Copy, findClipboard } from "../framework/clipboard.ts";
@@ -75,6 +76,7 @@ export const get = command({
     if (wantsWholeEntry) {
       const id = await client.idOf(entry);
       const found = await client.getEntry(id);
+      await maskInRunner(Object.values(found.fields).filter((value) => typeof value === "string"));
       const rows = Object.entries(found.fields).map(([name, value]) => [name, valueOrMark(value)]);
       show(options, found, () => columns(rows));
       return;
@@ -82,6 +84,7 @@ export const get = command({
 
     const reference = field === undefined ? entry : formatReference({ entry: idOrName(entry), field });
     const value = await client.read(reference);
+    await maskInRunner([value]);
     if (copy) await copy(value);
     else if (options["no-newline"] && !options.json) write(value);
     else show(options, { reference, value }, () => value);
@@ -97,6 +100,7 @@ export const totp = command({
     const client = connectAndNameVault(options);
     const id = await client.idOf(entry);
     const current = await client.totp(id);
+    await maskInRunner([current.code]);
     if (copy) await copy(current.code);
     else show(options, current, () => current.code);
     if (!options.json) note(`${current.expires_in} s left.`);

@@ -26,6 +26,7 @@ import {
   hostedVaultLink,
   hostedVaultRestore,
 } from "./hosted.ts";
+import { identityCreate, identityDelete, identityList } from "./identity.ts";
 import { importFile } from "./import.ts";
 import { inject } from "./inject.ts";
 import { inviteList, inviteRevoke } from "./invite.ts";
@@ -91,6 +92,9 @@ export const SECTIONS: readonly Section[] = [
       import: importFile,
       "lease list": leaseList,
       "lease revoke": leaseRevoke,
+      "identity create": identityCreate,
+      "identity list": identityList,
+      "identity delete": identityDelete,
       "invite list": inviteList,
       "invite revoke": inviteRevoke,
       "webhook create": webhookCreate,

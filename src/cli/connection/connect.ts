@@ -1,12 +1,22 @@
 // Decides which vault a command talks to, and with which token.
 import { Client } from "../../client/client.ts";
-import { type ConnectionOptions, vaultOrigin } from "../../client/connection.ts";
+import { type ConnectionOptions, type TokenSource, vaultOrigin } from "../../client/connection.ts";
+import { findIdentity, hintForJob, jobTokenSource } from "../ci/identity.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
-import { defaultProfileName, type Profile, readProfiles, savedProfile } from "./profiles.ts";
+import { defaultProfileName, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
 
 const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TOKEN.";
+
+export interface Credentials {
+  url: string;
+  /** It is a function for a CI job, whose token comes from its identity. */
+  token: string | TokenSource;
+}
+
+/** A command may connect several times, and exchanges its identity only once. */
+let job: Credentials | undefined;
 
 interface Choice {
   profile?: string;
@@ -24,8 +34,8 @@ export function connect(options: Choice): Client {
 export function connectAndNameVault(options: { profile?: string }): Client {
   const { url, token } = credentials(options);
   const client = clientFor(url, token);
-  // A token from the environment needs no profiles, so their file is not opened.
-  if (process.env.COVAULT_TOKEN?.trim()) return client;
+  // A token or an identity from the environment is no profile's.
+  if (process.env.COVAULT_TOKEN?.trim() || typeof token !== "string") return client;
 
   const profiles = readProfiles();
   const name = namedProfile(options) ?? defaultProfileName(profiles);
@@ -33,16 +43,25 @@ export function connectAndNameVault(options: { profile?: string }): Client {
   return client;
 }
 
+/** Whether a command would act as the CI job that it is in. */
+export function actsAsJob(options: Choice): boolean {
+  try {
+    return findIdentity() !== undefined && typeof credentials(options).token !== "string";
+  } catch {
+    return false;
+  }
+}
+
 function namedProfile(options: { profile?: string }): string | undefined {
   return options.profile ?? (process.env.COVAULT_PROFILE || undefined);
 }
 
-export function clientFor(url: string, token?: string, transport = nodeTransport): Client {
+export function clientFor(url: string, token?: string | TokenSource, transport = nodeTransport): Client {
   const options = { ...connectionTo(url, token), transport };
   return asUsageError(() => new Client(options));
 }
 
-export function connectionTo(url: string, token?: string): ConnectionOptions {
+export function connectionTo(url: string, token?: string | TokenSource): ConnectionOptions {
   const timeoutSeconds = Number(process.env.COVAULT_TIMEOUT);
   return {
     url: asUsageError(() => vaultOrigin(url)),
@@ -52,20 +71,20 @@ export function connectionTo(url: string, token?: string): ConnectionOptions {
   };
 }
 
-/** The client refuses a bad URL or token with a TypeError that is safe to show. */
-function asUsageError<Result>(work: () => Result): Result {
+/** The client refuses bad input, such as a URL or a token, with a TypeError that is safe to show. */
+export function asUsageError<Result>(work: () => Result, hint = LOG_IN): Result {
   try {
     return work();
   } catch (error) {
-    throw new CliError("usage", (error as TypeError).message, LOG_IN);
+    throw new CliError("usage", (error as TypeError).message, hint);
   }
 }
 
 /**
- * The environment comes ahead of a folder's tie, and that ahead of the current profile. A token must never reach a
- * vault that it is not for, so wherever the URL would be a guess, this throws instead.
+ * The environment comes ahead of a folder's tie, and that ahead of the current profile. A CI job's identity comes last.
+ * A token must never reach a vault that it is not for, so wherever the URL would be a guess, this throws instead.
  */
-export function credentials(options: Choice): Profile {
+export function credentials(options: Choice): Credentials {
   const profileName = namedProfile(options);
   const url = process.env.COVAULT_URL?.trim();
   const token = process.env.COVAULT_TOKEN?.trim();
@@ -86,13 +105,18 @@ export function credentials(options: Choice): Profile {
     return { url: profile.url, token };
   }
   if (url && connectionTo(url).url !== profile?.url) {
+    const identity = profileName ? undefined : findIdentity();
+    if (identity) {
+      job ??= { url, token: jobTokenSource(clientFor(url), identity) };
+      return job;
+    }
     const message = "COVAULT_URL is set, but COVAULT_TOKEN is not, and no saved token is for that vault.";
-    throw new CliError("unauthorized", message, LOG_IN);
+    throw new CliError("unauthorized", message, (!profileName && hintForJob()) || LOG_IN);
   }
   if (!profile && options.tied) {
     const hint = "Start this in the project's folder, and run `covault init` there if you have not.";
     throw new CliError("unauthorized", `No profile is tied to ${process.cwd()}.`, hint);
   }
-  if (!profile) throw new CliError("unauthorized", "No vault is chosen.", LOG_IN);
+  if (!profile) throw new CliError("unauthorized", "No vault is chosen.", hintForJob() ?? LOG_IN);
   return profile;
 }

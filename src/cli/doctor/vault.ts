@@ -32,7 +32,8 @@ export async function checkVault(options: { profile?: string }): Promise<VaultCh
   try {
     const { url, token } = credentials(options);
     client = clientFor(url, token, noteTheTime);
-    connection = await checkConnection(client);
+    // This goes without the token, so that a job whose identity is refused fails the check of the token.
+    connection = await checkConnection(clientFor(url, undefined, noteTheTime));
   } catch (error) {
     connection = failure("connection", error);
   }

@@ -46,6 +46,19 @@ const USE_THE_VAULTS_ADDRESS = "Use your vault's own URL, which has its name bef
 
 const ASK_THE_OPERATOR = "Nothing has been deleted. Only whoever runs the service can lift the suspension.";
 
+const CHECK_THE_RULE = "The vault's owner sees the rules with `covault identity list`, or on the agent's page.";
+
+/** The hints for a job whose identity was refused. */
+const JOB_HINTS: Record<string, string> = {
+  identity_malformed: "COVAULT_ID_TOKEN must hold the job's OIDC token.",
+  identity_expired: "Run the first covault command earlier in the job. Its token then lasts an hour.",
+  identity_used: "The commands of one job must share TMPDIR, and their token lasts an hour.",
+  identity_untrusted: CHECK_THE_RULE,
+  identity_unmatched: CHECK_THE_RULE,
+  issuer_unreachable: LATER,
+  too_many_jobs: "Fetch all of a step's secrets with one `covault run` or `covault inject`.",
+};
+
 /** The kind of failure, and the usual hint, for each of the API's error codes. */
 const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
   bad_request: ["usage", "Correct the input; see --help."],
@@ -116,7 +129,7 @@ function explainApiError(error: ApiError, command: string): CliError {
   if (error.reason === "call_denied") return new CliError(kind, message, "Do not try to do this in another way.");
   if (error.reason === "use_only") return new CliError(kind, message, USE_THE_BROKER);
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
-  return new CliError(kind, message, usualHint);
+  return new CliError(kind, message, JOB_HINTS[error.reason ?? ""] ?? usualHint);
 }
 
 function explainSystemError({ code, path, name, syscall }: NodeJS.ErrnoException): CliError {

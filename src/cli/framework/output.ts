@@ -40,12 +40,16 @@ let lastNote: Promise<unknown> | undefined;
 
 /** Tells the person something, on stderr. */
 export function note(text: string, hint?: string): void {
-  // A note that cannot be written must leave the exit status as it is. The `off` keeps this to one listener.
-  process.stderr.off("error", ignoreError).on("error", ignoreError);
-
   let lines = `covault: ${printable(withoutTokens(text))}\n`;
   if (hint) lines += `hint: ${printable(hint)}\n`;
-  lastNote = new Promise((resolve) => process.stderr.write(lines, resolve));
+  writeToStderr(lines);
+}
+
+/** Writes text exactly as it is. Anything for a person goes through `note`. */
+export function writeToStderr(text: string): void {
+  // A note that cannot be written must leave the exit status as it is. The `off` keeps this to one listener.
+  process.stderr.off("error", ignoreError).on("error", ignoreError);
+  lastNote = new Promise((resolve) => process.stderr.write(text, resolve));
 }
 
 /** Waits until every note is out, so that other output to the same place cannot overtake one. */

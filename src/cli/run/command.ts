@@ -1,7 +1,9 @@
 // `covault run`: resolves the references in an environment, and starts a command with it.
 import { isatty } from "node:tty";
 import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
-import { credentials } from "../connection/connect.ts";
+import { IDENTITY_VARIABLES } from "../ci/identity.ts";
+import { maskInRunner } from "../ci/runner-masks.ts";
+import { actsAsJob, credentials } from "../connection/connect.ts";
 import { command, PROFILE, TIED } from "../framework/command.ts";
 import { notesWritten } from "../framework/output.ts";
 import { type Ending, type Launch, runChild } from "./child.ts";
@@ -18,7 +20,8 @@ export const run = command({
 With cvt+file://ENTRY/FIELD it gets the path of a private file that holds the value, until the command ends.
 cvt+broker://ENTRY/url is a local address for the entry's service, and cvt+broker://ENTRY/key a stand-in key for it.
 In an env file, {{ cvt://ENTRY/FIELD }} is filled in inside a longer value.
-The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
+The command inherits neither COVAULT_TOKEN nor the identity of a CI job.
+Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
 
   DB_PASSWORD=cvt://Staging/password covault run -- npm run migrate
   covault run --broker GitHub -- git push`,
@@ -27,6 +30,7 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     entry: { takes: "NAME", multiple: true, text: "Add each field of an entry, ahead of both: db-pass as DB_PASS" },
     broker: { takes: "ENTRY", multiple: true, text: "Send the tools of the entry's preset through the broker" },
     "no-mask": { text: "Mask nothing, and leave the output exactly as the command writes it" },
+    "keep-identity": { text: "Let the command inherit the CI job's OIDC identity, and so act as the agent" },
     ...TIED,
     ...PROFILE,
   },
@@ -38,6 +42,10 @@ The command does not inherit COVAULT_TOKEN. Its exit status is passed on: 128 + 
     try {
       // Whatever is made for the command from here on is undone through `atEndOfRun`.
       const { env, secrets } = await childEnvironment(sources, () => credentials(options));
+      if (!options["keep-identity"] && actsAsJob(options)) {
+        for (const name of IDENTITY_VARIABLES) delete env[name];
+      }
+      if (!options["no-mask"]) await maskInRunner(secrets);
 
       // Our own warnings must come out ahead of anything that the command prints.
       await notesWritten();

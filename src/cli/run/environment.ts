@@ -12,8 +12,7 @@ import {
 } from "../../protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../protocol/wire/entries.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
-import { clientFor } from "../connection/connect.ts";
-import type { Profile } from "../connection/profiles.ts";
+import { type Credentials, clientFor } from "../connection/connect.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
 import { writeSecretFile } from "./files.ts";
@@ -61,7 +60,7 @@ export interface Sources {
  */
 export async function childEnvironment(
   { files, entries, brokers }: Sources,
-  credentials: () => Profile,
+  credentials: () => Credentials,
 ): Promise<{ env: Record<string, string>; secrets: string[] }> {
   function connect(): Client {
     const { url, token } = credentials();

@@ -2,6 +2,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import { currentToken, type TokenSource } from "../../../client/connection.ts";
 import type { TapWaiter } from "../../../client/waiting.ts";
 import { gitServiceOf } from "../../../protocol/git-service.ts";
 import {
@@ -28,7 +29,7 @@ export interface Service {
   broker: Broker;
   /** The stand-in key. */
   key: string;
-  vault: { origin: string; token: string };
+  vault: { origin: string; token: string | TokenSource };
   waiter: TapWaiter;
 }
 
@@ -98,7 +99,7 @@ async function send(service: Service, call: Call, writeBody: WriteBody, signal: 
   const { id, broker, vault } = service;
   // HTTP cannot ask for an empty path, so the listener's root stands for `base_url` exactly as it is written.
   const path = call.path === "/" && !broker.base_url.endsWith("/") ? "" : call.path;
-  const headers = { ...call.headers, authorization: `Bearer ${vault.token}` };
+  const headers = { ...call.headers, authorization: `Bearer ${await currentToken(vault.token)}` };
   const url = `${vault.origin}/broker/${id}${path}${call.search}`;
   const outgoing = await openRequest(url, { method: call.method, headers, signal });
 

@@ -4,8 +4,7 @@ import { BROKER_PRESETS, type Preset, presetNamed, presetNameOf, type Tool } fro
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { callWaitMs } from "../../connection/approval.ts";
-import { clientFor } from "../../connection/connect.ts";
-import type { Profile } from "../../connection/profiles.ts";
+import { type Credentials, clientFor } from "../../connection/connect.ts";
 import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 import { setUpAws } from "./aws.ts";
@@ -30,7 +29,7 @@ export interface Brokering {
   env: Map<string, string>;
   /** The variables of the env files. One that is filled in is changed here too, since it may hold other placeholders. */
   fromFiles: Map<string, string>;
-  credentials(): Profile;
+  credentials(): Credentials;
 }
 
 export async function setUpBrokers({ entries, env, fromFiles, credentials }: Brokering): Promise<void> {
@@ -50,7 +49,8 @@ export async function setUpBrokers({ entries, env, fromFiles, credentials }: Bro
 
   const [anyService] = [...services, ...setBy.values()];
   if (!anyService) return;
-  warnOfToken(anyService.vault.token, env);
+  const { token } = anyService.vault;
+  if (typeof token === "string") warnOfToken(token, env);
   exemptLoopbackFromProxy(env);
   await setUpTools([...services], env);
 }
@@ -64,7 +64,7 @@ function warnOfToken(token: string, env: ReadonlyMap<string, string>): void {
 }
 
 /** Returns a function that starts an entry's listener, once however often and by whichever name it is asked for. */
-function opener(credentials: () => Profile): Open {
+function opener(credentials: () => Credentials): Open {
   const known = new Map<string | number, Listening>();
   return async (entry) => {
     const alreadyOpen = known.get(entry);
