@@ -1,7 +1,7 @@
 // The Activity page: the audit log in words, with filters and exports.
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { auditCsv, callInWords, changeLines } from "../../../src/client/audit-export.ts";
+import { auditCsv, callInWords, changeLines, jobInWords } from "../../../src/client/audit-export.ts";
 import { withQuery } from "../../../src/client/client.ts";
 import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
@@ -79,7 +79,7 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
               <Row
                 key={record.id}
                 title={inWords(record)}
-                detail={record.method && <code>{replaceControlChars(callInWords(record))}</code>}
+                detail={detailOf(record)}
                 to={linkOf(record)}
                 badges={<ReasonBadge record={record} />}
               >
@@ -94,6 +94,11 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
       </Paged>
     </Page>
   );
+}
+
+function detailOf(record: AuditRecord): VNode | undefined {
+  const text = callInWords(record) || jobInWords(record);
+  return text ? <code>{replaceControlChars(text)}</code> : undefined;
 }
 
 function ReasonBadge({ record }: { record: AuditRecord }): VNode | null {

@@ -18,6 +18,7 @@ import { showToken } from "./connect.tsx";
 import { AgentEntries } from "./entries.tsx";
 import { ExposureSections } from "./exposure.tsx";
 import { editAgent, ROLES } from "./form.tsx";
+import { IdentityRules } from "./identities.tsx";
 import { AgentState } from "./list.tsx";
 
 export function AgentDetail({ id }: { id: number }): VNode {
@@ -44,6 +45,7 @@ export function AgentDetail({ id }: { id: number }): VNode {
           <>
             {agent ? <Facts facts={factsOf(agent, scopes)} /> : <a href={`#/activity?agent_id=${id}`}>What it did</a>}
             {agent && <AgentEntries agent={agent} />}
+            {agent && <IdentityRules agent={agent} />}
             <ExposureSections id={id} />
           </>
         )}
