@@ -1,6 +1,6 @@
 // The one .env parser, for `run` and `import` alike. It reads what shells and the common dotenv libraries agree on, and
 // warns where they differ. Nothing is expanded. docs/import.md has the rules.
-import { UnreadableFile } from "./text.ts";
+import { requireEntryCount, UnreadableFile } from "./text.ts";
 
 export interface Assignment {
   name: string;
@@ -88,6 +88,7 @@ export function parseDotenv(text: string): Dotenv {
     if (seen.has(name)) warn("is set more than once; the last value counts.");
     seen.add(name);
     assignments.push({ name, value: read.value, line, start, end: read.end });
+    requireEntryCount(assignments.length);
     moveTo(read.end + restOfLine[0].length);
   }
   return { assignments, warnings };

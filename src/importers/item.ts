@@ -8,6 +8,7 @@ import { textOf } from "./json.ts";
 import { holdsSeed, isForOwnerOnly, isSeed } from "./sensitive.ts";
 import { doubtAbout } from "./stand-ins.ts";
 import type { MappedColumn } from "./table/mapping.ts";
+import { requireEntryCount } from "./text.ts";
 
 export interface ImportedField {
   name: string;
@@ -62,6 +63,7 @@ export class Item {
     this.#name = fitName(fullName, LIMITS.entryNameChars);
     this.#entry = { name: this.#name, fields: [] };
     parsed.entries.push(this.#entry);
+    requireEntryCount(parsed.entries.length);
     if (this.#name !== fullName) this.add("full name", fullName);
   }
 

@@ -13,7 +13,7 @@ import { readOtpauthList } from "./otpauth.ts";
 import { refuseByStart } from "./refusals.ts";
 import { findDialect, readCsv } from "./table/csv.ts";
 import type { TableChoices } from "./table/mapping.ts";
-import { type Decoded, decodeText, FILE_LIMITS, requireFileSize, UnreadableFile } from "./text.ts";
+import { type Decoded, decodeText, FILE_LIMITS, requireEntryCount, requireFileSize, UnreadableFile } from "./text.ts";
 
 export interface Source extends TableChoices {
   bytes: Uint8Array;
@@ -79,9 +79,7 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
 }
 
 function requireFewEntries(parsed: Parsed): Parsed {
-  if (parsed.entries.length > FILE_LIMITS.entries) {
-    throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
-  }
+  requireEntryCount(parsed.entries.length);
   return parsed;
 }
 

@@ -13,6 +13,13 @@ export function requireFileSize(bytes: number): void {
   }
 }
 
+/** A reader asks as it goes, so that a huge file is refused before it fills the memory. */
+export function requireEntryCount(count: number): void {
+  if (count > FILE_LIMITS.entries) {
+    throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
+  }
+}
+
 export interface Decoded {
   /** With LF for every line ending. */
   text: string;

@@ -272,3 +272,10 @@ test("a program's token stays readable though it looks like a seed, and so does 
   const { readable } = await read(`token: ${SEED}\nconfig: |-\n  [mcp_servers.wiki]`);
   expect(readable).toEqual(app({ token: SEED, config: "[mcp_servers.wiki]" }));
 });
+
+test.each([
+  [".env", () => `${"A=1\n".repeat(200_001)}not an assignment`, "over 200000 entries"],
+  ["JSON", () => `[${"1,".repeat(2_000_001)} cut short`, "over 2000000 values"],
+])("a huge %s file is refused at the limit, before its end is read", async (_, content, message) => {
+  await expect(read(content())).rejects.toThrow(message);
+});

@@ -1,7 +1,7 @@
 // Reads files of `name = value` lines that are not .env files: those with [sections], such as AWS's, and .npmrc.
 import { Item, type Parsed } from "../item.ts";
 import { SOPS_REFUSAL } from "../refusals.ts";
-import { UnreadableFile } from "../text.ts";
+import { requireEntryCount, UnreadableFile } from "../text.ts";
 import { textInBase64 } from "./tree.ts";
 
 const SECTION = /^\[([^[\]"{},][^[\]]*)\]\s*(?:[#;].*)?$/;
@@ -108,6 +108,7 @@ function parseIni(text: string, warnings: string[]): Setting[] {
     const id = `${section}\n${name}`;
     if (settings.has(id) && !name.endsWith("[]")) warn("sets a name again. The last value counts.");
     settings.set(name.endsWith("[]") ? `${id}${index}` : id, { section, name, value: readValue(written, warn) });
+    requireEntryCount(settings.size);
   }
   return [...settings.values()];
 }

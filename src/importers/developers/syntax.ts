@@ -4,6 +4,8 @@ import { FILE_LIMITS, UnreadableFile } from "../text.ts";
 
 /** The YAML library needs many times a file's size in memory, and searches the document for each alias. */
 const YAML_LIMITS = { chars: 8 * 2 ** 20, aliases: 200 } as const;
+/** More values than this would not fit in memory. */
+const MAX_JSON_VALUES = 2_000_000;
 
 /** Says that the text is not JSON or YAML at all, so another format may still fit. */
 export class BadSyntax extends UnreadableFile {}
@@ -11,6 +13,7 @@ export class BadSyntax extends UnreadableFile {}
 /** Comments and trailing commas are allowed. Returns several documents if they follow each other, as in JSON Lines. */
 export async function parseJson(text: string): Promise<unknown[]> {
   const { visit } = await import("jsonc-parser");
+  let valueCount = 0;
 
   function parseOne(source: string, firstLine: number): unknown {
     const top: unknown[] = [];
@@ -18,6 +21,9 @@ export async function parseJson(text: string): Promise<unknown[]> {
     let key = "";
 
     function put(value: unknown): void {
+      if (++valueCount > MAX_JSON_VALUES) {
+        throw new UnreadableFile(`The JSON has over ${MAX_JSON_VALUES} values. Split it.`);
+      }
       const parent = open.at(-1) ?? top;
       if (Array.isArray(parent)) parent.push(value);
       else parent[key] = value;

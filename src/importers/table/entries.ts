@@ -8,7 +8,7 @@ import { BITWARDEN, KEEPASS_1, KEEPASSXC, LASTPASS } from "./formats.ts";
 import { resemblesHeader } from "./headers.ts";
 import { customFields, topFolder } from "./keeper.ts";
 import { findHeadings, type Table } from "./layout.ts";
-import { isFilled, type Row, requireEntryCount } from "./rows.ts";
+import { isFilled, type Row } from "./rows.ts";
 import { keyOf, meaningOf, sureFieldOf } from "./vocabulary.ts";
 
 /** LastPass writes a card, a passport and such as a note that starts with its type. */
@@ -115,7 +115,6 @@ export function addEntries(
       .map((reader) => ({ ...reader, field: reader.column.field, value: valueIn(reader.column) }))
       .filter(({ field, value }) => value !== "" && !(field === "url" && PLACEHOLDER_URL.test(value)));
     addEntry(parsed, table, record, cells, namesClient ? record.client : "");
-    requireEntryCount(parsed.entries.length);
   }
 }
 

@@ -1,5 +1,5 @@
 // The rows of a CSV file or of a sheet, before anything is known of their meaning.
-import { FILE_LIMITS, UnreadableFile } from "../text.ts";
+import { requireEntryCount } from "../text.ts";
 
 /** What a workbook held in a cell, if it was not text. */
 export type CellType = "number" | "date" | "boolean" | "formula";
@@ -31,10 +31,4 @@ export function keepRow(rows: Row[], row: Omit<Row, "followsBlank">): void {
   requireEntryCount(rows.length - SPARE_ROWS);
   const previous = rows.at(-1)?.number ?? 0;
   rows.push({ ...row, followsBlank: row.number > previous + 1 });
-}
-
-export function requireEntryCount(count: number): void {
-  if (count > FILE_LIMITS.entries) {
-    throw new UnreadableFile(`The file has over ${FILE_LIMITS.entries} entries. Split it.`);
-  }
 }

@@ -90,7 +90,7 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
       <ScopePicker legend="Who reaches them" hint="With none ticked, only all-access tokens do." {...bind("scopes")} />
       {doneCount > 0 && (
         <div class="notice" role="status">
-          <p>{`${doneCount} of ${count(chosen.length, "entry", "entries")} are stored so far.`}</p>
+          <p>{`Stored so far: ${count(doneCount, "entry", "entries")}, with ${count(remaining.length, "entry", "entries")} to go.`}</p>
           <progress aria-label="Imported so far" value={doneCount} max={chosen.length} />
         </div>
       )}

@@ -84,6 +84,7 @@ export function Import(): VNode {
   return (
     <Page title="Import" intro="The file is read in this browser. Nothing is sent until you tap.">
       <Problem error={error} />
+      {error instanceof UnmappedTable && <p>Choose below which column holds the name, and which the password.</p>}
       {source && columns && (
         <TableChoicesForm
           columns={columns}
