@@ -1,106 +1,250 @@
-// Wrangler is stood in for here. `.ci/run` runs the real one, as a dry run.
+// The decisions of a deploy, against mocks of Cloudflare and Turso. Wrangler is stood in for, because it is slow to start;
+// test/clients/wrangler.test.ts runs the real one.
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
-import { deployVault } from "../../scripts/deploy.ts";
+import { expect, onTestFinished, test } from "vitest";
+import { deployVault } from "../../scripts/deploy/deploy.ts";
+import { deployedRuntime } from "../../scripts/workerd.ts";
+import { CLOUDFLARE_API_TOKEN, mockCloudflare } from "../support/cloudflare.ts";
 import { scratchFolder } from "../support/commands.ts";
-import { startDatabase } from "../support/hosts.ts";
-import { freshVault } from "../support/vault.ts";
+import { newRootKey, startDatabase } from "../support/hosts.ts";
+import { freshTurso, TURSO_API_TOKEN } from "../support/turso.ts";
+import { freshVault, ok } from "../support/vault.ts";
 
-let database;
-beforeAll(async () => {
-  database = await startDatabase({ remote: true });
-});
-afterAll(() => database.stop());
+const WORKERS_DEV = "https://covault.acme.workers.dev";
+const CUSTOM = { COVAULT_ORIGIN: "https://vault.example.com" };
+const NO_KEY = { COVAULT_ROOT_KEY: "" };
 
-function cloudflare() {
-  const account = { secrets: undefined, said: [], commands: [], listingFails: false, folder: scratchFolder() };
-  function wrangler(words) {
-    account.commands.push(words.join(" "));
-    const reply = (stdout, stderr = "") => ({ ok: stderr === "", stdout, stderr });
-    if (words[1] === "delete") {
-      delete account.secrets[words[2]];
-      return reply("");
-    }
-    if (words[0] === "secret") {
-      if (account.listingFails) return reply("", "A request to the Cloudflare API failed.");
-      if (!account.secrets) return reply("", 'Worker "covault" not found.');
-      return reply(
-        JSON.stringify(
-          Object.keys(account.secrets).map((name) => ({ name })),
-          null,
-          2,
-        ),
-      );
-    }
-    if (words[1] === "--secrets-file") {
-      expect(statSync(words[2]).mode & 0o777).toBe(0o600);
-      account.secrets = { ...account.secrets, ...JSON.parse(readFileSync(words[2], "utf8")) };
-    }
-    return reply("");
+function standInForWrangler(user) {
+  const { cloudflare } = user;
+  const printed = (json) => ({ ok: true, stdout: JSON.stringify(json, null, 2), stderr: "" });
+
+  async function upload(name, args) {
+    const file = args[args.indexOf("--secrets-file") + 1];
+    expect(statSync(file).mode & 0o777).toBe(0o600);
+    const secrets = Object.entries(JSON.parse(readFileSync(file, "utf8")));
+    const bindings = secrets.map(([name, text]) => ({ name, text, type: "secret_text" }));
+    const metadata = {
+      compatibility_date: deployedRuntime().compatibilityDate,
+      keep_bindings: ["secret_text"],
+      bindings,
+    };
+    await cloudflare.upload(name, metadata, readFileSync("dist/worker.js", "utf8"));
+    if (user.failsAfterUpload) return { ok: false };
+
+    const domains = args.filter((_, index) => args[index - 1] === "--domain");
+    if (domains.length > 0) cloudflare.setDomains(name, domains);
+    cloudflare.workers.get(name).workersDev = domains.length === 0;
+    return { ok: true };
   }
-  const env = { COVAULT_ORIGIN: "https://vault.example.com", LIBSQL_URL: database.url, LIBSQL_AUTH_TOKEN: "db-token" };
-  account.deploy = (changes = {}, folder = account.folder) =>
-    deployVault({
-      env: { ...env, ...changes },
-      folder,
-      wrangler,
-      saysSetUp: async () => account.isSetUp,
-      say: (text) => account.said.push(text),
-    });
-  return account;
+
+  return async (args, { env } = {}) => {
+    user.commands.push(args.join(" "));
+    const [command] = args;
+    if (command === "login") user.isSignedIn = true;
+    if (!user.isSignedIn) return { ok: false, stdout: "", stderr: "Not logged in." };
+    if (command === "auth") return printed({ type: "oauth", token: CLOUDFLARE_API_TOKEN });
+    if (command === "whoami") return printed({ accounts: cloudflare.accounts });
+    if (command === "secret") await cloudflare.deleteSecret(env.WRANGLER_CI_OVERRIDE_NAME, args[2]);
+    return args.includes("--secrets-file") ? upload(env.WRANGLER_CI_OVERRIDE_NAME, args) : { ok: true };
+  };
 }
 
-test("a first deploy makes the missing secrets, and says to keep the root key", async () => {
-  const account = cloudflare();
-  await account.deploy();
-  const { COVAULT_ROOT_KEY, COVAULT_SETUP_CODE } = account.secrets;
-  expect(readFileSync(join(account.folder, "root.key"), "utf8").trim()).toBe(COVAULT_ROOT_KEY);
-  expect(account.said.join("\n")).toMatch(/Keep a copy/);
-  expect(account.said.join("\n")).toContain(`https://vault.example.com/#setup=${COVAULT_SETUP_CODE}`);
-  for (const secret of [COVAULT_ROOT_KEY, "db-token"]) {
-    expect([...account.said, ...account.commands].join("\n")).not.toContain(secret);
+/** A user with empty accounts, whose shell has a root key and Turso's API token. */
+async function newUser() {
+  const [cloudflare, turso] = await Promise.all([mockCloudflare(), freshTurso()]);
+  const user = { cloudflare, turso, folder: scratchFolder(), said: "", commands: [], isSignedIn: true };
+  const shell = {
+    CLOUDFLARE_API_BASE_URL: cloudflare.url,
+    TURSO_API_URL: turso.url,
+    TURSO_API_TOKEN,
+    COVAULT_ROOT_KEY: newRootKey(),
+  };
+  /** With `answers`, there is a terminal, and they are typed into it in turn. */
+  user.deploy = async (env = {}, { answers, ...options } = {}) => {
+    user.said = "";
+    const ask = async () => {
+      const answer = answers.shift();
+      return typeof answer === "function" ? answer() : answer;
+    };
+    await deployVault({
+      env: { ...shell, ...env },
+      folder: user.folder,
+      waitSeconds: 0,
+      say: (text) => {
+        user.said += `${text}\n`;
+      },
+      ask: answers && ask,
+      wrangler: standInForWrangler(user),
+      fetchVault: (url, init) => fetch(cloudflare.edgeUrl(url), init),
+      ...options,
+    });
+    expect(answers ?? []).toEqual([]);
+  };
+  user.deployAndSetUp = async (...args) => {
+    await user.deploy(...args);
+    return cloudflare.setUpFrom(user.said);
+  };
+  user.keyFile = () => readFileSync(join(user.folder, "root.key"), "utf8").trim();
+  return user;
+}
+
+const onAnotherMachine = () => ({ folder: scratchFolder() });
+
+test("a first deploy signs in, makes a root key, and goes on only once a copy of it is pasted back", async () => {
+  const user = await newUser();
+  user.isSignedIn = false;
+  await expect(user.deploy(NO_KEY, { answers: ["", "yes", ""] })).rejects.toThrow("has no copy yet");
+  await expect(user.deploy(NO_KEY)).rejects.toThrow(/COVAULT_ROOT_KEY is not set. Take the key in .*root\.key/);
+  await expect(user.deploy(NO_KEY, onAnotherMachine())).rejects.toThrow("openssl rand");
+  expect(user.cloudflare.workers.size).toBe(0);
+
+  await user.deploy(NO_KEY, { answers: ["", user.keyFile] });
+  const { COVAULT_ROOT_KEY, COVAULT_SETUP_CODE, LIBSQL_AUTH_TOKEN } = user.cloudflare.secretsOf();
+  expect(user.keyFile()).toBe(COVAULT_ROOT_KEY);
+  expect(user.said).toContain(`${WORKERS_DEV}/#setup=${COVAULT_SETUP_CODE}`);
+  for (const secret of [COVAULT_ROOT_KEY, LIBSQL_AUTH_TOKEN, TURSO_API_TOKEN, CLOUDFLARE_API_TOKEN]) {
+    expect(user.said + user.commands).not.toContain(secret);
   }
-  expect(readdirSync(account.folder)).not.toContain("upload.json");
+  expect(readdirSync(user.folder)).not.toContain("upload.json");
+  expect([...user.turso.databases]).toEqual(["covault"]);
 });
 
-test("a later deploy never replaces the root key, from any machine", async () => {
-  const account = cloudflare();
-  await account.deploy();
-  const before = { ...account.secrets };
-  await account.deploy({ COVAULT_ROOT_KEY: `${"A".repeat(43)}=` }, scratchFolder());
-  expect(account.secrets).toEqual(before);
-  account.listingFails = true;
-  await expect(account.deploy({}, scratchFolder())).rejects.toThrow("nothing was changed");
-  expect(account.secrets).toEqual(before);
+test("a later deploy never replaces the root key or the database, from any machine", async () => {
+  const user = await newUser();
+  const { cloudflare } = user;
+  await user.deployAndSetUp();
+  await user.deploy();
+  const before = cloudflare.secretsOf();
+  await user.deploy({ COVAULT_ROOT_KEY: newRootKey(), TURSO_DATABASE: "other" }, onAnotherMachine());
+  await user.deploy({ ...NO_KEY, TURSO_API_TOKEN: "" }, onAnotherMachine());
+  expect(cloudflare.secretsOf()).toEqual(before);
+
+  cloudflare.failing = /settings$/;
+  await expect(user.deploy({ COVAULT_ROOT_KEY: newRootKey() })).rejects.toThrow("nothing was deployed");
+  cloudflare.failing = undefined;
+  cloudflare.workers.get("covault").bindings.find(({ name }) => name === "COVAULT_ROOT_KEY").type = "plain_text";
+  await expect(user.deploy()).rejects.toThrow("is not a secret");
 });
 
-test("a missing setting is named, and a new origin must be meant", async () => {
-  const account = cloudflare();
-  await expect(account.deploy({ LIBSQL_URL: "" })).rejects.toThrow(/LIBSQL_URL is not set.*turso db create/);
-  await account.deploy();
-  await expect(account.deploy({ COVAULT_ORIGIN: "https://new.example.com" })).rejects.toThrow("--change-origin");
+test("what cannot be worked out is named, along with the choices", async () => {
+  const user = await newUser();
+  const { cloudflare, turso } = user;
+  cloudflare.accounts.push({ id: "account-2", name: "Side project" });
+  await expect(user.deploy()).rejects.toThrow(/CLOUDFLARE_ACCOUNT_ID is not set.*account-2 \(Side project\)/s);
+  cloudflare.accounts.pop();
+
+  cloudflare.subdomain = undefined;
+  await expect(user.deploy()).rejects.toThrow("https://dash.cloudflare.com/account-1/workers/onboarding");
+  const answers = ["not a name", "taken", "acme", "", "", ""];
+  await expect(user.deploy({ TURSO_API_TOKEN: "" }, { answers })).rejects.toThrow(
+    /LIBSQL_URL is not set.*TURSO_API_TOKEN/,
+  );
+  expect(cloudflare.subdomain).toBe("acme");
+
+  for (const [env, problem] of [
+    [{ COVAULT_ORIGIN: "https://covault.other.workers.dev" }, `Set it to ${WORKERS_DEV}`],
+    [{ COVAULT_ORIGIN: "https://vault.example.org" }, "in none of this Cloudflare account's domains"],
+    [{ COVAULT_ORIGIN: "http://localhost" }, "must use https"],
+    [{ TURSO_API_TOKEN: "wrong" }, "refused the API token"],
+    [{ TURSO_DATABASE: "../groups" }, "TURSO_DATABASE must be"],
+    [{ TURSO_GROUP: "new" }, "TURSO_LOCATION is not set"],
+    [{ LIBSQL_URL: turso.url }, "LIBSQL_AUTH_TOKEN is not set"],
+    [{ LIBSQL_URL: turso.url, LIBSQL_AUTH_TOKEN: "wrong" }, "Check LIBSQL_AUTH_TOKEN"],
+    [{ LIBSQL_URL: turso.url, LIBSQL_AUTH_TOKEN: "jwt-deleted" }, "no such database"],
+  ]) {
+    await expect(user.deploy(env)).rejects.toThrow(problem);
+  }
+  turso.groups[0].locations.push("aws-us-east-1");
+  await expect(user.deploy()).rejects.toThrow("has replicas");
+  expect([cloudflare.workers.size, turso.databases.size]).toEqual([0, 0]);
+});
+
+test("DNS changes only with consent, which is asked once, and no other domain is detached", async () => {
+  const user = await newUser();
+  const { cloudflare } = user;
+  await expect(user.deploy(CUSTOM)).rejects.toThrow("pass --change-dns");
+  await expect(user.deploy({}, { answers: ["vault.example.com", ""] })).rejects.toThrow("DNS was left as it is");
+  expect([cloudflare.workers.size, user.turso.databases.size]).toEqual([0, 0]);
+
+  await user.deploy(CUSTOM, { answers: ["y"] });
+  cloudflare.domains.set("added-by-hand.example.com", "covault");
+  await user.deploy();
+  expect([...cloudflare.domains.keys()]).toEqual(["vault.example.com", "added-by-hand.example.com"]);
+});
+
+test("the origin stays as it is, from any machine, unless a change is meant", async () => {
+  const user = await newUser();
+  const { cloudflare } = user;
+  await user.deploy(CUSTOM, { changeDns: true });
+  await user.deploy({}, onAnotherMachine());
+  expect(cloudflare.secretsOf()).toMatchObject(CUSTOM);
+
+  const moved = { COVAULT_ORIGIN: WORKERS_DEV };
+  for (const options of [{}, { dryRun: true }, onAnotherMachine()]) {
+    await expect(user.deploy(moved, options)).rejects.toThrow("--change-origin");
+  }
+  cloudflare.edgeReplies = [[500, "down"]];
+  await expect(user.deploy({}, onAnotherMachine())).rejects.toThrow("did not say what its origin is");
+  await user.deploy(moved, { changeOrigin: true });
+  expect(cloudflare.secretsOf()).toMatchObject(moved);
+});
+
+test("success is reported only once the vault answers ready, and a deploy that failed can be repeated", async () => {
+  const user = await newUser();
+  const { cloudflare } = user;
+  user.failsAfterUpload = true;
+  await expect(user.deploy()).rejects.toThrow("Wrangler failed");
+  user.failsAfterUpload = false;
+
+  for (const [reply, problem] of [
+    [[403, "<html>"], "Bot blocking"],
+    [[200, "<html>"], "Something other than the vault"],
+    [[200, '{"ready":true,"version":"0.0.0"}'], "An earlier deploy"],
+    [[503, '{"error":"service_unavailable","message":"The quota is spent."}'], "The quota is spent."],
+  ]) {
+    cloudflare.edgeReplies = [reply, reply];
+    await expect(user.deploy()).rejects.toThrow(problem);
+    expect(user.said).not.toContain("is deployed");
+  }
+
+  cloudflare.edgeReplies = Array(2).fill([404, "not yet"]);
+  const vault = await user.deployAndSetUp({}, { waitSeconds: 200 });
+  ok(await vault.get("/api/whoami"));
 });
 
 test("once the vault says that it is set up, a deploy deletes the setup code, and none makes another", async () => {
-  const account = cloudflare();
-  await account.deploy();
-  account.isSetUp = true;
-  await account.deploy({ LIBSQL_AUTH_TOKEN: "" });
-  expect(account.secrets).not.toHaveProperty("COVAULT_SETUP_CODE");
-
-  account.isSetUp = false;
+  const user = await newUser();
+  const { cloudflare } = user;
+  await user.deployAndSetUp();
   for (const env of [{}, { COVAULT_SETUP_CODE: "left-in-the-environment" }]) {
-    await account.deploy(env, scratchFolder());
-    expect(account.secrets).not.toHaveProperty("COVAULT_SETUP_CODE");
+    await user.deploy(env, onAnotherMachine());
+    expect(cloudflare.secretsOf()).not.toHaveProperty("COVAULT_SETUP_CODE");
   }
-  expect(account.secrets.COVAULT_SETUP_DONE).toBe("1");
+  expect(cloudflare.secretsOf().COVAULT_SETUP_DONE).toBe("1");
 });
 
-test("a vault that was set up elsewhere is deployed with no setup code", async () => {
-  const vault = await freshVault({ remote: true });
-  const account = cloudflare();
-  await account.deploy({ ...vault.env, LIBSQL_URL: vault.db.url });
-  expect(account.secrets).not.toHaveProperty("COVAULT_SETUP_CODE");
-  expect(account.said.join("\n")).not.toContain("#setup=");
+test("a vault that was set up elsewhere needs its own root key, and is deployed with no setup code", async () => {
+  const [user, vault] = await Promise.all([newUser(), freshVault({ remote: true })]);
+  const database = { LIBSQL_URL: vault.db.url, LIBSQL_AUTH_TOKEN: "db-token" };
+  await expect(user.deploy(database)).rejects.toThrow("does not open the vault");
+  await expect(user.deploy({ ...database, ...NO_KEY }, { answers: [""] })).rejects.toThrow("Supply its key");
+
+  await user.deploy({ ...database, ...vault.env });
+  expect(user.cloudflare.secretsOf()).not.toHaveProperty("COVAULT_SETUP_CODE");
+  expect(user.said).not.toContain("#setup=");
+  expect(user.turso.seen).toEqual([]);
+});
+
+test("a deploy puts an empty database in place of a vault only if that is meant", async () => {
+  const [user, other] = await Promise.all([newUser(), startDatabase({ remote: true })]);
+  onTestFinished(other.stop);
+  const empty = { LIBSQL_URL: other.url, LIBSQL_AUTH_TOKEN: "db-token" };
+  await user.deployAndSetUp();
+  await expect(user.deploy(empty)).rejects.toThrow("back it up and restore it");
+  await user.deploy();
+  await expect(user.deploy(empty)).rejects.toThrow("back it up and restore it");
+
+  const vault = await user.deployAndSetUp(empty, { changeStorage: true });
+  ok(await vault.get("/api/whoami"));
 });

@@ -1,7 +1,20 @@
 // A mock of Turso on loopback: the paths, replies and errors of its Platform API, in front of a real sqld.
+import { onTestFinished } from "vitest";
+import { startNamespacedSqld } from "../../scripts/sqld.ts";
+import { scratchFolder } from "./commands.ts";
 import { mockServer, sendJson } from "./mock-server.ts";
 
 export const TURSO_API_TOKEN = "platform-token";
+
+/** The mock with a sqld of its own, for one test. */
+export async function freshTurso() {
+  const sqld = await startNamespacedSqld(scratchFolder());
+  onTestFinished(() => {
+    process.kill(sqld.pid, "SIGKILL");
+    return sqld.stop();
+  });
+  return mockTurso(sqld);
+}
 
 /** `sqld` must serve namespaces. Every database has the mock's own address, and is told apart by its token. */
 export async function mockTurso(sqld) {
