@@ -13,13 +13,19 @@ import { type LastDeploy, readLastDeploy, remember } from "./last-deploy.ts";
 import { askOrigin, saysSetUp, waitUntilReady } from "./live-vault.ts";
 import { agreeOnDomains, chooseOrigin, readDeployOrigin, refuseChangeOfOrigin } from "./origin.ts";
 import { firstRootKey, requireWayToKeepKey } from "./root-key.ts";
-import { prepareLibsql, type Storage } from "./storage.ts";
+import { checkChangeOfWorker, prepareStorage, type Storage } from "./storage.ts";
 import { readWranglerConfig } from "./wrangler.ts";
+
+/** Where a deploy goes, as it was before the deploy. */
+interface Target {
+  account: Account;
+  worker: Worker;
+  /** The Worker whose vault was in use until now, if the storage is changing between libSQL and standalone. */
+  leftBehind: Worker | undefined;
+}
 
 /** All that a deploy has decided, before it changes the Worker. */
 interface Plan {
-  account: Account;
-  worker: Worker;
   origin: string;
   domains: string[];
   secrets: Secrets;
@@ -35,77 +41,106 @@ export async function deployVault(deployment: Deployment): Promise<void> {
   if (deployment.dryRun) {
     const origin = setting(deployment.env, "COVAULT_ORIGIN");
     if (origin) refuseChangeOfOrigin(deployment, last.COVAULT_ORIGIN, readDeployOrigin(origin));
-    await wrangle(deployment, ["deploy", "--dry-run"]);
+    await runOrFail(deployment, ["deploy", "--dry-run"]);
     say("The settings are well formed and the Worker builds. Nothing was sent to Cloudflare or the database.");
     return;
   }
 
-  const plan = await makePlan(deployment, last);
-  const { account, worker, origin, secrets } = plan;
+  const target = await findTarget(deployment, last);
+  const { account, worker, leftBehind } = target;
+  const plan = await makePlan(deployment, target, last);
+  const { origin, secrets } = plan;
+
   const deployed = {
+    worker: worker.name,
     CLOUDFLARE_ACCOUNT_ID: account.id,
     COVAULT_ORIGIN: origin,
     LIBSQL_URL: secrets.LIBSQL_URL ?? last.LIBSQL_URL,
   };
-  // An upload may set the secrets and then fail. The next deploy cannot ask a new vault that never came up.
-  if (!hasVault(worker)) remember(folder, deployed);
-  await upload(deployment, plan);
+  // An upload may set the secrets and then fail. The next deploy cannot ask a first vault that never came up.
+  if (!hasVault(worker) && !leftBehind) remember(folder, deployed);
+  await upload(deployment, target, plan);
   remember(folder, deployed);
+
   // A Worker has either a setup code, or the mark that it is set up.
   const outdated = secrets.COVAULT_SETUP_DONE ? "COVAULT_SETUP_CODE" : "COVAULT_SETUP_DONE";
-  if (worker.bindings.has(outdated)) await wrangle(deployment, ["secret", "delete", outdated], plan);
+  if (worker.bindings.has(outdated)) await runOrFail(deployment, ["secret", "delete", outdated], target);
 
   const { setup_required } = await waitUntilReady(deployment, origin, plan.isNew);
   say(`\nCovault is deployed at ${origin}, and is ready.`);
+  if (leftBehind) {
+    say(`Nothing was copied from the Worker ${leftBehind.name}, which still has its vault.`);
+    if (setup_required)
+      say("This vault is empty. To move the other here, restore its backup in place of setting this one up.");
+  }
   sayWhatIsNext(deployment, plan, Boolean(setup_required));
 }
 
 /** Throws for a malformed setting, before anything is asked or sent. */
-function checkGivenSettings({ env }: Deployment): void {
+function checkGivenSettings({ env, standalone }: Deployment): void {
   const origin = setting(env, "COVAULT_ORIGIN");
   if (origin) readDeployOrigin(origin);
-  if (setting(env, "LIBSQL_URL")) readRemoteDatabase(env);
+  if (setting(env, "LIBSQL_URL") && !standalone) readRemoteDatabase(env);
   if (setting(env, "COVAULT_ROOT_KEY")) readKey(env, "COVAULT_ROOT_KEY");
   readSetupCode(env);
 }
 
-async function makePlan(deployment: Deployment, last: LastDeploy): Promise<Plan> {
-  const { env, say } = deployment;
-  const config = readWranglerConfig("");
+/** The name of the environment in wrangler.toml. */
+function environmentFor(standalone: boolean): string {
+  return standalone ? "standalone" : "";
+}
+
+async function findTarget(deployment: Deployment, last: LastDeploy): Promise<Target> {
+  const { env, standalone } = deployment;
+  const config = readWranglerConfig(environmentFor(standalone));
   // Wrangler too takes the account from its configuration first, and from the environment second.
   const accountId = config.accountId ?? setting(env, "CLOUDFLARE_ACCOUNT_ID") ?? last.CLOUDFLARE_ACCOUNT_ID;
   const account = await signIn(deployment, accountId);
+
   const worker = await readWorker(account, config.workerName);
+  const other = await readWorker(account, readWranglerConfig(environmentFor(!standalone)).workerName);
+  const leftBehind = checkChangeOfWorker(deployment, worker, other, last) ? other : undefined;
+  return { account, worker, leftBehind };
+}
+
+async function makePlan(deployment: Deployment, target: Target, last: LastDeploy): Promise<Plan> {
+  const { env, say } = deployment;
+  const { account, worker, leftBehind } = target;
   const isUpgrade = hasRootKey(worker);
   if (!isUpgrade) requireWayToKeepKey(deployment);
   say(`${isUpgrade ? "Upgrading" : "Deploying"} the Worker ${worker.name}, in the Cloudflare account ${account.id}.`);
 
-  const workersDevHost = `${worker.name}.${await requireSubdomain(deployment, account)}.workers.dev`;
-  const liveOrigin = isUpgrade ? await askOrigin(deployment, [...worker.domains, workersDevHost]) : undefined;
-  const previous = liveOrigin ?? last.COVAULT_ORIGIN;
-  const origin = await chooseOrigin(deployment, { workersDevHost, previous, hasVault: hasVault(worker) });
+  const subdomain = await requireSubdomain(deployment, account);
+  const workersDevHostOf = ({ name }: Worker): string => `${name}.${subdomain}.workers.dev`;
+  const inUse = leftBehind ?? worker;
+  const isInUse = hasVault(inUse);
+  const liveOrigin = isInUse ? await askOrigin(deployment, [...inUse.domains, workersDevHostOf(inUse)]) : undefined;
+  const origin = await chooseOrigin(deployment, {
+    workersDevHost: workersDevHostOf(worker),
+    previous: liveOrigin ?? last.COVAULT_ORIGIN,
+    hasVault: isInUse,
+  });
   const domains = await agreeOnDomains(deployment, account, worker, origin);
 
-  const storage = await prepareLibsql(deployment, worker, last);
-  const { contents } = storage;
+  const storage = await prepareStorage(deployment, worker, last);
+  const vaultKey = storage.contents?.vaultKey;
+  const isEmpty = storage.contents !== undefined && !vaultKey;
   const secrets: Secrets = { ...storage.secrets, COVAULT_ORIGIN: origin.origin };
   if (isUpgrade) {
     say("The Worker already has a root key, which stays as it is.");
   } else {
-    const vaultKey = contents?.vaultKey;
-    secrets.COVAULT_ROOT_KEY = await firstRootKey(deployment, { hasVault: vaultKey !== undefined, vaultKey });
+    // A vault that is moving brings its root key, since its backup opens with no other.
+    secrets.COVAULT_ROOT_KEY = await firstRootKey(deployment, { hasVault: !isEmpty || isInUse, vaultKey });
   }
 
-  const isSetUp = await isVaultSetUp(deployment, worker, storage, liveOrigin);
+  const isSetUp = await isVaultSetUp(deployment, worker, storage, leftBehind ? undefined : liveOrigin);
   if (isSetUp) {
     secrets.COVAULT_SETUP_DONE = "1";
   } else {
     // The Worker's last code cannot be read back, and a deploy that failed may never have printed it.
     secrets.COVAULT_SETUP_CODE = readSetupCode(env) ?? newToken("setup");
   }
-
-  const isNew = contents !== undefined && !contents.vaultKey && !isSetUp;
-  return { account, worker, origin: origin.origin, domains, secrets, isNew };
+  return { origin: origin.origin, domains, secrets, isNew: isEmpty && !isSetUp };
 }
 
 /** The Worker's mark outranks the database, which someone may have put back to how it was before setup. */
@@ -130,22 +165,22 @@ function hasRootKey({ bindings }: Worker): boolean {
 }
 
 /** The secrets go in a private file, because any user of the machine can read a command line. */
-async function upload(deployment: Deployment, plan: Plan): Promise<void> {
+async function upload(deployment: Deployment, target: Target, plan: Plan): Promise<void> {
   prepareFolder(deployment.folder);
   const file = join(deployment.folder, "upload.json");
   const domainArgs = plan.domains.flatMap((hostname) => ["--domain", hostname]);
   try {
     writeFileSync(file, JSON.stringify(plan.secrets), { mode: 0o600 });
-    await wrangle(deployment, ["deploy", "--secrets-file", file, ...domainArgs], plan);
+    await runOrFail(deployment, ["deploy", "--secrets-file", file, ...domainArgs], target);
   } finally {
     rmSync(file, { force: true });
   }
 }
 
 /** The plan holds only for the Worker that was read, so no setting of the shell may send Wrangler to another. */
-async function wrangle({ wrangler }: Deployment, args: string[], plan?: Plan): Promise<void> {
-  const env = plan && { CLOUDFLARE_ACCOUNT_ID: plan.account.id, WRANGLER_CI_OVERRIDE_NAME: plan.worker.name };
-  const { ok } = await wrangler([...args, "--env="], { env });
+async function runOrFail({ wrangler, standalone }: Deployment, args: string[], target?: Target): Promise<void> {
+  const env = target && { CLOUDFLARE_ACCOUNT_ID: target.account.id, WRANGLER_CI_OVERRIDE_NAME: target.worker.name };
+  const { ok } = await wrangler([...args, `--env=${environmentFor(standalone)}`], { env });
   if (!ok) throw new Error("Wrangler failed; its messages are above. It is safe to deploy again.");
 }
 

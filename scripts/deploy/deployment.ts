@@ -8,6 +8,8 @@ export interface Deployment {
   env: Settings;
   /** Remembers the last deploy, and holds a root key that was made here. */
   folder: string;
+  /** Whether the vault is kept in a Durable Object, and not in a libSQL database. */
+  standalone: boolean;
   dryRun: boolean;
   changeOrigin: boolean;
   changeDns: boolean;

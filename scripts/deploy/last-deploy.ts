@@ -7,6 +7,7 @@ import { prepareFolder } from "../../src/node/data-folder.ts";
 const FILE = "settings.json";
 
 export interface LastDeploy {
+  worker?: string;
   CLOUDFLARE_ACCOUNT_ID?: string;
   COVAULT_ORIGIN?: string;
   LIBSQL_URL?: string;

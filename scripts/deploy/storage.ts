@@ -21,7 +21,30 @@ const HOW_TO_GET_URL = "It is the database's URL. To have one created on Turso, 
 const HOW_TO_GET_TOKEN = "It is the database's token. With Turso: `turso db tokens create covault`.";
 const HOW_TO_MOVE = "To move the vault, back it up and restore it: see Changing the storage in docs/deploy.md.";
 
-export async function prepareLibsql(deployment: Deployment, worker: Worker, last: LastDeploy): Promise<Storage> {
+/**
+ * A libSQL vault and a standalone one are separate Workers, and `other` is the one that is not being deployed. Returns
+ * whether this deploy leaves the other's vault behind, and throws if that is not meant.
+ */
+export function checkChangeOfWorker(deployment: Deployment, worker: Worker, other: Worker, last: LastDeploy): boolean {
+  const isChange = hasVault(other) && (!hasVault(worker) || last.worker === other.name);
+  if (!isChange || deployment.changeStorage) return isChange;
+
+  const [kind, flag] = deployment.standalone ? ["on libSQL", "without"] : ["standalone", "with"];
+  const problem = `Your vault is ${kind}, in the Worker ${other.name}, and this deploy would not bring it along.`;
+  throw new Error(`${problem} To upgrade it, deploy ${flag} --standalone. ${HOW_TO_MOVE}`);
+}
+
+export async function prepareStorage(deployment: Deployment, worker: Worker, last: LastDeploy): Promise<Storage> {
+  if (!deployment.standalone) return prepareLibsql(deployment, worker, last);
+
+  if (setting(deployment.env, "LIBSQL_URL"))
+    deployment.say("LIBSQL_URL is set, but a standalone vault does not use it.");
+  // A Durable Object cannot be read from here, but one that has yet to be made is known to be empty.
+  const hasObject = [...worker.bindings.values()].includes("durable_object_namespace");
+  return hasObject ? { secrets: {} } : { secrets: {}, contents: { vaultKey: undefined, isSetUp: false } };
+}
+
+async function prepareLibsql(deployment: Deployment, worker: Worker, last: LastDeploy): Promise<Storage> {
   const { env } = deployment;
   const hasDatabase = worker.bindings.has("LIBSQL_URL") && worker.bindings.has("LIBSQL_AUTH_TOKEN");
   const givenUrl = setting(env, "LIBSQL_URL");

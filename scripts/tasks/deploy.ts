@@ -5,6 +5,7 @@ import { deployVault } from "../deploy/deploy.ts";
 import { runWrangler } from "../deploy/wrangler.ts";
 
 const OPTIONS = {
+  standalone: { type: "boolean", default: false },
   "dry-run": { type: "boolean", default: false },
   "change-origin": { type: "boolean", default: false },
   "change-dns": { type: "boolean", default: false },
@@ -20,6 +21,7 @@ export default async function deploy(args: string[]): Promise<void> {
   await deployVault({
     env: process.env,
     folder: resolve(values.data),
+    standalone: values.standalone,
     dryRun: values["dry-run"],
     changeOrigin: values["change-origin"],
     changeDns: values["change-dns"],

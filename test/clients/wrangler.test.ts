@@ -127,3 +127,24 @@ testOnce("with no terminal, it needs a token, and a flag before it changes DNS",
   expect(cloudflare.workers.get("covault").workersDev).toBe(false);
   ok(await (await cloudflare.setUpFrom(deployed.stdout)).get("/api/whoami"));
 });
+
+testOnce("a standalone vault needs no database, and keeps its entries through an upgrade", async () => {
+  const { cloudflare, turso, deploy } = await newUser();
+  const first = await deploy({ COVAULT_ROOT_KEY: newRootKey() }, "--standalone");
+  expect(first.status, first.stderr).toBe(0);
+  expect(first.stdout).toContain("deployed at https://covault-standalone.acme.workers.dev");
+  const { metadata, script, crons } = cloudflare.workers.get("covault-standalone");
+  expect(script).toBe(readFileSync("dist/standalone.js", "utf8"));
+  expect(metadata.migrations.steps).toEqual([{ new_sqlite_classes: ["VaultObject"] }]);
+  expect(metadata.compatibility_flags).toContain("global_fetch_strictly_public");
+  expect(crons).toEqual(["* * * * *"]);
+  const vault = await cloudflare.setUpFrom(first.stdout);
+  const entry = await vault.addEntry("Kept");
+
+  const upgrade = await deploy({}, "--standalone");
+  expect(upgrade.status, upgrade.stderr).toBe(0);
+  const secrets = Object.keys(cloudflare.secretsOf("covault-standalone"));
+  expect(secrets.sort()).toEqual(["COVAULT_ORIGIN", "COVAULT_ROOT_KEY", "COVAULT_SETUP_DONE"]);
+  expect(ok(await vault.get(`/api/entries/${entry.id}`)).name).toBe("Kept");
+  expect(turso.seen).toEqual([]);
+});

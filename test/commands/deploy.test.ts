@@ -24,12 +24,18 @@ function standInForWrangler(user) {
     expect(statSync(file).mode & 0o777).toBe(0o600);
     const secrets = Object.entries(JSON.parse(readFileSync(file, "utf8")));
     const bindings = secrets.map(([name, text]) => ({ name, text, type: "secret_text" }));
+    const isStandalone = args.includes("--env=standalone");
+    if (isStandalone) bindings.push({ name: "VAULT", type: "durable_object_namespace", class_name: "VaultObject" });
     const metadata = {
       compatibility_date: deployedRuntime().compatibilityDate,
       keep_bindings: ["secret_text"],
       bindings,
     };
-    await cloudflare.upload(name, metadata, readFileSync("dist/worker.js", "utf8"));
+    await cloudflare.upload(
+      name,
+      metadata,
+      readFileSync(isStandalone ? "dist/standalone.js" : "dist/worker.js", "utf8"),
+    );
     if (user.failsAfterUpload) return { ok: false };
 
     const domains = args.filter((_, index) => args[index - 1] === "--domain");
@@ -247,4 +253,39 @@ test("a deploy puts an empty database in place of a vault only if that is meant"
 
   const vault = await user.deployAndSetUp(empty, { changeStorage: true });
   ok(await vault.get("/api/whoami"));
+});
+
+test("a deploy changes between libSQL and standalone only if that is meant, and keeps the root key", async () => {
+  const user = await newUser();
+  const { cloudflare } = user;
+  const standalone = { standalone: true };
+  await user.deployAndSetUp({ ...CUSTOM, ...NO_KEY }, { answers: ["y", user.keyFile] });
+  for (const where of [{}, onAnotherMachine()]) {
+    await expect(user.deploy({}, { ...standalone, ...where })).rejects.toThrow(/on libSQL.*back it up and restore it/);
+  }
+  const meant = { ...standalone, changeStorage: true };
+  await expect(user.deploy({}, meant)).rejects.toThrow("pass --change-dns");
+  const withoutKey = user.deploy(NO_KEY, { ...meant, ...onAnotherMachine(), answers: ["y"] });
+  await expect(withoutKey).rejects.toThrow("Supply its key");
+  expect([...cloudflare.workers.keys()]).toEqual(["covault"]);
+
+  await user.deploy(NO_KEY, { ...meant, answers: ["y", user.keyFile] });
+  expect(user.said).toContain("This vault is empty");
+  expect(cloudflare.secretsOf("covault-standalone")).toEqual({
+    ...CUSTOM,
+    COVAULT_ROOT_KEY: cloudflare.secretsOf("covault").COVAULT_ROOT_KEY,
+    COVAULT_SETUP_CODE: expect.any(String),
+  });
+  expect([...cloudflare.domains]).toEqual([["vault.example.com", "covault-standalone"]]);
+  await expect(user.deploy()).rejects.toThrow("deploy with --standalone");
+});
+
+test("a standalone vault is not left behind by a forgotten flag, nor given a new root key if it loses its own", async () => {
+  const user = await newUser();
+  const standalone = { standalone: true };
+  await user.deploy({}, standalone);
+  await expect(user.deploy({}, onAnotherMachine())).rejects.toThrow("deploy with --standalone");
+  await user.cloudflare.deleteSecret("covault-standalone", "COVAULT_ROOT_KEY");
+  await expect(user.deploy(NO_KEY, { ...standalone, answers: [] })).rejects.toThrow("Supply its key");
+  expect(user.turso.seen).toEqual([]);
 });
