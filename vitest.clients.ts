@@ -1,4 +1,5 @@
-// What `npm run test:clients` runs: real programs under `covault run --broker`, on both hosts. It needs git and gh.
+// What `npm run test:clients` runs: real programs under `covault run --broker`, on both hosts, and the real
+// Wrangler under `npm run deploy`. It needs git and gh.
 import { configFor } from "./vitest.config.ts";
 
 const files = ["test/clients/*.test.ts"];

@@ -84,7 +84,8 @@ async function databaseSecrets(deployment: Deployment, worker: Worker, last: Las
   // This throws if the URL is malformed, before a token is asked for.
   readRemoteDatabase({ LIBSQL_URL: url });
   const token = givenToken ?? (await askFor(deployment, "LIBSQL_AUTH_TOKEN", HOW_TO_GET_TOKEN, { hidden: true }));
-  return { LIBSQL_URL: url, LIBSQL_AUTH_TOKEN: token };
+  const namespace = setting(env, "LIBSQL_NAMESPACE");
+  return { LIBSQL_URL: url, LIBSQL_AUTH_TOKEN: token, ...(namespace && { LIBSQL_NAMESPACE: namespace }) };
 }
 
 async function askForApiToken({ say, ask }: Deployment): Promise<string | undefined> {

@@ -232,12 +232,13 @@ test("once the vault says that it is set up, a deploy deletes the setup code, an
 
 test("a vault that was set up elsewhere needs its own root key, and is deployed with no setup code", async () => {
   const [user, vault] = await Promise.all([newUser(), freshVault({ remote: true })]);
-  const database = { LIBSQL_URL: vault.db.url, LIBSQL_AUTH_TOKEN: "db-token" };
+  const database = { LIBSQL_URL: vault.db.url, LIBSQL_AUTH_TOKEN: "db-token", LIBSQL_NAMESPACE: "default" };
   await expect(user.deploy(database)).rejects.toThrow("does not open the vault");
   await expect(user.deploy({ ...database, ...NO_KEY }, { answers: [""] })).rejects.toThrow("Supply its key");
 
   await user.deploy({ ...database, ...vault.env });
   expect(user.cloudflare.secretsOf()).not.toHaveProperty("COVAULT_SETUP_CODE");
+  expect(user.cloudflare.secretsOf()).toMatchObject(database);
   expect(user.said).not.toContain("#setup=");
   expect(user.turso.seen).toEqual([]);
 });
