@@ -46,6 +46,7 @@ export const changes = {
   rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("POST", `/api/entries/${id}/rollback`, rollback),
 
   beginExport: () => change<ExportTicket>("POST", "/api/export"),
+  beginBackup: () => change<ExportTicket>("POST", "/api/backup"),
 
   createAgent: (agent: NewAgent) => change<AgentWithToken>("POST", "/api/agents", agent),
   updateAgent: (id: number, update: AgentUpdate) => change<Agent>("PUT", `/api/agents/${id}`, update),

@@ -8,6 +8,7 @@ import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
 import type { AuditQuery, AuditRecord, AuditRetention, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
+import type { RestorePage, RestoreRequest } from "../protocol/wire/backup.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type {
   AwsCredentials,
@@ -45,6 +46,8 @@ import { ApiError, type ApiRequest, Connection } from "./connection.ts";
 export type Signer = (challenge: Challenge) => Promise<Assertion>;
 
 const BROKER_TIMEOUT_MS = 600_000;
+/** For a backup or a restore, which copies the whole vault. */
+const BULK_TIMEOUT_MS = 3_600_000;
 
 /** Marks a POST that is safe to retry. */
 const REPEATABLE = { repeatable: true };
@@ -243,6 +246,24 @@ export class Client extends Connection {
     return all;
   }
 
+  /**
+   * Returns the text of a backup. The ticket comes from `changes.beginBackup`, which needs a tap. A download can end early,
+   * so it is whole only if its last line is a checksum that matches.
+   */
+  downloadBackup(ticket: string): Promise<string> {
+    const body = JSON.stringify({ ticket });
+    return this.text({ method: "POST", path: "/api/backup/file", body, timeoutMs: BULK_TIMEOUT_MS });
+  }
+
+  uploadBackupPage(page: RestorePage): Promise<void> {
+    return this.#post("/api/restore/pages", page, REPEATABLE);
+  }
+
+  /** Replaces an empty vault with the pages that were uploaded. */
+  restoreBackup(request: RestoreRequest): Promise<void> {
+    return this.#post("/api/restore", request, { timeoutMs: BULK_TIMEOUT_MS });
+  }
+
   exposure(agentId: number): Promise<Exposure[]> {
     return this.all(`/api/agents/${agentId}/exposure`);
   }
@@ -415,8 +436,8 @@ export class Client extends Connection {
     return this.#request({ method: "GET", path });
   }
 
-  async #post<Body>(path: string, body: object, { repeatable } = { repeatable: false }): Promise<Body> {
-    return this.#request({ method: "POST", path, body: JSON.stringify(body), repeatable });
+  async #post<Body>(path: string, body: object, how: Pick<ApiRequest, "repeatable" | "timeoutMs"> = {}): Promise<Body> {
+    return this.#request({ method: "POST", path, body: JSON.stringify(body), ...how });
   }
 
   async #request<Body>(call: ApiRequest): Promise<Body> {

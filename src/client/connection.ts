@@ -177,6 +177,14 @@ export class Connection {
     return reply;
   }
 
+  /** Makes one try, for an answer that is not JSON. */
+  protected async text(call: ApiRequest): Promise<string> {
+    const reply = await this.#tryOnce(call);
+    if (reply instanceof ApiError) throw reply;
+    if (reply.status !== 200) this.#bodyOrThrow(reply);
+    return reply.body;
+  }
+
   /** Returns one page of any list. `next` is the path of the one after it. */
   async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
     const { body, next } = await this.send<Item[]>({ method: "GET", path });

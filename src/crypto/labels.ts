@@ -64,4 +64,5 @@ export const PLACES = {
   ],
   signInChallenge: (): Place => ["sign-in"],
   exportTicket: (tokenHash: string): Place => ["export", tokenHash],
+  backupTicket: (tokenHash: string): Place => ["backup", tokenHash],
 };

@@ -31,7 +31,7 @@ export async function dispatch(
   const result =
     route.access === "public" ? await route.handle(vault, await readInput(call)) : await handleWithGate(vault, call);
 
-  if (isRawRoute(route)) return withApiHeaders(result as Response);
+  if (isRawRoute(route) || result instanceof Response) return withApiHeaders(result as Response);
   if (!route.cursor) return jsonResponse(route.status ?? 200, result);
   const { items, next } = result as Page<unknown>;
   return jsonResponse(200, items, nextLink(call.url, route.cursor, next));

@@ -65,3 +65,18 @@ export function inBatches(entries: readonly NewEntry[]): NewEntry[][] {
   }
   return batches;
 }
+
+/** About what a login costs, with its search index and its records. docs/performance.md has the measurement. */
+const ROWS_PER_ENTRY = 60;
+
+/** Warns if adding this many entries could use half of the rows that the vault may write in a day. */
+export function quotaWarning(entries: number, dailyRowQuota: number | undefined): string | undefined {
+  const rows = entries * ROWS_PER_ENTRY;
+  if (dailyRowQuota === undefined || rows < dailyRowQuota / 2) return undefined;
+  const figure = (number: number): string => number.toLocaleString("en");
+  return [
+    `Adding ${figure(entries)} entries writes about ${figure(rows)} rows, and Cloudflare's free plan allows ${figure(dailyRowQuota)} a day.`,
+    "Once they are spent, the vault can make no change and give out no value until midnight UTC.",
+    "Import fewer each day, or move to the paid plan.",
+  ].join(" ");
+}

@@ -45,6 +45,11 @@ export const ERROR_REASONS = {
     meaning: "The setup code, invite or recovery code is wrong, used or expired.",
     nextStep: "Check it, or ask for a new one.",
   },
+  bad_root_key: {
+    statuses: [403],
+    meaning: "The root key does not open the backup that is being restored.",
+    nextStep: "Give the root key that the vault had when the backup was made.",
+  },
   bad_signature: {
     statuses: [403],
     meaning: "The hardware key's response is not valid for the challenge.",
@@ -52,7 +57,8 @@ export const ERROR_REASONS = {
   },
   bad_ticket: {
     statuses: [403],
-    meaning: "The export ticket has expired or been revoked, or belongs to another token or session.",
+    meaning:
+      "The ticket for an export or a backup has expired or been revoked, or belongs to another token or session.",
     nextStep: "Tap for a new ticket.",
   },
   call_denied: {

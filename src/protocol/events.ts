@@ -17,7 +17,7 @@ export const EVENT_FAMILIES = {
   invite: ["revoke"],
   recovery: ["set", "use"],
   webhook: ["create", "delete", "redeliver"],
-  vault: ["create", "setup", "export"],
+  vault: ["create", "setup", "export", "backup"],
 } as const;
 
 type Families = typeof EVENT_FAMILIES;

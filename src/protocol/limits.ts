@@ -17,6 +17,8 @@ export const LIMITS = {
   bodyBytes: MIB,
   importBytes: 8 * MIB,
   importEntries: 1000,
+  /** One page of a backup that is being restored. It leaves room for the largest row that every database can hold. */
+  restorePageBytes: 2 * MIB,
   entriesAtOnce: 1000,
   /** Bounds the memory and the keyed hashing that one change can ask for. */
   searchTermsPerChange: 300_000,
@@ -121,3 +123,6 @@ export const LIFETIMES = {
  * COVAULT_DATABASE_TIMEOUT replaces it.
  */
 export const DATABASE_TIME_BUDGET_MS = 8000;
+
+/** The same, for a backup or a restore through the API, which copies the whole database. */
+export const BULK_TIME_BUDGET_MS = 600_000;

@@ -20,6 +20,7 @@ export const SIGNED_ROUTES = {
   "entry.create": { method: "POST", path: "/api/entries", events: ["entry.create"] },
   "entry.import": { method: "POST", path: "/api/import", events: ["entry.import"] },
   "vault.export": { method: "POST", path: "/api/export", events: ["vault.export"] },
+  "vault.backup": { method: "POST", path: "/api/backup", events: ["vault.backup"] },
   "entry.update": { method: "PUT", path: "/api/entries/:id", events: ["entry.update"] },
   "entry.scopes": { method: "PUT", path: "/api/entries/:id/scopes", events: ["entry.scopes"] },
   "entry.share": { method: "POST", path: "/api/entries/share", events: ["entry.scopes"] },

@@ -66,8 +66,8 @@ export class Database {
   }
 
   /** Returns another handle on the same database, for work that goes on for longer than one budget could cover. */
-  withNewTimeBudget(): Database {
-    return new Database(this.#connect, this.#fullTimeBudgetMs);
+  withNewTimeBudget(atLeastMs = 0): Database {
+    return new Database(this.#connect, Math.max(atLeastMs, this.#fullTimeBudgetMs));
   }
 
   /** Returns the rows of each query. All of them see the same state of the database. */

@@ -1,27 +1,20 @@
-// Copies whole tables out of one database and into another, for backup and restore (src/node/backup.ts).
+// Copies whole tables out of a database, for a backup. load.ts puts them into another.
 // Tables and columns are discovered from the database itself, so this works for every version of the schema.
 
-import { VaultError } from "../protocol/errors.ts";
+import type { TablePage } from "../protocol/backup-file.ts";
 import type { Database } from "./database.ts";
-import { migrate, refuseNewerSchema, selectSchemaVersion } from "./migrations.ts";
+import { refuseNewerSchema, selectSchemaVersion } from "./migrations.ts";
 import { selectState } from "./queries/vault-state.ts";
-import { chunks, type Query } from "./query.ts";
+import { type Query, raw } from "./query.ts";
 
-export type Cell = string | number | null;
-
-/** Some consecutive rows of one table. */
-export interface TablePage {
-  table: string;
-  columns: string[];
-  rows: Cell[][];
-}
+type Cell = TablePage["rows"][number][number];
 
 /** The vault was changed while it was being dumped, so the pages do not belong to one state. */
 export class VaultChanged extends Error {}
 
 /** The tables that are not copied: a restore rebuilds them, their rows are short-lived, or they are the hosted layer's. */
 const LEFT_OUT =
-  /^(schema_migrations|entry_scopes|entry_terms|audit_blocks|sessions|pairings|minted|throttles|webauthn_challenges|hosted_.*)$/;
+  /^(schema_migrations|entry_scopes|entry_terms|audit_blocks|sessions|pairings|minted|throttles|webauthn_challenges|restore_.*|hosted_.*)$/;
 
 /** The state goes first, so that a host that starts during a restore does not take the database for a new one. */
 const FIRST = ["vault_state"];
@@ -32,23 +25,15 @@ const FIRST = ["vault_state"];
  */
 const LAST = ["named_scopes", "grants", "exposures", "vault"];
 
-/** An empty table of this name exists from the start of a restore until its last batch. */
-const RESTORE_MARKER = "restore_in_progress";
-
 const PAGE_ROWS = 2000;
 const PAGE_CHARS = 3 * 2 ** 20;
-const PARAMETERS_PER_STATEMENT = 8000;
-
-function raw<Row>(sql: string, ...args: unknown[]): Query<Row> {
-  return { sql, args };
-}
 
 function placeholdersFor(values: readonly unknown[]): string {
   return values.map(() => "?").join(",");
 }
 
 /** Every table but those that SQLite and the server keep for themselves. */
-const selectTables = raw<{ name: string }>(`
+export const selectTables = raw<{ name: string }>(`
   select name
   from sqlite_master
   where type = 'table'
@@ -144,38 +129,4 @@ async function* dumpTable(
 
 function cellsOf(row: Record<string, Cell>, columns: readonly string[]): Cell[] {
   return columns.map((column) => row[column] ?? null);
-}
-
-/** Loads a dump into an empty database. What an interrupted restore left behind counts as empty, and is cleared. */
-export async function loadTables(db: Database, schemaVersion: number, pages: AsyncIterable<TablePage>): Promise<void> {
-  const [found] = await db.read(selectTables);
-  const existing = found.map(({ name }) => name);
-  if (existing.length > 0 && !existing.includes(RESTORE_MARKER)) {
-    throw new VaultError(
-      "conflict",
-      "The target database is not empty, so nothing was written. Restore into a new one.",
-    );
-  }
-  const drops = existing.map((table) => raw(`drop table "${table}"`));
-  await db.write([...drops, raw(`create table ${RESTORE_MARKER} (id integer)`)]);
-
-  await migrate(db, schemaVersion);
-  // Migrations leave these two for the step that creates a vault, which a restored vault never runs.
-  await db.write([raw("drop table if exists unscoped_entries"), raw("drop table if exists unscoped_tokens")]);
-
-  for await (const page of pages) {
-    const statements = insertPage(page);
-    if (page.table === "vault") statements.push(raw(`drop table ${RESTORE_MARKER}`));
-    await db.write(statements);
-  }
-}
-
-function insertPage({ table, columns, rows }: TablePage): Query[] {
-  const columnList = columns.map((name) => `"${name}"`).join(",");
-  const tuple = `(${placeholdersFor(columns)})`;
-  const rowsPerStatement = Math.floor(PARAMETERS_PER_STATEMENT / columns.length);
-  return chunks(rows, rowsPerStatement).map((chunk) => {
-    const tuples = chunk.map(() => tuple).join(",");
-    return raw(`insert or replace into "${table}" (${columnList}) values ${tuples}`, ...chunk.flat());
-  });
 }

@@ -46,6 +46,18 @@ export const selectSchemaVersion: Query<{ version: number | null }> = query(
   orm.select({ version: max(schemaMigrations.version).as("version") }).from(schemaMigrations),
 );
 
+export const createVersionTable: Query = query(
+  sql`create table if not exists ${schemaMigrations} (version integer primary key)`,
+);
+
+/** The statements that take a database from one version to a later one. */
+export function migrationsBetween(current: number, target: number): Query[] {
+  return MIGRATIONS.slice(current, target).flatMap((script, i) => [
+    query(orm.insert(schemaMigrations).values({ version: current + i + 1 })),
+    ...statementsOf(script),
+  ]);
+}
+
 export function refuseNewerSchema(version: number): void {
   if (version <= SCHEMA_VERSION) return;
   throw new VaultError(
@@ -60,19 +72,15 @@ export function refuseNewerSchema(version: number): void {
  * start together, one wins. The others collide on that number, read the version again, and find nothing left to do.
  */
 export async function migrate(db: Database, target: number = SCHEMA_VERSION): Promise<void> {
-  await db.write([query(sql`create table if not exists ${schemaMigrations} (version integer primary key)`)]);
+  await db.write([createVersionTable]);
   for (let attempt = 0; ; attempt++) {
     const [[row]] = await db.read(selectSchemaVersion);
     const current = row?.version ?? 0;
     refuseNewerSchema(current);
     if (current >= target) return;
 
-    const pending = MIGRATIONS.slice(current, target).flatMap((script, i) => [
-      query(orm.insert(schemaMigrations).values({ version: current + i + 1 })),
-      ...statementsOf(script),
-    ]);
     try {
-      await db.write(pending);
+      await db.write(migrationsBetween(current, target));
       return;
     } catch (error) {
       if (!(error instanceof Collision)) throw error;

@@ -59,6 +59,11 @@ function compact({ sql: text, args }: Query): Query {
   };
 }
 
+/** A statement that is written out, for tables that the schema does not describe. */
+export function raw<Row>(sql: string, ...args: unknown[]): Query<Row> {
+  return { sql, args };
+}
+
 /** A named parameter of a `prepared` statement. */
 export const param = sql.placeholder;
 

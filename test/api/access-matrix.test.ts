@@ -3,6 +3,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { ROUTES as TABLE } from "../../src/http/routes/table.ts";
 import { Authenticator } from "../support/authenticator.ts";
+import { SETUP_CODE } from "../support/hosts.ts";
 import { sharedIssuer } from "../support/issuer.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { AWS_KEY, ROLE, sharedSts } from "../support/sts.ts";
@@ -27,6 +28,8 @@ const CALLERS = [
 const PASS = "pass";
 const LEVELS = {
   public: [PASS, PASS, PASS, PASS, PASS, PASS, PASS],
+  // This vault is set up, so the code is dead. test/api/backup.test.ts has the case where it is not.
+  "public with the setup code": [403, 403, 403, 403, 403, 403, 403],
   token: [401, PASS, PASS, PASS, PASS, PASS, PASS],
   "token that reaches the entry": [401, PASS, 403, PASS, PASS, PASS, PASS],
   "token that shares a scope": [401, PASS, 403, 403, 403, 403, 403],
@@ -50,6 +53,7 @@ const group = async () => ok(await vault.signed("POST", "/api/scopes", { name: "
 const registrationKey = async () => ok(await vault.signed("POST", "/api/registration-keys", { name: "Fixture" }));
 const webhook = async (event) =>
   ok(await vault.signed("POST", "/api/webhooks", { url: upstream.url, events: [event] }));
+const RESTORE = { code: SETUP_CODE, upload: "0".repeat(32) };
 const ASK = { kind: "access", entries: ["Fixture"], reason: "To work", ttl_seconds: 60 };
 const request = async () =>
   ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
@@ -123,6 +127,19 @@ const ROWS = {
   "POST /api/export/entries": [
     "admin with a ticket of its own",
     async () => ({ body: { ticket: ok(await vault.signed("POST", "/api/export")).ticket } }),
+  ],
+  "POST /api/backup": ["signed"],
+  "POST /api/backup/file": [
+    "admin with a ticket of its own",
+    async () => ({ body: { ticket: ok(await vault.signed("POST", "/api/backup")).ticket } }),
+  ],
+  "POST /api/restore/pages": [
+    "public with the setup code",
+    () => withRoomToPair({ body: { ...RESTORE, number: 0, page: { table: "agents", columns: ["id"], rows: [] } } }),
+  ],
+  "POST /api/restore": [
+    "public with the setup code",
+    () => withRoomToPair({ body: { ...RESTORE, pages: 1, schema: 8 } }),
   ],
   "GET /api/trash": ["admin"],
   "POST /api/entries/:id/restore": [
@@ -263,7 +280,7 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
     return unused;
   }
 
-  if (level !== "public") {
+  if (route.access !== "public") {
     test("refuses in the same words whatever the input", async () => {
       const { id, query, body } = await prepared();
       const refused = CALLERS.filter((_, i) => LEVELS[route.access][i] !== PASS).map((who) => callers[who].token);
@@ -286,7 +303,7 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
       const { id, query, body, headers } = fixture;
       const path = pathFor(id, query);
       // Those who are no admin bring the owner's tap, which must not help them, and which they must not use up.
-      const bringsTap = level !== "public" && who !== "admin without a tap" && who !== "console session";
+      const bringsTap = route.access !== "public" && who !== "admin without a tap" && who !== "console session";
       if (bringsTap) fixture.tap ??= await vault.tap(vault.owner, { method: route.method, path, body });
       const reply = await vault.call(route.method, path, {
         token: callers[who].token,

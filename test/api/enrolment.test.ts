@@ -33,6 +33,8 @@ describe("setup", () => {
 
 describe("an invite", () => {
   test("enrols one key for its admin, and gives no token", async () => {
+    // Those who lost the race for setup may have used up this address's tries.
+    await vault.db.sql("delete from throttles");
     const admin = await vault.addAgent("Second admin", { admin: true });
     const code = await invite({ agent_id: admin.id });
     const replies = await Promise.all([1, 2, 3, 4].map(() => vault.enrol(code, undefined, { name: "Blue key" })));

@@ -2,6 +2,8 @@ import { createDecipheriv, scryptSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { Decrypter } from "age-encryption";
 import { expect, test } from "vitest";
+import { linesOf } from "../../src/node/backup-path.ts";
+import { checkBackup } from "../../src/protocol/backup-file.ts";
 import { inBrowser, signedInOwner } from "../support/browser.ts";
 import { ok } from "../support/vault.ts";
 
@@ -34,6 +36,15 @@ async function withRecoveryCode() {
 }
 
 inBrowser("import and export", () => {
+  test("a backup is downloaded with one tap", async () => {
+    const { user, page } = await signedInOwner();
+    await user.go("/export", "Export");
+    await user.press("Download a backup");
+    const [download] = await Promise.all([page.waitForEvent("download"), user.approve("Download a backup")]);
+    expect((await checkBackup(linesOf(await download.path()))).keyPage.rows).toHaveLength(1);
+    await user.sees("Checked and saved");
+  });
+
   test("a file goes in at one tap for each 1,000 entries, and again offers to skip them", async () => {
     const { vault, user, page } = await signedInOwner();
     const agent = await vault.addAgent("Reader");

@@ -87,3 +87,16 @@ test(`the vault survives ${KILLS} SIGKILLs of the Node host`, async () => {
     host = await serve();
   });
 });
+
+test(`the standalone Worker survives ${KILLS} SIGKILLs of its runtime`, async () => {
+  const [objectFolder, port] = [scratchFolder(), await freePort()];
+  const env = { COVAULT_ROOT_KEY: newRootKey() };
+  const start = () => startHost({ objectFolder }, env, { now: 1_800_000_000 }, { host: "standalone", port });
+  let host = await start();
+  onTestFinished(() => host.stop());
+  await survive(await new Api(host.url).setUp(SETUP_CODE), async () => {
+    // Miniflare stops workerd with SIGKILL.
+    await host.stop();
+    host = await start();
+  });
+});

@@ -84,7 +84,7 @@ async function newObjectFile(folder) {
 export function startHost(database, env, clock, options = {}) {
   const host = options.host ?? HOST;
   const settings = { ...LONG_DATABASE_TIMEOUT, COVAULT_SETUP_CODE: SETUP_CODE, ...env };
-  if (host === "standalone") return startStandalone(database, settings, clock);
+  if (host === "standalone") return startStandalone(database, settings, clock, options.port);
   settings.LIBSQL_URL ??= database.proxy?.url ?? database.url;
   return host === "workerd"
     ? startOnWorkerd(database, settings, clock)
@@ -148,28 +148,15 @@ const OBJECT_WITH_COUNT = `
     }
   }`;
 
-async function startStandalone(database, env, clock) {
+async function startStandalone(database, env, clock, port) {
   const wrapper = WORKER_WITH_CLOCK + OBJECT_WITH_COUNT;
-  const host = await startOnWorkerd(
-    database,
-    env,
-    clock,
-    STANDALONE_BUNDLE,
-    wrapper,
-    objectRuntime(database.objectFolder),
-  );
+  const options = { wrapper, port, runtime: objectRuntime(database.objectFolder) };
+  const host = await startOnWorkerd(database, env, clock, STANDALONE_BUNDLE, options);
   return { ...host, trips: async () => (await fetch(`${host.url}/test-trips`)).json() };
 }
 
-export async function startOnWorkerd(
-  database,
-  env,
-  clock,
-  bundle = WORKER_BUNDLE,
-  wrapper = WORKER_WITH_CLOCK,
-  runtime = {},
-) {
-  const port = await freePort();
+export async function startOnWorkerd(database, env, clock, bundle = WORKER_BUNDLE, options = {}) {
+  const { wrapper = WORKER_WITH_CLOCK, runtime = {}, port = await freePort() } = options;
   const url = `http://localhost:${port}`;
   const clockServer = createServer((_, response) => response.end(String(clock.now)));
   clockServer.keepAliveTimeout = 0;

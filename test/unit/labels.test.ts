@@ -34,6 +34,7 @@ test.each([
   [PLACES.minted(1, "stamp", 2, 3), ["minted", 1, "stamp", 2, 3]],
   [PLACES.signInChallenge(), ["sign-in"]],
   [PLACES.exportTicket("hash"), ["export", "hash"]],
+  [PLACES.backupTicket("hash"), ["backup", "hash"]],
 ])("the place %j is as released", (place, released) => {
   expect(place).toEqual(released);
 });
@@ -85,6 +86,7 @@ test.each([
   "POST /api/entries entry.create",
   "POST /api/import entry.import",
   "POST /api/export vault.export",
+  "POST /api/backup vault.backup",
   "PUT /api/entries/1 entry.update",
   "PUT /api/entries/1/scopes entry.scopes",
   "DELETE /api/entries/1 entry.delete entry.purge",

@@ -6,7 +6,7 @@ const BELOW_HOSTS = ["http", "vault", "store", "crypto", "protocol"];
 
 /** What each part may import, besides itself. */
 const ALLOWED = {
-  protocol: ["zod", "otpauth", "@simplewebauthn/server"],
+  protocol: ["zod", "@noble/hashes", "otpauth", "@simplewebauthn/server"],
   crypto: ["protocol", "base-x"],
   store: ["protocol", "migrations", "drizzle-orm", "@libsql/client"],
   vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql", "jose", "aws4fetch"],

@@ -76,6 +76,7 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     `Reveal all the values of ${await entryName(id)}${body.version ? ` at version ${body.version}` : ""}, use-only ones included.`,
   "entry.rollback": describeRollback,
   "vault.export": () => "Export every entry with all its values, use-only ones included.",
+  "vault.backup": () => "Download a backup of the whole vault. Whoever also has the root key can open it.",
   "entry.import": describeImport,
 
   "agent.create": ({ body }) =>

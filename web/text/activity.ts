@@ -59,6 +59,7 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "webhook.delete": ["deleted %t", "delete a webhook"],
   "webhook.redeliver": ["sent %t again", "send a delivery again"],
   "vault.export": ["began an export", "export the vault"],
+  "vault.backup": ["took a backup", "take a backup"],
   "group.create": ["created %t", "create a group"],
   "group.rename": ["renamed %t", "rename a group"],
   "group.delete": ["deleted %t", "delete a group"],

@@ -61,3 +61,8 @@ export function webUrl(text: string): string | undefined {
 export function splitList(text: string): string[] {
   return text.split(/[\s,]+/).filter(Boolean);
 }
+
+/** The date in UTC, for the name of a file. */
+export function today(): string {
+  return new Date().toISOString().slice(0, "YYYY-MM-DD".length);
+}

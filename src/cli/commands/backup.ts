@@ -1,30 +1,54 @@
-// These commands open the database itself. They use no token, and do not go through the API.
+// These commands open the database itself, unless an option sends them through the API.
 import { dataFolder } from "../arguments.ts";
-import { command, DATA_FOLDER } from "../framework/command.ts";
+import { command, DATA_FOLDER, PROFILE } from "../framework/command.ts";
+import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
 
-const ON_DATABASE = "It works on the database itself: the one in LIBSQL_URL, or else the file in the data folder.";
+const ON_DATABASE = "it works on the database itself: the one in LIBSQL_URL, or else the file in the data folder.";
 
 export const backup = command({
   summary: "Take a consistent, still encrypted copy of a vault while it serves",
   args: "FILE",
-  more: ON_DATABASE,
-  options: DATA_FOLDER,
+  more: `Without --download, ${ON_DATABASE}`,
+  options: { download: { text: "Get it from the running vault, with an owner's tap" }, ...PROFILE, ...DATA_FOLDER },
   async run(options, file) {
-    const backups = await import("../../node/backup.ts");
-    await backups.backUp(process.env, dataFolder(options), file);
+    if (options.download || options.profile) {
+      refuseDataFolder(options);
+      const { downloadBackup } = await import("./backup-remote.ts");
+      await downloadBackup(options, file);
+    } else {
+      const { backUp } = await import("../../node/backup.ts");
+      await backUp(process.env, dataFolder(options), file);
+    }
     note(`Wrote ${file}. It opens only with the root key, which is not in it.`);
   },
 });
 
 export const restore = command({
-  summary: "Restore a backup into an empty database",
+  summary: "Restore a backup into an empty vault or database",
   args: "FILE",
-  more: ON_DATABASE,
-  options: DATA_FOLDER,
+  more: `With --url, it takes the setup code from COVAULT_SETUP_CODE, or asks for it. If the backup was made under another
+root key than the new vault has, give that key as COVAULT_ROOT_KEY.
+
+Without --url, ${ON_DATABASE}`,
+  options: { url: { takes: "URL", text: "Send it to this running vault, which nobody has set up" }, ...DATA_FOLDER },
   async run(options, file) {
+    if (options.url !== undefined) {
+      refuseDataFolder(options);
+      const { uploadBackup } = await import("./backup-remote.ts");
+      const origin = await uploadBackup(options.url, file);
+      const hint =
+        'If its host name has changed, open it, choose "Lost your keys?", and enrol your key with the recovery code.';
+      note(`Restored to ${origin}. It opens with that host's root key from now on.`, hint);
+      return;
+    }
     const backups = await import("../../node/backup.ts");
     await backups.restore(process.env, dataFolder(options), file);
     note("Restored. Start the vault with its root key: as COVAULT_ROOT_KEY, or as root.key in the data folder.");
   },
 });
+
+function refuseDataFolder(options: { data?: string }): void {
+  if (options.data === undefined) return;
+  throw new CliError("usage", "--data names a database, but the other options name a running vault.", "Drop one.");
+}

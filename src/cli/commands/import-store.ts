@@ -3,7 +3,7 @@ import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
 import { type Changed, type Comparison, compareWithVault, type Progress, updateFor } from "../../importers/compare.ts";
 import type { ImportedEntry } from "../../importers/item.ts";
-import { inBatches, lostScopes, scopesFor, wireEntry } from "../../importers/plan.ts";
+import { inBatches, lostScopes, quotaWarning, scopesFor, wireEntry } from "../../importers/plan.ts";
 import { scopeList } from "../arguments.ts";
 import { NOTHING_CHANGED, park } from "../connection/approval.ts";
 import { CliError } from "../framework/errors.ts";
@@ -38,6 +38,8 @@ export async function store(
   const newEntries = entries
     .filter((entry) => !same.has(entry) && !changed.has(entry))
     .map((entry) => wireEntry(entry, scopesFor(entry, chosenScopes, knownScopes)));
+  await warnOfQuota(client, newEntries.length);
+
   const outcome: Outcome = { added: [], updated: [], skipped: [...same.values()] };
   const total = newEntries.length + changed.size;
   const doneCount = (): number => outcome.added.length + outcome.updated.length;
@@ -67,6 +69,16 @@ export async function store(
     throw error;
   }
   return outcome;
+}
+
+async function warnOfQuota(client: Client, entries: number): Promise<void> {
+  const { daily_row_quota } = await client.status();
+  const warning = quotaWarning(entries, daily_row_quota);
+  if (!warning) return;
+  note(warning);
+  if (process.stdin.isTTY && !(await confirm("Import them all the same?", false))) {
+    throw new CliError("failed", "The import was cancelled.", NOTHING_CHANGED);
+  }
 }
 
 function nothingInCommon(): Comparison {

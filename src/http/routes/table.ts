@@ -8,6 +8,7 @@ import { openApiDocument } from "../openapi.ts";
 import { type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";
 import { AUDIT_ROUTES } from "./audit.ts";
+import { BACKUP_ROUTES } from "./backup.ts";
 import { AWS_ROUTE, BROKER_ROUTE, TRIAL_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { IDENTITY_ROUTES } from "./identities.ts";
@@ -29,6 +30,7 @@ const RESOURCE_ROUTES = [
   ...AUDIT_ROUTES,
   ...WEBHOOK_ROUTES,
   ...LEASE_ROUTES,
+  ...BACKUP_ROUTES,
 ];
 
 /** The app and the OpenAPI document are built from this. test/api/access-matrix.test.ts fails if it lacks a row for one. */

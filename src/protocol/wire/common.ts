@@ -104,5 +104,6 @@ export const Status = z.object({
   sandbox: z.boolean(),
   version: z.string(),
   name: z.string().optional().describe("Of a hosted vault"),
+  daily_row_quota: z.int().optional().describe("How many rows its database may write in a day, if there is a limit"),
 });
 export type Status = z.output<typeof Status>;

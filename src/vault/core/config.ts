@@ -10,6 +10,8 @@ export type Settings = Readonly<Record<string, unknown>>;
 
 export interface VaultConfig {
   rootKey: Bytes;
+  /** If the vault key is still wrapped under this one, it is moved to `rootKey` when the vault is opened. */
+  previousRootKey?: Bytes;
   /** Needed only until the vault is set up. Null if the host has dropped it, and undefined if it was never given. */
   setupCode: string | null | undefined;
   origin: string;
@@ -29,6 +31,7 @@ export interface VaultConfig {
 }
 
 const MIN_SETUP_CODE_CHARS = 8;
+const PREVIOUS_KEY = "COVAULT_PREVIOUS_ROOT_KEY";
 
 export function badSetting(name: string, problem: string): VaultError {
   return new VaultError("service_unavailable", `${name} ${problem}`, { reason: "setting" });
@@ -44,6 +47,7 @@ export function readConfig(settings: Settings): VaultConfig {
   const origin = readOrigin(settings);
   return {
     rootKey: readKey(settings, "COVAULT_ROOT_KEY"),
+    previousRootKey: setting(settings, PREVIOUS_KEY) ? readKey(settings, PREVIOUS_KEY) : undefined,
     setupCode: readFlag(settings, "COVAULT_SETUP_DONE") ? null : readSetupCode(settings),
     origin: origin.origin,
     rpId: origin.hostname,

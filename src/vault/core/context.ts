@@ -61,6 +61,8 @@ export interface VaultInstance extends Hosting {
   readonly clock: () => number;
   /** Set by the first request that opens the vault. A Worker's requests may share a key, but not a pending promise. */
   keys?: Keyring;
+  /** Until a vault is set up, a restore through any instance may replace it. So until then each request loads the keys. */
+  hasFinalKeys?: boolean;
   refusals?: RefusalTally;
   changeQueue?: ChangeQueue;
   setup?: SetupProgress;

@@ -2,14 +2,14 @@
 // creating the vault if that is needed.
 
 import { version } from "../../../package.json";
-import { type Keyring, openKeyring, type WrappedVaultKey } from "../../crypto/keyring.ts";
+import { type Keyring, openKeyring, rewrap, type WrappedVaultKey } from "../../crypto/keyring.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Status } from "../../protocol/wire/common.ts";
 import { Collision, Database, MissingTable } from "../../store/database.ts";
 import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../../store/migrations.ts";
-import { selectIsUsed, selectState, selectVaultKey } from "../../store/queries/vault-state.ts";
+import { selectIsUsed, selectState, selectVaultKey, swapWrappedKeys } from "../../store/queries/vault-state.ts";
 import type { StateRow } from "../../store/schema.ts";
-import { badSetting } from "../core/config.ts";
+import { badSetting, type VaultConfig } from "../core/config.ts";
 import type { Vault, VaultInstance } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
 import { currentSetupCode, dropSetupCodeIfUsed } from "../keys/setup-code.ts";
@@ -26,11 +26,15 @@ export async function openVault(
 ): Promise<Vault> {
   const db = new Database(instance.connect, timeBudgetMs);
   let stateAtStart: StateRow | undefined;
-  if (!instance.keys) {
+  if (!instance.keys || !instance.hasFinalKeys) {
     const loaded = await loadKeys(db, instance);
-    instance.keys = loaded.keys;
-    instance.searchIndex = { isComplete: loaded.isIndexComplete };
-    stateAtStart = loaded.state;
+    // Another request may have loaded newer keys in the meantime.
+    if (!instance.keys || !instance.hasFinalKeys) {
+      instance.keys = loaded.keys;
+      instance.hasFinalKeys = Boolean(loaded.state?.setup_done);
+      instance.searchIndex = { isComplete: loaded.isIndexComplete };
+      stateAtStart = loaded.state;
+    }
   }
   instance.refusals ??= { windowStart: 0, byAgent: new Map() };
   instance.changeQueue ??= [];
@@ -46,7 +50,7 @@ export async function openVault(
   return vault;
 }
 
-/** There are three steps: migrate, create the key, and load it. Each may be repeated if another instance gets there first. */
+/** There are three steps: migrate, create or rewrap the key, and load it. Each may be repeated if another instance gets there first. */
 const MAX_OPENING_STEPS = 6;
 
 interface Loaded {
@@ -64,6 +68,7 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
       // The key is checked before any migration: whoever lacks it gets to change nothing.
       const keys = wrapped && (await openKeyring(config.rootKey, wrapped));
       if (wrapped && !keys) {
+        if (await leavePreviousRootKey(db, config, wrapped)) continue;
         throw badSetting(
           "COVAULT_ROOT_KEY",
           "does not open this vault. Set it, or root.key in the data folder, to the key that this database was last used with.",
@@ -82,13 +87,23 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
   throw new VaultError("service_unavailable", message, { reason: "tampered" });
 }
 
+/** Rotates the root key for a host that was given both keys. Returns false if the previous one is not this vault's. */
+async function leavePreviousRootKey(db: Database, config: VaultConfig, stored: WrappedVaultKey): Promise<boolean> {
+  const wrapped = config.previousRootKey && (await rewrap(stored, config.previousRootKey, config.rootKey));
+  if (!wrapped) return false;
+  await migrate(db);
+  await db.write([swapWrappedKeys(stored.wrapped_key, wrapped, null)]);
+  return true;
+}
+
 export async function vaultStatus(vault: Vault): Promise<Status> {
   const [[schema], [row], [usage]] = await vault.db.read(selectSchemaVersion, selectState, selectIsUsed);
   refuseNewerSchema(schema?.version ?? 0);
   const state = await verifyState(vault.keys, row);
   await dropSetupCodeIfUsed(vault, state);
   const setup_required = usage?.used === 0 && (await currentSetupCode(vault)) !== null;
-  return { ready: true, setup_required, sandbox: vault.config.sandbox, version, name: vault.config.name };
+  const { sandbox, name, dailyRowQuota } = vault.config;
+  return { ready: true, setup_required, sandbox, version, name, daily_row_quota: dailyRowQuota };
 }
 
 /** Returns the wrapped vault key, if the database has one. It writes nothing. */

@@ -36,6 +36,7 @@ const DEEDS: Partial<Record<EventName, string>> = {
   "key.delete": "removed a hardware key",
   "recovery.use": "used the recovery code",
   "vault.export": "exported the vault",
+  "vault.backup": "took a backup of the vault",
 };
 
 export async function noticeOf(vault: Vault, events: readonly WebhookEvent[]): Promise<Notice> {

@@ -7,11 +7,12 @@ import type { Entry, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { decryptField, type L3Key } from "../../crypto/l3.ts";
 import { api, signedIn } from "../../state/session.ts";
-import { count, nowInSeconds, quote } from "../../text/format.ts";
+import { count, nowInSeconds, quote, today } from "../../text/format.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
 import { Page } from "../../ui/layout.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
+import { BackupSection } from "./backup.tsx";
 
 const MIN_PASSPHRASE_CHARS = 12;
 
@@ -62,8 +63,7 @@ export function Export(): VNode {
 
     const file = { covault_export: EXPORT_FORMAT, origin: location.origin, exported_at: nowInSeconds(), entries };
     const json = JSON.stringify(file, null, 1);
-    const today = new Date().toISOString().slice(0, "YYYY-MM-DD".length);
-    const name = `covault-${today}.json`;
+    const name = `covault-${today()}.json`;
     if (draft.plain) download(name, json);
     else await downloadEncrypted(name, json, draft.passphrase);
     setOutcome({ entries: entries.length, unopened });
@@ -95,6 +95,7 @@ export function Export(): VNode {
             ` These hardware-only fields did not open, and are in the file as ciphertext: ${outcome.unopened.join(", ")}.`}
         </p>
       )}
+      {signedIn().me.all_access && <BackupSection />}
     </Page>
   );
 }

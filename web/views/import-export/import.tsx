@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
 import { compareWithVault } from "../../../src/importers/compare.ts";
-import { lostScopes } from "../../../src/importers/plan.ts";
+import { lostScopes, quotaWarning } from "../../../src/importers/plan.ts";
 import type { Source } from "../../../src/importers/read.ts";
 import { type MappedColumn, type TableChoices, UnmappedTable } from "../../../src/importers/table/mapping.ts";
 import { requireFileSize } from "../../../src/importers/text.ts";
@@ -113,7 +113,11 @@ async function readPreview(source: Source, progress: (done: number, total: numbe
   }
 
   parsed.warnings.push(...lostScopes(parsed.entries, await api().listScopes()));
-  return { ...parsed, ...(await compareWithVault(api(), parsed.entries, progress)) };
+  const comparison = await compareWithVault(api(), parsed.entries, progress);
+  const { daily_row_quota } = await api().status();
+  const ofQuota = quotaWarning(parsed.entries.length - comparison.same.size, daily_row_quota);
+  if (ofQuota) parsed.warnings.unshift(ofQuota);
+  return { ...parsed, ...comparison };
 }
 
 async function askPassphrase(): Promise<string> {

@@ -1,0 +1,91 @@
+// `covault backup --download` and `covault restore --url`, which go through the API and need no access to the database.
+import { randomBytes } from "node:crypto";
+import type { IncomingMessage } from "node:http";
+import { createInterface } from "node:readline";
+import { changes } from "../../client/changes.ts";
+import type { Transport } from "../../client/connection.ts";
+import { linesOf, requireReplaceable } from "../../node/backup-path.ts";
+import { writePrivateFile } from "../../node/private-file.ts";
+import type { TablePage } from "../../protocol/backup-file.ts";
+import { checkBackup, readBackup } from "../../protocol/backup-file.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { park } from "../connection/approval.ts";
+import { clientFor, credentials } from "../connection/connect.ts";
+import { exchange, readText } from "../connection/transport.ts";
+import { CliError } from "../framework/errors.ts";
+import { readSecret } from "../framework/input.ts";
+
+/** Half of what a request may hold, so that only a single row that is larger still can come near the limit. */
+const PAGE_CHARS = LIMITS.restorePageBytes / 2;
+
+/** The file is opened before the tap is asked for, and appears only once the whole backup has passed its check. */
+export async function downloadBackup(options: { profile?: string }, path: string): Promise<void> {
+  const { url, token } = credentials(options);
+  await requireReplaceable(path);
+  await writePrivateFile(path, async (write) => {
+    const { ticket } = await park(clientFor(url, token), changes.beginBackup());
+
+    async function* saved(reply: IncomingMessage): AsyncGenerator<string> {
+      for await (const line of createInterface({ input: reply })) {
+        write(`${line}\n`);
+        yield line;
+      }
+    }
+
+    // The client would report any failure of its transport as a vault that is out of reach.
+    let failure: unknown;
+    async function save(reply: IncomingMessage): Promise<string> {
+      if (reply.statusCode !== 200) return readText(reply);
+      await checkBackup(saved(reply)).catch((error) => {
+        if (!reply.errored) failure = error;
+        reply.destroy();
+        throw error;
+      });
+      return "";
+    }
+
+    const transport: Transport = (outgoing) => exchange(outgoing, save);
+    await clientFor(url, token, transport)
+      .downloadBackup(ticket)
+      .catch((error) => Promise.reject(failure ?? error));
+  });
+}
+
+/** Reads the file twice: first to check all of it, and then to send it. Returns the vault's origin. */
+export async function uploadBackup(url: string, path: string): Promise<string> {
+  const client = clientFor(url);
+  const { schema } = await checkBackup(linesOf(path));
+  const { setup_required } = await client.status();
+  if (!setup_required) {
+    const hint = "Restore into a new vault, before anyone opens its setup link.";
+    throw new CliError("conflict", `${client.origin} has been set up, so nothing was restored.`, hint);
+  }
+
+  const code = (process.env.COVAULT_SETUP_CODE?.trim() || (await readSecret("new vault's setup code"))).trim();
+  const upload = randomBytes(16).toString("hex");
+  let pages = 0;
+  for await (const whole of readBackup(linesOf(path))) {
+    for (const page of inSmallerPages(whole)) await client.uploadBackupPage({ code, upload, number: pages++, page });
+  }
+  const root_key = process.env.COVAULT_ROOT_KEY?.trim() || undefined;
+  await client.restoreBackup({ code, upload, pages, schema, root_key });
+  // This has the host open the restored vault, migrate it, and drop the setup code.
+  await client.status();
+  return client.origin;
+}
+
+function* inSmallerPages({ table, columns, rows }: TablePage): Generator<TablePage> {
+  let page: TablePage = { table, columns, rows: [] };
+  let chars = 0;
+  for (const row of rows) {
+    const rowChars = JSON.stringify(row).length;
+    if (page.rows.length === LIMITS.jsonMembers || (chars > 0 && chars + rowChars > PAGE_CHARS)) {
+      yield page;
+      page = { table, columns, rows: [] };
+      chars = 0;
+    }
+    page.rows.push(row);
+    chars += rowChars;
+  }
+  yield page;
+}

@@ -1,0 +1,24 @@
+// A backup as a file on this machine.
+
+import { open, stat } from "node:fs/promises";
+import { VaultError } from "../protocol/errors.ts";
+
+export async function* linesOf(path: string): AsyncGenerator<string> {
+  const file = await open(path);
+  try {
+    yield* file.readLines();
+  } finally {
+    await file.close();
+  }
+}
+
+/** A mistyped path must not put a backup over the root key, or over the database itself. */
+export async function requireReplaceable(path: string): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (!existing?.size) return;
+  const file = await open(path);
+  const { buffer } = await file.read().finally(() => file.close());
+  if (!buffer.toString("latin1").startsWith('{"covault_backup"')) {
+    throw new VaultError("conflict", `${path} exists and is no backup, so it was not replaced.`);
+  }
+}

@@ -1,0 +1,106 @@
+// The backup's file format, which docs/storage.md describes. It is lines of JSON: a header, the database's rows (still
+// encrypted), and a checksum. The vault, the CLI and the console all write or check it here.
+
+// WebCrypto cannot hash a stream.
+import { sha256 } from "@noble/hashes/sha2.js";
+import { toHex, toUtf8 } from "./bytes.ts";
+import { VaultError } from "./errors.ts";
+
+const FORMAT = 1;
+
+/** The names of tables and columns go into SQL, so a backup may hold only plain ones. */
+export const PLAIN_IDENTIFIER = /^[a-z]\w*$/;
+
+/** Some consecutive rows of one table. */
+export interface TablePage {
+  table: string;
+  columns: string[];
+  rows: (string | number | null)[][];
+}
+
+export interface BackupHeader {
+  schema: number;
+  created_at: number;
+}
+
+/** Yields each line of a backup, with its line ending. */
+export async function* backupLines(header: BackupHeader, pages: AsyncIterable<TablePage>): AsyncGenerator<Uint8Array> {
+  const checksum = sha256.create();
+  function counted(value: object): Uint8Array {
+    const line = lineOf(value);
+    checksum.update(line);
+    return line;
+  }
+  yield counted({ covault_backup: FORMAT, ...header });
+  for await (const page of pages) yield counted(page);
+  yield lineOf({ sha256: toHex(checksum.digest()) });
+}
+
+/** A download that fails has already had its status. So it ends with this line, in place of the checksum. */
+export function failureLine(message: string): Uint8Array {
+  return lineOf({ failed: message });
+}
+
+function lineOf(value: object): Uint8Array {
+  return toUtf8(`${JSON.stringify(value)}\n`);
+}
+
+/** A line as it was parsed. It may be of any kind, and nothing in it has been checked. */
+type BackupLine = TablePage & { covault_backup?: number; schema: number; sha256?: string; failed?: string };
+
+type Lines = AsyncIterable<string> | Iterable<string>;
+
+/** Yields the pages, and throws at the end if the checksum is wrong or missing. It fills in `header` from line 1. */
+export async function* readBackup(lines: Lines, header = { schema: 0 }): AsyncGenerator<TablePage> {
+  const checksum = sha256.create();
+  let lineNumber = 0;
+  let sawChecksum = false;
+  for await (const text of lines) {
+    lineNumber++;
+    const line = parseLine(text, lineNumber);
+    if (sawChecksum) throw damaged("something follows its checksum");
+    if (line.failed !== undefined) throw new VaultError("conflict", `The backup was not finished. ${line.failed}`);
+
+    if (lineNumber === 1) {
+      if (line.covault_backup !== FORMAT) {
+        throw new VaultError("bad_request", "This is not a backup that this release of Covault reads.");
+      }
+      header.schema = line.schema;
+    } else if (line.sha256 !== undefined) {
+      if (line.sha256 !== toHex(checksum.clone().digest())) throw damaged("its checksum does not match");
+      sawChecksum = true;
+    } else {
+      if (!isTablePage(line)) throw damaged(`line ${lineNumber} is not rows of a table`);
+      yield line;
+    }
+    checksum.update(toUtf8(`${text}\n`));
+  }
+  if (!sawChecksum) throw damaged("it is cut short");
+}
+
+/** Reads a backup to its end, and throws unless it is whole. Its last page holds the wrapped vault key. */
+export async function checkBackup(lines: Lines): Promise<{ schema: number; keyPage: TablePage }> {
+  const header = { schema: 0 };
+  let lastPage: TablePage | undefined;
+  for await (const page of readBackup(lines, header)) lastPage = page;
+  if (lastPage?.table !== "vault") throw damaged("it holds no vault key");
+  return { schema: header.schema, keyPage: lastPage };
+}
+
+function parseLine(text: string, lineNumber: number): BackupLine {
+  try {
+    // The spread makes an object even of a line such as `null`.
+    return { ...JSON.parse(text) };
+  } catch {
+    throw damaged(`line ${lineNumber} is not readable`);
+  }
+}
+
+function isTablePage({ table, columns, rows }: BackupLine): boolean {
+  if (!Array.isArray(rows) || !Array.isArray(columns)) return false;
+  return [table, ...columns].every((name) => PLAIN_IDENTIFIER.test(name));
+}
+
+function damaged(how: string): VaultError {
+  return new VaultError("bad_request", `The backup is damaged (${how}), so nothing was written.`);
+}

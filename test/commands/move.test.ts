@@ -1,0 +1,93 @@
+// A vault moves between the three kinds of host with the CLI alone, in each direction.
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { cliFor } from "../support/cli.ts";
+import { SETUP_CODE } from "../support/hosts.ts";
+import { fillWithSamples } from "../support/sample-vault.ts";
+import { approveParked, askedBy } from "../support/taps.ts";
+import { freshVault, newRecovery, ok } from "../support/vault.ts";
+
+/** A backup leaves these out, the key is wrapped anew, and the rest belong to the engine. */
+const NOT_COMPARED = /^(sessions|webauthn_challenges|throttles|vault|sqlite_.*|libsql_.*|_.*)$/;
+
+async function contents(vault) {
+  const tables = Object.entries(await vault.db.dump()).filter(([name]) => !NOT_COMPARED.test(name));
+  return Object.fromEntries(tables.map(([name, rows]) => [name, rows.map((row) => JSON.stringify(row)).toSorted()]));
+}
+
+async function download(vault) {
+  const covault = cliFor(vault, vault.owner);
+  const started = covault.start(["backup", "copy", "--download"]);
+  await approveParked(vault, await askedBy(started));
+  expect(await started.done).toMatchObject({ status: 0 });
+  return join(covault.home, "copy");
+}
+
+function restore(file, target, COVAULT_ROOT_KEY) {
+  return cliFor()(["restore", file, "--url", target.url], { input: `${SETUP_CODE}\n`, env: { COVAULT_ROOT_KEY } });
+}
+
+test("a vault goes from each host to each other, whole, and works there", async () => {
+  let vault = await freshVault({ host: "node" });
+  await fillWithSamples(vault);
+  const bulk = Array.from({ length: 40 }, (_, i) => ({ name: `Bulk ${i}`, fields: { blob: "x".repeat(60_000) } }));
+  ok(await vault.signed("POST", "/api/import", { entries: bulk }));
+  const recovery = newRecovery();
+  ok(await vault.signed("PUT", "/api/recovery", recovery));
+
+  for (const host of ["workerd", "standalone", "node", "standalone", "workerd", "node"]) {
+    const file = await download(vault);
+    const target = await freshVault({ host, setUp: false });
+    expect(await restore(file, target, vault.env.COVAULT_ROOT_KEY), host).toMatchObject({ status: 0 });
+    expect(await contents(target), host).toEqual(await contents(vault));
+
+    target.owner = vault.owner;
+    target.owner.key.origin = target.url;
+    await target.addEntry(`Made on ${host}`);
+    expect(ok(await target.get("/api/search?q=github"))[0].fields.password).toBe("made-up-11");
+    vault = target;
+  }
+
+  const covault = cliFor(vault, vault.owner);
+  await covault(["audit", "export", "log"]);
+  expect((await covault(["audit", "verify", "log"])).stderr).toBe("");
+});
+
+test("a damaged backup, the wrong root key and a vault in use are each refused in clear words", async () => {
+  const vault = await freshVault();
+  const file = await download(vault);
+  const target = await freshVault({ setUp: false });
+  const key = vault.env.COVAULT_ROOT_KEY;
+  expect((await restore(file, target, "")).stderr).toContain("root key does not open");
+  expect((await restore(file, vault, key)).stderr).toContain("has been set up");
+  writeFileSync(file, readFileSync(file, "utf8").replace('"rows":[[1,', '"rows":[[2,'));
+  expect((await restore(file, target, key)).stderr).toContain("checksum does not match");
+  expect(ok(await target.call("GET", "/api/status")).setup_required).toBe(true);
+});
+
+test("a download that the vault cannot finish leaves no file", async () => {
+  const vault = await freshVault({ remote: true });
+  await vault.db.sql("create table unreadable (no_key)");
+  const covault = cliFor(vault, vault.owner);
+  const started = covault.start(["backup", "copy", "--download"]);
+  await approveParked(vault, await askedBy(started));
+  expect(await started.done).toMatchObject({ status: 6, stderr: expect.stringContaining("was not finished") });
+  expect(existsSync(join(covault.home, "copy"))).toBe(false);
+});
+
+test("an import that could spend the free plan's day is warned of, and a paid plan is not", async () => {
+  for (const [env, warns] of [
+    [{}, true],
+    [{ COVAULT_PAID_PLAN: "1" }, false],
+  ]) {
+    const vault = await freshVault({ host: "standalone", env });
+    const covault = cliFor(vault, vault.owner);
+    const rows = Array.from({ length: 1000 }, (_, i) => `Site ${i},secret-${i}`);
+    writeFileSync(join(covault.home, "all.csv"), ["name,password", ...rows].join("\n"));
+    const started = covault.start(["import", "all.csv"]);
+    await approveParked(vault, await askedBy(started));
+    const { status, stderr } = await started.done;
+    expect([status, /allows 100,000 a day.*Waiting for a tap/s.test(stderr)]).toEqual([0, warns]);
+  }
+});
