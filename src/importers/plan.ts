@@ -67,7 +67,7 @@ export function inBatches(entries: readonly NewEntry[]): NewEntry[][] {
 }
 
 /** About what a login costs, with its search index and its records. docs/performance.md has the measurement. */
-const ROWS_PER_ENTRY = 60;
+const ROWS_PER_ENTRY = 50;
 
 /** Warns if adding this many entries could use half of the rows that the vault may write in a day. */
 export function quotaWarning(entries: number, dailyRowQuota: number | undefined): string | undefined {

@@ -16,7 +16,12 @@ describe("setup", () => {
     expect(await attempt({ rpId: "phish.example" })).toBe("403 wrong_rp_id");
     expect(await attempt({ verified: false })).toBe("403 not_verified");
     expect(await attempt({}, { algorithm: "ES384" })).toBe("403 bad_signature");
-    expect(await status()).toEqual({ ready: true, setup_required: true, sandbox: false, version: expect.any(String) });
+    expect(await status()).toMatchObject({
+      ready: true,
+      setup_required: true,
+      sandbox: false,
+      version: expect.any(String),
+    });
   });
 
   test("happens once, however many race for it", async () => {

@@ -95,7 +95,7 @@ export function recordViewer(
       where ${isPending} and not ${hasViewed}`),
     query(sql`
       update requests
-      set viewers = iif(${hasViewed}, viewers, json_insert(coalesce(viewers, '[]'), '$[#]', ${agentId}))
+      set viewers = iif(${hasViewed}, viewers, json_insert(coalesce(viewers, '[]'), '$[#]', cast(${agentId} as integer)))
       where ${isPending}`),
   ];
 }
