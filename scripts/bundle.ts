@@ -1,5 +1,6 @@
 // Builds dist/: the three Workers, the CLI and the client.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { basename, dirname, extname } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
 import type { ConsoleFiles } from "../src/http/console.ts";
@@ -52,7 +53,7 @@ export async function bundleCli(): Promise<void> {
     splitting: true,
     platform: "node",
     packages: "external",
-    plugins: [filesModule("console", bundleConsole)],
+    plugins: [filesModule("console", bundleConsole), kdbxwebAlone],
   });
   // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
   writeAtomically(CLI_BUNDLE, '#!/usr/bin/env -S node --\nimport("./cli/bin.js");\n');
@@ -78,6 +79,7 @@ async function bundlePage(folder: string): Promise<ConsoleFiles> {
     splitting: true,
     minify: true,
     write: false,
+    plugins: [kdbxwebAlone],
   });
   const files: Record<string, ConsoleFiles[string]> = {};
   let page = readFileSync(`${folder}/index.html`, "utf8");
@@ -97,6 +99,23 @@ const englishOnly: Plugin = {
     bundler.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({
       contents: 'export { default as en } from "./en.js";',
     })),
+};
+
+/**
+ * Bundles kdbxweb even where other packages stay external, so that nobody installs its outdated xmldom. It asks for that,
+ * and for Node's crypto, as it loads. Both are left empty, because it is given no XML to parse and prefers WebCrypto.
+ */
+const kdbxwebAlone: Plugin = {
+  name: "kdbxweb-alone",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^kdbxweb$/ }, ({ path, importer }) => ({
+      path: createRequire(importer).resolve(path),
+    }));
+    bundler.onResolve({ filter: /^(@xmldom\/xmldom|crypto)$/ }, ({ path, importer }) =>
+      basename(importer) === "kdbxweb.js" ? { path, namespace: "empty" } : undefined,
+    );
+    bundler.onLoad({ filter: /^/, namespace: "empty" }, () => ({ contents: "" }));
+  },
 };
 
 /** Provides the module `covault:NAME`, which holds a page's files. They are built only if a host imports it. */

@@ -24,7 +24,7 @@ else
   npm install --silent --no-audit --no-fund "$package"
   covault=$work/node_modules/.bin/covault
 fi
-if find node_modules -maxdepth 3 -type d | grep -E '/@?(workerd|sqld|miniflare|wrangler|esbuild)[^/]*$'; then
+if find node_modules -maxdepth 3 -type d | grep -E '/@?(workerd|sqld|miniflare|wrangler|esbuild|kdbxweb|xmldom)[^/]*$'; then
   echo "The package pulls in a development tool." >&2
   exit 1
 fi

@@ -16,8 +16,8 @@ interface Element {
 /** KeePass's standard keys, with our names for them. */
 const STANDARD_FIELDS = { UserName: "username", Password: "password", URL: "url", Notes: "notes" };
 
-/** `unprotect` decrypts a database's protected values, which it must get all at once and in order. */
-export function readKeePass(text: string, unprotect?: (values: string[]) => string[]): Parsed {
+/** `unprotect` decrypts a database's protected values, each of which it must get once, and in order. */
+export function readKeePass(text: string, unprotect?: (value: string) => string): Parsed {
   const document = parseXml(text);
   if (child(document, "KeyFile")) throw new UnreadableFile(KEY_FILE_REFUSAL);
   const file = child(document, "KeePassFile");
@@ -57,12 +57,9 @@ export function readKeePass(text: string, unprotect?: (values: string[]) => stri
   return parsed;
 }
 
-function unprotectValues(file: Element, unprotect: (values: string[]) => string[]): void {
-  const protectedIn = (element: Element): Element[] =>
-    isProtected(element) ? [element] : element.children.flatMap(protectedIn);
-  const elements = protectedIn(file);
-  const values = unprotect(elements.map(({ text }) => text));
-  for (const [index, element] of elements.entries()) Object.assign(element, { text: values[index], attributes: {} });
+function unprotectValues(element: Element, unprotect: (value: string) => string): void {
+  if (isProtected(element)) Object.assign(element, { text: unprotect(element.text), attributes: {} });
+  else for (const inner of element.children) unprotectValues(inner, unprotect);
 }
 
 function isProtected({ attributes }: Element): boolean {

@@ -1,5 +1,5 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { cliFor } from "../support/cli.ts";
 import { scratchFolder } from "../support/commands.ts";
@@ -54,4 +54,13 @@ test("a denied tap says what was stored before it", async () => {
   expect(status).toBe(4);
   expect(stderr).toContain("1 of 2 entries were stored before that.");
   expect(stderr).not.toContain("Nothing was changed");
+});
+
+test("a KeePass database is opened by the built command, which needs no kdbxweb beside it", async () => {
+  const file = resolve("test/fixtures/kdbx/4-argon2id-chacha20.kdbx");
+  const { stdout, status } = await cliFor(vault, vault.owner)(["import", file, "--dry-run"], { input: "pâss word\n" });
+  expect([status, stdout]).toEqual([0, expect.stringContaining("Wiki")]);
+  for (const name of readdirSync("dist/cli")) {
+    expect(readFileSync(join("dist/cli", name), "utf8").match(/^import .*"(kdbxweb|@xmldom\/xmldom)"/m)).toBeNull();
+  }
 });

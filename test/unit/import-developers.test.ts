@@ -1,6 +1,8 @@
+import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { findMcpValues } from "../../src/importers/developers/mcp.ts";
+import { readKdbx } from "../../src/importers/kdbx.ts";
 import { wireEntry } from "../../src/importers/plan.ts";
 import { readImport } from "../../src/importers/read.ts";
 import { UnreadableFile } from "../../src/importers/text.ts";
@@ -224,6 +226,42 @@ describe("KeePass", () => {
     const file = database("3.1-aes");
     const rounds = file.indexOf(Buffer.from([6, 8, 0])) + 3;
     await expect(read(file.fill(0x7f, rounds, rounds + 8))).rejects.toThrow("too much time");
+  });
+
+  /** A database of version 4 with some bytes of its header replaced, and the header's hash made right again. */
+  function withHeader(name, before, after) {
+    const file = database(name);
+    const end = file.indexOf("\r\n\r\n") + 4;
+    file.set(after, file.indexOf(before) + before.length);
+    file.set(createHash("sha256").update(file.subarray(0, end)).digest(), end);
+    return file;
+  }
+  const parameter = (name, length) => Buffer.from([...Buffer.from(name), length, 0, 0, 0]);
+
+  test.each([
+    ["4-aes", parameter("R", 8), [0, 0, 0, 0x20], "too much time"],
+    ["4-argon2d", parameter("M", 8), [0, 0, 0, 0x80], "too much time"],
+    ["4-argon2d", parameter("I", 8), [0, 0, 0, 0x20], "too much time"],
+    ["4-argon2d", parameter("I", 8), Array(8).fill(0xff), "too much time"],
+    ["4-aes", parameter("$UUID", 16), [0], "unknown key derivation"],
+    ["4-aes", parameter("\x02", 16), [0], "Twofish"],
+    ["4-aes", Buffer.from("67fb4bb5", "hex"), [0, 0, 5], "version of the format"],
+  ])("refuses a header before it asks for the password: %s, case %#", async (name, before, after, why) => {
+    const passphrase = () => expect.fail("It asked for the password.");
+    await expect(readKdbx(withHeader(name, before, after), passphrase)).rejects.toThrow(why);
+  });
+
+  // The library's own loader would drop this tab.
+  test("keeps a tab in a value that is not protected", async () => {
+    const { readable } = await read(database("4-tab-in-notes"), "x");
+    expect(readable.T.notes).toContain("a\tb");
+  });
+
+  test("says of a database that is cut short anywhere that it is damaged", async () => {
+    const file = database("4-aes");
+    for (let length = 12; length < file.length; length += length < 320 ? 13 : 401) {
+      await expect(read(file.subarray(0, length), "pâss word"), `${length}`).rejects.toThrow("damaged or cut short");
+    }
   });
 });
 

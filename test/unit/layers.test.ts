@@ -28,7 +28,7 @@ const ALLOWED = {
     "age-encryption",
     "yaml",
     "jsonc-parser",
-    "@noble/ciphers",
+    "kdbxweb",
     "@noble/hashes",
   ],
   cli: [
