@@ -29,6 +29,7 @@ const ALLOWED = {
     "yaml",
     "jsonc-parser",
     "kdbxweb",
+    "smol-toml",
     "@noble/hashes",
   ],
   cli: [
