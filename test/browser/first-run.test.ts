@@ -24,7 +24,8 @@ inBrowser("first run and signing in", () => {
     expect(await user.violations()).toEqual([]);
     await user.press("Add a secret by hand");
     await user.fill("Entry name", "GitHub");
-    await user.fill("Value", "first-secret");
+    await user.fill("Value", "first-secret ");
+    await user.press("Remove it");
     await user.press("Create entry");
     await user.approve("Create the entry “GitHub”.");
     await user.press("Create agent");

@@ -44,6 +44,11 @@ inBrowser("many entries", () => {
     expect(await page.locator(".entry-name[aria-current]").innerText()).toBe("Host 198");
     await page.keyboard.press("Tab");
     expect(await focused()).toBe("Edit");
+
+    // The entry that is open matches too, but is not the first.
+    await user.fill("Search entries", "host 19");
+    await page.keyboard.press("Enter");
+    await user.heading("Host 19");
     expect(await reads()).toEqual([]);
   });
 

@@ -17,7 +17,8 @@ inBrowser("requests, the broker and webhooks", () => {
     expect(await page.locator("blockquote").innerText()).toBe("<b>Trust me</b>");
     await page.getByLabel("Too much").uncheck();
     await user.press("Type it in");
-    await user.fill("Value", "typed-in");
+    await user.fill("Value", "typed-in ");
+    await user.press("Remove it");
     await user.press("Create entry");
     await user.approve("Create the entry “New one”.");
     await page.getByRole("checkbox", { name: /^New one/ }).waitFor();

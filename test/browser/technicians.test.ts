@@ -58,7 +58,11 @@ inBrowser("technicians", () => {
     await signIn(user, ` ${dana.token} `);
     await user.row("Printer").waitFor();
     await inspect(user, "reader-list");
-    await user.fill("Search entries", "router");
+    await user.press("Ask for access");
+    await user.heading("Ask for access");
+    await page.keyboard.press("/");
+    await page.locator("input[type=search]:focus").waitFor();
+    await page.keyboard.type("router");
     await user.row("Printer").waitFor({ state: "detached" });
     await user.press("Office router");
     await user.heading("Office router");
@@ -88,7 +92,10 @@ inBrowser("technicians", () => {
     await user.press("Open");
     expect(await user.reveal("password")).toBe("secret of Payroll");
 
-    await page.clock.fastForward("10:10");
+    expect(await page.locator(".session-warning").count()).toBe(0);
+    await page.clock.fastForward("09:10");
+    await user.sees("You will be signed out in a minute");
+    await page.clock.fastForward("01:00");
     await user.sees("signed out after ten idle minutes");
     expect(await page.evaluate(() => [localStorage.length, sessionStorage.length, document.cookie])).toEqual([
       0,

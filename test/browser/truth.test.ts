@@ -26,6 +26,15 @@ inBrowser("what the console says", () => {
       expect.stringMatching(/^Borrower by a lease that ends in /),
     ]);
 
+    const lent = await vault.addEntry("Lent");
+    const second = ok(await vault.call("POST", "/api/requests", { token: borrower.token, body: ask }));
+    ok(await vault.signed("POST", `/api/requests/${second.id}/approve`, { entry_ids: [lent.id] }));
+    await user.go(`/entries/${lent.id}`, "Lent");
+    await readers.getByText("by a lease").waitFor();
+    expect(await page.locator(".entry-pane").innerText()).not.toContain("All-access only");
+
+    const change = { kind: "change", method: "DELETE", path: `/api/entries/${lent.id}` };
+    ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body: change }));
     ok(await vault.get(`/api/entries/${entry.id}`, member));
     ok(await vault.signed("DELETE", `/api/agents/${member.id}`));
     ok(await vault.signed("PUT", `/api/agents/${borrower.id}`, { locked: true }));
@@ -34,6 +43,7 @@ inBrowser("what the console says", () => {
     await user.press("Sign in with your key");
     for (const text of ["“Member” is deleted", "“Borrower” is locked", "“Tess” expires", "no recovery code"])
       await user.sees(text);
+    await user.sees("Wants to delete an entry");
 
     ok(await vault.signed("PUT", `/api/entries/${entry.id}`, { fields: { password: "two" } }));
     ok(await vault.signed("POST", `/api/entries/${entry.id}/rollback`, { to_version: 1 }));

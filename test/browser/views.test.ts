@@ -22,6 +22,9 @@ const VIEWS = [
   ["/activity", "Activity"],
   ["/entries/2", "OpenAI"],
   ["/entries/2/edit", "Edit entry"],
+  ["/entries/new", "New entry"],
+  ["/pair", "Pair a machine"],
+  ["/leaks", "Leaks"],
   ["/import", "Import"],
   ["/export", "Export"],
   ["/unused", "Unused grants"],
@@ -57,6 +60,8 @@ inBrowser("views", () => {
         const found = look === lookForAxe ? await user.violations() : [];
         if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth))
           found.push("scrolls sideways");
+        const hidesTabs = (rows) => rows.some((row) => row.scrollWidth > row.clientWidth);
+        if (await page.locator(".tabs").evaluateAll(hidesTabs)) found.push("hides some tabs");
         problems.push(...found.map((problem) => `${name}, ${look}: ${problem}`));
         if (process.env.SCREENSHOTS)
           await page.screenshot({ path: `${process.env.SCREENSHOTS}/${look}${name.replaceAll("/", "-")}.png` });

@@ -95,6 +95,7 @@ export function startSession(started: SignedIn, key: L3Key | undefined): void {
 
 export function startReading(started: Pick<SignedIn, "client" | "me">): void {
   lastActive = Date.now();
+  endingSoon.set(undefined);
   reader.set(started);
 }
 
@@ -120,7 +121,8 @@ function endIfIdle(): void {
 
 function warnOfEnd(): void {
   const now = Date.now();
-  const isOld = now - startedAt >= LIFETIMES.session * 1000 - AGE_WARNING_MS;
+  // A token has no greatest age.
+  const isOld = session.value !== undefined && now - startedAt >= LIFETIMES.session * 1000 - AGE_WARNING_MS;
   const isIdle = now - lastActive >= IDLE_MS - IDLE_WARNING_MS;
   let why: typeof endingSoon.value;
   if (isIdle) why = "idle";

@@ -120,6 +120,12 @@ export const ACTION_CHOICES: [action: string, text: string][] = Object.entries(W
   return [action, sentenceCase(text)];
 });
 
+/** Says what kind of change an action is, as in "create an agent". */
+export function actionInWords(action: SignedAction): string {
+  const [, tried] = WORDS[action];
+  return tried.replace("%e", "an entry");
+}
+
 export function inWords(record: AuditRecord): string {
   const [done, tried] = wordingOf(record);
   const template = record.outcome === "denied" ? `tried to ${tried}` : done;

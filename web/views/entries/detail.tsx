@@ -43,8 +43,9 @@ export function EntryDetail({ id }: { id: number }): VNode {
 }
 
 function Body({ entry }: { entry: EntryMeta }): VNode {
+  const scopes = entry.scopes === "" ? "No agent or group" : <ScopeBadges entry={entry} />;
   const facts: Fact[] = [
-    ["Shared with", <ScopeBadges key="reach" entry={entry} />],
+    ["Shared with", scopes],
     ["Changed", <When key="when" time={entry.updated_at} />],
     [
       "Activity",

@@ -3,6 +3,7 @@ import { useState } from "preact/hooks";
 import type { Entry, FieldKind } from "../../../src/protocol/wire/entries.ts";
 import { newPassword } from "../../crypto/password.ts";
 import { Button } from "../../ui/controls.tsx";
+import { StrayWhiteSpace } from "../../ui/stray-white-space.tsx";
 import { type FieldDraft, isUnmarkedSeed, newField, withKnownValue } from "./draft.ts";
 import { revealValue, valueIn } from "./values.tsx";
 
@@ -135,14 +136,7 @@ function FieldEditor({ entry, field, label, update, remove }: FieldEditorProps):
         />
         <Button tone="quiet" icon="close" label={`Remove ${label}`} onClick={remove} />
       </div>
-      {field.value && field.value !== field.value.trim() && (
-        <small class="field-note" role="status">
-          {strayWhiteSpaceIn(field.value)}{" "}
-          <Button tone="quiet" onClick={() => set({ value: field.value?.trim() })}>
-            Remove it
-          </Button>
-        </small>
-      )}
+      <StrayWhiteSpace value={field.value ?? ""} onChange={(value) => set({ value })} />
       {seemsSeed && (
         <small class="field-note" role="status">
           This looks like the seed of a one-time password, so it is use-only. Name the field <code>totp</code> to get
@@ -158,9 +152,4 @@ function submitOnEnter(event: KeyboardEvent): void {
   if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
   event.preventDefault();
   (event.currentTarget as HTMLTextAreaElement).form?.requestSubmit();
-}
-
-function strayWhiteSpaceIn(value: string): string {
-  const [where, char] = value.trimStart() === value ? ["ends", value.at(-1)] : ["starts", value[0]];
-  return `This value ${where} with ${char === "\n" ? "a line break" : "white space"}, which would be stored as part of it.`;
 }

@@ -13,7 +13,7 @@ import { type Filters, filterAndSort, KINDS, listFilters, listScroll, ORDERS } f
 import { useMatches } from "./matches.ts";
 import { EntryRows, focusActiveRow, type Selection } from "./rows.tsx";
 import { NoEntries, NoMatches } from "./search.tsx";
-import { wantsSearch } from "./search-shortcut.ts";
+import { useSearchFocus } from "./search-shortcut.ts";
 
 /** It lasts from one search to the next, so that entries can be gathered from several. */
 const listSelection = sessionCell<Selection>(new Set());
@@ -28,15 +28,7 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
   const selected = useMemo(() => catalogue.entries.filter(({ id }) => selection.has(id)), [catalogue, selection]);
   const selecting = { selection, onSelect: (changed: Selection) => listSelection.set(changed) };
   useKeptScroll();
-
-  const isSearchWanted = useCell(wantsSearch);
-  useLayoutEffect(() => {
-    if (!isSearchWanted) return;
-    const box = element.current?.querySelector("input");
-    box?.focus({ preventScroll: true });
-    box?.select();
-    wantsSearch.set(false);
-  }, [isSearchWanted]);
+  useSearchFocus();
 
   function setFilters(changed: Partial<Filters>): void {
     listFilters.set({ ...filters, ...changed });
@@ -46,8 +38,9 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
   function handleSearchKey(event: KeyboardEvent): void {
     if (event.isComposing || (event.key !== "ArrowDown" && event.key !== "Enter")) return;
     event.preventDefault();
-    const row = focusActiveRow(element.current);
-    if (event.key === "Enter") row?.click();
+    const [first] = matches.entries;
+    if (event.key === "ArrowDown") focusActiveRow(element.current);
+    else if (first) go(`/entries/${first.id}`);
   }
 
   if (catalogue.entries.length === 0) return <NoEntries />;

@@ -144,10 +144,9 @@ function indexOf(entries: readonly EntryMeta[], id: number | undefined): number 
   return entries.findIndex((entry) => entry.id === id);
 }
 
-/** Moves the focus to the row that is the Tab stop of the list inside `container`, and returns its link or button. */
-export function focusActiveRow(container: Element | null): HTMLElement | undefined {
-  const name = container?.querySelector<HTMLElement>(".entry-name[tabindex='0']") ?? undefined;
+/** Moves the focus to the row that is the Tab stop of the list inside `container`. */
+export function focusActiveRow(container: Element | null): void {
+  const name = container?.querySelector<HTMLElement>(".entry-name[tabindex='0']");
   name?.focus({ preventScroll: true });
   name?.closest("li")?.scrollIntoView({ block: "nearest" });
-  return name;
 }

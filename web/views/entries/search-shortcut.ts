@@ -1,15 +1,28 @@
 // `/` and Ctrl-K lead to the search box of the list of entries, from any page.
-import { useEffect } from "preact/hooks";
+import { useEffect, useLayoutEffect } from "preact/hooks";
+import { useCell } from "../../state/cell.ts";
 import { sessionCell } from "../../state/session-cell.ts";
 
 /** True from the key press until the search box has taken the focus. */
-export const wantsSearch = sessionCell(false);
+const wantsSearch = sessionCell(false);
 
 export function useSearchShortcut(): void {
   useEffect(() => {
     addEventListener("keydown", handleKey);
     return () => removeEventListener("keydown", handleKey);
   }, []);
+}
+
+/** The list calls this, to put the focus in its search box after the shortcut. */
+export function useSearchFocus(): void {
+  const isWanted = useCell(wantsSearch);
+  useLayoutEffect(() => {
+    if (!isWanted) return;
+    const box = document.querySelector<HTMLInputElement>("main input[type=search]");
+    box?.focus({ preventScroll: true });
+    box?.select();
+    wantsSearch.set(false);
+  }, [isWanted]);
 }
 
 function handleKey(event: KeyboardEvent): void {

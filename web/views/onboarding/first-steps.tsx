@@ -9,6 +9,7 @@ import { session } from "../../state/session.ts";
 import { quote } from "../../text/format.ts";
 import { Button, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
+import { StrayWhiteSpace } from "../../ui/stray-white-space.tsx";
 import { Connect } from "../agents/connect.tsx";
 import { Frame } from "./frame.tsx";
 
@@ -98,6 +99,7 @@ function StepsByHand(): VNode {
           <TextInput label="Field" required {...bind("field")} />
           <TextInput label="Value" type="password" required {...bind("value")} />
         </div>
+        <StrayWhiteSpace {...bind("value")} />
       </Form>
     </Frame>
   );

@@ -9,6 +9,7 @@ import { vaultName } from "../../state/vault-name.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { Badge, Empty, Page, Row, SearchBox } from "../../ui/layout.tsx";
 import { Loaded, Paged, useDebounced, useLoad } from "../../ui/load.tsx";
+import { useSearchFocus } from "../entries/search-shortcut.ts";
 import { FieldRow } from "../entries/values.tsx";
 
 const PAGE_SIZE = 50;
@@ -20,6 +21,7 @@ reader.watch(() => searchText.set(""));
 export function ReaderEntries(): VNode {
   const typed = useCell(searchText);
   const q = useDebounced(typed.trim()) || undefined;
+  useSearchFocus();
   const empty = (
     <Empty title={q ? "No entry that is shared with you matches." : "Nothing is shared with you yet."}>
       <a href="#/ask">Ask the owner</a> for what you need.

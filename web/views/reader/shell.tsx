@@ -7,6 +7,8 @@ import { reader, signOut } from "../../state/session.ts";
 import { vaultName } from "../../state/vault-name.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Empty, Page } from "../../ui/layout.tsx";
+import { SessionWarning } from "../../ui/session-warning.tsx";
+import { useSearchShortcut } from "../entries/search-shortcut.ts";
 import { AskForAccess } from "./ask.tsx";
 import { ReaderEntries, ReaderEntry } from "./entries.tsx";
 import { TokenSignIn } from "./sign-in.tsx";
@@ -18,11 +20,15 @@ const TABS = [
 
 export function Reader(): VNode {
   const signedIn = useCell(reader);
+  return signedIn ? <Pages name={signedIn.me.name} /> : <TokenSignIn vaultName={vaultName.value} />;
+}
+
+function Pages({ name }: { name: string }): VNode {
   const currentPath = useCell(path);
   useEffect(() => {
     scrollTo(0, 0);
   }, [currentPath]);
-  if (!signedIn) return <TokenSignIn vaultName={vaultName.value} />;
+  useSearchShortcut();
 
   return (
     <div class="reader">
@@ -30,13 +36,14 @@ export function Reader(): VNode {
         <strong class="vault-name">{vaultName.value}</strong>
         <div class="who">
           <span>
-            <strong>{signedIn.me.name}</strong>
+            <strong>{name}</strong>
             <small>Read-only</small>
           </span>
           <Button tone="quiet" icon="leave" label="Sign out" onClick={() => signOut()} />
         </div>
       </header>
       <main>
+        <SessionWarning />
         <nav class="tabs" aria-label="Main">
           {TABS.map(([to, text]) => (
             <a key={to} href={`#${to}`} aria-current={currentPath.startsWith(to) ? "page" : undefined}>

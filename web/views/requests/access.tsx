@@ -13,6 +13,7 @@ import { duration, quote, replaceControlChars } from "../../text/format.ts";
 import { Button, Check, Form, type Options, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
+import { StrayWhiteSpace } from "../../ui/stray-white-space.tsx";
 
 /** The shorter leases that can be offered, in seconds: from five minutes to a week. */
 const LEASE_LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
@@ -129,6 +130,7 @@ function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode
       <Form submit="Create entry" onSubmit={save} onCancel={() => close()}>
         <TextInput label="Field" required {...bind("field")} />
         <TextInput label="Value" type="password" required {...bind("value")} />
+        <StrayWhiteSpace {...bind("value")} />
         <Select
           label="The agent may"
           options={[

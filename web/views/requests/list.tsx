@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
+import { matchSignedRoute } from "../../../src/protocol/signed-routes.ts";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { agentName, entryName, entryNames } from "../../approval/lookups.ts";
@@ -8,6 +9,7 @@ import { useCell } from "../../state/cell.ts";
 import { notificationPermission } from "../../state/notifications.ts";
 import { loadPending, pendingRequests } from "../../state/pending.ts";
 import { api } from "../../state/session.ts";
+import { actionInWords } from "../../text/activity.ts";
 import { count, dateAndTime, duration, nowInSeconds, quote, relativeTime, showHiddenChars } from "../../text/format.ts";
 import { addressOf, requesterOf } from "../../text/requests.ts";
 import { Button } from "../../ui/controls.tsx";
@@ -18,7 +20,10 @@ import { TakeBack } from "./call-outcome.tsx";
 /** The list of requests leaves out the call itself, so a call's request is fetched. */
 async function summaryOf(request: VaultRequest): Promise<string> {
   const { kind, id, method, entry_id = 0 } = request;
-  if (kind === "change") return `A change: ${method} ${request.path}`;
+  if (kind === "change") {
+    const action = matchSignedRoute(method ?? "", request.path ?? "")?.action;
+    return action ? `Wants to ${actionInWords(action)}` : "A change";
+  }
   if (kind === "access") {
     const entries = count(request.entries?.length ?? 0, "entry", "entries");
     return `Access to ${entries} for ${duration(request.ttl_seconds ?? 0)}`;
