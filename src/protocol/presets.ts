@@ -28,10 +28,15 @@ function under(prefix: string, names: string): string[] {
   return names.split(" ").map((name) => `${prefix}/${name}`);
 }
 
-/** Working on issues and pull requests passes. Every other write asks, including any that GitHub adds later. */
+/** Working on issues and pull requests passes. Every other write asks. */
 const GITHUB_RULES: AskRule[] = [
   { methods: ["DELETE"] },
-  { methods: ["POST", "PUT", "PATCH"], paths: ["/repos/*/*/pulls/*/merge"] },
+  // GitHub has several routes that merge a pull request or write to its branch, so this rule names the ones that pass.
+  {
+    methods: ["POST", "PUT", "PATCH"],
+    paths: ["/repos/*/*/pulls/*/*"],
+    except_paths: under("/repos/*/*/pulls", "comments */comments */reviews */requested_reviewers"),
+  },
   {
     methods: ["POST", "PUT", "PATCH"],
     except_paths: ["/graphql", "/notifications", ...under("/repos/*/*", "issues pulls comments commits/*/comments")],
@@ -52,6 +57,8 @@ const GITHUB_RULES: AskRule[] = [
       ...["addComment", "updateIssueComment", "addReaction", "addPullRequestReview", "addPullRequestReviewThreadReply"],
     ],
   },
+  // Dismissing a review can unblock a merge.
+  { methods: ["POST", "PUT", "PATCH"], paths: ["/repos/*/*/pulls/*/reviews/*/dismissals"] },
 ];
 
 /** Keeping the catalogue and the list of customers passes. Every other write may move money, and asks. */

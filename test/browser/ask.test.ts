@@ -112,7 +112,7 @@ inBrowser("calls that wait for a tap", () => {
     await user.press("Save", page);
     const approved = await user.approve("This removes or changes 1 ask rule.");
     expect(approved).toMatch(/Removes the rule\s+A tap for any DELETE\./);
-    expect(approved).toMatch(/Ask rule 4\s+A tap for any GET under \/repos\/\*\/\*\/keys\./);
+    expect(approved).toMatch(/Ask rule 5\s+A tap for any GET under \/repos\/\*\/\*\/keys\./);
     const ask = [...broker.ask.slice(1), { methods: ["GET"], paths: ["/repos/*/*/keys"] }];
     expect(ok(await vault.get("/api/entries/1")).broker).toEqual({ ...broker, ask });
   });
