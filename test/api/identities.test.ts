@@ -1,5 +1,7 @@
 import { decodeJwt, SignJWT, UnsecuredJWT } from "jose";
 import { beforeEach, expect, test } from "vitest";
+import { LIMITS } from "../../src/protocol/limits.ts";
+import { RULE_SLOTS } from "../../src/vault/audit/throttle.ts";
 import { sharedIssuer } from "../support/issuer.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { ok, sharedVault } from "../support/vault.ts";
@@ -97,6 +99,26 @@ test("a token with a jti is exchanged once, even in a race, and a new key of the
   const jwt = await issuer.sign(claims, kid);
   const replies = await Promise.all([exchange(jwt), exchange(jwt), exchange(jwt)]);
   expect(replies.map(outcome).toSorted()).toEqual([[201, undefined], ...Array(2).fill([401, "identity_used"])]);
+});
+
+test("a job that is told to wait keeps its identity token, and a replay costs the rule nothing", async () => {
+  const used = await issuer.sign(claims);
+  ok(await exchange(used));
+  await vault.db.sql(
+    "update throttles set failures = ? where slot = ?",
+    LIMITS.jobTokensPerWindow - 1,
+    RULE_SLOTS + rule.id,
+  );
+  expect(outcome(await exchange(used))).toEqual([401, "identity_used"]);
+  await newJob();
+
+  const jwt = await issuer.sign({ ...claims, exp: vault.clock.now + 3600 });
+  const refused = await exchange(jwt);
+  expect(outcome(refused)).toEqual([429, "too_many_jobs"]);
+  expect(outcome(await exchange(used))).toEqual([401, "identity_used"]);
+  vault.clock.now += Number(refused.headers.get("Retry-After"));
+  ok(await exchange(jwt));
+  expect(outcome(await exchange(jwt))).toEqual([401, "identity_used"]);
 });
 
 test("a job's token ends for good with its rule, or when its agent is locked, made an admin or deleted", async () => {

@@ -109,6 +109,16 @@ describe("a GitHub App", () => {
     git: {},
   });
 
+  test("lets `gh auth status` try the root of the API, though the entry names no preset", async () => {
+    const pem = privateKey.export({ type: "pkcs1", format: "pem" });
+    const { id } = ok(await create(pem, { ...settings(), ...narrowing, paths: ["/rate_limit"] }));
+    const outcomeOf = async (path) =>
+      ok(
+        await vault.call("POST", `/api/entries/${id}/try`, { token: vault.owner.token, body: { method: "GET", path } }),
+      ).outcome;
+    expect([await outcomeOf("/"), await outcomeOf("/user")]).toEqual(["passes", "refused"]);
+  });
+
   test.each(["pkcs1", "pkcs8"])(
     "with a %s key asks as Octokit does, and its token serves the API and git",
     async (type) => {

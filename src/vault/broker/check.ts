@@ -4,6 +4,7 @@ import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { gitServiceOf } from "../../protocol/git-service.ts";
 import { LIMITS } from "../../protocol/limits.ts";
+import { presetNameOf } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { type Asking, askingForCall, askingForPush } from "./ask.ts";
 import { matchRules, mayMatch } from "./ask-rules.ts";
@@ -100,9 +101,9 @@ export function requireAllowed(broker: Broker, method: string, path: string, sea
 }
 
 /** `gh auth status` tries its token on the root of GitHub's API, which tells no more than `/rate_limit` does. */
-function aliasesOf({ preset }: Broker, method: string, path: string): string[] {
+function aliasesOf(broker: Broker, method: string, path: string): string[] {
   const isRoot = path === "" || path === "/";
-  return preset === "github" && method === "GET" && isRoot ? ["/rate_limit"] : [];
+  return presetNameOf(broker) === "github" && method === "GET" && isRoot ? ["/rate_limit"] : [];
 }
 
 /** `mayAsk` says that a rule may match, so the whole body is needed before any of it is sent. */

@@ -14,7 +14,7 @@ import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import type { Identity, Job, JobToken } from "../../protocol/wire/identities.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
 import { insertJobToken, keyIdOfRule, selectIdentities } from "../../store/queries/identities.ts";
-import { deleteExpiredChallenges, insertSpentChallenge } from "../../store/queries/keys.ts";
+import { deleteChallenge, deleteExpiredChallenges, insertSpentChallenge } from "../../store/queries/keys.ts";
 import { deleteExpiredSessions } from "../../store/queries/sessions.ts";
 import type { AgentRow } from "../../store/schema.ts";
 import { hasExpired } from "../access/agent-rights.ts";
@@ -66,8 +66,9 @@ async function exchange(vault: Vault, jwt: string, throttle: Throttle): Promise<
   const agent = rule && (await usableAgent(vault, rule.agent_id));
   if (!rule || !agent) throw refusal("identity_unmatched");
 
-  await spendJti(vault, claims);
-  await requireUnderRate(vault, rule);
+  // The `jti` is spent first, so that replaying a used token cannot use up the rule's allowance.
+  const spentId = await spendJti(vault, claims);
+  await requireUnderRate(vault, rule, spentId);
   return issueToken(vault, rule, agent, jobOf(claims));
 }
 
@@ -104,9 +105,12 @@ async function usableAgent(vault: Vault, id: number): Promise<AgentRow | undefin
   return isFromAllowedAddress ? agent : undefined;
 }
 
-/** A `jti` is kept with the spent challenges, until its token has expired. Of two requests that race, one inserts it. */
-async function spendJti(vault: Vault, { iss, jti, exp }: Claims): Promise<void> {
-  if (jti === undefined) return;
+/**
+ * A `jti` is kept with the spent challenges, until its token has expired. Of two requests that race, one inserts it.
+ * Returns the id of its row.
+ */
+async function spendJti(vault: Vault, { iss, jti, exp }: Claims): Promise<string | undefined> {
+  if (jti === undefined) return undefined;
   const now = vault.now();
   const challenge = await blindCode(vault.keys, JSON.stringify(["jti", iss, jti]));
   const expires_at = Math.min(Math.ceil(exp), now + LIFETIMES.longestChosen);
@@ -115,14 +119,18 @@ async function spendJti(vault: Vault, { iss, jti, exp }: Claims): Promise<void> 
     insertSpentChallenge({ challenge, created_at: now, expires_at }),
   ]);
   if (inserted !== 1) throw refusal("identity_used");
+  return challenge;
 }
 
 /** A token with no `jti` can be exchanged again and again, and each time would leave rows behind. */
-async function requireUnderRate(vault: Vault, rule: Identity): Promise<void> {
+async function requireUnderRate(vault: Vault, rule: Identity, spentId: string | undefined): Promise<void> {
   const slot = RULE_SLOTS + rule.id;
   const allowance = { slot, limit: LIMITS.jobTokensPerWindow, windowSeconds: LIFETIMES.failureWindow };
   const retryAfter = await spend(vault, allowance, 1);
   if (retryAfter === undefined) return;
+
+  // A GitLab job has only one identity token, and must be able to try again with it.
+  if (spentId) await vault.db.write([deleteChallenge(spentId)]);
   const message = "This rule has given out too many tokens. Exchange once in each job, and reuse the token.";
   throw new VaultError("rate_limited", message, { reason: "too_many_jobs", retryAfter });
 }
