@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
-import { inBrowser, signedInOwner } from "../support/browser.ts";
+import { inBrowser, signedInOwner, wallClock } from "../support/browser.ts";
 import { mockServer } from "../support/mock-server.ts";
+import { AWS_KEY, ROLE, sharedSts } from "../support/sts.ts";
 import { ok } from "../support/vault.ts";
 
 /** A push of one ref as git frames it, with no pack after it. */
@@ -10,6 +11,8 @@ function pushOf(ref) {
 }
 
 inBrowser("the broker in the console", () => {
+  const sts = sharedSts({ clock: wallClock });
+
   test("is set up from a preset, described, edited without loss, and seen under Activity", async () => {
     const { vault, user, page } = await signedInOwner({ vault: { env: { COVAULT_ALLOW_PRIVATE: "1" } } });
     const upstream = await mockServer((_, response) => response.end());
@@ -91,8 +94,40 @@ inBrowser("the broker in the console", () => {
     await choose("Send it", "To get AWS credentials");
     await choose("Field with the access key's id", "id");
     const aws = { Region: "eu-west-1", Role: "arn:aws:iam::000000000000:role/deploy" };
-    expect(await save(aws, "to assume the role")).toMatchObject({ base_url: "https://sts.eu-west-1.amazonaws.com" });
+    const mistakes = [
+      [{ Role: "deploy" }, "role_arn: must be the ARN of a role"],
+      [{ Region: "EU West" }, "region: must be a region"],
+      [{ "Session policy": "{ Version: 1 }" }, "session_policy: must be a policy document"],
+      [{ "Session policy": JSON.stringify({ Id: "x".repeat(2048) }) }, "session_policy: must be at most 2048"],
+    ];
+    for (const [mistake, problem] of mistakes) {
+      for (const [label, text] of Object.entries({ ...aws, ...mistake })) await user.fill(label, text);
+      await user.press("Save", page);
+      await user.sees(problem);
+      expect(await page.locator("dialog[open]").count()).toBe(0);
+    }
+    const spacious = `{${" ".repeat(3000)}"Statement": []}`;
+    expect(await save({ ...aws, "Session policy": spacious }, "to assume the role")).toMatchObject({
+      base_url: "https://sts.eu-west-1.amazonaws.com",
+      session_policy: '{"Statement":[]}',
+    });
     expect(await user.shown("command")).toBe("covault run --broker Key -- COMMAND");
+  });
+
+  test("lists the AWS credentials that an agent holds, even once it is deleted", async () => {
+    const { vault, user, page } = await signedInOwner({ vault: { env: { COVAULT_ALLOW_PRIVATE: "1" } } });
+    const agent = await vault.addAgent("Deploy");
+    const fields = { id: AWS_KEY.accessKeyId, secret: { use_only: true, value: AWS_KEY.secretAccessKey } };
+    const aws = { auth: "aws", key_id_field: "id", role_arn: ROLE, region: "eu-west-1" };
+    const broker = { base_url: sts.url, field: "secret", ...aws };
+    ok(await vault.signed("POST", "/api/entries", { name: "Cloud", scopes: agent.scope, fields, broker }));
+    ok(await vault.call("POST", "/api/entries/1/aws-credentials", { token: agent.token }));
+    ok(await vault.signed("DELETE", `/api/agents/${agent.id}`));
+
+    await user.go(`/agents/${agent.id}`, "AWS credentials it holds");
+    await user.inspect("aws-credentials");
+    await page.getByRole("link", { name: "Cloud" }).first().click();
+    await user.heading("Cloud");
   });
 
   test("leaves the field readable if the owner says so, and a typed-in secret gets its preset", async () => {

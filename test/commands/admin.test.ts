@@ -138,6 +138,10 @@ test("entry broker sets up each kind of minting from its options", async () => {
     role_arn: role,
     session_policy: '{"Statement":[]}',
   });
+
+  const mistyped = `entry broker Key --field secret --role-arn ${role} --key-id-field idd --region eu-west-1`;
+  const refused = await cliFor(vault, vault.owner)(mistyped.split(" "));
+  expect(refused).toMatchObject({ status: 5, stderr: expect.stringContaining("Correct --key-id-field") });
 });
 
 test("request --wait ends with the owner's answer", async () => {

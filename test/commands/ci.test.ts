@@ -172,6 +172,11 @@ test("a rule is created, listed and deleted from the command line", async () => 
   expect((await step("covault whoami")).status).toBe(3);
   expect((await owner(["identity", "delete", id])).status).toBe(5);
 
+  const forAdmin = await owner(["identity", "create", "1", "--github", "1"]);
+  expect(forAdmin).toMatchObject({ status: 2, stderr: expect.stringContaining("is an admin") });
+  const forOtherAudience = await approved("identity create Deploy --github 9 --branch main --audience other");
+  expect(forOtherAudience.stderr).toContain("whose audience is COVAULT_URL");
+
   for (const [options, words] of [
     ["--github acme/site", "is a number"],
     ["--github 1 --branch=", "--branch is empty"],

@@ -1,6 +1,7 @@
 // The options of `covault entry broker` for a key that the vault trades for short-lived credentials.
 import { readFileSync } from "node:fs";
 import { type BrokerAuth, parsePermissions } from "../../protocol/broker-auth.ts";
+import { compactPolicy, isJsonObject } from "../../protocol/broker-formats.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Values } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
@@ -66,15 +67,16 @@ function permissionsOf(text: string): Broker["permissions"] {
   throw new CliError("usage", "--permissions is not a list of permissions.", hint);
 }
 
-/** AWS counts white space towards its limit on a policy's size, so the JSON is sent without any. */
 function policyIn(file: string): string {
+  const text = textIn(file);
+  if (isJsonObject(text)) return compactPolicy(text);
+  throw new CliError("usage", "--session-policy does not name a file of JSON.", "Give the path of a policy document.");
+}
+
+function textIn(file: string): string {
   try {
-    return JSON.stringify(JSON.parse(readFileSync(file, "utf8").trim()));
+    return readFileSync(file, "utf8").trim();
   } catch {
-    throw new CliError(
-      "usage",
-      "--session-policy does not name a file of JSON.",
-      "Give the path of a policy document.",
-    );
+    return "";
   }
 }

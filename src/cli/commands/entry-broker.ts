@@ -64,7 +64,9 @@ export const entryBroker = command({
     const broker = options.off ? null : brokerOf(options);
     const client = connect(options);
     const id = await client.idOf(entry);
-    const protection = broker && !options["keep-readable"] ? await makeUseOnly(client, id, broker.field) : {};
+    const meta = broker ? await describeIfReached(client, id) : undefined;
+    if (broker && meta) requireFields(meta, broker);
+    const protection = broker && !options["keep-readable"] ? await makeUseOnly(client, meta, broker.field) : {};
 
     await park(client, changes.updateEntry(id, { broker, ...protection }));
     if (protection.fields) note("The field is now use-only, so agents can no longer read it.");
@@ -158,23 +160,31 @@ function misuse(message: string): CliError {
   return new CliError("usage", message, "See --help.");
 }
 
+/** The vault checks this too, but only after the tap. */
+function requireFields({ field_names }: EntryMeta, broker: Broker): void {
+  for (const key of ["field", "username_field", "key_id_field"] as const) {
+    const name = broker[key];
+    if (name === undefined || field_names.includes(name)) continue;
+    const hint = `Correct --${key.replaceAll("_", "-")}, or add the field with \`covault entry set\`.`;
+    throw new CliError("not_found", "The entry has no such field.", hint);
+  }
+}
+
 /** Returns what an update needs to make the field use-only, which is nothing unless it is readable. */
 async function makeUseOnly(
   client: Client,
-  id: number,
+  meta: EntryMeta | undefined,
   field: string,
 ): Promise<Pick<EntryUpdate, "fields" | "version">> {
-  const meta = await describeIfReached(client, id);
   if (!meta) {
     note("This token does not reach the entry, so the field keeps its kind.", "Make it use-only in the console.");
     return {};
   }
   const kind = meta.field_kinds[meta.field_names.indexOf(field)];
-  if (!kind) throw new CliError("not_found", "The entry has no such field.", "Add it with `covault entry set`.");
   if (kind !== "plain") return {};
 
   // A write names every field. A use-only one that is sent without a value keeps the value that it has.
-  const { fields, version } = await client.getEntry(id);
+  const { fields, version } = await client.getEntry(meta.id);
   return { fields: { ...fields, [field]: { use_only: true } }, version };
 }
 

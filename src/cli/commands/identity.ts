@@ -39,8 +39,16 @@ export const identityCreate = command({
     const rule = asUsageError(() => identityRuleFor(job), SEE_HELP);
     const client = connect(options);
     const agent_id = await agentId(client, agent);
+    // The vault checks this too, but only after the tap.
+    const { admin } = await client.getAgent(agent_id);
+    if (admin) throw new CliError("usage", "That agent is an admin, and a job never is.", "Choose another agent.");
+
     const warning = breadthWarning(rule);
     if (warning) note(warning, "Narrow it with --branch or --environment.");
+    if (job.platform === "github" && rule.audience && rule.audience !== client.origin) {
+      const hint = "Leave out --audience, or have the job put a token of its own in COVAULT_ID_TOKEN.";
+      note("In GitHub Actions, covault asks for a token whose audience is COVAULT_URL.", hint);
+    }
 
     const created = await park(client, changes.createIdentity({ agent_id, ...rule }));
     if (!options.json) note(`Created identity rule ${created.id}. Add these lines to the job:`);

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { ITEM_FORMATS, isJsonObject, KEY_FORMATS, NOT_A_POLICY, SESSION_POLICY_CHARS } from "../broker-formats.ts";
 import { HOP_BY_HOP } from "../headers.ts";
 import { LIMITS } from "../limits.ts";
 import { body, Id, list, name, PageQuery, readOnly, ScopeList, Time } from "./common.ts";
@@ -28,7 +29,7 @@ const Methods = z
   .array(z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]))
   .min(1)
   .max(7);
-const Paths = list(z.string().regex(/^\/[^\s?#]{0,200}$/, "must be a path that starts with /"), 50);
+const Paths = list(z.string().regex(...ITEM_FORMATS.path), 50);
 
 export const AskRule = z
   .strictObject({
@@ -38,26 +39,18 @@ export const AskRule = z
       .describe("Prefixes after base_url, by whole segments. A segment * stands for any one segment"),
     graphql: z.literal("mutation").optional(),
     except_paths: Paths.optional().describe("Prefixes under which the rule does not match"),
-    except_mutations: list(z.string().regex(/^[A-Za-z_]\w{0,99}$/, "must be the name of a mutation's field"), 100)
+    except_mutations: list(z.string().regex(...ITEM_FORMATS.mutation), 100)
       .optional()
       .describe("A call that runs only these mutations does not match"),
   })
   .refine((rule) => rule.graphql || !rule.except_mutations, 'except_mutations needs graphql: "mutation"');
 export type AskRule = z.output<typeof AskRule>;
 
-function isJsonObject(text: string): boolean {
-  try {
-    return JSON.parse(text)?.constructor === Object;
-  } catch {
-    return false;
-  }
-}
-
 export const Broker = z.strictObject({
   base_url: z
     .string()
     .max(2000)
-    .regex(/^https?:\/\/[^\s?#\\]+$/, "must be an http or https URL with no query"),
+    .regex(...KEY_FORMATS.base_url),
   field: z.string().describe("The field that holds the secret"),
   auth: z
     .enum(["header", "basic", "query", "path", "oauth2", "github_app", "aws"])
@@ -65,20 +58,20 @@ export const Broker = z.strictObject({
     .describe("Where the secret goes, a header unless given; or what is minted from it"),
   username: z
     .string()
-    .regex(/^[^:\p{Cc}]{0,200}$/u, "must be up to 200 characters, with no colon")
+    .regex(...KEY_FORMATS.username)
     .optional()
     .describe("With basic: the user name"),
   username_field: z.string().optional().describe("With basic: the field that holds the user name"),
   param: z
     .string()
-    .regex(/^[\w.~-]{1,100}$/, "must be the name of a query parameter")
+    .regex(...KEY_FORMATS.param)
     .optional()
     .describe("With query: the parameter for the secret"),
   client_id: name(500).optional().describe("With oauth2: the client whose secret the field is"),
   token_url: z
     .string()
     .max(2000)
-    .regex(/^https?:\/\/[^\s#\\]+$/, "must be an http or https URL")
+    .regex(...KEY_FORMATS.token_url)
     .optional()
     .describe("With oauth2"),
   scope: name(2000).optional().describe("With oauth2"),
@@ -86,11 +79,11 @@ export const Broker = z.strictObject({
   client_auth: z.enum(["basic", "post"]).optional().describe("With oauth2: how the secret is sent. Basic unless given"),
   app_id: z
     .string()
-    .regex(/^[\w.-]{1,100}$/, "must be the app's id or client id")
+    .regex(...KEY_FORMATS.app_id)
     .optional()
     .describe("With github_app: the app whose private key the field is"),
   installation_id: Id.optional().describe("With github_app"),
-  repositories: list(z.string().regex(/^[\w.-]{1,100}$/, "must be a repository's name, without its owner"), 500)
+  repositories: list(z.string().regex(...ITEM_FORMATS.repository), 500)
     .refine((names) => names.length > 0, "must name a repository")
     .optional()
     .describe("With github_app: the only repositories that its tokens open"),
@@ -102,34 +95,34 @@ export const Broker = z.strictObject({
   key_id_field: z.string().optional().describe("With aws: the field that holds the access key's id"),
   role_arn: z
     .string()
-    .regex(/^arn:[\w-]+:iam::\d{12}:role\/[!-~]{1,600}$/, "must be the ARN of a role")
+    .regex(...KEY_FORMATS.role_arn)
     .optional()
     .describe("With aws. base_url is the endpoint of STS"),
   region: z
     .string()
-    .regex(/^[a-z\d-]{1,40}$/, "must be a region, such as eu-west-1")
+    .regex(...KEY_FORMATS.region)
     .optional()
     .describe("With aws: the region of that endpoint"),
   session_policy: z
     .string()
-    .max(2048)
-    .refine(isJsonObject, "must be a policy document, as JSON text")
+    .max(SESSION_POLICY_CHARS)
+    .refine(isJsonObject, NOT_A_POLICY)
     .optional()
     .describe("With aws: narrows what the role allows"),
   external_id: z
     .string()
-    .regex(/^[\w+=,.@:/-]{2,1224}$/, "must be an external id")
+    .regex(...KEY_FORMATS.external_id)
     .optional()
     .describe("With aws, for a role that asks for one"),
   header: z
     .string()
-    .regex(/^[\w-]{1,100}$/, "must be the name of a header")
+    .regex(...KEY_FORMATS.header)
     .refine((header) => !HOP_BY_HOP.test(header), "cannot be a header that describes the connection")
     .optional()
     .describe('Unless given, Authorization with the prefix "Bearer "'),
   prefix: z
     .string()
-    .regex(/^[ -~]{0,100}$/, "must be up to 100 printable ASCII characters")
+    .regex(...KEY_FORMATS.prefix)
     .optional(),
   methods: Methods.optional().describe("GET and HEAD unless given"),
   paths: Paths.optional().describe("Prefixes after base_url, by whole segments"),
@@ -141,7 +134,7 @@ export const Broker = z.strictObject({
   archives: z.boolean().optional().describe("Lets packed answers pass, which cannot be scrubbed"),
   git: z
     .strictObject({
-      push: list(z.string().regex(/^refs\/[^\s~^:?[\\]{1,200}$/, "must be a full ref, such as refs/heads/agent/*"), 50)
+      push: list(z.string().regex(...ITEM_FORMATS.ref), 50)
         .optional()
         .describe("The refs that may be pushed. A * stands for any text"),
       ask: z.boolean().optional().describe("A push to any other ref needs a tap, in place of being refused"),

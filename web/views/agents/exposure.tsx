@@ -5,7 +5,7 @@ import { isToRotate } from "../../../src/client/rotation.ts";
 import type { Exposure, UnusedGrants } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { count, relativeTime } from "../../text/format.ts";
+import { count, dateAndTime, relativeTime } from "../../text/format.ts";
 import { scopesOfEntry } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
@@ -38,11 +38,12 @@ function CredentialsSection({ exposures }: { exposures: Exposure[] }): VNode | n
       intro="They work until they expire, even if you lock or delete the agent. To end them sooner, revoke the role's sessions in AWS."
     >
       <ul class="rows">
-        {live.map(({ entry_id, name, credentials_expire_at = 0 }) => (
+        {live.map(({ entry_id, name, deleted, credentials_expire_at = 0 }) => (
           <Row
             key={entry_id}
             title={name ?? `Entry ${entry_id}`}
-            detail={`Until ${new Date(credentials_expire_at * 1000).toLocaleTimeString()}`}
+            to={deleted ? undefined : `/entries/${entry_id}`}
+            detail={`They expire ${relativeTime(credentials_expire_at)}, at ${dateAndTime(credentials_expire_at)}`}
           />
         ))}
       </ul>

@@ -3,10 +3,12 @@
 
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
 import { problemWithAuth } from "../../../src/protocol/broker-auth.ts";
+import { compactPolicy } from "../../../src/protocol/broker-formats.ts";
 import type { AskRule, Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
+import { problemWithFormats } from "./broker-problems.ts";
 
 export interface FieldDraft {
   /** Identifies the field in the editor. Unlike the name, it stays the same while the user types. */
@@ -148,12 +150,22 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
 /** Returns the settings as the API takes them. While a list is being typed, each spare space in it is an empty item. */
 export function wireBroker(broker: Broker, fields: Fields): Broker {
   if (!Object.hasOwn(fields, broker.field)) throw new Error("Choose the field that holds the broker's secret.");
-  const problem = problemWithAuth(broker);
-  if (problem) throw new Error(`The broker's ${problem}.`);
+  const nameField = broker.username_field ?? broker.key_id_field;
+  if (nameField !== undefined && !Object.hasOwn(fields, nameField)) {
+    throw new Error(`The broker uses the field ${quote(nameField)}, which the entry does not have. Choose another.`);
+  }
 
-  const git = broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) };
-  const repositories = broker.repositories?.filter(Boolean);
-  return { ...broker, paths: broker.paths?.filter(Boolean), repositories, git, ask: broker.ask?.map(wireRule) };
+  const wired = {
+    ...broker,
+    paths: broker.paths?.filter(Boolean),
+    repositories: broker.repositories?.filter(Boolean),
+    git: broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) },
+    ask: broker.ask?.map(wireRule),
+    session_policy: broker.session_policy && compactPolicy(broker.session_policy),
+  };
+  const problem = problemWithAuth(wired) ?? problemWithFormats(wired);
+  if (problem) throw new Error(`The broker's ${problem}.`);
+  return wired;
 }
 
 /** The draft keeps a rule's mutations while its GraphQL box is unticked, so that ticking it again brings them back. */
