@@ -67,7 +67,7 @@ test("a damaged backup, the wrong root key and a vault in use are each refused i
 });
 
 test("a download that the vault cannot finish leaves no file", async () => {
-  const vault = await freshVault({ remote: true });
+  const vault = await freshVault({ host: "node", remote: true });
   await vault.db.sql("create table unreadable (no_key)");
   const covault = cliFor(vault, vault.owner);
   const started = covault.start(["backup", "copy", "--download"]);

@@ -24,6 +24,8 @@ export interface SetupCodeStore {
 /** What an instance knows of its setup code. A `used` code no longer works here, but the host has yet to drop it. */
 export interface SetupProgress {
   code: "unused" | "used" | "dropped";
+  /** The id of the vault that was seen to be set up. */
+  usedOn?: string;
 }
 
 /** What a host provides to a vault. */
@@ -61,8 +63,6 @@ export interface VaultInstance extends Hosting {
   readonly clock: () => number;
   /** Set by the first request that opens the vault. A Worker's requests may share a key, but not a pending promise. */
   keys?: Keyring;
-  /** Until a vault is set up, a restore through any instance may replace it. So until then each request loads the keys. */
-  hasFinalKeys?: boolean;
   refusals?: RefusalTally;
   changeQueue?: ChangeQueue;
   setup?: SetupProgress;

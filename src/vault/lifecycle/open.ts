@@ -26,12 +26,11 @@ export async function openVault(
 ): Promise<Vault> {
   const db = new Database(instance.connect, timeBudgetMs);
   let stateAtStart: StateRow | undefined;
-  if (!instance.keys || !instance.hasFinalKeys) {
+  if (!instance.keys || mayBeReplaced(instance)) {
     const loaded = await loadKeys(db, instance);
     // Another request may have loaded newer keys in the meantime.
-    if (!instance.keys || !instance.hasFinalKeys) {
+    if (!instance.keys || mayBeReplaced(instance)) {
       instance.keys = loaded.keys;
-      instance.hasFinalKeys = Boolean(loaded.state?.setup_done);
       instance.searchIndex = { isComplete: loaded.isIndexComplete };
       stateAtStart = loaded.state;
     }
@@ -48,6 +47,11 @@ export async function openVault(
   const vault = { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, issuerKeys, now: clock, ip };
   if (stateAtStart) await dropSetupCodeIfUsed(vault, stateAtStart);
   return vault;
+}
+
+/** Until a vault is set up, a restore through any instance may replace it. So until then each request loads the keys. */
+function mayBeReplaced({ config, keys, setup }: VaultInstance): boolean {
+  return config.setupCode !== null && setup?.usedOn !== keys?.vaultId;
 }
 
 /** There are three steps: migrate, create or rewrap the key, and load it. Each may be repeated if another instance gets there first. */
