@@ -22,6 +22,7 @@ export interface Proxy {
   url: string;
   trips: number;
   largestReply: number;
+  beforeTrip(): unknown;
   stop(): void;
 }
 

@@ -1,16 +1,12 @@
-// The `limits` section: what Cloudflare's plans limit, which is size, subrequests, CPU and memory.
-import { readFileSync } from "node:fs";
-import { gzipSync } from "node:zlib";
+// The `limits` section: what Cloudflare's plans limit in a request, which is subrequests, CPU and memory.
 import { WORKER_BUNDLE } from "../scripts/bundle.ts";
-import { type Api, type Proxy as DatabaseProxy, startProxy } from "./kit.js";
+import { type Proxy as DatabaseProxy, startProxy } from "./kit.js";
 import { report, round, send } from "./measure.ts";
-import { cleanups, onSqld, onWorkerd, ownerAt, refsTo, type Seeded, SMALL, seed, type Worker } from "./rig.ts";
+import { cleanups, onSqld, onWorkerd, ownerAt, refsTo, type Seeded, SMALL, seed, signed, type Worker } from "./rig.ts";
 
 const CPU_CALLS = 200;
 
 export async function platformLimits(folder: string): Promise<void> {
-  report("Worker bundle, KB gzipped", gzipSync(readFileSync(WORKER_BUNDLE)).length / 1000);
-
   const seeded = await seed(folder, SMALL);
   // The Worker reaches its database through a proxy, which counts the round trips.
   const proxy = await startProxy(await onSqld(seeded));
@@ -26,17 +22,12 @@ export async function platformLimits(folder: string): Promise<void> {
     fields: { username: `user${i}`, key: "x".repeat(8000) },
   }));
   await reportMemory("import of 1,000 entries, 8 MB", await startWorker(), proxy, (url) =>
-    signedPost(ownerAt(seeded, url), "/api/import", { entries }),
+    signed(ownerAt(seeded, url), "POST", "/api/import", { entries }),
   );
   // The entries after this id are the large ones that were just imported.
   await reportMemory("the largest page", await startWorker(), proxy, (url) =>
     send({ url: `${url}/api/entries?after=1300`, token: seeded.api.owner.token }),
   );
-}
-
-async function signedPost(owner: Api, path: string, body: object): Promise<void> {
-  const { status } = await owner.signed("POST", path, body);
-  if (status !== 201) throw new Error(`${status} from ${path}`);
 }
 
 async function countTrips(proxy: DatabaseProxy, work: () => Promise<unknown>): Promise<number> {
@@ -84,7 +75,7 @@ async function reportCpu(seeded: Seeded, worker: Worker): Promise<void> {
 
   // A change cannot run without its challenge. That is a request of its own, with a limit of its own, so it is taken off.
   const entry = { name: "New entry", fields: { username: "someone", password: "a value" } };
-  const bothMs = await cpuMsOf(() => signedPost(api, "/api/entries", entry));
+  const bothMs = await cpuMsOf(() => signed(api, "POST", "/api/entries", entry));
   report("CPU, ms: a signed change", bothMs - challengeMs, `${bothMs.toFixed(1)} with its challenge`);
 }
 
@@ -102,6 +93,6 @@ async function reportMemory(
 
   const subrequests = await countTrips(proxy, () => run(worker.url));
   const replyMb = (proxy.largestReply / 1e6).toFixed(1);
-  const detail = `${subrequests} subrequests, largest reply ${replyMb} MB, ${worker.cpuMs() - cpuBefore} ms of CPU`;
+  const detail = `${subrequests} subrequests, largest reply ${replyMb} MB, ${Math.round(worker.cpuMs() - cpuBefore)} ms of CPU`;
   report(`Growth of workerd's peak memory, MB: ${name}`, worker.peakMb() - peakBefore, detail);
 }

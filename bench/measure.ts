@@ -11,19 +11,21 @@ export interface Call {
   body?: object;
   /** For a hosted vault, whose name does not resolve. */
   host?: string;
+  headers?: Record<string, string>;
 }
 
-/** Fails on any answer but a 200, so that no error is ever timed. */
-export function send({ url, token, body, host }: Call): Promise<void> {
+/** Fails on any answer but a success, so that no error is ever timed. */
+export function send({ url, token, body, host, headers: ownHeaders }: Call): Promise<void> {
   const headers = {
     "CF-Connecting-IP": "127.0.0.1",
     ...(token && { Authorization: `Bearer ${token}` }),
     ...(host && { Host: host }),
+    ...ownHeaders,
   };
   return new Promise((resolve, reject) => {
     const outgoing = request(url, { agent, headers, method: body ? "POST" : "GET" }, (reply) => {
       reply.on("end", () => {
-        if (reply.statusCode === 200) resolve();
+        if (reply.statusCode === 200 || reply.statusCode === 201) resolve();
         else reject(new Error(`${reply.statusCode} from ${url}`));
       });
       reply.resume();
@@ -69,7 +71,7 @@ export async function round({ connections, count, run }: Work): Promise<Round> {
   return { perSecond: (count * 1000) / (performance.now() - start), latencies };
 }
 
-function percentile(values: readonly number[], share: number): number {
+export function percentile(values: readonly number[], share: number): number {
   const sorted = values.toSorted((a, b) => a - b);
   const index = Math.min(sorted.length - 1, Math.floor(sorted.length * share));
   return sorted[index] ?? Number.NaN;

@@ -1,9 +1,11 @@
 // The `floor` section: reads on each host, against the least that a Worker on libSQL can do (floor.ts).
 import { createServer } from "node:http";
 import { join } from "node:path";
-import { build } from "esbuild";
+import { setTimeout as sleep } from "node:timers/promises";
+import { createClient } from "@libsql/client/web";
 import { WORKER_BUNDLE } from "../scripts/bundle.ts";
 import { listen } from "../src/node/server.ts";
+import { startProxy } from "./kit.js";
 import {
   alternate,
   type Call,
@@ -18,19 +20,23 @@ import {
   underLoad,
 } from "./measure.ts";
 import {
+  bundleOwnWorker,
   cleanups,
+  type DatabaseServer,
   onNode,
-  onSqld,
   onWorkerd,
   refsTo,
   SHARED_ENTRIES,
   SMALL,
   seed,
-  sqldCpuMs,
+  seedObject,
+  startDatabase,
+  startSeededDatabase,
   type Worker,
 } from "./rig.ts";
 
 const CPU_CALLS = 2000;
+const DATABASE_DELAY_MS = 20;
 
 /** A vault to measure, with the two kinds of read. */
 interface Host {
@@ -42,24 +48,71 @@ interface Host {
   firstRead(): Call;
 }
 
+/** The same bare Worker, on a database of one table and on the vault's own. */
+interface Floors {
+  oneTable: Worker;
+  own: Worker;
+}
+
 export async function againstFloor(folder: string): Promise<void> {
   const upstreamUrl = await startUpstream();
   const seeded = await seed(folder, SMALL, upstreamUrl);
   const { tokens } = seeded;
-  const LIBSQL_URL = await onSqld(seeded);
-  const floor = await onWorkerd(await bundleFloor(folder), { LIBSQL_URL });
-  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL });
+  const database = await startSeededDatabase(seeded);
+  const oneTable = await startOneTableDatabase(folder, database);
+  const floorBundle = await bundleOwnWorker("floor", folder);
+  const floorsOn = async (oneTableUrl: string, ownUrl: string): Promise<Floors> => ({
+    oneTable: await onWorkerd(floorBundle, { LIBSQL_URL: oneTableUrl }),
+    own: await onWorkerd(floorBundle, { LIBSQL_URL: ownUrl }),
+  });
+
+  const floors = await floorsOn(oneTable.url, database.url);
+  const worker = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: database.url });
+  const startObject = await seedObject(seeded);
+  const standalone = await startObject();
   const workerHost = hostAt("Worker", worker.url, tokens);
+  const standaloneHost = hostAt("Standalone", standalone.url, tokens);
   const nodeHost = hostAt("Node", (await onNode(seeded)).url, tokens);
 
-  await reportThroughput(workerHost, floor);
-  await reportCpu("floor", floor, () => ({ url: floor.url }));
-  await reportCpu("whoami", worker, () => ({ url: `${worker.url}/api/whoami`, token: tokens[0] }));
-  await reportCpu("repeated read", worker, workerHost.repeatedRead);
-  await reportLatency(workerHost, tokens, upstreamUrl);
+  for (const host of [workerHost, standaloneHost, nodeHost]) {
+    await reportThroughput(host, floors);
+    await reportLatency(host, tokens, upstreamUrl);
+  }
 
-  await reportThroughput(nodeHost, floor);
-  await reportLatency(nodeHost, tokens, upstreamUrl);
+  await reportCpu("one-table floor", floors.oneTable, oneTable, () => ({ url: floors.oneTable.url }));
+  await reportCpu("own floor", floors.own, database, () => ({ url: floors.own.url }));
+  await reportCpu("whoami", worker, database, () => ({ url: `${worker.url}/api/whoami`, token: tokens[0] }));
+  await reportCpu("repeated read", worker, database, workerHost.repeatedRead);
+  await reportCpu("standalone repeated read", standalone, database, standaloneHost.repeatedRead);
+
+  const distantUrl = await behindDelay(database);
+  const distant = await onWorkerd(WORKER_BUNDLE, { ...seeded.env, LIBSQL_URL: distantUrl });
+  // This Worker shares the first one's audit log, so its first reads need agents that the first has not used.
+  const distantHost = hostAt(`Worker, ${DATABASE_DELAY_MS} ms from its database`, distant.url, tokens, 100);
+  await reportThroughput(distantHost, await floorsOn(await behindDelay(oneTable), distantUrl));
+}
+
+/** Starts a sqld that holds only the row that the floor reads, in a table with the same columns. */
+async function startOneTableDatabase(folder: string, source: DatabaseServer): Promise<DatabaseServer> {
+  const { columns, rows } = await createClient({ url: source.url }).execute("select * from entries where id = 1");
+  const database = await startDatabase(join(folder, "one-table"));
+  const others = columns.filter((column) => column !== "id");
+  await createClient({ url: database.url }).batch([
+    `create table entries (id integer primary key, ${others.join(", ")})`,
+    {
+      sql: `insert into entries (${columns.join(", ")}) values (${columns.map(() => "?").join(", ")})`,
+      args: columns.map((column) => rows[0]?.[column] ?? null),
+    },
+  ]);
+  return database;
+}
+
+/** Returns a URL at which each round trip to the database takes longer. */
+async function behindDelay({ url }: DatabaseServer): Promise<string> {
+  const proxy = await startProxy(url);
+  proxy.beforeTrip = () => sleep(DATABASE_DELAY_MS);
+  cleanups.push(proxy.stop);
+  return proxy.url;
 }
 
 /** Starts the service that the broker calls, and returns its URL. */
@@ -70,56 +123,51 @@ async function startUpstream(): Promise<string> {
   return `http://127.0.0.1:${port}`;
 }
 
-async function bundleFloor(folder: string): Promise<string> {
-  const outfile = join(folder, "floor.js");
-  await build({
-    entryPoints: ["bench/floor.ts"],
-    outfile,
-    bundle: true,
-    format: "esm",
-    minify: true,
-    conditions: ["workerd", "worker"],
-  });
-  return outfile;
-}
-
-function hostAt(name: string, url: string, tokens: readonly string[]): Host {
+function hostAt(name: string, url: string, tokens: readonly string[], firstAgent = 1): Host {
   let firstReads = 0;
   return {
     name,
     url,
     repeatedRead: () => ({ url: `${url}/api/entries/1`, token: tokens[0] }),
     firstRead() {
-      // Each agent after the first reads every shared entry once.
+      // Each agent in turn reads every shared entry once.
       const entryId = 1 + (firstReads % SHARED_ENTRIES);
-      const token = tokens[1 + Math.floor(firstReads / SHARED_ENTRIES)];
+      const token = tokens[firstAgent + Math.floor(firstReads / SHARED_ENTRIES)];
       firstReads++;
       return { url: `${url}/api/entries/${entryId}`, token };
     },
   };
 }
 
-async function reportThroughput(host: Host, floorWorker: Worker): Promise<void> {
-  const { floor, repeated, first } = await alternate({
-    floor: underLoad(1500, () => ({ url: floorWorker.url })),
+async function reportThroughput(host: Host, floors: Floors): Promise<void> {
+  const { oneTable, own, ...reads } = await alternate({
+    oneTable: underLoad(1500, () => ({ url: floors.oneTable.url })),
+    own: underLoad(1500, () => ({ url: floors.own.url })),
     repeated: underLoad(1500, host.repeatedRead),
     first: underLoad(600, host.firstRead),
   });
-  if (host.name === "Worker") report("Floor, 16 connections", 1, spread(floor));
   report(
-    `${host.name}: repeated read, throughput to the floor's`,
-    ratio(repeated, floor, throughput),
-    spread(repeated),
+    `${host.name}: the own floor's throughput, to the one-table floor's`,
+    ratio(own, oneTable, throughput),
+    `${spread(own)}, against ${spread(oneTable)}`,
   );
-  report(`${host.name}: first read, throughput to the floor's`, ratio(first, floor, throughput), spread(first));
+  for (const [kind, rounds] of Object.entries(reads)) {
+    const detail = `${ratio(rounds, own, throughput).toFixed(2)} of the own floor's, ${spread(rounds)}`;
+    report(
+      `${host.name}: ${kind} read, throughput to the one-table floor's`,
+      ratio(rounds, oneTable, throughput),
+      detail,
+    );
+  }
 }
 
-async function reportCpu(name: string, worker: Worker, call: () => Call): Promise<void> {
+async function reportCpu(name: string, worker: Worker, database: DatabaseServer, call: () => Call): Promise<void> {
+  await round(underLoad(CPU_CALLS, call));
   const workerBefore = worker.cpuMs();
-  const sqldBefore = sqldCpuMs();
+  const sqldBefore = database.cpuMs();
   await round(underLoad(CPU_CALLS, call));
   const inWorker = (worker.cpuMs() - workerBefore) / CPU_CALLS;
-  const inSqld = (sqldCpuMs() - sqldBefore) / CPU_CALLS;
+  const inSqld = (database.cpuMs() - sqldBefore) / CPU_CALLS;
   report(`CPU in workerd, ms: ${name}`, inWorker, `${inSqld.toFixed(2)} in sqld`);
 }
 

@@ -3,13 +3,14 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { copyFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { createClient } from "@libsql/client";
+import { build } from "esbuild";
 import { Miniflare } from "miniflare";
-import { CLI_BUNDLE } from "../scripts/bundle.ts";
+import { CLI_BUNDLE, STANDALONE_BUNDLE } from "../scripts/bundle.ts";
 import { freePort, startSqld } from "../scripts/sqld.ts";
-import { deployedRuntime } from "../scripts/workerd.ts";
+import { deployedRuntime, type ObjectRuntime, objectFileIn, objectRuntime } from "../scripts/workerd.ts";
 import { startServer } from "../src/node/server.ts";
 import { randomBytes, toBase64 } from "../src/protocol/bytes.ts";
 import { scopeOf } from "../src/protocol/scopes.ts";
@@ -20,6 +21,7 @@ import type { Content } from "../src/vault/entries/content.ts";
 import { addNewEntries } from "../src/vault/entries/write.ts";
 import { openVault, systemClock } from "../src/vault/lifecycle/open.ts";
 import { Api } from "./kit.js";
+import { send } from "./measure.ts";
 
 /** What to stop at the end of a section. */
 export const cleanups: (() => unknown)[] = [];
@@ -41,8 +43,6 @@ const GROUP = "f000";
 
 const ENTRIES_PER_CHANGE = 1000;
 const SETUP_CODE = "a-setup-code";
-/** Linux counts CPU time in ticks of this length. */
-const TICK_MS = 10;
 
 export interface Seeded {
   folder: string;
@@ -152,17 +152,35 @@ export async function onNode({ folder, env }: Seeded): Promise<{ url: string; pe
   return { url: `http://localhost:${port}`, peakMb: () => peakMbOf(String(host.pid)) };
 }
 
-/** Starts a sqld that holds a copy of the seeded file, and returns its URL. */
-export async function onSqld({ folder }: Seeded): Promise<string> {
-  const target = join(folder, "sqld/dbs/default");
-  mkdirSync(target, { recursive: true });
+async function copyDatabase({ folder }: Seeded, target: string): Promise<void> {
   const file = createClient({ url: `file:${join(folder, "vault.db")}` });
   await file.execute("PRAGMA wal_checkpoint(TRUNCATE)");
   file.close();
-  copyFileSync(join(folder, "vault.db"), join(target, "data"));
-  const sqld = await startSqld(join(folder, "sqld"));
-  cleanups.push(sqld.stop);
-  return sqld.url;
+  copyFileSync(join(folder, "vault.db"), target);
+}
+
+export interface DatabaseServer {
+  url: string;
+  cpuMs(): number;
+}
+
+export async function startDatabase(folder: string): Promise<DatabaseServer> {
+  const { url, pid, stop } = await startSqld(folder);
+  cleanups.push(stop);
+  return { url, cpuMs: () => coarseCpuMsOf(pid) };
+}
+
+/** Starts a sqld that holds a copy of the seeded file. */
+export async function startSeededDatabase(seeded: Seeded): Promise<DatabaseServer> {
+  const target = join(seeded.folder, "sqld/dbs/default");
+  mkdirSync(target, { recursive: true });
+  await copyDatabase(seeded, join(target, "data"));
+  return startDatabase(join(seeded.folder, "sqld"));
+}
+
+/** Like `startSeededDatabase`, for a caller that needs only the URL. */
+export async function onSqld(seeded: Seeded): Promise<string> {
+  return (await startSeededDatabase(seeded)).url;
 }
 
 export interface Worker {
@@ -172,23 +190,26 @@ export interface Worker {
   /** From /proc, so on Linux only. */
   cpuMs(): number;
   peakMb(): number;
+  stop(): Promise<void>;
 }
 
+/** Adds up how long each thread of the process has run, which Linux counts in nanoseconds. */
 function cpuMsOf(pid: string | undefined): number {
-  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ");
-  const [userTicks, systemTicks] = fields.slice(13, 15);
-  return (Number(userTicks) + Number(systemTicks)) * TICK_MS;
+  const nsOf = (task: string): number =>
+    Number.parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "utf8"), 10);
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + nsOf(task), 0) / 1e6;
+}
+
+/** Linux keeps this count in ticks of 10 ms. It includes threads that have ended, as many of sqld's do. */
+function coarseCpuMsOf(pid: number | undefined): number {
+  const [userTicks, systemTicks] = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ").slice(13, 15);
+  return (Number(userTicks) + Number(systemTicks)) * 10;
 }
 
 function peakMbOf(pid: string | undefined): number {
   const status = readFileSync(`/proc/${pid}/status`, "utf8");
   const peakKb = /VmHWM:\s+(\d+)/.exec(status)?.[1];
   return Number(peakKb) / 1024;
-}
-
-export function sqldCpuMs(): number {
-  const isSqld = (pid: string): boolean => pid !== "" && readFileSync(`/proc/${pid}/comm`, "utf8").startsWith("sqld");
-  return cpuMsOf(childPids().find(isSqld));
 }
 
 function childPids(): string[] {
@@ -201,24 +222,75 @@ function childPids(): string[] {
  * Runs a Worker in workerd, on a socket of its own. Miniflare's proxy would add the same cost to the vault and to the
  * floor, and so flatter the ratio.
  */
-export async function onWorkerd(bundle: string, bindings: Record<string, string>): Promise<Worker> {
+export async function onWorkerd(
+  bundle: string,
+  bindings: Record<string, string>,
+  runtime: ObjectRuntime = {},
+): Promise<Worker> {
   const port = await freePort();
   const before = childPids();
   const worker = new Miniflare({
     ...deployedRuntime(),
+    ...runtime,
     modules: [{ type: "ESModule", path: "worker.js", contents: readFileSync(bundle, "utf8") }],
     bindings: { COVAULT_ORIGIN: `http://localhost:${port}`, ...bindings },
     unsafeDirectSockets: [{ host: "127.0.0.1", port }],
   });
   const { origin: proxiedUrl } = await worker.ready;
-  cleanups.push(() => worker.dispose());
+  let stopped: Promise<void> | undefined;
+  const stop = (): Promise<void> => {
+    stopped ??= worker.dispose();
+    return stopped;
+  };
+  cleanups.push(stop);
   const pid = childPids().find((child) => !before.includes(child));
   return {
     url: `http://localhost:${port}`,
     proxiedUrl,
     cpuMs: () => cpuMsOf(pid),
     peakMb: () => peakMbOf(pid),
+    stop,
   };
+}
+
+/** Puts a copy of the seeded file where a Durable Object keeps its database. Returns what starts a Worker on it. */
+export async function seedObject(seeded: Seeded, bundle = STANDALONE_BUNDLE): Promise<() => Promise<Worker>> {
+  const folder = join(seeded.folder, "object");
+  const start = (): Promise<Worker> => onWorkerd(bundle, seeded.env, objectRuntime(folder));
+
+  // The file's name is known only once the object has run.
+  const first = await start();
+  await send({ url: `${first.url}/api/status` });
+  await first.stop();
+  const file = objectFileIn(folder);
+  if (!file) throw new Error("The Durable Object made no database.");
+
+  for (const suffix of ["-wal", "-shm"]) rmSync(file + suffix, { force: true });
+  await copyDatabase(seeded, file);
+  return start;
+}
+
+/** Bundles one of the benchmark's own Workers into `folder`, and returns the file. */
+export async function bundleOwnWorker(name: string, folder: string): Promise<string> {
+  const outfile = join(folder, `${name}.js`);
+  await build({
+    entryPoints: [`bench/${name}.ts`],
+    outfile,
+    bundle: true,
+    format: "esm",
+    minify: true,
+    conditions: ["workerd", "worker"],
+    external: ["cloudflare:workers"],
+    alias: { "covault:console": "./bench/no-console.json" },
+    loader: { ".sql": "text" },
+  });
+  return outfile;
+}
+
+/** Makes a change as the owner, and fails unless it succeeds. */
+export async function signed(owner: Api, method: string, path: string, body?: object): Promise<void> {
+  const { status } = await owner.signed(method, path, body);
+  if (status >= 300) throw new Error(`${status} from ${path}`);
 }
 
 /** Points the seeded vault's owner at another address, and returns it. */

@@ -18,6 +18,7 @@ declare module "covault:account" {
 /** The one class of Cloudflare's runtime that the standalone Worker extends. */
 declare module "cloudflare:workers" {
   export class DurableObject<Context, Env> {
+    constructor(ctx: Context, env: Env);
     protected readonly ctx: Context;
     protected readonly env: Env;
   }

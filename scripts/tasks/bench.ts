@@ -1,18 +1,24 @@
 import { mkdtempSync, rmSync } from "node:fs";
-import { cpus, tmpdir } from "node:os";
+import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { gitClone } from "../../bench/clone.ts";
+import { coldRequests } from "../../bench/cold.ts";
 import { commandLine } from "../../bench/command-line.ts";
 import { repeatedImport } from "../../bench/import.ts";
 import { platformLimits } from "../../bench/limits.ts";
+import { crowdedChanges } from "../../bench/queue.ts";
 import { againstFloor } from "../../bench/reads.ts";
 import { cleanups } from "../../bench/rig.ts";
+import { rowsWritten } from "../../bench/rows.ts";
 import { largeVault, manyVaults } from "../../bench/scale.ts";
 import { scanTranscripts } from "../../bench/scan.ts";
 import { bundleAll } from "../bundle.ts";
 
 const SECTIONS = {
   floor: againstFloor,
+  cold: coldRequests,
+  queue: crowdedChanges,
+  rows: rowsWritten,
   cli: commandLine,
   clone: gitClone,
   scan: scanTranscripts,
@@ -29,7 +35,7 @@ export default async function bench(names: string[]): Promise<void> {
   }
   await bundleAll();
 
-  console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}\n`);
+  console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}, load average ${loadavg()[0]}\n`);
   console.log("| Work | Result | Detail |");
   console.log("| --- | --- | --- |");
   for (const [name, section] of Object.entries(SECTIONS)) {

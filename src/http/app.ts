@@ -2,6 +2,7 @@
 
 import { Hono } from "hono";
 import { VaultError } from "../protocol/errors.ts";
+import { giveWayToChanges } from "../vault/core/change-queue.ts";
 import type { Vault, VaultInstance } from "../vault/core/context.ts";
 import { openVault } from "../vault/lifecycle/open.ts";
 import { followUp } from "../vault/lifecycle/upkeep.ts";
@@ -30,6 +31,7 @@ export function createApp(consoleFiles: ConsoleFiles): App {
       try {
         const self = async (request: Request): Promise<Response> => app.fetch(request, c.env);
         vault = await openVault(c.env.instance, c.env.ip);
+        await giveWayToChanges(vault.changeQueue);
         return await dispatch(vault, { route, request: c.req.raw, params: c.req.param(), self });
       } catch (error) {
         const response = errorResponse(error, route.action);

@@ -46,6 +46,8 @@ type Mode = "read" | "write";
 
 const FIRST_PAUSE_MS = 4;
 const LONGEST_PAUSE_MS = 250;
+/** The `Retry-After` of a request that has run out of time. */
+const RETRY_AFTER_SECONDS = 2;
 
 /** The driver's codes for a statement that met another connection's lock. */
 const LOCKED_CODES = /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/;
@@ -96,7 +98,8 @@ export class Database {
 
   /** Waits, at the cost of the time budget. Throws a 503 instead if that would leave no more than `reserveMs`. */
   async pause(ms: number, reserveMs = 0): Promise<void> {
-    if (this.#timeBudgetMs <= ms + reserveMs) throw unavailable("The database is too busy. Try again shortly.");
+    if (this.#timeBudgetMs <= ms + reserveMs)
+      throw unavailable("The database is too busy. Try again shortly.", RETRY_AFTER_SECONDS);
     const started = performance.now();
     await new Promise((resolve) => setTimeout(resolve, ms));
     this.#timeBudgetMs -= Math.max(ms, performance.now() - started);
@@ -110,7 +113,7 @@ export class Database {
         return await this.#withinTimeBudget((signal) => this.#connect(signal).batch(statements, mode));
       } catch (error) {
         if (error instanceof VaultError) throw error;
-        if (!this.#mayRetry(error, mode, attempt)) throw translate(error, mode);
+        if (!this.#mayRetry(error, mode, attempt)) throw translate(error, mode, this.#timeBudgetMs <= 0);
         await this.backOff(attempt);
       }
     }
@@ -153,12 +156,12 @@ function isCollision(error: LibsqlError): boolean {
   return error.code.startsWith("SQLITE_CONSTRAINT") && error instanceof LibsqlBatchError && error.statementIndex === 0;
 }
 
-function unavailable(message: string): VaultError {
-  return new VaultError("service_unavailable", message, { reason: "database" });
+function unavailable(message: string, retryAfter?: number): VaultError {
+  return new VaultError("service_unavailable", message, { reason: "database", retryAfter });
 }
 
 /** Replaces a driver's error with one of ours. Its message can quote a URL or a value, so only its code is kept. */
-function translate(error: unknown, mode: Mode): Error {
+function translate(error: unknown, mode: Mode, isOutOfTime: boolean): Error {
   if (error instanceof LibsqlError) {
     if (error.message.includes("no such table")) return new MissingTable("a table is missing");
     if (isCollision(error)) return new Collision("another writer came first");
@@ -177,5 +180,6 @@ function translate(error: unknown, mode: Mode): Error {
     }
   }
   const advice = mode === "write" ? "If you were making a change, check whether it was made." : "Try again shortly.";
-  return unavailable(`The database is out of reach or too slow. ${advice} If this lasts, check LIBSQL_URL.`);
+  const message = `The database is out of reach or too slow. ${advice} If this lasts, check LIBSQL_URL.`;
+  return unavailable(message, isOutOfTime ? RETRY_AFTER_SECONDS : undefined);
 }

@@ -33,6 +33,7 @@ async function expectUnavailable(instance) {
     instance.get("/api/entries?limit=0", vault.owner),
   ]);
   expect(replies.map(refusal)).toEqual(Array(3).fill("503 database"));
+  return replies;
 }
 
 test("a database that is down gives a 503, and service resumes by itself", async () => {
@@ -67,7 +68,8 @@ test("a database that is silent gives a 503 when the timeout ends, and service r
 
   await expectService();
   vault.db.proxy.mode = "silent";
-  await expectUnavailable(instance);
+  const replies = await expectUnavailable(instance);
+  expect(replies.map(({ headers }) => headers.get("Retry-After"))).toEqual(["2", "2", "2"]);
   vault.db.proxy.recover();
   await expectService();
 });
