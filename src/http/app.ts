@@ -1,6 +1,7 @@
 // The HTTP app that every host runs. It matches a request to its route, opens the vault, and hands both to dispatch.ts.
 
 import { Hono } from "hono";
+import { TrieRouter } from "hono/router/trie-router";
 import { VaultError } from "../protocol/errors.ts";
 import { giveWayToChanges } from "../vault/core/change-queue.ts";
 import type { Vault, VaultInstance } from "../vault/core/context.ts";
@@ -24,7 +25,8 @@ export type App = (request: Request, context: RequestContext) => Response | Prom
 
 /** The app uses web standards alone, and keeps no state, so one app can serve any number of vaults. */
 export function createApp(consoleFiles: ConsoleFiles): App {
-  const app = new Hono<{ Bindings: RequestContext }>();
+  // This router is built here, at start-up. Hono's default would build two of them during the first request.
+  const app = new Hono<{ Bindings: RequestContext }>({ router: new TrieRouter() });
   for (const route of ROUTES) {
     app.on(route.method, route.path, async (c) => {
       let vault: Vault | undefined;
