@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { captureFaultLog } from "../support/fault-log.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
@@ -32,6 +33,10 @@ test("nothing changes if one entry is missing, trashed or forged, or the scopes 
     await trash([good.id, 99_999]),
   ];
   expect(replies.map(({ status }) => status)).toEqual([404, 404, 400, 404]);
+
+  const log = captureFaultLog();
+  onTestFinished(log.stop);
   expect((await share({ entry_ids: [good.id, forged.id], add: "0abc" })).body.reason).toBe("tampered");
+  await expect.poll(() => log.faults).toHaveLength(1);
   expect(await vault.contents()).toEqual(before);
 });

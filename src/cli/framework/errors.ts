@@ -48,6 +48,8 @@ const ASK_THE_OPERATOR = "Nothing has been deleted. Only whoever runs the servic
 
 const CHECK_THE_RULE = "The vault's owner sees the rules with `covault identity list`, or on the agent's page.";
 
+const CHECK_THE_MINT = "Unless the provider is down, ask the vault's owner to check the entry's key and settings.";
+
 /** The hints for a job whose identity was refused. */
 const JOB_HINTS: Record<string, string> = {
   identity_malformed: "COVAULT_ID_TOKEN must hold the job's OIDC token.",
@@ -128,6 +130,7 @@ function explainApiError(error: ApiError, command: string): CliError {
   if (error.reason === "approval_required") return new CliError(kind, message, "The request stays open for an hour.");
   if (error.reason === "call_denied") return new CliError(kind, message, "Do not try to do this in another way.");
   if (error.reason === "use_only") return new CliError(kind, message, USE_THE_BROKER);
+  if (error.reason === "mint_failed") return new CliError(kind, message, CHECK_THE_MINT);
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
   return new CliError(kind, message, JOB_HINTS[error.reason ?? ""] ?? usualHint);
 }
