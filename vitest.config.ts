@@ -1,4 +1,5 @@
-// What `npm test` runs: every test on the Node host, and a few of them again on workerd.
+// What `npm test` runs: the tests on the Node host, and a few of them again on workerd.
+// The console's tests are slow, so all but one are left to vitest.browser.ts.
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
@@ -50,6 +51,6 @@ export function configFor(filesByHost: Record<string, string[]>, overrides = {})
 }
 
 export default configFor({
-  node: FOLDER_ORDER.map((folder) => `test/${folder}/**/*.test.ts`),
+  node: ["test/{commands,api,hosted,unit}/**/*.test.ts", "test/browser/first-run.test.ts"],
   workerd: HOST_SPECIFIC.map((name) => `test/api/${name}.test.ts`),
 });
