@@ -41,8 +41,10 @@ export function failureLine(message: string): Uint8Array {
   return lineOf({ failed: message });
 }
 
+/** JSON may hold the two Unicode line separators as they are, but newer releases of Node end a line at each. */
 function lineOf(value: object): Uint8Array {
-  return toUtf8(`${JSON.stringify(value)}\n`);
+  const json = JSON.stringify(value).replaceAll("\u2028", "\\u2028").replaceAll("\u2029", "\\u2029");
+  return toUtf8(`${json}\n`);
 }
 
 /** A line as it was parsed. It may be of any kind, and nothing in it has been checked. */

@@ -66,6 +66,16 @@ test("a damaged backup, the wrong root key and a vault in use are each refused i
   expect(ok(await target.call("GET", "/api/status")).setup_required).toBe(true);
 });
 
+test("a backup escapes the Unicode line separators, at which newer releases of Node end a line", async () => {
+  const vault = await freshVault();
+  ok(await vault.signed("PUT", "/api/recovery", newRecovery("one\u2028two\u2029three")));
+  const file = await download(vault);
+  expect(readFileSync(file, "utf8")).not.toMatch(/[\u2028\u2029]/);
+  const target = await freshVault({ setUp: false });
+  expect(await restore(file, target, vault.env.COVAULT_ROOT_KEY)).toMatchObject({ status: 0 });
+  expect((await contents(target)).recovery).toEqual((await contents(vault)).recovery);
+});
+
 test("a download that the vault cannot finish leaves no file", async () => {
   const vault = await freshVault({ host: "node", remote: true });
   await vault.db.sql("create table unreadable (no_key)");
