@@ -4,6 +4,7 @@ import { open, stat } from "node:fs/promises";
 import { VaultError } from "../protocol/errors.ts";
 
 export async function* linesOf(path: string): AsyncGenerator<string> {
+  await refuseFolder(path);
   const file = await open(path);
   try {
     yield* file.readLines();
@@ -14,6 +15,7 @@ export async function* linesOf(path: string): AsyncGenerator<string> {
 
 /** A mistyped path must not put a backup over the root key, or over the database itself. */
 export async function requireReplaceable(path: string): Promise<void> {
+  await refuseFolder(path);
   const existing = await stat(path).catch(() => undefined);
   if (!existing?.size) return;
   const file = await open(path);
@@ -21,4 +23,9 @@ export async function requireReplaceable(path: string): Promise<void> {
   if (!buffer.toString("latin1").startsWith('{"covault_backup"')) {
     throw new VaultError("conflict", `${path} exists and is no backup, so it was not replaced.`);
   }
+}
+
+async function refuseFolder(path: string): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (existing?.isDirectory()) throw new VaultError("bad_request", `${path} is a folder, and a backup is one file.`);
 }

@@ -59,7 +59,11 @@ test("a damaged backup, the wrong root key and a vault in use are each refused i
   const file = await download(vault);
   const target = await freshVault({ setUp: false });
   const key = vault.env.COVAULT_ROOT_KEY;
-  expect((await restore(file, target, "")).stderr).toContain("root key does not open");
+  expect((await restore(file, target, "")).stderr).toMatch(/root key does not open.*COVAULT_ROOT_KEY/s);
+  const wrongCode = await cliFor()(["restore", file, "--url", target.url], { input: "not-the-code\n" });
+  expect(wrongCode.stderr).toMatch(/bad_code.*#setup=/s);
+  expect((await restore(".", target, key)).stderr).toContain(". is a folder");
+  expect((await cliFor(vault, vault.owner)(["backup", ".", "--download"])).stderr).toContain(". is a folder");
   expect((await restore(file, vault, key)).stderr).toContain("has been set up");
   writeFileSync(file, readFileSync(file, "utf8").replace('"rows":[[1,', '"rows":[[2,'));
   expect((await restore(file, target, key)).stderr).toContain("checksum does not match");

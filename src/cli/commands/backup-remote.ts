@@ -61,7 +61,7 @@ export async function uploadBackup(url: string, path: string): Promise<string> {
     throw new CliError("conflict", `${client.origin} has been set up, so nothing was restored.`, hint);
   }
 
-  const code = (process.env.COVAULT_SETUP_CODE?.trim() || (await readSecret("new vault's setup code"))).trim();
+  const code = (process.env.COVAULT_SETUP_CODE?.trim() || (await readSecret("setup code"))).trim();
   const upload = randomBytes(16).toString("hex");
   let pages = 0;
   for await (const whole of readBackup(linesOf(path))) {

@@ -61,6 +61,12 @@ const JOB_HINTS: Record<string, string> = {
   too_many_jobs: "Fetch all of a step's secrets with one `covault run` or `covault inject`.",
 };
 
+/** The hints for a restore that was refused. It uses no token, so the usual hint would mislead. */
+const RESTORE_HINTS: Record<string, string> = {
+  bad_code: "The setup code is what follows #setup= in the new vault's link.",
+  bad_root_key: "Put the backup's root key in COVAULT_ROOT_KEY, and run the command again.",
+};
+
 /** The kind of failure, and the usual hint, for each of the API's error codes. */
 const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
   bad_request: ["usage", "Correct the input; see --help."],
@@ -132,6 +138,9 @@ function explainApiError(error: ApiError, command: string): CliError {
   if (error.reason === "use_only") return new CliError(kind, message, USE_THE_BROKER);
   if (error.reason === "mint_failed") return new CliError(kind, message, CHECK_THE_MINT);
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
+  if (command === "restore" && kind !== "unavailable") {
+    return new CliError(kind, message, RESTORE_HINTS[error.reason ?? ""] ?? "See `covault restore --help`.");
+  }
   return new CliError(kind, message, JOB_HINTS[error.reason ?? ""] ?? usualHint);
 }
 
