@@ -2,7 +2,7 @@
 // It is safe to run again, and never replaces a root key that the Worker already has. Once the vault is set up, it deletes
 // the setup code, and sets COVAULT_SETUP_DONE so that no later deploy makes another.
 
-import { rmSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { newToken } from "../../src/crypto/tokens.ts";
 import { prepareFolder } from "../../src/node/data-folder.ts";
@@ -14,6 +14,7 @@ import { askOrigin, saysSetUp, waitUntilReady } from "./live-vault.ts";
 import { agreeOnDomains, chooseOrigin, readDeployOrigin, refuseChangeOfOrigin } from "./origin.ts";
 import { firstRootKey, requireWayToKeepKey } from "./root-key.ts";
 import { checkChangeOfWorker, prepareStorage, type Storage } from "./storage.ts";
+import { removerOf } from "./temporary.ts";
 import { readWranglerConfig } from "./wrangler.ts";
 
 /** Where a deploy goes, as it was before the deploy. */
@@ -169,11 +170,12 @@ async function upload(deployment: Deployment, target: Target, plan: Plan): Promi
   prepareFolder(deployment.folder);
   const file = join(deployment.folder, "upload.json");
   const domainArgs = plan.domains.flatMap((hostname) => ["--domain", hostname]);
+  const removeFile = removerOf(file);
   try {
     writeFileSync(file, JSON.stringify(plan.secrets), { mode: 0o600 });
     await runOrFail(deployment, ["deploy", "--secrets-file", file, ...domainArgs], target);
   } finally {
-    rmSync(file, { force: true });
+    removeFile();
   }
 }
 

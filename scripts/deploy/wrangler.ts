@@ -2,11 +2,12 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { parse } from "smol-toml";
+import { removerOf } from "./temporary.ts";
 
 const WRANGLER = "node_modules/wrangler/bin/wrangler.js";
 
@@ -35,6 +36,7 @@ export async function runWrangler(args: string[], { capture, env }: WranglerOpti
   const inherited = Object.entries(process.env).filter(([name]) => !VAULT_SETTINGS.test(name));
   // Wrangler copies all that it prints into a log file, and what we capture can be its token.
   const logFolder = capture ? mkdtempSync(join(tmpdir(), "covault-wrangler-")) : undefined;
+  const removeLog = logFolder ? removerOf(logFolder) : undefined;
   const output = capture ? "pipe" : "inherit";
   try {
     const child = spawn(process.execPath, [WRANGLER, ...args], {
@@ -52,7 +54,7 @@ export async function runWrangler(args: string[], { capture, env }: WranglerOpti
     ]);
     return { ok: status === 0, stdout, stderr };
   } finally {
-    if (logFolder) rmSync(logFolder, { recursive: true, force: true });
+    removeLog?.();
   }
 }
 
