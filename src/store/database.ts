@@ -53,6 +53,8 @@ const RETRY_AFTER_SECONDS = 2;
 const LOCKED_CODES = /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/;
 /** The driver's codes for a statement that is wrong in itself, so that trying again cannot help. */
 const BAD_STATEMENT_CODES = /^(SQL_|ARGS_|RESPONSE_|SQLITE_(ERROR|CONSTRAINT|MISMATCH|RANGE|TOOBIG))/;
+/** sqld reports this as SQLITE_UNKNOWN. That code does not say whether a retry could help, so the message has to. */
+const MISSING_COLUMN = /has no column named|no such column/;
 
 /** One request's access to the database. Each call is one atomic batch and one round trip. */
 export class Database {
@@ -165,7 +167,7 @@ function translate(error: unknown, mode: Mode, isOutOfTime: boolean): Error {
   if (error instanceof LibsqlError) {
     if (error.message.includes("no such table")) return new MissingTable("a table is missing");
     if (isCollision(error)) return new Collision("another writer came first");
-    if (BAD_STATEMENT_CODES.test(error.code)) {
+    if (BAD_STATEMENT_CODES.test(error.code) || MISSING_COLUMN.test(error.message)) {
       return new VaultError("internal_error", `The database refused a statement (${error.code}).`);
     }
     if (error.code.startsWith("SQLITE_FULL") || error.message.includes("database or disk is full")) {
