@@ -56,6 +56,8 @@ inBrowser("views", () => {
       for (const [look, [viewport, colorScheme]] of Object.entries(LOOKS)) {
         await page.setViewportSize(viewport);
         await page.emulateMedia({ colorScheme });
+        // A page hears of its new width only with the next frame.
+        await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))));
         await user.loaded();
         const found = look === lookForAxe ? await user.violations() : [];
         if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth))
