@@ -25,7 +25,7 @@ export interface SetupCodeStore {
 export interface SetupProgress {
   code: "unused" | "used" | "dropped";
   /** The id of the vault that was seen to be set up. */
-  usedOn?: string;
+  claimedVaultId?: string;
 }
 
 /** What a host provides to a vault. */

@@ -16,7 +16,7 @@ export async function currentSetupCode(vault: Vault): Promise<string | null | un
 export async function dropSetupCode({ setup, setupCodeStore, keys }: Vault): Promise<void> {
   if (setup.code === "dropped") return;
   setup.code = "used";
-  setup.usedOn = keys.vaultId;
+  setup.claimedVaultId = keys.vaultId;
   const dropped = (await setupCodeStore?.drop(keys.vaultId)) ?? true;
   if (dropped) setup.code = "dropped";
 }

@@ -51,7 +51,7 @@ export async function openVault(
 
 /** Until a vault is set up, a restore through any instance may replace it. So until then each request loads the keys. */
 function mayBeReplaced({ config, keys, setup }: VaultInstance): boolean {
-  return config.setupCode !== null && setup?.usedOn !== keys?.vaultId;
+  return config.setupCode !== null && setup?.claimedVaultId !== keys?.vaultId;
 }
 
 /** There are three steps: migrate, create or rewrap the key, and load it. Each may be repeated if another instance gets there first. */
