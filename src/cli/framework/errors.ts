@@ -48,10 +48,13 @@ const ASK_THE_OPERATOR = "Nothing has been deleted. Only whoever runs the servic
 
 const CHECK_THE_RULE = "The vault's owner sees the rules with `covault identity list`, or on the agent's page.";
 
-const CHECK_THE_MINT = "Unless the provider is down, ask the vault's owner to check the entry's key and settings.";
-
-/** The hints for a job whose identity was refused. */
-const JOB_HINTS: Record<string, string> = {
+/** The hints that replace the usual one for an error's code. */
+const HINTS_BY_REASON: Record<string, string> = {
+  stale_version: "Check what changed, and run the command again.",
+  approval_required: "The request stays open for an hour.",
+  call_denied: "Do not try to do this in another way.",
+  use_only: USE_THE_BROKER,
+  mint_failed: "Unless the provider is down, ask the vault's owner to check the entry's key and settings.",
   identity_malformed: "COVAULT_ID_TOKEN must hold the job's OIDC token.",
   identity_expired: "Run the first covault command earlier in the job. Its token then lasts an hour.",
   identity_used: "The commands of one job must share TMPDIR, and their token lasts an hour.",
@@ -131,17 +134,11 @@ function explainApiError(error: ApiError, command: string): CliError {
   if (error.message === NO_MANAGEMENT_ROUTE) {
     return new CliError(kind, "This URL is a hosted service's domain, and not a vault.", USE_THE_VAULTS_ADDRESS);
   }
-  if (error.reason === "stale_version")
-    return new CliError(kind, message, "Check what changed, and run the command again.");
-  if (error.reason === "approval_required") return new CliError(kind, message, "The request stays open for an hour.");
-  if (error.reason === "call_denied") return new CliError(kind, message, "Do not try to do this in another way.");
-  if (error.reason === "use_only") return new CliError(kind, message, USE_THE_BROKER);
-  if (error.reason === "mint_failed") return new CliError(kind, message, CHECK_THE_MINT);
   if (command === "call" && error.reason === "timeout") return new CliError(kind, message, SLOW_SERVICE);
   if (command === "restore" && kind !== "unavailable") {
     return new CliError(kind, message, RESTORE_HINTS[error.reason ?? ""] ?? "See `covault restore --help`.");
   }
-  return new CliError(kind, message, JOB_HINTS[error.reason ?? ""] ?? usualHint);
+  return new CliError(kind, message, HINTS_BY_REASON[error.reason ?? ""] ?? usualHint);
 }
 
 function explainSystemError({ code, path, name, syscall }: NodeJS.ErrnoException): CliError {
