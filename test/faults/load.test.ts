@@ -86,6 +86,6 @@ test.each([
   expect(changes.acknowledged).toBeGreaterThan(0);
   expect(made).toBeGreaterThanOrEqual(changes.acknowledged);
   expect(made).toBeLessThanOrEqual(changes.acknowledged + changes.inDoubt);
-  // A local workerd's resident size grows even while the Worker's heap does not, so only Node's can show a leak in the app.
+  // A local workerd's resident size grows even while the Worker's heap does not, so heap.test.ts checks that heap.
   if (process_ === "node") expect(last).toBeLessThan(middle * 1.25);
 });
