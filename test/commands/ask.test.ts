@@ -91,9 +91,10 @@ test("a call whose tool has hung up is not repeated, so its grant is left for th
 });
 
 test.each([
-  ["shares the terminal", {}, "stty raw"],
-  ["is on a pseudo-terminal", { S: "cvt://App/password" }, "printf '\\033[?1049h'"],
-])("a program that %s gets the link as a line, or in the title once it draws the screen", async (_, secrets, draw) => {
+  ["shares the terminal", {}, "stty raw", ""],
+  // One of the password's base64 forms begins with `h`, so the masker holds back the end of this sequence for a moment.
+  ["is on a pseudo-terminal", { S: "cvt://App/password" }, "printf '\\033[?1049h'", "\x1b[?1049h"],
+])("a program that %s gets the link as a line, or in the title once it draws", async (_, secrets, draw, drawn) => {
   const { home, env } = cliFor(vault, broker.agent);
   const call = `curl -sS -X DELETE -H "X-Key: $KEY" "$URL/$$`;
   const options = { cwd: home, env: { ...env, ...REFERENCES, ...secrets, PATH: process.env.PATH } };
@@ -108,7 +109,7 @@ test.each([
   const id = Number(/(\d+)\r/.exec(screen)[1]);
   screen = "";
   await approve(vault, id);
-  await expect.poll(() => screen).toContain("\x1b]2;covault: Waiting for a tap.");
+  await expect.poll(() => screen).toContain(`done${drawn}\x1b[22;2t\x1b]2;covault: Waiting for a tap.`);
   await approve(vault, /requests\/(\d+)/.exec(screen)[1]);
   await expect.poll(() => screen).toContain("\x1b[23;2tdone");
   expect(screen).not.toContain("\n");

@@ -3,6 +3,7 @@ import type { Socket } from "node:net";
 import type { Writable } from "node:stream";
 import type { Masker } from "../../protocol/mask/masker.ts";
 import { note } from "../framework/output.ts";
+import { screen } from "./screen.ts";
 
 /** After this much silence, the masker lets out a short tail that it was holding, such as the end of a prompt. */
 export const PAUSE_MS = 250;
@@ -52,6 +53,7 @@ export async function copyMasked(
       });
       if (!hasRoom) source.pause();
     });
+    if (target.isTTY) screen.follow(bytes);
   }
 
   function restartSilenceTimer(): void {
@@ -104,6 +106,7 @@ export async function copyMasked(
 
   clearTimeout(silenceTimer);
   send(masker?.end());
+  screen.flush();
   await lastWrite;
   const readerLeft = writeError?.code === "EPIPE" || writeError?.code === "ECONNRESET";
   return {

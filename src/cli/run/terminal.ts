@@ -11,7 +11,7 @@ import { type Ending, endingOf, type Launch } from "./child.ts";
 import { atEndOfRun, ENDING_SIGNALS } from "./cleanup.ts";
 import { privateFolder } from "./files.ts";
 import { copyMasked, PAUSE_MS, reportCopies } from "./masked-output.ts";
-import { watchPseudoTerminal } from "./notice.ts";
+import { screen } from "./screen.ts";
 import { makeNamedPipes, openBothEnds, type Pipe, writerTo } from "./stdio.ts";
 
 /** On Unix the package has these as well, though its types leave them out. */
@@ -123,15 +123,19 @@ async function exitOf(pty: Pty): Promise<Ending> {
 function showOutput(pty: Pty, masker: Masker): () => void {
   // A write to a terminal blocks, which holds the command back. It fails only if the terminal has gone.
   process.stdout.on("error", () => undefined);
-  const pause = setTimeout(() => process.stdout.write(masker.release()), PAUSE_MS);
+  screen.hasPseudoTerminal = true;
+  function write(masked: Uint8Array): void {
+    process.stdout.write(masked);
+    screen.follow(masked);
+  }
+  const pause = setTimeout(() => write(masker.release()), PAUSE_MS);
   function show(bytes: Buffer): void {
-    process.stdout.write(masker.push(bytes));
+    write(masker.push(bytes));
     pause.refresh();
   }
   // Latin-1 has one character for each byte, so output that is not UTF-8 passes unchanged.
   pty.setEncoding("latin1");
   pty.onData((text) => show(Buffer.from(text, "latin1")));
-  pty.onData(watchPseudoTerminal());
 
   // When the command's end of the terminal closes, Node takes that for the end of the output, though some may be
   // unread. So we hold that end open too, and read what is left ourselves when the command exits.
@@ -143,7 +147,8 @@ function showOutput(pty: Pty, masker: Masker): () => void {
 
   return () => {
     clearTimeout(pause);
-    process.stdout.write(masker.end());
+    write(masker.end());
+    screen.flush();
   };
 }
 
