@@ -115,6 +115,26 @@ inBrowser("many entries", () => {
     expect(await page.getByRole("alert").allInnerTexts()).toEqual([]);
   });
 
+  test("a search shows its first matches at once, and is selected only when it is whole", async () => {
+    const entries = hosts(1000).map(({ name }) => ({ name, fields: { username: "admin" } }));
+    const { vault, user, page, names } = await ownerOf(entries);
+    await vault.addEntry("Last host", { username: "admin" });
+    let sendSecondPage;
+    const mayGo = new Promise((resolve) => {
+      sendSecondPage = resolve;
+    });
+    await page.route(/\/api\/search\?.*after=/, (route) => mayGo.then(() => route.continue()));
+    await user.go("/entries", "Entries");
+    await user.sees(/^1,001 entries/);
+
+    await user.fill("Search entries", "admin");
+    await user.sees("Searching…");
+    await expect.poll(names).toContain("Host 1");
+    expect(await page.getByLabel("Select all that match").isDisabled()).toBe(true);
+    sendSecondPage();
+    await user.sees(/^1,001 entries/);
+  });
+
   test("they are sorted by name or by date", async () => {
     const clock = { now: Math.floor(Date.now() / 1000) };
     const entries = ["Host 10", "apple", "Host 9"].map((name) => ({ name, fields: {} }));

@@ -16,7 +16,7 @@ export interface Matches {
 }
 
 /** The vault's last answer. It outlives the list, so that going back finds the same rows in the same places. */
-const lastFound = sessionCell({ q: "", ids: new Set<number>() });
+const lastFound = sessionCell({ q: "", ids: new Set<number>(), isWhole: true });
 
 export function useMatches(candidates: EntryMeta[], typed: string): Matches {
   const q = typed.trim();
@@ -24,39 +24,50 @@ export function useMatches(candidates: EntryMeta[], typed: string): Matches {
   const found = useCell(lastFound);
   const [failure, setFailure] = useState<{ q: string; error: unknown }>();
 
+  const named = useMemo(() => new Set(matchingByName(candidates, q)), [candidates, q]);
+  // If every name matches, the vault has nothing to add.
+  const needsVault = named.size < candidates.length;
+  const asked = needsVault && settled === q ? q : "";
+
   useEffect(() => {
-    if (!settled) return;
+    if (!asked) return;
     const search = new AbortController();
     setFailure(undefined);
-    findIds(settled, search.signal).then(
-      (ids) => search.signal.aborted || lastFound.set({ q: settled, ids }),
-      (error) => search.signal.aborted || setFailure({ q: settled, error }),
-    );
+    searchVault(asked, search.signal).catch((error) => search.signal.aborted || setFailure({ q: asked, error }));
     return () => search.abort();
-  }, [settled, useCell(revision)]);
+  }, [asked, useCell(revision)]);
 
-  const entries = useMemo(() => {
-    const words = q.toLowerCase().split(/\s+/);
-    const isNamed = ({ name }: EntryMeta): boolean => words.every((word) => name.toLowerCase().includes(word));
-    return candidates.filter((entry) => isNamed(entry) || (found.q === q && found.ids.has(entry.id)));
-  }, [candidates, q, found]);
+  const entries = useMemo(
+    () => candidates.filter((entry) => named.has(entry) || (found.q === q && found.ids.has(entry.id))),
+    [candidates, named, q, found],
+  );
   const error = failure?.q === q ? failure.error : undefined;
-  return { entries, error, isSearching: q !== "" && found.q !== q && !error };
+  const isAnswered = found.q === q && found.isWhole;
+  return { entries, error, isSearching: needsVault && !isAnswered && !error };
 }
 
-async function findIds(q: string, signal: AbortSignal): Promise<Set<number>> {
+function matchingByName(entries: EntryMeta[], q: string): EntryMeta[] {
+  const words = q.toLowerCase().split(/\s+/);
+  return entries.filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
+}
+
+/** Puts the vault's matches in `lastFound`, page by page, so that the first rows need not wait for the last. */
+async function searchVault(q: string, signal: AbortSignal): Promise<void> {
+  // A search that is only being refreshed keeps its rows until the new answer is whole, so that the list does not jump.
+  const isRefresh = lastFound.value.q === q && lastFound.value.isWhole;
   const ids = new Set<number>();
   let next: string | undefined = withQuery("/api/search", { view: "meta", q });
   while (next && !signal.aborted) {
     try {
       const page: { items: EntryMeta[]; next: string | undefined } = await api().page<EntryMeta>(next);
+      if (signal.aborted) return;
       for (const { id } of page.items) ids.add(id);
       next = page.next;
+      if (!next || !isRefresh) lastFound.set({ q, ids: new Set(ids), isWhole: !next });
     } catch (error) {
       // After an upgrade, each search rebuilds a part of the index, so asking again gets there.
       const isReindexing = error instanceof ApiError && error.reason === "reindexing";
       if (!isReindexing) throw error;
     }
   }
-  return ids;
 }
