@@ -37,6 +37,17 @@ async function signIn(user, token) {
 }
 
 inBrowser("technicians", () => {
+  test("a vault that was given a name shows it before and after signing in", async () => {
+    const vault = await consoleVault({ env: { COVAULT_NAME: "Acme <Dental>" } });
+    const dana = await vault.addAgent("Dana");
+    const user = await atTokenForm(vault);
+    await user.heading("Sign in to Acme <Dental>");
+    await signIn(user, dana.token);
+    await user.heading("Entries");
+    expect(await user.page.locator("header .vault-name").innerText()).toBe("Acme <Dental>");
+    await expect.poll(() => user.page.title()).toBe("Acme <Dental> · Covault");
+  });
+
   test("a token searches, shows, copies and asks, and only what it opens is recorded", async () => {
     const vault = await consoleVault();
     const dana = await vault.addAgent("Dana");

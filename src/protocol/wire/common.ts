@@ -103,7 +103,7 @@ export const Status = z.object({
   setup_required: z.boolean(),
   sandbox: z.boolean(),
   version: z.string(),
-  name: z.string().optional().describe("Of a hosted vault"),
+  name: z.string().optional().describe("A hosted vault's slug, or else COVAULT_NAME if it is set"),
   daily_row_quota: z.int().optional().describe("How many rows its database may write in a day, if there is a limit"),
 });
 export type Status = z.output<typeof Status>;

@@ -15,7 +15,7 @@ export interface VaultConfig {
   /** Needed only until the vault is set up. Null if the host has dropped it, and undefined if it was never given. */
   setupCode: string | null | undefined;
   origin: string;
-  /** Only a hosted vault has one: its slug. */
+  /** What people call the vault, such as its customer's name. A hosted vault's is its slug. */
   name?: string;
   /** The WebAuthn relying party id, which is the origin's host. Hardware keys are tied to it. */
   rpId: string;
@@ -31,6 +31,7 @@ export interface VaultConfig {
 }
 
 const MIN_SETUP_CODE_CHARS = 8;
+const MAX_NAME_CHARS = 60;
 const PREVIOUS_KEY = "COVAULT_PREVIOUS_ROOT_KEY";
 
 export function badSetting(name: string, problem: string): VaultError {
@@ -51,6 +52,7 @@ export function readConfig(settings: Settings): VaultConfig {
     setupCode: readFlag(settings, "COVAULT_SETUP_DONE") ? null : readSetupCode(settings),
     origin: origin.origin,
     rpId: origin.hostname,
+    name: readName(settings),
     auditSeconds: readAuditSeconds(settings),
     databaseTimeBudgetMs: readDatabaseTimeBudget(settings),
     sandbox: readFlag(settings, "COVAULT_SANDBOX"),
@@ -89,6 +91,14 @@ export function readOrigin(settings: Settings): URL {
     throw badSetting(name, "must use https, except on localhost: browsers offer hardware keys nowhere else.");
   }
   return url;
+}
+
+function readName(settings: Settings): string | undefined {
+  const name = setting(settings, "COVAULT_NAME");
+  if (name !== undefined && (name.length > MAX_NAME_CHARS || /\p{Cc}/u.test(name))) {
+    throw badSetting("COVAULT_NAME", `must be one line of at most ${MAX_NAME_CHARS} characters.`);
+  }
+  return name;
 }
 
 export function readRemoteDatabase(settings: Settings): RemoteDatabase {
