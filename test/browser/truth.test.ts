@@ -25,6 +25,7 @@ inBrowser("what the console says", () => {
       expect.stringMatching(/^Tess Expires .* has all-access$/),
       expect.stringMatching(/^Borrower by a lease that ends in /),
     ]);
+    await user.sees("All-access agents reach every entry: Owner, Tess");
 
     const lent = await vault.addEntry("Lent");
     const second = ok(await vault.call("POST", "/api/requests", { token: borrower.token, body: ask }));
@@ -76,5 +77,56 @@ inBrowser("what the console says", () => {
     await user.heading("Mail");
     const { fields } = ok(await vault.signed("POST", "/api/entries/1/reveal"));
     expect(fields).toEqual({ username: "ann", totp: { use_only: true, value: "MFRGGZDFMZTWQ2LK" } });
+  });
+
+  test("a form in a dialog comes back after a sign-in, unless its user has gone to another page", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const agent = await vault.addAgent("Builder");
+    const body = { kind: "access", entries: ["Missing"], reason: "To build", ttl_seconds: 3600 };
+    const request = ok(await vault.call("POST", "/api/requests", { token: agent.token, body }));
+    await page.clock.install();
+    await user.signIn("/agents");
+    const dialog = page.locator("dialog");
+
+    async function typeAndIdle(button, label) {
+      await user.press(button);
+      await dialog.getByLabel(label, { exact: true }).fill("Half typed");
+      await page.clock.fastForward("10:10");
+      await user.sees("get your unsaved changes back");
+      expect(await dialog.count()).toBe(0);
+    }
+
+    for (const [path, button, label] of [
+      ["/agents", "New agent", "Name"],
+      ["/registration", "New key", "Name"],
+      ["/webhooks", "New webhook", "URL"],
+      [`/requests/${request.id}`, "Type it in", "Value"],
+      [`/agents/${agent.id}`, "Trust a job", "Branch"],
+    ]) {
+      await page.goto(`${vault.url}/#${path}`);
+      await typeAndIdle(button, label);
+      await user.press("Sign in with your key");
+      expect(await dialog.getByLabel(label, { exact: true }).inputValue(), button).toBe("Half typed");
+      await user.press("Cancel");
+    }
+
+    // The edit goes on top of a change that was made while its user was away, and does not undo it.
+    await typeAndIdle("Edit", "Name");
+    ok(await vault.signed("PUT", `/api/agents/${agent.id}`, { max_entries_per_hour: 5 }));
+    await user.press("Sign in with your key");
+    await user.press("Save");
+    await user.sees("This agent changed while you were editing it");
+    await user.press("Save");
+    await user.approve("Change “Builder”.");
+    expect(ok(await vault.get(`/api/agents/${agent.id}`))).toMatchObject({
+      name: "Half typed",
+      max_entries_per_hour: 5,
+    });
+
+    await typeAndIdle("Trust a job", "Branch");
+    await page.goto(`${vault.url}/#/agents`);
+    await user.press("Sign in with your key");
+    await user.heading("Agents");
+    expect(await dialog.count()).toBe(0);
   });
 });

@@ -5,10 +5,22 @@ import { Cell } from "./cell.ts";
 import { path } from "./router.ts";
 import { session, signedIn, signOutReason } from "./session.ts";
 
-export const keptDraft = new Cell<{ adminId: number; path: string; value: unknown } | undefined>(undefined);
+interface KeptDraft {
+  adminId: number;
+  path: string;
+  value: unknown;
+  /** Opens the form again, if it was in a dialog. A form that is a page comes back with its path. */
+  reopen?: () => unknown;
+}
+
+export const keptDraft = new Cell<KeptDraft | undefined>(undefined);
 
 session.watch((now) => {
-  if (now && now.me.id !== keptDraft.value?.adminId) keptDraft.set(undefined);
+  const kept = keptDraft.value;
+  if (!now || !kept) return;
+  const hasLeftItsDialog = kept.reopen !== undefined && kept.path !== path.value;
+  if (now.me.id !== kept.adminId || hasLeftItsDialog) keptDraft.set(undefined);
+  else kept.reopen?.();
 });
 
 /** Returns the draft that was kept for this view, if there is one. It is then no longer kept. */
@@ -18,15 +30,16 @@ export function useRestoredDraft<Value>(): Value | undefined {
   return restored as Value | undefined;
 }
 
-/** `current` returns what to keep if the session ends now, or undefined if nothing is unsaved. */
-export function useKeptDraft(current: () => unknown): void {
-  const latest = useRef(current);
-  latest.current = current;
+/** `unsaved` returns what to keep if the session ends now, or undefined if there is nothing. */
+export function useKeptDraft(unsaved: () => unknown, reopen?: () => unknown): void {
+  const latest = useRef({ unsaved, reopen });
+  latest.current = { unsaved, reopen };
   useEffect(() => {
     const adminId = signedIn().me.id;
     return session.watch((now) => {
-      const value = now || !signOutReason.value ? undefined : latest.current();
-      if (value !== undefined) keptDraft.set({ adminId, path: path.value, value });
+      if (now || !signOutReason.value) return;
+      const value = latest.current.unsaved();
+      if (value !== undefined) keptDraft.set({ adminId, path: path.value, value, reopen: latest.current.reopen });
     });
   }, []);
 }

@@ -5,8 +5,9 @@ import type { Delivery, Webhook, WebhookWithSecret } from "../../../src/protocol
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { count, relativeTime } from "../../text/format.ts";
-import { Button, Check, Form, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
+import { Button, Check, Form, Select, TextInput, toggled } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
@@ -120,7 +121,7 @@ function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {
 }
 
 function NewWebhook({ close }: { close: Close<WebhookWithSecret> }): VNode {
-  const { draft, setDraft, bind } = useDraft({ url: "", format: "json" as Format, events: ["*"] });
+  const { draft, setDraft, bind } = useDialogDraft({ url: "", format: "json" as Format, events: ["*"] }, create);
   function chooseFormat(format: Format): void {
     setDraft({ ...draft, format, events: format === "json" ? ["*"] : USUAL_NOTICE_EVENTS });
   }

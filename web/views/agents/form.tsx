@@ -10,8 +10,9 @@ import { go } from "../../state/router.ts";
 import { api, refresh } from "../../state/session.ts";
 import { splitList } from "../../text/format.ts";
 import { hasRoom } from "../../tier/room.ts";
-import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Check, Form, TextInput } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { showToken } from "./connect.tsx";
 import { ScopePicker } from "./scope-picker.tsx";
 
@@ -28,7 +29,10 @@ export const ROLES: Record<Agent["kind"], { label: string; hint: string; all_acc
 };
 
 export async function createAgent(): Promise<void> {
-  if (!(await hasRoom("agents"))) return;
+  if (await hasRoom("agents")) await askForAgent();
+}
+
+async function askForAgent(): Promise<void> {
   const agent = await openDialog<AgentWithToken>((close) => {
     async function save(update: AgentUpdate): Promise<void> {
       const made = await tap(changes.createAgent({ ...update, name: update.name ?? "" }));
@@ -114,7 +118,7 @@ function AgentForm({ agent: opened, save, cancel }: AgentFormProps): VNode {
   // The saved version that the edits apply to. It is unset for a new agent, and moves on after a merge.
   const [agent, setAgent] = useState(opened);
   const initial = draftOf(agent);
-  const { draft, setDraft, bind } = useDraft(initial);
+  const { draft, setDraft, bind } = useDialogDraft(initial, () => (agent ? editAgent(agent) : askForAgent()));
 
   async function submit(): Promise<void> {
     const update = differences(toUpdate(initial), toUpdate(draft));

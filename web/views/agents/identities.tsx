@@ -14,9 +14,10 @@ import type { Identity } from "../../../src/protocol/wire/identities.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { quote, replaceControlChars } from "../../text/format.ts";
-import { Button, Form, Select, TextArea, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Button, Form, Select, TextArea, TextInput } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Badge, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 
@@ -28,15 +29,11 @@ export function IdentityRules({ agent }: { agent: Agent }): VNode | null {
   // An admin has rules only if it was made one later. They are shown so that they can be deleted.
   if (agent.admin && rules.length === 0) return null;
 
-  async function add(): Promise<void> {
-    const rule = await openDialog<Identity>((close) => <RuleDialog agent={agent} close={close} />);
-    if (rule) await showLines(rule);
-  }
   const intro = agent.admin
     ? "A job is never an admin, so these rules let nobody in for now."
     : "A job that matches a rule acts as this agent, and needs no stored token.";
   const addButton = (
-    <Button icon="plus" onClick={add}>
+    <Button icon="plus" onClick={() => trustJob(agent)}>
       Trust a job
     </Button>
   );
@@ -106,8 +103,13 @@ const SERVER_INPUTS = {
 
 const BLANK = { id: "", branch: "main", environment: "", issuer: "", audience: "", claims: "" };
 
+async function trustJob(agent: Agent): Promise<void> {
+  const rule = await openDialog<Identity>((close) => <RuleDialog agent={agent} close={close} />);
+  if (rule) await showLines(rule);
+}
+
 function RuleDialog({ agent, close }: { agent: Agent; close: Close<Identity> }): VNode {
-  const { draft, setDraft, bind } = useDraft({ platform: "github" as Platform, ...BLANK });
+  const { draft, setDraft, bind } = useDialogDraft({ platform: "github" as Platform, ...BLANK }, () => trustJob(agent));
   const { platform } = draft;
 
   async function save(): Promise<void> {

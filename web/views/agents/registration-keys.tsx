@@ -3,8 +3,9 @@ import { changes } from "../../../src/client/changes.ts";
 import type { MintedKey, RegistrationKey } from "../../../src/protocol/wire/registration.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { count, relativeTime } from "../../text/format.ts";
-import { Button, Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { Button, Check, Form, TextInput } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
@@ -66,7 +67,7 @@ function RegistrationKeyRow({ registrationKey }: { registrationKey: Registration
 }
 
 function MintDialog({ close }: { close: Close<MintedKey> }): VNode {
-  const { draft, bind } = useDraft({ name: "", days: "7", hours: "", reusable: false, scopes: "" });
+  const { draft, bind } = useDialogDraft({ name: "", days: "7", hours: "", reusable: false, scopes: "" }, mint);
   async function save(): Promise<void> {
     const { name, reusable, scopes } = draft;
     const agent_ttl_seconds = draft.hours ? Number(draft.hours) * 3600 : undefined;

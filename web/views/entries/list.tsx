@@ -1,6 +1,7 @@
 // The list of entries, with its search, its filters and the actions on a selection.
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { go } from "../../state/router.ts";
@@ -51,6 +52,7 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
   const chosenAgent = agents.some(([id]) => id === agentId) ? agentId : "";
   return (
     <div class="entry-list" ref={element}>
+      <AllAccessAgents agents={catalogue.agents} />
       <div class="entry-tools">
         <search onKeyDown={handleSearchKey}>
           <SearchBox label="Search entries" value={search} onChange={(search) => setFilters({ search })} />
@@ -82,6 +84,12 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
       {selected.length > 0 && <SelectionBar selected={selected} openId={openId} />}
     </div>
   );
+}
+
+/** They are the same for every entry, so they are named once and not on each row. */
+function AllAccessAgents({ agents }: { agents: Agent[] }): VNode {
+  const names = agents.filter(({ all_access }) => all_access).map(({ name }) => name);
+  return <small class="all-access">All-access agents reach every entry: {names.join(", ") || "none"}</small>;
 }
 
 function optionsOf<Key extends string>(table: Record<Key, { label: string }>): Options<Key> {

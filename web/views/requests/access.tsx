@@ -10,8 +10,9 @@ import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { duration, quote, replaceControlChars } from "../../text/format.ts";
-import { Button, Check, Form, type Options, Select, TextInput, toggled, useDraft } from "../../ui/controls.tsx";
+import { Button, Check, Form, type Options, Select, TextInput, toggled } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { StrayWhiteSpace } from "../../ui/stray-white-space.tsx";
 
@@ -103,11 +104,10 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
 /** An entry that was asked for by name can be created on the spot. One that was asked for by id cannot. */
 function MissingEntry({ name }: { name: string }): VNode {
   const isName = typeof idOrName(name) === "string";
-  const add = () => openDialog((close) => <AddSecret name={name} close={close} />);
   return (
     <div class="notice missing">
       <span>There is no entry {quote(name)}.</span>
-      {isName && <Button onClick={add}>Type it in</Button>}
+      {isName && <Button onClick={() => addSecret(name)}>Type it in</Button>}
     </div>
   );
 }
@@ -115,8 +115,14 @@ function MissingEntry({ name }: { name: string }): VNode {
 /** A preset that takes its user name from a second field needs the entry editor. */
 const ONE_FIELD_PRESETS = Object.entries(BROKER_PRESETS).filter(([, { settings }]) => !settings.username_field);
 
+function addSecret(name: string): Promise<void> {
+  return openDialog((close) => <AddSecret name={name} close={close} />);
+}
+
 function AddSecret({ name, close }: { name: string; close: Close<void> }): VNode {
-  const { draft, bind } = useDraft({ field: "api_key", value: "", preset: "", baseUrl: "" });
+  const { draft, bind } = useDialogDraft({ field: "api_key", value: "", preset: "", baseUrl: "" }, () =>
+    addSecret(name),
+  );
   const settings = presetNamed(draft.preset)?.settings;
   async function save(): Promise<void> {
     const { field, value, preset, baseUrl } = draft;
