@@ -1,4 +1,4 @@
-// Reads Bitwarden's JSON export. Its CSV export is read by csv.ts.
+// Reads Bitwarden's JSON export. Its CSV export is read by table/csv.ts.
 import { Item, type Parsed } from "./item.ts";
 import { type Json, listOf, objectOf } from "./json.ts";
 import { UnreadableFile } from "./text.ts";

@@ -1,4 +1,4 @@
-// Reads 1Password's 1PUX export. Its CSV export is read by csv.ts.
+// Reads 1Password's 1PUX export. Its CSV export is read by table/csv.ts.
 import { Item, type Parsed } from "./item.ts";
 import { type Json, listOf, objectOf, textOf } from "./json.ts";
 

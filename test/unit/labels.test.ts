@@ -39,24 +39,26 @@ test.each([
   expect(place).toEqual(released);
 });
 
-test.each(
-  Object.entries({
-    state: "setup_done next_agent_id next_entry_id head head_hash",
-    agent:
-      "id token_hash name scopes all_access admin created_at expires_at allowed_ips max_entries_per_hour locked capabilities registration_key_id minted_by",
-    entry: "id scopes stamp name_key version content_version created_at updated_at deleted_at",
-    key: "id public_key sign_count agent_id created_at",
-    challenge: "challenge_id challenge purpose holder nonce created_at expires_at",
-    invite: "code_hash agent_id invited_by signed_with expires_at l3_wrap",
-    session: "token_hash agent_id key_id created_at expires_at",
-    recovery: "verifier l3_key_id l3_wrap set_by created_at",
-    registration_key: "id key_hash scopes reusable agent_ttl_seconds minted_by created_at expires_at revoked_at uses",
-    request: "id agent_id token_hash status created_at expires_at decided_by detail",
-    lease: "id agent_id entry_id expires_at",
-  }),
-)("the seal of a row of kind %s starts with the released columns, in order", (kind, columns) => {
-  const released = columns.split(" ");
-  expect(SEALED_COLUMNS[kind].slice(0, released.length)).toEqual(released);
+const SEALS = {
+  state: "setup_done next_agent_id next_entry_id head head_hash",
+  agent:
+    "id token_hash name scopes all_access admin created_at expires_at allowed_ips max_entries_per_hour locked capabilities registration_key_id minted_by version",
+  entry: "id scopes stamp name_key version content_version created_at updated_at deleted_at",
+  key: "id public_key sign_count agent_id created_at",
+  challenge: "challenge_id challenge purpose holder nonce created_at expires_at",
+  invite: "code_hash agent_id invited_by signed_with expires_at l3_wrap",
+  session: "token_hash agent_id key_id created_at expires_at",
+  job: "token_hash agent_id key_id created_at expires_at",
+  recovery: "verifier l3_key_id l3_wrap set_by created_at",
+  registration_key: "id key_hash scopes reusable agent_ttl_seconds minted_by created_at expires_at revoked_at uses",
+  request: "id agent_id token_hash status created_at expires_at decided_by detail session_key revoked call_key",
+  lease: "id agent_id entry_id expires_at",
+};
+
+// A new kind, or a new column at the end of a list, is added here too. Nothing else may change.
+test("each seal covers the released columns, in order", () => {
+  const columns = Object.entries(SEALED_COLUMNS).map(([kind, names]) => [kind, names.join(" ")]);
+  expect(Object.fromEntries(columns)).toEqual(SEALS);
 });
 
 test("the reasons that a change record gives for having no tap are as released", () => {
@@ -70,13 +72,17 @@ test.each(
     agent: "create register update rotate lock unlock delete",
     canary: "trip",
     request: "create approve deny",
+    call: "grant",
+    pairing: "approve",
+    identity: "create delete",
+    invite: "revoke",
     lease: "grant revoke",
     group: "create rename delete",
     registration_key: "create revoke",
     key: "invite enrol update delete",
     recovery: "set use",
     webhook: "create delete redeliver",
-    vault: "create setup export",
+    vault: "create setup export backup",
   }),
 )("the released events of the family %s are still known", (family, verbs) => {
   expect(EVENT_FAMILIES[family]).toEqual(expect.arrayContaining(verbs.split(" ")));
@@ -106,7 +112,13 @@ test.each([
   "PUT /api/recovery recovery.set",
   "POST /api/registration-keys registration_key.create",
   "DELETE /api/registration-keys/1 registration_key.revoke",
-  "POST /api/requests/1/approve lease.grant",
+  "POST /api/requests/1/approve lease.grant call.grant",
+  "POST /api/pairings/a/approve pairing.approve agent.create entry.create",
+  "POST /api/entries/share entry.scopes",
+  "POST /api/entries/trash entry.delete",
+  "POST /api/identities identity.create",
+  "DELETE /api/identities/1 identity.delete",
+  "DELETE /api/webauthn/invites/a invite.revoke",
   "DELETE /api/leases/1 lease.revoke",
   "POST /api/webhooks webhook.create",
   "DELETE /api/webhooks/1 webhook.delete",

@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-
 import { readConfig } from "../../src/vault/core/config.ts";
 import { newRootKey } from "../support/hosts.ts";
 

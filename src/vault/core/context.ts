@@ -1,6 +1,6 @@
 // The two objects that all vault code is handed.
 //
-// A host (the Worker, Node or the hosted layer) keeps one `VaultInstance` for as long as it runs. For each request,
+// A host (Node, either Worker or the hosted layer) keeps one `VaultInstance` for as long as it runs. For each request,
 // `openVault` in lifecycle/open.ts turns it into a `Vault`, which adds that request's database handle and address.
 
 import type { Keyring } from "../../crypto/keyring.ts";
