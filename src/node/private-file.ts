@@ -48,13 +48,24 @@ async function replaceFile(path: string, fill: Fill): Promise<void> {
   // If the path is a symbolic link, keep the link and replace the file that it points at.
   const target = existsSync(path) ? realpathSync(path) : path;
   const temporary = `${target}.${process.pid}.part`;
-  const file = openSync(temporary, "wx", 0o600);
+  const create = (): number => openSync(temporary, "wx", 0o600);
+
+  // `fill` may wait for a tap. A path that cannot be written must fail before that, and Ctrl-C during it must leave no
+  // file. So the file is made once to try the path, and again at the first write.
+  closeSync(create());
+  rmSync(temporary);
+
+  let file: number | undefined;
   try {
-    await fill((data) => writeFileSync(file, data));
+    await fill((data) => {
+      file ??= create();
+      writeFileSync(file, data);
+    });
+    file ??= create();
     fsyncSync(file);
     renameSync(temporary, target);
   } finally {
-    closeSync(file);
+    if (file !== undefined) closeSync(file);
     rmSync(temporary, { force: true });
   }
 }

@@ -1,5 +1,5 @@
 // A vault moves between the three kinds of host with the CLI alone, in each direction.
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { cliFor } from "../support/cli.ts";
@@ -60,10 +60,13 @@ test("a damaged backup, the wrong root key and a vault in use are each refused i
   const target = await freshVault({ setUp: false });
   const key = vault.env.COVAULT_ROOT_KEY;
   expect((await restore(file, target, "")).stderr).toMatch(/root key does not open.*COVAULT_ROOT_KEY/s);
+  expect((await restore(file, target, "not-a-key")).stderr).toContain("COVAULT_ROOT_KEY is malformed");
   const wrongCode = await cliFor()(["restore", file, "--url", target.url], { input: "not-the-code\n" });
   expect(wrongCode.stderr).toMatch(/bad_code.*#setup=/s);
   expect((await restore(".", target, key)).stderr).toContain(". is a folder");
   expect((await cliFor(vault, vault.owner)(["backup", ".", "--download"])).stderr).toContain(". is a folder");
+  const noDatabase = await cliFor()(["backup", "copy", "--data", "."]);
+  expect(noDatabase).toMatchObject({ status: 5, stderr: expect.stringContaining("use --download") });
   expect((await restore(file, vault, key)).stderr).toContain("has been set up");
   writeFileSync(file, readFileSync(file, "utf8").replace('"rows":[[1,', '"rows":[[2,'));
   expect((await restore(file, target, key)).stderr).toContain("checksum does not match");
@@ -88,6 +91,21 @@ test("a download that the vault cannot finish leaves no file", async () => {
   await approveParked(vault, await askedBy(started));
   expect(await started.done).toMatchObject({ status: 6, stderr: expect.stringContaining("was not finished") });
   expect(existsSync(join(covault.home, "copy"))).toBe(false);
+});
+
+test("a download to a path that cannot be written asks for no tap, and Ctrl-C during the wait leaves no file", async () => {
+  const vault = await freshVault();
+  const covault = cliFor(vault, vault.owner);
+  const refused = await covault(["backup", "missing/copy", "--download"]);
+  expect(refused.status).not.toBe(0);
+  expect(ok(await vault.get("/api/requests"))).toEqual([]);
+
+  const before = readdirSync(covault.home);
+  const started = covault.start(["backup", "copy", "--download"]);
+  await askedBy(started);
+  started.child.kill("SIGINT");
+  await started.done;
+  expect(readdirSync(covault.home)).toEqual(before);
 });
 
 test("an import that could spend the free plan's day is warned of, and a paid plan is not", async () => {

@@ -9,6 +9,7 @@ import { writePrivateFile } from "../../node/private-file.ts";
 import type { TablePage } from "../../protocol/backup-file.ts";
 import { checkBackup, readBackup } from "../../protocol/backup-file.ts";
 import { LIMITS } from "../../protocol/limits.ts";
+import { RestoreRequest } from "../../protocol/wire/backup.ts";
 import { park } from "../connection/approval.ts";
 import { clientFor, credentials } from "../connection/connect.ts";
 import { exchange, readText } from "../connection/transport.ts";
@@ -18,7 +19,7 @@ import { readSecret } from "../framework/input.ts";
 /** Half of what a request may hold, so that only a single row that is larger still can come near the limit. */
 const PAGE_CHARS = LIMITS.restorePageBytes / 2;
 
-/** The file is opened before the tap is asked for, and appears only once the whole backup has passed its check. */
+/** The path is tried before the tap is asked for. The file appears only once the whole backup has passed its check. */
 export async function downloadBackup(options: { profile?: string }, path: string): Promise<void> {
   const { url, token } = credentials(options);
   await requireReplaceable(path);
@@ -53,6 +54,7 @@ export async function downloadBackup(options: { profile?: string }, path: string
 
 /** Reads the file twice: first to check all of it, and then to send it. Returns the vault's origin. */
 export async function uploadBackup(url: string, path: string): Promise<string> {
+  const root_key = givenRootKey();
   const client = clientFor(url);
   const { schema } = await checkBackup(linesOf(path));
   const { setup_required } = await client.status();
@@ -67,11 +69,17 @@ export async function uploadBackup(url: string, path: string): Promise<string> {
   for await (const whole of readBackup(linesOf(path))) {
     for (const page of inSmallerPages(whole)) await client.uploadBackupPage({ code, upload, number: pages++, page });
   }
-  const root_key = process.env.COVAULT_ROOT_KEY?.trim() || undefined;
   await client.restoreBackup({ code, upload, pages, schema, root_key });
   // This has the host open the restored vault, migrate it, and drop the setup code.
   await client.status();
   return client.origin;
+}
+
+/** The key is sent only after the upload, so its form is checked here first. */
+function givenRootKey(): string | undefined {
+  const key = process.env.COVAULT_ROOT_KEY?.trim() || undefined;
+  if (RestoreRequest.shape.root_key.safeParse(key).success) return key;
+  throw new CliError("usage", "COVAULT_ROOT_KEY is malformed. It must be the backup's root key: 32 bytes in base64.");
 }
 
 function* inSmallerPages({ table, columns, rows }: TablePage): Generator<TablePage> {

@@ -1,4 +1,5 @@
 // These commands open the database itself, unless an option sends them through the API.
+import { VaultError } from "../../protocol/errors.ts";
 import { dataFolder } from "../arguments.ts";
 import { command, DATA_FOLDER, PROFILE } from "../framework/command.ts";
 import { CliError } from "../framework/errors.ts";
@@ -9,7 +10,8 @@ const ON_DATABASE = "it works on the database itself: the one in LIBSQL_URL, or 
 export const backup = command({
   summary: "Take a consistent, still encrypted copy of a vault while it serves",
   args: "FILE",
-  more: `Without --download, ${ON_DATABASE}`,
+  more: `Without --download, ${ON_DATABASE}
+A standalone Worker has neither, so it needs --download.`,
   options: { download: { text: "Get it from the running vault, with an owner's tap" }, ...PROFILE, ...DATA_FOLDER },
   async run(options, file) {
     if (options.download || options.profile) {
@@ -18,7 +20,7 @@ export const backup = command({
       await downloadBackup(options, file);
     } else {
       const { backUp } = await import("../../node/backup.ts");
-      await backUp(process.env, dataFolder(options), file);
+      await backUp(process.env, dataFolder(options), file).catch(suggestDownload);
     }
     note(`Wrote ${file}. It opens only with the root key, which is not in it.`);
   },
@@ -47,6 +49,11 @@ Without --url, ${ON_DATABASE}`,
     note("Restored. Start the vault with its root key: as COVAULT_ROOT_KEY, or as root.key in the data folder.");
   },
 });
+
+function suggestDownload(error: unknown): never {
+  if (!(error instanceof VaultError) || error.code !== "not_found") throw error;
+  throw new CliError("not_found", error.message, "For a standalone Worker, or any running vault, use --download.");
+}
 
 function refuseDataFolder(options: { data?: string }): void {
   if (options.data === undefined) return;
