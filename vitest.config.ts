@@ -1,5 +1,6 @@
 // What `npm test` runs: the tests on the Node host, and a few of them again on workerd.
 // The console's tests are slow, so all but one are left to vitest.browser.ts.
+import { stripVTControlCharacters } from "node:util";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
@@ -25,6 +26,9 @@ const sqlAsText = {
   transform: (source: string, id: string) => (id.endsWith(".sql") ? `export default ${JSON.stringify(source)}` : null),
 };
 
+/** Some tests have the broker cut an answer short. A Worker does that by failing the stream, which workerd reports. */
+const CUT_ANSWER_REPORT = /^workerd.*Uncaught exception.*The upstream's answer is cut short.*\nstack: .*\s*$/;
+
 /** A run of the given files on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
 export function configFor(filesByHost: Record<string, string[]>, overrides = {}) {
   const projects = Object.entries(filesByHost).map(([host, include]) => ({
@@ -43,6 +47,7 @@ export function configFor(filesByHost: Record<string, string[]>, overrides = {})
       maxWorkers: 3,
       // Each file starts a vault of its own, and loading the modules afresh for each would take a third of the run.
       isolate: false,
+      onConsoleLog: (log) => !CUT_ANSWER_REPORT.test(stripVTControlCharacters(log)),
       sequence: { sequencer: ByFolder },
       projects,
       ...overrides,
