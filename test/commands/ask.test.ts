@@ -115,6 +115,24 @@ test.each([
   expect(screen).not.toContain("\n");
 });
 
+test("the title is put back when the command dies during the wait, even in the middle of a sequence", async () => {
+  const { home, env } = cliFor(vault, broker.agent);
+  // The caller ignores the hang-up, so it is still waiting when the command dies.
+  const call = `(trap '' HUP; exec curl -s -X DELETE -H "X-Key: $KEY" "$URL/$$/3") &`;
+  const script = `stty -echo; printf '\\033[?1049h'; ${call} read go; printf '\\033[3'; kill -INT $$`;
+  const options = { cwd: home, env: { ...env, ...REFERENCES, S: "cvt://App/password", PATH: process.env.PATH } };
+  const pty = spawn(CLI, ["run", "sh", "-c", script], options);
+  onTestFinished(() => groupIsAlive(pty.pid) && process.kill(-pty.pid, "SIGKILL"));
+  let screen = "";
+  pty.onData((text) => {
+    screen += text;
+  });
+
+  await expect.poll(() => screen).toContain("\x1b]2;covault: Waiting for a tap.");
+  pty.write("\r");
+  await expect.poll(() => screen).toContain("\x1b[3\x1b\\\x1b[23;2t");
+});
+
 test("covault call waits for the tap, and shows a denial's note, as covault request does", async () => {
   const covault = cliFor(vault, broker.agent);
   const granted = covault.start(["call", "Api", "/prod", "--stdin"], { input: "{}" });

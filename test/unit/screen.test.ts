@@ -3,8 +3,8 @@ import { Screen } from "../../src/cli/run/screen.ts";
 
 /** A screen, and all that reached its terminal, with one letter for each byte. */
 function terminal() {
-  const screen = new Screen();
   const shown = [];
+  const screen = new Screen((text) => shown.push(text));
   return {
     screen,
     print(text) {
@@ -51,13 +51,21 @@ test("a notice that waited sees the mode that the sequence turned on", () => {
   expect(seen).toEqual([true, false]);
 });
 
-test("a sequence that never ends does not keep a notice from the user", () => {
+test.each(["\x1b", "\x1b[", "\x1b]2;abc", "\x1bPabc"])("%j, if it never ends, is ended for a notice", (start) => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
   const { print, notify, shown } = terminal();
-  print("\x1b]2;");
+  print(start);
   notify("<show>");
-  expect(shown()).toBe("\x1b]2;");
+  expect(shown()).toBe(start);
   vi.runAllTimers();
-  expect(shown()).toBe("\x1b]2;<show>");
+  notify("<remove>");
+  expect(shown()).toBe(`${start}\x1b\\<show><remove>`);
+});
+
+test("the output is left alone if no notice is waiting", () => {
+  const { screen, print, shown } = terminal();
+  print("\x1b[3");
+  screen.stopWaiting();
+  expect(shown()).toBe("\x1b[3");
 });

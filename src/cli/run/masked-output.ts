@@ -106,7 +106,6 @@ export async function copyMasked(
 
   clearTimeout(silenceTimer);
   send(masker?.end());
-  screen.flush();
   await lastWrite;
   const readerLeft = writeError?.code === "EPIPE" || writeError?.code === "ECONNRESET";
   return {

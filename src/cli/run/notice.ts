@@ -3,6 +3,7 @@
 import { spawnSync } from "node:child_process";
 import { isatty } from "node:tty";
 import { note, printable } from "../framework/output.ts";
+import { atEndOfRun } from "./cleanup.ts";
 import { screen } from "./screen.ts";
 
 const STDERR = 2;
@@ -28,8 +29,16 @@ export function showNotice(text: string): () => void {
   }
   function remove(): void {
     if (isInTitle) process.stderr.write(RESTORE_TITLE);
+    isInTitle = false;
   }
+
   screen.whenClear(show);
+  atEndOfRun(() => {
+    if (isInTitle) screen.whenClear(remove);
+    screen.stopWaiting();
+    // A notice that was still waiting has only now been shown.
+    remove();
+  });
   return () => screen.whenClear(remove);
 }
 

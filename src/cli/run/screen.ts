@@ -16,6 +16,10 @@ const KEPT_BYTES = 16;
 /** A command may never finish its sequence. The user must still get the notice. */
 const LONGEST_WAIT_MS = 2000;
 
+const ESCAPE = "\x1b";
+/** It ends a sequence of any kind, and does nothing else. */
+const STRING_TERMINATOR = "\x1b\\";
+
 export class Screen {
   /** Whether the command is on a pseudo-terminal. Ours is then always raw, so only the output shows what it is doing. */
   hasPseudoTerminal = false;
@@ -24,6 +28,11 @@ export class Screen {
   #unfinished = "";
   readonly #waiting: (() => void)[] = [];
   #deadline: NodeJS.Timeout | undefined;
+  readonly #writeToTerminal: (text: string) => void;
+
+  constructor(writeToTerminal: (text: string) => void) {
+    this.#writeToTerminal = writeToTerminal;
+  }
 
   /** Whether the output says that the command draws the whole terminal, as an editor does. */
   get isTakenOver(): boolean {
@@ -39,18 +48,25 @@ export class Screen {
     }
     const unfinished = UNFINISHED_SEQUENCE.exec(text) ?? UNFINISHED_CHARACTER.exec(text);
     this.#unfinished = unfinished?.[0].slice(0, KEPT_BYTES) ?? "";
-    if (!this.#unfinished) this.flush();
+    if (!this.#unfinished) this.#runWaiting();
   }
 
   /** Calls `write` as soon as what it writes would not land inside a sequence or a character. Calls keep their order. */
   whenClear(write: () => void): void {
     this.#waiting.push(write);
-    if (this.#unfinished) this.#deadline ??= setTimeout(() => this.flush(), LONGEST_WAIT_MS);
-    else this.flush();
+    if (this.#unfinished) this.#deadline ??= setTimeout(() => this.stopWaiting(), LONGEST_WAIT_MS).unref();
+    else this.#runWaiting();
   }
 
-  /** Makes the calls that are waiting, wherever the output stands. */
-  flush(): void {
+  /** Makes the calls that are waiting now. A sequence that is in their way is ended first, or it would swallow them. */
+  stopWaiting(): void {
+    if (this.#waiting.length === 0) return;
+    if (this.#unfinished.startsWith(ESCAPE)) this.#writeToTerminal(STRING_TERMINATOR);
+    this.#unfinished = "";
+    this.#runWaiting();
+  }
+
+  #runWaiting(): void {
     clearTimeout(this.#deadline);
     this.#deadline = undefined;
     for (const write of this.#waiting.splice(0)) write();
@@ -58,4 +74,4 @@ export class Screen {
 }
 
 /** A process has one terminal. */
-export const screen: Screen = new Screen();
+export const screen: Screen = new Screen((text) => process.stderr.write(text));

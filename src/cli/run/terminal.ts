@@ -148,7 +148,6 @@ function showOutput(pty: Pty, masker: Masker): () => void {
   return () => {
     clearTimeout(pause);
     write(masker.end());
-    screen.flush();
   };
 }
 
