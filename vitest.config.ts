@@ -27,7 +27,7 @@ const sqlAsText = {
 };
 
 /** Some tests have the broker cut an answer short. A Worker does that by failing the stream, which workerd reports. */
-const CUT_ANSWER_REPORT = /^workerd.*Uncaught exception.*The upstream's answer is cut short.*\nstack: .*\s*$/;
+const CUT_ANSWER_REPORTS = /^(workerd.*Uncaught exception.*The upstream's answer is cut short.*\nstack: .*\s*)+$/;
 
 /** A run of the given files on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
 export function configFor(filesByHost: Record<string, string[]>, overrides = {}) {
@@ -47,7 +47,7 @@ export function configFor(filesByHost: Record<string, string[]>, overrides = {})
       maxWorkers: 3,
       // Each file starts a vault of its own, and loading the modules afresh for each would take a third of the run.
       isolate: false,
-      onConsoleLog: (log) => !CUT_ANSWER_REPORT.test(stripVTControlCharacters(log)),
+      onConsoleLog: (log) => !CUT_ANSWER_REPORTS.test(stripVTControlCharacters(log)),
       sequence: { sequencer: ByFolder },
       projects,
       ...overrides,
