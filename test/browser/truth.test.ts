@@ -1,6 +1,7 @@
 // The console says what is so, and says it before the tap.
 import { expect, test } from "vitest";
-import { inBrowser, signedInOwner } from "../support/browser.ts";
+import { consoleVault, inBrowser, signedInOwner, visitor } from "../support/browser.ts";
+import { SETUP_CODE } from "../support/hosts.ts";
 import { ok } from "../support/vault.ts";
 
 inBrowser("what the console says", () => {
@@ -52,6 +53,17 @@ inBrowser("what the console says", () => {
     await user.sees("Rolled back password");
   });
 
+  test("the list names a few of the all-access agents, and none that is locked", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const locked = await vault.addAgent("Locked", { all_access: true });
+    ok(await vault.signed("PUT", `/api/agents/${locked.id}`, { locked: true }));
+    for (const name of ["A", "B", "C", "D", "E"]) await vault.addAgent(name, { all_access: true });
+    await vault.addEntry("Bank");
+    await user.go("/entries", "Entries");
+    expect(await page.locator(".all-access").innerText()).toMatch(/: Owner, A, B, C and 2 more$/);
+    expect(await user.violations()).toEqual([]);
+  });
+
   test("the editor refuses before the tap, saves on Enter, and keeps its draft over a sign-in", async () => {
     const { vault, user, page } = await signedInOwner();
     await page.clock.install();
@@ -79,7 +91,7 @@ inBrowser("what the console says", () => {
     expect(fields).toEqual({ username: "ann", totp: { use_only: true, value: "MFRGGZDFMZTWQ2LK" } });
   });
 
-  test("a form in a dialog comes back after a sign-in, unless its user has gone to another page", async () => {
+  test("a form in a dialog comes back after a sign-in, whichever page is then open", async () => {
     const { vault, user, page } = await signedInOwner();
     const agent = await vault.addAgent("Builder");
     const body = { kind: "access", entries: ["Missing"], reason: "To build", ttl_seconds: 3600 };
@@ -124,9 +136,34 @@ inBrowser("what the console says", () => {
     });
 
     await typeAndIdle("Trust a job", "Branch");
-    await page.goto(`${vault.url}/#/agents`);
+    await page.goto(`${vault.url}/#/entries/new`);
     await user.press("Sign in with your key");
-    await user.heading("Agents");
-    expect(await dialog.count()).toBe(0);
+    expect(await dialog.getByLabel("Branch").inputValue()).toBe("Half typed");
+    await user.press("Cancel");
+    await user.heading("New entry");
+    expect(await page.getByText("Your unsaved changes are back.").count()).toBe(0);
+  });
+
+  test("a kept dialog does not come back over a new recovery code", async () => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url);
+    const { page } = user;
+    await page.clock.install();
+    await page.goto(`${vault.url}/#setup=${SETUP_CODE}`);
+    await user.press("Enrol hardware key");
+    const code = await user.saveRecoveryCode();
+    await user.signIn("/agents");
+    await user.press("New agent");
+    await user.fill("Name", "Half typed");
+    await page.clock.fastForward("10:10");
+    await user.sees("get your unsaved changes back");
+
+    await user.lose(user.key);
+    await user.newKey();
+    await user.press("Lost your keys? Use the recovery code");
+    await user.fill("Recovery code", code);
+    await user.press("Enrol hardware key");
+    await user.heading("Save your new recovery code");
+    expect(await page.locator("dialog").count()).toBe(0);
   });
 });

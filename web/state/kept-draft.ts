@@ -2,7 +2,7 @@
 // Signing out on purpose forgets it, and so does a reload.
 import { useEffect, useRef, useState } from "preact/hooks";
 import { Cell } from "./cell.ts";
-import { path } from "./router.ts";
+import { onboardingLink, path } from "./router.ts";
 import { session, signedIn, signOutReason } from "./session.ts";
 
 interface KeptDraft {
@@ -17,16 +17,27 @@ export const keptDraft = new Cell<KeptDraft | undefined>(undefined);
 
 session.watch((now) => {
   const kept = keptDraft.value;
-  if (!now || !kept) return;
-  const hasLeftItsDialog = kept.reopen !== undefined && kept.path !== path.value;
-  if (now.me.id !== kept.adminId || hasLeftItsDialog) keptDraft.set(undefined);
+  if (!kept) return;
+  if (!now) {
+    const signedOutOnPurpose = !signOutReason.value;
+    if (signedOutOnPurpose) keptDraft.set(undefined);
+    return;
+  }
+  // After a recovery or an invite, a dialog would cover what is shown only once, such as the new recovery code.
+  const wouldCover = kept.reopen !== undefined && onboardingLink.value !== undefined;
+  if (now.me.id !== kept.adminId || wouldCover) keptDraft.set(undefined);
   else kept.reopen?.();
 });
 
-/** Returns the draft that was kept for this view, if there is one. It is then no longer kept. */
-export function useRestoredDraft<Value>(): Value | undefined {
-  const [restored] = useState(() => (keptDraft.value?.path === path.value ? keptDraft.value.value : undefined));
-  useEffect(() => keptDraft.set(undefined), []);
+/** Returns the draft that was kept for this form, if there is one. It is then no longer kept. */
+export function useRestoredDraft<Value>(place: "page" | "dialog"): Value | undefined {
+  const [restored] = useState(() => {
+    const kept = keptDraft.value;
+    const isOurs = kept?.reopen ? place === "dialog" : place === "page" && kept?.path === path.value;
+    if (!isOurs) return undefined;
+    keptDraft.set(undefined);
+    return kept?.value;
+  });
   return restored as Value | undefined;
 }
 

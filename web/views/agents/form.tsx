@@ -107,6 +107,10 @@ function toUpdate(draft: AgentDraft): AgentUpdate {
   };
 }
 
+function hasGuards({ expires, addresses, cap, writes }: ReturnType<typeof draftOf>): boolean {
+  return Boolean(expires || addresses || cap || writes);
+}
+
 interface AgentFormProps {
   agent?: Agent;
   /** Receives only the settings that differ, so that the approval dialog lists just what changes. */
@@ -119,6 +123,7 @@ function AgentForm({ agent: opened, save, cancel }: AgentFormProps): VNode {
   const [agent, setAgent] = useState(opened);
   const initial = draftOf(agent);
   const { draft, setDraft, bind } = useDialogDraft(initial, () => (agent ? editAgent(agent) : askForAgent()));
+  const [startedWithGuards] = useState(hasGuards(draft));
 
   async function submit(): Promise<void> {
     const update = differences(toUpdate(initial), toUpdate(draft));
@@ -165,7 +170,7 @@ function AgentForm({ agent: opened, save, cancel }: AgentFormProps): VNode {
             {...bind("scopes")}
           />
         )}
-        <details open={Boolean(initial.expires || initial.addresses || initial.cap || initial.writes)}>
+        <details open={startedWithGuards || hasGuards(initial)}>
           <summary>Guards and capabilities</summary>
           <div class="stack">
             <div class="pair">

@@ -120,7 +120,12 @@ interface SelectAllProps {
 }
 
 /** The count of a list, beside a box that selects all that match, whether they are drawn or not. */
-export function SelectAll({ matches: { entries, isSearching }, total, selection, onSelect }: SelectAllProps): VNode {
+export function SelectAll({
+  matches: { entries, isSearching, error },
+  total,
+  selection,
+  onSelect,
+}: SelectAllProps): VNode {
   const ticked = entries.filter(({ id }) => selection.has(id)).length;
   const ofTotal = entries.length === total ? "" : `${entries.length.toLocaleString("en")} of `;
   return (
@@ -130,7 +135,7 @@ export function SelectAll({ matches: { entries, isSearching }, total, selection,
         aria-label="Select all that match"
         checked={ticked > 0 && ticked === entries.length}
         indeterminate={ticked > 0 && ticked < entries.length}
-        disabled={isSearching || entries.length === 0}
+        disabled={isSearching || Boolean(error) || entries.length === 0}
         onChange={(event) => onSelect(withSelected(selection, entries, event.currentTarget.checked))}
       />
       <span role="status">{isSearching ? "Searching…" : ofTotal + countEntries(total)}</span>

@@ -52,7 +52,7 @@ export function EditEntry({ id }: { id: number }): VNode {
 }
 
 function Editor({ opened }: { opened?: Entry }): VNode {
-  const restored = useRestoredDraft<{ entry: Entry | undefined; draft: EntryDraft }>();
+  const restored = useRestoredDraft<{ entry: Entry | undefined; draft: EntryDraft }>("page");
   // The saved version that the edits apply to. It is unset for a new entry, and moves on after a merge.
   const [entry, setEntry] = useState(restored ? restored.entry : opened);
   const base = entry ? draftOf(entry) : EMPTY;

@@ -6,6 +6,7 @@ import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { go } from "../../state/router.ts";
 import { sessionCell } from "../../state/session-cell.ts";
+import { nowInSeconds } from "../../text/format.ts";
 import { Button, type Options, Problem, Select } from "../../ui/controls.tsx";
 import { SearchBox } from "../../ui/layout.tsx";
 import { askToShare, askToUnshare, SelectAll, trash } from "./bulk.tsx";
@@ -15,6 +16,8 @@ import { useMatches } from "./matches.ts";
 import { EntryRows, focusActiveRow, type Selection } from "./rows.tsx";
 import { NoEntries, NoMatches } from "./search.tsx";
 import { useSearchFocus } from "./search-shortcut.ts";
+
+const NAMES_SHOWN = 4;
 
 /** It lasts from one search to the next, so that entries can be gathered from several. */
 const listSelection = sessionCell<Selection>(new Set());
@@ -86,10 +89,19 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
   );
 }
 
-/** They are the same for every entry, so they are named once and not on each row. */
+/** They are the same for every entry, so they are named once and not on each row. Those that are shut out are not. */
 function AllAccessAgents({ agents }: { agents: Agent[] }): VNode {
-  const names = agents.filter(({ all_access }) => all_access).map(({ name }) => name);
-  return <small class="all-access">All-access agents reach every entry: {names.join(", ") || "none"}</small>;
+  const hasExpired = ({ expires_at }: Agent): boolean => (expires_at ?? Infinity) <= nowInSeconds();
+  const names = agents
+    .filter((agent) => agent.all_access && !agent.locked && !hasExpired(agent))
+    .map(({ name }) => name);
+  const more = names.length - NAMES_SHOWN;
+  return (
+    <small class="all-access">
+      All-access agents reach every entry: {names.slice(0, NAMES_SHOWN).join(", ") || "none"}{" "}
+      {more > 0 && <a href="#/agents">and {more} more</a>}
+    </small>
+  );
 }
 
 function optionsOf<Key extends string>(table: Record<Key, { label: string }>): Options<Key> {
