@@ -89,7 +89,7 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
   );
 }
 
-/** They are the same for every entry, so they are named once and not on each row. Those that are shut out are not. */
+/** They are the same for every entry, so they are named once and not on each row. Locked and expired ones are left out. */
 function AllAccessAgents({ agents }: { agents: Agent[] }): VNode {
   const hasExpired = ({ expires_at }: Agent): boolean => (expires_at ?? Infinity) <= nowInSeconds();
   const names = agents
