@@ -38,9 +38,14 @@ export function print(text: string): void {
 const ignoreError = (): void => undefined;
 let lastNote: Promise<unknown> | undefined;
 
+/** The text of a note, with no token and no control character in it. */
+export function noteLine(text: string): string {
+  return `covault: ${printable(withoutTokens(text))}`;
+}
+
 /** Tells the person something, on stderr. */
 export function note(text: string, hint?: string): void {
-  let lines = `covault: ${printable(withoutTokens(text))}\n`;
+  let lines = `${noteLine(text)}\n`;
   if (hint) lines += `hint: ${printable(hint)}\n`;
   writeToStderr(lines);
 }

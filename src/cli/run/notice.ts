@@ -2,7 +2,7 @@
 // draws its own, such as an editor or a coding agent, so then the text goes to the window's title and a notification.
 import { spawnSync } from "node:child_process";
 import { isatty } from "node:tty";
-import { note, printable } from "../framework/output.ts";
+import { note, noteLine } from "../framework/output.ts";
 import { atEndOfRun } from "./cleanup.ts";
 import { screen } from "./screen.ts";
 
@@ -20,7 +20,7 @@ export function showNotice(text: string): () => void {
 
   let isInTitle = false;
   function show(): void {
-    const line = `covault: ${printable(text)}`;
+    const line = noteLine(text);
     isInTitle = commandDrawsScreen();
     if (isInTitle) process.stderr.write(`${SAVE_TITLE}\x1b]2;${line}${BELL}\x1b]9;${line}${BELL}${BELL}`);
     // On a raw terminal, a line feed does not return to the first column.
@@ -34,10 +34,8 @@ export function showNotice(text: string): () => void {
 
   screen.whenClear(show);
   atEndOfRun(() => {
-    if (isInTitle) screen.whenClear(remove);
+    screen.whenClear(remove);
     screen.stopWaiting();
-    // A notice that was still waiting has only now been shown.
-    remove();
   });
   return () => screen.whenClear(remove);
 }
