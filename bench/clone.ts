@@ -5,7 +5,7 @@ import { mkdtempSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { CLI_BUNDLE, WORKER_BUNDLE } from "../scripts/bundle.ts";
-import { BROKER_PRESETS } from "../src/protocol/presets.ts";
+import { BROKER_PRESETS } from "../src/protocol/broker/presets.ts";
 import { GIT_ENV, type GitServer, gitOk, startGitServer } from "./kit.js";
 import { alternate, latency, ratio, report, spread, type Work } from "./measure.ts";
 import { cleanups, FIRST_AGENT_SCOPE, onNode, onSqld, onWorkerd, ownerAt, SMALL, seed } from "./rig.ts";

@@ -5,8 +5,8 @@ import { LIMITS } from "../protocol/limits.ts";
 import { parseTotpSeed, UnreadableSeed } from "../protocol/totp.ts";
 import type { Broker, FieldKind } from "../protocol/wire/entries.ts";
 import { textOf } from "./json.ts";
+import { doubtAbout } from "./placeholders.ts";
 import { holdsSeed, isForOwnerOnly, isSeed } from "./sensitive.ts";
-import { doubtAbout } from "./stand-ins.ts";
 import type { MappedColumn } from "./table/mapping.ts";
 import { requireEntryCount } from "./text.ts";
 

@@ -6,9 +6,9 @@ import { isIni, isNpmrc, readIni, readNpmrc } from "./developers/ini.ts";
 import { isKeyFile, readKeyFile } from "./developers/key-file.ts";
 import { isNetrc, readNetrc } from "./developers/netrc.ts";
 import { BadSyntax } from "./developers/syntax.ts";
-import { readEnv } from "./env-entry.ts";
+import { readEnv } from "./env/entry.ts";
 import type { Parsed } from "./item.ts";
-import { readKeePass } from "./keepass.ts";
+import { readKeePass } from "./managers/keepass.ts";
 import { readOtpauthList } from "./otpauth.ts";
 import { refuseByStart } from "./refusals.ts";
 import { findDialect, readCsv } from "./table/csv.ts";
@@ -54,7 +54,7 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
   refuseByStart(startOf(content));
   if (startOf(content).startsWith(KEEPASS_DATABASE_START)) {
     if (hasChoices({ map, client })) throw new UnreadableFile("Columns and clients are chosen only for a table.");
-    const { readKdbx } = await import("./kdbx.ts");
+    const { readKdbx } = await import("./managers/kdbx.ts");
     return { ...requireFewEntries(await readKdbx(content, passphrase)), text: "", encoding: "utf-8" };
   }
   if (startOf(content).startsWith(OLD_OFFICE_START)) {

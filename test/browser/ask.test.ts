@@ -1,7 +1,7 @@
 // Calls that wait for a tap, as the owner meets them. test/clients/approval.test.ts has real programs waiting.
 import decodeQR from "qr/decode.js";
 import { expect, test } from "vitest";
-import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { inBrowser, PHONE, signedInOwner, visitor } from "../support/browser.ts";
 import { mockServer } from "../support/mock-server.ts";
 import { ok } from "../support/vault.ts";

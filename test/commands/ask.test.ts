@@ -5,7 +5,7 @@ import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
 import { Client } from "../../src/client/client.ts";
 import { TapWaiter } from "../../src/client/waiting.ts";
-import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { sharedBroker } from "../support/brokered.ts";
 import { CLI, cliFor } from "../support/cli.ts";
 import { groupIsAlive } from "../support/commands.ts";

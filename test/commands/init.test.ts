@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { parse } from "jsonc-parser";
 import { beforeEach, expect, test } from "vitest";
 import { redirectFor } from "../../src/cli/init/services.ts";
-import { parseDotenv } from "../../src/importers/dotenv.ts";
+import { parseDotenv } from "../../src/importers/env/dotenv.ts";
 import { CLI } from "../support/cli.ts";
 import { launch } from "../support/commands.ts";
 import { GIT_ENV } from "../support/git-server.ts";

@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { afterAll, afterEach, beforeAll, expect } from "vitest";
-import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { cliFor } from "./cli.ts";
 import { GIT_ENV } from "./git-server.ts";
 import { ok, sharedVault } from "./vault.ts";

@@ -1,5 +1,5 @@
 // A small team's vault. Every value in it is made up.
-import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { ok } from "./vault.ts";
 
 const useOnly = (value) => ({ use_only: true, value });

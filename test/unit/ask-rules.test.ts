@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { BROKER_PRESETS } from "../../src/protocol/presets.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { matchRules } from "../../src/vault/broker/ask-rules.ts";
 
 function asks(rules, call, body = "", headers = { "Content-Type": "application/json; charset=utf-8" }) {

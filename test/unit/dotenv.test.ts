@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseDotenv, variablesOf } from "../../src/importers/dotenv.ts";
+import { parseDotenv, variablesOf } from "../../src/importers/env/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../src/importers/text.ts";
 import { seeded } from "../support/random.ts";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { envFileWithReferences, isFileOfReferences } from "../../src/importers/env-references.ts";
+import { envFileWithReferences, isFileOfReferences } from "../../src/importers/env/references.ts";
 import { isPlainSetting } from "../../src/protocol/plain-settings.ts";
 
 const rewrite = (text) => envFileWithReferences(text, (variable) => `cvt://7/${variable}`);

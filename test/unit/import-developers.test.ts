@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { findMcpValues } from "../../src/importers/developers/mcp.ts";
-import { readKdbx } from "../../src/importers/kdbx.ts";
+import { readKdbx } from "../../src/importers/managers/kdbx.ts";
 import { wireEntry } from "../../src/importers/plan.ts";
 import { readImport } from "../../src/importers/read.ts";
 import { UnreadableFile } from "../../src/importers/text.ts";

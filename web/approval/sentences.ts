@@ -2,7 +2,7 @@
 // from the request itself, and never from what its maker says about it.
 
 import type { Change } from "../../src/client/changes.ts";
-import { isToRotate } from "../../src/client/rotation.ts";
+import { isToRotate } from "../../src/client/exposure.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";

@@ -1,6 +1,6 @@
 // Puts a broker's settings into words, for the approval dialog and the entry's page.
-import { gitServiceOf } from "../../src/protocol/git-service.ts";
-import { presetNamed, SECRET_PLACEHOLDER } from "../../src/protocol/presets.ts";
+import { gitServiceOf } from "../../src/protocol/broker/git-service.ts";
+import { presetNamed, SECRET_PLACEHOLDER } from "../../src/protocol/broker/presets.ts";
 import type { Broker } from "../../src/protocol/wire/entries.ts";
 import { ruleFact } from "./ask-rules.ts";
 import { quote, replaceControlChars } from "./format.ts";

@@ -1,6 +1,6 @@
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { type DeletedAgentReport, reportDeletedAgents } from "../../client/rotation.ts";
+import { type DeletedAgentReport, reportDeletedAgents } from "../../client/exposure.ts";
 import type { Agent, AgentUpdate, AgentWithToken } from "../../protocol/wire/agents.ts";
 import { agentId, scopeList, seconds, wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";

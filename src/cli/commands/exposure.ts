@@ -1,7 +1,7 @@
 // What an agent has seen, in one vault or in all, and the command that removes a person from all of them.
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { isToRotate } from "../../client/rotation.ts";
+import { isToRotate } from "../../client/exposure.ts";
 import type { Agent } from "../../protocol/wire/agents.ts";
 import type { Exposure } from "../../protocol/wire/audit.ts";
 import { findLiveOrDeletedAgent, liveOrDeletedAgentId, type NamedAgent } from "../arguments.ts";

@@ -7,11 +7,11 @@ import { run } from "../run/command.ts";
 import { scan } from "../scan/command.ts";
 import { agentCreate, agentDelete, agentList, agentLock, agentRotate, agentSet, agentUnlock } from "./agent.ts";
 import { auditExport, auditList, auditVerify } from "./audit.ts";
-import { backup, restore } from "./backup.ts";
+import { backup, restore } from "./backup/command.ts";
 import { call } from "./call.ts";
-import { entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry.ts";
-import { entryBroker } from "./entry-broker.ts";
-import { entryTry } from "./entry-try.ts";
+import { entryBroker } from "./entry/broker.ts";
+import { entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry/edit.ts";
+import { entryTry } from "./entry/try.ts";
 import { agentExposure, agentOffboard } from "./exposure.ts";
 import {
   hostedAccountCreate,
@@ -27,7 +27,7 @@ import {
   hostedVaultRestore,
 } from "./hosted.ts";
 import { identityCreate, identityDelete, identityList } from "./identity.ts";
-import { importFile } from "./import.ts";
+import { importFile } from "./import/command.ts";
 import { inject } from "./inject.ts";
 import { inviteList, inviteRevoke } from "./invite.ts";
 import { leaks } from "./leaks.ts";

@@ -1,7 +1,7 @@
 // Checks that other accounts on this machine cannot get at the saved tokens, or at an env file with secrets in it.
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
-import { holdsSecret } from "../../importers/env-references.ts";
+import { holdsSecret } from "../../importers/env/references.ts";
 import { profilesFile } from "../connection/profiles.ts";
 import type { Check } from "./check.ts";
 import type { Project } from "./project.ts";

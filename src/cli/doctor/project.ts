@@ -1,7 +1,7 @@
 // Reads the project's settings and templates. Source code and docs are left out: a reference there is mostly an example.
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { type Assignment, parseDotenv } from "../../importers/dotenv.ts";
+import { type Assignment, parseDotenv } from "../../importers/env/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
 import { filesUnder, projectFolder } from "../scan/files.ts";
 

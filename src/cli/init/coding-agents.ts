@@ -4,7 +4,7 @@ import { homedir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { parse as parseToml } from "smol-toml";
 import { findMcpValues } from "../../importers/developers/mcp.ts";
-import { holdsSecret } from "../../importers/env-references.ts";
+import { holdsSecret } from "../../importers/env/references.ts";
 import { objectOf } from "../../importers/json.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { profilesFile } from "../connection/profiles.ts";

@@ -1,9 +1,9 @@
 // Finds the secrets in a project's env files, and works out the text that replaces each file.
 import { type Dirent, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Assignment, type Dotenv, parseDotenv } from "../../importers/dotenv.ts";
-import { envFileWithReferences, holdsSecret } from "../../importers/env-references.ts";
-import { standInKind } from "../../importers/stand-ins.ts";
+import { type Assignment, type Dotenv, parseDotenv } from "../../importers/env/dotenv.ts";
+import { envFileWithReferences, holdsSecret } from "../../importers/env/references.ts";
+import { standInKind } from "../../importers/placeholders.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { REFERENCE_SCHEME, referenceTo } from "../../protocol/references.ts";
 import { type Move, type Place, type PlaceOf, type Secret, slugOf } from "./plan.ts";

@@ -1,7 +1,7 @@
 // Decides which keys can go behind the broker. In doubt a key stays readable, because a wrong guess would break the app,
 // or send the key to a host that it is not for.
-import type { Assignment } from "../../importers/dotenv.ts";
-import { BROKER_PRESETS } from "../../protocol/presets.ts";
+import type { Assignment } from "../../importers/env/dotenv.ts";
+import { BROKER_PRESETS } from "../../protocol/broker/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 
 export const KEY_FIELD = "key";

@@ -1,7 +1,7 @@
 // Builds the environment for the command of `covault run`.
 import { readFileSync } from "node:fs";
 import type { Client } from "../../client/client.ts";
-import { parseDotenv, variablesOf } from "../../importers/dotenv.ts";
+import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
 import {
   BROKER_SCHEME,

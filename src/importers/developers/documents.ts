@@ -1,9 +1,10 @@
 // Tells the shape of a JSON, YAML or TOML document, and hands it to that shape's reader.
-import { isBitwarden, readBitwarden } from "../bitwarden.ts";
+
 import { readCovault } from "../covault.ts";
 import { Item, type Parsed } from "../item.ts";
 import { type Json, objectOf } from "../json.ts";
-import { isOnePassword, readOnePassword } from "../onepassword.ts";
+import { isBitwarden, readBitwarden } from "../managers/bitwarden.ts";
+import { isOnePassword, readOnePassword } from "../managers/onepassword.ts";
 import { refuseEncryptedDocument } from "../refusals.ts";
 import { FILE_LIMITS, UnreadableFile } from "../text.ts";
 import { readAuthenticator } from "./authenticators.ts";

@@ -1,6 +1,6 @@
 // Turns the rows of one table into entries.
 import { Item, type Parsed } from "../item.ts";
-import { type KeePassEntry, type Resolve, referenceResolver } from "../keepass-references.ts";
+import { type KeePassEntry, type Resolve, referenceResolver } from "../managers/keepass-references.ts";
 import { UnreadableFile } from "../text.ts";
 import { type Column, holdsSecret, inImportOrder, isChosen, ownName } from "./columns.ts";
 import { damageTo } from "./damage.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { ITEM_FORMATS, isJsonObject, KEY_FORMATS, NOT_A_POLICY, SESSION_POLICY_CHARS } from "../broker-formats.ts";
+import { ITEM_FORMATS, isJsonObject, KEY_FORMATS, NOT_A_POLICY, SESSION_POLICY_CHARS } from "../broker/formats.ts";
 import { HOP_BY_HOP } from "../headers.ts";
 import { LIMITS } from "../limits.ts";
 import { body, Id, list, name, PageQuery, readOnly, ScopeList, Time } from "./common.ts";

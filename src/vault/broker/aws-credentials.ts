@@ -7,7 +7,7 @@ import type { Gate } from "../access/gate.ts";
 import { discloseMinted } from "../audit/disclosures.ts";
 import { Secret } from "../audit/secret.ts";
 import { aws } from "../mint/aws.ts";
-import { findBroker, mintFrom, useStoredKey } from "./keys.ts";
+import { findBroker, mintFrom, useStoredKey } from "./entry.ts";
 
 export async function awsCredentials(gate: Gate, id: number): Promise<AwsCredentials> {
   const found = await findBroker(gate, id);

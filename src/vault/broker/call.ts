@@ -1,10 +1,10 @@
 // The broker lets an agent use a secret without seeing it. The agent calls the vault with its own token. The vault takes
 // the token out, puts the secret in, calls the service (the "upstream"), and scrubs the secret from the answer.
 
+import { SECRET_PLACEHOLDER } from "../../protocol/broker/presets.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { DROPPED_REQUEST_HEADER } from "../../protocol/headers.ts";
 import { MASK } from "../../protocol/mask/masker.ts";
-import { SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
 import { idOrName } from "../../protocol/references.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
@@ -14,8 +14,8 @@ import { requireGrant } from "../requests/calls.ts";
 import type { Asking } from "./ask.ts";
 import { type BrokerCall, checkRequest } from "./check.ts";
 import { useCredential } from "./credential.ts";
+import { findBroker } from "./entry.ts";
 import type { Relink } from "./headers.ts";
-import { findBroker } from "./keys.ts";
 import { scrubResponse } from "./scrub.ts";
 import { targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
 import { TokenGuard } from "./token-guard.ts";

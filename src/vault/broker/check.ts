@@ -1,10 +1,10 @@
 // Decides whether a broker allows a request: its method, its path, its git refs, and whether it needs a tap.
 
+import { gitServiceOf } from "../../protocol/broker/git-service.ts";
+import { presetNameOf } from "../../protocol/broker/presets.ts";
 import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { gitServiceOf } from "../../protocol/git-service.ts";
 import { LIMITS } from "../../protocol/limits.ts";
-import { presetNameOf } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { type Asking, askingForCall, askingForPush } from "./ask.ts";
 import { matchRules, mayMatch } from "./ask-rules.ts";

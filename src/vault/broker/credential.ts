@@ -1,11 +1,11 @@
 // Puts the secret for a brokered call where the entry's `auth` says that the service wants it.
 
+import { SECRET_PLACEHOLDER } from "../../protocol/broker/presets.ts";
 import { fromBase64, fromUtf8, toBase64, toUtf8 } from "../../protocol/bytes.ts";
-import { SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { MINTERS } from "../mint/mint.ts";
 import { type Minter, mintFailed } from "../mint/minter.ts";
-import { type BrokeredEntry, mintFrom, type StoredKey, unusableKey, useStoredKey } from "./keys.ts";
+import { type BrokeredEntry, mintFrom, type StoredKey, unusableKey, useStoredKey } from "./entry.ts";
 
 export interface Credential {
   /** The entry's base URL. With `auth: "path"` it holds the secret. */

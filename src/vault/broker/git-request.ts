@@ -1,8 +1,8 @@
 // Recognises the requests of git's smart HTTP protocol, and applies an entry's `git` rule to them. For these requests the
 // rule stands in for `methods`, because a fetch is a POST too. See gitprotocol-http(5).
 
+import { presetNameOf } from "../../protocol/broker/presets.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { presetNameOf } from "../../protocol/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { decodeFully, requirePath } from "./target.ts";
 

@@ -1,4 +1,4 @@
-import { problemWithAuth } from "../../protocol/broker-auth.ts";
+import { problemWithAuth } from "../../protocol/broker/auth.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { VaultConfig } from "../core/config.ts";
 import { requireEgress } from "../core/egress.ts";

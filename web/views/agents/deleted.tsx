@@ -1,6 +1,6 @@
 // The deleted agents, under the list of live ones. One stays in plain sight until all that it saw has been rotated.
 import type { VNode } from "preact";
-import { type DeletedAgentReport, reportDeletedAgents } from "../../../src/client/rotation.ts";
+import { type DeletedAgentReport, reportDeletedAgents } from "../../../src/client/exposure.ts";
 import { api } from "../../state/session.ts";
 import { count, relativeTime } from "../../text/format.ts";
 import { Badge, Row, Section } from "../../ui/layout.tsx";

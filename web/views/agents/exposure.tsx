@@ -1,7 +1,7 @@
 // Three reports: which secrets an agent has seen (its exposure), which have leaked, and which entries are shared but go unused.
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
-import { isToRotate } from "../../../src/client/rotation.ts";
+import { isToRotate } from "../../../src/client/exposure.ts";
 import type { Exposure, UnusedGrants } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";

@@ -2,13 +2,13 @@
 // with an edit that someone else saved first.
 
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
-import { problemWithAuth } from "../../../src/protocol/broker-auth.ts";
-import { compactPolicy } from "../../../src/protocol/broker-formats.ts";
+import { problemWithAuth } from "../../../src/protocol/broker/auth.ts";
+import { compactPolicy } from "../../../src/protocol/broker/formats.ts";
 import type { AskRule, Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
-import { problemWithFormats } from "./broker-problems.ts";
+import { problemWithFormats } from "../broker/problems.ts";
 
 export interface FieldDraft {
   /** Identifies the field in the editor. Unlike the name, it stays the same while the user types. */

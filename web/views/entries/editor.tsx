@@ -15,8 +15,8 @@ import { useUnsavedWarning } from "../../ui/leave-warning.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
+import { BrokerEditor } from "../broker/editor.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
-import { BrokerEditor } from "./broker-editor.tsx";
 import {
   draftOf,
   type EntryDraft,

@@ -1,5 +1,5 @@
 // Works out what needs the owner's attention, apart from requests, which the console follows by itself.
-import { isToRotate, reportDeletedAgents } from "../../../src/client/rotation.ts";
+import { isToRotate, reportDeletedAgents } from "../../../src/client/exposure.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { UnusedGrants } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";

@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
-import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/presets.ts";
+import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/broker/presets.ts";
 import { idOrName } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";

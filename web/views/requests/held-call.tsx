@@ -1,7 +1,7 @@
 // Shows a brokered call that waits for a tap. Whatever the agent wrote goes in a box of its own, with its hidden
 // characters spelled out, so that it cannot pose as the console's words.
 import type { VNode } from "preact";
-import { presetNamed } from "../../../src/protocol/presets.ts";
+import { presetNamed } from "../../../src/protocol/broker/presets.ts";
 import type { HeldCall, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { api } from "../../state/session.ts";
 import { ruleInWords } from "../../text/ask-rules.ts";

@@ -4,7 +4,7 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { currentToken, type TokenSource } from "../../../client/connection.ts";
 import type { TapWaiter } from "../../../client/waiting.ts";
-import { gitServiceOf } from "../../../protocol/git-service.ts";
+import { gitServiceOf } from "../../../protocol/broker/git-service.ts";
 import {
   BROKER_LOCATION_HEADER,
   DROPPED_REQUEST_HEADER,

@@ -3,8 +3,8 @@
 import { spawnSync } from "node:child_process";
 import { isIP } from "node:net";
 import { LOOPBACK_HOST } from "../../../client/connection.ts";
-import { gitServiceOf } from "../../../protocol/git-service.ts";
-import { presetNameOf } from "../../../protocol/presets.ts";
+import { gitServiceOf } from "../../../protocol/broker/git-service.ts";
+import { presetNameOf } from "../../../protocol/broker/presets.ts";
 import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 import type { Service } from "./forward.ts";

@@ -1,6 +1,6 @@
 // Starts the listeners for a run, and points its environment at them: `--broker` and the cvt+broker:// references.
 import { TapWaiter } from "../../../client/waiting.ts";
-import { BROKER_PRESETS, type Preset, presetNamed, presetNameOf, type Tool } from "../../../protocol/presets.ts";
+import { BROKER_PRESETS, type Preset, presetNamed, presetNameOf, type Tool } from "../../../protocol/broker/presets.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { callWaitMs } from "../../connection/approval.ts";

@@ -7,7 +7,7 @@ import { ruleInWords } from "../../text/ask-rules.ts";
 import { callsInWords } from "../../text/broker.ts";
 import { Form, Select, TextArea, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Section } from "../../ui/layout.tsx";
-import { METHODS } from "./broker-inputs.tsx";
+import { METHODS } from "./inputs.tsx";
 
 const TONES = { passes: "good", asks: "warn", refused: "bad" };
 

@@ -2,19 +2,19 @@
 import { randomBytes } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { createInterface } from "node:readline";
-import { changes } from "../../client/changes.ts";
-import type { Transport } from "../../client/connection.ts";
-import { linesOf, requireReplaceable } from "../../node/backup-path.ts";
-import { writePrivateFile } from "../../node/private-file.ts";
-import type { TablePage } from "../../protocol/backup-file.ts";
-import { checkBackup, readBackup } from "../../protocol/backup-file.ts";
-import { LIMITS } from "../../protocol/limits.ts";
-import { RestoreRequest } from "../../protocol/wire/backup.ts";
-import { park } from "../connection/approval.ts";
-import { clientFor, credentials } from "../connection/connect.ts";
-import { exchange, readText } from "../connection/transport.ts";
-import { CliError } from "../framework/errors.ts";
-import { readSecret } from "../framework/input.ts";
+import { changes } from "../../../client/changes.ts";
+import type { Transport } from "../../../client/connection.ts";
+import { linesOf, requireReplaceable } from "../../../node/backup-path.ts";
+import { writePrivateFile } from "../../../node/private-file.ts";
+import type { TablePage } from "../../../protocol/backup-file.ts";
+import { checkBackup, readBackup } from "../../../protocol/backup-file.ts";
+import { LIMITS } from "../../../protocol/limits.ts";
+import { RestoreRequest } from "../../../protocol/wire/backup.ts";
+import { park } from "../../connection/approval.ts";
+import { clientFor, credentials } from "../../connection/connect.ts";
+import { exchange, readText } from "../../connection/transport.ts";
+import { CliError } from "../../framework/errors.ts";
+import { readSecret } from "../../framework/input.ts";
 
 /** Half of what a request may hold, so that only a single row that is larger still can come near the limit. */
 const PAGE_CHARS = LIMITS.restorePageBytes / 2;

@@ -1,8 +1,8 @@
 // Which of a broker's keys go with each way of sending its secret. The vault enforces this. The CLI and the console check
 // it first, so that nobody taps for settings that will be refused.
 
+import type { Broker } from "../wire/entries.ts";
 import { SECRET_PLACEHOLDER } from "./presets.ts";
-import type { Broker } from "./wire/entries.ts";
 
 export type BrokerAuth = NonNullable<Broker["auth"]>;
 

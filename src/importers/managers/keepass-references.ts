@@ -1,6 +1,6 @@
 // Resolves KeePass's field references. `{REF:P@I:46C9…}` stands for the password (P) of the entry with that id (I).
-import { LIMITS } from "../protocol/limits.ts";
-import { UnreadableFile } from "./text.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { UnreadableFile } from "../text.ts";
 
 export interface KeePassEntry {
   /** In hexadecimal, as references write it. */

@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
 import { Check, type Options, toggled } from "../../ui/controls.tsx";
-import type { FieldDraft } from "./draft.ts";
+import type { FieldDraft } from "../entries/draft.ts";
 
 export const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
 type Method = (typeof METHODS)[number];

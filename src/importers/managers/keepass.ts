@@ -1,10 +1,10 @@
 // Reads the XML export of KeePass 2 and KeePassXC, which is also what a database holds.
 import { SaxesParser } from "saxes";
-import { fromBase64, toHex } from "../protocol/bytes.ts";
-import { Item, type Parsed } from "./item.ts";
+import { fromBase64, toHex } from "../../protocol/bytes.ts";
+import { Item, type Parsed } from "../item.ts";
+import { KEY_FILE_REFUSAL } from "../refusals.ts";
+import { FILE_LIMITS, UnreadableFile } from "../text.ts";
 import { type KeePassEntry, type Resolve, referenceResolver } from "./keepass-references.ts";
-import { KEY_FILE_REFUSAL } from "./refusals.ts";
-import { FILE_LIMITS, UnreadableFile } from "./text.ts";
 
 interface Element {
   name: string;

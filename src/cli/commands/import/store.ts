@@ -1,14 +1,20 @@
 // The second half of `covault import`: stores a file's entries, and skips or updates those that the vault already has.
-import { changes } from "../../client/changes.ts";
-import type { Client } from "../../client/client.ts";
-import { type Changed, type Comparison, compareWithVault, type Progress, updateFor } from "../../importers/compare.ts";
-import type { ImportedEntry } from "../../importers/item.ts";
-import { inBatches, lostScopes, quotaWarning, scopesFor, wireEntry } from "../../importers/plan.ts";
-import { scopeList } from "../arguments.ts";
-import { NOTHING_CHANGED, park } from "../connection/approval.ts";
-import { CliError } from "../framework/errors.ts";
-import { confirm } from "../framework/input.ts";
-import { note, someOf } from "../framework/output.ts";
+import { changes } from "../../../client/changes.ts";
+import type { Client } from "../../../client/client.ts";
+import {
+  type Changed,
+  type Comparison,
+  compareWithVault,
+  type Progress,
+  updateFor,
+} from "../../../importers/compare.ts";
+import type { ImportedEntry } from "../../../importers/item.ts";
+import { inBatches, lostScopes, quotaWarning, scopesFor, wireEntry } from "../../../importers/plan.ts";
+import { scopeList } from "../../arguments.ts";
+import { NOTHING_CHANGED, park } from "../../connection/approval.ts";
+import { CliError } from "../../framework/errors.ts";
+import { confirm } from "../../framework/input.ts";
+import { note, someOf } from "../../framework/output.ts";
 
 const PROGRESS_INTERVAL_MS = 2000;
 

@@ -1,8 +1,8 @@
 // Where git's own requests go. GitHub and GitLab serve git beside their API, and take the same token there as a Basic
 // password, so one entry serves both. The vault, the CLI and the console's approval screen must agree on the address.
 
+import type { Broker } from "../wire/entries.ts";
 import { presetNameOf } from "./presets.ts";
-import type { Broker } from "./wire/entries.ts";
 
 /** The user name that each of these services expects beside a token. */
 const TOKEN_USERNAMES = new Map([

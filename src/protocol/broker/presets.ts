@@ -1,7 +1,7 @@
 // Broker settings for well-known services. The console and the CLI copy a preset's settings into an entry, where the
 // owner approves them, so changing a preset here never changes a stored entry.
 
-import type { AskRule, Broker } from "./wire/entries.ts";
+import type { AskRule, Broker } from "../wire/entries.ts";
 
 /** With `auth: "path"`, this marks the place of the secret in `base_url`. */
 export const SECRET_PLACEHOLDER = "{secret}";

@@ -1,8 +1,8 @@
-import type { AskRule, TrialOutcome } from "../../protocol/wire/entries.ts";
-import { connect } from "../connection/connect.ts";
-import { command, JSON_AND_PROFILE } from "../framework/command.ts";
-import { readStdin } from "../framework/input.ts";
-import { printable, show } from "../framework/output.ts";
+import type { AskRule, TrialOutcome } from "../../../protocol/wire/entries.ts";
+import { connect } from "../../connection/connect.ts";
+import { command, JSON_AND_PROFILE } from "../../framework/command.ts";
+import { readStdin } from "../../framework/input.ts";
+import { printable, show } from "../../framework/output.ts";
 
 export const entryTry = command({
   summary: "Say whether the broker would pass a call, ask for a tap, or refuse it",

@@ -1,20 +1,20 @@
 // `covault import`: reads a file on this machine, and shows its entries or stores them.
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { ENV_FORMAT } from "../../importers/env-entry.ts";
-import { envFileWithReferences, isFileOfReferences } from "../../importers/env-references.ts";
-import { type Parsed, readableFieldName } from "../../importers/item.ts";
-import { wireEntry } from "../../importers/plan.ts";
-import { type MappedColumn, mapKeyOf, UnmappedTable } from "../../importers/table/mapping.ts";
-import { decodeText, requireFileSize, UnreadableFile } from "../../importers/text.ts";
-import { writePrivateFile } from "../../node/private-file.ts";
-import { formatReference } from "../../protocol/references.ts";
-import { connect } from "../connection/connect.ts";
-import { command, JSON_AND_PROFILE } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
-import { readSecret } from "../framework/input.ts";
-import { columns, note, show, someOf } from "../framework/output.ts";
-import { store } from "./import-store.ts";
+import { ENV_FORMAT } from "../../../importers/env/entry.ts";
+import { envFileWithReferences, isFileOfReferences } from "../../../importers/env/references.ts";
+import { type Parsed, readableFieldName } from "../../../importers/item.ts";
+import { wireEntry } from "../../../importers/plan.ts";
+import { type MappedColumn, mapKeyOf, UnmappedTable } from "../../../importers/table/mapping.ts";
+import { decodeText, requireFileSize, UnreadableFile } from "../../../importers/text.ts";
+import { writePrivateFile } from "../../../node/private-file.ts";
+import { formatReference } from "../../../protocol/references.ts";
+import { connect } from "../../connection/connect.ts";
+import { command, JSON_AND_PROFILE } from "../../framework/command.ts";
+import { CliError } from "../../framework/errors.ts";
+import { readSecret } from "../../framework/input.ts";
+import { columns, note, show, someOf } from "../../framework/output.ts";
+import { store } from "./store.ts";
 
 export const importFile = command({
   summary: "Import a .env file, a table, a developer's credentials, or the export of a password manager",
@@ -35,7 +35,7 @@ With --dry-run, --json prints the values too.
   },
   async run(options, file) {
     requireFileSize(statSync(file).size);
-    const { readImport } = await import("../../importers/read.ts");
+    const { readImport } = await import("../../../importers/read.ts");
     const name = options.name ?? defaultEntryName(file);
     const parsed = await readImport({
       bytes: readFileSync(file),

@@ -1,10 +1,10 @@
 // The options of `covault entry broker` for a key that the vault trades for short-lived credentials.
 import { readFileSync } from "node:fs";
-import { type BrokerAuth, parsePermissions } from "../../protocol/broker-auth.ts";
-import { compactPolicy, isJsonObject } from "../../protocol/broker-formats.ts";
-import type { Broker } from "../../protocol/wire/entries.ts";
-import type { Values } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
+import { type BrokerAuth, parsePermissions } from "../../../protocol/broker/auth.ts";
+import { compactPolicy, isJsonObject } from "../../../protocol/broker/formats.ts";
+import type { Broker } from "../../../protocol/wire/entries.ts";
+import type { Values } from "../../framework/command.ts";
+import { CliError } from "../../framework/errors.ts";
 
 export const MINTING = {
   "token-url": { takes: "URL", text: "OAuth: trade the secret for access tokens here" },

@@ -1,7 +1,7 @@
 // Reads Bitwarden's JSON export. Its CSV export is read by table/csv.ts.
-import { Item, type Parsed } from "./item.ts";
-import { type Json, listOf, objectOf } from "./json.ts";
-import { UnreadableFile } from "./text.ts";
+import { Item, type Parsed } from "../item.ts";
+import { type Json, listOf, objectOf } from "../json.ts";
+import { UnreadableFile } from "../text.ts";
 
 /** The values of a card, an identity or an SSH key that become hardware-only. */
 const SENSITIVE = ["number", "code", "ssn", "passportNumber", "licenseNumber", "privateKey", "pin"];

@@ -1,14 +1,14 @@
-import { type Change, changes } from "../../client/changes.ts";
-import type { Client } from "../../client/client.ts";
-import type { UnusedGrants } from "../../protocol/wire/audit.ts";
-import type { Entry, FieldValue } from "../../protocol/wire/entries.ts";
-import { scopeList } from "../arguments.ts";
-import { park } from "../connection/approval.ts";
-import { connect } from "../connection/connect.ts";
-import { command, JSON_AND_PROFILE, PROFILE } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
-import { readSecret } from "../framework/input.ts";
-import { show, showTable, type Table } from "../framework/output.ts";
+import { type Change, changes } from "../../../client/changes.ts";
+import type { Client } from "../../../client/client.ts";
+import type { UnusedGrants } from "../../../protocol/wire/audit.ts";
+import type { Entry, FieldValue } from "../../../protocol/wire/entries.ts";
+import { scopeList } from "../../arguments.ts";
+import { park } from "../../connection/approval.ts";
+import { connect } from "../../connection/connect.ts";
+import { command, JSON_AND_PROFILE, PROFILE } from "../../framework/command.ts";
+import { CliError } from "../../framework/errors.ts";
+import { readSecret } from "../../framework/input.ts";
+import { show, showTable, type Table } from "../../framework/output.ts";
 
 const UNUSED_TABLE: Table<UnusedGrants> = {
   ID: (entry) => entry.id,

@@ -1,9 +1,9 @@
 // These commands open the database itself, unless an option sends them through the API.
-import { VaultError } from "../../protocol/errors.ts";
-import { dataFolder } from "../arguments.ts";
-import { command, DATA_FOLDER, PROFILE } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
-import { note } from "../framework/output.ts";
+import { VaultError } from "../../../protocol/errors.ts";
+import { dataFolder } from "../../arguments.ts";
+import { command, DATA_FOLDER, PROFILE } from "../../framework/command.ts";
+import { CliError } from "../../framework/errors.ts";
+import { note } from "../../framework/output.ts";
 
 const ON_DATABASE = "it works on the database itself: the one in LIBSQL_URL, or else the file in the data folder.";
 
@@ -16,10 +16,10 @@ A standalone Worker has neither, so it needs --download.`,
   async run(options, file) {
     if (options.download || options.profile) {
       refuseDataFolder(options);
-      const { downloadBackup } = await import("./backup-remote.ts");
+      const { downloadBackup } = await import("./remote.ts");
       await downloadBackup(options, file);
     } else {
-      const { backUp } = await import("../../node/backup.ts");
+      const { backUp } = await import("../../../node/backup.ts");
       await backUp(process.env, dataFolder(options), file).catch(suggestDownload);
     }
     note(`Wrote ${file}. It opens only with the root key, which is not in it.`);
@@ -37,14 +37,14 @@ Without --url, ${ON_DATABASE}`,
   async run(options, file) {
     if (options.url !== undefined) {
       refuseDataFolder(options);
-      const { uploadBackup } = await import("./backup-remote.ts");
+      const { uploadBackup } = await import("./remote.ts");
       const origin = await uploadBackup(options.url, file);
       const hint =
         'If its host name has changed, open it, choose "Lost your keys?", and enrol your key with the recovery code.';
       note(`Restored to ${origin}. It opens with that host's root key from now on.`, hint);
       return;
     }
-    const backups = await import("../../node/backup.ts");
+    const backups = await import("../../../node/backup.ts");
     await backups.restore(process.env, dataFolder(options), file);
     note("Restored. Start the vault with its root key: as COVAULT_ROOT_KEY, or as root.key in the data folder.");
   },

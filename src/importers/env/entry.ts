@@ -1,11 +1,11 @@
 // Imports a .env file as one entry.
-import { toUtf8 } from "../protocol/bytes.ts";
-import { LIMITS } from "../protocol/limits.ts";
+import { toUtf8 } from "../../protocol/bytes.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { type ImportedField, type Parsed, readableFieldName } from "../item.ts";
+import { doubtAbout } from "../placeholders.ts";
+import { UnreadableFile } from "../text.ts";
 import { parseDotenv, variablesOf } from "./dotenv.ts";
-import { holdsReference } from "./env-references.ts";
-import { type ImportedField, type Parsed, readableFieldName } from "./item.ts";
-import { doubtAbout } from "./stand-ins.ts";
-import { UnreadableFile } from "./text.ts";
+import { holdsReference } from "./references.ts";
 
 export const ENV_FORMAT = ".env";
 

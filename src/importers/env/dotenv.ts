@@ -1,6 +1,6 @@
 // The one .env parser, for `run` and `import` alike. It reads what shells and the common dotenv libraries agree on, and
 // warns where they differ. Nothing is expanded. docs/import.md has the rules.
-import { requireEntryCount, UnreadableFile } from "./text.ts";
+import { requireEntryCount, UnreadableFile } from "../text.ts";
 
 export interface Assignment {
   name: string;

@@ -1,6 +1,6 @@
 // The part of an entry's page that says what its broker does, and how an agent uses it.
 import type { VNode } from "preact";
-import { presetNamed, presetNameOf } from "../../../src/protocol/presets.ts";
+import { presetNamed, presetNameOf } from "../../../src/protocol/broker/presets.ts";
 import type { Broker, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { brokerFacts } from "../../text/broker.ts";
 import { Copyable } from "../../ui/copy.tsx";

@@ -1,10 +1,10 @@
 // The settings of a broker that trades its key for short-lived credentials. An empty box leaves its key out.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { parsePermissions, stsUrlOf } from "../../../src/protocol/broker-auth.ts";
+import { parsePermissions, stsUrlOf } from "../../../src/protocol/broker/auth.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
 import { Check, Select, TextArea, TextInput } from "../../ui/controls.tsx";
-import { fieldOptions, type SecretProps, type SettingsProps, typedList } from "./broker-inputs.tsx";
+import { fieldOptions, type SecretProps, type SettingsProps, typedList } from "./inputs.tsx";
 
 type TextKey =
   "token_url" | "client_id" | "scope" | "audience" | "app_id" | "role_arn" | "external_id" | "session_policy";

@@ -1,17 +1,17 @@
 // `covault entry broker`: turns a preset and options into an entry's broker settings, and parks them for a tap.
-import { changes } from "../../client/changes.ts";
-import type { Client } from "../../client/client.ts";
-import { ApiError } from "../../client/connection.ts";
-import { type BrokerAuth, problemWithAuth, stsUrlOf, withAuth } from "../../protocol/broker-auth.ts";
-import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../protocol/presets.ts";
-import type { AskRule, Broker, EntryMeta, EntryUpdate } from "../../protocol/wire/entries.ts";
-import { required } from "../arguments.ts";
-import { park } from "../connection/approval.ts";
-import { connect } from "../connection/connect.ts";
-import { command, PROFILE, type Values } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
-import { note, print } from "../framework/output.ts";
-import { MINTING, mintingAuthOf, mintingSettingsOf } from "./entry-broker-minting.ts";
+import { changes } from "../../../client/changes.ts";
+import type { Client } from "../../../client/client.ts";
+import { ApiError } from "../../../client/connection.ts";
+import { type BrokerAuth, problemWithAuth, stsUrlOf, withAuth } from "../../../protocol/broker/auth.ts";
+import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../protocol/broker/presets.ts";
+import type { AskRule, Broker, EntryMeta, EntryUpdate } from "../../../protocol/wire/entries.ts";
+import { required } from "../../arguments.ts";
+import { park } from "../../connection/approval.ts";
+import { connect } from "../../connection/connect.ts";
+import { command, PROFILE, type Values } from "../../framework/command.ts";
+import { CliError } from "../../framework/errors.ts";
+import { note, print } from "../../framework/output.ts";
+import { MINTING, mintingAuthOf, mintingSettingsOf } from "./broker-minting.ts";
 
 const PRESET_NAMES = Object.keys(BROKER_PRESETS).join(", ");
 const AUTHS: readonly BrokerAuth[] = ["header", "basic", "query", "path", "oauth2", "github_app", "aws"];

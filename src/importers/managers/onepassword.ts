@@ -1,6 +1,6 @@
 // Reads 1Password's 1PUX export. Its CSV export is read by table/csv.ts.
-import { Item, type Parsed } from "./item.ts";
-import { type Json, listOf, objectOf, textOf } from "./json.ts";
+import { Item, type Parsed } from "../item.ts";
+import { type Json, listOf, objectOf, textOf } from "../json.ts";
 
 /** The ids of fields that become hardware-only: a card's code and PIN, and bank, passport and such numbers. */
 const SENSITIVE_IDS = ["ccnum", "cvv", "pin", "number", "accountNo", "iban", "telephonePin", "recoveryPhrase"];

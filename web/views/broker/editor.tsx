@@ -1,15 +1,15 @@
 // The part of the entry editor that sets up the broker: which service the vault calls, how, and with which field.
 import type { VNode } from "preact";
-import { type BrokerAuth, withAuth } from "../../../src/protocol/broker-auth.ts";
-import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../src/protocol/presets.ts";
+import { type BrokerAuth, withAuth } from "../../../src/protocol/broker/auth.ts";
+import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../src/protocol/broker/presets.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
 import { DEFAULT_METHODS, headerOf } from "../../text/broker.ts";
 import { quote } from "../../text/format.ts";
 import { Check, type Options, Select, TextInput } from "../../ui/controls.tsx";
+import type { FieldDraft } from "../entries/draft.ts";
 import { AskRulesEditor } from "./ask-rules-editor.tsx";
-import { ReadableWarning } from "./broker-detail.tsx";
-import { fieldOptions, MethodPicker, type SecretProps, type SettingsProps, typedList } from "./broker-inputs.tsx";
-import type { FieldDraft } from "./draft.ts";
+import { ReadableWarning } from "./detail.tsx";
+import { fieldOptions, MethodPicker, type SecretProps, type SettingsProps, typedList } from "./inputs.tsx";
 import { AwsSettings, GitHubAppSettings, OAuthSettings, withRegion } from "./minting-editor.tsx";
 
 const AUTHS: Options<BrokerAuth> = [

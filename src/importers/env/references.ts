@@ -1,6 +1,6 @@
 // Rewrites a .env file with references in place of its secrets. Its order, remarks and plain settings stay as they are.
-import { MIN_MASKED_CHARS } from "../protocol/mask/masker.ts";
-import { isPlainSetting, looksLikeKey } from "../protocol/plain-settings.ts";
+import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
+import { isPlainSetting, looksLikeKey } from "../../protocol/plain-settings.ts";
 import { type Assignment, parseDotenv } from "./dotenv.ts";
 
 /** A reference of any kind as the whole value, or one in braces inside a longer value. */

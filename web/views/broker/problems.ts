@@ -6,7 +6,7 @@ import {
   KEY_FORMATS,
   NOT_A_POLICY,
   SESSION_POLICY_CHARS,
-} from "../../../src/protocol/broker-formats.ts";
+} from "../../../src/protocol/broker/formats.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
 
 /** Names the first setting that does not have its form, and says what that is. */

@@ -6,10 +6,10 @@
 import { argon2dAsync, argon2idAsync } from "@noble/hashes/argon2.js";
 import { Gunzip } from "fflate";
 import kdbxweb, { type BinaryStream, type KdbxHeader, type VarDictionary } from "kdbxweb";
-import { concatBytes, fromBase64, sha256, toBase64 } from "../protocol/bytes.ts";
-import type { Parsed } from "./item.ts";
+import { concatBytes, fromBase64, sha256, toBase64 } from "../../protocol/bytes.ts";
+import type { Parsed } from "../item.ts";
+import { FILE_LIMITS, UnreadableFile } from "../text.ts";
 import { readKeePass } from "./keepass.ts";
-import { FILE_LIMITS, UnreadableFile } from "./text.ts";
 
 const { CryptoEngine, HashedBlockTransform, HmacBlockTransform, Int64, KeyEncryptorKdf } = kdbxweb;
 const { CipherId, CompressionAlgorithm, CrsAlgorithm, ErrorCodes, KdfId } = kdbxweb.Consts;
