@@ -1,11 +1,31 @@
-// What `npm test` runs: the tests on the Node host, and a few of them again on workerd.
-// The console's tests are slow, so all but one are left to vitest.browser.ts.
+// The test suites. Each npm script picks one with `--mode`, and `npm test` gets Vitest's default, `test`.
 import { stripVTControlCharacters } from "node:util";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** These depend most on the host: its outgoing calls, background work and connection to the database. */
 const HOST_SPECIFIC = ["broker", "keep-alive", "outage", "upkeep", "webhooks"];
+
+/** The files that each suite runs on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
+const SUITES: Record<string, Record<string, string[]>> = {
+  // The console's tests are slow, so all but one are left to `browser`.
+  test: {
+    node: ["test/{commands,api,hosted,unit}/**/*.test.ts", "test/browser/first-run.test.ts"],
+    workerd: HOST_SPECIFIC.map((name) => `test/api/${name}.test.ts`),
+  },
+  browser: { node: ["test/browser/**/*.test.ts"] },
+  workerd: {
+    workerd: ["test/api/**/*.test.ts", "test/browser/{first-run,views}.test.ts", "test/commands/npm-scripts.test.ts"],
+  },
+  // A Durable Object's database is inside it, so there is no connection that could fail.
+  standalone: {
+    standalone: ["test/api/!(outage).test.ts", "test/browser/first-run.test.ts", "test/commands/npm-scripts.test.ts"],
+  },
+  // Real programs under `covault run --broker`, and the real Wrangler under `npm run deploy`. They need git and gh.
+  clients: { node: ["test/clients/*.test.ts"], workerd: ["test/clients/*.test.ts"] },
+  // Crashes, a failing database and load. They take minutes, and need a quiet machine.
+  faults: { node: ["test/faults/*.test.ts"] },
+};
 
 /**
  * Long files go first, so that no worker is left running one alone at the end. The browser waits for the API tests
@@ -29,13 +49,14 @@ const sqlAsText = {
 /** Some tests have the broker cut an answer short. A Worker does that by failing the stream, which workerd reports. */
 const CUT_ANSWER_REPORTS = /^(workerd.*Uncaught exception.*The upstream's answer is cut short.*\nstack: .*\s*)+$/;
 
-/** A run of the given files on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
-export function configFor(filesByHost: Record<string, string[]>, overrides = {}) {
+export default defineConfig(({ mode }) => {
+  const filesByHost = SUITES[mode];
+  if (!filesByHost) throw new Error(`The suites are ${Object.keys(SUITES).join(", ")}.`);
   const projects = Object.entries(filesByHost).map(([host, include]) => ({
     extends: true as const,
     test: { name: host, include, env: { TEST_HOST: host } },
   }));
-  return defineConfig({
+  return {
     plugins: [sqlAsText],
     test: {
       // These only end a hang, so they leave room for a slow machine.
@@ -50,12 +71,7 @@ export function configFor(filesByHost: Record<string, string[]>, overrides = {})
       onConsoleLog: (log) => !CUT_ANSWER_REPORTS.test(stripVTControlCharacters(log)),
       sequence: { sequencer: ByFolder },
       projects,
-      ...overrides,
+      ...(mode === "faults" && { testTimeout: 600_000, maxWorkers: 1 }),
     },
-  });
-}
-
-export default configFor({
-  node: ["test/{commands,api,hosted,unit}/**/*.test.ts", "test/browser/first-run.test.ts"],
-  workerd: HOST_SPECIFIC.map((name) => `test/api/${name}.test.ts`),
+  };
 });
