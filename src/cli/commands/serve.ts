@@ -1,4 +1,5 @@
 import { command, DATA_FOLDER } from "../framework/command.ts";
+import { replaceOutputStreams, writerTo } from "../run/stdio.ts";
 
 export const serve = command({
   summary: "Run a vault and its console on this machine",
@@ -8,6 +9,8 @@ export const serve = command({
     ...DATA_FOLDER,
   },
   async run(options) {
+    // The vault must go on answering while the reader of its log stalls.
+    replaceOutputStreams(writerTo);
     const { runServer } = await import("../../node/serve.ts");
     await runServer(options);
   },

@@ -10,7 +10,7 @@ import { type Ending, type Launch, runChild } from "./child.ts";
 import { cleanUp } from "./cleanup.ts";
 import { childEnvironment } from "./environment.ts";
 import { withSecretParts } from "./secret-parts.ts";
-import { replaceOutputStreams } from "./stdio.ts";
+import { replaceOutputStreams, writerTo } from "./stdio.ts";
 
 export const run = command({
   summary: "Run a command with secrets in its environment, and mask them in its output",
@@ -35,7 +35,7 @@ Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
     ...PROFILE,
   },
   async run(options, program, ...args) {
-    replaceOutputStreams();
+    replaceOutputStreams(writerTo);
 
     const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [], brokers: options.broker ?? [] };
     let ending: Ending;

@@ -1,7 +1,7 @@
-// The plumbing on both sides of `covault run`: the pipes that the command writes to, and our own stdout and stderr.
+// The pipes that the command of `covault run` writes to, and our own stdout and stderr under every command.
 // Node's defaults for both would change how the command, or a job beside it, behaves.
 import { spawnSync } from "node:child_process";
-import { constants, fstatSync, mkdtempSync, openSync, rmSync, write } from "node:fs";
+import { constants, fstatSync, mkdtempSync, openSync, rmSync, write, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Writable } from "node:stream";
@@ -72,18 +72,37 @@ export function openBothEnds(path: string): Pipe {
  *   it, then fails with EAGAIN when it outruns the reader.
  * - A short write to a file, as when the disk fills, is taken for a whole one.
  *
- * Call this before any request is made, because Node opens `process.stderr` whenever it closes a socket.
+ * Node opens its own unasked, as when it closes a socket or loads `node:util`, so bin.ts calls this before all else.
+ * A command that must go on working while its reader stalls calls it again, with `writerTo`.
  */
-export function replaceOutputStreams(): void {
+export function replaceOutputStreams(newWriter: (fd: number) => Writable): void {
   if (process.platform === "win32") return;
 
   for (const [name, fd] of Object.entries({ stdout: STDOUT, stderr: STDERR })) {
     const stats = fstatSync(fd);
     if (stats.isFIFO() || stats.isSocket() || stats.isFile()) {
-      const stream = writerTo(fd);
+      const stream = newWriter(fd);
       Object.defineProperty(process, name, { get: () => stream });
     }
   }
+}
+
+/** Each write is whole before it returns, so stdout and stderr stay in order, and an exit loses nothing. */
+export function blockingWriterTo(fd: number): Writable {
+  return new Writable({
+    write(bytes: Buffer, _encoding, done) {
+      for (let written = 0; written < bytes.length; ) {
+        try {
+          written += writeSync(fd, bytes, written);
+        } catch (error) {
+          if ((error as NodeJS.ErrnoException).code !== "EAGAIN") return done(error as Error);
+          // This sleeps: the pipe is full, and another process has made it non-blocking.
+          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, EAGAIN_RETRY_MS);
+        }
+      }
+      done();
+    },
+  });
 }
 
 export function writerTo(fd: number): Writable {
