@@ -1,13 +1,13 @@
 // Runs scripts/tasks/NAME.ts. This file and install.mjs are JavaScript because they run before anything is installed.
 import { mkdirSync, rmSync } from "node:fs";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { installMissing } from "./install.mjs";
+import { installFor } from "./install.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
-const [task, ...args] = process.argv.slice(2);
+const [task = "", ...args] = process.argv.slice(2);
 
 try {
-  installMissing();
+  installFor(task);
   const { build } = await import("esbuild");
   // Inside node_modules, so that the task finds its packages; named for this process, so that runs can overlap.
   const outfile = `node_modules/.cache/covault/${task}-${process.pid}.mjs`;

@@ -1,7 +1,8 @@
 // The scripts that run a vault from a checkout: `start` on Node, and `dev` and `hosted` on workerd.
-import { cpSync, readFileSync, statSync, symlinkSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { cpSync, existsSync, mkdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
 import { expect, test } from "vitest";
+import { BUILD_TOOLS } from "../../scripts/install.mjs";
 import { freePort } from "../../scripts/sqld.ts";
 import { groupIsAlive, launch, scratchFolder } from "../support/commands.ts";
 import { HOST, LONG_DATABASE_TIMEOUT, newRootKey } from "../support/hosts.ts";
@@ -18,15 +19,26 @@ const SOURCES = [
   "wrangler.toml",
 ];
 
+/** What `npm start` installs. It must build and run with nothing else. */
+function packagesOfStart() {
+  const { packages } = JSON.parse(readFileSync("package-lock.json", "utf8"));
+  const outermost = Object.keys(packages).filter((path) => path.lastIndexOf("node_modules/") === 0);
+  const runtime = outermost.filter((path) => !packages[path].dev && existsSync(path));
+  return [...runtime, ...BUILD_TOOLS.map((name) => `node_modules/${name}`)];
+}
+
 /** Returns `npm run` for a copy of the checkout. Each script rebuilds dist/, which other tests are running from. */
 function npmInCopy() {
   const cwd = scratchFolder();
   for (const path of SOURCES) cpSync(path, join(cwd, path), { recursive: true });
-  symlinkSync(resolve("node_modules"), join(cwd, "node_modules"));
+  for (const path of HOST === "node" ? packagesOfStart() : ["node_modules"]) {
+    mkdirSync(dirname(join(cwd, path)), { recursive: true });
+    symlinkSync(resolve(path), join(cwd, path));
+  }
   return (script, args, env) =>
     launch("npm", ["run", "--no-update-notifier", script, "--", ...args], {
       cwd,
-      env: { ...LONG_DATABASE_TIMEOUT, ...env },
+      env: { npm_config_offline: "true", ...LONG_DATABASE_TIMEOUT, ...env },
     });
 }
 
@@ -56,6 +68,7 @@ test(`npm run ${script} prints a setup link, stops whole on ${signal}, and keeps
   first.child.kill(signal);
   const { stdout, stderr } = await first.done;
   await expect.poll(() => groupIsAlive(first.child.pid)).toBe(false);
+  expect(stderr).not.toContain("Installing");
   expect(stdout + stderr).not.toContain(readFileSync(join(data, "root.key"), "utf8").trim());
 
   const wrong = await npm(script, args, { COVAULT_ROOT_KEY: newRootKey() }).done;
