@@ -1,28 +1,51 @@
 // Puts a broker's settings into words, for the approval dialog and the entry's page.
 import { gitServiceOf } from "../../src/protocol/broker/git-service.ts";
-import { presetNamed, SECRET_PLACEHOLDER } from "../../src/protocol/broker/presets.ts";
+import { presetNamed } from "../../src/protocol/broker/presets.ts";
+import {
+  DEFAULT_METHODS,
+  headerOf,
+  SAFE_METHODS,
+  SECRET_PLACEHOLDER,
+  SETTING_ROWS,
+  type SettingKey,
+} from "../../src/protocol/broker/settings.ts";
 import type { Broker } from "../../src/protocol/wire/entries.ts";
 import { ruleFact } from "./ask-rules.ts";
 import { quote, replaceControlChars } from "./format.ts";
-import { mintingFacts } from "./minting.ts";
+import { type Facts, IN_MINTING_SENTENCES, mintingFacts, parsedUrl } from "./minting.ts";
 
-export const DEFAULT_METHODS: NonNullable<Broker["methods"]> = ["GET", "HEAD"];
+/** The settings that the sentences here and in minting.ts cover. Every other one is listed, so none is approved unseen. */
+const IN_SENTENCES: readonly SettingKey[] = [
+  ...(["field", "preset", "base_url", "auth", "header", "prefix", "username", "username_field", "param"] as const),
+  ...(["methods", "paths", "git", "archives", "ask"] as const),
+  ...IN_MINTING_SENTENCES,
+];
 
-export function brokerFacts(broker: Broker): [label: string, text: string][] {
+export function brokerFacts(broker: Broker): Facts {
   const minting = mintingFacts(broker);
-  if (broker.auth === "aws") return minting;
-
-  const secret = minting.length > 0 ? "the token" : quote(broker.field);
-  const facts: [string, string][] = [
-    ...minting,
-    ["Broker", `Sends ${secret} to ${destination(broker)}.`],
-    ["Calls", callsInWords(broker)],
-    ...(broker.ask ?? []).map(ruleFact),
-    ...gitFacts(broker),
-    ["Archives", broker.archives ? "Pass whole, and are not searched for the secret." : "Are refused."],
-  ];
+  const facts = [...minting, ...listedSettings(broker)];
+  if (broker.auth !== "aws") {
+    const secret = minting.length > 0 ? "the token" : quote(broker.field);
+    facts.push(
+      ["Broker", `Sends ${secret} to ${destination(broker)}.`],
+      ["Calls", callsInWords(broker)],
+      ...(broker.ask ?? []).map(ruleFact),
+      ...gitFacts(broker),
+      ["Archives", broker.archives ? "Pass whole, and are not searched for the secret." : "Are refused."],
+    );
+  }
   if (broker.preset) facts.push(["Preset", presetNamed(broker.preset)?.label ?? quote(broker.preset)]);
   return facts;
+}
+
+function listedSettings(broker: Broker): Facts {
+  const rows = SETTING_ROWS.filter(([key]) => broker[key] !== undefined && !IN_SENTENCES.includes(key));
+  return rows.map(([key, { label }]) => [label, valueInWords(broker[key])]);
+}
+
+function valueInWords(value: unknown): string {
+  if (typeof value === "string") return quote(value);
+  return replaceControlChars(Array.isArray(value) ? value.join(", ") : JSON.stringify(value));
 }
 
 /** The same facts as one paragraph, for a list of many entries. */
@@ -31,15 +54,8 @@ export function brokerInWords(broker: Broker): string {
   return sentences.join(" ");
 }
 
-/** The header for the secret, and what goes before the secret in it, with the defaults filled in. */
-export function headerOf({ header, prefix }: Broker): { header: string; prefix: string } {
-  return { header: header ?? "Authorization", prefix: prefix ?? (header ? "" : "Bearer ") };
-}
-
 function destination(broker: Broker): string {
-  // A parsed URL shows where the secret will really go, whatever tricks its spelling plays.
-  const { base_url } = broker;
-  const url = URL.canParse(base_url) ? new URL(base_url).href : replaceControlChars(base_url);
+  const url = parsedUrl(broker.base_url);
   return `${url.replace(encodeURI(SECRET_PLACEHOLDER), SECRET_PLACEHOLDER)} ${placeOfSecret(broker)}`;
 }
 
@@ -72,7 +88,7 @@ export function callsInWords({ methods = DEFAULT_METHODS, paths }: Broker): stri
 }
 
 /** A preset's name proves nothing, so git goes unmentioned only at the very address of a service that has none. */
-function gitFacts(broker: Broker): [string, string][] {
+function gitFacts(broker: Broker): Facts {
   const usual = presetNamed(broker.preset)?.settings;
   const hasNoGit = usual?.base_url === broker.base_url && !usual.git && !broker.git;
   return hasNoGit ? [] : [["git", gitInWords(broker)]];
@@ -90,7 +106,7 @@ function gitInWords(broker: Broker): string {
   const gitDestination = destination(gitServiceOf(broker));
   if (gitDestination !== destination(broker)) sentences.push(`For git, the secret goes to ${gitDestination}.`);
 
-  const allowsWrites = broker.methods?.some((method) => !["GET", "HEAD", "OPTIONS"].includes(method));
+  const allowsWrites = broker.methods?.some((method) => !SAFE_METHODS.includes(method));
   if (allowsWrites) sentences.push("Other calls to the service may still change refs.");
   return sentences.join(" ");
 }

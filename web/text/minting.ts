@@ -2,7 +2,13 @@
 import type { Broker } from "../../src/protocol/wire/entries.ts";
 import { quote, replaceControlChars } from "./format.ts";
 
-type Facts = [label: string, text: string][];
+export type Facts = [label: string, text: string][];
+
+export const IN_MINTING_SENTENCES = [
+  ...(["token_url", "client_id", "scope"] as const),
+  ...(["app_id", "installation_id", "permissions"] as const),
+  ...(["role_arn", "region", "session_policy"] as const),
+];
 
 /** It is empty for a broker that mints nothing. */
 export function mintingFacts(broker: Broker): Facts {
@@ -12,30 +18,27 @@ export function mintingFacts(broker: Broker): Facts {
 }
 
 /** A parsed URL shows where it really leads, whatever tricks its spelling plays. */
-function parsed(url = ""): string {
+export function parsedUrl(url = ""): string {
   return URL.canParse(url) ? new URL(url).href : replaceControlChars(url);
 }
 
-function oauthFacts({ field, token_url, client_id = "", scope, audience }: Broker): Facts {
-  const facts: Facts = [
+function oauthFacts({ field, token_url, client_id = "", scope }: Broker): Facts {
+  return [
     [
       "Token",
-      `Sends ${quote(field)} to ${parsed(token_url)}, as the secret of the client ${quote(client_id)}, for an access token.`,
+      `Sends ${quote(field)} to ${parsedUrl(token_url)}, as the secret of the client ${quote(client_id)}, for an access token.`,
     ],
     ["Scope", scope ? quote(scope) : "Whatever the provider gives this client."],
   ];
-  if (audience) facts.push(["Audience", quote(audience)]);
-  return facts;
 }
 
-function githubAppFacts({ field, app_id = "", installation_id, repositories = [], permissions = {} }: Broker): Facts {
+function githubAppFacts({ field, app_id = "", installation_id, permissions = {} }: Broker): Facts {
   const granted = Object.entries(permissions).map(([name, level]) => `${name}: ${level}`);
   return [
     [
       "Token",
       `Signs with ${quote(field)} as the app ${quote(app_id)}, for a token of the installation ${installation_id}.`,
     ],
-    ["Repositories", replaceControlChars(repositories.join(", "))],
     ["Permissions", replaceControlChars(granted.join(", "))],
   ];
 }
@@ -44,7 +47,7 @@ function awsFacts({ field, base_url, role_arn = "", region = "", session_policy 
   return [
     [
       "Credentials",
-      `Signs with ${quote(field)} at ${parsed(base_url)} (${quote(region)}), to assume the role ${quote(role_arn)}.`,
+      `Signs with ${quote(field)} at ${parsedUrl(base_url)} (${quote(region)}), to assume the role ${quote(role_arn)}.`,
     ],
     [
       "Session policy",

@@ -1,7 +1,7 @@
 // Decides which keys can go behind the broker. In doubt a key stays readable, because a wrong guess would break the app,
 // or send the key to a host that it is not for.
 import type { Assignment } from "../../importers/env/dotenv.ts";
-import { BROKER_PRESETS } from "../../protocol/broker/presets.ts";
+import { BROKER_PRESETS, type KeyShapes } from "../../protocol/broker/presets.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 
 export const KEY_FIELD = "key";
@@ -11,36 +11,16 @@ const KEY = /^[\w:-]{20,}$/;
 /** A bundler copies these into code for the browser, which has no broker. */
 const FOR_THE_BROWSER = /^(VITE|REACT_APP|VUE_APP|GATSBY)_|(^|_)PUBLIC_/;
 
-interface Service {
+interface Service extends KeyShapes {
   preset: string;
-  /** Only this service's keys look so. */
-  sureShape?: RegExp;
-  /** Enough for a key in the preset's own variable. */
-  likelyShape: RegExp;
-  /** It is reached through another service's SDK, so only if the base URL says so. */
-  isGuest?: true;
   /** Its SDK may not read the variable for its address, so the app has to pass that in. */
   needsCode?: true;
 }
 
-/** The presets whose usual SDK takes its address from a variable, and that allow what an app does with it. */
-const READY_SERVICES: Service[] = [
-  { preset: "openai", sureShape: /^sk-(proj|svcacct)-/, likelyShape: /^sk-(?!or-|ant-|admin-|[\da-f]{32}$)/ },
-  { preset: "openrouter", sureShape: /^sk-or-/, likelyShape: /^sk-or-/, isGuest: true },
-  { preset: "deepseek", likelyShape: /^sk-[\da-f]{32}$/, isGuest: true },
-  { preset: "anthropic", sureShape: /^sk-ant-api/, likelyShape: /^sk-ant-(?!oat|admin)/ },
-  { preset: "gemini", likelyShape: /^AIza/ },
-  { preset: "groq", sureShape: /^gsk_/, likelyShape: /^gsk_/ },
-  { preset: "resend", likelyShape: /^re_/ },
-];
-
-/** The other presets that need nothing but a key. Such a key is known by its variable alone. */
-const OTHER_SERVICES = Object.entries(BROKER_PRESETS)
+/** The presets that need nothing but a key. Where a preset gives no shapes, a key is known by its variable alone. */
+const SERVICES = Object.entries(BROKER_PRESETS)
   .filter(([, { settings, variables }]) => variables && settings.base_url && !settings.username_field)
-  .filter(([preset]) => !READY_SERVICES.some((service) => service.preset === preset))
-  .map(([preset]): Service => ({ preset, likelyShape: KEY, needsCode: true }));
-
-const SERVICES = [...READY_SERVICES, ...OTHER_SERVICES];
+  .map(([preset, { keys }]): Service => (keys ? { preset, ...keys } : { preset, likelyShape: KEY, needsCode: true }));
 
 export interface Redirect {
   broker: Broker;

@@ -3,9 +3,6 @@
 
 import type { AskRule, Broker } from "../wire/entries.ts";
 
-/** With `auth: "path"`, this marks the place of the secret in `base_url`. */
-export const SECRET_PLACEHOLDER = "{secret}";
-
 export type Tool = "git" | "gh" | "npm" | "aws";
 
 export interface Preset {
@@ -16,6 +13,17 @@ export interface Preset {
   variables?: { url?: string[]; key?: string[] };
   /** The programs that `covault run --broker` sets up, because they need more than a variable. */
   tools?: Tool[];
+  /** For `covault init`. It is given if the usual SDK takes its address from a variable, and an app's calls are allowed. */
+  keys?: KeyShapes;
+}
+
+export interface KeyShapes {
+  /** Only this service's keys look so. */
+  sureShape?: RegExp;
+  /** Enough for a key in the preset's own variable. */
+  likelyShape: RegExp;
+  /** It is reached through another service's SDK, so only if the base URL says so. */
+  isGuest?: true;
 }
 
 const READ: Broker["methods"] = ["GET", "HEAD"];
@@ -110,6 +118,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       paths: under("", "chat/completions responses embeddings models moderations images audio files batches"),
     },
     variables: { url: ["OPENAI_BASE_URL"], key: ["OPENAI_API_KEY"] },
+    keys: { sureShape: /^sk-(proj|svcacct)-/, likelyShape: /^sk-(?!or-|ant-|admin-|[\da-f]{32}$)/ },
   },
   anthropic: {
     label: "Anthropic",
@@ -121,6 +130,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       paths: under("/v1", "messages models files"),
     },
     variables: { url: ["ANTHROPIC_BASE_URL"], key: ["ANTHROPIC_API_KEY"] },
+    keys: { sureShape: /^sk-ant-api/, likelyShape: /^sk-ant-(?!oat|admin)/ },
   },
   gemini: {
     label: "Gemini",
@@ -132,6 +142,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       paths: ["/v1/models", ...under("/v1beta", "models files cachedContents"), "/upload/v1beta/files"],
     },
     variables: { url: ["GOOGLE_GEMINI_BASE_URL"], key: ["GEMINI_API_KEY"] },
+    keys: { likelyShape: /^AIza/ },
   },
   openrouter: {
     label: "OpenRouter",
@@ -142,6 +153,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       paths: under("", "chat/completions completions responses embeddings models"),
     },
     variables: { url: ["OPENAI_BASE_URL"], key: ["OPENAI_API_KEY"] },
+    keys: { sureShape: /^sk-or-/, likelyShape: /^sk-or-/, isGuest: true },
   },
   deepseek: {
     label: "DeepSeek",
@@ -152,11 +164,13 @@ export const BROKER_PRESETS: Record<string, Preset> = {
       paths: under("", "chat/completions models"),
     },
     variables: { url: ["OPENAI_BASE_URL"], key: ["OPENAI_API_KEY"] },
+    keys: { likelyShape: /^sk-[\da-f]{32}$/, isGuest: true },
   },
   groq: {
     label: "Groq",
     settings: { base_url: "https://api.groq.com", ...BEARER, methods: READ_AND_POST, paths: ["/openai/v1"] },
     variables: { url: ["GROQ_BASE_URL"], key: ["GROQ_API_KEY"] },
+    keys: { sureShape: /^gsk_/, likelyShape: /^gsk_/ },
   },
   huggingface: {
     label: "Hugging Face",
@@ -181,6 +195,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
     label: "Resend",
     settings: { base_url: "https://api.resend.com", ...BEARER, methods: READ_AND_POST, paths: ["/emails"] },
     variables: { url: ["RESEND_BASE_URL"], key: ["RESEND_API_KEY"] },
+    keys: { likelyShape: /^re_/ },
   },
   sentry: {
     label: "Sentry",

@@ -1,5 +1,16 @@
 import * as z from "zod";
-import { ITEM_FORMATS, isJsonObject, KEY_FORMATS, NOT_A_POLICY, SESSION_POLICY_CHARS } from "../broker/formats.ts";
+import { ACCESS_LEVELS, isJsonObject, NOT_A_POLICY, SESSION_POLICY_CHARS } from "../broker/minting.ts";
+import {
+  AUTHS,
+  BROKER_SETTINGS,
+  describeSetting,
+  METHODS,
+  MUTATION_FORMAT,
+  PATH_FORMAT,
+  REF_FORMAT,
+  type Setting,
+  type SettingKey,
+} from "../broker/settings.ts";
 import { HOP_BY_HOP } from "../headers.ts";
 import { LIMITS } from "../limits.ts";
 import { body, Id, list, name, PageQuery, readOnly, ScopeList, Time } from "./common.ts";
@@ -25,11 +36,8 @@ const L3Context = z
   .regex(/^[\w-]{1,64}$/, "must be up to 64 characters of base64url")
   .describe("Random, and set once. The browser binds the entry's L3 fields to it");
 
-const Methods = z
-  .array(z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]))
-  .min(1)
-  .max(7);
-const Paths = list(z.string().regex(...ITEM_FORMATS.path), 50);
+const Methods = z.array(z.enum(METHODS)).min(1).max(METHODS.length);
+const Paths = list(z.string().regex(...PATH_FORMAT), 50);
 
 export const AskRule = z
   .strictObject({
@@ -39,110 +47,71 @@ export const AskRule = z
       .describe("Prefixes after base_url, by whole segments. A segment * stands for any one segment"),
     graphql: z.literal("mutation").optional(),
     except_paths: Paths.optional().describe("Prefixes under which the rule does not match"),
-    except_mutations: list(z.string().regex(...ITEM_FORMATS.mutation), 100)
+    except_mutations: list(z.string().regex(...MUTATION_FORMAT), 100)
       .optional()
       .describe("A call that runs only these mutations does not match"),
   })
   .refine((rule) => rule.graphql || !rule.except_mutations, 'except_mutations needs graphql: "mutation"');
 export type AskRule = z.output<typeof AskRule>;
 
-export const Broker = z.strictObject({
-  base_url: z
-    .string()
-    .max(2000)
-    .regex(...KEY_FORMATS.base_url),
-  field: z.string().describe("The field that holds the secret"),
-  auth: z
-    .enum(["header", "basic", "query", "path", "oauth2", "github_app", "aws"])
-    .optional()
-    .describe("Where the secret goes, a header unless given; or what is minted from it"),
-  username: z
-    .string()
-    .regex(...KEY_FORMATS.username)
-    .optional()
-    .describe("With basic: the user name"),
-  username_field: z.string().optional().describe("With basic: the field that holds the user name"),
-  param: z
-    .string()
-    .regex(...KEY_FORMATS.param)
-    .optional()
-    .describe("With query: the parameter for the secret"),
-  client_id: name(500).optional().describe("With oauth2: the client whose secret the field is"),
-  token_url: z
-    .string()
-    .max(2000)
-    .regex(...KEY_FORMATS.token_url)
-    .optional()
-    .describe("With oauth2"),
-  scope: name(2000).optional().describe("With oauth2"),
-  audience: name(500).optional().describe("With oauth2, for a provider that asks for one"),
-  client_auth: z.enum(["basic", "post"]).optional().describe("With oauth2: how the secret is sent. Basic unless given"),
-  app_id: z
-    .string()
-    .regex(...KEY_FORMATS.app_id)
-    .optional()
-    .describe("With github_app: the app whose private key the field is"),
-  installation_id: Id.optional().describe("With github_app"),
-  repositories: list(z.string().regex(...ITEM_FORMATS.repository), 500)
-    .refine((names) => names.length > 0, "must name a repository")
-    .optional()
-    .describe("With github_app: the only repositories that its tokens open"),
-  permissions: z
-    .record(z.string().regex(/^[a-z_]{1,60}$/, "must be the name of a permission"), z.enum(["read", "write", "admin"]))
-    .refine((permissions) => Object.keys(permissions).length > 0, "must name a permission")
-    .optional()
-    .describe("With github_app: the only permissions that its tokens have"),
-  key_id_field: z.string().optional().describe("With aws: the field that holds the access key's id"),
-  role_arn: z
-    .string()
-    .regex(...KEY_FORMATS.role_arn)
-    .optional()
-    .describe("With aws. base_url is the endpoint of STS"),
-  region: z
-    .string()
-    .regex(...KEY_FORMATS.region)
-    .optional()
-    .describe("With aws: the region of that endpoint"),
-  session_policy: z
-    .string()
-    .max(SESSION_POLICY_CHARS)
-    .refine(isJsonObject, NOT_A_POLICY)
-    .optional()
-    .describe("With aws: narrows what the role allows"),
-  external_id: z
-    .string()
-    .regex(...KEY_FORMATS.external_id)
-    .optional()
-    .describe("With aws, for a role that asks for one"),
-  header: z
-    .string()
-    .regex(...KEY_FORMATS.header)
-    .refine((header) => !HOP_BY_HOP.test(header), "cannot be a header that describes the connection")
-    .optional()
-    .describe('Unless given, Authorization with the prefix "Bearer "'),
-  prefix: z
-    .string()
-    .regex(...KEY_FORMATS.prefix)
-    .optional(),
-  methods: Methods.optional().describe("GET and HEAD unless given"),
-  paths: Paths.optional().describe("Prefixes after base_url, by whole segments"),
-  preset: z
-    .string()
-    .regex(/^[a-z][a-z\d_-]{0,39}$/, "must be a lower-case name, such as github")
-    .optional()
-    .describe("Tells `covault run --broker` which tools to set up"),
-  archives: z.boolean().optional().describe("Lets packed answers pass, which cannot be scrubbed"),
-  git: z
-    .strictObject({
-      push: list(z.string().regex(...ITEM_FORMATS.ref), 50)
-        .optional()
-        .describe("The refs that may be pushed. A * stands for any text"),
-      ask: z.boolean().optional().describe("A push to any other ref needs a tap, in place of being refused"),
-    })
-    .optional()
-    .describe("Lets git fetch, and push only the refs in `push`"),
-  ask: list(AskRule, LIMITS.askRules).optional().describe("A call that matches every key of any one rule needs a tap"),
-});
+/** The text of a broker's setting, or of one item of it, in the form that the table of settings gives. */
+function text(key: SettingKey): z.ZodString {
+  const { format }: Setting = BROKER_SETTINGS[key];
+  return format ? z.string().regex(...format) : z.string();
+}
+
+/** Gives each of a broker's keys its description from the table. */
+function described<Shape extends Record<string, z.ZodType>>(shape: Shape): Shape {
+  const keys = Object.entries(shape).map(([key, type]) => [key, type.describe(describeSetting(key as SettingKey))]);
+  return Object.fromEntries(keys);
+}
+
+export const Broker = z.strictObject(
+  described({
+    base_url: text("base_url").max(2000),
+    field: text("field"),
+    auth: z.enum(AUTHS).optional(),
+    username: text("username").optional(),
+    username_field: text("username_field").optional(),
+    param: text("param").optional(),
+    client_id: name(500).optional(),
+    token_url: text("token_url").max(2000).optional(),
+    scope: name(2000).optional(),
+    audience: name(500).optional(),
+    client_auth: z.enum(["basic", "post"]).optional(),
+    app_id: text("app_id").optional(),
+    installation_id: Id.optional(),
+    repositories: list(text("repositories"), 500)
+      .refine((names) => names.length > 0, "must name a repository")
+      .optional(),
+    permissions: z
+      .record(z.string().regex(/^[a-z_]{1,60}$/, "must be the name of a permission"), z.enum(ACCESS_LEVELS))
+      .refine((permissions) => Object.keys(permissions).length > 0, "must name a permission")
+      .optional(),
+    key_id_field: text("key_id_field").optional(),
+    role_arn: text("role_arn").optional(),
+    region: text("region").optional(),
+    session_policy: z.string().max(SESSION_POLICY_CHARS).refine(isJsonObject, NOT_A_POLICY).optional(),
+    external_id: text("external_id").optional(),
+    header: text("header")
+      .refine((header) => !HOP_BY_HOP.test(header), "cannot be a header that describes the connection")
+      .optional(),
+    prefix: text("prefix").optional(),
+    methods: Methods.optional(),
+    paths: Paths.optional(),
+    preset: text("preset").optional(),
+    archives: z.boolean().optional(),
+    git: z
+      .strictObject({
+        push: list(z.string().regex(...REF_FORMAT), 50)
+          .optional()
+          .describe("The refs that may be pushed. A * stands for any text"),
+        ask: z.boolean().optional().describe("A push to any other ref needs a tap, in place of being refused"),
+      })
+      .optional(),
+    ask: list(AskRule, LIMITS.askRules).optional(),
+  } satisfies Record<SettingKey, z.ZodType>),
+);
 export type Broker = z.output<typeof Broker>;
 
 const settings = {

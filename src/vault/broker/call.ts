@@ -1,7 +1,7 @@
 // The broker lets an agent use a secret without seeing it. The agent calls the vault with its own token. The vault takes
 // the token out, puts the secret in, calls the service (the "upstream"), and scrubs the secret from the answer.
 
-import { SECRET_PLACEHOLDER } from "../../protocol/broker/presets.ts";
+import { SAFE_METHODS, SECRET_PLACEHOLDER } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { DROPPED_REQUEST_HEADER } from "../../protocol/headers.ts";
 import { MASK } from "../../protocol/mask/masker.ts";
@@ -20,8 +20,6 @@ import { scrubResponse } from "./scrub.ts";
 import { targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
 import { TokenGuard } from "./token-guard.ts";
 import { watchCall } from "./watch.ts";
-
-const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 
 export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response> {
   const { vault } = gate;

@@ -1,6 +1,6 @@
 // Puts the secret for a brokered call where the entry's `auth` says that the service wants it.
 
-import { SECRET_PLACEHOLDER } from "../../protocol/broker/presets.ts";
+import { headerOf, SECRET_PLACEHOLDER } from "../../protocol/broker/settings.ts";
 import { fromBase64, fromUtf8, toBase64, toUtf8 } from "../../protocol/bytes.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { MINTERS } from "../mint/mint.ts";
@@ -63,9 +63,9 @@ function credentialOf(broker: Broker, stored: string, username = ""): Credential
     case "header": {
       const isPrintableAscii = /^[ -~]+$/.test(secret);
       if (!isPrintableAscii) return undefined;
-      const defaultPrefix = broker.header ? "" : "Bearer ";
-      const value = (broker.prefix ?? defaultPrefix) + secret;
-      return { baseUrl, header: [broker.header ?? "Authorization", value], secrets: [secret, ...partsOfBasic(value)] };
+      const { header, prefix } = headerOf(broker);
+      const value = prefix + secret;
+      return { baseUrl, header: [header, value], secrets: [secret, ...partsOfBasic(value)] };
     }
     case "basic": {
       if (username.includes(":")) return undefined;

@@ -3,6 +3,7 @@
 
 import type { DocumentNode, SelectionSetNode } from "graphql/language/ast.js";
 import { parse } from "graphql/language/parser.js";
+import { SAFE_METHODS } from "../../protocol/broker/settings.ts";
 import { fromUtf8 } from "../../protocol/bytes.ts";
 
 /** This bounds the time that one request can cost. */
@@ -45,7 +46,7 @@ function operationsIn({ method, search, headers, body }: GraphqlRequest): Operat
   // Some servers also divide a query string at semicolons.
   const names = [...new URLSearchParams(search.replaceAll(";", "&")).keys()];
   const urlNamesAQuery = names.some((name) => NAMES_A_QUERY.test(name));
-  if (["GET", "HEAD", "OPTIONS"].includes(method) && body.length === 0) {
+  if (SAFE_METHODS.includes(method) && body.length === 0) {
     if (!urlNamesAQuery) return [];
     refuseUnless(new Set(names).size === names.length);
     return [Object.fromEntries(new URLSearchParams(search))];

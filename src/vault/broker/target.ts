@@ -1,8 +1,7 @@
+import { DEFAULT_METHODS } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Credential } from "./credential.ts";
-
-const DEFAULT_METHODS = ["GET", "HEAD"];
 
 export function requireMethod(broker: Broker, method: string, search: string): void {
   const methods: readonly string[] = broker.methods ?? DEFAULT_METHODS;

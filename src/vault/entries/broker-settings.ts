@@ -1,4 +1,5 @@
-import { problemWithAuth } from "../../protocol/broker/auth.ts";
+import { problemWithAuth } from "../../protocol/broker/checks.ts";
+import { fieldsNamedBy } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { VaultConfig } from "../core/config.ts";
 import { requireEgress } from "../core/egress.ts";
@@ -19,9 +20,8 @@ export function checkBroker(
     const problem = problemWithAuth(broker);
     if (problem) throw new VaultError("bad_request", `${where}broker.${problem}.`);
   }
-  for (const key of ["field", "username_field", "key_id_field"] as const) {
-    if (broker[key] === undefined) continue;
-    const field = fields.find(({ name }) => name === broker[key]);
+  for (const [key, fieldName] of fieldsNamedBy(broker)) {
+    const field = fields.find(({ name }) => name === fieldName);
     if (!field || field.kind === "l3" || field.name === TOTP_FIELD) {
       const message = `${where}broker.${key}: must name a field of the entry that is neither hardware-only nor ${TOTP_FIELD}.`;
       throw new VaultError("bad_request", message);

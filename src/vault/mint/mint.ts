@@ -6,7 +6,7 @@
 
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import { PLACES } from "../../crypto/labels.ts";
-import type { BrokerAuth } from "../../protocol/broker/auth.ts";
+import type { BrokerAuth } from "../../protocol/broker/settings.ts";
 import { deleteExpiredMinted, saveMinted, selectMinted } from "../../store/queries/minted.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import { aws } from "./aws.ts";

@@ -1,6 +1,6 @@
 // What a minter is. It trades an entry's long-lived key for a short-lived credential, at the key's provider.
 //
-// To add one: name its `auth` and keys in src/protocol/wire/entries.ts and broker-auth.ts, write a file like oauth2.ts, and
+// To add one: name its `auth` and settings in src/protocol/broker/settings.ts, write a file like oauth2.ts, and
 // list it in mint.ts.
 
 import { fromUtf8, toUtf8 } from "../../protocol/bytes.ts";

@@ -1,16 +1,21 @@
 // The part of the entry editor that sets up the broker: which service the vault calls, how, and with which field.
 import type { VNode } from "preact";
-import { type BrokerAuth, withAuth } from "../../../src/protocol/broker/auth.ts";
-import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../src/protocol/broker/presets.ts";
+import { withAuth } from "../../../src/protocol/broker/checks.ts";
+import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/broker/presets.ts";
+import {
+  BROKER_SETTINGS,
+  type BrokerAuth,
+  DEFAULT_METHODS,
+  SECRET_PLACEHOLDER,
+} from "../../../src/protocol/broker/settings.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
-import { DEFAULT_METHODS, headerOf } from "../../text/broker.ts";
 import { quote } from "../../text/format.ts";
 import { Check, type Options, Select, TextInput } from "../../ui/controls.tsx";
 import type { FieldDraft } from "../entries/draft.ts";
 import { AskRulesEditor } from "./ask-rules-editor.tsx";
+import { AuthSettings, withRegion } from "./auth-settings.tsx";
 import { ReadableWarning } from "./detail.tsx";
 import { fieldOptions, MethodPicker, type SecretProps, type SettingsProps, typedList } from "./inputs.tsx";
-import { AwsSettings, GitHubAppSettings, OAuthSettings, withRegion } from "./minting-editor.tsx";
 
 const AUTHS: Options<BrokerAuth> = [
   ["header", "In a header"],
@@ -95,7 +100,7 @@ function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
   return (
     <>
       <TextInput
-        label="Base URL"
+        label={BROKER_SETTINGS.base_url.label}
         required
         placeholder="https://"
         hint={broker.auth === "path" ? `Write ${SECRET_PLACEHOLDER} where the secret goes.` : undefined}
@@ -104,12 +109,17 @@ function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
       />
       <div class="pair">
         <Select
-          label="Field with the secret"
+          label={BROKER_SETTINGS.field.label}
           options={fieldOptions(usable, broker.field)}
           value={broker.field}
           onChange={(field) => onChange({ ...broker, field })}
         />
-        <Select label="Send it" options={AUTHS} value={broker.auth ?? "header"} onChange={chooseAuth} />
+        <Select
+          label={BROKER_SETTINGS.auth.label}
+          options={AUTHS}
+          value={broker.auth ?? "header"}
+          onChange={chooseAuth}
+        />
       </div>
       {kind === "plain" && <ReadableWarning />}
       {kind === "use_only" && (
@@ -120,59 +130,14 @@ function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
   );
 }
 
-/** The settings that belong to the chosen way of sending the secret. */
-function AuthSettings({ broker, usable, onChange }: SecretProps): VNode | null {
-  const set = (change: Partial<Broker>): void => onChange({ ...broker, ...change });
-
-  function chooseUsernameField(name: string): void {
-    set(name ? { username: undefined, username_field: name } : { username: "", username_field: undefined });
-  }
-
-  switch (broker.auth ?? "header") {
-    case "header": {
-      const { header, prefix } = headerOf(broker);
-      return (
-        <div class="pair">
-          <TextInput label="Header" required value={header} onChange={(header) => set({ header, prefix })} />
-          <TextInput label="Before the secret" value={prefix} onChange={(prefix) => set({ prefix })} />
-        </div>
-      );
-    }
-    case "basic":
-      return (
-        <div class="pair">
-          <Select
-            label="Field with the user name"
-            options={[["", "None: type it in"], ...fieldOptions(usable, broker.username_field)]}
-            value={broker.username_field ?? ""}
-            onChange={chooseUsernameField}
-          />
-          {broker.username_field === undefined && (
-            <TextInput label="User name" value={broker.username ?? ""} onChange={(username) => set({ username })} />
-          )}
-        </div>
-      );
-    case "query":
-      return <TextInput label="Parameter" required value={broker.param ?? ""} onChange={(param) => set({ param })} />;
-    case "path":
-      return null;
-    case "oauth2":
-      return <OAuthSettings broker={broker} onChange={onChange} />;
-    case "github_app":
-      return <GitHubAppSettings broker={broker} onChange={onChange} />;
-    case "aws":
-      return <AwsSettings broker={broker} usable={usable} onChange={onChange} />;
-  }
-}
-
 function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
   const set = (change: Partial<Broker>): void => onChange({ ...broker, ...change });
   const { methods = DEFAULT_METHODS, paths, git, archives = false } = broker;
   return (
     <>
-      <MethodPicker legend="Methods" value={methods} onChange={(methods) => set({ methods })} />
+      <MethodPicker legend={BROKER_SETTINGS.methods.label} value={methods} onChange={(methods) => set({ methods })} />
       <TextInput
-        label="Paths"
+        label={BROKER_SETTINGS.paths.label}
         placeholder={paths ? "None" : "Any"}
         hint="Prefixes after the base URL, with spaces between."
         value={paths?.join(" ") ?? ""}

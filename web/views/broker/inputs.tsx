@@ -1,11 +1,10 @@
 // The inputs that the parts of the broker's editor have in common.
+
 import type { VNode } from "preact";
+import { METHODS, type Method } from "../../../src/protocol/broker/settings.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
 import { Check, type Options, toggled } from "../../ui/controls.tsx";
 import type { FieldDraft } from "../entries/draft.ts";
-
-export const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
-type Method = (typeof METHODS)[number];
 
 export function MethodPicker(props: { legend: string; value: Method[]; onChange(methods: Method[]): void }): VNode {
   const { legend, value, onChange } = props;

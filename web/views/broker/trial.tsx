@@ -1,13 +1,13 @@
 // Lets the owner try a call against a broker's rules. Nothing is sent to the service.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { METHODS } from "../../../src/protocol/broker/settings.ts";
 import type { Broker, TrialOutcome } from "../../../src/protocol/wire/entries.ts";
 import { api } from "../../state/session.ts";
 import { ruleInWords } from "../../text/ask-rules.ts";
 import { callsInWords } from "../../text/broker.ts";
 import { Form, Select, TextArea, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Section } from "../../ui/layout.tsx";
-import { METHODS } from "./inputs.tsx";
 
 const TONES = { passes: "good", asks: "warn", refused: "bad" };
 

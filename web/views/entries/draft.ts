@@ -2,13 +2,13 @@
 // with an edit that someone else saved first.
 
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
-import { problemWithAuth } from "../../../src/protocol/broker/auth.ts";
-import { compactPolicy } from "../../../src/protocol/broker/formats.ts";
+import { problemWithAuth, problemWithFormats } from "../../../src/protocol/broker/checks.ts";
+import { compactPolicy } from "../../../src/protocol/broker/minting.ts";
+import { fieldsNamedBy, SETTING_ROWS } from "../../../src/protocol/broker/settings.ts";
 import type { AskRule, Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
-import { problemWithFormats } from "../broker/problems.ts";
 
 export interface FieldDraft {
   /** Identifies the field in the editor. Unlike the name, it stays the same while the user types. */
@@ -150,15 +150,18 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
 /** Returns the settings as the API takes them. While a list is being typed, each spare space in it is an empty item. */
 export function wireBroker(broker: Broker, fields: Fields): Broker {
   if (!Object.hasOwn(fields, broker.field)) throw new Error("Choose the field that holds the broker's secret.");
-  const nameField = broker.username_field ?? broker.key_id_field;
-  if (nameField !== undefined && !Object.hasOwn(fields, nameField)) {
-    throw new Error(`The broker uses the field ${quote(nameField)}, which the entry does not have. Choose another.`);
+  for (const [, name] of fieldsNamedBy(broker)) {
+    if (Object.hasOwn(fields, name)) continue;
+    throw new Error(`The broker uses the field ${quote(name)}, which the entry does not have. Choose another.`);
   }
 
-  const wired = {
+  const lists = SETTING_ROWS.flatMap(([key]) => {
+    const value = broker[key];
+    return Array.isArray(value) ? [[key, value.filter(Boolean)]] : [];
+  });
+  const wired: Broker = {
     ...broker,
-    paths: broker.paths?.filter(Boolean),
-    repositories: broker.repositories?.filter(Boolean),
+    ...Object.fromEntries(lists),
     git: broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) },
     ask: broker.ask?.map(wireRule),
     session_policy: broker.session_policy && compactPolicy(broker.session_policy),

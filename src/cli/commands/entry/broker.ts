@@ -2,8 +2,16 @@
 import { changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
 import { ApiError } from "../../../client/connection.ts";
-import { type BrokerAuth, problemWithAuth, stsUrlOf, withAuth } from "../../../protocol/broker/auth.ts";
-import { BROKER_PRESETS, presetNamed, SECRET_PLACEHOLDER } from "../../../protocol/broker/presets.ts";
+import { problemWithAuth, withAuth } from "../../../protocol/broker/checks.ts";
+import { stsUrlOf } from "../../../protocol/broker/minting.ts";
+import { BROKER_PRESETS, presetNamed } from "../../../protocol/broker/presets.ts";
+import {
+  AUTHS,
+  type BrokerAuth,
+  fieldsNamedBy,
+  SECRET_PLACEHOLDER,
+  SETTING_ROWS,
+} from "../../../protocol/broker/settings.ts";
 import type { AskRule, Broker, EntryMeta, EntryUpdate } from "../../../protocol/wire/entries.ts";
 import { required } from "../../arguments.ts";
 import { park } from "../../connection/approval.ts";
@@ -11,23 +19,15 @@ import { connect } from "../../connection/connect.ts";
 import { command, PROFILE, type Values } from "../../framework/command.ts";
 import { CliError } from "../../framework/errors.ts";
 import { note, print } from "../../framework/output.ts";
-import { MINTING, mintingAuthOf, mintingSettingsOf } from "./broker-minting.ts";
+import { flagOf, SETTING_FLAGS, settingsFromFlags } from "./broker-flags.ts";
 
 const PRESET_NAMES = Object.keys(BROKER_PRESETS).join(", ");
-const AUTHS: readonly BrokerAuth[] = ["header", "basic", "query", "path", "oauth2", "github_app", "aws"];
 
-const SETTINGS = {
-  field: { takes: "NAME", text: "The field that holds the secret" },
+/** The flags that do not simply give one setting its value. */
+const OWN_FLAGS = {
   preset: { takes: "NAME", text: `Settings for a known service: ${PRESET_NAMES}` },
-  "base-url": { takes: "URL", text: `Where calls go. ${SECRET_PLACEHOLDER} in its path stands for the secret` },
   auth: { takes: "HOW", text: `${AUTHS.join(", ")} (default: what the options imply, else header)` },
-  header: { takes: "NAME", text: "The header for the secret (default: Authorization, as a bearer token)" },
-  prefix: { takes: "TEXT", text: "What goes before the secret in that header" },
-  username: { takes: "TEXT", text: "Send the secret as the Basic password of this user" },
-  "username-field": { takes: "NAME", text: "The same, with the user name taken from this field" },
-  param: { takes: "NAME", text: "Send the secret in this query parameter" },
-  methods: { takes: "LIST", text: "The HTTP methods to allow (default: GET,HEAD)" },
-  paths: { takes: "LIST", text: "The path prefixes to allow (default: any, which is /)" },
+  "client-post": { text: "With oauth2: send the secret in the form, and not as a Basic password" },
   git: { text: "Let git fetch" },
   push: { takes: "LIST", text: "Let git fetch, and push these refs, such as refs/heads/agent/*" },
   "ask-push": { text: "Let git fetch, and have a push to any ref that --push leaves out wait for a tap" },
@@ -36,9 +36,8 @@ const SETTINGS = {
   "no-ask": { text: "Leave out the preset's ask rules" },
   archives: { text: "Let archives through, which cannot be scrubbed" },
   "no-archives": { text: "Refuse archives, even if the preset lets them through" },
-  ...MINTING,
 } as const;
-type Settings = Values<typeof SETTINGS>;
+type Flags = Values<typeof OWN_FLAGS>;
 
 const CONTRADICTIONS = [
   ["git", "no-git"],
@@ -55,7 +54,8 @@ export const entryBroker = command({
   covault entry broker GitHub --field token --preset github --push 'refs/heads/agent/*' --ask-push
   covault entry broker Db --field key --base-url https://db.example.com --methods GET,DELETE --ask '{"methods":["DELETE"]}'`,
   options: {
-    ...SETTINGS,
+    ...SETTING_FLAGS,
+    ...OWN_FLAGS,
     "keep-readable": { text: "Do not make the field use-only" },
     off: { text: "Remove the broker" },
     ...PROFILE,
@@ -74,24 +74,23 @@ export const entryBroker = command({
   },
 });
 
-function brokerOf(options: Settings): Broker {
+function brokerOf(options: Flags): Broker {
   for (const [one, other] of CONTRADICTIONS) {
     if (options[one] !== undefined && options[other]) throw misuse(`--${one} and --${other} contradict each other.`);
   }
-  const preset = presetOf(options);
-  const methods = options.methods?.toUpperCase().split(",") as Broker["methods"];
-  const usualUrl = preset.auth === "aws" ? stsUrlOf(required(options.region, "--region")) : preset.base_url;
+  const given = settingsFromFlags(options);
+  const preset = presetOf(options.preset, authOf(options.auth, given));
+  // Either option replaces the preset's user name, whichever form that has.
+  if (given.username !== undefined) delete preset.username_field;
+  if (given.username_field !== undefined) delete preset.username;
+
+  const usualUrl = preset.auth === "aws" ? stsUrlOf(required(given.region, "--region")) : preset.base_url;
   const broker: Broker = {
     ...preset,
-    ...mintingSettingsOf(options),
-    field: required(options.field, "--field"),
-    base_url: required(options["base-url"] ?? usualUrl, preset.preset ? "--base-url" : "--base-url or --preset"),
-    header: options.header ?? preset.header,
-    prefix: options.prefix ?? preset.prefix,
-    ...usernameOf(options, preset),
-    param: options.param ?? preset.param,
-    methods: methods ?? preset.methods,
-    paths: options.paths?.split(",") ?? preset.paths,
+    ...given,
+    field: required(given.field, "--field"),
+    base_url: required(given.base_url ?? usualUrl, preset.preset ? "--base-url" : "--base-url or --preset"),
+    client_auth: options["client-post"] ? "post" : undefined,
     git: gitRuleOf(options, preset),
     ask: askRulesOf(options, preset),
     archives: options["no-archives"] ? undefined : (options.archives ?? preset.archives),
@@ -102,9 +101,8 @@ function brokerOf(options: Settings): Broker {
 }
 
 /** Returns the preset's settings, less any that belong to another way of sending the secret than the options ask for. */
-function presetOf(options: Settings): Partial<Broker> {
-  const auth = authOf(options);
-  const name = options.preset?.toLowerCase() || (auth === "github_app" ? "github" : undefined);
+function presetOf(named: string | undefined, auth: BrokerAuth | undefined): Partial<Broker> {
+  const name = named?.toLowerCase() || (auth === "github_app" ? "github" : undefined);
   const preset = presetNamed(name);
   if (name && !preset) throw new CliError("usage", "There is no such preset.", `Use one of ${PRESET_NAMES}.`);
 
@@ -113,27 +111,18 @@ function presetOf(options: Settings): Partial<Broker> {
 }
 
 /** Returns undefined if the options do not say how the secret is sent. */
-function authOf(options: Settings): BrokerAuth | undefined {
-  if (options.auth !== undefined) {
-    const auth = AUTHS.find((known) => known === options.auth);
+function authOf(named: string | undefined, given: Partial<Broker>): BrokerAuth | undefined {
+  if (named !== undefined) {
+    const auth = AUTHS.find((known) => known === named);
     if (!auth) throw misuse(`--auth must be one of ${AUTHS.join(", ")}.`);
     return auth;
   }
-  if (options["base-url"]?.includes(SECRET_PLACEHOLDER)) return "path";
-  if (options.param !== undefined) return "query";
-  if (options.username !== undefined || options["username-field"] !== undefined) return "basic";
-  if (options.header !== undefined || options.prefix !== undefined) return "header";
-  return mintingAuthOf(options);
+  if (given.base_url?.includes(SECRET_PLACEHOLDER)) return "path";
+  const [, telling] = SETTING_ROWS.find(([key, { auth }]) => auth && given[key] !== undefined) ?? [];
+  return telling?.auth;
 }
 
-/** Either option replaces the preset's user name, whichever form that has. */
-function usernameOf(options: Settings, preset: Partial<Broker>): Pick<Broker, "username" | "username_field"> {
-  const given = { username: options.username, username_field: options["username-field"] };
-  if (given.username !== undefined || given.username_field !== undefined) return given;
-  return { username: preset.username, username_field: preset.username_field };
-}
-
-function gitRuleOf(options: Settings, preset: Partial<Broker>): Broker["git"] {
+function gitRuleOf(options: Flags, preset: Partial<Broker>): Broker["git"] {
   if (options["no-git"]) return undefined;
   const push = options.push?.split(",");
   const ask = options["ask-push"];
@@ -141,7 +130,7 @@ function gitRuleOf(options: Settings, preset: Partial<Broker>): Broker["git"] {
 }
 
 /** A rule is added to the preset's, so that guarding one more call never unguards the others. */
-function askRulesOf(options: Settings, preset: Partial<Broker>): Broker["ask"] {
+function askRulesOf(options: Flags, preset: Partial<Broker>): Broker["ask"] {
   const kept = options["no-ask"] ? [] : (preset.ask ?? []);
   const rules = [...kept, ...(options.ask ?? []).map(parseAskRule)];
   return rules.length > 0 ? rules : undefined;
@@ -162,10 +151,9 @@ function misuse(message: string): CliError {
 
 /** The vault checks this too, but only after the tap. */
 function requireFields({ field_names }: EntryMeta, broker: Broker): void {
-  for (const key of ["field", "username_field", "key_id_field"] as const) {
-    const name = broker[key];
-    if (name === undefined || field_names.includes(name)) continue;
-    const hint = `Correct --${key.replaceAll("_", "-")}, or add the field with \`covault entry set\`.`;
+  for (const [key, name] of fieldsNamedBy(broker)) {
+    if (field_names.includes(name)) continue;
+    const hint = `Correct --${flagOf(key)}, or add the field with \`covault entry set\`.`;
     throw new CliError("not_found", "The entry has no such field.", hint);
   }
 }

@@ -2,7 +2,7 @@
 // finds it wherever a client has put it, and takes it out of the request.
 import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
 import { unescape as percentDecode } from "node:querystring";
-import { SECRET_PLACEHOLDER } from "../../../protocol/broker/presets.ts";
+import { SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 
 export function newStandInKey(): string {

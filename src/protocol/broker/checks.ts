@@ -1,0 +1,78 @@
+// Checks a broker's settings against the table. The CLI and the console do so before the tap, so that nobody taps for
+// settings that the vault will refuse.
+
+import type { Broker } from "../wire/entries.ts";
+import { isJsonObject, NOT_A_POLICY, SESSION_POLICY_CHARS } from "./minting.ts";
+import {
+  BROKER_SETTINGS,
+  type BrokerAuth,
+  type Format,
+  MUTATION_FORMAT,
+  PATH_FORMAT,
+  REF_FORMAT,
+  SECRET_PLACEHOLDER,
+  SETTING_ROWS,
+} from "./settings.ts";
+
+/** A key that would be ignored is refused, since the owner would approve something that does not happen. */
+export function problemWithAuth(broker: Broker): string | undefined {
+  const { auth = "header" } = broker;
+  const given = SETTING_ROWS.filter(([key]) => broker[key] !== undefined);
+  for (const [key, setting] of given) {
+    if (setting.auth && setting.auth !== auth) return `${key}: is only for auth "${setting.auth}"`;
+    if (setting.limitsCalls && auth === "aws") return `${key}: cannot limit AWS credentials. Use session_policy`;
+  }
+  for (const [key, setting] of SETTING_ROWS) {
+    const isNeeded = setting.required && setting.auth === auth;
+    if (isNeeded && broker[key] === undefined) return `${key}: is required for auth "${auth}"`;
+  }
+  if (auth === "basic" && (broker.username === undefined) === (broker.username_field === undefined)) {
+    return 'username: auth "basic" takes either username or username_field';
+  }
+  if (auth === "path") {
+    const [before = "", ...after] = broker.base_url.split(SECRET_PLACEHOLDER);
+    const isInPath = /^https?:\/\/[^/]+\//.test(before);
+    if (after.length !== 1 || !isInPath) return `base_url: must hold ${SECRET_PLACEHOLDER} once, in its path`;
+  }
+  return undefined;
+}
+
+/** Changes how the secret is sent, and drops the keys that belong to the other ways. */
+export function withAuth<Settings extends Partial<Broker>>(settings: Settings, auth: BrokerAuth): Settings {
+  const changed = { ...settings, auth: auth === "header" ? undefined : auth };
+  for (const [key, setting] of SETTING_ROWS) {
+    const belongs = setting.auth ? setting.auth === auth : !(setting.limitsCalls && auth === "aws");
+    if (!belongs) delete changed[key];
+  }
+  return changed;
+}
+
+/** Names the first setting that does not have its form. This is for the console, which does not carry the wire schema. */
+export function problemWithFormats(broker: Broker): string | undefined {
+  for (const [name, value = [], [pattern, problem]] of typedTexts(broker)) {
+    if ([value].flat().some((text) => !pattern.test(String(text)))) return `${name}: ${problem}`;
+  }
+
+  const policy = broker.session_policy;
+  if (policy === undefined) return undefined;
+  if (!isJsonObject(policy)) return `session_policy: ${NOT_A_POLICY}`;
+  if (policy.length > SESSION_POLICY_CHARS) return `session_policy: must be at most ${SESSION_POLICY_CHARS} characters`;
+  return undefined;
+}
+
+type Typed = [name: string, textOrList: unknown, format: Format];
+
+function typedTexts(broker: Broker): Typed[] {
+  const inRules = (broker.ask ?? []).flatMap((rule, i): Typed[] => [
+    [`ask rule ${i + 1}, paths`, rule.paths, PATH_FORMAT],
+    [`ask rule ${i + 1}, except_paths`, rule.except_paths, PATH_FORMAT],
+    [`ask rule ${i + 1}, except_mutations`, rule.except_mutations, MUTATION_FORMAT],
+  ]);
+  return [
+    // The region comes first, because the console makes the base URL of AWS from it.
+    ["region", broker.region, BROKER_SETTINGS.region.format],
+    ...SETTING_ROWS.flatMap(([key, { format }]): Typed[] => (format ? [[key, broker[key], format]] : [])),
+    ["git.push", broker.git?.push, REF_FORMAT],
+    ...inRules,
+  ];
+}

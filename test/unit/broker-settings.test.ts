@@ -1,0 +1,80 @@
+import { expect, test } from "vitest";
+import { SETTING_FLAGS, settingsFromFlags } from "../../src/cli/commands/entry/broker-flags.ts";
+import { problemWithAuth, problemWithFormats } from "../../src/protocol/broker/checks.ts";
+import { SETTING_ROWS } from "../../src/protocol/broker/settings.ts";
+import { Broker } from "../../src/protocol/wire/entries.ts";
+import { brokerFacts } from "../../web/text/broker.ts";
+
+const COMMON = { base_url: "https://api.example.com", field: "key" };
+const ROLE = "arn:aws:iam::123456789012:role/";
+
+/** The least that each way of sending the secret needs. */
+const BROKERS = {
+  header: COMMON,
+  basic: { ...COMMON, auth: "basic", username: "first" },
+  query: { ...COMMON, auth: "query", param: "first" },
+  path: { ...COMMON, auth: "path", base_url: "https://api.example.com/{secret}" },
+  oauth2: { ...COMMON, auth: "oauth2", client_id: "first", token_url: "https://first.example.com" },
+  github_app: {
+    ...COMMON,
+    auth: "github_app",
+    app_id: "1",
+    installation_id: 1,
+    repositories: ["first"],
+    permissions: { issues: "read" },
+  },
+  aws: { ...COMMON, auth: "aws", key_id_field: "first", region: "eu-west-1", role_arn: `${ROLE}first` },
+};
+
+/** Another value for each setting that does not take any word. */
+const OTHER_VALUES = {
+  base_url: "https://other.example.com/{secret}",
+  token_url: "https://other.example.com",
+  client_auth: "post",
+  installation_id: 2,
+  repositories: ["other"],
+  permissions: { issues: "write" },
+  role_arn: `${ROLE}other`,
+  session_policy: "{}",
+  methods: ["POST"],
+  paths: ["/other"],
+  git: { push: ["refs/heads/other"] },
+  archives: true,
+  ask: [{ methods: ["GET"] }],
+};
+
+const cases = Object.keys(BROKERS).flatMap((auth) =>
+  SETTING_ROWS.filter(([key, setting]) => key !== "auth" && (setting.auth ?? auth) === auth)
+    .filter(([, { limitsCalls }]) => !(limitsCalls && auth === "aws"))
+    .map(([key]) => [key, auth]),
+);
+
+test.each(cases)("a change of %s, with auth %s, changes what the owner is shown", (key, auth) => {
+  const changed = { ...BROKERS[auth], [key]: OTHER_VALUES[key] ?? "other" };
+  if (key === "username_field") delete changed.username;
+
+  expect(problemWithAuth(Broker.parse(changed)) ?? problemWithFormats(changed)).toBeUndefined();
+  expect(brokerFacts(changed)).not.toEqual(brokerFacts(BROKERS[auth]));
+});
+
+test("no two ways of sending the secret are shown alike", () => {
+  const shown = Object.values(BROKERS).map((broker) => JSON.stringify(brokerFacts(broker)));
+  expect(new Set(shown).size).toBe(shown.length);
+});
+
+test("each released flag still gives its setting", () => {
+  const texts =
+    "field base-url header prefix username username-field param token-url client-id scope audience app-id role-arn key-id-field region external-id";
+  for (const flag of texts.split(" ")) {
+    expect(SETTING_FLAGS).toHaveProperty(flag);
+    expect(settingsFromFlags({ [flag]: "" })).toEqual({ [flag.replaceAll("-", "_")]: "" });
+  }
+  const lists = { methods: "get,post", paths: "/a,/b", repositories: "a,b", permissions: "issues=read" };
+  expect(settingsFromFlags({ ...lists, "installation-id": "7" })).toEqual({
+    methods: ["GET", "POST"],
+    paths: ["/a", "/b"],
+    repositories: ["a", "b"],
+    permissions: { issues: "read" },
+    installation_id: 7,
+  });
+});
