@@ -1,30 +1,31 @@
-// Renders docs/commands.md from the CLI's table of commands.
+// Renders the page of commands from the CLI's table of commands.
 import { SECTIONS, type Section } from "../../src/cli/commands/table.ts";
-import { type Command, optionUsage, usageOf } from "../../src/cli/framework/command.ts";
+import { type Command, JSON_OUTPUT, optionUsage, PROFILE, usageOf } from "../../src/cli/framework/command.ts";
 import { EXIT_HELP } from "../../src/cli/framework/errors.ts";
+import { code, page, table } from "./markdown.ts";
 
-const INTRODUCTION = `# Commands
+const INTRODUCTION = `\`covault COMMAND --help\` prints the same text as this page. \`ENTRY\` is an entry's name, and \`AGENT\` is an agent's. If
+it is all digits, it is an id. A result goes to stdout, and notes and errors go to stderr.
 
-<!-- Generated from src/cli/commands/table.ts by \`npm run docs\`. Edit the commands, not this page. -->
+Many commands take these two options, and show them in their first line:
 
-This page lists every command of \`covault\`. \`covault COMMAND --help\` prints the same text. [Concepts](concepts.md)
-explains the terms, and [Covault for agents](agents.md) says how to install the command and give it a token.
+- \`--profile NAME\` chooses the saved [profile](../use-secrets.md#profiles) to use.
+- \`--json\` prints the result as JSON.`;
 
-\`ENTRY\` is an entry's name, and \`AGENT\` is an agent's. If it is all digits, it is an id. A result goes to stdout, and
-notes and errors go to stderr.`;
+const COMMON_OPTIONS: unknown[] = [PROFILE.profile, JSON_OUTPUT.json];
 
 /** Options, settings, and anything with a slash or a star, which Markdown might take for its own marks. */
-const LITERAL = /\{\{.*?\}\}|--[a-z][a-z-]*|\b[A-Z]+(?:_[A-Z]+)+\b|[\w:.,+]*[/*](?:[\w/*]*)/g;
+const LITERAL = /`.*?`|\{\{.*?\}\}|--[a-z][a-z-]*|\b[A-Z]+(?:_[A-Z]+)+\b|[\w:.,+]*[/*](?:[\w/*]*)/g;
 
-export function renderCommands(): string {
-  const contents = ["| Section | Commands |", "| --- | --- |", ...SECTIONS.map(contentsRow)].join("\n");
-  const blocks = [INTRODUCTION, EXIT_HELP, contents, ...SECTIONS.flatMap(sectionBlocks)];
-  return `${blocks.join("\n\n")}\n`;
+export function commandsPage(): string {
+  const contents = table(["Section", "Commands"], SECTIONS.map(contentsRow));
+  const sections = SECTIONS.flatMap(sectionBlocks);
+  return page("Commands", "src/cli/commands/table.ts", INTRODUCTION, EXIT_HELP, contents, ...sections);
 }
 
-function contentsRow({ title, commands }: Section): string {
+function contentsRow({ title, commands }: Section): string[] {
   const links = Object.keys(commands).map((name) => `[${name}](#${name.replaceAll(" ", "-")})`);
-  return `| ${title} | ${links.join(", ")} |`;
+  return [title, links.join(", ")];
 }
 
 function sectionBlocks({ title, remark, commands }: Section): string[] {
@@ -35,18 +36,24 @@ function sectionBlocks({ title, remark, commands }: Section): string[] {
 }
 
 function commandBlocks(name: string, command: Command): string[] {
-  const blocks = [`### ${name}`, `${prose(command.summary)}.`, codeBlock(usageOf(name, command))];
+  const options = Object.entries(command.options);
+  const own = options.filter(([, option]) => !COMMON_OPTIONS.includes(option));
+  const common = options.filter(([, option]) => COMMON_OPTIONS.includes(option));
+
+  const shown = common.map(([long, option]) => ` [${optionUsage(long, option).trim()}]`).join("");
+  const usage = usageOf(name, command).replace(" [OPTIONS]", own.length > 0 ? `${shown} [OPTIONS]` : shown);
+  const blocks = [`### ${name}`, `${prose(command.summary)}.`, codeBlock(usage)];
 
   for (const paragraph of command.more?.split("\n\n") ?? []) {
     const isExample = paragraph.startsWith(" ");
-    blocks.push(isExample ? codeBlock(paragraph.trim()) : prose(paragraph));
+    blocks.push(isExample ? codeBlock(paragraph.replace(/^ {2}/gm, "")) : prose(paragraph));
   }
 
-  const rows = Object.entries(command.options).map(([long, option]) => {
+  const rows = own.map(([long, option]) => {
     const repeats = option.multiple ? " (may be repeated)" : "";
-    return `| \`${optionUsage(long, option)}\` | ${prose(option.text)}${repeats} |`;
+    return [code(optionUsage(long, option)), prose(option.text) + repeats];
   });
-  if (rows.length > 0) blocks.push(["| Option | Meaning |", "| --- | --- |", ...rows].join("\n"));
+  if (rows.length > 0) blocks.push(table(["Option", "Meaning"], rows));
   return blocks;
 }
 
@@ -56,5 +63,5 @@ function codeBlock(text: string): string {
 
 /** Help is written for a terminal. This puts its literal words in backticks. */
 function prose(text: string): string {
-  return text.replace(LITERAL, "`$&`");
+  return text.replace(LITERAL, (word) => (word.startsWith("`") ? word : code(word)));
 }

@@ -66,7 +66,7 @@ export function inBatches(entries: readonly NewEntry[]): NewEntry[][] {
   return batches;
 }
 
-/** About what a login costs, with its search index and its records. docs/performance.md has the measurement. */
+/** About what a login costs, with its search index and its records. docs/design/performance.md has the measurement. */
 const ROWS_PER_ENTRY = 50;
 
 /** Warns if adding this many entries could use half of the rows that the vault may write in a day. */

@@ -1,4 +1,4 @@
-// The backup's file format, which docs/storage.md describes. It is lines of JSON: a header, the database's rows (still
+// The backup's file format, which docs/design/storage.md describes. It is lines of JSON: a header, the database's rows (still
 // encrypted), and a checksum. The vault, the CLI and the console all write or check it here.
 
 // WebCrypto cannot hash a stream.

@@ -1,4 +1,4 @@
-// Every `reason` that an error can carry. `VaultError` accepts no other, and docs/errors.md is generated from this table.
+// Every `reason` that an error can carry. `VaultError` accepts no other, and the reference is generated from this.
 // Programs match on these names, so none may be renamed.
 
 interface ReasonDescription {

@@ -1,4 +1,4 @@
-// Every size limit and lifetime in the product. docs/api.md and docs/storage.md state those that users meet.
+// Every size limit and lifetime in the product. docs/reference/limits.md lists those that users meet.
 
 const KIB = 1024;
 const MIB = 1024 * KIB;

@@ -1,6 +1,6 @@
 // The tables as migrations/ leaves them. Each property has its column's name, so a result row needs no mapping.
 // Times are Unix seconds, and flags are 0 or 1. Every `name` is encrypted. A `seal` is an HMAC over the row's other
-// columns, as src/crypto/seal.ts lists them. docs/storage.md describes the formats.
+// columns, as src/crypto/seal.ts lists them. docs/design/storage.md describes the formats.
 //
 // Some things are missing here, because only raw SQL uses them: the tables `entry_search`, `entry_terms`, `exposures`,
 // `grants` and `named_scopes`, and the column `requests.viewers`.

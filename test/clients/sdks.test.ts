@@ -1,4 +1,4 @@
-// The services' own SDKs under `covault run --broker`, used as in docs/recipes.md.
+// The services' own SDKs under `covault run --broker`, used as in docs/broker.md.
 import { readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";

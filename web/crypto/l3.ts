@@ -2,7 +2,7 @@
 //
 // A vault has one random L3 key, and the server never sees it. The server stores "wraps" of it: copies that are each
 // encrypted with a wrapping key, which is derived from a hardware key's PRF output, the recovery code or an invite.
-// docs/storage.md describes the formats.
+// docs/design/storage.md describes the formats.
 import {
   type Bytes,
   concatBytes,

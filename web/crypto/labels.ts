@@ -1,4 +1,4 @@
-// Every string in this file is storage format, as docs/storage.md describes it. Each one goes into a key or a
+// Every string in this file is storage format, as docs/design/storage.md describes it. Each one goes into a key or a
 // ciphertext that vaults already hold, so changing one makes their hardware-only fields or recovery codes useless.
 // test/api/fixture-every-row.test.ts and test/unit/prf-input.test.ts fail if one changes.
 

@@ -1,4 +1,4 @@
-// Every command by name, in the order of `covault --help` and docs/commands.md. Run `npm run docs` after a change.
+// Every command by name, in the order of `covault --help` and the reference. Run `npm run docs` after a change.
 // This file loads all of them, so a command imports what is heavy, such as the server, only when it runs.
 import { doctor } from "../doctor/command.ts";
 import type { Command } from "../framework/command.ts";

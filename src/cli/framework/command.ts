@@ -1,4 +1,4 @@
-// What a command is. Its one definition drives the parsing of its command line, its --help and docs/commands.md.
+// What a command is. Its one definition drives the parsing of its command line, its --help and its reference.
 import { parseArgs } from "node:util";
 import { CliError, fail } from "./errors.ts";
 import { columns, print } from "./output.ts";

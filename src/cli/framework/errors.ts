@@ -71,7 +71,7 @@ const RESTORE_HINTS: Record<string, string> = {
 };
 
 /** The kind of failure, and the usual hint, for each of the API's error codes. */
-const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
+export const BY_CODE: Record<ApiError["code"], [Kind, hint: string]> = {
   bad_request: ["usage", "Correct the input; see --help."],
   too_large: ["usage", "Send less at a time."],
   unauthorized: [
