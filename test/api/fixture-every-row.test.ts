@@ -1,56 +1,31 @@
-// A vault that format 1's release filled with every kind of row, and the answers that the release gave about it.
-import { createPrivateKey } from "node:crypto";
-import { copyFileSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+// For each format, a vault that its release filled with every kind of row, and the answers that the release gave about it.
+// fixture-format-2.test.ts uses the rows that format 1 did not have.
 import { describe, expect, test } from "vitest";
 import { openKeyring } from "../../src/crypto/keyring.ts";
 import { decryptAccount, decryptVaultSecrets } from "../../src/hosted/control-database.ts";
-import { restore } from "../../src/node/backup.ts";
 import { Verifier } from "../../src/proof/verify.ts";
 import { fromBase64 } from "../../src/protocol/bytes.ts";
 import { decryptField, unwrapL3Key, wrappingKeyFrom } from "../../web/crypto/l3.ts";
 import { openRecoveryCode } from "../../web/crypto/recovery-code.ts";
 import { Authenticator } from "../support/authenticator.ts";
-import { scratchFolder } from "../support/commands.ts";
-import { freshVault, ok, refusal, tapHeaders } from "../support/vault.ts";
+import { Fixture, SOURCES } from "../support/fixtures.ts";
+import { ok, refusal, tapHeaders } from "../support/vault.ts";
 
-const FOLDER = "test/fixtures/format-1-every-row";
-const readJson = (name) => JSON.parse(readFileSync(join(FOLDER, name), "utf8"));
-const keys = readJson("made-up-keys.json");
-const { ids } = keys;
-const as = (who) => ({ token: keys.tokens[who] });
+const FORMATS = [
+  { format: 1, fixture: new Fixture("format-1-every-row"), entryCount: 6 },
+  { format: 2, fixture: new Fixture("format-2-every-row"), entryCount: 31 },
+];
+const CASES = FORMATS.flatMap((format) => SOURCES.map((source) => ({ ...format, source })));
 
-/** Opens the vault at the time when it was saved, so that nothing in it has expired. */
-async function open({ env, ...options }) {
-  const vault = await freshVault({
-    setUp: false,
-    clock: { now: keys.now },
-    env: { COVAULT_ROOT_KEY: keys.rootKey, COVAULT_SANDBOX: "1", ...env },
-    ...options,
-  });
-  const { id, jwk } = keys.hardwareKey;
-  const pair = { privateKey: createPrivateKey({ key: jwk, format: "jwk" }) };
-  vault.owner = { ...as("owner"), key: Object.assign(new Authenticator(vault.url), { id, pair }) };
-  return vault;
-}
+describe.each(CASES)("the $source of format $format", ({ fixture, source, entryCount }) => {
+  const { keys } = fixture;
+  const { ids } = keys;
+  const as = (who) => fixture.as(who);
+  const openVault = (env) => fixture.open(source, { COVAULT_SANDBOX: "1", ...env });
 
-function fromDatabase(env) {
-  const copy = join(scratchFolder(), "vault.db");
-  copyFileSync(join(FOLDER, "vault.db"), copy);
-  return open({ host: "node", env: { ...env, LIBSQL_URL: `file:${copy}` } });
-}
-
-function fromBackup(env) {
-  return open({ env, prepare: ({ url }) => restore({ LIBSQL_URL: url }, "", join(FOLDER, "vault.backup")) });
-}
-
-describe.each([
-  ["database", fromDatabase],
-  ["backup", fromBackup],
-])("the %s", (_, openVault) => {
   test("gives the answers that its release gave, under either root key of a rotation", async () => {
     const vault = await openVault({ COVAULT_ROOT_KEY: keys.secondRootKey });
-    for (const [who, answers] of Object.entries(readJson("answers.json"))) {
+    for (const [who, answers] of Object.entries(fixture.readJson("answers.json"))) {
       for (const [path, expected] of Object.entries(answers)) {
         const { text } = await vault.get(path, as(who));
         expect(JSON.parse(text.replaceAll(vault.url, "ORIGIN")), `${who} ${path}`).toMatchObject(expected);
@@ -69,7 +44,7 @@ describe.each([
     });
     expect(ok(await vault.signed("POST", `/api/entries/${ids.trashed}/restore`)).name).toBe("Trashed");
     const exported = await post("/api/export/entries", { ...as("owner"), body: { ticket: keys.exportTicket } });
-    expect(exported.entries).toHaveLength(6);
+    expect(exported.entries).toHaveLength(entryCount);
 
     const sandboxed = { ...as("agent"), body: { fields: { key: "sk_test_three" } } };
     expect(ok(await vault.call("PUT", `/api/entries/${ids.sandboxed}`, sandboxed)).version).toBe(3);
@@ -111,20 +86,20 @@ describe.each([
     ]).toEqual(["4242", "4242", "4242"]);
 
     const verifier = new Verifier();
-    for (const record of ok(await vault.get("/api/changes"))) await verifier.add(record);
+    for (const record of ok(await vault.get("/api/changes?limit=500"))) await verifier.add(record);
     expect(verifier.report.unbound).toHaveLength(1);
   });
 });
 
-test("the sessions and challenges in the database, which a backup leaves out, still work", async () => {
-  const vault = await fromDatabase();
+test.each(FORMATS)("format $format's sessions and challenges, which a backup leaves out, work", async ({ fixture }) => {
+  const vault = await fixture.open("database");
   const { key } = vault.owner;
-  const { tap, signIn, invite } = keys;
+  const { tap, signIn, invite } = fixture.keys;
   const enrolment = { code: invite.code, challenge_id: invite.challenge_id };
   const replies = [
-    await vault.get("/api/agents", as("session")),
+    await vault.get("/api/agents", fixture.as("session")),
     await vault.call(tap.change.method, tap.change.path, {
-      ...as("owner"),
+      ...fixture.as("owner"),
       body: tap.change.body,
       headers: tapHeaders(tap.challenge_id, key.get(tap.challenge)),
     }),
@@ -138,8 +113,9 @@ test("the sessions and challenges in the database, which a backup leaves out, st
   expect(replies.map(({ status }) => status)).toEqual([200, 201, 201, 201]);
 });
 
-test("the rows of a hosted layer's control database decrypt", async () => {
-  const { hostedKey, control, account, vault, decrypted } = readJson("hosted-rows.json");
+test("the rows of format 1's control database decrypt", async () => {
+  const [{ fixture }] = FORMATS;
+  const { hostedKey, control, account, vault, decrypted } = fixture.readJson("hosted-rows.json");
   const opened = { keys: await openKeyring(fromBase64(hostedKey), control) };
   expect({ account: await decryptAccount(opened, account), vault: await decryptVaultSecrets(opened, vault) }).toEqual(
     decrypted,

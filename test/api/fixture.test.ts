@@ -1,45 +1,16 @@
 // Vaults that earlier releases made. Add a folder for each new format, and never change or remake one.
-import { createPrivateKey } from "node:crypto";
-import { copyFileSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { restore } from "../../src/node/backup.ts";
 import { decryptField, unwrapL3Key } from "../../web/crypto/l3.ts";
 import { openRecoveryCode } from "../../web/crypto/recovery-code.ts";
-import { Authenticator } from "../support/authenticator.ts";
 import { cliFor } from "../support/cli.ts";
-import { scratchFolder } from "../support/commands.ts";
-import { freshVault, ok } from "../support/vault.ts";
+import { Fixture, SOURCES } from "../support/fixtures.ts";
+import { ok } from "../support/vault.ts";
 
-const FOLDER = "test/fixtures/format-1";
-const keys = JSON.parse(readFileSync(join(FOLDER, "made-up-keys.json"), "utf8"));
-const env = { COVAULT_ROOT_KEY: keys.rootKey };
+const fixture = new Fixture("format-1");
+const { keys } = fixture;
 
-function fromDatabase() {
-  const copy = join(scratchFolder(), "vault.db");
-  copyFileSync(join(FOLDER, "vault.db"), copy);
-  return freshVault({ host: "node", setUp: false, env: { ...env, LIBSQL_URL: `file:${copy}` } });
-}
-
-function fromBackup() {
-  return freshVault({
-    setUp: false,
-    env,
-    prepare: ({ url }) => restore({ LIBSQL_URL: url }, "", join(FOLDER, "vault.backup")),
-  });
-}
-
-test.each([
-  ["database", fromDatabase],
-  ["backup", fromBackup],
-])("the %s of format 1 opens whole", async (_, open) => {
-  const vault = await open();
-  const { id, jwk } = keys.hardwareKey;
-  const key = Object.assign(new Authenticator(vault.url), {
-    id,
-    pair: { privateKey: createPrivateKey({ key: jwk, format: "jwk" }) },
-  });
-  vault.owner = { token: keys.ownerToken, key };
+test.each(SOURCES)("the %s of format 1 opens whole", async (source) => {
+  const vault = await fixture.open(source);
   const agent = { token: keys.agentToken };
   const names = async (path, caller) => ok(await vault.get(path, caller)).map(({ name }) => name);
 
