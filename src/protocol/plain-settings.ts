@@ -1,9 +1,10 @@
 // Tells a plain setting, such as PORT=3000, from a secret. A plain setting stays in its file, and so is not masked in a
 // program's output. In doubt, a value is a secret.
 
-/** Words that make a variable a secret, unless a word for a setting comes after them, as in TOKEN_TTL. */
-const SECRET_WORD =
-  /KEY|SECRET|TOKEN|PASS|PWD|^PW$|^PSK$|CRED|^AUTH(ORIZATION)?$|PRIV|SALT|PEPPER|DSN|^PIN$|^PAT$|SEED|CERT|SIGN|HOOK|COOKIE|SESSION|^CODE$|HASH|OTP|LICEN[CS]E/;
+import { mentionsSecret, wordsOf } from "./secret-names.ts";
+
+/** These may or may not speak of a secret, so they count as if they did. */
+const DOUBTFUL_WORD = /PRIV|SEED|CERT|SIGN|HOOK|SESSION|^CODE$|HASH|OTP|LICEN[CS]E/;
 /** The last word of a variable that holds a number, a switch or a duration. */
 const MEASURE_WORD =
   /^(PORT|TTL|TIMEOUT|INTERVAL|DELAY|EXPIRY|EXPIRES|EXPIRATION|IN|LIFETIME|AGE|MS|SECONDS|MINUTES|HOURS|DAYS|SIZE|LENGTH|LIMIT|MAX|MIN|COUNT|RETRIES|ROUNDS|WORKERS|THREADS|CONCURRENCY|RATE|VERSION|ENABLED|DISABLED|REQUIRED|SECURE|DEBUG)$/;
@@ -22,18 +23,13 @@ export function isPlainSetting(name: string, value: string): boolean {
   const words = wordsOf(name);
   const lastWord = words.at(-1) ?? "";
   const isMeasure = MEASURE_WORD.test(lastWord) && (MEASURE.test(value) || SWITCH.test(value));
+  // A word for a measure outranks a secret word before it, as in TOKEN_TTL.
   if (isMeasure) return true;
-  if (words.some((word) => SECRET_WORD.test(word))) return false;
+  if (mentionsSecret(name) || words.some((word) => DOUBTFUL_WORD.test(word))) return false;
 
   if (SWITCH.test(value) || WELL_KNOWN.test(value)) return true;
   if (value.includes("://")) return isPlainUrl(value);
   return LABEL_WORD.test(lastWord) && isMadeOfWords(value);
-}
-
-/** `dbPassword`, `db.password` and `DB_PASSWORD` all give DB and PASSWORD. */
-function wordsOf(name: string): string[] {
-  const separated = name.replace(/([a-z])([A-Z])/g, "$1_$2");
-  return separated.toUpperCase().split(/[^A-Z\d]+/);
 }
 
 /** A URL may keep a secret in its credentials, its query, or a random part of its host or path. */

@@ -1,4 +1,5 @@
 // Finds the secrets in a project's MCP configs, and has `covault run` start the servers that need them.
+
 import { visit } from "jsonc-parser";
 import { findMcpValues, type McpValue } from "../../importers/developers/mcp.ts";
 import { parseJson } from "../../importers/developers/syntax.ts";
@@ -7,6 +8,7 @@ import { holdsReference, holdsSecret } from "../../importers/env/references.ts";
 import { standInKind } from "../../importers/placeholders.ts";
 import { looksLikeKey } from "../../protocol/plain-settings.ts";
 import { referenceTo } from "../../protocol/references.ts";
+import { isSecretName } from "../../protocol/secret-names.ts";
 import { CLAUDE_MCP_FILE, MCP_FILES } from "./coding-agents.ts";
 import { valueAt, withItemsFirst, withValue } from "./json-edit.ts";
 import { type Move, type PlaceOf, type Secret, slugOf } from "./plan.ts";
@@ -21,8 +23,9 @@ const ARGUMENT_VARIABLE = "MCP_ARGUMENT_";
 const NEEDED_TO_START = /^(PATH|HOME|TMPDIR|(NODE|XDG|COVAULT)_.*|\w+_PROXY)$/i;
 /** The coding agent fills these in. */
 const PLACEHOLDER = /\$\{[^}]+\}|\{env:[^}]+\}|(^|\s)\$[A-Z_]\w*$/;
-const SECRET_NAME = /(key|token|secret|password|passwd|auth|authorization|cookie|dsn)$/i;
-const SECRET_IN_TEXT = /:\/\/[^\s/@]*:[^\s@]+@|[?&][\w-]*(key|token|secret|password)=[^&]|\b(Bearer|Basic) \S{8}/i;
+/** A password in a URL, or the value of an Authorization header. */
+const CREDENTIAL = /:\/\/[^\s/@]*:[^\s@]+@|\b(Bearer|Basic) \S{8}/i;
+const QUERY_PARAMETER = /[?&]([\w-]+)=[^&]/g;
 
 interface Server {
   command?: unknown;
@@ -90,17 +93,21 @@ async function planMcpFile(project: Project, file: ProjectFile, serversKey: stri
 function isSecret({ place, name, value }: McpValue): boolean {
   if (value === "" || value.includes("cvt://") || PLACEHOLDER.test(value) || standInKind(value)) return false;
   if (value.includes(`"$${ARGUMENT_VARIABLE}`)) return false;
-  if (SECRET_IN_TEXT.test(value)) return true;
+  if (namesSecret(value)) return true;
   if (place === "env") return holdsSecret({ name, value }) && !NEEDED_TO_START.test(name);
 
   const isPath = /^(\.{0,2}|~)\//.test(value);
-  if (SECRET_NAME.test(name)) return !isPath && !/^(true|false|none)$/i.test(value);
+  if (isSecretName(name)) return !isPath && !/^(true|false|none)$/i.test(value);
   const isWordOrUrl = /^[\w+=.-]+$/.test(value) || value.includes("://");
   return isWordOrUrl && hasKeyInside(value);
 }
 
+function namesSecret(text: string): boolean {
+  return CREDENTIAL.test(text) || [...text.matchAll(QUERY_PARAMETER)].some(([, name = ""]) => isSecretName(name));
+}
+
 function hasKeyInside(text: string): boolean {
-  return SECRET_IN_TEXT.test(text) || text.split(/[^\w+=-]/).some(looksLikeKey);
+  return namesSecret(text) || text.split(/[^\w+=-]/).some(looksLikeKey);
 }
 
 function reasonToLeave({ place, value }: McpValue, server: Server, fileName: string): string | undefined {

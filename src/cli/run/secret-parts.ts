@@ -1,6 +1,8 @@
 // Finds the secrets inside a value. A program that parses a connection URL or a JSON credential may print one part of
 // it, which looks nothing like the whole. Hosts, user names and the like are left out, since they are all over logs.
+
 import { unescape as percentDecode } from "node:querystring";
+import { isSecretName } from "../../protocol/secret-names.ts";
 
 /** What comes between `://` and the last `@` of a URL's authority. */
 const USER_INFO = /:\/\/([^\s/?#]*)@/g;
@@ -16,9 +18,6 @@ const PARAMETER = /(?<![\w.-])([\w.-]+) *= *(?=(?:"([^"]*)"|'([^']*)'|\{([^}]*)\
 /** In a connection string with `;` between its parameters, a value may also have spaces and `&` in it. */
 const PARAMETER_TO_SEMICOLON = /(?:^|;) *([\w .-]+)=([^;]+)/g;
 
-/** Names are matched by how they end, so `private_key` is secret, and `private_key_id` and `token_uri` are not. */
-const SECRET_NAME = /(pass(word|wd|phrase)?|pwd|secret|token|key(.?data|.?base)?|auth|credential|sig(nature)?)s?$/i;
-const PUBLIC_NAME = /(public|publishable).?keys?$/i;
 /** The private members of a JSON Web Key. */
 const JWK_SECRETS = ["d", "p", "q", "dp", "dq", "qi", "k"];
 
@@ -49,7 +48,7 @@ function urlPasswords(text: string): string[] {
 
 function secretParameters(text: string): string[] {
   const matches = [...text.matchAll(PARAMETER), ...text.matchAll(PARAMETER_TO_SEMICOLON)];
-  return matches.flatMap(([, name = "", ...forms]) => (isSecretName(name.trim()) ? forms.filter(Boolean) : []));
+  return matches.flatMap(([, name = "", ...forms]) => (isSecretName(name) ? forms.filter(Boolean) : []));
 }
 
 /** `isSecret` says whether the member that holds `json` has the name of a secret. */
@@ -64,10 +63,6 @@ function secretMembers(json: unknown, isSecret: boolean): string[] {
     const holdsSecret = isSecretName(name) || (isJwk && JWK_SECRETS.includes(name));
     return secretMembers(member, holdsSecret);
   });
-}
-
-function isSecretName(name: string): boolean {
-  return SECRET_NAME.test(name) && !PUBLIC_NAME.test(name);
 }
 
 function parseJson(text: string): object | undefined {
