@@ -40,7 +40,8 @@ import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan
 import type { Usage } from "../protocol/wire/usage.ts";
 import type { Delivery, Webhook, WebhookTest } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
-import { ApiError, type ApiRequest, Connection } from "./connection.ts";
+import { type ApiRequest, Connection } from "./connection.ts";
+import { ApiError } from "./errors.ts";
 
 /** Has a hardware key sign a challenge. */
 export type Signer = (challenge: Challenge) => Promise<Assertion>;
@@ -49,7 +50,7 @@ const BROKER_TIMEOUT_MS = 600_000;
 /** For a backup or a restore, which copies the whole vault. */
 const BULK_TIMEOUT_MS = 3_600_000;
 
-/** Marks a POST that is safe to retry. */
+/** Marks a call other than a GET that is safe to repeat. */
 const REPEATABLE = { repeatable: true };
 
 /** The change log keeps a digest of the body. With a salt in it, the digest cannot confirm a guess at a value. */
@@ -205,7 +206,7 @@ export class Client extends Connection {
   }
 
   enrolmentOptions(code: string): Promise<EnrolmentOptions> {
-    return this.#post("/api/webauthn/register/options", { code });
+    return this.#post("/api/webauthn/register/options", { code }, REPEATABLE);
   }
 
   enrol(enrolment: Enrolment): Promise<Enrolled> {
@@ -222,7 +223,8 @@ export class Client extends Connection {
 
   /** Returns the time at which the session now expires. */
   async renewSession(): Promise<number> {
-    const session = await this.#request<Pick<Session, "expires_at">>({ method: "PUT", path: "/api/session" });
+    const call = { method: "PUT", path: "/api/session", ...REPEATABLE };
+    const session = await this.#request<Pick<Session, "expires_at">>(call);
     return session.expires_at;
   }
 
@@ -281,14 +283,14 @@ export class Client extends Connection {
     return this.#post("/api/scan", digests, REPEATABLE);
   }
 
-  /** Asks for a new agent and its entries. It needs no token. */
+  /** Asks for a new agent and its entries. It needs no token. It is safe to repeat, as nobody learns a lost one's code. */
   beginPairing(pairing: NewPairing): Promise<BegunPairing> {
-    return this.#post("/api/pairings", pairing);
+    return this.#post("/api/pairings", pairing, REPEATABLE);
   }
 
   /** Asks for more entries that only this client's agent will reach. */
   pairEntries(entries: PairedEntry[]): Promise<BegunPairing> {
-    return this.#post("/api/pairings/entries", { entries });
+    return this.#post("/api/pairings/entries", { entries }, REPEATABLE);
   }
 
   /** `key` is from `beginPairing` or `pairEntries`. An approved result is given once. */
@@ -297,7 +299,7 @@ export class Client extends Connection {
   }
 
   async withdrawPairing(key: string): Promise<void> {
-    await this.send({ method: "POST", path: "/api/pairings/withdraw", headers: keyHeader(key) });
+    await this.send({ method: "POST", path: "/api/pairings/withdraw", headers: keyHeader(key), ...REPEATABLE });
   }
 
   getPairing(code: string): Promise<Pairing> {
@@ -356,7 +358,7 @@ export class Client extends Connection {
 
   /** The agent that asked is shown the note. */
   denyRequest(id: number, note?: string): Promise<VaultRequest> {
-    return this.#post(`/api/requests/${id}/deny`, { note });
+    return this.#post(`/api/requests/${id}/deny`, { note }, REPEATABLE);
   }
 
   /** For an entry whose broker has `auth: "aws"`. */

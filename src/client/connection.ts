@@ -1,40 +1,10 @@
-// How the client talks to a vault: timeouts, retries, paging and errors. client.ts builds the API's methods on this.
+// How the client talks to a vault: timeouts, paging, and reading its answers. client.ts builds the API's methods on this.
 // It imports only types from the wire schemas, so it carries no validator.
+
 import { UPSTREAM_HEADER } from "../protocol/headers.ts";
 import type { ErrorBody } from "../protocol/wire/common.ts";
-
-/** The vault refused a request, or could not be reached. */
-export class ApiError extends Error {
-  /** 0 when no answer came. */
-  readonly status: number;
-  readonly code: ErrorBody["error"] | "unreachable" | "bad_reply";
-  readonly reason: string | undefined;
-  /** Where to raise a hosted vault's cap. */
-  upgradeUrl?: string;
-  /** The request behind a brokered call that needs a tap (`approval_required`), or was denied (`call_denied`). */
-  requestId?: number;
-  /** Where the owner approves that request. */
-  approveUrl?: string;
-  /** What the owner wrote on denying it. */
-  note?: string;
-
-  constructor(status: number, code: ApiError["code"], message: string, reason?: string) {
-    super(message);
-    this.name = "ApiError";
-    this.status = status;
-    this.code = code;
-    this.reason = reason;
-  }
-}
-
-export function apiErrorOf(status: number, body: ErrorBody): ApiError {
-  return Object.assign(new ApiError(status, body.error, body.message, body.reason), {
-    upgradeUrl: body.upgrade_url,
-    requestId: body.request_id,
-    approveUrl: body.approve_url,
-    note: body.note,
-  });
-}
+import { ApiError, apiErrorOf } from "./errors.ts";
+import { withRetries } from "./retry.ts";
 
 export interface Outgoing {
   method: string;
@@ -114,10 +84,6 @@ export interface ApiRequest {
 const DEFAULT_TIMEOUT_MS = 15_000;
 /** A timer that is set for longer fires at once. */
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
-const DEFAULT_RETRIES = 3;
-const FIRST_PAUSE_MS = 250;
-/** A caller that is told to wait longer is better off with the error. */
-const LONGEST_PAUSE_MS = 10_000;
 
 /** `localhost` and its subdomains, 127.0.0.0/8 and ::1. */
 export const LOOPBACK_HOST = /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/;
@@ -154,24 +120,17 @@ export class Connection {
   /** Sends a request, with retries if it is safe to repeat. `next` is the path of the next page, if there is one. */
   async send<Body>(call: ApiRequest): Promise<{ body: Body; next: string | undefined }> {
     const repeatable = call.repeatable ?? call.method === "GET";
-    const retries = repeatable ? (this.#options.retries ?? DEFAULT_RETRIES) : 0;
-
-    let reply = await this.#tryOnce(call);
-    for (let retry = 0; retry < retries && isWorthRetrying(reply); retry++) {
-      const pauseMs = Math.max(retryAfterMs(reply), backoffMs(retry));
-      await new Promise((resolve) => setTimeout(resolve, pauseMs));
-      reply = await this.#tryOnce(call);
-    }
-
-    if (reply instanceof ApiError) throw reply;
-    const next = NEXT_LINK.exec(reply.header("Link") ?? "")?.[1];
-    return { body: this.#bodyOrThrow(reply), next };
+    const token = await currentToken(this.#options.token);
+    const attempt = async (): Promise<{ body: Body; next: string | undefined }> => {
+      const reply = await this.#tryOnce(call, token);
+      return { body: this.#bodyOrThrow(reply), next: NEXT_LINK.exec(reply.header("Link") ?? "")?.[1] };
+    };
+    return withRetries(attempt, repeatable ? this.#options.retries : 0);
   }
 
   /** Makes one try, for the broker. The service's answer is returned as it is, and the vault's own refusal is thrown. */
   protected async relay(call: ApiRequest): Promise<Incoming> {
-    const reply = await this.#tryOnce(call);
-    if (reply instanceof ApiError) throw reply;
+    const reply = await this.#tryOnce(call, await currentToken(this.#options.token));
     const isFromService = Boolean(reply.header(UPSTREAM_HEADER));
     if (!isFromService) this.#bodyOrThrow(reply);
     return reply;
@@ -179,8 +138,7 @@ export class Connection {
 
   /** Makes one try, for an answer that is not JSON. */
   protected async text(call: ApiRequest): Promise<string> {
-    const reply = await this.#tryOnce(call);
-    if (reply instanceof ApiError) throw reply;
+    const reply = await this.#tryOnce(call, await currentToken(this.#options.token));
     if (reply.status !== 200) this.#bodyOrThrow(reply);
     return reply.body;
   }
@@ -208,11 +166,9 @@ export class Connection {
     return all;
   }
 
-  /** If no answer comes, the error is returned and not thrown, so that the caller can try again. */
-  async #tryOnce(call: ApiRequest): Promise<Incoming | ApiError> {
+  async #tryOnce(call: ApiRequest, token: string | undefined): Promise<Incoming> {
     const { method, path, body, signal } = call;
     const { transport = fetchTransport } = this.#options;
-    const token = await currentToken(this.#options.token);
     const wantedMs = call.timeoutMs ?? this.#options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const timeoutMs = Math.min(Math.ceil(wantedMs), LONGEST_TIMEOUT_MS);
 
@@ -226,12 +182,13 @@ export class Connection {
       return await transport({ method, url: this.origin + path, headers, body, timeoutMs, signal });
     } catch (error) {
       signal?.throwIfAborted();
-      return noAnswer(this.origin, error, timeoutMs);
+      throw noAnswer(this.origin, error, timeoutMs);
     }
   }
 
   /** Returns the JSON of a successful answer, and throws an `ApiError` for any other. */
-  #bodyOrThrow<Body>({ status, body }: Incoming): Body {
+  #bodyOrThrow<Body>(reply: Incoming): Body {
+    const { status, body } = reply;
     if (status === 204) return undefined as Body;
     // A browser reports a redirect that it did not follow as status 0.
     if (status === 0 || (status >= 300 && status < 400)) {
@@ -241,28 +198,13 @@ export class Connection {
     if (parsed && status < 300) return parsed as Body;
 
     const { error, message } = (parsed ?? {}) as Partial<ErrorBody>;
-    if (typeof error === "string" && typeof message === "string") throw apiErrorOf(status, parsed as ErrorBody);
-    throw new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
+    const isVaultsOwn = typeof error === "string" && typeof message === "string";
+    const refusal = isVaultsOwn
+      ? apiErrorOf(status, parsed as ErrorBody)
+      : new ApiError(status, "bad_reply", `${this.origin} answered ${status}, but not as a vault does.`);
+    refusal.retryAfter = Number(reply.header("Retry-After")) || undefined;
+    throw refusal;
   }
-}
-
-/** A timeout is not tried again, because the caller has already waited as long as it wanted to. */
-function isWorthRetrying(reply: Incoming | ApiError): boolean {
-  if (reply instanceof ApiError) return reply.reason !== "timeout";
-  const isTemporary = reply.status === 429 || reply.status >= 500;
-  return isTemporary && retryAfterMs(reply) <= LONGEST_PAUSE_MS;
-}
-
-/** Returns the wait that the vault asked for, or 0. */
-function retryAfterMs(reply: Incoming | ApiError): number {
-  if (reply instanceof ApiError) return 0;
-  return Number(reply.header("Retry-After")) * 1000 || 0;
-}
-
-/** Doubles with each retry. It varies by a quarter either way, so that clients do not all come back at once. */
-function backoffMs(retry: number): number {
-  const jitter = 0.75 + Math.random() / 2;
-  return FIRST_PAUSE_MS * 2 ** retry * jitter;
 }
 
 /** Only the code of a transport's error is passed on, because its message may quote the request. */

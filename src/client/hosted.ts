@@ -57,7 +57,8 @@ export class HostedClient extends Connection {
   }
 
   async #call<Body>(method: string, path: string, body?: object): Promise<Body> {
-    const reply = await this.send<Body>({ method, path: `/manage/accounts${path}`, body: JSON.stringify(body) });
+    const call = { method, path: `/manage/accounts${path}`, body: JSON.stringify(body), repeatable: method === "PUT" };
+    const reply = await this.send<Body>(call);
     return reply.body;
   }
 }

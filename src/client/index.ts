@@ -6,5 +6,6 @@ export type { Entry, EntryMeta, NewEntry } from "../protocol/wire/entries.ts";
 export type { PendingInvite } from "../protocol/wire/keys.ts";
 export { type Change, changes } from "./changes.ts";
 export { Client, type Signer } from "./client.ts";
-export { ApiError, type ConnectionOptions, type TokenSource, type Transport } from "./connection.ts";
+export type { ConnectionOptions, TokenSource, Transport } from "./connection.ts";
+export { ApiError } from "./errors.ts";
 export { HostedClient } from "./hosted.ts";

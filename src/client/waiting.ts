@@ -1,23 +1,13 @@
 // Waits for the owner's tap on a brokered call, and then makes the call again. The vault holds no connection open, so
 // the waiting is done here, for the listener of `covault run`, for `covault call` and for MCP.
+
 import type { VaultRequest } from "../protocol/wire/requests.ts";
 import type { Client } from "./client.ts";
-import { ApiError } from "./connection.ts";
+import { ApiError } from "./errors.ts";
+import { isOutage, pollUntil } from "./retry.ts";
 
-const FIRST_POLL_MS = 200;
-const LONGEST_POLL_MS = 2000;
 /** A poll that hangs makes the wait overrun by at most this. */
 const POLL_TIMEOUT_MS = 10_000;
-
-/** The pause after poll number `count`, from 0. */
-export function pollPauseMs(count: number): number {
-  return Math.min(FIRST_POLL_MS * 1.5 ** count, LONGEST_POLL_MS);
-}
-
-/** Whether the vault is down or busy, as during a restart. A wait goes on through that. */
-export function isOutage(error: unknown): boolean {
-  return error instanceof ApiError && (error.status === 0 || error.status === 429 || error.status >= 500);
-}
 
 /** One try at a brokered call. */
 export interface Attempt<Answer> {
@@ -32,6 +22,8 @@ export interface Watch {
   /** Tells the user of a request that the call now waits for. */
   onWait?(request: VaultRequest): void;
 }
+
+type Outcome = "try again" | "out of time" | "cannot poll";
 
 /** Makes one agent's calls wait. With `waitMs` of 0, no call does. */
 export class TapWaiter {
@@ -83,36 +75,20 @@ export class TapWaiter {
     return answer;
   }
 
-  async #wait(id: number, deadline: number, watch: Watch): Promise<"try again" | "out of time" | "cannot poll"> {
-    const { signal } = watch;
+  async #wait(id: number, deadline: number, { signal, onWait }: Watch): Promise<Outcome | undefined> {
     const rulesAllowedBefore = this.#rulesAllowed;
+    const poll = { method: "GET", path: `/api/requests/${id}`, repeatable: false, signal, timeoutMs: POLL_TIMEOUT_MS };
 
-    for (let count = 0; Date.now() < deadline; count++) {
+    const look = async (): Promise<Outcome | undefined> => {
+      if (Date.now() >= deadline) return "out of time";
       if (this.#rulesAllowed > rulesAllowedBefore) return "try again";
-      try {
-        const poll = { method: "GET", path: `/api/requests/${id}`, repeatable: false, signal };
-        const { body: request } = await this.#client.send<VaultRequest>({ ...poll, timeoutMs: POLL_TIMEOUT_MS });
-        if (request.allow_rule_seconds) this.#rulesAllowed++;
-        if (request.status !== "pending") return "try again";
-        watch.onWait?.(request);
-      } catch (error) {
-        if (!isOutage(error)) return "cannot poll";
-      }
-      await sleep(Math.min(pollPauseMs(count), deadline - Date.now()), signal);
-    }
-    return "out of time";
+      const { body: request } = await this.#client.send<VaultRequest>(poll);
+      if (request.allow_rule_seconds) this.#rulesAllowed++;
+      if (request.status !== "pending") return "try again";
+      onWait?.(request);
+      return undefined;
+    };
+    const outcome = pollUntil(look, { expiresAt: deadline / 1000, signal });
+    return outcome.catch((error) => (isOutage(error) ? "out of time" : "cannot poll"));
   }
-}
-
-/** Ends early if the signal aborts. */
-function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(wake, Math.max(ms, 0));
-    function wake(): void {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", wake);
-      resolve();
-    }
-    signal?.addEventListener("abort", wake);
-  });
 }

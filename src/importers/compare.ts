@@ -1,6 +1,6 @@
 // Compares a file's entries with what the vault has, so that a second import adds no namesakes.
 import type { Client } from "../client/client.ts";
-import { ApiError } from "../client/connection.ts";
+import { ApiError } from "../client/errors.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { formatReference } from "../protocol/references.ts";
 import type { Entry, EntryMeta, EntryUpdate, FieldKind } from "../protocol/wire/entries.ts";

@@ -2,7 +2,7 @@
 import { type CallToolResult, McpServer, type ServerContext } from "@modelcontextprotocol/server";
 import { version } from "../../package.json";
 import type { Client } from "../client/client.ts";
-import { ApiError } from "../client/connection.ts";
+import { ApiError } from "../client/errors.ts";
 import { TapWaiter, type Watch } from "../client/waiting.ts";
 import { TOOLS } from "./tools.ts";
 

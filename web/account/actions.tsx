@@ -1,7 +1,7 @@
 // What an account's holder can do to a vault, each with its dialog.
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
-import { ApiError } from "../../src/client/connection.ts";
+import { ApiError } from "../../src/client/errors.ts";
 import { showNoRoom } from "../tier/no-room.tsx";
 import { isFull } from "../tier/words.ts";
 import { Button, Form, TextInput } from "../ui/controls.tsx";

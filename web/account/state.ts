@@ -1,5 +1,7 @@
 // The account that is open. Its token lives in this module's memory and nowhere else, so a reload forgets it.
-import { ApiError, fetchTransport, type Transport } from "../../src/client/connection.ts";
+
+import { fetchTransport, type Transport } from "../../src/client/connection.ts";
+import { ApiError } from "../../src/client/errors.ts";
 import { HostedClient } from "../../src/client/hosted.ts";
 import type { OwnAccount } from "../../src/protocol/wire/hosted.ts";
 import { Cell } from "../state/cell.ts";

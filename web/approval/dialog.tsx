@@ -3,7 +3,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Change } from "../../src/client/changes.ts";
-import { ApiError } from "../../src/client/connection.ts";
+import { ApiError } from "../../src/client/errors.ts";
 import { sign } from "../crypto/authenticator.ts";
 import { api, refresh } from "../state/session.ts";
 import { hasRoomFor } from "../tier/room.ts";

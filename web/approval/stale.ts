@@ -1,6 +1,6 @@
 // A write that names a version is refused if someone else has changed the thing since. This finds that out before the tap.
 import type { Change } from "../../src/client/changes.ts";
-import { ApiError } from "../../src/client/connection.ts";
+import { ApiError } from "../../src/client/errors.ts";
 import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
 import { api, refresh } from "../state/session.ts";
 

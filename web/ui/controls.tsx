@@ -1,7 +1,7 @@
 // Buttons, forms and inputs. `Button` and `Form` catch and show errors, so a view's handlers can simply throw.
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useState } from "preact/hooks";
-import { ApiError } from "../../src/client/connection.ts";
+import { ApiError } from "../../src/client/errors.ts";
 import { webUrl } from "../text/format.ts";
 import { Icon, type IconName } from "./icon.tsx";
 import { toast } from "./toast.tsx";

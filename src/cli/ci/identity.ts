@@ -1,6 +1,9 @@
 // Finds the OIDC identity of the CI job that this process is part of, and exchanges it for a token of the vault's.
+
 import type { Client } from "../../client/client.ts";
 import { LOOPBACK_HOST, type TokenSource } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
+import { withRetries } from "../../client/retry.ts";
 import type { JobToken } from "../../protocol/wire/identities.ts";
 import { nodeTransport } from "../connection/transport.ts";
 import { CliError } from "../framework/errors.ts";
@@ -52,7 +55,9 @@ export function jobTokenSource(vault: Client, exchange: Exchange): TokenSource {
     // Calls that come meanwhile wait for this exchange. If it fails, the next call tries again.
     renewAt = Infinity;
     try {
-      const job = await exchange(vault);
+      // The vault takes an identity token once. GitHub gives a new one for each try, and a second try with any other is
+      // refused if the first got through.
+      const job = await withRetries(() => exchange(vault));
       const now = Date.now() / 1000;
       // A token may be short because its agent is about to expire, or seem so because this machine's clock is ahead.
       renewAt = Math.max(job.expires_at - RENEWAL_MARGIN_SECONDS, now + RENEWAL_MARGIN_SECONDS);
@@ -80,14 +85,18 @@ async function askGitHub(requestUrl: string, requestToken: string, audience: str
 
   const headers = { Authorization: `Bearer ${requestToken}`, Accept: "application/json", "User-Agent": "covault" };
   const request = { method: "GET", url: url.href, headers, body: undefined, timeoutMs: GITHUB_TIMEOUT_MS };
-  // Only the code of an error is shown, because its message may quote the request.
-  const { status, body } = await nodeTransport(request).catch(({ code }: NodeJS.ErrnoException) => {
-    throw noIdentity("unavailable", typeof code === "string" ? code : "no answer");
+  async function ask(): Promise<string> {
+    // Only the code of an error is shown, because its message may quote the request.
+    const { status, body } = await nodeTransport(request).catch(({ code }: NodeJS.ErrnoException) => {
+      throw new ApiError(0, "unreachable", typeof code === "string" ? code : "no answer");
+    });
+    const jwt = status === 200 ? valueIn(body) : undefined;
+    if (!jwt) throw new ApiError(status, "bad_reply", `it answered ${status}`);
+    return jwt;
+  }
+  return withRetries(ask).catch(({ status, message }: ApiError) => {
+    throw noIdentity(status === 401 || status === 403 ? "unauthorized" : "unavailable", message);
   });
-
-  const jwt = status === 200 ? valueIn(body) : undefined;
-  if (jwt) return jwt;
-  throw noIdentity(status === 401 || status === 403 ? "unauthorized" : "unavailable", `it answered ${status}`);
 }
 
 function valueIn(body: string): string | undefined {

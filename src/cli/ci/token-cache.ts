@@ -3,21 +3,21 @@
 //
 // The file outlives the job, on a runner that other jobs may share. So it is encrypted, under a key that is derived from
 // the identity token. Only a process that has the job's identity can find it or read it.
+
 import { readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Client } from "../../client/client.ts";
-import { ApiError } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
+import { pollUntil } from "../../client/retry.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { concatBytes, sha256Hex, toUtf8 } from "../../protocol/bytes.ts";
 import type { JobToken } from "../../protocol/wire/identities.ts";
 import { note } from "../framework/output.ts";
 
 const IV_BYTES = 12;
-/** How often, and how many times, to look for the token of a command that got to the vault first. */
-const POLL_MS = 100;
-const POLLS = 100;
+/** How long to look for the token of a command that got to the vault first. */
+const WAIT_MS = 10_000;
 
 interface Cache {
   path: string;
@@ -36,7 +36,8 @@ export async function exchangeOnce(vault: Client, jwt: string): Promise<JobToken
   } catch (error) {
     // The vault reports a spent token as a 429 once the address has failed too often.
     const mayBeSpent = error instanceof ApiError && ["identity_used", "too_many_failures"].includes(error.reason ?? "");
-    const shared = mayBeSpent && !kept ? await awaitCache(cache) : undefined;
+    if (!mayBeSpent || kept) throw error;
+    const shared = await pollUntil(() => readCache(cache), { signal: AbortSignal.timeout(WAIT_MS) });
     if (!shared) throw error;
     return shared;
   }
@@ -61,15 +62,6 @@ async function readCache({ path, key }: Cache): Promise<JobToken | undefined> {
   } catch {
     return undefined;
   }
-}
-
-async function awaitCache(cache: Cache): Promise<JobToken | undefined> {
-  for (let poll = 0; poll < POLLS; poll++) {
-    const job = await readCache(cache);
-    if (job) return job;
-    await sleep(POLL_MS);
-  }
-  return undefined;
 }
 
 /** If this fails, the command still goes on, since the identity token has been spent. */

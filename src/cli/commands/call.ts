@@ -1,7 +1,10 @@
 import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
-import { ApiError, type Transport } from "../../client/connection.ts";
+import type { Transport } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
+import { withRetries } from "../../client/retry.ts";
 import { TapWaiter } from "../../client/waiting.ts";
+import { SAFE_METHODS } from "../../protocol/broker/settings.ts";
 import { DROPPED_REQUEST_HEADER, UPSTREAM_HEADER } from "../../protocol/headers.ts";
 import { seconds } from "../arguments.ts";
 import { callWaitMs, waitingFor } from "../connection/approval.ts";
@@ -51,12 +54,14 @@ A call that needs a tap waits up to 75 seconds for it, or COVAULT_WAIT seconds, 
     const client = clientFor(url, token, transport);
     const request = { method, path, body: upload && "", headers, timeoutMs };
     const waiter = new TapWaiter(clientFor(url, token), Math.min(callWaitMs(), timeoutMs ?? Number.POSITIVE_INFINITY));
-    const reply = waiter.broker(() => client.broker(entry, request), { onWait: (asked) => note(waitingFor(asked)) });
-    const { status, location } = await reply.catch((error) => {
-      const timedOut = error instanceof ApiError && error.reason === "timeout";
-      if (!answerHasBegun || timedOut) throw error;
-      throw new CliError("unavailable", "The answer was cut short.", "The service may have acted on the call.");
-    });
+    const attempt = (): ReturnType<typeof client.broker> =>
+      client.broker(entry, request).catch((error) => {
+        const timedOut = error instanceof ApiError && error.reason === "timeout";
+        if (!answerHasBegun || timedOut) throw error;
+        throw new CliError("unavailable", "The answer was cut short.", "The service may have acted on the call.");
+      });
+    const send = SAFE_METHODS.includes(method) ? () => withRetries(attempt) : attempt;
+    const { status, location } = await waiter.broker(send, { onWait: (asked) => note(waitingFor(asked)) });
 
     if (status < 300) return;
     if (location) {

@@ -1,9 +1,7 @@
-// The CLI has no hardware key. It parks a change in the vault, and waits while the owner taps for it in the console.
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Change } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { apiErrorOf } from "../../client/connection.ts";
-import { isOutage, pollPauseMs } from "../../client/waiting.ts";
+import { apiErrorOf } from "../../client/errors.ts";
+import { pollUntil } from "../../client/retry.ts";
 import type { ErrorBody } from "../../protocol/wire/common.ts";
 import type { VaultRequest } from "../../protocol/wire/requests.ts";
 import { CliError } from "../framework/errors.ts";
@@ -67,20 +65,15 @@ function fetchAgain(client: Client, { id, result_key }: VaultRequest): Promise<V
 
 /** Polls a request and returns it once it is approved. Throws if it is denied or expires. */
 export async function awaitApproval(client: Client, created: VaultRequest): Promise<VaultRequest> {
-  let request = created;
-  for (let count = 0; request.status === "pending"; count++) {
-    await sleep(pollPauseMs(count));
-    try {
-      request = await fetchAgain(client, created);
-    } catch (error) {
-      // A vault that is down, as during a restart, is waited for until the request expires.
-      const isStillOpen = Date.now() / 1000 < created.expires_at;
-      if (!isOutage(error) || !isStillOpen) throw error;
-    }
+  async function look(): Promise<VaultRequest | undefined> {
+    const request = await fetchAgain(client, created);
+    return request.status === "pending" ? undefined : request;
   }
+  const request = created.status === "pending" ? await pollUntil(look, { expiresAt: created.expires_at }) : created;
 
-  if (request.status === "approved") return request;
-  if (request.status === "expired") throw new CliError("forbidden", "The request expired unanswered.", NOTHING_CHANGED);
-  const ownersNote = request.note ? ` The owner's note: ${request.note}` : "";
+  if (request?.status === "approved") return request;
+  if (request?.status === "expired")
+    throw new CliError("forbidden", "The request expired unanswered.", NOTHING_CHANGED);
+  const ownersNote = request?.note ? ` The owner's note: ${request.note}` : "";
   throw new CliError("forbidden", `The request was denied.${ownersNote}`, NOTHING_CHANGED);
 }

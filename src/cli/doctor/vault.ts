@@ -1,6 +1,7 @@
 // Checks the connection to the vault, this machine's clock, and the token.
 import type { Client } from "../../client/client.ts";
-import { ApiError, type Transport } from "../../client/connection.ts";
+import type { Transport } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
 import { clientFor, credentials } from "../connection/connect.ts";
 import { nodeTransport } from "../connection/transport.ts";
 import { explain } from "../framework/errors.ts";

@@ -1,5 +1,5 @@
 // Turns any failure into one line, a hint at the next step, and an exit status.
-import { ApiError } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { NO_MANAGEMENT_ROUTE, NO_SUCH_VAULT } from "../../protocol/hosted-refusals.ts";

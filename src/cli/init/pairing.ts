@@ -1,13 +1,13 @@
 // Shows a pairing's code, and waits while the owner enters it and taps.
-import { setTimeout as sleep } from "node:timers/promises";
+
 import { renderUnicodeCompact } from "uqr";
 import type { Client } from "../../client/client.ts";
-import { ApiError } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
+import { pollUntil } from "../../client/retry.ts";
 import type { BegunPairing, PairingResult } from "../../protocol/wire/pairings.ts";
 import { CliError } from "../framework/errors.ts";
 import { print, printable } from "../framework/output.ts";
 
-const POLL_MS = 1000;
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /** White on black, whatever the terminal's own colours are, since not every camera reads an inverted code. */
 const [QR_COLOURS, USUAL_COLOURS] = ["\x1b[97;40m", "\x1b[0m"];
@@ -57,22 +57,26 @@ function showCode({ approve_url, code }: BegunPairing): void {
 }
 
 /** Returns undefined if it was interrupted, and one last look found no approval. */
-async function poll(client: Client, pairing: BegunPairing, signal: AbortSignal): Promise<Approved | undefined> {
-  while (!signal.aborted) {
-    await sleep(POLL_MS, undefined, { signal }).catch(() => undefined);
+function poll(client: Client, pairing: BegunPairing, signal: AbortSignal): Promise<Approved | undefined> {
+  let lastLookFailed = false;
+  async function look(): Promise<Approved | undefined> {
     try {
       const result = await client.pairingResult(pairing.key);
-      if (result.status === "approved") return result;
+      lastLookFailed = false;
+      return result.status === "approved" ? result : undefined;
     } catch (error) {
-      if (!(error instanceof ApiError)) throw error;
-      if (error.reason === "no_such_pairing") {
-        const hint = "No file was changed. Run `covault init` again.";
-        throw new CliError("forbidden", "The pairing was denied, or its ten minutes are over.", hint);
-      }
-      // A vault that is down, as during a restart, is waited for until the pairing expires.
-      const isOutage = error.status === 0 || error.status === 503;
-      if (!isOutage || Date.now() / 1000 > pairing.expires_at) throw error;
+      if (error instanceof ApiError && error.reason === "no_such_pairing") throw ended(lastLookFailed);
+      lastLookFailed = true;
+      throw error;
     }
   }
-  return undefined;
+  return pollUntil(look, { expiresAt: pairing.expires_at, signal });
+}
+
+/** A look that failed may have taken the result, which the vault gives only once. */
+function ended(resultMayBeLost: boolean): CliError {
+  const hint = "No file was changed. Run `covault init` again.";
+  if (!resultMayBeLost) return new CliError("forbidden", "The pairing was denied, or its ten minutes are over.", hint);
+  const message = "The pairing ended while the vault was out of reach. If it was approved, its result was lost.";
+  return new CliError("failed", message, `${hint} Delete in the console what the lost pairing made.`);
 }

@@ -1,7 +1,7 @@
 // Finds the vault and the agent for a project's folder, and saves a new agent's token as the folder's profile.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { ApiError } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
 import { required } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
 import { type Profile, type Profiles, readProfiles, tiedProfileName } from "../connection/profiles.ts";

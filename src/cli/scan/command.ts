@@ -1,7 +1,7 @@
 // `covault scan`. src/protocol/scan.ts explains how it finds values that it is never shown.
 import { createReadStream } from "node:fs";
 import { join } from "node:path";
-import { ApiError } from "../../client/connection.ts";
+import { ApiError } from "../../client/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { connect } from "../connection/connect.ts";
 import { command, JSON_AND_PROFILE } from "../framework/command.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
-import { ApiError } from "../../../src/client/connection.ts";
+import { ApiError } from "../../../src/client/errors.ts";
 import { splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Agent, DeletedAgent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { tap } from "../../approval/dialog.tsx";

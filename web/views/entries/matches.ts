@@ -1,7 +1,7 @@
 // Searches a list of entries. Names are matched here, at once. The vault then adds what it finds in their fields.
 import { useEffect, useMemo, useState } from "preact/hooks";
 import { withQuery } from "../../../src/client/client.ts";
-import { ApiError } from "../../../src/client/connection.ts";
+import { ApiError } from "../../../src/client/errors.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, revision } from "../../state/session.ts";

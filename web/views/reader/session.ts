@@ -1,6 +1,7 @@
 // Signing in with an agent's token. The token is kept in one client, in memory, and goes nowhere but in its requests.
 import { Client } from "../../../src/client/client.ts";
-import { ApiError, type ApiRequest } from "../../../src/client/connection.ts";
+import type { ApiRequest } from "../../../src/client/connection.ts";
+import { ApiError } from "../../../src/client/errors.ts";
 import { go, path } from "../../state/router.ts";
 import { reader, signOut, startReading } from "../../state/session.ts";
 import { count } from "../../text/format.ts";

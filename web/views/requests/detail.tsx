@@ -1,7 +1,7 @@
 // The page of one request, which asks for access to entries, or for approval of a parked change or a brokered call.
 import type { VNode } from "preact";
 import type { Change } from "../../../src/client/changes.ts";
-import { apiErrorOf } from "../../../src/client/connection.ts";
+import { apiErrorOf } from "../../../src/client/errors.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { Described } from "../../approval/dialog.tsx";
 import { describe } from "../../approval/sentences.ts";

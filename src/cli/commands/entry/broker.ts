@@ -1,7 +1,7 @@
 // `covault entry broker`: turns a preset and options into an entry's broker settings, and parks them for a tap.
 import { changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
-import { ApiError } from "../../../client/connection.ts";
+import { ApiError } from "../../../client/errors.ts";
 import { problemWithAuth, withAuth } from "../../../protocol/broker/checks.ts";
 import { stsUrlOf } from "../../../protocol/broker/minting.ts";
 import { BROKER_PRESETS, presetNamed } from "../../../protocol/broker/presets.ts";

@@ -1,7 +1,7 @@
 // Hands short-lived credentials to AWS's SDKs and CLI. They ask a listener for them as they would in a container, and ask
 // again before the credentials expire.
 import { devNull } from "node:os";
-import { ApiError } from "../../../client/connection.ts";
+import { ApiError } from "../../../client/errors.ts";
 import type { AwsCredentials } from "../../../protocol/wire/entries.ts";
 import { clientFor } from "../../connection/connect.ts";
 import { showNotice } from "../notice.ts";

@@ -1,10 +1,14 @@
 // Sends an admitted call to the vault's broker with the vault's token, and streams the answer back.
+
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { currentToken, type TokenSource } from "../../../client/connection.ts";
+import { ApiError } from "../../../client/errors.ts";
+import { withRetries } from "../../../client/retry.ts";
 import type { TapWaiter } from "../../../client/waiting.ts";
 import { gitServiceOf } from "../../../protocol/broker/git-service.ts";
+import { SAFE_METHODS } from "../../../protocol/broker/settings.ts";
 import {
   BROKER_LOCATION_HEADER,
   DROPPED_REQUEST_HEADER,
@@ -54,9 +58,8 @@ export async function forward(
     const { signal } = hangUp;
     answer = await sendAndRepeat(service.waiter, { send: (write) => send(service, call, write, signal), body, signal });
   } catch (error) {
-    // Only the code is shown, because another library's message may quote the request.
-    const { code = "no answer" } = error as NodeJS.ErrnoException;
-    throw new Refusal(502, `The vault at ${service.vault.origin} could not be reached, or did not answer (${code}).`);
+    const cause = error instanceof ApiError ? error.message : codeOf(error);
+    throw new Refusal(502, `The vault at ${service.vault.origin} could not be reached, or did not answer (${cause}).`);
   }
 
   const { reply, refusal } = answer;
@@ -90,9 +93,14 @@ function hasBody({ headers }: Call): boolean {
   return "content-length" in headers || "transfer-encoding" in headers;
 }
 
-function isErrorFromVault({ statusCode = 0, headers }: IncomingMessage): boolean {
+function isFromService({ headers }: IncomingMessage): boolean {
+  return UPSTREAM_HEADER.toLowerCase() in headers;
+}
+
+function isErrorFromVault(reply: IncomingMessage): boolean {
+  const { statusCode = 0, headers } = reply;
   const isPlainJson = /^application\/json\b/.test(headers["content-type"] ?? "") && !headers["content-encoding"];
-  return statusCode >= 400 && isPlainJson && !(UPSTREAM_HEADER.toLowerCase() in headers);
+  return statusCode >= 400 && isPlainJson && !isFromService(reply);
 }
 
 async function send(service: Service, call: Call, writeBody: WriteBody, signal: AbortSignal): Promise<IncomingMessage> {
@@ -101,20 +109,28 @@ async function send(service: Service, call: Call, writeBody: WriteBody, signal: 
   const path = call.path === "/" && !broker.base_url.endsWith("/") ? "" : call.path;
   const headers = { ...call.headers, authorization: `Bearer ${await currentToken(vault.token)}` };
   const url = `${vault.origin}/broker/${id}${path}${call.search}`;
-  const outgoing = await openRequest(url, { method: call.method, headers, signal });
 
-  try {
-    return await new Promise((resolve, reject) => {
+  async function attempt(): Promise<IncomingMessage> {
+    const outgoing = await openRequest(url, { method: call.method, headers, signal });
+    const reply = await new Promise<IncomingMessage>((resolve, reject) => {
       outgoing.on("response", resolve);
-      outgoing.on("error", reject);
+      outgoing.on("error", (error) => reject(signal.aborted ? error : new ApiError(0, "unreachable", codeOf(error))));
       writeBody(outgoing);
     });
-  } catch (error) {
-    // The vault may close an idle connection just as it is reused.
-    const wasStale = outgoing.reusedSocket && (error as NodeJS.ErrnoException).code === "ECONNRESET";
-    if (wasStale && call.method === "GET" && !hasBody(call)) return send(service, call, writeBody, signal);
-    throw error;
+    const { statusCode = 0 } = reply;
+    // The vault words its errors for git as plain text.
+    const isForGit = GIT_PATH.test(call.path) && reply.headers["content-type"]?.startsWith("text/plain");
+    const isFromGateway = statusCode >= 502 && !isFromService(reply) && !isErrorFromVault(reply) && !isForGit;
+    if (!isFromGateway) return reply;
+    reply.resume();
+    throw new ApiError(statusCode, "bad_reply", `status ${statusCode}`);
   }
+  return SAFE_METHODS.includes(call.method) && !hasBody(call) ? withRetries(attempt) : attempt();
+}
+
+/** Only the code of an error is shown, because another library's message may quote the request. */
+function codeOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException).code ?? "no answer";
 }
 
 /** Points the answer's links at the listener, and gives a redirect back the Location that the vault withheld. */
