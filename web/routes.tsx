@@ -4,7 +4,7 @@ import type { IconName } from "./ui/icon.tsx";
 import { lazy } from "./ui/lazy.tsx";
 import { Activity } from "./views/activity/log.tsx";
 import { AgentDetail } from "./views/agents/detail.tsx";
-import { LeaksPage, UnusedGrantsPage } from "./views/agents/exposure.tsx";
+import { LeaksPage, UnusedSharesPage } from "./views/agents/exposure.tsx";
 import { Groups } from "./views/agents/groups.tsx";
 import { Agents } from "./views/agents/list.tsx";
 import { Pair } from "./views/agents/pair.tsx";
@@ -54,7 +54,7 @@ export const AREAS: readonly Area[] = [
       ["/pair", "Pair a machine"],
       ["/groups", "Groups"],
       ["/access", "Who reaches what"],
-      ["/unused", "Unused grants"],
+      ["/unused", "Unused shares"],
       ["/registration", "Registration keys"],
     ],
   },
@@ -91,7 +91,7 @@ const VIEWS: Record<string, (id: number, query: URLSearchParams) => VNode> = {
   "/registration": () => <RegistrationKeys />,
   "/activity": (_, query) => <Activity query={query} />,
   "/report": () => <ReportPage />,
-  "/unused": () => <UnusedGrantsPage />,
+  "/unused": () => <UnusedSharesPage />,
   "/requests": () => <Requests />,
   "/requests/:id": (id) => <RequestDetail id={id} />,
   "/webhooks": () => <Webhooks />,

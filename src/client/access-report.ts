@@ -1,6 +1,8 @@
 // Sums up the audit log of a period: which entries each agent saw or used.
+
 import type { AuditRecord } from "../protocol/wire/audit.ts";
-import { type Client, withQuery } from "./client.ts";
+import type { Client } from "./client.ts";
+import { lists } from "./lists.ts";
 
 const PAGE_SIZE = 1000;
 /** The log is read from its newest record back, and a report gives up after this many pages. */
@@ -37,7 +39,7 @@ export interface AccessReport {
 
 export async function reportAccess(client: Client, period: Period, signal?: AbortSignal): Promise<AccessReport> {
   const agents = new Map<number, AgentAccess>();
-  let next: string | undefined = withQuery("/api/audit", { since: period.from, outcome: "ok", limit: PAGE_SIZE });
+  let next: string | undefined = lists.audit({ since: period.from, outcome: "ok", limit: PAGE_SIZE });
   let oldestRead = period.until;
   for (let pages = 0; next && pages < MOST_PAGES; pages++) {
     signal?.throwIfAborted();

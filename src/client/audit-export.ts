@@ -1,6 +1,8 @@
 // Exports the audit log as CSV, and the change log as JSON lines. The CLI and the console write the same files.
-import type { AuditRecord, ChangeRecord } from "../protocol/wire/audit.ts";
+
+import type { AuditRecord } from "../protocol/wire/audit.ts";
 import type { Client } from "./client.ts";
+import { lists } from "./lists.ts";
 
 const COLUMNS = [
   "id",
@@ -72,7 +74,7 @@ export function jobInWords({ job = {} }: AuditRecord): string {
 /** Yields the audit log a page at a time, newest first. */
 export async function* auditCsv(client: Client): AsyncGenerator<string> {
   yield `${COLUMNS.join(",")}\r\n`;
-  for await (const records of client.pages<AuditRecord>("/api/audit")) {
+  for await (const records of client.pages(lists.audit())) {
     yield records.map(csvRow).join("");
   }
 }
@@ -80,7 +82,7 @@ export async function* auditCsv(client: Client): AsyncGenerator<string> {
 /** Yields the change log, one record to a line. A last line names the head, so that a file that is cut short shows. */
 export async function* changeLines(client: Client): AsyncGenerator<string> {
   let head = { seq: 0, hash: "" };
-  for await (const records of client.pages<ChangeRecord>("/api/changes")) {
+  for await (const records of client.pages(lists.changes())) {
     const last = records.at(-1);
     if (last) head = { seq: last.seq, hash: last.hash };
     yield records.map((record) => `${JSON.stringify(record)}\n`).join("");

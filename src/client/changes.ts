@@ -1,5 +1,6 @@
 // Describes each change that needs a tap as plain data: a method, a path and a body. Nothing here sends a request.
 // Pass the result to `Client.apply`, or to `Client.park` if someone else is to tap.
+import { SIGNED_ROUTES, type SignedAction } from "../protocol/signed-routes.ts";
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
 import type {
   AnyEntry,
@@ -18,6 +19,7 @@ import type { ApprovedPairing, PairingApproval } from "../protocol/wire/pairings
 import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
 import type { Approval, VaultRequest } from "../protocol/wire/requests.ts";
 import type { Delivery, NewWebhook, WebhookWithSecret } from "../protocol/wire/webhooks.ts";
+import { withQuery } from "./lists.ts";
 
 export interface Change<Result> {
   method: "POST" | "PUT" | "DELETE";
@@ -27,56 +29,63 @@ export interface Change<Result> {
   result?: Result;
 }
 
-function change<Result = void>(method: Change<Result>["method"], path: string, body?: object): Change<Result> {
-  return { method, path, body };
+interface Parts {
+  /** The value of the path's one parameter. */
+  id?: string | number;
+  query?: Record<string, string>;
+  body?: object;
+}
+
+function change<Result = void>(action: SignedAction, { id = "", query = {}, body }: Parts = {}): Change<Result> {
+  const { method, path } = SIGNED_ROUTES[action];
+  return { method, path: withQuery(path.replace(/:\w+/, encodeURIComponent(id)), query), body };
 }
 
 export const changes = {
-  createEntry: (entry: NewEntry) => change<AnyEntry>("POST", "/api/entries", entry),
-  importEntries: (entries: NewEntry[]) => change<{ ids: number[] }>("POST", "/api/import", { entries }),
-  updateEntry: (id: number, update: EntryUpdate) => change<AnyEntry>("PUT", `/api/entries/${id}`, update),
+  createEntry: (entry: NewEntry) => change<AnyEntry>("entry.create", { body: entry }),
+  importEntries: (entries: NewEntry[]) => change<{ ids: number[] }>("entry.import", { body: { entries } }),
+  updateEntry: (id: number, update: EntryUpdate) => change<AnyEntry>("entry.update", { id, body: update }),
   setScopes: (id: number, scopes: string, version?: number) =>
-    change<AnyEntry>("PUT", `/api/entries/${id}/scopes`, { scopes, version }),
-  shareEntries: (sharing: Sharing) => change<ChangedEntries>("POST", "/api/entries/share", sharing),
-  trashEntries: (entry_ids: number[]) => change<ChangedEntries>("POST", "/api/entries/trash", { entry_ids }),
-  trashEntry: (id: number) => change("DELETE", `/api/entries/${id}`),
-  purgeEntry: (id: number) => change("DELETE", `/api/entries/${id}?purge=true`),
-  restoreEntry: (id: number) => change<EntryMeta>("POST", `/api/entries/${id}/restore`),
-  revealEntry: (id: number, version?: number) => change<Entry>("POST", `/api/entries/${id}/reveal`, { version }),
-  rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("POST", `/api/entries/${id}/rollback`, rollback),
+    change<AnyEntry>("entry.scopes", { id, body: { scopes, version } }),
+  shareEntries: (sharing: Sharing) => change<ChangedEntries>("entry.share", { body: sharing }),
+  trashEntries: (entry_ids: number[]) => change<ChangedEntries>("entry.delete_many", { body: { entry_ids } }),
+  trashEntry: (id: number) => change("entry.delete", { id }),
+  purgeEntry: (id: number) => change("entry.delete", { id, query: { purge: "true" } }),
+  restoreEntry: (id: number) => change<EntryMeta>("entry.restore", { id }),
+  revealEntry: (id: number, version?: number) => change<Entry>("entry.reveal", { id, body: { version } }),
+  rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("entry.rollback", { id, body: rollback }),
 
-  beginExport: () => change<ExportTicket>("POST", "/api/export"),
-  beginBackup: () => change<ExportTicket>("POST", "/api/backup"),
+  beginExport: () => change<ExportTicket>("vault.export"),
+  beginBackup: () => change<ExportTicket>("vault.backup"),
 
-  createAgent: (agent: NewAgent) => change<AgentWithToken>("POST", "/api/agents", agent),
-  updateAgent: (id: number, update: AgentUpdate) => change<Agent>("PUT", `/api/agents/${id}`, update),
-  rotateToken: (id: number) => change<AgentWithToken>("POST", `/api/agents/${id}/token`),
-  deleteAgent: (id: number) => change("DELETE", `/api/agents/${id}`),
-  createGroup: (name: string) => change<Group>("POST", "/api/scopes", { name }),
-  renameGroup: (scope: string, name: string) => change<Group>("PUT", `/api/scopes/${scope}`, { name }),
-  deleteGroup: (scope: string) => change("DELETE", `/api/scopes/${scope}`),
+  createAgent: (agent: NewAgent) => change<AgentWithToken>("agent.create", { body: agent }),
+  updateAgent: (id: number, update: AgentUpdate) => change<Agent>("agent.update", { id, body: update }),
+  rotateToken: (id: number) => change<AgentWithToken>("agent.rotate", { id }),
+  deleteAgent: (id: number) => change("agent.delete", { id }),
+  createGroup: (name: string) => change<Group>("group.create", { body: { name } }),
+  renameGroup: (scope: string, name: string) => change<Group>("group.rename", { id: scope, body: { name } }),
+  deleteGroup: (scope: string) => change("group.delete", { id: scope }),
 
-  mintRegistrationKey: (key: NewRegistrationKey) => change<MintedKey>("POST", "/api/registration-keys", key),
-  revokeRegistrationKey: (id: number) => change("DELETE", `/api/registration-keys/${id}`),
+  mintRegistrationKey: (key: NewRegistrationKey) => change<MintedKey>("registration_key.create", { body: key }),
+  revokeRegistrationKey: (id: number) => change("registration_key.revoke", { id }),
 
-  createIdentity: (identity: NewIdentity) => change<Identity>("POST", "/api/identities", identity),
-  deleteIdentity: (id: number) => change("DELETE", `/api/identities/${id}`),
+  createIdentity: (identity: NewIdentity) => change<Identity>("identity.create", { body: identity }),
+  deleteIdentity: (id: number) => change("identity.delete", { id }),
 
-  approveAccess: (id: number, approval: Approval) =>
-    change<VaultRequest>("POST", `/api/requests/${id}/approve`, approval),
+  approveAccess: (id: number, approval: Approval) => change<VaultRequest>("request.approve", { id, body: approval }),
   /** Without `allow_rule_seconds`, it grants the one call. */
   approveCall: ({ id, call_digest = "" }: VaultRequest, allow_rule_seconds?: number) =>
-    change<VaultRequest>("POST", `/api/requests/${id}/approve?call=${call_digest}`, { allow_rule_seconds }),
+    change<VaultRequest>("request.approve", { id, query: { call: call_digest }, body: { allow_rule_seconds } }),
   approvePairing: (code: string, approval: PairingApproval = {}) =>
-    change<ApprovedPairing>("POST", `/api/pairings/${encodeURIComponent(code)}/approve`, approval),
-  revokeLease: (id: number) => change("DELETE", `/api/leases/${id}`),
-  createWebhook: (webhook: NewWebhook) => change<WebhookWithSecret>("POST", "/api/webhooks", webhook),
-  deleteWebhook: (id: number) => change("DELETE", `/api/webhooks/${id}`),
-  redeliver: (id: number) => change<Delivery>("POST", `/api/deliveries/${id}/redeliver`),
+    change<ApprovedPairing>("pairing.approve", { id: code, body: approval }),
+  revokeLease: (id: number) => change("lease.revoke", { id }),
+  createWebhook: (webhook: NewWebhook) => change<WebhookWithSecret>("webhook.create", { body: webhook }),
+  deleteWebhook: (id: number) => change("webhook.delete", { id }),
+  redeliver: (id: number) => change<Delivery>("webhook.redeliver", { id }),
 
-  invite: (request: InviteRequest) => change<Invite>("POST", "/api/webauthn/invites", request),
-  revokeInvite: (id: string) => change("DELETE", `/api/webauthn/invites/${id}`),
-  updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("PUT", `/api/webauthn/credentials/${id}`, update),
-  setRecovery: (recovery: RecoveryUpdate) => change<Recovery>("PUT", "/api/recovery", recovery),
-  deleteKey: (id: string) => change("DELETE", `/api/webauthn/credentials/${id}`),
+  invite: (request: InviteRequest) => change<Invite>("key.invite", { body: request }),
+  revokeInvite: (id: string) => change("invite.revoke", { id }),
+  updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("key.update", { id, body: update }),
+  setRecovery: (recovery: RecoveryUpdate) => change<Recovery>("recovery.set", { body: recovery }),
+  deleteKey: (id: string) => change("key.delete", { id }),
 };

@@ -1,5 +1,6 @@
-// A method for each route of a vault's API. The CLI, the console and the MCP tools use it, and the package exports it.
-// A change that needs a tap is described by changes.ts, and is made with `apply` or `park`.
+// The client of a vault's API. The CLI, the console and the MCP tools use it, and the package exports it.
+// A change that needs a tap is described by changes.ts, and is made with `apply` or `park`. A list that is read page by
+// page is named in lists.ts.
 
 import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
@@ -7,7 +8,7 @@ import { LOCATION_HEADER } from "../protocol/headers.ts";
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
-import type { AuditQuery, AuditRecord, AuditRetention, Exposure, UnusedGrants } from "../protocol/wire/audit.ts";
+import type { AuditQuery, AuditRecord, AuditRetention, Exposure, UnusedShares } from "../protocol/wire/audit.ts";
 import type { RestorePage, RestoreRequest } from "../protocol/wire/backup.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type {
@@ -40,8 +41,10 @@ import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan
 import type { Usage } from "../protocol/wire/usage.ts";
 import type { Delivery, Webhook, WebhookTest } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
+import type { ListPath } from "./connection.ts";
 import { type ApiRequest, Connection } from "./connection.ts";
 import { ApiError } from "./errors.ts";
+import { lists, withQuery } from "./lists.ts";
 
 /** Has a hardware key sign a challenge. */
 export type Signer = (challenge: Challenge) => Promise<Assertion>;
@@ -64,18 +67,6 @@ function keyHeader(key: string): Record<string, string> {
   return { "X-API-Key": isVisibleAscii ? key : "" };
 }
 
-type QueryValues = Record<string, string | number | undefined>;
-
-/** Adds a query to a path, leaving out what is undefined. */
-export function withQuery(path: string, values: QueryValues): string {
-  const query = new URLSearchParams();
-  for (const [name, value] of Object.entries(values)) {
-    if (value !== undefined) query.set(name, String(value));
-  }
-  const text = query.toString();
-  return text ? `${path}?${text}` : path;
-}
-
 /** A vault's API. A list method follows the pages to the end. A refusal throws `ApiError`. */
 export class Client extends Connection {
   status(): Promise<Status> {
@@ -93,12 +84,12 @@ export class Client extends Connection {
 
   /** Returns names and field names, never values. `name` matches a whole name. */
   listEntries(filter: { name?: string } = {}): Promise<EntryMeta[]> {
-    return this.all(withQuery("/api/entries", { view: "meta", ...filter }));
+    return this.all(lists.entries(filter));
   }
 
   /** Returns names and field names, never values. */
   search(q: string): Promise<EntryMeta[]> {
-    return this.all(withQuery("/api/search", { view: "meta", q }));
+    return this.all(lists.entries({ q }));
   }
 
   describeEntry(id: number): Promise<EntryMeta> {
@@ -162,11 +153,11 @@ export class Client extends Connection {
   }
 
   listTrash(): Promise<TrashedEntry[]> {
-    return this.all("/api/trash");
+    return this.all(lists.trash());
   }
 
   listAgents(): Promise<Agent[]> {
-    return this.all("/api/agents");
+    return this.all(lists.agents());
   }
 
   getAgent(id: number): Promise<Agent> {
@@ -174,12 +165,12 @@ export class Client extends Connection {
   }
 
   listDeletedAgents(): Promise<DeletedAgent[]> {
-    return this.all("/api/deleted-agents");
+    return this.all(lists.deletedAgents());
   }
 
   /** Returns undefined unless an agent with this id has been deleted. */
   findDeletedAgent(id: number): Promise<DeletedAgent | undefined> {
-    return this.listed("/api/deleted-agents", id);
+    return this.listed(lists.deletedAgents(), id);
   }
 
   listScopes(): Promise<ScopeUse[]> {
@@ -197,8 +188,8 @@ export class Client extends Connection {
 
   /** Returns one page of the audit log, newest first. */
   async audit(filter: Partial<AuditQuery> = {}): Promise<{ records: AuditRecord[]; more: boolean }> {
-    const { body, next } = await this.send<AuditRecord[]>({ method: "GET", path: withQuery("/api/audit", filter) });
-    return { records: body, more: next !== undefined };
+    const { items, next } = await this.page(lists.audit(filter));
+    return { records: items, more: next !== undefined };
   }
 
   auditRetention(): Promise<AuditRetention> {
@@ -310,12 +301,12 @@ export class Client extends Connection {
     await this.send({ method: "POST", path: `/api/pairings/${encodeURIComponent(code)}/deny` });
   }
 
-  unusedGrants(): Promise<UnusedGrants[]> {
-    return this.all("/api/unused-grants");
+  unusedGrants(): Promise<UnusedShares[]> {
+    return this.all(lists.unusedShares());
   }
 
   listIdentities(): Promise<Identity[]> {
-    return this.all("/api/identities");
+    return this.all(lists.identities());
   }
 
   /** Exchanges a job's OIDC token for a token of the vault's. It needs no token. */
@@ -324,7 +315,7 @@ export class Client extends Connection {
   }
 
   listWebhooks(): Promise<Webhook[]> {
-    return this.all("/api/webhooks");
+    return this.all(lists.webhooks());
   }
 
   testWebhook(id: number): Promise<WebhookTest> {
@@ -336,7 +327,7 @@ export class Client extends Connection {
   }
 
   listLeases(): Promise<Lease[]> {
-    return this.all("/api/leases");
+    return this.all(lists.leases());
   }
 
   requestAccess(request: Omit<AccessRequest, "kind">): Promise<VaultRequest> {
@@ -411,7 +402,7 @@ export class Client extends Connection {
   }
 
   /** Finds one item by id in a list that is in id order, without reading the rest. */
-  async listed<Item extends { id: number }>(path: string, id: number): Promise<Item | undefined> {
+  async listed<Item extends { id: number }>(path: ListPath<Item>, id: number): Promise<Item | undefined> {
     const { items } = await this.page<Item>(withQuery(path, { after: id - 1, limit: 1 }));
     return items.find((item) => item.id === id);
   }

@@ -68,6 +68,9 @@ export interface ConnectionOptions {
   retries?: number;
 }
 
+/** The path of a list. `item` is never set. It only carries the type of the items. */
+export type ListPath<Item> = string & { item?: Item };
+
 export interface ApiRequest {
   method: string;
   path: string;
@@ -144,13 +147,13 @@ export class Connection {
   }
 
   /** Returns one page of any list. `next` is the path of the one after it. */
-  async page<Item>(path: string): Promise<{ items: Item[]; next: string | undefined }> {
+  async page<Item>(path: ListPath<Item>): Promise<{ items: Item[]; next: string | undefined }> {
     const { body, next } = await this.send<Item[]>({ method: "GET", path });
     return { items: body, next };
   }
 
   /** Yields each page of a list, from the one at `first` to the last. */
-  async *pages<Item>(first: string): AsyncGenerator<Item[]> {
+  async *pages<Item>(first: ListPath<Item>): AsyncGenerator<Item[]> {
     let page = await this.page<Item>(first);
     yield page.items;
     while (page.next !== undefined) {
@@ -160,7 +163,7 @@ export class Connection {
   }
 
   /** Returns the items of every page. */
-  async all<Item>(first: string): Promise<Item[]> {
+  async all<Item>(first: ListPath<Item>): Promise<Item[]> {
     const all: Item[] = [];
     for await (const items of this.pages<Item>(first)) all.push(...items);
     return all;

@@ -1,6 +1,6 @@
 // Recognises values that stand where a secret should be, and cannot be the secret itself.
 
-const STAND_INS: [pattern: RegExp, what: string][] = [
+const PLACEHOLDERS: [pattern: RegExp, what: string][] = [
   [/^ENC\[AES256_GCM,/, "ciphertext from SOPS"],
   [/^(ENC\[|ENC\(.*\)$|\{cipher\}|\{AES\}|EJ\[1:)/s, "ciphertext"],
   [/^(!vault\s*\|?\s*)?\$ANSIBLE_VAULT;/, "ciphertext from Ansible Vault"],
@@ -21,12 +21,12 @@ const STAND_INS: [pattern: RegExp, what: string][] = [
 ];
 
 /** Says what the value is, as in "ciphertext from SOPS", if it cannot be the secret. */
-export function standInKind(value: string): string | undefined {
-  return STAND_INS.find(([pattern]) => pattern.test(value.trim()))?.[1];
+export function placeholderKind(value: string): string | undefined {
+  return PLACEHOLDERS.find(([pattern]) => pattern.test(value.trim()))?.[1];
 }
 
 /** Returns the words of a warning, to follow the field's name, if the value cannot be the secret. */
 export function doubtAbout(value: string): string | undefined {
-  const what = standInKind(value);
+  const what = placeholderKind(value);
   return what && `looks like ${what}, and not the secret itself. It is kept as it is; export the real value instead.`;
 }

@@ -1,8 +1,10 @@
 // The MCP tools. Each one calls the API through the client, so it can do nothing that its token could not do over HTTP.
 // A model reads the descriptions, which steer it towards references and away from values.
+
 import * as z from "zod";
 import { changes } from "../client/changes.ts";
-import { type Client, withQuery } from "../client/client.ts";
+import type { Client } from "../client/client.ts";
+import { lists } from "../client/lists.ts";
 import type { TapWaiter, Watch } from "../client/waiting.ts";
 import { formatReference } from "../protocol/references.ts";
 import type { EntryMeta } from "../protocol/wire/entries.ts";
@@ -30,8 +32,8 @@ const After = z.int().min(0).optional().describe("The next_after of the page bef
 const EntryName = z.union([z.string().min(1), z.int().min(1)]).describe("The entry's name or id");
 
 /** Returns one page of entries, with references and without values. */
-async function listPage(client: Client, path: string, query: { q?: string; after?: number }): Promise<object> {
-  const { items, next } = await client.page<EntryMeta>(withQuery(path, { ...query, view: "meta", limit: PAGE_SIZE }));
+async function listPage(client: Client, query: { q?: string; after?: number }): Promise<object> {
+  const { items, next } = await client.page(lists.entries({ ...query, limit: PAGE_SIZE }));
   return { entries: items.map(describeEntry), next_after: next && items.at(-1)?.id };
 }
 
@@ -52,7 +54,7 @@ export const TOOLS: readonly Tool[] = [
     description: "Lists the entries that this token reaches: names, field names and cvt:// references. Never values.",
     input: z.object({ after: After }),
     readOnly: true,
-    run: (client, { after }) => listPage(client, "/api/entries", { after }),
+    run: (client, { after }) => listPage(client, { after }),
   }),
   tool({
     name: "search_entries",
@@ -60,7 +62,7 @@ export const TOOLS: readonly Tool[] = [
       "Finds entries by words in their name, URL, username, folder or notes. Gives names and cvt:// references. Never values.",
     input: z.object({ query: z.string().min(1), after: After }),
     readOnly: true,
-    run: (client, { query, after }) => listPage(client, "/api/search", { q: query, after }),
+    run: (client, { query, after }) => listPage(client, { q: query, after }),
   }),
   tool({
     name: "get_secret_value",

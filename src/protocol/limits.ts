@@ -1,4 +1,5 @@
-// Every size limit and lifetime in the product. docs/reference/limits.md lists those that users meet.
+// The limits and lifetimes that the vault enforces on its callers. One that only tunes a single file stands in that file.
+// docs/reference/limits.md is generated from those that users meet.
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -104,7 +105,7 @@ export const LIFETIMES = {
   longestLease: 30 * DAY,
   /** What `max_entries_per_hour` looks back over. */
   hourlyCapWindow: HOUR,
-  unusedGrant: 30 * DAY,
+  unusedShare: 30 * DAY,
   /** How long a delivery is kept, unless it is still pending. */
   delivery: 30 * DAY,
   /** How long reads and refusals stay in the audit log, unless COVAULT_AUDIT_DAYS says otherwise. */

@@ -1,6 +1,6 @@
 // The signed routes: those that need an admin and a tap on a hardware key.
 //
-// Four things read this one table. The server takes each route's method and path from it, and matches parked changes
+// The server and the client take each route's method and path from this one table, and parked changes are matched
 // against it. The console's approval sentences and activity wording are typed by its keys, so tsc names any that is
 // missing. The offline verifier checks that a tapped record logs only its route's events.
 //

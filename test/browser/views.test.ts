@@ -27,7 +27,7 @@ const VIEWS = [
   ["/leaks", "Leaks"],
   ["/import", "Import"],
   ["/export", "Export"],
-  ["/unused", "Unused grants"],
+  ["/unused", "Unused shares"],
   ["/webhooks", "Webhooks", "New webhook"],
   ["/requests", "Requests"],
   ["/keys", "Hardware keys"],

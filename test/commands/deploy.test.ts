@@ -15,7 +15,7 @@ const WORKERS_DEV = "https://covault.acme.workers.dev";
 const CUSTOM = { COVAULT_ORIGIN: "https://vault.example.com" };
 const NO_KEY = { COVAULT_ROOT_KEY: "" };
 
-function standInForWrangler(user) {
+function mockWrangler(user) {
   const { cloudflare } = user;
   const printed = (json) => ({ ok: true, stdout: JSON.stringify(json, null, 2), stderr: "" });
 
@@ -81,7 +81,7 @@ async function newUser() {
         user.said += `${text}\n`;
       },
       ask: answers && ask,
-      wrangler: standInForWrangler(user),
+      wrangler: mockWrangler(user),
       fetchVault: (url, init) => fetch(cloudflare.edgeUrl(url), init),
       ...options,
     });

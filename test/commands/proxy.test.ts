@@ -13,7 +13,7 @@ import { scratchFolder } from "../support/commands.ts";
 import { mcpClient } from "../support/mcp.ts";
 import { mockServer, sendJson } from "../support/mock-server.ts";
 
-const agent = { token: "cvt_stand-in" };
+const agent = { token: "cvt_made-up" };
 const CREDENTIALS = "me:hunter%4022";
 
 async function listen(server) {

@@ -1,4 +1,4 @@
-// A stand-in for AWS's STS on loopback. It checks each signature against the one that AWS's own signer makes.
+// A mock of AWS's STS on loopback. It checks each signature against the one that AWS's own signer makes.
 import { createHash, createHmac } from "node:crypto";
 import { SignatureV4 } from "@smithy/signature-v4";
 import { sharedMockServer } from "./mock-server.ts";

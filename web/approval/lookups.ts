@@ -1,5 +1,5 @@
 // Looks up names for the ids in a request, for use in a sentence. If a lookup fails, the id is shown instead.
-import type { RegistrationKey } from "../../src/protocol/wire/registration.ts";
+import { lists } from "../../src/client/lists.ts";
 import { api } from "../state/session.ts";
 import { quote } from "../text/format.ts";
 
@@ -43,7 +43,7 @@ export function keyName(id: string): Promise<string> {
 }
 
 export function registrationKeyName(id: string): Promise<string> {
-  return nameOr(`registration key ${id}`, () => api().listed<RegistrationKey>("/api/registration-keys", Number(id)));
+  return nameOr(`registration key ${id}`, () => api().listed(lists.registrationKeys(), Number(id)));
 }
 
 /** Fetches the scopes once, and returns a function that names any of them. */

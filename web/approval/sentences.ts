@@ -3,13 +3,12 @@
 
 import type { Change } from "../../src/client/changes.ts";
 import { isToRotate } from "../../src/client/exposure.ts";
+import { lists } from "../../src/client/lists.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
-import { matchSignedRoute } from "../../src/protocol/signed-routes.ts";
+import { matchSignedRoute, SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
 import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
-import type { Identity, NewIdentity } from "../../src/protocol/wire/identities.ts";
-import type { Lease } from "../../src/protocol/wire/requests.ts";
-import type { Webhook } from "../../src/protocol/wire/webhooks.ts";
+import type { NewIdentity } from "../../src/protocol/wire/identities.ts";
 import { api, signedIn } from "../state/session.ts";
 import { removedRules } from "../text/ask-rules.ts";
 import { brokerInWords } from "../text/broker.ts";
@@ -98,13 +97,13 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
   "request.approve": describeApproval,
   "identity.create": describeIdentity,
   "identity.delete": async ({ id }) => {
-    const rule = await api().listed<Identity>("/api/identities", Number(id));
+    const rule = await api().listed(lists.identities(), Number(id));
     const which = rule ? `the rule that lets jobs act as ${await agentName(rule.agent_id)}` : `identity rule ${id}`;
     return `Delete ${which}. The tokens that it has given out end at once.`;
   },
   "pairing.approve": describePairing,
   "lease.revoke": async ({ id }) => {
-    const lease = await api().listed<Lease>("/api/leases", Number(id));
+    const lease = await api().listed(lists.leases(), Number(id));
     return `End the lease ${lease ? `of ${await entryNames(lease.entry_ids)} to ${await agentName(lease.agent_id)}` : id} now.`;
   },
   "webhook.create": ({ body }) => ({
@@ -114,7 +113,7 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     said: ["format"],
   }),
   "webhook.delete": async ({ id }) => {
-    const webhook = await api().listed<Webhook>("/api/webhooks", Number(id));
+    const webhook = await api().listed(lists.webhooks(), Number(id));
     return `Delete the webhook ${webhook ? `to ${new URL(webhook.url).origin}` : id}. It will hear of nothing more.`;
   },
   "webhook.redeliver": ({ id }) => `Send delivery ${id} to its webhook again.`,
@@ -341,6 +340,10 @@ async function describeImport({ body }: Subject): Promise<Wording> {
   return {
     sentence: `Import ${count(entries.length, "entry", "entries")}.`,
     said: ["entries"],
-    facts: [["Entries", names.join(", ")], ...(await factsOf({ scopes }, [], "/api/import")), ...settings],
+    facts: [
+      ["Entries", names.join(", ")],
+      ...(await factsOf({ scopes }, [], SIGNED_ROUTES["entry.import"].path)),
+      ...settings,
+    ],
   };
 }

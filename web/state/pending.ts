@@ -1,5 +1,6 @@
 // The requests that wait for an answer. They are polled outside any component, because a browser stops drawing a
 // background tab. Only the user's own input renews a session, so polling does not keep one alive.
+import { lists } from "../../src/client/lists.ts";
 import type { VaultRequest } from "../../src/protocol/wire/requests.ts";
 import { Cell } from "./cell.ts";
 import { notifyOf } from "./notifications.ts";
@@ -18,7 +19,7 @@ let hasLoaded = false;
 export async function loadPending(): Promise<void> {
   lastStarted += 1;
   const number = lastStarted;
-  const requests = await api().all<VaultRequest>("/api/requests?status=pending");
+  const requests = await api().all(lists.requests({ status: "pending" }));
   if (number <= lastShown) return;
   lastShown = number;
 

@@ -1,6 +1,8 @@
 // How a view fetches its data: `useLoad` fetches, `Loaded` shows the wait or the error, and `Paged` does both for a list.
+
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import type { ListPath } from "../../src/client/connection.ts";
 import { type Cell, useCell } from "../state/cell.ts";
 import { api, revision } from "../state/session.ts";
 import { Button, Problem } from "./controls.tsx";
@@ -70,7 +72,7 @@ export function Loaded<Value>(props: { from: Loading<Value>; children(value: Val
 
 interface PagedProps<Item> {
   /** The first page, with its query. */
-  path: string;
+  path: ListPath<Item>;
   empty: ComponentChildren;
   children(items: Item[]): ComponentChildren;
 }

@@ -1,8 +1,9 @@
 // What an agent has seen, in one vault or in all, and the command that removes a person from all of them.
+
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
 import { isToRotate } from "../../client/exposure.ts";
-import type { Agent } from "../../protocol/wire/agents.ts";
+import { lists } from "../../client/lists.ts";
 import type { Exposure } from "../../protocol/wire/audit.ts";
 import { findLiveOrDeletedAgent, liveOrDeletedAgentId, type NamedAgent } from "../arguments.ts";
 import { ALL_PROFILES, asAdminOfEachVault, type Gathered, showGathered } from "../connection/all-profiles.ts";
@@ -132,6 +133,6 @@ function describeCredentials({ credentials_expire_at }: Exposure): string {
 async function nameOfAgent(client: Client, id: number): Promise<string> {
   const deleted = await client.findDeletedAgent(id);
   if (deleted) return `${deleted.name} (deleted)`;
-  const live = await client.listed<Agent>("/api/agents", id);
+  const live = await client.listed(lists.agents(), id);
   return live?.name ?? `Agent ${id}`;
 }

@@ -1,9 +1,12 @@
-// Finds the plain copies of moved secrets that remain, as in an editor's backup of an env file.
+// Finds the plain copies of moved secrets that remain, as in an editor's backup of an env file, or in git's history.
+
+import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
-import { someOf } from "../framework/output.ts";
+import { basename, dirname, join } from "node:path";
+import { note, someOf } from "../framework/output.ts";
 import type { Move } from "./plan.ts";
 import type { Project } from "./project.ts";
+import type { ProjectFile } from "./project-file.ts";
 
 /** A shorter value turns up in other text by chance. */
 const MIN_TRACED_CHARS = 12;
@@ -29,4 +32,22 @@ function textOf(path: string): string {
   } catch {
     return "";
   }
+}
+
+export function warnOfGit({ folder }: Project, moves: readonly Move[]): void {
+  for (const { file, secrets } of moves) {
+    if (secrets.length === 0 || !gitHasHeld(folder, file)) continue;
+    note(`git has held ${file.name}, so its secrets may be in every clone.`, "Rotate them at their services.");
+  }
+}
+
+/** Whether the index, or any commit that a ref or the reflog leads to, has the file. False if there is no git. */
+function gitHasHeld(folder: string, { name, path }: ProjectFile): boolean {
+  return [...new Set([join(folder, name), path])].some((file) => {
+    const finds = (...args: string[]): boolean => {
+      const command = ["--literal-pathspecs", "-c", "core.fsmonitor=false", ...args, "--", basename(file)];
+      return Boolean(spawnSync("git", command, { cwd: dirname(file), encoding: "utf8" }).stdout);
+    };
+    return finds("ls-files") || finds("rev-list", "--all", "--reflog", "--full-history", "--max-count=1");
+  });
 }

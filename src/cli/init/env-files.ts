@@ -3,7 +3,7 @@ import { type Dirent, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Assignment, type Dotenv, parseDotenv } from "../../importers/env/dotenv.ts";
 import { envFileWithReferences, holdsSecret } from "../../importers/env/references.ts";
-import { standInKind } from "../../importers/placeholders.ts";
+import { placeholderKind } from "../../importers/placeholders.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { REFERENCE_SCHEME, referenceTo } from "../../protocol/references.ts";
 import { type Move, type Place, type PlaceOf, type Secret, slugOf } from "./plan.ts";
@@ -151,7 +151,7 @@ function reasonToLeave(assignment: Assignment, own: EnvFile): string | undefined
   if (!holdsSecret(assignment)) return undefined;
   if (name.startsWith("COVAULT_")) return "it is a setting of Covault itself";
   if (name.startsWith("DOTENV_PUBLIC_KEY")) return "it is dotenvx's public key";
-  const kind = standInKind(value);
+  const kind = placeholderKind(value);
   return kind && `it looks like ${kind}`;
 }
 

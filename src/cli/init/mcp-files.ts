@@ -5,7 +5,7 @@ import { findMcpValues, type McpValue } from "../../importers/developers/mcp.ts"
 import { parseJson } from "../../importers/developers/syntax.ts";
 import type { Path } from "../../importers/developers/tree.ts";
 import { holdsReference, holdsSecret } from "../../importers/env/references.ts";
-import { standInKind } from "../../importers/placeholders.ts";
+import { placeholderKind } from "../../importers/placeholders.ts";
 import { looksLikeKey } from "../../protocol/plain-settings.ts";
 import { referenceTo } from "../../protocol/references.ts";
 import { isSecretName } from "../../protocol/secret-names.ts";
@@ -18,11 +18,11 @@ import { shellWord } from "./shell.ts";
 
 const RUN = ["run", "--tied", "--"];
 /** The variables that carry secret arguments start with this. */
-const ARGUMENT_VARIABLE = "MCP_ARGUMENT_";
+const ARGUMENT_PREFIX = "MCP_ARGUMENT_";
 /** `covault run` needs these itself, before it has filled in any reference. */
 const NEEDED_TO_START = /^(PATH|HOME|TMPDIR|(NODE|XDG|COVAULT)_.*|\w+_PROXY)$/i;
 /** The coding agent fills these in. */
-const PLACEHOLDER = /\$\{[^}]+\}|\{env:[^}]+\}|(^|\s)\$[A-Z_]\w*$/;
+const VARIABLE = /\$\{[^}]+\}|\{env:[^}]+\}|(^|\s)\$[A-Z_]\w*$/;
 /** A password in a URL, or the value of an Authorization header. */
 const CREDENTIAL = /:\/\/[^\s/@]*:[^\s@]+@|\b(Bearer|Basic) \S{8}/i;
 const QUERY_PARAMETER = /[?&]([\w-]+)=[^&]/g;
@@ -91,8 +91,8 @@ async function planMcpFile(project: Project, file: ProjectFile, serversKey: stri
 
 /** A variable is a secret unless it is clearly a setting. Most arguments and headers are not, so they need a sign. */
 function isSecret({ place, name, value }: McpValue): boolean {
-  if (value === "" || value.includes("cvt://") || PLACEHOLDER.test(value) || standInKind(value)) return false;
-  if (value.includes(`"$${ARGUMENT_VARIABLE}`)) return false;
+  if (value === "" || value.includes("cvt://") || VARIABLE.test(value) || placeholderKind(value)) return false;
+  if (value.includes(`"$${ARGUMENT_PREFIX}`)) return false;
   if (namesSecret(value)) return true;
   if (place === "env") return holdsSecret({ name, value }) && !NEEDED_TO_START.test(name);
 
@@ -115,7 +115,7 @@ function reasonToLeave({ place, value }: McpValue, server: Server, fileName: str
   if (isLocal && place === "env") return undefined;
   if (isLocal && place === "argument") {
     const words = [server.command, server.args].flat();
-    const needsOwnForm = words.some((word) => typeof word !== "string" || PLACEHOLDER.test(word));
+    const needsOwnForm = words.some((word) => typeof word !== "string" || VARIABLE.test(word));
     const cannotUseShell = needsOwnForm || process.platform === "win32" || startsWithCovault(server);
     return cannotUseShell ? "give it to the server in a variable, and run this again" : undefined;
   }
@@ -150,7 +150,7 @@ function throughRun(path: Path, server: Server, found: readonly Found[]): Rewrit
 }
 
 function variableFor({ path }: Found): string {
-  return `${ARGUMENT_VARIABLE}${Number(path.at(-1)) + 1}`;
+  return `${ARGUMENT_PREFIX}${Number(path.at(-1)) + 1}`;
 }
 
 /** `covault run` fills in variables alone, so a shell puts each secret argument back in its place. */

@@ -6,9 +6,8 @@ import { CliError } from "../framework/errors.ts";
 import { confirm } from "../framework/input.ts";
 import { columns, note, print, printable } from "../framework/output.ts";
 import { applyEdit, type Edit, PASSAGE_EDIT, planEdits } from "./coding-agents.ts";
-import { warnOfCopies } from "./copies.ts";
+import { warnOfCopies, warnOfGit } from "./copies.ts";
 import { type Offer, planEnvFiles } from "./env-files.ts";
-import { gitHasHeld } from "./git-history.ts";
 import { planMcpFiles } from "./mcp-files.ts";
 import { type Move, type PlaceOf, showMoves, slugOf } from "./plan.ts";
 import type { Project } from "./project.ts";
@@ -104,13 +103,6 @@ function showEdits(edits: readonly Edit[]): void {
 function flush(warnings: Set<string>): void {
   for (const warning of warnings) note(warning);
   warnings.clear();
-}
-
-function warnOfGit({ folder }: Project, moves: readonly Move[]): void {
-  for (const { file, secrets } of moves) {
-    if (secrets.length === 0 || !gitHasHeld(folder, file)) continue;
-    note(`git has held ${file.name}, so its secrets may be in every clone.`, "Rotate them at their services.");
-  }
 }
 
 async function rewrite({ file, secrets, rewrite }: Move, placeOf: PlaceOf): Promise<void> {

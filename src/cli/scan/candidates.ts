@@ -3,9 +3,7 @@
 // A candidate has the shape of a value, and starts and ends at a boundary, which is anywhere but between two ASCII
 // letters or digits.
 import { classOf, type Shape } from "../../protocol/scan.ts";
-import type { Block } from "./blocks.ts";
-import { LONGEST_ESCAPE, readingsOf } from "./readings.ts";
-import { isSetOff } from "./set-off.ts";
+import { type Block, LONGEST_ESCAPE, readingsOf } from "./blocks.ts";
 
 export interface Candidate {
   text: string;
@@ -127,4 +125,23 @@ function byLength(shapes: readonly Shape[], isWanted: (spaces: number) => boolea
     same.highestTally = highest;
   }
   return sorted;
+}
+
+const BEFORE_WORD = /(?:^|[\s"'`=:>→])$/;
+const AFTER_WORD = /^(?:$|[\s"'`<@&]|[.,;)\]}](?:$|\s))/;
+
+/** One space does not set off a phrase, since it has such spaces inside it. An indent does. */
+const BEFORE_PHRASE = /(?:^|[\n\t"'`=>→]|[:= ] )$/;
+const AFTER_PHRASE = /^(?:$|[\n\t"'`<])/;
+
+/**
+ * Whether a piece of text is set off from what is around it, as a value is in a setting, a command or a URL. Some shapes
+ * are everywhere in ordinary text: that of a passphrase fits any few words. Trying every such piece of a large transcript
+ * would take more digests than the vault allows, so the scan falls back on this rule.
+ */
+function isSetOff(text: string, start: number, end: number, hasSpaces: boolean): boolean {
+  const before = text.slice(Math.max(0, start - 2), start);
+  const after = text.slice(end, end + 2);
+  if (hasSpaces) return BEFORE_PHRASE.test(before) && AFTER_PHRASE.test(after);
+  return BEFORE_WORD.test(before) && AFTER_WORD.test(after);
 }

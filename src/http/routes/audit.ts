@@ -4,12 +4,12 @@ import {
   AuditRetention,
   ChangeRecord,
   Exposure,
-  UnusedGrants,
+  UnusedShares,
 } from "../../protocol/wire/audit.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { describeRetention, listAudit, listChanges } from "../../vault/reports/activity.ts";
 import { listExposure, listLeaks } from "../../vault/reports/exposure.ts";
-import { listUnusedGrants } from "../../vault/reports/unused-grants.ts";
+import { listUnusedShares } from "../../vault/reports/unused-shares.ts";
 import { listRoute, type Route, route } from "../route.ts";
 
 export const AUDIT_ROUTES: readonly Route[] = [
@@ -77,8 +77,8 @@ export const AUDIT_ROUTES: readonly Route[] = [
       action: "audit.unused",
       summary: "Entries with a scope that no holder has used for 30 days",
       query: PageQuery,
-      reply: UnusedGrants,
+      reply: UnusedShares,
     },
-    (gate, { query }) => listUnusedGrants(gate, query),
+    (gate, { query }) => listUnusedShares(gate, query),
   ),
 ];

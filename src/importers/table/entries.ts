@@ -14,7 +14,7 @@ import { keyOf, meaningOf, sureFieldOf } from "./vocabulary.ts";
 /** LastPass writes a card, a passport and such as a note that starts with its type. */
 const SENSITIVE_NOTE =
   /^NoteType:(Credit Card|Bank Account|Passport|Social Security|Driver's License|SSH Key|Health Insurance)/;
-/** LastPass's stand-ins for no URL: `http://sn` marks a secure note. */
+/** LastPass's placeholders for no URL: `http://sn` marks a secure note. */
 const PLACEHOLDER_URL = /^http:\/\/(sn)?$/;
 /** LastPass's URL for a row that is only a folder. */
 const FOLDER_URL = "http://group";

@@ -70,5 +70,5 @@ export const Exposure = z.object({
 });
 export type Exposure = z.output<typeof Exposure>;
 
-export const UnusedGrants = EntryMeta.extend({ unused_scopes: z.array(z.string()) });
-export type UnusedGrants = z.output<typeof UnusedGrants>;
+export const UnusedShares = EntryMeta.extend({ unused_scopes: z.array(z.string()) });
+export type UnusedShares = z.output<typeof UnusedShares>;

@@ -217,7 +217,7 @@ export const selectMatchingEntries = prepared<PageParams & QueryTerms, FoundEntr
 );
 
 /** The scopes `g` that the entry has had since `idleSince`, and none of whose agents has seen or used it since then. */
-const fromUnusedGrants = sql`
+const fromUnusedShares = sql`
   from grants g
   where g.entry_id = e.id
     and g.since <= ${param("idleSince")}
@@ -233,8 +233,8 @@ const fromUnusedGrants = sql`
 export const selectUnusedEntries = prepared<PageParams & { idleSince: number }, FoundEntry>(
   page(
     sql`entries e`,
-    sql`${notInTrash} and exists (select 1 ${fromUnusedGrants})`,
-    sql`(select group_concat(g.scope) ${fromUnusedGrants})`,
+    sql`${notInTrash} and exists (select 1 ${fromUnusedShares})`,
+    sql`(select group_concat(g.scope) ${fromUnusedShares})`,
   ),
 );
 

@@ -38,6 +38,11 @@ export function mayAdminRead(caller: Reader, entry: Scoped): boolean {
   return caller.all_access || sharesScope(caller, entry);
 }
 
+/** Whether an admin may be shown what spans entries that cannot be checked one by one: a backup, or an erased entry's calls. */
+export function mayAdminReadAll(caller: Reader): boolean {
+  return caller.all_access;
+}
+
 /**
  * Whether an admin may be shown the values in a parked change to these entries. Its maker sent them. Anyone else must reach
  * every one of the entries, and must have no hourly cap, which cannot count entries that do not exist yet.

@@ -1,8 +1,8 @@
 // Rate limits: on wrong codes and registration keys, on pairings, on scans, and on jobs' tokens.
 //
 // A caller with no token is counted by subject, such as its address. Each subject is hashed, under the vault's key, to one
-// of a fixed number of slots. So a flood can neither grow the table nor aim at someone else's slot. An agent's scans are
-// counted in a slot of their own, whose number is the agent's id made negative.
+// of a fixed number of slots. So a flood can neither grow the table nor aim at someone else's slot. An agent and an
+// identity rule each have a slot of their own, outside that range.
 
 import { blindTerm } from "../../crypto/blind-index.ts";
 import { networkOf } from "../../protocol/addresses.ts";
@@ -14,8 +14,25 @@ import { refusalQuery } from "./refusals.ts";
 
 const SLOTS = 2 ** 16;
 
-/** The tokens that an identity rule gives out are counted in the slot that is this number plus its id. */
-export const RULE_SLOTS = SLOTS;
+interface Counter {
+  /** Slots are stored, so their numbers must not change. */
+  slot: number;
+  limit: number;
+  windowSeconds: number;
+}
+
+export function scansOfAgent(agentId: number): Counter {
+  return { slot: -agentId, limit: LIMITS.scanDigestsPerHour, windowSeconds: LIFETIMES.scanWindow };
+}
+
+export function tokensOfRule(ruleId: number): Counter {
+  return { slot: SLOTS + ruleId, limit: LIMITS.jobTokensPerWindow, windowSeconds: LIFETIMES.failureWindow };
+}
+
+export async function pairingsOfCaller(vault: Vault): Promise<Counter> {
+  const slot = await slotOf(vault, "pairing.begin", networkOf(vault.ip));
+  return { slot, limit: LIMITS.failuresPerWindow, windowSeconds: LIFETIMES.failureWindow };
+}
 
 export interface Throttle {
   /** Throws a 429 once the address or a subject has used up its failures. */
@@ -44,20 +61,14 @@ export async function throttleFor(vault: Vault, action: string, ...subjects: str
   };
 }
 
-export async function slotOf({ keys }: Vault, action: string, subject: string): Promise<number> {
+async function slotOf({ keys }: Vault, action: string, subject: string): Promise<number> {
   return (await blindTerm(keys, `throttle\n${action}\n${subject}`)) % SLOTS;
 }
 
-interface Allowance {
-  slot: number;
-  limit: number;
-  windowSeconds: number;
-}
-
-/** Uses up some of an allowance. Returns undefined if there was enough, and otherwise the seconds until there is more. */
+/** Adds to a counter. Returns undefined if there was room, and otherwise the seconds until there is more. */
 export async function spend(
   vault: Vault,
-  { slot, limit, windowSeconds }: Allowance,
+  { slot, limit, windowSeconds }: Counter,
   amount: number,
 ): Promise<number | undefined> {
   const now = vault.now();

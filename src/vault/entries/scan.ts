@@ -5,7 +5,7 @@
 
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { LIMITS } from "../../protocol/limits.ts";
 import { isPlainSetting } from "../../protocol/plain-settings.ts";
 import { DIGEST_BYTES, digestInput, type Shape, shapeOf, soughtText } from "../../protocol/scan.ts";
 import type { ScanDigests, ScanMatches, ScanShapes } from "../../protocol/wire/scan.ts";
@@ -13,7 +13,7 @@ import { selectEntries } from "../../store/queries/entry-reads.ts";
 import type { Gate } from "../access/gate.ts";
 import { type Leak, recordLeaks } from "../audit/disclosures.ts";
 import { Secret } from "../audit/secret.ts";
-import { spend } from "../audit/throttle.ts";
+import { scansOfAgent, spend } from "../audit/throttle.ts";
 import { type Field, isLabel } from "./content.ts";
 import { findEntries } from "./find.ts";
 
@@ -62,8 +62,7 @@ export async function scanMatches(gate: Gate, { digest_salt, digests }: ScanDige
 /** This comes before any comparison, so a refusal says nothing about the digests. */
 async function charge(gate: Gate, digestCount: number): Promise<void> {
   const caller = await gate.caller();
-  const allowance = { slot: -caller.id, limit: LIMITS.scanDigestsPerHour, windowSeconds: LIFETIMES.scanWindow };
-  const retryAfter = await spend(gate.vault, allowance, Math.max(digestCount, LIMITS.scanMinCharge));
+  const retryAfter = await spend(gate.vault, scansOfAgent(caller.id), Math.max(digestCount, LIMITS.scanMinCharge));
   if (retryAfter === undefined) return;
   const message = `This agent has scanned as much as it may in an hour. Try again in ${Math.ceil(retryAfter / 60)} min.`;
   throw new VaultError("rate_limited", message, { reason: "scan_limit", retryAfter });

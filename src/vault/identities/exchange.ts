@@ -10,7 +10,7 @@ import { newToken } from "../../crypto/tokens.ts";
 import { inRanges } from "../../protocol/addresses.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { LIFETIMES } from "../../protocol/limits.ts";
 import type { Identity, Job, JobToken } from "../../protocol/wire/identities.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
 import { insertJobToken, keyIdOfRule, selectIdentities } from "../../store/queries/identities.ts";
@@ -19,7 +19,7 @@ import { deleteExpiredSessions } from "../../store/queries/sessions.ts";
 import type { AgentRow } from "../../store/schema.ts";
 import { hasExpired } from "../access/agent-rights.ts";
 import { recordJob } from "../audit/jobs.ts";
-import { RULE_SLOTS, spend, type Throttle, throttleFor } from "../audit/throttle.ts";
+import { spend, type Throttle, throttleFor, tokensOfRule } from "../audit/throttle.ts";
 import type { Vault } from "../core/context.ts";
 import { ALGORITHMS, isSignedBy } from "./issuer.ts";
 import { decryptIdentities } from "./rules.ts";
@@ -124,9 +124,7 @@ async function spendJti(vault: Vault, { iss, jti, exp }: Claims): Promise<string
 
 /** A token with no `jti` can be exchanged again and again, and each time would leave rows behind. */
 async function requireUnderRate(vault: Vault, rule: Identity, spentId: string | undefined): Promise<void> {
-  const slot = RULE_SLOTS + rule.id;
-  const allowance = { slot, limit: LIMITS.jobTokensPerWindow, windowSeconds: LIFETIMES.failureWindow };
-  const retryAfter = await spend(vault, allowance, 1);
+  const retryAfter = await spend(vault, tokensOfRule(rule.id), 1);
   if (retryAfter === undefined) return;
 
   // A GitLab job has only one identity token, and must be able to try again with it.

@@ -7,13 +7,14 @@ import { BULK_TIME_BUDGET_MS } from "../../protocol/limits.ts";
 import type { ExportTicket } from "../../protocol/wire/entries.ts";
 import { dumpTables, schemaVersionOf, VaultChanged } from "../../store/dump.ts";
 import type { Gate } from "../access/gate.ts";
+import { mayAdminReadAll } from "../access/rule.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { issueTicket, requireTicket } from "../access/tickets.ts";
 import { commit } from "../changes/commit.ts";
 
 export function beginBackup(tap: VerifiedTap): Promise<ExportTicket> {
   return commit(tap, [], (draft) => {
-    if (!tap.caller.row.all_access) {
+    if (!mayAdminReadAll(tap.caller)) {
       const message = "A backup holds every entry, so only an admin with all-access may download one.";
       throw new VaultError("forbidden", message, { reason: "out_of_scope" });
     }

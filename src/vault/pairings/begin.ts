@@ -2,10 +2,9 @@
 // are small, few and short-lived.
 
 import { newToken } from "../../crypto/tokens.ts";
-import { networkOf } from "../../protocol/addresses.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { LIFETIMES } from "../../protocol/limits.ts";
 import type { BegunPairing, NewPairing, PairedEntry, PairingResult } from "../../protocol/wire/pairings.ts";
 import {
   deleteExpiredPairings,
@@ -16,7 +15,7 @@ import {
 import type { PairingRow } from "../../store/schema.ts";
 import { versionOf } from "../access/agent-rights.ts";
 import type { Gate } from "../access/gate.ts";
-import { slotOf, spend } from "../audit/throttle.ts";
+import { pairingsOfCaller, spend } from "../audit/throttle.ts";
 import type { Vault } from "../core/context.ts";
 import { checkNewEntry } from "../entries/write.ts";
 import {
@@ -43,9 +42,8 @@ export async function beginPairingAsAgent(gate: Gate, entries: PairedEntry[]): P
 async function begin(vault: Vault, agent: WaitingPairing["agent"], entries: PairedEntry[]): Promise<BegunPairing> {
   for (const [i, entry] of entries.entries()) checkNewEntry(vault.config, entry, `entries[${i}].`);
 
-  const network = await slotOf(vault, "pairing.begin", networkOf(vault.ip));
-  const allowance = { slot: network, limit: LIMITS.failuresPerWindow, windowSeconds: LIFETIMES.failureWindow };
-  const retryAfter = await spend(vault, allowance, 1);
+  const counter = await pairingsOfCaller(vault);
+  const retryAfter = await spend(vault, counter, 1);
   if (retryAfter !== undefined) throw tooMany("This address has begun too many pairings.", retryAfter);
 
   const now = vault.now();
@@ -57,7 +55,7 @@ async function begin(vault: Vault, agent: WaitingPairing["agent"], entries: Pair
   const envelope = await encryptPairing(vault.keys, code_hash, pairing);
   const [, inserted] = await vault.db.write([
     deleteExpiredPairings(now),
-    insertPairingIfRoom({ ...common, code_hash, network, answered: 0, envelope }),
+    insertPairingIfRoom({ ...common, code_hash, network: counter.slot, answered: 0, envelope }),
   ]);
   if (!inserted) throw tooMany("Too many pairings are waiting for an answer.", LIFETIMES.pairing);
 

@@ -11,7 +11,7 @@ import { selectAudit } from "../../store/queries/audit.ts";
 import { selectChanges } from "../../store/queries/vault-state.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
-import { mayAdminRead } from "../access/rule.ts";
+import { mayAdminRead, mayAdminReadAll } from "../access/rule.ts";
 import { callOf } from "../audit/calls.ts";
 import { jobOf } from "../audit/jobs.ts";
 import { askedNameOf } from "../audit/refusals.ts";
@@ -30,7 +30,7 @@ export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promis
   return mapPage(page, async ({ fields: _, entry: __, call: envelope, ...row }) => {
     const call = await callOf(keys, { ...row, call: envelope });
     const askedName = await askedNameOf(keys, { ...row, call: envelope });
-    const maySeePath = caller.all_access || entryNames.has(row.entry_id);
+    const maySeePath = mayAdminReadAll(caller) || entryNames.has(row.entry_id);
     return {
       ...row,
       entry_name: entryNames.get(row.entry_id) ?? null,

@@ -1,8 +1,9 @@
 // The Activity page: the audit log in words, with filters and exports.
+
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { auditCsv, callInWords, changeLines, jobInWords } from "../../../src/client/audit-export.ts";
-import { withQuery } from "../../../src/client/client.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
 import { ACTION_CHOICES, inWords, whyRefused } from "../../text/activity.ts";
@@ -69,10 +70,7 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
         <Select<string> label="Outcome" options={OUTCOMES} {...bind("outcome")} />
         <Select<string> label="When" options={PERIODS} {...bind("period")} />
       </div>
-      <Paged<AuditRecord>
-        path={withQuery("/api/audit", Object.fromEntries(chosen))}
-        empty={<Empty title="Nothing matches." />}
-      >
+      <Paged path={lists.audit(Object.fromEntries(chosen))} empty={<Empty title="Nothing matches." />}>
         {(records) => (
           <ul class="rows log">
             {records.map((record) => (

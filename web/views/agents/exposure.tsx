@@ -1,8 +1,10 @@
 // Three reports: which secrets an agent has seen (its exposure), which have leaked, and which entries are shared but go unused.
+
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { isToRotate } from "../../../src/client/exposure.ts";
-import type { Exposure, UnusedGrants } from "../../../src/protocol/wire/audit.ts";
+import { lists } from "../../../src/client/lists.ts";
+import type { Exposure, UnusedShares } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { count, dateAndTime, relativeTime } from "../../text/format.ts";
@@ -169,7 +171,7 @@ function RotationBadge({ exposure }: { exposure: Exposure }): VNode {
   return <Badge tone="good">Rotated</Badge>;
 }
 
-function UnusedGrantRow({ entry, scope }: { entry: UnusedGrants; scope: string }): VNode {
+function UnusedShareRow({ entry, scope }: { entry: UnusedShares; scope: string }): VNode {
   const scopeName = scopesOfEntry(entry).find((one) => one.scope === scope)?.label;
   return (
     <Row title={entry.name} detail={`Shared with ${scopeName}`}>
@@ -178,18 +180,18 @@ function UnusedGrantRow({ entry, scope }: { entry: UnusedGrants; scope: string }
   );
 }
 
-export function UnusedGrantsPage(): VNode {
+export function UnusedSharesPage(): VNode {
   return (
     <Page
-      title="Unused grants"
+      title="Unused shares"
       intro="Shared for 30 days or more, and not used in the last 30. What an agent cannot reach, it cannot leak."
     >
-      <Paged<UnusedGrants> path="/api/unused-grants?limit=50" empty={<Empty title="Every grant is new or in use." />}>
+      <Paged path={lists.unusedShares({ limit: 50 })} empty={<Empty title="Every share is new or in use." />}>
         {(entries) => (
           <ul class="rows">
             {entries.flatMap((entry) =>
               entry.unused_scopes.map((scope) => (
-                <UnusedGrantRow key={`${entry.id} ${scope}`} entry={entry} scope={scope} />
+                <UnusedShareRow key={`${entry.id} ${scope}`} entry={entry} scope={scope} />
               )),
             )}
           </ul>

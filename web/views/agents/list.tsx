@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { lists } from "../../../src/client/lists.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import { nowInSeconds, relativeTime } from "../../text/format.ts";
 import { TierMeter } from "../../tier/meter.tsx";
@@ -17,7 +18,7 @@ export function Agents(): VNode {
   return (
     <Page title="Agents" intro="Everything and everyone that holds a token." actions={create}>
       <TierMeter of="agents" />
-      <Paged<Agent> path="/api/agents?limit=100" empty={null}>
+      <Paged path={lists.agents({ limit: 100 })} empty={null}>
         {(agents) => (
           <ul class="rows">
             {agents.map((agent) => (

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { MintedKey, RegistrationKey } from "../../../src/protocol/wire/registration.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { count, relativeTime } from "../../text/format.ts";
@@ -28,8 +29,8 @@ export function RegistrationKeys(): VNode {
   );
   return (
     <Page title="Registration keys" intro="With one, an agent makes its own token and needs no tap." actions={create}>
-      <Paged<RegistrationKey>
-        path="/api/registration-keys?limit=100"
+      <Paged
+        path={lists.registrationKeys({ limit: 100 })}
         empty={
           <Empty title="No registration keys yet.">They suit CI runners and machines that you set up by script.</Empty>
         }

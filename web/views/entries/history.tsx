@@ -1,7 +1,6 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
-import { withQuery } from "../../../src/client/client.ts";
-import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { EntryMeta, EntryVersion } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
@@ -46,8 +45,8 @@ export function History({ id }: { id: number }): VNode {
 
 /** The versions that a rollback made. Only the log tells them from edits. */
 async function rollbacksOf(entry_id: number): Promise<(number | null)[]> {
-  const path = withQuery("/api/audit", { entry_id, action: "entry.rollback", outcome: "ok" });
-  const records = await api().all<AuditRecord>(path);
+  const path = lists.audit({ entry_id, action: "entry.rollback", outcome: "ok" });
+  const records = await api().all(path);
   return records.map(({ entry_version }) => entry_version);
 }
 

@@ -1,7 +1,8 @@
 // Searches a list of entries. Names are matched here, at once. The vault then adds what it finds in their fields.
+
 import { useEffect, useMemo, useState } from "preact/hooks";
-import { withQuery } from "../../../src/client/client.ts";
 import { ApiError } from "../../../src/client/errors.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, revision } from "../../state/session.ts";
@@ -56,7 +57,7 @@ async function searchVault(q: string, signal: AbortSignal): Promise<void> {
   // A search that is only being refreshed keeps its rows until the new answer is whole, so that the list does not jump.
   const isRefresh = lastFound.value.q === q && lastFound.value.isWhole;
   const ids = new Set<number>();
-  let next: string | undefined = withQuery("/api/search", { view: "meta", q });
+  let next: string | undefined = lists.entries({ q });
   while (next && !signal.aborted) {
     try {
       const page: { items: EntryMeta[]; next: string | undefined } = await api().page<EntryMeta>(next);

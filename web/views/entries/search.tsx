@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
-import { withQuery } from "../../../src/client/client.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { Empty, SearchBox } from "../../ui/layout.tsx";
 import { Paged, useDebounced } from "../../ui/load.tsx";
@@ -22,10 +22,7 @@ export function EntrySearch({ children }: { children(entries: EntryMeta[]): Comp
   return (
     <>
       <SearchBox label="Search entries" value={typed} onChange={setTyped} />
-      <Paged<EntryMeta>
-        path={withQuery(q ? "/api/search" : "/api/entries", { q, view: "meta", limit: PAGE_SIZE })}
-        empty={q ? <NoMatches /> : <NoEntries />}
-      >
+      <Paged path={lists.entries({ q, limit: PAGE_SIZE })} empty={q ? <NoMatches /> : <NoEntries />}>
         {children}
       </Paged>
     </>

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
-import type { TrashedEntry } from "../../../src/protocol/wire/entries.ts";
+import { lists } from "../../../src/client/lists.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { relativeTime } from "../../text/format.ts";
 import { Button } from "../../ui/controls.tsx";
@@ -10,7 +10,7 @@ import { Paged } from "../../ui/load.tsx";
 export function Trash(): VNode {
   return (
     <Page title="Trash" intro="No agent reaches what is here. It is erased after 30 days.">
-      <Paged<TrashedEntry> path="/api/trash?limit=50" empty={<Empty title="The trash is empty." />}>
+      <Paged path={lists.trash({ limit: 50 })} empty={<Empty title="The trash is empty." />}>
         {(entries) => (
           <ul class="rows">
             {entries.map(({ id, name, deleted_at, erased_at }) => (

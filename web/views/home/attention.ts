@@ -1,7 +1,8 @@
 // Works out what needs the owner's attention, apart from requests, which the console follows by itself.
+
 import { isToRotate, reportDeletedAgents } from "../../../src/client/exposure.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
-import type { UnusedGrants } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
 import { count, nowInSeconds, quote, relativeTime } from "../../text/format.ts";
 import type { Tone } from "../../ui/layout.tsx";
@@ -20,7 +21,7 @@ export interface Item {
 /** The most urgent come first. */
 export async function findAttentionItems(): Promise<Item[]> {
   const agents = await api().listAgents();
-  const lists = await Promise.all([leaks(), deletedAgents(), lockedAgents(agents), keys(agents), unusedGrants()]);
+  const lists = await Promise.all([leaks(), deletedAgents(), lockedAgents(agents), keys(agents), unusedShares()]);
   const [leaked, deleted, locked, ...others] = lists;
   return [leaked, deleted, locked, expiringAgents(agents), ...others].flat();
 }
@@ -91,10 +92,10 @@ async function keys(agents: readonly Agent[]): Promise<Item[]> {
   return items;
 }
 
-async function unusedGrants(): Promise<Item[]> {
-  const { items, next } = await api().page<UnusedGrants>(`/api/unused-grants?limit=${UNUSED_COUNTED}`);
+async function unusedShares(): Promise<Item[]> {
+  const { items, next } = await api().page(lists.unusedShares({ limit: UNUSED_COUNTED }));
   if (items.length === 0) return [];
-  const title = `Grants on ${next ? "at least " : ""}${entries(items.length)} have gone unused for 30 days`;
+  const title = `Shares of ${next ? "at least " : ""}${entries(items.length)} have gone unused for 30 days`;
   return [
     { title, detail: "What an agent cannot reach, it cannot leak.", to: "/unused", badge: [undefined, "Unused"] },
   ];

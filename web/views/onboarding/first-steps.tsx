@@ -63,8 +63,8 @@ function StepsByHand(): VNode {
     if (!created) return;
     const agent = created.result;
     // The token is shown only once, so it must be shown even if sharing the entry fails.
-    const granted = await tap(changes.setScopes(id, agent.scopes)).catch(() => undefined);
-    setNewAgent({ agent, reaches: granted !== undefined });
+    const shared = await tap(changes.setScopes(id, agent.scopes)).catch(() => undefined);
+    setNewAgent({ agent, reaches: shared !== undefined });
   }
 
   if (newAgent) {

@@ -1,6 +1,7 @@
 // Finding and opening an entry. Both pages fetch names only, so a value is recorded as seen only once it is asked for.
+
 import type { VNode } from "preact";
-import { withQuery } from "../../../src/client/client.ts";
+import { lists } from "../../../src/client/lists.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../../src/protocol/wire/entries.ts";
 import { Cell, useCell } from "../../state/cell.ts";
@@ -30,10 +31,7 @@ export function ReaderEntries(): VNode {
   return (
     <Page title="Entries" tabTitle={vaultName.value} intro="The owner can see which values you show or copy.">
       <SearchBox label="Search entries" value={typed} onChange={(text) => searchText.set(text)} />
-      <Paged<EntryMeta>
-        path={withQuery(q ? "/api/search" : "/api/entries", { q, view: "meta", limit: PAGE_SIZE })}
-        empty={empty}
-      >
+      <Paged path={lists.entries({ q, limit: PAGE_SIZE })} empty={empty}>
         {(entries) => (
           <ul class="rows">
             {entries.map(({ id, name, field_names }) => (

@@ -1,8 +1,8 @@
 // What became of a request for a brokered call. A grant that can still be used can be taken back here.
+
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { withQuery } from "../../../src/client/client.ts";
-import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
+import { lists } from "../../../src/client/lists.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { entryName } from "../../approval/lookups.ts";
 import { api, refresh } from "../../state/session.ts";
@@ -42,7 +42,7 @@ function RuleGrant({ request }: { request: VaultRequest }): VNode {
 /** The call that spends a grant is in the audit log, with the request as its target. */
 async function isSpent({ id, agent_id, entry_id = 0, created_at }: VaultRequest): Promise<boolean> {
   const query = { action: "entry.call", agent_id, entry_id, since: created_at };
-  const calls = await api().all<AuditRecord>(withQuery("/api/audit", query));
+  const calls = await api().all(lists.audit(query));
   return calls.some(({ target }) => target === `request:${id}`);
 }
 

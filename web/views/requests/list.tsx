@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
+import { lists } from "../../../src/client/lists.ts";
 import { matchSignedRoute } from "../../../src/protocol/signed-routes.ts";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { tap } from "../../approval/dialog.tsx";
@@ -104,7 +105,7 @@ function NotificationButton(): VNode | null {
 }
 
 function AllowedRules(): VNode {
-  const approved = useLoad(() => api().all<VaultRequest>("/api/requests?status=approved"));
+  const approved = useLoad(() => api().all(lists.requests({ status: "approved" })));
   return (
     <Loaded from={approved}>
       {(requests) => {

@@ -1,6 +1,6 @@
 import { type Change, changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
-import type { UnusedGrants } from "../../../protocol/wire/audit.ts";
+import type { UnusedShares } from "../../../protocol/wire/audit.ts";
 import type { Entry, FieldValue } from "../../../protocol/wire/entries.ts";
 import { scopeList } from "../../arguments.ts";
 import { park } from "../../connection/approval.ts";
@@ -10,7 +10,7 @@ import { CliError } from "../../framework/errors.ts";
 import { readSecret } from "../../framework/input.ts";
 import { show, showTable, type Table } from "../../framework/output.ts";
 
-const UNUSED_TABLE: Table<UnusedGrants> = {
+const UNUSED_TABLE: Table<UnusedShares> = {
   ID: (entry) => entry.id,
   NAME: (entry) => entry.name,
   SCOPES: (entry) => entry.scopes,
@@ -80,11 +80,11 @@ export const entryCanary = command({
 });
 
 export const entryUnused = command({
-  summary: "List the grants that nobody has used for 30 days",
+  summary: "List the shares that nobody has used for 30 days",
   options: JSON_AND_PROFILE,
   async run(options) {
     const entries = await connect(options).unusedGrants();
-    showTable(options, entries, UNUSED_TABLE, "Every grant is new or in use.");
+    showTable(options, entries, UNUSED_TABLE, "Every share is new or in use.");
   },
 });
 

@@ -2,7 +2,7 @@
 
 import { LIFETIMES } from "../../protocol/limits.ts";
 import { splitScopes } from "../../protocol/scopes.ts";
-import type { UnusedGrants } from "../../protocol/wire/audit.ts";
+import type { UnusedShares } from "../../protocol/wire/audit.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { PageParams } from "../../store/queries/entry-reads.ts";
 import { selectUnusedEntries } from "../../store/queries/entry-reads.ts";
@@ -12,9 +12,9 @@ import { findEntries } from "../entries/find.ts";
 import { presentMeta, viewerOf } from "../entries/present.ts";
 
 /** A canary is left out: it is meant to go unused. */
-export async function listUnusedGrants(gate: Gate<"admin">, page: PageQuery): Promise<Page<UnusedGrants>> {
+export async function listUnusedShares(gate: Gate<"admin">, page: PageQuery): Promise<Page<UnusedShares>> {
   const select = (params: PageParams) =>
-    selectUnusedEntries({ ...params, idleSince: gate.vault.now() - LIFETIMES.unusedGrant });
+    selectUnusedEntries({ ...params, idleSince: gate.vault.now() - LIFETIMES.unusedShare });
   const { items, next, caller, scopeNames } = await findEntries(gate, { ...page, select, kind: "summary" });
   const viewer = await viewerOf(gate.vault.keys, caller, scopeNames);
   const listed = items.filter(({ decrypted }) => !decrypted.canary);
