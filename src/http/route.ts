@@ -105,10 +105,12 @@ export function route<
   Body extends Schema = undefined,
   Reply extends Schema = undefined,
 >(
-  declaration: Declaration<A, Params, Query, Body> & { reply?: Reply },
-  handle: (auth: AuthByLevel[A], input: Input<Params, Query, Body>) => Answer<Reply>,
+  declaration: Declaration<A, Params, Query, Body> & {
+    reply?: Reply;
+    handle: (auth: AuthByLevel[A], input: Input<Params, Query, Body>) => Answer<Reply>;
+  },
 ): Route {
-  return { ...declaration, handle } as Route;
+  return declaration as Route;
 }
 
 /** Declares a route that needs a tap. Its method and path come from its action's row in protocol/signed-routes.ts. */
@@ -119,11 +121,14 @@ export function signedRoute<
   Reply extends Schema = undefined,
 >(
   declaration: Omit<Declaration<"signed", Params, Query, Body>, "method" | "path" | "access"> &
-    SignedOptions<Params, Query, Body> & { action: SignedAction; reply?: Reply },
-  handle: (tap: VerifiedTap, input: Input<Params, Query, Body>) => Answer<Reply>,
+    SignedOptions<Params, Query, Body> & {
+      action: SignedAction;
+      reply?: Reply;
+      handle: (tap: VerifiedTap, input: Input<Params, Query, Body>) => Answer<Reply>;
+    },
 ): Route {
   const { method, path } = SIGNED_ROUTES[declaration.action];
-  return { ...declaration, method, path, access: "signed", handle } as Route;
+  return { ...declaration, method, path, access: "signed" } as Route;
 }
 
 /** Declares a route that answers with one page of a list. */
@@ -136,19 +141,18 @@ export function listRoute<
   declaration: Omit<Declaration<A, Params, Query, undefined>, "method"> & {
     reply: Item;
     cursor?: Route["cursor"];
+    handle: (auth: AuthByLevel[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>;
   },
-  handle: (auth: AuthByLevel[A], input: Input<Params, Query, undefined>) => Promise<Page<z.output<Item>>>,
 ): Route {
-  return { method: "GET", cursor: "after", ...declaration, handle: handle as unknown as Route["handle"] };
+  return { method: "GET", cursor: "after", ...declaration, handle: declaration.handle as unknown as Route["handle"] };
 }
 
 /** Declares a route that speaks a protocol of its own, and so reads the request and writes the response. It takes a token. */
 export function rawRoute(
   declaration: Pick<Route, "path" | "action" | "summary" | "params" | "header" | "tokenOf" | "adaptRefusal"> &
-    Required<Pick<Route, "methods">>,
-  handle: (gate: Gate, call: RouteRequest) => Promise<Response>,
+    Required<Pick<Route, "methods">> & { handle: (gate: Gate, call: RouteRequest) => Promise<Response> },
 ): Route {
-  return { ...declaration, method: "ALL", access: "token", handle } as Route;
+  return { ...declaration, method: "ALL", access: "token" } as Route;
 }
 
 export function isRawRoute(route: Route): boolean {

@@ -8,50 +8,42 @@ import { restoreUpload, uploadPage } from "../../vault/lifecycle/restore.ts";
 import { type Route, route, signedRoute } from "../route.ts";
 
 export const BACKUP_ROUTES: readonly Route[] = [
-  signedRoute(
-    {
-      action: "vault.backup",
-      summary: "Get a ticket that downloads a backup for five minutes",
-      status: 201,
-      reply: ExportTicket,
-    },
-    beginBackup,
-  ),
-  route(
-    {
-      method: "POST",
-      path: "/api/backup/file",
-      access: "admin",
-      action: "backup.download",
-      summary: "The backup, as lines of JSON. It is whole only if its last line is a checksum that matches",
-      body: BackupRequest,
-    },
-    async (gate, { body }) =>
+  signedRoute({
+    action: "vault.backup",
+    summary: "Get a ticket that downloads a backup for five minutes",
+    status: 201,
+    reply: ExportTicket,
+    handle: beginBackup,
+  }),
+  route({
+    method: "POST",
+    path: "/api/backup/file",
+    access: "admin",
+    action: "backup.download",
+    summary: "The backup, as lines of JSON. It is whole only if its last line is a checksum that matches",
+    body: BackupRequest,
+    handle: async (gate, { body }) =>
       new Response(await streamBackup(gate, body.ticket), { headers: { "Content-Type": "text/plain; charset=utf-8" } }),
-  ),
-  route(
-    {
-      method: "POST",
-      path: "/api/restore/pages",
-      access: "public",
-      action: "backup.upload",
-      summary: "Upload one page of a backup to an empty vault",
-      body: RestorePage,
-      maxBodyBytes: LIMITS.restorePageBytes,
-      status: 204,
-    },
-    (vault, { body }) => uploadPage(vault, body),
-  ),
-  route(
-    {
-      method: "POST",
-      path: "/api/restore",
-      access: "public",
-      action: "backup.restore",
-      summary: "Replace an empty vault with the backup that was uploaded",
-      body: RestoreRequest,
-      status: 204,
-    },
-    (vault, { body }) => restoreUpload(vault, body),
-  ),
+  }),
+  route({
+    method: "POST",
+    path: "/api/restore/pages",
+    access: "public",
+    action: "backup.upload",
+    summary: "Upload one page of a backup to an empty vault",
+    body: RestorePage,
+    maxBodyBytes: LIMITS.restorePageBytes,
+    status: 204,
+    handle: (vault, { body }) => uploadPage(vault, body),
+  }),
+  route({
+    method: "POST",
+    path: "/api/restore",
+    access: "public",
+    action: "backup.restore",
+    summary: "Replace an empty vault with the backup that was uploaded",
+    body: RestoreRequest,
+    status: 204,
+    handle: (vault, { body }) => restoreUpload(vault, body),
+  }),
 ];

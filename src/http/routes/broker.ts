@@ -11,45 +11,39 @@ import { tryCall } from "../../vault/broker/trial.ts";
 import { bearerToken } from "../request.ts";
 import { type Route, rawRoute, route } from "../route.ts";
 
-export const TRIAL_ROUTE: Route = route(
-  {
-    method: "POST",
-    path: "/api/entries/:id/try",
-    access: "admin",
-    action: "entry.try",
-    summary: "Say whether the entry's broker would pass a call, ask for a tap, or refuse it",
-    params: IdParams,
-    body: TrialCall,
-    reply: TrialOutcome,
-  },
-  (gate, { params, body }) => tryCall(gate, params.id, body),
-);
+export const TRIAL_ROUTE: Route = route({
+  method: "POST",
+  path: "/api/entries/:id/try",
+  access: "admin",
+  action: "entry.try",
+  summary: "Say whether the entry's broker would pass a call, ask for a tap, or refuse it",
+  params: IdParams,
+  body: TrialCall,
+  reply: TrialOutcome,
+  handle: (gate, { params, body }) => tryCall(gate, params.id, body),
+});
 
-export const AWS_ROUTE: Route = route(
-  {
-    method: "POST",
-    path: "/api/entries/:id/aws-credentials",
-    access: "token",
-    action: "entry.mint",
-    summary: "Get temporary AWS credentials for the entry's role",
-    params: IdParams,
-    reply: AwsCredentials,
-  },
-  (gate, { params }) => awsCredentials(gate, params.id),
-);
+export const AWS_ROUTE: Route = route({
+  method: "POST",
+  path: "/api/entries/:id/aws-credentials",
+  access: "token",
+  action: "entry.mint",
+  summary: "Get temporary AWS credentials for the entry's role",
+  params: IdParams,
+  reply: AwsCredentials,
+  handle: (gate, { params }) => awsCredentials(gate, params.id),
+});
 
-export const BROKER_ROUTE: Route = rawRoute(
-  {
-    path: "/broker/:entry/*",
-    methods: ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
-    action: "entry.broker",
-    summary: "Call the entry's service, with its secret in place of the token",
-    params: z.object({ entry: z.string(), rest: z.string() }),
-    header: "X-API-Key",
-    tokenOf: (request) => findToken(request.headers)?.token ?? bearerToken(request),
-    adaptRefusal,
-  },
-  (gate, { request, url, params, token = "", body }) =>
+export const BROKER_ROUTE: Route = rawRoute({
+  path: "/broker/:entry/*",
+  methods: ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
+  action: "entry.broker",
+  summary: "Call the entry's service, with its secret in place of the token",
+  params: z.object({ entry: z.string(), rest: z.string() }),
+  header: "X-API-Key",
+  tokenOf: (request) => findToken(request.headers)?.token ?? bearerToken(request),
+  adaptRefusal,
+  handle: (gate, { request, url, params, token = "", body }) =>
     brokerCall(gate, {
       request,
       token,
@@ -58,7 +52,7 @@ export const BROKER_ROUTE: Route = rawRoute(
       path: url.pathname.replace(/^\/[^/]+\/[^/]+/, ""),
       readBody: body,
     }),
-);
+});
 
 /** Makes a refusal one that the client can act on. git sends a key only when challenged, and shows no JSON. */
 function adaptRefusal(error: VaultError, { status, headers, body }: Response, request: Request): Response {

@@ -2,9 +2,12 @@ import { VaultError } from "../../protocol/errors.ts";
 import { parseJson } from "../../protocol/json.ts";
 import { type Route, rawRoute } from "../route.ts";
 
-export const MCP_ROUTE: Route = rawRoute(
-  { path: "/mcp", methods: ["POST"], action: "mcp.call", summary: "The Model Context Protocol, stateless" },
-  async (gate, { request, body, token, self }) => {
+export const MCP_ROUTE: Route = rawRoute({
+  path: "/mcp",
+  methods: ["POST"],
+  action: "mcp.call",
+  summary: "The Model Context Protocol, stateless",
+  async handle(gate, { request, body, token, self }) {
     await gate.caller();
     const { origin } = gate.vault.config;
     if ((request.headers.get("Origin") ?? origin) !== origin) {
@@ -15,4 +18,4 @@ export const MCP_ROUTE: Route = rawRoute(
     const { answerMcp } = await import("../../mcp/http.ts");
     return answerMcp(request, message, { origin, token, self });
   },
-);
+});

@@ -35,28 +35,24 @@ const RESOURCE_ROUTES = [
 
 /** The app and the OpenAPI document are built from this. test/api/access-matrix.test.ts fails if it lacks a row for one. */
 export const ROUTES: readonly Route[] = [
-  route(
-    {
-      method: "GET",
-      path: "/api/status",
-      access: "public",
-      action: "vault.status",
-      summary: "Whether the vault is ready",
-      reply: Status,
-    },
-    vaultStatus,
-  ),
-  route(
-    {
-      method: "GET",
-      path: "/api/openapi.json",
-      access: "public",
-      action: "vault.openapi",
-      summary: "This document",
-      reply: z.looseObject({}),
-    },
-    async (vault) => openApiDocument(ROUTES, vault.config.origin),
-  ),
+  route({
+    method: "GET",
+    path: "/api/status",
+    access: "public",
+    action: "vault.status",
+    summary: "Whether the vault is ready",
+    reply: Status,
+    handle: vaultStatus,
+  }),
+  route({
+    method: "GET",
+    path: "/api/openapi.json",
+    access: "public",
+    action: "vault.openapi",
+    summary: "This document",
+    reply: z.looseObject({}),
+    handle: async (vault) => openApiDocument(ROUTES, vault.config.origin),
+  }),
   ...RESOURCE_ROUTES,
   ...requestRoutes(RESOURCE_ROUTES),
   ...PAIRING_ROUTES,
