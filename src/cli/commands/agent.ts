@@ -32,115 +32,117 @@ const DELETED_AGENT_TABLE: Table<DeletedAgentReport> = {
   STATE: (agent) => describeToRotate(agent.to_rotate),
 };
 
-export const agentList = command({
-  summary: "List the agents",
-  options: { deleted: { text: "List the deleted agents, with what is left to rotate" }, ...JSON_AND_PROFILE },
-  async run(options) {
-    const client = connect(options);
-    if (options.deleted) {
-      showTable(options, await reportDeletedAgents(client), DELETED_AGENT_TABLE, "No agent has been deleted.");
-      return;
-    }
+export const AGENT_COMMANDS = {
+  "agent list": command({
+    summary: "List the agents",
+    options: { deleted: { text: "List the deleted agents, with what is left to rotate" }, ...JSON_AND_PROFILE },
+    async run(options) {
+      const client = connect(options);
+      if (options.deleted) {
+        showTable(options, await reportDeletedAgents(client), DELETED_AGENT_TABLE, "No agent has been deleted.");
+        return;
+      }
 
-    showTable(options, await client.listAgents(), AGENT_TABLE, "");
-    if (options.json) return;
-    for (const { id, name, to_rotate } of await reportDeletedAgents(client)) {
-      if (to_rotate === 0) continue;
-      note(`${name} (deleted): ${describeToRotate(to_rotate)}. See \`covault agent exposure ${id}\`.`);
-    }
-  },
-});
+      showTable(options, await client.listAgents(), AGENT_TABLE, "");
+      if (options.json) return;
+      for (const { id, name, to_rotate } of await reportDeletedAgents(client)) {
+        if (to_rotate === 0) continue;
+        note(`${name} (deleted): ${describeToRotate(to_rotate)}. See \`covault agent exposure ${id}\`.`);
+      }
+    },
+  }),
 
-export const agentCreate = command({
-  summary: "Create an agent, and print its token once",
-  args: "NAME",
-  options: {
-    "all-access": { text: "Let it read every entry, as a technician does" },
-    admin: { text: "Let it make changes, each with a tap" },
-    "sandbox-writes": { text: "Give it the capability entries:write" },
-    ...SETTINGS,
-    ...JSON_AND_PROFILE,
-  },
-  async run(options, name) {
-    const client = connect(options);
-    const settings = await settingsOf(client, options);
-    const rights: AgentUpdate = {
-      all_access: options["all-access"],
-      admin: options.admin,
-      capabilities: options["sandbox-writes"] ? ["entries:write"] : undefined,
-    };
-    const created = await park(client, changes.createAgent({ ...settings, ...rights, name }));
-    showToken(options, created);
-  },
-});
+  "agent create": command({
+    summary: "Create an agent, and print its token once",
+    args: "NAME",
+    options: {
+      "all-access": { text: "Let it read every entry, as a technician does" },
+      admin: { text: "Let it make changes, each with a tap" },
+      "sandbox-writes": { text: "Give it the capability entries:write" },
+      ...SETTINGS,
+      ...JSON_AND_PROFILE,
+    },
+    async run(options, name) {
+      const client = connect(options);
+      const settings = await settingsOf(client, options);
+      const rights: AgentUpdate = {
+        all_access: options["all-access"],
+        admin: options.admin,
+        capabilities: options["sandbox-writes"] ? ["entries:write"] : undefined,
+      };
+      const created = await park(client, changes.createAgent({ ...settings, ...rights, name }));
+      showToken(options, created);
+    },
+  }),
 
-export const agentSet = command({
-  summary: "Change an agent's scopes or guards",
-  args: "AGENT",
-  options: { ...SETTINGS, ...PROFILE },
-  async run(options, agent) {
-    const client = connect(options);
-    const id = await agentId(client, agent);
-    const settings = await settingsOf(client, options);
-    await updateUnlessChanged(client, id, settings);
-  },
-});
+  "agent set": command({
+    summary: "Change an agent's scopes or guards",
+    args: "AGENT",
+    options: { ...SETTINGS, ...PROFILE },
+    async run(options, agent) {
+      const client = connect(options);
+      const id = await agentId(client, agent);
+      const settings = await settingsOf(client, options);
+      await updateUnlessChanged(client, id, settings);
+    },
+  }),
 
-export const agentLock = command({
-  summary: "Lock an agent",
-  args: "AGENT",
-  options: PROFILE,
-  async run(options, agent) {
-    const client = connect(options);
-    const id = await agentId(client, agent);
-    // No version is sent, because a lock must take hold whatever else has changed while it waited.
-    await park(client, changes.updateAgent(id, { locked: true }));
-  },
-});
+  "agent lock": command({
+    summary: "Lock an agent",
+    args: "AGENT",
+    options: PROFILE,
+    async run(options, agent) {
+      const client = connect(options);
+      const id = await agentId(client, agent);
+      // No version is sent, because a lock must take hold whatever else has changed while it waited.
+      await park(client, changes.updateAgent(id, { locked: true }));
+    },
+  }),
 
-export const agentUnlock = command({
-  summary: "Unlock an agent",
-  args: "AGENT",
-  options: PROFILE,
-  async run(options, agent) {
-    const client = connect(options);
-    const id = await agentId(client, agent);
-    await updateUnlessChanged(client, id, { locked: false });
-  },
-});
+  "agent unlock": command({
+    summary: "Unlock an agent",
+    args: "AGENT",
+    options: PROFILE,
+    async run(options, agent) {
+      const client = connect(options);
+      const id = await agentId(client, agent);
+      await updateUnlessChanged(client, id, { locked: false });
+    },
+  }),
 
-export const agentRotate = command({
-  summary: "Replace an agent's token, and print the new one once",
-  args: "AGENT",
-  more: "If the agent is your own, each saved profile that held the old token gets the new one.",
-  options: JSON_AND_PROFILE,
-  async run(options, agent) {
-    const client = connect(options);
-    const id = await agentId(client, agent);
-    const me = await client.whoami();
-    const oldToken = credentials(options).token;
-    const rotated = await park(client, changes.rotateToken(id));
-    try {
-      if (id === me.id && typeof oldToken === "string") await saveOwnToken(oldToken, rotated.token);
-    } finally {
-      // This is the only copy if it could not be saved.
-      showToken(options, rotated);
-    }
-  },
-});
+  "agent rotate": command({
+    summary: "Replace an agent's token, and print the new one once",
+    args: "AGENT",
+    more: "If the agent is your own, each saved profile that held the old token gets the new one.",
+    options: JSON_AND_PROFILE,
+    async run(options, agent) {
+      const client = connect(options);
+      const id = await agentId(client, agent);
+      const me = await client.whoami();
+      const oldToken = credentials(options).token;
+      const rotated = await park(client, changes.rotateToken(id));
+      try {
+        if (id === me.id && typeof oldToken === "string") await saveOwnToken(oldToken, rotated.token);
+      } finally {
+        // This is the only copy if it could not be saved.
+        showToken(options, rotated);
+      }
+    },
+  }),
 
-export const agentDelete = command({
-  summary: "Delete an agent, and list what to rotate",
-  args: "AGENT",
-  options: JSON_AND_PROFILE,
-  async run(options, agent) {
-    const client = connect(options);
-    const id = await agentId(client, agent);
-    await park(client, changes.deleteAgent(id));
-    note(`Deleted. \`covault agent exposure ${id}\` shows this list again.`);
-    await showExposure(options, client, id);
-  },
-});
+  "agent delete": command({
+    summary: "Delete an agent, and list what to rotate",
+    args: "AGENT",
+    options: JSON_AND_PROFILE,
+    async run(options, agent) {
+      const client = connect(options);
+      const id = await agentId(client, agent);
+      await park(client, changes.deleteAgent(id));
+      note(`Deleted. \`covault agent exposure ${id}\` shows this list again.`);
+      await showExposure(options, client, id);
+    },
+  }),
+};
 
 async function settingsOf(client: Client, options: Values<typeof SETTINGS>): Promise<AgentUpdate> {
   const parseExpiry = (text: string): number => Math.floor(Date.now() / 1000) + seconds(text, "--expires-in");

@@ -24,56 +24,58 @@ const AUDIT_TABLE: Table<AuditRecord> = {
   JOB: jobInWords,
 };
 
-export const auditList = command({
-  summary: "Show the latest activity",
-  options: {
-    agent: { takes: "AGENT", text: "Show only this agent's" },
-    limit: { takes: "N", text: "How many records to show (default: 50)" },
-    ...JSON_AND_PROFILE,
-  },
-  async run(options) {
-    const client = connect(options);
-    const agent_id = options.agent === undefined ? undefined : await liveOrDeletedAgentId(client, options.agent);
-    const limit = wholeNumber(options.limit ?? "50", "--limit");
-    const { records } = await client.audit({ agent_id, limit });
-    showTable(options, records, AUDIT_TABLE, "Nothing matches.");
-  },
-});
-
-export const auditExport = command({
-  summary: "Write the change log for `audit verify`, or the whole audit log as CSV",
-  args: "[FILE]",
-  options: {
-    format: { takes: "FORMAT", text: "jsonl or csv (default: csv for a FILE named .csv, else jsonl)" },
-    ...PROFILE,
-  },
-  async run(options, file?: string) {
-    const format = options.format ?? (file?.endsWith(".csv") ? "csv" : "jsonl");
-    if (format !== "csv" && format !== "jsonl") {
-      throw new CliError("usage", "--format must be jsonl or csv.", "See --help.");
-    }
-
-    async function exportTo(put: (text: string) => void): Promise<void> {
+export const AUDIT_COMMANDS = {
+  "audit list": command({
+    summary: "Show the latest activity",
+    options: {
+      agent: { takes: "AGENT", text: "Show only this agent's" },
+      limit: { takes: "N", text: "How many records to show (default: 50)" },
+      ...JSON_AND_PROFILE,
+    },
+    async run(options) {
       const client = connect(options);
-      const pieces = format === "csv" ? auditCsv(client) : changeLines(client);
-      for await (const text of pieces) put(text);
-    }
-    if (file) await writePrivateFile(file, exportTo);
-    else await exportTo(write);
-  },
-});
+      const agent_id = options.agent === undefined ? undefined : await liveOrDeletedAgentId(client, options.agent);
+      const limit = wholeNumber(options.limit ?? "50", "--limit");
+      const { records } = await client.audit({ agent_id, limit });
+      showTable(options, records, AUDIT_TABLE, "Nothing matches.");
+    },
+  }),
 
-export const auditVerify = command({
-  summary: "Check an exported change log and the tap behind each change, offline",
-  args: "FILE",
-  more: "It prints the head: the number and hash of the last record. Keep that somewhere else, and pass it next time.",
-  options: { head: { takes: "SEQ:HASH", text: "An earlier head, which the log must still hold" }, ...JSON_OUTPUT },
-  async run(options, file) {
-    const earlier = options.head === undefined ? undefined : parseHead(options.head);
-    const report = await verifyFile(file, earlier);
-    show(options, report, () => describeReport(report));
-  },
-});
+  "audit export": command({
+    summary: "Write the change log for `audit verify`, or the whole audit log as CSV",
+    args: "[FILE]",
+    options: {
+      format: { takes: "FORMAT", text: "jsonl or csv (default: csv for a FILE named .csv, else jsonl)" },
+      ...PROFILE,
+    },
+    async run(options, file?: string) {
+      const format = options.format ?? (file?.endsWith(".csv") ? "csv" : "jsonl");
+      if (format !== "csv" && format !== "jsonl") {
+        throw new CliError("usage", "--format must be jsonl or csv.", "See --help.");
+      }
+
+      async function exportTo(put: (text: string) => void): Promise<void> {
+        const client = connect(options);
+        const pieces = format === "csv" ? auditCsv(client) : changeLines(client);
+        for await (const text of pieces) put(text);
+      }
+      if (file) await writePrivateFile(file, exportTo);
+      else await exportTo(write);
+    },
+  }),
+
+  "audit verify": command({
+    summary: "Check an exported change log and the tap behind each change, offline",
+    args: "FILE",
+    more: "It prints the head: the number and hash of the last record. Keep that somewhere else, and pass it next time.",
+    options: { head: { takes: "SEQ:HASH", text: "An earlier head, which the log must still hold" }, ...JSON_OUTPUT },
+    async run(options, file) {
+      const earlier = options.head === undefined ? undefined : parseHead(options.head);
+      const report = await verifyFile(file, earlier);
+      show(options, report, () => describeReport(report));
+    },
+  }),
+};
 
 interface EarlierHead {
   seq: string | undefined;

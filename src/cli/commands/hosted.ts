@@ -24,113 +24,115 @@ const ACCOUNT_TABLE: Table<Account> = {
   STATE: (account) => (account.suspended ? "suspended" : "active"),
 };
 
-export const hostedAccountCreate = command({
-  ...SHARED,
-  summary: "Create an account, and print its token once",
-  args: "NAME TIER",
-  async run(options, name, tier) {
-    const account = await connectHosted(options).createAccount(name, tier);
-    show(options, account, () => `Account ${account.id}. Its token is shown once:\n${account.token}`);
-  },
-});
+export const HOSTED_COMMANDS = {
+  "hosted account create": command({
+    ...SHARED,
+    summary: "Create an account, and print its token once",
+    args: "NAME TIER",
+    async run(options, name, tier) {
+      const account = await connectHosted(options).createAccount(name, tier);
+      show(options, account, () => `Account ${account.id}. Its token is shown once:\n${account.token}`);
+    },
+  }),
 
-export const hostedAccountList = command({
-  ...SHARED,
-  summary: "List the accounts",
-  async run(options) {
-    const accounts = await connectHosted(options).listAccounts();
-    showTable(options, accounts, ACCOUNT_TABLE, "There are no accounts.");
-  },
-});
+  "hosted account list": command({
+    ...SHARED,
+    summary: "List the accounts",
+    async run(options) {
+      const accounts = await connectHosted(options).listAccounts();
+      showTable(options, accounts, ACCOUNT_TABLE, "There are no accounts.");
+    },
+  }),
 
-export const hostedUsage = command({
-  ...SHARED,
-  summary: "Show an account's usage against its caps, vault by vault",
-  args: "ACCOUNT",
-  async run(options, id) {
-    const account = await connectHosted(options).getAccount(accountId(id));
-    show(options, account, () => describeUsage(account));
-  },
-});
+  "hosted usage": command({
+    ...SHARED,
+    summary: "Show an account's usage against its caps, vault by vault",
+    args: "ACCOUNT",
+    async run(options, id) {
+      const account = await connectHosted(options).getAccount(accountId(id));
+      show(options, account, () => describeUsage(account));
+    },
+  }),
 
-export const hostedAccountTier = command({
-  ...SHARED,
-  summary: "Change an account's tier",
-  args: "ACCOUNT TIER",
-  run: (options, id, tier) => updateAccount(options, id, { tier }),
-});
+  "hosted account tier": command({
+    ...SHARED,
+    summary: "Change an account's tier",
+    args: "ACCOUNT TIER",
+    run: (options, id, tier) => updateAccount(options, id, { tier }),
+  }),
 
-export const hostedAccountSuspend = command({
-  ...SHARED,
-  summary: "Make an account's vaults answer 403",
-  args: "ACCOUNT",
-  run: (options, id) => updateAccount(options, id, { suspended: true }),
-});
+  "hosted account rotate": command({
+    ...SHARED,
+    summary: "Replace an account's token and its unused setup codes, and print the token once",
+    args: "ACCOUNT",
+    async run(options, id) {
+      const account = await connectHosted(options).replaceAccountToken(accountId(id));
+      show(options, account, () => `Account ${account.id}. Its new token is shown once:\n${account.token}`);
+    },
+  }),
 
-export const hostedAccountResume = command({
-  ...SHARED,
-  summary: "Lift a suspension",
-  args: "ACCOUNT",
-  run: (options, id) => updateAccount(options, id, { suspended: false }),
-});
+  "hosted account suspend": command({
+    ...SHARED,
+    summary: "Make an account's vaults answer 403",
+    args: "ACCOUNT",
+    run: (options, id) => updateAccount(options, id, { suspended: true }),
+  }),
 
-export const hostedAccountRotate = command({
-  ...SHARED,
-  summary: "Replace an account's token and its unused setup codes, and print the token once",
-  args: "ACCOUNT",
-  async run(options, id) {
-    const account = await connectHosted(options).replaceAccountToken(accountId(id));
-    show(options, account, () => `Account ${account.id}. Its new token is shown once:\n${account.token}`);
-  },
-});
+  "hosted account resume": command({
+    ...SHARED,
+    summary: "Lift a suspension",
+    args: "ACCOUNT",
+    run: (options, id) => updateAccount(options, id, { suspended: false }),
+  }),
 
-export const hostedVaultCreate = command({
-  ...SHARED,
-  summary: "Create a vault, and print its setup link",
-  args: "ACCOUNT SLUG",
-  async run(options, id, slug) {
-    const vault = await connectHosted(options).createVault(accountId(id), slug);
-    show(options, vault, () => setupLink(vault));
-  },
-});
+  "hosted vault create": command({
+    ...SHARED,
+    summary: "Create a vault, and print its setup link",
+    args: "ACCOUNT SLUG",
+    async run(options, id, slug) {
+      const vault = await connectHosted(options).createVault(accountId(id), slug);
+      show(options, vault, () => setupLink(vault));
+    },
+  }),
 
-export const hostedVaultLink = command({
-  ...SHARED,
-  summary: "Print the setup link of a vault that has not been set up",
-  args: "ACCOUNT SLUG",
-  async run(options, id, slug) {
-    const vault = await connectHosted(options).setupCode(accountId(id), slug);
-    show(options, vault, () => setupLink(vault));
-  },
-});
+  "hosted vault link": command({
+    ...SHARED,
+    summary: "Print the setup link of a vault that has not been set up",
+    args: "ACCOUNT SLUG",
+    async run(options, id, slug) {
+      const vault = await connectHosted(options).setupCode(accountId(id), slug);
+      show(options, vault, () => setupLink(vault));
+    },
+  }),
 
-export const hostedVaultDelete = command({
-  ...SHARED,
-  summary: "Close a vault now, and erase it in 30 days",
-  args: "ACCOUNT SLUG",
-  async run(options, idText, slug) {
-    const client = connectHosted(options);
-    const id = accountId(idText);
-    await client.closeVault(id, slug);
+  "hosted vault delete": command({
+    ...SHARED,
+    summary: "Close a vault now, and erase it in 30 days",
+    args: "ACCOUNT SLUG",
+    async run(options, idText, slug) {
+      const client = connectHosted(options);
+      const id = accountId(idText);
+      await client.closeVault(id, slug);
 
-    const { vaults } = await client.getAccount(id);
-    const closed = vaults.find((vault) => vault.slug === slug);
-    if (!closed) {
-      throw new CliError("not_found", "This account has no such vault.", `See \`covault hosted usage ${id}\`.`);
-    }
-    show(options, closed, () => `Closed. It can be restored until ${timeOf(closed.erased_at ?? 0)}.`);
-  },
-});
+      const { vaults } = await client.getAccount(id);
+      const closed = vaults.find((vault) => vault.slug === slug);
+      if (!closed) {
+        throw new CliError("not_found", "This account has no such vault.", `See \`covault hosted usage ${id}\`.`);
+      }
+      show(options, closed, () => `Closed. It can be restored until ${timeOf(closed.erased_at ?? 0)}.`);
+    },
+  }),
 
-export const hostedVaultRestore = command({
-  ...SHARED,
-  summary: "Reopen a closed vault",
-  args: "ACCOUNT SLUG",
-  async run(options, id, slug) {
-    const vault = await connectHosted(options).restoreVault(accountId(id), slug);
-    show(options, vault, () => vault.url);
-  },
-});
+  "hosted vault restore": command({
+    ...SHARED,
+    summary: "Reopen a closed vault",
+    args: "ACCOUNT SLUG",
+    async run(options, id, slug) {
+      const vault = await connectHosted(options).restoreVault(accountId(id), slug);
+      show(options, vault, () => vault.url);
+    },
+  }),
+};
 
 function connectHosted(options: { url?: string }): HostedClient {
   const key = process.env.COVAULT_OPERATOR_KEY?.trim() ?? "";

@@ -27,67 +27,69 @@ const RULE_OPTIONS = {
   audience: { takes: "TEXT", text: "The aud to require (default: the vault's origin)" },
 } as const;
 
-export const identityCreate = command({
-  summary: "Let a CI job act as an agent, and print the lines that the job needs",
-  args: "AGENT",
-  more: `Give --github, --gitlab, or --issuer with a --claim that identifies the caller.
+export const IDENTITY_COMMANDS = {
+  "identity create": command({
+    summary: "Let a CI job act as an agent, and print the lines that the job needs",
+    args: "AGENT",
+    more: `Give --github, --gitlab, or --issuer with a --claim that identifies the caller.
 
   covault identity create Deploy --github 123456789 --branch main`,
-  options: { ...RULE_OPTIONS, ...JSON_AND_PROFILE },
-  async run(options, agent) {
-    const job = describeJob(options);
-    const rule = asUsageError(() => identityRuleFor(job), SEE_HELP);
-    const client = connect(options);
-    const agent_id = await agentId(client, agent);
-    // The vault checks this too, but only after the tap.
-    const { admin } = await client.getAgent(agent_id);
-    if (admin) throw new CliError("usage", "That agent is an admin, and a job never is.", "Choose another agent.");
+    options: { ...RULE_OPTIONS, ...JSON_AND_PROFILE },
+    async run(options, agent) {
+      const job = describeJob(options);
+      const rule = asUsageError(() => identityRuleFor(job), SEE_HELP);
+      const client = connect(options);
+      const agent_id = await agentId(client, agent);
+      // The vault checks this too, but only after the tap.
+      const { admin } = await client.getAgent(agent_id);
+      if (admin) throw new CliError("usage", "That agent is an admin, and a job never is.", "Choose another agent.");
 
-    const warning = breadthWarning(rule);
-    if (warning) note(warning, "Narrow it with --branch or --environment.");
-    if (job.platform === "github" && rule.audience && rule.audience !== client.origin) {
-      const hint = "Leave out --audience, or have the job put a token of its own in COVAULT_ID_TOKEN.";
-      note("In GitHub Actions, covault asks for a token whose audience is COVAULT_URL.", hint);
-    }
+      const warning = breadthWarning(rule);
+      if (warning) note(warning, "Narrow it with --branch or --environment.");
+      if (job.platform === "github" && rule.audience && rule.audience !== client.origin) {
+        const hint = "Leave out --audience, or have the job put a token of its own in COVAULT_ID_TOKEN.";
+        note("In GitHub Actions, covault asks for a token whose audience is COVAULT_URL.", hint);
+      }
 
-    const created = await park(client, changes.createIdentity({ agent_id, ...rule }));
-    if (!options.json) note(`Created identity rule ${created.id}. Add these lines to the job:`);
-    show(options, created, () => jobLines(created, client.origin));
-  },
-});
+      const created = await park(client, changes.createIdentity({ agent_id, ...rule }));
+      if (!options.json) note(`Created identity rule ${created.id}. Add these lines to the job:`);
+      show(options, created, () => jobLines(created, client.origin));
+    },
+  }),
 
-export const identityList = command({
-  summary: "List the identity rules",
-  options: JSON_AND_PROFILE,
-  async run(options) {
-    const client = connect(options);
-    const [rules, agents] = await Promise.all([client.listIdentities(), client.listAgents()]);
-    const table: Table<Identity> = {
-      ID: (rule) => rule.id,
-      AGENT: (rule) => agents.find(({ id }) => id === rule.agent_id)?.name ?? rule.agent_id,
-      ISSUER: (rule) => rule.issuer,
-      AUDIENCE: (rule) => rule.audience,
-      CLAIMS: (rule) => claimsInWords(rule.claims),
-    };
-    showTable(options, rules, table, "There is no identity rule.");
-  },
-});
+  "identity list": command({
+    summary: "List the identity rules",
+    options: JSON_AND_PROFILE,
+    async run(options) {
+      const client = connect(options);
+      const [rules, agents] = await Promise.all([client.listIdentities(), client.listAgents()]);
+      const table: Table<Identity> = {
+        ID: (rule) => rule.id,
+        AGENT: (rule) => agents.find(({ id }) => id === rule.agent_id)?.name ?? rule.agent_id,
+        ISSUER: (rule) => rule.issuer,
+        AUDIENCE: (rule) => rule.audience,
+        CLAIMS: (rule) => claimsInWords(rule.claims),
+      };
+      showTable(options, rules, table, "There is no identity rule.");
+    },
+  }),
 
-export const identityDelete = command({
-  summary: "Delete an identity rule, and end the tokens that it gave out",
-  args: "ID",
-  options: PROFILE,
-  async run(options, text) {
-    const id = wholeNumber(text, "ID");
-    const client = connect(options);
-    // The vault answers 204 for any id, and a mistyped one would leave the rule in force.
-    const rules = await client.listIdentities();
-    if (!rules.some((rule) => rule.id === id)) {
-      throw new CliError("not_found", `There is no identity rule ${id}.`, "See `covault identity list`.");
-    }
-    await park(client, changes.deleteIdentity(id));
-  },
-});
+  "identity delete": command({
+    summary: "Delete an identity rule, and end the tokens that it gave out",
+    args: "ID",
+    options: PROFILE,
+    async run(options, text) {
+      const id = wholeNumber(text, "ID");
+      const client = connect(options);
+      // The vault answers 204 for any id, and a mistyped one would leave the rule in force.
+      const rules = await client.listIdentities();
+      if (!rules.some((rule) => rule.id === id)) {
+        throw new CliError("not_found", `There is no identity rule ${id}.`, "See `covault identity list`.");
+      }
+      await park(client, changes.deleteIdentity(id));
+    },
+  }),
+};
 
 function describeJob(options: Values<typeof RULE_OPTIONS>): JobDescription {
   // A shell's unset variable must not widen the rule.

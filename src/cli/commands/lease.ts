@@ -13,21 +13,23 @@ const LEASE_TABLE: Table<Lease> = {
   UNTIL: (lease) => timeOf(lease.expires_at),
 };
 
-export const leaseList = command({
-  summary: "List the live leases",
-  options: JSON_AND_PROFILE,
-  async run(options) {
-    const leases = await connect(options).listLeases();
-    showTable(options, leases, LEASE_TABLE, "There is no live lease.");
-  },
-});
+export const LEASE_COMMANDS = {
+  "lease list": command({
+    summary: "List the live leases",
+    options: JSON_AND_PROFILE,
+    async run(options) {
+      const leases = await connect(options).listLeases();
+      showTable(options, leases, LEASE_TABLE, "There is no live lease.");
+    },
+  }),
 
-export const leaseRevoke = command({
-  summary: "End a lease early",
-  args: "ID",
-  options: PROFILE,
-  async run(options, id) {
-    const client = connect(options);
-    await park(client, changes.revokeLease(wholeNumber(id, "ID")));
-  },
-});
+  "lease revoke": command({
+    summary: "End a lease early",
+    args: "ID",
+    options: PROFILE,
+    async run(options, id) {
+      const client = connect(options);
+      await park(client, changes.revokeLease(wholeNumber(id, "ID")));
+    },
+  }),
+};

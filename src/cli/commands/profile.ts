@@ -14,34 +14,36 @@ const PROFILE_TABLE: Table<{ name: string; url: string; current: boolean; folder
   FOLDER: (profile) => profile.folder ?? "",
 };
 
-export const profileList = command({
-  summary: "List the saved profiles",
-  options: JSON_OUTPUT,
-  async run(options) {
-    const { saved, current } = readProfiles();
-    const withoutTokens = [...saved].map(([name, { url, folder }]) => ({
-      name,
-      url,
-      current: name === current,
-      folder,
-    }));
-    showTable(options, withoutTokens, PROFILE_TABLE, "No profile is saved.");
-  },
-});
+export const PROFILE_COMMANDS = {
+  "profile list": command({
+    summary: "List the saved profiles",
+    options: JSON_OUTPUT,
+    async run(options) {
+      const { saved, current } = readProfiles();
+      const withoutTokens = [...saved].map(([name, { url, folder }]) => ({
+        name,
+        url,
+        current: name === current,
+        folder,
+      }));
+      showTable(options, withoutTokens, PROFILE_TABLE, "No profile is saved.");
+    },
+  }),
 
-export const profileUse = command({
-  summary: "Switch to a saved profile",
-  args: "NAME",
-  options: {},
-  async run(_options, name) {
-    await updateProfiles((profiles) => {
-      // This throws if there is no such profile.
-      savedProfile(profiles, name);
-      profiles.current = name;
-      noteIfTieWins(profiles);
-    });
-  },
-});
+  "profile use": command({
+    summary: "Switch to a saved profile",
+    args: "NAME",
+    options: {},
+    async run(_options, name) {
+      await updateProfiles((profiles) => {
+        // This throws if there is no such profile.
+        savedProfile(profiles, name);
+        profiles.current = name;
+        noteIfTieWins(profiles);
+      });
+    },
+  }),
+};
 
 /** For a command that has just made a profile current, which changes nothing in a folder that is tied to another. */
 export function noteIfTieWins(profiles: Profiles): void {

@@ -25,73 +25,76 @@ const DELIVERY_TABLE: Table<Delivery> = {
   LAST: (delivery) => delivery.last_result ?? "",
 };
 
-export const webhookCreate = command({
-  summary: "Create a webhook, and print its signing secret once",
-  args: "[URL]",
-  more: "Leave out a URL that holds a secret, and it is read from stdin or a prompt.",
-  options: {
-    events: { takes: "LIST", text: "The events to send, as in canary.trip,request.* (default: all)" },
-    format: { takes: "NAME", text: "ntfy or slack: send notices for a person, by default of requests and alarms" },
-    ...JSON_AND_PROFILE,
-  },
-  async run(options, givenUrl?: string) {
-    const url = givenUrl ?? (await readSecret("URL"));
-    const format = options.format as NoticeFormat | undefined;
-    const events = options.events?.split(",") ?? (format ? USUAL_NOTICE_EVENTS : ["*"]);
-    const webhook = await park(connect(options), changes.createWebhook({ url, format, events }));
-    if (format) return show(options, webhook, () => `Created it. Try it with \`covault webhook test ${webhook.id}\`.`);
-    if (!options.json) note(`The secret of webhook ${webhook.id} is shown once:`);
-    show(options, webhook, () => webhook.secret);
-  },
-});
+export const WEBHOOK_COMMANDS = {
+  "webhook create": command({
+    summary: "Create a webhook, and print its signing secret once",
+    args: "[URL]",
+    more: "Leave out a URL that holds a secret, and it is read from stdin or a prompt.",
+    options: {
+      events: { takes: "LIST", text: "The events to send, as in canary.trip,request.* (default: all)" },
+      format: { takes: "NAME", text: "ntfy or slack: send notices for a person, by default of requests and alarms" },
+      ...JSON_AND_PROFILE,
+    },
+    async run(options, givenUrl?: string) {
+      const url = givenUrl ?? (await readSecret("URL"));
+      const format = options.format as NoticeFormat | undefined;
+      const events = options.events?.split(",") ?? (format ? USUAL_NOTICE_EVENTS : ["*"]);
+      const webhook = await park(connect(options), changes.createWebhook({ url, format, events }));
+      if (format)
+        return show(options, webhook, () => `Created it. Try it with \`covault webhook test ${webhook.id}\`.`);
+      if (!options.json) note(`The secret of webhook ${webhook.id} is shown once:`);
+      show(options, webhook, () => webhook.secret);
+    },
+  }),
 
-export const webhookList = command({
-  summary: "List the webhooks",
-  options: JSON_AND_PROFILE,
-  async run(options) {
-    const webhooks = await connect(options).listWebhooks();
-    showTable(options, webhooks, WEBHOOK_TABLE, "There is no webhook.");
-  },
-});
+  "webhook list": command({
+    summary: "List the webhooks",
+    options: JSON_AND_PROFILE,
+    async run(options) {
+      const webhooks = await connect(options).listWebhooks();
+      showTable(options, webhooks, WEBHOOK_TABLE, "There is no webhook.");
+    },
+  }),
 
-export const webhookDelete = command({
-  summary: "Delete a webhook",
-  args: "ID",
-  options: PROFILE,
-  async run(options, id) {
-    const client = connect(options);
-    await park(client, changes.deleteWebhook(wholeNumber(id, "ID")));
-  },
-});
+  "webhook test": command({
+    summary: "Send a test message to a webhook",
+    args: "ID",
+    options: JSON_AND_PROFILE,
+    async run(options, id) {
+      const test = await connect(options).testWebhook(wholeNumber(id, "ID"));
+      show(options, test, () => `${test.delivered ? "Delivered" : "Not delivered"} (${test.result}).`);
+      return test.delivered ? 0 : 1;
+    },
+  }),
 
-export const webhookTest = command({
-  summary: "Send a test message to a webhook",
-  args: "ID",
-  options: JSON_AND_PROFILE,
-  async run(options, id) {
-    const test = await connect(options).testWebhook(wholeNumber(id, "ID"));
-    show(options, test, () => `${test.delivered ? "Delivered" : "Not delivered"} (${test.result}).`);
-    return test.delivered ? 0 : 1;
-  },
-});
+  "webhook delete": command({
+    summary: "Delete a webhook",
+    args: "ID",
+    options: PROFILE,
+    async run(options, id) {
+      const client = connect(options);
+      await park(client, changes.deleteWebhook(wholeNumber(id, "ID")));
+    },
+  }),
 
-export const webhookDeliveries = command({
-  summary: "List a webhook's deliveries",
-  args: "ID",
-  options: { failed: { text: "Only those that have been given up" }, ...JSON_AND_PROFILE },
-  async run(options, id) {
-    const status = options.failed ? "failed" : undefined;
-    const deliveries = await connect(options).listDeliveries(wholeNumber(id, "ID"), status);
-    showTable(options, deliveries, DELIVERY_TABLE, "There is no such delivery.");
-  },
-});
+  "webhook deliveries": command({
+    summary: "List a webhook's deliveries",
+    args: "ID",
+    options: { failed: { text: "Only those that have been given up" }, ...JSON_AND_PROFILE },
+    async run(options, id) {
+      const status = options.failed ? "failed" : undefined;
+      const deliveries = await connect(options).listDeliveries(wholeNumber(id, "ID"), status);
+      showTable(options, deliveries, DELIVERY_TABLE, "There is no such delivery.");
+    },
+  }),
 
-export const webhookRedeliver = command({
-  summary: "Send a delivery again",
-  args: "DELIVERY",
-  options: PROFILE,
-  async run(options, id) {
-    const client = connect(options);
-    await park(client, changes.redeliver(wholeNumber(id, "DELIVERY")));
-  },
-});
+  "webhook redeliver": command({
+    summary: "Send a delivery again",
+    args: "DELIVERY",
+    options: PROFILE,
+    async run(options, id) {
+      const client = connect(options);
+      await park(client, changes.redeliver(wholeNumber(id, "DELIVERY")));
+    },
+  }),
+};
