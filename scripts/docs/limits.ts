@@ -1,9 +1,8 @@
 // Renders the page of the limits and lifetimes that users meet.
-import { LIFETIMES, LIMITS } from "../../src/protocol/limits.ts";
+import { LIFETIMES, LIMITS, MIB } from "../../src/protocol/limits.ts";
 import { duration } from "../../web/text/format.ts";
 import { page, table } from "./markdown.ts";
 
-const MIB = 1024 * 1024;
 const size = (bytes: number): string => (bytes < MIB ? `${bytes / 1024} KiB` : `${bytes / MIB} MiB`);
 const withThousands = (text: string): string => text.replace(/\d+/g, (digits) => Number(digits).toLocaleString("en"));
 const perWindow = `in ${duration(LIFETIMES.failureWindow)}`;

@@ -6,7 +6,7 @@ import { DEFAULT_DATA } from "../node/options.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { parseReference } from "../protocol/references.ts";
 import { joinScopes, SCOPE_PATTERN } from "../protocol/scopes.ts";
-import { CliError } from "./framework/errors.ts";
+import { CliError, misuse } from "./framework/errors.ts";
 import { note } from "./framework/output.ts";
 
 /** Few enough digits to be held exactly. */
@@ -16,12 +16,12 @@ const DURATION = /^(\d{1,7}[smhd])+$/;
 const SECONDS_IN: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
 
 export function required(value: string | undefined, option: string): string {
-  if (!value) throw new CliError("usage", `${option} is required.`, "See --help.");
+  if (!value) throw misuse(`${option} is required.`);
   return value;
 }
 
 export function wholeNumber(text: string, what: string): number {
-  if (!WHOLE_NUMBER.test(text)) throw new CliError("usage", `${what} must be a whole number.`, "See --help.");
+  if (!WHOLE_NUMBER.test(text)) throw misuse(`${what} must be a whole number.`);
   return Number(text);
 }
 

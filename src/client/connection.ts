@@ -224,10 +224,10 @@ function noAnswer(origin: string, error: unknown, timeoutMs: number): ApiError {
   return new ApiError(0, "unreachable", `Could not reach ${origin}${detail}.`);
 }
 
-function parseObject(text: string): object | undefined {
+export function parseObject(text: string): Record<string, unknown> | undefined {
   try {
     const value: unknown = JSON.parse(text);
-    return typeof value === "object" && value !== null ? value : undefined;
+    return typeof value === "object" && value !== null ? (value as Record<string, unknown>) : undefined;
   } catch {
     return undefined;
   }

@@ -5,6 +5,7 @@ import { KEY_BYTES } from "../crypto/keyring.ts";
 import { newToken } from "../crypto/tokens.ts";
 import { fromBase64, randomBytes, toBase64Url, toHex } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
+import { DAY } from "../protocol/limits.ts";
 import type { Account, VaultUsage } from "../protocol/wire/hosted.ts";
 import { Database } from "../store/database.ts";
 import { remoteConnector } from "../store/drivers/remote.ts";
@@ -28,7 +29,7 @@ import {
 } from "./control-database.ts";
 import { onceStarted } from "./providers.ts";
 
-const KEPT_CLOSED_SECONDS = 30 * 86_400;
+const KEPT_CLOSED_SECONDS = 30 * DAY;
 /** A provisioning that is older than this has died. It is longer than all of the steps together can take. */
 const PROVISIONING_TIMEOUT_SECONDS = 120;
 /** How long to wait before deleting an orphaned database. A provider may finish creating it after our call timed out. */

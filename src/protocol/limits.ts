@@ -2,10 +2,10 @@
 // docs/reference/limits.md is generated from those that users meet.
 
 const KIB = 1024;
-const MIB = 1024 * KIB;
-const MINUTE = 60;
-const HOUR = 60 * MINUTE;
-const DAY = 24 * HOUR;
+export const MIB = 1024 * KIB;
+export const MINUTE = 60;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
 
 export const LIMITS = {
   agentNameChars: 100,

@@ -1,11 +1,13 @@
 // Formats times, counts and names for people. All times and durations are in seconds, as in the API.
-
-const MINUTE = 60;
-const HOUR = 60 * MINUTE;
-const DAY = 24 * HOUR;
+import { DAY, HOUR, MINUTE } from "../../src/protocol/limits.ts";
 
 export function nowInSeconds(): number {
   return Math.floor(Date.now() / 1000);
+}
+
+/** An expiry of null never comes. */
+export function isPast(time: number | null): boolean {
+  return time !== null && time <= nowInSeconds();
 }
 
 export function dateAndTime(time: number): string {
@@ -14,6 +16,10 @@ export function dateAndTime(time: number): string {
 
 export function count(number: number, one: string, many = `${one}s`): string {
   return `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
+}
+
+export function countEntries(number: number): string {
+  return count(number, "entry", "entries");
 }
 
 /** Never rounds, because a duration is often the thing that a tap approves. */

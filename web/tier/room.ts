@@ -3,7 +3,7 @@
 import type { Change } from "../../src/client/changes.ts";
 import type { AgentUpdate } from "../../src/protocol/wire/agents.ts";
 import { api } from "../state/session.ts";
-import { nowInSeconds } from "../text/format.ts";
+import { isPast } from "../text/format.ts";
 import { showNoRoom } from "./no-room.tsx";
 import { isFull, type Resource } from "./words.ts";
 
@@ -51,8 +51,4 @@ async function revivedBy(id: number, { expires_at }: AgentUpdate): Promise<Resou
 
   const keys = await api().listKeys();
   return keys.some((key) => key.agent_id === id) ? ["agents", "keys"] : ["agents"];
-}
-
-function isPast(time: number | null): boolean {
-  return time !== null && time <= nowInSeconds();
 }

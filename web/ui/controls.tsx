@@ -1,8 +1,9 @@
 // Buttons, forms and inputs. `Button` and `Form` catch and show errors, so a view's handlers can simply throw.
+
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useState } from "preact/hooks";
 import { ApiError } from "../../src/client/errors.ts";
-import { webUrl } from "../text/format.ts";
+import { UpgradeLink } from "../tier/upgrade-link.tsx";
 import { Icon, type IconName } from "./icon.tsx";
 import { toast } from "./toast.tsx";
 
@@ -12,15 +13,9 @@ export function messageOf(error: unknown): string {
 
 export function Problem({ error }: { error: unknown }): VNode | null {
   if (!error) return null;
-  const upgrade = error instanceof ApiError ? webUrl(error.upgradeUrl ?? "") : undefined;
   return (
     <p class="notice bad" role="alert">
-      {messageOf(error)}{" "}
-      {upgrade && (
-        <a href={upgrade} target="_blank" rel="noreferrer">
-          Upgrade
-        </a>
-      )}
+      {messageOf(error)} {error instanceof ApiError && <UpgradeLink url={error.upgradeUrl ?? null} />}
     </p>
   );
 }

@@ -1,7 +1,7 @@
 // Finds the OIDC identity of the CI job that this process is part of, and exchanges it for a token of the vault's.
 
 import type { Client } from "../../client/client.ts";
-import { LOOPBACK_HOST, type TokenSource } from "../../client/connection.ts";
+import { LOOPBACK_HOST, parseObject, type TokenSource } from "../../client/connection.ts";
 import { ApiError } from "../../client/errors.ts";
 import { withRetries } from "../../client/retry.ts";
 import type { JobToken } from "../../protocol/wire/identities.ts";
@@ -90,22 +90,13 @@ async function askGitHub(requestUrl: string, requestToken: string, audience: str
     const { status, body } = await nodeTransport(request).catch(({ code }: NodeJS.ErrnoException) => {
       throw new ApiError(0, "unreachable", typeof code === "string" ? code : "no answer");
     });
-    const jwt = status === 200 ? valueIn(body) : undefined;
-    if (!jwt) throw new ApiError(status, "bad_reply", `it answered ${status}`);
+    const jwt = status === 200 ? parseObject(body)?.value : undefined;
+    if (typeof jwt !== "string" || jwt === "") throw new ApiError(status, "bad_reply", `it answered ${status}`);
     return jwt;
   }
   return withRetries(ask).catch(({ status, message }: ApiError) => {
     throw noIdentity(status === 401 || status === 403 ? "unauthorized" : "unavailable", message);
   });
-}
-
-function valueIn(body: string): string | undefined {
-  try {
-    const { value } = JSON.parse(body);
-    return typeof value === "string" ? value : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 function noIdentity(kind: "unauthorized" | "unavailable", cause: string): CliError {

@@ -6,7 +6,7 @@ import type { AuditRecord } from "../../protocol/wire/audit.ts";
 import { liveOrDeletedAgentId, wholeNumber } from "../arguments.ts";
 import { connect } from "../connection/connect.ts";
 import { command, JSON_AND_PROFILE, JSON_OUTPUT, PROFILE } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
+import { CliError, misuse } from "../framework/errors.ts";
 import { columns, show, showTable, type Table, timeOf, write } from "../framework/output.ts";
 
 /** `SEQ:HASH`, or the hash alone. */
@@ -50,9 +50,7 @@ export const AUDIT_COMMANDS = {
     },
     async run(options, file?: string) {
       const format = options.format ?? (file?.endsWith(".csv") ? "csv" : "jsonl");
-      if (format !== "csv" && format !== "jsonl") {
-        throw new CliError("usage", "--format must be jsonl or csv.", "See --help.");
-      }
+      if (format !== "csv" && format !== "jsonl") throw misuse("--format must be jsonl or csv.");
 
       async function exportTo(put: (text: string) => void): Promise<void> {
         const client = connect(options);
@@ -84,7 +82,7 @@ interface EarlierHead {
 
 function parseHead(text: string): EarlierHead {
   const [, seq, hash] = HEAD_OPTION.exec(text) ?? [];
-  if (!hash) throw new CliError("usage", "--head must be SEQ:HASH, as verify printed it.", "See --help.");
+  if (!hash) throw misuse("--head must be SEQ:HASH, as verify printed it.");
   return { seq, hash };
 }
 

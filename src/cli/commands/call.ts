@@ -12,7 +12,7 @@ import { clientFor, credentials } from "../connection/connect.ts";
 import { exchange, readText } from "../connection/transport.ts";
 import { wholeAnswer } from "../connection/whole-answer.ts";
 import { command, PROFILE } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
+import { CliError, misuse } from "../framework/errors.ts";
 import { readStdin } from "../framework/input.ts";
 import { note, write } from "../framework/output.ts";
 
@@ -37,7 +37,7 @@ A call that needs a tap waits up to 75 seconds for it, or COVAULT_WAIT seconds, 
     // The token goes to the vault in this header, so the vault never sees the caller's own and cannot name it.
     if ("authorization" in headers) noteDropped("authorization");
     const timeoutMs = options.timeout === undefined ? undefined : seconds(options.timeout, "--timeout") * 1000;
-    if (timeoutMs === 0) throw new CliError("usage", "--timeout must be at least 1s.", "See --help.");
+    if (timeoutMs === 0) throw misuse("--timeout must be at least 1s.");
     const upload = options.stdin ? await readStdin() : undefined;
     const method = options.method?.toUpperCase() ?? (options.stdin ? "POST" : "GET");
 
@@ -100,6 +100,6 @@ function parseHeaders(texts: readonly string[]): Record<string, string> {
 
 function parseHeader(text: string): [name: string, value: string] {
   const [, name, value = ""] = HEADER.exec(text) ?? [];
-  if (!name) throw new CliError("usage", "A header must be NAME:VALUE, in ASCII.", "See --help.");
+  if (!name) throw misuse("A header must be NAME:VALUE, in ASCII.");
   return [name.toLowerCase(), value];
 }

@@ -12,10 +12,8 @@ import { agentId, wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
 import { asUsageError, connect } from "../connection/connect.ts";
 import { command, JSON_AND_PROFILE, PROFILE, type Values } from "../framework/command.ts";
-import { CliError } from "../framework/errors.ts";
+import { CliError, misuse, SEE_HELP } from "../framework/errors.ts";
 import { note, show, showTable, type Table } from "../framework/output.ts";
-
-const SEE_HELP = "See --help.";
 
 const RULE_OPTIONS = {
   github: { takes: "ID", text: "The id of a GitHub repository" },
@@ -94,7 +92,7 @@ export const IDENTITY_COMMANDS = {
 function describeJob(options: Values<typeof RULE_OPTIONS>): JobDescription {
   // A shell's unset variable must not widen the rule.
   const empty = Object.entries(options).find(([, value]) => value === "");
-  if (empty) throw new CliError("usage", `--${empty[0]} is empty.`, SEE_HELP);
+  if (empty) throw misuse(`--${empty[0]} is empty.`);
 
   const { github, gitlab, branch, environment, issuer, audience, claim: claims } = options;
   if (github && gitlab) throw new CliError("usage", "Both --github and --gitlab are given.", "Drop one.");
@@ -102,7 +100,7 @@ function describeJob(options: Values<typeof RULE_OPTIONS>): JobDescription {
   if (github) return { ...job, platform: "github", id: github };
   if (gitlab) return { ...job, platform: "gitlab", id: gitlab };
 
-  if (!issuer) throw new CliError("usage", "One of --github, --gitlab and --issuer is needed.", SEE_HELP);
+  if (!issuer) throw misuse("One of --github, --gitlab and --issuer is needed.");
   if (branch || environment) {
     throw new CliError("usage", "--branch and --environment go with --github or --gitlab.", "Use --claim.");
   }

@@ -31,6 +31,13 @@ export class CliError extends Error {
   }
 }
 
+export const SEE_HELP = "See --help.";
+
+/** An error in the command line, which --help is enough to put right. */
+export function misuse(message: string): CliError {
+  return new CliError("usage", message, SEE_HELP);
+}
+
 const LATER = "Try again later.";
 
 const SLOW_SERVICE =
@@ -117,7 +124,7 @@ export function explain(error: unknown, command: string): CliError {
 function explainVaultError(error: VaultError): CliError {
   const [usualKind] = BY_CODE[error.code];
   const kind = error.code === "service_unavailable" ? "failed" : usualKind;
-  return new CliError(kind, error.message, "See --help.");
+  return new CliError(kind, error.message, SEE_HELP);
 }
 
 function explainApiError(error: ApiError, command: string): CliError {

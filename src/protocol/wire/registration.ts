@@ -1,9 +1,7 @@
 import * as z from "zod";
-import { LIFETIMES } from "../limits.ts";
+import { DAY, LIFETIMES } from "../limits.ts";
 import { AgentName } from "./agents.ts";
 import { body, Id, ScopeList, Time } from "./common.ts";
-
-const DAY = 86_400;
 
 export const NewRegistrationKey = body({
   name: AgentName,

@@ -5,6 +5,7 @@
 
 import { LibsqlBatchError } from "@libsql/client/web";
 import { VaultError } from "../../protocol/errors.ts";
+import { DAY } from "../../protocol/limits.ts";
 import type { Connector, Statement, StatementResult } from "../database.ts";
 
 /** The part of a Durable Object's storage that the driver uses. */
@@ -50,13 +51,11 @@ function asLibsqlError(error: unknown, index: number): LibsqlBatchError {
   return new LibsqlBatchError(message, index, code);
 }
 
-const DAY_SECONDS = 86_400;
-
 /** Returns a 503 if the error says that one of the free plan's daily limits has been reached. */
 export function dailyLimitError(error: unknown): VaultError | undefined {
   const [, limit] = /Exceeded allowed ([a-z ]{1,40}) in Durable Objects free tier/.exec(String(error)) ?? [];
   if (!limit) return undefined;
   const message = `Cloudflare's free plan has reached its daily limit on ${limit}. It renews at midnight UTC, and the Workers Paid plan lifts it.`;
-  const retryAfter = DAY_SECONDS - (Math.floor(Date.now() / 1000) % DAY_SECONDS);
+  const retryAfter = DAY - (Math.floor(Date.now() / 1000) % DAY);
   return new VaultError("service_unavailable", message, { reason: "database", retryAfter });
 }

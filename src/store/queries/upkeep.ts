@@ -1,12 +1,11 @@
 // Queries for upkeep: pruning the audit log, and finding when there is next work to do.
 
 import { sql } from "drizzle-orm";
-import { LIFETIMES } from "../../protocol/limits.ts";
+import { DAY, LIFETIMES } from "../../protocol/limits.ts";
 import { type Query, query } from "../query.ts";
 
 /** This limit keeps the write lock brief. Whatever is left over is deleted in the next round. */
 export const ROWS_PER_ROUND = 10_000;
-const DAY = 86_400;
 
 /** The audit records that belong to no change, such as reads and refusals. Only these are ever deleted. */
 const fromAccessRecords = sql`from audit indexed by audit_access where change_seq is null`;

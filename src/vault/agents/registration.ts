@@ -5,7 +5,7 @@ import { ifSealed, onlySealed, seal } from "../../crypto/seal.ts";
 import { newToken, TOKEN_PREFIX } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { DAY, LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import { joinScopes, scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { AgentWithToken } from "../../protocol/wire/agents.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
@@ -95,7 +95,7 @@ export function createRegistrationKey(tap: VerifiedTap, input: NewRegistrationKe
       agent_ttl_seconds,
       minted_by: tap.caller.id,
       created_at: draft.now,
-      expires_at: draft.now + (expires_in_days ? Math.ceil(expires_in_days * 86_400) : LIFETIMES.registrationKey),
+      expires_at: draft.now + (expires_in_days ? Math.ceil(expires_in_days * DAY) : LIFETIMES.registrationKey),
       revoked_at: null,
       uses: 0,
       last_used_at: null,

@@ -3,7 +3,7 @@
 import { KEY_BYTES } from "../../crypto/keyring.ts";
 import { type Bytes, fromBase64 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { DATABASE_TIME_BUDGET_MS, LIFETIMES } from "../../protocol/limits.ts";
+import { DATABASE_TIME_BUDGET_MS, DAY, LIFETIMES } from "../../protocol/limits.ts";
 import type { RemoteDatabase } from "../../store/drivers/remote.ts";
 
 export type Settings = Readonly<Record<string, unknown>>;
@@ -130,7 +130,7 @@ export function readAuditSeconds(settings: Settings): number {
   if (!/^[1-9]\d{0,4}$/.test(days)) {
     throw badSetting("COVAULT_AUDIT_DAYS", "must be a whole number of days, 1 or more.");
   }
-  return Number(days) * 86_400;
+  return Number(days) * DAY;
 }
 
 /** The setting is in seconds, and the result in milliseconds. */

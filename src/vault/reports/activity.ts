@@ -4,6 +4,7 @@
 import type { Keyring } from "../../crypto/keyring.ts";
 import type { NamedKind } from "../../crypto/labels.ts";
 import { isSealed } from "../../crypto/seal.ts";
+import { DAY } from "../../protocol/limits.ts";
 import type { AuditQuery, AuditRecord, AuditRetention, ChangeRecord } from "../../protocol/wire/audit.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { NamedAuditRow } from "../../store/queries/audit.ts";
@@ -45,7 +46,7 @@ export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promis
 export async function describeRetention(gate: Gate<"admin">): Promise<AuditRetention> {
   await gate.caller();
   const { config, now } = gate.vault;
-  return { days: config.auditSeconds / 86_400, complete_since: Math.max(0, now() - config.auditSeconds) };
+  return { days: config.auditSeconds / DAY, complete_since: Math.max(0, now() - config.auditSeconds) };
 }
 
 /** A page names the same few agents many times, so each name is decrypted once. A subject is written as in `agent:3`. */

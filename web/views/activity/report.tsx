@@ -10,7 +10,7 @@ import {
 } from "../../../src/client/access-report.ts";
 import { api, signedIn } from "../../state/session.ts";
 import { vaultName } from "../../state/vault-name.ts";
-import { count, dateAndTime, nowInSeconds, replaceControlChars } from "../../text/format.ts";
+import { countEntries, dateAndTime, nowInSeconds, replaceControlChars } from "../../text/format.ts";
 import { markDeleted } from "../../text/scopes.ts";
 import { Button, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Empty, Facts, Page, Section } from "../../ui/layout.tsx";
@@ -100,7 +100,7 @@ function Completeness({ gap }: Pick<AccessReport, "gap">): VNode {
 function AgentSection({ agent, isDeleted }: { agent: AgentAccess; isDeleted: boolean }): VNode {
   const name = replaceControlChars(agent.name ?? "Unnamed");
   // Names need not be unique, so the id is given too.
-  const intro = `${count(agent.entries.size, "entry", "entries")}${fromAddresses(agent)} (agent ${agent.id})`;
+  const intro = `${countEntries(agent.entries.size)}${fromAddresses(agent)} (agent ${agent.id})`;
   // These are repeated on each printed page, which must say whose rows it holds.
   const headings = [`What ${name} saw or used`, "How", "First", "Last"];
   return (

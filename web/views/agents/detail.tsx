@@ -6,7 +6,7 @@ import type { Agent, DeletedAgent, ScopeUse } from "../../../src/protocol/wire/a
 import { tap } from "../../approval/dialog.tsx";
 import { isStale } from "../../approval/stale.ts";
 import { api, refresh, signedIn } from "../../state/session.ts";
-import { count, dateAndTime, relativeTime } from "../../text/format.ts";
+import { countEntries, dateAndTime, relativeTime } from "../../text/format.ts";
 import { scopeLabel } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, type Fact, Facts, Page } from "../../ui/layout.tsx";
@@ -111,7 +111,7 @@ function factsOf(agent: Agent, scopes: readonly ScopeUse[]): Fact[] {
     const use = scopes.find((one) => one.scope === scope);
     const label = use ? scopeLabel(use) : scope;
     const name = scope === agent.scope ? "Its own" : label;
-    return `${name} (${count(use?.entry_count ?? 0, "entry", "entries")})`;
+    return `${name} (${countEntries(use?.entry_count ?? 0)})`;
   });
   const facts: (Fact | false)[] = [
     ["Role", ROLES[agent.kind].label],

@@ -1,16 +1,18 @@
 // The entries that an agent reaches, on its page, where more can be shared with it.
+
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import { sharesScope, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { signedIn } from "../../state/session.ts";
+import { countEntries } from "../../text/format.ts";
 import { reasonsToReach } from "../../text/readers.ts";
 import { Button, Form, Problem } from "../../ui/controls.tsx";
 import { Dialog, openDialog } from "../../ui/dialog.tsx";
 import { Badge, Empty, SearchBox, Section } from "../../ui/layout.tsx";
 import { Loaded } from "../../ui/load.tsx";
-import { countEntries, SelectAll, share, unshare } from "../entries/bulk.tsx";
+import { SelectAll, share, unshare } from "../entries/bulk.tsx";
 import { type Catalogue, reaches, useCatalogue } from "../entries/catalogue.ts";
 import { useMatches } from "../entries/matches.ts";
 import { EntryRows, type Selection } from "../entries/rows.tsx";

@@ -7,7 +7,7 @@ import { lists } from "../../../src/client/lists.ts";
 import type { Exposure, UnusedShares } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { count, dateAndTime, relativeTime } from "../../text/format.ts";
+import { countEntries, dateAndTime, relativeTime } from "../../text/format.ts";
 import { scopesOfEntry } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
@@ -65,7 +65,7 @@ function SeenSection({ seen }: { seen: Exposure[] }): VNode {
   const others = seen.filter((exposure) => !isToRotate(exposure));
   const advice = "If its token has leaked or its holder has left, change these at their service, then here.";
   const verb = toRotate.length === 1 ? "holds" : "hold";
-  const tally = `${toRotate.length} of ${count(seen.length, "entry", "entries")} still ${verb} a value that it saw.`;
+  const tally = `${toRotate.length} of ${countEntries(seen.length)} still ${verb} a value that it saw.`;
   return (
     <Section
       title="Values it has seen"

@@ -3,7 +3,7 @@ import { changes } from "../../../src/client/changes.ts";
 import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
-import { count } from "../../text/format.ts";
+import { count, countEntries } from "../../text/format.ts";
 import { scopeLabel } from "../../text/scopes.ts";
 import { askName } from "../../ui/ask-name.tsx";
 import { Button } from "../../ui/controls.tsx";
@@ -56,7 +56,7 @@ function GroupRow({ group, members }: { group: ScopeUse; members: Agent[] }): VN
     <Row
       title={scopeLabel(group)}
       badges={name === null && <Badge tone="warn">No agent or group has this scope</Badge>}
-      detail={`${count(entry_count, "entry", "entries")} · ${who || "no members"}`}
+      detail={`${countEntries(entry_count)} · ${who || "no members"}`}
     >
       {name !== null && (
         <Button onClick={() => askName("Rename the group", name, (next) => tap(changes.renameGroup(scope, next)))}>

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { lists } from "../../../src/client/lists.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
-import { nowInSeconds, relativeTime } from "../../text/format.ts";
+import { isPast, relativeTime } from "../../text/format.ts";
 import { TierMeter } from "../../tier/meter.tsx";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row } from "../../ui/layout.tsx";
@@ -43,6 +43,6 @@ export function Agents(): VNode {
 export function AgentState({ agent: { locked, expires_at } }: { agent: Agent }): VNode | null {
   if (locked) return <Badge tone="bad">Locked</Badge>;
   if (expires_at === null) return null;
-  if (expires_at <= nowInSeconds()) return <Badge tone="bad">Expired</Badge>;
+  if (isPast(expires_at)) return <Badge tone="bad">Expired</Badge>;
   return <Badge tone="warn">Expires {relativeTime(expires_at)}</Badge>;
 }

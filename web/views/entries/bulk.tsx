@@ -6,7 +6,7 @@ import { LIMITS } from "../../../src/protocol/limits.ts";
 import { joinScopes, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { ChangedEntries, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
-import { count } from "../../text/format.ts";
+import { countEntries } from "../../text/format.ts";
 import { scopesOfEntry } from "../../text/scopes.ts";
 import { Check, Form, toggled } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
@@ -14,10 +14,6 @@ import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import type { Matches } from "./matches.ts";
 import { type Selection, withSelected } from "./rows.tsx";
-
-export function countEntries(number: number): string {
-  return count(number, "entry", "entries");
-}
 
 /** Takes one tap for as many entries as a change can hold. Returns whether every tap was given. */
 async function tapForAll(

@@ -31,6 +31,8 @@ export interface EntryDraft {
   fields: FieldDraft[];
 }
 
+export const EMPTY_DRAFT: EntryDraft = { name: "", scopes: "", broker: null, canary: false, fields: [] };
+
 let lastKey = 0;
 
 function nextKey(): number {

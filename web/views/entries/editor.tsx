@@ -19,6 +19,7 @@ import { BrokerEditor } from "../broker/editor.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
 import {
   draftOf,
+  EMPTY_DRAFT,
   type EntryDraft,
   fieldsDiffer,
   merge,
@@ -31,8 +32,6 @@ import {
 } from "./draft.ts";
 import { FieldsEditor } from "./fields-editor.tsx";
 import { newEntryDraft, TemplatePicker } from "./templates.tsx";
-
-const EMPTY: EntryDraft = { name: "", scopes: "", broker: null, canary: false, fields: [] };
 
 export function NewEntry(): VNode {
   return (
@@ -55,7 +54,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   const restored = useRestoredDraft<{ entry: Entry | undefined; draft: EntryDraft }>("page");
   // The saved version that the edits apply to. It is unset for a new entry, and moves on after a merge.
   const [entry, setEntry] = useState(restored ? restored.entry : opened);
-  const base = entry ? draftOf(entry) : EMPTY;
+  const base = entry ? draftOf(entry) : EMPTY_DRAFT;
   const initial = restored?.draft ?? (entry ? base : newEntryDraft());
   const { draft: typed, setDraft, bind } = useDraft(initial);
   const draft = withBrokeredFieldUseOnly(typed, base);

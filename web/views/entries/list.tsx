@@ -6,7 +6,7 @@ import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { go } from "../../state/router.ts";
 import { sessionCell } from "../../state/session-cell.ts";
-import { nowInSeconds } from "../../text/format.ts";
+import { isPast } from "../../text/format.ts";
 import { Button, type Options, Problem, Select } from "../../ui/controls.tsx";
 import { SearchBox } from "../../ui/layout.tsx";
 import { askToShare, askToUnshare, SelectAll, trash } from "./bulk.tsx";
@@ -91,9 +91,8 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
 
 /** They are the same for every entry, so they are named once and not on each row. Locked and expired ones are left out. */
 function AllAccessAgents({ agents }: { agents: Agent[] }): VNode {
-  const hasExpired = ({ expires_at }: Agent): boolean => (expires_at ?? Infinity) <= nowInSeconds();
   const names = agents
-    .filter((agent) => agent.all_access && !agent.locked && !hasExpired(agent))
+    .filter((agent) => agent.all_access && !agent.locked && !isPast(agent.expires_at))
     .map(({ name }) => name);
   const more = names.length - NAMES_SHOWN;
   return (

@@ -1,6 +1,8 @@
 // The page of entries. A wide screen shows the list and the open entry side by side, and a narrow one shows either.
+
 import type { VNode } from "preact";
-import { useLayoutEffect, useState } from "preact/hooks";
+import { useLayoutEffect } from "preact/hooks";
+import { Cell, useCell } from "../../state/cell.ts";
 import { api, signedIn } from "../../state/session.ts";
 import { sessionCell } from "../../state/session-cell.ts";
 import { Icon } from "../../ui/icon.tsx";
@@ -11,19 +13,11 @@ import { EntryDetail } from "./detail.tsx";
 import { EntryList } from "./list.tsx";
 
 const wideScreen = matchMedia("(width >= 68rem)");
-
-function useIsWide(): boolean {
-  const [isWide, setIsWide] = useState(wideScreen.matches);
-  useLayoutEffect(() => {
-    const update = (): void => setIsWide(wideScreen.matches);
-    wideScreen.addEventListener("change", update);
-    return () => wideScreen.removeEventListener("change", update);
-  }, []);
-  return isWide;
-}
+const isWideScreen = new Cell(wideScreen.matches);
+wideScreen.addEventListener("change", () => isWideScreen.set(wideScreen.matches));
 
 export function Entries({ openId }: { openId?: number }): VNode {
-  const isWide = useIsWide();
+  const isWide = useCell(isWideScreen);
   const isOpen = openId !== undefined;
   const showsList = isWide || !isOpen;
   useLayoutEffect(() => {

@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { Check } from "../../ui/controls.tsx";
-import { type EntryDraft, newField } from "./draft.ts";
+import { EMPTY_DRAFT, type EntryDraft, newField } from "./draft.ts";
 
 const TEMPLATES = {
   Login: { fields: ["username", "password", "url"] },
@@ -18,7 +18,7 @@ interface Template {
 }
 
 export function newEntryDraft(): EntryDraft {
-  return withTemplate({ name: "", scopes: "", broker: null, canary: false, fields: [] }, TEMPLATES.Login);
+  return withTemplate(EMPTY_DRAFT, TEMPLATES.Login);
 }
 
 /** Whatever has been typed stays. */

@@ -2,12 +2,13 @@
 
 import { isToRotate, reportDeletedAgents } from "../../../src/client/exposure.ts";
 import { lists } from "../../../src/client/lists.ts";
+import { DAY } from "../../../src/protocol/limits.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import { api } from "../../state/session.ts";
-import { count, nowInSeconds, quote, relativeTime } from "../../text/format.ts";
+import { countEntries, isPast, nowInSeconds, quote, relativeTime } from "../../text/format.ts";
 import type { Tone } from "../../ui/layout.tsx";
 
-const EXPIRES_SOON_SECONDS = 7 * 86_400;
+const EXPIRES_SOON_SECONDS = 7 * DAY;
 const UNUSED_COUNTED = 100;
 
 export interface Item {
@@ -26,14 +27,10 @@ export async function findAttentionItems(): Promise<Item[]> {
   return [leaked, deleted, locked, expiringAgents(agents), ...others].flat();
 }
 
-function entries(howMany: number): string {
-  return count(howMany, "entry", "entries");
-}
-
 async function leaks(): Promise<Item[]> {
   const current = (await api().leaks()).filter(isToRotate);
   if (current.length === 0) return [];
-  const title = `A scan found a secret of ${entries(current.length)} in a file`;
+  const title = `A scan found a secret of ${countEntries(current.length)} in a file`;
   return [{ title, detail: "Change it at its service, then here.", to: "/leaks", badge: ["bad", "Leaked"] }];
 }
 
@@ -42,7 +39,7 @@ async function deletedAgents(): Promise<Item[]> {
   return reports
     .filter(({ to_rotate }) => to_rotate > 0)
     .map(({ id, name, to_rotate }) => ({
-      title: `${quote(name)} is deleted, but knows secrets of ${entries(to_rotate)}`,
+      title: `${quote(name)} is deleted, but knows secrets of ${countEntries(to_rotate)}`,
       detail: "They work until you change them.",
       to: `/agents/${id}`,
       badge: ["warn", `${to_rotate} to rotate`],
@@ -53,7 +50,7 @@ async function lockedAgents(agents: readonly Agent[]): Promise<Item[]> {
   const items: Item[] = [];
   for (const { id, name } of agents.filter(({ locked }) => locked)) {
     const toRotate = (await api().exposure(id)).filter(isToRotate).length;
-    const seen = toRotate > 0 ? ` If its token has leaked, rotate ${entries(toRotate)}.` : "";
+    const seen = toRotate > 0 ? ` If its token has leaked, rotate ${countEntries(toRotate)}.` : "";
     items.push({
       title: `${quote(name)} is locked`,
       detail: `Unlock it or delete it.${seen}`,
@@ -78,7 +75,7 @@ function expiringAgents(agents: readonly Agent[]): Item[] {
 async function keys(agents: readonly Agent[]): Promise<Item[]> {
   const [all, recovery] = await Promise.all([api().listKeys(), api().recovery()]);
   const activeIds = agents
-    .filter(({ admin, locked, expires_at }) => admin && !locked && (expires_at ?? Infinity) > nowInSeconds())
+    .filter(({ admin, locked, expires_at }) => admin && !locked && !isPast(expires_at))
     .map(({ id }) => id);
   const items: Item[] = [];
   if (all.filter(({ agent_id }) => activeIds.includes(agent_id)).length === 1) {
@@ -95,7 +92,7 @@ async function keys(agents: readonly Agent[]): Promise<Item[]> {
 async function unusedShares(): Promise<Item[]> {
   const { items, next } = await api().page(lists.unusedShares({ limit: UNUSED_COUNTED }));
   if (items.length === 0) return [];
-  const title = `Shares of ${next ? "at least " : ""}${entries(items.length)} have gone unused for 30 days`;
+  const title = `Shares of ${next ? "at least " : ""}${countEntries(items.length)} have gone unused for 30 days`;
   return [
     { title, detail: "What an agent cannot reach, it cannot leak.", to: "/unused", badge: [undefined, "Unused"] },
   ];

@@ -7,7 +7,7 @@ import type { Entry, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { decryptField, type L3Key } from "../../crypto/l3.ts";
 import { api, signedIn } from "../../state/session.ts";
-import { count, nowInSeconds, quote, today } from "../../text/format.ts";
+import { countEntries, nowInSeconds, quote, today } from "../../text/format.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
 import { Page } from "../../ui/layout.tsx";
@@ -90,7 +90,7 @@ export function Export(): VNode {
       </Form>
       {outcome && (
         <p class={outcome.unopened.length > 0 ? "notice warn" : "notice good"} role="status">
-          Exported {count(outcome.entries, "entry", "entries")}.
+          Exported {countEntries(outcome.entries)}.
           {outcome.unopened.length > 0 &&
             ` These hardware-only fields did not open, and are in the file as ciphertext: ${outcome.unopened.join(", ")}.`}
         </p>

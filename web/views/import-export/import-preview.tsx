@@ -5,7 +5,7 @@ import type { Comparison } from "../../../src/importers/compare.ts";
 import type { ImportedEntry, Parsed } from "../../../src/importers/item.ts";
 import { go } from "../../state/router.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
-import { count, replaceControlChars } from "../../text/format.ts";
+import { count, countEntries, replaceControlChars } from "../../text/format.ts";
 import { Button, Check, Form, useDraft } from "../../ui/controls.tsx";
 import { Badge, SearchBox } from "../../ui/layout.tsx";
 import { toast } from "../../ui/toast.tsx";
@@ -41,7 +41,7 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
     const tookOneClient = (preview.clients?.length ?? 0) > 1;
     const isComplete = chosen.length === entries.length && warnings.length === 0 && !tookOneClient;
     const advice = isComplete ? " Now delete the file." : "";
-    toast(`Imported ${count(chosen.length, "entry", "entries")}.${advice}`);
+    toast(`Imported ${countEntries(chosen.length)}.${advice}`);
     go("/entries");
   }
 
@@ -62,8 +62,8 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
   }
 
   return (
-    <Form submit={`Import ${count(remaining.length, "entry", "entries")}`} onSubmit={run} onCancel={cancel}>
-      <h2>{`${format}: ${count(entries.length, "entry", "entries")}`}</h2>
+    <Form submit={`Import ${countEntries(remaining.length)}`} onSubmit={run} onCancel={cancel}>
+      <h2>{`${format}: ${countEntries(entries.length)}`}</h2>
       <Rows entries={entries} statusOf={statusOf} tick={tick} />
       {warnings.length > 0 && (
         <details class="notice warn" open={warnings.length <= WARNINGS_SHOWN_OPEN}>
@@ -75,14 +75,14 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
       )}
       {same.size > 0 && (
         <Check
-          label={`Skip ${count(same.size, "entry", "entries")} that the vault already has`}
+          label={`Skip ${countEntries(same.size)} that the vault already has`}
           hint="Same name and readable values. Use-only and hardware-only values cannot be compared."
           {...bind("skip")}
         />
       )}
       {changed.size > 0 && (
         <Check
-          label={`Update ${count(changed.size, "entry", "entries")} that the vault has with other values`}
+          label={`Update ${countEntries(changed.size)} that the vault has with other values`}
           hint="Each takes a tap, and keeps its scopes and history. Otherwise a second entry of that name is added."
           {...bind("update")}
         />
@@ -90,7 +90,7 @@ export function ImportForm({ preview, cancel }: { preview: Preview; cancel(): vo
       <ScopePicker legend="Who reaches them" hint="With none ticked, only all-access tokens do." {...bind("scopes")} />
       {doneCount > 0 && (
         <div class="notice" role="status">
-          <p>{`Stored so far: ${count(doneCount, "entry", "entries")}, with ${count(remaining.length, "entry", "entries")} to go.`}</p>
+          <p>{`Stored so far: ${countEntries(doneCount)}, with ${countEntries(remaining.length)} to go.`}</p>
           <progress aria-label="Imported so far" value={doneCount} max={chosen.length} />
         </div>
       )}

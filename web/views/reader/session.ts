@@ -4,7 +4,7 @@ import type { ApiRequest } from "../../../src/client/connection.ts";
 import { ApiError } from "../../../src/client/errors.ts";
 import { go, path } from "../../state/router.ts";
 import { reader, signOut, startReading } from "../../state/session.ts";
-import { count } from "../../text/format.ts";
+import { countEntries } from "../../text/format.ts";
 
 /** A session token or a registration key has a longer prefix, and is not for this form. */
 const AGENT_TOKEN = /^cvt_[0-9A-Za-z]{43}$/;
@@ -50,6 +50,6 @@ function explainRefusal({ reason, message }: ApiError): string {
   if (reason !== "hourly_cap") return message;
 
   const cap = reader.value?.me.max_entries_per_hour;
-  const limit = cap ? `your limit of ${count(cap, "entry", "entries")} an hour` : "your hourly limit";
+  const limit = cap ? `your limit of ${countEntries(cap)} an hour` : "your hourly limit";
   return `You have reached ${limit}. Try again within the hour, or ask the vault's owner to raise it.`;
 }

@@ -17,7 +17,7 @@ import { required } from "../../arguments.ts";
 import { park } from "../../connection/approval.ts";
 import { connect } from "../../connection/connect.ts";
 import { command, PROFILE, type Values } from "../../framework/command.ts";
-import { CliError } from "../../framework/errors.ts";
+import { CliError, misuse } from "../../framework/errors.ts";
 import { note, print } from "../../framework/output.ts";
 import { flagOf, SETTING_FLAGS, settingsFromFlags } from "./broker-flags.ts";
 
@@ -143,10 +143,6 @@ function parseAskRule(text: string): AskRule {
   } catch {
     throw misuse('--ask takes one rule as JSON, such as {"methods":["DELETE"]}.');
   }
-}
-
-function misuse(message: string): CliError {
-  return new CliError("usage", message, "See --help.");
 }
 
 /** The vault checks this too, but only after the tap. */
