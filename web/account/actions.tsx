@@ -1,12 +1,12 @@
 // What an account's holder can do to a vault, each with its dialog.
-import type { ComponentChildren, VNode } from "preact";
-import { useState } from "preact/hooks";
+
 import { ApiError } from "../../src/client/errors.ts";
 import { showNoRoom } from "../tier/no-room.tsx";
 import { isFull } from "../tier/words.ts";
-import { Button, Form, TextInput } from "../ui/controls.tsx";
+import { askText } from "../ui/ask-name.tsx";
+import { Button } from "../ui/controls.tsx";
 import { Copyable } from "../ui/copy.tsx";
-import { type Close, Dialog, openDialog } from "../ui/dialog.tsx";
+import { Dialog, openDialog } from "../ui/dialog.tsx";
 import { toast } from "../ui/toast.tsx";
 import { type Opened, reload } from "./state.ts";
 
@@ -26,19 +26,14 @@ async function hasRoomForVault({ client }: Opened): Promise<boolean> {
 export async function createVault(opened: Opened): Promise<void> {
   if (!(await hasRoomForVault(opened))) return;
   const { client, account } = opened;
-  const create = (slug: string): Promise<Setup> => client.createVault(account.id, slug).catch(throwAboutName);
-  const setup = await openDialog<Setup>((close) => (
-    <NameDialog
-      title="New vault"
-      label="Name"
-      hint="Lower-case letters, digits and dashes. It cannot be changed later."
-      submit="Create vault"
-      act={create}
-      close={close}
-    >
-      The name begins the vault's address, as in acme.{location.host}.
-    </NameDialog>
-  ));
+  const setup = await askText({
+    title: "New vault",
+    intro: `The name begins the vault's address, as in acme.${location.host}.`,
+    label: "Name",
+    hint: "Lower-case letters, digits and dashes. It cannot be changed later.",
+    submit: "Create vault",
+    act: (slug) => client.createVault(account.id, slug.trim()).catch(throwAboutName),
+  });
   if (!setup) return;
   await openSetupDialog(setup);
   await reload(client);
@@ -77,23 +72,19 @@ function openSetupDialog({ url, setup_code }: Setup): Promise<void> {
 
 export async function closeVault({ client, account }: Opened, slug: string): Promise<void> {
   async function closeIfNamed(typed: string): Promise<true> {
-    if (typed !== slug) throw new Error(`To close this vault, type ${slug}.`);
+    if (typed.trim() !== slug) throw new Error(`To close this vault, type ${slug}.`);
     await client.closeVault(account.id, slug);
     return true;
   }
-  const isClosed = await openDialog<true>((close) => (
-    <NameDialog
-      title={`Close ${slug}?`}
-      label="Type its name to confirm"
-      submit="Close vault"
-      danger
-      act={closeIfNamed}
-      close={close}
-    >
-      It stops answering at once, for people and agents alike. You can reopen it for 30 days. After that it is erased
-      for good, and its name cannot be used again.
-    </NameDialog>
-  ));
+  const isClosed = await askText({
+    title: `Close ${slug}?`,
+    intro:
+      "It stops answering at once, for people and agents alike. You can reopen it for 30 days. After that it is erased for good, and its name cannot be used again.",
+    label: "Type its name to confirm",
+    submit: "Close vault",
+    danger: true,
+    act: closeIfNamed,
+  });
   if (!isClosed) return;
   toast(`Closed ${slug}.`);
   await reload(client);
@@ -104,30 +95,4 @@ export async function reopenVault(opened: Opened, slug: string): Promise<void> {
   await opened.client.restoreVault(opened.account.id, slug);
   toast(`Reopened ${slug}.`);
   await reload(opened.client);
-}
-
-interface NameDialogProps<Result> {
-  title: string;
-  label: string;
-  hint?: string;
-  submit: string;
-  danger?: boolean;
-  /** If it throws, the dialog stays open with what was typed. */
-  act(name: string): Promise<Result>;
-  close: Close<Result>;
-  children: ComponentChildren;
-}
-
-function NameDialog<Result>(props: NameDialogProps<Result>): VNode {
-  const { title, label, hint, submit, danger, act, close, children } = props;
-  const [name, setName] = useState("");
-  const cancel = (): void => close();
-  return (
-    <Dialog title={title} onCancel={cancel}>
-      <Form submit={submit} danger={danger} onSubmit={async () => close(await act(name.trim()))} onCancel={cancel}>
-        <p>{children}</p>
-        <TextInput label={label} hint={hint} required value={name} onChange={setName} />
-      </Form>
-    </Dialog>
-  );
 }

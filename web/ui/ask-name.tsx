@@ -1,33 +1,42 @@
-import type { VNode } from "preact";
+// The dialogs that ask for one line of text.
+import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
-import { Form, TextInput } from "./controls.tsx";
-import { Dialog, openDialog } from "./dialog.tsx";
+import { TextInput } from "./controls.tsx";
+import { type Close, FormDialog, openDialog } from "./dialog.tsx";
 
-type Save = (name: string) => Promise<unknown>;
-
-/** Asks for a name. The dialog stays open, with what was typed, until `save` returns a truthy value. */
-export function askName(title: string, initial: string, save: Save): Promise<void> {
-  return openDialog((close) => <AskName title={title} initial={initial} save={save} close={() => close()} />);
-}
-
-interface AskNameProps {
+interface Question<Result> {
   title: string;
-  initial: string;
-  save: Save;
-  close(): void;
+  intro?: ComponentChildren;
+  label: string;
+  hint?: string;
+  type?: "password";
+  initial?: string;
+  submit: string;
+  danger?: boolean;
+  /** If it throws or returns undefined, the dialog stays open with what was typed. */
+  act(typed: string): Promise<Result | undefined>;
 }
 
-function AskName({ title, initial, save, close }: AskNameProps): VNode {
-  const [name, setName] = useState(initial);
-  async function submit(): Promise<void> {
-    const saved = await save(name);
-    if (saved) close();
+/** Returns the result of `act`, or undefined if the user cancels. */
+export function askText<Result>(question: Question<Result>): Promise<Result | undefined> {
+  return openDialog<Result>((close) => <TextDialog question={question} close={close} />);
+}
+
+export function askName(title: string, initial: string, save: (name: string) => Promise<unknown>): Promise<unknown> {
+  return askText({ title, label: "Name", initial, submit: "Save", act: save });
+}
+
+function TextDialog<Result>({ question, close }: { question: Question<Result>; close: Close<Result> }): VNode {
+  const { title, intro, label, hint, type, initial = "", submit, danger, act } = question;
+  const [typed, setTyped] = useState(initial);
+  async function answer(): Promise<void> {
+    const result = await act(typed);
+    if (result !== undefined) close(result);
   }
   return (
-    <Dialog title={title} onCancel={close}>
-      <Form submit="Save" onSubmit={submit} onCancel={close}>
-        <TextInput label="Name" required value={name} onChange={setName} />
-      </Form>
-    </Dialog>
+    <FormDialog title={title} submit={submit} danger={danger} onSubmit={answer} onCancel={close}>
+      {intro && <p>{intro}</p>}
+      <TextInput label={label} hint={hint} type={type} required value={typed} onChange={setTyped} />
+    </FormDialog>
   );
 }

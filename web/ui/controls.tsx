@@ -54,7 +54,7 @@ export function Button({ onClick, tone, icon, label, disabled, children }: Butto
   );
 }
 
-interface FormProps {
+export interface FormProps {
   onSubmit(): unknown;
   submit: string;
   danger?: boolean;

@@ -1,8 +1,10 @@
 // Modal dialogs. Code opens one with `openDialog` and awaits its result. They stack, so one can open another.
+
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useLayoutEffect, useRef } from "preact/hooks";
 import { Cell, useCell } from "../state/cell.ts";
 import { session } from "../state/session.ts";
+import { Form, type FormProps } from "./controls.tsx";
 
 export type Close<Result> = (result?: Result) => void;
 
@@ -89,4 +91,26 @@ export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode 
       {children}
     </dialog>
   );
+}
+
+type FormDialogProps = Omit<DialogProps, "children"> & FormProps;
+
+/** A dialog that holds a form. Its Cancel button and Escape both call `onCancel`. */
+export function FormDialog({ title, wide, ...form }: FormDialogProps): VNode {
+  return (
+    <Dialog title={title} wide={wide} onCancel={form.onCancel}>
+      <Form {...form} />
+    </Dialog>
+  );
+}
+
+/** Shows content above a Done button. With `shownOnce`, Escape does not close it. */
+export function showDialog(title: string, content: ComponentChildren, { shownOnce = false } = {}): Promise<void> {
+  return openDialog((close) => (
+    <Dialog title={title} wide onCancel={shownOnce ? undefined : close}>
+      <Form submit="Done" onSubmit={close}>
+        {content}
+      </Form>
+    </Dialog>
+  ));
 }

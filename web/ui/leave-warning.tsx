@@ -1,7 +1,6 @@
 import { useEffect } from "preact/hooks";
 import { confirmLeave } from "../state/router.ts";
-import { Form } from "./controls.tsx";
-import { Dialog, openDialog } from "./dialog.tsx";
+import { FormDialog, openDialog } from "./dialog.tsx";
 
 /** While `wanted` is true, the browser asks before it reloads or closes the tab. */
 export function useLeaveWarning(wanted: boolean): void {
@@ -14,9 +13,14 @@ export function useLeaveWarning(wanted: boolean): void {
 
 function askToDiscard(): Promise<boolean | undefined> {
   return openDialog<boolean>((close) => (
-    <Dialog title="Discard your changes?" onCancel={close}>
-      <Form submit="Discard" danger onSubmit={() => close(true)} cancel="Keep editing" onCancel={() => close()} />
-    </Dialog>
+    <FormDialog
+      title="Discard your changes?"
+      submit="Discard"
+      danger
+      onSubmit={() => close(true)}
+      cancel="Keep editing"
+      onCancel={close}
+    />
   ));
 }
 

@@ -1,6 +1,5 @@
-import { Form } from "./controls.tsx";
 import { Copyable } from "./copy.tsx";
-import { Dialog, openDialog } from "./dialog.tsx";
+import { showDialog } from "./dialog.tsx";
 import { QrCode } from "./qr-code.tsx";
 
 interface Shown {
@@ -14,13 +13,12 @@ interface Shown {
 
 /** Shows a new secret in a dialog. Escape does not close it, because the secret cannot be shown again. */
 export function showOnce(shown: Shown): Promise<void> {
-  return openDialog((close) => (
-    <Dialog title={shown.title} wide>
-      <Form submit="Done" onSubmit={close}>
-        <p>{shown.note}</p>
-        {shown.qr && <QrCode text={shown.text} label={`The ${shown.what} as a QR code`} />}
-        <Copyable what={shown.what} text={shown.text} />
-      </Form>
-    </Dialog>
-  ));
+  const content = (
+    <>
+      <p>{shown.note}</p>
+      {shown.qr && <QrCode text={shown.text} label={`The ${shown.what} as a QR code`} />}
+      <Copyable what={shown.what} text={shown.text} />
+    </>
+  );
+  return showDialog(shown.title, content, { shownOnce: true });
 }

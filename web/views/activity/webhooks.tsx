@@ -5,8 +5,8 @@ import type { Delivery, Webhook, WebhookWithSecret } from "../../../src/protocol
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { count, relativeTime } from "../../text/format.ts";
-import { Button, Check, Form, Select, TextInput, toggled } from "../../ui/controls.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Button, Check, Select, TextInput, toggled } from "../../ui/controls.tsx";
+import { type Close, FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -136,31 +136,29 @@ function NewWebhook({ close }: { close: Close<WebhookWithSecret> }): VNode {
     bind("events").onChange(toggled(others, event, on));
   }
   return (
-    <Dialog title="New webhook" wide onCancel={close}>
-      <Form submit="Create webhook" onSubmit={save} onCancel={() => close()}>
-        <Select label="Format" value={draft.format} options={FORMAT_OPTIONS} onChange={chooseFormat} />
-        <TextInput
-          label="URL"
-          hint={FORMATS[draft.format].hint}
-          type="url"
-          placeholder="https://"
-          required
-          {...bind("url")}
-        />
-        <fieldset>
-          <legend>Events</legend>
-          <div class="chips">
-            {Object.entries(EVENT_CHOICES).map(([event, label]) => (
-              <Check
-                key={event}
-                label={label}
-                value={draft.events.includes(event)}
-                onChange={(on) => choose(event, on)}
-              />
-            ))}
-          </div>
-        </fieldset>
-      </Form>
-    </Dialog>
+    <FormDialog title="New webhook" wide submit="Create webhook" onSubmit={save} onCancel={close}>
+      <Select label="Format" value={draft.format} options={FORMAT_OPTIONS} onChange={chooseFormat} />
+      <TextInput
+        label="URL"
+        hint={FORMATS[draft.format].hint}
+        type="url"
+        placeholder="https://"
+        required
+        {...bind("url")}
+      />
+      <fieldset>
+        <legend>Events</legend>
+        <div class="chips">
+          {Object.entries(EVENT_CHOICES).map(([event, label]) => (
+            <Check
+              key={event}
+              label={label}
+              value={draft.events.includes(event)}
+              onChange={(on) => choose(event, on)}
+            />
+          ))}
+        </div>
+      </fieldset>
+    </FormDialog>
   );
 }

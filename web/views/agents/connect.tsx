@@ -4,9 +4,8 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { AgentWithToken } from "../../../src/protocol/wire/agents.ts";
 import { quote } from "../../text/format.ts";
-import { Form } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
-import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { showDialog } from "../../ui/dialog.tsx";
 import { useLeaveWarning } from "../../ui/leave-warning.tsx";
 
 type Step = [instruction: string, what: string, text: string];
@@ -71,11 +70,5 @@ export function Connect({ agent }: { agent: AgentWithToken }): VNode {
 }
 
 export function showToken(agent: AgentWithToken): Promise<void> {
-  return openDialog((close) => (
-    <Dialog title="Connect the agent" wide>
-      <Form submit="Done" onSubmit={close}>
-        <Connect agent={agent} />
-      </Form>
-    </Dialog>
-  ));
+  return showDialog("Connect the agent", <Connect agent={agent} />, { shownOnce: true });
 }

@@ -8,8 +8,8 @@ import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { signedIn } from "../../state/session.ts";
 import { countEntries } from "../../text/format.ts";
 import { reasonsToReach } from "../../text/readers.ts";
-import { Button, Form, Problem } from "../../ui/controls.tsx";
-import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Button, Problem } from "../../ui/controls.tsx";
+import { FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { Badge, Empty, SearchBox, Section } from "../../ui/layout.tsx";
 import { Loaded } from "../../ui/load.tsx";
 import { SelectAll, share, unshare } from "../entries/bulk.tsx";
@@ -42,7 +42,7 @@ function Reached({ agent, catalogue }: Props): VNode {
       <Button
         icon="plus"
         onClick={() =>
-          openDialog((close) => <AddEntries agent={agent} catalogue={catalogue} scope={own} close={() => close()} />)
+          openDialog((close) => <AddEntries agent={agent} catalogue={catalogue} scope={own} close={close} />)
         }
       >
         Add entries
@@ -100,24 +100,22 @@ function AddEntries({ agent, catalogue, scope, close }: Props & { scope: string;
   }
   const label = selection.size > 0 ? `Share ${countEntries(selection.size)}` : "Share";
   return (
-    <Dialog title={`Add entries to ${agent.name}`} onCancel={close} wide>
-      <Form submit={label} onSubmit={submit} onCancel={close}>
-        <SearchBox label="Search entries" value={search} onChange={setSearch} />
-        <SelectAll matches={matches} total={offered.length} selection={selection} onSelect={setSelection} />
-        <Problem error={matches.error} />
-        {offered.length === 0 && <Empty title="There is no other entry to share." />}
-        {offered.length > 0 && matches.entries.length === 0 && !matches.isSearching && <NoMatches />}
-        {matches.entries.length > 0 && (
-          <EntryRows
-            key={search}
-            picksOnly
-            catalogue={catalogue}
-            entries={matches.entries}
-            selection={selection}
-            onSelect={setSelection}
-          />
-        )}
-      </Form>
-    </Dialog>
+    <FormDialog title={`Add entries to ${agent.name}`} wide submit={label} onSubmit={submit} onCancel={close}>
+      <SearchBox label="Search entries" value={search} onChange={setSearch} />
+      <SelectAll matches={matches} total={offered.length} selection={selection} onSelect={setSelection} />
+      <Problem error={matches.error} />
+      {offered.length === 0 && <Empty title="There is no other entry to share." />}
+      {offered.length > 0 && matches.entries.length === 0 && !matches.isSearching && <NoMatches />}
+      {matches.entries.length > 0 && (
+        <EntryRows
+          key={search}
+          picksOnly
+          catalogue={catalogue}
+          entries={matches.entries}
+          selection={selection}
+          onSelect={setSelection}
+        />
+      )}
+    </FormDialog>
   );
 }

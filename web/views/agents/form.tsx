@@ -10,8 +10,8 @@ import { go } from "../../state/router.ts";
 import { api, refresh } from "../../state/session.ts";
 import { splitList } from "../../text/format.ts";
 import { hasRoom } from "../../tier/room.ts";
-import { Check, Form, TextInput } from "../../ui/controls.tsx";
-import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Check, TextInput } from "../../ui/controls.tsx";
+import { FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { showToken } from "./connect.tsx";
 import { ScopePicker } from "./scope-picker.tsx";
@@ -38,7 +38,7 @@ async function askForAgent(): Promise<void> {
       const made = await tap(changes.createAgent({ ...update, name: update.name ?? "" }));
       if (made) close(made.result);
     }
-    return <AgentForm save={save} cancel={() => close()} />;
+    return <AgentForm save={save} cancel={close} />;
   });
   if (!agent) return;
   await showToken(agent);
@@ -51,7 +51,7 @@ export function editAgent(agent: Agent): Promise<void> {
       const saved = await tap(changes.updateAgent(agent.id, update), { handles: "stale_version" });
       if (saved) close();
     }
-    return <AgentForm agent={agent} save={save} cancel={() => close()} />;
+    return <AgentForm agent={agent} save={save} cancel={close} />;
   });
 }
 
@@ -143,60 +143,64 @@ function AgentForm({ agent: opened, save, cancel }: AgentFormProps): VNode {
   }
 
   return (
-    <Dialog title={agent ? "Edit agent" : "New agent"} wide onCancel={cancel}>
-      <Form submit={agent ? "Save" : "Create agent"} onSubmit={submit} onCancel={cancel}>
-        <TextInput label="Name" required {...bind("name")} />
-        <fieldset>
-          <legend>Role</legend>
-          <div class="pair">
-            {Object.entries(ROLES).map(([kind, { label, hint }]) => (
-              <Check
-                key={kind}
-                group="role"
-                label={label}
-                hint={hint}
-                value={draft.kind === kind}
-                onChange={() => bind("kind").onChange(kind as Agent["kind"])}
-              />
-            ))}
-          </div>
-        </fieldset>
-        {agent && (
-          <ScopePicker
-            key={agent.version}
-            legend="Scopes"
-            hint="It reaches the entries that are shared with any of these."
-            groupsOnly
-            {...bind("scopes")}
-          />
-        )}
-        <details open={startedWithGuards || hasGuards(initial)}>
-          <summary>Guards and capabilities</summary>
-          <div class="stack">
-            <div class="pair">
-              <TextInput label="Expires" type="datetime-local" {...bind("expires")} />
-              <TextInput label="Entries an hour, at most" type="number" placeholder="No limit" {...bind("cap")} />
-            </div>
-            <TextInput
-              label="Allowed addresses"
-              placeholder="Any"
-              hint="IPv4, IPv6 or CIDR blocks, with commas between."
-              {...bind("addresses")}
-            />
+    <FormDialog
+      title={agent ? "Edit agent" : "New agent"}
+      wide
+      submit={agent ? "Save" : "Create agent"}
+      onSubmit={submit}
+      onCancel={cancel}
+    >
+      <TextInput label="Name" required {...bind("name")} />
+      <fieldset>
+        <legend>Role</legend>
+        <div class="pair">
+          {Object.entries(ROLES).map(([kind, { label, hint }]) => (
             <Check
-              label="May store test credentials without a tap"
-              hint="Works only in a vault that was started as a sandbox."
-              {...bind("writes")}
+              key={kind}
+              group="role"
+              label={label}
+              hint={hint}
+              value={draft.kind === kind}
+              onChange={() => bind("kind").onChange(kind as Agent["kind"])}
             />
+          ))}
+        </div>
+      </fieldset>
+      {agent && (
+        <ScopePicker
+          key={agent.version}
+          legend="Scopes"
+          hint="It reaches the entries that are shared with any of these."
+          groupsOnly
+          {...bind("scopes")}
+        />
+      )}
+      <details open={startedWithGuards || hasGuards(initial)}>
+        <summary>Guards and capabilities</summary>
+        <div class="stack">
+          <div class="pair">
+            <TextInput label="Expires" type="datetime-local" {...bind("expires")} />
+            <TextInput label="Entries an hour, at most" type="number" placeholder="No limit" {...bind("cap")} />
           </div>
-        </details>
-        {agent !== opened && (
-          <p class="notice warn" role="alert">
-            This agent changed while you were editing it{agent?.locked && ", and is locked"}. Your edits are now on top
-            of those changes. Check them, and save again.
-          </p>
-        )}
-      </Form>
-    </Dialog>
+          <TextInput
+            label="Allowed addresses"
+            placeholder="Any"
+            hint="IPv4, IPv6 or CIDR blocks, with commas between."
+            {...bind("addresses")}
+          />
+          <Check
+            label="May store test credentials without a tap"
+            hint="Works only in a vault that was started as a sandbox."
+            {...bind("writes")}
+          />
+        </div>
+      </details>
+      {agent !== opened && (
+        <p class="notice warn" role="alert">
+          This agent changed while you were editing it{agent?.locked && ", and is locked"}. Your edits are now on top of
+          those changes. Check them, and save again.
+        </p>
+      )}
+    </FormDialog>
   );
 }

@@ -14,9 +14,9 @@ import type { Identity } from "../../../src/protocol/wire/identities.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { quote, replaceControlChars } from "../../text/format.ts";
-import { Button, Form, Select, TextArea, TextInput } from "../../ui/controls.tsx";
+import { Button, Select, TextArea, TextInput } from "../../ui/controls.tsx";
 import { Copyable } from "../../ui/copy.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { type Close, FormDialog, openDialog, showDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Badge, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -78,17 +78,16 @@ function showLines(rule: Identity): Promise<void> {
     gitlab: "Add these lines to the job in .gitlab-ci.yml.",
     other: `Have the job get an OIDC token for the audience ${quote(rule.audience)}, and pass it on like this.`,
   }[platformOf(rule)];
-  return openDialog((close) => (
-    <Dialog title="Set up the job" wide onCancel={close}>
-      <Form submit="Done" onSubmit={close}>
-        <p>{instruction}</p>
-        <Copyable what="job's lines" text={jobLines(rule, location.origin)} />
-        <p class="muted">
-          The job must first check out your code and install covault. Put your own command in place of ./deploy.sh.
-        </p>
-      </Form>
-    </Dialog>
-  ));
+  const content = (
+    <>
+      <p>{instruction}</p>
+      <Copyable what="job's lines" text={jobLines(rule, location.origin)} />
+      <p class="muted">
+        The job must first check out your code and install covault. Put your own command in place of ./deploy.sh.
+      </p>
+    </>
+  );
+  return showDialog("Set up the job", content);
 }
 
 const ID_INPUTS = {
@@ -127,36 +126,34 @@ function RuleDialog({ agent, close }: { agent: Agent; close: Close<Identity> }):
   }
 
   return (
-    <Dialog title="Trust a job" wide onCancel={close}>
-      <Form submit="Create rule" onSubmit={save} onCancel={() => close()}>
-        <Select<Platform>
-          label="Where it runs"
-          options={Object.entries(PLATFORMS) as [Platform, string][]}
-          value={platform}
-          // An id means another repository on another platform, so nothing that was typed is carried over.
-          onChange={(chosen) => setDraft({ platform: chosen, ...BLANK })}
-        />
-        {platform === "other" ? (
-          <>
-            <TextInput label="Issuer" type="url" required hint="Exactly as in the token's iss." {...bind("issuer")} />
-            <TextInput label="Audience" placeholder={location.origin} {...bind("audience")} />
-            <TextArea
-              label="Claims"
-              hint="One to a line, as NAME=TEXT. For a number, true or false, use :=. One must identify the caller, as sub does."
-              {...bind("claims")}
-            />
-          </>
-        ) : (
-          <>
-            <TextInput {...ID_INPUTS[platform]} required {...bind("id")} />
-            <div class="pair">
-              <TextInput label="Branch" placeholder="Any" {...bind("branch")} />
-              <TextInput label="Environment" placeholder="Any" {...bind("environment")} />
-            </div>
-            <TextInput {...SERVER_INPUTS[platform]} type="url" {...bind("issuer")} />
-          </>
-        )}
-      </Form>
-    </Dialog>
+    <FormDialog title="Trust a job" wide submit="Create rule" onSubmit={save} onCancel={close}>
+      <Select<Platform>
+        label="Where it runs"
+        options={Object.entries(PLATFORMS) as [Platform, string][]}
+        value={platform}
+        // An id means another repository on another platform, so nothing that was typed is carried over.
+        onChange={(chosen) => setDraft({ platform: chosen, ...BLANK })}
+      />
+      {platform === "other" ? (
+        <>
+          <TextInput label="Issuer" type="url" required hint="Exactly as in the token's iss." {...bind("issuer")} />
+          <TextInput label="Audience" placeholder={location.origin} {...bind("audience")} />
+          <TextArea
+            label="Claims"
+            hint="One to a line, as NAME=TEXT. For a number, true or false, use :=. One must identify the caller, as sub does."
+            {...bind("claims")}
+          />
+        </>
+      ) : (
+        <>
+          <TextInput {...ID_INPUTS[platform]} required {...bind("id")} />
+          <div class="pair">
+            <TextInput label="Branch" placeholder="Any" {...bind("branch")} />
+            <TextInput label="Environment" placeholder="Any" {...bind("environment")} />
+          </div>
+          <TextInput {...SERVER_INPUTS[platform]} type="url" {...bind("issuer")} />
+        </>
+      )}
+    </FormDialog>
   );
 }

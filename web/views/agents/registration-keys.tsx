@@ -4,8 +4,8 @@ import { lists } from "../../../src/client/lists.ts";
 import type { MintedKey, RegistrationKey } from "../../../src/protocol/wire/registration.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { count, relativeTime } from "../../text/format.ts";
-import { Button, Check, Form, TextInput } from "../../ui/controls.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Button, Check, TextInput } from "../../ui/controls.tsx";
+import { type Close, FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Paged } from "../../ui/load.tsx";
@@ -77,21 +77,19 @@ function MintDialog({ close }: { close: Close<MintedKey> }): VNode {
     if (made) close(made.result);
   }
   return (
-    <Dialog title="New registration key" wide onCancel={close}>
-      <Form submit="Create key" onSubmit={save} onCancel={() => close()}>
-        <TextInput label="Name" required {...bind("name")} />
-        <div class="pair">
-          <TextInput label="Days that the key works" type="number" required {...bind("days")} />
-          <TextInput label="Hours that its agents live" type="number" placeholder="No limit" {...bind("hours")} />
-        </div>
-        <Check label="Reusable" hint="Otherwise it makes one agent." {...bind("reusable")} />
-        <ScopePicker
-          legend="Groups that its agents join"
-          hint="Each also gets a scope of its own."
-          groupsOnly
-          {...bind("scopes")}
-        />
-      </Form>
-    </Dialog>
+    <FormDialog title="New registration key" wide submit="Create key" onSubmit={save} onCancel={close}>
+      <TextInput label="Name" required {...bind("name")} />
+      <div class="pair">
+        <TextInput label="Days that the key works" type="number" required {...bind("days")} />
+        <TextInput label="Hours that its agents live" type="number" placeholder="No limit" {...bind("hours")} />
+      </div>
+      <Check label="Reusable" hint="Otherwise it makes one agent." {...bind("reusable")} />
+      <ScopePicker
+        legend="Groups that its agents join"
+        hint="Each also gets a scope of its own."
+        groupsOnly
+        {...bind("scopes")}
+      />
+    </FormDialog>
   );
 }

@@ -8,8 +8,8 @@ import type { ChangedEntries, EntryMeta } from "../../../src/protocol/wire/entri
 import { tap } from "../../approval/dialog.tsx";
 import { countEntries } from "../../text/format.ts";
 import { scopesOfEntry } from "../../text/scopes.ts";
-import { Check, Form, toggled } from "../../ui/controls.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Check, toggled } from "../../ui/controls.tsx";
+import { type Close, FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import type { Matches } from "./matches.ts";
@@ -100,11 +100,9 @@ function ScopesDialog({ verb, entries, apply, close, children }: ScopesDialogPro
     if (await apply(entries, scopes)) close(true);
   }
   return (
-    <Dialog title={`${verb} ${countEntries(entries.length)}`} onCancel={close}>
-      <Form submit={verb} onSubmit={submit} onCancel={() => close()}>
-        {children(scopes, setScopes)}
-      </Form>
-    </Dialog>
+    <FormDialog title={`${verb} ${countEntries(entries.length)}`} submit={verb} onSubmit={submit} onCancel={close}>
+      {children(scopes, setScopes)}
+    </FormDialog>
   );
 }
 

@@ -6,8 +6,8 @@ import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
-import { Button, Form } from "../../ui/controls.tsx";
-import { Dialog, openDialog } from "../../ui/dialog.tsx";
+import { Button } from "../../ui/controls.tsx";
+import { showDialog } from "../../ui/dialog.tsx";
 import { Badge, Page, Row, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { FieldRow, valueIn } from "./values.tsx";
@@ -68,17 +68,14 @@ function VersionRow({ entry, revision, summary, author }: VersionProps): VNode {
     const revealed = await tap(changes.revealEntry(entry.id, revision.version));
     if (!revealed) return;
     const old = revealed.result;
-    await openDialog((close) => (
-      <Dialog title={`Version ${revision.version}`} wide onCancel={close}>
-        <Form submit="Done" onSubmit={close}>
-          <ul class="rows fields">
-            {Object.entries(old.fields).map(([name, value]) => (
-              <FieldRow key={name} name={name} kind={kindOf(name, value)} read={() => valueIn(old, name)} />
-            ))}
-          </ul>
-        </Form>
-      </Dialog>
-    ));
+    const fields = (
+      <ul class="rows fields">
+        {Object.entries(old.fields).map(([name, value]) => (
+          <FieldRow key={name} name={name} kind={kindOf(name, value)} read={() => valueIn(old, name)} />
+        ))}
+      </ul>
+    );
+    await showDialog(`Version ${revision.version}`, fields);
   }
   const detail = (
     <>

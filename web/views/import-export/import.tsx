@@ -1,4 +1,5 @@
 // The Import page. The file is parsed in the browser, previewed, and then sent in changes that each take a tap.
+
 import type { VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
 import { compareWithVault } from "../../../src/importers/compare.ts";
@@ -7,8 +8,8 @@ import type { Source } from "../../../src/importers/read.ts";
 import { type MappedColumn, type TableChoices, UnmappedTable } from "../../../src/importers/table/mapping.ts";
 import { requireFileSize } from "../../../src/importers/text.ts";
 import { api } from "../../state/session.ts";
-import { Button, Form, Problem, TextInput } from "../../ui/controls.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { askText } from "../../ui/ask-name.tsx";
+import { Button, Problem } from "../../ui/controls.tsx";
 import { Page } from "../../ui/layout.tsx";
 import { TableChoicesForm } from "./import-columns.tsx";
 import { ImportForm, type Preview } from "./import-preview.tsx";
@@ -121,18 +122,13 @@ async function readPreview(source: Source, progress: (done: number, total: numbe
 }
 
 async function askPassphrase(): Promise<string> {
-  const typed = await openDialog<string>((close) => <AskPassphrase close={close} />);
+  const typed = await askText({
+    title: "The file is encrypted",
+    label: "Passphrase",
+    type: "password",
+    submit: "Open",
+    act: async (passphrase) => passphrase,
+  });
   if (typed === undefined) throw new Error("The file is encrypted, and needs its passphrase.");
   return typed;
-}
-
-function AskPassphrase({ close }: { close: Close<string> }): VNode {
-  const [typed, setTyped] = useState("");
-  return (
-    <Dialog title="The file is encrypted" onCancel={close}>
-      <Form submit="Open" onSubmit={() => close(typed)} onCancel={() => close()}>
-        <TextInput label="Passphrase" type="password" required value={typed} onChange={setTyped} />
-      </Form>
-    </Dialog>
-  );
 }
