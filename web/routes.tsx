@@ -1,7 +1,8 @@
 // The console's pages: the areas in the sidebar with their tabs, and the view for each path.
+
 import type { VNode } from "preact";
 import type { IconName } from "./ui/icon.tsx";
-import { lazy } from "./ui/lazy.tsx";
+import { lazy } from "./ui/load.tsx";
 import { Activity } from "./views/activity/log.tsx";
 import { AgentDetail } from "./views/agents/detail.tsx";
 import { LeaksPage, UnusedSharesPage } from "./views/agents/exposure.tsx";

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { posix } from "node:path";
 import { expect, test } from "vitest";
-import { GENERATED_PAGES } from "../../scripts/docs/pages.ts";
+import { GENERATED_PAGES } from "../../scripts/tasks/docs.ts";
 
 const read = (path) => readFileSync(path, "utf8").replaceAll("\r\n", "\n");
 const matches = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);

@@ -25,6 +25,8 @@ export interface SignedIn {
 
 /** A client without a token, for the routes that need none. */
 export const publicApi = new Client({ url: location.origin, retries: 1 });
+/** What to call this vault, for someone who looks after several: its name if it has one, or else the host. */
+export const vaultName = new Cell(location.host);
 export const session = new Cell<SignedIn | undefined>(undefined);
 /** Set in place of `session` for a person who signed in with an agent's token, and gets the read-only view. */
 export const reader = new Cell<Pick<SignedIn, "client" | "me"> | undefined>(undefined);
@@ -51,6 +53,15 @@ export function signedIn(): SignedIn {
 /** The signed-in client. */
 export function api(): Client {
   return reader.value?.client ?? signedIn().client;
+}
+
+/** Makes a cell that goes back to its first value when the session ends, so the next person finds nothing in it. */
+export function sessionCell<Value>(initial: Value): Cell<Value> {
+  const cell = new Cell(initial);
+  session.watch((signedIn) => {
+    if (!signedIn) cell.set(initial);
+  });
+  return cell;
 }
 
 export function refresh(): void {

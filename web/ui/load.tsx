@@ -1,6 +1,6 @@
 // How a view fetches its data: `useLoad` fetches, `Loaded` shows the wait or the error, and `Paged` does both for a list.
 
-import type { ComponentChildren, VNode } from "preact";
+import type { ComponentChildren, ComponentType, VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ListPath } from "../../src/client/connection.ts";
 import { type Cell, useCell } from "../state/cell.ts";
@@ -68,6 +68,11 @@ export function Loaded<Value>(props: { from: Loading<Value>; children(value: Val
       </div>
     </div>
   );
+}
+
+/** Makes a view whose script is fetched only when it is first shown, which keeps it out of the first load. */
+export function lazy(load: () => Promise<ComponentType>): () => VNode {
+  return () => <Loaded from={useLoad(load, "once")}>{(View) => <View />}</Loaded>;
 }
 
 interface PagedProps<Item> {

@@ -8,8 +8,7 @@ import {
   type Period,
   reportAccess,
 } from "../../../src/client/access-report.ts";
-import { api, signedIn } from "../../state/session.ts";
-import { vaultName } from "../../state/vault-name.ts";
+import { api, signedIn, vaultName } from "../../state/session.ts";
 import { countEntries, dateAndTime, nowInSeconds, replaceControlChars } from "../../text/format.ts";
 import { markDeleted } from "../../text/scopes.ts";
 import { Button, TextInput, useDraft } from "../../ui/controls.tsx";

@@ -3,8 +3,7 @@
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../../src/protocol/wire/requests.ts";
-import { api } from "../../state/session.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { api, sessionCell } from "../../state/session.ts";
 import { reasonsToReach } from "../../text/readers.ts";
 import { type Loading, useKeptLoad } from "../../ui/load.tsx";
 

@@ -1,6 +1,7 @@
 // Sorts and filters the list of entries.
+
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { sessionCell } from "../../state/session.ts";
 import { type Catalogue, reaches } from "./catalogue.ts";
 
 function hasField(pattern: RegExp): (entry: EntryMeta) => boolean {

@@ -1,11 +1,12 @@
 // The list of entries, with its search, its filters and the actions on a selection.
+
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { go } from "../../state/router.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { sessionCell } from "../../state/session.ts";
 import { isPast } from "../../text/format.ts";
 import { Button, type Options, Problem, Select } from "../../ui/controls.tsx";
 import { SearchBox } from "../../ui/layout.tsx";

@@ -5,8 +5,7 @@ import { ApiError } from "../../../src/client/errors.ts";
 import { lists } from "../../../src/client/lists.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
-import { api, revision } from "../../state/session.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { api, revision, sessionCell } from "../../state/session.ts";
 import { useDebounced } from "../../ui/load.tsx";
 
 export interface Matches {

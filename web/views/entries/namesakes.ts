@@ -5,8 +5,7 @@ import { comparableName } from "../../../src/protocol/names.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
-import { session, signedIn } from "../../state/session.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { session, sessionCell, signedIn } from "../../state/session.ts";
 import { replaceControlChars } from "../../text/format.ts";
 
 const ON_SCREEN_MS = 250;

@@ -3,8 +3,7 @@
 import type { VNode } from "preact";
 import { useLayoutEffect } from "preact/hooks";
 import { Cell, useCell } from "../../state/cell.ts";
-import { api, signedIn } from "../../state/session.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { api, sessionCell, signedIn } from "../../state/session.ts";
 import { Icon } from "../../ui/icon.tsx";
 import { Empty, Page } from "../../ui/layout.tsx";
 import { Loaded, useKeptLoad } from "../../ui/load.tsx";

@@ -1,7 +1,8 @@
 // `/` and Ctrl-K lead to the search box of the list of entries, from any page.
+
 import { useEffect, useLayoutEffect } from "preact/hooks";
 import { useCell } from "../../state/cell.ts";
-import { sessionCell } from "../../state/session-cell.ts";
+import { sessionCell } from "../../state/session.ts";
 
 /** True from the key press until the search box has taken the focus. */
 const wantsSearch = sessionCell(false);

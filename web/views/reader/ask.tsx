@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { useCell } from "../../state/cell.ts";
-import { vaultName } from "../../state/vault-name.ts";
+import { vaultName } from "../../state/session.ts";
 import { dateAndTime, duration, quote } from "../../text/format.ts";
 import { Form, Select, TextInput, useDraft } from "../../ui/controls.tsx";
 import { CopyButton } from "../../ui/copy.tsx";
