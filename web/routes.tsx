@@ -1,5 +1,4 @@
 // The console's pages: the areas in the sidebar with their tabs, and the view for each path.
-
 import type { VNode } from "preact";
 import type { IconName } from "./ui/icon.tsx";
 import { lazy } from "./ui/load.tsx";

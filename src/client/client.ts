@@ -41,8 +41,7 @@ import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan
 import type { Usage } from "../protocol/wire/usage.ts";
 import type { Delivery, Webhook, WebhookTest } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
-import type { ListPath } from "./connection.ts";
-import { type ApiRequest, Connection } from "./connection.ts";
+import { type ApiRequest, Connection, type ListPath } from "./connection.ts";
 import { ApiError } from "./errors.ts";
 import { lists, withQuery } from "./lists.ts";
 

@@ -5,8 +5,7 @@ import { VaultError } from "../protocol/errors.ts";
 import { NO_SUCH_VAULT } from "../protocol/hosted-refusals.ts";
 import { type Connector, Database } from "../store/database.ts";
 import { type RemoteDatabase, remoteConnector } from "../store/drivers/remote.ts";
-import type { Control } from "./control-database.ts";
-import { sql } from "./control-database.ts";
+import { type Control, sql } from "./control-database.ts";
 
 export function noSuchVault(): VaultError {
   return new VaultError("not_found", NO_SUCH_VAULT);

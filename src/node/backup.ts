@@ -1,8 +1,7 @@
 // `covault backup` and `covault restore`, for whoever can open the database itself.
 
 import { openKeyring } from "../crypto/keyring.ts";
-import type { TablePage } from "../protocol/backup-file.ts";
-import { backupLines, checkBackup, readBackup } from "../protocol/backup-file.ts";
+import { backupLines, checkBackup, readBackup, type TablePage } from "../protocol/backup-file.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { type Connector, Database } from "../store/database.ts";
 import type { RemoteDatabase } from "../store/drivers/remote.ts";

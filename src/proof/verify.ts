@@ -3,8 +3,7 @@
 import { verifyAuthenticationResponse } from "@simplewebauthn/server";
 import { type Binding, boundChallenge } from "../protocol/binding.ts";
 import { fromBase64, fromUtf8, sha256Hex } from "../protocol/bytes.ts";
-import type { NoTapReason } from "../protocol/events.ts";
-import { isAllowedWithoutTap } from "../protocol/events.ts";
+import { isAllowedWithoutTap, type NoTapReason } from "../protocol/events.ts";
 import type { ChangeRecord } from "../protocol/wire/audit.ts";
 import type { Assertion } from "../protocol/wire/keys.ts";
 import { explains, type LoggedEvent } from "./routes.ts";

@@ -1,5 +1,4 @@
 // What an account's holder can do to a vault, each with its dialog.
-
 import { ApiError } from "../../src/client/errors.ts";
 import { showNoRoom } from "../tier/no-room.tsx";
 import { isFull } from "../tier/words.ts";

@@ -1,5 +1,4 @@
 // Buttons, forms and inputs. `Button` and `Form` catch and show errors, so a view's handlers can simply throw.
-
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useState } from "preact/hooks";
 import { ApiError } from "../../src/client/errors.ts";

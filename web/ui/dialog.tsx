@@ -1,5 +1,4 @@
 // Modal dialogs. Code opens one with `openDialog` and awaits its result. They stack, so one can open another.
-
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useLayoutEffect, useRef } from "preact/hooks";
 import { Cell, useCell } from "../state/cell.ts";

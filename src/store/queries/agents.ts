@@ -1,8 +1,7 @@
 import { eq, sql } from "drizzle-orm";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import { insertAll, orm, type Query, query } from "../query.ts";
-import type { FormerAgentRow } from "../schema.ts";
-import { type AgentRow, agents, formerAgents, hardwareKeys, identities } from "../schema.ts";
+import { type AgentRow, agents, type FormerAgentRow, formerAgents, hardwareKeys, identities } from "../schema.ts";
 import { adminLimit, type Bearer, holdsScope } from "./access-rule.ts";
 
 export function selectAgent(id: number): Query<AgentRow> {

@@ -13,8 +13,7 @@ import {
   invites,
   type KeyRow,
 } from "../schema.ts";
-import type { Bearer } from "./access-rule.ts";
-import { adminLimit } from "./access-rule.ts";
+import { adminLimit, type Bearer } from "./access-rule.ts";
 
 const keyOwnerIds = orm.select({ id: hardwareKeys.agent_id }).from(hardwareKeys);
 

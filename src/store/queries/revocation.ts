@@ -1,8 +1,7 @@
 // Finds and deletes what derives from agents and hardware keys whose trust has ended. See vault/changes/revocation.ts.
 
 import { type SQL, sql } from "drizzle-orm";
-import type { Query } from "../query.ts";
-import { each, query } from "../query.ts";
+import { each, type Query, query } from "../query.ts";
 import type { RegistrationKeyRow, RequestRow } from "../schema.ts";
 
 export interface Ended {

@@ -1,8 +1,7 @@
 // Writes the search index. Each entry has one row in `entry_search`, and triggers keep `entry_terms` in step with it.
 
 import { sql } from "drizzle-orm";
-import type { Query } from "../query.ts";
-import { jsonChunks, query } from "../query.ts";
+import { jsonChunks, type Query, query } from "../query.ts";
 import type { EntryRow } from "../schema.ts";
 import { PAGE_ENVELOPE_CHARS } from "./entry-reads.ts";
 

@@ -26,8 +26,7 @@ import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
-import type { AgentFacts } from "./rows.ts";
-import { agentRow, presentAgent } from "./rows.ts";
+import { type AgentFacts, agentRow, presentAgent } from "./rows.ts";
 
 export async function whoami(gate: Gate): Promise<Agent> {
   const { row } = await gate.caller();

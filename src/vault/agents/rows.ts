@@ -5,8 +5,7 @@ import { seal } from "../../crypto/seal.ts";
 import { scopeOf } from "../../protocol/scopes.ts";
 import type { Agent } from "../../protocol/wire/agents.ts";
 import type { AgentRow } from "../../store/schema.ts";
-import type { AgentRights } from "../access/agent-rights.ts";
-import { rightsOf, versionOf } from "../access/agent-rights.ts";
+import { type AgentRights, rightsOf, versionOf } from "../access/agent-rights.ts";
 import { decryptName, encryptName } from "../core/encrypted-names.ts";
 
 /** All that is known of an agent, in the clear. A right or guard that is left out is off. */

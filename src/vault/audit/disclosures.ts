@@ -16,8 +16,7 @@ import type { Vault } from "../core/context.ts";
 import type { ChangeEvent, Draft } from "../core/draft.ts";
 import { hourlyCapOf, overCap, requireUnderHourlyCap } from "./hourly-cap.ts";
 import { Secret, undisclosed } from "./secret.ts";
-import type { AuditTime } from "./time.ts";
-import { currentAuditTime } from "./time.ts";
+import { type AuditTime, currentAuditTime } from "./time.ts";
 
 /** Who a disclosure is made to. */
 export interface Recipient {

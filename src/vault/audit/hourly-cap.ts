@@ -3,8 +3,7 @@
 
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
-import type { HourlyCap } from "../../store/queries/exposures.ts";
-import { selectAllowed, selectOldest } from "../../store/queries/exposures.ts";
+import { type HourlyCap, selectAllowed, selectOldest } from "../../store/queries/exposures.ts";
 import type { Caller } from "../access/gate.ts";
 import type { Vault } from "../core/context.ts";
 

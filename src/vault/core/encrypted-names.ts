@@ -2,8 +2,7 @@
 
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
-import type { NamedKind } from "../../crypto/labels.ts";
-import { PLACES } from "../../crypto/labels.ts";
+import { type NamedKind, PLACES } from "../../crypto/labels.ts";
 import type { ScopeName } from "../../store/queries/scopes.ts";
 
 const UNREADABLE = "(unreadable name)";

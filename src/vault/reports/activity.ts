@@ -7,8 +7,7 @@ import { isSealed } from "../../crypto/seal.ts";
 import { DAY } from "../../protocol/limits.ts";
 import type { AuditQuery, AuditRecord, AuditRetention, ChangeRecord } from "../../protocol/wire/audit.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
-import type { NamedAuditRow } from "../../store/queries/audit.ts";
-import { selectAudit } from "../../store/queries/audit.ts";
+import { type NamedAuditRow, selectAudit } from "../../store/queries/audit.ts";
 import { selectChanges } from "../../store/queries/vault-state.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import type { Caller, Gate } from "../access/gate.ts";
@@ -17,8 +16,7 @@ import { callOf } from "../audit/calls.ts";
 import { jobOf } from "../audit/jobs.ts";
 import { askedNameOf } from "../audit/refusals.ts";
 import { decryptName } from "../core/encrypted-names.ts";
-import type { Page } from "../core/page.ts";
-import { cutPage, mapPage } from "../core/page.ts";
+import { cutPage, mapPage, type Page } from "../core/page.ts";
 import { decryptEntry } from "../entries/content.ts";
 
 export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promise<Page<AuditRecord>> {

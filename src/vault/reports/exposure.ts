@@ -6,8 +6,14 @@ import { VaultError } from "../../protocol/errors.ts";
 import type { Exposure } from "../../protocol/wire/audit.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import { selectEverExisted } from "../../store/queries/agents.ts";
-import type { ExposedEntryRow, ExposedVersionRow, VersionKey } from "../../store/queries/exposures.ts";
-import { ANYONE, selectExposedEntries, selectExposedVersions } from "../../store/queries/exposures.ts";
+import {
+  ANYONE,
+  type ExposedEntryRow,
+  type ExposedVersionRow,
+  selectExposedEntries,
+  selectExposedVersions,
+  type VersionKey,
+} from "../../store/queries/exposures.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import type { Gate } from "../access/gate.ts";
 import { mayAdminRead } from "../access/rule.ts";
@@ -16,8 +22,7 @@ import type { Vault } from "../core/context.ts";
 import { cutPage, type Page } from "../core/page.ts";
 import { tampered } from "../core/state.ts";
 import { decryptEntry, type EntrySummary } from "../entries/content.ts";
-import type { ExposedField } from "./known-values.ts";
-import { KnownValues } from "./known-values.ts";
+import { type ExposedField, KnownValues } from "./known-values.ts";
 
 /** An entry that still exists, and what has been worked out about it so far. */
 interface TrackedEntry {

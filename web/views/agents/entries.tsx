@@ -1,5 +1,4 @@
 // The entries that an agent reaches, on its page, where more can be shared with it.
-
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import { sharesScope, splitScopes } from "../../../src/protocol/scopes.ts";

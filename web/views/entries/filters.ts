@@ -1,5 +1,4 @@
 // Sorts and filters the list of entries.
-
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { sessionCell } from "../../state/session.ts";
 import { type Catalogue, reaches } from "./catalogue.ts";

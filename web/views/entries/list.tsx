@@ -1,5 +1,4 @@
 // The list of entries, with its search, its filters and the actions on a selection.
-
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";

@@ -1,5 +1,4 @@
 // The page of entries. A wide screen shows the list and the open entry side by side, and a narrow one shows either.
-
 import type { VNode } from "preact";
 import { useLayoutEffect } from "preact/hooks";
 import { Cell, useCell } from "../../state/cell.ts";

@@ -1,5 +1,4 @@
 // `/` and Ctrl-K lead to the search box of the list of entries, from any page.
-
 import { useEffect, useLayoutEffect } from "preact/hooks";
 import { useCell } from "../../state/cell.ts";
 import { sessionCell } from "../../state/session.ts";

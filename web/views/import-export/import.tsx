@@ -1,5 +1,4 @@
 // The Import page. The file is parsed in the browser, previewed, and then sent in changes that each take a tap.
-
 import type { VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
 import { compareWithVault } from "../../../src/importers/compare.ts";
