@@ -14,7 +14,15 @@ import type {
   Sharing,
 } from "../protocol/wire/entries.ts";
 import type { Identity, NewIdentity } from "../protocol/wire/identities.ts";
-import type { HardwareKey, Invite, InviteRequest, KeyUpdate, Recovery, RecoveryUpdate } from "../protocol/wire/keys.ts";
+import type {
+  HardwareKey,
+  Invite,
+  InviteRequest,
+  KeyRemoval,
+  KeyUpdate,
+  Recovery,
+  RecoveryUpdate,
+} from "../protocol/wire/keys.ts";
 import type { ApprovedPairing, PairingApproval } from "../protocol/wire/pairings.ts";
 import type { MintedKey, NewRegistrationKey } from "../protocol/wire/registration.ts";
 import type { Approval, VaultRequest } from "../protocol/wire/requests.ts";
@@ -61,7 +69,7 @@ export const changes = {
   createAgent: (agent: NewAgent) => change<AgentWithToken>("agent.create", { body: agent }),
   updateAgent: (id: number, update: AgentUpdate) => change<Agent>("agent.update", { id, body: update }),
   rotateToken: (id: number) => change<AgentWithToken>("agent.rotate", { id }),
-  deleteAgent: (id: number) => change("agent.delete", { id }),
+  deleteAgent: (id: number, removal?: KeyRemoval) => change("agent.delete", { id, body: removal }),
   createGroup: (name: string) => change<Group>("group.create", { body: { name } }),
   renameGroup: (scope: string, name: string) => change<Group>("group.rename", { id: scope, body: { name } }),
   deleteGroup: (scope: string) => change("group.delete", { id: scope }),
@@ -87,5 +95,5 @@ export const changes = {
   revokeInvite: (id: string) => change("invite.revoke", { id }),
   updateKey: (id: string, update: KeyUpdate) => change<HardwareKey>("key.update", { id, body: update }),
   setRecovery: (recovery: RecoveryUpdate) => change<Recovery>("recovery.set", { body: recovery }),
-  deleteKey: (id: string) => change("key.delete", { id }),
+  deleteKey: (id: string, removal?: KeyRemoval) => change("key.delete", { id, body: removal }),
 };

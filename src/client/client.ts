@@ -29,6 +29,7 @@ import type {
   Enrolment,
   EnrolmentOptions,
   HardwareKey,
+  KeyApproval,
   PendingInvite,
   Recovery,
   Session,
@@ -178,6 +179,13 @@ export class Client extends Connection {
 
   listKeys(): Promise<HardwareKey[]> {
     return this.all("/api/webauthn/credentials");
+  }
+
+  /** Returns what a hardware key approved that would end if it were removed. */
+  async keyApprovals(id: string): Promise<KeyApproval[]> {
+    const path = `/api/webauthn/credentials/${encodeURIComponent(id)}/approvals`;
+    const { approvals } = await this.#get<{ approvals: KeyApproval[] }>(path);
+    return approvals;
   }
 
   /** Returns the invites that can still be used, without their codes. */

@@ -116,12 +116,12 @@ export const TOOLS: readonly Tool[] = [
   tool({
     name: "check_request",
     description:
-      "Says whether a request, for access or for a call, is pending, approved, denied or expired. A denial may have the owner's note.",
+      "Says whether a request, for access or for a call, is pending, approved, denied or expired. A denial may have the owner's note. If `revoked` is set, the request or what it granted has ended early: ask again.",
     input: z.object({ id: z.int().min(1) }),
     readOnly: true,
     async run(client, { id }) {
-      const { status, approve_url, lease, note } = await client.getRequest(id);
-      return { status, approve_url, lease, note };
+      const { status, approve_url, lease, note, revoked } = await client.getRequest(id);
+      return { status, approve_url, lease, note, revoked };
     },
   }),
   tool({

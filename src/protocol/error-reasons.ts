@@ -67,6 +67,12 @@ export const ERROR_REASONS = {
       "The owner denied this brokered call in the last ten minutes. The answer has `request_id`, and perhaps a `note`.",
     nextStep: "Do as the note says. Do not look for another way to make the call.",
   },
+  entry_changed: {
+    statuses: [409],
+    meaning:
+      "The entry, or the agent's access to it, changed while a brokered call was being checked. Nothing was sent.",
+    nextStep: "Make the call again.",
+  },
   credentials_only: {
     statuses: [403],
     meaning: "The entry hands out AWS credentials, and carries no calls.",
@@ -139,6 +145,11 @@ export const ERROR_REASONS = {
     meaning: "This hardware key is already enrolled.",
     nextStep: "Use it, or enrol another.",
   },
+  keeper_removed: {
+    statuses: [409],
+    meaning: "The tap that would keep a removed key's approvals was made with a key that is being removed.",
+    nextStep: "Tap with another key.",
+  },
   last_admin: {
     statuses: [409],
     meaning: "The change would leave no admin that has a hardware key, is unlocked, and has no expiry or address list.",
@@ -155,8 +166,8 @@ export const ERROR_REASONS = {
     nextStep: "Ask the owner to unlock it.",
   },
   maker_gone: {
-    statuses: [403, 409],
-    meaning: "The token or session that made the request has been revoked, or has lost its rights.",
+    statuses: [409],
+    meaning: "The token or session that made the request or pairing has been revoked, or has lost its rights.",
     nextStep: "Make the request again.",
   },
   method_not_allowed: {
@@ -202,7 +213,7 @@ export const ERROR_REASONS = {
   },
   not_pending: {
     statuses: [409],
-    meaning: "The request has already been approved or denied, or has expired.",
+    meaning: "The request has already been approved or denied, or has expired or been revoked.",
     nextStep: "Read the request for its status.",
   },
   not_session: {
@@ -219,6 +230,11 @@ export const ERROR_REASONS = {
     statuses: [409],
     meaning: "The hardware key already has as many copies of the hardware-only key as it may.",
     nextStep: "Send `make_room`, which drops the oldest copy after the first.",
+  },
+  other_broker: {
+    statuses: [409],
+    meaning: "The rollback would have the broker send old values that were not saved under its present settings.",
+    nextStep: "Remove the broker, roll back, and set the broker up again for the service that they belong to.",
   },
   other_l3_key: {
     statuses: [409],

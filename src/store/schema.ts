@@ -227,13 +227,16 @@ export const requests = sqliteTable("requests", {
   seal: text().notNull(),
   /** The `key_id` of the session or job that made the request. It is null if the agent's own token did. */
   session_key: text(),
-  /** Set once that token or session has been revoked. The request can then never be granted. */
+  /** One of `REVOKED_CODES`, once the request or its grant has been revoked. It can then never be granted or used. */
   revoked: integer(),
   /** For a brokered call: a keyed hash of what the request covers. It is null once a grant has been spent. */
   call_key: text(),
   result: text(),
 });
 export type RequestRow = typeof requests.$inferSelect;
+
+/** How a request's `revoked` says why. The numbers are storage format. */
+export const REVOKED_CODES = { maker_gone: 1, entry_changed: 2, access_changed: 3, key_removed: 4 } as const;
 
 /** The encrypted body of a parked change, in pieces. */
 export const requestParts = sqliteTable("request_parts", {

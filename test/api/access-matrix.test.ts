@@ -99,6 +99,7 @@ const ROWS = {
   "GET /api/webauthn/invites": ["admin"],
   "DELETE /api/webauthn/invites/:id": ["signed", async () => ok(await vault.signed("POST", "/api/webauthn/invites"))],
   "GET /api/webauthn/credentials": ["admin"],
+  "GET /api/webauthn/credentials/:id/approvals": ["admin", () => ({ id: vault.owner.key.id })],
   "DELETE /api/webauthn/credentials/:id": ["signed", async () => ({ id: (await vault.addKey(1)).id })],
   "PUT /api/webauthn/credentials/:id": ["signed", () => ({ id: vault.owner.key.id, body: { name: "Renamed" } })],
   "POST /api/session/challenge": ["public"],

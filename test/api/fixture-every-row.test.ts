@@ -27,6 +27,10 @@ describe.each(CASES)("the $source of format $format", ({ fixture, source, entryC
     const vault = await openVault({ COVAULT_ROOT_KEY: keys.secondRootKey });
     for (const [who, answers] of Object.entries(fixture.readJson("answers.json"))) {
       for (const [path, expected] of Object.entries(answers)) {
+        // Format 2 showed a revoked request as pending, though it could not be approved.
+        const revoked = path === "/api/requests" && expected.find(({ id }) => id === ids.revokedRequest);
+        if (revoked) Object.assign(revoked, { status: "expired", revoked: "maker_gone" });
+
         const { text } = await vault.get(path, as(who));
         expect(JSON.parse(text.replaceAll(vault.url, "ORIGIN")), `${who} ${path}`).toMatchObject(expected);
       }

@@ -151,6 +151,36 @@ describe.each(SOURCES)("in the %s of format 2", (source) => {
     expect(refusal(await vault.get(`/api/entries/${ids.leased}`, caller))).toBe("403 out_of_scope");
   });
 
+  test("a grant and a waiting call end when their entry changes", async () => {
+    const { vault, call } = await open(source);
+    const fields = { key: { use_only: true, value: "live" } };
+    ok(await vault.signed("PUT", `/api/entries/${ids.brokers.Asks}`, { fields }));
+    expect(ok(await vault.get(`/api/requests/${ids.pendingCall}`))).toMatchObject({
+      status: "expired",
+      revoked: "entry_changed",
+    });
+    expect([await call("DELETE Asks/db/once?force=1", "why"), await call("POST Asks/jobs/2/run")]).toEqual([
+      ASKS,
+      ASKS,
+    ]);
+    expect(await call("POST Stripe/v1/refunds", "charge=2")).toBe("passes");
+  });
+
+  test("what the hardware key approved ends with it, but for what is kept", async () => {
+    const { vault, call } = await open(source);
+    const path = `/api/webauthn/credentials/${vault.owner.key.id}`;
+    const { approvals } = ok(await vault.get(`${path}/approvals`));
+    expect(new Set(approvals.map(({ kind }) => kind))).toEqual(
+      new Set(["grant", "lease", "identity", "registration_key"]),
+    );
+
+    vault.owner.key = await vault.addKey(1);
+    ok(await vault.signed("DELETE", path, { keep: [ids.identity] }));
+    expect(await call("POST Stripe/v1/refunds", "charge=2")).toBe(ASKS);
+    expect(refusal(await vault.get(`/api/entries/${ids.leased}`, caller))).toBe("403 out_of_scope");
+    expect(ok(await vault.get("/api/identities"))).toMatchObject([{ id: ids.identity }]);
+  });
+
   test("identity rules admit jobs, webhooks get their queued messages, a canary locks, and the log verifies", async () => {
     const { vault, services } = await open(source);
     const exchange = async (claims) =>
@@ -240,6 +270,16 @@ test("format 2's minted credentials, job tokens, pairings and backup ticket work
     expect(ok(await vault.get("/api/whoami", agent))).toMatchObject({ id: result.agent_id, name: agentName });
     expect((await sentFor(`GET ${name}/x`, agent)).authorization).toBe(`Bearer key-of-${name}`);
   }
+});
+
+test("format 2's pairing, which does not say whether a job began it, ends with any rule of its agent", async () => {
+  const { vault } = await open("database");
+  const { code } = keys.pairings.pendingEntries;
+  const { agent_id } = ok(await vault.get(`/api/pairings/${code}`));
+  const rule = { agent_id, issuer: keys.servicesUrl, claims: { sub: "job" } };
+  const { id } = ok(await vault.signed("POST", "/api/identities", rule));
+  ok(await vault.signed("DELETE", `/api/identities/${id}`));
+  expect(refusal(await vault.signed("POST", `/api/pairings/${code}/approve`, {}))).toBe("409 maker_gone");
 });
 
 /** The hosted layer always runs in workerd, whichever host the other tests are on. */

@@ -120,8 +120,8 @@ describe("a parked change", () => {
     const maker = await vault.addAgent("Demoted", { admin: true });
     const { id } = ok(await park(NEW_AGENT, maker));
     ok(await vault.signed("PUT", `/api/agents/${maker.id}`, { admin: false }));
-    expect(ok(await run(id, NEW_AGENT)).failure.reason).toBe("maker_gone");
-    expect((await stateOf(id, maker)).result.status).toBe(403);
+    expect(refusal(await run(id, NEW_AGENT))).toBe("409 maker_gone");
+    expect(await stateOf(id, maker)).toMatchObject({ status: "expired", revoked: "maker_gone" });
   });
 
   test("can be an import of nearly 8 MiB", async () => {

@@ -10,7 +10,7 @@ const CHANGE = { method: "POST", path: "/api/scopes", body: { name: "Parked" } }
 
 async function approve({ id }, change) {
   const headers = await vault.tap(vault.owner, change);
-  return ok(await vault.call("POST", `/api/requests/${id}/approve`, { token: vault.owner.token, headers }));
+  return vault.call("POST", `/api/requests/${id}/approve`, { token: vault.owner.token, headers });
 }
 
 /** Makes one of everything that derives from an admin and its key. Returns a function that says which still work. */
@@ -22,7 +22,7 @@ async function deriveFrom(admin) {
   const parked = await ask(session, { kind: "change", ...CHANGE });
   const access = await ask(session, { kind: "access", entries: ["Any"], reason: "To work", ttl_seconds: 60 });
   const finished = await ask(session, { kind: "change", ...CHANGE });
-  await approve(finished, CHANGE);
+  ok(await approve(finished, CHANGE));
   const entry = await vault.addEntry("Any");
 
   return async ({ token }) => {
@@ -34,7 +34,7 @@ async function deriveFrom(admin) {
         vault.call("POST", "/api/agents/register", { headers: { "X-API-Key": key }, body: { name: "New" } }),
       ),
       ticket: await passes(vault.call("POST", "/api/export/entries", { token, body: { ticket } })),
-      parked: (await approve(parked, CHANGE)).failure === undefined,
+      parked: await passes(approve(parked, CHANGE)),
       access: await passes(vault.signed("POST", `/api/requests/${access.id}/approve`, { entry_ids: [entry.id] })),
       result: (await vault.get(`/api/requests/${finished.id}`, { token })).body.result !== undefined,
     };
@@ -136,7 +136,7 @@ test("a parked change of one's own token is collected once, with its result key 
   const parked = await ask(admin, { kind: "change", ...change });
   const collect = (key) => vault.call("POST", `/api/requests/${parked.id}/result`, { headers: { "X-API-Key": key } });
   expect(ok(await collect(parked.result_key)).status).toBe("pending");
-  await approve(parked, change);
+  ok(await approve(parked, change));
 
   expect((await vault.get(`/api/requests/${parked.id}`, admin)).status).toBe(401);
   for (const key of ["", admin.token]) expect((await collect(key)).status).toBe(401);

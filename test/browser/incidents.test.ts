@@ -100,6 +100,40 @@ inBrowser("incidents", () => {
     expect((await vault.enrol(code)).status).toBeGreaterThanOrEqual(400);
   });
 
+  test("removing a key lists what it approved, keeps what is ticked, and the requests say what ended", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const agent = await vault.addAgent("Deploy");
+    const entry = await vault.addEntry("Staging");
+    const body = { kind: "access", entries: ["Staging"], reason: "To deploy", ttl_seconds: 7200 };
+    const ask = async () => ok(await vault.call("POST", "/api/requests", { token: agent.token, body }));
+    const [lent, waiting] = [await ask(), await ask()];
+    ok(await vault.signed("POST", `/api/requests/${lent.id}/approve`, { entry_ids: [entry.id] }));
+    const claims = { repository_id: "77", ref: "refs/heads/main" };
+    const rule = { agent_id: agent.id, issuer: "https://token.actions.githubusercontent.com", claims };
+    const { id } = ok(await vault.signed("POST", "/api/identities", rule));
+    ok(await vault.signed("POST", "/api/registration-keys", { name: "Build farm" }));
+    ok(await vault.signed("POST", `/api/agents/${agent.id}/token`));
+    ok(await vault.signed("PUT", `/api/webauthn/credentials/${vault.owner.key.id}`, { name: "Old key" }));
+
+    await user.go(`/requests/${waiting.id}`, "Deploy asks for access");
+    await user.sees("This request has ended unanswered. The token or session");
+    await user.go("/keys", "Hardware keys");
+    await user.press("Remove", user.row("Old key"));
+    await user.sees("The lease of “Staging” to “Deploy”");
+    await page.getByLabel("lets CI jobs act as “Deploy”").check();
+    await user.inspect("key-approvals");
+    await user.press("Continue");
+    await user.sees("Remove the hardware key “Old key”.");
+    await user.inspect("key-removal");
+    const approved = await user.approve("Remove the hardware key “Old key”.");
+    expect(approved).toMatch(/Ends\s+The lease.*Keeps\s+Rule.*Ends\s+The registration key “Build farm”/s);
+    expect(ok(await vault.get("/api/identities"))).toMatchObject([{ id }]);
+    expect(ok(await vault.get("/api/leases"))).toEqual([]);
+
+    await user.go(`/requests/${lent.id}`, "Deploy asks for access");
+    await user.sees("This was approved, and has ended. The lease has since been ended early.");
+  });
+
   test("a parked change whose values are withheld can only be denied", async () => {
     const { vault, user } = await signedInOwner();
     const entry = await vault.addEntry("Private");

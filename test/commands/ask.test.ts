@@ -59,6 +59,27 @@ test("the listener shows the link once, and repeats a streamed body after the ta
   expect((await run.end()).stderr).toMatch(/^covault: Waiting for a tap\. Approve at \S+\n$/);
 });
 
+test("a waiting call asks again when its entry changes, and goes on with the new request", async () => {
+  const run = await listener();
+  const reply = run.send("/edited");
+  const first = await askedBy(run);
+  const { entry_id } = ok(await vault.get(`/api/requests/${first}`));
+  ok(await vault.signed("PUT", `/api/entries/${entry_id}/scopes`, { scopes: `${broker.agent.scope},00f0` }));
+  await approve(vault, await askedBy(run, 2));
+  expect(await (await reply).text()).toBe("done");
+  await run.end();
+});
+
+test("a command that waits for a request says why it was revoked", async () => {
+  const admin = await vault.addAgent("Admin", { admin: true });
+  const run = cliFor(vault, admin).start(["agent", "create", "Helper"]);
+  await askedBy(run);
+  ok(await vault.signed("PUT", `/api/agents/${admin.id}`, { admin: false }));
+  const { status, stderr } = await run.done;
+  expect(status).not.toBe(0);
+  expect(stderr).toContain("The request has ended. The token or session that made this request has since been revoked");
+});
+
 test("when the wait ends the tool gets the link, and a later call goes on with that request", async () => {
   const run = await listener({ COVAULT_WAIT: "1" });
   const reply = await run.send("/late");

@@ -17,6 +17,7 @@ import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts"
 import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./details.ts";
+import { approvalsEndingWith, type Removed } from "./key-approvals.ts";
 import {
   agentName,
   entryName,
@@ -124,8 +125,11 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
   }),
   "invite.revoke": describeInviteRevocation,
   "key.update": async ({ id }) => `Change the hardware key ${await keyName(id)}.`,
-  "key.delete": async ({ id }) =>
-    `Remove the hardware key ${await keyName(id)}. Its sessions and their pending requests end for good, as do the invites and registration keys that it approved.`,
+  "key.delete": async ({ id, body }) => ({
+    sentence: `Remove the hardware key ${await keyName(id)}. Its sessions and invites end for good. So do the grants, leases, CI rules and registration keys that it approved, unless they are kept.`,
+    said: ["keep"],
+    facts: await endedAndKept({ keyId: id }, body),
+  }),
   "recovery.set": () =>
     "Set a new recovery code. Whoever holds it can take over the vault; any earlier code stops working.",
 };
@@ -296,15 +300,27 @@ async function describeInviteRevocation({ id }: Subject): Promise<Wording> {
   return `Revoke ${which}, so that it can no longer enrol a hardware key.`;
 }
 
-async function describeDeletion({ id }: Subject): Promise<Wording> {
+/** What is to be kept is never left unsaid, so a failed lookup fails the description. */
+async function endedAndKept(removed: Removed, body: Body): Promise<Fact[]> {
+  const keep = (body.keep ?? []) as number[];
+  const approvals = await approvalsEndingWith(removed);
+  const unlisted = keep.filter((id) => !approvals.some((approval) => approval.id === id));
+  return [
+    ...approvals.map(
+      ({ id, what, detail }): Fact => (keep.includes(id) ? ["Keeps", `${what}. ${detail}`] : ["Ends", what]),
+    ),
+    ...unlisted.map((id): Fact => ["Keeps", `Approval ${id}, which is not among the key's at present.`]),
+  ];
+}
+
+async function describeDeletion({ id, body }: Subject): Promise<Wording> {
   const sentence = `Delete ${await agentName(id)}. Its token and any hardware keys stop working at once. ${DERIVED_FROM_AGENT}`;
   const exposure = await optional(api().exposure(Number(id)));
   const toRotate = exposure?.filter(isToRotate).length ?? 0;
-  if (toRotate === 0) return sentence;
-  return {
-    sentence,
-    facts: [["To rotate", `It has seen the current values of ${count(toRotate, "entry", "entries")}.`]],
-  };
+  const facts = await endedAndKept({ agentId: Number(id) }, body);
+  if (toRotate > 0)
+    facts.push(["To rotate", `It has seen the current values of ${count(toRotate, "entry", "entries")}.`]);
+  return { sentence, said: ["keep"], facts };
 }
 
 async function describeApproval({ id, body }: Subject): Promise<Wording> {

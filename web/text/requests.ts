@@ -1,4 +1,5 @@
 // Puts a request into words: who asks for what, and what a tap on a brokered call would grant.
+import { REVOCATIONS } from "../../src/protocol/revocations.ts";
 import type { HeldCall, VaultRequest } from "../../src/protocol/wire/requests.ts";
 import { ruleInBrief } from "./ask-rules.ts";
 import { count, duration, quote, replaceControlChars, showHiddenChars } from "./format.ts";
@@ -16,6 +17,13 @@ export function requesterOf({ agent_name, agent_id }: VaultRequest): string {
 /** It says nothing of what is asked for, so it may also stand on a locked screen. */
 export function headlineOf(request: VaultRequest): string {
   return `${requesterOf(request)} ${ASKS_FOR[request.kind]}`;
+}
+
+/** Says that a request, or what it granted, has ended early, and why. Returns undefined if it has not. */
+export function revocationSentence({ status, revoked }: VaultRequest): string | undefined {
+  if (!revoked) return undefined;
+  const outcome = status === "approved" ? "This was approved, and has ended." : "This request has ended unanswered.";
+  return `${outcome} ${REVOCATIONS[revoked]}`;
 }
 
 /** Splits a call's URL at the end of its host. The path stays as the agent spelled it. */

@@ -2,6 +2,7 @@ import type { Change } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
 import { apiErrorOf } from "../../client/errors.ts";
 import { pollUntil } from "../../client/retry.ts";
+import { REVOCATIONS } from "../../protocol/revocations.ts";
 import type { ErrorBody } from "../../protocol/wire/common.ts";
 import type { VaultRequest } from "../../protocol/wire/requests.ts";
 import { CliError } from "../framework/errors.ts";
@@ -51,7 +52,7 @@ export async function park<Result>(client: Client, change: Change<Result>, profi
   });
 
   if (!result) {
-    const message = "The change was approved, but its result has already been taken.";
+    const message = "The change was approved, but its result has already been taken, or has been revoked.";
     throw new CliError("failed", message, "Check it in the console.");
   }
   if (result.status >= 400) throw apiErrorOf(result.status, result.body as ErrorBody);
@@ -63,7 +64,7 @@ function fetchAgain(client: Client, { id, result_key }: VaultRequest): Promise<V
   return result_key ? client.getRequestByResultKey(id, result_key) : client.getRequest(id);
 }
 
-/** Polls a request and returns it once it is approved. Throws if it is denied or expires. */
+/** Polls a request and returns it once it is approved. Throws if it is denied, expires or is revoked. */
 export async function awaitApproval(client: Client, created: VaultRequest): Promise<VaultRequest> {
   async function look(): Promise<VaultRequest | undefined> {
     const request = await fetchAgain(client, created);
@@ -71,6 +72,9 @@ export async function awaitApproval(client: Client, created: VaultRequest): Prom
   }
   const request = created.status === "pending" ? await pollUntil(look, { expiresAt: created.expires_at }) : created;
 
+  if (request?.revoked) {
+    throw new CliError("forbidden", `The request has ended. ${REVOCATIONS[request.revoked]}`, "Ask again.");
+  }
   if (request?.status === "approved") return request;
   if (request?.status === "expired")
     throw new CliError("forbidden", "The request expired unanswered.", NOTHING_CHANGED);

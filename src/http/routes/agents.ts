@@ -11,6 +11,7 @@ import {
   ScopeUse,
 } from "../../protocol/wire/agents.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
+import { KeyRemoval } from "../../protocol/wire/keys.ts";
 import { Usage } from "../../protocol/wire/usage.ts";
 import {
   changeAgent,
@@ -100,8 +101,9 @@ export const AGENT_ROUTES: readonly Route[] = [
     action: "agent.delete",
     summary: "Delete an agent and its hardware keys",
     params: IdParams,
+    body: KeyRemoval,
     status: 204,
-    handle: (tap, { params }) => removeAgent(tap, params.id),
+    handle: (tap, { params, body }) => removeAgent(tap, params.id, body),
   }),
   listRoute({
     path: "/api/scopes",

@@ -9,8 +9,10 @@ import {
   Invite,
   InviteParams,
   InviteRequest,
+  KeyApprovals,
   KeyPageQuery,
   KeyParams,
+  KeyRemoval,
   KeyUpdate,
   PendingInvite,
   Recovery,
@@ -22,7 +24,7 @@ import {
 import { issueTapChallenge } from "../../vault/access/tap.ts";
 import { enrol, enrolmentOptions } from "../../vault/keys/enrol.ts";
 import { createInvite, listInvites, revokeInvite } from "../../vault/keys/invites.ts";
-import { changeKey, listKeys, removeKey } from "../../vault/keys/manage.ts";
+import { changeKey, listApprovals, listKeys, removeKey } from "../../vault/keys/manage.ts";
 import { getRecovery, setRecovery } from "../../vault/keys/recovery.ts";
 import { issueSignInChallenge, renewSession, signIn, signOut } from "../../vault/keys/sessions.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
@@ -100,12 +102,23 @@ export const KEY_ROUTES: readonly Route[] = [
     reply: HardwareKey,
     handle: (tap, { params, body }) => changeKey(tap, params.id, body),
   }),
+  route({
+    method: "GET",
+    path: "/api/webauthn/credentials/:id/approvals",
+    access: "admin",
+    action: "key.approvals",
+    summary: "List what a hardware key approved that would end with it",
+    params: KeyParams,
+    reply: KeyApprovals,
+    handle: async (gate, { params }) => ({ approvals: await listApprovals(gate, params.id) }),
+  }),
   signedRoute({
     action: "key.delete",
-    summary: "Remove a hardware key",
+    summary: "Remove a hardware key, and end what it approved",
     params: KeyParams,
+    body: KeyRemoval,
     status: 204,
-    handle: (tap, { params }) => removeKey(tap, params.id),
+    handle: (tap, { params, body }) => removeKey(tap, params.id, body),
   }),
   route({
     method: "POST",

@@ -1,11 +1,12 @@
 import type { PublicKeyCredentialCreationOptionsJSON } from "@simplewebauthn/server";
 import * as z from "zod";
 import { Agent, AgentName } from "./agents.ts";
-import { body, Id, PageQuery, Time } from "./common.ts";
+import { body, Id, list, PageQuery, Time } from "./common.ts";
 
 const MAX_CREDENTIAL_ID_CHARS = 1364;
 const MAX_OPAQUE_CHARS = 512;
 const MAX_PATH_CHARS = 2048;
+const MAX_KEPT = 10_000;
 
 const Base64 = z.string().regex(/^[\w+/-]+={0,2}$/, "must be base64url");
 const CredentialId = Base64.max(MAX_CREDENTIAL_ID_CHARS);
@@ -131,6 +132,23 @@ export const HardwareKey = z.object({
 export type HardwareKey = z.output<typeof HardwareKey>;
 
 export const KeyParams = z.object({ id: CredentialId });
+
+/** Something that a hardware key approved, that still works, and that ends when the key is removed. */
+export const KeyApproval = z.object({
+  id: Id.describe("Its own id, which nothing of the other kinds shares. A grant has its request's"),
+  kind: z.enum(["grant", "lease", "identity", "registration_key"]),
+  agent_id: Id.describe("The agent that it serves. For a registration key, the admin that made it"),
+  entry_ids: z.array(Id),
+  expires_at: Time.nullable(),
+});
+export type KeyApproval = z.output<typeof KeyApproval>;
+
+export const KeyApprovals = z.object({ approvals: z.array(KeyApproval) });
+
+export const KeyRemoval = body({
+  keep: list(Id, MAX_KEPT).optional().describe("The ids of the approvals that go on, under the key that taps for this"),
+});
+export type KeyRemoval = z.output<typeof KeyRemoval>;
 
 export const KeyPageQuery = PageQuery.extend({ after: CredentialId.optional() });
 export type KeyPageQuery = z.output<typeof KeyPageQuery>;

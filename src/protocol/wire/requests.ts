@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { LIFETIMES, LIMITS } from "../limits.ts";
+import { REVOCATIONS, type Revocation } from "../revocations.ts";
 import { body, ErrorBody, Id, list, name, PageQuery, Time } from "./common.ts";
 import { AskRule } from "./entries.ts";
 
@@ -70,6 +71,10 @@ export const VaultRequest = z.object({
   id: Id,
   kind: z.enum(["access", "change", "call"]),
   status: RequestStatus,
+  revoked: z
+    .enum(Object.keys(REVOCATIONS) as Revocation[])
+    .optional()
+    .describe("Why it ended early. If it was pending it is `expired`. If it is `approved`, its grant or lease is over"),
   approve_url: z.string(),
   agent_id: Id,
   agent_name: z.string().nullable(),

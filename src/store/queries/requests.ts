@@ -8,12 +8,21 @@ import { type LeaseRow, leases, type RequestRow, requestParts, requests } from "
 import { adminLimit, type Bearer } from "./access-rule.ts";
 
 /** A request without its result, which may be large. */
-export type FoundRequest = Omit<RequestRow, "result"> & { agent_name: string | null; has_result: number };
+export interface FoundRequest extends Omit<RequestRow, "result"> {
+  agent_name: string | null;
+  agent_expires_at: number | null;
+  has_result: number;
+  has_lease: number;
+}
+
+const agentExpiresAt = sql`(select a.expires_at from agents a where a.id = requests.agent_id)`;
 
 const selectFound = sql`
   select
     id, agent_id, token_hash, status, created_at, expires_at, decided_by, detail, session_key, revoked, call_key, seal,
     result is not null as has_result,
+    exists (select 1 from leases l where l.agent_id = requests.agent_id and l.id = requests.id) as has_lease,
+    ${agentExpiresAt} as agent_expires_at,
     (select name from agents where id = agent_id) as agent_name
   from requests`;
 
@@ -26,8 +35,9 @@ export function selectRequests(
   { after, limit, offset, status }: RequestQuery,
   now: number,
 ): Query<FoundRequest> {
-  // The status "expired" is never stored. It is a pending request whose time has passed.
-  const currentStatus = sql`iif(status = 'pending' and expires_at <= ${now}, 'expired', status)`;
+  // The status "expired" is never stored. It is a pending request that can no longer be answered.
+  const hasEnded = sql`(expires_at <= ${now} or revoked is not null or ${agentExpiresAt} <= ${now})`;
+  const currentStatus = sql`iif(status = 'pending' and ${hasEnded}, 'expired', status)`;
   const hasWantedStatus = status ? sql`${currentStatus} = ${status}` : sql`1`;
   return query(sql<FoundRequest>`
     ${selectFound}
@@ -60,6 +70,7 @@ export function selectPendingOf(agentId: number, now: number): Query<{ count: nu
     from requests
     where status = 'pending'
       and agent_id = ${agentId}
+      and revoked is null
       and expires_at > ${now}`);
 }
 
@@ -167,6 +178,10 @@ export function selectLease(id: number, now: number): Query<LeaseRow> {
       .from(leases)
       .where(and(eq(leases.id, id), gt(leases.expires_at, now))),
   );
+}
+
+export function selectLeasesOn(agentId: number, entryId: number): Query<LeaseRow> {
+  return query(sql<LeaseRow>`select * from leases where agent_id = ${agentId} and entry_id = ${entryId}`);
 }
 
 export function deleteLease(id: number): Query {

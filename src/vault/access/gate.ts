@@ -30,6 +30,11 @@ export interface Caller extends AgentRights {
   job?: SessionRow;
 }
 
+/** The `key_id` of the caller's session or job. It is null for an agent's own token. */
+export function sessionKeyOf({ session, job }: Caller): string | null {
+  return (session ?? job)?.key_id ?? null;
+}
+
 /** What the database returned for a token. None of it is trusted yet. */
 interface Lookup {
   agent: CallerRow | undefined;

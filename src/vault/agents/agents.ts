@@ -7,6 +7,7 @@ import { VaultError } from "../../protocol/errors.ts";
 import { scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { Agent, AgentUpdate, AgentWithToken, DeletedAgent, NewAgent } from "../../protocol/wire/agents.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
+import type { KeyRemoval } from "../../protocol/wire/keys.ts";
 import {
   deleteAgent,
   insertAgents,
@@ -21,7 +22,7 @@ import { requireLastAdmin } from "../access/enrolled-keys.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { commit, requireVersion } from "../changes/commit.ts";
-import { reviseAgent } from "../changes/revocation.ts";
+import { keepApprovals, reviseAgent } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
@@ -123,7 +124,7 @@ export function rotateToken(tap: VerifiedTap, id: number): Promise<AgentWithToke
 }
 
 /** Deletes the agent's hardware keys too. It does not check the seal, so it is also the way to remove a forged row. */
-export function removeAgent(tap: VerifiedTap, id: number): Promise<void> {
+export function removeAgent(tap: VerifiedTap, id: number, { keep }: KeyRemoval): Promise<void> {
   return commit(tap, [selectAgent(id)], (draft, [row]) => {
     if (!row) return;
     if (id === tap.caller.id) {
@@ -132,6 +133,10 @@ export function removeAgent(tap: VerifiedTap, id: number): Promise<void> {
     requireLastAdmin(tap.enrolledKeys.filter(({ owner }) => owner.id !== id));
     draft.write(...deleteAgent(row, draft.now));
     draft.ends.agents.add(id);
+    for (const { key, owner } of tap.enrolledKeys) {
+      if (owner.id === id) draft.ends.keys.add(key.id);
+    }
+    keepApprovals(tap, draft, keep);
     draft.log({ action: "agent.delete", target: `agent:${id}` });
   });
 }

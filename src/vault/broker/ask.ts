@@ -7,7 +7,7 @@ import type { CallToAsk } from "../requests/calls.ts";
 import type { RuleMatch } from "./ask-rules.ts";
 import type { RefUpdate } from "./git-push.ts";
 
-export type Asking = Omit<CallToAsk, "entryId">;
+export type Asking = Omit<CallToAsk, "entry">;
 
 /** The address at the service. With `auth: "path"` it still has the placeholder, and not the secret. */
 function urlAt({ base_url }: Broker, pathAndQuery: string): string {

@@ -34,7 +34,7 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   // Does the broker allow this request? If it needs a tap, has the owner granted it?
   let grantId: number | undefined;
   async function ask(asking: Asking): Promise<void> {
-    grantId = await requireGrant(gate, { ...asking, entryId });
+    grantId = await requireGrant(gate, { ...asking, entry: found.row });
   }
   const guard = new TokenGuard(token);
   const checked = await checkRequest(broker, call, { guard, ask }).catch((error) => {

@@ -8,6 +8,7 @@ import { VaultError } from "../../protocol/errors.ts";
 import { type EventName, isAllowedWithoutTap, type NoTapReason } from "../../protocol/events.ts";
 import type { Assertion } from "../../protocol/wire/keys.ts";
 import { insertAuditRows } from "../../store/queries/audit.ts";
+import type { Reach } from "../../store/queries/revocation.ts";
 import { insertChange, saveState } from "../../store/queries/vault-state.ts";
 import type { Query } from "../../store/query.ts";
 import type { StateRow } from "../../store/schema.ts";
@@ -57,8 +58,16 @@ export class Draft {
   readonly events: ChangeEvent[] = [];
   /** The capped resources that this change adds one of. */
   readonly adds = new Set<CappedResource>();
-  /** The agents and hardware keys whose trust this change ends. changes/revocation.ts revokes what derives from them. */
-  readonly ends = { agents: new Set<number>(), keys: new Set<string>() };
+  /** The grounds that this change ends. changes/revocation.ts says what each is, and revokes what derives from it. */
+  readonly ends = {
+    agents: new Set<number>(),
+    keys: new Set<string>(),
+    rules: new Set<number>(),
+    entries: new Set<number>(),
+    reaches: [] as Reach[],
+  };
+  /** The ids of the approvals that outlast the hardware keys that this change removes. */
+  readonly keeps = new Set<number>();
   /** The hash of the token or session that is making the change. */
   madeWith: string | undefined;
   /** The agent in whose name the change is made. */

@@ -1,6 +1,8 @@
 // An entry's versions: listing them, revealing one's values, and rolling back to one.
 
 import { ifSealed } from "../../crypto/seal.ts";
+import { fieldsNamedBy, SETTING_ROWS } from "../../protocol/broker/settings.ts";
+import { VaultError } from "../../protocol/errors.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { AnyEntry, Entry, EntryVersion, Rollback } from "../../protocol/wire/entries.ts";
 import { selectHistory } from "../../store/queries/entry-reads.ts";
@@ -12,7 +14,7 @@ import type { VerifiedTap } from "../access/tap.ts";
 import { discloseInChange } from "../audit/disclosures.ts";
 import { commit, requireVersion } from "../changes/commit.ts";
 import { cutPage, mapPage, type Page } from "../core/page.ts";
-import { decryptEntry } from "./content.ts";
+import { type Content, decryptEntry } from "./content.ts";
 import { noSuchEntry } from "./find.ts";
 import { presentEntry, presentFieldNames, viewerOf } from "./present.ts";
 import { liveRow, reviseEntry, verifyAndDecrypt } from "./rows.ts";
@@ -49,7 +51,7 @@ export function revealEntry(tap: VerifiedTap, id: number, version?: number): Pro
   });
 }
 
-/** Writes an old name and fields as a new version. Scopes stay: going back must not bring back access. */
+/** Writes an old name and fields as a new version. Scopes and the broker stay: going back must not bring back access. */
 export function rollBack(tap: VerifiedTap, id: number, { to_version, version }: Rollback): Promise<AnyEntry> {
   const queries = [
     selectEntryRow(id),
@@ -61,8 +63,29 @@ export function rollBack(tap: VerifiedTap, id: number, { to_version, version }: 
     const before = await verifyAndDecrypt(draft, id, liveRow(id, found), current);
     requireVersion(`Entry ${id}`, before.row.version, version);
     const earlier = await verifyAndDecrypt(draft, id, before.row, old, to_version);
+    requireSameRecipient(before.content, earlier.content, to_version);
     const { name, fields } = earlier.content;
     const after = await reviseEntry(draft, before, { ...before.content, name, fields }, before.row.scopes);
     return logAndPresent(tap, draft, { action: "entry.rollback" }, { ...after, typed: [] }, names?.names);
   });
+}
+
+/**
+ * The broker stays as it is, and would send the old values. That is safe only if they are the ones that it sends already,
+ * or if their own version sent them to the same place in the same way. Rules that only limit calls may differ.
+ */
+function requireSameRecipient(current: Content, earlier: Content, version: number): void {
+  const { broker } = current;
+  if (!broker) return;
+  const sendsSameValues = fieldsNamedBy(broker).every(([, name]) => {
+    const [now, then] = [current, earlier].map(({ fields }) => fields.find((field) => field.name === name));
+    return now && then?.value.equals(now.value);
+  });
+  const sendsInSameWay = SETTING_ROWS.every(
+    ([key, { limitsCalls }]) => limitsCalls || JSON.stringify(broker[key]) === JSON.stringify(earlier.broker?.[key]),
+  );
+  if (sendsSameValues || sendsInSameWay) return;
+
+  const message = `Version ${version} did not have the broker's present settings, so its values may belong to another service. Remove the broker, roll back, and then set it up again.`;
+  throw new VaultError("conflict", message, { reason: "other_broker" });
 }

@@ -72,8 +72,9 @@ export async function addEntries(
   return stored;
 }
 
-/** Returns the row after one more change. The caller must have checked the seal of `before`. */
+/** Returns the row after one more change. Every such change comes through here. The caller must have checked its seal. */
 export function reviseRow(draft: Draft, before: EntryRow, changes: Partial<EntryRow>): Promise<EntryRow> {
+  draft.ends.entries.add(before.id);
   return seal(draft.keys, "entry", { ...before, version: before.version + 1, updated_at: draft.now, ...changes });
 }
 

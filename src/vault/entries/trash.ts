@@ -47,6 +47,7 @@ export function purgeEntry(tap: VerifiedTap, id: number): Promise<void> {
   return commit(tap, [selectEntryRow(id)], (draft, [row]) => {
     if (!row) return;
     draft.write(deleteEntries([id]));
+    draft.ends.entries.add(id);
     draft.log({ action: "entry.purge", entry_id: id });
   });
 }

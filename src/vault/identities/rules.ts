@@ -10,12 +10,13 @@ import { LIMITS } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { Identity, NewIdentity } from "../../protocol/wire/identities.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
-import { deleteIdentity, insertIdentity, keyIdOfRule, selectIdentities } from "../../store/queries/identities.ts";
+import { insertIdentity, selectIdentities } from "../../store/queries/identities.ts";
 import type { IdentityRow } from "../../store/schema.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { existingAgent } from "../agents/agents.ts";
 import { commit } from "../changes/commit.ts";
+import { removeIdentityRule } from "../changes/revocation.ts";
 import { requireEgress } from "../core/egress.ts";
 import { cutPage, type Page } from "../core/page.ts";
 
@@ -55,8 +56,7 @@ export async function listIdentities(
 export function removeIdentity(tap: VerifiedTap, id: number): Promise<void> {
   return commit(tap, [selectIdentities], (draft, rows) => {
     if (!rows.some((row) => row.id === id)) return;
-    draft.write(...deleteIdentity(id));
-    draft.ends.keys.add(keyIdOfRule(id));
+    removeIdentityRule(draft, id);
     draft.log({ action: "identity.delete", target: `identity:${id}` });
   });
 }

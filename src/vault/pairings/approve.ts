@@ -1,15 +1,12 @@
 // The owner's side of a pairing: seeing what it asks for, and approving or denying it. Each takes the pairing's code.
 
-import { ifSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import { joinScopes, scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { ApprovedPairing, Pairing, PairingApproval } from "../../protocol/wire/pairings.ts";
-import { selectAgent } from "../../store/queries/agents.ts";
 import { answerPairing, deletePairing, selectPairing, selectTakenNames } from "../../store/queries/pairings.ts";
 import { selectReservedScopes } from "../../store/queries/scopes.ts";
 import type { AgentRow, PairingRow } from "../../store/schema.ts";
-import { hasExpired, versionOf } from "../access/agent-rights.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { addAgent, allocateAgentId } from "../agents/agents.ts";
@@ -24,7 +21,14 @@ import { typedPositions } from "../entries/field-input.ts";
 import { valuesOf } from "../entries/rows.ts";
 import { nameKey } from "../entries/search-terms.ts";
 import { addNewEntries, checkNewEntry } from "../entries/write.ts";
-import { encryptPairing, hashOfCode, livePairing, noSuchPairing, type WaitingPairing } from "./stored.ts";
+import {
+  agentThatAsked,
+  encryptPairing,
+  hashOfCode,
+  livePairing,
+  noSuchPairing,
+  type WaitingPairing,
+} from "./stored.ts";
 
 /** Room for the number that a taken name gets. */
 const SUFFIX_CHARS = 6;
@@ -76,7 +80,7 @@ export async function approvePairing(
     const { id, token } =
       "name" in agent
         ? await addPairedAgent(draft, allocateAgentId(draft, reserved?.scopes, scopes), agent.name, scopes)
-        : await existingPairedAgent(vault, agent, scopes);
+        : existingPairedAgent(await agentThatAsked(vault, agent), scopes);
     draft.log({ action: "pairing.approve", target: `agent:${id}`, facts: { from: pairing.ip } });
     const approved = { agent_id: id, entries: await addPairedEntries(tap, draft, id, pairing) };
 
@@ -121,27 +125,13 @@ async function addPairedAgent(
   return { id, token };
 }
 
-async function existingPairedAgent(
-  vault: Vault,
-  agent: { id: number; version: number },
-  moreScopes: string,
-): Promise<{ id: number; token?: string }> {
+function existingPairedAgent({ id, scopes }: AgentRow, moreScopes: string): { id: number; token?: string } {
   if (moreScopes !== "")
     throw new VaultError("bad_request", "scopes: are only for a new agent. Edit this one instead.");
-  const { id, scopes } = await agentThatAsked(vault, agent);
   if (!splitScopes(scopes).includes(ownScope(id))) {
     throw new VaultError("conflict", `Agent ${id} does not hold its own scope, so it could not read these entries.`);
   }
   return { id };
-}
-
-/** Any change to the agent ends its pairings. So one that was begun before a lock or a new token stays dead. */
-async function agentThatAsked(vault: Vault, { id, version }: { id: number; version: number }): Promise<AgentRow> {
-  const [[found]] = await vault.db.read(selectAgent(id));
-  const row = await ifSealed(vault.keys, "agent", found);
-  if (row?.id === id && versionOf(row) === version && !hasExpired(row, vault.now())) return row;
-  const message = "The agent that began this pairing has since been changed, or has expired.";
-  throw new VaultError("conflict", message, { reason: "maker_gone" });
 }
 
 function ownScope(agentId: number): string {

@@ -14,11 +14,12 @@ import {
 } from "../../store/queries/pairings.ts";
 import type { PairingRow } from "../../store/schema.ts";
 import { versionOf } from "../access/agent-rights.ts";
-import type { Gate } from "../access/gate.ts";
+import { type Gate, sessionKeyOf } from "../access/gate.ts";
 import { pairingsOfCaller, spend } from "../audit/throttle.ts";
 import type { Vault } from "../core/context.ts";
 import { checkNewEntry } from "../entries/write.ts";
 import {
+  agentThatAsked,
   encryptPairing,
   hashOfCode,
   livePairing,
@@ -34,8 +35,9 @@ export function beginPairing(vault: Vault, { agent_name, entries }: NewPairing):
 
 /** An agent that exists asks for more entries of its own. */
 export async function beginPairingAsAgent(gate: Gate, entries: PairedEntry[]): Promise<BegunPairing> {
-  const { id, row } = await gate.caller();
-  return begin(gate.vault, { id, version: versionOf(row) }, entries);
+  const caller = await gate.caller();
+  const asker = { id: caller.id, version: versionOf(caller.row), session_key: sessionKeyOf(caller) };
+  return begin(gate.vault, asker, entries);
 }
 
 /** Nothing here looks at the vault's entries, so the answer cannot tell a stranger which names exist. */
@@ -71,7 +73,10 @@ function tooMany(problem: string, retryAfter: number): VaultError {
 /** The result goes only to the call that deletes it, so it is given out once. */
 export async function collectPairing(vault: Vault, key: string): Promise<PairingResult> {
   const { row, pairing } = await findByKey(vault, key);
-  if (pairing.status === "pending") return { status: "pending" };
+  if (pairing.status === "pending") {
+    if ("id" in pairing.agent) await agentThatAsked(vault, pairing.agent);
+    return { status: "pending" };
+  }
 
   const [deleted] = await vault.db.write([deletePairing(row)]);
   if (!deleted) throw noSuchPairing("unauthorized");

@@ -9,10 +9,14 @@ import { blindCode } from "../../crypto/blind-index.ts";
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
 import { PLACES } from "../../crypto/labels.ts";
+import { ifSealed } from "../../crypto/seal.ts";
 import { randomBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { ApprovedPairing, PairedEntry } from "../../protocol/wire/pairings.ts";
-import type { PairingRow } from "../../store/schema.ts";
+import { selectAgent } from "../../store/queries/agents.ts";
+import { selectAnyKeyGone, selectKeyGone } from "../../store/queries/revocation.ts";
+import type { AgentRow, PairingRow } from "../../store/schema.ts";
+import { hasExpired, versionOf } from "../access/agent-rights.ts";
 import type { Vault } from "../core/context.ts";
 
 /** The letters without I and O, which pass for digits. Eight of them make about 37 bits. */
@@ -24,10 +28,18 @@ interface Common {
   expires_at: number;
 }
 
+export interface Asker {
+  id: number;
+  /** The agent's version when it asked. */
+  version: number;
+  /** The `key_id` of the session or job that asked, or null for the agent's own token. Format 2 did not store it. */
+  session_key?: string | null;
+}
+
 export interface WaitingPairing extends Common {
   status: "pending";
-  /** A new agent's name, or the agent that asked for more entries and its version at that time. */
-  agent: { name: string } | { id: number; version: number };
+  /** A new agent's name, or the agent that asked for more entries. */
+  agent: { name: string } | Asker;
   entries: PairedEntry[];
   ip: string | null;
   created_at: number;
@@ -69,6 +81,24 @@ export async function livePairing(
 ): Promise<StoredPairing | undefined> {
   const pairing = row && (await decrypt<StoredPairing>(vault.keys, PLACES.pairing(codeHash), row.envelope));
   return pairing && vault.now() < pairing.expires_at ? pairing : undefined;
+}
+
+/**
+ * Returns the agent that began a pairing, and throws if the grounds on which it asked have ended. Beginning one is no
+ * change, so a revocation could miss it, and it is checked each time that it is used instead. Nothing can bring it back:
+ * any change to an agent raises its version, and the id of a rule or a key is never used again.
+ */
+export async function agentThatAsked(vault: Vault, { id, version, session_key }: Asker): Promise<AgentRow> {
+  // If it is not known how the agent asked, it may have been with any rule or key of its own.
+  const keyGone = session_key === undefined ? selectAnyKeyGone(id) : selectKeyGone(session_key ?? "");
+  const [[found], [gone]] = await vault.db.read(selectAgent(id), keyGone);
+  const row = await ifSealed(vault.keys, "agent", found);
+  const isSameAgent = row?.id === id && versionOf(row) === version && !hasExpired(row, vault.now());
+  const hasSessionEnded = session_key !== null && gone !== undefined;
+  if (isSameAgent && !hasSessionEnded) return row;
+
+  const message = "This pairing has ended: the agent that began it has since been changed, or its token revoked.";
+  throw new VaultError("conflict", message, { reason: "maker_gone" });
 }
 
 export function noSuchPairing(code: "not_found" | "unauthorized"): VaultError {

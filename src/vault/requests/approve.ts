@@ -9,7 +9,7 @@ import type { Approval, Denial, VaultRequest } from "../../protocol/wire/request
 import { selectAgent } from "../../store/queries/agents.ts";
 import type { FoundRequest } from "../../store/queries/requests.ts";
 import { selectRequest } from "../../store/queries/requests.ts";
-import { isActiveAdmin, rightsOf } from "../access/agent-rights.ts";
+import { hasExpired, isActiveAdmin, rightsOf } from "../access/agent-rights.ts";
 import type { Caller, Gate } from "../access/gate.ts";
 import type { ParkedChangeHooks, VerifiedTap } from "../access/tap.ts";
 import { keyFailure } from "../access/webauthn.ts";
@@ -29,6 +29,7 @@ import {
   pendingRequest,
   presentRequest,
   type RequestDetail,
+  revokedError,
   storeRequest,
 } from "./stored.ts";
 
@@ -56,10 +57,16 @@ export async function approveRequest(
   return commit(tap, [selectRequest(id), selectAgent(row.agent_id)], async (draft, [current], [makerRow]) => {
     const request = await pendingRequest(vault, id, current);
     const maker = await ifSealed(draft.keys, "agent", makerRow);
-    if (request.row.revoked || maker?.token_hash !== row.token_hash) throw makerGone("conflict");
+    if (maker?.token_hash !== row.token_hash || hasExpired(maker, draft.now)) throw revokedError("maker_gone");
 
     if (detail.kind === "call") {
-      const grant = await grantCall(draft, { row: request.row, detail }, approval.allow_rule_seconds);
+      const grant = await grantCall(
+        vault,
+        draft,
+        rightsOf(maker),
+        { row: request.row, detail },
+        approval.allow_rule_seconds,
+      );
       return presentRequest(vault, await markApproved(draft, tap.caller.id, grant.row, grant.detail));
     }
 
@@ -92,7 +99,7 @@ export function denyRequest(gate: Gate<"admin">, id: number, { note }: Denial): 
     const known = await existingRequest(vault, id, found);
     if (known.row.status === "denied") return presentRequest(vault, known);
 
-    const isLiveGrant = known.row.call_key !== null && draft.now < known.row.expires_at;
+    const isLiveGrant = known.row.call_key !== null && !known.row.revoked && draft.now < known.row.expires_at;
     const { row, detail } = isLiveGrant ? known : await pendingRequest(vault, id, found);
     // The same call meets the denial for a while, so that a tool that retries does not ask the owner again.
     const expires_at = detail.kind === "call" ? draft.now + LIFETIMES.callAnswer : row.expires_at;
@@ -157,10 +164,9 @@ function storeRefusal(
 /** Returns the admin that parked a change. It throws unless the request is still pending and that admin still active. */
 async function activeMakerOf(vault: Vault, request: FoundRequest): Promise<Caller> {
   const [[current], [makerRow]] = await vault.db.read(selectRequest(request.id), selectAgent(request.agent_id));
-  const { row } = await pendingRequest(vault, request.id, current);
-  if (row.revoked) throw makerGone("forbidden");
+  await pendingRequest(vault, request.id, current);
   const maker = await ifSealed(vault.keys, "agent", makerRow);
-  if (maker?.token_hash !== request.token_hash || !isActiveAdmin(maker, vault.now())) throw makerGone("forbidden");
+  if (maker?.token_hash !== request.token_hash || !isActiveAdmin(maker, vault.now())) throw revokedError("maker_gone");
   return { ...rightsOf(maker), row: maker };
 }
 
@@ -173,10 +179,4 @@ function markApproved(
 ): Promise<DecryptedRequest> {
   draft.log({ action: "request.approve", target: `request:${row.id}`, by: approverId });
   return storeRequest(draft, { ...row, status: "approved", decided_by: approverId }, detail, result);
-}
-
-/** A token or session that has been revoked may have leaked, so nothing that it asked for is granted. */
-function makerGone(code: "conflict" | "forbidden"): VaultError {
-  const message = "The token or session that made this request has since been revoked, or lost its rights.";
-  return new VaultError(code, message, { reason: "maker_gone" });
 }

@@ -7,6 +7,7 @@ import { ifSealed } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { REVOCATIONS } from "../../protocol/revocations.ts";
 import { matchSignedRoute } from "../../protocol/signed-routes.ts";
 import type { NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
@@ -28,7 +29,6 @@ import {
   presentRequest,
   type RequestDetail,
   requireRoom,
-  statusOf,
 } from "./stored.ts";
 
 /** Even at their longest, this many requests fit in one reply from the database. */
@@ -103,7 +103,7 @@ export async function getRequest(gate: Gate, id: number): Promise<VaultRequest> 
 
   // A console session is shown the parked body, so that it can describe the change and bind a tap to it.
   if (caller.session) {
-    if (statusOf(row, vault.now()) !== "pending") return shown;
+    if (shown.status !== "pending") return shown;
     return { ...shown, ...(await showParkedBody({ vault, caller }, row, detail)) };
   }
 
@@ -120,12 +120,13 @@ export async function getRequestByResultKey(vault: Vault, id: number, key: strin
   const [[found]] = await vault.db.read(selectRequest(id));
   const request = await decryptRequest(vault, found);
   const keyHash = request?.detail.kind === "change" ? request.detail.result_key_hash : undefined;
-  const badKey = new VaultError("unauthorized", "The header X-API-Key does not hold this request's result_key.");
-  if (request?.row.id !== id || keyHash !== (await sha256Hex(key))) throw badKey;
+  if (request?.row.id !== id || keyHash !== (await sha256Hex(key))) {
+    throw new VaultError("unauthorized", "The header X-API-Key does not hold this request's result_key.");
+  }
 
   const [[makerRow]] = await vault.db.read(selectAgent(request.row.agent_id));
   const maker = await ifSealed(vault.keys, "agent", makerRow);
-  if (!maker || !isActiveAdmin(maker, vault.now())) throw badKey;
+  if (!maker || !isActiveAdmin(maker, vault.now())) throw new VaultError("unauthorized", REVOCATIONS.maker_gone);
   requireAllowedAddress(vault, maker);
   return { ...(await presentRequest(vault, request)), result: await collectResult(vault, request.row) };
 }

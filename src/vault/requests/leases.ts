@@ -10,6 +10,7 @@ import { deleteLease, insertLeases, selectLease, selectLeases } from "../../stor
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { commit } from "../changes/commit.ts";
+import { noteLeaseChange } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { cutPage, type Page } from "../core/page.ts";
@@ -36,6 +37,7 @@ export async function grantLease(
     entry_ids.map((entry_id) => seal(draft.keys, "lease", { id, agent_id, entry_id, expires_at })),
   );
   draft.write(...insertLeases(leases));
+  noteLeaseChange(draft, leases);
   for (const entry_id of entry_ids) {
     draft.log({ action: "lease.grant", entry_id, target: `agent:${agent_id}`, facts: { lease: id, expires_at } });
   }
@@ -57,6 +59,7 @@ export async function listLeases(gate: Gate<"admin">, page: PageQuery): Promise<
 export function revokeLease(tap: VerifiedTap, id: number): Promise<void> {
   return commit(tap, [selectLease(id, tap.vault.now())], (draft, rows) => {
     draft.write(deleteLease(id));
+    noteLeaseChange(draft, rows);
     for (const { entry_id, agent_id } of rows) {
       draft.log({ action: "lease.revoke", entry_id, target: `agent:${agent_id}`, facts: { lease: id } });
     }

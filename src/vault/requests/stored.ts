@@ -8,9 +8,11 @@ import { ifSealed, seal } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { REVOCATIONS, type Revocation } from "../../protocol/revocations.ts";
 import type { AccessRequest, ChangeRequest, VaultRequest } from "../../protocol/wire/requests.ts";
 import { deleteParts, type FoundRequest, insertParts, saveRequest } from "../../store/queries/requests.ts";
-import type { Caller } from "../access/gate.ts";
+import { REVOKED_CODES } from "../../store/schema.ts";
+import { type Caller, sessionKeyOf } from "../access/gate.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
@@ -34,6 +36,8 @@ export interface ChangeDetail extends Binding {
 export interface CallDetail {
   kind: "call";
   entry_id: number;
+  /** The entry's version when the call asked. Format 2 did not store it. */
+  entry_version?: number;
   method: string;
   call_digest: string;
   /** How many envelopes the call is stored in. */
@@ -72,8 +76,30 @@ export async function existingRequest(
   return request;
 }
 
-export function statusOf({ status, expires_at }: FoundRequest, now: number): VaultRequest["status"] {
-  return status === "pending" && now >= expires_at ? "expired" : status;
+/** Why the request, its grant or its lease ended before its time, if it did. */
+function revocationOf({ row, detail }: DecryptedRequest, now: number): Revocation | undefined {
+  if (row.status === "denied") return undefined;
+  if (row.revoked) {
+    const [cause = "maker_gone"] = Object.entries(REVOKED_CODES).find(([, code]) => code === row.revoked) ?? [];
+    return cause as Revocation;
+  }
+  const lease = detail.kind === "access" ? detail.lease : undefined;
+  if (lease) return !row.has_lease && now < lease.expires_at ? "lease_ended" : undefined;
+
+  // An agent expires without any change being made, so nothing has marked its requests.
+  const isUnused = row.status === "pending" || row.call_key !== null;
+  const agentEnd = row.agent_expires_at ?? Infinity;
+  return isUnused && agentEnd <= now && agentEnd < row.expires_at ? "maker_gone" : undefined;
+}
+
+export function statusOf(request: DecryptedRequest, now: number): VaultRequest["status"] {
+  const { status, expires_at } = request.row;
+  const hasEnded = now >= expires_at || revocationOf(request, now) !== undefined;
+  return status === "pending" && hasEnded ? "expired" : status;
+}
+
+export function revokedError(cause: Revocation): VaultError {
+  return new VaultError("conflict", REVOCATIONS[cause], { reason: cause === "maker_gone" ? cause : "not_pending" });
 }
 
 export async function pendingRequest(
@@ -82,18 +108,22 @@ export async function pendingRequest(
   found: FoundRequest | undefined,
 ): Promise<DecryptedRequest> {
   const request = await existingRequest(vault, id, found);
-  const status = statusOf(request.row, vault.now());
+  const revocation = revocationOf(request, vault.now());
+  if (revocation) throw revokedError(revocation);
+  const status = statusOf(request, vault.now());
   if (status !== "pending") {
     throw new VaultError("conflict", `Request ${id} is already ${status}.`, { reason: "not_pending" });
   }
   return request;
 }
 
-export async function presentRequest(vault: Vault, { row, detail }: DecryptedRequest): Promise<VaultRequest> {
+export async function presentRequest(vault: Vault, request: DecryptedRequest): Promise<VaultRequest> {
+  const { row, detail } = request;
   const { id, agent_id, created_at, expires_at, decided_by } = row;
   return {
     id,
-    status: statusOf(row, vault.now()),
+    status: statusOf(request, vault.now()),
+    revoked: revocationOf(request, vault.now()),
     approve_url: `${vault.config.origin}/#/requests/${id}`,
     agent_name: row.agent_name && (await decryptName(vault.keys, "agent", agent_id, row.agent_name)),
     agent_id,
@@ -113,7 +143,7 @@ function shownOf(detail: RequestDetail): Pick<VaultRequest, "kind"> & Partial<Va
       // Its digest is not shown, because it could confirm a guess at an unsalted body.
       return { kind: detail.kind, method: detail.method, path: detail.path, failure: detail.failure };
     case "call": {
-      const { rule_keys: _, parts: __, ...shown } = detail;
+      const { rule_keys: _, parts: __, entry_version: ___, ...shown } = detail;
       return shown;
     }
   }
@@ -121,12 +151,12 @@ function shownOf(detail: RequestDetail): Pick<VaultRequest, "kind"> & Partial<Va
 
 export async function storeRequest(
   draft: Draft,
-  facts: Omit<FoundRequest, "detail" | "seal" | "has_result">,
+  facts: Omit<FoundRequest, "detail" | "seal" | "has_result" | "has_lease">,
   detail: RequestDetail,
   result?: ChangeResult,
 ): Promise<DecryptedRequest> {
   const { id, agent_id, token_hash, status, created_at, expires_at, decided_by } = facts;
-  const { session_key, revoked, call_key, agent_name } = facts;
+  const { session_key, revoked, call_key, agent_name, agent_expires_at } = facts;
   const row = await seal(draft.keys, "request", {
     id,
     agent_id,
@@ -143,7 +173,9 @@ export async function storeRequest(
   });
   draft.write(saveRequest(row));
   if (status !== "pending") draft.write(deleteParts(id));
-  return { row: { ...row, agent_name, has_result: Number(result !== undefined) }, detail };
+  const has_result = Number(result !== undefined);
+  const has_lease = Number(detail.kind === "access" && detail.lease !== undefined);
+  return { row: { ...row, agent_name, agent_expires_at, has_result, has_lease }, detail };
 }
 
 /** `pending` is from `selectPendingOf`. */
@@ -162,12 +194,16 @@ const PENDING_SECONDS = {
   call: LIFETIMES.callRequest,
 };
 
-/** Adds a pending request, whose id is the draft's number. `parts` are the envelopes that are erased once it is decided. */
+/**
+ * Adds a pending request, whose id is the draft's number. `parts` are the envelopes that are erased once it is decided.
+ * It runs out at `endsBy`, if that is sooner than usual.
+ */
 export async function addRequest(
   draft: Draft,
   maker: Caller,
   detail: RequestDetail,
   parts: readonly string[],
+  endsBy: number = Infinity,
 ): Promise<DecryptedRequest> {
   const id = draft.seq;
   const call = detail.kind === "call" ? detail : undefined;
@@ -175,12 +211,13 @@ export async function addRequest(
     id,
     agent_id: maker.id,
     agent_name: maker.row.name,
+    agent_expires_at: maker.expires_at,
     token_hash: maker.row.token_hash,
     status: "pending" as const,
     created_at: draft.now,
-    expires_at: draft.now + PENDING_SECONDS[detail.kind],
+    expires_at: Math.min(draft.now + PENDING_SECONDS[detail.kind], endsBy),
     decided_by: null,
-    session_key: (maker.session ?? maker.job)?.key_id ?? null,
+    session_key: sessionKeyOf(maker),
     revoked: null,
     call_key: call?.call_digest ?? null,
   };

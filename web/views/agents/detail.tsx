@@ -13,6 +13,7 @@ import { Badge, type Fact, Facts, Page } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { invite } from "../keys/invite.tsx";
+import { askWhatToKeep } from "../keys/keep.tsx";
 import { lastL3Warning } from "../keys/list.tsx";
 import { showToken } from "./connect.tsx";
 import { AgentEntries } from "./entries.tsx";
@@ -85,7 +86,8 @@ function Actions({ agent }: { agent: Agent }): VNode {
   async function remove(): Promise<void> {
     const keys = await api().listKeys();
     const warning = lastL3Warning(keys, (key) => key.agent_id === id);
-    await tap(changes.deleteAgent(id), { warning });
+    const removal = await askWhatToKeep({ agentId: id });
+    if (removal) await tap(changes.deleteAgent(id, removal), { warning });
   }
   return (
     <>

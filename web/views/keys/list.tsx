@@ -11,6 +11,7 @@ import { Button } from "../../ui/controls.tsx";
 import { Badge, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { addKey, invite, OpenInvites } from "./invite.tsx";
+import { askWhatToKeep } from "./keep.tsx";
 import { needL3Key, replaceRecoveryCode } from "./l3-key.tsx";
 import { addWrap, keyNeedingWrap, OTHER_OUTPUT_MESSAGE } from "./wraps.ts";
 
@@ -116,7 +117,8 @@ function KeyRow({
 
   async function remove(): Promise<void> {
     const warning = lastL3Warning(all, ({ id }) => id === hardwareKey.id);
-    await tap(changes.deleteKey(hardwareKey.id), { warning });
+    const removal = await askWhatToKeep({ keyId: hardwareKey.id });
+    if (removal) await tap(changes.deleteKey(hardwareKey.id, removal), { warning });
   }
 
   const badges = (

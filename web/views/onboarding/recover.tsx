@@ -11,7 +11,11 @@ import { Frame } from "./frame.tsx";
 import { type OneTimeSecrets, SaveRecoveryCode } from "./save-recovery-code.tsx";
 
 const REVOCABLE: [Revocable, label: string, hint: string][] = [
-  ["keys", "Remove all other hardware keys", "Those of other admins too."],
+  [
+    "keys",
+    "Remove all other hardware keys",
+    "Those of other admins too. The CI rules, leases, grants and registration keys that they approved end. To keep some, untick this, and remove each key under Keys afterwards.",
+  ],
   ["admin_tokens", "Revoke all admin tokens", "You get a new owner's token."],
   [
     "agent_tokens",

@@ -3,6 +3,7 @@ import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts
 import { useCell } from "../../state/cell.ts";
 import { vaultName } from "../../state/session.ts";
 import { dateAndTime, duration, quote } from "../../text/format.ts";
+import { revocationSentence } from "../../text/requests.ts";
 import { Form, Select, TextInput, useDraft } from "../../ui/controls.tsx";
 import { CopyButton } from "../../ui/copy.tsx";
 import { Badge, Page, Row, Section, type Tone } from "../../ui/layout.tsx";
@@ -63,7 +64,9 @@ function RequestRow({ request }: { request: VaultRequest }): VNode {
   );
 }
 
-function detailOf({ status, lease, note }: VaultRequest): string | undefined {
+function detailOf(request: VaultRequest): string | undefined {
+  const { status, revoked, lease, note } = request;
+  if (revoked) return revocationSentence(request);
   if (status === "pending") return "The answer will show here. You can copy a link to send to the owner.";
   if (lease) return `Yours until ${dateAndTime(lease.expires_at)}.`;
   return note && `The answer was ${quote(note)}`;

@@ -3,6 +3,7 @@
 import type { AccessRequest, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { Cell } from "../../state/cell.ts";
 import { api, reader, refresh } from "../../state/session.ts";
+import { revocationSentence } from "../../text/requests.ts";
 import { toast } from "../../ui/toast.tsx";
 
 const POLL_MS = 5000;
@@ -27,7 +28,9 @@ async function check({ id }: VaultRequest): Promise<void> {
   if (!isNews) return;
 
   ownRequests.set(ownRequests.value.map((request) => (request.id === id ? latest : request)));
-  if (latest.status === "approved") toast("Your request was approved.");
+  const revocation = revocationSentence(latest);
+  if (revocation) toast(revocation, "bad");
+  else if (latest.status === "approved") toast("Your request was approved.");
   else toast(latest.status === "denied" ? "Your request was denied." : "Your request expired unanswered.", "bad");
   refresh();
 }

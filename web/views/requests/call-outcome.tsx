@@ -7,6 +7,7 @@ import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { entryName } from "../../approval/lookups.ts";
 import { api, refresh } from "../../state/session.ts";
 import { dateAndTime, duration, nowInSeconds, quote } from "../../text/format.ts";
+import { revocationSentence } from "../../text/requests.ts";
 import { Button } from "../../ui/controls.tsx";
 import { type Fact, Facts } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -15,21 +16,25 @@ import { toast } from "../../ui/toast.tsx";
 const WATCH_MS = 2000;
 
 export function CallOutcome({ request }: { request: VaultRequest }): VNode {
-  const { status, note, method, entry_id = 0, agent_id } = request;
+  const { note, method, entry_id = 0, agent_id } = request;
   const entry = useLoad(() => entryName(entry_id), "once").value ?? "…";
   const facts: Fact[] = [["Call", `${method} with ${entry}. Its address and body are no longer kept here.`]];
   if (note) facts.push(["Note for the agent", quote(note)]);
   const activity = `#/activity?agent_id=${agent_id}&entry_id=${entry_id}`;
   return (
     <div class="card stack">
-      {status === "denied" && <p class="notice">This request was denied.</p>}
-      {status === "expired" && <p class="notice">This request has expired, and the call was not made.</p>}
-      {status === "approved" &&
-        (request.allow_rule_seconds ? <RuleGrant request={request} /> : <CallGrant request={request} />)}
+      <Verdict request={request} />
       <Facts facts={facts} />
       <a href={activity}>What the agent has done with this entry</a>
     </div>
   );
+}
+
+function Verdict({ request }: { request: VaultRequest }): VNode {
+  if (request.revoked) return <p class="notice">{revocationSentence(request)}</p>;
+  if (request.status === "denied") return <p class="notice">This request was denied.</p>;
+  if (request.status === "expired") return <p class="notice">This request has expired, and the call was not made.</p>;
+  return request.allow_rule_seconds ? <RuleGrant request={request} /> : <CallGrant request={request} />;
 }
 
 function RuleGrant({ request }: { request: VaultRequest }): VNode {

@@ -2,13 +2,13 @@
 import type { VNode } from "preact";
 import type { Change } from "../../../src/client/changes.ts";
 import { apiErrorOf } from "../../../src/client/errors.ts";
-import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { Described } from "../../approval/dialog.tsx";
 import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
-import { relativeTime, replaceControlChars } from "../../text/format.ts";
-import { headlineOf } from "../../text/requests.ts";
+import { nowInSeconds, relativeTime, replaceControlChars } from "../../text/format.ts";
+import { headlineOf, revocationSentence } from "../../text/requests.ts";
 import { hasRoomFor } from "../../tier/room.ts";
 import { Button, Form, messageOf, Problem } from "../../ui/controls.tsx";
 import { Facts, Page } from "../../ui/layout.tsx";
@@ -67,14 +67,20 @@ export function RequestDetail({ id }: { id: number }): VNode {
   );
 }
 
-function Outcome({ request: { status, failure, lease } }: { request: VaultRequest }): VNode {
+function Outcome({ request }: { request: VaultRequest }): VNode {
+  const { status, failure, revoked, lease } = request;
   if (failure) {
     const message = `Approved, but the vault refused the change. ${failure.message}`;
     return <Problem error={apiErrorOf(400, { ...failure, message })} />;
   }
+  if (revoked) return <p class="notice">{revocationSentence(request)}</p>;
   const outcome = status === "expired" ? "This request has expired." : `This request was ${status}.`;
-  const until = lease ? ` The lease runs out ${relativeTime(lease.expires_at)}.` : "";
+  const until = lease ? ` ${leaseSentence(lease)}` : "";
   return <p class={status === "approved" ? "notice good" : "notice"}>{outcome + until}</p>;
+}
+
+function leaseSentence({ expires_at }: Lease): string {
+  return nowInSeconds() < expires_at ? `The lease runs out ${relativeTime(expires_at)}.` : "The lease has ended.";
 }
 
 /** A tap is bound to the body of a change, so one whose body this session may not see can only be denied. */

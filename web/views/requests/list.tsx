@@ -109,7 +109,9 @@ function AllowedRules(): VNode {
   return (
     <Loaded from={approved}>
       {(requests) => {
-        const live = requests.filter((one) => one.allow_rule_seconds && nowInSeconds() < one.expires_at);
+        const live = requests.filter(
+          (one) => one.allow_rule_seconds && !one.revoked && nowInSeconds() < one.expires_at,
+        );
         if (live.length === 0) return null;
         return (
           <Section title="Allowed rules" intro="Calls that do not ask for now.">
