@@ -49,6 +49,7 @@ function csvRow(record: AuditRecord): string {
   const values = {
     ...record,
     at: new Date(record.at * 1000).toISOString(),
+    method: methodInWords(record),
     refs: record.refs?.join(" "),
     job_repository: record.job?.repository,
     job_ref: record.job?.ref,
@@ -60,7 +61,9 @@ function csvRow(record: AuditRecord): string {
 }
 
 /** The method, path and refs of a brokered call, on one line. It is empty for a record of anything else. */
-export function callInWords({ method, path, refs }: AuditRecord): string {
+export function callInWords(record: AuditRecord): string {
+  const { path, refs } = record;
+  const method = methodInWords(record);
   const pushed = refs?.length ? `(${refs.join(", ")})` : undefined;
   return [method, path, pushed].filter(Boolean).join(" ");
 }
@@ -88,4 +91,8 @@ export async function* changeLines(client: Client): AsyncGenerator<string> {
     yield records.map((record) => `${JSON.stringify(record)}\n`).join("");
   }
   yield `${JSON.stringify({ head })}\n`;
+}
+
+function methodInWords({ method, other_methods = [] }: AuditRecord): string | undefined {
+  return method && [method, ...other_methods].join(" or ");
 }

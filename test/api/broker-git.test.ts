@@ -172,3 +172,28 @@ test("a git rule can ask for a push, and the grant is for those refs and commits
   expect(await refsOnServer()).toContain(`refs/heads/asked ${commit}`);
   expect((await push(":refs/heads/asked")).stderr).toContain("never lets a ref be deleted");
 });
+
+test("a push with an option that the owner did not list is refused, or asks", async () => {
+  await gitOk(bare, ["config", "receive.advertisePushOptions", "true"]);
+  const basic = { base_url: server.url, auth: "basic", username: "x-access-token" };
+  const rule = { push: ["refs/heads/agent/*", "refs/for/*"], push_options: ["ci.skip", "topic=*"] };
+  await addEntry("Options", { ...basic, git: rule });
+  await addEntry("AskOptions", { ...basic, git: { ...rule, ask: true } });
+  const folder = await cloneAndCommit("Options");
+  const push = (entry, ref, ...options) =>
+    git(folder, ["push", ...options.flatMap((option) => ["-o", option]), remote(entry), `HEAD:${ref}`], withToken());
+  const MERGE = "merge_request.auto_merge";
+
+  const before = await refsOnServer();
+  expect((await push("Push", "refs/heads/agent/o", MERGE)).stderr).toContain("Covault allows no push options");
+  expect((await push("Options", "refs/heads/agent/o", "ci.skip", MERGE)).stderr).toContain("only the push options");
+  expect((await push("Options", "refs/for/main%submit")).stderr).toContain("only the push options");
+  const [, id] = /#\/requests\/(\d+)/.exec((await push("AskOptions", "refs/heads/agent/o", MERGE)).stderr);
+  expect(ok(await vault.get(`/api/requests/${id}`)).call.push_options).toEqual([MERGE]);
+  ok(await vault.signed("POST", `/api/requests/${id}/approve`, {}));
+  expect((await push("AskOptions", "refs/heads/agent/o", MERGE, "another")).stderr).toContain("needs the owner's tap");
+  expect(await refsOnServer()).toBe(before);
+
+  expect((await push("AskOptions", "refs/heads/agent/o", MERGE)).status).toBe(0);
+  expect((await push("Options", "refs/heads/agent/listed", "ci.skip", "topic=a b")).status).toBe(0);
+});

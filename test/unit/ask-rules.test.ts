@@ -1,11 +1,15 @@
 import { expect, test } from "vitest";
 import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
-import { matchRules } from "../../src/vault/broker/ask-rules.ts";
+import { problemWithAskRules } from "../../src/protocol/broker/rule-checks.ts";
+import { matchContent, rulesOnRoute } from "../../src/vault/broker/ask-rules.ts";
+import { possibleMethods } from "../../src/vault/broker/methods.ts";
 
 function asks(rules, call, body = "", headers = { "Content-Type": "application/json; charset=utf-8" }) {
   const [, method, path, search] = /^(\w+) ([^?]*)(.*)$/.exec(call);
   const bytes = Buffer.from(typeof body === "string" ? body : JSON.stringify(body));
-  return matchRules(rules, path, { method, search, headers: new Headers(headers), body: bytes }).rules.length > 0;
+  const content = { method, search, headers: new Headers(headers), body: bytes };
+  const onRoute = rulesOnRoute({ ask: rules, base_url: "https://example.com" }, possibleMethods(content), path);
+  return matchContent(onRoute, content).rules.length > 0;
 }
 
 const MERGE = [{ methods: ["PUT"], paths: ["/pulls/*/merge"] }];
@@ -31,7 +35,92 @@ test("a rule matches only if each of its keys does", () => {
   const calls = ["GET /pulls/1/merge", "PUT /pulls/1/merged", "PUT /pulls/merge", "PUT /x/pulls/1/merge"];
   expect(calls.filter((call) => asks(MERGE, call))).toEqual([]);
   expect(asks([{ methods: ["GET"] }], "HEAD /")).toBe(true);
-  expect(asks(MERGE, "POST /pulls/1/merge", "a=1&%5Fmethod=PUT")).toBe(true);
+  expect(asks(MERGE, "POST /pulls/1/merge", "a=1&%5Fmethod=PUT", {})).toBe(true);
+});
+
+const BASE_URL = "https://example.com/api/v1";
+const isOnRoute = (rule, path) => rulesOnRoute({ ask: [rule], base_url: BASE_URL }, ["POST"], path).length > 0;
+
+test.each([
+  ["/databases/prod-*", "/databases/prod-eu/backups", "/databases/test-eu"],
+  ["/databases/*-prod", "/databases/eu-prod", "/databases/eu-production"],
+  ["/admin/**", "/admin/a/b", "/administer"],
+  ["/admin/**", "/admin", "/"],
+  ["/**/delete", "/a/b/delete", "/a/b/deleted"],
+  ["/users/{id}", "/users/7", "/users"],
+  ["/users/:id/keys", "/users/7/keys", "/users/7/name"],
+  ["/users/<id>", "/users/7", "/groups/7"],
+  ["/users/{{id}}.json", "/users/7.json", "/users/7.xml"],
+  ["/v1/refunds", "/refunds", "/charges"],
+  ["/api/v1/refunds", "/refunds/7", "/charges"],
+  ["/refunds", "/v2/refunds", "/x/refunds"],
+  ["/instances/prod", "/instances/prod:reset", "/instances/production"],
+  ["/instances/prod", "/instances/prod%3Areset", "/instances/test:prod"],
+  ["/instances/*:reset", "/instances/prod:reset", "/instances/prod:start"],
+  ["/prod", "/test,prod/_delete", "/test,prod2"],
+  ["/Users", "/users('7')", "/usersx"],
+  // A new rule may not be written in these ways, but a stored one may have been.
+  ["/admin/.*", "/admin/a", "/other/a"],
+  ["/users/\\d+/keys$", "/users/7/keys", "/users/7/name"],
+  ["/a,/b,", "/b", "/c"],
+])("the path %s matches %s, and not %s", (pattern, matching, other) => {
+  expect([matching, other].map((path) => isOnRoute({ paths: [pattern] }, path))).toEqual([true, false]);
+});
+
+test.each([
+  [{ except_paths: ["/users/{id}/notes/**"] }, "/users/7/notes/1", "/users/7%2Fkeys/notes"],
+  [{ except_paths: ["/api/v1/notes"] }, "/notes", "/Notes"],
+  [{ except_routes: ["/users/*"] }, "/users/7", "/users/7/keys"],
+  [{ except_routes: ["/users/*"] }, "/users/7/", "/users/7:delete"],
+  [{ except_routes: ["/models/*:count"] }, "/models/one-1.5:count", "/models/one:tune:count"],
+])("%j lets %s pass, and not %s", (rule, passing, other) => {
+  expect([passing, other].map((path) => isOnRoute(rule, path))).toEqual([false, true]);
+});
+
+test("a call passes by its parameters only if it surely sets no others", () => {
+  const rules = [{ except_parameters: ["name", "metadata"] }];
+  const form = { "Content-Type": "application/x-www-form-urlencoded" };
+  expect(asks(rules, "POST /customers")).toBe(false);
+  expect(asks(rules, "POST /customers?name=a", "metadata[source]=a%26source%3Db", form)).toBe(false);
+  expect(asks(rules, "POST /customers", { metadata: { source: 1 } })).toBe(false);
+
+  expect(asks(rules, "POST /customers?source=a", "name=a", form)).toBe(true);
+  expect(asks(rules, "POST /customers", "name=a;%73ource[a]=b", form)).toBe(true);
+  expect(asks(rules, "POST /customers", { name: "&source=a" }, form)).toBe(true);
+  expect(asks(rules, "POST /customers", { source: 1 })).toBe(true);
+  expect(asks(rules, "POST /customers", [{ name: 1 }])).toBe(true);
+  expect(asks(rules, "POST /customers", "name=a", { "Content-Type": "text/plain" })).toBe(true);
+});
+
+test.each([
+  [{ methods: ["DELETE"] }, "allows only GET, POST"],
+  [{ paths: ["/users", "/user"] }, "can never match /user,"],
+  [{ paths: ["/users/../keys"] }, "dot segment"],
+  [{ paths: ["/users/[0-9]+"] }, "write * for any text"],
+  [{ paths: ["/users,"] }, "Give each path apart"],
+  [{ paths: ["/users/*"], except_paths: ["/users"] }, "covers all of it"],
+  [{ except_paths: ["/"] }, "covers all of it"],
+  [{ paths: ["/v1/users/{id}", "/**/keys", "/"] }, undefined],
+])("the new rule %j has the problem %s", (rule, problem) => {
+  const broker = { base_url: BASE_URL, methods: ["GET", "POST"], paths: ["/users"], ask: [rule] };
+  expect(problemWithAskRules(broker)).toEqual(problem && expect.stringContaining(problem));
+});
+
+test("a fragment is read once, however many operations share it", () => {
+  const operations = Array.from({ length: 2000 }, (_, i) => `mutation M${i} { ...F0 }`);
+  const fragments = Array.from(
+    { length: 2000 },
+    (_, i) => `fragment F${i} on Mutation { f${i} ...F${(i + 1) % 2000} }`,
+  );
+  const body = Buffer.from(JSON.stringify({ query: [...operations, ...fragments].join(" ") }));
+  const content = { method: "POST", search: "", headers: new Headers(), body };
+  expect(matchContent([{ graphql: "mutation" }], content).mutations).toHaveLength(2000);
+});
+
+test("the documents of a batch share one limit on their size", () => {
+  const large = { query: `{ ${"a ".repeat(30_000)} }` };
+  expect(asks([{ graphql: "mutation" }], "POST /graphql", [large])).toBe(false);
+  expect(asks([{ graphql: "mutation" }], "POST /graphql", [large, large])).toBe(true);
 });
 
 const MUTATION = [{ graphql: "mutation", except_mutations: ["comment"] }];

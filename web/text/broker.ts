@@ -100,7 +100,7 @@ function gitInWords(broker: Broker): string {
     const allowsPost = broker.methods?.includes("POST");
     return allowsPost ? "No rule. If this is a git server, any ref may be pushed." : "May not push.";
   }
-  const sentences = [gitRuleInWords(broker.git)];
+  const sentences = [gitRuleInWords(broker.git), ...pushOptionsInWords(broker.git)];
 
   // Under some presets git has a host of its own, which gets the secret too.
   const gitDestination = destination(gitServiceOf(broker));
@@ -117,4 +117,10 @@ function gitRuleInWords({ push = [], ask }: NonNullable<Broker["git"]>): string 
   }
   const others = ask ? " A push to any other ref needs a tap." : "";
   return `May fetch, and push to ${replaceControlChars(push.join(", "))}, even by force.${others} May not delete a ref.`;
+}
+
+function pushOptionsInWords({ push = [], push_options = [], ask }: NonNullable<Broker["git"]>): string[] {
+  const others = ask ? "needs a tap" : "is refused";
+  if (push_options.length === 0) return push.length > 0 ? [`A push with an option ${others}.`] : [];
+  return [`A push may have the options ${replaceControlChars(push_options.join(", "))}. With any other, it ${others}.`];
 }

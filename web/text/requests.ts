@@ -55,8 +55,9 @@ export function grantSentence(request: VaultRequest, ruleSeconds: number | undef
   const lead = `For ${duration(ruleSeconds)}, let ${who}`;
   if (call?.updates) {
     const refs = call.updates.map(({ ref }) => quote(showHiddenChars(ref))).join(", ");
-    return `${lead} push any commits, even by force, to these refs of this repository: ${refs}.`;
+    const options = call.push_options ? ", with or without these options" : "";
+    return `${lead} push any commits, even by force${options}, to these refs of this repository: ${refs}.`;
   }
   const calls = call?.rules.map(ruleInBrief).join("; and ") ?? "any call under the same rules";
-  return `${lead} make these calls with this entry, as often as it likes: ${calls}. Other rules still ask.`;
+  return `${lead} make these calls with this entry, as often as it likes and with any headers: ${calls}. Other rules still ask.`;
 }

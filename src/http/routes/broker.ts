@@ -43,14 +43,13 @@ export const BROKER_ROUTE: Route = rawRoute({
   header: "X-API-Key",
   tokenOf: (request) => findToken(request.headers)?.token ?? bearerToken(request),
   adaptRefusal,
-  handle: (gate, { request, url, params, token = "", body }) =>
+  handle: (gate, { request, url, params, token = "" }) =>
     brokerCall(gate, {
       request,
       token,
       header: findToken(request.headers)?.header ?? "",
       entry: params.entry ?? "",
       path: url.pathname.replace(/^\/[^/]+\/[^/]+/, ""),
-      readBody: body,
     }),
 });
 

@@ -8,7 +8,9 @@ import {
   type BrokerAuth,
   type Format,
   MUTATION_FORMAT,
+  PARAMETER_FORMAT,
   PATH_FORMAT,
+  PUSH_OPTION_FORMAT,
   REF_FORMAT,
   SECRET_PLACEHOLDER,
   SETTING_ROWS,
@@ -66,6 +68,8 @@ function typedTexts(broker: Broker): Typed[] {
   const inRules = (broker.ask ?? []).flatMap((rule, i): Typed[] => [
     [`ask rule ${i + 1}, paths`, rule.paths, PATH_FORMAT],
     [`ask rule ${i + 1}, except_paths`, rule.except_paths, PATH_FORMAT],
+    [`ask rule ${i + 1}, except_routes`, rule.except_routes, PATH_FORMAT],
+    [`ask rule ${i + 1}, except_parameters`, rule.except_parameters, PARAMETER_FORMAT],
     [`ask rule ${i + 1}, except_mutations`, rule.except_mutations, MUTATION_FORMAT],
   ]);
   return [
@@ -73,6 +77,7 @@ function typedTexts(broker: Broker): Typed[] {
     ["region", broker.region, BROKER_SETTINGS.region.format],
     ...SETTING_ROWS.flatMap(([key, { format }]): Typed[] => (format ? [[key, broker[key], format]] : [])),
     ["git.push", broker.git?.push, REF_FORMAT],
+    ["git.push_options", broker.git?.push_options, PUSH_OPTION_FORMAT],
     ...inRules,
   ];
 }

@@ -18,6 +18,8 @@ export const SECRET_PLACEHOLDER = "{secret}";
 export type Format = readonly [pattern: RegExp, problem: string];
 export const PATH_FORMAT: Format = [/^\/[^\s?#]{0,200}$/, "must be a path that starts with /"];
 export const REF_FORMAT: Format = [/^refs\/[^\s~^:?[\\]{1,200}$/, "must be a full ref, such as refs/heads/agent/*"];
+export const PUSH_OPTION_FORMAT: Format = [/^[^\s\p{Cc}]{1,200}$/u, "must be a push option, such as ci.skip"];
+export const PARAMETER_FORMAT: Format = [/^[\w$.-]{1,100}$/, "must be the outermost name of a parameter"];
 export const MUTATION_FORMAT: Format = [/^[A-Za-z_]\w{0,99}$/, "must be the name of a mutation's field"];
 
 export interface Setting {
@@ -196,7 +198,11 @@ export const BROKER_SETTINGS = {
     takes: "LIST",
     format: PATH_FORMAT,
   },
-  git: { label: "git", about: "Lets git fetch, and push only the refs in `push`", limitsCalls: true },
+  git: {
+    label: "git",
+    about: "Lets git fetch, and push only the refs in `push`, with the options in `push_options`",
+    limitsCalls: true,
+  },
   archives: { label: "Archives", about: "Lets packed answers pass, which cannot be scrubbed", limitsCalls: true },
   ask: { label: "Ask rules", about: "A call that matches every key of any one rule needs a tap", limitsCalls: true },
 } as const satisfies Record<string, Setting>;

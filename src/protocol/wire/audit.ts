@@ -21,6 +21,7 @@ export const AuditRecord = z.object({
   change_seq: Id.nullable().describe("The record in the change log"),
   method: z.string().optional().describe("Of a brokered call that could change something"),
   path: z.string().optional().describe("Of that call, without its query, and only if the caller reaches the entry"),
+  other_methods: z.array(z.string()).optional().describe("Others that the service may have taken that call for"),
   refs: z.array(z.string()).optional().describe("If that call was a git push: the first refs that it updates"),
   job: Job.optional().describe("Of an identity token that was exchanged"),
 });

@@ -6,7 +6,9 @@ import {
   describeSetting,
   METHODS,
   MUTATION_FORMAT,
+  PARAMETER_FORMAT,
   PATH_FORMAT,
+  PUSH_OPTION_FORMAT,
   REF_FORMAT,
   type Setting,
   type SettingKey,
@@ -44,9 +46,17 @@ export const AskRule = z
     methods: Methods.optional(),
     paths: Paths.refine((paths) => paths.length > 0, "must name a path, or be left out")
       .optional()
-      .describe("Prefixes after base_url, by whole segments. A segment * stands for any one segment"),
+      .describe(
+        "Prefixes after base_url, by whole segments. * stands for any text in a segment, and ** for any segments",
+      ),
     graphql: z.literal("mutation").optional(),
     except_paths: Paths.optional().describe("Prefixes under which the rule does not match"),
+    except_routes: list(z.string().regex(...PATH_FORMAT), 200)
+      .optional()
+      .describe("Whole paths on which the rule does not match"),
+    except_parameters: list(z.string().regex(...PARAMETER_FORMAT), 200)
+      .optional()
+      .describe("A call whose query and body set only these does not match"),
     except_mutations: list(z.string().regex(...MUTATION_FORMAT), 100)
       .optional()
       .describe("A call that runs only these mutations does not match"),
@@ -106,7 +116,13 @@ export const Broker = z.strictObject(
         push: list(z.string().regex(...REF_FORMAT), 50)
           .optional()
           .describe("The refs that may be pushed. A * stands for any text"),
-        ask: z.boolean().optional().describe("A push to any other ref needs a tap, in place of being refused"),
+        push_options: list(z.string().regex(...PUSH_OPTION_FORMAT), 50)
+          .optional()
+          .describe("The options that a push may have. A * stands for any text"),
+        ask: z
+          .boolean()
+          .optional()
+          .describe("A push with any other ref or option needs a tap, in place of being refused"),
       })
       .optional(),
     ask: list(AskRule, LIMITS.askRules).optional(),

@@ -49,6 +49,11 @@ export type Denial = z.output<typeof Denial>;
 /** A brokered call that is waiting for a tap. */
 export const HeldCall = z.object({
   url: z.string().describe("At the service, without the secret"),
+  other_methods: z
+    .array(z.string())
+    .optional()
+    .describe("Others that the service may take it for, by a _method parameter"),
+  headers: z.record(z.string(), z.string()).optional().describe("Those that a grant covers, apart from the type"),
   content_type: z.string().optional(),
   body: z.string().describe("Its start, as text. A byte that is not UTF-8 becomes U+FFFD"),
   body_bytes: z.int(),
@@ -59,6 +64,7 @@ export const HeldCall = z.object({
     .array(z.object({ ref: z.string(), old: z.string(), new: z.string() }))
     .optional()
     .describe("Of a git push"),
+  push_options: z.array(z.string()).optional().describe("Of a git push"),
 });
 export type HeldCall = z.output<typeof HeldCall>;
 

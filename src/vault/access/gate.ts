@@ -71,6 +71,11 @@ export class Gate<L extends Level = Level> {
     return new Gate(vault, level, { token: await sha256Hex(token) }, kind);
   }
 
+  /** A gate for the same token that has let nobody in yet, for use after a wait. It has a time budget of its own. */
+  afresh(): Gate<L> {
+    return new Gate({ ...this.vault, db: this.vault.db.withNewTimeBudget() }, this.level, this.bearer, this.#kind);
+  }
+
   /** Returns the caller, looking it up unless a read in this request has already let it in. */
   async caller(): Promise<Caller> {
     if (this.#authorizedCaller) return this.#authorizedCaller;

@@ -14,6 +14,8 @@ const MAX_REFS = 5;
 
 export interface RecordedCall {
   method: string;
+  /** The others that the service may have taken it for. */
+  other_methods?: string[];
   path: string;
   refs?: string[];
 }
@@ -22,11 +24,17 @@ export interface RecordedCall {
 export async function recordCall(
   { vault, caller }: Recipient,
   entryId: number,
-  call: RecordedCall,
+  call: { methods: readonly string[]; path: string; refs?: string[] },
   grantId?: number,
 ): Promise<void> {
   const at = vault.now();
-  const short = { method: call.method, path: shorten(call.path), refs: call.refs?.slice(0, MAX_REFS).map(shorten) };
+  const [method = "", ...others] = call.methods;
+  const short: RecordedCall = {
+    method,
+    other_methods: others.length > 0 ? others : undefined,
+    path: shorten(call.path),
+    refs: call.refs?.slice(0, MAX_REFS).map(shorten),
+  };
   // A path names the owner's repositories and customers, so it is encrypted like any other name.
   const envelope = await encrypt(vault.keys, PLACES.call(entryId, caller.id, at), short);
   const row = { at, agent_id: caller.id, ip: vault.ip, entry_id: entryId, call: envelope };

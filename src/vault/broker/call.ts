@@ -2,24 +2,28 @@
 // the token out, puts the secret in, calls the service (the "upstream"), and scrubs the secret from the answer.
 
 import { SAFE_METHODS, SECRET_PLACEHOLDER } from "../../protocol/broker/settings.ts";
+import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { DROPPED_REQUEST_HEADER } from "../../protocol/headers.ts";
+import { LIMITS } from "../../protocol/limits.ts";
 import { MASK } from "../../protocol/mask/masker.ts";
 import { idOrName } from "../../protocol/references.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
 import { recordCall } from "../audit/calls.ts";
-import { callOut } from "../core/egress.ts";
+import { callOut, type Outbound } from "../core/egress.ts";
 import { requireGrant } from "../requests/calls.ts";
 import type { Asking } from "./ask.ts";
-import { type BrokerCall, checkRequest } from "./check.ts";
+import { type BrokerCall, checkRequest, mayAsk } from "./check.ts";
 import { useCredential } from "./credential.ts";
-import { findBroker } from "./entry.ts";
+import { type BrokeredEntry, findBroker } from "./entry.ts";
 import type { Relink } from "./headers.ts";
+import { overrideWatcher } from "./methods.ts";
+import { checkedStream, type RequestBody, readMore, readStart } from "./request-body.ts";
 import { scrubResponse } from "./scrub.ts";
 import { targetOf, withoutParameter, withTrailingSlash } from "./target.ts";
 import { TokenGuard } from "./token-guard.ts";
-import { watchCall } from "./watch.ts";
+import { type Watch, watchCall } from "./watch.ts";
 
 export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response> {
   const { vault } = gate;
@@ -27,7 +31,7 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   const { method } = request;
 
   // May this agent use this entry's broker?
-  const found = await findBroker(gate, idOrName(call.entry));
+  const { found, given } = await readAndAuthorize(gate, call);
   const { broker } = found;
   const entryId = found.row.id;
 
@@ -37,27 +41,31 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
     grantId = await requireGrant(gate, { ...asking, entry: found.row });
   }
   const guard = new TokenGuard(token);
-  const checked = await checkRequest(broker, call, { guard, ask }).catch((error) => {
+  const checked = await checkRequest(broker, call, { body: given, guard, ask }).catch((error) => {
     // A refusal is logged against the entry that it concerns.
     if (error instanceof VaultError) error.details.entryId = entryId;
     throw error;
   });
-  const { service, git, search, headers, dropped, body, refs } = checked;
+  const { service, git, methods, search, headers, dropped, refs } = checked;
 
   // Record it, and put the secret in.
   let credential = await useCredential(found, service);
-  const changesNothing = SAFE_METHODS.includes(method) || git?.operation === "fetch" || refs?.length === 0;
-  if (!changesNothing || grantId) await recordCall(found, entryId, { method, path: path || "/", refs }, grantId);
+  const onlyReads = methods.every((one) => SAFE_METHODS.includes(one));
+  const changesNothing = onlyReads || git?.operation === "fetch" || refs?.length === 0;
+  if (!changesNothing || grantId) await recordCall(found, entryId, { methods, path: path || "/", refs }, grantId);
 
   // Make the call, and scrub its answer.
-  const watch = watchCall(vault, { request, token, entryId });
-  guard.signal.addEventListener("abort", () => watch.abort(guard.signal.reason));
+  const watch = watchCall(found, request.signal, given?.rest !== undefined);
+  let body: Outbound["body"] = given?.start ?? null;
   function send(): Promise<Response> {
     if (credential.header) headers.set(...credential.header);
     return callOut(vault, { url: targetOf(credential, path, search), method, headers, body, signal: watch.signal });
   }
   try {
-    guard.signal.throwIfAborted();
+    const length = given?.rest ? request.headers.get("Content-Length") : given?.start.length;
+    if (length !== null && length !== undefined) headers.set("Content-Length", String(length));
+    if (given?.rest) body = streamOf(given.start, given.rest, { method, headers, guard, watch });
+
     let upstream = await send();
     if (upstream.status === 401 && credential.renew) {
       credential = await credential.renew();
@@ -83,6 +91,34 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
     // If it was the vault that ended the call, the agent is told why.
     throw watch.signal.reason instanceof VaultError ? watch.signal.reason : error;
   }
+}
+
+/** The agent decides how long its body takes to come, so the entry is found only afterwards. */
+async function readAndAuthorize(gate: Gate, call: BrokerCall): Promise<{ found: BrokeredEntry; given?: RequestBody }> {
+  const which = idOrName(call.entry);
+  const begun = await readStart(call.request);
+  const found = await findBroker(gate, which);
+  const needsMore = begun?.rest && begun.start.length <= LIMITS.askBodyBytes && mayAsk(found.broker, call);
+  if (!needsMore) return { found, given: begun };
+
+  const given = await readMore(begun, LIMITS.askBodyBytes);
+  return { found: await findBroker(gate, which), given };
+}
+
+/** A body that has not ended goes through the same checks as it streams, and is authorised again on its way. */
+function streamOf(
+  start: Bytes,
+  rest: ReadableStream<Uint8Array>,
+  { guard, watch, ...head }: { method: string; headers: Headers; guard: TokenGuard; watch: Watch },
+): ReadableStream<Uint8Array> {
+  const refuseOverride = overrideWatcher(head);
+  const withoutToken = guard.streamFilter();
+  function filter(piece: Uint8Array | undefined): Uint8Array {
+    if (piece) refuseOverride(piece);
+    return withoutToken(piece);
+  }
+  const length = Number(head.headers.get("Content-Length") ?? Infinity);
+  return checkedStream(start, rest, { filter, length, beforePiece: watch.beforePiece, onRefusal: watch.abort });
 }
 
 /** Makes the function that turns a link in the upstream's answer, already masked, into the same place behind the broker. */

@@ -2,15 +2,24 @@
 
 import { VaultError } from "../../protocol/errors.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
+import type { EntryRow } from "../../store/schema.ts";
 import type { Gate } from "../access/gate.ts";
 import { mayBroker } from "../access/rule.ts";
 import { disclose } from "../audit/disclosures.ts";
 import { decryptName } from "../core/encrypted-names.ts";
-import { type DecryptedEntry, disclosureOf, findNamedEntry, type ReadContext } from "../entries/find.ts";
+import {
+  type DecryptedEntry,
+  disclosureOf,
+  findEntries,
+  findNamedEntry,
+  noSuchEntry,
+  type ReadContext,
+  selectById,
+} from "../entries/find.ts";
 import { currentCredential } from "../mint/mint.ts";
 import type { Minted, Minter } from "../mint/minter.ts";
 
-export type BrokeredEntry = ReadContext & DecryptedEntry<"content"> & { broker: Broker };
+export type BrokeredEntry = ReadContext & DecryptedEntry<"content"> & { broker: Broker; gate: Gate };
 
 export interface StoredKey {
   secret: string;
@@ -32,7 +41,23 @@ export async function findBroker(gate: Gate, idOrName: number | string): Promise
     const message = `Entry ${entryId} has no broker. Ask the vault's owner to set one up.`;
     throw new VaultError("not_found", message, { reason: "no_broker" });
   }
-  return { ...found, broker };
+  return { ...found, broker, gate };
+}
+
+/** Puts the token through the gate and the access rule again, as a new call would. It discloses nothing. */
+export async function requireStillAllowed({ gate, row: { id } }: BrokeredEntry): Promise<EntryRow> {
+  const page = { select: selectById(id), kind: "summary", after: 0, offset: 0, limit: 1 } as const;
+  const { items, caller } = await findEntries(gate.afresh(), page);
+  const entry = items.find(({ row }) => row.id === id);
+  if (!entry?.decrypted.broker || !mayBroker(caller, entry.row, entry.hasLease)) throw noSuchEntry(caller, id);
+  return entry.row;
+}
+
+/** For a key that is about to be used after a wait. The call was checked against the settings that the entry had then. */
+export async function requireUnchanged(found: BrokeredEntry): Promise<void> {
+  const { content_version } = await requireStillAllowed(found);
+  if (content_version === found.row.content_version) return;
+  throw new VaultError("conflict", `Entry ${found.row.id} was changed during the call. Make the call again.`);
 }
 
 /** Records the use of the broker's fields, and returns their values. */
@@ -57,7 +82,11 @@ export async function mintFrom(
 ): Promise<Minted> {
   const { vault, caller, broker, row } = found;
   const agent = { id: caller.id, name: await decryptName(vault.keys, "agent", caller.id, caller.row.name) };
-  return currentCredential(minter, { vault, broker, secret: key.secret, keyId: key.name?.text, agent }, row, rejected);
+  const minting = { vault, broker, secret: key.secret, keyId: key.name?.text, agent };
+  const { credential, isStored } = await currentCredential(minter, minting, row, rejected);
+  // The provider may have taken seconds to answer, and the service minutes to reject the last credential.
+  if (!isStored || rejected) await requireUnchanged(found);
+  return credential;
 }
 
 export function unusableKey({ row }: BrokeredEntry): VaultError {

@@ -1,14 +1,17 @@
-// Checks the refs of a git push against the entry's `git.push`. A push starts with its ref updates, as pkt-lines, and the
-// pack follows. So the updates are read first, and nothing goes upstream unless all are allowed. See gitprotocol-pack(5).
+// Checks a git push against the entry's `git` rule. A push starts with its ref updates and then any options, as pkt-lines,
+// and the pack follows. Nothing goes upstream unless all of them are allowed. See gitprotocol-pack(5).
 
+import { matchesGlob } from "../../protocol/broker/path-patterns.ts";
 import { type Bytes, concatBytes, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import { pushNotAllowed } from "./git-request.ts";
-import { BAND, declaredLength, FLUSH, inBand, LENGTH_BYTES, pktLine } from "./pkt-line.ts";
+import { BAND, FLUSH, inBand, LENGTH_BYTES, pktLine, prefixOf, readSection } from "./pkt-line.ts";
+import type { RequestBody } from "./request-body.ts";
 
-/** This is room for several thousand refs. */
-const MAX_UPDATE_BYTES = 2 ** 20;
+/** Each ref and option costs the vault a lookup or a line of its report, and the owner must be able to read them all. */
+const MAX_REFS = 10_000;
+const MAX_OPTIONS = 100;
 /** git shows a refusal only once it has sent its whole pack. Past this size, it sees a closed connection. */
 const MAX_DISCARDED_BYTES = 2 ** 30;
 
@@ -31,9 +34,12 @@ interface Update extends RefUpdate {
 
 export interface Push {
   /** Empty for the probe that git sends ahead of a large push. */
-  refs: string[];
-  /** The whole body, including what was read to check it. */
-  body: ReadableStream<Uint8Array>;
+  updates: RefUpdate[];
+  /** What `git push -o` gave. A server may take one as an order, such as to merge. */
+  options: string[];
+  /** Those that the rule does not list. They need a tap. */
+  unlistedRefs: string[];
+  unlistedOptions: string[];
 }
 
 /** git shows nothing of an HTTP error at this point, so this refusal comes with a report in git's own protocol. */
@@ -46,90 +52,84 @@ export class PushRefused extends VaultError {
   }
 }
 
-/** Returns if the owner has granted this push, and throws if not. */
-export type AskForPush = (updates: RefUpdate[], unlistedRefs: string[]) => Promise<void>;
+/** Returns if the push needs no tap or the owner has granted it, and throws if not. */
+export type AskForPush = (push: Push) => Promise<void>;
 
 type GitRule = NonNullable<Broker["git"]>;
 
-export async function checkPush({ body, headers }: Request, rule: GitRule, ask: AskForPush): Promise<Push> {
-  if (!body || headers.has("Content-Encoding")) throw unreadable();
-  const reader = body.getReader();
-  try {
-    const { lines, bytesRead } = await readFirstSection(reader);
-    const updates = lines.filter((line) => !SHALLOW.test(line)).map(parseUpdate);
-    const refusal = await refusalOf(updates, rule, ask);
-    if (refusal) {
-      await discardRest(reader);
-      throw refusal;
-    }
-    return { refs: updates.map(({ ref }) => ref), body: rejoined(bytesRead, reader) };
-  } catch (error) {
-    reader.releaseLock();
-    throw error;
-  }
+export async function checkPush(body: RequestBody, headers: Headers, rule: GitRule, ask: AskForPush): Promise<Push> {
+  if (headers.has("Content-Encoding")) throw unreadable();
+  const commands = sectionAt(body, 0);
+  const updates = commands.lines.filter((line) => !SHALLOW.test(line)).map(parseUpdate);
+  const options = [...optionsAt(body, commands.end), ...updates.flatMap(optionsInRef)];
+  if (updates.length > MAX_REFS || options.length > MAX_OPTIONS) throw tooMany();
+  const push: Push = {
+    updates: updates.map(({ ref, old, new: newId }) => ({ ref, old, new: newId })),
+    options,
+    unlistedRefs: updates.map(({ ref }) => ref).filter((ref) => !isListed(ref, rule.push)),
+    unlistedOptions: options.filter((option) => !isListed(option, rule.push_options)),
+  };
+
+  const refusal = await refusalOf(updates, push, rule, ask);
+  if (!refusal) return push;
+  if (body.rest) await discard(body.rest);
+  throw refusal;
 }
 
-async function refusalOf(updates: readonly Update[], rule: GitRule, ask: AskForPush): Promise<PushRefused | undefined> {
-  const problems = updates.map((update) => problemWith(update, rule));
-  const problem = problems.find((one) => one !== undefined);
-  if (problem)
-    return new PushRefused(pushNotAllowed(`${problem}, so nothing was pushed.`), reportOf(updates, problems));
+function sectionAt({ start, rest }: RequestBody, offset: number): { lines: string[]; end: number } {
+  const { lines, end } = readSection(start, offset) ?? {};
+  // The next section must begin within the start too, or it could not be told from the pack.
+  const isCut = lines && rest && (end === undefined || end + LENGTH_BYTES > start.length);
+  if (isCut) throw tooMany();
+  if (!lines || end === undefined || prefixOf(start.subarray(end - LENGTH_BYTES)) !== "0000") throw unreadable();
+  return { lines, end };
+}
 
-  const unlistedRefs = updates.map(({ ref }) => ref).filter((ref) => !isListed(ref, rule));
-  if (unlistedRefs.length === 0) return undefined;
+/** Whatever stands between the updates and the pack counts as options, whether or not the client announced any. */
+function optionsAt(body: RequestBody, offset: number): string[] {
+  const isPackAt = (at: number): boolean => ["PACK", ""].includes(prefixOf(body.start.subarray(at)));
+  if (isPackAt(offset)) return [];
+  const { lines, end } = sectionAt(body, offset);
+  if (!isPackAt(end)) throw unreadable();
+  return lines.map((line) => line.replace(/\n$/, ""));
+}
+
+/** Gerrit also takes options at the end of a ref, as in `refs/for/main%submit`. */
+function optionsInRef({ ref }: Update): string[] {
+  return /^refs\/for\/[^%]*%(.*)$/s.exec(ref)?.[1]?.split(",") ?? [];
+}
+
+async function refusalOf(
+  updates: Update[],
+  push: Push,
+  rule: GitRule,
+  ask: AskForPush,
+): Promise<PushRefused | undefined> {
+  const problems = updates.map((update) => problemWith(update, rule) ?? problemWithOptions(push, rule));
+  const problem = problems.find((one) => one !== undefined) ?? problemWithOptions(push, rule);
+  if (problem) {
+    return new PushRefused(pushNotAllowed(`${problem}, so nothing was pushed.`), reportOf(updates, problems));
+  }
+
   try {
-    await ask(
-      updates.map(({ ref, old, new: newId }) => ({ ref, old, new: newId })),
-      unlistedRefs,
-    );
+    await ask(push);
     return undefined;
   } catch (error) {
     if (!(error instanceof VaultError)) throw error;
     const oneLine = `Covault: ${error.message.replace(/\p{Cc}+/gu, " ")}`;
-    return new PushRefused(
-      error,
-      reportOf(
-        updates,
-        updates.map(() => oneLine),
-      ),
-    );
+    const sameForEach = updates.map(() => oneLine);
+    return new PushRefused(error, reportOf(updates, sameForEach));
   }
-}
-
-type Reader = ReadableStreamDefaultReader<Uint8Array>;
-
-/** Reads the lines up to the first flush. `bytesRead` may go on past it. */
-async function readFirstSection(reader: Reader): Promise<{ lines: string[]; bytesRead: Uint8Array[] }> {
-  const bytesRead: Uint8Array[] = [];
-  let unparsed: Uint8Array = new Uint8Array();
-  async function take(count: number): Promise<Uint8Array> {
-    while (unparsed.length < count) {
-      const chunk = await reader.read().catch(() => undefined);
-      if (!chunk?.value) throw unreadable();
-      bytesRead.push(chunk.value);
-      unparsed = concatBytes([unparsed, chunk.value]);
-    }
-    const taken = unparsed.subarray(0, count);
-    unparsed = unparsed.subarray(count);
-    return taken;
-  }
-
-  const lines: string[] = [];
-  let size = 0;
-  while (size <= MAX_UPDATE_BYTES) {
-    const length = declaredLength(await take(LENGTH_BYTES));
-    if (length === 0) return { lines, bytesRead };
-    if (length === undefined || length <= LENGTH_BYTES) throw unreadable();
-    lines.push(new TextDecoder("utf-8", { ignoreBOM: true, fatal: false }).decode(await take(length - LENGTH_BYTES)));
-    size += length;
-  }
-  throw pushNotAllowed("This push updates too many refs to check. Push them in parts.");
 }
 
 function parseUpdate(line: string): Update {
   const [, old, newId, ref, capabilities = ""] = UPDATE.exec(line) ?? [];
   if (old === undefined || newId === undefined || ref === undefined) throw unreadable();
   return { ref, old, new: newId, isDelete: /^0+$/.test(newId), capabilities: capabilities.split(" ") };
+}
+
+function tooMany(): VaultError {
+  return pushNotAllowed("This push has too many refs or options to check. Push them in parts.");
 }
 
 function unreadable(): VaultError {
@@ -139,27 +139,19 @@ function unreadable(): VaultError {
 function problemWith({ ref, isDelete }: Update, rule: GitRule): string | undefined {
   if (isDelete) return "Covault never lets a ref be deleted";
   if (MALFORMED_REF.test(ref) || !ref.startsWith("refs/")) return "Covault allows no ref of this form";
-  if (rule.ask || isListed(ref, rule)) return undefined;
+  if (rule.ask || isListed(ref, rule.push)) return undefined;
   return `Covault allows pushes only to ${rule.push?.join(", ")}`;
 }
 
-function isListed(ref: string, { push = [] }: GitRule): boolean {
-  return push.some((pattern) => matchesGlob(ref, pattern));
+function problemWithOptions({ unlistedOptions }: Push, { ask, push_options }: GitRule): string | undefined {
+  if (ask || unlistedOptions.length === 0) return undefined;
+  if (!push_options?.length) return "Covault allows no push options";
+  return `Covault allows only the push options ${push_options.join(", ")}`;
 }
 
 /** As in a refspec, `*` stands for any text, slashes included. */
-function matchesGlob(text: string, pattern: string): boolean {
-  const [first = "", ...middle] = pattern.split("*");
-  const last = middle.pop();
-  if (last === undefined) return text === pattern;
-  if (!text.startsWith(first)) return false;
-  let position = first.length;
-  for (const part of middle) {
-    const found = text.indexOf(part, position);
-    if (found < 0) return false;
-    position = found + part.length;
-  }
-  return text.slice(position).endsWith(last);
+function isListed(text: string, patterns: readonly string[] = []): boolean {
+  return patterns.some((pattern) => matchesGlob(text, pattern));
 }
 
 function reportOf(updates: readonly Update[], problems: readonly (string | undefined)[]): Bytes {
@@ -172,23 +164,12 @@ function reportOf(updates: readonly Update[], problems: readonly (string | undef
   return usesBands ? concatBytes([...inBand(BAND.data, status), FLUSH]) : status;
 }
 
-async function discardRest(reader: Reader): Promise<void> {
+async function discard(rest: ReadableStream<Uint8Array>): Promise<void> {
+  const reader = rest.getReader();
   let discarded = 0;
   while (discarded < MAX_DISCARDED_BYTES) {
     const chunk = await reader.read().catch(() => undefined);
     if (!chunk?.value) return;
     discarded += chunk.value.length;
   }
-}
-
-function rejoined(bytesRead: Uint8Array[], reader: Reader): ReadableStream<Uint8Array> {
-  return new ReadableStream({
-    start: (controller) => controller.enqueue(concatBytes(bytesRead)),
-    async pull(controller) {
-      const { done, value } = await reader.read();
-      if (done) controller.close();
-      else controller.enqueue(value);
-    },
-    cancel: (reason) => reader.cancel(reason),
-  });
 }

@@ -1,12 +1,13 @@
 // Tells which mutations a GraphQL request runs. Servers differ in what they accept, so a request counts as readable only
 // if there is one way to read it.
 
-import type { DocumentNode, SelectionSetNode } from "graphql/language/ast.js";
+import type { DocumentNode } from "graphql/language/ast.js";
 import { parse } from "graphql/language/parser.js";
 import { SAFE_METHODS } from "../../protocol/broker/settings.ts";
 import { fromUtf8 } from "../../protocol/bytes.ts";
+import { type CallContent, outermostKeyCount } from "./parameters.ts";
 
-/** This bounds the time that one request can cost. */
+/** This is for all the documents of a batch together, and bounds the time that one request can cost. */
 const MAX_TOKENS = 50_000;
 const MAX_BATCH = 100;
 
@@ -14,14 +15,6 @@ const KNOWN_KEYS = ["query", "operationName", "variables", "extensions"];
 /** The parameters by which the common servers name a query, whether by its text or as a persisted one. */
 const NAMES_A_QUERY = /^(query|mutation|operation|extensions|id$|doc|hash|sha256|persist)/i;
 const JSON_TYPE = /^(|text\/plain|application\/(json|graphql-response\+json))$/;
-const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}:]/g;
-
-export interface GraphqlRequest {
-  method: string;
-  search: string;
-  headers: Headers;
-  body: Uint8Array;
-}
 
 interface Operation {
   query?: unknown;
@@ -30,9 +23,15 @@ interface Operation {
 }
 
 /** Returns the names of the mutations' fields, which is empty for a query. Returns undefined if it cannot be sure. */
-export function mutationsIn(request: GraphqlRequest): string[] | undefined {
+export function mutationsIn(request: CallContent): string[] | undefined {
   try {
-    return [...new Set(operationsIn(request).flatMap(mutationsOf))];
+    let maxTokens = MAX_TOKENS;
+    const names = operationsIn(request).flatMap((operation) => {
+      const document = parse(queryOf(operation), { noLocation: true, maxTokens });
+      maxTokens -= document.tokenCount ?? maxTokens;
+      return mutationsOf(document, operation.operationName);
+    });
+    return [...new Set(names)];
   } catch {
     return undefined;
   }
@@ -42,7 +41,7 @@ function refuseUnless(condition: boolean): asserts condition {
   if (!condition) throw new Error("The request can be read in more than one way.");
 }
 
-function operationsIn({ method, search, headers, body }: GraphqlRequest): Operation[] {
+function operationsIn({ method, search, headers, body }: CallContent): Operation[] {
   // Some servers also divide a query string at semicolons.
   const names = [...new URLSearchParams(search.replaceAll(";", "&")).keys()];
   const urlNamesAQuery = names.some((name) => NAMES_A_QUERY.test(name));
@@ -53,7 +52,8 @@ function operationsIn({ method, search, headers, body }: GraphqlRequest): Operat
   }
 
   refuseUnless(!urlNamesAQuery && !headers.has("Content-Encoding"));
-  const [type = "", ...parameters] = (headers.get("Content-Type") ?? "").toLowerCase().split(/\s*;\s*/);
+  const contentType = (headers.get("Content-Type") ?? "").toLowerCase();
+  const [type = "", ...parameters] = contentType.split(";").map((piece) => piece.trim());
   refuseUnless(parameters.every((parameter) => /^charset="?utf-?8"?$/.test(parameter)));
   const text = fromUtf8(body);
   if (type === "application/graphql") return [{ query: text }];
@@ -68,52 +68,43 @@ function operationsIn({ method, search, headers, body }: GraphqlRequest): Operat
   return operations;
 }
 
-function outermostKeyCount(json: string): number {
-  let depth = 0;
-  let count = 0;
-  for (const [token] of json.matchAll(JSON_TOKEN)) {
-    if (token === "{") depth++;
-    if (token === "}") depth--;
-    if (token === ":" && depth === 1) count++;
-  }
-  return count;
-}
-
-function mutationsOf(operation: Operation): string[] {
-  const { query, operationName, extensions } = operation;
+function queryOf(operation: Operation): string {
+  const { query, extensions } = operation;
   // Any other key may name a persisted query, or be `query` in another letter case.
   refuseUnless(Object.keys(operation).every((key) => KNOWN_KEYS.includes(key)));
   refuseUnless(typeof query === "string" && !/persist|hash|\\/i.test(textOf(extensions)));
-
-  const document = parse(query, { noLocation: true, maxTokens: MAX_TOKENS });
-  const all = document.definitions.filter((definition) => definition.kind === "OperationDefinition");
-  const chosen = operationName ? all.filter(({ name }) => name?.value === operationName) : all;
-  refuseUnless(chosen.length > 0);
-
-  const mutations = chosen.filter((definition) => definition.operation === "mutation");
-  return mutations.flatMap(({ selectionSet }) => {
-    const fields = fieldsOf(selectionSet, document, new Set());
-    refuseUnless(fields.length > 0);
-    return fields;
-  });
+  return query;
 }
 
 function textOf(value: unknown): string {
   return typeof value === "string" ? value : JSON.stringify(value ?? null);
 }
 
-/** The fields at the top of a selection, by their real names and not their aliases, through any fragments. */
-function fieldsOf({ selections }: SelectionSetNode, document: DocumentNode, visited: Set<string>): string[] {
-  return selections.flatMap((selection) => {
-    if (selection.kind === "Field") return [selection.name.value];
-    if (selection.kind === "InlineFragment") return fieldsOf(selection.selectionSet, document, visited);
+/** The fields at the top of the mutations that may run, by their real names and not their aliases, through any fragments. */
+function mutationsOf({ definitions }: DocumentNode, operationName: unknown): string[] {
+  const operations = definitions.filter((definition) => definition.kind === "OperationDefinition");
+  const chosen = operationName ? operations.filter(({ name }) => name?.value === operationName) : operations;
+  refuseUnless(chosen.length > 0);
 
-    const name = selection.name.value;
-    if (visited.has(name)) return [];
-    visited.add(name);
-    const fragments = document.definitions.filter((definition) => definition.kind === "FragmentDefinition");
-    const named = fragments.filter((fragment) => fragment.name.value === name);
-    refuseUnless(named.length > 0);
-    return named.flatMap((fragment) => fieldsOf(fragment.selectionSet, document, visited));
-  });
+  const fragments = definitions.filter((definition) => definition.kind === "FragmentDefinition");
+  const fragmentsByName = new Map(fragments.map(({ name, selectionSet }) => [name.value, selectionSet]));
+  refuseUnless(fragmentsByName.size === fragments.length);
+
+  // The loop also visits what it adds to this set. So each selection is read once, however many operations share it.
+  const reached = new Set(chosen.filter(({ operation }) => operation === "mutation").map((one) => one.selectionSet));
+  const fields: string[] = [];
+  for (const { selections } of reached) {
+    for (const selection of selections) {
+      if (selection.kind === "Field") {
+        fields.push(selection.name.value);
+        continue;
+      }
+      const inner =
+        selection.kind === "InlineFragment" ? selection.selectionSet : fragmentsByName.get(selection.name.value);
+      refuseUnless(inner !== undefined);
+      reached.add(inner);
+    }
+  }
+  refuseUnless(reached.size === 0 || fields.length > 0);
+  return fields;
 }

@@ -50,7 +50,7 @@ export function requestHeaders(
   guard: TokenGuard,
 ): { headers: Headers; dropped: string[] } {
   // The Connection header lists further headers that are meant for this hop only.
-  const thisHopOnly = (given.get("Connection") ?? "").toLowerCase().split(/\s*,\s*/);
+  const thisHopOnly = (given.get("Connection") ?? "").toLowerCase().split(/[\s,]+/);
   const headers = new Headers({ "Accept-Encoding": "identity", "User-Agent": DEFAULT_USER_AGENT });
   const dropped: string[] = [];
   for (const [name, value] of given) {

@@ -22,6 +22,24 @@ export function declaredLength(bytes: Uint8Array): number | undefined {
   return /^[0-9a-f]{4}$/i.test(prefix) ? Number.parseInt(prefix, 16) : undefined;
 }
 
+/**
+ * Reads the lines from `offset` up to the next marker. `end` is just past that, or undefined if the bytes give out first.
+ * Returns undefined if they are not pkt-lines.
+ */
+export function readSection(bytes: Uint8Array, offset: number): { lines: string[]; end?: number } | undefined {
+  const decoder = new TextDecoder("utf-8", { ignoreBOM: true, fatal: false });
+  const lines: string[] = [];
+  for (let at = offset; at + LENGTH_BYTES <= bytes.length; ) {
+    const length = declaredLength(bytes.subarray(at));
+    if (length === undefined) return undefined;
+    if (length < LENGTH_BYTES) return { lines, end: at + LENGTH_BYTES };
+    if (at + length > bytes.length) break;
+    lines.push(decoder.decode(bytes.subarray(at + LENGTH_BYTES, at + length)));
+    at += length;
+  }
+  return { lines };
+}
+
 export function pktLine(payload: Uint8Array): Uint8Array {
   const length = (payload.length + LENGTH_BYTES).toString(16).padStart(LENGTH_BYTES, "0");
   return concatBytes([toUtf8(length), payload]);

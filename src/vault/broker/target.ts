@@ -1,15 +1,16 @@
+import { decodeFully } from "../../protocol/broker/path-patterns.ts";
 import { DEFAULT_METHODS } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Credential } from "./credential.ts";
 
-export function requireMethod(broker: Broker, method: string, search: string): void {
-  const methods: readonly string[] = broker.methods ?? DEFAULT_METHODS;
-  // Some web frameworks let a `_method` parameter override the real method.
-  if (!methods.includes(method) || new URLSearchParams(search).has("_method")) {
-    const message = `This entry's broker allows only ${methods.join(", ")}. Ask the vault's owner.`;
-    throw new VaultError("forbidden", message, { reason: "method_not_allowed" });
-  }
+/** `possible` is the call's own method, and then any others that the service may take it for. */
+export function requireMethods({ methods = DEFAULT_METHODS }: Broker, possible: readonly string[]): void {
+  const refused = possible.find((method) => !methods.some((allowed) => allowed === method));
+  if (refused === undefined) return;
+  const override = `This call has a _method parameter, or a body that cannot be checked for one, so it may be a ${refused}. `;
+  const message = `${refused === possible[0] ? "" : override}This entry's broker allows only ${methods.join(", ")}. Ask the vault's owner.`;
+  throw new VaultError("forbidden", message, { reason: "method_not_allowed" });
 }
 
 /**
@@ -66,14 +67,6 @@ export function withoutParameter(search: string, name: string | undefined): stri
     .filter((pair) => !isIt(pair))
     .join("&");
   return kept === "" ? "" : `?${kept}`;
-}
-
-/** A percent-escape, however many times it has been encoded again: `%2e`, `%252e` and so on. */
-const NESTED_ESCAPE = /%(?:25)*([0-9a-f]{2})/gi;
-
-/** Decodes as a server would that does so more than once. Each byte becomes one character. */
-export function decodeFully(text: string): string {
-  return text.replace(NESTED_ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
 }
 
 const MISLEADING = [

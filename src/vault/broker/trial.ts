@@ -5,8 +5,9 @@ import { VaultError } from "../../protocol/errors.ts";
 import type { TrialCall, TrialOutcome } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
 import { findEntry } from "../entries/find.ts";
-import { matchRules } from "./ask-rules.ts";
+import { matchContent, rulesOnRoute } from "./ask-rules.ts";
 import { requireAllowed } from "./check.ts";
+import { possibleMethods } from "./methods.ts";
 import { withoutParameter } from "./target.ts";
 
 export async function tryCall(gate: Gate<"admin">, id: number, trial: TrialCall): Promise<TrialOutcome> {
@@ -17,14 +18,17 @@ export async function tryCall(gate: Gate<"admin">, id: number, trial: TrialCall)
   const { method } = trial;
   const [path = ""] = trial.path.split("?", 1);
   const search = withoutParameter(trial.path.slice(path.length), broker.param);
+  const type = /^\s*[{[]/.test(trial.body ?? "") ? "application/json" : "application/x-www-form-urlencoded";
+  const content = { method, search, headers: new Headers({ "Content-Type": type }), body: toUtf8(trial.body ?? "") };
+  const methods = possibleMethods(content);
   try {
-    requireAllowed(broker, method, path, search);
+    requireAllowed(broker, methods, path, search);
   } catch (error) {
     if (!(error instanceof VaultError)) throw error;
     return { outcome: "refused", reason: error.details.reason, message: error.message };
   }
 
   const { ask = [] } = broker;
-  const { rules } = matchRules(ask, path, { method, search, headers: new Headers(), body: toUtf8(trial.body ?? "") });
+  const { rules } = matchContent(rulesOnRoute(broker, methods, path), content);
   return rules.length > 0 ? { outcome: "asks", rules: rules.map((rule) => ask.indexOf(rule)) } : { outcome: "passes" };
 }

@@ -1,6 +1,8 @@
 import { problemWithAuth } from "../../protocol/broker/checks.ts";
+import { problemWithAskRules } from "../../protocol/broker/rule-checks.ts";
 import { fieldsNamedBy } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import type { Broker } from "../../protocol/wire/entries.ts";
 import type { VaultConfig } from "../core/config.ts";
 import { requireEgress } from "../core/egress.ts";
 import type { Content } from "./content.ts";
@@ -12,12 +14,13 @@ export function checkBroker(
   { broker, fields }: Content,
   where: string,
   brokerIsNew: boolean,
+  before?: Broker,
 ): void {
   if (!broker) return;
   if (brokerIsNew) {
     requireEgress(config, broker.base_url, `${where}broker.base_url`);
     if (broker.token_url) requireEgress(config, broker.token_url, `${where}broker.token_url`);
-    const problem = problemWithAuth(broker);
+    const problem = problemWithAuth(broker) ?? problemWithAskRules(broker, before);
     if (problem) throw new VaultError("bad_request", `${where}broker.${problem}.`);
   }
   for (const [key, fieldName] of fieldsNamedBy(broker)) {

@@ -79,7 +79,9 @@ export function changeEntry(tap: VerifiedTap, id: number, input: EntryUpdate, ac
     const before = await verifyAndDecrypt(draft, id, liveRow(id, row), version);
     requireVersion(`Entry ${id}`, before.row.version, input.version);
     const content = applyUpdate(before.content, input);
-    if (input.broker || input.fields) checkBroker(tap.vault.config, content, "", input.broker !== undefined);
+    if (input.broker || input.fields) {
+      checkBroker(tap.vault.config, content, "", input.broker !== undefined, before.content.broker);
+    }
 
     const after = await reviseEntry(draft, before, content, input.scopes ?? before.row.scopes);
     const typed = typedPositions(content.fields, before.content.fields);

@@ -31,14 +31,14 @@ export async function currentCredential(
   minting: Minting,
   entry: EntryRow,
   rejected?: string,
-): Promise<Minted> {
+): Promise<{ credential: Minted; isStored: boolean }> {
   const { db, keys, now } = minting.vault;
   const agent_id = minter.isPerAgent ? minting.agent.id : SHARED;
   const place = PLACES.minted(entry.id, entry.stamp, entry.version, agent_id);
 
   const [[row]] = await db.read(selectMinted(entry.id, agent_id));
   const stored = row && (await decrypt<Stored>(keys, place, row.envelope));
-  if (stored && now() < stored.renewAt && stored.value !== rejected) return stored;
+  if (stored && now() < stored.renewAt && stored.value !== rejected) return { credential: stored, isStored: true };
 
   const minted = await minter.mint(minting);
   const lifetime = Math.min(minted.expiresAt - now(), LONGEST_KEPT_SECONDS);
@@ -49,5 +49,5 @@ export async function currentCredential(
   const envelope = await encrypt(keys, place, { ...minted, renewAt } satisfies Stored);
   const expires_at = now() + lifetime;
   await db.write([deleteExpiredMinted(now()), saveMinted({ entry_id: entry.id, agent_id, expires_at, envelope })]);
-  return minted;
+  return { credential: minted, isStored: false };
 }

@@ -36,7 +36,7 @@ export async function listAudit(gate: Gate<"admin">, filter: AuditQuery): Promis
       agent_name: await nameOf(`agent:${row.agent_id}`, row.agent_name),
       target_name: askedName ?? (await nameOf(row.target, row.target_name)),
       job: await jobOf(keys, { ...row, call: envelope }),
-      ...(maySeePath ? call : { method: call?.method }),
+      ...(maySeePath ? call : { method: call?.method, other_methods: call?.other_methods }),
     };
   });
 }

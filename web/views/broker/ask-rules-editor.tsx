@@ -59,7 +59,7 @@ export function AskRulesEditor(props: { rules: AskRule[]; onChange(rules: AskRul
 
 function RuleForm({ rule, onChange }: { rule: AskRule; onChange(rule: AskRule): void }): VNode {
   const set = (change: AskRule): void => onChange({ ...rule, ...change });
-  const bindList = (key: "paths" | "except_paths" | "except_mutations") => ({
+  const bindList = (key: Exclude<keyof AskRule, "methods" | "graphql">) => ({
     value: rule[key]?.join(" ") ?? "",
     onChange: (text: string): void => set({ [key]: typedList(text) }),
   });
@@ -73,10 +73,22 @@ function RuleForm({ rule, onChange }: { rule: AskRule; onChange(rule: AskRule): 
       <TextInput
         label="Only under"
         placeholder="Any path"
-        hint="Prefixes, with spaces between. A * stands for one segment."
+        hint="Prefixes, with spaces between. A * stands for any text in a segment, and ** for any segments."
         {...bindList("paths")}
       />
       <TextInput label="Except under" placeholder="No exceptions" {...bindList("except_paths")} />
+      <TextInput
+        label="Routes that pass"
+        placeholder="None"
+        hint="Whole paths, and nothing below them."
+        {...bindList("except_routes")}
+      />
+      <TextInput
+        label="Parameters that pass"
+        placeholder="Not looked at"
+        hint="A call that sets only these, in its query and body, does not ask."
+        {...bindList("except_parameters")}
+      />
       <Check
         label="Only GraphQL mutations"
         hint="Queries pass. What the vault cannot read counts as a mutation."

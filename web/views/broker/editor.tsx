@@ -159,9 +159,18 @@ function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
         />
       )}
       {git && (
+        <TextInput
+          label="Options that a push may have"
+          placeholder="None"
+          hint="Such as ci.skip, with spaces between. A server may take an option as an order, such as to merge."
+          value={git.push_options?.join(" ") ?? ""}
+          onChange={(text) => set({ git: { ...git, push_options: typedList(text) } })}
+        />
+      )}
+      {git && (
         <Check
           label="Ask for a push to any other ref"
-          hint="It waits for your tap, in place of being refused."
+          hint="It waits for your tap, in place of being refused. So does a push with any other option."
           value={git.ask ?? false}
           onChange={(on) => set({ git: { ...git, ask: on || undefined } })}
         />

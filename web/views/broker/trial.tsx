@@ -16,11 +16,13 @@ export function BrokerTrial({ entryId, broker }: { entryId: number; broker: Brok
   const [last, setLast] = useState<{ tried: typeof draft; result: TrialOutcome }>();
   // An answer is shown only beside the call that it is about.
   const result = last?.tried === draft ? last.result : undefined;
-  const takesBody = broker.ask?.some(({ graphql }) => graphql) && !["GET", "HEAD"].includes(draft.method);
+  const isGraphql = broker.ask?.some(({ graphql }) => graphql);
+  const readsBody = isGraphql || broker.ask?.some(({ except_parameters }) => except_parameters);
+  const takesBody = readsBody && !["GET", "HEAD"].includes(draft.method);
 
   async function tryIt(): Promise<void> {
     const path = draft.path.trim().replace(/^\/?/, "/");
-    const body = takesBody ? asJson(draft.body) : undefined;
+    const body = takesBody ? asSent(draft.body) : undefined;
     setLast({ tried: draft, result: await api().tryCall(entryId, { method: draft.method, path, body }) });
   }
 
@@ -31,7 +33,8 @@ export function BrokerTrial({ entryId, broker }: { entryId: number; broker: Brok
           <Select<string> label="Method" options={METHODS.map((method) => [method, method])} {...bind("method")} />
           <TextInput label="Path" placeholder="/" hint="What follows the base URL." mono {...bind("path")} />
         </div>
-        {takesBody && (
+        {takesBody && !isGraphql && <TextArea label="Body" hint="JSON, or a form such as a=1&b=2." {...bind("body")} />}
+        {takesBody && isGraphql && (
           <TextArea label="GraphQL body" hint="A query or mutation, or the JSON around one." {...bind("body")} />
         )}
       </Form>
@@ -41,8 +44,9 @@ export function BrokerTrial({ entryId, broker }: { entryId: number; broker: Brok
 }
 
 /** Wraps a bare GraphQL document as a client would. */
-function asJson(body: string): string | undefined {
+function asSent(body: string): string | undefined {
   if (body.trim() === "") return undefined;
+  if (!body.includes("{")) return body;
   try {
     JSON.parse(body);
     return body;

@@ -4,7 +4,8 @@
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
 import { problemWithAuth, problemWithFormats } from "../../../src/protocol/broker/checks.ts";
 import { compactPolicy } from "../../../src/protocol/broker/minting.ts";
-import { fieldsNamedBy, SETTING_ROWS } from "../../../src/protocol/broker/settings.ts";
+import { problemWithAskRules } from "../../../src/protocol/broker/rule-checks.ts";
+import { fieldsNamedBy } from "../../../src/protocol/broker/settings.ts";
 import type { AskRule, Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
@@ -149,38 +150,37 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
   return { tier: "L3", ciphertext: await encryptField(key, { context, field: name }, value) };
 }
 
-/** Returns the settings as the API takes them. While a list is being typed, each spare space in it is an empty item. */
-export function wireBroker(broker: Broker, fields: Fields): Broker {
+/** Returns the settings as the API takes them. */
+export function wireBroker(broker: Broker, fields: Fields, before: Broker | null): Broker {
   if (!Object.hasOwn(fields, broker.field)) throw new Error("Choose the field that holds the broker's secret.");
   for (const [, name] of fieldsNamedBy(broker)) {
     if (Object.hasOwn(fields, name)) continue;
     throw new Error(`The broker uses the field ${quote(name)}, which the entry does not have. Choose another.`);
   }
 
-  const lists = SETTING_ROWS.flatMap(([key]) => {
-    const value = broker[key];
-    return Array.isArray(value) ? [[key, value.filter(Boolean)]] : [];
-  });
   const wired: Broker = {
-    ...broker,
-    ...Object.fromEntries(lists),
-    git: broker.git && { ...broker.git, push: broker.git.push?.filter(Boolean) },
+    ...withoutEmptyItems(broker),
+    git: broker.git && withoutEmptyItems(broker.git),
     ask: broker.ask?.map(wireRule),
     session_policy: broker.session_policy && compactPolicy(broker.session_policy),
   };
-  const problem = problemWithAuth(wired) ?? problemWithFormats(wired);
+  const problem = problemWithAuth(wired) ?? problemWithFormats(wired) ?? problemWithAskRules(wired, before);
   if (problem) throw new Error(`The broker's ${problem}.`);
   return wired;
 }
 
 /** The draft keeps a rule's mutations while its GraphQL box is unticked, so that ticking it again brings them back. */
 export function wireRule(rule: AskRule): AskRule {
-  return {
-    ...rule,
-    paths: rule.paths?.filter(Boolean),
-    except_paths: rule.except_paths?.filter(Boolean),
-    except_mutations: rule.graphql && rule.except_mutations?.filter(Boolean),
-  };
+  return withoutEmptyItems({ ...rule, except_mutations: rule.graphql && rule.except_mutations });
+}
+
+/** While a list is being typed, each spare space in it is an empty item. */
+function withoutEmptyItems<Settings extends object>(settings: Settings): Settings {
+  const cleaned = Object.entries(settings).map(([key, value]) => [
+    key,
+    Array.isArray(value) ? value.filter(Boolean) : value,
+  ]);
+  return Object.fromEntries(cleaned);
 }
 
 /** The vault would refuse it too, but only after the tap. */

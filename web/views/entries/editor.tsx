@@ -80,7 +80,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
-    const broker = changedSettings.broker && wireBroker(changedSettings.broker, fields);
+    const broker = changedSettings.broker && wireBroker(changedSettings.broker, fields, base.broker);
     const body = { ...changedSettings, broker, l3_context: key && context };
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
     const rotated = rotatedFields(draft, [base, ...superseded]);

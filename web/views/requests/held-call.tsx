@@ -24,6 +24,7 @@ export function HeldCallDetail({ request, call }: { request: VaultRequest; call:
       {call.body_cut && <p class="notice warn">The body is cut: only its start is shown. A tap approves all of it.</p>}
       <Facts facts={facts} />
       {call.body_bytes > 0 && <Body call={call} />}
+      <HeaderLines call={call} />
       <Facts facts={[["With the key in", entryLink], ...reasonsOf(call)]} />
     </>
   );
@@ -45,13 +46,27 @@ function pushFacts(call: HeldCall): Fact[] {
     );
     return ["Ref", described];
   });
-  return [["Repository", agentText(repository)], ...updates];
+  const options = (call.push_options ?? []).map((option): Fact => ["Push option", agentText(option)]);
+  return [["Repository", agentText(repository)], ...updates, ...options];
+}
+
+/** A header can change what a call does, as Stripe-Account changes whose money it moves. */
+function HeaderLines({ call: { headers, content_type } }: { call: HeldCall }): VNode | null {
+  const all = { ...(content_type && { "Content-Type": content_type }), ...headers };
+  const lines = Object.entries(all).map(([name, value]) => showHiddenChars(`${name}: ${value}`));
+  if (lines.length === 0) return null;
+  return (
+    <figure class="labelled">
+      <figcaption>The headers, as the agent wrote them</figcaption>
+      <pre class="agent-text">{lines.join("\n")}</pre>
+    </figure>
+  );
 }
 
 function reasonsOf({ updates, rules }: HeldCall): Fact[] {
   const gitRule =
-    "The git rule asks for a push to a ref that is not listed. The vault cannot tell if a push is forced.";
-  if (updates) return [["Why it asks", gitRule]];
+    "The git rule asks for a push with a ref or an option that is not listed. The vault cannot tell if a push is forced.";
+  if (updates && rules.length === 0) return [["Why it asks", gitRule]];
   return rules.map((rule) => ["Why it asks", `A rule wants a tap for ${ruleInWords(rule)}.`]);
 }
 
@@ -60,25 +75,25 @@ function shortId(commit: string): string {
 }
 
 function callFacts(method: string, call: HeldCall): Fact[] {
-  const { mutations, rules } = call;
+  const { mutations, rules, other_methods } = call;
   const facts: Fact[] = [["Call", agentText(`${method} ${addressOf(call).path}`)]];
   if (mutations?.length) facts.push(["Mutations", agentText(mutations.join(", "))]);
   if (!mutations && rules.some(({ graphql }) => graphql)) {
     facts.push(["Mutations", "Unknown. The vault could not read this as GraphQL, so it may run any."]);
   }
-  if (method === "POST" && rules.some(({ methods }) => methods && !methods.includes("POST"))) {
-    facts.push(["Method", "The body has a _method field, so the service may take this POST for another method."]);
+  if (other_methods) {
+    const others = other_methods.join(" or ");
+    facts.push(["Method", `It may have a _method parameter, so the service may take this ${method} for ${others}.`]);
   }
   return facts;
 }
 
-function Body({ call: { body, body_bytes, content_type } }: { call: HeldCall }): VNode {
+function Body({ call: { body, body_bytes } }: { call: HeldCall }): VNode {
   const lines = body.split(/\r?\n/).map((line) => line.split("\t").map(showHiddenChars).join("\t"));
   return (
     <figure class="labelled">
       <figcaption>The body, as the agent wrote it: {count(body_bytes, "byte")}</figcaption>
       <pre class="agent-text">{lines.join("\n")}</pre>
-      {content_type && agentText(`Content-Type: ${content_type}`)}
     </figure>
   );
 }

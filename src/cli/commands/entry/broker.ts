@@ -1,10 +1,12 @@
 // `covault entry broker`: turns a preset and options into an entry's broker settings, and parks them for a tap.
+
 import { changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
 import { ApiError } from "../../../client/errors.ts";
 import { problemWithAuth, withAuth } from "../../../protocol/broker/checks.ts";
-import { stsUrlOf } from "../../../protocol/broker/minting.ts";
+import { isJsonObject, stsUrlOf } from "../../../protocol/broker/minting.ts";
 import { BROKER_PRESETS, presetNamed } from "../../../protocol/broker/presets.ts";
+import { problemWithAskRules } from "../../../protocol/broker/rule-checks.ts";
 import {
   AUTHS,
   type BrokerAuth,
@@ -30,7 +32,8 @@ const OWN_FLAGS = {
   "client-post": { text: "With oauth2: send the secret in the form, and not as a Basic password" },
   git: { text: "Let git fetch" },
   push: { takes: "LIST", text: "Let git fetch, and push these refs, such as refs/heads/agent/*" },
-  "ask-push": { text: "Let git fetch, and have a push to any ref that --push leaves out wait for a tap" },
+  "push-options": { takes: "LIST", text: "The options that a push may have, such as ci.skip (default: none)" },
+  "ask-push": { text: "Let git fetch, and have a push with any other ref or option wait for a tap" },
   "no-git": { text: "Leave out the preset's git rule" },
   ask: { takes: "JSON", multiple: true, text: "A rule for calls that wait for a tap, besides the preset's rules" },
   "no-ask": { text: "Leave out the preset's ask rules" },
@@ -42,6 +45,7 @@ type Flags = Values<typeof OWN_FLAGS>;
 const CONTRADICTIONS = [
   ["git", "no-git"],
   ["push", "no-git"],
+  ["push-options", "no-git"],
   ["ask-push", "no-git"],
   ["archives", "no-archives"],
 ] as const;
@@ -66,6 +70,8 @@ export const entryBroker = command({
     const id = await client.idOf(entry);
     const meta = broker ? await describeIfReached(client, id) : undefined;
     if (broker && meta) requireFields(meta, broker);
+    const problem = broker && problemWithAskRules(broker, meta?.broker);
+    if (problem) throw misuse(`The broker's ${problem}.`);
     const protection = broker && !options["keep-readable"] ? await makeUseOnly(client, meta, broker.field) : {};
 
     await park(client, changes.updateEntry(id, { broker, ...protection }));
@@ -126,7 +132,9 @@ function gitRuleOf(options: Flags, preset: Partial<Broker>): Broker["git"] {
   if (options["no-git"]) return undefined;
   const push = options.push?.split(",");
   const ask = options["ask-push"];
-  return push || ask || options.git ? { push, ask } : preset.git;
+  const push_options = options["push-options"]?.split(",");
+  if (push_options && !push && !ask) throw misuse("--push-options needs --push or --ask-push.");
+  return push || ask || options.git ? { push, push_options, ask } : preset.git;
 }
 
 /** A rule is added to the preset's, so that guarding one more call never unguards the others. */
@@ -136,13 +144,13 @@ function askRulesOf(options: Flags, preset: Partial<Broker>): Broker["ask"] {
   return rules.length > 0 ? rules : undefined;
 }
 
-/** The vault checks the rule's keys. */
+/** The vault checks the rule's keys and their values. This makes sure only that the rule can be read. */
 function parseAskRule(text: string): AskRule {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw misuse('--ask takes one rule as JSON, such as {"methods":["DELETE"]}.');
-  }
+  const isTextList = (value: unknown): boolean =>
+    Array.isArray(value) && value.every((item) => typeof item === "string");
+  const rule = isJsonObject(text) ? JSON.parse(text) : undefined;
+  if (rule && Object.entries(rule).every(([key, value]) => key === "graphql" || isTextList(value))) return rule;
+  throw misuse('--ask takes one rule as JSON, with a list for each key but graphql, such as {"methods":["DELETE"]}.');
 }
 
 /** The vault checks this too, but only after the tap. */

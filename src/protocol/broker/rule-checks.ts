@@ -1,0 +1,59 @@
+// Finds a new ask rule that could never match. Its owner would believe that those calls wait for a tap.
+
+import type { AskRule, Broker } from "../wire/entries.ts";
+import { FOREIGN_SYNTAX, isSurelyUnder, loosePathOf, mayBeUnder } from "./path-patterns.ts";
+import { presetNamed } from "./presets.ts";
+import { DEFAULT_METHODS } from "./settings.ts";
+
+/** A rule that the entry already had is not judged again, so that the owner can still narrow its other settings. */
+export function problemWithAskRules(broker: Broker, before?: Broker | null): string | undefined {
+  const preset = presetNamed(broker.preset)?.settings;
+  const known = new Set([...(before?.ask ?? []), ...(preset?.ask ?? [])].map(identityOfRule));
+  // A client may have copied an earlier release's preset. Some of its rules are then idle if the owner allows less.
+  const allowed = (settings: Partial<Broker>): string => JSON.stringify([settings.methods, settings.paths]);
+  const mayBeNarrowed = preset?.ask !== undefined && allowed(preset) !== allowed(broker);
+
+  for (const [i, rule] of (broker.ask ?? []).entries()) {
+    if (known.has(identityOfRule(rule))) continue;
+    const problem = problemWithPaths(rule, broker) ?? (mayBeNarrowed ? undefined : problemWithReach(rule, broker));
+    if (problem) return `ask: rule ${i + 1} ${problem}`;
+  }
+  return undefined;
+}
+
+function problemWithPaths(rule: AskRule, { base_url }: Broker): string | undefined {
+  const { paths = ["/"], except_paths = [], except_routes = [] } = rule;
+  for (const path of [...paths, ...except_paths, ...except_routes]) {
+    if (FOREIGN_SYNTAX.test(path)) return `cannot match ${path}. Give each path apart, and write * for any text`;
+    if (/\/\.+(\/|$)/.test(path)) return `can never match ${path}, since no call may have a dot segment`;
+  }
+  const excepted = paths.find((path) => except_paths.some((exception) => isSurelyUnder(path, exception, base_url)));
+  return excepted && `can never match ${excepted}, since except_paths covers all of it`;
+}
+
+function problemWithReach(rule: AskRule, broker: Broker): string | undefined {
+  const { methods = DEFAULT_METHODS, paths = ["/"], git, base_url } = broker;
+  // git sends a GET and a POST whatever `methods` says.
+  const sent = git ? [...methods, "GET", "POST"] : methods;
+  if (!sent.some((method) => namesMethod(rule, method))) {
+    return `can never match, since the broker allows only ${methods.join(", ")}`;
+  }
+
+  const allowed = paths.map(loosePathOf);
+  const isReached = (path: string): boolean =>
+    allowed.some((prefix) => mayBeUnder(prefix, path.replace(/\.git$/, ""), base_url, true));
+  const unreached = rule.paths?.find((path) => !isReached(path));
+  return unreached && `can never match ${unreached}, since the broker allows only paths under ${paths.join(", ")}`;
+}
+
+/** Servers answer a HEAD by running the GET. */
+export function namesMethod({ methods }: AskRule, method: string): boolean {
+  return !methods || methods.some((named) => named === method || (named === "GET" && method === "HEAD"));
+}
+
+/** The same for two rules that differ only in the order of their keys or lists. */
+export function identityOfRule(rule: AskRule): string {
+  // An empty list of exceptions is as good as none, except that an empty `except_parameters` lets a bare call pass.
+  const given = Object.entries(rule).filter(([key, value]) => value?.length || (value && key === "except_parameters"));
+  return JSON.stringify(given.map(([key, value]) => [key, ...[value].flat().toSorted()]).toSorted());
+}
