@@ -105,6 +105,22 @@ describe.each([
   });
 });
 
+test("a push that is held open does not outlast the grant that let it begin", async () => {
+  await addEntry({ git: { ask: true } });
+  const type = { "Content-Type": "application/x-git-receive-pack-request" };
+  const head = `0065${"0".repeat(40)} ${"1".repeat(40)} refs/heads/main0000PACK`;
+  const { body } = await post("/site/git-receive-pack", head, type);
+  ok(await vault.signed("POST", `/api/requests/${body.request_id}/approve`, { allow_rule_seconds: 60 }));
+
+  const { outgoing, status } = begin("/site/git-receive-pack", type);
+  outgoing.write(head + "x".repeat(2 * MIB));
+  await expect.poll(() => service.begun).toBe(1);
+  vault.clock.now += 60;
+  outgoing.end("x");
+  expect(await status).not.toBe(200);
+  expect(service.whole).toEqual([]);
+});
+
 const OVERRIDES = [
   ["?_method=DELETE", ""],
   ["?a=1;%5Fmethod=delete", ""],

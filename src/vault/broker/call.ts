@@ -55,7 +55,7 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   if (!changesNothing || grantId) await recordCall(found, entryId, { methods, path: path || "/", refs }, grantId);
 
   // Make the call, and scrub its answer.
-  const watch = watchCall(found, request.signal, given?.rest !== undefined);
+  const watch = watchCall(found, { hangUp: request.signal, isSending: given?.rest !== undefined, grantId });
   let body: Outbound["body"] = given?.start ?? null;
   function send(): Promise<Response> {
     if (credential.header) headers.set(...credential.header);

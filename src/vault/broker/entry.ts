@@ -57,7 +57,8 @@ export async function requireStillAllowed({ gate, row: { id } }: BrokeredEntry):
 export async function requireUnchanged(found: BrokeredEntry): Promise<void> {
   const { content_version } = await requireStillAllowed(found);
   if (content_version === found.row.content_version) return;
-  throw new VaultError("conflict", `Entry ${found.row.id} was changed during the call. Make the call again.`);
+  const message = `Entry ${found.row.id} was changed during the call. Make the call again.`;
+  throw new VaultError("conflict", message, { reason: "entry_changed", entryId: found.row.id });
 }
 
 /** Records the use of the broker's fields, and returns their values. */

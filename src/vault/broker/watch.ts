@@ -1,6 +1,7 @@
 // Ends a brokered call that should not go on. A call can stream for hours, long after the checks at its start.
 
 import { LIFETIMES } from "../../protocol/limits.ts";
+import { requireGrantStands } from "../requests/calls.ts";
 import { type BrokeredEntry, requireStillAllowed, requireUnchanged } from "./entry.ts";
 
 /** This is as long as the SDKs of language models wait for an answer that is not streamed. */
@@ -18,10 +19,16 @@ export interface Watch {
   stop(): void;
 }
 
-/** `isSending` says that the call's body is still to come. */
-export function watchCall(found: BrokeredEntry, hangUp: AbortSignal, isSending: boolean): Watch {
+interface Watched {
+  hangUp: AbortSignal;
+  /** Whether some of the call's body is still to come. */
+  isSending: boolean;
+  /** The request that granted the call, if it needed a tap. */
+  grantId: number | undefined;
+}
+
+export function watchCall(found: BrokeredEntry, { hangUp, isSending, grantId }: Watched): Watch {
   const { vault } = found;
-  let check: (found: BrokeredEntry) => Promise<unknown> = isSending ? requireUnchanged : requireStillAllowed;
   const controller = new AbortController();
   const firstByteTimer = setTimeout(abort, FIRST_BYTE_TIMEOUT_MS);
   const ticker = setInterval(tick, TICK_MS);
@@ -46,15 +53,22 @@ export function watchCall(found: BrokeredEntry, hangUp: AbortSignal, isSending: 
     checkedAt = vault.now();
     ticks = 0;
     // A check that cannot be made ends the call too.
-    check(found).catch(abort);
+    check().catch(abort);
+  }
+
+  /** Once the service has the whole call, only the loss of access ends it. */
+  async function check(): Promise<unknown> {
+    if (!isSending) return requireStillAllowed(found);
+    await requireUnchanged(found);
+    return grantId && requireGrantStands(found.gate.afresh(), grantId);
   }
 
   /** The agent decides when each piece comes. One check in each second is enough, apart from that for the last piece. */
   async function beforePiece(isLast: boolean): Promise<void> {
-    if (check !== requireUnchanged || (!isLast && vault.now() === checkedAt)) return;
+    if (!isSending || (!isLast && vault.now() === checkedAt)) return;
     checkedAt = vault.now();
-    await requireUnchanged(found);
-    if (isLast) check = requireStillAllowed;
+    await check();
+    if (isLast) isSending = false;
   }
 
   if (hangUp.aborted) abort();

@@ -19,6 +19,7 @@ import {
   selectCallRequests,
   selectLeasesOn,
   selectPendingOf,
+  selectRequest,
   spendGrant,
 } from "../../store/queries/requests.ts";
 import type { Query } from "../../store/query.ts";
@@ -103,6 +104,16 @@ export async function requireGrant(gate: Gate, call: CallToAsk): Promise<number>
     return { row, detail };
   });
   throw await refusalFor(vault, request);
+}
+
+/** For a push that was let through, and is still being sent. A grant that it spent holds for as long as that takes. */
+export async function requireGrantStands(gate: Gate, id: number): Promise<void> {
+  const [, [found]] = await gate.read(selectRequest(id));
+  const { row } = (await decryptRequest(gate.vault, found)) ?? {};
+  const isSpent = row?.call_key === null;
+  if (row?.id === id && row.status === "approved" && !row.revoked && (isSpent || gate.vault.now() < row.expires_at))
+    return;
+  throw new VaultError("conflict", "The grant for this call ended while it was being sent. Make it again.");
 }
 
 /** What lets an agent make calls with an entry. */
