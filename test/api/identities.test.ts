@@ -1,7 +1,7 @@
 import { decodeJwt, SignJWT, UnsecuredJWT } from "jose";
 import { beforeEach, expect, test } from "vitest";
 import { LIMITS } from "../../src/protocol/limits.ts";
-import { RULE_SLOTS } from "../../src/vault/audit/throttle.ts";
+import { tokensOfRule } from "../../src/vault/audit/throttle.ts";
 import { sharedIssuer } from "../support/issuer.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { ok, sharedVault } from "../support/vault.ts";
@@ -107,7 +107,7 @@ test("a job that is told to wait keeps its identity token, and a replay costs th
   await vault.db.sql(
     "update throttles set failures = ? where slot = ?",
     LIMITS.jobTokensPerWindow - 1,
-    RULE_SLOTS + rule.id,
+    tokensOfRule(rule.id).slot,
   );
   expect(outcome(await exchange(used))).toEqual([401, "identity_used"]);
   await newJob();
