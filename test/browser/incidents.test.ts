@@ -112,10 +112,12 @@ inBrowser("incidents", () => {
     const rule = { agent_id: agent.id, issuer: "https://token.actions.githubusercontent.com", claims };
     const { id } = ok(await vault.signed("POST", "/api/identities", rule));
     ok(await vault.signed("POST", "/api/registration-keys", { name: "Build farm" }));
-    ok(await vault.signed("POST", `/api/agents/${agent.id}/token`));
     ok(await vault.signed("PUT", `/api/webauthn/credentials/${vault.owner.key.id}`, { name: "Old key" }));
 
     await user.go(`/requests/${waiting.id}`, "Deploy asks for access");
+    await user.sees("Grant access");
+    ok(await vault.signed("POST", `/api/agents/${agent.id}/token`));
+    await page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
     await user.sees("This request has ended unanswered. The token or session");
     await user.go("/keys", "Hardware keys");
     await user.press("Remove", user.row("Old key"));

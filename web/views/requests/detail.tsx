@@ -1,18 +1,21 @@
 // The page of one request, which asks for access to entries, or for approval of a parked change or a brokered call.
 import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
 import type { Change } from "../../../src/client/changes.ts";
 import { apiErrorOf } from "../../../src/client/errors.ts";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { Described } from "../../approval/dialog.tsx";
 import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
+import { useCell } from "../../state/cell.ts";
+import { pendingRequests } from "../../state/pending.ts";
 import { api, refresh } from "../../state/session.ts";
 import { nowInSeconds, relativeTime, replaceControlChars } from "../../text/format.ts";
 import { headlineOf, revocationSentence } from "../../text/requests.ts";
 import { hasRoomFor } from "../../tier/room.ts";
 import { Button, Form, messageOf, Problem } from "../../ui/controls.tsx";
 import { Facts, Page } from "../../ui/layout.tsx";
-import { Loaded, useLoad } from "../../ui/load.tsx";
+import { Loaded, type Loading, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { AccessApproval } from "./access.tsx";
 import { CallApproval } from "./call.tsx";
@@ -23,8 +26,26 @@ const RAW_CHARS_SHOWN = 20_000;
 /** Matches the changes that give secrets, or a way into the vault, to the token that asked. */
 const HANDS_OVER_SECRETS = /\/(export|reveal|recovery|invites)(\?|$)/;
 
+/** A pending request is fetched again only once it has left the list, since a parked body may be large. */
+function mayHaveEnded(request: VaultRequest, pending: readonly VaultRequest[]): boolean {
+  const { id, kind, status, revoked, lease, expires_at } = request;
+  if (status === "pending") return !pending.some((one) => one.id === id);
+  return status === "approved" && kind !== "change" && !revoked && nowInSeconds() < (lease?.expires_at ?? expires_at);
+}
+
+/** A request can be answered or revoked elsewhere, so it is looked at again whenever the pending ones are polled. */
+function useRequest(id: number): Loading<VaultRequest> {
+  const pending = useCell(pendingRequests);
+  const [looks, setLooks] = useState(0);
+  const loading = useLoad(() => api().getRequest(id), [looks]);
+  useEffect(() => {
+    if (loading.value && mayHaveEnded(loading.value, pending)) setLooks(looks + 1);
+  }, [pending]);
+  return loading;
+}
+
 export function RequestDetail({ id }: { id: number }): VNode {
-  const loading = useLoad(() => api().getRequest(id));
+  const loading = useRequest(id);
   const found = loading.value;
   async function deny(): Promise<void> {
     try {
