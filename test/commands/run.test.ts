@@ -39,6 +39,26 @@ test("the environment and the file resolve in one request, and the token stays b
   expect(result.stdout).not.toContain(agent.token);
 });
 
+test("Covault's own keys stay behind, with a note, unless they are given as a reference or in a file", async () => {
+  const covault = cliFor(vault, agent);
+  const keys = ["ROOT_KEY", "NEW_ROOT_KEY", "PREVIOUS_ROOT_KEY", "SETUP_CODE", "OPERATOR_KEY", "HOSTED_KEY"];
+  const own = Object.fromEntries([...keys, "ID_TOKEN"].map((name) => [`COVAULT_${name}`, "inherited-key"]));
+  const plain = await covault(["run", "--", "env"], { env: own });
+  expect(plain.stdout + plain.stderr).not.toContain("inherited-key");
+  for (const name of keys) expect(plain.stderr).toContain(`COVAULT_${name} was left out`);
+
+  writeFileSync(join(covault.home, "keys.env"), "COVAULT_SETUP_CODE=from-file\n");
+  const flags = ["--env-file", "keys.env", "--no-mask", "--keep-identity"];
+  const meant = await covault(["run", ...flags, "--", "env"], { env: { ...own, COVAULT_ROOT_KEY: env.S } });
+  expect(meant.stdout.split("\n")).toEqual(
+    expect.arrayContaining([
+      `COVAULT_ROOT_KEY=${SECRET}`,
+      "COVAULT_SETUP_CODE=from-file",
+      "COVAULT_ID_TOKEN=inherited-key",
+    ]),
+  );
+});
+
 test("if a reference fails, the command does not start", async () => {
   const covault = cliFor(vault, agent);
   for (const [BAD, status] of [

@@ -4,6 +4,7 @@ import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, isAbsolute, join } from "node:path";
 import { CliError } from "./errors.ts";
+import { inheritableEnvironment } from "./own-secrets.ts";
 
 interface Program {
   name: string;
@@ -46,8 +47,10 @@ async function copyWith({ name, args = [], env, asciiOnly }: Program, path: stri
   }
 
   // Some of these programs stay behind to serve the clipboard, so they get neither our token nor our output.
-  const { COVAULT_TOKEN: _, ...inherited } = process.env;
-  const child = spawn(path, args, { env: { ...inherited, ...env }, stdio: ["pipe", "ignore", "ignore"] });
+  const child = spawn(path, args, {
+    env: { ...inheritableEnvironment(), ...env },
+    stdio: ["pipe", "ignore", "ignore"],
+  });
   const timer = setTimeout(() => child.kill("SIGKILL"), TIMEOUT_MS);
   const succeeded = await new Promise<boolean>((resolve) => {
     child.on("exit", (status) => resolve(status === 0));

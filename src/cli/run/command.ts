@@ -20,7 +20,7 @@ export const run = command({
 With cvt+file://ENTRY/FIELD it gets the path of a private file that holds the value, until the command ends.
 cvt+broker://ENTRY/url is a local address for the entry's service, and cvt+broker://ENTRY/key a stand-in key for it.
 In an env file, {{ cvt://ENTRY/FIELD }} is filled in inside a longer value.
-The command inherits neither COVAULT_TOKEN nor the identity of a CI job.
+The command inherits none of Covault's own tokens and keys, nor the identity of a CI job.
 Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
 
   DB_PASSWORD=cvt://Staging/password covault run -- npm run migrate
@@ -42,7 +42,10 @@ Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
     try {
       // Whatever is made for the command from here on is undone through `atEndOfRun`.
       const { env, secrets } = await childEnvironment(sources, () => credentials(options));
-      if (!options["keep-identity"] && actsAsJob(options)) {
+      if (options["keep-identity"]) {
+        const { COVAULT_ID_TOKEN } = process.env;
+        if (COVAULT_ID_TOKEN) env.COVAULT_ID_TOKEN ??= COVAULT_ID_TOKEN;
+      } else if (actsAsJob(options)) {
         for (const name of IDENTITY_VARIABLES) delete env[name];
       }
       if (!options["no-mask"]) await maskInRunner(secrets);

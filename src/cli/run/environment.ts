@@ -15,6 +15,7 @@ import { checkReference, resolveAll } from "../arguments.ts";
 import { type Credentials, clientFor } from "../connection/connect.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
+import { inheritableEnvironment, OWN_SECRETS } from "../framework/own-secrets.ts";
 import { writeSecretFile } from "./files.ts";
 
 const FILE_SCHEME = "cvt+file://";
@@ -68,7 +69,7 @@ export async function childEnvironment(
   }
 
   const fromFiles = new Map(files.flatMap((file) => [...readEnvFile(file)]));
-  const variables = new Map([...Object.entries(process.env as Record<string, string>), ...fromFiles]);
+  const variables = new Map([...inheritedVariables(fromFiles), ...fromFiles]);
   const found = await Promise.all(entries.map((entry) => connect().findEntry(entry)));
   for (const [name, reference] of variablesOfEntries(found)) variables.set(name, reference);
   // With the token, the command could read more than it was given.
@@ -94,6 +95,23 @@ export async function childEnvironment(
     variables.set(name, value);
   }
   return { env: Object.fromEntries(variables), secrets: [...values.values()] };
+}
+
+/** One of Covault's own credentials is passed on only if it is a reference, which shows that it is meant for the command. */
+function inheritedVariables(fromFiles: ReadonlyMap<string, string>): Map<string, string> {
+  const variables = new Map(Object.entries(inheritableEnvironment()));
+  for (const name of OWN_SECRETS) {
+    const text = process.env[name];
+    if (!text || fromFiles.has(name)) continue;
+    if (text.startsWith(REFERENCE_SCHEME) || text.startsWith(FILE_SCHEME)) {
+      variables.set(name, text);
+    } else if (!name.endsWith("_TOKEN")) {
+      // A token is there for `run` itself. A key may have been meant for the command.
+      const hint = "If the command needs it, make it a reference, or put it in a file given to --env-file.";
+      note(`${name} was left out of the command's environment.`, hint);
+    }
+  }
+  return variables;
 }
 
 /** A variable as it was written: the references that it needs, and how its value is made from theirs. */
