@@ -92,10 +92,18 @@ describe("a canary", () => {
     ["TOTP", (agent) => vault.get(`/api/ext/totp/${canary.id}`, agent)],
     ["broker", (agent) => vault.get("/broker/Root/x", agent)],
     ["get, from outside its scopes", (agent) => vault.get(`/api/entries/${canary.id}`, agent), ""],
+    ["a list by name", (agent) => vault.get("/api/entries?name=root", agent)],
+    ["a list by name, without values", (agent) => vault.get("/api/entries?name=root&view=meta", agent)],
+    ["a page of one", (agent) => vault.get("/api/entries?limit=1", agent)],
+    ["the page after its neighbour", (agent) => vault.get(`/api/entries?after=${canary.id - 1}`, agent)],
+    ["a search that finds only it", (agent) => vault.get("/api/search?q=root", agent)],
+    ["a list by name, from outside", (agent) => vault.get("/api/entries?name=ROOT&view=meta", agent), ""],
+    ["resolve by name, from outside", (agent) => vault.resolve(["cvt://Nothing/a", "cvt://root/a"], agent), ""],
+    ["broker by name, from outside", (agent) => vault.get("/broker/Root/x", agent), ""],
   ])("locks a token that singles it out by %s, until a tap", async (_, singleOut, scopes = group) => {
     const agent = await vault.addAgent("Curious", { scopes });
     expect(
-      (await vault.get("/api/entries", agent)).text + (await vault.get("/api/search?q=root", agent)).text,
+      (await vault.get("/api/entries", agent)).text + (await vault.get("/api/search?q=root&view=meta", agent)).text,
     ).not.toContain("canary");
     expect([refusal(await singleOut(agent)), refusal(await vault.get("/api/whoami", agent))]).toEqual([
       "403 locked",
@@ -107,6 +115,18 @@ describe("a canary", () => {
     await update(`/api/agents/${agent.id}`, { locked: false });
     ok(await vault.get("/api/whoami", agent));
     expect(ok(await vault.get(`/api/entries/${canary.id}`)).canary).toBe(true);
+  });
+
+  test("locks nobody who lists it among others, or who names an entry of their own that has its name", async () => {
+    const lister = await vault.addAgent("Lister", { scopes: group });
+    const namer = await vault.addAgent("Namer");
+    await vault.addEntry("Root", { a: "real" }, `${namer.scope},${group}`);
+    expect(ok(await vault.get("/api/search?q=root", lister))).toHaveLength(2);
+    expect(ok(await vault.get("/api/entries?limit=1&view=meta", lister))).toHaveLength(1);
+    expect(ok(await vault.get("/api/entries?name=root", namer))).toHaveLength(1);
+    expect(ok(await vault.get("/api/entries?name=root&offset=1", namer))).toEqual([]);
+    expect((await vault.resolve(["cvt://root/a"], namer)).text).toContain("real");
+    expect(await vault.tripsOf(async () => ok(await vault.get("/api/entries?name=root", namer)))).toBe(1);
   });
 });
 

@@ -87,12 +87,17 @@ export function deleteEntries(ids: readonly number[]): Query {
 }
 
 /** Those of the entries that are not in the trash, each with its encrypted summary as `outline`. */
-export function selectRowsWithSummary(ids: readonly number[]): Query<EntryRow & { outline: string }> {
+export function selectRowsWithSummary(
+  ids: readonly number[],
+  nameKeys: readonly string[] = [],
+): Query<EntryRow & { outline: string }> {
   return query(sql<EntryRow & { outline: string }>`
     select e.*, v.outline
     from entries e
     cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
-    where e.id in (select value from ${each(ids)})
+    where e.id in (
+        select value from ${each(ids)}
+        union select id from entries where name_key in (select value from ${each(nameKeys)}))
       and e.deleted_at is null`);
 }
 

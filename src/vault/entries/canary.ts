@@ -1,4 +1,4 @@
-// A canary is a decoy entry. No honest agent has a reason to ask for it, so one that asks for it by id or name is locked.
+// A canary is a decoy entry. No honest agent has a reason to ask for it, so one that singles it out is locked.
 
 import { ifSealed } from "../../crypto/seal.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
@@ -8,6 +8,7 @@ import { commitWithoutCaller } from "../changes/commit.ts";
 import { reviseAgent } from "../changes/revocation.ts";
 import type { Vault } from "../core/context.ts";
 import { decryptEntry } from "./content.ts";
+import { nameKey } from "./search-terms.ts";
 
 /** If the entry is a canary, locks the caller and throws. Admins are exempt, so a canary cannot lock out the last one. */
 export async function lockIfCanary(
@@ -28,10 +29,17 @@ export async function lockIfCanary(
   throw lockedOut(entryId);
 }
 
-/** Does the same for ids that the caller does not reach, which catches a token that tries one id after another. */
-export async function lockIfOutOfScopeCanary(vault: Vault, caller: Caller, ids: readonly number[]): Promise<void> {
-  if (caller.admin || caller.all_access || ids.length === 0) return;
-  const [rows] = await vault.db.read(selectRowsWithSummary(ids));
+/** Does the same for entries that the caller does not reach, which catches a token that tries one id or name after another. */
+export async function lockIfOutOfScopeCanary(
+  vault: Vault,
+  caller: Caller,
+  idsOrNames: readonly (number | string)[],
+): Promise<void> {
+  if (caller.admin || caller.all_access || idsOrNames.length === 0) return;
+  const ids = idsOrNames.filter((one) => typeof one === "number");
+  const names = idsOrNames.filter((one) => typeof one === "string");
+  const nameKeys = await Promise.all(names.map((name) => nameKey(vault.keys, name)));
+  const [rows] = await vault.db.read(selectRowsWithSummary(ids, nameKeys));
   for (const row of rows) {
     const summary = await decryptEntry(vault.keys, "summary", row, row.content_version, row.outline);
     if (summary) await lockIfCanary(vault, caller, row.id, summary);

@@ -87,7 +87,10 @@ export async function findNamedEntry(
   const select = selectByNameKey(key);
   const { items, ...context } = await findEntries(gate, { select, kind: "content", after: 0, offset: 0, limit: 2 });
   const [entry, another] = items.filter(({ row }) => row.name_key === key);
-  if (!entry) throw noSuchEntry(context.caller, idOrName);
+  if (!entry) {
+    await lockIfOutOfScopeCanary(gate.vault, context.caller, [idOrName]);
+    throw noSuchEntry(context.caller, idOrName);
+  }
   if (another) throw ambiguousName();
   await lockIfCanary(gate.vault, context.caller, entry.row.id, entry.decrypted);
   return { ...entry, ...context };

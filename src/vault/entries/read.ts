@@ -1,5 +1,6 @@
 // The reads that a token makes: get, list, search, and the one-time code. Each finds, then discloses, then presents.
 
+import type { EnvelopeKind } from "../../crypto/labels.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { parseTotpSeed, type TotpCode, totpCode, UnreadableSeed } from "../../protocol/totp.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
@@ -8,8 +9,9 @@ import { selectEntries, selectMatchingEntries } from "../../store/queries/entry-
 import type { Gate } from "../access/gate.ts";
 import { disclose } from "../audit/disclosures.ts";
 import type { Page } from "../core/page.ts";
+import { lockIfCanary, lockIfOutOfScopeCanary } from "./canary.ts";
 import { TOTP_FIELD } from "./content.ts";
-import type { SelectPage } from "./find.ts";
+import type { DecryptedEntry, ReadContext, SelectPage } from "./find.ts";
 import { disclosureOf, findEntries, findEntry, selectByNameKey } from "./find.ts";
 import { presentEntry, presentMeta, viewerOf } from "./present.ts";
 import { requireSearchIndex } from "./reindex.ts";
@@ -28,9 +30,18 @@ export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyE
 }
 
 export async function listEntries(gate: Gate, { name, ...query }: ListQuery): Promise<Page<AnyEntry>> {
-  if (name === undefined) return readPage(gate, "entry.list", query, selectEntries);
+  if (name === undefined) {
+    // An agent that reaches only one entry has not picked it by asking for all that it reaches.
+    const asksForAll = isFirstPage(query) && query.limit > 1;
+    const singlesOut = (count: number): boolean => !asksForAll && isOneEntryWithValues(query.view, count);
+    return readPage(gate, "entry.list", { ...query, singlesOut }, selectEntries);
+  }
+
   const key = await nameKey(gate.vault.keys, name);
-  return readPage(gate, "entry.list", query, selectByNameKey(key));
+  const page = await readPage(gate, "entry.list", { ...query, singlesOut: () => true }, selectByNameKey(key));
+  const reachesNone = page.items.length === 0 && isFirstPage(query);
+  if (reachesNone) await lockIfOutOfScopeCanary(gate.vault, await gate.caller(), [name]);
+  return page;
 }
 
 export async function searchEntries(gate: Gate, { q, ...query }: SearchQuery): Promise<Page<AnyEntry>> {
@@ -39,22 +50,47 @@ export async function searchEntries(gate: Gate, { q, ...query }: SearchQuery): P
   if (words.length === 0) return { items: [] };
   await requireSearchIndex(gate);
   const terms = await queryTermsOf(gate.vault.keys, words);
-  return readPage(gate, "entry.search", query, (params) => selectMatchingEntries({ ...params, ...terms }));
+  const singlesOut = (count: number): boolean => isOneEntryWithValues(query.view, count);
+  const select: SelectPage = (params) => selectMatchingEntries({ ...params, ...terms });
+  return readPage(gate, "entry.search", { ...query, singlesOut }, select);
+}
+
+function isFirstPage({ after, offset }: PageQuery): boolean {
+  return after === 0 && offset === 0;
+}
+
+function isOneEntryWithValues(view: View, count: number): boolean {
+  return view !== "meta" && count === 1;
+}
+
+interface PageRead extends PageQuery {
+  view: View;
+  /** Whether a page with this many entries amounts to asking for each in particular, which trips a canary. */
+  singlesOut(count: number): boolean;
 }
 
 async function readPage(
   gate: Gate,
   action: string,
-  { view, ...page }: PageQuery & { view: View },
+  { view, singlesOut, ...page }: PageRead,
   select: SelectPage,
 ): Promise<Page<AnyEntry>> {
-  const { keys } = gate.vault;
+  const { vault } = gate;
+  const { keys } = vault;
+  async function find<Kind extends EnvelopeKind>(kind: Kind): Promise<ReadContext & Page<DecryptedEntry<Kind>>> {
+    const found = await findEntries(gate, { ...page, select, kind });
+    if (singlesOut(found.items.length)) {
+      for (const { row, decrypted } of found.items) await lockIfCanary(vault, found.caller, row.id, decrypted);
+    }
+    return found;
+  }
+
   if (view === "meta") {
-    const { items, next, scopeNames, caller } = await findEntries(gate, { ...page, select, kind: "summary" });
+    const { items, next, scopeNames, caller } = await find("summary");
     const viewer = await viewerOf(keys, caller, scopeNames);
     return { items: items.map(({ row, decrypted }) => presentMeta(row, decrypted, viewer)), next };
   }
-  const found = await findEntries(gate, { ...page, select, kind: "content" });
+  const found = await find("content");
   const disclosures = found.items.map((entry) => disclosureOf(entry, action, "seen", "readable"));
   const disclosed = await disclose(found, disclosures);
   const viewer = await viewerOf(keys, found.caller, found.scopeNames);

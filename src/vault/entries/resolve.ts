@@ -58,7 +58,11 @@ export async function resolveReferences(gate: Gate, refs: readonly string[]): Pr
   const caller = await gate.caller();
   if (resolution.canaryId !== undefined) await lockIfCanary(vault, caller, resolution.canaryId, { canary: true });
   const unmatched = wanted.filter((reference) => !resolution.matched.has(reference));
-  await lockIfOutOfScopeCanary(vault, caller, idsIn(unmatched));
+  await lockIfOutOfScopeCanary(
+    vault,
+    caller,
+    unmatched.map(({ entry }) => entry),
+  );
 
   const [missing] = unmatched;
   if (missing) throw errorAbout(missing, noSuchEntry(caller, missing.entry));
