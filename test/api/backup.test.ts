@@ -49,6 +49,28 @@ test("a download is whole, shows no secret, is on record, and needs all-access a
   }
 });
 
+test("a ticket gives one copy, even in a race, and the next tap gives another", async () => {
+  const vault = await freshVault();
+  const { id } = await vault.addEntry("First");
+  await vault.addEntry("Second");
+  for (const [from, to] of [
+    ["/api/backup", "/api/backup/file"],
+    ["/api/backup", "/api/backup/file"],
+    ["/api/export", "/api/export/entries"],
+  ]) {
+    const { ticket } = ok(await vault.signed("POST", from));
+    const fetchCopy = () => vault.call("POST", to, { token: vault.owner.token, body: { ticket } });
+    const replies = await Promise.all(Array.from({ length: 4 }, fetchCopy));
+    expect(replies.map(({ status }) => status).toSorted()).toEqual([200, 403, 403, 403]);
+  }
+
+  const { ticket } = ok(await vault.signed("POST", "/api/export"));
+  const page = (after) =>
+    vault.call("POST", "/api/export/entries", { token: vault.owner.token, body: { ticket, after } });
+  expect(ok(await page(0)).entries).toHaveLength(2);
+  expect(refusal(await page(id))).toBe("403 bad_ticket");
+});
+
 test.runIf(HOST !== "standalone")(
   "a download during which the vault changes says so, and has no checksum",
   async () => {

@@ -10,7 +10,7 @@ import { type Route, route, signedRoute } from "../route.ts";
 export const BACKUP_ROUTES: readonly Route[] = [
   signedRoute({
     action: "vault.backup",
-    summary: "Get a ticket that downloads a backup for five minutes",
+    summary: "Get a ticket that downloads one backup, within five minutes",
     status: 201,
     reply: ExportTicket,
     handle: beginBackup,

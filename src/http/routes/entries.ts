@@ -189,7 +189,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
   }),
   signedRoute({
     action: "vault.export",
-    summary: "Get a ticket that exports all entries for five minutes",
+    summary: "Get a ticket that exports all entries once, within five minutes",
     status: 201,
     reply: ExportTicket,
     handle: beginExport,

@@ -57,18 +57,31 @@ export function insertChallenge(row: ChallengeRow): Query {
   return query(orm.insert(challenges).values(row));
 }
 
-/** Marks a sign-in challenge as spent. Those are not stored when they are issued. The second time, it changes no row. */
-export function insertSpentChallenge(issued: Pick<ChallengeRow, "challenge" | "created_at" | "expires_at">): Query {
-  const row = {
+type Issued = Pick<ChallengeRow, "challenge" | "created_at" | "expires_at">;
+
+function spentRow(issued: Issued, holder = ""): typeof challenges.$inferInsert {
+  return {
     ...issued,
     challenge_id: issued.challenge,
     purpose: "spent",
-    holder: "",
+    holder,
     seal: "",
     // The row outlives the challenge, in case one instance's clock is behind that of the instance that runs upkeep.
     expires_at: issued.expires_at + LIFETIMES.tapChallenge,
   };
-  return query(orm.insert(challenges).values(row).onConflictDoNothing());
+}
+
+/** Marks a sign-in challenge as spent. Those are not stored when they are issued. The second time, it changes no row. */
+export function insertSpentChallenge(issued: Issued): Query {
+  return query(orm.insert(challenges).values(spentRow(issued)).onConflictDoNothing());
+}
+
+/** Notes in `holder` the last id that a ticket has been used for. It changes no row if that is already past `after`. */
+export function spendTicket(issued: Issued, after: number, last: number): Query {
+  const row = spentRow(issued, String(last));
+  const isUnused = sql`cast(${challenges.holder} as integer) <= ${after}`;
+  const advance = { target: challenges.challenge_id, set: { holder: row.holder }, setWhere: isUnused };
+  return query(orm.insert(challenges).values(row).onConflictDoUpdate(advance));
 }
 
 export function deleteChallenge(id: string): Query {

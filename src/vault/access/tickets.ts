@@ -1,12 +1,13 @@
 // A tap approves only one request, and a copy of the whole vault may not be fetched in that one. So the tap gets a
-// short-lived ticket, and the ticket gets the copy.
+// short-lived ticket, and the ticket gets one copy.
 
+import { blindCode } from "../../crypto/blind-index.ts";
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Place } from "../../crypto/labels.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import type { ExportTicket } from "../../protocol/wire/entries.ts";
-import { selectKeysAndOwners } from "../../store/queries/keys.ts";
+import { selectKeysAndOwners, spendTicket } from "../../store/queries/keys.ts";
 import type { Draft } from "../core/draft.ts";
 import { versionOf } from "./agent-rights.ts";
 import { activeKeys, verifyEnrolledKeys } from "./enrolled-keys.ts";
@@ -15,6 +16,8 @@ import type { VerifiedTap } from "./tap.ts";
 
 /** What a ticket's envelope holds. The ticket stops working if the agent changes, or the key that signed is removed. */
 interface Ticket {
+  /** The change that issued it, which tells it from another of the same second. Those of storage format 2 lack it. */
+  seq?: number;
   expires_at: number;
   agent_version: number;
   key_id: string;
@@ -29,25 +32,45 @@ function placeOf(purpose: Purpose, { session, row }: Caller): Place {
 
 export async function issueTicket(tap: VerifiedTap, draft: Draft, purpose: Purpose): Promise<ExportTicket> {
   const expires_at = draft.now + LIFETIMES.exportTicket;
-  const ticket: Ticket = { expires_at, agent_version: versionOf(tap.caller.row), key_id: tap.evidence.credential_id };
+  const ticket: Ticket = {
+    seq: draft.seq,
+    expires_at,
+    agent_version: versionOf(tap.caller.row),
+    key_id: tap.evidence.credential_id,
+  };
   return { ticket: await encrypt(draft.keys, placeOf(purpose, tap.caller), ticket), expires_at };
 }
 
-export async function requireTicket(gate: Gate<"admin">, envelope: string, purpose: Purpose): Promise<void> {
-  if (await isLiveTicket(gate, envelope, purpose)) return;
-  const message = "The ticket is not yours, or has run out. Tap for a new one.";
-  throw new VaultError("forbidden", message, { reason: "bad_ticket" });
-}
+/**
+ * Uses up the ticket for the ids above `after`, as far as `last` or else to the end. It throws if the ticket has been used
+ * past `after`, so its pages add up to one copy. Call it before anything is sent.
+ */
+export type SpendTicket = (after?: number, last?: number) => Promise<void>;
 
-async function isLiveTicket(gate: Gate<"admin">, envelope: string, purpose: Purpose): Promise<boolean> {
+export async function requireTicket(gate: Gate<"admin">, envelope: string, purpose: Purpose): Promise<SpendTicket> {
   const { vault } = gate;
   const [caller, keyRows, ownerRows] = await gate.read(...selectKeysAndOwners);
-  const ticket = await decrypt<Ticket | number>(vault.keys, placeOf(purpose, caller), envelope);
-  if (ticket === undefined) return false;
+  const place = placeOf(purpose, caller);
+  const ticket = await decrypt<Ticket | number>(vault.keys, place, envelope);
   // A ticket of storage format 1 holds only its expiry.
-  if (typeof ticket === "number") return vault.now() < ticket;
+  const expires_at = typeof ticket === "number" ? ticket : (ticket?.expires_at ?? 0);
+  if (vault.now() >= expires_at) throw badTicket();
 
-  const enrolledKeys = await verifyEnrolledKeys(vault, keyRows, ownerRows);
-  const keyIsActive = activeKeys(enrolledKeys).some(({ id }) => id === ticket.key_id);
-  return vault.now() < ticket.expires_at && ticket.agent_version === versionOf(caller.row) && keyIsActive;
+  if (typeof ticket === "object") {
+    const enrolledKeys = await verifyEnrolledKeys(vault, keyRows, ownerRows);
+    const keyIsActive = activeKeys(enrolledKeys).some(({ id }) => id === ticket.key_id);
+    if (!keyIsActive || ticket.agent_version !== versionOf(caller.row)) throw badTicket();
+  }
+
+  // A ticket is known by what it holds, since its envelope could be spelled in more than one way.
+  const challenge = await blindCode(vault.keys, JSON.stringify(["ticket", place, ticket]));
+  return async (after = 0, last = Number.MAX_SAFE_INTEGER) => {
+    const issued = { challenge, created_at: vault.now(), expires_at };
+    const [spent] = await vault.db.write([spendTicket(issued, after, last)]);
+    if (spent !== 1) throw badTicket("The ticket has been used, and gives only one copy.");
+  };
+}
+
+function badTicket(problem = "The ticket is not yours, or has run out."): VaultError {
+  return new VaultError("forbidden", `${problem} Tap for a new one.`, { reason: "bad_ticket" });
 }

@@ -1,4 +1,4 @@
-// Exports every entry with its use-only values. A tap gets a ticket, and the ticket gets the pages.
+// Exports every entry with its use-only values. A tap gets a ticket, and the ticket gets each page once.
 
 import { PLACES } from "../../crypto/labels.ts";
 import { LIMITS } from "../../protocol/limits.ts";
@@ -20,15 +20,18 @@ export function beginExport(tap: VerifiedTap): Promise<ExportTicket> {
 }
 
 export async function exportPage(gate: Gate<"admin">, ticket: string, after: number): Promise<ExportPage> {
-  await requireTicket(gate, ticket, PLACES.exportTicket);
+  const spendTicket = await requireTicket(gate, ticket, PLACES.exportTicket);
   const request = { select: selectEntries, kind: "content", after, offset: 0, limit: LIMITS.pageItems } as const;
   const found = await findEntries(gate, request);
+  const last = found.next === undefined ? undefined : Number(found.next);
+  await spendTicket(after, last);
+
   const disclosures = found.items.map((entry) => disclosureOf(entry, "entry.export", "seen", "all"));
   const disclosed = await disclose(found, disclosures);
 
   const viewer = await viewerOf(gate.vault.keys, found.caller, found.scopeNames);
   return {
     entries: found.items.map(({ row, decrypted }) => presentEntry(row, decrypted, viewer, disclosed)),
-    next_after: found.next === undefined ? null : Number(found.next),
+    next_after: last ?? null,
   };
 }

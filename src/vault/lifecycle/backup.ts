@@ -25,9 +25,10 @@ export function beginBackup(tap: VerifiedTap): Promise<ExportTicket> {
 
 /** Any change ends the stream early, so it also ends as soon as its caller is revoked. */
 export async function streamBackup(gate: Gate<"admin">, ticket: string): Promise<ReadableStream<Uint8Array>> {
-  await requireTicket(gate, ticket, PLACES.backupTicket);
+  const spendTicket = await requireTicket(gate, ticket, PLACES.backupTicket);
   const db = gate.vault.db.withNewTimeBudget(BULK_TIME_BUDGET_MS);
   const header = { schema: await schemaVersionOf(db), created_at: gate.vault.now() };
+  await spendTicket();
   const lines = backupLines(header, dumpTables(db));
 
   return new ReadableStream({
@@ -45,6 +46,6 @@ export async function streamBackup(gate: Gate<"admin">, ticket: string): Promise
 }
 
 function causeOf(error: unknown): string {
-  if (error instanceof VaultChanged) return "The vault was changed while it was copied. Try again.";
+  if (error instanceof VaultChanged) return "The vault was changed while it was copied. Try again, with a new tap.";
   return error instanceof VaultError ? error.message : "The vault hit an unexpected fault.";
 }
