@@ -5,6 +5,8 @@
 // any segments. It may begin by repeating the path of the base URL.
 
 const ANY_SEGMENTS = "**";
+/** A deeper path is not compared, which would be slow. It may be under any pattern. */
+const MAX_SEGMENTS = 100;
 /** The ways in which API manuals write a parameter: `{id}`, `{{id}}`, `${id}`, `<id>`, `[id]` and `:id`. */
 const PARAMETER = /\$?\{+[\w-]+\}+|<[\w-]+>|\[[a-z_]+\]|^:\w+/gi;
 /** A list with commas, or a regular expression. Stored rules may have these, and a new one is refused. */
@@ -30,6 +32,7 @@ export function loosePathOf(path: string): LoosePath {
 
 /** Whether the path may be under the pattern. With `orLeadsThere`, it is enough that some longer path would be. */
 export function mayBeUnder(path: LoosePath, pattern: string, baseUrl: string, orLeadsThere = false): boolean {
+  if (path.some((segments) => segments.length > MAX_SEGMENTS)) return true;
   const [base = []] = looseDivisions(basePathOf(baseUrl));
   const meanings = pattern
     .replace(/[,$]$/, "")
@@ -55,17 +58,19 @@ function matchesStart(segments: string[][], wanted: readonly string[], orLeadsTh
     const [first] = places;
     if (first === undefined) return false;
     if (orLeadsThere && places.includes(segments.length)) return true;
+    const mayBeNamed = nameTest(pattern);
     places =
       pattern === ANY_SEGMENTS
         ? Array.from({ length: segments.length - first + 1 }, (_, i) => first + i)
-        : places.filter((at) => segments[at]?.some((name) => mayBeNamed(name, pattern))).map((at) => at + 1);
+        : places.filter((at) => segments[at]?.some(mayBeNamed)).map((at) => at + 1);
   }
   return places.length > 0;
 }
 
 /** `prod` also names `prod.json`, `prod:reset` and `prod(7)`. */
-function mayBeNamed(name: string, pattern: string): boolean {
-  return ["", ".*", ":*", "(*"].some((ending) => matchesGlob(name, pattern + ending));
+function nameTest(pattern: string): (name: string) => boolean {
+  const tests = ["", ".*", ":*", "(*"].map((ending) => globTest(pattern + ending));
+  return (name) => tests.some((test) => test(name));
 }
 
 /**
@@ -122,23 +127,56 @@ function startsWith(segments: readonly string[], start: readonly string[]): bool
 
 /** `*` stands for any text. */
 export function matchesGlob(text: string, pattern: string): boolean {
-  const [first = "", ...middle] = pattern.split("*");
-  const last = middle.pop();
-  if (last === undefined) return text === pattern;
-  if (!text.startsWith(first)) return false;
-  let position = first.length;
-  for (const part of middle) {
-    const found = text.indexOf(part, position);
-    if (found < 0) return false;
-    position = found + part.length;
-  }
-  return text.slice(position).endsWith(last);
+  return globTest(pattern)(text);
 }
 
-/** A percent-escape, however many times it has been encoded again: `%2e`, `%252e` and so on. */
-const NESTED_ESCAPE = /%(?:25)*([0-9a-f]{2})/gi;
+function globTest(pattern: string): (text: string) => boolean {
+  const [first = "", ...middle] = pattern.split("*");
+  const last = middle.pop();
+  if (last === undefined) return (text) => text === pattern;
+  return (text) => {
+    if (!text.startsWith(first)) return false;
+    let position = first.length;
+    for (const part of middle) {
+      const found = text.indexOf(part, position);
+      if (found < 0) return false;
+      position = found + part.length;
+    }
+    return text.slice(position).endsWith(last);
+  };
+}
 
-/** Decodes as a server would that does so more than once. Each byte becomes one character. */
+const PERCENT = 0x25;
+/** A function takes only so many arguments. */
+const CODES_AT_ONCE = 8192;
+
+/**
+ * Decodes as a server would that does so more than once, so `%2e` and `%252e` are both a dot. Each byte becomes one
+ * character. This is a loop, because `replace` with a callback takes many times as long over a body full of escapes.
+ */
 export function decodeFully(text: string): string {
-  return text.replace(NESTED_ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+  if (!text.includes("%")) return text;
+  let decoded = "";
+  let codes: number[] = [];
+  for (let at = 0; at < text.length; at++) {
+    let code = text.charCodeAt(at);
+    while (code === PERCENT) {
+      const byte = hexDigitAt(text, at + 1) * 16 + hexDigitAt(text, at + 2);
+      if (Number.isNaN(byte)) break;
+      code = byte;
+      at += 2;
+    }
+    if (codes.push(code) < CODES_AT_ONCE) continue;
+    decoded += String.fromCharCode(...codes);
+    codes = [];
+  }
+  return decoded + String.fromCharCode(...codes);
+}
+
+/** Returns NaN for any other character. */
+function hexDigitAt(text: string, at: number): number {
+  const code = text.charCodeAt(at);
+  if (code >= 0x30 && code <= 0x39) return code - 0x30;
+  const lowerCase = code | 0x20;
+  return lowerCase >= 0x61 && lowerCase <= 0x66 ? lowerCase - 0x61 + 10 : Number.NaN;
 }

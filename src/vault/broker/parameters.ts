@@ -22,6 +22,8 @@ export type BodyKind = "form" | "json" | "multipart";
 
 /** The character sets in which a name has the bytes that it has in ASCII. */
 const USUAL_CHARSET = /charset="?(utf-?8|us-ascii|iso-8859-1|windows-1252)"?/g;
+/** A form with more is not read, which would be slow. */
+const MAX_FORM_FIELDS = 10_000;
 const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}:]/g;
 const PART_NAME = /^content-disposition: form-data; name="([^"\\%\r\n]*)"(; filename="[^"\\\r\n]*")?$/i;
 const OTHER_PART_HEADER = /^content-(type|length): [\w /;=.+-]*$|^content-transfer-encoding: (binary|[78]bit)$/i;
@@ -57,6 +59,7 @@ export function bodyParameters(headers: Headers, body: Uint8Array): Parameter[] 
   if (kinds.includes("multipart")) return kinds.length === 1 ? multipartParameters(headers, body) : undefined;
 
   const text = fromUtf8(body);
+  if (kinds.includes("form") && text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return undefined;
   const inJson = jsonParameters(text);
   return kinds.includes("form") ? [...formParameters(text), ...(inJson ?? [])] : inJson;
 }
