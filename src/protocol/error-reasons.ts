@@ -58,7 +58,7 @@ export const ERROR_REASONS = {
   bad_ticket: {
     statuses: [403],
     meaning:
-      "The ticket for an export or a backup has expired or been revoked, or belongs to another token or session.",
+      "The ticket for an export or a backup has been used, has expired or been revoked, or belongs to another token or session.",
     nextStep: "Tap for a new ticket.",
   },
   call_denied: {
@@ -355,6 +355,16 @@ export const ERROR_REASONS = {
     statuses: [429],
     meaning: "This address has begun too many pairings, or the vault has too many that are waiting.",
     nextStep: "Wait for the time in `Retry-After`.",
+  },
+  too_many_denied: {
+    statuses: [429],
+    meaning: "Too many of the agent's requests have been denied in the last hour.",
+    nextStep: "Stop asking, and talk to the owner.",
+  },
+  too_many_tests: {
+    statuses: [429],
+    meaning: "The webhook has been sent too many test messages in ten minutes.",
+    nextStep: "Wait for `Retry-After`.",
   },
   too_many_pending: {
     statuses: [429],

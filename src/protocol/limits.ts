@@ -37,13 +37,19 @@ export const LIMITS = {
   /** Per agent. Further refusals are answered but not logged, so a misbehaving agent cannot fill the log. */
   refusalsLoggedPerMinute: 30,
   refusalsLoggedPerDay: 1000,
-  /** Wrong codes or registration keys from one address, and also pairings that it begins. */
+  /** Wrong codes or registration keys from one address, and also pairings that it begins, and one webhook's tests. */
   failuresPerWindow: 10,
   allowedAddresses: 100,
   entriesPerRequest: 50,
   reasonChars: 1000,
   /** The most that one agent may have waiting for an answer. */
   pendingRequests: 10,
+  /** Denying takes no tap, so without this an admin's token could ask and deny until the change log filled the database. */
+  deniedRequestsPerHour: 60,
+  /** How often a provider or an issuer is asked again, after a failure or because what it gave was of no use. */
+  retriesPerMinute: 3,
+  /** Each tool call is a request to the API. */
+  toolCallsPerBatch: 10,
   webhooks: 10,
   /** Copies of the L3 key for one hardware key, whose PRF output may differ between browsers. */
   wrapsPerKey: 4,

@@ -30,6 +30,8 @@ describe.each(CASES)("the $source of format $format", ({ fixture, source, entryC
         // Format 2 showed a revoked request as pending, though it could not be approved.
         const revoked = path === "/api/requests" && expected.find(({ id }) => id === ids.revokedRequest);
         if (revoked) Object.assign(revoked, { status: "expired", revoked: "maker_gone" });
+        // Both formats listed the whole URL of a webhook, which may be a credential.
+        if (path === "/api/webhooks") for (const webhook of expected) webhook.url = new URL(webhook.url).origin;
 
         const { text } = await vault.get(path, as(who));
         expect(JSON.parse(text.replaceAll(vault.url, "ORIGIN")), `${who} ${path}`).toMatchObject(expected);

@@ -3,7 +3,7 @@ import { beforeEach, expect, test } from "vitest";
 import { LIMITS } from "../../src/protocol/limits.ts";
 import { tokensOfRule } from "../../src/vault/audit/throttle.ts";
 import { sharedIssuer } from "../support/issuer.ts";
-import { sharedMockServer } from "../support/mock-server.ts";
+import { mockServer, sendJson, sharedMockServer } from "../support/mock-server.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
@@ -189,4 +189,20 @@ test("an issuer whose configuration is not its own gives no keys", async () => {
   ok(await addRule({ issuer: `${stranger.url}/` }));
   const jwt = await stranger.sign({ ...claims, iss: `${stranger.url}/` });
   expect(outcome(await exchange(jwt))).toEqual([401, "issuer_unreachable"]);
+});
+
+test("jobs that race share one fetch of the issuer's keys, and unknown keys cause only a few more in a minute", async () => {
+  const mirror = await mockServer(({ url }, response) => {
+    const configuration = { issuer: mirror.url, jwks_uri: `${mirror.url}/keys` };
+    sendJson(response, 200, url === "/keys" ? { keys: issuer.server.issuer.keys.toJSON() } : configuration);
+  });
+  const fetches = () => mirror.seen.filter(({ url }) => url === "/keys").length;
+  ok(await addRule({ issuer: mirror.url }));
+  await Promise.all(Array.from({ length: 20 }, () => newJob({ iss: mirror.url })));
+  expect(fetches()).toBe(1);
+
+  const unknown = await stranger.sign({ ...claims, iss: mirror.url });
+  for (let i = 0; i < 5; i++) await exchange(unknown);
+  await Promise.all(Array.from({ length: 20 }, () => exchange(unknown)));
+  expect(fetches()).toBe(1 + LIMITS.retriesPerMinute);
 });

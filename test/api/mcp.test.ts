@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { mcpOverHttp } from "../support/mcp.ts";
-import { ok, refusal, sharedVault } from "../support/vault.ts";
+import { mockServer } from "../support/mock-server.ts";
+import { freshVault, ok, refusal, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
 let agent;
@@ -78,4 +79,31 @@ test("an entry is described with all of its broker's settings", async () => {
 
   const { call } = await mcpOverHttp(vault, caller);
   expect((await call("list_entries")).entries.map((listed) => listed.broker)).toEqual([broker]);
+});
+
+test("a batch holds only a few tool calls", async () => {
+  const headers = { Accept: "application/json, text/event-stream", "Content-Type": "application/json" };
+  const params = { name: "list_entries", arguments: {} };
+  async function statusOfBatch(length) {
+    const body = Array.from({ length }, (_, id) => ({ jsonrpc: "2.0", id, method: "tools/call", params }));
+    return (await vault.call("POST", "/mcp", { token: agent.token, headers, body })).status;
+  }
+  expect([await statusOfBatch(10), await statusOfBatch(11)]).toEqual([200, 413]);
+});
+
+test("call_service reads only the start of an answer that has no end", async () => {
+  const open = await freshVault({ env: { COVAULT_ALLOW_PRIVATE: "1" } });
+  const service = await mockServer((_, response) => response.write("a".repeat(2 ** 21)));
+  const caller = await open.addAgent("Caller");
+  const broker = { base_url: service.url, field: "key" };
+  ok(
+    await open.signed("POST", "/api/entries", {
+      name: "Endless",
+      scopes: caller.scope,
+      fields: { key: "the-key" },
+      broker,
+    }),
+  );
+  const { call } = await mcpOverHttp(open, caller);
+  expect(await call("call_service", { entry: "Endless", path: "/" })).toMatchObject({ status: 200, truncated: true });
 });

@@ -86,6 +86,42 @@ describe("OAuth client credentials", () => {
     expect(String(service.seen[2].body)).toBe('{"a":1}');
   });
 
+  const statusesOf = async (count) =>
+    (await Promise.all(Array.from({ length: count }, () => call()))).map(({ status }) => status);
+
+  test("calls that race share one mint", async () => {
+    expect(await statusesOf(20)).toEqual(Array(20).fill(200));
+    expect(requests).toHaveLength(1);
+  });
+
+  test("401s cause only a few mints in a minute, and are then passed on", async () => {
+    answer = (_, response) => sendJson(response, 401, {});
+    for (let i = 0; i < 20; i++) expect((await call()).status).toBe(401);
+    expect([requests.length, service.seen.length]).toEqual([4, 23]);
+    vault.clock.now += 60;
+    await call();
+    expect(requests).toHaveLength(5);
+  });
+
+  test("a provider that refuses is asked only a few times in a minute, or until the entry is edited", async () => {
+    issuer.server.service.on("beforeResponse", (response) => {
+      Object.assign(response, { statusCode: 401, body: { error: "invalid_client" } });
+    });
+    expect(await statusesOf(20)).toEqual(Array(20).fill(502));
+    expect((await call()).body).toMatchObject({
+      reason: "mint_failed",
+      message: expect.stringContaining("invalid_client"),
+    });
+    expect(requests).toHaveLength(4);
+
+    ok(await vault.signed("PUT", `/api/entries/${entry.id}`, { broker: { ...entry.broker, client_auth: "post" } }));
+    for (let i = 0; i < 5; i++) await call();
+    expect(requests).toHaveLength(8);
+    issuer.server.service.removeAllListeners("beforeResponse");
+    vault.clock.now += 60;
+    ok(await call());
+  });
+
   test("a provider's refusal is a 502 that says why, without the secret", async () => {
     issuer.server.service.once("beforeResponse", (response, { headers }) => {
       response.statusCode = 401;

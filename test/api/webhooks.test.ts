@@ -1,8 +1,9 @@
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
+import { LIMITS } from "../../src/protocol/limits.ts";
 import { startHost } from "../support/hosts.ts";
 import { mockServer } from "../support/mock-server.ts";
-import { freshVault, ok } from "../support/vault.ts";
+import { freshVault, ok, refusal } from "../support/vault.ts";
 
 async function hookedVault(events, answer, format) {
   const vault = await freshVault({
@@ -120,4 +121,33 @@ test("an agent's words stay text in Slack, and a test message says how it went",
   expect(JSON.parse(receiver.seen[1].body).text).toContain("This is a test");
   status = 404;
   expect(await test()).toEqual({ delivered: false, result: "404" });
+});
+
+test("a URL may be its channel's credential, so a list shows its origin, and a scoped admin sees no parked one", async () => {
+  const vault = await freshVault();
+  const body = { url: "https://hooks.example.com/marked?key=marked", events: ["recovery.use"] };
+  for (const format of [undefined, "ntfy", "slack"])
+    ok(await vault.signed("POST", "/api/webhooks", { ...body, format }));
+  expect(ok(await vault.get("/api/webhooks")).map(({ url }) => url)).toEqual(
+    Array(3).fill("https://hooks.example.com"),
+  );
+
+  const change = { kind: "change", method: "POST", path: "/api/webhooks", body };
+  const { id } = ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body: change }));
+  const shownTo = async ({ key }) => ok(await vault.get(`/api/requests/${id}`, await vault.signIn(key)));
+  expect(await shownTo(await vault.addAdmin("Scoped"))).toMatchObject({ body_withheld: true });
+  expect(await shownTo(vault.owner)).toMatchObject({ body });
+});
+
+test("a token alone can send only so many tests, and make only so many requests that are denied", async () => {
+  const { vault, receiver, hook } = await hookedVault(["recovery.use"], (_, response) => response.end());
+  const post = (path, body) => vault.call("POST", path, { token: vault.owner.token, body });
+  await Promise.all(Array.from({ length: 30 }, () => post(`/api/webhooks/${hook.id}/test`)));
+  expect(receiver.seen).toHaveLength(LIMITS.failuresPerWindow);
+
+  const ask = () => post("/api/requests", { kind: "access", entries: ["Any"], reason: "Again", ttl_seconds: 60 });
+  for (let i = 0; i < LIMITS.deniedRequestsPerHour; i++) ok(await post(`/api/requests/${ok(await ask()).id}/deny`, {}));
+  expect(refusal(await ask())).toBe("429 too_many_denied");
+  vault.clock.now += 3600;
+  ok(await ask());
 });

@@ -10,7 +10,6 @@ import { note, show, showTable, type Table, timeOf } from "../framework/output.t
 
 const WEBHOOK_TABLE: Table<Webhook> = {
   ID: (webhook) => webhook.id,
-  // The rest of the URL may hold a secret.
   ORIGIN: (webhook) => new URL(webhook.url).origin,
   FORMAT: (webhook) => webhook.format ?? "json",
   EVENTS: (webhook) => webhook.events.join(","),

@@ -29,7 +29,7 @@ export type NewWebhook = z.output<typeof NewWebhook>;
 
 export const Webhook = z.object({
   id: Id,
-  url: z.string(),
+  url: z.string().describe("A list gives only its origin, since the rest may be a credential"),
   format: Format,
   events: z.array(z.string()),
   created_at: Time,

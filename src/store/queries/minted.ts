@@ -1,6 +1,6 @@
 // The short-lived credentials that the vault has minted.
 
-import { and, eq, lte, sql } from "drizzle-orm";
+import { and, eq, lte } from "drizzle-orm";
 import { orm, type Query, query } from "../query.ts";
 import { type MintedRow, minted } from "../schema.ts";
 
@@ -9,10 +9,11 @@ export function selectMinted(entryId: number, agentId: number): Query<MintedRow>
   return query(orm.select().from(minted).where(isIt));
 }
 
-export function saveMinted({ entry_id, agent_id, expires_at, envelope }: MintedRow): Query {
-  return query(sql`
-    insert or replace into minted (entry_id, agent_id, expires_at, envelope)
-    values (${entry_id}, ${agent_id}, ${expires_at}, ${envelope})`);
+/** Changes a row only if the stored envelope is still `previous`, or with undefined, if there still is none. */
+export function replaceMinted(previous: string | undefined, row: MintedRow): Query {
+  if (previous === undefined) return query(orm.insert(minted).values(row).onConflictDoNothing());
+  const isIt = and(eq(minted.entry_id, row.entry_id), eq(minted.agent_id, row.agent_id), eq(minted.envelope, previous));
+  return query(orm.update(minted).set({ expires_at: row.expires_at, envelope: row.envelope }).where(isIt));
 }
 
 export function deleteMinted(entryId: number): Query {

@@ -1,6 +1,7 @@
 // Agents' requests, the bodies of parked changes, and the leases that an approved request for access becomes.
 
 import { and, eq, gt, isNotNull, lte, sql } from "drizzle-orm";
+import { HOUR } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { RequestQuery } from "../../protocol/wire/requests.ts";
 import { each, insertAll, orm, type Query, query } from "../query.ts";
@@ -13,6 +14,13 @@ export interface FoundRequest extends Omit<RequestRow, "result"> {
   agent_expires_at: number | null;
   has_result: number;
   has_lease: number;
+}
+
+export interface PendingCounts {
+  count: number;
+  first_end: number;
+  /** How many of the requests that the agent made in the last hour have been denied. */
+  denied: number;
 }
 
 const agentExpiresAt = sql`(select a.expires_at from agents a where a.id = requests.agent_id)`;
@@ -64,9 +72,12 @@ export function spendGrant(before: FoundRequest, newSeal: string): Query {
 }
 
 /** How many requests the agent has pending, and when the first of them expires. */
-export function selectPendingOf(agentId: number, now: number): Query<{ count: number; first_end: number }> {
-  return query(sql<{ count: number; first_end: number }>`
-    select count(*) as count, min(expires_at) as first_end
+export function selectPendingOf(agentId: number, now: number): Query<PendingCounts> {
+  return query(sql<PendingCounts>`
+    select
+      count(*) as count,
+      min(expires_at) as first_end,
+      (select count(*) from requests d where d.status = 'denied' and d.agent_id = ${agentId} and d.created_at > ${now - HOUR}) as denied
     from requests
     where status = 'pending'
       and agent_id = ${agentId}

@@ -1,4 +1,4 @@
-// Rate limits: on wrong codes and registration keys, on pairings, on scans, and on jobs' tokens.
+// Rate limits: on wrong codes and registration keys, on pairings, on scans, on jobs' tokens, and on webhooks' tests.
 //
 // A caller with no token is counted by subject, such as its address. Each subject is hashed, under the vault's key, to one
 // of a fixed number of slots. So a flood can neither grow the table nor aim at someone else's slot. An agent and an
@@ -31,6 +31,11 @@ export function tokensOfRule(ruleId: number): Counter {
 
 export async function pairingsOfCaller(vault: Vault): Promise<Counter> {
   const slot = await slotOf(vault, "pairing.begin", networkOf(vault.ip));
+  return { slot, limit: LIMITS.failuresPerWindow, windowSeconds: LIFETIMES.failureWindow };
+}
+
+export async function testsOfWebhook(vault: Vault, webhookId: number): Promise<Counter> {
+  const slot = await slotOf(vault, "webhook.test", String(webhookId));
   return { slot, limit: LIMITS.failuresPerWindow, windowSeconds: LIFETIMES.failureWindow };
 }
 

@@ -67,8 +67,9 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
     if (given?.rest) body = streamOf(given.start, given.rest, { method, headers, guard, watch });
 
     let upstream = await send();
-    if (upstream.status === 401 && credential.renew) {
-      credential = await credential.renew();
+    const renewed = upstream.status === 401 ? await credential.renew?.() : undefined;
+    if (renewed) {
+      credential = renewed;
       // A streamed body has been used up. The agent then gets the 401, and its next call has the new token.
       if (!(body instanceof ReadableStream)) {
         await upstream.body?.cancel().catch(() => undefined);

@@ -15,8 +15,8 @@ export interface Credential {
   parameter?: string;
   /** Everything that must be scrubbed from the answer. */
   secrets: string[];
-  /** Only a minted credential has this. It returns a new one, for when the service has refused this one. */
-  renew?(): Promise<Credential>;
+  /** Only a minted credential has this. It is for when the service has refused this one, and returns a new one if it can. */
+  renew?(): Promise<Credential | undefined>;
 }
 
 /** Records the use of the entry's key, and returns what to send. `service` is the settings that apply to this call. */
@@ -44,7 +44,11 @@ async function mintedCredential(
 
   // The service may be the provider too, and know the key. It has also seen the token that it refused.
   credential.secrets.push(key.secret.trim(), ...(rejected ? [rejected] : []));
-  return { ...credential, renew: () => mintedCredential(found, service, minter, key, value) };
+  async function renew(): Promise<Credential | undefined> {
+    const renewed = await mintedCredential(found, service, minter, key, value);
+    return renewed.header?.[1] === credential?.header?.[1] ? undefined : renewed;
+  }
+  return { ...credential, renew };
 }
 
 /** Returns undefined if the secret cannot be sent this way. One character is too short to be scrubbed. */

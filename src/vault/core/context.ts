@@ -54,7 +54,17 @@ export interface SearchIndexState {
 }
 
 /** The public keys of each issuer that a rule names, as they were last fetched. */
-export type IssuerKeys = Map<string, { keys: unknown; fetchedAt: number }>;
+export type IssuerKeys = Map<string, KnownIssuer>;
+
+export interface KnownIssuer {
+  /** Undefined until the fetch that was due at `fetchedAt` has succeeded. */
+  keys?: unknown;
+  fetchedAt: number;
+  /** Until this time, some request is fetching them. */
+  claimedUntil: number;
+  /** The times of the latest fetches that were not due. */
+  retries: number[];
+}
 
 /** What a host keeps of a vault between requests. It holds no connection, and no token or permission is cached in it. */
 export interface VaultInstance extends Hosting {

@@ -3,8 +3,9 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyOptions, jwtVerify } from "jose";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
-import type { Vault } from "../core/context.ts";
+import type { KnownIssuer, Vault } from "../core/context.ts";
 import { callForText } from "../core/egress.ts";
+import { CLAIM_SECONDS, polls, withRetry } from "../core/retries.ts";
 
 /** All are public-key algorithms, so a token cannot pass off the public key as a shared secret, or name none. */
 export const ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "EdDSA"];
@@ -26,20 +27,43 @@ export async function isSignedBy(
     currentDate: new Date(vault.now() * 1000),
     clockTolerance: LIFETIMES.issuerClockSkew,
   };
-  const known = vault.issuerKeys.get(issuer);
-  if (known && vault.now() < known.fetchedAt + LIFETIMES.issuerKeys) {
-    const outcome = await verifyWith(known.keys, jwt, checks);
+  let known = vault.issuerKeys.get(issuer);
+  if (!known || vault.now() >= known.fetchedAt + LIFETIMES.issuerKeys) {
+    known = { fetchedAt: vault.now(), claimedUntil: 0, retries: [] };
+    vault.issuerKeys.set(issuer, known);
+    await refresh(vault, issuer, known);
+  } else {
+    const outcome = known.keys ? await verifyWith(known.keys, jwt, checks) : "unknown key";
     // A key that is not known may be one that the issuer has only just begun to use.
     if (outcome !== "unknown key") return outcome === "valid";
     await beforeRefetch();
-  } else {
-    // Until this fetch succeeds no key is known, so any other counts as a refetch.
-    vault.issuerKeys.set(issuer, { keys: { keys: [] }, fetchedAt: vault.now() });
+    await refetch(vault, issuer, known);
   }
 
-  const keys = await fetchKeys(vault, issuer);
-  vault.issuerKeys.set(issuer, { keys, fetchedAt: vault.now() });
-  return (await verifyWith(keys, jwt, checks)) === "valid";
+  if (!known.keys) throw issuerUnreachable();
+  return (await verifyWith(known.keys, jwt, checks)) === "valid";
+}
+
+/** Waits for a fetch that is under way. Otherwise it makes one, unless there have been too many, from whatever addresses. */
+async function refetch(vault: Vault, issuer: string, known: KnownIssuer): Promise<void> {
+  if (vault.now() < known.claimedUntil) {
+    for await (const _ of polls()) if (vault.now() >= known.claimedUntil) break;
+    return;
+  }
+  const retries = withRetry(known.retries, vault.now());
+  if (!retries) return;
+  known.retries = retries;
+  await refresh(vault, issuer, known);
+}
+
+async function refresh(vault: Vault, issuer: string, known: KnownIssuer): Promise<void> {
+  known.claimedUntil = vault.now() + CLAIM_SECONDS;
+  try {
+    known.keys = await fetchKeys(vault, issuer);
+    known.fetchedAt = vault.now();
+  } finally {
+    known.claimedUntil = 0;
+  }
 }
 
 async function verifyWith(
@@ -59,9 +83,12 @@ async function fetchKeys(vault: Vault, issuer: string): Promise<unknown> {
   const configuration = await fetchJson(vault, `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`);
   const keySet = configuration?.issuer === issuer ? await fetchJson(vault, String(configuration.jwks_uri)) : undefined;
   if (Array.isArray(keySet?.keys)) return keySet;
+  throw issuerUnreachable();
+}
 
+function issuerUnreachable(): VaultError {
   const message = "The vault could not fetch the keys of the token's issuer. Try again, or ask the vault's owner.";
-  throw new VaultError("unauthorized", message, { reason: "issuer_unreachable" });
+  return new VaultError("unauthorized", message, { reason: "issuer_unreachable" });
 }
 
 async function fetchJson(vault: Vault, url: string): Promise<Record<string, unknown> | undefined> {

@@ -130,7 +130,9 @@ async function secretsIn(
     case "entry.update":
       return body.fields && secretsInEdit(vault, Number(match.params.id), body.fields);
     case "recovery.set":
-      // The recovery proof takes over the whole vault, so it counts as an entry that only all-access reaches.
+    case "webhook.create":
+      // The recovery proof takes over the whole vault, and a webhook's URL may be its channel's credential. So each counts
+      // as an entry that only all-access reaches.
       return { entries: [{ scopes: "" }], stored: [] };
     default:
       return undefined;

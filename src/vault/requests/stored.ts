@@ -7,9 +7,10 @@ import { PLACES } from "../../crypto/labels.ts";
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import type { Binding } from "../../protocol/binding.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { HOUR, LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import { REVOCATIONS, type Revocation } from "../../protocol/revocations.ts";
 import type { AccessRequest, ChangeRequest, VaultRequest } from "../../protocol/wire/requests.ts";
+import type { PendingCounts } from "../../store/queries/requests.ts";
 import { deleteParts, type FoundRequest, insertParts, saveRequest } from "../../store/queries/requests.ts";
 import { REVOKED_CODES } from "../../store/schema.ts";
 import { type Caller, sessionKeyOf } from "../access/gate.ts";
@@ -179,7 +180,11 @@ export async function storeRequest(
 }
 
 /** `pending` is from `selectPendingOf`. */
-export function requireRoom(draft: Draft, pending: { count: number; first_end: number } | undefined): void {
+export function requireRoom(draft: Draft, pending: PendingCounts | undefined): void {
+  if (pending && pending.denied >= LIMITS.deniedRequestsPerHour) {
+    const message = `${pending.denied} of this agent's requests were denied in the last hour. Try again in an hour.`;
+    throw new VaultError("rate_limited", message, { reason: "too_many_denied", retryAfter: HOUR });
+  }
   if (!pending || pending.count < LIMITS.pendingRequests) return;
   const message = `This agent already has ${pending.count} pending requests. Wait for the owner to answer them.`;
   throw new VaultError("rate_limited", message, {

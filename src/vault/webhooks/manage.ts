@@ -22,6 +22,7 @@ import {
 } from "../../store/queries/webhooks.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
+import { spend, testsOfWebhook } from "../audit/throttle.ts";
 import { commit } from "../changes/commit.ts";
 import { decryptWebhooks, encryptWebhook } from "../changes/outbox.ts";
 import { requireEgress } from "../core/egress.ts";
@@ -49,10 +50,11 @@ export function createWebhook(tap: VerifiedTap, { url, format, events }: NewWebh
   });
 }
 
+/** Whoever has the rest of a URL can post to that channel, or read it, so only its origin is listed. */
 export async function listWebhooks(gate: Gate<"admin">, { after, offset, limit }: PageQuery): Promise<Page<Webhook>> {
   const [, rows] = await gate.read(selectWebhooks);
   const decrypted = await decryptWebhooks(gate.vault.keys, rows);
-  const webhooks = decrypted.map(({ secret: _, ...webhook }) => webhook);
+  const webhooks = decrypted.map(({ secret: _, ...webhook }) => ({ ...webhook, url: new URL(webhook.url).origin }));
   const remaining = webhooks.filter(({ id }) => id > after).slice(offset);
   return cutPage(remaining, limit, ({ id }) => id);
 }
@@ -70,6 +72,12 @@ export async function testWebhook(gate: Gate<"admin">, id: number): Promise<Webh
   const [, rows] = await gate.read(selectWebhooks);
   const webhook = (await decryptWebhooks(gate.vault.keys, rows)).find((one) => one.id === id);
   if (!webhook) throw new VaultError("not_found", `There is no webhook ${id}.`);
+
+  const retryAfter = await spend(gate.vault, await testsOfWebhook(gate.vault, id), 1);
+  if (retryAfter !== undefined) {
+    const message = `Webhook ${id} has been sent many tests. Try again in ${Math.ceil(retryAfter / 60)} min.`;
+    throw new VaultError("rate_limited", message, { reason: "too_many_tests", retryAfter });
+  }
   return sendTest(gate.vault, webhook);
 }
 
