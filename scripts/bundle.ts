@@ -55,6 +55,12 @@ export async function bundleCli(): Promise<void> {
     packages: "external",
     plugins: [filesModule("console", bundleConsole), kdbxwebAlone],
   });
+  await emit({
+    entryPoints: ["src/cli/run/proxy/preload.ts"],
+    outfile: "dist/cli/proxy-preload.cjs",
+    format: "cjs",
+    platform: "node",
+  });
   // Without `--`, Node takes an --env-file that is meant for us as its own, and obeys the NODE_OPTIONS in it.
   writeAtomically(CLI_BUNDLE, '#!/usr/bin/env -S node --\nimport("./cli/bin.js");\n');
 }

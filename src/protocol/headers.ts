@@ -15,6 +15,9 @@ export const BROKER_LOCATION_HEADER = "X-Covault-Broker-Location";
 export const DROPPED_REQUEST_HEADER = "X-Covault-Dropped-Request-Headers";
 export const DROPPED_RESPONSE_HEADER = "X-Covault-Dropped-Response-Headers";
 
+/** In a brokered call, this names one of the entry's further hosts, to which the call then goes. */
+export const HOST_HEADER = "X-Covault-Host";
+
 /** The id of the request behind a refusal that is `approval_required`. git's refusals have no JSON to carry it. */
 export const APPROVAL_HEADER = "X-Covault-Approval";
 

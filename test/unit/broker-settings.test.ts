@@ -29,6 +29,7 @@ const BROKERS = {
 /** Another value for each setting that does not take any word. */
 const OTHER_VALUES = {
   base_url: "https://other.example.com/{secret}",
+  hosts: ["other.example.com"],
   token_url: "https://other.example.com",
   client_auth: "post",
   installation_id: 2,
@@ -45,7 +46,7 @@ const OTHER_VALUES = {
 
 const cases = Object.keys(BROKERS).flatMap((auth) =>
   SETTING_ROWS.filter(([key, setting]) => key !== "auth" && (setting.auth ?? auth) === auth)
-    .filter(([, { limitsCalls }]) => !(limitsCalls && auth === "aws"))
+    .filter(([key, { limitsCalls }]) => !(limitsCalls && auth === "aws") && !(key === "hosts" && auth === "path"))
     .map(([key]) => [key, auth]),
 );
 

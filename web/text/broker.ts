@@ -16,7 +16,18 @@ import { type Facts, IN_MINTING_SENTENCES, mintingFacts, parsedUrl } from "./min
 
 /** The settings that the sentences here and in minting.ts cover. Every other one is listed, so none is approved unseen. */
 const IN_SENTENCES: readonly SettingKey[] = [
-  ...(["field", "preset", "base_url", "auth", "header", "prefix", "username", "username_field", "param"] as const),
+  ...([
+    "field",
+    "preset",
+    "base_url",
+    "hosts",
+    "auth",
+    "header",
+    "prefix",
+    "username",
+    "username_field",
+    "param",
+  ] as const),
   ...(["methods", "paths", "git", "archives", "ask"] as const),
   ...IN_MINTING_SENTENCES,
 ];
@@ -28,6 +39,7 @@ export function brokerFacts(broker: Broker): Facts {
     const secret = minting.length > 0 ? "the token" : quote(broker.field);
     facts.push(
       ["Broker", `Sends ${secret} to ${destination(broker)}.`],
+      ...hostFacts(broker, secret),
       ["Calls", callsInWords(broker)],
       ...(broker.ask ?? []).map(ruleFact),
       ...gitFacts(broker),
@@ -36,6 +48,11 @@ export function brokerFacts(broker: Broker): Facts {
   }
   if (broker.preset) facts.push(["Preset", presetNamed(broker.preset)?.label ?? quote(broker.preset)]);
   return facts;
+}
+
+function hostFacts({ hosts = [] }: Broker, secret: string): Facts {
+  if (hosts.length === 0) return [];
+  return [["Further hosts", `Sends ${secret} to ${replaceControlChars(hosts.join(", "))} too, under the same rules.`]];
 }
 
 function listedSettings(broker: Broker): Facts {

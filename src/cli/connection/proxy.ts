@@ -7,22 +7,37 @@ import { checkServerIdentity } from "node:tls";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { getProxyForUrl } from "proxy-from-env";
 
-/** Returns the options that send a request through the proxy, or none if NO_PROXY names the target. */
-export function proxyOptions(setting: string, target: URL, signal: AbortSignal | undefined): RequestOptions {
-  // Given a string, the library would parse it with a function that Node warns of.
-  const isExempt = getProxyForUrl(target as unknown as string) === "";
-  if (isExempt) return {};
+/** The user's own proxy. `headers` has its login. */
+export interface UserProxy {
+  url: URL;
+  headers: Record<string, string>;
+}
 
-  const proxy = parseProxy(setting);
-  const headers: Record<string, string> = {};
-  if (proxy.username || proxy.password) {
-    const credentials = percentDecode(`${proxy.username}:${proxy.password}`);
-    headers["Proxy-Authorization"] = `Basic ${Buffer.from(credentials).toString("base64")}`;
-  }
+/** Returns undefined if no variable names a proxy, or NO_PROXY names the target. */
+export function userProxyFor(target: URL): UserProxy | undefined {
+  // Given a string, the library would parse it with a function that Node warns of.
+  if (getProxyForUrl(target as unknown as string) === "") return undefined;
+
+  // The library's own answer takes a proxy with no scheme for one that speaks TLS.
+  const scheme = target.protocol.replace(":", "");
+  const names = [`${scheme}_proxy`, "all_proxy"].flatMap((name) => [name, name.toUpperCase()]);
+  const text = names.map((name) => process.env[name]).find(Boolean);
+  if (!text) return undefined;
+  const url = parseProxy(text);
+  if (!url.username && !url.password) return { url, headers: {} };
+  const credentials = percentDecode(`${url.username}:${url.password}`);
+  return { url, headers: { "Proxy-Authorization": `Basic ${Buffer.from(credentials).toString("base64")}` } };
+}
+
+/** Returns the options that send a request through the proxy, or none if NO_PROXY names the target. */
+export function proxyOptions(target: URL, signal: AbortSignal | undefined): RequestOptions {
+  const proxy = userProxyFor(target);
+  if (!proxy) return {};
+
   const hostWithoutBrackets = target.hostname.replace(/^\[|\]$/g, "");
   return {
     // The agent gets the origin alone, because it prints its URL when DEBUG is set.
-    agent: new Tunnel(proxy.origin, { headers, signal }),
+    agent: new Tunnel(proxy.url.origin, { headers: proxy.headers, signal }),
     // For a vault that is named by its address, the agent would check the certificate against the proxy's name.
     checkServerIdentity: (_name, certificate) => checkServerIdentity(hostWithoutBrackets, certificate),
   };

@@ -22,6 +22,10 @@ const TO_LOOPBACK = {
   autoSelectFamilyAttemptTimeout: 60_000,
 };
 
+export function lookupOptionsFor({ hostname }: URL): Partial<typeof TO_LOOPBACK> {
+  return LOCALHOST.test(hostname) ? TO_LOOPBACK : {};
+}
+
 export interface RequestHead {
   method: string;
   headers: OutgoingHttpHeaders;
@@ -33,7 +37,7 @@ export interface RequestHead {
 export async function openRequest(url: string, { method, headers, signal }: RequestHead): Promise<ClientRequest> {
   const target = new URL(url);
   const options: RequestOptions = {
-    ...(LOCALHOST.test(target.hostname) && TO_LOOPBACK),
+    ...lookupOptionsFor(target),
     // Plain HTTP has no use for a TLS server name, which Node would take 10 ms to work out.
     ...(target.protocol === "http:" && { servername: "" }),
     // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
@@ -47,7 +51,7 @@ export async function openRequest(url: string, { method, headers, signal }: Requ
   const proxy = process.env.https_proxy || process.env.HTTPS_PROXY;
   if (proxy && target.protocol === "https:" && !LOOPBACK_HOST.test(target.hostname)) {
     const { proxyOptions } = await import("./proxy.ts");
-    Object.assign(options, proxyOptions(proxy, target, signal));
+    Object.assign(options, proxyOptions(target, signal));
   }
 
   // Only the module that is needed is loaded, because TLS is slow to load.

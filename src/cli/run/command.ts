@@ -24,11 +24,13 @@ The command inherits none of Covault's own tokens and keys, nor the identity of 
 Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
 
   DB_PASSWORD=cvt://Staging/password covault run -- npm run migrate
-  covault run --broker GitHub -- git push`,
+  covault run --broker GitHub -- git push
+  covault run --proxy --broker Stripe -- python app.py`,
   options: {
     "env-file": { takes: "FILE", multiple: true, text: "Add the variables of a .env file, ahead of inherited ones" },
     entry: { takes: "NAME", multiple: true, text: "Add each field of an entry, ahead of both: db-pass as DB_PASS" },
     broker: { takes: "ENTRY", multiple: true, text: "Send the tools of the entry's preset through the broker" },
+    proxy: { text: "Broker the calls to each brokered entry's own HTTPS address, so that a client needs no change" },
     "no-mask": { text: "Mask nothing, and leave the output exactly as the command writes it" },
     "keep-identity": { text: "Let the command inherit the CI job's OIDC identity, and so act as the agent" },
     ...TIED,
@@ -37,7 +39,12 @@ Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
   async run(options, program, ...args) {
     replaceOutputStreams(writerTo);
 
-    const sources = { files: options["env-file"] ?? [], entries: options.entry ?? [], brokers: options.broker ?? [] };
+    const sources = {
+      files: options["env-file"] ?? [],
+      entries: options.entry ?? [],
+      brokers: options.broker ?? [],
+      proxy: options.proxy ?? false,
+    };
     let ending: Ending;
     try {
       // Whatever is made for the command from here on is undone through `atEndOfRun`.

@@ -53,6 +53,8 @@ export interface Sources {
   entries: readonly string[];
   /** The names or ids of the entries whose tools are to go through the broker. */
   brokers: readonly string[];
+  /** Whether calls to the brokered services' own addresses go through the broker too. */
+  proxy: boolean;
 }
 
 /**
@@ -60,7 +62,7 @@ export interface Sources {
  * reference with its value. `secrets` lists those values, to be masked.
  */
 export async function childEnvironment(
-  { files, entries, brokers }: Sources,
+  { files, entries, brokers, proxy }: Sources,
   credentials: () => Credentials,
 ): Promise<{ env: Record<string, string>; secrets: string[] }> {
   function connect(): Client {
@@ -77,7 +79,9 @@ export async function childEnvironment(
   // The listener needs Node's HTTP server and crypto, which a run without a broker should not wait for.
   if (brokers.length > 0 || [...variables.values()].some((text) => text.includes(BROKER_SCHEME))) {
     const { setUpBrokers } = await import("./broker/setup.ts");
-    await setUpBrokers({ entries: brokers, env: variables, fromFiles, credentials });
+    await setUpBrokers({ entries: brokers, env: variables, fromFiles, proxy, credentials });
+  } else if (proxy) {
+    throw new CliError("usage", "--proxy has no entry to broker.", "Name one with --broker.");
   }
 
   const settings = [...variables].map(([name, text]) => {

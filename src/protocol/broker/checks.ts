@@ -32,6 +32,7 @@ export function problemWithAuth(broker: Broker): string | undefined {
     return 'username: auth "basic" takes either username or username_field';
   }
   if (auth === "path") {
+    if (broker.hosts) return 'hosts: cannot be used with auth "path", whose secret has its place in base_url';
     const [before = "", ...after] = broker.base_url.split(SECRET_PLACEHOLDER);
     const isInPath = /^https?:\/\/[^/]+\//.test(before);
     if (after.length !== 1 || !isInPath) return `base_url: must hold ${SECRET_PLACEHOLDER} once, in its path`;
@@ -47,6 +48,13 @@ export function withAuth<Settings extends Partial<Broker>>(settings: Settings, a
     if (!belongs) delete changed[key];
   }
   return changed;
+}
+
+/** Further hosts belong to the service at the old address, and must not get the secret of another. */
+export function withBaseUrl<Settings extends Partial<Broker>>(settings: Settings, base_url: string): Settings {
+  const originOf = (url = ""): string => url.split("/", 3).join("/");
+  const isSameService = originOf(base_url) === originOf(settings.base_url);
+  return { ...settings, base_url, hosts: isSameService ? settings.hosts : undefined };
 }
 
 /** Names the first setting that does not have its form. This is for the console, which does not carry the wire schema. */

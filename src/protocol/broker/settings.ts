@@ -55,6 +55,16 @@ export const BROKER_SETTINGS = {
     takes: "URL",
     format: [/^https?:\/\/[^\s?#\\]+$/, "must be an http or https URL with no query"],
   },
+  hosts: {
+    label: "Further hosts",
+    about: "The service's other hosts, which get the secret too, under the same rules",
+    limitsCalls: true,
+    takes: "LIST",
+    format: [
+      /^[a-z\d]([a-z\d.-]{0,252})(:\d{1,5})?$/,
+      "must be a host's name in lower case, such as uploads.example.com",
+    ],
+  },
   auth: { label: "Send it", about: "Where the secret goes, or what is minted from it (default: header)" },
 
   header: {

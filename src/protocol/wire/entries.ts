@@ -79,6 +79,7 @@ function described<Shape extends Record<string, z.ZodType>>(shape: Shape): Shape
 export const Broker = z.strictObject(
   described({
     base_url: text("base_url").max(2000),
+    hosts: list(text("hosts"), 10).optional(),
     field: text("field"),
     auth: z.enum(AUTHS).optional(),
     username: text("username").optional(),

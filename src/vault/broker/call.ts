@@ -4,7 +4,7 @@
 import { SAFE_METHODS, SECRET_PLACEHOLDER } from "../../protocol/broker/settings.ts";
 import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import { DROPPED_REQUEST_HEADER } from "../../protocol/headers.ts";
+import { DROPPED_REQUEST_HEADER, HOST_HEADER } from "../../protocol/headers.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { MASK } from "../../protocol/mask/masker.ts";
 import { idOrName } from "../../protocol/references.ts";
@@ -52,7 +52,10 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
   let credential = await useCredential(found, service);
   const onlyReads = methods.every((one) => SAFE_METHODS.includes(one));
   const changesNothing = onlyReads || git?.operation === "fetch" || refs?.length === 0;
-  if (!changesNothing || grantId) await recordCall(found, entryId, { methods, path: path || "/", refs }, grantId);
+  if (!changesNothing || grantId) {
+    const where = request.headers.has(HOST_HEADER) ? service.base_url + path : path || "/";
+    await recordCall(found, entryId, { methods, path: where, refs }, grantId);
+  }
 
   // Make the call, and scrub its answer.
   const watch = watchCall(found, { hangUp: request.signal, isSending: given?.rest !== undefined, grantId });

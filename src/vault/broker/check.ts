@@ -4,6 +4,7 @@ import { gitServiceOf } from "../../protocol/broker/git-service.ts";
 import { presetNameOf } from "../../protocol/broker/presets.ts";
 import { METHODS } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { HOST_HEADER } from "../../protocol/headers.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import type { AskRule, Broker } from "../../protocol/wire/entries.ts";
 import { type Asking, askingForCall, askingForPush } from "./ask.ts";
@@ -14,7 +15,7 @@ import { type GitRequest, gitRequestOf, refuseDisguisedPush, requireGitAllowed }
 import { requestHeaders } from "./headers.ts";
 import { possibleMethods } from "./methods.ts";
 import { type RequestBody, unpacked } from "./request-body.ts";
-import { requireMethods, requirePath, withoutParameter } from "./target.ts";
+import { brokerAt, requireMethods, requirePath, withoutParameter } from "./target.ts";
 import type { TokenGuard } from "./token-guard.ts";
 
 export interface BrokerCall extends FoundToken {
@@ -49,12 +50,13 @@ interface CheckedRequest {
 
 /** Asking comes last, so the owner is never asked about a call that would then be refused. */
 export async function checkRequest(
-  broker: Broker,
+  settings: Broker,
   call: BrokerCall,
   { body, guard, ask }: Checks,
 ): Promise<CheckedRequest> {
   const { request, path } = call;
   const { method } = request;
+  const broker = brokerAt(settings, request.headers.get(HOST_HEADER));
   if (!isAcceptedHeader(call.header, broker.header)) {
     throw new VaultError("unauthorized", "Send the token in Authorization, X-API-Key or the entry's own header.");
   }
@@ -69,7 +71,7 @@ export async function checkRequest(
   const content = { method, search, ...(body?.rest ? { body: start, headers } : await unpacked(start, headers)) };
   const methods = possibleMethods(body?.rest ? { ...content, body: new Uint8Array() } : content);
 
-  const git = gitRequestOf(broker, path, content);
+  const git = broker === settings ? gitRequestOf(broker, path, content) : undefined;
   const gitRule = git && broker.git;
   if (git && gitRule) requireGitAllowed(broker, git, path);
   else requireAllowed(broker, methods, path, search);

@@ -13,7 +13,7 @@ import type { TokenGuard } from "./token-guard.ts";
 
 /** What proxies and runtimes add on the way. The agent did not ask for these, so it is not told that they are left out. */
 const ADDED_ON_THE_WAY = [
-  /^(via|forwarded|cdn-loop|true-client-ip|x-real-ip|(mf|sec|x-forwarded)-.*)$/,
+  /^(via|forwarded|cdn-loop|true-client-ip|x-real-ip|(mf|sec|x-forwarded)-.*|x-covault-host)$/,
   /^cf-(connecting-.*|ip.*|ray|visitor|worker|ew-via)$/,
 ];
 

@@ -1,8 +1,17 @@
 import { decodeFully } from "../../protocol/broker/path-patterns.ts";
 import { DEFAULT_METHODS } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { HOST_HEADER } from "../../protocol/headers.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Credential } from "./credential.ts";
+
+/** Returns the settings for a call to one of the entry's further hosts, or the entry's own if it names none. */
+export function brokerAt(broker: Broker, host: string | null): Broker {
+  if (host === null) return broker;
+  if (broker.hosts?.includes(host)) return { ...broker, base_url: `https://${host}` };
+  const message = `${HOST_HEADER} is not one of this entry's further hosts. Ask the vault's owner.`;
+  throw new VaultError("forbidden", message, { reason: "path_not_allowed" });
+}
 
 /** `possible` is the call's own method, and then any others that the service may take it for. */
 export function requireMethods({ methods = DEFAULT_METHODS }: Broker, possible: readonly string[]): void {

@@ -20,6 +20,7 @@ export function checkBroker(
   if (brokerIsNew) {
     requireEgress(config, broker.base_url, `${where}broker.base_url`);
     if (broker.token_url) requireEgress(config, broker.token_url, `${where}broker.token_url`);
+    for (const host of broker.hosts ?? []) requireEgress(config, `https://${host}`, `${where}broker.hosts`);
     const problem = problemWithAuth(broker) ?? problemWithAskRules(broker, before);
     if (problem) throw new VaultError("bad_request", `${where}broker.${problem}.`);
   }

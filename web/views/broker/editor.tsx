@@ -1,6 +1,6 @@
 // The part of the entry editor that sets up the broker: which service the vault calls, how, and with which field.
 import type { VNode } from "preact";
-import { withAuth } from "../../../src/protocol/broker/checks.ts";
+import { withAuth, withBaseUrl } from "../../../src/protocol/broker/checks.ts";
 import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/broker/presets.ts";
 import {
   BROKER_SETTINGS,
@@ -105,7 +105,7 @@ function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
         placeholder="https://"
         hint={broker.auth === "path" ? `Write ${SECRET_PLACEHOLDER} where the secret goes.` : undefined}
         value={broker.base_url}
-        onChange={(base_url) => onChange({ ...broker, base_url })}
+        onChange={(base_url) => onChange(withBaseUrl(broker, base_url))}
       />
       <div class="pair">
         <Select
@@ -135,6 +135,13 @@ function AllowedCalls({ broker, onChange }: SettingsProps): VNode {
   const { methods = DEFAULT_METHODS, paths, git, archives = false } = broker;
   return (
     <>
+      <TextInput
+        label={BROKER_SETTINGS.hosts.label}
+        placeholder="None"
+        hint={`${BROKER_SETTINGS.hosts.about}. Put spaces between.`}
+        value={broker.hosts?.join(" ") ?? ""}
+        onChange={(text) => set({ hosts: typedList(text) })}
+      />
       <MethodPicker legend={BROKER_SETTINGS.methods.label} value={methods} onChange={(methods) => set({ methods })} />
       <TextInput
         label={BROKER_SETTINGS.paths.label}

@@ -3,7 +3,7 @@
 import { changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
 import { ApiError } from "../../../client/errors.ts";
-import { problemWithAuth, withAuth } from "../../../protocol/broker/checks.ts";
+import { problemWithAuth, withAuth, withBaseUrl } from "../../../protocol/broker/checks.ts";
 import { isJsonObject, stsUrlOf } from "../../../protocol/broker/minting.ts";
 import { BROKER_PRESETS, presetNamed } from "../../../protocol/broker/presets.ts";
 import { problemWithAskRules } from "../../../protocol/broker/rule-checks.ts";
@@ -92,7 +92,7 @@ function brokerOf(options: Flags): Broker {
 
   const usualUrl = preset.auth === "aws" ? stsUrlOf(required(given.region, "--region")) : preset.base_url;
   const broker: Broker = {
-    ...preset,
+    ...(given.base_url ? withBaseUrl(preset, given.base_url) : preset),
     ...given,
     field: required(given.field, "--field"),
     base_url: required(given.base_url ?? usualUrl, preset.preset ? "--base-url" : "--base-url or --preset"),

@@ -12,7 +12,7 @@ const SEARCHED_FORM_BYTES = 2 ** 20;
 /** A path segment of `.` or `..`, with any of its dots and slashes percent-encoded. */
 const DOT_SEGMENT = /(\/|%2f|%5c)(\.|%2e){1,2}(\/|%2f|%5c|$)/i;
 
-/** A request that had the right key, with the key taken out. */
+/** A request that was let in, with the key taken out. */
 export interface Call {
   method: string;
   /** What follows the listener's base. It is empty or starts with a slash. */
@@ -26,10 +26,26 @@ export interface Call {
   droppedAuthorization: boolean;
   /** Returns the URL at which this caller reaches `rest`, a path and query under the service. */
   linkTo(rest: string): string;
+  /** Set if the call is for one of the entry's further hosts. */
+  host?: string;
+  /** Is told why the vault refused the call. */
+  onRefusal?(message: string): void;
+}
+
+interface Admission {
+  /** The result of `readSmallForm`. */
+  form: Buffer | undefined;
+  /** The proxy does not need it, because it has a password of its own. */
+  needsKey: boolean;
 }
 
 /** `base` is the URL by which clients know the service. */
-export async function admit(request: IncomingMessage, base: URL, key: string, broker: Broker): Promise<Call> {
+export function admit(
+  request: IncomingMessage,
+  base: URL,
+  { key, broker }: { key: string; broker: Broker },
+  given: Admission,
+): Call {
   const { root, path, query } = locate(request, base);
   const pathWithKey = keyInPath(path, key, broker);
   const parameters = takeKeyFromParameters(query, key);
@@ -44,15 +60,15 @@ export async function admit(request: IncomingMessage, base: URL, key: string, br
 
   // Slack's SDK repeats its token in the form, where the service would take it for the real one.
   let form: Buffer | undefined;
-  if (isSmallForm(request)) {
-    const sent = await buffer(request);
-    const { taken, rest } = takeKeyFromParameters(sent.toString("latin1"), key);
+  if (given.form) {
+    const { taken, rest } = takeKeyFromParameters(given.form.toString("latin1"), key);
     hasKey ||= taken.length > 0;
     form = Buffer.from(rest, "latin1");
     headers["content-length"] = [String(form.length)];
   }
 
-  if (!hasKey) throw new Refusal(401, "This listener takes only the key that cvt+broker://ENTRY/key gave in this run.");
+  if (given.needsKey && !hasKey)
+    throw new Refusal(401, "This listener takes only the key that cvt+broker://ENTRY/key gave in this run.");
   requirePlainHttp(request);
   if (request.headers["transfer-encoding"]) headers["transfer-encoding"] = ["chunked"];
 
@@ -85,9 +101,9 @@ function locate(request: IncomingMessage, base: URL): { root: string; path: stri
   const [path = "", ...queryParts] = target.split("?");
 
   // The Host keeps out a web page whose own name has been pointed at loopback.
-  const host = request.headers.host?.toLowerCase() ?? "";
+  const host = request.headers.host?.toLowerCase().replace(/:443$/, "") ?? "";
   const basePath = base.pathname.replace(/\/$/, "");
-  const isOurHost = host.replace(/^localhost:/, "127.0.0.1:") === base.host;
+  const isOurHost = [host, host.replace(/^localhost:/, "127.0.0.1:")].includes(base.host);
   if (!isOurHost || !`${path}/`.startsWith(`${basePath}/`)) {
     throw new Refusal(403, `Only ${base.href} is brokered here, and this request is for another address.`);
   }
@@ -103,9 +119,12 @@ function locate(request: IncomingMessage, base: URL): { root: string; path: stri
   };
 }
 
-function isSmallForm({ headers }: IncomingMessage): boolean {
+/** Returns undefined, and reads nothing, for any other body. */
+export async function readSmallForm(request: IncomingMessage): Promise<Buffer | undefined> {
+  const { headers } = request;
   const isForm = /^application\/x-www-form-urlencoded\b/i.test(headers["content-type"] ?? "");
-  return isForm && !headers["content-encoding"] && Number(headers["content-length"]) <= SEARCHED_FORM_BYTES;
+  const isSmall = !headers["content-encoding"] && Number(headers["content-length"]) <= SEARCHED_FORM_BYTES;
+  return isForm && isSmall ? buffer(request) : undefined;
 }
 
 function requirePlainHttp({ headers }: IncomingMessage): void {

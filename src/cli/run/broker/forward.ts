@@ -12,6 +12,7 @@ import { SAFE_METHODS } from "../../../protocol/broker/settings.ts";
 import {
   BROKER_LOCATION_HEADER,
   DROPPED_REQUEST_HEADER,
+  HOST_HEADER,
   LOCATION_HEADER,
   UPSTREAM_HEADER,
 } from "../../../protocol/headers.ts";
@@ -20,11 +21,11 @@ import { openRequest } from "../../connection/request.ts";
 import { wholeAnswer } from "../../connection/whole-answer.ts";
 import { type Call, endToEndHeaders } from "./admit.ts";
 import { HeldBody } from "./held-body.ts";
-import { errorBody, Refusal, readsNestedError } from "./refusal.ts";
+import { errorBody, Refusal } from "./refusal.ts";
 import { type Answer, sendAndRepeat, type WriteBody } from "./repeat.ts";
 
 /** The ends of the three paths that git asks for. */
-const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
+export const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
 
 /** An entry that this run brokers. */
 export interface Service {
@@ -65,8 +66,10 @@ export async function forward(
   const { reply, refusal } = answer;
   const status = reply.statusCode ?? 502;
   const headers = headersForCaller(service, call, reply);
-  if (isErrorFromVault(reply) && readsNestedError(request) && call.method !== "HEAD") {
+  if (isErrorFromVault(reply) && call.method !== "HEAD") {
     const error = JSON.parse(refusal?.toString() ?? (await text(reply)));
+    // A call that needs a tap has shown its link already.
+    if (!refusal) call.onRefusal?.(String(error.message));
     delete headers["content-length"];
     response.writeHead(status, headers).end(errorBody(request, error));
     return;
@@ -107,7 +110,11 @@ async function send(service: Service, call: Call, writeBody: WriteBody, signal: 
   const { id, broker, vault } = service;
   // HTTP cannot ask for an empty path, so the listener's root stands for `base_url` exactly as it is written.
   const path = call.path === "/" && !broker.base_url.endsWith("/") ? "" : call.path;
-  const headers = { ...call.headers, authorization: `Bearer ${await currentToken(vault.token)}` };
+  const headers = {
+    ...call.headers,
+    ...(call.host && { [HOST_HEADER.toLowerCase()]: call.host }),
+    authorization: `Bearer ${await currentToken(vault.token)}`,
+  };
   const url = `${vault.origin}/broker/${id}${path}${call.search}`;
 
   async function attempt(): Promise<IncomingMessage> {
@@ -129,7 +136,7 @@ async function send(service: Service, call: Call, writeBody: WriteBody, signal: 
 }
 
 /** Only the code of an error is shown, because another library's message may quote the request. */
-function codeOf(error: unknown): string {
+export function codeOf(error: unknown): string {
   return (error as NodeJS.ErrnoException).code ?? "no answer";
 }
 
@@ -158,9 +165,9 @@ function headersForCaller(service: Service, call: Call, reply: IncomingMessage):
 }
 
 /** A relative Location is relative to the service's own URL. The client would resolve it against the listener's. */
-function absoluteLocation(location: string, broker: Broker, { path }: Call): string {
+function absoluteLocation(location: string, broker: Broker, { path, host }: Call): string {
   if (URL.canParse(location)) return location;
   const { base_url } = GIT_PATH.test(path) ? gitServiceOf(broker) : broker;
-  const called = base_url.replace(/\/$/, "") + path;
+  const called = (host ? `https://${host}` : base_url.replace(/\/$/, "")) + path;
   return URL.canParse(location, called) ? new URL(location, called).href : location;
 }

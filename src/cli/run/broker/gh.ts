@@ -40,12 +40,13 @@ export async function setUpGh(service: Service, env: Map<string, string>): Promi
 
   env.set("GH_CONFIG_DIR", folder);
   env.set("GH_NO_UPDATE_NOTIFIER", "1");
-  if (isEnterprise) {
-    env.set("GH_HOST", hostname);
-    env.set("GH_ENTERPRISE_TOKEN", service.key);
-  } else {
-    env.delete("GH_HOST");
-  }
+  nameHostToGh(hostname, service, env);
+}
+
+/** This is all that gh needs under the proxy. */
+export function nameHostToGh(host: string, { key }: Service, env: Map<string, string>): void {
+  if (host === "github.com") env.delete("GH_HOST");
+  else env.set("GH_HOST", host).set("GH_ENTERPRISE_TOKEN", key);
 }
 
 function configFolder(env: ReadonlyMap<string, string>): string {

@@ -42,6 +42,33 @@ export async function setUpGit(services: readonly Service[], env: Map<string, st
   appendSettings(settings, env);
 }
 
+/** Under the proxy, a remote over HTTPS needs no change. One over SSH is sent that way too. */
+export function setUpGitForProxy(services: readonly Service[], proxyUrl: string, env: Map<string, string>): void {
+  const sites = services.filter(servesGit).map(({ broker }) => new URL(gitServiceOf(broker).base_url));
+  const settings = sites.flatMap((site): Setting[] => {
+    const [overHttps, ...overSsh] = remotePrefixes(site);
+    return [
+      ...overSsh.map((prefix): Setting => [`url.${overHttps}.insteadOf`, prefix]),
+      // A proxy in the user's own config would come ahead of HTTPS_PROXY.
+      [`http.${overHttps}.proxy`, proxyUrl],
+      [`credential.${overHttps}.helper`, ""],
+      [`credential.${overHttps}.helper`, HELPER_THAT_QUITS],
+    ];
+  });
+  if (settings.length > 0) appendSettings(settings, env);
+}
+
+/** Without a git rule, the vault would send git's requests to GitHub's or GitLab's API. */
+export function servesGit({ broker }: Service): boolean {
+  return broker.git !== undefined || broker.preset === "git";
+}
+
+/** Returns a path from the user's config, or an empty text. */
+export function gitSetting(key: string, env: ReadonlyMap<string, string>): string {
+  const { stdout } = spawnSync("git", ["config", "--path", key], { env: Object.fromEntries(env), encoding: "utf8" });
+  return stdout?.trim() ?? "";
+}
+
 /** The URLs under which remotes name the service, best known first. A GitHub on loopback stands for github.com. */
 export function sitesOf({ broker }: Service): [URL, ...URL[]] {
   const site = new URL(gitServiceOf(broker).base_url);

@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo, ListenOptions } from "node:net";
 import { CliError } from "../../framework/errors.ts";
 import { atEndOfRun } from "../cleanup.ts";
-import { admit, type Call } from "./admit.ts";
+import { admit, type Call, readSmallForm } from "./admit.ts";
 import { forward, type Service } from "./forward.ts";
 import { Refusal, refuse } from "./refusal.ts";
 
@@ -50,9 +50,11 @@ async function serveOnPort(service: Service, base: string, handle: Handler): Pro
   return origin;
 }
 
-async function startServer(address: ListenOptions): Promise<Server> {
-  // How long an upload may take, or a connection stay idle, is for the client and the vault to say.
-  const server = createServer({ requestTimeout: 0, keepAliveTimeout: 0 });
+/** How long an upload may take, or a connection stay idle, is for the client and the vault to say. */
+export const NO_TIME_LIMITS = { requestTimeout: 0, keepAliveTimeout: 0 };
+
+export async function startServer(address: ListenOptions): Promise<Server> {
+  const server = createServer(NO_TIME_LIMITS);
   atEndOfRun(() => server.close().closeAllConnections());
   try {
     await once(server.listen(address), "listening");
@@ -67,7 +69,7 @@ async function startServer(address: ListenOptions): Promise<Server> {
 function serve(server: Server, service: Service, base: URL, handle: Handler): void {
   server.on("request", async (request: IncomingMessage, response: ServerResponse) => {
     try {
-      const call = await admit(request, base, service.key, service.broker);
+      const call = admit(request, base, service, { form: await readSmallForm(request), needsKey: true });
       await handle(call, request, response);
     } catch (error) {
       // An answer that is cut short must look it, and not end as if it were whole.

@@ -1,5 +1,7 @@
 // A proxy on another machine cannot reach a listener, and must not see its key.
 
+import { inRanges } from "../../../protocol/addresses.ts";
+
 const PROXY_VARIABLE = /^(https?|all)_proxy$/i;
 const NO_PROXY_VARIABLES = ["no_proxy", "NO_PROXY"];
 
@@ -18,10 +20,25 @@ export function withLoopback(list = ""): string {
   return [...new Set([...hostsIn(list), "127.0.0.1", "localhost"])].join(",");
 }
 
+/** Exempts loopback, but none of these hosts. Returns whether that took away any of the user's own exemptions. */
+export function exemptAllBut(hosts: readonly string[], env: Map<string, string>): boolean {
+  const given = hostsIn(env.get("no_proxy") || env.get("NO_PROXY") || "");
+  const coversNone = (pattern: string): boolean => !hosts.some((host) => mayCover(pattern, host));
+  const kept = new Set([...given, "127.0.0.1", "localhost"].filter(coversNone));
+  for (const name of NO_PROXY_VARIABLES) env.set(name, [...kept].join(","));
+  return !given.every(coversNone);
+}
+
 /** Whether curl, and so git, might go around any proxy to reach this host. */
 export function isExemptFromProxy(hostname: string, env: ReadonlyMap<string, string>): boolean {
   const patterns = NO_PROXY_VARIABLES.flatMap((name) => hostsIn(env.get(name) ?? ""));
-  return patterns.some((pattern) => hostname.endsWith(pattern.toLowerCase().replace(/^\*?\.?|\.$/g, "")));
+  return patterns.some((pattern) => mayCover(pattern, hostname));
+}
+
+/** Programs differ in how they read a pattern. Some take a port, or a range of addresses. */
+function mayCover(pattern: string, host: string): boolean {
+  if (pattern.includes("/")) return inRanges(host, [pattern]);
+  return host.endsWith(pattern.toLowerCase().replace(/^\*?\.?|\.$|(?<!:):\d+$/g, ""));
 }
 
 function hostsIn(list: string): string[] {

@@ -8,9 +8,12 @@ const READS_NESTED_ERROR = /^(OpenAI|Stripe)\//;
 
 export class Refusal extends Error {
   readonly status: keyof typeof CODES;
+  /** The message, without our name before it. */
+  readonly problem: string;
 
-  constructor(status: keyof typeof CODES, message: string) {
-    super(`covault run: ${message}`);
+  constructor(status: keyof typeof CODES, problem: string) {
+    super(`covault run: ${problem}`);
+    this.problem = problem;
     this.status = status;
   }
 }
@@ -26,7 +29,7 @@ export function refuse(request: IncomingMessage, response: ServerResponse, { sta
   response.end(isGit ? `${message}\n` : errorBody(request, { error: CODES[status], message }));
 }
 
-export function readsNestedError(request: IncomingMessage): boolean {
+function readsNestedError(request: IncomingMessage): boolean {
   return READS_NESTED_ERROR.test(request.headers["user-agent"] ?? "");
 }
 

@@ -1,6 +1,9 @@
-// Starts the listeners for a run, and points its environment at them: `--broker` and the cvt+broker:// references.
+// Starts the listeners and the proxy for a run, and points its environment at them: `--broker`, `--proxy` and the
+// cvt+broker:// references.
+
 import { TapWaiter } from "../../../client/waiting.ts";
 import { BROKER_PRESETS, type Preset, presetNamed, presetNameOf, type Tool } from "../../../protocol/broker/presets.ts";
+import { SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { callWaitMs } from "../../connection/approval.ts";
@@ -9,8 +12,8 @@ import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 import { setUpAws } from "./aws.ts";
 import type { Service } from "./forward.ts";
-import { setUpGh } from "./gh.ts";
-import { setUpGit } from "./git.ts";
+import { nameHostToGh, setUpGh } from "./gh.ts";
+import { servesGit, setUpGit } from "./git.ts";
 import { listenOnPort } from "./listener.ts";
 import { exemptLoopbackFromProxy } from "./no-proxy.ts";
 import { setUpNpm } from "./npm.ts";
@@ -29,17 +32,25 @@ export interface Brokering {
   env: Map<string, string>;
   /** The variables of the env files. One that is filled in is changed here too, since it may hold other placeholders. */
   fromFiles: Map<string, string>;
+  /** Whether calls to the services' own addresses are brokered too. */
+  proxy: boolean;
   credentials(): Credentials;
 }
 
-export async function setUpBrokers({ entries, env, fromFiles, credentials }: Brokering): Promise<void> {
+export async function setUpBrokers({ entries, env, fromFiles, proxy, credentials }: Brokering): Promise<void> {
   const open = opener(credentials);
   const setBy = await fillReferences(env, fromFiles, open);
+  const referenced = new Set(setBy.values());
+  const named = new Set<Listening>();
+  for (const entry of entries) named.add(await open(entry));
+  const all = [...new Set([...named, ...referenced])];
 
-  const services = new Set<Listening>();
-  for (const entry of entries) services.add(await open(entry));
-  for (const service of services) {
-    for (const [name, value] of variablesOf(service)) {
+  const proxied = proxy ? all.filter(canBeProxied) : [];
+  for (const service of named) {
+    // Entries for one address have the same variables, so one that has a reference of its own makes do with that.
+    const hasTwin = proxied.some((other) => other !== service && other.broker.base_url === service.broker.base_url);
+    if (hasTwin && referenced.has(service)) continue;
+    for (const [name, value] of proxied.includes(service) ? variablesUnderProxy(service) : variablesOf(service)) {
       const other = setBy.get(name);
       if (other && other !== service) throw collision(other, service, `set ${name}`);
       setBy.set(name, service);
@@ -47,12 +58,29 @@ export async function setUpBrokers({ entries, env, fromFiles, credentials }: Bro
     }
   }
 
-  const [anyService] = [...services, ...setBy.values()];
+  const [anyService] = all;
   if (!anyService) return;
   const { token } = anyService.vault;
   if (typeof token === "string") warnOfToken(token, env);
   exemptLoopbackFromProxy(env);
-  await setUpTools([...services], env);
+  await setUpTools(
+    [...named].filter((service) => !proxied.includes(service)),
+    env,
+  );
+  if (proxied.length === 0) return;
+
+  await setUpGhUnderProxy(
+    proxied.filter((service) => named.has(service)),
+    env,
+  );
+  // Making certificates takes a library, which a run without the proxy should not wait for.
+  const { setUpProxy } = await import("../proxy/setup.ts");
+  await setUpProxy(proxied, env);
+}
+
+/** Any other entry is set up as it is without --proxy. */
+function canBeProxied({ broker }: Service): boolean {
+  return broker.auth !== "aws" && broker.base_url.startsWith("https://");
 }
 
 /** A CI job often has the token under a second name. That may be meant, so the variable stays. */
@@ -124,15 +152,17 @@ async function fillReferences(
 
 function presetOf({ name, broker }: Service): Preset {
   if (broker.auth === "aws") return { label: "AWS", settings: {}, tools: ["aws"] };
-  const presetName = presetNameOf(broker);
-  const preset = presetName === undefined ? presetWithUrlOf(broker) : presetNamed(presetName);
+  const preset = knownPresetOf(broker);
   if (preset) return preset;
   const message = `"${name}" has no preset that this version knows, so --broker cannot tell what to set up.`;
-  const hint = "Set the program's own variables to cvt+broker://ENTRY/url and cvt+broker://ENTRY/key.";
+  const hint =
+    "For an HTTPS service, add --proxy. Or set the program's own variables to cvt+broker://ENTRY/url and cvt+broker://ENTRY/key.";
   throw new CliError("usage", message, hint);
 }
 
-function presetWithUrlOf(broker: Broker): Preset | undefined {
+function knownPresetOf(broker: Broker): Preset | undefined {
+  const name = presetNameOf(broker);
+  if (name !== undefined) return presetNamed(name);
   const baseUrl = broker.base_url.replace(/\/$/, "");
   const preset = Object.values(BROKER_PRESETS).find(({ settings }) => settings.base_url === baseUrl);
   // The vault sends git to its own host only for an entry that names its preset.
@@ -147,13 +177,30 @@ function variablesOf(service: Listening): Map<string, string> {
   return variables;
 }
 
+/** An SDK is told the service's address only if it would not go there by itself. */
+function variablesUnderProxy({ broker, key }: Service): Map<string, string> {
+  const preset = knownPresetOf(broker);
+  const isDefault = preset?.settings.base_url === broker.base_url.replace(/\/$/, "") && !preset.keys?.isGuest;
+  const variables = new Map((preset?.variables?.key ?? []).map((name) => [name, key]));
+  const address = broker.base_url.replace(SECRET_PLACEHOLDER, key);
+  for (const name of isDefault ? [] : (preset?.variables?.url ?? [])) variables.set(name, address);
+  return variables;
+}
+
+/** On macOS, a Go program trusts only the system's roots. So there gh keeps its socket. */
+async function setUpGhUnderProxy(services: readonly Service[], env: Map<string, string>): Promise<void> {
+  const forGh = services.find(({ broker }) => knownPresetOf(broker)?.tools?.includes("gh"));
+  if (!forGh) return;
+  if (process.platform === "darwin") await setUpGh(forGh, env);
+  else nameHostToGh(new URL(forGh.broker.base_url).host.replace(/^api\./, ""), forGh, env);
+}
+
 async function setUpTools(services: readonly Service[], env: Map<string, string>): Promise<void> {
   function servicesFor(tool: Tool): Service[] {
     return services.filter((service) => presetOf(service).tools?.includes(tool));
   }
 
-  // Without a git rule, the vault would send git's requests to GitHub's or GitLab's API.
-  const forGit = servicesFor("git").filter(({ broker }) => broker.git || broker.preset === "git");
+  const forGit = servicesFor("git").filter(servesGit);
   if (forGit.length > 0) await setUpGit(forGit, env);
 
   // Two entries for gh have already collided over its token.

@@ -1,6 +1,8 @@
-// The stand-in key is what the command holds in place of a secret. It is good only at this run's listeners. This file
+// The stand-in key is what the command holds in place of a secret. It is good only in this run. This file
 // finds it wherever a client has put it, and takes it out of the request.
+
 import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
+import type { IncomingMessage } from "node:http";
 import { unescape as percentDecode } from "node:querystring";
 import { SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
@@ -10,9 +12,21 @@ export function newStandInKey(): string {
 }
 
 /** Compares in constant time. Hashing first makes the lengths equal. */
-function isSame(given: string, expected: string): boolean {
+export function isSame(given: string, expected: string): boolean {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
   return timingSafeEqual(digest(given), digest(expected));
+}
+
+/** Whether a request has the key anywhere that a client may put it. `form` is its body, if that is a small form. */
+export function holdsKey(
+  { url = "", headersDistinct }: IncomingMessage,
+  form: string,
+  key: string,
+  broker: Broker,
+): boolean {
+  const values = Object.values(headersDistinct).flatMap((list) => list ?? []);
+  // The key is looked for as it stands, since the caller has already shown the proxy's password.
+  return url.includes(key) || form.includes(key) || values.some((value) => headerHoldsKey(value, key, broker));
 }
 
 /** Whether a header's value is the key: bare, after a scheme or the entry's prefix, or as either half of Basic. */

@@ -1,0 +1,130 @@
+// Carries what is not brokered to its real host, through the user's own proxy if there is one.
+import { once } from "node:events";
+import * as http from "node:http";
+import * as https from "node:https";
+import { connect, isIP, type Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { connect as connectTls } from "node:tls";
+import { LOOPBACK_HOST } from "../../../client/connection.ts";
+import { userProxyFor } from "../../connection/proxy.ts";
+import { lookupOptionsFor } from "../../connection/request.ts";
+
+/** These are for the connection to us. Node frames the body again as the other headers say. */
+const ENDS_AT_PROXY = /^(proxy-.*|connection|keep-alive|expect)$/i;
+const IDLE_SOCKET_MS = 4000;
+
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, "");
+}
+
+export function portOf(url: URL): number {
+  return Number(url.port) || (url.protocol === "https:" ? 443 : 80);
+}
+
+/** Opens a connection that carries bytes to the host and port of `target`. */
+export async function dial(target: URL): Promise<Socket> {
+  const proxy = LOOPBACK_HOST.test(target.hostname) ? undefined : userProxyFor(target);
+  if (!proxy) {
+    const address = { host: hostOf(target), port: portOf(target), ...lookupOptionsFor(target) };
+    const socket = connect({ ...address, allowHalfOpen: true, noDelay: true });
+    await once(socket, "connect");
+    return socket;
+  }
+
+  const path = `${target.hostname}:${portOf(target)}`;
+  const options = { method: "CONNECT", path, headers: { ...proxy.headers, Host: path }, agent: false };
+  // Node would take the name for TLS from the Host header, which is not the proxy's.
+  const servername = isIP(hostOf(proxy.url)) ? "" : proxy.url.hostname;
+  const asking = (proxy.url.protocol === "https:" ? https : http).request(proxy.url.origin, { ...options, servername });
+  const [reply, socket, head] = (await once(asking.end(), "connect")) as [http.IncomingMessage, Socket, Buffer];
+  if (reply.statusCode !== 200) {
+    socket.destroy();
+    throw Object.assign(new Error("The proxy refused."), { code: `your own proxy answered ${reply.statusCode}` });
+  }
+  socket.unshift(head);
+  return socket;
+}
+
+/** Joins two connections until both have ended, or either fails. */
+export function join(one: Duplex, other: Duplex): void {
+  Promise.all([pipeline(one, other), pipeline(other, one)]).catch(() => {
+    one.destroy();
+    other.destroy();
+  });
+}
+
+/** Passes calls on to their real hosts as they came. */
+export class Direct {
+  readonly #roots: string;
+  readonly #agent = new https.Agent({ keepAlive: true, timeout: IDLE_SOCKET_MS });
+
+  /** `roots` are the certificates that the user trusts, as PEM text. */
+  constructor(roots: string) {
+    this.#roots = roots;
+    const createConnection = (
+      { host = "", port }: https.RequestOptions,
+      done: (...result: unknown[]) => void,
+    ): void => {
+      const target = new URL(`https://${isIP(host ?? "") === 6 ? `[${host}]` : host}:${port}`);
+      this.#dialTls(target).then((socket) => done(null, socket), done);
+    };
+    Object.assign(this.#agent, { createConnection });
+  }
+
+  /** `body` is given if it has already been read. It throws if no answer comes. */
+  async call(origin: URL, request: http.IncomingMessage, response: http.ServerResponse, body?: Buffer): Promise<void> {
+    const outgoing = this.#open(origin, request);
+    response.on("close", () => response.writableFinished || outgoing.destroy());
+    if (body) outgoing.end(body);
+    else request.pipe(outgoing);
+
+    const reply = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      outgoing.on("response", resolve).on("error", reject);
+    });
+    response.writeHead(reply.statusCode ?? 502, reply.statusMessage, passedOn(reply.rawHeaders)).flushHeaders();
+    await pipeline(reply, response);
+  }
+
+  /** For a WebSocket and the like. After its head, the connection is the client's own. */
+  async upgrade(origin: URL, { method, url, rawHeaders }: http.IncomingMessage, client: Duplex): Promise<void> {
+    const server = await this.#dialTls(origin);
+    const lines = pairsOf(rawHeaders).map(([name, value]) => `${name}: ${value}\r\n`);
+    server.write(`${method} ${url} HTTP/1.1\r\n${lines.join("")}\r\n`, "latin1");
+    join(client, server);
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+
+  #open(origin: URL, { method, url: path, rawHeaders }: http.IncomingMessage): http.ClientRequest {
+    const headers = passedOn(rawHeaders);
+    if (origin.protocol === "https:") return https.request(origin, { method, path, headers, agent: this.#agent });
+
+    const proxy = LOOPBACK_HOST.test(origin.hostname) ? undefined : userProxyFor(origin);
+    if (!proxy) return http.request(origin, { method, path, headers, agent: false, ...lookupOptionsFor(origin) });
+    const viaProxy = {
+      method,
+      path: origin.origin + path,
+      headers: [...headers, ...Object.entries(proxy.headers).flat()],
+    };
+    return (proxy.url.protocol === "https:" ? https : http).request(proxy.url.origin, { ...viaProxy, agent: false });
+  }
+
+  async #dialTls(target: URL): Promise<Socket> {
+    const host = hostOf(target);
+    const socket = await dial(target);
+    const secured = connectTls({ socket, host, servername: isIP(host) ? "" : host, ca: this.#roots });
+    await once(secured, "secureConnect");
+    return secured;
+  }
+}
+
+function pairsOf(rawHeaders: readonly string[]): [name: string, value: string][] {
+  return rawHeaders.flatMap((name, i) => (i % 2 === 0 ? [[name, rawHeaders[i + 1] ?? ""]] : []));
+}
+
+function passedOn(rawHeaders: readonly string[]): string[] {
+  return pairsOf(rawHeaders).flatMap((pair) => (ENDS_AT_PROXY.test(pair[0]) ? [] : pair));
+}

@@ -1,0 +1,166 @@
+// `covault run --proxy`, with curl and Node. test/clients has the other programs.
+import { X509Certificate } from "node:crypto";
+import { existsSync } from "node:fs";
+import { beforeAll, expect, test } from "vitest";
+import { sharedBroker } from "../support/brokered.ts";
+import { CLI } from "../support/cli.ts";
+import { launch } from "../support/commands.ts";
+import { sharedInternet } from "../support/internet.ts";
+import { ok } from "../support/vault.ts";
+
+const NAMES = ["api.example.com", "files.example.com", "other.example.com", "api.telegram.org"];
+const SECRET = "maple-otter-5521";
+
+const broker = sharedBroker();
+const internet = sharedInternet(NAMES, async (request, response) => {
+  const body = Buffer.concat(await request.toArray());
+  if (request.url.endsWith("/moved")) return response.writeHead(302, { Location: "https://other.example.com/" }).end();
+  if (request.url.endsWith("/pages"))
+    response.setHeader("Link", '<https://api.example.com/v1/pages?page=2>; rel="next"');
+  response.end(`[${request.headers.host} ${request.headers.authorization ?? "none"}${body.length ? ` ${body}` : ""}]`);
+});
+
+let entry;
+beforeAll(async () => {
+  const base_url = "https://api.example.com/v1";
+  entry = await broker.addEntry("Api", SECRET, { base_url, methods: ["GET", "POST"], hosts: ["files.example.com"] });
+  await broker.addEntry("Twin", "birch-heron-7703", { base_url });
+  await broker.addEntry("Bot", "123:telegram-secret", { preset: "telegram" });
+  await broker.addEntry("Local", SECRET, { base_url: `https://127.0.0.1:${internet.port}` });
+});
+
+const start = (args, env) => broker.start(["--proxy", ...args], { env: { ...internet.env, ...env } });
+const shell = (script, env, entryName = "Api") => start(["--broker", entryName, "sh", "-c", script], env).done;
+const node = (script, env) => start(["--broker", "Api", "node", "--input-type=module", "-e", script], env).done;
+const authorizations = () => internet.seen.map(({ headers }) => headers.authorization);
+const BROKERED = "[api.example.com Bearer [masked]]";
+
+test("a call with no credential, or with the stand-in key, is brokered, masked and recorded", async () => {
+  const script = `curl -sS https://api.example.com/v1/one
+    curl -sS -H "Authorization: Bearer $KEY" -H "Idempotency-Key: 1" https://api.example.com/v1/two
+    curl -sS -d "token=$KEY&a=1" https://api.example.com/v1/three
+    curl -sS https://files.example.com/four`;
+  expect(await shell(script, { KEY: "cvt+broker://Api/key" })).toMatchObject({
+    status: 0,
+    stdout: `${BROKERED}${BROKERED}[api.example.com Bearer [masked] a=1][files.example.com Bearer [masked]]`,
+    stderr: "",
+  });
+  expect(authorizations()).toEqual(Array(4).fill(`Bearer ${SECRET}`));
+  expect(JSON.stringify(internet.seen)).not.toMatch(/covault_stand_in|cvt_|x-covault|proxy-auth/);
+  expect(internet.tunnels).toEqual([]);
+  const calls = ok(await broker.vault.get(`/api/audit?action=entry.call&entry_id=${entry.id}`));
+  expect(calls).toMatchObject([{ method: "POST", path: "/three" }]);
+});
+
+test("a call with a credential of its own, or for another address, goes there as it is, by the user's proxy", async () => {
+  const script = `curl -sS -H "Authorization: Bearer mine" https://api.example.com/v1/one
+    curl -sS -d "access_token=mine" https://api.example.com/v1/two
+    curl -sS -H "X-Api-Key: mine" https://api.example.com/v1/three
+    curl -sS https://api.example.com/v10
+    curl -sS https://other.example.com/
+    curl -sSL https://api.example.com/v1/moved`;
+  expect(await shell(script)).toMatchObject({ status: 0, stderr: "" });
+  expect(authorizations()).toEqual(["Bearer mine", ...Array(4).fill(undefined), `Bearer ${SECRET}`, undefined]);
+  expect(new Set(internet.tunnels)).toEqual(new Set(["api.example.com:443", "other.example.com:443"]));
+});
+
+test("a call that is passed on goes only to a host that the user trusts", async () => {
+  const trustingNothing = { SSL_CERT_FILE: "", NODE_EXTRA_CA_CERTS: "", GIT_SSL_CAINFO: "" };
+  const { stderr } = await shell('curl -s -H "Authorization: mine" https://api.example.com/v1', trustingNothing);
+  expect(stderr).toContain("api.example.com: A call that is not brokered did not reach");
+  expect(internet.seen).toEqual([]);
+});
+
+test("a key in the path is brokered, and another key there is not", async () => {
+  const script =
+    "curl -sS https://api.telegram.org/bot$TELEGRAM_BOT_TOKEN/getMe https://api.telegram.org/bot9:mine/getMe";
+  expect((await shell(script, {}, "Bot")).status).toBe(0);
+  expect(internet.seen.map(({ url }) => url)).toEqual(["/bot123:telegram-secret/getMe", "/bot9:mine/getMe"]);
+});
+
+test("Node's fetch, and a client with an agent and roots of its own, need no change", async () => {
+  const script = `
+    import https from "node:https";
+    import { text } from "node:stream/consumers";
+    const reply = await fetch("https://api.example.com/v1/pages");
+    console.log(await reply.text(), reply.headers.get("link"));
+    const agent = new https.Agent({ keepAlive: true, ca: [] });
+    const get = () => new Promise((resolve) => https.get("https://api.example.com/v1/", { agent }, resolve)).then(text);
+    console.log(await get(), await get());
+    agent.destroy();`;
+  expect(await node(script)).toMatchObject({
+    status: 0,
+    stdout: `${BROKERED} <https://api.example.com/v1/pages?page=2>; rel="next"\n${BROKERED} ${BROKERED}\n`,
+    stderr: "",
+  });
+});
+
+test("NO_PROXY takes no brokered host around the proxy, not even one on loopback", async () => {
+  const env = { no_proxy: "kept.test,.example.com,127.0.0.1", NO_PROXY: "" };
+  const named = await shell('curl -sS https://api.example.com/v1; echo " $NO_PROXY"', env);
+  expect(named.stdout).toBe(`${BROKERED} kept.test,127.0.0.1,localhost\n`);
+  await shell(`curl -sS https://127.0.0.1:${internet.port}/`, env, "Local");
+  expect(authorizations()).toEqual(Array(2).fill(`Bearer ${SECRET}`));
+});
+
+test("two entries for one address are told apart by their keys, or refused", async () => {
+  const refused = await start(["--broker", "Api", "--broker", "Twin", "true"]).done;
+  expect(refused).toMatchObject({
+    status: 6,
+    stderr: expect.stringContaining("are both at https://api.example.com/v1"),
+  });
+
+  const script = 'for key in "$A" "$B" ""; do curl -s -H "Authorization: Bearer $key" https://api.example.com/v1; done';
+  const { stderr } = await start(["sh", "-c", script], { A: "cvt+broker://Api/key", B: "cvt+broker://Twin/key" }).done;
+  expect(authorizations()).toEqual([`Bearer ${SECRET}`, "Bearer birch-heron-7703"]);
+  expect(stderr).toContain("Send the stand-in key of the one that you mean");
+});
+
+test("a run inside a run brokers the entries of both", async () => {
+  const script = 'await fetch("https://api.example.com/v1"); await fetch(process.argv[1])';
+  const inner = `COVAULT_TOKEN=$(cat) "${CLI}" run --proxy --broker Local node --input-type=module -e '${script}' "$0"`;
+  const args = ["--proxy", "--broker", "Api", "sh", "-c", inner, `https://127.0.0.1:${internet.port}/`];
+  expect(await broker.run(args, { env: internet.env, input: broker.agent.token })).toMatchObject({ status: 0 });
+  expect(authorizations()).toEqual(Array(2).fill(`Bearer ${SECRET}`));
+});
+
+test("the authority is limited to the brokered hosts, and only the run can use the proxy, while it lasts", async () => {
+  const script = 'echo "$HTTPS_PROXY $SSL_CERT_FILE"; openssl x509 -text <"$SSL_CERT_FILE"; echo ready; read line';
+  const running = broker.start(["--proxy", "--broker", "Api", "sh", "-c", script], { env: internet.env, input: null });
+  const [text, proxy, roots] = await running.printed(/^(\S+) (\S+)\n.*ready/s);
+  expect(text).toMatch(
+    /Name Constraints: critical\s+Permitted:\s+DNS:api.example.com\s+DNS:files.example.com\s+IP:0.0.0.0\/255/,
+  );
+  expect(new X509Certificate(text.slice(text.indexOf("-----BEGIN"))).ca).toBe(true);
+
+  const curl = (via, url) => launch("curl", ["-sS", "--noproxy", "", "--proxy", via, "--cacert", roots, url]).done;
+  for (const via of [new URL(proxy).origin, proxy.replace(/:\w+@/, ":wrong@")]) {
+    expect((await curl(via, "https://api.example.com/v1")).stderr).toContain("407");
+    expect((await curl(via, "https://other.example.com")).stderr).toContain("407");
+    expect((await curl(via, "http://other.example.com")).stdout).toContain("only for the processes of one run");
+  }
+  expect(internet.seen).toEqual([]);
+
+  running.child.stdin.end("\n");
+  await running.done;
+  expect(existsSync(roots)).toBe(false);
+  expect((await launch("curl", ["-s", "--noproxy", "*", proxy]).done).status).toBe(7);
+});
+
+test.each([
+  ["curl -s --cacert $OWN_ROOTS https://api.example.com/v1", "does not trust this run's certificate"],
+  ["curl -s -X DELETE https://api.example.com/v1", "allows only GET, POST. Ask the vault's owner"],
+  ['curl -s -H "Connection: Upgrade" -H "Upgrade: websocket" https://api.example.com/v1', "carries no WebSocket"],
+  ['curl -s -H "Authorization: $KEY" https://api.example.com/v2', "is brokered only under"],
+])("%s gets one line that names the host", async (call, problem) => {
+  const env = { OWN_ROOTS: internet.root, KEY: "cvt+broker://Api/key" };
+  const { stderr } = await shell(`${call}; ${call}; curl -s https://api.example.com/v1`, env);
+  expect(stderr).toMatch(new RegExp(`^covault: api.example.com: .*${problem}.*\n$`));
+  expect(internet.seen).toHaveLength(1);
+});
+
+test("the vault sends a secret to no further host but those that the owner signed", async () => {
+  const call = { token: broker.agent.token, headers: { "X-Covault-Host": "other.example.com" } };
+  expect((await broker.vault.call("GET", `/broker/${entry.id}/`, call)).status).toBe(403);
+  expect(internet.seen).toEqual([]);
+});
