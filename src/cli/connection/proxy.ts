@@ -14,24 +14,25 @@ export interface UserProxy {
 }
 
 /** Returns undefined if no variable names a proxy, or NO_PROXY names the target. */
-export function userProxyFor(target: URL): UserProxy | undefined {
+export function userProxyFor(target: URL, setting = settingFor(target)): UserProxy | undefined {
   // Given a string, the library would parse it with a function that Node warns of.
-  if (getProxyForUrl(target as unknown as string) === "") return undefined;
+  if (!setting || getProxyForUrl(target as unknown as string) === "") return undefined;
 
-  // The library's own answer takes a proxy with no scheme for one that speaks TLS.
-  const scheme = target.protocol.replace(":", "");
-  const names = [`${scheme}_proxy`, "all_proxy"].flatMap((name) => [name, name.toUpperCase()]);
-  const text = names.map((name) => process.env[name]).find(Boolean);
-  if (!text) return undefined;
-  const url = parseProxy(text);
+  const url = parseProxy(setting);
   if (!url.username && !url.password) return { url, headers: {} };
   const credentials = percentDecode(`${url.username}:${url.password}`);
   return { url, headers: { "Proxy-Authorization": `Basic ${Buffer.from(credentials).toString("base64")}` } };
 }
 
+/** The library's own answer would take a proxy with no scheme for one that speaks TLS. */
+function settingFor({ protocol }: URL): string | undefined {
+  const names = [protocol.replace(":", "_proxy"), "all_proxy"].flatMap((name) => [name, name.toUpperCase()]);
+  return names.map((name) => process.env[name]).find(Boolean);
+}
+
 /** Returns the options that send a request through the proxy, or none if NO_PROXY names the target. */
-export function proxyOptions(target: URL, signal: AbortSignal | undefined): RequestOptions {
-  const proxy = userProxyFor(target);
+export function proxyOptions(setting: string, target: URL, signal: AbortSignal | undefined): RequestOptions {
+  const proxy = userProxyFor(target, setting);
   if (!proxy) return {};
 
   const hostWithoutBrackets = target.hostname.replace(/^\[|\]$/g, "");

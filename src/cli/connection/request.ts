@@ -51,7 +51,7 @@ export async function openRequest(url: string, { method, headers, signal }: Requ
   const proxy = process.env.https_proxy || process.env.HTTPS_PROXY;
   if (proxy && target.protocol === "https:" && !LOOPBACK_HOST.test(target.hostname)) {
     const { proxyOptions } = await import("./proxy.ts");
-    Object.assign(options, proxyOptions(target, signal));
+    Object.assign(options, proxyOptions(proxy, target, signal));
   }
 
   // Only the module that is needed is loaded, because TLS is slow to load.
