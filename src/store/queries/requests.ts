@@ -1,6 +1,6 @@
 // Agents' requests, the bodies of parked changes, and the leases that an approved request for access becomes.
 
-import { and, eq, gt, isNotNull, lte, sql } from "drizzle-orm";
+import { and, eq, gt, isNotNull, lte, type SQL, sql } from "drizzle-orm";
 import { HOUR } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { RequestQuery } from "../../protocol/wire/requests.ts";
@@ -21,6 +21,17 @@ export interface PendingCounts {
   first_end: number;
   /** How many of the requests that the agent made in the last hour have been denied. */
   denied: number;
+}
+
+/** Ids rise with time, so this reads back from the newest request and no further than it must. */
+function deniedSince(agentId: number, time: number): SQL {
+  const lastIdBefore = sql`(select id from requests where created_at <= ${time} order by id desc limit 1)`;
+  return sql`(
+    select count(*)
+    from requests
+    where id > coalesce(${lastIdBefore}, 0)
+      and status = 'denied'
+      and agent_id = ${agentId})`;
 }
 
 const agentExpiresAt = sql`(select a.expires_at from agents a where a.id = requests.agent_id)`;
@@ -77,7 +88,7 @@ export function selectPendingOf(agentId: number, now: number): Query<PendingCoun
     select
       count(*) as count,
       min(expires_at) as first_end,
-      (select count(*) from requests d where d.status = 'denied' and d.agent_id = ${agentId} and d.created_at > ${now - HOUR}) as denied
+      ${deniedSince(agentId, now - HOUR)} as denied
     from requests
     where status = 'pending'
       and agent_id = ${agentId}
