@@ -40,6 +40,17 @@ describe("round trips to the database", () => {
 });
 
 describe("the audit log", () => {
+  test("grows with the fields that were read in a minute, and not with their combinations", async () => {
+    const names = [..."abcde"];
+    const { id } = await vault.addEntry("Wide", Object.fromEntries(names.map((name) => [name, name])), agent.scope);
+    for (let choice = 1; choice < 2 ** names.length; choice++) {
+      const refs = names.filter((_, i) => choice & (1 << i)).map((name) => `cvt://${id}/${name}`);
+      ok(await vault.resolve(refs, agent));
+    }
+    expect(await recent("&action=entry.resolve")).toHaveLength(names.length);
+    ok(await vault.signed("DELETE", `/api/entries/${id}`));
+  });
+
   test("has who saw which version, how and from where, once however many reads race", async () => {
     await Promise.all(Array.from({ length: 10 }, () => vault.get(`/api/entries/${entry.id}`, agent)));
     await vault.get(`/api/ext/totp/${entry.id}`, agent);

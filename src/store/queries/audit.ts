@@ -47,8 +47,12 @@ export function onRecord(agentId: SQL, entryId: SQL, version: SQL): SQL {
       and a.entry_version = ${version})`;
 }
 
+/** It is enough that each field is in some record. Otherwise every other choice of an entry's fields would add one. */
 export function isOnRecord(recorded: string | null, { action, how, fields }: Disclosure): boolean {
-  return recorded?.split(" ").includes(`${action}:${how}:${fields}`) ?? false;
+  const start = `${action}:${how}:`;
+  const alike = recorded?.split(" ").filter((record) => record.startsWith(start)) ?? [];
+  const known = new Set(alike.flatMap((record) => record.slice(start.length).split(",")));
+  return fields.split(",").every((field) => known.has(field));
 }
 
 interface Actor extends RecordWindow {
