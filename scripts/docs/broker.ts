@@ -8,6 +8,9 @@ const SETTINGS = `These are the keys of an entry's \`broker\`, which [Broker](..
 
 const PRESETS = `\`covault run --broker\` puts the listener's address and the stand-in key in the preset's variables.`;
 
+const PASSES = `Other calls ask, or are refused. The entry's editor shows each rule in full, and \`covault entry try\` says what
+becomes of one call.`;
+
 export function brokerPage(): string {
   const settings = SETTING_ROWS.map(([key, { label, auth, required, about }]) => {
     const belongsTo = auth ? `${code(auth)}${required ? ", required" : ""}` : "";
@@ -29,5 +32,11 @@ export function brokerPage(): string {
     "## Presets",
     PRESETS,
     table(["Preset", "Base URL", "Methods", "Paths", "Address in", "Key in"], presets),
+    "## What passes",
+    PASSES,
+    table(
+      ["Preset", "Passes without a tap"],
+      Object.entries(BROKER_PRESETS).map(([name, { passes }]) => [code(name), passes]),
+    ),
   );
 }

@@ -58,7 +58,7 @@ export const LIMITS = {
   identityTokenChars: 16 * KIB,
   /** How many tokens one identity rule gives out in a `failureWindow`. */
   jobTokensPerWindow: 500,
-  askRules: 20,
+  askRules: 40,
   /** The largest body of a brokered call that can wait for a tap, and how much of it the owner is shown. */
   askBodyBytes: MIB,
   askShownBytes: 64 * KIB,

@@ -35,9 +35,9 @@ inBrowser("calls that wait for a tap", () => {
     const long = await call("DELETE", "/repos/acme/site?x=1", body);
     await open(long);
     await user.sees(`“Coder” wants to send DELETE to ${new URL(upstream.url).host} (GitHub).`);
-    for (const text of ["DELETE /repos/acme/site?x=1", "a tap for any DELETE.", "The body is cut"])
+    for (const text of ["DELETE /repos/acme/site?x=1", "a tap for any DELETE, unless", "The body is cut"])
       await user.sees(text);
-    expect(await page.locator("pre").innerText()).toMatch(/^<b>safe<\/b>⟨U\+202E⟩⟨U\+200B⟩⟨U\+001B⟩\nfiller/);
+    expect(await page.locator("pre").first().innerText()).toMatch(/^<b>safe<\/b>⟨U\+202E⟩⟨U\+200B⟩⟨U\+001B⟩\nfiller/);
     for (const name of ["Approve once", "Deny"]) expect(await user.canTouch(name), name).toBe(true);
     await user.press("Approve once");
     await user.sees("may make the call once");
@@ -53,7 +53,7 @@ inBrowser("calls that wait for a tap", () => {
     await user.sees("A call with “Hub”: mergePullRequest");
     await open(merge);
     await page.getByLabel("Allow", { exact: true }).selectOption("Its rule, for 1 hour");
-    await user.sees("as often as it likes: any call under /graphql that runs a GraphQL mutation other than");
+    await user.sees("with any headers: any call under /graphql that runs a GraphQL mutation other than");
     expect(await user.canTouch("Allow for 1 hour")).toBe(true);
     expect(await user.violations()).toEqual([]);
     await user.press("Allow for 1 hour");
@@ -93,7 +93,7 @@ inBrowser("calls that wait for a tap", () => {
     }
     await user.go("/entries/1", "Hub");
     await user.sees("A push to any other ref needs a tap.");
-    expect(await trial("DELETE", "repos/a/b")).toBe("Asks, by rule 1: any DELETE.");
+    expect(await trial("DELETE", "repos/a/b")).toMatch(/^Asks, by rule 1: any DELETE, unless/);
     expect(await trial("GET", "/orgs")).toMatch(/^Refused, for its path/);
     expect(await trial("POST", "/graphql", "{ viewer { login } }")).toMatch(/^Passes/);
     expect(await trial("POST", "/graphql", "mutation { deleteRef { id } }")).toMatch(/^Asks, by rule 4/);
@@ -111,8 +111,8 @@ inBrowser("calls that wait for a tap", () => {
     await user.fill("Only under", "/repos/*/*/keys ");
     await user.press("Save", page);
     const approved = await user.approve("This removes or changes 1 ask rule.");
-    expect(approved).toMatch(/Removes the rule\s+A tap for any DELETE\./);
-    expect(approved).toMatch(/Ask rule 5\s+A tap for any GET under \/repos\/\*\/\*\/keys\./);
+    expect(approved).toMatch(/Removes the rule\s+A tap for any DELETE, unless/);
+    expect(approved).toMatch(/Ask rule 7\s+A tap for any GET under \/repos\/\*\/\*\/keys\./);
     const ask = [...broker.ask.slice(1), { methods: ["GET"], paths: ["/repos/*/*/keys"] }];
     expect(ok(await vault.get("/api/entries/1")).broker).toEqual({ ...broker, ask });
   });

@@ -98,3 +98,14 @@ test("npm counts as logged in to a registry that has a path", async () => {
   await npm("Whoami", newProject(""), "whoami");
   expect(registry.seen).toMatchObject([{ url: "/api/npm/-/whoami", headers: { authorization: `Bearer ${SECRET}` } }]);
 });
+
+test("npm audit needs no tap", async () => {
+  const registry = await mockServer((_, response) => sendJson(response, 200, {}));
+  await broker.addEntry("Audit", SECRET, { preset: "npm", base_url: registry.url });
+  const project = newProject("");
+  const packages = { "": { dependencies: { plain: "1.0.0" } }, "node_modules/plain": { version: "1.0.0" } };
+  writeFileSync(join(project, "package-lock.json"), JSON.stringify({ lockfileVersion: 3, packages }));
+
+  await npm("Audit", project, "audit");
+  expect(registry.seen).toMatchObject([{ method: "POST", url: "/-/npm/v1/security/advisories/bulk" }]);
+});

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { csvCell } from "../../src/client/audit-export.ts";
 import { Verifier } from "../../src/proof/verify.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { cliFor } from "../support/cli.ts";
 import { scratchFolder } from "../support/commands.ts";
 import { mockServer } from "../support/mock-server.ts";
@@ -75,7 +76,8 @@ test("entry broker stores a preset under its options, makes the field use-only, 
   await setBroker(`--preset npm --base-url ${upstream.url} --param key --no-archives --keep-readable`);
   const { broker, fields } = await stored();
   const common = { field: "token", base_url: upstream.url };
-  expect(broker).toEqual({ ...common, preset: "npm", auth: "query", param: "key", methods: ["GET", "HEAD"] });
+  const { methods, ask, preset_revision } = BROKER_PRESETS.npm.settings;
+  expect(broker).toEqual({ ...common, preset: "npm", auth: "query", param: "key", methods, ask, preset_revision });
   expect(fields.token).toBe("kept-inside");
 
   const rules = "--methods post --paths /repos --push refs/heads/a/*,refs/tags/v* --archives --no-ask";
@@ -83,6 +85,7 @@ test("entry broker stores a preset under its options, makes the field use-only, 
   expect((await stored()).broker).toEqual({
     ...common,
     preset: "github",
+    preset_revision: BROKER_PRESETS.github.settings.preset_revision,
     auth: "basic",
     username_field: "user",
     methods: ["POST"],

@@ -92,3 +92,19 @@ test("finds the data folder of a local vault that was started elsewhere", async 
     expect.stringContaining(`warning data folder: This account can read the root key in ${data},`),
   );
 });
+
+test("warns of an entry whose preset has been tightened, until the owner has answered", async () => {
+  const agent = await vault.addAgent("Texter");
+  const broker = { preset: "slack", base_url: "https://slack.com/api", field: "key", methods: ["GET", "POST"] };
+  const entry = { name: "Chat", scopes: agent.scope, fields: { key: "made-up" }, broker };
+  const { id } = ok(await vault.signed("POST", "/api/entries", entry));
+  const covault = cliFor(vault, agent);
+
+  const behind = await covault(["doctor"]);
+  expect(behind.status).toBe(0);
+  expect(behind.stdout).toMatch(/warning +presets +The Slack preset has been tightened since Chat was saved/);
+  expect(behind.stdout).toContain(`${vault.url}/#/entries/${id}`);
+
+  ok(await vault.signed("PUT", `/api/entries/${id}`, { broker: { ...broker, preset_revision: 1 } }));
+  expect((await doctor(covault)).lines).toContain("ok presets: No entry that this token reaches is behind its preset.");
+});

@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { problemWithAskRules } from "../../src/protocol/broker/rule-checks.ts";
 import { matchContent, rulesOnRoute } from "../../src/vault/broker/ask-rules.ts";
 import { possibleMethods } from "../../src/vault/broker/methods.ts";
@@ -70,6 +69,7 @@ test.each([
 test.each([
   [{ except_paths: ["/users/{id}/notes/**"] }, "/users/7/notes/1", "/users/7%2Fkeys/notes"],
   [{ except_paths: ["/api/v1/notes"] }, "/notes", "/Notes"],
+  [{ except_routes: ["/projects/%*/issues"] }, "/projects/a%2Fb/issues", "/projects/a/b/issues"],
   [{ except_routes: ["/users/*"] }, "/users/7", "/users/7/keys"],
   [{ except_routes: ["/users/*"] }, "/users/7/", "/users/7:delete"],
   [{ except_routes: ["/models/*:count"] }, "/models/one-1.5:count", "/models/one:tune:count"],
@@ -178,33 +178,20 @@ test("a mutation is found outside a JSON body too", () => {
   expect(asks(MUTATION, "POST /graphql", query, { "Content-Encoding": "br" })).toBe(true);
 });
 
-test.each([
-  ["github", false, "GET /repos/acme/site"],
-  ["github", false, "POST /repos/acme/site/pulls"],
-  ["github", false, "POST /repos/acme/site/issues/1/comments"],
-  ["github", false, "POST /graphql", { query: "mutation { createPullRequest(input: $i) { id } }" }],
-  ["github", true, "DELETE /repos/acme/site/issues/comments/1"],
-  ["github", true, "PUT /repos/acme/site/pulls/1/merge"],
-  ["github", true, "PUT /repositories/7/pulls/1/merge"],
-  ["github", true, "PATCH /repos/acme/site"],
-  ["github", true, "POST /repos/acme/site/keys"],
-  ["github", true, "PUT /repos/acme%2Fsite/contents/issues"],
-  ["github", true, "POST /graphql", { query: "mutation { mergePullRequest(input: $i) { id } }" }],
-  ["stripe", false, "GET /v1/charges"],
-  ["stripe", false, "POST /v1/customers"],
-  ["stripe", true, "POST /v1/refunds"],
-  ["github", true, "PUT /repos/a/b/pulls/7/merge-async"],
-  ["github", true, "PUT /repos/a/b/pulls/7%2Fmerge"],
-  ["github", true, "PUT /repos/a/b/pulls/7/update-branch"],
-  ["github", true, "POST /repos/a/b/pulls/7/codespaces"],
-  ["github", true, "PUT /repos/a/b/pulls/7/reviews/3/dismissals"],
-  ["github", false, "PATCH /repos/a/b/pulls/7"],
-  ["github", false, "PATCH /repos/a/b/pulls/comments/3"],
-  ["github", false, "POST /repos/a/b/pulls/7/comments/3/replies"],
-  ["github", false, "POST /repos/a/b/pulls/7/reviews"],
-  ["github", false, "POST /repos/a/b/pulls/7/requested_reviewers"],
-  ["stripe", true, "POST /v1/payment_intents/pi_1/confirm"],
-  ["stripe", true, "POST /v1/customers/cus_1/balance_transactions"],
-])("under the preset %s, asking is %s for %s", (preset, expected, call, body) => {
-  expect(asks(BROKER_PRESETS[preset].settings.ask, call, body)).toBe(expected);
+test("a field is found at any depth, and a request that cannot be read may select it", () => {
+  const rules = [{ graphql_fields: ["secret"] }];
+  expect(asks(rules, "POST /graphql", { query: '{ secret: title(of: "secret") }' })).toBe(false);
+  expect(asks(rules, "POST /graphql", { query: "{ a { ... on B { c: secret } } }" })).toBe(true);
+  expect(asks(rules, "GET /graphql?query={...F} fragment F on Query {secret}")).toBe(true);
+  expect(asks(rules, "POST /graphql", { documentId: "1" })).toBe(true);
+});
+
+test("a slash command is found in any parameter, and a body that cannot be read may have one", () => {
+  const rules = [{ slash_command: true }];
+  const form = { "Content-Type": "application/x-www-form-urlencoded" };
+  expect(asks(rules, "POST /notes", { body: "Then /merge it.\n/usr/bin/env" })).toBe(false);
+  expect(asks(rules, "POST /notes", { body: "Done\r\n/Merge" })).toBe(true);
+  expect(asks(rules, "POST /notes", "body=a;b[%0A/move+x", form)).toBe(true);
+  expect(asks(rules, "POST /notes?body=/close")).toBe(true);
+  expect(asks(rules, "POST /notes", '{"body": "/merge", "body": "a"}')).toBe(true);
 });

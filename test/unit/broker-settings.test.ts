@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { SETTING_FLAGS, settingsFromFlags } from "../../src/cli/commands/entry/broker-flags.ts";
 import { problemWithAuth, problemWithFormats } from "../../src/protocol/broker/checks.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { SETTING_ROWS } from "../../src/protocol/broker/settings.ts";
 import { Broker } from "../../src/protocol/wire/entries.ts";
 import { brokerFacts } from "../../web/text/broker.ts";
@@ -33,6 +34,7 @@ const OTHER_VALUES = {
   token_url: "https://other.example.com",
   client_auth: "post",
   installation_id: 2,
+  preset_revision: 2,
   repositories: ["other"],
   permissions: { issues: "write" },
   role_arn: `${ROLE}other`,
@@ -78,4 +80,21 @@ test("each released flag still gives its setting", () => {
     permissions: { issues: "read" },
     installation_id: 7,
   });
+});
+
+test("a preset's rules are summed up only if the entry has them all, unchanged", () => {
+  const broker = { ...BROKER_PRESETS.stripe.settings, preset: "stripe", field: "key" };
+  const shown = (ask) => JSON.stringify(brokerFacts({ ...broker, ask }));
+  const [routes, parameters] = broker.ask;
+  expect(shown(broker.ask)).toContain("As in the Stripe preset");
+  for (const ask of [
+    [routes],
+    [{ ...routes, except_paths: ["/v1/payouts"] }, parameters],
+    [{ ...routes, slash_command: true }, parameters],
+  ]) {
+    expect(shown(ask)).not.toContain("As in the Stripe preset");
+  }
+  for (const wider of [{ methods: ["POST", "DELETE"] }, { paths: ["/v1"] }, { paths: undefined }]) {
+    expect(JSON.stringify(brokerFacts({ ...broker, ...wider }))).not.toContain("As in the Stripe preset");
+  }
 });

@@ -16,6 +16,8 @@ import { requireCurrent } from "./stale.ts";
 export interface TapOptions {
   /** Says what the change is for, where it is one step of something that the user began. */
   sentence?: string;
+  /** The label of the facts that this sentence stands for, which are then left out. */
+  covers?: string;
   warning?: string;
   /** A refusal with this `reason` is thrown to the caller. Any other refusal is shown in the dialog. */
   handles?: string;
@@ -31,7 +33,8 @@ export async function tap<Result>(
   if (!(await hasRoomFor(change))) return undefined;
   await requireCurrent(change);
   const described = await describe(change);
-  const description = { ...described, sentence: options.sentence ?? described.sentence };
+  const facts = described.facts.filter(([label]) => label !== options.covers);
+  const description = { ...described, sentence: options.sentence ?? described.sentence, facts };
   const outcome = await openDialog<Outcome<Result>>((close) => (
     <TapDialog {...options} change={change} description={description} close={close} />
   ));

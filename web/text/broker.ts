@@ -10,7 +10,7 @@ import {
   type SettingKey,
 } from "../../src/protocol/broker/settings.ts";
 import type { Broker } from "../../src/protocol/wire/entries.ts";
-import { ruleFact } from "./ask-rules.ts";
+import { askRuleFacts } from "./ask-rules.ts";
 import { quote, replaceControlChars } from "./format.ts";
 import { type Facts, IN_MINTING_SENTENCES, mintingFacts, parsedUrl } from "./minting.ts";
 
@@ -28,7 +28,7 @@ const IN_SENTENCES: readonly SettingKey[] = [
     "username_field",
     "param",
   ] as const),
-  ...(["methods", "paths", "git", "archives", "ask"] as const),
+  ...(["methods", "paths", "git", "archives", "ask", "preset_revision"] as const),
   ...IN_MINTING_SENTENCES,
 ];
 
@@ -41,18 +41,23 @@ export function brokerFacts(broker: Broker): Facts {
       ["Broker", `Sends ${secret} to ${destination(broker)}.`],
       ...hostFacts(broker, secret),
       ["Calls", callsInWords(broker)],
-      ...(broker.ask ?? []).map(ruleFact),
+      ...askRuleFacts(broker),
       ...gitFacts(broker),
       ["Archives", broker.archives ? "Pass whole, and are not searched for the secret." : "Are refused."],
     );
   }
-  if (broker.preset) facts.push(["Preset", presetNamed(broker.preset)?.label ?? quote(broker.preset)]);
+  if (broker.preset || broker.preset_revision !== undefined) facts.push(["Preset", presetInWords(broker)]);
   return facts;
 }
 
 function hostFacts({ hosts = [] }: Broker, secret: string): Facts {
   if (hosts.length === 0) return [];
   return [["Further hosts", `Sends ${secret} to ${replaceControlChars(hosts.join(", "))} too, under the same rules.`]];
+}
+
+function presetInWords({ preset, preset_revision }: Broker): string {
+  const name = preset ? (presetNamed(preset)?.label ?? quote(preset)) : "None";
+  return preset_revision === undefined ? name : `${name}, last reviewed at revision ${preset_revision}`;
 }
 
 function listedSettings(broker: Broker): Facts {

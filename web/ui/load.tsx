@@ -71,8 +71,8 @@ export function Loaded<Value>(props: { from: Loading<Value>; children(value: Val
 }
 
 /** Makes a view whose script is fetched only when it is first shown, which keeps it out of the first load. */
-export function lazy(load: () => Promise<ComponentType>): () => VNode {
-  return () => <Loaded from={useLoad(load, "once")}>{(View) => <View />}</Loaded>;
+export function lazy<Props extends object>(load: () => Promise<ComponentType<Props>>): (props: Props) => VNode {
+  return (props) => <Loaded from={useLoad(load, "once")}>{(View) => <View {...props} />}</Loaded>;
 }
 
 interface PagedProps<Item> {

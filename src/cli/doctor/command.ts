@@ -5,12 +5,13 @@ import { columns, show } from "../framework/output.ts";
 import type { Check } from "./check.ts";
 import { checkDataFolder } from "./data-folder.ts";
 import { checkFileModes } from "./file-modes.ts";
+import { checkPresets } from "./presets.ts";
 import { readProject } from "./project.ts";
 import { checkReferences } from "./references.ts";
 import { checkVault, failure } from "./vault.ts";
 
 export const doctor = command({
-  summary: "Check the connection, the token, the clock, file modes and this project's references",
+  summary: "Check the connection, the token, the clock, file modes, this project's references and the entries' presets",
   more: `It also warns if this account can read a vault's root key. It reads no value and changes nothing.
 
 The exit status is 1 if a check failed. Warnings alone leave it 0.`,
@@ -19,8 +20,9 @@ The exit status is 1 if a check failed. Warnings alone leave it 0.`,
     const { checks: vaultChecks, client, origin } = await checkVault(options);
     const project = readProject();
     const references = await checkReferences(project, client).catch((error) => [failure("references", error)]);
+    const presets = await checkPresets(client).catch((error) => [failure("presets", error)]);
 
-    const all = [...vaultChecks, ...checkFileModes(project), ...references, ...checkDataFolder(origin)];
+    const all = [...vaultChecks, ...checkFileModes(project), ...references, ...presets, ...checkDataFolder(origin)];
     const checks = all.map((check) => ({ ...check, message: withoutTokens(check.message) }));
     show(options, checks, () => columns(checks.flatMap(rowsOf)));
     return checks.some(({ status }) => status === "failed") ? EXIT.failed : 0;

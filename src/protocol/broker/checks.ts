@@ -7,6 +7,7 @@ import {
   BROKER_SETTINGS,
   type BrokerAuth,
   type Format,
+  GRAPHQL_FIELD_FORMAT,
   MUTATION_FORMAT,
   PARAMETER_FORMAT,
   PATH_FORMAT,
@@ -79,6 +80,7 @@ function typedTexts(broker: Broker): Typed[] {
     [`ask rule ${i + 1}, except_routes`, rule.except_routes, PATH_FORMAT],
     [`ask rule ${i + 1}, except_parameters`, rule.except_parameters, PARAMETER_FORMAT],
     [`ask rule ${i + 1}, except_mutations`, rule.except_mutations, MUTATION_FORMAT],
+    [`ask rule ${i + 1}, graphql_fields`, rule.graphql_fields, GRAPHQL_FIELD_FORMAT],
   ]);
   return [
     // The region comes first, because the console makes the base URL of AWS from it.

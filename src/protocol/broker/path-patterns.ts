@@ -7,6 +7,9 @@
 const ANY_SEGMENTS = "**";
 /** A deeper path is not compared, which would be slow. It may be under any pattern. */
 const MAX_SEGMENTS = 100;
+/** In an exception, `*` takes no escapes. This does, for a service that reads `acme%2Fsite` as one name. */
+const ANY_ENCODED_SEGMENT = "%*";
+const ENCODED_TEXT = /^([\w.~@-]|%[\da-f]{2})+$/i;
 /** The ways in which API manuals write a parameter: `{id}`, `{{id}}`, `${id}`, `<id>`, `[id]` and `:id`. */
 const PARAMETER = /\$?\{+[\w-]+\}+|<[\w-]+>|\[[a-z_]+\]|^:\w+/gi;
 /** A list with commas, or a regular expression. Stored rules may have these, and a new one is refused. */
@@ -47,6 +50,7 @@ export function mayBeUnder(path: LoosePath, pattern: string, baseUrl: string, or
 }
 
 function looseWildcards(segment: string): string {
+  if (segment === ANY_ENCODED_SEGMENT) return "*";
   const globbed = segment.replace(PARAMETER, "*").replace(/\.[*+]/g, "*");
   return UNREADABLE.test(globbed) ? "*" : globbed;
 }
@@ -112,6 +116,7 @@ export function isSurelyUnder(path: string, pattern: string, baseUrl: string, is
 
 /** A `*` does not reach past a colon, which begins another action in Google's APIs. */
 function isSurelyNamed(segment: string, pattern: string): boolean {
+  if (pattern === ANY_ENCODED_SEGMENT) return ENCODED_TEXT.test(segment);
   const [parts, wanted] = [segment.split(":"), pattern.split(":")];
   if (parts.length !== wanted.length) return false;
   return parts.every((part, i) => PLAIN_TEXT.test(part) && matchesGlob(part, wanted[i] ?? ""));

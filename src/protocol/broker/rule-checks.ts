@@ -54,6 +54,9 @@ export function namesMethod({ methods }: AskRule, method: string): boolean {
 /** The same for two rules that differ only in the order of their keys or lists. */
 export function identityOfRule(rule: AskRule): string {
   // An empty list of exceptions is as good as none, except that an empty `except_parameters` lets a bare call pass.
-  const given = Object.entries(rule).filter(([key, value]) => value?.length || (value && key === "except_parameters"));
-  return JSON.stringify(given.map(([key, value]) => [key, ...[value].flat().toSorted()]).toSorted());
+  const isEmpty = (value: unknown): boolean => Array.isArray(value) && value.length === 0;
+  const given = Object.entries(rule).filter(
+    ([key, value]) => value && (key === "except_parameters" || !isEmpty(value)),
+  );
+  return JSON.stringify(given.map(([key, value]) => [key, ...[value].flat().map(String).toSorted()]).toSorted());
 }

@@ -20,7 +20,9 @@ export const PATH_FORMAT: Format = [/^\/[^\s?#]{0,200}$/, "must be a path that s
 export const REF_FORMAT: Format = [/^refs\/[^\s~^:?[\\]{1,200}$/, "must be a full ref, such as refs/heads/agent/*"];
 export const PUSH_OPTION_FORMAT: Format = [/^[^\s\p{Cc}]{1,200}$/u, "must be a push option, such as ci.skip"];
 export const PARAMETER_FORMAT: Format = [/^[\w$.-]{1,100}$/, "must be the outermost name of a parameter"];
-export const MUTATION_FORMAT: Format = [/^[A-Za-z_]\w{0,99}$/, "must be the name of a mutation's field"];
+const GRAPHQL_NAME = /^[A-Za-z_]\w{0,99}$/;
+export const GRAPHQL_FIELD_FORMAT: Format = [GRAPHQL_NAME, "must be the name of a GraphQL field"];
+export const MUTATION_FORMAT: Format = [GRAPHQL_NAME, "must be the name of a mutation's field"];
 
 export interface Setting {
   /** What the console calls it. */
@@ -48,6 +50,11 @@ export const BROKER_SETTINGS = {
     label: "Preset",
     about: "The known service, which tells `covault run --broker` what to set up",
     format: [/^[a-z][a-z\d_-]{0,39}$/, "must be a lower-case name, such as github"],
+  },
+  preset_revision: {
+    label: "Preset's revision",
+    about: "The latest revision of the preset's rules that the owner has taken or declined",
+    limitsCalls: true,
   },
   base_url: {
     label: "Base URL",

@@ -4,6 +4,7 @@ import {
   AUTHS,
   BROKER_SETTINGS,
   describeSetting,
+  GRAPHQL_FIELD_FORMAT,
   METHODS,
   MUTATION_FORMAT,
   PARAMETER_FORMAT,
@@ -50,6 +51,14 @@ export const AskRule = z
         "Prefixes after base_url, by whole segments. * stands for any text in a segment, and ** for any segments",
       ),
     graphql: z.literal("mutation").optional(),
+    graphql_fields: list(z.string().regex(...GRAPHQL_FIELD_FORMAT), 100)
+      .refine((names) => names.length > 0, "must name a field, or be left out")
+      .optional()
+      .describe("Only a GraphQL request that selects one of these, at any depth, matches"),
+    slash_command: z
+      .literal(true)
+      .optional()
+      .describe("Only a call with a parameter that has a line such as /merge matches"),
     except_paths: Paths.optional().describe("Prefixes under which the rule does not match"),
     except_routes: list(z.string().regex(...PATH_FORMAT), 200)
       .optional()
@@ -111,6 +120,7 @@ export const Broker = z.strictObject(
     methods: Methods.optional(),
     paths: Paths.optional(),
     preset: text("preset").optional(),
+    preset_revision: z.int().min(0).max(1000).optional(),
     archives: z.boolean().optional(),
     git: z
       .strictObject({

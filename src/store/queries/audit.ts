@@ -166,8 +166,8 @@ const targetName = sql`
     when 'key' then (select name from webauthn_credentials where id = ${targetId})
   end`;
 
-/** A page must fit in one reply from the database, so an entry with a longer summary than this goes unnamed. */
-const MAX_SUMMARY_CHARS = 6000;
+/** A page must fit in one reply from the database, so its entries share this equally. One that needs more goes unnamed. */
+const PAGE_SUMMARY_CHARS = 6_000_000;
 
 const entryJsonMembers = Object.keys(getTableColumns(entries)).map((column) => `'${column}', e.${column}`);
 
@@ -176,8 +176,18 @@ const entryWithSummary = sql`(
   select json_object(${sql.raw(entryJsonMembers.join(", "))}, 'outline', v.outline)
   from entries e
   cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
-  where e.id = page.entry_id
-    and v.outline_size < ${MAX_SUMMARY_CHARS})`;
+  where e.id = page.entry_id)`;
+
+const summarySize = sql`(
+  select v.outline_size
+  from entries e
+  cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
+  where e.id = page.entry_id)`;
+
+/** SQLite has no `count(distinct …)` over a window. An entry's ranks from both ends add up to one more than that. */
+const entriesOnPage = sql`(dense_rank() over (order by page.entry_id) + dense_rank() over (order by page.entry_id desc) - 1)`;
+
+const summaryFits = sql`${summarySize} * ${entriesOnPage} < ${PAGE_SUMMARY_CHARS}`;
 
 const isFirstRecordOfEntry = sql`row_number() over (partition by page.entry_id order by page.id desc) = 1`;
 
@@ -189,7 +199,7 @@ export function selectAudit(bearer: Bearer, filter: AuditQuery): Query<NamedAudi
       *,
       ${agentName(sql`page.agent_id`)} as agent_name,
       ${targetName} as target_name,
-      iif(${isFirstRecordOfEntry}, ${entryWithSummary}, null) as entry
+      iif(${isFirstRecordOfEntry} and ${summaryFits}, ${entryWithSummary}, null) as entry
     from (
       select *
       from audit

@@ -3,8 +3,8 @@
 import { isSurelyUnder, loosePathOf, mayBeUnder } from "../../protocol/broker/path-patterns.ts";
 import { namesMethod } from "../../protocol/broker/rule-checks.ts";
 import type { AskRule, Broker } from "../../protocol/wire/entries.ts";
-import { mutationsIn } from "./graphql.ts";
-import { type CallContent, parametersOf } from "./parameters.ts";
+import { fieldsIn, mutationsIn } from "./graphql.ts";
+import { type CallContent, mayHaveSlashCommand, parametersOf } from "./parameters.ts";
 
 export interface RuleMatch {
   rules: AskRule[];
@@ -34,8 +34,13 @@ export function matchContent(rules: readonly AskRule[], content: CallContent): R
   const mutations = rules.some(({ graphql }) => graphql) ? mutationsIn(content) : undefined;
   const parameters = rules.some(({ except_parameters }) => except_parameters) ? parametersOf(content) : undefined;
   const names = parameters?.map(({ name }) => name);
+  const fields = rules.some(({ graphql_fields }) => graphql_fields) ? fieldsIn(content) : undefined;
+  const hasCommand = rules.some(({ slash_command }) => slash_command) && mayHaveSlashCommand(content);
 
-  const matching = rules.filter(({ graphql, except_mutations = [], except_parameters }) => {
+  const matching = rules.filter((rule) => {
+    const { graphql, except_mutations = [], except_parameters, graphql_fields, slash_command } = rule;
+    if (slash_command && !hasCommand) return false;
+    if (graphql_fields && fields?.every((name) => !graphql_fields.includes(name))) return false;
     if (graphql && isWithin(mutations, except_mutations)) return false;
     return !(except_parameters && isWithin(names, except_parameters));
   });

@@ -1,5 +1,5 @@
-// Tells which mutations a GraphQL request runs. Servers differ in what they accept, so a request counts as readable only
-// if there is one way to read it.
+// Tells which mutations a GraphQL request runs, and which fields it selects. Servers differ in what they accept, so a
+// request counts as readable only if there is one way to read it.
 
 import type { DocumentNode } from "graphql/language/ast.js";
 import { parse } from "graphql/language/parser.js";
@@ -24,12 +24,24 @@ interface Operation {
 
 /** Returns the names of the mutations' fields, which is empty for a query. Returns undefined if it cannot be sure. */
 export function mutationsIn(request: CallContent): string[] | undefined {
+  return namesIn(request, mutationsOf);
+}
+
+/** Returns the name of every field that the request selects, at any depth. Returns undefined if it cannot be sure. */
+export function fieldsIn(request: CallContent): string[] | undefined {
+  return namesIn(request, fieldsOf);
+}
+
+function namesIn(
+  request: CallContent,
+  namesOf: (document: DocumentNode, operationName: unknown) => string[],
+): string[] | undefined {
   try {
     let maxTokens = MAX_TOKENS;
     const names = operationsIn(request).flatMap((operation) => {
       const document = parse(queryOf(operation), { noLocation: true, maxTokens });
       maxTokens -= document.tokenCount ?? maxTokens;
-      return mutationsOf(document, operation.operationName);
+      return namesOf(document, operation.operationName);
     });
     return [...new Set(names)];
   } catch {
@@ -78,6 +90,19 @@ function queryOf(operation: Operation): string {
 
 function textOf(value: unknown): string {
   return typeof value === "string" ? value : JSON.stringify(value ?? null);
+}
+
+function fieldsOf({ definitions }: DocumentNode): string[] {
+  const reached = definitions.flatMap((definition) => ("selectionSet" in definition ? definition.selectionSet : []));
+  const fields: string[] = [];
+  // The loop also visits what it adds to the list.
+  for (const { selections } of reached) {
+    for (const selection of selections) {
+      if (selection.kind === "Field") fields.push(selection.name.value);
+      if (selection.kind !== "FragmentSpread" && selection.selectionSet) reached.push(selection.selectionSet);
+    }
+  }
+  return fields;
 }
 
 /** The fields at the top of the mutations that may run, by their real names and not their aliases, through any fragments. */

@@ -25,6 +25,7 @@ const USUAL_CHARSET = /charset="?(utf-?8|us-ascii|iso-8859-1|windows-1252)"?/g;
 /** A form with more is not read, which would be slow. */
 const MAX_FORM_FIELDS = 10_000;
 const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}:]/g;
+const SLASH_COMMAND = /^[ \t]*\/[a-z_]+(\s|$)/im;
 const PART_NAME = /^content-disposition: form-data; name="([^"\\%\r\n]*)"(; filename="[^"\\\r\n]*")?$/i;
 const OTHER_PART_HEADER = /^content-(type|length): [\w /;=.+-]*$|^content-transfer-encoding: (binary|[78]bit)$/i;
 
@@ -51,6 +52,20 @@ export function isPlainText(headers: Headers): boolean {
 export function parametersOf({ search, headers, body }: CallContent): Parameter[] | undefined {
   const inBody = body.length === 0 ? [] : bodyParameters(headers, body);
   return inBody && [...formParameters(search.slice(1)), ...inBody];
+}
+
+/** Whether some parameter may have a line such as `/merge`, which GitLab runs as a command. */
+export function mayHaveSlashCommand(content: CallContent): boolean {
+  const parameters = parametersOf(content);
+  if (!parameters) return true;
+
+  // A server that does not divide a form at semicolons reads longer values than `parametersOf` does.
+  const { search, headers, body } = content;
+  const forms = kindsOf(headers).includes("form") ? [search, fromUtf8(body)] : [search];
+  const undivided = forms.flatMap((form) => [...new URLSearchParams(form).values()]);
+  const texts = [...parameters.map(({ value = "" }) => value), ...undivided];
+  // GitLab drops carriage returns before it looks for commands.
+  return texts.some((text) => SLASH_COMMAND.test(text.replace(/[\r\0]/g, "")));
 }
 
 export function bodyParameters(headers: Headers, body: Uint8Array): Parameter[] | undefined {

@@ -59,7 +59,7 @@ export function AskRulesEditor(props: { rules: AskRule[]; onChange(rules: AskRul
 
 function RuleForm({ rule, onChange }: { rule: AskRule; onChange(rule: AskRule): void }): VNode {
   const set = (change: AskRule): void => onChange({ ...rule, ...change });
-  const bindList = (key: Exclude<keyof AskRule, "methods" | "graphql">) => ({
+  const bindList = (key: Exclude<keyof AskRule, "methods" | "graphql" | "slash_command">) => ({
     value: rule[key]?.join(" ") ?? "",
     onChange: (text: string): void => set({ [key]: typedList(text) }),
   });
@@ -88,6 +88,18 @@ function RuleForm({ rule, onChange }: { rule: AskRule; onChange(rule: AskRule): 
         placeholder="Not looked at"
         hint="A call that sets only these, in its query and body, does not ask."
         {...bindList("except_parameters")}
+      />
+      <Check
+        label="Only slash commands"
+        hint="A line such as /merge in a comment, which GitLab would run."
+        value={rule.slash_command ?? false}
+        onChange={(on) => set({ slash_command: on || undefined })}
+      />
+      <TextInput
+        label="Only these GraphQL fields"
+        placeholder="Not looked at"
+        hint="A query or mutation asks if it selects one, at any depth."
+        {...bindList("graphql_fields")}
       />
       <Check
         label="Only GraphQL mutations"

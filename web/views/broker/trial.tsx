@@ -4,7 +4,7 @@ import { useState } from "preact/hooks";
 import { METHODS } from "../../../src/protocol/broker/settings.ts";
 import type { Broker, TrialOutcome } from "../../../src/protocol/wire/entries.ts";
 import { api } from "../../state/session.ts";
-import { ruleInWords } from "../../text/ask-rules.ts";
+import { ruleInBrief } from "../../text/ask-rules.ts";
 import { callsInWords } from "../../text/broker.ts";
 import { Form, Select, TextArea, TextInput, useDraft } from "../../ui/controls.tsx";
 import { Section } from "../../ui/layout.tsx";
@@ -58,7 +58,7 @@ function asSent(body: string): string | undefined {
 function inWords({ outcome, rules = [], reason, message }: TrialOutcome, broker: Broker): string {
   if (outcome === "passes") return "Passes. The method and path are allowed, and no ask rule matches.";
   if (outcome === "asks") {
-    const matched = broker.ask?.flatMap((rule, i) => (rules.includes(i) ? `rule ${i + 1}: ${ruleInWords(rule)}` : []));
+    const matched = broker.ask?.flatMap((rule, i) => (rules.includes(i) ? `rule ${i + 1}: ${ruleInBrief(rule)}` : []));
     return `Asks, by ${matched?.join("; and by ")}.`;
   }
   if (reason === "method_not_allowed") return `Refused, for its method. Allowed: ${callsInWords(broker)}`;

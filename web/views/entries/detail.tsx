@@ -9,6 +9,7 @@ import { Empty, type Fact, Facts, Page, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { BrokerDetail } from "../broker/detail.tsx";
+import { PresetNotice } from "../broker/preset-notice.tsx";
 import { BrokerTrial } from "../broker/trial.tsx";
 import { Readers } from "./readers.tsx";
 import { ScopeBadges } from "./scope-badges.tsx";
@@ -56,6 +57,7 @@ function Body({ entry }: { entry: EntryMeta }): VNode {
   ];
   return (
     <>
+      <PresetNotice entry={entry} />
       {entry.field_names.length === 0 ? (
         <Empty title="This entry has no fields." />
       ) : (

@@ -7,6 +7,7 @@ import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import { api } from "../../state/session.ts";
 import { countEntries, isPast, nowInSeconds, quote, relativeTime } from "../../text/format.ts";
 import type { Tone } from "../../ui/layout.tsx";
+import { findPresetUpdate } from "../broker/preset-notice.tsx";
 
 const EXPIRES_SOON_SECONDS = 7 * DAY;
 const UNUSED_COUNTED = 100;
@@ -22,9 +23,16 @@ export interface Item {
 /** The most urgent come first. */
 export async function findAttentionItems(): Promise<Item[]> {
   const agents = await api().listAgents();
-  const lists = await Promise.all([leaks(), deletedAgents(), lockedAgents(agents), keys(agents), unusedShares()]);
-  const [leaked, deleted, locked, ...others] = lists;
-  return [leaked, deleted, locked, expiringAgents(agents), ...others].flat();
+  const lists = await Promise.all([
+    leaks(),
+    deletedAgents(),
+    lockedAgents(agents),
+    tightenedPresets(),
+    keys(agents),
+    unusedShares(),
+  ]);
+  const [leaked, deleted, locked, tightened, ...others] = lists;
+  return [leaked, deleted, locked, tightened, expiringAgents(agents), ...others].flat();
 }
 
 async function leaks(): Promise<Item[]> {
@@ -56,6 +64,21 @@ async function lockedAgents(agents: readonly Agent[]): Promise<Item[]> {
       detail: `Unlock it or delete it.${seen}`,
       to: `/agents/${id}`,
       badge: ["bad", "Locked"],
+    });
+  }
+  return items;
+}
+
+async function tightenedPresets(): Promise<Item[]> {
+  const items: Item[] = [];
+  for (const entry of await api().listEntries()) {
+    const update = await findPresetUpdate(entry);
+    if (!update) continue;
+    items.push({
+      title: `The ${update.label} preset has been tightened since ${quote(entry.name)} was saved`,
+      detail: "One tap updates it, and keeps your own settings.",
+      to: `/entries/${entry.id}`,
+      badge: ["warn", "Earlier rules"],
     });
   }
   return items;

@@ -4,7 +4,7 @@ import type { VNode } from "preact";
 import { presetNamed } from "../../../src/protocol/broker/presets.ts";
 import type { HeldCall, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { api } from "../../state/session.ts";
-import { ruleInWords } from "../../text/ask-rules.ts";
+import { ruleInBrief } from "../../text/ask-rules.ts";
 import { count, quote, showHiddenChars } from "../../text/format.ts";
 import { addressOf, callSentence } from "../../text/requests.ts";
 import { type Fact, Facts } from "../../ui/layout.tsx";
@@ -67,7 +67,7 @@ function reasonsOf({ updates, rules }: HeldCall): Fact[] {
   const gitRule =
     "The git rule asks for a push with a ref or an option that is not listed. The vault cannot tell if a push is forced.";
   if (updates && rules.length === 0) return [["Why it asks", gitRule]];
-  return rules.map((rule) => ["Why it asks", `A rule wants a tap for ${ruleInWords(rule)}.`]);
+  return rules.map((rule) => ["Why it asks", `A rule wants a tap for ${ruleInBrief(rule)}.`]);
 }
 
 function shortId(commit: string): string {

@@ -150,8 +150,8 @@ async function fillReferences(
   return setBy;
 }
 
-function presetOf({ name, broker }: Service): Preset {
-  if (broker.auth === "aws") return { label: "AWS", settings: {}, tools: ["aws"] };
+function presetOf({ name, broker }: Service): Pick<Preset, "variables" | "tools"> {
+  if (broker.auth === "aws") return { tools: ["aws"] };
   const preset = knownPresetOf(broker);
   if (preset) return preset;
   const message = `"${name}" has no preset that this version knows, so --broker cannot tell what to set up.`;
