@@ -8,6 +8,7 @@ import { Agent as HttpsAgent, request as httpsRequest } from "node:https";
 import type { LookupFunction } from "node:net";
 import { pipeline, Readable } from "node:stream";
 import type { ReadableStream as NodeStream } from "node:stream/web";
+import { SAFE_METHODS } from "../protocol/broker/settings.ts";
 import { VaultError } from "../protocol/errors.ts";
 import type { Egress, Outbound } from "../vault/core/egress.ts";
 
@@ -59,8 +60,18 @@ function send(url: URL, options: RequestOptions, body: Outbound["body"]): Promis
   return new Promise((resolve, reject) => {
     const request = url.protocol === "https:" ? httpsRequest : httpRequest;
     const outgoing = request(url, options);
-    outgoing.on("response", resolve);
-    outgoing.on("error", reject);
+    const isRepeatable = SAFE_METHODS.includes(outgoing.method) && body === null;
+    let hasAnswer = false;
+    outgoing.on("response", (reply) => {
+      hasAnswer = true;
+      resolve(reply);
+    });
+    outgoing.on("error", (error: NodeJS.ErrnoException) => {
+      // The service may close an idle connection just as it is reused. The call is then made on a new one.
+      const wasStale = outgoing.reusedSocket && (error.code === "ECONNRESET" || error.code === "EPIPE");
+      if (wasStale && isRepeatable && !hasAnswer) resolve(send(url, { ...options, agent: false }, body));
+      else reject(error);
+    });
     outgoing.on("close", reject);
     if (body instanceof ReadableStream) {
       // A failed pipeline destroys `outgoing`, which rejects above.

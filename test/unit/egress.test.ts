@@ -46,3 +46,25 @@ test("on Node, a name is judged by the address that it resolves to", async () =>
   expect(server.seen).toEqual([]);
   expect(await (await call(() => true)).text()).toBe("reached");
 });
+
+test("on Node, a GET is sent again if the service has closed the idle connection, and a POST is not", async () => {
+  const used = new Set();
+  const server = await mockServer((_, response) => {
+    if (used.has(response.socket)) return response.destroy();
+    used.add(response.socket);
+    response.end("reached");
+  });
+  const egress = nodeEgress();
+  async function call(method) {
+    const common = { url: new URL(server.url), headers: new Headers(), signal: new AbortController().signal };
+    const text = await (await egress({ ...common, method, body: null, mayDial: () => true })).text();
+    // The connection goes back to the pool just after its answer has ended.
+    await new Promise(setImmediate);
+    return text;
+  }
+
+  expect([await call("GET"), await call("GET"), await call("GET")]).toEqual(Array(3).fill("reached"));
+  expect(server.seen).toHaveLength(4);
+  await expect(call("POST")).rejects.toMatchObject({ code: "ECONNRESET" });
+  expect(server.seen).toHaveLength(5);
+});
