@@ -6,6 +6,7 @@ import { coldRequests } from "../../bench/cold.ts";
 import { commandLine } from "../../bench/command-line.ts";
 import { repeatedImport } from "../../bench/import.ts";
 import { platformLimits } from "../../bench/limits.ts";
+import { maskedOutput } from "../../bench/masking.ts";
 import { crowdedChanges } from "../../bench/queue.ts";
 import { againstFloor } from "../../bench/reads.ts";
 import { cleanups } from "../../bench/rig.ts";
@@ -20,6 +21,7 @@ const SECTIONS = {
   queue: crowdedChanges,
   rows: rowsWritten,
   cli: commandLine,
+  masking: maskedOutput,
   clone: gitClone,
   scan: scanTranscripts,
   import: repeatedImport,
