@@ -23,7 +23,7 @@ export async function maskedOutput(): Promise<void> {
     const text = Buffer.alloc(TEXT_BYTES, sample);
     const [few, many] = [secondsToMask(text, 4), secondsToMask(text, 200)];
     const rate = (seconds: number): string => `${Math.round(TEXT_BYTES / 2 ** 20 / seconds)} MiB/s`;
-    report(`Masking ${name}, 200 secrets against 4`, `${(many / few).toFixed(2)}×`, `${rate(many)}, and ${rate(few)}`);
+    report(`Masking ${name}, 200 secrets against 4`, many / few, `${rate(many)}, and ${rate(few)}`);
   }
 }
 
