@@ -36,7 +36,14 @@ import type {
   SignIn,
   SignInChallenge,
 } from "../protocol/wire/keys.ts";
-import type { BegunPairing, NewPairing, PairedEntry, Pairing, PairingResult } from "../protocol/wire/pairings.ts";
+import type {
+  BegunPairing,
+  MoreEntries,
+  NewPairing,
+  PairedEntry,
+  Pairing,
+  PairingResult,
+} from "../protocol/wire/pairings.ts";
 import type { AccessRequest, Lease, VaultRequest } from "../protocol/wire/requests.ts";
 import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan.ts";
 import type { Usage } from "../protocol/wire/usage.ts";
@@ -286,12 +293,15 @@ export class Client extends Connection {
     return this.#post("/api/pairings", pairing, REPEATABLE);
   }
 
-  /** Asks for more entries that only this client's agent will reach. */
-  pairEntries(entries: PairedEntry[]): Promise<BegunPairing> {
-    return this.#post("/api/pairings/entries", { entries }, REPEATABLE);
+  /**
+   * Asks for more entries for this client's agent. `wants` asks for existing ones, and `updates` proposes new values for its
+   * own. An update of any other entry is refused at once, as `out_of_scope`.
+   */
+  pairEntries(entries: PairedEntry[], more: Pick<MoreEntries, "wants" | "updates"> = {}): Promise<BegunPairing> {
+    return this.#post("/api/pairings/entries", { entries, ...more }, REPEATABLE);
   }
 
-  /** `key` is from `beginPairing` or `pairEntries`. An approved result is given once. */
+  /** `key` is from `beginPairing` or `pairEntries`. An approved result is given once. It is a 409 if the agent, or an entry to update, has changed. */
   pairingResult(key: string): Promise<PairingResult> {
     return this.#request({ method: "POST", path: "/api/pairings/result", headers: keyHeader(key) });
   }

@@ -1,10 +1,12 @@
 // A tap signs a request, not the record that the vault wrote about it. This checks that the two agree.
 
 import type { Binding } from "../protocol/binding.ts";
+import { scopeOf, splitScopes } from "../protocol/scopes.ts";
 import { matchSignedRoute, SIGNED_ROUTES } from "../protocol/signed-routes.ts";
 
 export interface LoggedEvent {
   action: string;
+  by?: number;
   entry_id?: number;
   target?: string;
   facts?: Record<string, unknown>;
@@ -27,7 +29,7 @@ export function explains({ method, path }: Binding, events: readonly LoggedEvent
     !ownEvents.every(({ facts }) => facts?.call === signedCall)
   )
     return false;
-  if (match.action === "pairing.approve") return isOnePlainAgent(ownEvents);
+  if (match.action === "pairing.approve") return isOnePlainAgent(ownEvents) && isAllForItsAgent(ownEvents);
   return idInPath === undefined || ownEvents.every((event) => sameId(idInPath, subjectOf(event)));
 }
 
@@ -35,6 +37,18 @@ export function explains({ method, path }: Binding, events: readonly LoggedEvent
 function isOnePlainAgent(events: readonly LoggedEvent[]): boolean {
   const created = events.filter(({ action }) => action === "agent.create");
   return created.length <= 1 && created.every(({ facts }) => !facts?.admin && !facts?.all_access);
+}
+
+/** A pairing shares entries with its own agent. Only that agent updates any, and only if it existed before. */
+function isAllForItsAgent(events: readonly LoggedEvent[]): boolean {
+  const approval = events.find(({ action }) => action === "pairing.approve");
+  const agentId = Number(approval && subjectOf(approval));
+  const isNew = events.some(({ action }) => action === "agent.create");
+  return events.every(({ action, by, facts }) => {
+    if (action === "entry.update") return !isNew && by === agentId;
+    if (action === "entry.scopes") return splitScopes(String(facts?.scopes)).includes(scopeOf(agentId) ?? "");
+    return true;
+  });
 }
 
 /** The id of what an event acted on. A target is written as in `agent:3`. */

@@ -53,7 +53,7 @@ export const SIGNED_ROUTES = {
   "pairing.approve": {
     method: "POST",
     path: "/api/pairings/:code/approve",
-    events: ["pairing.approve", "agent.create", "entry.create"],
+    events: ["pairing.approve", "agent.create", "entry.create", "entry.update", "entry.scopes"],
   },
   "lease.revoke": { method: "DELETE", path: "/api/leases/:id", events: ["lease.revoke"] },
   "webhook.create": { method: "POST", path: "/api/webhooks", events: ["webhook.create"] },

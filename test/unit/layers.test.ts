@@ -101,6 +101,7 @@ test("only the files that disclose, store, index or check a value can unwrap one
     "src/vault/entries/sandbox.ts",
     "src/vault/entries/scan.ts",
     "src/vault/entries/search-terms.ts",
+    "src/vault/pairings/read-back.ts",
   ]);
   expect(using("PLACES.entry(")).toEqual(["src/vault/entries/content.ts"]);
   expect(using("PLACES.requestPart(")).toEqual(["src/vault/requests/parked-body.ts"]);

@@ -32,12 +32,12 @@ export const PAIRING_ROUTES: readonly Route[] = [
     path: "/api/pairings/entries",
     access: "token",
     action: "pairing.extend",
-    summary: "Ask for more entries of the caller's own",
+    summary: "Ask for more entries, or for new values in the caller's own",
     body: MoreEntries,
     maxBodyBytes: LIMITS.pairingBytes,
     status: 201,
     reply: BegunPairing,
-    handle: (gate, { body }) => beginPairingAsAgent(gate, body.entries),
+    handle: (gate, { body }) => beginPairingAsAgent(gate, body),
   }),
   route({
     method: "POST",
@@ -71,7 +71,7 @@ export const PAIRING_ROUTES: readonly Route[] = [
   }),
   signedRoute({
     action: "pairing.approve",
-    summary: "Create a pairing's agent and entries",
+    summary: "Carry out a pairing, and withhold or share entries",
     params: CodeParams,
     body: PairingApproval,
     reply: ApprovedPairing,

@@ -60,6 +60,18 @@ export function mayChangeOwnEntry(caller: Reader, entry: Scoped): boolean {
   return caller.all_access || sharesScope(caller, entry);
 }
 
+/**
+ * Whether an agent's pairing may propose new values for an entry, which still takes a tap. It may for one that was withheld
+ * from it, since that is its project's. A lease does not count.
+ */
+export function mayProposeUpdate(
+  caller: Reader & { id: number },
+  entry: Scoped,
+  { withheld_from }: { withheld_from?: number },
+): boolean {
+  return caller.all_access || sharesScope(caller, entry) || withheld_from === caller.id;
+}
+
 /** Whether a sandbox write may give an entry these scopes. An agent can share only with scopes that it holds itself. */
 export function mayAssignScopes(caller: Reader, scopes: string): boolean {
   const held = splitScopes(caller.scopes);

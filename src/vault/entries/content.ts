@@ -33,6 +33,8 @@ export interface Content {
   canary?: true;
   /** The agent that made the entry in a sandbox. */
   made_by?: number;
+  /** The agent whose pairing made the entry, if the owner withheld it from that agent. */
+  withheld_from?: number;
 }
 
 export interface FieldSummary extends Omit<Field, "value"> {

@@ -15,22 +15,30 @@ import { TOTP_FIELD } from "./content.ts";
  */
 export function readFields(input: Fields, where: string, stored: readonly Field[] = []): Field[] {
   const given = Object.entries(input);
-  if (given.length > LIMITS.fieldsPerEntry) {
-    throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.fieldsPerEntry} fields.`);
-  }
+  requireFewEnough(given.length, where);
+  const fields = given.map(([name, value]) => readField(name, value, `${where}.${name}`, stored));
+  requireRoomFor(fields, where);
+  return fields;
+}
+
+/** Throws unless one entry can hold these fields. */
+export function requireRoomFor(fields: readonly Field[], where: string): void {
+  requireFewEnough(fields.length, where);
   let entryBytes = 0;
-  return given.map(([name, value]) => {
-    const field = readField(name, value, `${where}.${name}`, stored);
-    const bytes = field.value.byteLength;
-    entryBytes += bytes + toUtf8(name).length;
-    if (bytes > LIMITS.valueBytes) {
+  for (const { name, value } of fields) {
+    entryBytes += value.byteLength + toUtf8(name).length;
+    if (value.byteLength > LIMITS.valueBytes) {
       throw new VaultError("too_large", `${where}.${name}: a value takes at most ${LIMITS.valueBytes / 1024} KiB.`);
     }
     if (entryBytes > LIMITS.entryBytes) {
       throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.entryBytes / 1024} KiB. Split it.`);
     }
-    return field;
-  });
+  }
+}
+
+function requireFewEnough(count: number, where: string): void {
+  if (count <= LIMITS.fieldsPerEntry) return;
+  throw new VaultError("too_large", `${where}: an entry takes at most ${LIMITS.fieldsPerEntry} fields.`);
 }
 
 function readField(name: string, input: FieldValue, where: string, stored: readonly Field[]): Field {

@@ -21,23 +21,31 @@ export function shareEntries(tap: VerifiedTap, { entry_ids, add = "", remove = "
   }
 
   return commit(tap, [selectEntryRows(entry_ids)], async (draft, found) => {
-    const revised: EntryRow[] = [];
-    for (const row of await verifiedRows(draft, entry_ids, found)) {
-      const kept = splitScopes(liveRow(row.id, row).scopes).filter((scope) => !removed.includes(scope));
-      const scopes = joinScopes([...kept, ...added]);
-      if (scopes === row.scopes) continue;
-      if (splitScopes(scopes).length > LIMITS.scopesPerList) {
-        throw new VaultError(
-          "too_large",
-          `Entry ${row.id} would have over ${LIMITS.scopesPerList} scopes. Use a group.`,
-        );
-      }
-      revised.push(await reviseRow(draft, row, { scopes }));
-      draft.log({ action: "entry.scopes", entry_id: row.id, facts: { scopes } });
-    }
-    draft.write(...updateEntries(revised));
-    return { changed: revised.map(({ id }) => id) };
+    const rows = await verifiedRows(draft, entry_ids, found);
+    return { changed: await changeScopes(draft, rows, added, removed) };
   });
+}
+
+/** Returns the ids of the entries whose scopes changed. The caller must have checked the rows' seals. */
+export async function changeScopes(
+  draft: Draft,
+  rows: readonly EntryRow[],
+  added: readonly string[],
+  removed: readonly string[] = [],
+): Promise<number[]> {
+  const revised: EntryRow[] = [];
+  for (const row of rows) {
+    const kept = splitScopes(liveRow(row.id, row).scopes).filter((scope) => !removed.includes(scope));
+    const scopes = joinScopes([...kept, ...added]);
+    if (scopes === row.scopes) continue;
+    if (splitScopes(scopes).length > LIMITS.scopesPerList) {
+      throw new VaultError("too_large", `Entry ${row.id} would have over ${LIMITS.scopesPerList} scopes. Use a group.`);
+    }
+    revised.push(await reviseRow(draft, row, { scopes }));
+    draft.log({ action: "entry.scopes", entry_id: row.id, facts: { scopes } });
+  }
+  draft.write(...updateEntries(revised));
+  return revised.map(({ id }) => id);
 }
 
 export function trashEntries(tap: VerifiedTap, ids: readonly number[]): Promise<ChangedEntries> {

@@ -18,9 +18,10 @@ import type { Draft } from "../core/draft.ts";
 import { decryptName } from "../core/encrypted-names.ts";
 import type { Content } from "../entries/content.ts";
 import { typedPositions } from "../entries/field-input.ts";
-import { valuesOf } from "../entries/rows.ts";
+import { presentFieldNames } from "../entries/present.ts";
+import { type StoredEntry, valuesOf } from "../entries/rows.ts";
 import { nameKey } from "../entries/search-terms.ts";
-import { addNewEntries, checkNewEntry } from "../entries/write.ts";
+import { addNewEntries, type CheckedEntry, checkNewEntry } from "../entries/write.ts";
 import {
   agentThatAsked,
   encryptPairing,
@@ -28,7 +29,10 @@ import {
   livePairing,
   noSuchPairing,
   type WaitingPairing,
+  type Written,
 } from "./stored.ts";
+import { applyUpdates, showUpdates } from "./updates.ts";
+import { shareWanted, showWants } from "./wants.ts";
 
 /** Room for the number that a taken name gets. */
 const SUFFIX_CHARS = 6;
@@ -38,22 +42,25 @@ const NUMBERS_PER_READ = 10;
 /** It shows the entries' names and settings, and never their values. */
 export async function showPairing(gate: Gate<"admin">, code: string): Promise<Pairing> {
   const { vault } = gate;
-  await gate.caller();
+  const admin = await gate.caller();
   const { pairing } = await findByCode(vault, code);
   const { agent, ip, created_at, expires_at } = pairing;
 
   const contents = await contentsOf(vault, pairing);
-  const entries = contents.map(({ name, fields, broker }) => ({
-    name,
-    field_names: fields.map((field) => field.name),
-    field_kinds: fields.map((field) => field.kind),
-    broker,
+  const entries = contents.map((content, i) => ({
+    name: content.name,
+    ...presentFieldNames(content),
+    broker: content.broker,
+    withhold: pairing.entries[i]?.withhold || undefined,
   }));
-  if ("name" in agent) return { agent_id: null, agent_name: agent.name, ip, created_at, expires_at, entries };
+  const wants = pairing.wants && (await showWants(vault, admin, pairing.wants));
+  const updates = pairing.updates && (await showUpdates(vault, admin, pairing.updates));
+  const asked = { ip, created_at, expires_at, entries, wants, updates };
+  if ("name" in agent) return { agent_id: null, agent_name: agent.name, ...asked };
 
   const row = await agentThatAsked(vault, agent);
   const agent_name = await decryptName(vault.keys, "agent", row.id, row.name);
-  return { agent_id: row.id, agent_name, ip, created_at, expires_at, entries };
+  return { agent_id: row.id, agent_name, all_access: row.all_access === 1 || undefined, ...asked };
 }
 
 /** Denying takes no tap, since it grants nothing. */
@@ -64,13 +71,14 @@ export async function denyPairing(gate: Gate<"admin">, code: string): Promise<vo
   if (!deleted) throw noSuchPairing("not_found");
 }
 
-/** Creates the agent and its entries in one change. The entries get the agent's own scope, and no other. */
+/** Does it all in one change. An entry gets no scope but the agent's own, and a withheld one gets none. */
 export async function approvePairing(
   tap: VerifiedTap,
   code: string,
-  { scopes = "" }: PairingApproval,
+  approval: PairingApproval,
 ): Promise<ApprovedPairing> {
   const { vault } = tap;
+  const { scopes = "", share = [] } = approval;
   const { codeHash } = await findByCode(vault, code);
   return commit(tap, [selectPairing(codeHash), selectReservedScopes], async (draft, [row], [reserved]) => {
     const pairing = await livePairing(vault, codeHash, row);
@@ -82,14 +90,39 @@ export async function approvePairing(
         ? await addPairedAgent(draft, allocateAgentId(draft, reserved?.scopes, scopes), agent.name, scopes)
         : existingPairedAgent(await agentThatAsked(vault, agent), scopes);
     draft.log({ action: "pairing.approve", target: `agent:${id}`, facts: { from: pairing.ip } });
-    const approved = { agent_id: id, entries: await addPairedEntries(tap, draft, id, pairing) };
+    const added = await addPairedEntries(tap, draft, id, await entriesToAdd(vault, id, pairing, approval));
+    const updates = pairing.updates ?? [];
+    const updated = await applyUpdates(tap, draft, id, updates);
+    const shared = share.length > 0 ? await shareWanted(vault, draft, share, ownScope(id), updated) : undefined;
+
+    const approved = {
+      agent_id: id,
+      entries: added.map((entry) => ({ ...idAndName(entry), withheld: isWithheld(entry) || undefined })),
+    };
+    const written = [
+      ...added.filter(isWithheld).map((entry) => writtenTo(entry, presentFieldNames(entry.content).field_names)),
+      ...updated.map((entry, i) => writtenTo(entry, Object.keys(updates[i]?.fields ?? {}))),
+    ];
+    const forMachine = { token, shared, updated: pairing.updates && updated.map(idAndName), written };
 
     const expires_at = Math.max(pairing.expires_at, draft.now + LIFETIMES.pairingResult);
-    const answer = { ...approved, status: "approved", token, key_hash: pairing.key_hash, expires_at } as const;
+    const answer = { ...approved, ...forMachine, status: "approved", key_hash: pairing.key_hash, expires_at } as const;
     const envelope = await encryptPairing(draft.keys, codeHash, answer);
     draft.write(answerPairing({ code_hash: codeHash, expires_at, envelope }));
     return approved;
   });
+}
+
+function idAndName({ row, content }: StoredEntry): { id: number; name: string } {
+  return { id: row.id, name: content.name };
+}
+
+function isWithheld({ content }: StoredEntry): boolean {
+  return content.withheld_from !== undefined;
+}
+
+function writtenTo({ row }: StoredEntry, field_names: string[]): Written {
+  return { id: row.id, content_version: row.content_version, field_names };
 }
 
 /** Wrong codes are counted, so that not even an admin can guess its way to a pairing. */
@@ -143,25 +176,50 @@ function ownScope(agentId: number): string {
   );
 }
 
+/** A name in `withhold` that matches nothing is refused, since the entry that was meant would go to the agent. */
+async function entriesToAdd(
+  vault: Vault,
+  agentId: number,
+  pairing: WaitingPairing,
+  { withhold = [], entry_names }: PairingApproval,
+): Promise<CheckedEntry[]> {
+  const contents = await contentsOf(vault, pairing);
+  if (entry_names && JSON.stringify(entry_names) !== JSON.stringify(contents.map(({ name }) => name))) {
+    throw new VaultError(
+      "conflict",
+      "The new entries' names have changed since they were shown. Enter the code again.",
+    );
+  }
+
+  const withheld = withhold.flatMap((name, i) => {
+    // The name that was asked for counts too, unless another of the new entries has got it.
+    const named = contents.filter((content) => content.name === name);
+    const meant = named.length > 0 ? named : contents.filter((_, position) => pairing.entries[position]?.name === name);
+    if (meant.length === 0)
+      throw new VaultError("bad_request", `withhold[${i}]: must name a new entry of the pairing.`);
+    return meant;
+  });
+  return contents.map((content) =>
+    withheld.includes(content)
+      ? { scopes: "", content: { ...content, withheld_from: agentId } }
+      : { scopes: ownScope(agentId), content },
+  );
+}
+
 async function addPairedEntries(
   tap: VerifiedTap,
   draft: Draft,
   agentId: number,
-  pairing: WaitingPairing,
-): Promise<ApprovedPairing["entries"]> {
-  const scopes = ownScope(agentId);
-  const contents = await contentsOf(tap.vault, pairing);
-  const added = await addNewEntries(
-    draft,
-    contents.map((content) => ({ scopes, content })),
-  );
+  entries: readonly CheckedEntry[],
+): Promise<StoredEntry[]> {
+  const added = await addNewEntries(draft, entries);
   for (const entry of added) {
     // The values come from the agent's machine, so they are on its list to rotate, and not on the owner's.
-    const event = { action: "entry.create", by: agentId, facts: { scopes } } as const;
+    const event = { action: "entry.create", by: agentId, facts: { scopes: entry.row.scopes } } as const;
     const typed = typedPositions(entry.content.fields);
     await discloseInChange(tap, draft, event, { entry: valuesOf(entry), selection: [], typed });
   }
-  return added.map(({ row, content }) => ({ id: row.id, name: content.name }));
+  return added;
 }
 
 /** A second entry of one name would make references to the first ambiguous. So a name that is taken becomes `name-2`. */

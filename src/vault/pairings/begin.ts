@@ -5,7 +5,7 @@ import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
-import type { BegunPairing, NewPairing, PairedEntry, PairingResult } from "../../protocol/wire/pairings.ts";
+import type { BegunPairing, MoreEntries, NewPairing, PairingResult } from "../../protocol/wire/pairings.ts";
 import {
   deleteExpiredPairings,
   deletePairing,
@@ -18,7 +18,9 @@ import { type Gate, sessionKeyOf } from "../access/gate.ts";
 import { pairingsOfCaller, spend } from "../audit/throttle.ts";
 import type { Vault } from "../core/context.ts";
 import { checkNewEntry } from "../entries/write.ts";
+import { readBack } from "./read-back.ts";
 import {
+  type AnsweredPairing,
   agentThatAsked,
   encryptPairing,
   hashOfCode,
@@ -28,21 +30,25 @@ import {
   type StoredPairing,
   type WaitingPairing,
 } from "./stored.ts";
+import { pinUpdates, requireUnchanged } from "./updates.ts";
 
-export function beginPairing(vault: Vault, { agent_name, entries }: NewPairing): Promise<BegunPairing> {
-  return begin(vault, { name: agent_name }, entries);
+type Proposal = Pick<WaitingPairing, "agent" | "entries" | "wants" | "updates">;
+
+export function beginPairing(vault: Vault, { agent_name, entries, wants }: NewPairing): Promise<BegunPairing> {
+  return begin(vault, { agent: { name: agent_name }, entries, wants });
 }
 
-/** An agent that exists asks for more entries of its own. */
-export async function beginPairingAsAgent(gate: Gate, entries: PairedEntry[]): Promise<BegunPairing> {
+/** An agent that exists asks for more entries, or proposes new values for its own. */
+export async function beginPairingAsAgent(gate: Gate, { entries, wants, updates }: MoreEntries): Promise<BegunPairing> {
   const caller = await gate.caller();
-  const asker = { id: caller.id, version: versionOf(caller.row), session_key: sessionKeyOf(caller) };
-  return begin(gate.vault, asker, entries);
+  const agent = { id: caller.id, version: versionOf(caller.row), session_key: sessionKeyOf(caller) };
+  const pinned = updates && (await pinUpdates(gate.vault, caller, updates));
+  return begin(gate.vault, { agent, entries, wants, updates: pinned });
 }
 
 /** Nothing here looks at the vault's entries, so the answer cannot tell a stranger which names exist. */
-async function begin(vault: Vault, agent: WaitingPairing["agent"], entries: PairedEntry[]): Promise<BegunPairing> {
-  for (const [i, entry] of entries.entries()) checkNewEntry(vault.config, entry, `entries[${i}].`);
+async function begin(vault: Vault, proposal: Proposal): Promise<BegunPairing> {
+  for (const [i, entry] of proposal.entries.entries()) checkNewEntry(vault.config, entry, `entries[${i}].`);
 
   const counter = await pairingsOfCaller(vault);
   const retryAfter = await spend(vault, counter, 1);
@@ -53,7 +59,7 @@ async function begin(vault: Vault, agent: WaitingPairing["agent"], entries: Pair
   const key = newToken("pairing");
   const code_hash = await hashOfCode(vault.keys, code);
   const common = { key_hash: await sha256Hex(key), expires_at: now + LIFETIMES.pairing };
-  const pairing: WaitingPairing = { ...common, status: "pending", agent, entries, ip: vault.ip, created_at: now };
+  const pairing: WaitingPairing = { ...common, ...proposal, status: "pending", ip: vault.ip, created_at: now };
   const envelope = await encryptPairing(vault.keys, code_hash, pairing);
   const [, inserted] = await vault.db.write([
     deleteExpiredPairings(now),
@@ -75,13 +81,27 @@ export async function collectPairing(vault: Vault, key: string): Promise<Pairing
   const { row, pairing } = await findByKey(vault, key);
   if (pairing.status === "pending") {
     if ("id" in pairing.agent) await agentThatAsked(vault, pairing.agent);
+    await requireUnchanged(vault, pairing.updates ?? []).catch((error) => unlessAnswered(vault, key, error));
     return { status: "pending" };
   }
 
+  const result = await resultOf(vault, key, pairing);
   const [deleted] = await vault.db.write([deletePairing(row)]);
   if (!deleted) throw noSuchPairing("unauthorized");
-  const { status, agent_id, entries, token } = pairing;
-  return { status, agent_id, entries, token };
+  return result;
+}
+
+/** The pairing's own approval changes its entries too, and may have come since the pairing was read. */
+async function unlessAnswered(vault: Vault, key: string, error: unknown): Promise<void> {
+  const { pairing } = await findByKey(vault, key);
+  if (pairing.status === "pending") throw error;
+}
+
+async function resultOf(vault: Vault, key: string, pairing: AnsweredPairing): Promise<PairingResult> {
+  const { status, agent_id, token, entries, updated, shared, written = [] } = pairing;
+  const receipts = await readBack(vault, key, written);
+  const withReceipt = <Entry extends { id: number }>(entry: Entry) => ({ ...entry, receipt: receipts.get(entry.id) });
+  return { status, agent_id, token, entries: entries.map(withReceipt), updated: updated?.map(withReceipt), shared };
 }
 
 export async function withdrawPairing(vault: Vault, key: string): Promise<void> {

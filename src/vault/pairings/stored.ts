@@ -12,7 +12,7 @@ import { PLACES } from "../../crypto/labels.ts";
 import { ifSealed } from "../../crypto/seal.ts";
 import { randomBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import type { ApprovedPairing, PairedEntry } from "../../protocol/wire/pairings.ts";
+import type { ApprovedPairing, PairedEntry, PairedFields } from "../../protocol/wire/pairings.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
 import { selectAnyKeyGone, selectKeyGone } from "../../store/queries/revocation.ts";
 import type { AgentRow, PairingRow } from "../../store/schema.ts";
@@ -36,18 +36,38 @@ export interface Asker {
   session_key?: string | null;
 }
 
+/** New values for an entry, and the version of it that they were proposed for. */
+export interface PinnedUpdate {
+  id: number;
+  version: number;
+  fields: PairedFields;
+}
+
+/** What an approval wrote to an entry, so that it can be read back. */
+export interface Written {
+  id: number;
+  content_version: number;
+  field_names: string[];
+}
+
 export interface WaitingPairing extends Common {
   status: "pending";
   /** A new agent's name, or the agent that asked for more entries. */
   agent: { name: string } | Asker;
   entries: PairedEntry[];
+  wants?: (number | string)[];
+  updates?: PinnedUpdate[];
   ip: string | null;
   created_at: number;
 }
 
-interface AnsweredPairing extends Common, ApprovedPairing {
+export interface AnsweredPairing extends Common, ApprovedPairing {
   status: "approved";
   token?: string;
+  updated?: { id: number; name: string }[];
+  shared?: { id: number; name: string }[];
+  /** The withheld and updated entries. */
+  written?: Written[];
 }
 
 /** What a pairing's envelope holds. The entries' values are gone from it once it is approved. */
