@@ -46,3 +46,28 @@ inBrowser("a preset that has been tightened", () => {
     expect(await reminders.count()).toBe(0);
   });
 });
+
+inBrowser("an approval dialog that is taller than the window", () => {
+  test("opens at its sentence, with the focus on its title", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const [earlier] = EARLIER_PRESETS.github;
+    const broker = { ...earlier, preset: "github", field: "key", base_url: "https://api.github.com" };
+    const fields = { key: { use_only: true, value: "made-up" } };
+    ok(await vault.signed("POST", "/api/entries", { name: "Hub", fields, broker }));
+    await user.go("/entries/1", "Hub");
+    await page.setViewportSize({ width: 375, height: 400 });
+
+    await user.press("Update the rules");
+    const dialog = page.getByRole("dialog");
+    const opened = await dialog.evaluate((element) => ({
+      overflows: element.scrollHeight > element.clientHeight,
+      scrollTop: element.scrollTop,
+      focused: element.querySelector(":focus")?.textContent,
+    }));
+    expect(opened).toEqual({ overflows: true, scrollTop: 0, focused: "Approve with your key" });
+
+    await page.keyboard.press("Tab");
+    expect(await dialog.locator(":focus").textContent()).toBe("Approve");
+    await user.approve("Give “Hub” the GitHub preset's current rules");
+  });
+});

@@ -56,12 +56,26 @@ interface DialogProps {
   children: ComponentChildren;
 }
 
+/**
+ * Opens a dialog at its top. A browser focuses the first control and scrolls to it, which in a long dialog hides the
+ * first sentence. The title then takes the focus, so that Enter cannot press a button that is out of view.
+ */
+function showFromTop(dialog: HTMLDialogElement | null): void {
+  if (!dialog) return;
+  dialog.showModal();
+  const title = dialog.querySelector("h2");
+  if (!title || dialog.scrollTop === 0) return;
+  title.tabIndex = -1;
+  title.focus();
+  dialog.scrollTop = 0;
+}
+
 export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode {
   const element = useRef<HTMLDialogElement>(null);
   const titleId = useId();
   useLayoutEffect(() => {
     const opener = document.activeElement as HTMLElement | null;
-    element.current?.showModal();
+    showFromTop(element.current);
     return () => {
       // The opener cannot take the focus back until the dialog has left the page.
       setTimeout(() => opener?.focus());
@@ -75,7 +89,7 @@ export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode 
   function handleClose(): void {
     // A browser may close a dialog on a second Escape without asking. If it must stay, it is opened again.
     if (onCancel) onCancel();
-    else element.current?.showModal();
+    else showFromTop(element.current);
   }
 
   return (
