@@ -94,6 +94,7 @@ test("a call passes by its parameters only if it surely sets no others", () => {
 
 test.each([
   [{ methods: ["DELETE"] }, "allows only GET, POST"],
+  [{ methods: ["post"] }, "cannot match post. Write each method in capitals"],
   [{ paths: ["/users", "/user"] }, "can never match /user,"],
   [{ paths: ["/users/../keys"] }, "dot segment"],
   [{ paths: ["/users/[0-9]+"] }, "write * for any text"],

@@ -22,13 +22,19 @@ export function ruleInWords(rule: AskRule): string {
 }
 
 const NAMED_IN_BRIEF = 3;
+const EXCEPTIONS = [
+  ["except_mutations", "mutations"],
+  ["except_paths", "paths"],
+  ["except_routes", "paths"],
+  ["except_parameters", "parameters"],
+] as const;
 
 /** Like `ruleInWords`, but a long list of what passes is only counted. */
 export function ruleInBrief(rule: AskRule): string {
   const brief = { ...rule };
-  for (const key of ["except_mutations", "except_paths", "except_routes", "except_parameters"] as const) {
+  for (const [key, things] of EXCEPTIONS) {
     const passing = rule[key]?.length ?? 0;
-    if (passing > NAMED_IN_BRIEF) brief[key] = [`the ${passing} that this rule lets pass`];
+    if (passing > NAMED_IN_BRIEF) brief[key] = [`the ${passing} ${things} that this rule lets pass`];
   }
   return ruleInWords(brief);
 }

@@ -60,6 +60,7 @@ const HINTS_BY_REASON: Record<string, string> = {
   stale_version: "Check what changed, and run the command again.",
   approval_required: "The request stays open for an hour.",
   call_denied: "Do not try to do this in another way.",
+  locked: "The vault refuses this token until the agent is unlocked.",
   use_only: USE_THE_BROKER,
   mint_failed: "Unless the provider is down, ask the vault's owner to check the entry's key and settings.",
   identity_malformed: "COVAULT_ID_TOKEN must hold the job's OIDC token.",

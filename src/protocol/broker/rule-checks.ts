@@ -36,6 +36,8 @@ function problemWithReach(rule: AskRule, broker: Broker): string | undefined {
   // git sends a GET and a POST whatever `methods` says.
   const sent = git ? [...methods, "GET", "POST"] : methods;
   if (!sent.some((method) => namesMethod(rule, method))) {
+    const miswritten = rule.methods?.find((method) => method !== method.toUpperCase());
+    if (miswritten) return `cannot match ${miswritten}. Write each method in capitals`;
     return `can never match, since the broker allows only ${methods.join(", ")}`;
   }
 
