@@ -114,7 +114,13 @@ const CASES = {
   },
   git: { asks: ["GET /api/v1/repos/acme/site/hooks"] },
   npm: {
-    passes: ["GET /@acme%2fui", "GET /ui/-/ui-1.0.0.tgz", "GET /-/whoami", "POST /-/npm/v1/security/advisories/bulk"],
+    passes: [
+      "GET /@acme%2fui",
+      "GET /ui/-/ui-1.0.0.tgz",
+      ...["v8-to-istanbul", "7zip-bin", "api"].map((name) => `GET /${name}/-/${name}-1.0.0-rc.1.tgz`),
+      "GET /-/whoami",
+      "POST /-/npm/v1/security/advisories/bulk",
+    ],
     asks: ["GET /-/npm/v1/tokens", "POST /-/npm/v1/tokens", "POST /-/v1/login"],
     refused: ["PUT /ui"],
   },

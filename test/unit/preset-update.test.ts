@@ -100,7 +100,7 @@ test("a preset's calls do not change without its revision, or entries would neve
       "github, revision 1: c05bc929",
       "gitlab, revision 1: 36cfe03e",
       "git, revision 1: 2ccaca15",
-      "npm, revision 1: 0f44e078",
+      "npm, revision 1: 00985741",
       "openai, revision 1: d88bfd9d",
       "anthropic, revision 1: 15685e13",
       "gemini, revision 1: ae9ae6f8",

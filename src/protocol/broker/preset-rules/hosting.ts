@@ -14,6 +14,8 @@ export const NPM_RULES: AskRule[] = [
     methods: ["GET"],
     paths: ["/-"],
     except_paths: under("/-", "whoami ping package v1/search npm/v1/keys npm/v1/attestations"),
+    // A rule skips what looks like an API's version, so `/-` alone would match the tarballs of v8-to-istanbul.
+    except_routes: ["/*/-/*.tgz"],
   },
   { methods: ["POST"], except_routes: under("/-/npm/v1/security", "advisories/bulk audits audits/quick") },
 ];
