@@ -12,6 +12,10 @@ const ANY_ENCODED_SEGMENT = "%*";
 const ENCODED_TEXT = /^([\w.~@-]|%[\da-f]{2})+$/i;
 /** The ways in which API manuals write a parameter: `{id}`, `{{id}}`, `${id}`, `<id>`, `[id]` and `:id`. */
 const PARAMETER = /\$?\{+[\w-]+\}+|<[\w-]+>|\[[a-z_]+\]|^:\w+/gi;
+/** These may be parameters too, but not surely enough for an exception: `:user-id`, `$USER_ID` and `%s`. */
+const LIKELY_PARAMETER = /^:[\w-]+|\$[A-Z][A-Z_]+|^%[sd]$/g;
+/** A service usually takes the same call without this ending, or with another. */
+const FORMAT_ENDING = /(?<=.)(\.(json|xml|git)|\(\.:format\))$/i;
 /** A list with commas, or a regular expression. Stored rules may have these, and a new one is refused. */
 export const FOREIGN_SYNTAX = /[\\^|]|\.[*+]|\]\+|\{[^}]*,|\$$|,(\/|$)/;
 /** What is left of such syntax in a segment. The segment then stands for any. */
@@ -26,11 +30,16 @@ export type LoosePath = string[][][];
 
 export function loosePathOf(path: string): LoosePath {
   return looseDivisions(path).flatMap((segments) => {
-    // Some services take a list of names in one segment.
-    const names = segments.map((segment) => [...new Set([segment, ...segment.split(",")])]);
+    const names = segments.map(namesIn);
     const rootLength = segments.slice(0, 3).findIndex((segment) => !API_ROOT.test(segment));
     return Array.from({ length: Math.max(rootLength, 0) + 1 }, (_, skipped) => names.slice(skipped));
   });
+}
+
+/** Some services take a list of names in one segment, and many read `007` as 7. */
+function namesIn(segment: string): string[] {
+  const listed = segment.split(",");
+  return [...new Set([segment, ...listed, ...listed.map((name) => name.replace(/^0+(?=\d)/, ""))])];
 }
 
 /** Whether the path may be under the pattern. With `orLeadsThere`, it is enough that some longer path would be. */
@@ -51,7 +60,11 @@ export function mayBeUnder(path: LoosePath, pattern: string, baseUrl: string, or
 
 function looseWildcards(segment: string): string {
   if (segment === ANY_ENCODED_SEGMENT) return "*";
-  const globbed = segment.replace(PARAMETER, "*").replace(/\.[*+]/g, "*");
+  const stem = segment.replace(FORMAT_ENDING, "");
+  const globbed = stem
+    .replace(LIKELY_PARAMETER, "*")
+    .replace(PARAMETER, "*")
+    .replace(/\.[*+]/g, "*");
   return UNREADABLE.test(globbed) ? "*" : globbed;
 }
 

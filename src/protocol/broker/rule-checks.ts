@@ -42,8 +42,7 @@ function problemWithReach(rule: AskRule, broker: Broker): string | undefined {
   }
 
   const allowed = paths.map(loosePathOf);
-  const isReached = (path: string): boolean =>
-    allowed.some((prefix) => mayBeUnder(prefix, path.replace(/\.git$/, ""), base_url, true));
+  const isReached = (path: string): boolean => allowed.some((prefix) => mayBeUnder(prefix, path, base_url, true));
   const unreached = rule.paths?.find((path) => !isReached(path));
   return unreached && `can never match ${unreached}, since the broker allows only paths under ${paths.join(", ")}`;
 }
