@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
 import { problemWithAskRules } from "../../src/protocol/broker/rule-checks.ts";
 import { matchContent, rulesOnRoute } from "../../src/vault/broker/ask-rules.ts";
+import { checkRequest } from "../../src/vault/broker/check.ts";
 import { possibleMethods } from "../../src/vault/broker/methods.ts";
+import { TokenGuard } from "../../src/vault/broker/token-guard.ts";
 
 function asks(rules, call, body = "", headers = { "Content-Type": "application/json; charset=utf-8" }) {
   const [, method, path, search] = /^(\w+) ([^?]*)(.*)$/.exec(call);
@@ -85,6 +87,17 @@ test.each([
   [{ except_routes: ["/models/*:count"] }, "/models/one-1.5:count", "/models/one:tune:count"],
 ])("%j lets %s pass, and not %s", (rule, passing, other) => {
   expect([passing, other].map((path) => isOnRoute(rule, path))).toEqual([false, true]);
+});
+
+test("a rule holds at a further host, with or without the base URL's path", async () => {
+  const broker = { base_url: "https://a.example/client/v4", hosts: ["b.example"], ask: [{ paths: ["/zones"] }] };
+  const request = new Request("https://vault.example", { headers: { "X-Covault-Host": "b.example" } });
+  const asked = [];
+  const checks = { guard: new TokenGuard("cvt_madeUpToken"), ask: async ({ shown }) => asked.push(shown.url) };
+  for (const path of ["/zones/1", "/client/v4/zones/1", "/client/v4/user"]) {
+    await checkRequest(broker, { path, request, header: "authorization" }, checks);
+  }
+  expect(asked).toEqual(["https://b.example/zones/1", "https://b.example/client/v4/zones/1"]);
 });
 
 test("a call passes by its parameters only if it surely sets no others", () => {

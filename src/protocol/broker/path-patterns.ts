@@ -53,7 +53,9 @@ export function mayBeUnder(path: LoosePath, pattern: string, baseUrl: string, or
 
   return meanings.some((wanted) => {
     const repeats = base.map((_, from) => base.slice(from)).filter((end) => startsWith(wanted, end));
-    const forms = [wanted, ...repeats.map((end) => wanted.slice(end.length))];
+    // At a further host, the call's own path has to begin with that of the base URL.
+    const inFull = base.length > 0 ? [[...base, ...wanted]] : [];
+    const forms = [wanted, ...inFull, ...repeats.map((end) => wanted.slice(end.length))];
     return forms.some((form) => path.some((segments) => matchesStart(segments, form, orLeadsThere)));
   });
 }

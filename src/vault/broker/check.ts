@@ -80,7 +80,9 @@ export async function checkRequest(
 
   const service = gitRule ? gitServiceOf(broker) : broker;
   const checked = { service, git, methods, search, headers, dropped };
-  const onRoute = rulesOnRoute(gitRule ? { ...broker, ask: rulesForGit(broker, service) } : broker, methods, path);
+  // The rules were written for the entry's own base URL, whichever of its hosts is called.
+  const rules = gitRule ? rulesForGit(broker, service) : settings.ask;
+  const onRoute = rulesOnRoute({ ask: rules, base_url: settings.base_url }, methods, path);
 
   if (body && gitRule && git?.operation === "push") {
     const push = await checkPush(body, headers, gitRule, async (push) => {
