@@ -217,5 +217,10 @@ test("a slash command is found in any parameter, and a body that cannot be read 
   expect(asks(rules, "POST /notes", { body: "Done\r\n/Merge" })).toBe(true);
   expect(asks(rules, "POST /notes", "body=a;b[%0A/move+x", form)).toBe(true);
   expect(asks(rules, "POST /notes?body=/close")).toBe(true);
+  // Rack reads each of these names as `body`.
+  for (const name of ["body", "[body]", "body]"]) {
+    const upload = `--b\r\nContent-Disposition: form-data; name="${name}"\r\n\r\n/merge\r\n--b--`;
+    expect(asks(rules, "POST /notes", upload, { "Content-Type": "multipart/form-data; boundary=b" }), name).toBe(true);
+  }
   expect(asks(rules, "POST /notes", '{"body": "/merge", "body": "a"}')).toBe(true);
 });

@@ -55,7 +55,10 @@ function overridesInBody({ method, headers, body }: CallContent): string[] {
 
 function overridesAmong(parameters: readonly Parameter[]): string[] {
   const overrides = parameters.filter(({ name }) => OVERRIDE_NAME.test(decodeFully(name)));
-  return overrides.flatMap(({ value }) => METHODS.find((known) => known === value?.toUpperCase()) ?? ANY_METHOD);
+  return overrides.flatMap(({ value, isUnclear }) => {
+    const named = METHODS.find((known) => known === value?.toUpperCase());
+    return named && !isUnclear ? named : ANY_METHOD;
+  });
 }
 
 /** Returns a function to call with each piece of a body that streams. It throws before an override has passed whole. */

@@ -14,8 +14,10 @@ export interface CallContent {
 export interface Parameter {
   /** The outermost name, so `card` for `card[number]`. */
   name: string;
-  /** Only a plain text has one. */
+  /** A member of JSON has one only if it is a string. */
   value?: string;
+  /** Its name was written with brackets or the like, so servers differ on whose value this is. */
+  isUnclear?: boolean;
 }
 
 export type BodyKind = "form" | "json" | "multipart";
@@ -86,7 +88,7 @@ export function formParameters(text: string): Parameter[] {
 
 function parameterOf(written: string, value: string): Parameter {
   const [name = ""] = written.replace(/^[\s[\]]+/, "").split(/[[\]\0]/, 1);
-  return name === written ? { name, value } : { name };
+  return { name, value, isUnclear: name !== written };
 }
 
 function jsonParameters(text: string): Parameter[] | undefined {
