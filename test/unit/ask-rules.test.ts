@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { EARLIER_PRESETS } from "../../src/protocol/broker/earlier-presets.ts";
+import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { problemWithAskRules } from "../../src/protocol/broker/rule-checks.ts";
 import { matchContent, rulesOnRoute } from "../../src/vault/broker/ask-rules.ts";
 import { checkRequest } from "../../src/vault/broker/check.ts";
@@ -128,6 +130,19 @@ test.each([
 ])("the new rule %j has the problem %s", (rule, problem) => {
   const broker = { base_url: BASE_URL, methods: ["GET", "POST"], paths: ["/users"], ask: [rule] };
   expect(problemWithAskRules(broker)).toEqual(problem && expect.stringContaining(problem));
+});
+
+test("a narrowed copy of any preset's revision can be saved, and an idle rule of the owner's beside it cannot", () => {
+  for (const [name, { settings }] of Object.entries(BROKER_PRESETS)) {
+    for (const { ask = [] } of [settings, ...(EARLIER_PRESETS[name] ?? [])]) {
+      for (const preset of [name, undefined]) {
+        const broker = { base_url: BASE_URL, preset, methods: ["GET"], paths: ["/repos/acme"], ask };
+        expect(problemWithAskRules(broker), name).toBeUndefined();
+        const withTypo = { ...broker, ask: [...ask, { paths: ["/repo/acme/site"] }] };
+        expect(problemWithAskRules(withTypo), name).toContain("can never match /repo/acme/site");
+      }
+    }
+  }
 });
 
 test("a fragment is read once, however many operations share it", () => {

@@ -1,24 +1,32 @@
 // Finds a new ask rule that could never match. Its owner would believe that those calls wait for a tap.
 
 import type { AskRule, Broker } from "../wire/entries.ts";
+import { EARLIER_PRESETS } from "./earlier-presets.ts";
 import { FOREIGN_SYNTAX, isSurelyUnder, loosePathOf, mayBeUnder } from "./path-patterns.ts";
-import { presetNamed } from "./presets.ts";
+import { BROKER_PRESETS } from "./presets.ts";
 import { DEFAULT_METHODS } from "./settings.ts";
 
 /** A rule that the entry already had is not judged again, so that the owner can still narrow its other settings. */
 export function problemWithAskRules(broker: Broker, before?: Broker | null): string | undefined {
-  const preset = presetNamed(broker.preset)?.settings;
-  const known = new Set([...(before?.ask ?? []), ...(preset?.ask ?? [])].map(identityOfRule));
-  // A client may have copied an earlier release's preset. Some of its rules are then idle if the owner allows less.
-  const allowed = (settings: Partial<Broker>): string => JSON.stringify([settings.methods, settings.paths]);
-  const mayBeNarrowed = preset?.ask !== undefined && allowed(preset) !== allowed(broker);
-
+  const known = new Set([...(before?.ask ?? []), ...rulesFromPresets(broker)].map(identityOfRule));
   for (const [i, rule] of (broker.ask ?? []).entries()) {
     if (known.has(identityOfRule(rule))) continue;
-    const problem = problemWithPaths(rule, broker) ?? (mayBeNarrowed ? undefined : problemWithReach(rule, broker));
+    const problem = problemWithPaths(rule, broker) ?? problemWithReach(rule, broker);
     if (problem) return `ask: rule ${i + 1} ${problem}`;
   }
   return undefined;
+}
+
+/**
+ * Some of a preset's rules are idle if the owner allows less. A client may have copied them from an earlier release, and
+ * may have left out the preset's name.
+ */
+function rulesFromPresets({ preset, ask = [] }: Broker): AskRule[] {
+  const held = new Set(ask.map(identityOfRule));
+  return Object.entries(BROKER_PRESETS).flatMap(([name, { settings }]) => {
+    const revisions = [settings, ...(EARLIER_PRESETS[name] ?? [])].map((revision) => revision.ask ?? []);
+    return revisions.filter((rules) => name === preset || rules.every((rule) => held.has(identityOfRule(rule)))).flat();
+  });
 }
 
 function problemWithPaths(rule: AskRule, { base_url }: Broker): string | undefined {
