@@ -234,6 +234,7 @@ describe("a rollback", () => {
 
   test.each([
     ["key to another address", {}, { base_url: "https://b.example" }, { key: useOnly("key-b") }],
+    ["key to a further host", {}, { hosts: ["b.example"] }, { key: useOnly("key-b") }],
     ["key to another token URL", oauth, { token_url: "https://b.example/token" }, { key: useOnly("key-b") }],
     ["user name to another address", basic, { base_url: "https://b.example" }, { user: "user-b" }],
     ["value of a field that it did not send", {}, { field: "other" }, { other: useOnly("other-b") }],

@@ -84,7 +84,8 @@ function requireSameRecipient(current: Content, earlier: Content, version: numbe
   const sendsInSameWay = SETTING_ROWS.every(
     ([key, { limitsCalls }]) => limitsCalls || JSON.stringify(broker[key]) === JSON.stringify(earlier.broker?.[key]),
   );
-  if (sendsSameValues || sendsInSameWay) return;
+  const hasNewHost = broker.hosts?.some((host) => !earlier.broker?.hosts?.includes(host));
+  if (sendsSameValues || (sendsInSameWay && !hasNewHost)) return;
 
   const message = `Version ${version} did not have the broker's present settings, so its values may belong to another service. Remove the broker, roll back, and then set it up again.`;
   throw new VaultError("conflict", message, { reason: "other_broker" });
