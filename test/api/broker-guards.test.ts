@@ -116,6 +116,8 @@ test("a push that is held open does not outlast the grant that let it begin", as
   outgoing.write(head + "x".repeat(2 * MIB));
   await expect.poll(() => service.begun).toBe(1);
   vault.clock.now += 60;
+  // A Worker under test reads the test's clock only when a request begins.
+  ok(await vault.get("/api/whoami"));
   outgoing.end("x");
   expect(await status).not.toBe(200);
   expect(service.whole).toEqual([]);
