@@ -254,3 +254,12 @@ test("a new ask rule that can never match is refused, and one that the entry had
   ok(await update({ broker: brokerWith({ methods: ["GET"], ask }) }));
   expect((await update({ broker: brokerWith({ ask: [{ methods: ["DELETE"] }] }) })).status).toBe(400);
 });
+
+test("an export can be imported, though a rule of one of its entries has become idle", async () => {
+  const ask = [{ methods: ["POST"] }];
+  await addEntry({ ask });
+  ok(await update({ broker: brokerWith({ methods: ["GET"], ask }) }));
+  const { broker } = ok(await vault.signed("POST", `/api/entries/${entry.id}/reveal`, {}));
+  const { ids } = ok(await vault.signed("POST", "/api/import", { entries: [{ name: "Copy", fields, broker }] }));
+  expect(ok(await vault.get(`/api/entries/${ids[0]}`)).broker).toEqual(broker);
+});

@@ -2,7 +2,7 @@
 
 import type { EventName } from "../../protocol/events.ts";
 import { splitScopes } from "../../protocol/scopes.ts";
-import type { AnyEntry, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
+import type { AnyEntry, Broker, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
 import { selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
 import { selectScopeNames } from "../../store/queries/scopes.ts";
 import { mayAdminRead } from "../access/rule.ts";
@@ -25,10 +25,12 @@ export interface CheckedEntry {
   content: Content;
 }
 
+/** `earlier` is the broker that the entry had where it came from, if it is imported. */
 export function checkNewEntry(
   config: VaultConfig,
   { name, scopes = "", fields, l3_context, broker, canary }: NewEntry,
   where: string,
+  earlier?: Broker,
 ): CheckedEntry {
   const content = {
     name,
@@ -37,7 +39,7 @@ export function checkNewEntry(
     broker: broker ?? undefined,
     canary: canary || undefined,
   };
-  checkBroker(config, content, where, true);
+  checkBroker(config, content, where, true, earlier);
   return { scopes, content };
 }
 
@@ -57,7 +59,10 @@ export async function createEntry(tap: VerifiedTap, input: NewEntry): Promise<An
 }
 
 export async function importEntries(tap: VerifiedTap, inputs: readonly NewEntry[]): Promise<{ ids: number[] }> {
-  const entries = inputs.map((input, i) => checkNewEntry(tap.vault.config, input, `entries[${i}].`));
+  // An export holds whatever ask rules its vault had stored, so they are not judged as new ones.
+  const entries = inputs.map((input, i) =>
+    checkNewEntry(tap.vault.config, input, `entries[${i}].`, input.broker ?? undefined),
+  );
   return commit(tap, [], async (draft) => {
     const stored = await addNewEntries(draft, entries);
     for (const entry of stored) {
