@@ -117,6 +117,21 @@ describe("a canary", () => {
     expect(ok(await vault.get(`/api/entries/${canary.id}`)).canary).toBe(true);
   });
 
+  test.each(["/api/entries?limit=2", "/api/search?q=paged&limit=2"])(
+    "locks nobody who pages through %s and finds it alone on the last page",
+    async (list) => {
+      const agent = await vault.addAgent("Pager");
+      await vault.addEntry("Paged one", { a: "real" }, agent.scope);
+      const second = await vault.addEntry("Paged two", { a: "real" }, agent.scope);
+      const bait = { name: "Paged three", fields: { a: "bait" }, scopes: agent.scope, canary: true };
+      const { id } = ok(await vault.signed("POST", "/api/entries", bait));
+
+      expect(ok(await vault.get(`${list}&after=${second.id}`, agent))).toMatchObject([{ id }]);
+      expect(ok(await vault.get(`${list}&offset=2`, agent))).toMatchObject([{ id }]);
+      expect(refusal(await vault.get(`${list.replace("limit=2", "limit=1")}&offset=2`, agent))).toBe("403 locked");
+    },
+  );
+
   test("locks nobody who lists it among others, or who names an entry of their own that has its name", async () => {
     const lister = await vault.addAgent("Lister", { scopes: group });
     const namer = await vault.addAgent("Namer");

@@ -30,15 +30,10 @@ export async function getEntry(gate: Gate, id: number, view: View): Promise<AnyE
 }
 
 export async function listEntries(gate: Gate, { name, ...query }: ListQuery): Promise<Page<AnyEntry>> {
-  if (name === undefined) {
-    // An agent that reaches only one entry has not picked it by asking for all that it reaches.
-    const asksForAll = isFirstPage(query) && query.limit > 1;
-    const singlesOut = (count: number): boolean => !asksForAll && isOneEntryWithValues(query.view, count);
-    return readPage(gate, "entry.list", { ...query, singlesOut }, selectEntries);
-  }
+  if (name === undefined) return readPage(gate, "entry.list", { ...query, chosenBy: "place" }, selectEntries);
 
   const key = await nameKey(gate.vault.keys, name);
-  const page = await readPage(gate, "entry.list", { ...query, singlesOut: () => true }, selectByNameKey(key));
+  const page = await readPage(gate, "entry.list", { ...query, chosenBy: "name" }, selectByNameKey(key));
   const reachesNone = page.items.length === 0 && isFirstPage(query);
   if (reachesNone) await lockIfOutOfScopeCanary(gate.vault, await gate.caller(), [name]);
   return page;
@@ -50,39 +45,46 @@ export async function searchEntries(gate: Gate, { q, ...query }: SearchQuery): P
   if (words.length === 0) return { items: [] };
   await requireSearchIndex(gate);
   const terms = await queryTermsOf(gate.vault.keys, words);
-  const singlesOut = (count: number): boolean => isOneEntryWithValues(query.view, count);
   const select: SelectPage = (params) => selectMatchingEntries({ ...params, ...terms });
-  return readPage(gate, "entry.search", { ...query, singlesOut }, select);
+  return readPage(gate, "entry.search", { ...query, chosenBy: "words" }, select);
 }
 
 function isFirstPage({ after, offset }: PageQuery): boolean {
   return after === 0 && offset === 0;
 }
 
-function isOneEntryWithValues(view: View, count: number): boolean {
-  return view !== "meta" && count === 1;
-}
-
 interface PageRead extends PageQuery {
   view: View;
-  /** Whether a page with this many entries amounts to asking for each in particular, which trips a canary. */
-  singlesOut(count: number): boolean;
+  chosenBy: "name" | "words" | "place";
 }
 
 async function readPage(
   gate: Gate,
   action: string,
-  { view, singlesOut, ...page }: PageRead,
+  { view, chosenBy, ...page }: PageRead,
   select: SelectPage,
 ): Promise<Page<AnyEntry>> {
   const { vault } = gate;
   const { keys } = vault;
   async function find<Kind extends EnvelopeKind>(kind: Kind): Promise<ReadContext & Page<DecryptedEntry<Kind>>> {
     const found = await findEntries(gate, { ...page, select, kind });
-    if (singlesOut(found.items.length)) {
-      for (const { row, decrypted } of found.items) await lockIfCanary(vault, found.caller, row.id, decrypted);
+    const canaries = found.items.filter(({ decrypted }) => decrypted.canary);
+    if (canaries.length > 0 && (await singlesOut(found.items.length, kind))) {
+      for (const { row, decrypted } of canaries) await lockIfCanary(vault, found.caller, row.id, decrypted);
     }
     return found;
+  }
+
+  /** Whether a page with this many entries amounts to asking for each in particular, which trips a canary. */
+  async function singlesOut(count: number, kind: EnvelopeKind): Promise<boolean> {
+    if (chosenBy === "name") return true;
+    if (view === "meta" || count > 1) return false;
+    if (page.limit === 1) return true;
+    // An agent that reaches only one entry has not picked it by asking for all that it reaches.
+    if (chosenBy === "place" && isFirstPage(page)) return false;
+    // Nor has one that reads a long list page by page, and finds one entry left over.
+    const first = await findEntries(gate, { ...page, after: 0, offset: 0, select, kind });
+    return first.next === undefined;
   }
 
   if (view === "meta") {
