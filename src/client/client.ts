@@ -259,7 +259,7 @@ export class Client extends Connection {
    */
   downloadBackup(ticket: string): Promise<string> {
     const body = JSON.stringify({ ticket });
-    return this.text({ method: "POST", path: "/api/backup/file", body, timeoutMs: BULK_TIMEOUT_MS });
+    return this.text({ method: "POST", path: "/api/backup/file", body, timeoutMs: BULK_TIMEOUT_MS, ...REPEATABLE });
   }
 
   uploadBackupPage(page: RestorePage): Promise<void> {

@@ -122,13 +122,10 @@ export class Connection {
 
   /** Sends a request, with retries if it is safe to repeat. `next` is the path of the next page, if there is one. */
   async send<Body>(call: ApiRequest): Promise<{ body: Body; next: string | undefined }> {
-    const repeatable = call.repeatable ?? call.method === "GET";
-    const token = await currentToken(this.#options.token);
-    const attempt = async (): Promise<{ body: Body; next: string | undefined }> => {
-      const reply = await this.#tryOnce(call, token);
-      return { body: this.#bodyOrThrow(reply), next: NEXT_LINK.exec(reply.header("Link") ?? "")?.[1] };
-    };
-    return withRetries(attempt, repeatable ? this.#options.retries : 0);
+    return this.#exchange(call, (reply) => ({
+      body: this.#bodyOrThrow<Body>(reply),
+      next: NEXT_LINK.exec(reply.header("Link") ?? "")?.[1],
+    }));
   }
 
   /** Makes one try, for the broker. The service's answer is returned as it is, and the vault's own refusal is thrown. */
@@ -139,11 +136,12 @@ export class Connection {
     return reply;
   }
 
-  /** Makes one try, for an answer that is not JSON. */
-  protected async text(call: ApiRequest): Promise<string> {
-    const reply = await this.#tryOnce(call, await currentToken(this.#options.token));
-    if (reply.status !== 200) this.#bodyOrThrow(reply);
-    return reply.body;
+  /** Like `send`, for an answer that is not JSON. */
+  protected text(call: ApiRequest): Promise<string> {
+    return this.#exchange(call, (reply) => {
+      if (reply.status !== 200) this.#bodyOrThrow(reply);
+      return reply.body;
+    });
   }
 
   /** Returns one page of any list. `next` is the path of the one after it. */
@@ -167,6 +165,12 @@ export class Connection {
     const all: Item[] = [];
     for await (const items of this.pages<Item>(first)) all.push(...items);
     return all;
+  }
+
+  async #exchange<Answer>(call: ApiRequest, read: (reply: Incoming) => Answer): Promise<Answer> {
+    const repeatable = call.repeatable ?? call.method === "GET";
+    const token = await currentToken(this.#options.token);
+    return withRetries(async () => read(await this.#tryOnce(call, token)), repeatable ? this.#options.retries : 0);
   }
 
   async #tryOnce(call: ApiRequest, token: string | undefined): Promise<Incoming> {

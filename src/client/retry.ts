@@ -17,11 +17,15 @@ export function isOutage(error: unknown): error is ApiError {
 
 /** Makes a call again after an outage. A timeout is not tried again, as the caller has waited as long as it wanted to. */
 export async function withRetries<Answer>(call: () => Promise<Answer>, retries = DEFAULT_RETRIES): Promise<Answer> {
+  let outage: ApiError | undefined;
   for (let retry = 0; ; retry++) {
     try {
       return await call();
     } catch (error) {
+      // The try whose answer was lost has spent the ticket. The refusal would suggest that someone else had.
+      if (outage && error instanceof ApiError && error.reason === "bad_ticket") throw outage;
       if (retry >= retries || !isOutage(error) || error.reason === "timeout") throw error;
+      outage = error;
       const askedMs = (error.retryAfter ?? 0) * 1000;
       if (askedMs > LONGEST_RETRY_MS) throw error;
       // The pause varies by a quarter either way, so that clients do not all come back at once.

@@ -1,6 +1,7 @@
 // Commands reach the vault through a gateway that fails now and then, as one does while a vault restarts.
 import { request } from "node:http";
 import { beforeAll, beforeEach, expect, test } from "vitest";
+import { Client } from "../../src/client/client.ts";
 import { wallClock } from "../support/browser.ts";
 import { cliFor } from "../support/cli.ts";
 import { sharedIssuer } from "../support/issuer.ts";
@@ -81,6 +82,17 @@ test.each(FAULTS)("a brokered GET outlasts %s, and a POST is not sent again", as
 
   expect((await covault(["call", "Site", "/three", "-X", "POST"])).status).not.toBe(0);
   expect(service.seen.map(({ url }) => url)).toEqual(["/one", "/two"]);
+});
+
+test("a backup's download outlasts a 502, and a lost copy is not blamed on the ticket", async () => {
+  const client = new Client({ url: gateway.url, token: vault.owner.token });
+  const ticketFor = async (path) => ok(await vault.signed("POST", path)).ticket;
+  expect(await client.downloadBackup(await ticketFor("/api/backup"))).toContain("sha256");
+
+  loses = (answer) => !answer.includes("bad_ticket");
+  await expect(client.downloadBackup(await ticketFor("/api/backup"))).rejects.toMatchObject({ status: 502 });
+  failed.add("POST/api/export/entries");
+  await expect(client.exportEntries(await ticketFor("/api/export"))).rejects.toMatchObject({ status: 502 });
 });
 
 const github = sharedMockServer(async (_, response, count) => {
