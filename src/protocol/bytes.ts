@@ -2,6 +2,7 @@ export type Bytes = Uint8Array<ArrayBuffer>;
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true });
+const lenientDecoder = new TextDecoder();
 
 export function toUtf8(text: string): Bytes {
   return encoder.encode(text);
@@ -10,6 +11,11 @@ export function toUtf8(text: string): Bytes {
 /** Throws on malformed UTF-8. */
 export function fromUtf8(bytes: Uint8Array | ArrayBuffer): string {
   return decoder.decode(bytes);
+}
+
+/** For bytes that need not be text, or may be cut anywhere. A byte that is not UTF-8 becomes U+FFFD. */
+export function fromAnyBytes(bytes: Uint8Array): string {
+  return lenientDecoder.decode(bytes);
 }
 
 export function concatBytes(parts: readonly Uint8Array[]): Bytes {

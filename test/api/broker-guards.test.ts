@@ -191,6 +191,30 @@ test("text that only mentions _method passes", async () => {
   expect(service.whole.map(({ length }) => length)).toEqual(calls.map(([body]) => body.length));
 });
 
+test("a body that is not UTF-8 passes whole, and hides no override", async () => {
+  await addEntry({ git: {} });
+  const withBytes = (text, bytes) =>
+    Buffer.from(
+      text.replace("BYTES", () => bytes.toString("latin1")),
+      "latin1",
+    );
+  const [upload, uploadType] = multipart([['"file"; filename="a.png"', "BYTES"]]);
+  const calls = [
+    ["/files", withBytes(upload, randomBytes(10_000)), uploadType],
+    ["/files", withBytes(upload, randomBytes(2 * MIB)), uploadType],
+    ["/things", withBytes("a=BYTES", Buffer.from([0xff])), FORM],
+    ["/things", Buffer.from(JSON.stringify({ text: "€".repeat(MIB) })), JSON_TYPE],
+    [
+      "/git-upload-pack",
+      Buffer.from("0032\xff", "latin1"),
+      { "Content-Type": "application/x-git-upload-pack-request" },
+    ],
+  ];
+  for (const call of calls) expect((await post(...call)).status).toBe(200);
+  expect(calls.every(([, body], i) => body.equals(service.whole[i]))).toBe(true);
+  expect(refusal(await post("/things", Buffer.from("a=\xe2&_method=DELETE", "latin1")))).toBe("403 method_not_allowed");
+});
+
 test("the log and the owner are told of each method that a call may be taken for", async () => {
   await addEntry({ methods: ["GET", "POST", "PUT", "DELETE"], ask: [{ methods: ["PUT"] }] });
   expect((await vault.get(`/broker/${entry.id}/things?_method=DELETE`, agent)).status).toBe(200);

@@ -4,7 +4,7 @@
 import { gitServiceOf } from "../../protocol/broker/git-service.ts";
 import { decodeFully } from "../../protocol/broker/path-patterns.ts";
 import { presetNameOf } from "../../protocol/broker/presets.ts";
-import { fromUtf8 } from "../../protocol/bytes.ts";
+import { fromAnyBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
@@ -65,11 +65,11 @@ function isFetch(body: Uint8Array): boolean {
     if (isCut) return false;
     offset = section.end ?? body.length;
   }
-  return offset === body.length && (first === undefined ? fromUtf8(body) === "0000" : FETCH_START.test(first));
+  return offset === body.length && (first === undefined ? fromAnyBytes(body) === "0000" : FETCH_START.test(first));
 }
 
 function endsWithDone(body: Uint8Array): boolean {
-  return /(0009done\n|0008done)$/.test(fromUtf8(body.subarray(-9)));
+  return /(0009done\n|0008done)$/.test(fromAnyBytes(body.subarray(-9)));
 }
 
 export function requireGitAllowed(broker: Broker, { operation, repository }: GitRequest, path: string): void {

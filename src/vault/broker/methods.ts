@@ -3,7 +3,7 @@
 
 import { decodeFully } from "../../protocol/broker/path-patterns.ts";
 import { METHODS } from "../../protocol/broker/settings.ts";
-import { fromUtf8 } from "../../protocol/bytes.ts";
+import { fromAnyBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import {
   type BodyKind,
@@ -48,7 +48,7 @@ function overridesInBody({ method, headers, body }: CallContent): string[] {
   if (method !== "POST" || kindsOf(headers).length === 0) return [];
   if (!isPlainText(headers)) return ANY_METHOD;
   // Most bodies have no sign of an override, and are not parsed at all.
-  if (!signFinder(headers)(fromUtf8(body))) return [];
+  if (!signFinder(headers)(fromAnyBytes(body))) return [];
   const parameters = bodyParameters(headers, body);
   return parameters ? overridesAmong(parameters) : ANY_METHOD;
 }
@@ -69,7 +69,7 @@ export function overrideWatcher({
   const hasSign = signFinder(headers);
   const isWatched = method === "POST" && kindsOf(headers).length > 0;
   return (piece) => {
-    if (!isWatched || !hasSign(fromUtf8(piece))) return;
+    if (!isWatched || !hasSign(fromAnyBytes(piece))) return;
     const message = "This body seems to have a _method field, and is too long to check first. Use the real method.";
     throw new VaultError("forbidden", message, { reason: "method_not_allowed" });
   };

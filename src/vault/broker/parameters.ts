@@ -1,6 +1,6 @@
 // Reads the parameters that a call sets, in its query and in a body that is a form, JSON or multipart.
 
-import { fromUtf8 } from "../../protocol/bytes.ts";
+import { fromAnyBytes } from "../../protocol/bytes.ts";
 import { partsOf } from "./multipart.ts";
 
 /** All of a call but its path. */
@@ -63,7 +63,7 @@ export function mayHaveSlashCommand(content: CallContent): boolean {
 
   // A server that does not divide a form at semicolons reads longer values than `parametersOf` does.
   const { search, headers, body } = content;
-  const forms = kindsOf(headers).includes("form") ? [search, fromUtf8(body)] : [search];
+  const forms = kindsOf(headers).includes("form") ? [search, fromAnyBytes(body)] : [search];
   const undivided = forms.flatMap((form) => [...new URLSearchParams(form).values()]);
   const texts = [...parameters.map(({ value = "" }) => value), ...undivided];
   // GitLab drops carriage returns before it looks for commands.
@@ -75,7 +75,7 @@ export function bodyParameters(headers: Headers, body: Uint8Array): Parameter[] 
   if (!isPlainText(headers) || kinds.length === 0) return undefined;
   if (kinds.includes("multipart")) return kinds.length === 1 ? multipartParameters(headers, body) : undefined;
 
-  const text = fromUtf8(body);
+  const text = fromAnyBytes(body);
   if (kinds.includes("form") && text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return undefined;
   const inJson = jsonParameters(text);
   return kinds.includes("form") ? [...formParameters(text), ...(inJson ?? [])] : inJson;
