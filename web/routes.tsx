@@ -2,19 +2,20 @@
 import type { VNode } from "preact";
 import type { IconName } from "./ui/icon.tsx";
 import { lazy } from "./ui/load.tsx";
-import { Activity } from "./views/activity/log.tsx";
-import { AgentDetail } from "./views/agents/detail.tsx";
-import { LeaksPage, UnusedSharesPage } from "./views/agents/exposure.tsx";
-import { Groups } from "./views/agents/groups.tsx";
-import { Agents } from "./views/agents/list.tsx";
 import { Entries } from "./views/entries/page.tsx";
-import { Trash } from "./views/entries/trash.tsx";
-import { Home } from "./views/home/home.tsx";
-import { Keys } from "./views/keys/list.tsx";
-import { RequestDetail } from "./views/requests/detail.tsx";
-import { Requests } from "./views/requests/list.tsx";
 
-// These pages are seldom opened, so they are left out of the first load.
+// Only the list of entries is in the first load. Every other page is fetched when it is first opened.
+const Activity = lazy(async () => (await import("./views/activity/log.tsx")).Activity);
+const AgentDetail = lazy(async () => (await import("./views/agents/detail.tsx")).AgentDetail);
+const LeaksPage = lazy(async () => (await import("./views/agents/exposure.tsx")).LeaksPage);
+const UnusedSharesPage = lazy(async () => (await import("./views/agents/exposure.tsx")).UnusedSharesPage);
+const Groups = lazy(async () => (await import("./views/agents/groups.tsx")).Groups);
+const Agents = lazy(async () => (await import("./views/agents/list.tsx")).Agents);
+const Trash = lazy(async () => (await import("./views/entries/trash.tsx")).Trash);
+const Home = lazy(async () => (await import("./views/home/home.tsx")).Home);
+const Keys = lazy(async () => (await import("./views/keys/list.tsx")).Keys);
+const RequestDetail = lazy(async () => (await import("./views/requests/detail.tsx")).RequestDetail);
+const Requests = lazy(async () => (await import("./views/requests/list.tsx")).Requests);
 const Webhooks = lazy(async () => (await import("./views/activity/webhooks.tsx")).Webhooks);
 const AccessGrid = lazy(async () => (await import("./views/agents/grid.tsx")).AccessGrid);
 const RegistrationKeys = lazy(async () => (await import("./views/agents/registration-keys.tsx")).RegistrationKeys);
