@@ -287,3 +287,17 @@ test("an export can be imported, though a rule of one of its entries has become 
   const { ids } = ok(await vault.signed("POST", "/api/import", { entries: [{ name: "Copy", fields, broker }] }));
   expect(ok(await vault.get(`/api/entries/${ids[0]}`)).broker).toEqual(broker);
 });
+
+test("the refusal of a push of many refs is no longer than the push", async () => {
+  await addEntry({ git: { push: Array.from({ length: 20 }, (_, i) => `refs/heads/team-${i}/*`) } });
+  const line = (i) => `0065${"0".repeat(40)} ${"1".repeat(40)} refs/heads/${1000 + i}`;
+  const push = `${Array.from({ length: 5000 }, (_, i) => line(i)).join("")}0000PACK`;
+  const { text } = await post("/site/git-receive-pack", push, {
+    "Content-Type": "application/x-git-receive-pack-request",
+    "User-Agent": "git/2.43.0",
+  });
+  expect(text).toContain("ng refs/heads/1000 Covault allows pushes only to refs/heads/team-0/*");
+  expect(text.match(/ng refs/g)).toHaveLength(5000);
+  expect(text.length).toBeLessThan(push.length);
+  expect(service.begun).toBe(0);
+});

@@ -12,6 +12,8 @@ import type { RequestBody } from "./request-body.ts";
 /** Each ref and option costs the vault a lookup or a line of its report, and the owner must be able to read them all. */
 const MAX_REFS = 10_000;
 const MAX_OPTIONS = 100;
+/** A reason may quote all of a rule's patterns, so a report gives one only for this many refs. */
+const MAX_REASONS = 100;
 /** git shows a refusal only once it has sent its whole pack. Past this size, it sees a closed connection. */
 const MAX_DISCARDED_BYTES = 2 ** 30;
 
@@ -105,10 +107,12 @@ async function refusalOf(
   rule: GitRule,
   ask: AskForPush,
 ): Promise<PushRefused | undefined> {
-  const problems = updates.map((update) => problemWith(update, rule) ?? problemWithOptions(push, rule));
-  const problem = problems.find((one) => one !== undefined) ?? problemWithOptions(push, rule);
+  const optionsProblem = problemWithOptions(push, rule);
+  const refused = updates.find((update) => problemWith(update, rule));
+  const problem = refused ? problemWith(refused, rule) : optionsProblem;
   if (problem) {
-    return new PushRefused(pushNotAllowed(`${problem}, so nothing was pushed.`), reportOf(updates, problems));
+    const report = reportOf(updates, (update) => problemWith(update, rule) ?? optionsProblem);
+    return new PushRefused(pushNotAllowed(`${problem}, so nothing was pushed.`), report);
   }
 
   try {
@@ -117,8 +121,8 @@ async function refusalOf(
   } catch (error) {
     if (!(error instanceof VaultError)) throw error;
     const oneLine = `Covault: ${error.message.replace(/\p{Cc}+/gu, " ")}`;
-    const sameForEach = updates.map(() => oneLine);
-    return new PushRefused(error, reportOf(updates, sameForEach));
+    const report = reportOf(updates, () => oneLine);
+    return new PushRefused(error, report);
   }
 }
 
@@ -154,10 +158,13 @@ function isListed(text: string, patterns: readonly string[] = []): boolean {
   return patterns.some((pattern) => matchesGlob(text, pattern));
 }
 
-function reportOf(updates: readonly Update[], problems: readonly (string | undefined)[]): Bytes {
-  const results = updates.map(
-    ({ ref }, i) => `ng ${ref} ${problems[i] ?? "Covault refused another ref of this push"}\n`,
-  );
+function reportOf(updates: readonly Update[], reasonFor: (update: Update) => string | undefined): Bytes {
+  let reasons = 0;
+  const results = updates.map((update) => {
+    const reason = reasons < MAX_REASONS ? reasonFor(update) : undefined;
+    if (reason) reasons++;
+    return `ng ${update.ref} ${reason ?? "Covault refused another ref of this push"}\n`;
+  });
   const lines = ["unpack ok\n", ...results].map((line) => pktLine(toUtf8(line)));
   const status = concatBytes([...lines, FLUSH]);
   const usesBands = updates[0]?.capabilities.some((name) => name.startsWith("side-band"));
