@@ -33,11 +33,13 @@ export async function isSignedBy(
     vault.issuerKeys.set(issuer, known);
     await refresh(vault, issuer, known);
   } else {
-    const outcome = known.keys ? await verifyWith(known.keys, jwt, checks) : "unknown key";
+    const { keys } = known;
+    const outcome = keys ? await verifyWith(keys, jwt, checks) : "unknown key";
     // A key that is not known may be one that the issuer has only just begun to use.
     if (outcome !== "unknown key") return outcome === "valid";
     await beforeRefetch();
-    await refetch(vault, issuer, known);
+    // Another request may have fetched the keys meanwhile.
+    if (known.keys === keys) await refetch(vault, issuer, known);
   }
 
   if (!known.keys) throw issuerUnreachable();
