@@ -7,8 +7,10 @@ const WORDS = "key(.?data|.?base)?|secret|token|pass(word|wd|phrase|code)?|pwd|c
 const ENDINGS = "auth(orization)?|sig(nature)?";
 /** These count only as whole words. */
 const INITIALS = "pw|psk|pin|pat";
+/** These count only at the end of a name, since `JWT_ALGORITHM` is a setting. */
+const SCHEMES = "jwt|bearer";
 
-const SECRET_LAST_WORD = new RegExp(`(${WORDS}|${ENDINGS}|(^|_)(${INITIALS}))s?$`, "i");
+const SECRET_LAST_WORD = new RegExp(`(${WORDS}|${ENDINGS}|${SCHEMES}|(^|_)(${INITIALS}))s?(_?\\d{1,2})?$`, "i");
 const SECRET_WORD = new RegExp(`${WORDS}|^(${ENDINGS}|${INITIALS})$`, "i");
 const LOOKALIKE = /(public|publishable)_?keys?$|(by|com)pass$/i;
 

@@ -23,7 +23,7 @@ const isMasked = (name) => withSecretParts(JSON.stringify({ [name]: VALUE })).in
 const SECRET_NAMES =
   `password passwd passphrase passcode pass pwd pw dbpass db-pw secret clientSecret token access_token key
   apikey api-keys key-data secret-key-base auth authorization credential credentials creds cookie dsn salt pepper psk pin
-  github-pat sig signature`.split(/\s+/);
+  github-pat api-key-2 password2 sig signature`.split(/\s+/);
 
 test.each(SECRET_NAMES)(
   "%s is a secret's name in an env file, in a value and in an MCP server's arguments",
@@ -51,3 +51,9 @@ test.each(["key-id", "token_uri", "public-key", "bypass", "seed"])(
     expect(await movedByInit([`--${name}`, VALUE])).toEqual([]);
   },
 );
+
+test.each(["jwt", "bearer"])("%s names a secret only at the end of a name", async (name) => {
+  expect(isMasked(name)).toBe(true);
+  expect(await movedByInit([`--${name}`, VALUE])).toEqual([VALUE]);
+  expect(isPlainSetting(`${name}_algorithm`, "HS256")).toBe(true);
+});

@@ -1,7 +1,9 @@
 // Finds where a local server keeps its files, by asking the system about the process that listens on its port.
+
 import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { dirname, isAbsolute } from "node:path";
+import { inheritableEnvironment } from "../framework/own-secrets.ts";
 
 const LISTENING = "0A";
 
@@ -39,7 +41,8 @@ function listeningSockets(port: number): string[] {
 }
 
 function pathsFromLsof(port: number): string[] | undefined {
-  const lsof = (...args: string[]) => spawnSync("lsof", ["-nP", ...args], { encoding: "utf8" });
+  const lsof = (...args: string[]) =>
+    spawnSync("lsof", ["-nP", ...args], { encoding: "utf8", env: inheritableEnvironment() });
   const listeners = lsof("-t", `-iTCP:${port}`, "-sTCP:LISTEN");
   if (listeners.error) return undefined;
 

@@ -59,6 +59,9 @@ const CHECK_THE_RULE = "The vault's owner sees the rules with `covault identity 
 const HINTS_BY_REASON: Record<string, string> = {
   stale_version: "Check what changed, and run the command again.",
   approval_required: "The request stays open for an hour.",
+  method_not_allowed: "`covault entry try` shows an admin what the broker would do with a call.",
+  path_not_allowed: "Give the path that follows the entry's base URL.",
+  ambiguous_path: "Give only the path that follows the entry's base URL, and not a whole URL.",
   call_denied: "Do not try to do this in another way.",
   locked: "The vault refuses this token until the agent is unlocked.",
   use_only: USE_THE_BROKER,
