@@ -9,11 +9,13 @@ import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute, SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
 import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
 import type { NewIdentity } from "../../src/protocol/wire/identities.ts";
+import type { PairingApproval } from "../../src/protocol/wire/pairings.ts";
 import { api, signedIn } from "../state/session.ts";
 import { removedRules } from "../text/ask-rules.ts";
 import { brokerInWords } from "../text/broker.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
+import { CANNOT_WITHHOLD, updateInSentences, wantedInWords } from "../text/pairings.ts";
 import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
 import { type Body, factsOf } from "./details.ts";
@@ -185,17 +187,34 @@ async function describeIdentity({ body }: Subject): Promise<Wording> {
   };
 }
 
-async function describePairing({ id: code }: Subject): Promise<Wording> {
-  const { agent_id, agent_name, ip, entries } = await api().getPairing(code);
+async function describePairing({ id: code, body }: Subject): Promise<Wording> {
+  const { agent_id, agent_name, all_access, ip, entries, wants = [], updates = [] } = await api().getPairing(code);
+  const { withhold = [], share = [] } = body as PairingApproval;
+  const nameOf = await scopeNamer();
+
   const agent = `the agent ${quote(agent_name)}`;
-  const theEntries = count(entries.length, "entry", "entries");
-  const withEntries = entries.length > 0 ? `, with ${theEntries} of its own` : "";
-  const sentence =
-    agent_id === null
-      ? `Create ${agent}${withEntries}. Its token goes to the machine that began this pairing.`
-      : `Create ${theEntries} for ${agent}.`;
-  const brokers = entries.flatMap(({ name, broker }): Fact[] => (broker ? [[quote(name), brokerInWords(broker)]] : []));
-  return { sentence, facts: [["Asked from", ip ?? "An unknown address"], ...brokers] };
+  const entriesOf = ({ length }: readonly unknown[]): string => count(length, "entry", "entries");
+  const sentences: string[] = [];
+  if (agent_id === null) {
+    const withEntries = entries.length > 0 ? `, with ${entriesOf(entries)} of its own` : "";
+    sentences.push(`Create ${agent}${withEntries}. Its token goes to the machine that began this pairing.`);
+  } else if (entries.length > 0) {
+    sentences.push(`Create ${entriesOf(entries)} for ${agent}.`);
+  }
+  if (withhold.length > 0) sentences.push(`Withhold ${withhold.map(quote).join(", ")} from it.`);
+  if (withhold.length > 0 && all_access) sentences.push(CANNOT_WITHHOLD);
+  if (updates.length > 0) sentences.push(`Store the values that ${agent} has sent for ${entriesOf(updates)}.`);
+  if (share.length > 0) sentences.push(`Share ${await entryNames(share)} with ${agent}.`);
+  else if (wants.length > 0) sentences.push(`Share none of the entries that ${agent} asks for.`);
+
+  const facts: Fact[] = [["Asked from", ip ?? "An unknown address"]];
+  for (const { name, broker } of entries) if (broker) facts.push([quote(name), brokerInWords(broker)]);
+  for (const update of updates) facts.push([quote(update.name), updateInSentences(update, nameOf).join(" ")]);
+  for (const id of share) {
+    const entry = wants.flatMap(({ matches }) => matches).find((match) => match.id === id);
+    if (entry) facts.push([quote(entry.name), wantedInWords(entry, nameOf)]);
+  }
+  return { sentence: sentences.join(" "), said: ["withhold", "share", "entry_names"], facts };
 }
 
 /** A lookup only adds detail to a sentence, so one that fails is done without. */

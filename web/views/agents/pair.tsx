@@ -2,21 +2,29 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
-import type { Pairing } from "../../../src/protocol/wire/pairings.ts";
+import type { Pairing, ShownUpdate, WantedEntry } from "../../../src/protocol/wire/pairings.ts";
 import { tap } from "../../approval/dialog.tsx";
+import { scopeNamer } from "../../approval/lookups.ts";
 import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
 import { brokerInWords } from "../../text/broker.ts";
-import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { quote, relativeTime, replaceControlChars } from "../../text/format.ts";
-import { Form, TextInput } from "../../ui/controls.tsx";
-import { Facts, Page, Row } from "../../ui/layout.tsx";
+import {
+  CANNOT_WITHHOLD,
+  fieldsInWords,
+  type ScopeNamer,
+  updateInSentences,
+  wantedInWords,
+} from "../../text/pairings.ts";
+import { Check, Form, TextInput, toggled } from "../../ui/controls.tsx";
+import { Badge, Facts, Page, Row, Section } from "../../ui/layout.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "./scope-picker.tsx";
 
 interface Found {
   code: string;
   pairing: Pairing;
+  nameOf: ScopeNamer;
 }
 
 export function Pair(): VNode {
@@ -27,7 +35,7 @@ export function Pair(): VNode {
     const letters = typed.toUpperCase().replace(/[\s-]/g, "");
     if (!/^[A-Z]{8}$/.test(letters)) throw new Error("A code is eight letters, as in ABCD-EFGH.");
     const code = `${letters.slice(0, 4)}-${letters.slice(4)}`;
-    setFound({ code, pairing: await api().getPairing(code) });
+    setFound({ code, pairing: await api().getPairing(code), nameOf: await scopeNamer() });
   }
 
   return (
@@ -51,12 +59,19 @@ export function Pair(): VNode {
   );
 }
 
-function PairingForm({ code, pairing }: Found): VNode {
-  const { agent_id, agent_name, ip, created_at, entries } = pairing;
+function PairingForm({ code, pairing, nameOf }: Found): VNode {
+  const { agent_id, agent_name, all_access, ip, created_at, entries, wants = [], updates = [] } = pairing;
   const [scopes, setScopes] = useState("");
+  const [withhold, setWithhold] = useState(entries.filter((entry) => entry.withhold).map(({ name }) => name));
+  const [share, setShare] = useState<number[]>([]);
 
   async function approve(): Promise<void> {
-    const approved = await tap(changes.approvePairing(code, { scopes: scopes || undefined }));
+    const approval = {
+      scopes: scopes || undefined,
+      ...(withhold.length > 0 && { withhold, entry_names: entries.map(({ name }) => name) }),
+      ...(share.length > 0 && { share }),
+    };
+    const approved = await tap(changes.approvePairing(code, approval));
     if (!approved) return;
     toast("Paired. The machine carries on by itself.");
     go(`/agents/${approved.result.agent_id}`);
@@ -75,18 +90,15 @@ function PairingForm({ code, pairing }: Found): VNode {
           ["Asked from", `${ip ?? "An unknown address"}, ${relativeTime(created_at)}`],
         ]}
       />
-      <h2>{entries.length > 0 ? "Its new entries" : "It brings no entries"}</h2>
-      {entries.length > 0 && (
-        <ul class="rows in-full">
-          {entries.map((entry) => (
-            <Row key={entry.name} title={replaceControlChars(entry.name)} detail={<EntryFacts entry={entry} />} />
-          ))}
-        </ul>
-      )}
+      {entries.length + wants.length + updates.length === 0 && <h2>It brings no entries</h2>}
+      {updates.length > 0 && <Updates updates={updates} nameOf={nameOf} />}
+      {entries.length > 0 && <NewEntries entries={entries} value={withhold} onChange={setWithhold} />}
+      {all_access && withhold.length > 0 && <p class="notice warn">{CANNOT_WITHHOLD}</p>}
+      {wants.length > 0 && <Wanted wants={wants} nameOf={nameOf} value={share} onChange={setShare} />}
       {agent_id === null && (
         <ScopePicker
           legend="Also let it read what these reach"
-          hint="With none ticked, it reaches only its own entries."
+          hint="With none ticked, it reaches only the entries that it gets here."
           value={scopes}
           onChange={setScopes}
         />
@@ -95,14 +107,101 @@ function PairingForm({ code, pairing }: Found): VNode {
   );
 }
 
-function EntryFacts({ entry: { field_names, field_kinds, broker } }: { entry: Pairing["entries"][number] }): VNode {
-  const fields = field_names.map((name, i) =>
-    field_kinds[i] === "use_only" ? `${name} (${KIND_NAMES.use_only})` : name,
+/** The items that are ticked. */
+interface Ticks<Item> {
+  value: Item[];
+  onChange(value: Item[]): void;
+}
+
+function NewEntries({ entries, value, onChange }: Pick<Pairing, "entries"> & Ticks<string>): VNode {
+  return (
+    <Section title="Its new entries" intro="A withheld entry is stored, but the agent must ask you for a lease on it.">
+      <ul class="rows in-full">
+        {entries.map((entry) => (
+          <Row key={entry.name} title={replaceControlChars(entry.name)} detail={<EntryFacts entry={entry} />}>
+            <Check
+              label="Withhold"
+              value={value.includes(entry.name)}
+              onChange={(on) => onChange(toggled(value, entry.name, on))}
+            />
+          </Row>
+        ))}
+      </ul>
+    </Section>
   );
+}
+
+/** Nothing is ticked beforehand, since anyone can begin a pairing and name any entry. */
+function Wanted({
+  wants,
+  nameOf,
+  value,
+  onChange,
+}: { wants: WantedEntry[]; nameOf: ScopeNamer } & Ticks<number>): VNode {
+  // One entry may have been asked for both by its name and by its id.
+  const found = new Map(wants.flatMap(({ matches }) => matches).map((entry) => [entry.id, entry]));
+  const missing = wants.filter(({ matches }) => matches.length === 0);
+  return (
+    <Section
+      title="Entries that it asks for"
+      intro="Anyone can ask for any entry. Tick only those that this machine should have."
+    >
+      <ul class="rows in-full">
+        {[...found.values()].map((entry) => (
+          <Row
+            key={entry.id}
+            title={replaceControlChars(entry.name)}
+            badges={entry.canary && <Badge tone="bad">Canary</Badge>}
+            detail={
+              <>
+                <EntryFacts entry={entry} />
+                <p>{wantedInWords(entry, nameOf)}</p>
+              </>
+            }
+          >
+            <Check
+              label="Share"
+              value={value.includes(entry.id)}
+              onChange={(on) => onChange(toggled(value, entry.id, on))}
+            />
+          </Row>
+        ))}
+        {missing.map(({ asked }) => (
+          <Row
+            key={`missing ${asked}`}
+            title={typeof asked === "number" ? `Entry ${asked}` : replaceControlChars(asked)}
+            detail="There is no such entry among those that you reach."
+          />
+        ))}
+      </ul>
+    </Section>
+  );
+}
+
+function Updates({ updates, nameOf }: { updates: ShownUpdate[]; nameOf: ScopeNamer }): VNode {
+  return (
+    <Section
+      title="New values"
+      intro="Everyone who reaches these entries will get the values that this machine has sent."
+    >
+      <ul class="rows in-full">
+        {updates.map((update) => (
+          <Row
+            key={update.id}
+            title={replaceControlChars(update.name)}
+            detail={updateInSentences(update, nameOf).map((sentence) => <p key={sentence}>{sentence}</p>)}
+          />
+        ))}
+      </ul>
+    </Section>
+  );
+}
+
+function EntryFacts({ entry }: { entry: Pairing["entries"][number] }): VNode {
   return (
     <>
-      <p>{replaceControlChars(fields.join(" · "))}</p>
-      {broker && <p>{brokerInWords(broker)}</p>}
+      <p>{fieldsInWords(entry)}</p>
+      {entry.broker && <p>{brokerInWords(entry.broker)}</p>}
     </>
   );
 }
