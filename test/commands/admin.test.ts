@@ -268,3 +268,10 @@ describe("the audit log", () => {
     expect((await verify(lines, "--head", head)).status).toBe(0);
   });
 });
+
+test("entry set keeps a key file's last line break", async () => {
+  const vault = await freshVault();
+  const input = "-----BEGIN KEY-----\nbody\n-----END KEY-----\n";
+  await tapped(vault, ["entry", "set", "Deploy", "key"], { input });
+  expect(ok(await vault.get("/api/entries"))).toMatchObject([{ fields: { key: input } }]);
+});

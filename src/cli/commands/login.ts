@@ -3,7 +3,7 @@ import { required } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
 import {
   defaultProfileName,
-  type Profile,
+  freeProfileName,
   profilesFile,
   readProfiles,
   savedProfile,
@@ -28,11 +28,12 @@ export const login = command({
   more: "The token comes from stdin or a prompt, never from an argument.",
   options: SAVE_OPTIONS,
   async run(options) {
-    const { url, name } = chooseProfile(options, { mayReplaceForSameVault: true });
+    const choice = chooseProfile(options, { mayReplaceForSameVault: true });
+    const { url } = choice;
     const token = (await readSecret("token")).trim();
     const agent = await clientFor(url, token).whoami();
-    if (agent.admin) await warnOfDisplacedAgent(name, url);
-    await saveAsCurrent(name, { url, token });
+    if (agent.admin) await warnOfDisplacedAgent(choice.name, url);
+    const name = await saveAsCurrent(choice, token);
     print(printable(`Logged in to ${url} as ${agent.name}. Saved as profile ${name} in ${profilesFile()}.`));
   },
 });
@@ -42,14 +43,15 @@ export const register = command({
   more: "The key comes from stdin or a prompt, never from an argument. The token is saved and not shown.",
   options: { name: { takes: "NAME", text: "What to call the agent" }, ...SAVE_OPTIONS, ...JSON_OUTPUT },
   async run(options) {
-    const { url, name } = chooseProfile(options, { mayReplaceForSameVault: false });
+    const choice = chooseProfile(options, { mayReplaceForSameVault: false });
+    const { url } = choice;
     const agentName = required(options.name, "--name");
     const key = (await readSecret("registration key")).trim();
 
     // The vault sends the token only once, so find out first whether the file can be written.
     await updateProfiles(() => undefined);
     const { token, ...agent } = await clientFor(url).register(key, agentName);
-    await saveAsCurrent(name, { url, token });
+    const name = await saveAsCurrent(choice, token);
 
     const message = `Registered with ${url} as ${agent.name} (id ${agent.id}). Saved as profile ${name}.`;
     show(options, agent, () => printable(message));
@@ -71,11 +73,18 @@ export const logout = command({
   },
 });
 
+interface Choice {
+  url: string;
+  name: string;
+  /** The token that the profile held when it was chosen. */
+  replaces?: string;
+}
+
 /** Settles where the token will be saved. This comes before a token is asked for, or a single-use key is spent. */
 function chooseProfile(
   options: Values<typeof SAVE_OPTIONS>,
   { mayReplaceForSameVault }: { mayReplaceForSameVault: boolean },
-): { url: string; name: string } {
+): Choice {
   const name = options.profile ?? (process.env.COVAULT_PROFILE || "default");
   if (!PROFILE_NAME.test(name)) {
     throw new CliError("usage", "The profile's name is not valid.", "Use up to 64 letters, digits, dots and dashes.");
@@ -90,7 +99,7 @@ function chooseProfile(
     const message = `The profile ${name} already holds a token for ${existing.url}.`;
     throw new CliError("conflict", message, "Choose another with --profile, or pass --force.");
   }
-  return { url, name };
+  return { url, name, replaces: existing?.token };
 }
 
 /** An agent on this machine runs `covault` with whichever token is saved, so it would become the admin unawares. */
@@ -124,12 +133,19 @@ async function warnOfDisplacedAgent(name: string, url: string): Promise<void> {
   }
 }
 
-function saveAsCurrent(name: string, profile: Profile): Promise<void> {
-  return updateProfiles((profiles) => {
+/** Returns the profile's name. That is another than was chosen if a second command has saved a token there meanwhile. */
+async function saveAsCurrent({ url, name: chosen, replaces }: Choice, token: string): Promise<string> {
+  let name = chosen;
+  await updateProfiles((profiles) => {
+    const held = profiles.saved.get(chosen)?.token;
+    if (held !== replaces && held !== token) name = freeProfileName(profiles, chosen);
+
     // A new token for the same vault keeps the profile's tie.
     const old = profiles.saved.get(name);
-    profiles.saved.set(name, old?.url === profile.url ? { ...old, ...profile } : profile);
+    profiles.saved.set(name, old?.url === url ? { ...old, token } : { url, token });
     profiles.current = name;
     noteIfTieWins(profiles);
   });
+  if (name !== chosen) note(`Another command has just saved a token as ${chosen}, so this one is saved as ${name}.`);
+  return name;
 }

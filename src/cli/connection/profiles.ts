@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
+import { withFileLock } from "../../node/file-lock.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { CliError } from "../framework/errors.ts";
 
@@ -37,13 +38,22 @@ export function readProfiles(): Profiles {
   throw new CliError("failed", `${path} is damaged.`, "Repair or remove it, then run `covault login`.");
 }
 
-/** Reads the file, lets `edit` change the profiles, and replaces the file whole. */
+/** Reads the file, lets `edit` change the profiles, and replaces the file whole. Commands that do so at once take turns. */
 export async function updateProfiles(edit: (profiles: Profiles) => void): Promise<void> {
-  const profiles = readProfiles();
-  edit(profiles);
-  const text = JSON.stringify({ current: profiles.current, profiles: Object.fromEntries(profiles.saved) }, null, 2);
   mkdirSync(dirname(profilesFile()), { recursive: true, mode: 0o700 });
-  await writePrivateFile(profilesFile(), (write) => write(`${text}\n`));
+  await withFileLock(profilesFile(), async () => {
+    const profiles = readProfiles();
+    edit(profiles);
+    const text = JSON.stringify({ current: profiles.current, profiles: Object.fromEntries(profiles.saved) }, null, 2);
+    await writePrivateFile(profilesFile(), (write) => write(`${text}\n`));
+  });
+}
+
+/** Returns the name, with a number after it if a profile has it. */
+export function freeProfileName({ saved }: Profiles, name: string): string {
+  let free = name;
+  for (let number = 2; saved.has(free); number++) free = `${name}-${number}`;
+  return free;
 }
 
 /** Puts a new token in each profile that holds the old one, and returns their names. */
@@ -51,7 +61,9 @@ export async function replaceSavedToken(oldToken: string, newToken: string): Pro
   const holders = [...readProfiles().saved].filter(([, { token }]) => token === oldToken);
   if (holders.length === 0) return [];
   await updateProfiles(({ saved }) => {
-    for (const [name, profile] of holders) saved.set(name, { ...profile, token: newToken });
+    for (const [name, profile] of saved) {
+      if (profile.token === oldToken) saved.set(name, { ...profile, token: newToken });
+    }
   });
   return holders.map(([name]) => name);
 }
@@ -59,8 +71,14 @@ export async function replaceSavedToken(oldToken: string, newToken: string): Pro
 /** The profile of a command that names none: the one tied to the working folder, or else the current one. */
 export function defaultProfileName(profiles: Profiles): string | undefined {
   const hasTies = [...profiles.saved.values()].some(({ folder }) => folder !== undefined);
-  const tied = hasTies ? tiedProfileName(profiles, realpathSync(process.cwd())) : undefined;
+  const tied = hasTies ? tiedProfileName(profiles, realpathSync(workingFolder())) : undefined;
   return tied ?? profiles.current;
+}
+
+/** COVAULT_FOLDER is for an editor that starts its MCP servers elsewhere. One that does not fill it in leaves no real path. */
+function workingFolder(): string {
+  const named = process.env.COVAULT_FOLDER;
+  return named && existsSync(named) ? named : process.cwd();
 }
 
 /** Finds the tie of a folder, or of the nearest one above it. `folder` is a real path. */

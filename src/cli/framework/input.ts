@@ -8,7 +8,10 @@ export async function readStdin(): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** Reads from a prompt that does not echo, or else all of stdin less one final line ending. */
+/**
+ * Reads from a prompt that does not echo, or else all of stdin. A single line loses its line ending, which `echo` adds.
+ * Text of several lines is a file, and keeps it: ssh refuses a key without one.
+ */
 export async function readSecret(what: string): Promise<string> {
   const text = process.stdin.isTTY ? await readFromPrompt(what) : await readFromPipe(what);
   if (text === "") throw new CliError("usage", `No ${what} was given.`, "Pipe it to stdin, or run this in a terminal.");
@@ -23,7 +26,9 @@ async function readFromPrompt(what: string): Promise<string> {
 async function readFromPipe(what: string): Promise<string> {
   const bytes = await readStdin();
   try {
-    return fromUtf8(bytes).replace(/\r?\n$/, "");
+    const text = fromUtf8(bytes);
+    const line = text.replace(/\r?\n$/, "");
+    return line.includes("\n") ? text : line;
   } catch {
     throw new CliError("usage", `The ${what} is not UTF-8 text.`, "Encode binary data as base64 first.");
   }

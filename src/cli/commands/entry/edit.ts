@@ -20,7 +20,7 @@ const UNUSED_TABLE: Table<UnusedShares> = {
 export const entrySet = command({
   summary: "Set one field of an entry, creating the entry if need be",
   args: "ENTRY FIELD",
-  more: "The value comes from stdin, less one final line ending, or from a prompt. A field that is use-only stays so.",
+  more: "The value comes from stdin or a prompt. A single line loses its line ending, and a file of several keeps it. A field that is use-only stays so.",
   options: {
     "use-only": { text: "Let agents use the value, but not read it" },
     scopes: { takes: "LIST", text: "Who reaches the entry" },
