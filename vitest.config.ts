@@ -2,6 +2,7 @@
 import { stripVTControlCharacters } from "node:util";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { hasSqld } from "./scripts/find-sqld.ts";
 
 /** These depend most on the host: its outgoing calls, background work and connection to the database. */
 const HOST_SPECIFIC = ["broker", "keep-alive", "outage", "upkeep", "webhooks"];
@@ -26,6 +27,9 @@ const SUITES: Record<string, Record<string, string[]>> = {
   // Crashes, a failing database and load. They take minutes, and need a quiet machine.
   faults: { node: ["test/faults/*.test.ts"] },
 };
+
+/** These need sqld from their first test to their last, as does every file on the host `workerd`. */
+const ON_SQLD = ["test/hosted/**", "test/api/outage.test.ts", "test/browser/hosted.test.ts", "test/faults/**"];
 
 /**
  * Long files go first, so that no worker is left running one alone at the end. The browser waits for the API tests
@@ -52,9 +56,10 @@ const CUT_ANSWER_REPORTS = /^(workerd.*Uncaught exception.*The upstream's answer
 export default defineConfig(({ mode }) => {
   const filesByHost = SUITES[mode];
   if (!filesByHost) throw new Error(`The suites are ${Object.keys(SUITES).join(", ")}.`);
-  const projects = Object.entries(filesByHost).map(([host, include]) => ({
+  const hosts = Object.entries(filesByHost).filter(([host]) => host !== "workerd" || hasSqld());
+  const projects = hosts.map(([host, include]) => ({
     extends: true as const,
-    test: { name: host, include, env: { TEST_HOST: host } },
+    test: { name: host, include, exclude: hasSqld() ? [] : ON_SQLD, env: { TEST_HOST: host } },
   }));
   return {
     plugins: [sqlAsText],

@@ -3,13 +3,11 @@
 import { spawn } from "node:child_process";
 import { randomInt, randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { accessSync, constants, statSync } from "node:fs";
 import { createServer } from "node:http";
-import { delimiter, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { listen } from "../src/node/server.ts";
+import { findSqld } from "./find-sqld.ts";
 
-const PACKAGED_SQLD = `node_modules/@sqld/${process.platform}-${process.arch}/sqld`;
 const START_TIMEOUT_MS = 20_000;
 const STOP_TIMEOUT_MS = 3000;
 const POLL_MS = 20;
@@ -37,28 +35,6 @@ export async function freePort(port = 0, host = "127.0.0.1"): Promise<number> {
     } catch (error) {
       if (port !== 0 || tries === PORT_TRIES) throw error;
     }
-  }
-}
-
-/** Prefers the user's own sqld to the npm package, which a third party publishes. */
-export function findSqld({ SQLD_PATH, PATH = "" }: NodeJS.ProcessEnv = process.env): string {
-  if (SQLD_PATH) {
-    if (!isProgram(SQLD_PATH)) throw new Error(`SQLD_PATH names ${SQLD_PATH}, which is not a program.`);
-    return resolve(SQLD_PATH);
-  }
-  // npm puts the package's own copy at the front of PATH.
-  const folders = PATH.split(delimiter).filter((folder) => folder && !folder.includes("node_modules"));
-  const found = [...folders.map((folder) => join(folder, "sqld")), PACKAGED_SQLD].find(isProgram);
-  if (!found) throw new Error("There is no sqld for this platform. Set SQLD_PATH or LIBSQL_URL, or use npm start.");
-  return resolve(found);
-}
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
   }
 }
 

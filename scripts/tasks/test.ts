@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { bundleAll } from "../bundle.ts";
+import { hasSqld } from "../find-sqld.ts";
 
 /** Builds, then runs Vitest with the given arguments. The tests run the built Worker and CLI, and never change them. */
 export default async function test(args: string[]): Promise<void> {
@@ -10,5 +11,6 @@ export default async function test(args: string[]): Promise<void> {
     stdio: "inherit",
     env,
   });
+  if (!hasSqld()) console.log("There is no sqld here, so the tests that need it were skipped. SQLD_PATH can name one.");
   process.exit(status ?? 1);
 }

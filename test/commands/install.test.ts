@@ -4,9 +4,10 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, wri
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
+import { findSqld } from "../../scripts/find-sqld.ts";
 import { BUILD_TOOLS } from "../../scripts/install.mjs";
-import { findSqld } from "../../scripts/sqld.ts";
 import { launch, scratchFolder } from "../support/commands.ts";
+import { skipWithoutSqld } from "../support/sqld.ts";
 
 const OF_START = [...BUILD_TOOLS, "hono"].sort();
 const ALL = [...OF_START, "vitest"].sort();
@@ -84,6 +85,7 @@ test("an install that fails changes nothing, and the next one mends what is stal
 });
 
 test("sqld comes from SQLD_PATH, then from PATH, and only then from the package", () => {
+  skipWithoutSqld();
   const [named, onPath] = [scratchFolder(), scratchFolder()];
   for (const folder of [named, onPath]) writeFileSync(join(folder, "sqld"), "", { mode: 0o755 });
   const PATH = `${resolve("node_modules/.bin")}:${onPath}`;

@@ -5,6 +5,7 @@ import { HOSTED_BUNDLE } from "../../scripts/bundle.ts";
 import { startNamespacedSqld } from "../../scripts/sqld.ts";
 import { startProxy } from "./database-proxy.ts";
 import { LONG_DATABASE_TIMEOUT, newRootKey, START_TIME, startOnWorkerd, temporaryFolder } from "./hosts.ts";
+import { skipWithoutSqld } from "./sqld.ts";
 import { Api, ok } from "./vault.ts";
 
 export class Hosted extends Api {
@@ -14,6 +15,7 @@ export class Hosted extends Api {
   /** `settings` may put another provider in place of sqld's. */
   async start(settings = () => ({})) {
     this.folder = temporaryFolder();
+    skipWithoutSqld();
     this.sqld = await startNamespacedSqld(this.folder);
     this.proxy = await startProxy(this.sqld.url);
     this.env = {

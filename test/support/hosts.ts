@@ -13,6 +13,7 @@ import { listen, startServer } from "../../src/node/server.ts";
 import { remoteClient } from "../../src/store/drivers/remote.ts";
 import { runUpkeepWhileDue } from "../../src/vault/lifecycle/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
+import { skipWithoutSqld } from "./sqld.ts";
 
 /** "node", "workerd" or "standalone", as the Vitest project says. */
 export const HOST = process.env.TEST_HOST ?? "node";
@@ -27,6 +28,7 @@ export const temporaryFolder = () => mkdtempSync(join(tmpdir(), "covault-test-")
 
 /** An empty database: a file on Node, an object's file on the standalone Worker, and sqld on workerd or if `remote` is set. */
 export async function startDatabase({ host = HOST, remote = host === "workerd" } = {}) {
+  if (remote) skipWithoutSqld();
   const folder = temporaryFolder();
   const sqld = remote ? await startSqld(join(folder, "sqld")) : undefined;
   const proxy = sqld && (await startProxy(sqld.url));

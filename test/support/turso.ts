@@ -3,11 +3,13 @@ import { onTestFinished } from "vitest";
 import { startNamespacedSqld } from "../../scripts/sqld.ts";
 import { scratchFolder } from "./commands.ts";
 import { mockServer, sendJson } from "./mock-server.ts";
+import { skipWithoutSqld } from "./sqld.ts";
 
 export const TURSO_API_TOKEN = "platform-token";
 
 /** The mock with a sqld of its own, for one test. */
 export async function freshTurso() {
+  skipWithoutSqld();
   const sqld = await startNamespacedSqld(scratchFolder());
   onTestFinished(() => {
     process.kill(sqld.pid, "SIGKILL");

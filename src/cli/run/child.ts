@@ -38,6 +38,8 @@ export function endingOf(exitCode: number, signal: number | undefined): Ending {
 
 /** Runs the command to its end. */
 export async function runChild({ program, args, env, secretsToMask }: Launch): Promise<Ending> {
+  // On Windows, npm and npx are .cmd files, which Node's own spawn neither finds nor starts.
+  const start = process.platform === "win32" ? (await import("cross-spawn")).default : spawn;
   const masks = secretsToMask.length > 0;
   const pipes = masks ? openOutputPipes() : [];
   const withoutPipes = masks ? "pipe" : "inherit";
@@ -48,7 +50,7 @@ export async function runChild({ program, args, env, secretsToMask }: Launch): P
   let child: ChildProcess | undefined;
   const stopRelaying = relaySignals((signal) => child?.kill(signal));
   try {
-    child = spawn(program, args, { env, stdio: ["inherit", stdout, stderr] });
+    child = start(program, args, { env, stdio: ["inherit", stdout, stderr] });
     const exited = exitOf(child).finally(stopRelaying);
     if (!masks) return await exited;
 
@@ -80,8 +82,9 @@ function exitOf(child: ChildProcess): Promise<Ending> {
       resolve(endingOf(status ?? 0, signal ? constants.signals[signal] : undefined)),
     );
     child.on("error", (error) => {
-      // Once it has a pid, an error only means that a signal could not be sent.
-      if (child.pid === undefined) reject(error);
+      // Once it has a pid, an error only means that a signal could not be sent. On Windows, though, that pid may be of
+      // a shell that then finds no such command.
+      if (child.pid === undefined || (error as NodeJS.ErrnoException).code === "ENOENT") reject(error);
     });
   });
 }
