@@ -24,7 +24,14 @@ async function setUp() {
 
 test("with no path, looks in the project and the transcripts, and the owner sees the leak", async () => {
   const { name, key, covault, put } = await setUp();
-  const transcripts = [".claude/projects/shop/a.jsonl", ".gemini/tmp/1f/chats/b.json"];
+  const transcripts = [
+    ".claude/projects/shop/a.jsonl",
+    ".codex/archived_sessions/a.jsonl",
+    ".codex/shell_snapshots/a.sh",
+    ...["chats/b.json", "checkpoint-a.json", "logs.json", "shell_history", "tool-outputs/s/a.txt"].map(
+      (name) => `.gemini/tmp/1f/${name}`,
+    ),
+  ];
   for (const path of transcripts) put(path, `{}\n${JSON.stringify({ out: `$ env\n${key}` })}\n`);
   put("shop/.gitignore", ".env\n");
   put("shop/.env", `A=1\n\nKEY=${key}\n`);

@@ -61,6 +61,21 @@ test.each(Object.entries(FORMS))("finds each value %s, on the file's line", asyn
   }
 });
 
+test.each([
+  ["key", `token\x1b[1;32m${VALUES.key}\x1b[0mok`],
+  ["key", JSON.stringify(`\x1b[32m${VALUES.key}\x1b[0m`)],
+  ["key", `\\033[32m${VALUES.key}`],
+  ["key", `\x1b[01;31m\x1b[Kmk_\x1b[m\x1b[K${VALUES.key.slice(3)}`],
+  ["password", "<password>it&apos;s&amp;$4fT9xQ27bLp0Zr55</password>"],
+  ["password", "export P='it'\\''s&$4fT9xQ27bLp0Zr55'"],
+  ["password", `export P="it's&\\$4fT9xQ27bLp0Zr55"`],
+  ["password", "password: 'it''s&$4fT9xQ27bLp0Zr55'"],
+  ["password", "- P=it's&$$4fT9xQ27bLp0Zr55"],
+])("finds the %s in the log or config %j", async (field, line) => {
+  const { find } = scannerFor({ key: VALUES.key, password: "it's&$4fT9xQ27bLp0Zr55" });
+  expect(await find(`first\n${line}\n`)).toEqual([`2 ${field}`]);
+});
+
 test.each(["foreign", "marks", "pem"])("finds the %s value once, wherever blocks and chunks are cut", async (field) => {
   const { find, scanner } = scannerFor({ [field]: VALUES[field] }, { blockChars: 150 });
   const written = JSON.stringify(asciiJson(VALUES[field]));

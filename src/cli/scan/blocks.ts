@@ -65,7 +65,41 @@ export function readingsOf(text: string): string[][] {
   // A transcript keeps a tool's JSON inside a JSON string.
   const twice = once.map(undoJson);
   const fromUrl = twice.map(undoPercent);
-  return [lines, changedLines(once, lines), changedLines(twice, once), changedLines(fromUrl, twice)];
+  const readings = [lines, changedLines(once, lines), changedLines(twice, once), changedLines(fromUrl, twice)];
+
+  // A transcript may hold any of the other forms inside its JSON, so each is tried at each depth.
+  const depths = readings.slice(0, 3).filter(hasText);
+  const others = depths.flatMap((depth) => OTHER_FORMS.map((undo) => changedLines(depth.map(undo), depth)));
+  return [...readings, ...others].filter(hasText);
+}
+
+function hasText(lines: readonly string[]): boolean {
+  return lines.some((line) => line !== "");
+}
+
+/** A terminal's control sequence, such as a colour. A log may have its first character spelt out. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: the sequence starts with one.
+const COLOUR_CODES = /(?:(?:\x1b|\\x1[bB]|\\033|\\e|\^\[|#033)(?:\[[\d;:?]{0,40}[A-Za-z]|\(B))+/g;
+const ENTITY = /&(?:#(\d{1,5})|#x([\da-f]{1,4})|(amp|lt|gt|quot|apos));/gi;
+const NAMED_ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'" };
+
+/** Each of these undoes one more way in which logs and config files hold a value. */
+const OTHER_FORMS: readonly ((line: string) => string)[] = [
+  // A colour code may be all that sets a value off, or may lie inside it, as where grep marks a match.
+  (line) => line.replace(COLOUR_CODES, " "),
+  (line) => line.replace(COLOUR_CODES, ""),
+  // XML and HTML.
+  (line) => line.replace(ENTITY, characterOfEntity),
+  // A shell, or a Java properties file.
+  (line) => line.replace(/'\\''|'"'"'/g, "'").replace(/\\([^A-Za-z\d])/g, "$1"),
+  // YAML, SQL and CSV double a quote, and Compose and Make a dollar sign.
+  (line) => line.replace(/(?<=[^\s:=,[(])(['"])\1(?![\s,}\]]|$)/g, "$1"),
+  (line) => line.replace(/\$\$/g, "$"),
+];
+
+function characterOfEntity(whole: string, decimal?: string, hex?: string, name?: string): string {
+  if (name) return NAMED_ENTITIES[name.toLowerCase()] ?? whole;
+  return String.fromCodePoint(hex ? Number.parseInt(hex, 16) : Number(decimal));
 }
 
 /** A line that came out the same has been searched already, so it is left empty. */

@@ -1,8 +1,11 @@
 // Where coding agents keep what they have read and said.
 import { readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import type { Walk } from "./files.ts";
+
+/** In each project's folder. Other things there, such as the programs that Gemini CLI downloads, hold nothing that it saw. */
+const GEMINI_RECORDS = /^(chats|checkpoints|tool-outputs|logs|logs\.json|checkpoint-.*\.json|shell_history)$/;
 
 /** Returns the files and folders of transcripts that this account has. */
 export function transcriptPaths({ unreadable }: Walk): string[] {
@@ -16,14 +19,19 @@ export function transcriptPaths({ unreadable }: Walk): string[] {
     }
   }
 
-  /** Stands for PARENT/ANY/NAME. */
-  function inEach(parent: string, name: string): string[] {
+  function childrenOf(parent: string): string[] {
     try {
-      return exists(parent) ? readdirSync(parent).map((child) => join(parent, child, name)) : [];
+      const isFolder = exists(parent) && statSync(parent).isDirectory();
+      return isFolder ? readdirSync(parent).map((child) => join(parent, child)) : [];
     } catch (error) {
       unreadable(parent, error);
       return [];
     }
+  }
+
+  /** Stands for PARENT/ANY/NAME. */
+  function inEach(parent: string, name: string): string[] {
+    return childrenOf(parent).map((child) => join(child, name));
   }
 
   const home = homedir();
@@ -31,9 +39,11 @@ export function transcriptPaths({ unreadable }: Walk): string[] {
   const codex = process.env.CODEX_HOME || join(home, ".codex");
   const paths = [
     ...["projects", "history.jsonl", "file-history", "shell-snapshots"].map((name) => join(claude, name)),
-    ...["sessions", "history.jsonl"].map((name) => join(codex, name)),
+    ...["sessions", "archived_sessions", "shell_snapshots", "history.jsonl"].map((name) => join(codex, name)),
     ...inEach(join(home, ".cursor", "projects"), "agent-transcripts"),
-    ...inEach(join(home, ".gemini", "tmp"), "chats"),
+    ...childrenOf(join(home, ".gemini", "tmp"))
+      .flatMap(childrenOf)
+      .filter((path) => GEMINI_RECORDS.test(basename(path))),
     ...inEach(join(applicationSettings(home), "Code", "User", "workspaceStorage"), "chatSessions"),
   ];
   return paths.filter(exists);
