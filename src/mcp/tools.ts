@@ -15,6 +15,8 @@ export interface Tool<Input extends z.ZodObject = z.ZodObject> {
   input: Input;
   /** A client may run such a tool without asking its user. */
   readOnly: boolean;
+  /** Its answer is a secret, or a one-time code. */
+  returnsValue?: true;
   /** `watch.signal` aborts when the caller cancels or leaves. */
   run(client: Client, args: z.output<Input>, context: { waiter: TapWaiter; watch: Watch }): Promise<object | string>;
 }
@@ -71,6 +73,7 @@ export const TOOLS: readonly Tool[] = [
     input: z.object({ reference: z.string().describe("cvt://ENTRY/FIELD") }),
     // It changes nothing, but it is the one call that a user would want to be asked about.
     readOnly: false,
+    returnsValue: true,
     run: (client, { reference }) => client.read(reference),
   }),
   tool({
@@ -78,6 +81,7 @@ export const TOOLS: readonly Tool[] = [
     description: "Returns an entry's current one-time (TOTP) code and the seconds that it has left. Never the seed.",
     input: z.object({ entry: EntryName }),
     readOnly: true,
+    returnsValue: true,
     async run(client, { entry }) {
       const id = await client.idOf(entry);
       return client.totp(id);

@@ -152,6 +152,23 @@ test.each([
   expect(await hungUp).toBe(true);
 });
 
+test("covault mcp --no-values has no tool that returns a value, and a refusal names the next tool", async () => {
+  const { env } = cliFor(vault, agent);
+  const { client, call } = await mcpClient(
+    new StdioClientTransport({ command: CLI, args: ["mcp", "--no-values"], env }),
+  );
+  const names = (await client.listTools()).tools.map(({ name }) => name);
+  expect(names).toEqual([
+    "list_entries",
+    "search_entries",
+    "call_service",
+    "request_access",
+    "check_request",
+    "store_test_credential",
+  ]);
+  expect((await call("call_service", { entry: "Private", path: "/" })).error).toContain("Use request_access");
+});
+
 test("covault mcp serves the official client over stdio", async () => {
   const { env } = cliFor(vault, agent);
   const { call } = await mcpClient(new StdioClientTransport({ command: CLI, args: ["mcp"], env }));

@@ -230,10 +230,22 @@ test("MCP servers get their secrets as before, and coding agents are set up once
   expect(await outputOf(unmasked)).toBe(`${mcpServers.db.args.join(" ")}\n`);
   const headers = await outputOf({ command: "sh", args: ["-c", servers.wiki.headersHelper] });
   expect(JSON.parse(headers)).toEqual(mcpServers.wiki.headers);
-  expect(servers).toMatchObject({ files: mcpServers.files, covault: { command: "covault", args: ["mcp", "--tied"] } });
+  expect(servers).toMatchObject({
+    files: mcpServers.files,
+    covault: { command: "covault", args: ["mcp", "--tied", "--no-values"] },
+  });
 
   expect(JSON.parse(project.read(".claude/settings.json"))).toEqual({
-    permissions: { deny: ["Read(~/.config/covault/**)", "Edit(~/.config/covault/**)", "WebFetch"] },
+    permissions: {
+      deny: [
+        "Read(~/.config/covault/**)",
+        "Edit(~/.config/covault/**)",
+        "Bash(covault get:*)",
+        "Bash(covault --profile * get *)",
+        "Bash(npx covault get:*)",
+        "WebFetch",
+      ],
+    },
     model: "x",
   });
   expect(project.read(".vscode/mcp.json")).toContain("\t// Ours\n");
@@ -264,6 +276,8 @@ test("a folder's tie comes ahead of the current profile, and an admin's login sa
     status: 3,
     stderr: expect.stringContaining("No profile is tied"),
   });
+  const asCursor = { cwd: project.home, input: "", env: { COVAULT_FOLDER: project.folder } };
+  expect((await project.covault(["mcp", "--tied"], asCursor)).status).toBe(0);
   expect((await login()).stderr).not.toContain("admin's token");
 
   expect((await login("--profile", "empty")).stderr).toContain("replaces an agent's");

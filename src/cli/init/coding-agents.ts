@@ -1,14 +1,27 @@
-// Sets up the coding agents that a project uses. Each edit adds what is missing and keeps all else, so it can be repeated.
-import { existsSync, realpathSync } from "node:fs";
+// Sets up the coding agents that a project uses. Each edit adds what is missing and keeps all else, so it can be repeated,
+// and can be taken back.
+import { existsSync, realpathSync, rmSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { parse as parseToml } from "smol-toml";
 import { findMcpValues } from "../../importers/developers/mcp.ts";
-import { holdsSecret } from "../../importers/env/references.ts";
 import { objectOf } from "../../importers/json.ts";
 import { UnreadableFile } from "../../importers/text.ts";
-import { profilesFile } from "../connection/profiles.ts";
-import { valueAt, withItemsFirst, withValue } from "./json-edit.ts";
+import { profilesFile, readProfiles } from "../connection/profiles.ts";
+import { valueAt, withItemsFirst, without, withoutIfEmpty, withValue } from "./json-edit.ts";
+import { secretSpans } from "./mcp-secrets.ts";
+import {
+  CLAUDE_INSTRUCTIONS,
+  claudeInstructions,
+  EARLIER_PASSAGE,
+  GEMINI_INSTRUCTIONS,
+  geminiInstructions,
+  INCLUDES_SHARED,
+  PASSAGE,
+  SHARED_INSTRUCTIONS,
+  withoutParagraph,
+  withParagraph,
+} from "./passage.ts";
 import { isHome, type Project } from "./project.ts";
 import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
 
@@ -27,64 +40,113 @@ export interface Edit {
   file: string;
   /** Follows "add". */
   what: string;
+  /** The user is asked before a passage goes into a file of instructions. */
+  isPassage?: boolean;
   apply(text: string, project: Project): string;
+  /** Takes back what `apply` added, unless the user has changed that since. */
+  undo(text: string): string;
 }
 
-const CODEX_SERVER = `[mcp_servers.covault]
+const MCP_SERVER = "Covault's MCP server";
+const DENY_RULE = "rules against `covault get` and reading Covault's profiles";
+
+const SERVER_ARGS = ["mcp", "--tied", "--no-values"];
+/** What an earlier version wrote. It is replaced, or taken back, like the current one. */
+const EARLIER_SERVER_ARGS = ["mcp", "--tied"];
+
+export const FOLDER_VARIABLE = "COVAULT_FOLDER";
+
+/** Cursor may start a server in any folder, so it has to say which project the server is for. */
+export function variablesToStartIn(mcpFile: string): Record<string, string> | undefined {
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: Cursor fills this in.
+  return mcpFile === ".cursor/mcp.json" ? { [FOLDER_VARIABLE]: "${workspaceFolder}" } : undefined;
+}
+
+function codexServer(args: readonly string[]): string {
+  return `[mcp_servers.covault]
 command = "covault"
-args = ["mcp", "--tied"]
+args = [${args.map((word) => `"${word}"`).join(", ")}]
 env_vars = ["XDG_CONFIG_HOME"]
 `;
+}
 
-const GEMINI_POLICY = `# Keeps Gemini CLI's tools away from the tokens that Covault has saved.
+const CODEX_EDIT: Edit = {
+  file: ".codex/config.toml",
+  what: MCP_SERVER,
+  apply: addServerToCodex,
+  undo: (text) => [SERVER_ARGS, EARLIER_SERVER_ARGS].map(codexServer).reduce(withoutParagraph, text),
+};
+
+const GEMINI_RULES = [
+  `# Keeps Gemini CLI's tools away from the tokens that Covault has saved.
 [[rule]]
 toolName = "*"
 argsPattern = 'covault[/\\\\]+profiles\\.json'
 decision = "deny"
 priority = 900
-`;
+`,
+  `# Keeps Gemini CLI from printing a secret.
+[[rule]]
+toolName = "run_shell_command"
+argsPattern = 'covault (--profile [^ ]+ )?get[ "]'
+decision = "deny"
+priority = 900
+`,
+];
 
-const PASSAGE = `## Secrets
-
-This project's secrets are in Covault. Its env files hold references, such as \`cvt://ENTRY/FIELD\`, and no values.
-
-- Start a command that needs them with \`covault run --env-file FILE -- COMMAND\`.
-- Never print a secret or write one to a file, and leave Covault's profiles alone.
-- \`covault list\` shows what you can use. Ask for more with \`covault request ENTRY --reason "…"\`.
-`;
-
-export const PASSAGE_EDIT: Edit = {
-  file: "AGENTS.md",
-  what: "a short passage on using secrets",
-  apply: (text) => (text.includes("covault run") ? text : withParagraph(text, PASSAGE)),
+const GEMINI_POLICY_EDIT: Edit = {
+  file: "~/.gemini/policies/covault.toml",
+  what: DENY_RULE,
+  apply(text) {
+    // A file without the first rule is the user's own.
+    if (text !== "" && !text.includes(GEMINI_RULES[0] ?? "")) return text;
+    return GEMINI_RULES.filter((rule) => !text.includes(rule)).reduce(withParagraph, text);
+  },
+  undo: (text) => GEMINI_RULES.reduce(withoutParagraph, text),
 };
 
-/** Each agent, by the files and folders which show that a project uses it. */
-function codingAgents(): { signs: string[]; edits: Edit[] }[] {
-  return [
-    { signs: [CLAUDE_MCP_FILE, ".claude", "CLAUDE.md"], edits: [addServer(CLAUDE_MCP_FILE), denyInClaude()] },
-    { signs: [".cursor", ".cursorrules"], edits: [addServer(".cursor/mcp.json")] },
-    {
-      signs: [".gemini", "GEMINI.md"],
-      edits: [
-        addServer(".gemini/settings.json"),
-        { file: "~/.gemini/policies/covault.toml", what: DENY_RULE, apply: (text) => text || GEMINI_POLICY },
-      ],
+function addPassage(file: string): Edit {
+  return {
+    file,
+    what: "a short passage on using secrets",
+    isPassage: true,
+    apply(text) {
+      if (text.includes(EARLIER_PASSAGE)) return text.replace(EARLIER_PASSAGE, PASSAGE);
+      const hasIt = text.includes("covault run") || (file !== SHARED_INSTRUCTIONS && INCLUDES_SHARED.test(text));
+      return hasIt ? text : withParagraph(text, PASSAGE);
     },
-    { signs: [".vscode/mcp.json", ".github/copilot-instructions.md"], edits: [addServer(".vscode/mcp.json")] },
-    { signs: [".codex"], edits: [{ file: ".codex/config.toml", what: MCP_SERVER, apply: addServerToCodex }] },
-  ];
+    undo: (text) => [PASSAGE, EARLIER_PASSAGE].reduce(withoutParagraph, text),
+  };
 }
 
-const MCP_SERVER = "Covault's MCP server";
-const DENY_RULE = "a rule against reading Covault's profiles";
+export const PASSAGE_EDIT = addPassage(SHARED_INSTRUCTIONS);
+
+/** Each agent, by the files and folders which show that a project uses it. */
+async function codingAgents(project: Project): Promise<{ signs: string[]; edits: Edit[] }[]> {
+  const forClaude = claudeInstructions(project).map(addPassage);
+  const forGemini = (await geminiInstructions(project)).map(addPassage);
+  return [
+    {
+      signs: [CLAUDE_MCP_FILE, ".claude", "CLAUDE.md"],
+      edits: [addServer(CLAUDE_MCP_FILE), denyInClaude(), ...forClaude],
+    },
+    { signs: [".cursor", ".cursorrules"], edits: [addServer(".cursor/mcp.json")] },
+    {
+      signs: [".gemini", GEMINI_INSTRUCTIONS],
+      edits: [addServer(".gemini/settings.json"), GEMINI_POLICY_EDIT, ...forGemini],
+    },
+    { signs: [".vscode/mcp.json", ".github/copilot-instructions.md"], edits: [addServer(".vscode/mcp.json")] },
+    { signs: [".codex"], edits: [CODEX_EDIT] },
+  ];
+}
 
 /** Returns the edits that would change something. */
 export async function planEdits(project: Project): Promise<Edit[]> {
   const has = (name: string): boolean => existsSync(join(project.folder, name));
   // In the home folder, .claude and its like are the user's own settings, and no sign of a project.
   const counts = (sign: string): boolean => !isHome(project.folder) || sign.includes(".", 1);
-  const edits = codingAgents().flatMap(({ signs, edits }) => (signs.filter(counts).some(has) ? edits : []));
+  const agents = await codingAgents(project);
+  const edits = agents.flatMap(({ signs, edits }) => (signs.filter(counts).some(has) ? edits : []));
   if (edits.length > 0 || has(PASSAGE_EDIT.file)) edits.push(PASSAGE_EDIT);
 
   const needed: Edit[] = [];
@@ -106,6 +168,37 @@ export async function applyEdit(project: Project, edit: Edit): Promise<boolean |
   });
 }
 
+/** Returns the edits that there is something to take back of. */
+export async function planUndoneEdits(project: Project): Promise<Edit[]> {
+  const agents = await codingAgents(project);
+  const passages = [SHARED_INSTRUCTIONS, GEMINI_INSTRUCTIONS, ...CLAUDE_INSTRUCTIONS].map(addPassage);
+  const byFile = new Map([...agents.flatMap(({ edits }) => edits), ...passages].map((edit) => [edit.file, edit]));
+  // Gemini's policy serves all of this account's projects, so it goes with the last of them.
+  const hasOthers = [...readProfiles().saved.values()].some(({ folder }) => folder && folder !== project.folder);
+  if (hasOthers) byFile.delete(GEMINI_POLICY_EDIT.file);
+
+  const made: Edit[] = [];
+  for (const edit of byFile.values()) {
+    await unlessUnreadable(project, edit.file, () => {
+      const { text } = fileOf(project, edit);
+      if (edit.undo(text) !== text) made.push(edit);
+    });
+  }
+  return made;
+}
+
+/** A file that has nothing else in it is removed. Returns whether the edit was taken back. */
+export async function undoEdit(project: Project, edit: Edit): Promise<boolean | undefined> {
+  return unlessUnreadable(project, edit.file, async () => {
+    const file = fileOf(project, edit);
+    const text = edit.undo(file.text);
+    if (text === file.text) return false;
+    if (text === "") rmSync(file.path);
+    else await replaceProjectFile(file, text);
+    return true;
+  });
+}
+
 function fileOf({ folder }: Project, { file }: Edit): ReturnType<typeof readProjectFile> {
   return file.startsWith("~/")
     ? readProjectFile(realpathSync(homedir()), file.slice(2))
@@ -118,9 +211,33 @@ function addServer(file: keyof typeof MCP_FILES): Edit {
   const server = {
     ...(MCP_FILES[file] === "servers" && { type: "stdio" }),
     command: "covault",
-    args: ["mcp", "--tied"],
+    args: SERVER_ARGS,
+    env: variablesToStartIn(file),
   };
-  return { file, what: MCP_SERVER, apply: (text) => (valueAt(text, path) ? text : withValue(text, path, server)) };
+  function hasServerWith(text: string, args: readonly string[]): boolean {
+    const found = objectOf(valueAt(text, path));
+    return found.command === "covault" && JSON.stringify(found.args) === JSON.stringify(args);
+  }
+  return {
+    file,
+    what: MCP_SERVER,
+    apply(text) {
+      const found = valueAt(text, path);
+      if (!found) return withValue(text, path, server);
+      if (!hasServerWith(text, EARLIER_SERVER_ARGS)) return text;
+      const env = server.env && { ...server.env, ...objectOf(objectOf(found).env) };
+      return withValue(text, path, { ...objectOf(found), args: SERVER_ARGS, ...(env && { env }) });
+    },
+    undo(text) {
+      if (!hasServerWith(text, SERVER_ARGS) && !hasServerWith(text, EARLIER_SERVER_ARGS)) return text;
+      return withoutEmptyParents(without(text, path), path);
+    },
+  };
+}
+
+function withoutEmptyParents(text: string, path: readonly (string | number)[]): string {
+  const parent = path.slice(0, -1);
+  return path.length === 0 ? text : withoutEmptyParents(withoutIfEmpty(text, parent), parent);
 }
 
 function denyInClaude(): Edit {
@@ -130,26 +247,38 @@ function denyInClaude(): Edit {
   const isUnderHome = !fromHome.startsWith("..");
   const pattern = isUnderHome ? `~/${fromHome}/**` : `/${folder}/**`;
   const path = ["permissions", "deny"];
+  const getRules = ["covault get:*", "covault --profile * get *", "npx covault get:*"].map((line) => `Bash(${line})`);
+  const rules = [`Read(${pattern})`, `Edit(${pattern})`, ...getRules];
   return {
     file: isUnderHome ? ".claude/settings.json" : ".claude/settings.local.json",
     what: DENY_RULE,
     apply(text) {
       const present = [valueAt(text, path)].flat();
-      const missing = [`Read(${pattern})`, `Edit(${pattern})`].filter((rule) => !present.includes(rule));
+      const missing = rules.filter((rule) => !present.includes(rule));
       return withItemsFirst(text, path, missing);
+    },
+    undo(original) {
+      let text = original;
+      for (const rule of rules) {
+        const position = [valueAt(text, path)].flat().indexOf(rule);
+        if (position >= 0) text = withoutEmptyParents(without(text, [...path, position]), [...path, position]);
+      }
+      return text;
     },
   };
 }
 
 function addServerToCodex(text: string, { warn }: Project): string {
   const config = readToml(text, "It is not valid TOML.");
-  for (const { place, name, value, server } of findMcpValues(config) ?? []) {
-    if ((place !== "env" && place !== "header") || !holdsSecret({ name, value })) continue;
+  for (const found of findMcpValues(config) ?? []) {
+    const { name, server } = found;
+    if (secretSpans(found).length === 0) continue;
     warn(`.codex/config.toml: ${name} of ${server} looks like a secret, and is left as it is: TOML is not rewritten.`);
   }
-  if (objectOf(config.mcp_servers).covault) return text;
+  if (objectOf(config.mcp_servers).covault)
+    return text.replace(codexServer(EARLIER_SERVER_ARGS), codexServer(SERVER_ARGS));
 
-  const edited = withParagraph(text, CODEX_SERVER);
+  const edited = withParagraph(text, codexServer(SERVER_ARGS));
   readToml(edited, "Its servers are written in a form that cannot be added to.");
   return edited;
 }
@@ -161,9 +290,4 @@ function readToml(text: string, problem: string): Record<string, unknown> {
   } catch {
     throw new UnreadableFile(problem);
   }
-}
-
-function withParagraph(text: string, paragraph: string): string {
-  if (text === "") return paragraph;
-  return `${text}${text.endsWith("\n") ? "" : "\n"}\n${paragraph}`;
 }

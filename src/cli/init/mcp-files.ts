@@ -4,28 +4,23 @@ import { visit } from "jsonc-parser";
 import { findMcpValues, type McpValue } from "../../importers/developers/mcp.ts";
 import { parseJson } from "../../importers/developers/syntax.ts";
 import type { Path } from "../../importers/developers/tree.ts";
-import { holdsReference, holdsSecret } from "../../importers/env/references.ts";
-import { placeholderKind } from "../../importers/placeholders.ts";
-import { looksLikeKey } from "../../protocol/plain-settings.ts";
+import { holdsReference } from "../../importers/env/references.ts";
+import { objectOf } from "../../importers/json.ts";
 import { referenceTo } from "../../protocol/references.ts";
-import { isSecretName } from "../../protocol/secret-names.ts";
-import { CLAUDE_MCP_FILE, MCP_FILES } from "./coding-agents.ts";
-import { valueAt, withItemsFirst, withValue } from "./json-edit.ts";
+import { CLAUDE_MCP_FILE, MCP_FILES, variablesToStartIn } from "./coding-agents.ts";
+import { valueAt, withItemsFirst, without, withValue } from "./json-edit.ts";
+import { hasKeyInside, type Span, secretSpans, spansInside, VARIABLE } from "./mcp-secrets.ts";
 import { type Move, type PlaceOf, type Secret, slugOf } from "./plan.ts";
 import type { Project } from "./project.ts";
 import { type ProjectFile, readProjectFile, unlessUnreadable } from "./project-file.ts";
 import { shellWord } from "./shell.ts";
 
-const RUN = ["run", "--tied", "--"];
+export const RUN = ["run", "--tied"];
 /** The variables that carry secret arguments start with this. */
-const ARGUMENT_PREFIX = "MCP_ARGUMENT_";
-/** `covault run` needs these itself, before it has filled in any reference. */
-const NEEDED_TO_START = /^(PATH|HOME|TMPDIR|(NODE|XDG|COVAULT)_.*|\w+_PROXY)$/i;
-/** The coding agent fills these in. */
-const VARIABLE = /\$\{[^}]+\}|\{env:[^}]+\}|(^|\s)\$[A-Z_]\w*$/;
-/** A password in a URL, or the value of an Authorization header. */
-const CREDENTIAL = /:\/\/[^\s/@]*:[^\s@]+@|\b(Bearer|Basic) \S{8}/i;
-const QUERY_PARAMETER = /[?&]([\w-]+)=[^&]/g;
+export const ARGUMENT_PREFIX = "MCP_ARGUMENT_";
+/** The command that gives Claude Code a server's headers has their template between these. */
+export const HELPER_START = "printf %s ";
+export const HELPER_END = " | covault inject --tied";
 
 interface Server {
   command?: unknown;
@@ -34,7 +29,8 @@ interface Server {
   headersHelper?: unknown;
 }
 
-type Found = McpValue & { secret: Secret };
+/** `span` is where the secret is in `value`. */
+type Found = McpValue & { secret: Secret; span: Span };
 type Rewrite = (text: string, placeOf: PlaceOf) => string;
 
 export async function planMcpFiles(project: Project): Promise<Move[]> {
@@ -57,27 +53,37 @@ async function planMcpFile(project: Project, file: ProjectFile, serversKey: stri
   const secrets: Secret[] = [];
   const rewrites: Rewrite[] = [];
 
-  for (const name of new Set(values.map(({ server }) => server))) {
+  for (const name of Object.keys(objectOf(valueAt(file.text, [serversKey])))) {
     const path = [serversKey, name];
-    const server = valueAt(file.text, path) as Server;
+    const server = objectOf(valueAt(file.text, path)) as Server;
     const own = values.filter((value) => value.server === name);
     const found: Found[] = [];
-    for (const value of own.filter(isSecret)) {
+    for (const value of own) {
+      // An earlier run wrote this script, and took its secrets out.
+      if (value.value.includes(`"$${ARGUMENT_PREFIX}`)) continue;
+      const spans = secretSpans(value, argumentBefore(value, server));
+      if (spans.length === 0) continue;
       const label = `${value.name} of ${name}`;
-      const reason = reasonToLeave(value, server, file.name);
+      const reason = reasonToLeave(value, value.value.slice(...(spans[0] ?? [])) === value.value, server, file.name);
       if (reason) {
         warn(`${label} looks like a secret, and is left as it is: ${reason}.`);
         continue;
       }
       const entry = `${project.name}-mcp-${slugOf(name) || "server"}`;
-      const field = value.place === "argument" ? `argument${Number(value.path.at(-1)) + 1}` : value.name;
-      found.push({ ...value, secret: { label, entry, field, value: value.value } });
+      for (const [i, span] of spans.entries()) {
+        const argument = `argument${Number(value.path.at(-1)) + 1}${i > 0 ? `_${i + 1}` : ""}`;
+        const field = value.place === "argument" ? argument : value.name;
+        found.push({ ...value, span, secret: { label, entry, field, value: value.value.slice(...span) } });
+      }
+    }
+    if (typeof server.command === "string" && /\s/.test(server.command) && spansInside(server.command).length > 0) {
+      warn(`the command of ${name} may hold a secret, and is left as it is: put its arguments in "args".`);
     }
     secrets.push(...found.map(({ secret }) => secret));
 
     const readsReferences = own.some(({ place, value }) => place === "env" && holdsReference(value)) || server.envFile;
     if (typeof server.command !== "string") rewrites.push(withHeadersHelper(path, found));
-    else if (found.length > 0 || readsReferences) rewrites.push(throughRun(path, server, found));
+    else if (found.length > 0 || readsReferences) rewrites.push(throughRun(file.name, path, server, found));
   }
 
   visit(file.text, {
@@ -89,29 +95,18 @@ async function planMcpFile(project: Project, file: ProjectFile, serversKey: stri
   return { file, secrets, rewrite: (placeOf) => rewrites.reduce((text, step) => step(text, placeOf), file.text) };
 }
 
-/** A variable is a secret unless it is clearly a setting. Most arguments and headers are not, so they need a sign. */
-function isSecret({ place, name, value }: McpValue): boolean {
-  if (value === "" || value.includes("cvt://") || VARIABLE.test(value) || placeholderKind(value)) return false;
-  if (value.includes(`"$${ARGUMENT_PREFIX}`)) return false;
-  if (namesSecret(value)) return true;
-  if (place === "env") return holdsSecret({ name, value }) && !NEEDED_TO_START.test(name);
-
-  const isPath = /^(\.{0,2}|~)\//.test(value);
-  if (isSecretName(name)) return !isPath && !/^(true|false|none)$/i.test(value);
-  const isWordOrUrl = /^[\w+=.-]+$/.test(value) || value.includes("://");
-  return isWordOrUrl && hasKeyInside(value);
+function argumentBefore({ place, path }: McpValue, { args }: Server): string | undefined {
+  return place === "argument" && Array.isArray(args) ? String(args[Number(path.at(-1)) - 1]) : undefined;
 }
 
-function namesSecret(text: string): boolean {
-  return CREDENTIAL.test(text) || [...text.matchAll(QUERY_PARAMETER)].some(([, name = ""]) => isSecretName(name));
-}
-
-function hasKeyInside(text: string): boolean {
-  return namesSecret(text) || text.split(/[^\w+=-]/).some(looksLikeKey);
-}
-
-function reasonToLeave({ place, value }: McpValue, server: Server, fileName: string): string | undefined {
+function reasonToLeave(
+  { place, value }: McpValue,
+  isWhole: boolean,
+  server: Server,
+  fileName: string,
+): string | undefined {
   const isLocal = typeof server.command === "string";
+  if (place !== "argument" && !isWhole) return "it also holds a variable or a reference";
   if (isLocal && place === "env") return undefined;
   if (isLocal && place === "argument") {
     const words = [server.command, server.args].flat();
@@ -133,7 +128,7 @@ function referenceFor({ secret }: Found, placeOf: PlaceOf): string {
   return referenceTo(placeOf(secret), secret.field);
 }
 
-function throughRun(path: Path, server: Server, found: readonly Found[]): Rewrite {
+function throughRun(fileName: string, path: Path, server: Server, found: readonly Found[]): Rewrite {
   return (original, placeOf) => {
     let text = original;
     for (const one of found) {
@@ -142,34 +137,51 @@ function throughRun(path: Path, server: Server, found: readonly Found[]): Rewrit
     }
     if (startsWithCovault(server)) return text;
 
+    for (const [name, value] of Object.entries(variablesToStartIn(fileName) ?? {})) {
+      text = withValue(text, [...path, "env", name], value);
+    }
+    // The secrets that left the server's env file come back only if `run` is told of that file.
+    const envFile = typeof server.envFile === "string" ? ["--env-file", server.envFile] : [];
+    const run = [...RUN, ...envFile, "--"];
     text = withValue(text, [...path, "command"], "covault");
     const secretArguments = found.filter(({ place }) => place === "argument");
-    if (secretArguments.length === 0) return withItemsFirst(text, [...path, "args"], [...RUN, String(server.command)]);
-    return withValue(text, [...path, "args"], [...RUN, "sh", "-c", scriptFor(server, secretArguments)]);
+    if (secretArguments.length === 0) return withItemsFirst(text, [...path, "args"], [...run, String(server.command)]);
+    return withValue(text, [...path, "args"], [...run, "sh", "-c", scriptFor(server, secretArguments)]);
   };
 }
 
-function variableFor({ path }: Found): string {
-  return `${ARGUMENT_PREFIX}${Number(path.at(-1)) + 1}`;
+function variableFor({ secret }: Found): string {
+  return secret.field.replace("argument", ARGUMENT_PREFIX);
 }
 
-/** `covault run` fills in variables alone, so a shell puts each secret argument back in its place. */
+/** `covault run` fills in variables alone, so a shell puts each secret back in its place in its argument. */
 function scriptFor({ command, args }: Server, secretArguments: readonly Found[]): string {
   const words = (args as string[]).map((word, i) => {
-    const found = secretArguments.find(({ path }) => path.at(-1) === i);
-    if (!found) return shellWord(word);
-    const flag = word.slice(0, -found.value.length);
-    return `${flag && shellWord(flag)}"$${variableFor(found)}"`;
+    const inWord = secretArguments.filter(({ path }) => path.at(-1) === i);
+    return inWord.length > 0 ? withVariables(word, inWord) : shellWord(word);
   });
   return ["exec", shellWord(String(command)), ...words].join(" ");
+}
+
+function withVariables(word: string, secrets: readonly Found[]): string {
+  const quoted = (text: string): string => text && shellWord(text);
+  let written = "";
+  let at = 0;
+  for (const found of secrets) {
+    // The value is the end of the word, after any `--flag=`.
+    const valueStart = word.length - found.value.length;
+    written += `${quoted(word.slice(at, valueStart + found.span[0]))}"$${variableFor(found)}"`;
+    at = valueStart + found.span[1];
+  }
+  return written + quoted(word.slice(at));
 }
 
 function withHeadersHelper(path: Path, found: readonly Found[]): Rewrite {
   return (original, placeOf) => {
     if (found.length === 0) return original;
     const headers = Object.fromEntries(found.map((one) => [one.name, `{{ ${referenceFor(one, placeOf)} }}`]));
-    const helper = `printf %s ${shellWord(JSON.stringify(headers))} | covault inject --tied`;
-    const text = found.reduce((edited, one) => withValue(edited, one.path, undefined), original);
+    const helper = HELPER_START + shellWord(JSON.stringify(headers)) + HELPER_END;
+    const text = found.reduce((edited, one) => without(edited, one.path), original);
     return withValue(text, [...path, "headersHelper"], helper);
   };
 }
