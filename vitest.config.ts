@@ -22,8 +22,9 @@ const SUITES: Record<string, Record<string, string[]>> = {
   standalone: {
     standalone: ["test/api/!(outage).test.ts", "test/browser/first-run.test.ts", "test/commands/npm-scripts.test.ts"],
   },
-  // Real programs under `covault run --broker`, and the real Wrangler under `npm run deploy`. They need git and gh.
-  clients: { node: ["test/clients/*.test.ts"], workerd: ["test/clients/*.test.ts"] },
+  // Real programs under `covault run --broker`, and the real Wrangler under `npm run deploy`. .ci/run lists them.
+  // Only on Node can the vault be led to a loopback server by a real name, as those in internet/ need.
+  clients: { node: ["test/clients/**/*.test.ts"], workerd: ["test/clients/*.test.ts"] },
   // Crashes, a failing database and load. They take minutes, and need a quiet machine.
   faults: { node: ["test/faults/*.test.ts"] },
 };

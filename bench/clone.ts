@@ -10,12 +10,12 @@ import { GIT_ENV, type GitServer, gitOk, startGitServer } from "./kit.js";
 import { alternate, latency, ratio, report, spread, type Work } from "./measure.ts";
 import { cleanups, FIRST_AGENT_SCOPE, onNode, onSqld, onWorkerd, ownerAt, SMALL, seed } from "./rig.ts";
 
-const TIMED_MB = 50;
-const LARGE_MB = 400;
+export const TIMED_MB = 50;
+export const LARGE_MB = 400;
 const PASSWORD = "the-git-server-password";
 
 /** Random bytes do not compress, so the pack has this size too. */
-async function addRepository(server: GitServer, megabytes: number): Promise<void> {
+export async function addRepository(server: GitServer, megabytes: number): Promise<void> {
   const files = Array.from({ length: megabytes }, (_, i) => [`file-${i}`, randomBytes(1_000_000)]);
   const bare = await server.addRepository(`${megabytes}.git`, Object.fromEntries(files));
   // Otherwise the server would build a pack for every clone, and that time would flatter the ratio.

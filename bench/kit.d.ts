@@ -38,4 +38,10 @@ export interface GitServer {
   stop(): void;
 }
 
-export function startGitServer(options: { password: string }): Promise<GitServer>;
+export function startGitServer(options: {
+  password: string;
+  otherwise?: import("node:http").RequestListener;
+  tls?: { cert: Buffer; key: Buffer };
+}): Promise<GitServer>;
+
+export function makeCertificates(folder: string, names: string[]): { root: string; cert: Buffer; key: Buffer };

@@ -7,6 +7,7 @@ import { commandLine } from "../../bench/command-line.ts";
 import { repeatedImport } from "../../bench/import.ts";
 import { platformLimits } from "../../bench/limits.ts";
 import { maskedOutput } from "../../bench/masking.ts";
+import { throughProxy } from "../../bench/proxy.ts";
 import { crowdedChanges } from "../../bench/queue.ts";
 import { againstFloor } from "../../bench/reads.ts";
 import { cleanups } from "../../bench/rig.ts";
@@ -23,6 +24,7 @@ const SECTIONS = {
   cli: commandLine,
   masking: maskedOutput,
   clone: gitClone,
+  proxy: throughProxy,
   scan: scanTranscripts,
   import: repeatedImport,
   limits: platformLimits,

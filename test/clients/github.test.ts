@@ -1,11 +1,11 @@
 // The real git and gh under `covault run --broker`. One entry serves both, and one loopback server stands for GitHub.
 import { generateKeyPairSync, randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { sharedBroker } from "../support/brokered.ts";
-import { scratchFolder } from "../support/commands.ts";
+import { filesWithTraces, scratchFolder } from "../support/commands.ts";
 import { gitOk, startGitServer } from "../support/git-server.ts";
 import { sendJson } from "../support/mock-server.ts";
 
@@ -24,7 +24,8 @@ async function answerApi(request, response) {
   apiCalls.push({ method, url, headers, body });
   if (url.endsWith("/access_tokens")) return sendJson(response, 201, { token: SECRET, expires_at: "2099-01-01" });
   if (headers.authorization !== `Bearer ${SECRET}`) return sendJson(response, 401, { message: "Bad credentials" });
-  if (url === "/api/v3/graphql") return sendJson(response, 200, { data: answerQuery(JSON.parse(body).query) });
+  if (url === "/api/v3/graphql") return sendJson(response, 404, { message: "Not Found" });
+  if (url === "/api/graphql") return sendJson(response, 200, { data: answerQuery(JSON.parse(body).query) });
   if (url.includes("page=2")) return sendJson(response, 200, [{ number: 2 }]);
   const Link = `<${server.url}/api/v3/repositories/1/issues?page=2>; rel="next"`;
   return sendJson(response, 200, [{ number: 1 }], { Link });
@@ -68,13 +69,6 @@ async function clone(remote = REMOTE, options = {}) {
   const folder = scratchFolder();
   await shellOk(`git clone ${remote} .`, folder, options);
   return folder;
-}
-
-/** Returns the files under `folder` that name a listener or hold a key. */
-function filesWithTraces(folder) {
-  const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((item) => item.isFile());
-  const paths = files.map((file) => join(file.parentPath, file.name));
-  return paths.filter((path) => /127\.0\.0\.1|covault_stand_in|ghp_/.test(readFileSync(path, "latin1")));
 }
 
 const OVER_SSH = [

@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { afterAll, afterEach, beforeAll, expect } from "vitest";
+import { withBaseUrl } from "../../src/protocol/broker/checks.ts";
 import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { cliFor } from "./cli.ts";
 import { GIT_ENV } from "./git-server.ts";
@@ -29,11 +30,12 @@ export function sharedBroker(vaultOptions) {
 
     /** Adds an entry that holds `secret`. `settings` go over those of the preset that they name, if any. */
     async addEntry(name, secret, settings) {
+      const preset = BROKER_PRESETS[settings.preset]?.settings ?? {};
       const entry = {
         name,
         scopes: broker.agent.scope,
         fields: { key: { use_only: true, value: secret } },
-        broker: { field: "key", ...BROKER_PRESETS[settings.preset]?.settings, ...settings },
+        broker: { field: "key", ...withBaseUrl(preset, settings.base_url ?? preset.base_url), ...settings },
       };
       return ok(await vault.signed("POST", "/api/entries", entry));
     },

@@ -1,7 +1,8 @@
 // Real processes, as a user would start them.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { temporaryFolder } from "./hosts.ts";
 
@@ -15,6 +16,13 @@ export function scratchFolder() {
   const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
+}
+
+/** Returns the files under `folder` that name a listener or the proxy, or hold a key. */
+export function filesWithTraces(folder) {
+  const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((item) => item.isFile());
+  const paths = files.map((file) => join(file.parentPath, file.name));
+  return paths.filter((path) => /127\.0\.0\.1|covault_stand_in|ghp_/.test(readFileSync(path, "latin1")));
 }
 
 /** Starts a program in a process group of its own, which ends with the test. */

@@ -3,6 +3,7 @@ import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { createServer as createTlsServer } from "node:https";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
@@ -35,12 +36,17 @@ export async function gitOk(cwd, args, env = {}) {
 
 /**
  * Serves git to callers with this Basic user name and password. `seen` lists the requests. `otherwise` answers those that
- * are not git's, so that one server can stand for a host's API too.
+ * are not git's, so that one server can stand for a host's API too. `tls` is a certificate and its key.
  */
-export async function startGitServer({ username = "x-access-token", password, otherwise = undefined }) {
+export async function startGitServer({
+  username = "x-access-token",
+  password,
+  otherwise = undefined,
+  tls = undefined,
+}) {
   const root = mkdtempSync(join(tmpdir(), "covault-git-"));
   const seen = [];
-  const server = createServer((request, response) => {
+  function answer(request, response) {
     const isGit = /\/(info\/refs\?|git-\w+-pack$)/.test(request.url);
     if (!isGit && otherwise) return otherwise(request, response);
     seen.push({ method: request.method, url: request.url, headers: request.headers });
@@ -48,11 +54,13 @@ export async function startGitServer({ username = "x-access-token", password, ot
       return response.writeHead(401, { "WWW-Authenticate": 'Basic realm="git"' }).end();
     }
     return runBackend(root, request, response);
-  });
+  }
+  const server = tls ? createTlsServer(tls, answer) : createServer(answer);
   await once(server.listen(0, "127.0.0.1"), "listening");
 
   return {
-    url: `http://127.0.0.1:${server.address().port}`,
+    url: `${tls ? "https" : "http"}://127.0.0.1:${server.address().port}`,
+    answer,
     root,
     seen,
     /** Makes a bare repository, such as `acme/site.git`, whose `main` has these files. Returns its folder. */

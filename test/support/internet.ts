@@ -1,14 +1,11 @@
-// A small internet on loopback: one TLS server that answers to real names, and a user's own proxy that leads only there.
-// The vault must run on Node, where its calls are led to that server too.
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import https from "node:https";
 import { connect, isIP } from "node:net";
-import { join } from "node:path";
 import tls from "node:tls";
 import { afterAll, beforeAll, beforeEach, vi } from "vitest";
+import { makeCertificates } from "./certificates.ts";
 import { temporaryFolder } from "./hosts.ts";
 
 /** `answer` is Node's own request handler. `env` has the variables of a user whose network this is. */
@@ -62,16 +59,4 @@ export function sharedInternet(names, answer) {
   });
   afterAll(() => stop());
   return internet;
-}
-
-function makeCertificates(folder, names) {
-  function make(name, more) {
-    const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}`;
-    execFileSync("openssl", `${request} ${more}`.split(" "), { cwd: folder, stdio: "ignore" });
-  }
-  make("root", "-addext keyUsage=keyCertSign");
-  const altNames = [...names.map((name) => `DNS:${name}`), "IP:127.0.0.1"].join(",");
-  make("server", `-CA root -CAkey root.key -addext basicConstraints=CA:FALSE -addext subjectAltName=${altNames}`);
-  const read = (name) => readFileSync(join(folder, name));
-  return { root: join(folder, "root"), cert: read("server"), key: read("server.key") };
 }

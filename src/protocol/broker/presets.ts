@@ -67,6 +67,7 @@ export const BROKER_PRESETS: Record<string, Preset> = {
     passes: "Reading a repository, and working on its issues and pull requests",
     settings: {
       base_url: "https://api.github.com",
+      hosts: ["uploads.github.com"],
       ...BEARER,
       methods: [...ALL_BUT_DELETE, "DELETE"],
       paths: under("", "repos repositories search issues users notifications rate_limit graphql"),

@@ -17,6 +17,7 @@ import type { Asking } from "./ask.ts";
 import { type BrokerCall, checkRequest, mayAsk } from "./check.ts";
 import { useCredential } from "./credential.ts";
 import { type BrokeredEntry, findBroker } from "./entry.ts";
+import { relinkBatch } from "./git-lfs.ts";
 import type { Relink } from "./headers.ts";
 import { overrideWatcher } from "./methods.ts";
 import { checkedStream, type RequestBody, readMore, readStart } from "./request-body.ts";
@@ -79,14 +80,16 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
         upstream = await send();
       }
     }
-    const response = await scrubResponse(upstream, {
+    const relink = relinker(service, path + search, `${vault.config.origin}/broker/${entryId}/`);
+    const scrubbed = await scrubResponse(upstream, {
       secrets: credential.secrets,
-      relink: relinker(service, path + search, `${vault.config.origin}/broker/${entryId}/`),
-      archives: broker.archives === true,
-      isGit: git !== undefined,
+      relink,
+      archives: broker.archives === true || git?.lfs?.kind === "object",
+      isGit: git !== undefined && !git.lfs,
       isHead: method === "HEAD",
       onEnd: watch.stop,
     });
+    const response = git?.lfs?.kind === "batch" ? await relinkBatch(scrubbed, relink) : scrubbed;
     if (dropped.length > 0) response.headers.set(DROPPED_REQUEST_HEADER, dropped.join(", "));
     watch.answerHasBegun();
     return response;

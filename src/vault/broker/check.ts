@@ -1,6 +1,6 @@
 // Decides whether a broker allows a request: its methods, its path, its git refs, and whether it needs a tap.
 
-import { gitServiceOf } from "../../protocol/broker/git-service.ts";
+import { gitServiceOf, graphqlServiceOf } from "../../protocol/broker/git-service.ts";
 import { presetNameOf } from "../../protocol/broker/presets.ts";
 import { METHODS } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -10,7 +10,7 @@ import type { AskRule, Broker } from "../../protocol/wire/entries.ts";
 import { type Asking, askingForCall, askingForPush } from "./ask.ts";
 import { matchContent, rulesOnRoute } from "./ask-rules.ts";
 import { type FoundToken, isAcceptedHeader } from "./caller-token.ts";
-import { checkPush } from "./git-push.ts";
+import { checkLfsUpload, checkPush } from "./git-push.ts";
 import { type GitRequest, gitRequestOf, refuseDisguisedPush, requireGitAllowed } from "./git-request.ts";
 import { requestHeaders } from "./headers.ts";
 import { possibleMethods } from "./methods.ts";
@@ -78,13 +78,16 @@ export async function checkRequest(
   guard.checkUrl(path + search);
   guard.checkBody(content.body);
 
-  const service = gitRule ? gitServiceOf(broker) : broker;
+  const service = gitRule ? gitServiceOf(broker) : apiServiceOf(broker, path);
   const checked = { service, git, methods, search, headers, dropped };
   // The rules were written for the entry's own base URL, whichever of its hosts is called.
   const rules = gitRule ? rulesForGit(broker, service) : settings.ask;
   const onRoute = rulesOnRoute({ ask: rules, base_url: settings.base_url }, methods, path);
 
-  if (body && gitRule && git?.operation === "push") {
+  if (gitRule && git?.operation === "push" && git.lfs?.kind === "batch") {
+    onRoute.push(...checkLfsUpload(path, git.lfs.ref, gitRule));
+  }
+  if (body && gitRule && git?.operation === "push" && !git.lfs) {
     const push = await checkPush(body, headers, gitRule, async (push) => {
       const asking = askingForPush(service, { path, headers }, push, onRoute);
       if (asking.rules.length > 0 && push.updates.length > 0) await ask(asking);
@@ -98,6 +101,10 @@ export async function checkRequest(
     await ask(await askingForCall(service, { methods, pathAndQuery: path + search, headers, body: start }, match));
   }
   return checked;
+}
+
+function apiServiceOf(broker: Broker, path: string): Broker {
+  return path === "/graphql" ? graphqlServiceOf(broker) : broker;
 }
 
 /** Whether an ask rule could match, depending on the body. The body of a POST can name any method. */

@@ -4,7 +4,7 @@
 import { matchesGlob } from "../../protocol/broker/path-patterns.ts";
 import { type Bytes, concatBytes, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
-import type { Broker } from "../../protocol/wire/entries.ts";
+import type { AskRule, Broker } from "../../protocol/wire/entries.ts";
 import { pushNotAllowed } from "./git-request.ts";
 import { BAND, FLUSH, inBand, LENGTH_BYTES, pktLine, prefixOf, readSection } from "./pkt-line.ts";
 import type { RequestBody } from "./request-body.ts";
@@ -76,6 +76,13 @@ export async function checkPush(body: RequestBody, headers: Headers, rule: GitRu
   if (!refusal) return push;
   if (body.rest) await discard(body.rest);
   throw refusal;
+}
+
+/** Checks the ref that Git LFS names ahead of an upload. Returns the rule under which the upload needs a tap, if it does. */
+export function checkLfsUpload(path: string, ref: string | undefined, rule: GitRule): AskRule[] {
+  if (isListed(ref ?? "", rule.push)) return [];
+  if (rule.ask) return [{ methods: ["POST"], paths: [path] }];
+  throw pushNotAllowed(`Covault allows pushes only to ${rule.push?.join(", ")}, so nothing was uploaded.`);
 }
 
 function sectionAt({ start, rest }: RequestBody, offset: number): { lines: string[]; end: number } {

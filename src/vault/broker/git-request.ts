@@ -8,6 +8,7 @@ import { fromAnyBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
+import { type LfsRequest, lfsRequestOf } from "./git-lfs.ts";
 import type { CallContent } from "./parameters.ts";
 import { readSection } from "./pkt-line.ts";
 import { requirePath, withTrailingSlash } from "./target.ts";
@@ -16,6 +17,8 @@ export interface GitRequest {
   operation: "fetch" | "push";
   /** The path of the repository, such as `/acme/site.git`. */
   repository: string;
+  /** Set if the request is from Git LFS. */
+  lfs?: LfsRequest["lfs"];
 }
 
 /** Plain segments alone, so that no server can find another service's name in a repository's path. */
@@ -31,10 +34,15 @@ const FETCH_LINE = /^[a-z][a-z\d-]*([ =][^\p{Cc}]*)?\n?$/u;
 
 /** Returns undefined for any request that is not exactly as git would send it. */
 export function gitRequestOf(broker: Broker, path: string, content: CallContent): GitRequest | undefined {
+  const request = smartRequestOf(path, content) ?? (broker.git && lfsRequestOf(path, content));
+  if (!request || !REPOSITORY.test(request.repository) || namesPushService(request.repository)) return undefined;
+  return leadsIntoApi(broker, path) ? undefined : request;
+}
+
+function smartRequestOf(path: string, content: CallContent): GitRequest | undefined {
   const { method, search, headers, body } = content;
   const [, repository, service] = (method === "GET" ? DISCOVERY : SERVICE).exec(path + search) ?? [];
-  if (repository === undefined || !REPOSITORY.test(repository) || namesPushService(repository)) return undefined;
-  if (leadsIntoApi(broker, path)) return undefined;
+  if (repository === undefined) return undefined;
 
   const operation = service === "upload" ? "fetch" : "push";
   if (method === "GET") return { operation, repository };
@@ -90,7 +98,7 @@ export function refuseDisguisedPush(methods: readonly string[], pathAndQuery: st
 }
 
 function namesPushService(text: string): boolean {
-  return /git-receive-pack/i.test(decodeFully(text));
+  return /git-receive-pack|(info\/lfs|gitlab-lfs)\/objects/i.test(decodeFully(text));
 }
 
 export function pushNotAllowed(message: string): VaultError {

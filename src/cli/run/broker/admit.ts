@@ -30,6 +30,8 @@ export interface Call {
   host?: string;
   /** Is told why the vault refused the call. */
   onRefusal?(message: string): void;
+  /** Is told where a redirect leads, if that is outside the service. */
+  onRedirect?(location: string): void;
 }
 
 interface Admission {

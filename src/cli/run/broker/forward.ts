@@ -7,7 +7,7 @@ import { currentToken, type TokenSource } from "../../../client/connection.ts";
 import { ApiError } from "../../../client/errors.ts";
 import { withRetries } from "../../../client/retry.ts";
 import type { TapWaiter } from "../../../client/waiting.ts";
-import { gitServiceOf } from "../../../protocol/broker/git-service.ts";
+import { gitServiceOf, LFS_PATH } from "../../../protocol/broker/git-service.ts";
 import { SAFE_METHODS } from "../../../protocol/broker/settings.ts";
 import {
   BROKER_LOCATION_HEADER,
@@ -25,7 +25,11 @@ import { errorBody, Refusal } from "./refusal.ts";
 import { type Answer, sendAndRepeat, type WriteBody } from "./repeat.ts";
 
 /** The ends of the three paths that git asks for. */
-export const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
+const GIT_PATH = /\/(info\/refs|git-upload-pack|git-receive-pack)$/;
+
+export function isGitPath(path: string): boolean {
+  return GIT_PATH.test(path) || LFS_PATH.test(path);
+}
 
 /** An entry that this run brokers. */
 export interface Service {
@@ -72,6 +76,14 @@ export async function forward(
     if (!refusal) call.onRefusal?.(String(error.message));
     delete headers["content-length"];
     response.writeHead(status, headers).end(errorBody(request, error));
+    return;
+  }
+
+  if (LFS_PATH.exec(call.path)?.[2] === "objects/batch" && status === 200) {
+    const answer = await text(wholeAnswer(reply));
+    const relinked = answer.replace(/(?<="href":")[^"]*/g, (url) => linkForCaller(service, call, url));
+    delete headers["content-length"];
+    response.writeHead(status, headers).end(relinked);
     return;
   }
 
@@ -143,9 +155,7 @@ export function codeOf(error: unknown): string {
 /** Points the answer's links at the listener, and gives a redirect back the Location that the vault withheld. */
 function headersForCaller(service: Service, call: Call, reply: IncomingMessage): Record<string, string[]> {
   const headers = endToEndHeaders(reply);
-  // The vault writes links with the origin that it was set up with, which need not be the one that we dialled.
-  const behindBroker = new RegExp(`^https?://[^/]+/broker/${service.id}(?=[/?#]|$)`);
-  const relink = (url: string): string => (behindBroker.test(url) ? call.linkTo(url.replace(behindBroker, "")) : url);
+  const relink = (url: string): string => linkForCaller(service, call, url);
 
   if (headers.link) {
     headers.link = headers.link.map((links) => links.replace(/<([^>]*)>/g, (_, url: string) => `<${relink(url)}>`));
@@ -155,7 +165,11 @@ function headersForCaller(service: Service, call: Call, reply: IncomingMessage):
   const [original] = headers[LOCATION_HEADER.toLowerCase()] ?? [];
   delete headers[BROKER_LOCATION_HEADER.toLowerCase()];
   if (withinService) headers.location = [relink(withinService)];
-  else if (original) headers.location = [absoluteLocation(original, service.broker, call)];
+  else if (original) {
+    const elsewhere = absoluteLocation(original, service.broker, call);
+    headers.location = [elsewhere];
+    call.onRedirect?.(elsewhere);
+  }
 
   if (call.droppedAuthorization) {
     const name = DROPPED_REQUEST_HEADER.toLowerCase();
@@ -164,10 +178,16 @@ function headersForCaller(service: Service, call: Call, reply: IncomingMessage):
   return headers;
 }
 
+function linkForCaller({ id }: Service, call: Call, url: string): string {
+  // The vault writes links with the origin that it was set up with, which need not be the one that we dialled.
+  const behindBroker = new RegExp(`^https?://[^/]+/broker/${id}(?=[/?#]|$)`);
+  return behindBroker.test(url) ? call.linkTo(url.replace(behindBroker, "")) : url;
+}
+
 /** A relative Location is relative to the service's own URL. The client would resolve it against the listener's. */
 function absoluteLocation(location: string, broker: Broker, { path, host }: Call): string {
   if (URL.canParse(location)) return location;
-  const { base_url } = GIT_PATH.test(path) ? gitServiceOf(broker) : broker;
+  const { base_url } = isGitPath(path) ? gitServiceOf(broker) : broker;
   const called = (host ? `https://${host}` : base_url.replace(/\/$/, "")) + path;
   return URL.canParse(location, called) ? new URL(location, called).href : location;
 }

@@ -7,8 +7,8 @@ import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 import { privateFolder } from "../files.ts";
 import type { Service } from "./forward.ts";
+import { listenForGh } from "./gh-socket.ts";
 import { sitesOf } from "./git.ts";
-import { listenOnSocket } from "./listener.ts";
 import { readUserConfig } from "./user-config.ts";
 
 /** macOS allows no more, and Node would cut a longer path short without a word. */
@@ -30,8 +30,8 @@ export async function setUpGh(service: Service, env: Map<string, string>): Promi
   }
 
   const [{ hostname }] = sitesOf(service);
-  const isEnterprise = hostname !== "github.com";
-  await listenOnSocket(service, socket, isEnterprise ? `https://${hostname}/api/v3` : "https://api.github.com");
+  const apiUrl = hostname === "github.com" ? "https://api.github.com" : `https://${hostname}/api/v3`;
+  await listenForGh(service, socket, apiUrl, env);
 
   // The user's hosts.yml stays behind, because it holds their own tokens.
   const settings = readUserConfig(join(configFolder(env), "config.yml")).replace(NOT_COPIED, "");

@@ -22,11 +22,6 @@ export function listenOnPort(service: Service, { base = "/", divert }: Options =
   return serveOnPort(service, base, forwarder(service, divert));
 }
 
-export async function listenOnSocket(service: Service, path: string, base: string): Promise<void> {
-  const server = await startServer({ path });
-  serve(server, service, new URL(base), forwarder(service));
-}
-
 /** Like `listenOnPort`, but it forwards nothing. A request that has the key gets the JSON of `answer`. */
 export function listenWithAnswer(service: Service, answer: () => Promise<object>): Promise<string> {
   return serveOnPort(service, "/", async (_call, _request, response) => {
@@ -46,7 +41,11 @@ function forwarder(service: Service, divert?: Options["divert"]): Handler {
 async function serveOnPort(service: Service, base: string, handle: Handler): Promise<string> {
   const server = await startServer({ host: "127.0.0.1", port: 0 });
   const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  serve(server, service, new URL(base, origin), handle);
+  const baseUrl = new URL(base, origin);
+  serve(server, async (request, response) => {
+    const call = admit(request, baseUrl, service, { form: await readSmallForm(request), needsKey: true });
+    await handle(call, request, response);
+  });
   return origin;
 }
 
@@ -66,14 +65,17 @@ export async function startServer(address: ListenOptions): Promise<Server> {
   return server.on("error", () => undefined);
 }
 
-function serve(server: Server, service: Service, base: URL, handle: Handler): void {
+/** Has `answer` take each of the server's requests. It may throw a `Refusal`. */
+export function serve(
+  server: Server,
+  answer: (request: IncomingMessage, response: ServerResponse) => Promise<void>,
+): void {
   server.on("request", async (request: IncomingMessage, response: ServerResponse) => {
     try {
-      const call = admit(request, base, service, { form: await readSmallForm(request), needsKey: true });
-      await handle(call, request, response);
+      await answer(request, response);
     } catch (error) {
       // An answer that is cut short must look it, and not end as if it were whole.
-      if (error instanceof Refusal) refuse(request, response, error);
+      if (error instanceof Refusal && !response.headersSent) refuse(request, response, error);
       else response.destroy();
     }
   });

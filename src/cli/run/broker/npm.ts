@@ -1,9 +1,10 @@
 // Sends npm to a listener. npm fetches each tarball from the listener in place of the host that its URL names, so the
-// lock file keeps the real URL.
+// lock file keeps the real URL. Under the proxy, npm, pnpm and yarn need only the stand-in key in place of their login.
 import { existsSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
+import { note } from "../../framework/output.ts";
 import { privateFolder } from "../files.ts";
 import type { Call } from "./admit.ts";
 import type { Service } from "./forward.ts";
@@ -18,13 +19,9 @@ const SETTING = /^[ \t]*([^\s;#=]+)[ \t]*=[ \t]*["']?([^\s"']*)/gm;
 const SCOPED_REGISTRY = /^@.+:registry$/;
 
 export async function setUpNpm(service: Service, env: Map<string, string>): Promise<void> {
-  const fromEnv = settingsInEnvironment(env);
-  const userConfig = readUserConfig(fromEnv.get("userconfig") ?? join(env.get("HOME") || homedir(), ".npmrc"));
-  const current = new Map([...settingsIn(userConfig), ...settingsIn(projectConfig()), ...fromEnv]);
-
+  const { userConfig, current } = readConfig(env);
   const site = new URL(service.broker.base_url);
-  const isService = (url: string): boolean =>
-    URL.canParse(url) && withoutSlash(new URL(url).href) === withoutSlash(site.href);
+  const isService = (url: string): boolean => isSameRegistry(url, site);
   const scopedKeys = [...current]
     .filter(([key, url]) => SCOPED_REGISTRY.test(key) && isService(url))
     .map(([key]) => key);
@@ -51,17 +48,70 @@ export async function setUpNpm(service: Service, env: Map<string, string>): Prom
     // `npm publish` and `npm whoami` look for a login under the registry's whole URL, path included.
     `${registry.replace("http:", "")}:_authToken=${service.key}`,
   ];
-  const copy = join(privateFolder(), "npmrc");
-  writeFileSync(copy, `${lines.join("\n")}\n`, { mode: 0o600 });
+  useAsUserConfig(lines, env);
 
   // Only a variable comes ahead of a project's own .npmrc.
-  setVariable(env, "userconfig", copy);
   for (const key of ["registry", ...scopedKeys]) setVariable(env, key, registry);
   // npm compares this with the port in one place and without it in another, so no name matches a host that has one.
   setVariable(env, "replace-registry-host", site.port ? "always" : site.hostname);
   if (current.has("proxy") || current.has("https-proxy") || current.has("noproxy")) {
     setVariable(env, "noproxy", withLoopback(current.get("noproxy") ?? env.get("NO_PROXY")));
   }
+}
+
+/** A login of the user's own would take the calls around the broker, and without any, npm would not try some of them. */
+export function setUpNpmForProxy(services: readonly Service[], env: Map<string, string>): void {
+  if (services.length === 0) return;
+  const { userConfig, aheadOfUser, current } = readConfig(env);
+  const registries = [...current].filter(([key]) => SCOPED_REGISTRY.test(key)).map(([, url]) => url);
+  registries.push(current.get("registry") ?? PUBLIC_REGISTRY);
+
+  let lines = userConfig.split("\n");
+  for (const service of services) {
+    const site = new URL(service.broker.base_url);
+    const address = `//${site.host}${withoutSlash(site.pathname)}`;
+    const isLogin = (key: string): boolean =>
+      [`${address}/`, `${address}:`].some((start) => key.startsWith(start)) && /:_(auth|password)/i.test(key);
+    lines = [...lines.filter((line) => !isLogin(line.trimStart())), `${address}/:_authToken=${service.key}`];
+
+    for (const [key, value] of [...current].filter(([one]) => isLogin(one))) {
+      const variable = /^\$\{(\w+)\??\}$/.exec(value)?.[1];
+      if (variable && key.endsWith(":_authToken")) env.set(variable, service.key);
+      else if (aheadOfUser.has(key)) {
+        const message = `This project has a login of its own for ${site.host}, so npm goes around the broker.`;
+        note(message, "Remove it from the project's .npmrc, or from the npm_config_ variable.");
+      }
+    }
+
+    const isInUse = registries.some((url) => isSameRegistry(url, site) || url.startsWith(`https:${address}/`));
+    if (!isInUse && services.length === 1) lines.push(`registry=https:${address}/`);
+  }
+  useAsUserConfig(lines, env);
+}
+
+interface Config {
+  /** The text of the user's own .npmrc. */
+  userConfig: string;
+  /** The settings of the project and the environment. */
+  aheadOfUser: Map<string, string>;
+  current: Map<string, string>;
+}
+
+function readConfig(env: ReadonlyMap<string, string>): Config {
+  const fromEnv = settingsInEnvironment(env);
+  const userConfig = readUserConfig(fromEnv.get("userconfig") ?? join(env.get("HOME") || homedir(), ".npmrc"));
+  const aheadOfUser = new Map([...settingsIn(projectConfig()), ...fromEnv]);
+  return { userConfig, aheadOfUser, current: new Map([...settingsIn(userConfig), ...aheadOfUser]) };
+}
+
+function useAsUserConfig(lines: readonly string[], env: Map<string, string>): void {
+  const copy = join(privateFolder(), "npmrc");
+  writeFileSync(copy, `${lines.join("\n")}\n`, { mode: 0o600 });
+  setVariable(env, "userconfig", copy);
+}
+
+function isSameRegistry(url: string, site: URL): boolean {
+  return URL.canParse(url) && withoutSlash(new URL(url).href) === withoutSlash(site.href);
 }
 
 /** A tarball's path already begins with its registry's own path, and a package's name does not. */

@@ -35,6 +35,8 @@ function readsNestedError(request: IncomingMessage): boolean {
 
 /** Returns an error of ours or of the vault's as JSON, in the shape that this client shows. */
 export function errorBody(request: IncomingMessage, body: { error: string; message: string; reason?: string }): string {
+  // Git LFS shows nothing of an error whose `request_id` is a number.
+  if (request.headers["user-agent"]?.startsWith("git-lfs/")) return JSON.stringify({ message: body.message });
   if (!readsNestedError(request)) return JSON.stringify(body);
   return JSON.stringify({ ...body, error: { code: body.reason ?? body.error, message: body.message } });
 }

@@ -16,7 +16,7 @@ import { nameHostToGh, setUpGh } from "./gh.ts";
 import { servesGit, setUpGit } from "./git.ts";
 import { listenOnPort } from "./listener.ts";
 import { exemptLoopbackFromProxy } from "./no-proxy.ts";
-import { setUpNpm } from "./npm.ts";
+import { setUpNpm, setUpNpmForProxy } from "./npm.ts";
 import { newStandInKey } from "./stand-in.ts";
 
 /** `{{ cvt+broker://ENTRY/url }}`. The group is the reference. */
@@ -69,10 +69,11 @@ export async function setUpBrokers({ entries, env, fromFiles, proxy, credentials
   );
   if (proxied.length === 0) return;
 
-  await setUpGhUnderProxy(
-    proxied.filter((service) => named.has(service)),
-    env,
-  );
+  function proxiedFor(tool: Tool): Service[] {
+    return proxied.filter((service) => named.has(service) && knownPresetOf(service.broker)?.tools?.includes(tool));
+  }
+  await setUpGhUnderProxy(proxiedFor("gh"), env);
+  setUpNpmForProxy(proxiedFor("npm"), env);
   // Making certificates takes a library, which a run without the proxy should not wait for.
   const { setUpProxy } = await import("../proxy/setup.ts");
   await setUpProxy(proxied, env);
@@ -188,8 +189,7 @@ function variablesUnderProxy({ broker, key }: Service): Map<string, string> {
 }
 
 /** On macOS, a Go program trusts only the system's roots. So there gh keeps its socket. */
-async function setUpGhUnderProxy(services: readonly Service[], env: Map<string, string>): Promise<void> {
-  const forGh = services.find(({ broker }) => knownPresetOf(broker)?.tools?.includes("gh"));
+async function setUpGhUnderProxy([forGh]: readonly Service[], env: Map<string, string>): Promise<void> {
   if (!forGh) return;
   if (process.platform === "darwin") await setUpGh(forGh, env);
   else nameHostToGh(new URL(forGh.broker.base_url).host.replace(/^api\./, ""), forGh, env);

@@ -54,6 +54,14 @@ export function join(one: Duplex, other: Duplex): void {
   });
 }
 
+interface Passing {
+  /** The body, if it has already been read. */
+  body?: Buffer;
+  /** Whether to leave out a header that has this value. */
+  omits?(value: string): boolean;
+  onRedirect?(location: string): void;
+}
+
 /** Passes calls on to their real hosts as they came. */
 export class Direct {
   readonly #roots: string;
@@ -72,9 +80,14 @@ export class Direct {
     Object.assign(this.#agent, { createConnection });
   }
 
-  /** `body` is given if it has already been read. It throws if no answer comes. */
-  async call(origin: URL, request: http.IncomingMessage, response: http.ServerResponse, body?: Buffer): Promise<void> {
-    const outgoing = this.#open(origin, request);
+  /** It throws if no answer comes. */
+  async call(
+    origin: URL,
+    request: http.IncomingMessage,
+    response: http.ServerResponse,
+    { body, omits, onRedirect }: Passing,
+  ): Promise<void> {
+    const outgoing = this.#open(origin, request, passedOn(request.rawHeaders, omits));
     response.on("close", () => response.writableFinished || outgoing.destroy());
     if (body) outgoing.end(body);
     else request.pipe(outgoing);
@@ -82,6 +95,7 @@ export class Direct {
     const reply = await new Promise<http.IncomingMessage>((resolve, reject) => {
       outgoing.on("response", resolve).on("error", reject);
     });
+    if (reply.headers.location) onRedirect?.(reply.headers.location);
     response.writeHead(reply.statusCode ?? 502, reply.statusMessage, passedOn(reply.rawHeaders)).flushHeaders();
     await pipeline(reply, response);
   }
@@ -98,8 +112,7 @@ export class Direct {
     this.#agent.destroy();
   }
 
-  #open(origin: URL, { method, url: path, rawHeaders }: http.IncomingMessage): http.ClientRequest {
-    const headers = passedOn(rawHeaders);
+  #open(origin: URL, { method, url: path }: http.IncomingMessage, headers: string[]): http.ClientRequest {
     if (origin.protocol === "https:") return https.request(origin, { method, path, headers, agent: this.#agent });
 
     const proxy = LOOPBACK_HOST.test(origin.hostname) ? undefined : userProxyFor(origin);
@@ -125,6 +138,8 @@ function pairsOf(rawHeaders: readonly string[]): [name: string, value: string][]
   return rawHeaders.flatMap((name, i) => (i % 2 === 0 ? [[name, rawHeaders[i + 1] ?? ""]] : []));
 }
 
-function passedOn(rawHeaders: readonly string[]): string[] {
-  return pairsOf(rawHeaders).flatMap((pair) => (ENDS_AT_PROXY.test(pair[0]) ? [] : pair));
+function passedOn(rawHeaders: readonly string[], omits?: Passing["omits"]): string[] {
+  return pairsOf(rawHeaders).flatMap(([name, value]) =>
+    ENDS_AT_PROXY.test(name) || omits?.(value) ? [] : [name, value],
+  );
 }

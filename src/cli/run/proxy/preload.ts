@@ -17,10 +17,17 @@ function connect(...args: unknown[]): TLSSocket {
     ...(typeof second === "string" ? { host: second } : {}),
     ...(args.find((arg) => typeof arg === "object") as object),
   };
+  const onSecure = args.find((arg) => typeof arg === "function") as () => void;
+  // A client that brings a socket has made its own way, usually through HTTPS_PROXY. If it has its own list of roots, as
+  // npm does with `cafile`, it would not know the authorities, which are good only for the brokered hosts.
+  if (options.socket && options.ca) {
+    const ca = [options.ca, proxies.map(({ authority }) => authority)].flat();
+    return connectDirectly({ ...options, ca }, onSecure);
+  }
+
   const host = (options.host ?? "localhost").toLowerCase().replace(/^\[|\]$/g, "");
   const address = `${net.isIPv6(host) ? `[${host}]` : host}:${options.port}`;
   const proxy = proxies.find(({ addresses }) => addresses.includes(address));
-  // A client that brings a socket has made its own way, usually through HTTPS_PROXY.
   if (!proxy || options.path || options.socket) return Reflect.apply(connectDirectly, tls, args);
 
   const { port, username, password } = new URL(proxy.url);
@@ -30,7 +37,7 @@ function connect(...args: unknown[]): TLSSocket {
 
   // The client's own list of roots cannot know the run's authority.
   const throughProxy = { ...options, socket, ca: proxy.authority, secureContext: undefined };
-  return connectDirectly(throughProxy, args.find((arg) => typeof arg === "function") as () => void);
+  return connectDirectly(throughProxy, onSecure);
 }
 
 if (proxies.length > 0) {

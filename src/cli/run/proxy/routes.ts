@@ -1,9 +1,9 @@
 // Decides which calls the proxy hands to the broker, and for which entry.
 import type { IncomingMessage } from "node:http";
-import { gitServiceOf } from "../../../protocol/broker/git-service.ts";
+import { gitServiceOf, graphqlServiceOf } from "../../../protocol/broker/git-service.ts";
 import { headerOf, SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
 import { isSecretName } from "../../../protocol/secret-names.ts";
-import { GIT_PATH, type Service } from "../broker/forward.ts";
+import { isGitPath, type Service } from "../broker/forward.ts";
 import { Refusal } from "../broker/refusal.ts";
 import { holdsKey } from "../broker/stand-in.ts";
 
@@ -18,8 +18,8 @@ export interface Route {
   base: URL;
   /** Set if the address is one of the entry's further hosts. */
   host?: string;
-  /** Set if only git's requests go there. */
-  isForGit?: true;
+  /** Set if only some of the paths under the address belong to the entry. */
+  takes?(path: string): boolean;
 }
 
 export function routesOf(service: Service): Route[] {
@@ -28,17 +28,27 @@ export function routesOf(service: Service): Route[] {
   const [beforeSecret = "", afterSecret] = base_url.split(SECRET_PLACEHOLDER);
   const base = new URL(afterSecret === undefined ? base_url : beforeSecret.replace(/[^/]*$/, ""));
   const gitUrl = gitServiceOf(service.broker).base_url;
+  const graphqlUrl = graphqlServiceOf(service.broker).base_url;
   return [
     { service, base },
     ...hosts.map((host): Route => ({ service, host, base: new URL(`https://${host}`) })),
-    ...(gitUrl === base_url ? [] : [{ service, base: new URL(gitUrl), isForGit: true } as const]),
+    ...(gitUrl === base_url ? [] : [{ service, base: new URL(gitUrl), takes: isGitPath }]),
+    ...(graphqlUrl === base_url ? [] : [{ service, base: new URL(graphqlUrl), takes: isGraphqlPath }]),
   ];
+}
+
+function isGraphqlPath(path: string): boolean {
+  return path.endsWith("/api/graphql");
+}
+
+export function fits(route: Route, path: string): boolean {
+  return `${path}/`.startsWith(pathOf(route)) && (route.takes?.(path) ?? true);
 }
 
 /** Whether two routes take the same calls, so that only a key can tell them apart. */
 export function areRivals(one: Route, other: Route): boolean {
   const isSameAddress = one.base.origin === other.base.origin && pathOf(one) === pathOf(other);
-  return one.service !== other.service && isSameAddress && one.isForGit === other.isForGit;
+  return one.service !== other.service && isSameAddress && one.takes === other.takes;
 }
 
 function pathOf({ base }: Route): string {
@@ -51,9 +61,7 @@ function pathOf({ base }: Route): string {
  */
 export function chooseRoute(routes: readonly Route[], request: IncomingMessage, form: string): Route | undefined {
   const [path = "", query = ""] = (request.url ?? "").split("?");
-  const fitting = routes
-    .filter((route) => `${path}/`.startsWith(pathOf(route)) && (!route.isForGit || GIT_PATH.test(path)))
-    .toSorted((a, b) => pathOf(b).length - pathOf(a).length);
+  const fitting = routes.filter((route) => fits(route, path)).toSorted((a, b) => pathOf(b).length - pathOf(a).length);
 
   const hasKeyOf = ({ service }: Route): boolean => holdsKey(request, form, service.key, service.broker);
   const named = fitting.find(hasKeyOf);

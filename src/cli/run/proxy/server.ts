@@ -8,13 +8,14 @@ import type { Duplex } from "node:stream";
 import { admit, readSmallForm } from "../broker/admit.ts";
 import { codeOf, forward } from "../broker/forward.ts";
 import { NO_TIME_LIMITS, startServer } from "../broker/listener.ts";
+import { Redirects } from "../broker/redirects.ts";
 import { Refusal, refuse } from "../broker/refusal.ts";
-import { isSame } from "../broker/stand-in.ts";
+import { headerHoldsKey, isSame } from "../broker/stand-in.ts";
 import { atEndOfRun } from "../cleanup.ts";
 import { showNotice } from "../notice.ts";
 import type { Certificates } from "./certificates.ts";
 import { Direct, dial, join } from "./direct.ts";
-import { chooseRoute, type Route } from "./routes.ts";
+import { chooseRoute, fits, type Route } from "./routes.ts";
 
 const CHALLENGE = 'Basic realm="covault run"';
 const NO_PASSWORD = "covault run: This proxy is only for the processes of one run.\n";
@@ -62,6 +63,7 @@ class Router {
   /** By origin. None of them listens: each is handed the tunnels to its host. */
   readonly #servers = new Map<string, TlsServer>();
   readonly #sockets = new Set<Duplex>();
+  readonly #redirects = new Redirects();
   readonly #told = new Set<string>();
 
   constructor(routes: readonly Route[], certificates: Certificates, direct: Direct) {
@@ -102,13 +104,21 @@ class Router {
   async call(origin: URL, request: IncomingMessage, response: ServerResponse): Promise<void> {
     try {
       const routes = this.#routesAt(origin);
+      const [path = ""] = (request.url ?? "").split("?");
+      if (this.#redirects.originOf(origin.host, path) && !routes.some((route) => fits(route, path))) {
+        const omits = (value: string): boolean =>
+          this.#routes.some(({ service }) => headerHoldsKey(value, service.key, service.broker));
+        return await this.#direct.call(origin, request, response, { omits }).catch(unreachable(origin));
+      }
+
       const form = routes.length > 0 ? await readSmallForm(request) : undefined;
       const route = chooseRoute(routes, request, form?.toString("latin1") ?? "");
-      if (!route) return await this.#direct.call(origin, request, response, form).catch(unreachable(origin));
+      if (!route) return await this.#direct.call(origin, request, response, { body: form }).catch(unreachable(origin));
 
       const call = admit(request, route.base, route.service, { form, needsKey: false });
       const onRefusal = (message: string): void => this.#tell(origin, message);
-      await forward(route.service, { ...call, host: route.host, onRefusal }, request, response);
+      const onRedirect = (location: string): void => this.#redirects.add(location);
+      await forward(route.service, { ...call, host: route.host, onRefusal, onRedirect }, request, response);
     } catch (error) {
       // An answer that is cut short must look it, and not end as if it were whole.
       if (!(error instanceof Refusal) || response.headersSent || response.destroyed) return void response.destroy();
