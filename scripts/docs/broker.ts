@@ -18,7 +18,7 @@ export function brokerPage(): string {
   });
   const presets = Object.entries(BROKER_PRESETS).map(([name, { settings, variables }]) => [
     code(name),
-    settings.base_url ? code(settings.base_url) : "You give it",
+    settings.base_url ? code(settings.base_url, ...(settings.hosts ?? [])) : "You give it",
     (settings.methods ?? DEFAULT_METHODS).join(", "),
     settings.paths ? code(...settings.paths) : "Any",
     code(...(variables?.url ?? [])),
@@ -31,7 +31,7 @@ export function brokerPage(): string {
     table(["Key", "In the console", "With `auth`", "Meaning"], settings),
     "## Presets",
     PRESETS,
-    table(["Preset", "Base URL", "Methods", "Paths", "Address in", "Key in"], presets),
+    table(["Preset", "Base URL, and further hosts", "Methods", "Paths", "Address in", "Key in"], presets),
     "## What passes",
     PASSES,
     table(

@@ -69,8 +69,8 @@ test("a rule of the owner's stays, though the earlier preset had the same one", 
   }
 });
 
-test("an entry of the first release is known by its address or its paths, and gains no git rule", () => {
-  const { git, ...withoutGit } = current("github");
+test("an entry of the first release is known by its address or its paths, and gains no git rule or host", () => {
+  const { git, hosts, ...withoutGit } = current("github");
   expect(updated(FIRST_GITHUB)).toEqual({ ...withoutGit, field: "token", preset: "github" });
   for (const change of [{ paths: ["/repos/acme"] }, { base_url: "https://github.example.com/api/v3" }]) {
     expect(updated({ ...FIRST_GITHUB, ...change })).toMatchObject({ ...change, ask: current("github").ask });

@@ -11,6 +11,7 @@ import { gitOk, startGitServer } from "../../support/git-server.ts";
 import { sharedInternet } from "../../support/internet.ts";
 import { lfsServer, REPOSITORY_TOKEN } from "../../support/lfs-server.ts";
 import { sendJson } from "../../support/mock-server.ts";
+import { approve, askedBy } from "../../support/taps.ts";
 
 const SECRET = "ghp_rowanLinnet0123456789abcdef";
 const ENTERPRISE = "github.example.com";
@@ -37,7 +38,9 @@ async function answerOthers(request, response) {
   const body = await text(request);
   if (host === "uploads.github.com") return sendJson(response, 201, { name: "app.txt", size: body.length });
   if (url === (host === ENTERPRISE ? "/api/graphql" : "/graphql")) {
-    return sendJson(response, 200, { data: { viewer: { login: "agent" } } });
+    // gh looks for a draft release beside a published one.
+    const data = body.includes("release(") ? { repository: { release: null } } : { viewer: { login: "agent" } };
+    return sendJson(response, 200, { data });
   }
   const api = host === ENTERPRISE ? `https://${host}/api/v3` : `https://${host}`;
   const asset = { name: "app.txt", url: `${api}/repos/acme/site/releases/assets/1` };
@@ -136,13 +139,27 @@ describe.each([
     });
   });
 
-  test.each([
-    ["Asks", "/#/requests/"],
-    ["Fetches", "lets git fetch, and not push"],
-  ])("Git LFS uploads nothing for the entry %s", async (entry, words) => {
-    const work = await withLargeFile(entry, "github.com");
-    expect((await shell(entry, "git push origin HEAD:agent/large", work)).stderr).toContain(words);
+  test("Git LFS uploads nothing for an entry that only fetches", async () => {
+    const work = await withLargeFile("Fetches", "github.com");
+    expect((await shell("Fetches", "git push origin main", work)).stderr).toContain("lets git fetch, and not push");
     expect(internet.seen.filter(({ url }) => url.includes("/objects/"))).toEqual([]);
+  });
+
+  test("an upload by Git LFS waits for a tap if its push would, and shows the link if the wait ends", async () => {
+    const { objects } = lfsAt["github.com"];
+    objects.clear();
+    const cwd = await withLargeFile("Asks", "github.com");
+    expect((await shell("Asks", "git lfs push origin main", cwd)).stderr).toMatch(/batch response: .*#\/requests\//);
+
+    const run = broker.start([...flags, "--broker", "Asks", "git", "lfs", "push", "origin", "main"], {
+      cwd,
+      env: internet.env,
+    });
+    const id = await askedBy(run);
+    expect(objects.size).toBe(0);
+    await approve(broker.vault, id);
+    expect((await run.done).status).toBe(0);
+    expect(objects.size).toBe(1);
   });
 
   test("gh uploads a release's file to GitHub's further host, where the entry's rules apply", async () => {

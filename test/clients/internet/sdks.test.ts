@@ -13,6 +13,7 @@ const NAMES = [
   "api.github.com",
   "api.openai.com",
   "api.anthropic.com",
+  "generativelanguage.googleapis.com",
 ];
 
 const broker = sharedBroker();
@@ -27,6 +28,7 @@ const internet = sharedInternet(NAMES, async (request, response) => {
     const usage = { input_tokens: 1, output_tokens: 1 };
     return sendJson(response, 200, { type: "message", role: "assistant", content, stop_reason: "end_turn", usage });
   }
+  if (url.includes("/models/")) return sendJson(response, 200, {});
   if (url.endsWith("/issues?page=2")) return sendJson(response, 200, [{ number: 2 }]);
   if (url.endsWith("/issues")) {
     const Link = '<https://api.github.com/repositories/1/issues?page=2>; rel="next"';
@@ -45,7 +47,8 @@ function streamChat(response) {
 
 beforeAll(async () => {
   await broker.addEntry("Api", SECRET, { base_url: "https://api.example.com", methods: ["GET", "POST"] });
-  for (const preset of ["stripe", "github", "openai", "anthropic"]) await broker.addEntry(preset, SECRET, { preset });
+  for (const preset of ["stripe", "github", "openai", "anthropic", "gemini"])
+    await broker.addEntry(preset, SECRET, { preset });
 });
 
 /** It runs in this repository, where the SDKs are installed. */
@@ -127,4 +130,17 @@ test("Vercel's AI SDK calls Anthropic", async () => {
     console.log((await generateText({ model: anthropic("claude-sonnet-4-5"), prompt: "Hi" })).text);`;
   expect(await node("anthropic", script)).toBe("Hello\n");
   expect(sent("x-api-key")).toEqual([SECRET]);
+});
+
+test.each([
+  ["openai", "authorization", 'import Sdk from "openai"; await new Sdk().models.retrieve("one");'],
+  ["anthropic", "x-api-key", 'import Sdk from "@anthropic-ai/sdk"; await new Sdk().models.retrieve("one");'],
+  [
+    "gemini",
+    "x-goog-api-key",
+    'import { GoogleGenAI as Sdk } from "@google/genai"; await new Sdk({}).models.get({ model: "one" });',
+  ],
+])("the own SDK of %s", async (entry, header, script) => {
+  await node(entry, script);
+  expect(sent(header)).toEqual([expect.stringContaining(SECRET)]);
 });
