@@ -77,6 +77,7 @@ const CODEX_EDIT: Edit = {
   undo: (text) => [SERVER_ARGS, EARLIER_SERVER_ARGS].map(codexServer).reduce(withoutParagraph, text),
 };
 
+/** Gemini CLI refuses a pattern that has one quantifier inside another. */
 const GEMINI_RULES = [
   `# Keeps Gemini CLI's tools away from the tokens that Covault has saved.
 [[rule]]
@@ -88,7 +89,7 @@ priority = 900
   `# Keeps Gemini CLI from printing a secret.
 [[rule]]
 toolName = "run_shell_command"
-argsPattern = 'covault (--profile [^ ]+ )?get[ "]'
+argsPattern = 'covault get |covault --profile [^ ]+ get '
 decision = "deny"
 priority = 900
 `,

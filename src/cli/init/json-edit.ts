@@ -17,7 +17,13 @@ export function valueAt(text: string, path: Path): unknown {
 }
 
 export function withValue(text: string, path: Path, value: unknown): string {
-  return edit(text, path, value, false);
+  const old = nodeAt(text, path);
+  const isOnOneLine = old?.type === "array" && !text.slice(old.offset, old.offset + old.length).includes("\n");
+  if (!isOnOneLine || !Array.isArray(value)) return edit(text, path, value, false);
+
+  // A list that was on one line stays so.
+  const items = value.map((item) => JSON.stringify(item));
+  return `${text.slice(0, old.offset)}[${items.join(", ")}]${text.slice(old.offset + old.length)}`;
 }
 
 /** Adds items to the start of a list, which is made if there is none. */
