@@ -55,5 +55,5 @@ test.each(["key-id", "token_uri", "public-key", "bypass", "seed"])(
 test.each(["jwt", "bearer"])("%s names a secret only at the end of a name", async (name) => {
   expect(isMasked(name)).toBe(true);
   expect(await movedByInit([`--${name}`, VALUE])).toEqual([VALUE]);
-  expect(isPlainSetting(`${name}_algorithm`, "HS256")).toBe(true);
+  expect(isPlainSetting(`${name}_mode`, VALUE)).toBe(true);
 });
