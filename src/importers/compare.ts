@@ -12,15 +12,31 @@ const IDENTITY_FIELDS = ["username", "url"];
 
 export interface Changed {
   stored: EntryMeta;
-  /** The names of the fields that the file adds or changes. */
+  /** The names of the fields that the update writes, apart from those that are known to be the same. */
   fields: string[];
+  /** The file's fields that the update leaves out, because the entry has them as hardware-only. */
+  notStored: string[];
 }
 
-/** An entry that is in neither map is new. */
+export interface Alike {
+  stored: EntryMeta;
+  /** The fields that cannot be read, and so may differ from the file's. */
+  uncompared: string[];
+}
+
+/** An entry that is in none of the maps is new. */
 export interface Comparison {
-  /** The id of the entry that already holds all of it, as far as its values can be read. */
+  /** The id of the entry that already holds all of it. */
   same: Map<ImportedEntry, number>;
+  /** Its readable values are in the vault, and nothing is known of the others. */
+  alike: Map<ImportedEntry, Alike>;
   changed: Map<ImportedEntry, Changed>;
+  /** The names that both the file and the vault have. */
+  takenNames: Set<string>;
+}
+
+export function nothingInCommon(): Comparison {
+  return { same: new Map(), alike: new Map(), changed: new Map(), takenNames: new Set() };
 }
 
 /** An entry of the vault, with those of its readable values that the file has a field for. */
@@ -40,29 +56,56 @@ export async function compareWithVault(
   const namesakes = (await client.listEntries()).filter(({ name }) => inFile.has(name));
   const stored = await readValues(client, namesakes, inFile, progress);
 
-  const comparison: Comparison = { same: new Map(), changed: new Map() };
+  const comparison = nothingInCommon();
   for (const [name, candidates] of groupBy(stored, ({ meta }) => meta.name)) {
+    comparison.takenNames.add(name);
     pairUp(inFile.get(name) ?? [], new Set(candidates), comparison);
   }
   return comparison;
 }
 
 /** Pairs the entries of one name. Each stored entry stands for at most one of the file's. */
-function pairUp(entries: readonly ImportedEntry[], unpaired: Set<Stored>, { same, changed }: Comparison): void {
+function pairUp(entries: readonly ImportedEntry[], unpaired: Set<Stored>, { same, alike, changed }: Comparison): void {
   for (const entry of entries) {
     const match = [...unpaired].find((stored) => changedFields(entry, stored).length === 0);
     if (!match) continue;
-    same.set(entry, match.meta.id);
+    const uncompared = fieldsStoredAs(["use_only", "l3"], entry, match.meta);
+    if (uncompared.length === 0) same.set(entry, match.meta.id);
+    else alike.set(entry, { stored: match.meta, uncompared });
     unpaired.delete(match);
   }
 
   // An update replaces values, so it is offered only if there is no doubt about which entry is meant.
-  const rest = entries.filter((entry) => !same.has(entry));
+  const rest = entries.filter((entry) => !same.has(entry) && !alike.has(entry));
   for (const entry of rest) {
     const [match, another] = [...unpaired].filter((stored) => isSameLogin(entry, stored));
     if (!match || another || rest.some((other) => other !== entry && isSameLogin(other, match))) continue;
-    changed.set(entry, { stored: match.meta, fields: changedFields(entry, match) });
+    if (mayBeAnotherSecret(entry, match)) continue;
+    const fields = new Set([...changedFields(entry, match), ...fieldsStoredAs(["use_only"], entry, match.meta)]);
+    changed.set(entry, {
+      stored: match.meta,
+      fields: [...fields],
+      notStored: fieldsStoredAs(["l3"], entry, match.meta),
+    });
   }
+}
+
+/**
+ * A card, a key or a seed is told from its namesake by a value that cannot be compared. Unless their login shows
+ * that the two are one, an update could put one card's number under another's holder.
+ */
+function mayBeAnotherSecret({ fields }: ImportedEntry, { meta, values }: Stored): boolean {
+  const agreesOn = (field: string): boolean =>
+    fields.some(({ name, value }) => name === field && values.get(name) === value);
+  const hasPassword = fields.some(({ name }) => name === "password");
+  const hasSameLogin = agreesOn("username") || (agreesOn("url") && hasPassword);
+  if (hasSameLogin) return false;
+  const hasUnknownSecret = fields.some(({ name, kind, value }) => kind !== "plain" && values.get(name) !== value);
+  return hasUnknownSecret || meta.field_kinds.includes("l3");
+}
+
+function fieldsStoredAs(kinds: FieldKind[], { fields }: ImportedEntry, meta: EntryMeta): string[] {
+  return fields.map(({ name }) => name).filter((name) => kinds.some((kind) => kind === kindOf(meta, name)));
 }
 
 /** A name alone is not enough: an update would hand the file's values to everyone who reaches an unrelated entry. */
@@ -136,7 +179,12 @@ async function resolveAnySize(client: Client, references: readonly string[]): Pr
  * Returns the edit that lays a file's fields over a stored entry. The entry keeps its other fields and its settings, and no
  * field becomes more readable than it was. `ciphertexts` is as for `wireEntry`.
  */
-export function updateFor(entry: ImportedEntry, stored: Entry, ciphertexts?: Map<string, string>): EntryUpdate {
+export function updateFor(
+  entry: ImportedEntry,
+  compared: EntryMeta,
+  stored: Entry,
+  ciphertexts?: Map<string, string>,
+): EntryUpdate {
   const fields = new Map(Object.entries(stored.fields));
 
   // An earlier import may have left a readable copy of a seed under another name.
@@ -151,7 +199,8 @@ export function updateFor(entry: ImportedEntry, stored: Entry, ciphertexts?: Map
     const kind = typeof before === "object" ? "use_only" : field.kind;
     fields.set(field.name, wireValue({ ...field, kind }, ciphertexts?.get(field.name)));
   }
-  return { version: stored.version, fields: Object.fromEntries(fields) };
+  // What the user was shown holds for the version that was compared, so the vault must refuse any other.
+  return { version: compared.version, fields: Object.fromEntries(fields) };
 }
 
 function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Map<string, Item[]> {

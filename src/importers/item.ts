@@ -8,7 +8,7 @@ import { textOf } from "./json.ts";
 import { doubtAbout } from "./placeholders.ts";
 import { holdsSeed, isForOwnerOnly, isSeed } from "./sensitive.ts";
 import type { MappedColumn } from "./table/mapping.ts";
-import { requireEntryCount } from "./text.ts";
+import { expansionBudget, requireEntryCount, type Spend } from "./text.ts";
 
 export interface ImportedField {
   name: string;
@@ -27,6 +27,8 @@ export interface ImportedEntry {
   canary?: boolean;
   /** Only Covault's own export has these. */
   scopes?: ExportedScope[];
+  /** The row of a table that it came from, as in "Row 3". That stays the same however the columns are mapped. */
+  place?: string;
 }
 
 export interface Parsed {
@@ -34,10 +36,17 @@ export interface Parsed {
   entries: ImportedEntry[];
   /** They name entries and fields, and quote no value. */
   warnings: string[];
+  /** The parts of the file that were passed over by choice or by rule, and so got no warning, as in "column 3". */
+  leftOut?: string[];
   /** Only a table has these: which column became which field. */
   columns?: MappedColumn[];
   /** Every client that a table's client column names, also when only one client's rows were taken. */
   clients?: string[];
+}
+
+/** Where an entry stands in its file. `index` is its position among the file's entries. */
+export function placeInFile({ place }: ImportedEntry, index: number): string {
+  return place ?? `Item ${index + 1}`;
 }
 
 /** Room for what encryption adds to a hardware-only value. */
@@ -47,10 +56,14 @@ const FIELD_SUFFIX_ROOM = 8;
 /** The same for an entry that is continued, as in `Server (2)`. */
 const ENTRY_SUFFIX_ROOM = 10;
 
+/** All the items of one file share a budget. */
+const BUDGETS = new WeakMap<Parsed, Spend>();
+
 /** Builds one entry in `parsed`. If its fields outgrow an entry, they go on in further ones. */
 export class Item {
   readonly #parsed: Parsed;
   readonly #name: string;
+  readonly #spend: Spend;
   /** The entry that is being filled, and how many bytes it holds. */
   #entry: ImportedEntry;
   #bytes = 0;
@@ -60,6 +73,8 @@ export class Item {
   constructor(parsed: Parsed, title: unknown, url: unknown = "", fallback: unknown = "") {
     const fullName = textOf(title).trim() || hostOf(textOf(url).trim()) || textOf(fallback).trim() || "Untitled";
     this.#parsed = parsed;
+    this.#spend = BUDGETS.get(parsed) ?? expansionBudget();
+    BUDGETS.set(parsed, this.#spend);
     this.#name = fitName(fullName, LIMITS.entryNameChars);
     this.#entry = { name: this.#name, fields: [] };
     parsed.entries.push(this.#entry);
@@ -76,8 +91,7 @@ export class Item {
    * nothing, nor does one that the entry already has under this name.
    */
   add(label: unknown, given: unknown, kind: FieldKind = "plain"): void {
-    const name = fitFieldName(label);
-    const value = textOf(given);
+    const { name, value } = this.#admit(label, given);
     const isRepeat = this.#entry.fields.some((field) => field.name === name && field.value === value);
     if (value === "" || isRepeat) return;
 
@@ -96,7 +110,8 @@ export class Item {
 
   /** Adds a field that a program must be able to read, as from a key file, however sensitive it looks. */
   addReadable(label: unknown, given: unknown): void {
-    this.#put({ name: readableFieldName(fitFieldName(label)), value: textOf(given), kind: "plain" });
+    const { name, value } = this.#admit(label, given);
+    this.#put({ name: readableFieldName(name), value, kind: "plain" });
   }
 
   /** Adds the seed of a one-time password. One that makes no codes is kept all the same, with a warning. */
@@ -115,6 +130,14 @@ export class Item {
       this.warn("has a second one-time password, kept as a use-only field.");
     }
     this.#put({ name: "totp", value, kind: "use_only" });
+  }
+
+  /** Counts a field towards the file's expanded size, before any work is done on it. */
+  #admit(label: unknown, given: unknown): { name: string; value: string } {
+    const fullName = textOf(label);
+    const value = textOf(given);
+    this.#spend(fullName.length + value.length);
+    return { name: fitFieldName(fullName), value };
   }
 
   #put(field: ImportedField): void {
@@ -154,7 +177,7 @@ export class Item {
 }
 
 /** `address` is a URL, or a host name alone. */
-function hostOf(address: string): string | undefined {
+export function hostOf(address: string): string | undefined {
   if (URL.canParse(address)) return new URL(address).host;
   return /^[^:/?#]+$/.test(address) ? address : undefined;
 }
@@ -164,13 +187,15 @@ export function readableFieldName(name: string): string {
   return name === "totp" || name === "__proto__" ? `${name} variable` : name;
 }
 
-function fitFieldName(label: unknown): string {
-  return fitName(textOf(label), LIMITS.fieldNameChars - FIELD_SUFFIX_ROOM) || "field";
+function fitFieldName(label: string): string {
+  return fitName(label, LIMITS.fieldNameChars - FIELD_SUFFIX_ROOM) || "field";
 }
 
 /** Trims a name, cuts it to length, and replaces half of a surrogate pair, which UTF-8 cannot hold. */
 function fitName(text: string, maxChars: number): string {
-  const wellFormed = text.trim().replace(/\p{Surrogate}/gu, "\ufffd");
+  // A character takes at most two units, so a very long text need not be gone through.
+  const start = text.trim().slice(0, 2 * maxChars);
+  const wellFormed = start.replace(/\p{Surrogate}/gu, "\ufffd");
   return [...wellFormed].slice(0, maxChars).join("");
 }
 

@@ -6,14 +6,22 @@ import { isIni, isNpmrc, readIni, readNpmrc } from "./developers/ini.ts";
 import { isKeyFile, readKeyFile } from "./developers/key-file.ts";
 import { isNetrc, readNetrc } from "./developers/netrc.ts";
 import { BadSyntax } from "./developers/syntax.ts";
-import { readEnv } from "./env/entry.ts";
+import { readEnvFile } from "./env-file.ts";
 import type { Parsed } from "./item.ts";
 import { readKeePass } from "./managers/keepass.ts";
 import { readOtpauthList } from "./otpauth.ts";
-import { refuseByStart } from "./refusals.ts";
+import { refuseByStart, refuseByText } from "./refusals.ts";
 import { findDialect, readCsv } from "./table/csv.ts";
 import type { TableChoices } from "./table/mapping.ts";
-import { type Decoded, decodeText, FILE_LIMITS, requireEntryCount, requireFileSize, UnreadableFile } from "./text.ts";
+import {
+  type Decoded,
+  decodeText,
+  expansionBudget,
+  FILE_LIMITS,
+  requireEntryCount,
+  requireFileSize,
+  UnreadableFile,
+} from "./text.ts";
 
 export interface Source extends TableChoices {
   bytes: Uint8Array;
@@ -55,7 +63,7 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
   if (startOf(content).startsWith(KEEPASS_DATABASE_START)) {
     if (hasChoices({ map, client })) throw new UnreadableFile("Columns and clients are chosen only for a table.");
     const { readKdbx } = await import("./managers/kdbx.ts");
-    return { ...requireFewEntries(await readKdbx(content, passphrase)), text: "", encoding: "utf-8" };
+    return { ...withinLimits(await readKdbx(content, passphrase)), text: "", encoding: "utf-8" };
   }
   if (startOf(content).startsWith(OLD_OFFICE_START)) {
     throw new UnreadableFile(
@@ -65,7 +73,7 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
   if (startOf(content).startsWith(ZIP_START)) {
     if (isWorkbook(content)) {
       const { readWorkbook } = await import("./table/xlsx.ts");
-      return { ...(await readWorkbook(content, { map, client })), text: "", encoding: "utf-8" };
+      return { ...withinLimits(await readWorkbook(content, { map, client })), text: "", encoding: "utf-8" };
     }
     content = unzipOnePassword(content);
   }
@@ -75,11 +83,13 @@ export async function readImport({ bytes, name, passphrase, map, client }: Sourc
   if (!parsed.columns && hasChoices({ map, client })) {
     throw new UnreadableFile(`Columns and clients are chosen only for a table, and this file is ${parsed.format}.`);
   }
-  return { ...requireFewEntries(parsed), ...decoded };
+  return { ...withinLimits(parsed), ...decoded };
 }
 
-function requireFewEntries(parsed: Parsed): Parsed {
+function withinLimits(parsed: Parsed): Parsed {
   requireEntryCount(parsed.entries.length);
+  const spend = expansionBudget();
+  for (const warning of parsed.warnings) spend(warning.length);
   return parsed;
 }
 
@@ -145,6 +155,8 @@ async function readText(text: string, name: string, choices: TableChoices): Prom
   const firstChar = /\S/.exec(text)?.[0];
   if (firstChar === undefined) throw new UnreadableFile("The file is empty.");
 
+  refuseByText(text);
+
   // The user's word that it is a table outweighs a first cell that looks like something else.
   const dialect = firstChar === "{" ? undefined : findDialect(text);
   if (dialect && hasChoices(choices)) return readCsv(text, dialect, choices);
@@ -171,13 +183,14 @@ async function readText(text: string, name: string, choices: TableChoices): Prom
       dialect?.header && !/^(\[\s*([{"]|$)|---|- )/.test(firstLine) && !YAML_START.test(lines[1] ?? "");
     if (!(error instanceof BadSyntax && (mayBeTitle || hasUris))) throw error;
   }
-  if (ASSIGNMENT.test(firstLine) && !EXCEL_SEPARATOR_LINE.test(firstLine)) return readEnv(text, name);
+  if (ASSIGNMENT.test(firstLine) && !EXCEL_SEPARATOR_LINE.test(firstLine)) return readEnvFile(text, name);
 
   if (dialect?.header) return readCsv(text, dialect, choices);
   if (hasUris) return readOtpauthList(text);
 
   // This is likely a .env file with a bad first line, which its parser will name.
-  if (lines.some((line) => PLAIN_ASSIGNMENT.test(line) && !EXCEL_SEPARATOR_LINE.test(line))) return readEnv(text, name);
+  if (lines.some((line) => PLAIN_ASSIGNMENT.test(line) && !EXCEL_SEPARATOR_LINE.test(line)))
+    return readEnvFile(text, name);
   if (dialect) return readCsv(text, dialect, choices);
   throw new UnreadableFile(
     "The format is not known. Write each value as NAME=value, or as a table with commas, semicolons or tabs.",

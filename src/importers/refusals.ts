@@ -1,5 +1,6 @@
 // Files that are recognised and cannot be imported. Each refusal says what the file is, and what to do.
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: The patterns match binary files.
+import { childrenOf, isMap } from "./developers/tree.ts";
 import { type Json, objectOf } from "./json.ts";
 import { UnreadableFile } from "./text.ts";
 
@@ -39,6 +40,16 @@ export function refuseByStart(start: string): void {
   if (refusal) throw new UnreadableFile(refusal);
 }
 
+/** 1PIF is a JSON object to a line, with this line after each. */
+const ONE_PIF_SEPARATOR = /^\*{3}[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\*{3}$/im;
+
+/** Refuses a text that would pass for damaged JSON. */
+export function refuseByText(text: string): void {
+  if (/^\s*[{*]/.test(text) && ONE_PIF_SEPARATOR.test(text)) {
+    throw new UnreadableFile("This is 1Password's old 1PIF format. Export from 1Password as 1PUX or CSV instead.");
+  }
+}
+
 /** `root` is a JSON or YAML document, with its scalars as text. */
 export function refuseEncryptedDocument(root: Json): void {
   const refusal = refusalOfDocument(root);
@@ -54,8 +65,33 @@ function refusalOfDocument(root: Json): string | undefined {
   }
   if (root.servicesEncrypted) return `This 2FAS export is encrypted. ${again}`;
 
-  const hasCiphertext = ["ciphertext", "cipherText", "encryptedData", "encrypted_data"].some((key) => root[key]);
-  const hasParameters = Object.keys(root).some((key) => /^(iv|salt|nonce|kdf.*)$/.test(key));
   const isMarked = root.encrypted === "true" && typeof root.data === "string";
-  return isMarked || (hasCiphertext && hasParameters) ? `This export is encrypted. ${again}` : undefined;
+  return isMarked || isEnvelope(root) ? `This export is encrypted. ${again}` : undefined;
+}
+
+const CIPHERTEXT_KEY = /^(cipher[_-]?text|encrypted[_-]?(data|payload|content|vault))$/i;
+/** These may hold anything, so the value must look like ciphertext too. */
+const PAYLOAD_KEY = /^(ct|data|payload|content|cipher|enc|encrypted|blob|vault)$/i;
+const ENCODED_BYTES = /^[\w+/=\s-]{24,}$/;
+const PARAMETER_KEY = /^(iv|salt|nonce|kdf.*|iter(ations)?|initiali[sz]ation[_-]?vector)$/i;
+
+/** Whether a map holds ciphertext, with what it takes to decrypt that beside it or one level down. */
+function isEnvelope(map: Json): boolean {
+  const isCiphertext = ([key, value]: [string, unknown]): boolean =>
+    CIPHERTEXT_KEY.test(key)
+      ? Boolean(value)
+      : PAYLOAD_KEY.test(key) && typeof value === "string" && ENCODED_BYTES.test(value);
+  if (!Object.entries(map).some(isCiphertext)) return false;
+  const maps = [map, ...Object.values(map).filter(isMap)];
+  return maps.flatMap(Object.keys).some((key) => PARAMETER_KEY.test(key));
+}
+
+/** Returns a warning if there is ciphertext deeper in a document. Other values may stand beside it, so it is read. */
+export function encryptedPartsOf(document: unknown): string[] {
+  const holdsEnvelope = (node: unknown): boolean =>
+    (isMap(node) && isEnvelope(node)) || childrenOf(node).some(([, child]) => holdsEnvelope(child));
+  if (!holdsEnvelope(document)) return [];
+  return [
+    "Part of the file is encrypted, and is kept as ciphertext. For its secrets, export again without encryption.",
+  ];
 }

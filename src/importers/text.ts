@@ -20,6 +20,23 @@ export function requireEntryCount(count: number): void {
   }
 }
 
+/** Counts an amount towards a limit, and throws once the limit is passed. */
+export type Spend = (amount: number) => void;
+
+export function budget(limit: number, refusal: string): Spend {
+  let spent = 0;
+  return (amount) => {
+    spent += amount;
+    if (spent > limit) throw new UnreadableFile(refusal);
+  };
+}
+
+/** A file can write a text once and have it count many times, as a folder's name does for each entry inside. */
+export function expansionBudget(): Spend {
+  const refusal = `The file expands to over ${FILE_LIMITS.bytes / 2 ** 20} MiB of names and values. Split it.`;
+  return budget(FILE_LIMITS.bytes, refusal);
+}
+
 export interface Decoded {
   /** With LF for every line ending. */
   text: string;

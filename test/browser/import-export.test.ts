@@ -93,6 +93,49 @@ inBrowser("import and export", () => {
     expect(ok(await vault.get("/api/entries/2")).fields).toEqual({ "2FA": { use_only: true } });
   });
 
+  test("ticks outlast any change of a column, and namesakes are told apart", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const rows = ["Name,Username,Password,Box", "Router,ann,one,Acme", "Router,bo,two,Acme", "Switch,cy,three,Birch"];
+    await choose(user, Buffer.from(rows.join("\n")));
+    await page.getByRole("checkbox", { name: "Router · bo · Row 3" }).uncheck();
+    const box = page.getByLabel("Box", { exact: true });
+    await box.selectOption("client");
+    await page.getByLabel("Which client's rows").selectOption("Birch");
+    await user.heading("CSV: 1 entry");
+    await box.selectOption("skip");
+    await user.heading("CSV: 3 entries");
+    await user.sees("This import does not store column 4 (Box), Router (row 3).");
+    await user.inspect("import-namesakes");
+    await user.press("Import 2 entries");
+    await user.approve("Import 2 entries.");
+    await user.sees("Keep the file: not all of it was stored.");
+    expect(ok(await vault.get("/api/entries")).map(({ fields }) => fields.username)).toEqual(["ann", "cy"]);
+  });
+
+  test("a card is added beside its namesake, and the file may go only once every value is stored", async () => {
+    const { user, page } = await withRecoveryCode();
+    const visa = (cardholderName, number) => ({ name: "Visa", card: { cardholderName, number } });
+    const chooseCards = (...items) => choose(user, Buffer.from(JSON.stringify({ items })));
+    await chooseCards(visa("Ann", "4000-0001"));
+    await user.press("Import 1 entry");
+    await user.approve("Import 1 entry.");
+    await user.sees("Now delete the file.");
+
+    await chooseCards(visa("Bo", "4000-0002"));
+    await user.sees("Added beside its namesake");
+    await user.press("Cancel", page);
+    await chooseCards(visa("Bo", "4000-0002"), visa("Ann", "4000-0003"));
+    await user.sees("Cannot compare number");
+    await user.sees("This import does not store the number of Visa (item 2).");
+    await user.inspect("import-cards");
+    await page.getByLabel("Skip 1 entry that the vault seems to have").uncheck();
+    await user.press("Import 2 entries");
+    await user.approve("Import 2 entries.");
+    await user.sees("Imported 2 entries. Now delete the file.");
+    await user.go("/entries/2", "Visa");
+    expect(await user.reveal("number")).toBe("4000-0002");
+  });
+
   test("a KeePass database and YAML are read under the content policy", async () => {
     const { user, page } = await signedInOwner();
     await choose(user, readFileSync("test/fixtures/kdbx/4-argon2id-chacha20.kdbx"));

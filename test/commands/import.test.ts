@@ -48,6 +48,34 @@ test("an update keeps other fields, makes none readable, and leaves the file's s
   expect(readFileSync(file, "utf8")).toBe(`# App\nPORT=3000\nKEY=cvt://${id}/KEY\n`);
 });
 
+test("a card is never laid over its namesake, and one that cannot be compared is not called stored", async () => {
+  const card = (holder, number) => `name,cardholder,card number\nVisa,${holder},${number}`;
+  const first = await importing(card("Ann", "4111111111111111"), ["approve"]);
+  expect(first.stderr).toContain("Every value of the file is in the vault.");
+  const second = await importing(card("Bo", "4012888888881881"), ["approve"]);
+  expect(second.stderr).toContain("added beside another entry of the same name: Visa.");
+  const revealed = [];
+  for (const { id } of await named("Visa")) {
+    const { fields } = ok(await vault.signed("POST", `/api/entries/${id}/reveal`));
+    revealed.push([fields.cardholder, fields["card number"].value]);
+  }
+  expect(revealed).toEqual([
+    ["Ann", "4111111111111111"],
+    ["Bo", "4012888888881881"],
+  ]);
+
+  const third = await importing(card("Ann", "4242424242424242"), [], "--json");
+  expect(third.stderr).toContain("Keep the file.");
+  expect(JSON.parse(third.stdout)).toMatchObject({ skipped: 1, not_stored: ["the card number of Visa (row 2)"] });
+});
+
+test("a dry run tells namesakes apart, and names a column that is left out", async () => {
+  const table = "name,password,pin\nShop,one,1\nShop,two,2";
+  const { stdout, stderr } = await importing(table, [], "--dry-run", "--map", "pin=skip");
+  expect(stdout).toMatch(/Shop \[Row 2\].*\nShop \[Row 3\]/);
+  expect(stderr).toContain("Left out: column 3 (pin).");
+});
+
 test("a denied tap says what was stored before it", async () => {
   ok(await vault.signed("POST", "/api/entries", { name: "Old", fields: { password: "one" } }));
   const { status, stderr } = await importing("name,password\nNew,two\nOld,three", ["approve", "deny"]);

@@ -229,7 +229,7 @@ describe("xlsx", () => {
     return `<worksheet><sheetData>${rows.map(row).join("")}</sheetData>${after}</worksheet>`;
   }
 
-  function workbook(sheets) {
+  function workbook(sheets, otherParts = {}) {
     const names = Object.keys(sheets);
     const list = names.map((name) => `<sheet name="${name}" sheetId="1" r:id="${name}"/>`).join("");
     const links = names.map((name) => relationship(name, "worksheet", `worksheets/${name}.xml`)).join("");
@@ -241,6 +241,7 @@ describe("xlsx", () => {
       "xl/styles.xml":
         '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="00000"/></numFmts><cellXfs><xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="14"/></cellXfs></styleSheet>',
       ...Object.fromEntries(names.map((name) => [`xl/worksheets/${name}.xml`, sheets[name]])),
+      ...otherParts,
     };
     return zipSync(Object.fromEntries(Object.entries(parts).map(([name, xml]) => [name, strToU8(xml)])), { level: 0 });
   }
@@ -289,6 +290,58 @@ describe("xlsx", () => {
       }),
     );
     expect([rows[0].password, warnings]).toEqual([password, [expect.stringContaining(cause)]]);
+  });
+
+  const logins = (count) => [["Name", "Password"], ...Array(count).fill(["A", "p"])];
+
+  test.each([
+    [
+      "a merge that is repeated",
+      sheet(logins(3000), `<mergeCells>${'<mergeCell ref="A2:A3000"/>'.repeat(2000)}</mergeCells>`),
+    ],
+    [
+      "a long text that is merged down",
+      sheet(
+        [["Notes", "Password"], ["x".repeat(60_000), "p"], ...Array(900).fill([null, "p"])],
+        '<mergeCells><mergeCell ref="A2:A900"/></mergeCells>',
+      ),
+    ],
+    [
+      "every column styled again and again",
+      `<worksheet><cols>${'<col min="1" max="16384" width="9"/>'.repeat(400)}</cols></worksheet>`,
+    ],
+    [
+      "cells with no address",
+      `<worksheet><sheetData><row>${"<c/>".repeat(3000)}</row>${"<row><c/></row>".repeat(3000)}</sheetData></worksheet>`,
+    ],
+  ])("one that expands is refused: %s", async (_, xml) => {
+    expect((await refusal(workbook({ S: xml }))).message).toContain("too large once it is expanded");
+  });
+
+  test("a shared string counts for each cell that has it", async () => {
+    const links =
+      relationship("S", "worksheet", "worksheets/S.xml") + relationship("t", "sharedStrings", "sharedStrings.xml");
+    const withRows = (count) =>
+      workbook(
+        { S: sheet([["Name", "Password"], ...Array(count).fill(["A", ['t="s"', "<v>0</v>"]])]) },
+        {
+          "xl/_rels/workbook.xml.rels": `<Relationships>${links}</Relationships>`,
+          "xl/sharedStrings.xml": `<sst><si><t>${"x".repeat(64_000)}</t></si></sst>`,
+        },
+      );
+    expect((await read(withRows(1))).rows[0].password).toHaveLength(64_000);
+    expect((await refusal(withRows(1000))).message).toContain("too large once it is expanded");
+  });
+
+  test("one sheet cannot be listed twice", async () => {
+    const list = '<sheet name="A" r:id="S"/><sheet name="B" r:id="S"/>';
+    const twice = { "xl/workbook.xml": `<workbook xmlns:r="${RELATIONSHIP}"><sheets>${list}</sheets></workbook>` };
+    expect((await refusal(workbook({ S: sheet(logins(1)) }, twice))).message).toContain("one sheet twice");
+  });
+
+  test("its comments are named as left out", async () => {
+    const { leftOut } = await read(workbook({ S: sheet(logins(1)) }, { "xl/comments1.xml": "<comments/>" }));
+    expect(leftOut).toEqual(["the workbook's comments"]);
   });
 
   test("one that would fill the memory is refused", async () => {

@@ -4,6 +4,12 @@ import { toBase32 } from "../../protocol/totp.ts";
 import { Item, type Parsed } from "../item.ts";
 import { type Json, listOf, objectOf, textOf } from "../json.ts";
 import { UnreadableFile } from "../text.ts";
+import { isSettingKey, seedUri } from "./seeds.ts";
+import { leavesOf } from "./tree.ts";
+
+/** The keys of an account that are read by name, and the apps' own bookkeeping. */
+const KNOWN_KEY =
+  /^(secret|issuer(Ext|Name)?|account|label|name|user[nN]ame|note|pin|groups?|tags|info|otp|link|source|u?u?id|.*Id|icon.*|image.*|thumbnail|badge|order|favorite|updatedAt|last_used|used_frequency)$/;
 
 /** Aegis, 2FAS, andOTP and FreeOTP+ all list accounts, each with a secret and its settings. */
 export function readAuthenticator(parsed: Parsed, document: unknown): boolean {
@@ -24,25 +30,25 @@ export function readAuthenticator(parsed: Parsed, document: unknown): boolean {
     item.add("folder", account.group);
     for (const id of [account.groups ?? []].flat()) item.add("folder", groups.get(id));
     if (Array.isArray(account.tags)) item.add("tags", account.tags.join(", "));
+    for (const [key, node] of Object.entries(account)) {
+      if (KNOWN_KEY.test(key) || isSettingKey(key)) continue;
+      for (const { path, value } of leavesOf(node, [key])) item.add(path.join("."), value);
+    }
   }
   return true;
 }
 
 function addAccount(parsed: Parsed, account: Json): Item {
-  const issuer = textOf(account.issuer || account.issuerExt);
-  const label = textOf(account.account || account.label || account.name);
+  const issuer = textOf(account.issuer || account.issuerExt || account.issuerName);
+  const label = textOf(account.account || account.label || account.userName || account.username || account.name);
   const username = issuer && label.startsWith(`${issuer}:`) ? label.slice(issuer.length + 1).trim() : label;
   const item = new Item(parsed, issuer || account.name, "", username);
   item.add("username", username);
 
-  const { secret, digits, period, counter } = account;
+  const { secret } = account;
   const base32 = Array.isArray(secret) ? toBase32(Uint8Array.from(secret, Number)) : secret;
-  const settings = { secret: base32, algorithm: account.algo ?? account.algorithm, digits, period, counter };
   const type = textOf(account.tokenType || account.type || "totp").toLowerCase();
-  const query = Object.entries(settings)
-    .filter(([name, value]) => textOf(value) !== "" && (name !== "counter" || type === "hotp"))
-    .map(([name, value]) => [name, textOf(value)]);
-  item.addSeed(`otpauth://${type}/?${new URLSearchParams(query)}`);
+  item.addSeed(seedUri(base32, account, type));
   return item;
 }
 

@@ -5,15 +5,19 @@ import { Item, type Parsed } from "../item.ts";
 import { type Json, objectOf } from "../json.ts";
 import { isBitwarden, readBitwarden } from "../managers/bitwarden.ts";
 import { isOnePassword, readOnePassword } from "../managers/onepassword.ts";
-import { refuseEncryptedDocument } from "../refusals.ts";
-import { FILE_LIMITS, UnreadableFile } from "../text.ts";
+import { encryptedPartsOf, refuseEncryptedDocument } from "../refusals.ts";
+import { budget, FILE_LIMITS, UnreadableFile } from "../text.ts";
 import { readAuthenticator } from "./authenticators.ts";
 import { isKubernetes, readKubernetes } from "./kubernetes.ts";
 import { holdsLogins, readLogins } from "./logins.ts";
 import { readMcp } from "./mcp.ts";
+import { markSeeds } from "./seeds.ts";
 import { readAwsSecrets, readVariables, readVault } from "./stores.ts";
 import { BadSyntax, parseJson, parseToml, parseYaml, tooDeep } from "./syntax.ts";
-import { addUnlessPersonal, addValues, isMap, leavesOf } from "./tree.ts";
+import { addUnlessPersonal, addValues, isMap, leavesOf, requireFewNamedChars } from "./tree.ts";
+
+/** `JSON.parse` cannot be stopped, and a small zip file can hold more values than fit in memory. */
+const MAX_EXPORT_VALUES = 10_000_000;
 
 export async function readJson(text: string, name: string): Promise<Parsed> {
   const known = readKnownExport(objectOf(tryJson(text)));
@@ -47,6 +51,7 @@ export async function readToml(text: string, name: string): Promise<Parsed> {
 
 /** Password managers' exports are large and strict JSON, so the faster parser reads them. */
 function tryJson(text: string): unknown {
+  requireFewValues(text);
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -55,6 +60,19 @@ function tryJson(text: string): unknown {
   }
   if (nestsTooDeep(value, 1)) throw tooDeep("JSON");
   return value;
+}
+
+/** Counts the commas and opening brackets outside strings, since each value follows one. */
+function requireFewValues(json: string): void {
+  if (json.length <= MAX_EXPORT_VALUES) return;
+  const spend = budget(MAX_EXPORT_VALUES, `The JSON has over ${MAX_EXPORT_VALUES} values. Split it.`);
+  let isInString = false;
+  for (let at = 0; at < json.length; at++) {
+    const char = json[at];
+    if (char === "\\") at++;
+    else if (char === '"') isInString = !isInString;
+    else if (!isInString && (char === "," || char === "[" || char === "{")) spend(1);
+  }
 }
 
 function nestsTooDeep(node: unknown, depth: number): boolean {
@@ -77,7 +95,11 @@ function isKeyFile(document: unknown): boolean {
 }
 
 async function readDocuments(parsed: Parsed, documents: unknown[], name: string): Promise<Parsed> {
-  for (const document of documents) refuseEncryptedDocument(objectOf(document));
+  requireFewNamedChars(documents);
+  for (const document of documents) {
+    refuseEncryptedDocument(objectOf(document));
+    parsed.warnings.push(...encryptedPartsOf(document));
+  }
 
   if (documents.flat().some(isKubernetes)) {
     readKubernetes(parsed, documents.flat(), name);
@@ -101,6 +123,8 @@ async function readDocument(parsed: Parsed, document: unknown, name: string): Pr
   if (readMcp(parsed, document) || readAuthenticator(parsed, document)) return;
   if (!holdsListOfLogins(objectOf(document).data) && readVault(parsed, document, name)) return;
   if (readVariables(parsed, document, name)) return;
+
+  markSeeds(document);
   if (holdsLogins(document)) readLogins(parsed, document, name);
   else addPlainTree(parsed, document, name);
 }

@@ -1,7 +1,7 @@
 // Reads files of `name = value` lines that are not .env files: those with [sections], such as AWS's, and .npmrc.
 import { Item, type Parsed } from "../item.ts";
 import { SOPS_REFUSAL } from "../refusals.ts";
-import { requireEntryCount, UnreadableFile } from "../text.ts";
+import { expansionBudget, requireEntryCount, UnreadableFile } from "../text.ts";
 import { textInBase64 } from "./tree.ts";
 
 const SECTION = /^\[([^[\]"{},][^[\]]*)\]\s*(?:[#;].*)?$/;
@@ -74,6 +74,7 @@ function itemsByTitle(parsed: Parsed): (title: string) => Item {
 
 function parseIni(text: string, warnings: string[]): Setting[] {
   const settings = new Map<string, Setting>();
+  const spend = expansionBudget();
   let section = "";
   /** A setting with no value, under which AWS indents further settings. */
   let parent: { name: string; indent: number } | undefined;
@@ -105,6 +106,7 @@ function parseIni(text: string, warnings: string[]): Setting[] {
       continue;
     }
 
+    spend(section.length + name.length);
     const id = `${section}\n${name}`;
     if (settings.has(id) && !name.endsWith("[]")) warn("sets a name again. The last value counts.");
     settings.set(name.endsWith("[]") ? `${id}${index}` : id, { section, name, value: readValue(written, warn) });

@@ -6,6 +6,8 @@ import { holdsSeed, isForOwnerOnly, isSeed } from "../sensitive.ts";
 import { childrenOf, isMap, type Leaf, type Path } from "./tree.ts";
 
 const TITLE = /^(title|name|label|site|service|account)$/i;
+/** These name a login that has no title. */
+const SECOND_TITLE = /^(nick[ _]?name|issuer[ _]?(name)?|(display|account|service|site)[ _]?name)$/i;
 const STANDARD_FIELDS: [name: string, key: RegExp][] = [
   ["password", /^(login[ _]?)?(pass(word|wd|wort)?|pwd?)$/i],
   ["username", /^((login|item)[ _]?)?(user[ _]?(name)?|login)$/i],
@@ -111,7 +113,8 @@ function addLogin(parsed: Parsed, record: unknown, at: Path, fallback: string): 
     fields.find((f) => standardName(keyOf(f)) === name)?.value;
 
   const keyInMap = typeof at.at(-1) === "string" ? at.at(-1) : undefined;
-  const title = keyInMap ? undefined : fields.find((field) => field.value && TITLE.test(keyOf(field)));
+  const filledUnder = (key: RegExp): Leaf | undefined => fields.find((field) => field.value && key.test(keyOf(field)));
+  const title = keyInMap ? undefined : (filledUnder(TITLE) ?? filledUnder(SECOND_TITLE));
   const item = new Item(parsed, keyInMap ?? title?.value, standardValue("url"), standardValue("username") ?? fallback);
   for (const field of fields) {
     if (field === title) continue;

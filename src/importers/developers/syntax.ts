@@ -1,9 +1,10 @@
 // Parses JSON, YAML and TOML into one kind of tree. In the first two, every scalar is the text that the file has: a
 // secret such as 0123, 1e3 or a number of twenty digits would not survive being read as a number.
-import { FILE_LIMITS, UnreadableFile } from "../text.ts";
+import type { Node } from "yaml";
+import { budget, FILE_LIMITS, UnreadableFile } from "../text.ts";
 
 /** The YAML library needs many times a file's size in memory, and searches the document for each alias. */
-const YAML_LIMITS = { chars: 8 * 2 ** 20, aliases: 200 } as const;
+const YAML_LIMITS = { chars: 8 * 2 ** 20, aliases: 200, aliasedChars: 2 ** 20 } as const;
 /** More values than this would not fit in memory. */
 const MAX_JSON_VALUES = 2_000_000;
 
@@ -78,23 +79,32 @@ export async function parseYaml(text: string, warnings: string[]): Promise<unkno
   const options = { schema: "failsafe", merge: true, uniqueKeys: false, lineCounter } as const;
   const documents = parseAllDocuments(text, { ...options, prettyErrors: false, logLevel: "error" });
 
-  let aliases = 0;
+  const aliases: Expansion[] = [];
+  const spend = budget(
+    YAML_LIMITS.aliasedChars,
+    `The YAML's aliases expand to over ${YAML_LIMITS.aliasedChars / 2 ** 20} MiB. Import the part that holds the secrets.`,
+  );
   const trees = documents.map((document) => {
+    const anchors = new Map<string, Node>();
     const [error] = document.errors;
     if (error) throw new BadSyntax(`The file is not valid YAML, from line ${lineAt(error.pos[0])}. ${quoteIt}`);
 
     visit(document, {
       Collection(_key, node, path) {
+        if (node.anchor) anchors.set(node.anchor, node);
         // The path has a step for each pair as well as for each collection.
         if (path.length > 2 * FILE_LIMITS.depth) throw tooDeep("YAML");
         if (node.tag) warnings.push(`Line ${lineAt(node.range?.[0])}: YAML's tag was left out.`);
       },
       Alias(_key, alias, path) {
         const line = lineAt(alias.range?.[0]);
-        if (++aliases > YAML_LIMITS.aliases) throw tooManyAliases();
-        const target = alias.resolve(document);
+        if (aliases.length === YAML_LIMITS.aliases) throw tooManyAliases();
+        const target = anchors.get(alias.source);
         if (!target) throw new UnreadableFile(`Line ${line} has a * that YAML takes for an alias. ${quoteIt}`);
         if (path.includes(target)) throw new UnreadableFile(`Line ${line} has an alias that holds itself.`);
+        const chars = expandedChars(target, aliases);
+        spend(chars);
+        aliases.push({ at: alias.range?.[0] ?? 0, chars });
       },
       Pair(_key, { key, value }, path) {
         const { range, source } = key as { range?: number[]; source?: string };
@@ -106,6 +116,7 @@ export async function parseYaml(text: string, warnings: string[]): Promise<unkno
         keys.add(source);
       },
       Scalar(_key, node) {
+        if (node.anchor) anchors.set(node.anchor, node);
         const line = lineAt(node.range?.[0]);
         const hasOwnTag = node.tag !== undefined && !node.tag.endsWith(":str");
         if (node.source === "" && (hasOwnTag || node.anchor)) {
@@ -129,6 +140,19 @@ export async function parseYaml(text: string, warnings: string[]): Promise<unkno
     }
   });
   return trees.filter((tree) => tree !== null && tree !== "");
+}
+
+/** Where an alias stands in the text, and how long the text is that it stands for. */
+interface Expansion {
+  at: number;
+  chars: number;
+}
+
+/** How long a node's text would be with the aliases inside it written out. */
+function expandedChars({ range }: Node, aliases: Expansion[]): number {
+  const [start = 0, end = 0] = range ?? [];
+  const inside = aliases.filter(({ at }) => at >= start && at < end);
+  return inside.reduce((sum, { chars }) => sum + chars, end - start);
 }
 
 /** TOML has no bare text, so a secret is always in quotes. The library's own messages quote the file. */

@@ -3,6 +3,7 @@ import { fromBase64, fromUtf8 } from "../../protocol/bytes.ts";
 import { Item, type Parsed } from "../item.ts";
 import { type Json, textOf } from "../json.ts";
 import { holdsSeed, isForOwnerOnly, isSeed } from "../sensitive.ts";
+import { expansionBudget } from "../text.ts";
 
 /** The keys and indexes that lead to a value. */
 export type Path = (string | number)[];
@@ -25,6 +26,16 @@ export function childrenOf(node: unknown): [key: string | number, child: unknown
 export function leavesOf(node: unknown, path: Path = []): Leaf[] {
   if (typeof node !== "object" || node === null) return [{ path, value: textOf(node) }];
   return childrenOf(node).flatMap(([key, child]) => leavesOf(child, [...path, key]));
+}
+
+/** A value is named by its path, so a key counts once for every value under it. Throws if that is too much text. */
+export function requireFewNamedChars(root: unknown): void {
+  const spend = expansionBudget();
+  function visit(node: unknown, pathChars: number): void {
+    spend(pathChars + (typeof node === "string" ? node.length : 0));
+    for (const [key, child] of childrenOf(node)) visit(child, pathChars + String(key).length);
+  }
+  visit(root, 0);
 }
 
 /** Adds an entry with a readable field for each value. A nested one is named by its path, as in `db.password`. */

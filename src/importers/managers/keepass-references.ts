@@ -1,6 +1,6 @@
 // Resolves KeePass's field references. `{REF:P@I:46C9…}` stands for the password (P) of the entry with that id (I).
 import { LIMITS } from "../../protocol/limits.ts";
-import { UnreadableFile } from "../text.ts";
+import { budget } from "../text.ts";
 
 export interface KeePassEntry {
   /** In hexadecimal, as references write it. */
@@ -15,6 +15,10 @@ const MAX_CHAIN = 20;
 const MAX_STEPS = 20_000_000;
 /** Following a reference costs about as much as searching this many entries. */
 const STEPS_PER_REFERENCE = 50;
+/** Searching this many characters costs about as much as one more entry. */
+const CHARS_PER_STEP = 100;
+/** How much text all the references of one file may stand for. */
+const MAX_FILLED_CHARS = 16 * 2 ** 20;
 
 type Warn = (what: string) => void;
 export type Resolve = (value: string, warn: Warn) => string;
@@ -22,13 +26,13 @@ export type Resolve = (value: string, warn: Warn) => string;
 /** Returns a function that fills in a value's references. One with no target, or in a loop, stays as it is. */
 export function referenceResolver(entries: KeePassEntry[]): Resolve {
   const byId = new Map(entries.map((entry) => [entry.id.toLowerCase(), entry]));
+  const stringCount = entries.reduce((count, { strings }) => count + 1 + strings.size, 0);
   const searches = new Map<string, KeePassEntry[]>();
-  let steps = 0;
-
-  function spend(count: number): void {
-    steps += count;
-    if (steps > MAX_STEPS) throw new UnreadableFile("The file has too many references. Export less at a time.");
-  }
+  const spend = budget(MAX_STEPS, "The file has too many references. Export less at a time.");
+  const spendChars = budget(
+    MAX_FILLED_CHARS,
+    `The file's references expand to over ${MAX_FILLED_CHARS / 2 ** 20} MiB. Export less at a time.`,
+  );
 
   /** As in KeePass, a search ignores case and matches part of a field. A whole field is the better match. */
   function search(code: string, text: string): KeePassEntry[] {
@@ -36,9 +40,13 @@ export function referenceResolver(entries: KeePassEntry[]): Resolve {
     const known = searches.get(code + text);
     if (known) return known;
 
-    spend(entries.length);
+    spend(code === "O" ? stringCount : entries.length);
     const matching = (test: (value: string) => boolean): KeePassEntry[] =>
-      entries.filter((entry) => searchedValues(entry, code).some(test));
+      entries.filter((entry) => {
+        const values = searchedValues(entry, code);
+        for (const value of values) spend(value.length / CHARS_PER_STEP);
+        return values.some(test);
+      });
     const whole = matching((value) => value === text);
     const found = whole.length > 0 ? whole : matching((value) => value.includes(text) && !value.includes("{ref:"));
     searches.set(code + text, found);
@@ -58,8 +66,9 @@ export function referenceResolver(entries: KeePassEntry[]): Resolve {
       if (rival) warn("has a reference that fits several entries. The first was taken, so check it.");
 
       const key = KEYS[wanted.toUpperCase()];
-      const resolved = resolve(key ? (target.strings.get(key) ?? "") : target.id, warn, [...chain, reference]);
-      spend(resolved.length / 10);
+      const written = key ? (target.strings.get(key) ?? "") : target.id;
+      spendChars(written.length);
+      const resolved = resolve(written, warn, [...chain, reference]);
       added += resolved.length;
       return added > LIMITS.valueBytes ? reference : resolved;
     });

@@ -3,7 +3,7 @@ import { SaxesParser } from "saxes";
 import { fromBase64, toHex } from "../../protocol/bytes.ts";
 import { Item, type Parsed } from "../item.ts";
 import { KEY_FILE_REFUSAL } from "../refusals.ts";
-import { FILE_LIMITS, UnreadableFile } from "../text.ts";
+import { budget, FILE_LIMITS, UnreadableFile } from "../text.ts";
 import { type KeePassEntry, type Resolve, referenceResolver } from "./keepass-references.ts";
 
 interface Element {
@@ -15,6 +15,9 @@ interface Element {
 
 /** KeePass's standard keys, with our names for them. */
 const STANDARD_FIELDS = { UserName: "username", Password: "password", URL: "url", Notes: "notes" };
+
+/** More elements and attributes than this would not fit in memory. A small database can unzip to many more. */
+const MAX_XML_NODES = 5_000_000;
 
 /** `unprotect` decrypts a database's protected values, each of which it must get once, and in order. */
 export function readKeePass(text: string, unprotect?: (value: string) => string): Parsed {
@@ -81,6 +84,9 @@ function parseXml(text: string): Element {
   };
 
   const parser = new SaxesParser();
+  const spend = budget(MAX_XML_NODES, `The XML has over ${MAX_XML_NODES} elements and attributes. Split it.`);
+  parser.on("opentagstart", () => spend(1));
+  parser.on("attribute", () => spend(1));
   parser.on("text", appendText);
   parser.on("cdata", appendText);
   parser.on("opentag", ({ name, attributes }) => {

@@ -53,9 +53,12 @@ function addItem(parsed: Parsed, source: Json, vaultName: unknown): void {
 /** Where two sections have a field of one title, each field gets its section's title in front. */
 function addSections(item: Item, sections: Json[]): void {
   const fields = sections.flatMap(({ title, fields }) => listOf(fields).map((field) => ({ section: title, field })));
+  const sectionsByTitle = new Map<unknown, Set<unknown>>();
   for (const { section, field } of fields) {
-    const isRepeated =
-      section && fields.some((other) => other.section !== section && other.field.title === field.title);
+    sectionsByTitle.set(field.title, (sectionsByTitle.get(field.title) ?? new Set()).add(section));
+  }
+  for (const { section, field } of fields) {
+    const isRepeated = section && (sectionsByTitle.get(field.title)?.size ?? 0) > 1;
     addField(item, isRepeated ? { ...field, title: `${section} ${field.title}` } : field);
   }
 }

@@ -4,7 +4,16 @@ import { isSameHeader } from "./headers.ts";
 import { KEEPER_FIELDS } from "./keeper.ts";
 import { type Table, widthOf } from "./layout.ts";
 import { type MappedColumn, SKIP, TABLE_FIELDS } from "./mapping.ts";
-import { distanceTo, isSecret, keyOf, LIKELY_FIELDS, meaningOf, SURE_HEADERS, sureFieldOf } from "./vocabulary.ts";
+import {
+  distanceTo,
+  isSecret,
+  keyOf,
+  LIKELY_FIELDS,
+  mayNameEntries,
+  meaningOf,
+  SURE_HEADERS,
+  sureFieldOf,
+} from "./vocabulary.ts";
 
 export interface Column extends MappedColumn {
   /** The keys of the user's map that name this column. */
@@ -79,6 +88,8 @@ function matchHeaders(columns: Column[], { format }: Table): void {
     const [best] = matches.sort((a, b) => distanceTo(field, a.header) - distanceTo(field, b.header));
     if (best) best.field = field;
   }
+  const naming = unmatched().find(({ header }) => mayNameEntries(header));
+  if (naming && !columns.some(({ field }) => field === "name")) naming.field = "name";
   for (const column of unmatched()) column.field = ownName(column);
 }
 

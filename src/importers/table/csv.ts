@@ -6,15 +6,13 @@ import { formatOf, KEEPASS_1 } from "./formats.ts";
 import { findHeader } from "./layout.ts";
 import type { TableChoices } from "./mapping.ts";
 import { readTables } from "./read.ts";
-import { isFilled, keepRow, type Row } from "./rows.ts";
+import { isFilled, keepRow, MAX_CELLS, type Row } from "./rows.ts";
 import { meaningOf } from "./vocabulary.ts";
 
 const DELIMITERS = [",", ";", "\t", "|"];
 /** How much of a text is looked at to tell its dialect. */
 const SAMPLE_CHARS = 2 ** 16;
 const SAMPLE_ROWS = 50;
-/** More cells than this would not fit in memory. */
-const MAX_CELLS = 10_000_000;
 const MAX_COLUMNS = 2000;
 /** Excel's first line, as in `sep=;`, and the fence around a table that was copied from Markdown. */
 const WRAPPING = /^(sep=.|```\w*)(?=\n)|\n```\n?$/gi;

@@ -1,4 +1,5 @@
 // Turns the rows of one table into entries.
+import { isSeedKey, seedUriIn } from "../developers/seeds.ts";
 import { Item, type Parsed } from "../item.ts";
 import { type KeePassEntry, type Resolve, referenceResolver } from "../managers/keepass-references.ts";
 import { UnreadableFile } from "../text.ts";
@@ -29,6 +30,9 @@ const COMMA_BEFORE_URL = /,(?=\w+:\/\/)/;
 const BREAK_BEFORE_NAMED_LINE = /\n(?=[^\n]*: )/;
 /** What a column such as "2FA" holds when it says whether or how, and gives no seed. */
 const NOT_A_SEED = /^\s*(\S{1,9}|((google|microsoft|ms) )?authenticator( app)?)\s*$/i;
+/** A last header such as "Custom fields" stands for any number of cells. RoboForm's is known to. */
+const FIELD_LIST = /fields(v\d+)?$/;
+const ROBOFORM_FIELD_LIST = /^rffields/;
 
 /** A row of data, with what the rest of its table says about it. */
 export interface DataRow {
@@ -79,10 +83,15 @@ export function recordsOf(table: Table, columns: Column[], warnings: string[]): 
     const isFolder = /^(folder|group)$/i.test(cellOf(row, typeColumn)) && cells.filter(isFilled).length <= 2;
     if (isFolder) continue;
 
-    if (!table.isKeeper && !hasFormFields(table) && cells.slice(columns.length).some(isFilled)) {
-      throw new UnreadableFile(
-        `${placeOf(table, row)} has more cells than the header. A value that holds the separator must be in quotes.`,
-      );
+    if (!table.isKeeper && cells.slice(columns.length).some(isFilled)) {
+      const tooLong = `${placeOf(table, row)} has more cells than the header.`;
+      const lastHeader = keyOf(table.headers?.at(-1) ?? "");
+      if (!FIELD_LIST.test(lastHeader)) {
+        throw new UnreadableFile(`${tooLong} A value that holds the separator must be in quotes.`);
+      }
+      if (!ROBOFORM_FIELD_LIST.test(lastHeader)) {
+        warnings.push(`${tooLong} They were kept as further fields. Check that its values have not shifted.`);
+      }
     }
     if (resemblesHeader(cells)) warnings.push(`${placeOf(table, row)} looks like a header, but was read as data.`);
     if (cells.length < lastPassword) warnings.push(`${placeOf(table, row)} ends before its password.`);
@@ -114,7 +123,9 @@ export function addEntries(
     const cells = readers
       .map((reader) => ({ ...reader, field: reader.column.field, value: valueIn(reader.column) }))
       .filter(({ field, value }) => value !== "" && !(field === "url" && PLACEHOLDER_URL.test(value)));
+    const countBefore = parsed.entries.length;
     addEntry(parsed, table, record, cells, namesClient ? record.client : "");
+    for (const entry of parsed.entries.slice(countBefore)) entry.place = placeOf(table, record.row);
   }
 }
 
@@ -130,11 +141,6 @@ function resolverFor({ format, rows }: Table, columns: Column[]): Resolve {
   });
   const kept = rows.filter((row) => !KEEPASS_RECYCLE_BIN.test(cellOf(row, columnFor("folder"))));
   return referenceResolver(kept.map(entryOf));
-}
-
-/** RoboForm's last header stands for any number of cells, one for each field of a form. */
-function hasFormFields({ headers }: Table): boolean {
-  return keyOf(headers?.at(-1) ?? "") === "rffieldsv2";
 }
 
 function cellOf({ cells }: Row, column: Column | undefined): string {
@@ -155,6 +161,8 @@ function addEntry(parsed: Parsed, table: Table, record: DataRow, cells: Cell[], 
   const fallback = otherName ?? firstCell("username")?.value;
   const name = prefix ? `${prefix} - ${title?.value.trim() || fallback || hostOf(url) || "Untitled"}` : title?.value;
   const hasCard = cells.some(({ field }) => CARD_NUMBER.test(field));
+  const seed = cells.find(({ field }) => isSeedKey(field));
+  const seedUri = seed && seedUriIn(Object.fromEntries(cells.map(({ column, value }) => [column.header, value])));
   const item = new Item(parsed, name, url, fallback);
   for (const cell of cells) {
     const damage = damageTo(cell.value, record.row.types?.[cell.column.number - 1], cell.isSecret);
@@ -162,6 +170,7 @@ function addEntry(parsed: Parsed, table: Table, record: DataRow, cells: Cell[], 
 
     const isFolderPath = table.isKeeper && cell.field === "client" && cell.value.trim() !== record.client;
     if (isFolderPath) item.add("folder", cell.value);
+    else if (cell === seed && seedUri) item.addSeed(seedUri);
     else if (hasCard && CARD_SECRET.test(cell.field)) item.add(cell.field, cell.value, "l3");
     else if (cell !== title) addCell(item, cell, table.format);
   }

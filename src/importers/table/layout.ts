@@ -16,6 +16,8 @@ export interface Table {
   format?: string;
   isKeeper?: boolean;
   rows: Row[];
+  /** The rows above the header, which are taken for titles. */
+  titleRows?: Row[];
 }
 
 /** How many rows at the top of a sheet are searched for a header. */
@@ -68,9 +70,11 @@ function tablesOf(rows: Row[], mapped: string[]): Table[] {
   const above = rows.slice(0, start);
   const header = rows[start] as Row;
   const titleCells = Math.min(2, filledCount(header) - 1);
-  if (above.some((row) => filledCount(row) > titleCells)) tables.push({ rows: above, isKeeper: hasKeeperShape(above) });
+  const hasDataAbove = above.some((row) => filledCount(row) > titleCells);
+  if (hasDataAbove) tables.push({ rows: above, isKeeper: hasKeeperShape(above) });
 
   let table = tableUnder(header, above.at(-1));
+  if (!hasDataAbove) table.titleRows = above;
   tables.push(table);
   for (const row of rows.slice(start + 1)) {
     const headers = table.headers ?? [];

@@ -1,12 +1,12 @@
 // Reads the tables of a CSV file or a workbook. Every export is a table with its own names for the same few columns.
 import type { Parsed } from "../item.ts";
-import { UnreadableFile } from "../text.ts";
+import { budget, UnreadableFile } from "../text.ts";
 import { type Column, columnsOf, headersIn, holdsSecret, isChosen } from "./columns.ts";
 import { addEntries, placeOf, recordsOf } from "./entries.ts";
 import { hasKeeperMark } from "./keeper.ts";
 import { findTables, type Table } from "./layout.ts";
-import { type MappedColumn, type TableChoices, UnmappedTable } from "./mapping.ts";
-import type { Sheet } from "./rows.ts";
+import { type MappedColumn, mapKeyOf, SKIP, type TableChoices, UnmappedTable } from "./mapping.ts";
+import { isFilled, MAX_CELLS, type Sheet } from "./rows.ts";
 
 interface MappedTable {
   table: Table;
@@ -20,6 +20,10 @@ const LISTED = 30;
 export function readTables(sheets: Sheet[], container: string, { map = {}, client }: TableChoices): Parsed {
   const tables = findTables(sheets, headersIn(map)).map((table) => ({ table, columns: columnsOf(table, map) }));
   if (tables.length === 0) throw new UnreadableFile("The file is empty.");
+  // A short row under a wide header is read as if it had every column.
+  const spend = budget(MAX_CELLS, `The file's tables span over ${MAX_CELLS} cells. Split it.`);
+  for (const { table, columns } of tables) spend(table.rows.length * columns.length);
+
   const columns = tables.flatMap((one) => one.columns);
   const shown = columns.map(present);
   requireUsableMap(map, columns, shown);
@@ -46,7 +50,22 @@ export function readTables(sheets: Sheet[], container: string, { map = {}, clien
   }
   const unowned = read.flatMap(({ records }) => records).filter((record) => record.client === "").length;
   if (client !== undefined && unowned > 0) parsed.warnings.push(`Rows that name no client were left out: ${unowned}.`);
+
+  parsed.leftOut = tables.flatMap(leftOutOf);
+  if (client !== undefined && clients.some((other) => !isSameName(other, client))) {
+    parsed.leftOut.push("the rows of other clients");
+  }
   return parsed;
+}
+
+/** A known program's bookkeeping does not count, unless it was the user who left it out. */
+function leftOutOf({ table, columns }: MappedTable): string[] {
+  const skipped = columns
+    .filter((column) => column.field === SKIP && (isChosen(column) || !table.format))
+    .filter(({ number }) => table.rows.some(({ cells }) => isFilled(cells[number - 1])))
+    .map((column) => `column ${mapKeyOf(column)}${column.header && ` (${column.header})`}`);
+  const titles = (table.titleRows ?? []).filter(({ cells }) => cells.filter(isFilled).join().trim() !== table.title);
+  return [...skipped, ...titles.map((row) => `${placeOf(table, row).replace("Row", "row")} above the header`)];
 }
 
 function present({ number, header, field, table }: Column): MappedColumn {
@@ -73,13 +92,12 @@ function doubtsAbout(mapped: MappedTable): string[] {
 
   if (!isReadable(mapped)) {
     const rows = `rows ${firstRow.number} to ${table.rows.at(-1)?.number}`;
-    const example = `--map "${table.label}:2=password"`;
     return [
-      `${subject} (${rows}) has no header that is known, and was left out. To read it, use ${example} and so on.`,
+      `${subject} (${rows}) has no header that is known, and was left out. To read it, map its columns, such as "${table.label}:2" to password.`,
     ];
   }
   if (columns.some(isChosen)) {
-    const advice = "If it is a header, map a column by its header and not by its number.";
+    const advice = "If it is a header, untick it in the console, or give the command a column by its header.";
     return table.headers || table.isKeeper ? [] : [`${placeOf(table, firstRow)} was read as data. ${advice}`];
   }
   if (table.isKeeper && !hasKeeperMark(table.rows)) {
@@ -104,7 +122,7 @@ function requireUsableMap(map: Record<string, string>, columns: Column[], shown:
 
 function requireClient(client: string, clients: string[]): void {
   if (clients.length === 0) {
-    throw new UnreadableFile("No column of the table names a client. Say which does, as in --map 1=client.");
+    throw new UnreadableFile("No column of the table names a client. Map one to client, or take every row.");
   }
   if (!clients.some((known) => isSameName(known, client))) {
     throw new UnreadableFile(`No row is for the client "${client}". The clients are ${list(clients)}.`);

@@ -18,6 +18,9 @@ export interface Sheet {
   rows: Row[];
 }
 
+/** More cells than this would not fit in memory. */
+export const MAX_CELLS = 10_000_000;
+
 /** Titles, headers and headings are rows but not entries. */
 const SPARE_ROWS = 1000;
 

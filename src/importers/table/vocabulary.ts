@@ -42,6 +42,7 @@ const LIKELY_HEADERS: Record<string, string[]> = {
     "système, appareil, usługa, tjänst, account, account name, Konto, compte, cuenta, conta, site, server, server name",
     "serveur, servidor, host, hostname, ssid, network, vendor, provider, description, Beschreibung, credential",
     "intitulé, libellé, omschrijving, descripción, descrizione, descrição, issuer",
+    "issuer name, nickname, alias, friendly name, caption",
   ),
   username: keys(
     "login, user id, login id, logon, user login, Benutzername, Benutzer, Nutzername, Anmeldename, nom d'utilisateur",
@@ -60,7 +61,7 @@ const LIKELY_HEADERS: Record<string, string[]> = {
     "comment, remarks, remark, memo, Notizen, Notiz, Bemerkung, Bemerkungen, Kommentar, Anmerkungen, remarques",
     "remarque, commentaire, commentaires, notas, nota, comentarios, observaciones, observações, commenti, notities",
     "opmerkingen, opmerking, notatki, uwagi, poznámky, poznámka, anteckningar, noter, notater, заметки, description",
-    "Beschreibung, omschrijving, descripción, descrizione, descrição",
+    "Beschreibung, omschrijving, descripción, descrizione, descrição, additional info, additional information",
   ),
   folder: keys(
     "folder name, password folder, password folder name, category, password category, vault, Ordner, Gruppe, Kategorie",
@@ -81,6 +82,14 @@ const LIKELY_PATTERNS: Record<string, RegExp> = {
   totp: /^(t?otp|2fa|mfa|twofactor|authenticator)(auth)?(secret|seed|key|secretkey|code|token|url|uri|schlussel)$/,
   username: /(username|benutzername)$|^adminuser$/,
 };
+
+/** A header such as "Record title" or "App name", but not one for the name of a person or of something else. */
+const SOME_NAME = /(title|label|(app|application|record|website|web|shop|product|project|tool|vendor|provider)name)$/;
+
+/** Whether a column may name the entries of a table in which no other does. */
+export function mayNameEntries(header: string): boolean {
+  return SOME_NAME.test(keyOf(header));
+}
 
 /** Secrets other than a password. Such a column keeps its own name. */
 const OTHER_SECRET =

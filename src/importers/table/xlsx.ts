@@ -1,37 +1,49 @@
 // Turns each sheet of an Excel workbook into rows of text. It is loaded only for such a file.
-import { unzipSync, zipSync } from "fflate";
+import { unzipSync } from "fflate";
 import { type Cell, type CellValue, formatValue, readXlsx, type Sheet as Worksheet } from "hucre";
 import type { Parsed } from "../item.ts";
-import { UnreadableFile } from "../text.ts";
+import { budget, type Spend, UnreadableFile } from "../text.ts";
 import type { TableChoices } from "./mapping.ts";
 import { readTables } from "./read.ts";
 import { type CellType, keepRow, type Row } from "./rows.ts";
+import { TOO_LARGE, WORKBOOK_LIMITS, withinLimits } from "./xlsx-size.ts";
 
-/** The library holds a workbook in memory, with a place for every cell up to each sheet's last. */
-const LIMITS = { bytes: 32 * 2 ** 20, cells: 5_000_000, sheets: 500 };
-const TOO_LARGE = "The workbook is too large. Save its sheets as CSV.";
-
-/** The parts that hold cells and what they refer to. Pictures, charts and macros are never unzipped. */
-const NEEDED_PART =
-  /^(\[Content_Types\]\.xml|_rels\/\.rels|xl\/(_rels\/)?[^/]+\.(xml|rels)|xl\/worksheets\/[^/]+\.xml)$/;
-const CELL_ADDRESS = /\sr\s*=\s*["']([A-Z]*)(\d+)["']/gi;
+/** What people put in a workbook besides cells, by the part of the zip file that holds it. */
+const UNREAD_PARTS: [part: RegExp, what: string][] = [
+  [/^xl\/(comments|threadedComments)/, "the workbook's comments"],
+  [/^xl\/(media\/|embeddings\/|drawings\/drawing)/, "the workbook's pictures and text boxes"],
+  [/^xl\/worksheets\/_rels\//, "the targets of any links in the workbook"],
+];
 /** A number format that pads with zeros, as `00000` and `000-000` do. */
 const PADDED_FORMAT = /^0[0\\ -]*0$/;
 
 export async function readWorkbook(zip: Uint8Array, choices: TableChoices): Promise<Parsed> {
   const worksheets = await openWorksheets(zip);
-  const sheets = worksheets.map((sheet) => ({ name: sheet.name, rows: rowsOf(sheet) }));
+  const spendCells = budget(WORKBOOK_LIMITS.cells, TOO_LARGE);
+  for (const sheet of worksheets) repeatMergedCells(sheet, spendCells);
+  const spendChars = budget(WORKBOOK_LIMITS.bytes, TOO_LARGE);
+  const sheets = worksheets.map((sheet) => ({ name: sheet.name, rows: rowsOf(sheet, spendChars) }));
   const parsed = readTables(sheets, "Excel workbook", choices);
   for (const { name, hidden, veryHidden } of worksheets) {
     if (hidden || veryHidden) parsed.warnings.push(`The sheet "${name}" is hidden, and was read like the others.`);
   }
-  return parsed;
+  return { ...parsed, leftOut: [...(parsed.leftOut ?? []), ...unreadPartsOf(zip)] };
+}
+
+function unreadPartsOf(zip: Uint8Array): string[] {
+  const names: string[] = [];
+  function noteName({ name }: { name: string }): boolean {
+    names.push(name);
+    return false;
+  }
+  unzipSync(zip, { filter: noteName });
+  return UNREAD_PARTS.filter(([part]) => names.some((name) => part.test(name))).map(([, what]) => what);
 }
 
 async function openWorksheets(zip: Uint8Array): Promise<Worksheet[]> {
   let count = 0;
   function countSheet(): boolean {
-    if (++count > LIMITS.sheets) throw new UnreadableFile(TOO_LARGE);
+    if (++count > WORKBOOK_LIMITS.sheets) throw new UnreadableFile(TOO_LARGE);
     return true;
   }
   try {
@@ -43,50 +55,28 @@ async function openWorksheets(zip: Uint8Array): Promise<Worksheet[]> {
   }
 }
 
-/** Returns an uncompressed copy of the needed parts. fflate fills a buffer of a part's declared size, and no more. */
-function withinLimits(zip: Uint8Array): Uint8Array {
-  let bytes = 0;
-  const parts = unzipSync(zip, {
-    filter({ name, size, originalSize }) {
-      if (!NEEDED_PART.test(name)) return false;
-      bytes += Math.max(size, originalSize);
-      if (bytes > LIMITS.bytes) throw new UnreadableFile(TOO_LARGE);
-      return true;
-    },
-  });
-  const cells = Object.values(parts).reduce((sum, part) => sum + cellsSpannedBy(part), 0);
-  if (cells > LIMITS.cells) throw new UnreadableFile(TOO_LARGE);
-  return zipSync(parts, { level: 0 });
-}
-
-/** A few bytes can put a cell in the far corner of a sheet. */
-function cellsSpannedBy(part: Uint8Array): number {
-  let rows = 0;
-  let columns = 1;
-  for (const [, letters = "", digits] of new TextDecoder().decode(part).matchAll(CELL_ADDRESS)) {
-    const column = [...letters].reduce((sum, letter) => sum * 26 + Number.parseInt(letter, 36) - 9, 0);
-    rows = Math.max(rows, Number(digits));
-    columns = Math.max(columns, column);
-  }
-  return rows * columns;
-}
-
-function rowsOf(sheet: Worksheet): Row[] {
-  repeatMergedCells(sheet);
+/** Many cells may share one text, which counts for each of them. */
+function rowsOf(sheet: Worksheet, spendChars: Spend): Row[] {
   const rows: Row[] = [];
   for (const [index, values] of sheet.rows.entries()) {
-    const read = values.map((value, column) => readCell(value, sheet.cells?.get(`${index},${column}`)));
+    const read = values.map((value, column) => {
+      const [text, type] = readCell(value, sheet.cells?.get(`${index},${column}`));
+      spendChars(text.length);
+      return [text, type] as const;
+    });
     keepRow(rows, { number: index + 1, cells: read.map(([text]) => text), types: read.map(([, type]) => type) });
   }
   return rows;
 }
 
 /** A cell that is merged downward, such as a client's name, belongs to each row of data that it spans. */
-function repeatMergedCells({ rows, merges = [] }: Worksheet): void {
+function repeatMergedCells({ rows, merges = [] }: Worksheet, spendCells: Spend): void {
+  const filledRows = new Set(rows.filter((row) => row.some((cell) => cell !== null)));
   for (const { startRow, endRow, startCol } of merges) {
     const value = rows[startRow]?.[startCol] ?? null;
     for (const row of rows.slice(startRow + 1, endRow + 1)) {
-      if (row.some((cell) => cell !== null)) row[startCol] ??= value;
+      spendCells(1);
+      if (filledRows.has(row) && startCol < row.length) row[startCol] ??= value;
     }
   }
 }

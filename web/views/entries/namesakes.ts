@@ -1,7 +1,7 @@
 // Tells apart entries that share a name, by their username and host. Those are values, so the vault records the read.
 // Only these two fields are asked for, and only for rows that have stayed on screen for a moment.
 import { useEffect, useMemo } from "preact/hooks";
-import { comparableName } from "../../../src/protocol/names.ts";
+import { comparableName, sharedNames } from "../../../src/protocol/names.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
@@ -27,17 +27,6 @@ export function useNamesakeHints(listed: EntryMeta[], onScreen: EntryMeta[]): (e
     return () => clearTimeout(timer);
   }, [unread.map(keyOf).join()]);
   return (entry) => known.get(keyOf(entry));
-}
-
-function sharedNames(entries: readonly EntryMeta[]): Set<string> {
-  const seen = new Set<string>();
-  const shared = new Set<string>();
-  for (const entry of entries) {
-    const name = comparableName(entry.name);
-    if (seen.has(name)) shared.add(name);
-    seen.add(name);
-  }
-  return shared;
 }
 
 function referenceTo({ id }: EntryMeta, field: string): string {

@@ -28,7 +28,11 @@ export function TableChoicesForm({ columns, clients, choices, onChange }: Props)
         {columns.map((column) => {
           const key = mapKeyOf(column);
           const field = choices.map?.[key] ?? column.field;
-          const choose = (chosen: string): void => onChange({ map: { ...choices.map, [key]: chosen } });
+          function choose(chosen: string): void {
+            // The client that was chosen may be in no row once the clients come from another column.
+            const changesClients = field === "client" || chosen === "client";
+            onChange({ map: { ...choices.map, [key]: chosen }, client: changesClients ? undefined : choices.client });
+          }
           return (
             <Select
               key={key}

@@ -38,12 +38,12 @@ export async function sendImport(entries: ImportedEntry[], { scopes, updates, on
   }
 
   for (const entry of entries) {
-    const id = updates.get(entry)?.stored.id;
-    if (id === undefined) continue;
-    const stored = await api().getEntry(id);
+    const compared = updates.get(entry)?.stored;
+    if (!compared) continue;
+    const stored = await api().getEntry(compared.id);
     const { ciphertexts, l3_context } = await encrypted(entry, key, stored.l3_context);
-    const update = { ...updateFor(entry, stored, ciphertexts), l3_context };
-    if (!(await tap(changes.updateEntry(id, update)))) return false;
+    const update = { ...updateFor(entry, compared, stored, ciphertexts), l3_context };
+    if (!(await tap(changes.updateEntry(compared.id, update)))) return false;
     onSent([entry]);
   }
   return true;

@@ -17,8 +17,8 @@ interface State {
   source?: Source;
   /** How much of the comparison with the vault is done, from 0 to 1, while the file is being read. */
   reading?: number;
+  /** These outlast a refusal, so that the user can change the choice that caused it, and go on where they were. */
   preview?: Preview;
-  /** These outlast a refusal, so that the user can change the choice that caused it. */
   columns?: MappedColumn[];
   clients?: string[];
   error?: unknown;
@@ -36,8 +36,8 @@ export function Import(): VNode {
       if (latest.current === next) setState(state);
     }
 
-    const table = { source: next, columns, clients };
-    const showProgress = (share: number): void => show({ ...table, preview, reading: share });
+    const table = { source: next, preview, columns, clients };
+    const showProgress = (share: number): void => show({ ...table, reading: share });
     showProgress(0);
     try {
       const fresh = await readPreview(next, (done, total) => showProgress(done / total));
@@ -61,7 +61,7 @@ export function Import(): VNode {
   function content(): VNode | null {
     if (reading === 0) return <div class="loading" role="status" aria-label="Reading the file" />;
     if (reading !== undefined) return <progress aria-label="Comparing with the vault" value={reading} max={1} />;
-    if (preview) return null;
+    if (preview && !error) return null;
     if (columns) {
       return (
         <div class="actions">
@@ -94,9 +94,9 @@ export function Import(): VNode {
         />
       )}
       {content()}
-      {/* The form stays while a changed column is read, and so keeps its ticks. Other rows get a new form. */}
+      {/* The form stays while a changed column is read or refused, and so keeps its ticks. */}
       {preview && (
-        <div key={`${preview.entries.length} ${source?.client}`} hidden={reading !== undefined}>
+        <div hidden={reading !== undefined || error !== undefined}>
           <ImportForm preview={preview} cancel={() => setState({})} />
         </div>
       )}
@@ -115,7 +115,7 @@ async function readPreview(source: Source, progress: (done: number, total: numbe
   parsed.warnings.push(...lostScopes(parsed.entries, await api().listScopes()));
   const comparison = await compareWithVault(api(), parsed.entries, progress);
   const { daily_row_quota } = await api().status();
-  const ofQuota = quotaWarning(parsed.entries.length - comparison.same.size, daily_row_quota);
+  const ofQuota = quotaWarning(parsed.entries.length - comparison.same.size - comparison.alike.size, daily_row_quota);
   if (ofQuota) parsed.warnings.unshift(ofQuota);
   return { ...parsed, ...comparison };
 }

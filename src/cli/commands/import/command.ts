@@ -3,11 +3,13 @@ import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { ENV_FORMAT } from "../../../importers/env/entry.ts";
 import { envFileWithReferences, isFileOfReferences } from "../../../importers/env/references.ts";
-import { type Parsed, readableFieldName } from "../../../importers/item.ts";
+import { type Parsed, placeInFile, readableFieldName } from "../../../importers/item.ts";
 import { wireEntry } from "../../../importers/plan.ts";
+import { notStored, reasonToKeep } from "../../../importers/remainder.ts";
 import { type MappedColumn, mapKeyOf, UnmappedTable } from "../../../importers/table/mapping.ts";
 import { decodeText, requireFileSize, UnreadableFile } from "../../../importers/text.ts";
 import { writePrivateFile } from "../../../node/private-file.ts";
+import { comparableName, sharedNames } from "../../../protocol/names.ts";
 import { formatReference } from "../../../protocol/references.ts";
 import { connect } from "../../connection/connect.ts";
 import { command, JSON_AND_PROFILE } from "../../framework/command.ts";
@@ -65,23 +67,35 @@ With --dry-run, --json prints the values too.
     if (options["dry-run"]) {
       if (referencesFile) await writeReferences(referencesFile, text, name);
       const wired = entries.map((entry) => wireEntry(entry, options.scopes));
-      show(options, { entries: wired, warnings, columns: parsed.columns, clients }, () => preview(parsed));
+      const { leftOut = [] } = parsed;
+      if (leftOut.length > 0 && !options.json) note(`Left out: ${someOf(leftOut)}.`);
+      const result = { entries: wired, warnings, not_stored: leftOut, columns: parsed.columns, clients };
+      show(options, result, () => preview(parsed));
       return;
     }
 
-    const { added, updated, skipped } = await store(connect(options), entries, options);
+    const { added, updated, skipped, taken } = await store(connect(options), entries, options);
+    const missing = notStored(parsed, taken);
+    note(reasonToKeep(missing, warnings) ?? "Every value of the file is in the vault.");
+    if (referencesFile && notStored({ ...parsed, leftOut: [] }, taken).length > 0) {
+      const message = `${referencesFile} was not written, because the vault may not have every value.`;
+      throw new CliError("conflict", message, "To store the file as a new entry, pass --duplicates.");
+    }
     // The references use the entry's id, which no later entry of the same name can make ambiguous.
     if (referencesFile) await writeReferences(referencesFile, text, added[0] ?? updated[0] ?? skipped[0] ?? name);
     const updates = updated.length > 0 ? `, updated ${updated.length}` : "";
     const summary = `Imported ${added.length}${updates}, skipped ${skipped.length}.`;
-    show(options, { ids: added, updated, skipped: skipped.length, warnings }, () => summary);
+    show(options, { ids: added, updated, skipped: skipped.length, warnings, not_stored: missing }, () => summary);
   },
 });
 
 function preview({ format, entries, columns: mapped = [] }: Parsed): string {
-  const rows = entries.map(({ name, fields }) => {
+  const shared = sharedNames(entries);
+  const rows = entries.map((entry, index) => {
+    const { name, fields } = entry;
     const fieldNames = fields.map((field) => (field.kind === "plain" ? field.name : `${field.name} (use-only)`));
-    return [name, fieldNames.join(", ")];
+    const label = shared.has(comparableName(name)) ? `${name} [${placeInFile(entry, index)}]` : name;
+    return [label, fieldNames.join(", ")];
   });
   const listing = `${format}, entries: ${entries.length}\n${columns(rows)}`;
   if (mapped.length === 0) return listing;

@@ -2,9 +2,11 @@
 import { changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
 import {
+  type Alike,
   type Changed,
   type Comparison,
   compareWithVault,
+  nothingInCommon,
   type Progress,
   updateFor,
 } from "../../../importers/compare.ts";
@@ -23,6 +25,8 @@ export interface Outcome {
   added: number[];
   updated: number[];
   skipped: number[];
+  /** The offers to skip or update that were taken. */
+  taken: Comparison;
 }
 
 export async function store(
@@ -32,21 +36,25 @@ export async function store(
 ): Promise<Outcome> {
   const chosenScopes = await scopeList(client, options.scopes ?? "");
   const knownScopes = await client.listScopes();
-  const { same, changed } = options.duplicates ? nothingInCommon() : await compareAndAsk(client, entries);
+  const taken = options.duplicates ? nothingInCommon() : await compareAndAsk(client, entries);
+  const { same, alike, changed, takenNames } = taken;
+  const skipped = [...same.values(), ...[...alike.values()].map(({ stored }) => stored.id)];
 
   for (const warning of lostScopes(entries, knownScopes)) note(warning);
-  const keptIds = [...same.values(), ...[...changed.values()].map(({ stored }) => stored.id)];
+  const keptIds = [...skipped, ...[...changed.values()].map(({ stored }) => stored.id)];
   if (chosenScopes && keptIds.length > 0) {
     const advice = `To share it, run \`covault entry scopes ID LIST\` for entry ${someOf(keptIds.map(String))}.`;
     note(`What is skipped or updated keeps its scopes. ${advice}`);
   }
 
-  const newEntries = entries
-    .filter((entry) => !same.has(entry) && !changed.has(entry))
-    .map((entry) => wireEntry(entry, scopesFor(entry, chosenScopes, knownScopes)));
+  const toAdd = entries.filter((entry) => !same.has(entry) && !alike.has(entry) && !changed.has(entry));
+  const namesakes = toAdd.map(({ name }) => name).filter((name) => takenNames.has(name));
+  if (namesakes.length > 0) note(`These are added beside another entry of the same name: ${someOf(namesakes)}.`);
+
+  const newEntries = toAdd.map((entry) => wireEntry(entry, scopesFor(entry, chosenScopes, knownScopes)));
   await warnOfQuota(client, newEntries.length);
 
-  const outcome: Outcome = { added: [], updated: [], skipped: [...same.values()] };
+  const outcome: Outcome = { added: [], updated: [], skipped, taken };
   const total = newEntries.length + changed.size;
   const doneCount = (): number => outcome.added.length + outcome.updated.length;
   function noteProgress(): void {
@@ -62,7 +70,7 @@ export async function store(
     for (const [entry, { stored }] of changed) {
       noteProgress();
       const current = await client.getEntry(stored.id);
-      await park(client, changes.updateEntry(stored.id, updateFor(entry, current)));
+      await park(client, changes.updateEntry(stored.id, updateFor(entry, stored, current)));
       outcome.updated.push(stored.id);
     }
   } catch (error) {
@@ -87,19 +95,24 @@ async function warnOfQuota(client: Client, entries: number): Promise<void> {
   }
 }
 
-function nothingInCommon(): Comparison {
-  return { same: new Map(), changed: new Map() };
-}
-
 /** Without a terminal to ask on, the answers are yes. An update still waits for the owner's tap. */
 async function compareAndAsk(client: Client, entries: ImportedEntry[]): Promise<Comparison> {
-  const { same, changed } = await compareWithVault(client, entries, progressNotes());
+  const comparison = await compareWithVault(client, entries, progressNotes());
+  const { same, alike, changed } = comparison;
 
   if (same.size > 0) {
     const names = someOf([...same.keys()].map(({ name }) => name));
-    note(`These seem to be in the vault already, though use-only values cannot be compared: ${names}.`);
+    note(`These are in the vault already: ${names}.`);
     if (!process.stdin.isTTY) note("They are skipped; --duplicates imports them again.");
     else if (!(await confirm("Skip them?"))) same.clear();
+  }
+
+  if (alike.size > 0) {
+    const describe = ({ stored, uncompared }: Alike): string => `${stored.name} (${someOf(uncompared)})`;
+    const names = someOf([...alike.values()].map(describe));
+    note(`These seem to be in the vault already, but have values that cannot be compared: ${names}.`);
+    if (!process.stdin.isTTY) note("They are skipped; --duplicates adds them as new entries instead.");
+    else if (!(await confirm("Skip them? If not, they are added as new entries."))) alike.clear();
   }
 
   if (changed.size > 0) {
@@ -108,7 +121,7 @@ async function compareAndAsk(client: Client, entries: ImportedEntry[]): Promise<
     if (!process.stdin.isTTY) note("Each is updated after a tap; --duplicates adds them as new entries instead.");
     else if (!(await confirm("Update them, with a tap each? If not, they are added as new entries."))) changed.clear();
   }
-  return { same, changed };
+  return comparison;
 }
 
 /** Says nothing if the comparison is quick. */
