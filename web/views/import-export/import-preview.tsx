@@ -169,7 +169,7 @@ function Rows({ entries, takenNames, placeOf, statusOf, tick }: RowsProps): VNod
         {matching.slice(0, shownCount).map((entry, i) => {
           const { isTicked, isFixed, badge } = statusOf(entry);
           return (
-            <li key={i} class="import-row">
+            <li key={i}>
               <Check
                 label={replaceControlChars(labelOf(entry))}
                 hint={fieldsOf(entry)}
