@@ -182,3 +182,10 @@ test.each([
   expect((await fetch(url, { method: "POST", headers, body })).status).toBe(403);
   expect(internet.seen).toEqual([]);
 });
+
+test("git trusts the proxy for a server that is named by its address", async () => {
+  const base_url = `https://127.0.0.1:${internet.port}`;
+  await broker.addEntry("Address", SECRET, { preset: "git", base_url });
+  const args = ["--proxy", "--broker", "Address", "git", "ls-remote", `${base_url}/acme/site.git`];
+  expect(await broker.run(args, { env: internet.env })).toMatchObject({ status: 0, stderr: "" });
+});

@@ -54,7 +54,8 @@ export async function certificatesFor(hosts: readonly string[]): Promise<Certifi
   });
   const server = await x509.X509CertificateGenerator.create({
     ...common,
-    subject: "CN=covault run",
+    // If every host is an address, GnuTLS would take a common name for a host's, and find it outside the constraint.
+    subject: "O=covault run",
     publicKey: serverKeys.publicKey,
     extensions: [
       new x509.BasicConstraintsExtension(false, undefined, true),
