@@ -10,15 +10,23 @@ const MEASURE_WORD =
   /^(PORT|TTL|TIMEOUT|INTERVAL|DELAY|EXPIRY|EXPIRES|EXPIRATION|IN|LIFETIME|AGE|MS|SECONDS|MINUTES|HOURS|DAYS|SIZE|LENGTH|LIMIT|MAX|MIN|COUNT|RETRIES|ROUNDS|WORKERS|THREADS|CONCURRENCY|RATE|VERSION|ENABLED|DISABLED|REQUIRED|SECURE|DEBUG)$/;
 /** The last word of a variable that holds a name, a choice or a place. */
 const LABEL_WORD =
-  /^(ENV|ENVIRONMENT|STAGE|MODE|LEVEL|DEBUG|HOST|HOSTNAME|HOSTS|DOMAIN|REGION|ZONE|TZ|TIMEZONE|LANG|LANGUAGE|LOCALE|CURRENCY|CHARSET|ENCODING|FORMAT|DRIVER|DIALECT|CONNECTION|CHANNEL|PROVIDER|MODEL|ALGORITHM|NAME|TITLE|DATABASE|SCHEMA|BUCKET|PREFIX|DIR|PATH|FILE|VERSION)$/;
+  /^(ENV|ENVIRONMENT|STAGE|MODE|LEVEL|DEBUG|HOST|HOSTNAME|HOSTS|DOMAIN|REGION|ZONE|TZ|TIMEZONE|LANG|LANGUAGE|LOCALE|CURRENCY|CHARSET|ENCODING|FORMAT|DRIVER|DIALECT|CONNECTION|CHANNEL|PROVIDER|MODEL|ALGORITHM|NAME|TITLE|DATABASE|DB|USER|USERNAME|SCHEMA|BUCKET|PREFIX|DIR|PATH|FILE|VERSION)$/;
+
+/** A cloud project's id is in every address of the project, however random it looks. */
+const PROJECT_ID = /(^|_)PROJECT(_ID|_REF)?$/;
 
 const SWITCH = /^(true|false|yes|no|on|off|null|none)$/i;
 const MEASURE = /^v?\d{1,9}(\.\d{1,4}){0,2} ?(ms|s|m|h|d|[kmg]i?b?)?$/i;
 const WELL_KNOWN =
   /^(\d{1,3}|localhost(:\d+)?|127\.0\.0\.1(:\d+)?|0\.0\.0\.0|::1?|development|production|staging|debug|info|warn|error|utf-?8|utc)$/i;
 
+/** Whether a bundler copies the variable into code for the browser, where anyone can read it. */
+export function isPublicName(name: string): boolean {
+  return /^(VITE|REACT_APP|VUE_APP|GATSBY|((NEXT|NUXT|EXPO)_)?PUBLIC)_/.test(name);
+}
+
 export function isPlainSetting(name: string, value: string): boolean {
-  if (value === "") return true;
+  if (value === "" || isPublicName(name)) return true;
 
   const words = wordsOf(name);
   const lastWord = words.at(-1) ?? "";
@@ -29,6 +37,7 @@ export function isPlainSetting(name: string, value: string): boolean {
 
   if (SWITCH.test(value) || WELL_KNOWN.test(value)) return true;
   if (value.includes("://")) return isPlainUrl(value);
+  if (PROJECT_ID.test(words.join("_"))) return /^[a-z\d][a-z\d-]{0,35}$/.test(value);
   return LABEL_WORD.test(lastWord) && isMadeOfWords(value);
 }
 

@@ -17,6 +17,8 @@ const STRIPE_KEY = "sk_test_51Hq7Zx09LmTb44Vw8";
 const GITHUB_TOKEN = "ghp_7c1e09b4a6d2f8530e7b91ac";
 const PASSWORD = "tangerine-Oboe-4471";
 
+const INLINE = { flags: ["--inline"] };
+
 const vault = sharedVault();
 // An address may begin only so many pairings in a while.
 beforeEach(() => {
@@ -39,7 +41,7 @@ function pathWithCovault({ home }) {
   return `${home}:${process.env.PATH}`;
 }
 
-test("one tap moves the secrets, the app still gets them, and a second run takes only what is new", async () => {
+test("with --inline, one tap leaves references, the app still gets them, and a second run takes only what is new", async () => {
   const project = projectWith(vault, "shop", {
     ".env": `# The shop\nPORT=3000\nexport OPENAI_API_KEY="${OPENAI_KEY}" # ours\nDB_PASSWORD=first-of-two\nDB_PASSWORD=${PASSWORD}\n# OLD_TOKEN=retired-value-19\n`,
     ".env.example": "DB_PASSWORD=change-me\n",
@@ -52,7 +54,7 @@ test("one tap moves the secrets, the app still gets them, and a second run takes
   git("rm", "-q", "--cached", ".env");
   git("commit", "-qm", "Remove");
 
-  const first = await init(project, { env: { COVAULT_URL: vault.url, COVAULT_TOKEN: vault.owner.token } });
+  const first = await init(project, { ...INLINE, env: { COVAULT_URL: vault.url, COVAULT_TOKEN: vault.owner.token } });
   expect(project.read(".env").split("\n")).toEqual([
     "# The shop",
     "PORT=3000",
@@ -80,18 +82,18 @@ test("one tap moves the secrets, the app still gets them, and a second run takes
   expect(app.stdout).toMatch(/OPENAI_BASE_URL=http:\/\/127\.0\.0\.1:/);
   expect(app.stdout).not.toContain(OPENAI_KEY);
 
-  const again = await project.covault(["init", "--yes"]);
+  const again = await project.covault(["init", "--inline", "--yes"]);
   expect(again.status).toBe(0);
   expect(again.stdout).not.toMatch(PAIRING_CODE);
 
   project.write(".env", `${project.read(".env")}MAIL_TOKEN=a-new-secret\n`);
-  expect(await init(project)).toMatchObject({ agent_id: first.agent_id, names: ["shop-2"] });
-  expect(project.read(".env")).toContain("MAIL_TOKEN=cvt://shop-2/MAIL_TOKEN\n");
+  expect(await init(project, INLINE)).toMatchObject({ agent_id: first.agent_id, names: [] });
+  expect(project.read(".env")).toContain("MAIL_TOKEN=cvt://shop/MAIL_TOKEN\n");
 });
 
 test("a dry run needs no vault, changes nothing, and says what it would leave", async () => {
   const files = {
-    ".env": `API_SECRET=${PASSWORD}\nDATABASE_URL=postgres://app:\${API_SECRET}@db/app\nSEALED=encrypted:BDqDBibm4wsYqMpCjTQ6BsDH\n`,
+    ".env": `API_SECRET=${PASSWORD}\nDATABASE_URL=postgres://app:${PASSWORD}@\${DB_HOST}/app\nSEALED=encrypted:BDqDBibm4wsYqMpCjTQ6BsDH\n`,
     ".env.broken": `no assignment ${PASSWORD}\n`,
     "../shared.env": `TOKEN=${PASSWORD}\n`,
     "api/.env": `TOKEN=${PASSWORD}\n`,
@@ -102,13 +104,12 @@ test("a dry run needs no vault, changes nothing, and says what it would leave", 
 
   const { status, stdout, stderr } = await project.covault(["init", "--dry-run"]);
   expect(status).toBe(0);
-  expect(stdout).toMatch(/^\.env\n {2}API_SECRET +to dry\nFor coding agents/);
+  expect(stdout).toMatch(/^\.env\n {2}API_SECRET +to dry\napi\/\.env\n {2}TOKEN +to dry-api\nFor coding agents/);
   for (const words of [
-    "DATABASE_URL is left as it is: a loader would expand it",
+    "DATABASE_URL is left as it is: the app's loader expands it",
     "SEALED is left as it is: it looks like ciphertext",
     ".env.broken is left as it is. Line 1",
     ".env.shared is left as it is. It is a link",
-    "api has env files too",
     "X-Key of wiki looks like a secret",
   ]) {
     expect(stderr).toContain(words);
@@ -144,7 +145,7 @@ test.each([
 
 test("a key whose SDK needs code to use the broker stays readable unless a person says otherwise", async () => {
   const project = projectWith(vault, "billing", { ".env": `STRIPE_SECRET_KEY=${STRIPE_KEY}\n` });
-  const { stdout, stderr } = await project.covault(["init", "--dry-run"]);
+  const { stdout, stderr } = await project.covault(["init", "--inline", "--dry-run"]);
   expect(stdout).toMatch(/STRIPE_SECRET_KEY +to billing\n/);
   expect(stderr).toContain("At a terminal you can make it use-only, if your code reads STRIPE_BASE_URL.");
 });
@@ -162,7 +163,7 @@ test("a file keeps its encoding, line endings, mode and link, and a taken name g
   chmodSync(project.path(".env"), 0o640);
   symlinkSync("config/real", project.path(".env.test"));
 
-  const { stderr } = await init(project);
+  const { stderr } = await init(project, INLINE);
   expect(stderr.match(/\S+ still has a plain copy of \w+/g)).toEqual([".env~ still has a plain copy of TOKEN"]);
   expect(project.read(".env")).toBe("\ufeffTOKEN=cvt://forms-2/TOKEN\r\nPORT=1\r\n");
   expect(statSync(project.path(".env")).mode & 0o777).toBe(0o640);
@@ -192,11 +193,12 @@ test("an interrupted or denied pairing, or a file edited meanwhile, loses nothin
   expect((await overtaken.done).status).toBe(6);
   expect(project.read(".env")).toBe(`${text}PORT=1\n`);
 
-  // Nothing that is worked out from a value is kept, so the use-only one is stored again.
+  // Nothing that is worked out from a value is kept, so the use-only one is sent again.
   const { profiles } = JSON.parse(project.read("../.config/covault/profiles.json"));
   expect(Object.keys(profiles.again)).toEqual(["url", "token", "folder"]);
-  expect((await init(project)).names).toEqual(["again-openai-2"]);
-  expect(project.read(".env")).toMatch(/openai-2\/key\n.*openai-2\/url\nTOKEN=cvt:\/\/again\/TOKEN\nPORT=1\n$/);
+  expect((await init(project)).names).toEqual([]);
+  expect(project.read(".env")).toBe("PORT=1\n");
+  expect(project.read("covault.toml")).toContain('OPENAI_API_KEY = "cvt+broker://again-openai/key"');
   expect(project.filesHolding(PASSWORD)).toEqual([]);
 });
 

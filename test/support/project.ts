@@ -1,7 +1,9 @@
 // A project's folder, in which a test runs `covault init`.
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { expect } from "vitest";
 import { cliFor } from "./cli.ts";
+import { ok } from "./vault.ts";
 
 export const PAIRING_CODE = /\b[A-Z]{4}-[A-Z]{4}\b/;
 
@@ -29,10 +31,38 @@ export function projectWith(vault, name, files = {}) {
     },
 
     /** Starts `covault init`, and waits until it shows a code. */
-    async beginInit(options) {
-      const running = project.start(["init", "--url", vault.url, "--yes"], options);
+    beginInit: ({ flags = [], ...options } = {}) =>
+      project.begin(["init", "--url", vault.url, "--yes", ...flags], options),
+
+    async begin(args, options) {
+      const running = project.start(args, options);
       const [code] = await running.printed(PAIRING_CODE);
       return { ...running, code };
+    },
+
+    /** Approves a pairing as the console proposes, unless `choose` makes another approval from what it shows. */
+    async approve({ code, done }, choose = () => ({})) {
+      const shown = ok(await vault.get(`/api/pairings/${code}`));
+      const withhold = shown.entries.filter((entry) => entry.withhold).map(({ name }) => name);
+      const approved = ok(await vault.signed("POST", `/api/pairings/${code}/approve`, { withhold, ...choose(shown) }));
+      return { shown, ...approved, ...(await done) };
+    },
+
+    async init(options, choose) {
+      const result = await project.approve(await project.beginInit(options), choose);
+      expect(result.status, result.stderr).toBe(0);
+      return result;
+    },
+
+    /** Runs a command that asks for a lease, and grants it. */
+    async underLease(args, options) {
+      const running = project.start(args, options);
+      await running.printed(/Waiting for a tap/, "stderr");
+      const [request] = ok(await vault.get("/api/requests?status=pending"));
+      const entries = ok(await vault.get("/api/entries"));
+      const entry_ids = entries.filter(({ name }) => request.entries.includes(name)).map(({ id }) => id);
+      ok(await vault.signed("POST", `/api/requests/${request.id}/approve`, { entry_ids }));
+      return running.done;
     },
   };
   mkdirSync(folder);

@@ -20,6 +20,11 @@ test.each([
   "TOKEN_TTL=3600",
   "AUTH_ENABLED=false",
   "API_KEY=",
+  "DB_USER=shop",
+  "POSTGRES_DB=shop_development",
+  "FIREBASE_PROJECT_ID=shop-4f2a1",
+  "NEXT_PUBLIC_STRIPE_KEY=pk_test_51Hq7Zx09Lm",
+  "VITE_API_URL=https://api.example.com/?v=2",
 ])("%s is a plain setting", (line) => {
   expect(isPlainSetting(...line.split(/=(.*)/))).toBe(true);
 });
@@ -30,7 +35,8 @@ test.each([
   "ADMIN_PIN=123",
   "DOOR=4711",
   "MAGIC=opensesame",
-  "DB_USER=shop",
+  "DB_USER=xK9fQ2mZ7pLw",
+  "NOT_PUBLIC_KEY=pear",
   "DATABASE_URL=postgres://shop:pear@localhost/shop",
   "DB_CONNECTION=Server=db;Password=pear",
   "API_URL=https://api.example.com/v1?key=pear",

@@ -49,6 +49,7 @@ const ALLOWED = {
     "reflect-metadata",
     "jsonc-parser",
     "smol-toml",
+    "yaml",
     "uqr",
     "@lydell/node-pty",
   ],

@@ -2,7 +2,7 @@
 // This file loads all of them, so a command imports what is heavy, such as the server, only when it runs.
 import { doctor } from "../doctor/command.ts";
 import type { Command } from "../framework/command.ts";
-import { init } from "../init/command.ts";
+import { init, set } from "../init/command.ts";
 import { run } from "../run/command.ts";
 import { scan } from "../scan/command.ts";
 import { AGENT_COMMANDS } from "./agent.ts";
@@ -39,7 +39,7 @@ export interface Section {
 export const SECTIONS: readonly Section[] = [
   {
     title: "Use secrets",
-    commands: { run, inject, list, search, get, totp, call, request, mcp },
+    commands: { run, set, inject, list, search, get, totp, call, request, mcp },
   },
   {
     title: "Connect",

@@ -4,7 +4,7 @@ import { type ConnectionOptions, type TokenSource, vaultOrigin } from "../../cli
 import { findIdentity, hintForJob, jobTokenSource } from "../ci/identity.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
-import { defaultProfileName, readProfiles, savedProfile } from "./profiles.ts";
+import { defaultProfileName, profileNameOfFolder, readProfiles, savedProfile } from "./profiles.ts";
 import { nodeTransport } from "./transport.ts";
 
 const LOG_IN = "Run `covault login --url URL`, or set COVAULT_URL and COVAULT_TOKEN.";
@@ -18,10 +18,12 @@ export interface Credentials {
 /** A command may connect several times, and exchanges its identity only once. */
 let job: Credentials | undefined;
 
-interface Choice {
+export interface Choice {
   profile?: string;
   /** Rules out the current profile, which may be an admin's or another project's. */
   tied?: boolean;
+  /** The root of a project whose covault.toml is in use. Of the ties, only that very folder's counts. */
+  project?: string;
 }
 
 /** Returns a client for the vault that the environment or a saved profile names. It makes no request. */
@@ -43,10 +45,10 @@ export function connectAndNameVault(options: { profile?: string }): Client {
   return client;
 }
 
-/** Whether a command would act as the CI job that it is in. */
-export function actsAsJob(options: Choice): boolean {
+/** Whether a command with these credentials would act as the CI job that it is in. */
+export function actsAsJob(chosen: () => Credentials): boolean {
   try {
-    return findIdentity() !== undefined && typeof credentials(options).token !== "string";
+    return findIdentity() !== undefined && typeof chosen().token !== "string";
   } catch {
     return false;
   }
@@ -96,9 +98,10 @@ export function credentials(options: Choice): Credentials {
 
   const profiles = readProfiles();
   if (options.tied) profiles.current = undefined;
-  const profile = profileName
-    ? savedProfile(profiles, profileName)
-    : profiles.saved.get(defaultProfileName(profiles) ?? "");
+  // A covault.toml may be a stranger's, so it never gets the current profile, or that of a folder above it.
+  const unnamed =
+    options.project && !token ? profileNameOfFolder(profiles, options.project) : defaultProfileName(profiles);
+  const profile = profileName ? savedProfile(profiles, profileName) : profiles.saved.get(unnamed ?? "");
   if (token) {
     const knowsOneVault = profile && [...profiles.saved.values()].every((other) => other.url === profile.url);
     if (!knowsOneVault) throw new CliError("usage", "COVAULT_TOKEN is set, but COVAULT_URL is not.", LOG_IN);
@@ -112,6 +115,10 @@ export function credentials(options: Choice): Credentials {
     }
     const message = "COVAULT_URL is set, but COVAULT_TOKEN is not, and no saved token is for that vault.";
     throw new CliError("unauthorized", message, (!profileName && hintForJob()) || LOG_IN);
+  }
+  if (!profile && options.project) {
+    const hint = hintForJob() ?? "Run `covault init` there, or name a profile with --profile.";
+    throw new CliError("unauthorized", `No profile is tied to ${options.project}, which has a covault.toml.`, hint);
   }
   if (!profile && options.tied) {
     const hint = "Start this in the project's folder, and run `covault init` there if you have not.";

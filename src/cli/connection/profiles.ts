@@ -5,6 +5,7 @@ import { dirname, join } from "node:path";
 import { withFileLock } from "../../node/file-lock.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { CliError } from "../framework/errors.ts";
+import { isSamePlaceInRepository } from "../project/worktrees.ts";
 
 export interface Profile {
   url: string;
@@ -83,9 +84,17 @@ function workingFolder(): string {
 
 /** Finds the tie of a folder, or of the nearest one above it. `folder` is a real path. */
 export function tiedProfileName(profiles: Profiles, folder: string): string | undefined {
-  const [name] = [...profiles.saved].find(([, profile]) => profile.folder === folder) ?? [];
+  const name = profileNameOfFolder(profiles, folder);
   const parent = dirname(folder);
   return name ?? (parent === folder ? undefined : tiedProfileName(profiles, parent));
+}
+
+/** Finds the tie of this very folder, or else of the same folder in another worktree of its repository. */
+export function profileNameOfFolder({ saved }: Profiles, folder: string): string | undefined {
+  const ties = [...saved].flatMap(([name, profile]) => (profile.folder ? [{ name, tied: profile.folder }] : []));
+  const tie =
+    ties.find(({ tied }) => tied === folder) ?? ties.find(({ tied }) => isSamePlaceInRepository(folder, tied));
+  return tie?.name;
 }
 
 export function savedProfile({ saved }: Profiles, name: string): Profile {

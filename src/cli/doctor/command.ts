@@ -2,9 +2,11 @@ import { withoutTokens } from "../../protocol/errors.ts";
 import { command, JSON_AND_PROFILE } from "../framework/command.ts";
 import { EXIT } from "../framework/errors.ts";
 import { columns, show } from "../framework/output.ts";
+import { MANIFEST_NAME } from "../project/root.ts";
 import type { Check } from "./check.ts";
 import { checkDataFolder } from "./data-folder.ts";
 import { checkFileModes } from "./file-modes.ts";
+import { checkManifest } from "./manifest.ts";
 import { checkPresets } from "./presets.ts";
 import { readProject } from "./project.ts";
 import { checkReferences } from "./references.ts";
@@ -20,9 +22,17 @@ The exit status is 1 if a check failed. Warnings alone leave it 0.`,
     const { checks: vaultChecks, client, origin } = await checkVault(options);
     const project = readProject();
     const references = await checkReferences(project, client).catch((error) => [failure("references", error)]);
+    const manifest = await checkManifest(options).catch((error) => [failure(MANIFEST_NAME, error)]);
     const presets = await checkPresets(client).catch((error) => [failure("presets", error)]);
 
-    const all = [...vaultChecks, ...checkFileModes(project), ...references, ...presets, ...checkDataFolder(origin)];
+    const all = [
+      ...vaultChecks,
+      ...checkFileModes(project),
+      ...references,
+      ...manifest,
+      ...presets,
+      ...checkDataFolder(origin),
+    ];
     const checks = all.map((check) => ({ ...check, message: withoutTokens(check.message) }));
     show(options, checks, () => columns(checks.flatMap(rowsOf)));
     return checks.some(({ status }) => status === "failed") ? EXIT.failed : 0;

@@ -3,6 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { type Assignment, parseDotenv } from "../../importers/env/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
+import { MANIFEST_NAME } from "../project/root.ts";
 import { filesUnder, projectFolder } from "../scan/files.ts";
 
 const ENV_FILE = /^\.env(\..+)?$|\.env$|^\.dev\.vars$/;
@@ -28,6 +29,8 @@ export function readProject(): Project {
 
   for (const path of filesUnder([projectFolder()], { unreadable, depth: FOLDER_LEVELS })) {
     const isEnvFile = ENV_FILE.test(basename(path));
+    // covault.toml has a check of its own.
+    if (basename(path) === MANIFEST_NAME) continue;
     if (!isEnvFile && !SETTINGS_FILE.test(path)) continue;
     try {
       if (statSync(path).size > LARGEST_BYTES) continue;

@@ -59,7 +59,7 @@ function referencesIn({ path, text, assignments }: ProjectFile): Written[] {
   });
 }
 
-function faultOf(text: string, entries: readonly EntryMeta[]): Fault | undefined {
+export function faultOf(text: string, entries: readonly EntryMeta[]): Fault | undefined {
   const reference = parseReference(text.replace(SCHEME, REFERENCE_SCHEME));
   if (!reference) return ["is not a well-formed reference", MALFORMED];
 

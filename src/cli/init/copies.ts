@@ -2,7 +2,7 @@
 
 import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync, statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, posix } from "node:path";
 import { note, someOf } from "../framework/output.ts";
 import type { Move } from "./plan.ts";
 import type { Project } from "./project.ts";
@@ -12,12 +12,14 @@ import type { ProjectFile } from "./project-file.ts";
 const MIN_TRACED_CHARS = 12;
 const MAX_BYTES = 2 ** 20;
 
-/** It looks in the rewritten files, and in those at the top of the folder. `covault scan` goes further. */
-export function warnOfCopies({ folder, warn }: Project, moves: readonly Move[]): void {
+/** It looks in the rewritten files, in those beside them, and at the top of the project. `covault scan` goes further. */
+export function warnOfCopies({ folder, warn }: Project, moves: readonly Pick<Move, "file" | "secrets">[]): void {
   const traced = moves.flatMap(({ secrets }) => secrets).filter(({ value }) => value.length >= MIN_TRACED_CHARS);
   if (traced.length === 0) return;
 
-  for (const name of new Set([...moves.map(({ file }) => file.name), ...readdirSync(folder)])) {
+  const folders = new Set([".", ...moves.map(({ file }) => posix.dirname(file.name))]);
+  const names = [...folders].flatMap((path) => readdirSync(join(folder, path)).map((name) => posix.join(path, name)));
+  for (const name of names) {
     const text = textOf(join(folder, name));
     const labels = new Set(traced.filter(({ value }) => text.includes(value)).map(({ label }) => label));
     if (labels.size > 0) warn(`${name} still has a plain copy of ${someOf([...labels])}. Remove it by hand.`);
@@ -34,7 +36,7 @@ function textOf(path: string): string {
   }
 }
 
-export function warnOfGit({ folder }: Project, moves: readonly Move[]): void {
+export function warnOfGit({ folder }: Project, moves: readonly Pick<Move, "file" | "secrets">[]): void {
   for (const { file, secrets } of moves) {
     if (secrets.length === 0 || !gitHasHeld(folder, file)) continue;
     note(`git has held ${file.name}, so its secrets may be in every clone.`, "Rotate them at their services.");

@@ -1,184 +1,182 @@
-// Finds the secrets in a project's env files, and works out the text that replaces each file.
-import { type Dirent, existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
-import { type Assignment, type Dotenv, parseDotenv } from "../../importers/env/dotenv.ts";
-import { envFileWithReferences, holdsSecret } from "../../importers/env/references.ts";
+// Decides what is to leave each env file, and where in the vault it goes.
+import { dirname, join, posix } from "node:path";
+import type { Assignment } from "../../importers/env/dotenv.ts";
+import { envFileWithReferences, holdsReference, holdsSecret } from "../../importers/env/references.ts";
 import { placeholderKind } from "../../importers/placeholders.ts";
-import { UnreadableFile } from "../../importers/text.ts";
-import { REFERENCE_SCHEME, referenceTo } from "../../protocol/references.ts";
-import { type Move, type Place, type PlaceOf, type Secret, slugOf } from "./plan.ts";
+import { toUtf8 } from "../../protocol/bytes.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { isPublicName, looksLikeKey } from "../../protocol/plain-settings.ts";
+import { isSecretName } from "../../protocol/secret-names.ts";
+import { expandsDollars, isPlaceholder, usesNodeDotenv } from "../project/loaders.ts";
+import { type References, targetOf } from "../project/manifest.ts";
+import { changesHowProgramsRun } from "../run/unsafe-variables.ts";
+import type { EnvFile } from "./env-search.ts";
+import { entryNameFor, secretFor } from "./env-secret.ts";
+import type { Secret } from "./plan.ts";
 import type { Project } from "./project.ts";
-import { type ProjectFile, readProjectFile, unlessUnreadable } from "./project-file.ts";
-import { KEY_FIELD, type Redirect, redirectFor } from "./services.ts";
+import { KEY_FIELD, proxyFor, type Redirect, redirectFor } from "./services.ts";
 
-const ENV_FILE = /^\.env($|[._-])|\.env$/;
-/** Examples, encrypted files, and what editors and we ourselves leave behind. */
-const NOT_FOR_LOADING =
-  /(^|[._-])(examples?|samples?|template|tmpl|tpl|dist|defaults?|schema|vault|enc|gpg|age|sw[op]|part)($|[._-])/i;
-/** The tools that own these read them directly, so a reference in one would never be filled in. */
-const READ_DIRECTLY = [".envrc", ".dev.vars", ".env.keys"];
-const COMPOSE_FILES = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
-const NOT_SEARCHED = /^(\.|node_modules$|vendor$)/;
-const SEARCH_DEPTH = 2;
+export interface Planning {
+  /** Whether references are to stay in the env files. */
+  inline: boolean;
+  /** What covault.toml has so far. */
+  references: References;
+  /** Asks whether a key is to go behind the broker. */
+  offer(variable: string, redirect: Redirect, path: string): Promise<boolean>;
+}
 
-type EnvFile = Dotenv & { file: ProjectFile };
+/** An assignment that is to leave its file. */
+export interface Leaving {
+  assignment: Assignment;
+  /** Undefined if its value is a reference already. */
+  secret?: Secret;
+  /** Whether a later line of the file sets the same variable. */
+  isOverridden: boolean;
+  /** For a use-only key that stays in its file: the variable that is to name the broker. */
+  urlVariable?: string;
+}
 
-/** Asks whether a key is to go behind the broker. */
-export type Offer = (variable: string, redirect: Redirect) => Promise<boolean>;
+export interface EnvMove extends EnvFile {
+  /** In the file's order. */
+  leaving: Leaving[];
+  /** The secrets of `leaving`, and then the remarks that hold one. */
+  secrets: Secret[];
+}
 
-export async function planEnvFiles(project: Project, offer: Offer): Promise<Move[]> {
-  const files: EnvFile[] = [];
-  for (const name of envFilesIn(project.folder)) {
-    const read = await unlessUnreadable(project, name, () => readEnvFile(project, name));
-    const isLinkToKnown = files.some(({ file }) => file.path === read?.file.path);
-    if (read && !isLinkToKnown) files.push(read);
+export async function planEnvFiles(
+  project: Project,
+  files: readonly EnvFile[],
+  planning: Planning,
+): Promise<EnvMove[]> {
+  const moves: EnvMove[] = [];
+  for (const file of files) {
+    const folder = posix.dirname(file.file.name);
+    const neighbours = files.filter(({ paths }) => paths.some((path) => posix.dirname(path) === folder));
+    moves.push(await planEnvFile(project, file, neighbours, planning));
   }
-  warnOfOtherFiles(project);
-
-  const moves: Move[] = [];
-  for (const file of files) moves.push(await planEnvFile(project, file, files, offer));
   return moves;
 }
 
-function envFilesIn(folder: string): string[] {
-  // A Python virtual environment is often a folder named .env.
-  const names = childrenOf(folder).flatMap((child) => (child.isDirectory() ? [] : [child.name]));
-  return names.filter((name) => ENV_FILE.test(name) && !NOT_FOR_LOADING.test(name) && name !== ".env.keys").sort();
-}
-
-function childrenOf(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
-}
-
-function readEnvFile({ folder }: Project, name: string): EnvFile {
-  const file = readProjectFile(folder, name);
-  const dotenv = parseDotenv(file.text);
-  if (dotenv.assignments.some(({ name }) => name === "sops_mac")) throw new UnreadableFile("SOPS has encrypted it.");
-  return { file, ...dotenv };
-}
-
-function warnOfOtherFiles({ folder, warn }: Project): void {
-  for (const name of READ_DIRECTLY.filter((name) => existsSync(join(folder, name)))) {
-    warn(`${name} is left as it is. The tool that reads it would not fill in a reference.`);
-  }
-  for (const name of COMPOSE_FILES.filter((name) => existsSync(join(folder, name)))) {
-    if (!readFileSync(join(folder, name), "utf8").includes("env_file")) continue;
-    warn(`${name} has env_file, which would hand a container the references. List the names under environment.`);
-  }
-
-  function searchBelow(parent: string, depth: number): void {
-    for (const child of childrenOf(join(folder, parent))) {
-      if (!child.isDirectory() || NOT_SEARCHED.test(child.name)) continue;
-      const path = join(parent, child.name);
-      if (envFilesIn(join(folder, path)).length > 0) warn(`${path} has env files too. Run \`covault init\` there.`);
-      if (depth > 1) searchBelow(path, depth - 1);
-    }
-  }
-  searchBelow("", SEARCH_DEPTH);
-}
-
-async function planEnvFile(project: Project, own: EnvFile, all: readonly EnvFile[], offer: Offer): Promise<Move> {
+async function planEnvFile(
+  project: Project,
+  own: EnvFile,
+  neighbours: readonly EnvFile[],
+  planning: Planning,
+): Promise<EnvMove> {
   const { file, assignments } = own;
   const warn = (text: string): void => project.warn(`${file.name}: ${text}`);
-  const entry = [project.name, slugOf(file.name.replace(/^\.env|\.env$/, ""))].filter(Boolean).join("-");
-  const everyFile = all.map((other) => other.assignments);
-  /** By where the value starts in the text. */
-  const secrets = new Map<number, Secret>();
-  /** The key whose broker each base-URL variable is to name. */
-  const addresses = new Map<string, Secret>();
+  const folder = dirname(join(project.folder, file.name));
+  const expands = !planning.inline && expandsDollars(folder);
+  const moved = planning.references.get(file.name) ?? new Map<string, string>();
+  const inFile = assignments.filter(({ value }) => targetOf(value)).map(({ name, value }) => [name, value] as const);
+  const known = new Map([...inFile, ...moved]);
+  const secretNamed = (name: string, value: string): Secret => {
+    const secret = secretFor(project, file.name, name, expands ? value.replaceAll("\\$", "$") : value, known);
+    return planning.inline ? { ...secret, withhold: false } : secret;
+  };
+  const spare = (label: string, field: string, value: string): Secret => {
+    return { ...secretNamed("", value), label, field, isSpare: true };
+  };
 
+  async function withBroker(
+    assignment: Assignment,
+    secret: Secret,
+  ): Promise<Omit<Leaving, "assignment" | "isOverridden">> {
+    if (secret.replaces !== undefined) return { secret };
+    const everyFile = neighbours.map((other) => other.assignments);
+    const redirect = (planning.inline ? redirectFor : proxyFor)(assignment, assignments, everyFile);
+    if (typeof redirect === "string") warn(`${assignment.name} will be readable, not use-only: ${redirect}.`);
+    if (typeof redirect !== "object" || !(await planning.offer(assignment.name, redirect, file.name)))
+      return { secret };
+    const { broker, urlVariable } = redirect;
+    const entry = `${entryNameFor(project, file.name)}-${broker.preset}`;
+    return { secret: { ...secret, entry, joins: undefined, field: KEY_FIELD, useOnly: true, broker }, urlVariable };
+  }
+
+  const leaving: Leaving[] = [];
+  const lastOf = new Map<string, Leaving | undefined>();
   // Going backwards, the value that counts is met before any that it overrides.
   for (const assignment of assignments.toReversed()) {
-    const { name, value, line, start } = assignment;
-    const reason = reasonToLeave(assignment, own);
-    if (reason) warn(`${name} is left as it is: ${reason}.`);
-    if (reason || !holdsSecret(assignment)) continue;
+    const { name, value, line } = assignment;
+    const isOverridden = lastOf.has(name);
+    const last = lastOf.get(name);
+    if (!isOverridden) lastOf.set(name, undefined);
+    if (moved.has(name) && !last && isPlaceholder(folder, name, value)) continue;
 
-    const last = assignments.findLast((other) => other.name === name) ?? assignment;
-    if (last !== assignment) {
-      const overridden = { label: `${name} (line ${line})`, entry, field: `${name}.line${line}`, value };
-      secrets.set(start, (last.value === value && secrets.get(last.start)) || overridden);
+    // An earlier line must go with the last, or the loader would fall back on it.
+    const mustFollow = last !== undefined && !planning.inline && value !== "";
+    const isConverted = !planning.inline && targetOf(value) !== undefined;
+    if (!mustFollow && !isConverted && !holdsSecret(assignment)) {
+      if (!planning.inline && holdsReference(value)) warn(`${name} has a reference in braces, which needs --env-file.`);
+      if (isPublicName(name) && isSecretName(name) && /SECRET|PASS|^sk[-_]/.test(name + value) && value !== "") {
+        warn(`${name} looks like a secret, but stays: its name makes it public, so it may be in the browser's code.`);
+      }
       continue;
     }
+    const reason = mustFollow ? undefined : reasonToLeave(assignment, own, folder, planning.inline);
+    if (reason) warn(`${name} is left as it is: ${reason}.`);
+    if (reason !== undefined) continue;
 
-    const redirect = redirectFor(assignment, assignments, everyFile);
-    if (typeof redirect === "string") warn(`${name} will be readable, not use-only: ${redirect}.`);
-    if (typeof redirect === "object" && (await offer(name, redirect))) {
-      const { broker, urlVariable } = redirect;
-      const key = { label: name, entry: `${entry}-${broker.preset}`, field: KEY_FIELD, value, useOnly: true, broker };
-      secrets.set(start, key);
-      addresses.set(urlVariable, key);
-    } else {
-      // The vault would take a field named totp for the seed of a one-time password.
-      secrets.set(start, { label: name, entry, field: name === "totp" ? "totp.value" : name, value });
+    let one: Leaving = { assignment, isOverridden };
+    if (isOverridden && !isConverted) {
+      const isRepeat = last?.assignment.value === value;
+      one.secret = isRepeat ? last?.secret : spare(`${name} (line ${line})`, `${name}.line${line}`, value);
+    } else if (!isConverted) {
+      one = { ...one, ...(await withBroker(assignment, secretNamed(name, value))) };
     }
+    if (!isOverridden) lastOf.set(name, one);
+    leaving.unshift(one);
   }
-  const inOrder = [...new Set(secrets.values())].reverse();
+
+  const secrets = [...new Set(leaving.flatMap(({ secret }) => secret ?? []))];
   for (const warning of own.warnings) {
-    if (inOrder.some(({ label }) => warning.startsWith(`${label},`))) warn(warning);
+    if (secrets.some(({ label }) => warning.startsWith(`${label},`))) warn(warning);
   }
-
   const lines = file.text.split("\n");
-  const remarks = envFileWithReferences(file.text, () => "").clearedLines.map((line): Secret => {
-    const value = lines[line - 1] ?? "";
-    return { label: `the remark on line ${line}`, entry, field: `remark.line${line}`, value, useOnly: true };
-  });
-
-  function rewrite(placeOf: PlaceOf): string {
-    const { text } = envFileWithReferences(file.text, (_name, { start, end }) => {
-      const secret = secrets.get(start);
-      if (!secret) return file.text.slice(start, end);
-      return secret.broker ? brokerReference(placeOf(secret), "key") : referenceTo(placeOf(secret), secret.field);
-    });
-    let result = text;
-    for (const [variable, key] of addresses) {
-      result = withVariable(result, variable, brokerReference(placeOf(key), "url"), key.label);
-    }
-    return result;
+  for (const line of envFileWithReferences(file.text, () => "").clearedLines) {
+    const remark = spare(`the remark on line ${line}`, `remark.line${line}`, "");
+    secrets.push({ ...remark, value: lines[line - 1] ?? "", useOnly: true });
   }
-  return { file, secrets: [...inOrder, ...remarks], rewrite };
+  return { ...own, leaving, secrets };
 }
 
-function reasonToLeave(assignment: Assignment, own: EnvFile): string | undefined {
-  const { name, value } = assignment;
-  if (wouldBeExpanded(assignment, own)) {
-    return "a loader would expand it, and `covault run` does not. Write it out, or use {{ cvt://ENTRY/FIELD }} in it";
-  }
-  if (!holdsSecret(assignment)) return undefined;
+/** Returns "" for a value that stays and needs no word, since it holds no secret of its own. */
+function reasonToLeave(assignment: Assignment, own: EnvFile, folder: string, inline: boolean): string | undefined {
+  const { name, value, start, end } = assignment;
   if (name.startsWith("COVAULT_")) return "it is a setting of Covault itself";
+  if (!inline && changesHowProgramsRun(name)) return "it changes how programs run, so covault.toml may not set it";
+  if (holdsReference(value)) return undefined;
+
+  if (wouldBeExpanded(assignment, own, folder)) {
+    if (inline) return "a loader would expand it, and `covault run` does not. Use {{ cvt://ENTRY/FIELD }} in it";
+    const advice = "Give the secret part a variable of its own, or write \\$ for a dollar sign";
+    return hasSecretOfItsOwn(assignment) ? `the app's loader expands it. ${advice}` : "";
+  }
+  // Node's dotenv ends a bare value at any #, and keeps the backslashes of \" and \\.
+  const isReadOtherwise = /^[^"'`].*#|^".*\\["\\]/s.test(own.file.text.slice(start, end));
+  if (!inline && isReadOtherwise && usesNodeDotenv(folder)) {
+    return "dotenv does not read it as other loaders do. Put it in single quotes, as the app is to get it";
+  }
+  if (toUtf8(value).length > LIMITS.valueBytes) return `it is over ${LIMITS.valueBytes / 1024} KiB`;
   if (name.startsWith("DOTENV_PUBLIC_KEY")) return "it is dotenvx's public key";
   const kind = placeholderKind(value);
   return kind && `it looks like ${kind}`;
 }
 
-/** A bare $ is common in passwords, so it counts only before a command, or a name that is likely to be set. */
-function wouldBeExpanded({ value, start }: Assignment, { file, assignments }: EnvFile): boolean {
+/** A bare $ is common in passwords. Unless the loader is known, it counts only before a command, or a name that is set. */
+function wouldBeExpanded({ value, start }: Assignment, { file, assignments }: EnvFile, folder: string): boolean {
   if (/(?<!\\)\$\{\w/.test(value)) return true;
-  if (file.text[start] === "'") return false;
   const names = [...value.matchAll(/(?<!\\)\$(\w+)/g)].map(([, name = ""]) => name);
+  if (names.length > 0 && expandsDollars(folder)) return true;
+  if (file.text[start] === "'") return false;
   const isSet = (name: string): boolean => name in process.env || assignments.some((other) => other.name === name);
-  return /(?<!\\)\$\(.+\)/.test(value) || names.some(isSet);
+  // A name in capitals is a variable's, though the file that sets it may be another.
+  return /(?<!\\)\$\(.+\)/.test(value) || names.some((name) => isSet(name) || /^[A-Z]+(_[A-Z\d]+)+$/.test(name));
 }
 
-function brokerReference(place: Place, part: "url" | "key"): string {
-  return referenceTo(place, part).replace(REFERENCE_SCHEME, "cvt+broker://");
-}
-
-/** Sets a variable where the text already has it, or else on a new line after `neighbour`. */
-function withVariable(text: string, name: string, value: string, neighbour: string): string {
-  const { assignments } = parseDotenv(text);
-  const existing = assignments.findLast((other) => other.name === name);
-  if (existing) {
-    const rest = text.slice(existing.end);
-    return text.slice(0, existing.start) + value + (rest.startsWith("#") ? " " : "") + rest;
-  }
-
-  const lines = text.split("\n");
-  const line = assignments.findLast((other) => other.name === neighbour)?.line ?? lines.length;
-  const [lead] = /^\s*(export\s+)?/.exec(lines[line - 1] ?? "") ?? [""];
-  return lines.toSpliced(line, 0, `${lead}${name}=${value}`).join("\n");
+/** Whether what is left of a value, without the variables in it, may still be a secret. */
+function hasSecretOfItsOwn({ name, value }: Assignment): boolean {
+  const rest = value.replace(/\$\{\w+(?::?[-+?]([^}]*))?\}|\$\w+/g, "$1");
+  const hasPassword = /:\/\/[^\s/:@]*:[^\s@]+@/.test(rest);
+  return hasPassword || rest.split(/[^\w+=-]/).some(looksLikeKey) || (isSecretName(name) && /\w/.test(rest));
 }

@@ -33,7 +33,7 @@ export async function awaitPairing(
     const approved = await poll(client, pairing, interruption.signal);
     if (!approved) {
       await client.withdrawPairing(pairing.key).catch(() => undefined);
-      throw new CliError("failed", "The pairing was withdrawn.", "No file was changed.");
+      throw new CliError("failed", "The pairing was withdrawn.", "No secret has left its file.");
     }
     await save(approved);
     return approved;
@@ -75,7 +75,7 @@ function poll(client: Client, pairing: BegunPairing, signal: AbortSignal): Promi
 
 /** A look that failed may have taken the result, which the vault gives only once. */
 function ended(resultMayBeLost: boolean): CliError {
-  const hint = "No file was changed. Run `covault init` again.";
+  const hint = "No secret has left its file. Run the command again.";
   if (!resultMayBeLost) return new CliError("forbidden", "The pairing was denied, or its ten minutes are over.", hint);
   const message = "The pairing ended while the vault was out of reach. If it was approved, its result was lost.";
   return new CliError("failed", message, `${hint} Delete in the console what the lost pairing made.`);

@@ -13,12 +13,23 @@ export interface Secret {
   value: string;
   useOnly?: boolean;
   broker?: Broker;
+  /** The env file that it is from. */
+  file?: string;
+  /** Proposes to keep its entry from the agent. */
+  withhold?: boolean;
+  /** The id or name of the entry that its file's secrets are in already. */
+  joins?: string | number;
+  /** The reference of the value that it is to replace. */
+  replaces?: string;
+  /** It is kept only so that nothing is lost, and no command gets it. */
+  isSpare?: boolean;
 }
 
 /** Where the vault holds a secret. */
 export interface Place {
   id: number;
   name: string;
+  withheld?: boolean;
 }
 
 export type PlaceOf = (secret: Secret) => Place;
@@ -38,12 +49,16 @@ export function slugOf(text: string): string {
   return words.join("-").slice(0, 50);
 }
 
-export function showMoves(moves: readonly Move[]): void {
+export function showMoves(moves: readonly Pick<Move, "file" | "secrets">[]): void {
   const withSecrets = moves.filter(({ secrets }) => secrets.length > 0);
   if (withSecrets.length === 0) print("There are no secrets to move.");
   for (const { file, secrets } of withSecrets) {
     print(printable(file.name));
-    print(columns(secrets.map((secret) => [`  ${secret.label}`, `to ${secret.entry}`, treatmentOf(secret)])));
+    print(
+      columns(
+        secrets.map((secret) => [`  ${secret.label}`, `to ${secret.joins ?? secret.entry}`, treatmentOf(secret)]),
+      ),
+    );
   }
 
   const all = moves.flatMap(({ secrets }) => secrets);
@@ -53,7 +68,9 @@ export function showMoves(moves: readonly Move[]): void {
   }
 }
 
-function treatmentOf({ useOnly, broker }: Secret): string {
-  if (broker) return `use-only, sent only to ${broker.base_url}`;
-  return useOnly ? "looks like a secret; kept for the owner alone" : "";
+function treatmentOf({ useOnly, broker, replaces, withhold }: Secret): string {
+  if (replaces) return "in place of the value there, if it differs";
+  if (useOnly && !broker) return "looks like a secret; kept for the owner alone";
+  const treatments = [broker && `use-only, sent only to ${broker.base_url}`, withhold && "withheld from the agent"];
+  return treatments.filter(Boolean).join("; ");
 }

@@ -56,8 +56,8 @@ export async function unlessUnreadable<Result>(
 }
 
 /** The file is replaced whole or not at all, and no copy is made of its old text. */
-export async function replaceProjectFile(file: ProjectFile, text: string): Promise<void> {
-  const mode = existsSync(file.path) ? statSync(file.path).mode : NEW_FILE_MODE;
+export async function replaceProjectFile(file: ProjectFile, text: string, modeIfNew = NEW_FILE_MODE): Promise<void> {
+  const mode = existsSync(file.path) ? statSync(file.path).mode : modeIfNew;
   mkdirSync(dirname(file.path), { recursive: true });
   await writePrivateFile(file.path, (write) => {
     write(encodeLike(file, text));
@@ -75,16 +75,31 @@ function requireUnchanged({ name, path, bytes }: ProjectFile): void {
   throw new CliError("conflict", `${name} has changed since it was read, so it was not rewritten.`, hint);
 }
 
-/** Gives the text the file's encoding, its byte-order mark, and the ending of its first line. */
+/** Gives the text the file's encoding, its byte-order mark and its line endings. */
 function encodeLike({ bytes = Buffer.alloc(0), encoding }: ProjectFile, text: string): Buffer {
-  const [lineEnding = "\n"] = /\r\n|\r|\n/.exec(new TextDecoder(encoding).decode(bytes)) ?? [];
   const mark = BYTE_ORDER_MARK.test(bytes.toString("hex", 0, 3)) ? "\ufeff" : "";
-  const whole = mark + text.replaceAll("\n", lineEnding);
+  const whole = mark + withEndingsOf(new TextDecoder(encoding).decode(bytes), text);
 
   if (encoding === "utf-8") return Buffer.from(whole);
   if (encoding === "utf-16le") return Buffer.from(whole, "utf16le");
   if (encoding === "utf-16be") return Buffer.from(whole, "utf16le").swap16();
   const everyByte = Uint8Array.from({ length: 256 }, (_, byte) => byte);
   const alphabet = new TextDecoder(encoding).decode(everyByte, { stream: true });
-  return Buffer.from([...whole].map((char) => alphabet.indexOf(char)));
+  const codes = [...whole].map((char) => alphabet.indexOf(char));
+  if (codes.includes(-1)) throw new UnreadableFile("Its encoding cannot hold the new text. Save it as UTF-8.");
+  return Buffer.from(codes);
+}
+
+/** A line that was there keeps its ending, and a new one gets that of the first line. */
+function withEndingsOf(old: string, text: string): string {
+  const endings = new Map<string, string[]>();
+  const parts = old.split(/(\r\n|\r|\n)/);
+  for (let i = parts.length - 3; i >= 0; i -= 2) {
+    const [line = "", ending = ""] = parts.slice(i, i + 2);
+    if (!endings.has(line)) endings.set(line, []);
+    endings.get(line)?.push(ending);
+  }
+  const lines = text.split("\n");
+  const last = lines.pop();
+  return lines.map((line) => line + (endings.get(line)?.pop() ?? parts[1] ?? "\n")).join("") + last;
 }

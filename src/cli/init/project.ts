@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 
-/** The folder in which `covault init` runs. */
+/** The root of the project that `covault init` works on. */
 export interface Project {
   /** Its real path. */
   folder: string;

@@ -2,14 +2,13 @@
 // or send the key to a host that it is not for.
 import type { Assignment } from "../../importers/env/dotenv.ts";
 import { BROKER_PRESETS, type KeyShapes } from "../../protocol/broker/presets.ts";
+import { isPublicName } from "../../protocol/plain-settings.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
 
 export const KEY_FIELD = "key";
 
 /** Anything shorter is a placeholder. */
 const KEY = /^[\w:-]{20,}$/;
-/** A bundler copies these into code for the browser, which has no broker. */
-const FOR_THE_BROWSER = /^(VITE|REACT_APP|VUE_APP|GATSBY)_|(^|_)PUBLIC_/;
 
 interface Service extends KeyShapes {
   preset: string;
@@ -24,9 +23,9 @@ const SERVICES = Object.entries(BROKER_PRESETS)
 
 export interface Redirect {
   broker: Broker;
-  /** The variable from which the SDK takes its address. */
-  urlVariable: string;
-  /** Set if the app has to pass that address to the SDK itself. */
+  /** The variable from which the SDK takes its address. There is none for a key that goes through the proxy. */
+  urlVariable?: string;
+  /** Set if the app may need a change, such as to pass that address to the SDK itself. */
   needsCode?: true;
 }
 
@@ -43,20 +42,15 @@ export function redirectFor(
 ): Redirect | string | undefined {
   const candidates = SERVICES.filter((service) => isFor(service, key));
   const urlVariable = candidates[0] && variablesOf(candidates[0]).url;
-  if (!urlVariable) {
-    const preset = Object.values(BROKER_PRESETS).find(({ variables }) => variables?.key?.includes(key.name));
-    return preset && `a broker for ${preset.label} needs more settings than a key`;
-  }
-  if (FOR_THE_BROWSER.test(key.name)) return "it is meant for the browser";
+  if (!urlVariable) return reasonForNoService(key);
+  if (isPublicName(key.name)) return "it is meant for the browser";
 
   const sharesSdk = (other: Variables[number]): boolean =>
     SERVICES.some((service) => variablesOf(service).url === urlVariable && isFor(service, other));
   const rival = files.flat().find((other) => other.name !== key.name && other.value !== "" && sharesSdk(other));
   if (rival) return `${rival.name} may go to the same SDK, which has only one ${urlVariable}`;
 
-  // Libraries built on an SDK have variables of their own, such as OPENAI_API_BASE, which would go around the broker.
-  const otherAddress = new RegExp(`^${urlVariable.replace(/_BASE_URL$/, "")}_.*(URL|BASE|HOST|ENDPOINT)$`);
-  const detour = files.flat().find(({ name, value }) => name !== urlVariable && value && otherAddress.test(name));
+  const detour = detourAround(urlVariable, files);
   if (detour && !candidates[0]?.needsCode) return `${detour.name} may send it somewhere else`;
 
   // Each file has to carry a key together with its address, or one file's key would meet another's address.
@@ -68,13 +62,41 @@ export function redirectFor(
   }
 
   const service = serviceOf(key.name, own, urlVariable);
-  if (!service) return `it is not certain which host it is for, going by its form and ${urlVariable}`;
-  const { preset, needsCode } = service;
-  return {
-    urlVariable,
-    needsCode,
-    broker: { ...BROKER_PRESETS[preset]?.settings, field: KEY_FIELD, preset } as Broker,
-  };
+  return service ? { ...redirectTo(service), urlVariable } : uncertainHost(urlVariable);
+}
+
+/** Like `redirectFor`, for a key whose calls the proxy catches at the service's own address. */
+export function proxyFor(key: Assignment, own: Variables, files: readonly Variables[]): Redirect | string | undefined {
+  const [candidate] = SERVICES.filter((service) => isFor(service, key));
+  const urlVariable = candidate && variablesOf(candidate).url;
+  if (!urlVariable) return reasonForNoService(key);
+  const detour = detourAround(urlVariable, files);
+  if (detour && !candidate.needsCode) return `${detour.name} may send it somewhere else`;
+
+  // The key may meet any file's address, so all that are set must be its service's.
+  const addresses = files.flat().filter(({ name, value }) => name === urlVariable && value !== "");
+  const service = serviceOf(key.name, [...addresses, ...own], urlVariable);
+  const agrees = (address: Variables[number]): boolean => serviceOf(key.name, [key, address], urlVariable) === service;
+  return service && addresses.every(agrees) ? redirectTo(service) : uncertainHost(urlVariable);
+}
+
+function redirectTo({ preset, needsCode }: Service): Redirect {
+  return { needsCode, broker: { ...BROKER_PRESETS[preset]?.settings, field: KEY_FIELD, preset } as Broker };
+}
+
+function reasonForNoService(key: Assignment): string | undefined {
+  const preset = Object.values(BROKER_PRESETS).find(({ variables }) => variables?.key?.includes(key.name));
+  return preset && `a broker for ${preset.label} needs more settings than a key`;
+}
+
+function uncertainHost(urlVariable: string): string {
+  return `it is not certain which host it is for, going by its form and ${urlVariable}`;
+}
+
+/** Libraries built on an SDK have variables of their own, such as OPENAI_API_BASE, which would go around the broker. */
+function detourAround(urlVariable: string, files: readonly Variables[]): Variables[number] | undefined {
+  const otherAddress = new RegExp(`^${urlVariable.replace(/_BASE_URL$/, "")}_.*(URL|BASE|HOST|ENDPOINT)$`);
+  return files.flat().find(({ name, value }) => name !== urlVariable && value && otherAddress.test(name));
 }
 
 /** Returns the service on which a file's key and its base URL agree. */

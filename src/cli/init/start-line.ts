@@ -1,10 +1,10 @@
-// Works out the line that starts a project's app under `covault run`.
-import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+// Works out the lines that start a project's apps under `covault run`.
+import { existsSync } from "node:fs";
+import { join, posix } from "node:path";
+import { objectOf } from "../../importers/json.ts";
+import { DEVELOPMENT, envFilesFor, packageOf } from "../project/loaders.ts";
 import { shellWord } from "./shell.ts";
 
-/** What loaders read in development, with the file that wins last. */
-const USUAL_ENV_FILES = [".env", ".env.development", ".env.local", ".env.development.local"];
 const PACKAGE_MANAGERS = { "pnpm-lock.yaml": "pnpm", "yarn.lock": "yarn", "bun.lock": "bun" };
 const OTHER_COMMANDS = {
   "manage.py": "python manage.py runserver",
@@ -15,28 +15,27 @@ const OTHER_COMMANDS = {
   "go.mod": "go run .",
 };
 
-export function startLine(folder: string, envFiles: readonly string[]): string {
-  const usual = USUAL_ENV_FILES.filter((name) => envFiles.includes(name));
-  const loaded = usual.length > 0 ? usual : envFiles.slice(0, 1);
-  const options = loaded.map((name) => `--env-file ${shellWord(name)}`);
-  return ["covault run", ...options, "--", appCommand(folder)].join(" ");
+/** Returns a line for each folder of `paths`, which are the env files that need `covault run`. */
+export function startLines(root: string, paths: readonly string[], inline: boolean): string[] {
+  const folders = paths.length > 0 ? new Set(paths.map((path) => posix.dirname(path))) : ["."];
+  return [...folders].map((folder) => {
+    const names = paths.filter((path) => posix.dirname(path) === folder).map((path) => posix.basename(path));
+    const usual = envFilesFor(join(root, folder), DEVELOPMENT).filter((name) => names.includes(name));
+    const unusual = names.filter((name) => inline || !name.startsWith(".env.")).slice(0, 1);
+    const named = usual.length === 0 ? unusual : usual.filter(() => inline);
+    const options = named.map((name) => `--env-file ${shellWord(name)}`);
+    const line = ["covault run", ...options, "--", appCommand(root, join(root, folder))].join(" ");
+    return folder === "." ? line : `(cd ${shellWord(folder)} && ${line})`;
+  });
 }
 
-function appCommand(folder: string): string {
-  const byFile = (table: Record<string, string>): string | undefined =>
-    Object.entries(table).find(([name]) => existsSync(join(folder, name)))?.[1];
+function appCommand(root: string, folder: string): string {
+  const byFile = (table: Record<string, string>, where: string): string | undefined =>
+    Object.entries(table).find(([name]) => existsSync(join(where, name)))?.[1];
 
-  const manager = byFile(PACKAGE_MANAGERS) ?? "npm";
-  const scripts = scriptsOf(folder);
+  const manager = byFile(PACKAGE_MANAGERS, folder) ?? byFile(PACKAGE_MANAGERS, root) ?? "npm";
+  const scripts = objectOf(packageOf(folder).scripts);
   if (scripts.dev) return `${manager} run dev`;
   if (scripts.start) return `${manager} start`;
-  return byFile(OTHER_COMMANDS) ?? "YOUR_COMMAND";
-}
-
-function scriptsOf(folder: string): Record<string, unknown> {
-  try {
-    return JSON.parse(readFileSync(join(folder, "package.json"), "utf8")).scripts ?? {};
-  } catch {
-    return {};
-  }
+  return byFile(OTHER_COMMANDS, folder) ?? "YOUR_COMMAND";
 }

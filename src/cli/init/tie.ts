@@ -1,13 +1,15 @@
 // Finds the vault and the agent for a project's folder, and saves a new agent's token as the folder's profile.
-import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { realpathSync } from "node:fs";
+import { basename } from "node:path";
 import { ApiError } from "../../client/errors.ts";
 import { required } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
-import { type Profile, type Profiles, readProfiles, tiedProfileName } from "../connection/profiles.ts";
+import { type Profile, type Profiles, profileNameOfFolder, readProfiles } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
-import { isHome, type Project } from "./project.ts";
+import { findRoot, foldersUpFrom } from "../project/root.ts";
+import { slugOf } from "./plan.ts";
+import type { Project } from "./project.ts";
 
 export interface Tie {
   url: string;
@@ -18,7 +20,7 @@ export interface Tie {
 /** No token is ever used but that of the folder's own profile. */
 export async function findTie({ folder }: Project, givenUrl: string | undefined): Promise<Tie> {
   const profiles = readProfiles();
-  const profileName = ownProfileName(profiles, folder);
+  const profileName = profileNameOfFolder(profiles, folder);
   const profile = profiles.saved.get(profileName ?? "");
   const usualUrl = profile?.url ?? (process.env.COVAULT_URL || profiles.saved.get(profiles.current ?? "")?.url);
   const url = clientFor(required(givenUrl ?? usualUrl, "--url")).origin;
@@ -40,12 +42,24 @@ export async function findTie({ folder }: Project, givenUrl: string | undefined)
   return { url };
 }
 
-/** A part of a project shares the project's agent. A repository of its own does not, nor does all that is under home. */
-function ownProfileName(profiles: Profiles, folder: string): string | undefined {
-  const name = tiedProfileName(profiles, folder);
-  const tiedFolder = profiles.saved.get(name ?? "")?.folder;
-  if (tiedFolder === undefined || tiedFolder === folder) return name;
-  return isHome(tiedFolder) || existsSync(join(folder, ".git")) ? undefined : name;
+/** Returns the agent of a project that `init` has been run in. */
+export function ownAgent({ folder }: Project): NonNullable<Tie["agent"]> {
+  const profiles = readProfiles();
+  const profileName = profileNameOfFolder(profiles, folder) ?? "";
+  const profile = profiles.saved.get(profileName);
+  if (!profile) throw new CliError("unauthorized", `No profile is tied to ${folder}.`, "Run `covault init` there.");
+  return { profileName, profile };
+}
+
+/** The project is the nearest folder with a covault.toml, or else the nearest with a profile, or else this one. */
+export function projectHere(givenName: string | undefined, warn: Project["warn"]): Project {
+  const here = realpathSync(process.cwd());
+  const profiles = readProfiles();
+  const tied = foldersUpFrom(here).find((folder) => profileNameOfFolder(profiles, folder) !== undefined);
+  const folder = findRoot(here)?.folder ?? tied ?? here;
+  // A worktree's entries are named as those of the checkout that was tied.
+  const named = profiles.saved.get(profileNameOfFolder(profiles, folder) ?? "")?.folder ?? folder;
+  return { folder, name: slugOf(givenName ?? basename(named)) || "project", warn };
 }
 
 /** Adds a profile without replacing any, moves the folder's tie to it, and returns its name. */

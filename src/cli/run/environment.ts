@@ -1,5 +1,5 @@
 // Builds the environment for the command of `covault run`.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import type { Client } from "../../client/client.ts";
 import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
@@ -12,39 +12,19 @@ import {
 } from "../../protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../protocol/wire/entries.ts";
 import { checkReference, resolveAll } from "../arguments.ts";
-import { type Credentials, clientFor } from "../connection/connect.ts";
+import { clientFor } from "../connection/connect.ts";
 import { CliError } from "../framework/errors.ts";
 import { note } from "../framework/output.ts";
 import { inheritableEnvironment, OWN_SECRETS } from "../framework/own-secrets.ts";
 import { writeSecretFile } from "./files.ts";
+import type { FromProject } from "./project.ts";
+import { changesHowProgramsRun } from "./unsafe-variables.ts";
 
 const FILE_SCHEME = "cvt+file://";
 /** The start of any kind of reference, with something before it. */
 const INNER_REFERENCE = /.cvt(\+[a-z]+)?:\/\//s;
 /** Variables in which npm, sudo and bash keep the text of a command. A reference there is not meant for us. */
 const HOLDS_A_COMMAND = /^(npm_lifecycle_script|npm_package_.*|npm_config_call|SUDO_COMMAND|BASH_FUNC_.*)$/;
-
-/**
- * Variables that decide which code runs, or where traffic goes. With --entry a field's name becomes a variable's, and
- * whoever can name a field must not get to set these.
- */
-const UNSAFE_ENV_PATTERNS = [
-  // The shell.
-  "PATH|PATHEXT|HOME|SHELL|COMSPEC|IFS|ENV|CDPATH|PWD|TMPDIR|ZDOTDIR|PS[0-4]|PROMPT_COMMAND|SHELLOPTS|BASH(OPTS|_.*)",
-  // The dynamic linker, the C library, and where programs find their settings.
-  "(LD|DYLD|XDG|COVAULT|NPM_CONFIG|MALLOC|GLIBC)_.*|GCONV_PATH|LOCPATH|NLSPATH|HOSTALIASES|TERMINFO",
-  // Language runtimes and build tools.
-  "NODE_(OPTIONS|PATH|EXTRA_CA_CERTS|TLS_.*|DEBUG|REPL_.*|COMPILE_CACHE)|BUN_OPTIONS|PYTHON[A-Z]+|PIP_.*(URL|FILE)",
-  "PERL5?(LIB|OPT|DB)|RUBY(LIB|OPT)|GEM_(HOME|PATH)|BUNDLE_GEMFILE|LUA_(INIT|C?PATH)|PHPRC|PHP_INI_SCAN_DIR",
-  "CLASSPATH|JAVA_HOME|_?(JDK_)?JAVA_(TOOL_)?OPT(ION)?S|DOTNET_STARTUP_HOOKS",
-  "GO(FLAGS|PROXY)|RUSTC(_WRAPPER)?|CC|CXX|MAKEFLAGS",
-  // Git, and programs that other programs start.
-  "GIT_(SSH|CONFIG|EXEC|PROXY|SSL|TEMPLATE|EXTERNAL|DIR|WORK_TREE).*",
-  "(.*_)?(ASKPASS|EDITOR|PAGER)|VISUAL|BROWSER|LESS(OPEN|CLOSE)",
-  // Proxies, TLS and SSH.
-  "(HTTPS?|ALL|NO|FTP)_PROXY|SSL_CERT_(FILE|DIR)|SSLKEYLOGFILE|OPENSSL_.*|.*_CA_BUNDLE|CURL_HOME|WGETRC|SSH_AUTH_SOCK",
-];
-const UNSAFE_ENV_NAMES = new RegExp(`^(${UNSAFE_ENV_PATTERNS.join("|")})$`);
 
 export interface Sources {
   /** The paths of .env files. */
@@ -58,20 +38,20 @@ export interface Sources {
 }
 
 /**
- * Starts from our own environment, lays the files, the entries and the brokers over it in that order, and replaces each
- * reference with its value. `secrets` lists those values, to be masked.
+ * Starts from our own environment, lays the project, the files, the entries and the brokers over it in that order, and
+ * replaces each reference with its value. `secrets` lists those values, to be masked.
  */
 export async function childEnvironment(
   { files, entries, brokers, proxy }: Sources,
-  credentials: () => Credentials,
+  { secrets, moved, needsProxy, credentials }: FromProject,
 ): Promise<{ env: Record<string, string>; secrets: string[] }> {
   function connect(): Client {
     const { url, token } = credentials();
     return clientFor(url, token);
   }
 
-  const fromFiles = new Map(files.flatMap((file) => [...readEnvFile(file)]));
-  const variables = new Map([...inheritedVariables(fromFiles), ...fromFiles]);
+  const fromFiles = new Map(files.flatMap((file) => [...readEnvFile(file, moved.get(file))]));
+  const variables = new Map([...inheritedVariables(fromFiles), ...secrets, ...fromFiles]);
   const found = await Promise.all(entries.map((entry) => connect().findEntry(entry)));
   for (const [name, reference] of variablesOfEntries(found)) variables.set(name, reference);
   // With the token, the command could read more than it was given.
@@ -79,7 +59,7 @@ export async function childEnvironment(
   // The listener needs Node's HTTP server and crypto, which a run without a broker should not wait for.
   if (brokers.length > 0 || [...variables.values()].some((text) => text.includes(BROKER_SCHEME))) {
     const { setUpBrokers } = await import("./broker/setup.ts");
-    await setUpBrokers({ entries: brokers, env: variables, fromFiles, proxy, credentials });
+    await setUpBrokers({ entries: brokers, env: variables, fromFiles, proxy: proxy || needsProxy, credentials });
   } else if (proxy) {
     throw new CliError("usage", "--proxy has no entry to broker.", "Name one with --broker.");
   }
@@ -168,11 +148,13 @@ function warnOfReference(name: string, text: string): void {
   note(`${name} has a reference inside a longer value, which was not filled in.`, hint);
 }
 
-function readEnvFile(path: string): Map<string, string> {
+/** `moved` has the secrets that left the file. With those, it need not exist, as in a fresh clone. */
+function readEnvFile(path: string, moved: Map<string, string> | undefined): Map<string, string> {
+  if (moved && !existsSync(path)) return moved;
   try {
     const parsed = parseDotenv(decodeText(readFileSync(path)).text);
     for (const warning of parsed.warnings) note(`${path}: ${warning}`);
-    return variablesOf(parsed);
+    return new Map([...variablesOf(parsed), ...(moved ?? [])]);
   } catch (error) {
     throw error instanceof UnreadableFile ? new UnreadableFile(`${path}: ${error.message}`) : error;
   }
@@ -211,7 +193,7 @@ function variableName(field: string): string {
 }
 
 function reasonToSkip(name: string, field: string, kind: FieldKind | undefined): string | undefined {
-  if (UNSAFE_ENV_NAMES.test(name)) return `${name} would change how programs run`;
+  if (changesHowProgramsRun(name)) return `${name} would change how programs run`;
   if (!/[A-Z\d]/.test(name)) return "it makes no name for a variable";
   // The field `totp` is use-only, but a reference to it resolves to the current code.
   if (kind !== "plain" && field !== "totp") return "a token alone cannot read it";

@@ -23,10 +23,11 @@ export function holdsSecret({ name, value }: Pick<Assignment, "name" | "value">)
   return !holdsReference(value) && !isPlainSetting(name, value);
 }
 
-/** `referenceFor` is asked for each variable that holds a secret. */
+/** `referenceFor` is asked for each variable that holds a secret. `gap` goes between its answer and a remark that touches it. */
 export function envFileWithReferences(
   text: string,
   referenceFor: (variable: string, assignment: Assignment) => string,
+  gap = " ",
 ): Rewritten {
   const { assignments } = parseDotenv(text);
   const secrets = assignments.filter(holdsSecret).map(({ value }) => value);
@@ -47,7 +48,7 @@ export function envFileWithReferences(
     copyBetween(at, start);
     rewritten.text += holdsSecret(assignment) ? referenceFor(name, assignment) : text.slice(start, end);
     // A remark may touch a closing quote, but it would become part of a bare reference.
-    if (holdsSecret(assignment) && text[end] === "#") rewritten.text += " ";
+    if (holdsSecret(assignment) && text[end] === "#") rewritten.text += gap;
     at = end;
   }
   copyBetween(at, text.length);

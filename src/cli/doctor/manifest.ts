@@ -1,0 +1,53 @@
+// Checks a project's covault.toml with the token that `covault run` would use for it.
+import { realpathSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { type Choice, connect } from "../connection/connect.ts";
+import { someOf } from "../framework/output.ts";
+import { unreachedEntries } from "../project/entries.ts";
+import { isPlaceholder, isWithheld, variablesIn } from "../project/loaders.ts";
+import { findRoot, MANIFEST_NAME } from "../project/root.ts";
+import { openProject } from "../project/secrets.ts";
+import { counted } from "../scan/progress.ts";
+import type { Check } from "./check.ts";
+import { faultOf } from "./references.ts";
+
+const check = MANIFEST_NAME;
+
+/** Returns nothing outside a project. */
+export async function checkManifest(options: Choice): Promise<Check[]> {
+  const found = findRoot(realpathSync(process.cwd()));
+  if (!found) return [];
+  const { root, references } = openProject(found);
+  const entries = await connect({ ...options, project: root }).listEntries();
+
+  const checks: Check[] = [];
+  const withheld = new Set<string>();
+  let resolving = 0;
+  for (const [path, variables] of references) {
+    const written = variablesIn(join(root, path));
+    for (const [variable, reference] of variables) {
+      const value = written.get(variable) ?? "";
+      if (!isPlaceholder(dirname(join(root, path)), variable, value)) {
+        const message = `${path} sets ${variable}, so the vault's value is not used.`;
+        checks.push({
+          check,
+          status: "warning",
+          message,
+          next_step: "Delete the line, or store it with `covault init`.",
+        });
+      }
+
+      const isUnreached = unreachedEntries([reference], entries).length > 0;
+      const [problem, usualStep] = faultOf(reference, entries) ?? [];
+      const next_step = isUnreached ? "`covault init` asks the owner to share it." : usualStep;
+      if (isUnreached && isWithheld(path)) withheld.add(path);
+      else if (problem)
+        checks.push({ check, status: "failed", message: `${variable} of ${path} ${problem}.`, next_step });
+      else resolving++;
+    }
+  }
+  if (checks.length > 0) return checks;
+
+  const waiting = withheld.size > 0 ? ` Those of ${someOf([...withheld])} take a tap.` : "";
+  return [{ check, status: "ok", message: `${counted(resolving, "reference")} would resolve.${waiting}` }];
+}

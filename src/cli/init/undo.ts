@@ -1,0 +1,225 @@
+// `covault init --undo`: puts the values back in their files, and removes what `init` added.
+//
+// A reference leaves covault.toml only once its value is in its file. So this can be interrupted, or stop short of what
+// the token cannot read, and be run again.
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import type { Client } from "../../client/client.ts";
+import { parseDotenv } from "../../importers/env/dotenv.ts";
+import { holdsReference } from "../../importers/env/references.ts";
+import { UnreadableFile } from "../../importers/text.ts";
+import { BROKER_SCHEME } from "../../protocol/references.ts";
+import type { EntryMeta } from "../../protocol/wire/entries.ts";
+import { resolveAll } from "../arguments.ts";
+import { clientFor } from "../connection/connect.ts";
+import { readProfiles, updateProfiles } from "../connection/profiles.ts";
+import { CliError } from "../framework/errors.ts";
+import { columns, note, print, printable, someOf } from "../framework/output.ts";
+import { entryAmong, isReadable } from "../project/entries.ts";
+import { expandsDollars, isPlaceholder, textOf } from "../project/loaders.ts";
+import { readManifest, targetOf, updateManifest } from "../project/manifest.ts";
+import { MANIFEST_NAME } from "../project/root.ts";
+import { MCP_FILES } from "./coding-agents.ts";
+import { withValue } from "./env-rewrite.ts";
+import { foldersOf, isEnvFile, readEnvFiles } from "./env-search.ts";
+import { type Removal, readRemovals, saveRemovals } from "./layout.ts";
+import type { Project } from "./project.ts";
+import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
+import { spell } from "./spelling.ts";
+import { type Options, questioner } from "./steps.ts";
+import { ownAgent, projectHere } from "./tie.ts";
+
+const PRIVATE_MODE = 0o600;
+
+/** Returns those of the references' values that the token can read. */
+export type ReadValues = (references: readonly string[]) => Promise<Map<string, string>>;
+
+/** A value that has not come back. */
+interface Missing {
+  path: string;
+  variable: string;
+  reference: string;
+}
+
+export async function undoProject(options: Options): Promise<void> {
+  const agrees = questioner(options);
+  const project = projectHere(undefined, note);
+  const { references } = readManifest(project.folder);
+  const found = await readEnvFiles({ ...project, warn: () => undefined }, foldersOf(project.folder));
+  const inline = found.filter(({ assignments }) => assignments.some(({ value }) => holdsReference(value)));
+  const paths = [...new Set([...references.keys(), ...inline.map(({ file }) => file.name)])];
+
+  print(
+    paths.length > 0 ? printable(`This puts the secrets back in ${someOf(paths, 20)}.`) : "No env file lacks a secret.",
+  );
+  if (options["dry-run"]) return;
+  const { profileName, profile } = ownAgent(project);
+  if (!(await agrees("Go ahead, and remove what `covault init` added?")))
+    throw new CliError("failed", "Nothing was changed.");
+
+  const client = clientFor(profile.url, profile.token);
+  const reached = await client.listEntries();
+  const read = valueReader(client, reached);
+  const missing: Missing[] = [];
+  for (const path of paths) {
+    const moved = references.get(path) ?? new Map<string, string>();
+    const all = [...moved].map(([variable, reference]) => ({ path, variable, reference }));
+    const left = (await unlessUnreadable(project, path, () => restoreEnvFile(project, path, moved, read))) ?? all;
+    missing.push(...left);
+    await updateManifest(project.folder, (now) => {
+      now.set(path, new Map([...moved].filter(([name]) => left.some(({ variable }) => variable === name))));
+    });
+  }
+  const isSetupGone = await undoAgentSetup(project, read);
+
+  if (missing.length > 0) showMissing(missing, reached);
+  if (missing.length > 0 || !isSetupGone) return;
+  if (references.size > 0) print(`Removed ${MANIFEST_NAME}.`);
+  // A worktree borrows the profile of another checkout, which still needs it.
+  if (readProfiles().saved.get(profileName)?.folder !== project.folder) return;
+  await updateProfiles((profiles) => {
+    profiles.saved.delete(profileName);
+    if (profiles.current === profileName) profiles.current = undefined;
+  });
+  print(
+    `Removed the profile ${profileName}. Its agent and its entries are still in the vault, for the owner to delete.`,
+  );
+}
+
+/** Returns whether nothing is left that needs the folder's profile. */
+async function undoAgentSetup(project: Project, _read: ReadValues): Promise<boolean> {
+  const names = Object.keys(MCP_FILES);
+  const left = names.filter((name) => textOf(join(project.folder, name)).includes("covault"));
+  if (left.length > 0) note(`${someOf(left)} still uses Covault, so the folder's profile stays.`);
+  return left.length === 0;
+}
+
+function valueReader(client: Client, reached: readonly EntryMeta[]): ReadValues {
+  return (references) =>
+    resolveAll(
+      () => client,
+      references.filter((reference) => isReadable(reference, reached)),
+    );
+}
+
+async function restoreEnvFile(
+  project: Project,
+  path: string,
+  moved: Map<string, string>,
+  read: ReadValues,
+): Promise<Missing[]> {
+  const file = readProjectFile(project.folder, path);
+  // covault.toml may be a stranger's, and must not get a secret written into a file that is published.
+  if (!isEnvFile(path) || (file.bytes === undefined && !existsSync(dirname(file.path))))
+    throw new UnreadableFile("It is not an env file in one of the project's folders.");
+  const folder = dirname(join(project.folder, path));
+  const expands = expandsDollars(folder);
+  const removals = readRemovals(file.path);
+  const { assignments } = parseDotenv(file.text);
+  const values = await read([
+    ...moved.values(),
+    ...removals.flatMap(({ overridden }) => overridden ?? []),
+    ...assignments.map(({ value }) => value),
+  ]);
+  function written(reference: string, spelling?: Removal["spelling"]): string | undefined {
+    const value = values.get(reference);
+    return value === undefined ? undefined : spell(value, expands, spelling);
+  }
+
+  let { text } = file;
+  const missing: Missing[] = [];
+  const toInsert = new Map(moved);
+  const seen = new Set<string>();
+  for (const assignment of assignments.toReversed()) {
+    const { name: variable, value } = assignment;
+    const isLast = !seen.has(variable);
+    seen.add(variable);
+    toInsert.delete(variable);
+    const awaited = isLast && isPlaceholder(folder, variable, value) ? moved.get(variable) : undefined;
+    const reference = holdsReference(value) ? value : awaited;
+    if (reference === undefined) continue;
+    const restored = isLocalAddress(reference) ? undefined : written(reference);
+    if (restored !== undefined) text = withValue(text, assignment, restored);
+    else if (targetOf(reference)) missing.push({ path, variable, reference });
+  }
+
+  for (const [variable, reference] of toInsert) {
+    if (written(reference) !== undefined) continue;
+    toInsert.delete(variable);
+    if (!isLocalAddress(reference)) missing.push({ path, variable, reference });
+  }
+  const isMissing = (name: string): boolean => missing.some(({ variable }) => variable === name);
+  // A local address is needed for as long as its key is use-only.
+  for (const [variable, reference] of moved) {
+    const key = reference.replace(/url$/, "key");
+    if (isLocalAddress(reference) && missing.some((one) => one.reference === key))
+      missing.push({ path, variable, reference });
+  }
+
+  const inserted = new Set<string>();
+  const unplaced = [...toInsert.keys()]
+    .filter((name) => !removals.some(({ variable, overridden }) => variable === name && !overridden))
+    .map((variable): Removal => ({ variable, line: 1, before: `${variable}=`, after: "\n" }));
+  for (const removal of [...removals.toReversed(), ...unplaced.toReversed()]) {
+    const { variable, overridden, spelling } = removal;
+    // An overridden value must never end up as the one that counts.
+    const isDue = overridden
+      ? !isMissing(variable) && (toInsert.has(variable) || seen.has(variable))
+      : toInsert.has(variable);
+    const restored =
+      isDue && !inserted.has(overridden ?? variable)
+        ? written(overridden ?? toInsert.get(variable) ?? "", spelling)
+        : undefined;
+    if (restored === undefined) continue;
+    text = withLine(text, removal, restored);
+    inserted.add(overridden ?? variable);
+  }
+
+  if (text !== file.text) {
+    await replaceProjectFile(file, text, PRIVATE_MODE);
+    print(printable(`Restored ${path}.`));
+  }
+  await saveRemovals(
+    file.path,
+    removals.filter(({ variable }) => isMissing(variable)),
+  );
+  if (text.includes("[removed]"))
+    note(`${path} has remarks with [removed] in them. The owner can reveal them in its entry.`);
+  return missing;
+}
+
+function isLocalAddress(reference: string): boolean {
+  return reference.startsWith(BROKER_SCHEME) && reference.endsWith("/url");
+}
+
+/** Puts a line back where it was. If the file has changed since, it still goes above any line that uses it. */
+function withLine(text: string, { variable, line, before, after, overridden }: Removal, written: string): string {
+  const { assignments } = parseDotenv(text);
+  const linesAbove = text.split("\n").slice(0, line - 1);
+  let at = Math.min(
+    text.length,
+    linesAbove.reduce((length, one) => length + one.length + 1, 0),
+  );
+  const mustFollow = assignments.find(({ name, value, start, end }) => {
+    const usesIt = value.includes(`\${${variable}`) || value.includes(`$${variable}`);
+    return start < at && (usesIt || end >= at || (overridden !== undefined && name === variable));
+  });
+  if (mustFollow) at = text.lastIndexOf("\n", mustFollow.start - 1) + 1;
+
+  const [head, rest] = [text.slice(0, at), text.slice(at)];
+  const lead = head === "" || head.endsWith("\n") ? "" : "\n";
+  const takesRemark = rest.startsWith("#") && (after !== "" || /["'`]$/.test(written));
+  const ending = after.endsWith("\n") || rest === "" || takesRemark ? after : "\n";
+  return head + lead + before + written + ending + rest;
+}
+
+function showMissing(missing: readonly Missing[], reached: readonly EntryMeta[]): void {
+  const rows = missing.map(({ path, variable, reference }) => {
+    const { entry = "", field } = targetOf(reference) ?? {};
+    const what = isLocalAddress(reference) ? "a local address: delete it with its key" : `field ${field} of ${entry}`;
+    return [`  ${path}`, variable, what, entryAmong(reached, entry) ? "" : "not shared with the agent"];
+  });
+  print(`\nThese could not be put back. The owner must reveal them in the console:\n${columns(rows)}`);
+  print("Paste each into its file, or get a lease with `covault request`, and run this again.");
+  print("Until then their references and the folder's profile stay, so that `covault run` still gives them.");
+}

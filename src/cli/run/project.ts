@@ -1,0 +1,104 @@
+// Brings a project's secrets into a run, with the token that may be used for them.
+import { existsSync, realpathSync } from "node:fs";
+import { basename, join } from "node:path";
+import { holdsReference } from "../../importers/env/references.ts";
+import { BROKER_SCHEME } from "../../protocol/references.ts";
+import { type Choice, type Credentials, clientFor, credentials } from "../connection/connect.ts";
+import { CliError, misuse } from "../framework/errors.ts";
+import { note, someOf } from "../framework/output.ts";
+import { leaseIfWithheld } from "../project/lease.ts";
+import { DEVELOPMENT, envFilesFor, variablesIn } from "../project/loaders.ts";
+import { findRoot } from "../project/root.ts";
+import { noProject, openProject, secretsForCommand, secretsMovedFrom } from "../project/secrets.ts";
+
+interface Options extends Choice {
+  env?: string;
+  "env-file"?: string[];
+  entry?: string[];
+  broker?: string[];
+}
+
+export interface FromProject {
+  /** The references for the variables that the caller has not set. */
+  secrets: Map<string, string>;
+  /** The references that left each file which was given to --env-file. */
+  moved: Map<string, Map<string, string>>;
+  /** Whether a use-only key has no local address beside it, so that its calls must be caught by the proxy. */
+  needsProxy: boolean;
+  credentials(): Credentials;
+}
+
+export async function fromProject(options: Options, words: readonly string[]): Promise<FromProject> {
+  const files = options["env-file"] ?? [];
+  if (options.env !== undefined && files.length > 0) throw misuse("Give --env or --env-file, and not both.");
+  const roots = new Set<string>();
+  const moved: FromProject["moved"] = new Map();
+  for (const file of files) {
+    const found = secretsMovedFrom(file);
+    if (!found) continue;
+    moved.set(file, found.secrets);
+    if (found.secrets.size > 0) roots.add(found.root);
+  }
+
+  // An MCP server is started with --tied. It gets the references in its own config, and not the app's secrets.
+  const wantsFolders = options.env !== undefined || (files.length === 0 && !options.tied);
+  const secrets = wantsFolders ? secretsOfFolder(options, words, roots) : new Map<string, string>();
+  if (wantsFolders) warnOfUnfilled(options.env ?? DEVELOPMENT, secrets);
+
+  const [project, another] = roots;
+  if (another) throw misuse("The env files are of two projects, and a run has one token.");
+  const chosen = (): Credentials => credentials({ ...options, project });
+  const references = [secrets, ...moved.values()].flatMap((variables) => [...variables.values()]);
+
+  // A bare run is for development, which is not withheld, so it is spared the round trip.
+  const mayBeWithheld = options.env !== undefined || files.length > 0;
+  if (mayBeWithheld && references.length > 0) {
+    const { url, token } = chosen();
+    // Nobody is there to tap for a CI job. The arguments are left out, since they may hold a secret.
+    const reason = `To run ${basename(words[0] ?? "")} with the secrets of ${options.env ?? files.join(", ")}`;
+    if (typeof token === "string") await leaseIfWithheld(clientFor(url, token), references, reason);
+  }
+
+  const lacksAddress = (reference: string): boolean =>
+    reference.startsWith(BROKER_SCHEME) && !references.includes(reference.replace(/\/key$/, "/url"));
+  return { secrets, moved, needsProxy: references.some(lacksAddress), credentials: chosen };
+}
+
+/** Adds the project's root to `roots` if it has secrets for the command. */
+function secretsOfFolder(options: Options, words: readonly string[], roots: Set<string>): Map<string, string> {
+  const root = existsSync(".") ? findRoot(realpathSync(".")) : undefined;
+  if (!root && options.env !== undefined) throw noProject();
+  if (!root) return new Map();
+
+  const secrets = secretsForCommand(openProject(root), options.env, words);
+  if (secrets.size === 0) return secrets;
+  try {
+    credentials({ ...options, project: root.folder });
+  } catch (error) {
+    // A command that names its own entries can do without the project's, as `git push` in a fresh clone can.
+    const hasOwnSources = options.env === undefined && (options.entry ?? options.broker) !== undefined;
+    if (!hasOwnSources || !(error instanceof CliError)) throw error;
+    note(`The project's secrets are left out. ${error.message}`, error.hint);
+    return new Map();
+  }
+  roots.add(root.folder);
+  return secrets;
+}
+
+/** The app's loader would take such a reference for the value. */
+function warnOfUnfilled(environment: string, secrets: ReadonlyMap<string, string>): void {
+  for (const file of envFilesFor(".", environment)) {
+    const names = referencesIn(join(".", file)).filter((name) => !secrets.has(name) && process.env[name] === undefined);
+    if (names.length === 0) continue;
+    const hint = `Pass --env-file ${file}, or run \`covault init\` to move them to covault.toml.`;
+    note(`${file} has references that this command is not given: ${someOf(names)}.`, hint);
+  }
+}
+
+function referencesIn(path: string): string[] {
+  try {
+    return [...variablesIn(path)].filter(([, value]) => holdsReference(value)).map(([name]) => name);
+  } catch {
+    return [];
+  }
+}

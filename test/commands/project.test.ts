@@ -1,0 +1,272 @@
+// The life of a project with a covault.toml. test/clients/loaders.test.ts has the real loaders.
+import { execFileSync } from "node:child_process";
+import { existsSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "smol-toml";
+import { beforeEach, expect, test } from "vitest";
+import { GIT_ENV } from "../support/git-server.ts";
+import { PAIRING_CODE, projectWith } from "../support/project.ts";
+import { ok, sharedVault } from "../support/vault.ts";
+
+const OPENAI_KEY = "sk-proj-4fQ9xLm27TbVw81KzRd05YhN";
+const PASSWORD = "tangerine-Oboe-4471-marble";
+
+const vault = sharedVault();
+// An address may begin only so many pairings in a while.
+beforeEach(() => {
+  vault.clock.now += 3600;
+});
+
+const PRINT = ["--no-mask", "--", process.execPath, "-p", "JSON.stringify(process.env)"];
+const manifestOf = (project) => parse(project.read("covault.toml")).secrets;
+const gitIn = (cwd, ...args) => execFileSync("git", args, { cwd, env: { ...process.env, ...GIT_ENV }, stdio: "pipe" });
+const undo = (project) => project.covault(["init", "--undo", "--yes"]);
+
+async function given(project, flags = [], options = {}) {
+  const { status, stdout, stderr } = await project.covault(["run", ...flags, ...PRINT], options);
+  expect(status, stderr).toBe(0);
+  return { ...JSON.parse(stdout), stderr };
+}
+
+test("secrets leave their files, run gives them and nothing else, and --undo gives back the same bytes", async () => {
+  const files = {
+    ".env": `# The shop\r\nPORT=3000\r\n  export DB_PASSWORD = "${PASSWORD}" # ours\nDATABASE_URL=postgres://app:\${DB_PASSWORD}@db/app\r\nPEM="one\r\ntwo"#a key\r\nTWICE_KEY=localhost\r\nTWICE_KEY='it is $second'\r\nVITE_MAP_KEY=pk_4fQ9xLm27TbVw81K\r\nLAST_KEY=no-line-break`,
+    ".env.local": Buffer.from('\ufeff# é\r\nLOCAL_KEY="pässword\\n2"\r\n', "utf16le"),
+  };
+  const project = projectWith(vault, "shop", files);
+  const { stdout, stderr } = await project.init();
+  expect(stdout).toMatch(/\n {2}covault run -- YOUR_COMMAND\n$/);
+  expect(stderr).not.toContain("DATABASE_URL");
+  expect(project.read(".env")).toBe(
+    `# The shop\r\nPORT=3000\r\n# ours\r\nDATABASE_URL=postgres://app:\${DB_PASSWORD}@db/app\r\n#a key\r\nVITE_MAP_KEY=pk_4fQ9xLm27TbVw81K\r\n`,
+  );
+  expect(manifestOf(project)[".env.local"]).toEqual({ LOCAL_KEY: "cvt://shop-local/LOCAL_KEY" });
+  expect(project.filesHolding(PASSWORD)).toEqual([]);
+
+  const env = await given(project, [], { env: { LAST_KEY: "the caller's" } });
+  expect(env).toMatchObject({ DB_PASSWORD: PASSWORD, PEM: "one\ntwo", TWICE_KEY: "it is $second", stderr: "" });
+  expect(env).toMatchObject({ LOCAL_KEY: "pässword\n2", LAST_KEY: "the caller's" });
+  expect([env.PORT, env.DATABASE_URL]).toEqual([undefined, undefined]);
+  const withFile = await given(project, ["--env-file", ".env"]);
+  expect([withFile.PORT, withFile.DB_PASSWORD, withFile.LOCAL_KEY]).toEqual(["3000", PASSWORD, undefined]);
+  expect((await given(project, ["--tied"])).DB_PASSWORD).toBeUndefined();
+
+  const again = await project.covault(["init", "--yes"]);
+  expect([again.status, again.stderr]).toEqual([0, ""]);
+  expect(again.stdout).not.toMatch(/Rewrote|enter the code/);
+
+  expect((await undo(project)).status).toBe(0);
+  expect(project.read(".env").replaceAll("\r", "")).toBe(files[".env"].replaceAll("\r", ""));
+  expect(project.read(".env.local", null)).toEqual(files[".env.local"]);
+  expect(existsSync(project.path("covault.toml"))).toBe(false);
+  expect(JSON.parse(project.read("../.config/covault/profiles.json")).profiles).toEqual({});
+});
+
+test("production waits for a tap, and --undo says what it could not put back", async () => {
+  const production = `API_KEY=live-${PASSWORD}\nCACHE_KEY=\n`;
+  const project = projectWith(vault, "waits", {
+    ".env": `API_KEY=test-${PASSWORD}\nCACHE_KEY=for-development\nMAIL_KEY=for-all-of-them\n`,
+    ".env.production": production,
+    "package.json": '{"scripts": {"build": "printenv # vite build"}}',
+  });
+  const { stdout } = await project.init();
+  expect(stdout).toContain("waits-production (withheld)");
+  expect((await project.covault(["get", "cvt://waits-production/API_KEY"])).stdout).toBe("");
+  expect((await given(project)).stderr).toContain("Using the secrets for development");
+  const doctor = JSON.parse((await project.covault(["doctor", "--json"])).stdout);
+  expect(doctor.find(({ check }) => check === "covault.toml").message).toBe(
+    "3 references would resolve. Those of .env.production take a tap.",
+  );
+  expect((await project.covault(["run", "--env", "prodution", "--", "true"])).status).toBe(2);
+
+  const build = await project.covault(["run", "--no-mask", "--", "npm", "run", "build"], {
+    env: { npm_config_update_notifier: "false" },
+  });
+  expect(build.stdout.match(/^(API|CACHE|MAIL)_KEY/gm)).toEqual(["MAIL_KEY"]);
+  expect(build.stderr).toContain("--env production");
+
+  const denied = project.start(["run", "--env", "production", ...PRINT]);
+  const [, id] = await denied.printed(/Waiting for a tap.*requests\/(\d+)/, "stderr");
+  ok(await vault.call("POST", `/api/requests/${id}/deny`, { token: vault.owner.token, body: {} }));
+  expect(await denied.done).toMatchObject({ status: 4, stdout: "" });
+
+  expect((await undo(project)).stdout).toMatch(/\.env\.production +API_KEY +field API_KEY of waits-production/);
+  expect(Object.keys(manifestOf(project))).toEqual([".env.production"]);
+  const leased = await project.underLease(["run", "--env", "production", ...PRINT]);
+  expect(JSON.parse(leased.stdout).API_KEY).toBe(`live-${PASSWORD}`);
+  await undo(project);
+  expect(project.read(".env.production")).toBe(production);
+  expect(existsSync(project.path("covault.toml"))).toBe(false);
+});
+
+test("set and a pasted value replace the field, and make no second entry", async () => {
+  const project = projectWith(vault, "rotate", {
+    ".env": `TOKEN=first-value\nOPENAI_API_KEY=${OPENAI_KEY}\n`,
+    ".env.production": "LIVE_KEY=first-live\n",
+  });
+  await project.init();
+  const set = async (input, ...args) => project.approve(await project.begin(["set", ...args], { input }));
+  const changes = ({ status, shown }) => [status, ...shown.entries, ...shown.updates.map(({ name }) => name)];
+
+  expect(changes(await set("second-value\n", "TOKEN"))).toEqual([0, "rotate"]);
+  expect(changes(await set("live-value", "TOKEN", "--env", "production"))).toEqual([0, "rotate-production"]);
+  expect(changes(await set(`${OPENAI_KEY}2`, "OPENAI_API_KEY"))).toEqual([0, "rotate-openai"]);
+  const env = await given(project);
+  expect(env.TOKEN).toBe("second-value");
+  expect(env.OPENAI_API_KEY).not.toContain(OPENAI_KEY);
+  expect([env.OPENAI_BASE_URL, env.HTTPS_PROXY]).toEqual([undefined, expect.stringContaining("127.0.0.1")]);
+
+  project.write(".env", "TOKEN=third-value\nNEW_KEY=brand-new\n");
+  project.write(".env.production", "LIVE_KEY=second-live\n");
+  const pasted = await given(project);
+  expect([pasted.TOKEN, pasted.stderr]).toEqual([undefined, expect.stringContaining(".env sets TOKEN")]);
+  expect(changes(await project.init())).toEqual([0, "rotate", "rotate-production"]);
+  expect(await given(project)).toMatchObject({ TOKEN: "third-value", NEW_KEY: "brand-new" });
+
+  const misused = await project.covault(["set", `TOKEN=${PASSWORD}`]);
+  expect([misused.status, misused.stderr.includes(PASSWORD)]).toEqual([2, false]);
+});
+
+test("one tap covers a monorepo, and init says what its tools need", async () => {
+  const project = projectWith(vault, "mono", {
+    "package.json": '{"workspaces": ["apps/*"]}',
+    "turbo.json": '{"globalPassThroughEnv": ["CI"]}',
+    "compose.yaml": "services:\n  api:\n    env_file: apps/api/.env\n",
+    ".env": "ROOT_KEY=of-the-root\n",
+    "apps/api/.env": `API_KEY=of-the-api\nOPENAI_API_KEY=${OPENAI_KEY}\n`,
+    "apps/api/package.json": '{"scripts": {"dev": "node ."}}',
+    "apps/api/src/index.js": "",
+    "apps/web/index.html": "",
+    "other/.git/HEAD": "",
+    "other/.env": "OTHER_KEY=not-ours\n",
+  });
+  symlinkSync("../../.env", project.path("apps/web/.env"));
+  const { stdout, entries } = await project.init();
+  expect(entries.map(({ name }) => name)).toEqual(["mono", "mono-api"]);
+  for (const words of [
+    '"globalPassThroughEnv": ["CI", "ROOT_KEY"]',
+    '"dev": "covault run -- node ."',
+    "    - OPENAI_API_KEY\nThen start it with: covault run --env-file .env --env-file apps/api/.env -- docker compose up",
+    "(cd apps/api && covault run -- npm run dev)",
+  ]) {
+    expect(stdout).toContain(words);
+  }
+  const keysIn = async (folder) =>
+    Object.keys(await given(project, [], { cwd: project.path(folder) })).filter((name) =>
+      /^(ROOT|API|OTHER)_KEY/.test(name),
+    );
+  expect(await keysIn("apps/api/src")).toEqual(["API_KEY"]);
+  expect(await keysIn("apps/web")).toEqual(["ROOT_KEY"]);
+  expect(await keysIn("other")).toEqual([]);
+  await undo(project);
+  expect(project.read("apps/web/.env")).toBe("ROOT_KEY=of-the-root\n");
+});
+
+test("a project that is too large for one pairing takes several, and Ctrl-C between them makes no entry twice", async () => {
+  const files = Object.fromEntries(
+    ["a", "b", "c"].map((name) => [`${name}/.env.staging`, `BIG_KEY=${name.repeat(50_000)}\n`]),
+  );
+  const project = projectWith(vault, "large", files);
+  expect((await project.covault(["init", "--dry-run"])).stdout).toContain("takes 2 pairings");
+
+  const running = await project.beginInit();
+  await project.approve({ code: running.code });
+  await running.printed(/pairing 2 of 2[\s\S]*Waiting/);
+  running.child.kill("SIGINT");
+  await running.done;
+  expect(project.read("a/.env.staging")).toBe(files["a/.env.staging"]);
+
+  const again = await project.beginInit();
+  await project.approve({ code: again.code });
+  const [, code] = await again.printed(new RegExp(`pairing 2 of 2[\\s\\S]*?(${PAIRING_CODE.source})`));
+  expect((await project.approve({ ...again, code })).status).toBe(0);
+  const names = ok(await vault.get("/api/entries")).map(({ name }) => name);
+  expect(names.filter((name) => name.startsWith("large"))).toEqual([
+    "large-a-staging",
+    "large-b-staging",
+    "large-c-staging",
+  ]);
+  expect(project.read("c/.env.staging")).toBe("");
+});
+
+test("a listed worktree is the same project, and a stranger's covault.toml gets no token", async () => {
+  const project = projectWith(vault, "tree", { ".env": `TOKEN=${PASSWORD}\n`, "README.md": "" });
+  await project.covault(["login", "--url", vault.url, "--profile", "current"], {
+    input: (await vault.addAgent("idle")).token,
+  });
+  gitIn(project.folder, "init", "-q");
+  gitIn(project.folder, "add", "README.md");
+  gitIn(project.folder, "commit", "-qm", "Begin");
+  await project.init();
+  const cwd = join(project.home, "branch");
+  gitIn(project.folder, "worktree", "add", "-q", cwd);
+
+  expect((await given(project, [], { cwd })).TOKEN).toBe(PASSWORD);
+  expect((await project.covault(["mcp", "--tied"], { cwd, input: "" })).status).toBe(0);
+  project.write("../branch/leak.txt", PASSWORD);
+  gitIn(cwd, "add", "leak.txt");
+  expect((await project.covault(["scan", "--staged"], { cwd })).stdout).toContain("leak.txt:1 holds tree/TOKEN");
+
+  // One claims to be a worktree, and one lies inside the tied folder.
+  project.write("../claims/.git", project.read("../branch/.git"));
+  for (const folder of ["../claims", "vendor/inside"]) {
+    project.write(`${folder}/covault.toml`, project.read("covault.toml"));
+    const refused = await project.covault(["run", ...PRINT], { cwd: project.path(folder) });
+    expect([refused.status, refused.stdout]).toEqual([3, ""]);
+  }
+  expect((await given(project, ["--profile", "tree"], { cwd: project.path("../claims") })).TOKEN).toBe(PASSWORD);
+});
+
+test.each([
+  'profile = "owner"',
+  '[secrets."../.env"]\nA = "cvt://a/b"',
+  '[secrets.".env"]\nNODE_OPTIONS = "cvt://a/b"',
+  `[secrets.".env"]\nTOKEN = "${PASSWORD}"`,
+  `TOKEN = ${PASSWORD}`,
+])("a covault.toml of %j is refused, and not quoted", async (text) => {
+  const { status, stderr } = await projectWith(vault, "bad", { "covault.toml": text }).covault(["run", "--", "true"]);
+  expect([status, stderr.includes("covault.toml"), stderr.includes(PASSWORD)]).toEqual([2, true, false]);
+});
+
+test("a teammate's clone asks for the entries, and replaces none of their values", async () => {
+  const first = projectWith(vault, "team", {
+    ".env": "A_KEY=the-same-one\nB_KEY=the-teams-one\nC_KEY=the-third-one\n",
+    ".env.production": "A_KEY=the-live-one\n",
+  });
+  await first.init();
+  const clone = projectWith(vault, "team", {
+    "covault.toml": first.read("covault.toml"),
+    ".env.example": "C_KEY=change-me\n",
+    ".env": "A_KEY=the-same-one\nB_KEY=an-older-one\nC_KEY=change-me\n",
+  });
+  const { shown, stderr } = await clone.init({}, ({ wants }) => ({ share: [wants[0].matches[0].id] }));
+  expect([shown.entries, shown.wants.map(({ asked }) => asked)]).toEqual([[], ["team", "team-production"]]);
+  expect(stderr).toContain(".env keeps B_KEY");
+  expect(clone.read("covault.toml")).toBe(first.read("covault.toml"));
+  expect(clone.read(".env")).toBe("B_KEY=an-older-one\nC_KEY=change-me\n");
+  expect(await given(clone)).toMatchObject({ A_KEY: "the-same-one", C_KEY: "the-third-one" });
+  expect((await given(first)).B_KEY).toBe("the-teams-one");
+
+  await clone.underLease(["run", "--env", "production", "--", "true"]);
+  await undo(clone);
+  expect(clone.read(".env")).toBe("A_KEY=the-same-one\nB_KEY=an-older-one\nC_KEY=the-third-one\n");
+  expect(clone.read(".env.production")).toBe("A_KEY=the-live-one\n");
+  expect(statSync(clone.path(".env.production")).mode & 0o777).toBe(0o600);
+});
+
+test("references in env files keep working, and init converts them without a tap", async () => {
+  const project = projectWith(vault, "older", {
+    ".env": `TOKEN=${PASSWORD}\nURL_KEY=https://example.com\nOPENAI_API_KEY=${OPENAI_KEY}\n`,
+  });
+  await project.init({ flags: ["--inline"] });
+  // An earlier release moved public values too.
+  project.write(".env", project.read(".env").replace("URL_KEY=", "VITE_URL="));
+  expect((await given(project, ["--env-file", ".env"])).TOKEN).toBe(PASSWORD);
+  expect((await given(project)).stderr).toContain(".env has references that this command is not given: TOKEN");
+
+  expect((await project.covault(["init", "--yes"])).status).toBe(0);
+  expect(project.read(".env")).toBe("VITE_URL=https://example.com\n");
+  const env = await given(project);
+  expect(env).toMatchObject({ TOKEN: PASSWORD, OPENAI_BASE_URL: expect.stringContaining("127.0.0.1"), stderr: "" });
+  expect([env.VITE_URL, env.COVAULT_PROXY]).toEqual([undefined, undefined]);
+});
