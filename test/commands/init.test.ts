@@ -259,6 +259,13 @@ test("MCP servers get their secrets as before, and coding agents are set up once
   const again = await project.covault(["init", "--yes"]);
   expect(again.stdout).not.toMatch(/Rewrote|Added/);
   expect(again.stderr).toBe("");
+
+  expect((await project.covault(["init", "--undo", "--yes"])).stdout).toContain("Removed the profile");
+  expect(JSON.parse(project.read(".mcp.json"))).toEqual({ mcpServers });
+  expect([project.read("AGENTS.md"), project.read(".claude/settings.json").includes("covault")]).toEqual([
+    "# Rules\n",
+    false,
+  ]);
 });
 
 test("a folder's tie comes ahead of the current profile, and an admin's login says what it displaces", async () => {

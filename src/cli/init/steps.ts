@@ -14,7 +14,7 @@ import { isWithheld } from "../project/loaders.ts";
 import { type References, readManifest, setReference, targetOf, updateManifest } from "../project/manifest.ts";
 import { MANIFEST_NAME } from "../project/root.ts";
 import { groupIntoEntries, splitIntoPairings } from "./batches.ts";
-import { applyEdit, type Edit, PASSAGE_EDIT, planEdits } from "./coding-agents.ts";
+import { applyEdit, type Edit, planEdits } from "./coding-agents.ts";
 import { warnOfCopies, warnOfGit } from "./copies.ts";
 import { type EnvMove, type Planning, planEnvFiles } from "./env-files.ts";
 import { type Places, referenceOf, withoutSecrets, withReferences } from "./env-rewrite.ts";
@@ -78,9 +78,10 @@ export async function initProject(options: Options): Promise<void> {
     return warnOfGit(project, moves);
   }
 
-  const hasWork = secrets.length + wants.length > 0 || edits.some((edit) => edit !== PASSAGE_EDIT);
+  const hasWork = secrets.length + wants.length > 0 || edits.some((edit) => !edit.isPassage);
   if ((hasWork || !tie.agent) && !(await agrees("Go ahead?"))) throw new CliError("failed", "Nothing was changed.");
-  const wantsPassage = edits.includes(PASSAGE_EDIT) && (await agrees("Add the passage to AGENTS.md?"));
+  const passages = edits.filter((edit) => edit.isPassage).map((edit) => edit.file);
+  const wantsPassage = passages.length > 0 && (await agrees(`Add the passage to ${passages.join(" and ")}?`));
 
   const { profileName, client, places } = await storeSecrets(project, tie, {
     secrets,
@@ -107,7 +108,7 @@ export async function initProject(options: Options): Promise<void> {
   warnOfCopies(project, stored);
   warnOfAccess(project, envMoves, places, wants, nowReached);
 
-  for (const edit of edits.filter((edit) => edit !== PASSAGE_EDIT || wantsPassage)) {
+  for (const edit of edits.filter((edit) => !edit.isPassage || wantsPassage)) {
     if (await applyEdit(project, edit)) print(`Added ${edit.what} to ${edit.file}.`);
   }
   flush(warnings);

@@ -16,13 +16,14 @@ import { readProfiles, updateProfiles } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
 import { columns, note, print, printable, someOf } from "../framework/output.ts";
 import { entryAmong, isReadable } from "../project/entries.ts";
-import { expandsDollars, isPlaceholder, textOf } from "../project/loaders.ts";
+import { expandsDollars, isPlaceholder } from "../project/loaders.ts";
 import { readManifest, targetOf, updateManifest } from "../project/manifest.ts";
 import { MANIFEST_NAME } from "../project/root.ts";
-import { MCP_FILES } from "./coding-agents.ts";
+import { planUndoneEdits, undoEdit } from "./coding-agents.ts";
 import { withValue } from "./env-rewrite.ts";
 import { foldersOf, isEnvFile, readEnvFiles } from "./env-search.ts";
 import { type Removal, readRemovals, saveRemovals } from "./layout.ts";
+import { planMcpUndo } from "./mcp-undo.ts";
 import type { Project } from "./project.ts";
 import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
 import { spell } from "./spelling.ts";
@@ -87,11 +88,20 @@ export async function undoProject(options: Options): Promise<void> {
 }
 
 /** Returns whether nothing is left that needs the folder's profile. */
-async function undoAgentSetup(project: Project, _read: ReadValues): Promise<boolean> {
-  const names = Object.keys(MCP_FILES);
-  const left = names.filter((name) => textOf(join(project.folder, name)).includes("covault"));
-  if (left.length > 0) note(`${someOf(left)} still uses Covault, so the folder's profile stays.`);
-  return left.length === 0;
+async function undoAgentSetup(project: Project, read: ReadValues): Promise<boolean> {
+  const configs = await planMcpUndo(project, async (reference) => (await read([reference])).get(reference));
+  for (const { file, text, unread } of configs) {
+    if (text !== file.text) {
+      await replaceProjectFile(file, text);
+      print(`Restored ${file.name}.`);
+    }
+    if (unread.length > 0)
+      note(`${file.name} still needs ${someOf(unread, 20)}.`, "The owner must reveal them in the console.");
+  }
+  for (const edit of await planUndoneEdits(project)) {
+    if (await undoEdit(project, edit)) print(`Removed ${edit.what} from ${edit.file}.`);
+  }
+  return configs.every(({ unread }) => unread.length === 0);
 }
 
 function valueReader(client: Client, reached: readonly EntryMeta[]): ReadValues {
