@@ -50,6 +50,7 @@ const ALLOWED = {
     "jsonc-parser",
     "smol-toml",
     "yaml",
+    "cross-spawn",
     "uqr",
     "@lydell/node-pty",
   ],
