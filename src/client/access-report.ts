@@ -18,6 +18,7 @@ export interface EntryAccess {
   id: number;
   /** Null once it is erased, or if the caller does not reach it. */
   name: string | null;
+  /** Whether it saw a secret. If it neither saw nor used one, it saw only something like a username. */
   seen: boolean;
   used: boolean;
   firstAt: number;
@@ -70,7 +71,7 @@ function add(agents: Map<number, AgentAccess>, record: AuditRecord): void {
   const unread = { id: entry_id, name: entry_name, seen: false, used: false, firstAt: at, lastAt: at };
   const entry: EntryAccess = agent.entries.get(entry_id) ?? unread;
   agent.entries.set(entry_id, entry);
-  entry[how] = true;
+  if (!record.only_labels) entry[how] = true;
   entry.firstAt = Math.min(entry.firstAt, at);
   entry.lastAt = Math.max(entry.lastAt, at);
 }

@@ -1,6 +1,6 @@
 // Exports the audit log as CSV, and the change log as JSON lines. The CLI and the console write the same files.
 
-import type { AuditRecord } from "../protocol/wire/audit.ts";
+import type { AuditQuery, AuditRecord } from "../protocol/wire/audit.ts";
 import type { Client } from "./client.ts";
 import { lists } from "./lists.ts";
 
@@ -27,6 +27,7 @@ const COLUMNS = [
   "job_ref",
   "job_run",
   "job_subject",
+  "only_labels",
 ] as const;
 
 /**
@@ -49,6 +50,7 @@ function csvRow(record: AuditRecord): string {
   const values = {
     ...record,
     at: new Date(record.at * 1000).toISOString(),
+    only_labels: record.only_labels && "true",
     method: methodInWords(record),
     refs: record.refs?.join(" "),
     job_repository: record.job?.repository,
@@ -68,16 +70,16 @@ export function callInWords(record: AuditRecord): string {
   return [method, path, pushed].filter(Boolean).join(" ");
 }
 
-/** Says which job got a token, on one line. It is empty for a record of anything else. */
+/** Says which job got a token or was refused one, on one line. It is empty for a record of anything else. */
 export function jobInWords({ job = {} }: AuditRecord): string {
   const { repository, ref, run, subject } = job;
   return [repository ?? subject, ref, run && `run ${run}`].filter(Boolean).join(" · ");
 }
 
 /** Yields the audit log a page at a time, newest first. */
-export async function* auditCsv(client: Client): AsyncGenerator<string> {
+export async function* auditCsv(client: Client, filter: Partial<AuditQuery> = {}): AsyncGenerator<string> {
   yield `${COLUMNS.join(",")}\r\n`;
-  for await (const records of client.pages(lists.audit())) {
+  for await (const records of client.pages(lists.audit(filter))) {
     yield records.map(csvRow).join("");
   }
 }

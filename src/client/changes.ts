@@ -2,6 +2,7 @@
 // Pass the result to `Client.apply`, or to `Client.park` if someone else is to tap.
 import { SIGNED_ROUTES, type SignedAction } from "../protocol/signed-routes.ts";
 import type { Agent, AgentUpdate, AgentWithToken, Group, NewAgent } from "../protocol/wire/agents.ts";
+import type { ExposureDone } from "../protocol/wire/audit.ts";
 import type {
   AnyEntry,
   ChangedEntries,
@@ -60,6 +61,8 @@ export const changes = {
   trashEntry: (id: number) => change("entry.delete", { id }),
   purgeEntry: (id: number) => change("entry.delete", { id, query: { purge: "true" } }),
   restoreEntry: (id: number) => change<EntryMeta>("entry.restore", { id }),
+  restoreEntries: (entry_ids: number[]) => change<ChangedEntries>("entry.restore_many", { body: { entry_ids } }),
+  markExposureDone: (id: number, done: ExposureDone) => change("exposure.done", { id, body: done }),
   revealEntry: (id: number, version?: number) => change<Entry>("entry.reveal", { id, body: { version } }),
   rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("entry.rollback", { id, body: rollback }),
 

@@ -8,7 +8,14 @@ import { LOCATION_HEADER } from "../protocol/headers.ts";
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
-import type { AuditQuery, AuditRecord, AuditRetention, Exposure, UnusedShares } from "../protocol/wire/audit.ts";
+import type {
+  AuditQuery,
+  AuditRecord,
+  AuditRetention,
+  ChangeHead,
+  Exposure,
+  UnusedShares,
+} from "../protocol/wire/audit.ts";
 import type { RestorePage, RestoreRequest } from "../protocol/wire/backup.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type {
@@ -273,6 +280,11 @@ export class Client extends Connection {
 
   exposure(agentId: number): Promise<Exposure[]> {
     return this.all(`/api/agents/${agentId}/exposure`);
+  }
+
+  /** Returns the number of the latest change, which tells whether the vault has changed. */
+  changeHead(): Promise<ChangeHead> {
+    return this.#get("/api/changes/head");
   }
 
   /** Returns the entries of which a scan has found a value. Those with no `leaked_fields` have since been rotated. */

@@ -81,6 +81,30 @@ export function breadthWarning({ claims }: Pick<Identity, "claims">): string | u
   return "This rule names no branch or environment, so anyone who can push to the repository can use it.";
 }
 
+/** Warns if a job could match both this rule and one of another agent, which would refuse the job or change its agent. */
+export function overlapWarning(
+  rule: Pick<Identity, "agent_id" | "issuer" | "audience" | "claims">,
+  existing: readonly Identity[],
+  nameOf = (agentId: number): string => `agent ${agentId}`,
+): string | undefined {
+  const overlapping = existing.filter(
+    ({ agent_id, issuer, audience, claims }) =>
+      agent_id !== rule.agent_id &&
+      issuer === rule.issuer &&
+      audience === rule.audience &&
+      Object.entries(claims).every(([name, value]) => !Object.hasOwn(rule.claims, name) || rule.claims[name] === value),
+  );
+  const warnings = overlapping.map(({ id, agent_id, claims }) => {
+    const moreClaims = Object.keys(rule.claims).length - Object.keys(claims).length;
+    const start = `Rule ${id} trusts such a job as ${nameOf(agent_id)}. A job that matches both`;
+    if (moreClaims === 0) return `${start} will be refused, until you delete one of them.`;
+    return moreClaims > 0
+      ? `${start} will stop acting as that agent.`
+      : `${start} will go on acting as that agent only.`;
+  });
+  return warnings.join(" ") || undefined;
+}
+
 /** What to put in the job's file, or for another issuer in its script. */
 export function jobLines(rule: Identity, vaultUrl: string): string {
   const platform = platformOf(rule);

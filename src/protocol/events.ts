@@ -6,6 +6,7 @@ export const EVENT_FAMILIES = {
   entry: ["create", "import", "update", "scopes", "rollback", "reveal", "delete", "restore", "purge", "expire"],
   agent: ["create", "register", "update", "rotate", "lock", "unlock", "delete"],
   canary: ["trip"],
+  exposure: ["done"],
   request: ["create", "approve", "deny"],
   call: ["grant"],
   pairing: ["approve"],

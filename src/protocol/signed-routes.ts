@@ -29,6 +29,8 @@ export const SIGNED_ROUTES = {
   "entry.reveal": { method: "POST", path: "/api/entries/:id/reveal", events: ["entry.reveal"] },
   "entry.rollback": { method: "POST", path: "/api/entries/:id/rollback", events: ["entry.rollback"] },
   "entry.restore": { method: "POST", path: "/api/entries/:id/restore", events: ["entry.restore"] },
+  "entry.restore_many": { method: "POST", path: "/api/entries/restore", events: ["entry.restore"] },
+  "exposure.done": { method: "POST", path: "/api/entries/:id/exposure/done", events: ["exposure.done"] },
   "agent.create": { method: "POST", path: "/api/agents", events: ["agent.create"] },
   "agent.update": { method: "PUT", path: "/api/agents/:id", events: ["agent.update", "agent.lock", "agent.unlock"] },
   "agent.rotate": { method: "POST", path: "/api/agents/:id/token", events: ["agent.rotate"] },

@@ -16,6 +16,7 @@ import pairings from "../../migrations/0012_pairings.sql";
 import callRequests from "../../migrations/0013_call_requests.sql";
 import identities from "../../migrations/0014_identities.sql";
 import minted from "../../migrations/0015_minted.sql";
+import lastDelivery from "../../migrations/0016_last_delivery.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -38,6 +39,7 @@ const MIGRATIONS: readonly string[] = [
   callRequests,
   identities,
   minted,
+  lastDelivery,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

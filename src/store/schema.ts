@@ -287,6 +287,8 @@ export const webhooks = sqliteTable("webhooks", {
   id: integer().primaryKey(),
   settings: text().notNull(),
   created_at: integer().notNull(),
+  last_at: integer(),
+  last_result: text(),
 });
 export type WebhookRow = typeof webhooks.$inferSelect;
 

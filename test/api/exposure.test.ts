@@ -1,4 +1,9 @@
 import { expect, test } from "vitest";
+import { decrypt, encrypt } from "../../src/crypto/envelope.ts";
+import { openKeyring } from "../../src/crypto/keyring.ts";
+import { PLACES } from "../../src/crypto/labels.ts";
+import { Verifier } from "../../src/proof/verify.ts";
+import { fromBase64 } from "../../src/protocol/bytes.ts";
 import { ok, refusal, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault({ env: { COVAULT_SANDBOX: "1" } });
@@ -237,4 +242,109 @@ test("a parked body's values are withheld from an admin that does not reach the 
   expect(ok(await vault.get(`/api/audit?agent_id=${member.id}`))).toContainEqual(
     expect.objectContaining({ action: "request.read", target: `request:${parkedCreate.id}`, entry_id: null }),
   );
+});
+
+const DATABASE = { host: "db-7f3a9c1e.example.com", port: "5432", database: "shop", username: "app", password: "seen" };
+const markDone = (entry, body) => vault.signed("POST", `/api/entries/${entry.id}/exposure/done`, body);
+
+test("an address, a port and a name are no secrets, but a connection string under such a name is", async () => {
+  const { agent, entry } = await seenEntry({ ...DATABASE, db: "postgres://app:pw@db.example.com/shop" });
+  expect(await toRotate(agent, entry)).toEqual(["password", "db"]);
+  await edit(entry, { fields: { ...DATABASE, password: "new" } });
+  expect(await exposureOf(agent, entry)).toMatchObject({ rotate_fields: [], needs_rotation: true });
+  expect(await exposureOf(agent, entry)).not.toHaveProperty("only_labels");
+});
+
+test("a read that showed no value, or no secret, is not reported as one that did, even after an edit", async () => {
+  const agent = await vault.addAgent("Reader");
+  const hidden = await vault.addEntry("Hidden", { key: useOnly("k"), card: hardwareOnly("c") }, agent.scope);
+  const login = await vault.addEntry("Login", { username: "zoe", password: "p" }, agent.scope);
+  const read = await vault.addEntry("Read", { password: "p" }, agent.scope);
+  for (const { id } of [hidden, read]) ok(await vault.get(`/api/entries/${id}`, agent));
+  ok(await vault.resolve([`cvt://${login.id}/username`], agent));
+
+  async function check() {
+    const exposures = ok(await vault.get(`/api/agents/${agent.id}/exposure`));
+    expect(exposures.map(({ name, only_labels }) => [name, only_labels])).toEqual([
+      ["Login", true],
+      ["Read", undefined],
+    ]);
+    const records = ok(await vault.get(`/api/audit?agent_id=${agent.id}`));
+    expect(records.map(({ entry_name, how, only_labels }) => [entry_name, how, only_labels])).toEqual([
+      ["Login", "seen", true],
+      ["Read", "seen", undefined],
+      ["Hidden", null, undefined],
+    ]);
+  }
+  await check();
+  await edit(hidden, { fields: { key: "readable" } });
+  await edit(login, { fields: { password: "p" } });
+  await edit(read, { fields: { key: useOnly("new") } });
+  await check();
+});
+
+test("a row that is marked as done comes back with a rollback or another read, and the log verifies", async () => {
+  const { agent, entry } = await seenEntry({ password: "seen", notes: "Ask Zoe" });
+  const other = await vault.addAgent("Other", { all_access: true });
+  ok(await vault.get(`/api/entries/${entry.id}`, other));
+  await edit(entry, { fields: { password: "new", notes: "Ask Zoe" } });
+  const { last_at } = await exposureOf(agent, entry);
+  const mark = { agent_id: agent.id, last_at };
+  ok(await markDone(entry, mark));
+  expect(await exposureOf(agent, entry)).toMatchObject({ rotate_fields: [], done: true, last_at });
+  expect(await toRotate(other, entry)).toEqual(["notes"]);
+
+  ok(await vault.signed("POST", `/api/entries/${entry.id}/rollback`, { to_version: 1 }));
+  expect(await toRotate(agent, entry)).toEqual(["password"]);
+  vault.clock.now += 60;
+  ok(await vault.get(`/api/entries/${entry.id}`, agent));
+  expect(await toRotate(agent, entry)).toEqual(["password", "notes"]);
+  expect(refusal(await markDone(entry, mark))).toBe("409 conflict");
+  expect(refusal(await markDone(entry, {}))).toBe("404 not_found");
+
+  for (const query of ["", "?purge=true"]) {
+    ok(await vault.signed("DELETE", `/api/entries/${entry.id}${query}`));
+    const whose = query ? other : agent;
+    expect(await exposureOf(whose, entry)).not.toHaveProperty("done");
+    ok(await markDone(entry, { agent_id: whose.id }));
+    expect(await exposureOf(whose, entry)).toMatchObject({ rotate_fields: [], done: true });
+  }
+  const verifier = new Verifier();
+  for (const record of ok(await vault.get("/api/changes"))) await verifier.add(record);
+});
+
+test("what a pairing moved is told from what its agent read afterwards", async () => {
+  const body = { agent_name: "Laptop", entries: [{ name: "shop", fields: { KEY: "moved" } }] };
+  const { code, key } = ok(await vault.call("POST", "/api/pairings", { body }));
+  ok(await vault.signed("POST", `/api/pairings/${code}/approve`, {}));
+  const { token } = ok(await vault.call("POST", "/api/pairings/result", { headers: { "X-API-Key": key } }));
+  const agent = { ...ok(await vault.get("/api/whoami", { token })), token };
+  const [entry] = ok(await vault.get("/api/entries", agent));
+  expect(await exposureOf(agent, entry)).toMatchObject({ moved: true, rotate_fields: ["KEY"] });
+  await edit(entry, { fields: { KEY: "new" } });
+  ok(await vault.get("/api/entries", agent));
+  expect(await exposureOf(agent, entry)).not.toHaveProperty("moved");
+  expect(await exposureOf({ id: 1 }, entry)).not.toHaveProperty("moved");
+});
+
+test("an address that format 2 stored, without marking it as a label, is no secret either", async () => {
+  const { agent, entry } = await seenEntry({ ...DATABASE, db: "postgres://app:pw@db.example.com/shop" });
+  const hostReader = await vault.addAgent("Host reader", { all_access: true });
+  ok(await vault.resolve([`cvt://${entry.id}/host`], hostReader));
+  await edit(entry, { fields: { ...DATABASE, password: "new", db: "postgres://app:pw@db.example.com/shop" } });
+
+  const [wrapped] = await vault.db.sql("select * from vault");
+  const keys = await openKeyring(fromBase64(vault.env.COVAULT_ROOT_KEY), wrapped);
+  const stored = "select stamp, v.version, outline from entries join entry_versions v on entry_id = id where id = ?";
+  for (const { stamp, version, outline } of await vault.db.sql(stored, entry.id)) {
+    const place = PLACES.entry("summary", entry.id, stamp, version);
+    const summary = await decrypt(keys, place, outline);
+    for (const field of summary.fields) if (field.name !== "username") field.label = undefined;
+    const replace = "update entry_versions set outline = ? where entry_id = ? and version = ?";
+    await vault.db.sql(replace, await encrypt(keys, place, summary), entry.id, version);
+  }
+
+  expect(await toRotate(agent, entry)).toEqual(["db"]);
+  expect(await exposureOf(hostReader, entry)).toMatchObject({ only_labels: true });
+  expect(ok(await vault.get(`/api/audit?agent_id=${hostReader.id}`))).toMatchObject([{ only_labels: true }]);
 });

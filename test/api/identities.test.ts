@@ -1,5 +1,6 @@
 import { decodeJwt, SignJWT, UnsecuredJWT } from "jose";
 import { beforeEach, expect, test } from "vitest";
+import { overlapWarning } from "../../src/client/identity-rules.ts";
 import { LIMITS } from "../../src/protocol/limits.ts";
 import { tokensOfRule } from "../../src/vault/audit/throttle.ts";
 import { sharedIssuer } from "../support/issuer.ts";
@@ -205,4 +206,35 @@ test("jobs that race share one fetch of the issuer's keys, and unknown keys caus
   for (let i = 0; i < 5; i++) await exchange(unknown);
   await Promise.all(Array.from({ length: 20 }, () => exchange(unknown)));
   expect(fetches()).toBe(1 + LIMITS.retriesPerMinute);
+});
+
+test("the log names each genuine job that is refused, and never takes a forged one's word", async () => {
+  const second = await vault.addAgent("Second");
+  ok(await addRule({ agent_id: second.id }));
+  const refused = [
+    await exchange(await issuer.sign({ ...claims, repository: "acme/tied" })),
+    await exchange(await issuer.sign({ repository: "acme/one" })),
+    await exchange(await issuer.sign({ repository: "acme/two" })),
+  ];
+  expect(refused.map(outcome)).toEqual(Array(3).fill([401, "identity_unmatched"]));
+  await exchange(await stranger.sign({ ...claims, iss: issuer.url, repository: "acme/forged" }));
+  const records = ok(await vault.get("/api/audit?action=identity.exchange&limit=4", vault.owner));
+  expect(records.map(({ reason, job }) => [reason, job?.repository])).toEqual([
+    ["identity_untrusted", undefined],
+    ["identity_unmatched", "acme/two"],
+    ["identity_unmatched", "acme/one"],
+    ["identity_ambiguous", "acme/tied"],
+  ]);
+  expect(JSON.stringify(await vault.db.dump())).not.toContain("acme");
+});
+
+test.each([
+  [{ a: 1, b: 2 }, /will be refused/],
+  [{ a: 1, b: 2, c: 3 }, /will stop acting as that agent/],
+  [{ a: 1 }, /will go on acting as that agent/],
+  [{ a: 1, b: 3 }, /^$/],
+])("a rule with the claims %j for another agent is warned of as %s", (claims, warning) => {
+  const existing = { id: 7, agent_id: 2, issuer: "i", audience: "v", claims: { a: 1, b: 2 } };
+  expect(overlapWarning({ ...existing, agent_id: 3, claims }, [existing]) ?? "").toMatch(warning);
+  expect(overlapWarning({ ...existing, claims }, [existing])).toBeUndefined();
 });

@@ -7,7 +7,7 @@ const share = (body) => vault.signed("POST", "/api/entries/share", body);
 const trash = (entry_ids) => vault.signed("POST", "/api/entries/trash", { entry_ids });
 const idsReachedBy = async (agent) => ok(await vault.get("/api/entries?view=meta", agent)).map(({ id }) => id);
 
-test("one tap shares or trashes 1,000 entries, which keep their other scopes", async () => {
+test("one tap shares, trashes or restores 1,000 entries, which keep their other scopes", async () => {
   const [kept, old, next] = [await vault.addAgent("Kept"), await vault.addAgent("Old"), await vault.addAgent("Next")];
   const entries = Array(1000).fill({ name: "x", scopes: `${kept.scope},${old.scope}`, fields: { a: "marked" } });
   const { ids } = ok(await vault.signed("POST", "/api/import", { entries }));
@@ -19,6 +19,12 @@ test("one tap shares or trashes 1,000 entries, which keep their other scopes", a
 
   expect(ok(await trash(ids))).toEqual({ changed: ids });
   expect(await idsReachedBy(next)).toEqual([]);
+
+  const restore = (entry_ids) => vault.signed("POST", "/api/entries/restore", { entry_ids });
+  expect((await restore([ids[0], 99_999])).status).toBe(404);
+  expect(ok(await restore(ids))).toEqual({ changed: ids });
+  expect(await idsReachedBy(next)).toEqual(ids);
+  expect(ok(await restore(ids))).toEqual({ changed: [] });
 });
 
 test("nothing changes if one entry is missing, trashed or forged, or the scopes contradict", async () => {

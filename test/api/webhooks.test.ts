@@ -151,3 +151,15 @@ test("a token alone can send only so many tests, and make only so many requests 
   vault.clock.now += 3600;
   ok(await ask());
 });
+
+test("a webhook is listed with its last delivery, whether that was a test or an event", async () => {
+  let status = 500;
+  const { vault, hook } = await hookedVault(["entry.create"], (_, response) => response.writeHead(status).end());
+  const last = async () => ok(await vault.get("/api/webhooks"))[0].last_delivery;
+  expect(await last()).toBeUndefined();
+  ok(await vault.call("POST", `/api/webhooks/${hook.id}/test`, { token: vault.owner.token }));
+  expect(await last()).toEqual({ at: vault.clock.now, delivered: false, result: "500" });
+  status = 204;
+  await vault.addEntry("New");
+  await expect.poll(last).toMatchObject({ delivered: true, result: "204" });
+});

@@ -70,6 +70,8 @@ inBrowser("incidents", () => {
     const [removed, added] = groups;
     const { id } = await vault.addAgent("Worker", { scopes: removed.scope });
     const path = `/api/agents/${id}`;
+    // The page must not hear of the changes below by itself.
+    await page.route("**/api/changes/head", (route) => route.fulfill({ json: { seq: 0 } }));
 
     await user.go(`/agents/${id}`, "Worker");
     await user.press("Edit");

@@ -3,7 +3,9 @@
 
 import type { Change } from "../../src/client/changes.ts";
 import { isToRotate } from "../../src/client/exposure.ts";
+import { overlapWarning } from "../../src/client/identity-rules.ts";
 import { lists } from "../../src/client/lists.ts";
+import { toldApart } from "../../src/client/namesakes.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute, SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
@@ -22,6 +24,7 @@ import { type Body, factsOf } from "./details.ts";
 import { approvalsEndingWith, type Removed } from "./key-approvals.ts";
 import {
   agentName,
+  agentNameClash,
   entryName,
   entryNames,
   keyName,
@@ -74,6 +77,15 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
       ? `Erase ${await entryName(id)} and its history for good. This cannot be undone.`
       : `Move ${await entryName(id)} to the trash. Agents lose it at once; you can restore it for 30 days.`,
   "entry.restore": async ({ id }) => `Restore ${await entryName(id)}, for those who reached it before.`,
+  "entry.restore_many": async ({ body }) => ({
+    sentence: `Restore ${countOfEntries(body)}, for those who reached them before.`,
+    said: ["entry_ids"],
+    facts: [["Entries", await manyEntryNames(body.entry_ids as number[], lists.trash())]],
+  }),
+  "exposure.done": async ({ id, body }) => ({
+    sentence: `Take ${await entryName(id)} off the list of ${body.agent_id ? `what to rotate for ${await agentName(String(body.agent_id))}` : "leaks"}. Its values stay as they are, so the vault takes your word that they are no secret, or have been ended at their service.`,
+    said: ["agent_id", "last_at"],
+  }),
   "entry.reveal": async ({ id, body }) =>
     `Reveal all the values of ${await entryName(id)}${body.version ? ` at version ${body.version}` : ""}, use-only ones included.`,
   "entry.rollback": describeRollback,
@@ -81,8 +93,10 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
   "vault.backup": () => "Download a backup of the whole vault. Whoever also has the root key can open it.",
   "entry.import": describeImport,
 
-  "agent.create": ({ body }) =>
-    named(`Create the ${body.admin ? "admin" : "agent"} ${quote(String(body.name))} and its token.`),
+  "agent.create": async ({ body }) =>
+    named(
+      `Create the ${body.admin ? "admin" : "agent"} ${quote(String(body.name))} and its token.${await agentNameClash(String(body.name))}`,
+    ),
   "agent.update": describeAgentUpdate,
   "agent.rotate": describeRotation,
   "agent.delete": describeDeletion,
@@ -117,7 +131,7 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
   }),
   "webhook.delete": async ({ id }) => {
     const webhook = await api().listed(lists.webhooks(), Number(id));
-    return `Delete the webhook ${webhook ? `to ${new URL(webhook.url).origin}` : id}. It will hear of nothing more.`;
+    return `Delete the webhook ${webhook ? `to ${new URL(webhook.url).origin} (webhook ${id})` : id}. It will hear of nothing more.`;
   },
   "webhook.redeliver": ({ id }) => `Send delivery ${id} to its webhook again.`,
 
@@ -180,8 +194,12 @@ async function describeIdentity({ body }: Subject): Promise<Wording> {
   const claimFacts = Object.entries(claims).map(
     ([name, value]): Fact => [`Claim ${quote(name)}`, typeof value === "string" ? quote(value) : String(value)],
   );
+  const rules = await api().listIdentities();
+  const agents = toldApart("agent", await api().listAgents());
+  const nameOf = (id: number): string => quote(agents.find((agent) => agent.id === id)?.name ?? `Agent ${id}`);
+  const overlap = overlapWarning({ agent_id, issuer, audience, claims }, rules, nameOf);
   return {
-    sentence: `Let any job with this identity act as ${await agentName(agent_id)}, without a tap.`,
+    sentence: `Let any job with this identity act as ${await agentName(agent_id)}, without a tap.${overlap ? ` ${overlap}` : ""}`,
     said: ["agent_id", "issuer", "audience", "claims"],
     facts: [["Issuer", quote(issuer)], ["Audience", quote(audience)], ...claimFacts],
   };
@@ -197,7 +215,8 @@ async function describePairing({ id: code, body }: Subject): Promise<Wording> {
   const sentences: string[] = [];
   if (agent_id === null) {
     const withEntries = entries.length > 0 ? `, with ${entriesOf(entries)} of its own` : "";
-    sentences.push(`Create ${agent}${withEntries}. Its token goes to the machine that began this pairing.`);
+    const clash = await agentNameClash(agent_name);
+    sentences.push(`Create ${agent}${withEntries}. Its token goes to the machine that began this pairing.${clash}`);
   } else if (entries.length > 0) {
     sentences.push(`Create ${entriesOf(entries)} for ${agent}.`);
   }

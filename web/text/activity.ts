@@ -20,6 +20,8 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "call.grant": ["let %t use %e for a call that needed a tap", "grant a call"],
   "entry.share": ["shared entries", "share entries"],
   "entry.delete_many": ["moved entries to the trash", "move entries to the trash"],
+  "entry.restore_many": ["restored entries", "restore entries"],
+  "exposure.done": ["marked %e as done on a list to rotate", "mark an entry as done"],
   "identity.create": ["created %t", "create an identity rule"],
   "identity.delete": ["deleted %t", "delete an identity rule"],
   "identity.exchange": ["got a job's token under %t", "exchange an identity token"],
@@ -91,6 +93,8 @@ const REASONS: Record<string, string> = {
   hardware_only: "Hardware-only field",
   use_only: "Use-only field",
   approval_required: "Needed a tap",
+  identity_unmatched: "No rule lets it in",
+  identity_ambiguous: "Rules of two agents match",
   call_denied: "Denied by an admin",
 };
 
@@ -110,14 +114,31 @@ const TARGET_OF: Record<string, string> = {
   "agent.register": "registration_key",
 };
 
+/** The actions that the filter finds under another, because they are other ways to do the same thing. */
+const FOUND_UNDER: Record<string, string[]> = {
+  "entry.read": ["entry.resolve", "entry.list", "entry.search", "entry.reveal", "entry.export"],
+  "entry.broker": ["entry.call", "entry.mint"],
+  "entry.scopes": ["entry.share"],
+  "entry.delete": ["entry.delete_many"],
+  "entry.restore": ["entry.restore_many"],
+  "entry.purge": ["entry.expire"],
+  "entry.leak": ["scan.match"],
+  "pairing.approve": ["pairing.read"],
+};
+
+/** The log has these only as refusals. One that succeeds is logged as the action that it is found under. */
+const ONLY_REFUSED = ["entry.share", "entry.delete_many", "entry.restore_many", "scan.match", "pairing.read"];
+
+const FILTERED = Object.entries(WORDS).filter(([action]) => !ONLY_REFUSED.includes(action));
+
 /** The options of the page's filter by action. */
-export const ACTION_CHOICES: [action: string, text: string][] = Object.entries(WORDS).map(([action, [done]]) => {
+export const ACTION_CHOICES: [actions: string, text: string][] = FILTERED.map(([action, [done]]) => {
   const [family = ""] = action.split(".");
   const kind = TARGET_OF[action] ?? TARGET_OF[family] ?? family;
   const noun = TARGETS[kind] ?? kind;
   const article = /^[aeiou]/.test(noun) ? "an" : "a";
   const text = done.replace("the canary %e", "a canary").replace("%e", "an entry").replace("%t", `${article} ${noun}`);
-  return [action, sentenceCase(text)];
+  return [[action, ...(FOUND_UNDER[action] ?? [])].join(), sentenceCase(text)];
 });
 
 /** Says what kind of change an action is, as in "create an agent". */
@@ -145,13 +166,14 @@ function wordingOf({ action, entry_id, target }: AuditRecord): Wording {
   return WORDS[action] ?? [`called ${action}`, `call ${action}`];
 }
 
-function actorInWords({ agent_id, agent_name, outcome }: AuditRecord): string {
+function actorInWords({ agent_id, agent_name, outcome, job }: AuditRecord): string {
   if (agent_name !== null) return agent_name;
   if (agent_id !== null) return `Agent ${agent_id}`;
+  if (job) return "A job";
   return outcome === "denied" ? "Someone" : "The vault";
 }
 
-function entryInWords({ entry_id, entry_name, target, target_name }: AuditRecord): string {
+export function entryInWords({ entry_id, entry_name, target, target_name }: AuditRecord): string {
   if (entry_name) return quote(entry_name);
   if (target?.startsWith("name:") && target_name) return `an entry named ${quote(target_name)}`;
   return entry_id === null ? "an entry" : `entry ${entry_id}`;

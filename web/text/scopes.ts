@@ -1,4 +1,6 @@
 // Names scopes for people. A deleted agent's scope can stay on entries, and is still shown under that agent's name.
+
+import { sharedAmong } from "../../src/client/namesakes.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { ScopeUse } from "../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../src/protocol/wire/entries.ts";
@@ -10,6 +12,18 @@ export function markDeleted(name: string): string {
 export function scopeLabel({ scope, name, former_name }: ScopeUse): string {
   if (former_name !== undefined) return markDeleted(former_name);
   return name ?? `Scope ${scope}`;
+}
+
+/** Says whose a scope is, where its name does not. An agent's own scope is its id in hex. */
+export function ownerOfScope({ scope, kind }: Pick<ScopeUse, "scope" | "kind">): string {
+  return kind === "group" ? `group ${scope}` : `agent ${Number.parseInt(scope, 16)}`;
+}
+
+/** Returns a function like `scopeLabel`, which tells apart the agents, and the groups, that share a name among these. */
+export function scopeLabeller(scopes: readonly ScopeUse[]): (use: ScopeUse) => string {
+  const keyOf = (use: ScopeUse): string => `${use.kind} ${scopeLabel(use)}`;
+  const isShared = sharedAmong(scopes.map(keyOf));
+  return (use) => (isShared(keyOf(use)) ? `${scopeLabel(use)} (${ownerOfScope(use)})` : scopeLabel(use));
 }
 
 export interface EntryScope {

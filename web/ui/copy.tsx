@@ -16,16 +16,45 @@ interface CopyButtonProps {
 export function CopyButton({ what, text }: CopyButtonProps): VNode {
   const [done, setDone] = useState(false);
   async function copy(): Promise<void> {
-    const value = typeof text === "string" ? text : await text();
+    const fetching = typeof text === "string" ? Promise.resolve(text) : text();
+    // Nothing may be awaited before this call.
+    const writing = writeWhenFetched(fetching);
+    const value = await fetching;
     if (value === undefined) return;
-    await navigator.clipboard.writeText(value).catch(() => {
-      throw new Error("The browser refused the clipboard. Show the value and copy it by hand.");
-    });
+    if (!(await writing)) await writeNow(value);
     toast(`Copied ${what}.`);
     setDone(true);
     setTimeout(() => setDone(false), CHECK_MARK_MS);
   }
   return <Button tone="quiet" icon={done ? "check" : "copy"} label={`Copy ${what}`} onClick={copy} />;
+}
+
+/**
+ * Safari lets a page write to the clipboard only during the click itself. So this starts the write at once, with a promise of
+ * the text. Returns whether it was written. If the fetch fails or is cancelled, the clipboard keeps what it had.
+ */
+async function writeWhenFetched(fetching: Promise<string | undefined>): Promise<boolean> {
+  const blob = fetching.then((value) => {
+    if (value === undefined) throw new Error("Nothing was fetched.");
+    return new Blob([value], { type: "text/plain" });
+  });
+  // A browser that refuses the write never looks at this promise.
+  blob.catch(() => undefined);
+  try {
+    await navigator.clipboard.write([new ClipboardItem({ "text/plain": blob })]);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** For a browser that takes no promise of the text. */
+async function writeNow(value: string): Promise<void> {
+  try {
+    await navigator.clipboard.writeText(value);
+  } catch {
+    throw new Error("The browser refused the clipboard. Show the value and copy it by hand.");
+  }
 }
 
 /** Shows text with a button that copies it, such as a token, a link or a command. */

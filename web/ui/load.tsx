@@ -14,7 +14,7 @@ export interface Loading<Value> {
 }
 
 /**
- * Calls `load`, and calls it again when a dependency changes or the console has changed the vault. The old value stays
+ * Calls `load`, and calls it again when a dependency changes or the vault has changed. The old value stays
  * on show meanwhile. With "once", only a retry loads again.
  */
 export function useLoad<Value>(load: () => Promise<Value>, dependencies: unknown[] | "once" = []): Loading<Value> {
@@ -97,6 +97,23 @@ async function loadAtLeast<Item>(path: string, minimum: number): Promise<Items<I
     next = page.next;
   }
   return { items, next };
+}
+
+const ROWS_AT_ONCE = 50;
+
+/** A long list that has been fetched whole. It draws the first rows, and a button that draws more. */
+export function Shortened<Item>(props: { items: readonly Item[]; children(shown: Item[]): ComponentChildren }): VNode {
+  const [most, setMost] = useState(ROWS_AT_ONCE);
+  return (
+    <>
+      {props.children(props.items.slice(0, most))}
+      {props.items.length > most && (
+        <div class="actions centred">
+          <Button onClick={() => setMost(2 * most)}>Show more</Button>
+        </div>
+      )}
+    </>
+  );
 }
 
 /** A list that may be long. It shows one page, and a button that fetches the next. */

@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import { auditCsv, callInWords, changeLines, jobInWords } from "../../client/audit-export.ts";
+import { withNamesToldApart } from "../../client/namesakes.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import type { Head, Report } from "../../proof/verify.ts";
 import type { AuditRecord } from "../../protocol/wire/audit.ts";
@@ -17,7 +18,11 @@ const AUDIT_TABLE: Table<AuditRecord> = {
   AT: (record) => timeOf(record.at),
   AGENT: (record) => record.agent_name ?? "-",
   ACTION: (record) => record.action,
-  ON: (record) => record.entry_name ?? record.entry_id ?? record.target_name ?? record.target ?? "",
+  ON: (record) =>
+    record.entry_name ??
+    record.entry_id ??
+    record.target_name ??
+    (record.job && record.outcome === "denied" ? "" : (record.target ?? "")),
   OUTCOME: (record) => record.reason ?? record.outcome,
   FROM: (record) => record.ip ?? "",
   CALL: callInWords,
@@ -37,7 +42,7 @@ export const AUDIT_COMMANDS = {
       const agent_id = options.agent === undefined ? undefined : await liveOrDeletedAgentId(client, options.agent);
       const limit = wholeNumber(options.limit ?? "50", "--limit");
       const { records } = await client.audit({ agent_id, limit });
-      showTable(options, records, AUDIT_TABLE, "Nothing matches.");
+      showTable(options, options.json ? records : withNamesToldApart(records), AUDIT_TABLE, "Nothing matches.");
     },
   }),
 

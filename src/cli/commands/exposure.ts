@@ -2,7 +2,7 @@
 
 import { changes } from "../../client/changes.ts";
 import type { Client } from "../../client/client.ts";
-import { isToRotate } from "../../client/exposure.ts";
+import { byUrgency, isOnlyMoved, isToRotate, trippedCanaries, verdictOf } from "../../client/exposure.ts";
 import { lists } from "../../client/lists.ts";
 import type { Exposure } from "../../protocol/wire/audit.ts";
 import { findLiveOrDeletedAgent, liveOrDeletedAgentId, type NamedAgent } from "../arguments.ts";
@@ -27,7 +27,7 @@ export const agentExposure = command({
   options: { ...ALL_PROFILES, ...JSON_AND_PROFILE },
   async run(options, agent) {
     if (options["all-profiles"]) {
-      const gathered = await whereverNamed(options, agent, (client, { id }) => client.exposure(id));
+      const gathered = await whereverNamed(options, agent, (client, { id }) => client.exposure(id).then(byUrgency));
       return showAcrossVaults(options, gathered, "It has seen no value.");
     }
     const client = connect(options);
@@ -46,7 +46,7 @@ export const agentOffboard = command({
       if (agent.isDeleted) note(`${profile}: already deleted.`);
       else await deleteAgent(client, agent.id, profile);
       const exposures = await client.exposure(agent.id);
-      return exposures.filter(isToRotate);
+      return byUrgency(exposures.filter(isToRotate));
     });
     const status = showAcrossVaults(options, gathered, "Nothing is left to rotate.");
     if (status !== 0) note("The agent may still have access there.", "Put right what failed, and run this again.");
@@ -101,8 +101,11 @@ function showAcrossVaults(options: { json?: boolean }, gathered: Gathered<Exposu
 export async function showExposure(options: { json?: boolean }, client: Client, id: number): Promise<void> {
   const exposures = await client.exposure(id);
   const name = await nameOfAgent(client, id);
-  showTable(options, exposures, EXPOSURE_TABLE, `${name} has seen no value.`);
-  if (!options.json) noteWhatToRotate(name, exposures);
+  showTable(options, options.json ? exposures : byUrgency(exposures), EXPOSURE_TABLE, `${name} has seen no value.`);
+  if (options.json) return;
+  noteWhatToRotate(name, exposures);
+  const trip = (await trippedCanaries(client)).get(id);
+  if (trip) note(`It was locked at ${timeOf(trip.at)} for asking for the canary ${trip.entry_name ?? trip.entry_id}.`);
 }
 
 function noteWhatToRotate(subject: string, exposures: readonly Exposure[]): void {
@@ -117,13 +120,23 @@ export function describeToRotate(entries: number): string {
   return entries === 0 ? "nothing to rotate" : `${entries} to rotate`;
 }
 
-function describeExposure({ how, rotate_fields, leaked_fields, deleted, name }: Exposure): string {
-  // A vault of an earlier release does not send this list.
-  const leaked = leaked_fields?.length > 0 ? ` (LEAKED: ${leaked_fields.join(", ")})` : "";
-  if (how === "used") return `only used${leaked}`;
-  if (rotate_fields.length > 0) return `ROTATE ${rotate_fields.join(", ")}${leaked}`;
-  if (deleted && name === null) return "erased, not known to be rotated";
-  return `rotated${leaked}`;
+const VERDICTS = {
+  used: "only used",
+  no_secret: "saw no secret",
+  done: "marked as done",
+  erased: "erased, not known to be rotated",
+  rotated: "rotated",
+};
+
+export function describeExposure(exposure: Exposure): string {
+  const verdict = verdictOf(exposure);
+  if (verdict !== "leaked" && verdict !== "rotate") return VERDICTS[verdict];
+  if (verdict === "rotate") {
+    const origin = isOnlyMoved(exposure) ? " (moved from its files by init)" : "";
+    return `ROTATE ${exposure.rotate_fields.join(", ")}${origin}`;
+  }
+  const apartFromLeak = describeExposure({ ...exposure, leaked_fields: [], moved: undefined });
+  return `${apartFromLeak} (LEAKED: ${exposure.leaked_fields.join(", ")})`;
 }
 
 function describeCredentials({ credentials_expire_at }: Exposure): string {

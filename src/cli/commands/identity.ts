@@ -6,6 +6,7 @@ import {
   identityRuleFor,
   type JobDescription,
   jobLines,
+  overlapWarning,
 } from "../../client/identity-rules.ts";
 import type { Identity } from "../../protocol/wire/identities.ts";
 import { agentId, wholeNumber } from "../arguments.ts";
@@ -44,6 +45,9 @@ export const IDENTITY_COMMANDS = {
 
       const warning = breadthWarning(rule);
       if (warning) note(warning, "Narrow it with --branch or --environment.");
+      const audience = rule.audience ?? client.origin;
+      const overlap = overlapWarning({ ...rule, agent_id, audience }, await client.listIdentities());
+      if (overlap) note(overlap, "See `covault identity list`.");
       if (job.platform === "github" && rule.audience && rule.audience !== client.origin) {
         const hint = "Leave out --audience, or have the job put a token of its own in COVAULT_ID_TOKEN.";
         note("In GitHub Actions, covault asks for a token whose audience is COVAULT_URL.", hint);

@@ -13,6 +13,8 @@ const WEBHOOK_TABLE: Table<Webhook> = {
   ORIGIN: (webhook) => new URL(webhook.url).origin,
   FORMAT: (webhook) => webhook.format ?? "json",
   EVENTS: (webhook) => webhook.events.join(","),
+  LAST: ({ last_delivery: last }) =>
+    last ? `${last.delivered ? "delivered" : "FAILED"} (${last.result}) ${timeOf(last.at)}` : "",
 };
 
 const DELIVERY_TABLE: Table<Delivery> = {

@@ -2,15 +2,17 @@ import {
   AuditQuery,
   AuditRecord,
   AuditRetention,
+  ChangeHead,
   ChangeRecord,
   Exposure,
+  ExposureDone,
   UnusedShares,
 } from "../../protocol/wire/audit.ts";
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
-import { describeRetention, listAudit, listChanges } from "../../vault/reports/activity.ts";
-import { listExposure, listLeaks } from "../../vault/reports/exposure.ts";
+import { describeHead, describeRetention, listAudit, listChanges } from "../../vault/reports/activity.ts";
+import { listExposure, listLeaks, markExposureDone } from "../../vault/reports/exposure.ts";
 import { listUnusedShares } from "../../vault/reports/unused-shares.ts";
-import { listRoute, type Route, route } from "../route.ts";
+import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const AUDIT_ROUTES: readonly Route[] = [
   listRoute({
@@ -41,6 +43,15 @@ export const AUDIT_ROUTES: readonly Route[] = [
     reply: ChangeRecord,
     handle: (gate, { query }) => listChanges(gate, query),
   }),
+  route({
+    method: "GET",
+    path: "/api/changes/head",
+    access: "admin",
+    action: "audit.head",
+    summary: "The number of the latest change",
+    reply: ChangeHead,
+    handle: describeHead,
+  }),
   listRoute({
     path: "/api/agents/:id/exposure",
     access: "admin",
@@ -59,6 +70,14 @@ export const AUDIT_ROUTES: readonly Route[] = [
     query: PageQuery,
     reply: Exposure,
     handle: (gate, { query }) => listLeaks(gate, query),
+  }),
+  signedRoute({
+    action: "exposure.done",
+    summary: "Take an entry off an agent's list to rotate, or off the list of leaks",
+    params: IdParams,
+    body: ExposureDone,
+    status: 204,
+    handle: (tap, { params, body }) => markExposureDone(tap, params.id, body),
   }),
   listRoute({
     path: "/api/unused-grants",

@@ -29,7 +29,7 @@ import {
 } from "../../protocol/wire/entries.ts";
 import { beginExport, exportPage } from "../../vault/entries/export.ts";
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
-import { shareEntries, trashEntries } from "../../vault/entries/many.ts";
+import { restoreEntries, shareEntries, trashEntries } from "../../vault/entries/many.ts";
 import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entries/read.ts";
 import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
@@ -135,6 +135,13 @@ export const ENTRY_ROUTES: readonly Route[] = [
     body: Trashing,
     reply: ChangedEntries,
     handle: (tap, { body }) => trashEntries(tap, body.entry_ids),
+  }),
+  signedRoute({
+    action: "entry.restore_many",
+    summary: "Restore many entries from the trash",
+    body: Trashing,
+    reply: ChangedEntries,
+    handle: (tap, { body }) => restoreEntries(tap, body.entry_ids),
   }),
   signedRoute({
     action: "entry.delete",

@@ -27,23 +27,24 @@ export const NewWebhook = body({
 });
 export type NewWebhook = z.output<typeof NewWebhook>;
 
+export const WebhookTest = z.object({
+  delivered: z.boolean(),
+  result: z.string().describe("The receiver's status code, or the reason why there was none"),
+});
+export type WebhookTest = z.output<typeof WebhookTest>;
+
 export const Webhook = z.object({
   id: Id,
   url: z.string().describe("A list gives only its origin, since the rest may be a credential"),
   format: Format,
   events: z.array(z.string()),
   created_at: Time,
+  last_delivery: WebhookTest.extend({ at: Time }).optional().describe("The latest attempt, which may be a test"),
 });
 export type Webhook = z.output<typeof Webhook>;
 
 export const WebhookWithSecret = Webhook.extend({ secret: z.string().describe("Shown once") });
 export type WebhookWithSecret = z.output<typeof WebhookWithSecret>;
-
-export const WebhookTest = z.object({
-  delivered: z.boolean(),
-  result: z.string().describe("The receiver's status code, or the reason why there was none"),
-});
-export type WebhookTest = z.output<typeof WebhookTest>;
 
 export const Delivery = z.object({
   id: Id,

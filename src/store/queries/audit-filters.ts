@@ -4,7 +4,7 @@
 // opens only the blocks that may hold a match. A summary only rules blocks out: each record is still tested itself. So the
 // result is exact, even when the instances' clocks differ and `at` does not rise with `id`.
 
-import { and, eq, gte, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, gte, inArray, or, type SQL, sql } from "drizzle-orm";
 import type { AuditQuery } from "../../protocol/wire/audit.ts";
 import { audit } from "../schema.ts";
 
@@ -42,11 +42,15 @@ function recordsFor({ entry_id, agent_id }: AuditQuery): SQL {
   return sql`audit not indexed`;
 }
 
+function actionsIn(list: string): string[] {
+  return list.split(",");
+}
+
 function recordMatches(filter: AuditQuery): SQL {
   const conditions = and(
     filter.agent_id === undefined ? undefined : eq(audit.agent_id, filter.agent_id),
     filter.entry_id === undefined ? undefined : eq(audit.entry_id, filter.entry_id),
-    filter.action === undefined ? undefined : eq(audit.action, filter.action),
+    filter.action === undefined ? undefined : inArray(audit.action, actionsIn(filter.action)),
     filter.outcome === undefined ? undefined : eq(audit.outcome, filter.outcome),
     filter.since === undefined ? undefined : gte(audit.at, filter.since),
   );
@@ -55,10 +59,10 @@ function recordMatches(filter: AuditQuery): SQL {
 
 /** A block's `kinds` looks like `,entry.read:ok,entry.totp:denied,`, and its `agent_kinds` like `,entry.read:ok:2,`. */
 function blockMayMatch({ action, outcome, agent_id, since }: AuditQuery): SQL {
-  const actionPart = action === undefined ? "" : `,${action}`;
+  const actionParts = action === undefined ? [""] : actionsIn(action).map((one) => `,${one}`);
   const outcomes = outcome === undefined ? ["ok", "denied"] : [outcome];
-  const tests = outcomes.map((wanted) => {
-    const kind = `${actionPart}:${wanted}`;
+  const kinds = actionParts.flatMap((part) => outcomes.map((wanted) => `${part}:${wanted}`));
+  const tests = kinds.map((kind) => {
     const hasKind = sql`instr(b.kinds, ${`${kind},`}) > 0`;
     if (agent_id === undefined) return hasKind;
     return sql`(${hasKind} and instr(b.agent_kinds, ${`${kind}:${agent_id},`}) > 0)`;

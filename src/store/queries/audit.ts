@@ -102,7 +102,7 @@ export interface Refusal {
   action: string;
   entryId: number | null;
   target: string | null;
-  /** The encrypted name that the caller asked for, if it asked by name. */
+  /** The encrypted name that the caller asked for, if it asked by name, or the encrypted job that it was. */
   askedName?: string | null;
   reason: string | null;
 }

@@ -51,11 +51,38 @@ export function recordMinted({ agentId, entry, expiresAt, at, ip }: MintedFor): 
   ];
 }
 
+/**
+ * Notes an admin's word that the values of this version need no more rotating, as far as the agent had seen them by `until`.
+ * Its row has `how` set to "done", and that time in `fields`. Its `last_at` is 0, because nothing was disclosed.
+ */
+export function markDone(agentId: number, entryId: number, version: number, until: number): Query[] {
+  return [
+    query(sql`delete from exposures where agent_id = ${agentId} and entry_id = ${entryId} and how = 'done'`),
+    query(sql`
+      insert into exposures (agent_id, entry_id, version, how, fields, last_at)
+      values (${agentId}, ${entryId}, ${version}, 'done', ${String(until)}, 0)`),
+  ];
+}
+
+/** When the agent last saw a value of the entry. It is null if it never did. */
+export function selectLastSeen(agentId: number, entryId: number): Query<{ at: number | null }> {
+  return query(sql<{ at: number | null }>`
+    select max(last_at) as at
+    from exposures
+    where agent_id = ${agentId} and entry_id = ${entryId} and how = 'seen'`);
+}
+
 /** One entry that an agent has seen or used. The entry's own columns are null once it has been erased. */
 export type ExposedEntryRow = (EntryRow | Record<keyof EntryRow, null>) & {
   entry_id: number;
   /** 1 if the agent has seen a value, and 0 if the vault only used one for it. */
   seen: number;
+  /** 1 if the vault has used a value for the agent. */
+  used: number;
+  /** 1 if an admin has marked it as done. */
+  done: number;
+  /** 1 if the last version that the agent saw is one that its own pairing wrote. */
+  moved: number;
   last_at: number;
   /** When the last credential that was minted for the agent expires, if any ever was. */
   minted_until: number | null;
@@ -76,15 +103,26 @@ export function selectExposedEntries(
   const joinEntry = sql`
     left join entries e on e.id = page.entry_id
     left join entry_versions v on v.entry_id = e.id and v.version = e.content_version`;
+  // Only a pairing writes a version in an admin's name, and logs it in the name of another agent.
+  const isMoved = sql`exists (
+    select 1
+    from entry_versions w
+    cross join audit a indexed by audit_by_entry
+      on a.entry_id = w.entry_id and a.agent_id = ${agentId} and a.at = w.created_at and a.entry_version = w.version
+    where w.entry_id = page.entry_id
+      and w.version = page.last_seen_version
+      and w.agent_id <> a.agent_id
+      and a.action in ('entry.create', 'entry.update'))`;
   return query(sql<ExposedEntryRow>`
     select
-      e.*, page.*, iif(page.fits, v.outline, null) as outline,
+      e.*, page.*, iif(page.fits, v.outline, null) as outline, ${isMoved} as moved,
       exists (select 1 from exposures where agent_id = ${ANYONE} and entry_id = page.entry_id) as has_leaked
     from (
       select page.*, total(v.outline_size) over rows_before < ${PAGE_ENVELOPE_CHARS} as fits
       from (
         select
-          entry_id, max(how = 'seen') as seen, max(last_at) as last_at,
+          entry_id, max(how = 'seen') as seen, max(how in ('used', 'minted')) as used, max(how = 'done') as done,
+          max(last_at) as last_at, max(iif(how = 'seen', version, null)) as last_seen_version,
           max(iif(how = 'minted', fields + 0, null)) as minted_until
         from exposures
         where agent_id = ${agentId}
@@ -106,6 +144,10 @@ export interface VersionKey {
 export interface ExposedVersionRow extends VersionKey {
   /** Which fields the agent saw, as the table `exposures` lists them. It is null if the agent saw none. */
   fields: string | null;
+  /** When the agent last saw any of them. */
+  seen_at: number | null;
+  /** Set if this version was marked as done. See `markDone`. */
+  done_until: number | null;
   /** The version's encrypted summary. It is null if the version's row is missing. */
   outline: string | null;
 }
@@ -113,8 +155,8 @@ export interface ExposedVersionRow extends VersionKey {
 const VERSIONS_PER_READ = 2000;
 
 /**
- * The versions that follow `after`, as many as fit in one reply. They are those that the agent has seen of `entryIds`, and
- * all the versions of `wholeHistoryIds`.
+ * The versions that follow `after`, as many as fit in one reply. They are those that the agent has seen of `entryIds`, or that
+ * were marked as done, and all the versions of `wholeHistoryIds`.
  */
 export function selectExposedVersions(
   agentId: number,
@@ -125,14 +167,14 @@ export function selectExposedVersions(
   const isNext = sql`(entry_id, version) > (${after.entry_id}, ${after.version})`;
   const joinVersion = sql`left join entry_versions v on v.entry_id = page.entry_id and v.version = page.version`;
   return query(sql<ExposedVersionRow>`
-    select page.entry_id, page.version, x.fields, v.outline
+    select page.entry_id, page.version, x.fields, x.last_at as seen_at, d.fields + 0 as done_until, v.outline
     from (
       select page.*, total(v.outline_size) over rows_before as chars_before
       from (
         select entry_id, version
         from exposures
         where agent_id = ${agentId}
-          and how = 'seen'
+          and how in ('seen', 'done')
           and entry_id in (select value from ${each(entryIds)})
           and ${isNext}
         union
@@ -147,8 +189,23 @@ export function selectExposedVersions(
     ${joinVersion}
     left join exposures x
       on x.agent_id = ${agentId} and x.entry_id = page.entry_id and x.version = page.version and x.how = 'seen'
+    left join exposures d
+      on d.agent_id = ${agentId} and d.entry_id = page.entry_id and d.version = page.version and d.how = 'done'
     where chars_before < ${PAGE_ENVELOPE_CHARS}
     order by page.entry_id, page.version`);
+}
+
+/** One envelope of each of these versions. They share one reply equally, and one that needs more room is left out. */
+export function selectEnvelopes(
+  column: "outline" | "content",
+  versions: readonly VersionKey[],
+): Query<VersionKey & { envelope: string }> {
+  const keys = JSON.stringify(versions.map(({ entry_id, version }) => [entry_id, version]));
+  return query(sql<VersionKey & { envelope: string }>`
+    select v.entry_id, v.version, ${sql.raw(`v.${column}`)} as envelope
+    from json_each(${keys}) wanted
+    cross join entry_versions v on v.entry_id = wanted.value ->> 0 and v.version = wanted.value ->> 1
+    where ${sql.raw(`v.${column}_size`)} <= ${Math.floor(PAGE_ENVELOPE_CHARS / versions.length)}`);
 }
 
 /** An agent's `max_entries_per_hour`, and the entries that are about to be disclosed to it. */

@@ -92,3 +92,5 @@ export function selectChanges(
       limit ${adminLimit(bearer, limit)} offset ${offset})
     order by seq`);
 }
+
+export const selectLastChange = query(sql<{ seq: number | null }>`select max(seq) as seq from ${changes}`);

@@ -10,8 +10,12 @@ import { adminLimit, type Bearer } from "./access-rule.ts";
 
 export const selectWebhooks: Query<WebhookRow> = query(orm.select().from(webhooks).orderBy(webhooks.id));
 
-export function insertWebhook(row: WebhookRow): Query {
+export function insertWebhook(row: typeof webhooks.$inferInsert): Query {
   return query(orm.insert(webhooks).values(row));
+}
+
+export function noteLastDelivery(id: number, last_at: number, last_result: string): Query {
+  return query(orm.update(webhooks).set({ last_at, last_result }).where(eq(webhooks.id, id)));
 }
 
 /** A trigger deletes the webhook's deliveries too. */

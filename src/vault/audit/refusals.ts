@@ -12,6 +12,9 @@ import type { AuditRow } from "../../store/schema.ts";
 import type { Vault } from "../core/context.ts";
 import { currentAuditTime } from "./time.ts";
 
+/** What more a refusal can say. It has its own time, because its envelope is bound to that. */
+export type RefusalDetail = Pick<Refusal, "target" | "askedName"> & { at: number };
+
 export function refusalQuery(vault: Vault, refusal: Refusal): Query {
   return insertRefusal({ ...currentAuditTime(vault), askedName: null, ...refusal });
 }

@@ -10,7 +10,7 @@ import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
 import { addToCount, selectFailures } from "../../store/queries/throttles.ts";
 import type { Vault } from "../core/context.ts";
-import { refusalQuery } from "./refusals.ts";
+import { type RefusalDetail, refusalQuery } from "./refusals.ts";
 
 const SLOTS = 2 ** 16;
 
@@ -43,7 +43,7 @@ export interface Throttle {
   /** Throws a 429 once the address or a subject has used up its failures. */
   check(): Promise<void>;
   /** Counts a failure, and puts it in the audit log. */
-  fail(reason: string): Promise<void>;
+  fail(reason: string, detail?: RefusalDetail): Promise<void>;
 }
 
 /** Failures of `action` are counted for the caller's address, and for each of `subjects`. */
@@ -59,8 +59,8 @@ export async function throttleFor(vault: Vault, action: string, ...subjects: str
       const message = `Too many failed attempts. Try again in ${Math.ceil(retryAfter / 60)} min.`;
       throw new VaultError("rate_limited", message, { reason: "too_many_failures", retryAfter });
     },
-    async fail(reason) {
-      const refusal = refusalQuery(vault, { agentId: null, action, entryId: null, target: null, reason });
+    async fail(reason, detail) {
+      const refusal = refusalQuery(vault, { agentId: null, action, entryId: null, target: null, reason, ...detail });
       await vault.db.write([...slots.map((slot) => addToCount(slot, windowStart)), refusal]);
     },
   };

@@ -40,7 +40,7 @@ export interface Content {
 export interface FieldSummary extends Omit<Field, "value"> {
   /** Tells whether two versions hold the same value. It is empty for an empty value. */
   digest: string;
-  /** Set if the field only says which account this is, so that nobody would rotate it. */
+  /** Set if the field only says which account this is, or where, so that nobody would rotate it. */
   label?: true;
 }
 
@@ -117,9 +117,20 @@ function changedFields(content: Content, before?: Content): string[] {
 const PLAIN_URL = /^(\w+:\/\/)?[\w.:-]+(\/[\w.-]{0,15})*$/;
 const MAX_PLAIN_URL_CHARS = 500;
 
+/** The fields that say where a service is, or which of its databases is meant. */
+const ADDRESS_FIELD = /^(host(name)?|server|address|port|database|db|schema)( \d+)?$/i;
+
+export function isAddressField({ name, kind }: Pick<Field, "name" | "kind">): boolean {
+  return kind === "plain" && ADDRESS_FIELD.test(name);
+}
+
 /** An import numbers a repeated name, as in "url 2". */
-export function isLabel(name: string, value: string): boolean {
-  if (/^url( \d+)?$/.test(name)) return value.length <= MAX_PLAIN_URL_CHARS && PLAIN_URL.test(value);
+export function isLabel(field: Pick<Field, "name" | "kind">, value: string): boolean {
+  const { name } = field;
+  // A connection string in such a field may hold a password, so the value decides.
+  if (/^url( \d+)?$/.test(name) || isAddressField(field)) {
+    return value.length <= MAX_PLAIN_URL_CHARS && PLAIN_URL.test(value);
+  }
   return /^(username|folder|tags)( \d+)?$/.test(name);
 }
 
@@ -127,16 +138,16 @@ export function isLabel(name: string, value: string): boolean {
 export function urlMayHoldSecret({ fields }: Content | EntrySummary): boolean {
   const url = fields.find(({ name, kind }) => name === "url" && kind === "plain");
   if (!url) return false;
-  return "value" in url ? !isLabel(url.name, Secret.plaintextOf(url.value)) : !url.label;
+  return "value" in url ? !isLabel(url, Secret.plaintextOf(url.value)) : !url.label;
 }
 
 const DIGEST_BYTES = 12;
 
-async function summarizeField({ value, ...field }: Field): Promise<FieldSummary> {
+export async function summarizeField({ value, ...field }: Field): Promise<FieldSummary> {
   const text = Secret.plaintextOf(value);
   const hash = await sha256(text);
   const digest = text === "" ? "" : toBase64Url(hash.subarray(0, DIGEST_BYTES));
-  return { ...field, digest, label: isLabel(field.name, text) || undefined };
+  return { ...field, digest, label: isLabel(field, text) || undefined };
 }
 
 async function summarize(content: Content, before?: Content): Promise<EntrySummary> {

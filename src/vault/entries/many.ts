@@ -1,4 +1,4 @@
-// Shares or trashes many entries with one tap. It is all or nothing, and no entry is decrypted.
+// Shares, trashes or restores many entries with one tap. It is all or nothing, and no entry is decrypted.
 
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
@@ -10,7 +10,7 @@ import type { VerifiedTap } from "../access/tap.ts";
 import { commit } from "../changes/commit.ts";
 import type { Draft } from "../core/draft.ts";
 import { liveRow, reviseRow, verifySeal } from "./rows.ts";
-import { moveToTrash } from "./trash.ts";
+import { moveToTrash, takeFromTrash } from "./trash.ts";
 
 /** Each entry keeps its other scopes, so this undoes no change that was made in the meantime. */
 export function shareEntries(tap: VerifiedTap, { entry_ids, add = "", remove = "" }: Sharing): Promise<ChangedEntries> {
@@ -52,6 +52,15 @@ export function trashEntries(tap: VerifiedTap, ids: readonly number[]): Promise<
   return commit(tap, [selectEntryRows(ids)], async (draft, found) => {
     const rows = await verifiedRows(draft, ids, found);
     return { changed: await moveToTrash(draft, rows) };
+  });
+}
+
+export function restoreEntries(tap: VerifiedTap, ids: readonly number[]): Promise<ChangedEntries> {
+  return commit(tap, [selectEntryRows(ids)], async (draft, found) => {
+    const rows = await verifiedRows(draft, ids, found);
+    const trashed = rows.filter(({ deleted_at }) => deleted_at !== null);
+    const restored = await takeFromTrash(draft, trashed);
+    return { changed: restored.map(({ id }) => id) };
   });
 }
 

@@ -98,5 +98,5 @@ function isSought({ name, kind }: Field, text: string): boolean {
   if (kind === "l3" || [...text].length < LIMITS.scanMinChars) return false;
   if (kind === "use_only") return true;
   const isProse = /^notes?( \d+)?$/.test(name) && /\s/.test(text);
-  return !isProse && !isLabel(name, text) && !isPlainSetting(name, text);
+  return !isProse && !isLabel({ name, kind }, text) && !isPlainSetting(name, text);
 }

@@ -72,15 +72,26 @@ export async function listTrash(gate: Gate<"admin">, page: PageQuery): Promise<P
 export function restoreEntry(tap: VerifiedTap, id: number): Promise<EntryMeta> {
   const queries = [selectEntryRow(id), selectContent(id), selectScopeNames([], id)] as const;
   return commit(tap, queries, async (draft, [found], [stored], [names]) => {
-    if (!found || found.deleted_at === null || found.deleted_at <= draft.now - LIFETIMES.trash) {
-      throw new VaultError("not_found", `The trash has no entry ${id}.`);
-    }
+    requireInTrash(draft, id, found);
     const before = await verifyAndDecrypt(draft, id, found, stored);
-    const row = await reviseRow(draft, before.row, { deleted_at: null });
-    draft.write(...updateEntries([row]));
-    draft.log({ action: "entry.restore", entry_id: id, facts: { scopes: row.scopes } });
+    const [row] = (await takeFromTrash(draft, [before.row])) as [EntryRow];
     return presentMeta(row, before.content, await viewerOf(draft.keys, tap.caller, names?.names));
   });
+}
+
+/** Returns the rows as they are afterwards. The caller must have checked their seals. */
+export async function takeFromTrash(draft: Draft, rows: readonly EntryRow[]): Promise<EntryRow[]> {
+  for (const row of rows) requireInTrash(draft, row.id, row);
+  const restored = await Promise.all(rows.map((row) => reviseRow(draft, row, { deleted_at: null })));
+  draft.write(...updateEntries(restored));
+  for (const { id, scopes } of restored) draft.log({ action: "entry.restore", entry_id: id, facts: { scopes } });
+  return restored;
+}
+
+function requireInTrash(draft: Draft, id: number, row: EntryRow | undefined): asserts row is EntryRow {
+  if (!row || row.deleted_at === null || row.deleted_at <= draft.now - LIFETIMES.trash) {
+    throw new VaultError("not_found", `The trash has no entry ${id}.`);
+  }
 }
 
 /** Erases one batch of entries, and returns how many. */

@@ -18,7 +18,7 @@ import { deleteChallenge, deleteExpiredChallenges, insertSpentChallenge } from "
 import { deleteExpiredSessions } from "../../store/queries/sessions.ts";
 import type { AgentRow } from "../../store/schema.ts";
 import { hasExpired } from "../access/agent-rights.ts";
-import { recordJob } from "../audit/jobs.ts";
+import { recordJob, refusedJob } from "../audit/jobs.ts";
 import { spend, type Throttle, throttleFor, tokensOfRule } from "../audit/throttle.ts";
 import type { Vault } from "../core/context.ts";
 import { ALGORITHMS, isSignedBy } from "./issuer.ts";
@@ -35,6 +35,13 @@ const REFUSALS = {
 
 type Claims = JWTPayload & { iss: string; exp: number };
 
+/** What the audit log is told of a refusal, and the caller is not. */
+interface Learned {
+  /** It is set only once the token is known to be genuine. */
+  job?: Job;
+  reason?: "identity_ambiguous";
+}
+
 function refusal(reason: keyof typeof REFUSALS): VaultError {
   return new VaultError("unauthorized", REFUSALS[reason], { reason });
 }
@@ -42,17 +49,19 @@ function refusal(reason: keyof typeof REFUSALS): VaultError {
 /** Only failures count against the address, and a good token passes even then, unless its key is a new one. */
 export async function exchangeIdentity(vault: Vault, jwt: string): Promise<JobToken> {
   const throttle = await throttleFor(vault, "identity.exchange");
+  const learned: Learned = {};
   try {
-    return await exchange(vault, jwt, throttle);
+    return await exchange(vault, jwt, throttle, learned);
   } catch (error) {
     if (!(error instanceof VaultError) || error.code !== "unauthorized") throw error;
     await throttle.check();
-    await throttle.fail(error.details.reason ?? "");
+    const detail = learned.job && (await refusedJob(vault, learned.job));
+    await throttle.fail(learned.reason ?? error.details.reason ?? "", detail);
     throw error;
   }
 }
 
-async function exchange(vault: Vault, jwt: string, throttle: Throttle): Promise<JobToken> {
+async function exchange(vault: Vault, jwt: string, throttle: Throttle, learned: Learned): Promise<JobToken> {
   const claims = unverifiedClaims(jwt);
   const now = vault.now();
   if (now >= claims.exp || now + LIFETIMES.issuerClockSkew < (claims.nbf ?? 0)) throw refusal("identity_expired");
@@ -61,15 +70,20 @@ async function exchange(vault: Vault, jwt: string, throttle: Throttle): Promise<
   const rules = (await decryptIdentities(vault.keys, rows)).filter(({ issuer }) => issuer === claims.iss);
   const isGenuine = rules.length > 0 && (await isSignedBy(vault, claims.iss, jwt, throttle.check));
   if (!isGenuine) throw refusal("identity_untrusted");
+  learned.job = jobOf(claims);
 
-  const rule = ruleFor(claims, rules);
+  const [rule, ...tied] = closestRules(claims, rules);
+  if (tied.some(({ agent_id }) => agent_id !== rule?.agent_id)) {
+    learned.reason = "identity_ambiguous";
+    throw refusal("identity_unmatched");
+  }
   const agent = rule && (await usableAgent(vault, rule.agent_id));
   if (!rule || !agent) throw refusal("identity_unmatched");
 
   // The `jti` is spent first, so that replaying a used token cannot use up the rule's allowance.
   const spentId = await spendJti(vault, claims);
   await requireUnderRate(vault, rule, spentId);
-  return issueToken(vault, rule, agent, jobOf(claims));
+  return issueToken(vault, rule, agent, learned.job);
 }
 
 function unverifiedClaims(jwt: string): Claims {
@@ -85,7 +99,7 @@ function unverifiedClaims(jwt: string): Claims {
 }
 
 /** Of the rules that match, the one with the most claims applies. If that leaves two agents, none does. */
-function ruleFor(claims: Claims, rules: readonly Identity[]): Identity | undefined {
+function closestRules(claims: Claims, rules: readonly Identity[]): Identity[] {
   const matching = rules.filter(
     (rule) =>
       [claims.aud].flat().includes(rule.audience) &&
@@ -93,8 +107,7 @@ function ruleFor(claims: Claims, rules: readonly Identity[]): Identity | undefin
   );
   const claimCount = (rule: Identity): number => Object.keys(rule.claims).length;
   const most = Math.max(...matching.map(claimCount));
-  const [first, ...tied] = matching.filter((rule) => claimCount(rule) === most);
-  return tied.every(({ agent_id }) => agent_id === first?.agent_id) ? first : undefined;
+  return matching.filter((rule) => claimCount(rule) === most);
 }
 
 async function usableAgent(vault: Vault, id: number): Promise<AgentRow | undefined> {

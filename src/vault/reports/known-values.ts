@@ -6,21 +6,39 @@
 // taken to hold the value that it had before, until it is changed again or an admin says that it is new. When a field stops
 // being hardware-only, it is taken to hold the value of its ciphertext, until it is changed again.
 
+import type { ExposedVersionRow } from "../../store/queries/exposures.ts";
 import type { EntrySummary, FieldSummary } from "../entries/content.ts";
 
 export interface ExposedField {
   name: string;
-  /** Whether it only says which account this is, as a username does. */
+  /** Whether it only says which account this is, or where, as a username or a host does. */
   isLabel: boolean;
+  /** Whether an admin has marked it as done since the agent last saw it. */
+  isDone: boolean;
   /** Whether it is a hardware-only field that may hold a seen value, so that an admin's word would clear it. */
   isUnconfirmed: boolean;
 }
 
+/** Returns the fields with a value that a disclosure covered. `seenFields` is as the table `exposures` lists them. */
+export function fieldsSeen({ fields, changed }: EntrySummary, seenFields: string): FieldSummary[] {
+  const members = new Set(seenFields.split(","));
+  return fields.filter(({ name, kind, digest }, position) => {
+    const wasSeen =
+      members.has("*") ||
+      members.has(String(position)) ||
+      (members.has("readable") && kind === "plain") ||
+      (members.has("changed") && changed.includes(name));
+    return wasSeen && digest !== "";
+  });
+}
+
 export class KnownValues {
-  /** The digest of each value that the agent saw. */
-  readonly #seen = new Set<string>();
+  /** The digest of each value that the agent saw, and when it last may have. */
+  readonly #seen = new Map<string, number>();
   /** Those among them that it saw in a field that is a label. */
   readonly #seenAsLabel = new Set<string>();
+  /** The digest of each value that an admin has marked as done, and the time up to which that covers a sight of it. */
+  readonly #done = new Map<string, number>();
   /** The digest of each ciphertext so far. */
   readonly #ciphertexts = new Set<string>();
   /** Those among them that an admin has said are new. */
@@ -31,9 +49,12 @@ export class KnownValues {
   readonly #lastByName = new Map<string, FieldSummary>();
   #previous: readonly FieldSummary[] = [];
 
-  /** Call this for the versions in order. `seenFields` is what the table `exposures` has for this one, if anything. */
-  addVersion(summary: EntrySummary, seenFields: string | null): void {
-    if (seenFields !== null) this.addSeen(summary, seenFields);
+  /** Call this for the versions in order. */
+  addVersion(summary: EntrySummary, { fields, seen_at, done_until }: ExposedVersionRow): void {
+    if (fields !== null) this.addSeen(summary, fields, seen_at ?? 0);
+    if (done_until !== null) {
+      for (const { digest } of summary.fields) this.#done.set(digest, done_until);
+    }
 
     const names = new Set(summary.fields.map(({ name }) => name));
     const removed = this.#previous.filter(({ name }) => !names.has(name));
@@ -55,16 +76,17 @@ export class KnownValues {
     return [...this.#ciphertexts].some((digest) => this.#seen.has(digest));
   }
 
-  addSeen({ fields, changed }: EntrySummary, seenFields: string): void {
-    const members = new Set(seenFields.split(","));
-    for (const [position, { name, kind, digest, label }] of fields.entries()) {
-      const wasSeen =
-        members.has("*") ||
-        members.has(String(position)) ||
-        (members.has("readable") && kind === "plain") ||
-        (members.has("changed") && changed.includes(name));
-      if (!wasSeen || digest === "") continue;
-      this.#seen.add(digest);
+  get isEmpty(): boolean {
+    return this.#seen.size === 0;
+  }
+
+  get isOnlyLabels(): boolean {
+    return this.#seen.size === this.#seenAsLabel.size;
+  }
+
+  addSeen(summary: EntrySummary, seenFields: string, at: number): void {
+    for (const { digest, label } of fieldsSeen(summary, seenFields)) {
+      this.#seen.set(digest, Math.max(at, this.#seen.get(digest) ?? 0));
       if (label) this.#seenAsLabel.add(digest);
     }
   }
@@ -77,7 +99,9 @@ export class KnownValues {
       // A password does not become a label by being moved to a field named "username".
       const isLabel = label === true && known.every((candidate) => this.#seenAsLabel.has(candidate));
       const isUnconfirmed = kind === "l3" && !this.#seen.has(digest) && !this.#confirmed.has(digest);
-      return [{ name, isLabel, isUnconfirmed }];
+      const doneUntil = this.#done.get(digest) ?? -Infinity;
+      const isDone = known.every((candidate) => (this.#seen.get(candidate) ?? 0) <= doneUntil);
+      return [{ name, isLabel, isDone, isUnconfirmed }];
     });
   }
 

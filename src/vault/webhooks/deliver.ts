@@ -5,7 +5,13 @@ import { randomId } from "../../crypto/tokens.ts";
 import { fromBase64, toBase64, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Webhook, WebhookTest, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
-import { claimDeliveries, selectNextDelivery, selectWebhooks, updateDelivery } from "../../store/queries/webhooks.ts";
+import {
+  claimDeliveries,
+  noteLastDelivery,
+  selectNextDelivery,
+  selectWebhooks,
+  updateDelivery,
+} from "../../store/queries/webhooks.ts";
 import type { Query } from "../../store/query.ts";
 import type { DeliveryRow } from "../../store/schema.ts";
 import { decryptMessage, decryptWebhooks, type Message } from "../changes/outbox.ts";
@@ -64,7 +70,8 @@ async function attempt(
 
   let result = "tampered";
   if (webhook && first) result = await send(vault, webhook, first.id, await payloadOf(vault, webhook, messages));
-  return deliveries.map((delivery) => progressOf(vault, delivery, result));
+  const progress = deliveries.map((delivery) => progressOf(vault, delivery, result));
+  return webhook ? [...progress, noteLastDelivery(webhook.id, vault.now(), result)] : progress;
 }
 
 async function payloadOf(vault: Vault, { format }: Webhook, messages: readonly Message[]): Promise<Payload> {
@@ -77,7 +84,7 @@ function jsonPayload(body: string): Payload {
   return { headers: { "Content-Type": "application/json" }, body };
 }
 
-function isSuccess(result: string): boolean {
+export function isSuccess(result: string): boolean {
   return /^2\d\d$/.test(result);
 }
 
@@ -89,12 +96,13 @@ function progressOf(vault: Vault, delivery: DeliveryRow, last_result: string): Q
   return updateDelivery(delivery.id, { ...progress, status: "pending", next_at: vault.now() + delay });
 }
 
-/** Sends a message that reports nothing, once, and keeps no delivery for it. */
+/** Sends a message that reports nothing, once. Only its result is kept. */
 export async function sendTest(vault: Vault, webhook: WebhookWithSecret): Promise<WebhookTest> {
   const timestamp = new Date(vault.now() * 1000).toISOString();
   const event = { type: "webhook.test", timestamp, data: { vault: vault.config.origin } };
   const payload = webhook.format ? FORMATS[webhook.format](testNotice(vault)) : jsonPayload(JSON.stringify(event));
   const result = await send(vault, webhook, `msg_${randomId()}`, payload);
+  await vault.db.withNewTimeBudget().write([noteLastDelivery(webhook.id, vault.now(), result)]);
   return { delivered: isSuccess(result), result };
 }
 

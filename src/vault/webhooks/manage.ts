@@ -20,6 +20,7 @@ import {
   selectWebhooks,
   updateDelivery,
 } from "../../store/queries/webhooks.ts";
+import type { WebhookRow } from "../../store/schema.ts";
 import type { Gate } from "../access/gate.ts";
 import type { VerifiedTap } from "../access/tap.ts";
 import { spend, testsOfWebhook } from "../audit/throttle.ts";
@@ -27,7 +28,7 @@ import { commit } from "../changes/commit.ts";
 import { decryptWebhooks, encryptWebhook } from "../changes/outbox.ts";
 import { requireEgress } from "../core/egress.ts";
 import { cutPage, type Page } from "../core/page.ts";
-import { SECRET_PREFIX, sendTest } from "./deliver.ts";
+import { isSuccess, SECRET_PREFIX, sendTest } from "./deliver.ts";
 
 export function createWebhook(tap: VerifiedTap, { url, format, events }: NewWebhook): Promise<WebhookWithSecret> {
   requireEgress(tap.vault.config, url, "url");
@@ -54,9 +55,18 @@ export function createWebhook(tap: VerifiedTap, { url, format, events }: NewWebh
 export async function listWebhooks(gate: Gate<"admin">, { after, offset, limit }: PageQuery): Promise<Page<Webhook>> {
   const [, rows] = await gate.read(selectWebhooks);
   const decrypted = await decryptWebhooks(gate.vault.keys, rows);
-  const webhooks = decrypted.map(({ secret: _, ...webhook }) => ({ ...webhook, url: new URL(webhook.url).origin }));
+  const webhooks = decrypted.map(({ secret: _, ...webhook }) => ({
+    ...webhook,
+    url: new URL(webhook.url).origin,
+    last_delivery: lastDeliveryOf(rows.find(({ id }) => id === webhook.id)),
+  }));
   const remaining = webhooks.filter(({ id }) => id > after).slice(offset);
   return cutPage(remaining, limit, ({ id }) => id);
+}
+
+function lastDeliveryOf(row: WebhookRow | undefined): Webhook["last_delivery"] {
+  if (!row?.last_result) return undefined;
+  return { at: row.last_at ?? 0, delivered: isSuccess(row.last_result), result: row.last_result };
 }
 
 export function removeWebhook(tap: VerifiedTap, id: number): Promise<void> {

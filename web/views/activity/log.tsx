@@ -4,6 +4,7 @@ import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { auditCsv, callInWords, changeLines, jobInWords } from "../../../src/client/audit-export.ts";
 import { lists } from "../../../src/client/lists.ts";
+import { toldApart, withNamesToldApart } from "../../../src/client/namesakes.ts";
 import type { AuditRecord } from "../../../src/protocol/wire/audit.ts";
 import { api } from "../../state/session.ts";
 import { ACTION_CHOICES, inWords, whyRefused } from "../../text/activity.ts";
@@ -37,12 +38,12 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
   const { draft, bind } = useDraft({ agent_id: query.get("agent_id") ?? "", action: "", outcome: "", period: "" });
   const { period, ...filters } = draft;
   const since = useMemo(() => (period ? nowInSeconds() - Number(period) : ""), [period]);
-  const parameters = Object.entries({ ...filters, entry_id, since, limit: PAGE_SIZE });
-  const chosen = parameters.filter(([, value]) => value !== "");
+  const parameters = Object.entries({ ...filters, entry_id, since });
+  const chosen = Object.fromEntries(parameters.filter(([, value]) => value !== ""));
 
   const agentChoices = new Map([["", "Anyone"]]);
-  for (const { id, name } of agents) agentChoices.set(String(id), name);
-  for (const { id, name } of deletedAgents) agentChoices.set(String(id), markDeleted(name));
+  const everyone = [...agents, ...deletedAgents.map(({ id, name }) => ({ id, name: markDeleted(name) }))];
+  for (const { id, name } of toldApart("agent", everyone)) agentChoices.set(String(id), name);
   // A link may filter by an agent whose name has not loaded yet.
   if (!agentChoices.has(draft.agent_id)) agentChoices.set(draft.agent_id, `Agent ${draft.agent_id}`);
 
@@ -59,7 +60,7 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
       intro={intro}
       actions={
         <>
-          <Button onClick={() => downloadAll("covault-audit.csv", auditCsv(api()))}>Export CSV</Button>
+          <Button onClick={() => downloadAll("covault-audit.csv", auditCsv(api(), chosen))}>Export CSV</Button>
           <Button onClick={() => downloadAll("covault-changes.jsonl", changeLines(api()))}>Export proof</Button>
         </>
       }
@@ -70,10 +71,10 @@ export function Activity({ query }: { query: URLSearchParams }): VNode {
         <Select<string> label="Outcome" options={OUTCOMES} {...bind("outcome")} />
         <Select<string> label="When" options={PERIODS} {...bind("period")} />
       </div>
-      <Paged path={lists.audit(Object.fromEntries(chosen))} empty={<Empty title="Nothing matches." />}>
+      <Paged path={lists.audit({ ...chosen, limit: PAGE_SIZE })} empty={<Empty title="Nothing matches." />}>
         {(records) => (
           <ul class="rows log">
-            {records.map((record) => (
+            {withNamesToldApart(records, agents).map((record) => (
               <Row
                 key={record.id}
                 title={inWords(record)}

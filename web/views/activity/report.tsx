@@ -8,6 +8,7 @@ import {
   type Period,
   reportAccess,
 } from "../../../src/client/access-report.ts";
+import { toldApart } from "../../../src/client/namesakes.ts";
 import { api, signedIn, vaultName } from "../../state/session.ts";
 import { countEntries, dateAndTime, nowInSeconds, replaceControlChars } from "../../text/format.ts";
 import { markDeleted } from "../../text/scopes.ts";
@@ -74,8 +75,9 @@ function Report({ period }: { period: Period }): VNode {
           />
           <Completeness gap={gap} />
           <p class="muted">
-            <b>Seen</b> means that the agent was shown a value, or typed it in. <b>Used</b> means that the vault made a
-            call or a one-time code for the agent, without showing it the secret.
+            <b>Seen</b> means that the agent was shown a secret, or typed it in. <b>Used</b> means that the vault made a
+            call or a one-time code for the agent, without showing it the secret. <b>No secret seen</b> means that it
+            was shown only a username, an address or the like.
           </p>
           {agents.length === 0 && <Empty title="The log shows no value seen or used in this period." />}
           {byName(agents).map((agent) => (
@@ -115,7 +117,7 @@ function AgentSection({ agent, isDeleted }: { agent: AgentAccess; isDeleted: boo
           </tr>
         </thead>
         <tbody>
-          {byName([...agent.entries.values()]).map((entry) => (
+          {byName(toldApart("entry", [...agent.entries.values()])).map((entry) => (
             <tr key={entry.id}>
               <th scope="row">{replaceControlChars(entry.name ?? `Entry ${entry.id} (erased, or out of reach)`)}</th>
               <td>{howInWords(entry)}</td>
@@ -131,7 +133,8 @@ function AgentSection({ agent, isDeleted }: { agent: AgentAccess; isDeleted: boo
 
 function howInWords({ seen, used }: EntryAccess): string {
   if (seen && used) return "Seen and used";
-  return seen ? "Seen" : "Used";
+  if (seen) return "Seen";
+  return used ? "Used" : "No secret seen";
 }
 
 function fromAddresses({ addresses }: AgentAccess): string {

@@ -3,8 +3,8 @@ import { changes } from "../../../src/client/changes.ts";
 import { USUAL_NOTICE_EVENTS } from "../../../src/protocol/events.ts";
 import type { Delivery, Webhook, WebhookWithSecret } from "../../../src/protocol/wire/webhooks.ts";
 import { tap } from "../../approval/dialog.tsx";
-import { api } from "../../state/session.ts";
-import { count, relativeTime } from "../../text/format.ts";
+import { api, refresh } from "../../state/session.ts";
+import { count, dateAndTime, relativeTime } from "../../text/format.ts";
 import { Button, Check, Select, TextInput, toggled } from "../../ui/controls.tsx";
 import { type Close, FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
@@ -12,6 +12,7 @@ import { Badge, Empty, Page, Row } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { showOnce } from "../../ui/show-once.tsx";
 import { toast } from "../../ui/toast.tsx";
+import { lastDeliveryInWords, type NamedWebhook, webhooksToShow } from "./webhook-health.ts";
 
 const EVENT_CHOICES = {
   "*": "Everything",
@@ -44,7 +45,7 @@ async function create(): Promise<void> {
 }
 
 export function Webhooks(): VNode {
-  const loading = useLoad(() => api().listWebhooks());
+  const loading = useLoad(webhooksToShow);
   const actions = (
     <Button tone="primary" icon="plus" onClick={create}>
       New webhook
@@ -71,7 +72,8 @@ export function Webhooks(): VNode {
 
 const DELIVERIES_SHOWN = 20;
 
-function WebhookRows({ webhook: { id, url, format, events } }: { webhook: Webhook }): VNode {
+function WebhookRows({ webhook }: { webhook: NamedWebhook }): VNode {
+  const { id, name, format, events, created_at, last_delivery } = webhook;
   const undelivered = useLoad(async () => {
     const failed = await api().listDeliveries(id, "failed");
     const pending = await api().listDeliveries(id, "pending");
@@ -79,17 +81,24 @@ function WebhookRows({ webhook: { id, url, format, events } }: { webhook: Webhoo
   }).value;
   // A delivery that has not been tried yet is no sign of trouble.
   const failing = undelivered?.filter(({ attempts }) => attempts > 0) ?? [];
-  const badge = undelivered && <HealthBadge failures={failing.length} />;
+  const badge = undelivered && <HealthBadge last={last_delivery} failures={failing.length} />;
   const eventList = events.includes("*") ? "Every event" : events.join(", ");
 
   async function sendTest(): Promise<void> {
     const { delivered, result } = await api().testWebhook(id);
+    refresh();
     if (delivered) toast("The test was delivered.");
     else toast(`The test was not delivered (${result}). Check the URL.`, "bad");
   }
+  const detail = (
+    <>
+      <div>{`${FORMATS[format ?? "json"].label} · ${eventList} · added ${dateAndTime(created_at)}`}</div>
+      <div>{lastDeliveryInWords(last_delivery)}.</div>
+    </>
+  );
   return (
     <ul class="rows">
-      <Row title={new URL(url).origin} badges={badge} detail={`${FORMATS[format ?? "json"].label} · ${eventList}`}>
+      <Row title={name} badges={badge} detail={detail}>
         <Button onClick={sendTest}>Send a test</Button>
         <Button tone="danger" onClick={() => tap(changes.deleteWebhook(id))}>
           Delete
@@ -102,9 +111,10 @@ function WebhookRows({ webhook: { id, url, format, events } }: { webhook: Webhoo
   );
 }
 
-function HealthBadge({ failures }: { failures: number }): VNode {
-  if (failures === 0) return <Badge tone="good">Nothing failed</Badge>;
-  return <Badge tone="bad">{failures} undelivered</Badge>;
+function HealthBadge({ last, failures }: { last: Webhook["last_delivery"]; failures: number }): VNode {
+  if (failures > 0) return <Badge tone="bad">{failures} undelivered</Badge>;
+  if (!last) return <Badge>Untried</Badge>;
+  return last.delivered ? <Badge tone="good">Working</Badge> : <Badge tone="bad">Failing</Badge>;
 }
 
 function DeliveryRow({ delivery }: { delivery: Delivery }): VNode {

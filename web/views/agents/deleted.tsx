@@ -1,13 +1,14 @@
 // The deleted agents, under the list of live ones. One stays in plain sight until all that it saw has been rotated.
 import type { VNode } from "preact";
 import { type DeletedAgentReport, reportDeletedAgents } from "../../../src/client/exposure.ts";
+import { toldApart } from "../../../src/client/namesakes.ts";
 import { api } from "../../state/session.ts";
 import { count, relativeTime } from "../../text/format.ts";
 import { Badge, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 
 export function DeletedAgents(): VNode {
-  const loading = useLoad(() => reportDeletedAgents(api()));
+  const loading = useLoad(async () => toldApart("agent", await reportDeletedAgents(api())));
   return (
     <Loaded from={loading}>
       {(agents) => {

@@ -1,11 +1,13 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { ApiError } from "../../../src/client/errors.ts";
+import { trippedCanaries } from "../../../src/client/exposure.ts";
 import { splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Agent, DeletedAgent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { isStale } from "../../approval/stale.ts";
 import { api, refresh, signedIn } from "../../state/session.ts";
+import { entryInWords } from "../../text/activity.ts";
 import { countEntries, dateAndTime, relativeTime } from "../../text/format.ts";
 import { scopeLabel } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
@@ -44,6 +46,7 @@ export function AgentDetail({ id }: { id: number }): VNode {
       <Loaded from={loading}>
         {([, scopes]) => (
           <>
+            {agent?.locked && <CanaryNotice id={id} />}
             {agent ? <Facts facts={factsOf(agent, scopes)} /> : <a href={`#/activity?agent_id=${id}`}>What it did</a>}
             {agent && <AgentEntries agent={agent} />}
             {agent && <IdentityRules agent={agent} />}
@@ -52,6 +55,18 @@ export function AgentDetail({ id }: { id: number }): VNode {
         )}
       </Loaded>
     </Page>
+  );
+}
+
+function CanaryNotice({ id }: { id: number }): VNode | null {
+  const trip = useLoad(() => trippedCanaries(api())).value?.get(id);
+  if (!trip) return null;
+  return (
+    <p class="notice bad">
+      It was locked {relativeTime(trip.at)}, when it asked for the canary{" "}
+      <a href={`#/entries/${trip.entry_id}`}>{entryInWords(trip)}</a>
+      {trip.ip && ` from ${trip.ip}`}. Someone else may have its token.
+    </p>
   );
 }
 

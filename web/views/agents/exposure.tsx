@@ -2,8 +2,9 @@
 
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
-import { isToRotate } from "../../../src/client/exposure.ts";
+import { byUrgency, isOnlyMoved, isToRotate, verdictOf } from "../../../src/client/exposure.ts";
 import { lists } from "../../../src/client/lists.ts";
+import { toldApart } from "../../../src/client/namesakes.ts";
 import type { Exposure, UnusedShares } from "../../../src/protocol/wire/audit.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
@@ -11,22 +12,49 @@ import { countEntries, dateAndTime, relativeTime } from "../../text/format.ts";
 import { scopesOfEntry } from "../../text/scopes.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
-import { Loaded, Paged, useLoad } from "../../ui/load.tsx";
+import { Loaded, Paged, Shortened, useLoad } from "../../ui/load.tsx";
 import { ToRotateBadge } from "./deleted.tsx";
 
-const EXPOSURES_SHOWN = 200;
+/** Makes a report ready to show. */
+function arranged(exposures: readonly Exposure[]): Exposure[] {
+  const withIds = exposures.map((exposure) => ({ ...exposure, id: exposure.entry_id }));
+  return byUrgency(toldApart("entry", withIds));
+}
 
 export function ExposureSections({ id }: { id: number }): VNode {
-  const loading = useLoad(() => api().exposure(id));
+  const loading = useLoad(async () => arranged(await api().exposure(id)));
   return (
     <Loaded from={loading}>
-      {(exposures) => (
-        <>
-          <CredentialsSection exposures={exposures} />
-          <SeenSection seen={exposures.filter(({ how }) => how === "seen")} />
-          <UsedSection used={exposures.filter(({ how }) => how === "used")} />
-        </>
-      )}
+      {(exposures) => {
+        const shown = exposures.filter(({ how }) => how === "seen");
+        const secrets = shown.filter(({ only_labels }) => !only_labels);
+        const seen = secrets.filter((exposure) => !isOnlyMoved(exposure));
+        const moved = secrets.filter(isOnlyMoved);
+        return (
+          <>
+            <CredentialsSection exposures={exposures} />
+            {(seen.length > 0 || moved.length === 0) && <SeenSection agentId={id} seen={seen} />}
+            <OtherSection
+              title="Moved from its files"
+              intro="“covault init” moved these into the vault, so its machine has had them. That is no leak: rotate them if you stop trusting the machine."
+              agentId={id}
+              list={moved}
+            />
+            <OtherSection
+              title="Only used"
+              intro="The vault used these for it, and never showed it the secret."
+              agentId={id}
+              list={exposures.filter(({ how }) => how === "used")}
+            />
+            <OtherSection
+              title="Saw no secret"
+              intro="Of these it saw only a username, an address or the like."
+              agentId={id}
+              list={shown.filter(({ only_labels }) => only_labels)}
+            />
+          </>
+        );
+      }}
     </Loaded>
   );
 }
@@ -53,80 +81,83 @@ function CredentialsSection({ exposures }: { exposures: Exposure[] }): VNode | n
   );
 }
 
-function SeenSection({ seen }: { seen: Exposure[] }): VNode {
+function SeenSection({ agentId, seen }: { agentId: number; seen: Exposure[] }): VNode {
   if (seen.length === 0) {
     return (
       <Section title="Values it has seen">
-        <Empty title="It has seen no value." />
+        <Empty title="It has seen no secret." />
       </Section>
     );
   }
   const toRotate = seen.filter(isToRotate);
-  const others = seen.filter((exposure) => !isToRotate(exposure));
   const advice = "If its token has leaked or its holder has left, change these at their service, then here.";
-  const verb = toRotate.length === 1 ? "holds" : "hold";
-  const tally = `${toRotate.length} of ${countEntries(seen.length)} still ${verb} a value that it saw.`;
+  const verb = toRotate.length === 1 ? "is" : "are";
+  const tally = `${toRotate.length} of ${countEntries(seen.length)} ${verb} left to rotate.`;
   return (
     <Section
       title="Values it has seen"
       intro={`${advice} ${tally}`}
       actions={<ToRotateBadge entries={toRotate.length} />}
     >
-      <Exposures list={[...toRotate, ...others]} />
+      <Exposures agentId={agentId} list={seen} />
     </Section>
   );
 }
 
-function UsedSection({ used }: { used: Exposure[] }): VNode | null {
-  if (used.length === 0) return null;
+interface ExposuresProps {
+  /** Unset for the list of leaks. */
+  agentId?: number;
+  list: Exposure[];
+}
+
+function OtherSection({
+  title,
+  intro,
+  agentId,
+  list,
+}: ExposuresProps & { title: string; intro: string }): VNode | null {
+  if (list.length === 0) return null;
   return (
-    <Section
-      title="Only used"
-      intro="The vault used these for it. It never saw the secret, so there is nothing to rotate."
-    >
-      <Exposures list={used} />
+    <Section title={title} intro={intro} actions={<ToRotateBadge entries={list.filter(isToRotate).length} />}>
+      <Exposures agentId={agentId} list={list} />
     </Section>
   );
 }
 
 export function LeaksPage(): VNode {
-  const loading = useLoad(() => api().leaks());
+  const loading = useLoad(async () => arranged(await api().leaks()));
   return (
     <Page
       title="Leaks"
       intro="Values that “covault scan” has found in files. Change each at its service, then here. Deleting the file is not enough."
     >
       <Loaded from={loading}>
-        {(leaks) =>
-          leaks.length === 0 ? (
-            <Empty title="No scan has found a value." />
-          ) : (
-            <Exposures list={[...leaks.filter(isToRotate), ...leaks.filter((leak) => !isToRotate(leak))]} />
-          )
-        }
+        {(leaks) => (leaks.length === 0 ? <Empty title="No scan has found a value." /> : <Exposures list={leaks} />)}
       </Loaded>
     </Page>
   );
 }
 
-function Exposures({ list }: { list: Exposure[] }): VNode {
+function Exposures({ agentId, list }: ExposuresProps): VNode {
   return (
-    <ul class="rows">
-      {list.slice(0, EXPOSURES_SHOWN).map((exposure) => (
-        <Row
-          key={exposure.entry_id}
-          title={exposure.name ?? `Entry ${exposure.entry_id}`}
-          to={exposure.deleted ? undefined : `/entries/${exposure.entry_id}`}
-          detail={detailOf(exposure)}
-        >
-          <MarkAsRotated exposure={exposure} />
-          {exposure.how === "seen" && <RotationBadge exposure={exposure} />}
-        </Row>
-      ))}
-      {list.length > EXPOSURES_SHOWN && (
-        <Row title={`And ${list.length - EXPOSURES_SHOWN} more`} detail="“covault agent exposure” lists them all." />
+    <Shortened items={list}>
+      {(shown) => (
+        <ul class="rows">
+          {shown.map((exposure) => (
+            <Row
+              key={exposure.entry_id}
+              title={exposure.name ?? `Entry ${exposure.entry_id}`}
+              to={exposure.deleted ? undefined : `/entries/${exposure.entry_id}`}
+              badges={<VerdictBadge exposure={exposure} />}
+              detail={detailOf(exposure)}
+            >
+              <MarkAsRotated exposure={exposure} />
+              <MarkAsDone agentId={agentId} exposure={exposure} />
+            </Row>
+          ))}
+        </ul>
       )}
-    </ul>
+    </Shortened>
   );
 }
 
@@ -162,13 +193,28 @@ function MarkAsRotated({ exposure }: { exposure: Exposure }): VNode | null {
   );
 }
 
-function RotationBadge({ exposure }: { exposure: Exposure }): VNode {
+function MarkAsDone({ agentId, exposure }: { agentId?: number; exposure: Exposure }): VNode | null {
+  const { entry_id, last_at } = exposure;
+  if (!isToRotate(exposure) && verdictOf(exposure) !== "erased") return null;
+  return (
+    <Button onClick={() => tap(changes.markExposureDone(entry_id, { agent_id: agentId, last_at }))}>
+      Mark as done
+    </Button>
+  );
+}
+
+function VerdictBadge({ exposure }: { exposure: Exposure }): VNode | null {
   const isOnlyUnconfirmed = exposure.unconfirmed_fields.length === exposure.rotate_fields.length;
-  if (exposure.leaked_fields.length > 0) return <Badge tone="bad">Leaked</Badge>;
-  if (isToRotate(exposure) && isOnlyUnconfirmed) return <Badge tone="warn">Not rotated</Badge>;
-  if (isToRotate(exposure)) return <Badge tone="warn">Still current</Badge>;
-  if (exposure.deleted) return <Badge>Deleted</Badge>;
-  return <Badge tone="good">Rotated</Badge>;
+  const badges = {
+    leaked: <Badge tone="bad">Leaked</Badge>,
+    rotate: <Badge tone="warn">{isOnlyUnconfirmed ? "Not rotated" : "Still current"}</Badge>,
+    used: null,
+    no_secret: <Badge>No secret</Badge>,
+    done: <Badge tone="good">Marked as done</Badge>,
+    erased: <Badge>Erased, not known to be rotated</Badge>,
+    rotated: <Badge tone="good">Rotated</Badge>,
+  };
+  return badges[verdictOf(exposure)];
 }
 
 function UnusedShareRow({ entry, scope }: { entry: UnusedShares; scope: string }): VNode {
@@ -189,7 +235,7 @@ export function UnusedSharesPage(): VNode {
       <Paged path={lists.unusedShares({ limit: 50 })} empty={<Empty title="Every share is new or in use." />}>
         {(entries) => (
           <ul class="rows">
-            {entries.flatMap((entry) =>
+            {toldApart("entry", entries).flatMap((entry) =>
               entry.unused_scopes.map((scope) => (
                 <UnusedShareRow key={`${entry.id} ${scope}`} entry={entry} scope={scope} />
               )),

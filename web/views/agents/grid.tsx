@@ -7,6 +7,7 @@ import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../../src/protocol/wire/requests.ts";
 import { tap } from "../../approval/dialog.tsx";
+import { agentsToShow } from "../../state/agents.ts";
 import { api } from "../../state/session.ts";
 import { reasonsToReach } from "../../text/readers.ts";
 import { Button } from "../../ui/controls.tsx";
@@ -17,7 +18,7 @@ import { EntrySearch } from "../entries/search.tsx";
 const MAX_COLUMNS = 20;
 
 export function AccessGrid(): VNode {
-  const loading = useLoad(() => Promise.all([api().listAgents(), api().listLeases()]));
+  const loading = useLoad(() => Promise.all([agentsToShow(), api().listLeases()]));
   const [filter, setFilter] = useState("");
   return (
     <Page title="Who reaches what" intro="Choose a cell to share an entry with an agent, or to stop.">

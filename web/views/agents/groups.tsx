@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import type { Agent, ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { tap } from "../../approval/dialog.tsx";
+import { agentsToShow } from "../../state/agents.ts";
 import { api } from "../../state/session.ts";
 import { count, countEntries } from "../../text/format.ts";
 import { scopeLabel } from "../../text/scopes.ts";
@@ -13,7 +14,7 @@ import { Loaded, useLoad } from "../../ui/load.tsx";
 const MEMBERS_SHOWN = 5;
 
 export function Groups(): VNode {
-  const loading = useLoad(() => Promise.all([api().listScopes(), api().listAgents()]));
+  const loading = useLoad(() => Promise.all([api().listScopes(), agentsToShow()]));
   const create = (
     <Button
       tone="primary"

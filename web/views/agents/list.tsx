@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { lists } from "../../../src/client/lists.ts";
+import { toldApart } from "../../../src/client/namesakes.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import { isPast, relativeTime } from "../../text/format.ts";
 import { TierMeter } from "../../tier/meter.tsx";
@@ -21,7 +22,7 @@ export function Agents(): VNode {
       <Paged path={lists.agents({ limit: 100 })} empty={null}>
         {(agents) => (
           <ul class="rows">
-            {agents.map((agent) => (
+            {toldApart("agent", agents).map((agent) => (
               <Row
                 key={agent.id}
                 title={agent.name}

@@ -4,7 +4,7 @@ import { useState } from "preact/hooks";
 import { joinScopes, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { ScopeUse } from "../../../src/protocol/wire/agents.ts";
 import { api, signedIn } from "../../state/session.ts";
-import { scopeLabel } from "../../text/scopes.ts";
+import { scopeLabeller } from "../../text/scopes.ts";
 import { Check, toggled } from "../../ui/controls.tsx";
 import { SearchBox } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -21,7 +21,7 @@ interface ScopePickerProps {
 }
 
 export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: ScopePickerProps): VNode {
-  const loading = useLoad(() => api().listScopes(), "once");
+  const loading = useLoad(() => api().listScopes());
   const [filter, setFilter] = useState("");
   const [initial] = useState(splitScopes(value));
   const chosen = splitScopes(value);
@@ -42,6 +42,7 @@ export function ScopePicker({ legend, hint, groupsOnly, value, onChange }: Scope
       <small>{hint}</small>
       <Loaded from={loading}>
         {(scopes) => {
+          const scopeLabel = scopeLabeller(scopes);
           const offered = scopes.filter(isOffered);
           const matching = offered.filter((use) => scopeLabel(use).toLowerCase().includes(filter.toLowerCase()));
           const shown = new Set(matching.slice(0, SCOPES_SHOWN));

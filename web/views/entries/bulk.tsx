@@ -1,4 +1,4 @@
-// Shares, unshares or trashes the selected entries.
+// Shares, unshares, trashes or restores the selected entries.
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type Change, changes } from "../../../src/client/changes.ts";
@@ -6,8 +6,9 @@ import { LIMITS } from "../../../src/protocol/limits.ts";
 import { joinScopes, splitScopes } from "../../../src/protocol/scopes.ts";
 import type { ChangedEntries, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
+import { api } from "../../state/session.ts";
 import { countEntries } from "../../text/format.ts";
-import { scopesOfEntry } from "../../text/scopes.ts";
+import { scopeLabeller, scopesOfEntry } from "../../text/scopes.ts";
 import { Check, toggled } from "../../ui/controls.tsx";
 import { type Close, FormDialog, openDialog } from "../../ui/dialog.tsx";
 import { toast } from "../../ui/toast.tsx";
@@ -51,6 +52,10 @@ export function trash(entries: readonly EntryMeta[]): Promise<boolean> {
   return tapForAll(entries, changes.trashEntries, "Trashed");
 }
 
+export function restore(entries: readonly EntryMeta[]): Promise<boolean> {
+  return tapForAll(entries, changes.restoreEntries, "Restored");
+}
+
 export function askToShare(entries: readonly EntryMeta[]): Promise<boolean | undefined> {
   return openDialog<boolean>((close) => (
     <ScopesDialog verb="Share" entries={entries} apply={share} close={close}>
@@ -61,8 +66,11 @@ export function askToShare(entries: readonly EntryMeta[]): Promise<boolean | und
   ));
 }
 
-export function askToUnshare(entries: readonly EntryMeta[]): Promise<boolean | undefined> {
+export async function askToUnshare(entries: readonly EntryMeta[]): Promise<boolean | undefined> {
   const labels = new Map(entries.flatMap(scopesOfEntry).map(({ scope, label }) => [scope, label]));
+  const uses = await api().listScopes();
+  const labelOf = scopeLabeller(uses);
+  for (const use of uses.filter(({ scope }) => labels.has(scope))) labels.set(use.scope, labelOf(use));
   return openDialog<boolean>((close) => (
     <ScopesDialog verb="Unshare" entries={entries} apply={unshare} close={close}>
       {(scopes, setScopes) => (

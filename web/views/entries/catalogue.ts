@@ -3,7 +3,8 @@
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { Lease } from "../../../src/protocol/wire/requests.ts";
-import { api, sessionCell } from "../../state/session.ts";
+import { agentsToShow } from "../../state/agents.ts";
+import { api, reader, session, sessionCell } from "../../state/session.ts";
 import { reasonsToReach } from "../../text/readers.ts";
 import { type Loading, useKeptLoad } from "../../ui/load.tsx";
 
@@ -18,10 +19,32 @@ export interface Catalogue {
 const latest = sessionCell<Catalogue | undefined>(undefined);
 const collator = new Intl.Collator(undefined, { numeric: true, sensitivity: "base" });
 
+/** The last list of entries, and the number of the vault's latest change just before it was fetched. */
+const lastListed = sessionCell<{ seq: number; entries: Promise<EntryMeta[]> } | undefined>(undefined);
+
+/** Thousands of entries take seconds to list, so the list is used again for as long as the vault has not changed. */
+export async function allEntries(): Promise<readonly EntryMeta[]> {
+  const client = api();
+  // What a scoped caller reaches can shrink with no change, when a lease runs out.
+  if (!session.value?.me.all_access) return client.listEntries();
+
+  const { seq } = await client.changeHead();
+  if (client !== api()) return client.listEntries();
+  if (lastListed.value?.seq === seq) return lastListed.value.entries;
+  const entries = client.listEntries();
+  lastListed.set({ seq, entries });
+  entries.catch(() => lastListed.set(undefined));
+  return entries;
+}
+
+/** The read-only view does not say who else reaches an entry. */
 async function fetchCatalogue(): Promise<Catalogue> {
-  const [entries, agents, leases] = await Promise.all([api().listEntries(), api().listAgents(), api().listLeases()]);
-  entries.sort((a, b) => collator.compare(a.name, b.name));
-  return { entries, agents, leases };
+  const [entries, agents, leases] = await Promise.all([
+    allEntries(),
+    reader.value ? [] : agentsToShow(),
+    reader.value ? [] : api().listLeases(),
+  ]);
+  return { entries: entries.toSorted((a, b) => collator.compare(a.name, b.name)), agents, leases };
 }
 
 export function useCatalogue(): Loading<Catalogue> {

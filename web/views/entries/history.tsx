@@ -3,6 +3,7 @@ import { changes } from "../../../src/client/changes.ts";
 import { lists } from "../../../src/client/lists.ts";
 import type { EntryMeta, EntryVersion } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
+import { agentsToShow } from "../../state/agents.ts";
 import { api } from "../../state/session.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
@@ -14,7 +15,7 @@ import { FieldRow, valueIn } from "./values.tsx";
 
 export function History({ id }: { id: number }): VNode {
   const loading = useLoad(() =>
-    Promise.all([api().describeEntry(id), api().listHistory(id), api().listAgents(), rollbacksOf(id)]),
+    Promise.all([api().describeEntry(id), api().listHistory(id), agentsToShow(), rollbacksOf(id)]),
   );
   return (
     <Page

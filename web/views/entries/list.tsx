@@ -22,7 +22,16 @@ const NAMES_SHOWN = 4;
 /** It lasts from one search to the next, so that entries can be gathered from several. */
 const listSelection = sessionCell<Selection>(new Set());
 
-export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?: number }): VNode {
+interface EntryListProps {
+  catalogue: Catalogue;
+  openId?: number;
+  /** Leaves out the selection, and who reaches each entry. */
+  readOnly?: boolean;
+  /** Is shown when there is no entry, or none matches. */
+  empty?: VNode;
+}
+
+export function EntryList({ catalogue, openId, readOnly, empty }: EntryListProps): VNode {
   const element = useRef<HTMLDivElement>(null);
   const filters = useCell(listFilters);
   const { search, agentId, kind, order } = filters;
@@ -47,30 +56,34 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
     else if (first) go(`/entries/${first.id}`);
   }
 
-  if (catalogue.entries.length === 0) return <NoEntries />;
+  if (catalogue.entries.length === 0) return empty ?? <NoEntries />;
   const agents: Options<string> = [
     ["", "Any agent"],
     ...catalogue.agents.map(({ id, name }) => [`${id}`, name] as const),
   ];
+  // Only an admin is told which entries are canaries.
+  const kinds = optionsOf(KINDS).filter(([key]) => !readOnly || key !== "canary");
   const chosenAgent = agents.some(([id]) => id === agentId) ? agentId : "";
   return (
     <div class="entry-list" ref={element}>
-      <AllAccessAgents agents={catalogue.agents} />
+      {!readOnly && <AllAccessAgents agents={catalogue.agents} />}
       <div class="entry-tools">
         <search onKeyDown={handleSearchKey}>
           <SearchBox label="Search entries" value={search} onChange={(search) => setFilters({ search })} />
         </search>
         <div class="entry-filters">
-          <Select
-            label="Reached by"
-            options={agents}
-            value={chosenAgent}
-            onChange={(agentId) => setFilters({ agentId })}
-          />
-          <Select label="Kind" options={optionsOf(KINDS)} value={kind} onChange={(kind) => setFilters({ kind })} />
+          {!readOnly && (
+            <Select
+              label="Reached by"
+              options={agents}
+              value={chosenAgent}
+              onChange={(agentId) => setFilters({ agentId })}
+            />
+          )}
+          <Select label="Kind" options={kinds} value={kind} onChange={(kind) => setFilters({ kind })} />
           <Select label="Order" options={optionsOf(ORDERS)} value={order} onChange={(order) => setFilters({ order })} />
         </div>
-        <SelectAll matches={matches} total={catalogue.entries.length} {...selecting} />
+        {!readOnly && <SelectAll matches={matches} total={catalogue.entries.length} {...selecting} />}
       </div>
       <Problem error={matches.error} />
       {matches.entries.length > 0 ? (
@@ -79,10 +92,10 @@ export function EntryList({ catalogue, openId }: { catalogue: Catalogue; openId?
           catalogue={catalogue}
           entries={matches.entries}
           openId={openId}
-          {...selecting}
+          {...(readOnly ? { badgesOf: () => false } : selecting)}
         />
       ) : (
-        !matches.isSearching && <NoMatches />
+        !matches.isSearching && (empty ?? <NoMatches />)
       )}
       {selected.length > 0 && <SelectionBar selected={selected} openId={openId} />}
     </div>

@@ -3,6 +3,7 @@
 import { useEffect, useMemo, useState } from "preact/hooks";
 import { ApiError } from "../../../src/client/errors.ts";
 import { lists } from "../../../src/client/lists.ts";
+import { comparableName } from "../../../src/protocol/names.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { useCell } from "../../state/cell.ts";
 import { api, revision, sessionCell } from "../../state/session.ts";
@@ -37,18 +38,29 @@ export function useMatches(candidates: EntryMeta[], typed: string): Matches {
     return () => search.abort();
   }, [asked, useCell(revision)]);
 
-  const entries = useMemo(
-    () => candidates.filter((entry) => named.has(entry) || (found.q === q && found.ids.has(entry.id))),
-    [candidates, named, q, found],
-  );
+  const entries = useMemo(() => {
+    const matching = candidates.filter((entry) => named.has(entry) || (found.q === q && found.ids.has(entry.id)));
+    return closestFirst(matching, named, q);
+  }, [candidates, named, q, found]);
   const error = failure?.q === q ? failure.error : undefined;
   const isAnswered = found.q === q && found.isWhole;
   return { entries, error, isSearching: needsVault && !isAnswered && !error };
 }
 
 function matchingByName(entries: EntryMeta[], q: string): EntryMeta[] {
-  const words = q.toLowerCase().split(/\s+/);
-  return entries.filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
+  const words = comparableName(q).split(/\s+/);
+  return entries.filter(({ name }) => words.every((word) => comparableName(name).includes(word)));
+}
+
+/** The very name comes first, then the other matches by name, and then those in fields. Each keeps the list's order. */
+function closestFirst(entries: EntryMeta[], named: ReadonlySet<EntryMeta>, q: string): EntryMeta[] {
+  const wanted = comparableName(q);
+  const isExact = (entry: EntryMeta): boolean => comparableName(entry.name) === wanted;
+  return [
+    ...entries.filter(isExact),
+    ...entries.filter((entry) => named.has(entry) && !isExact(entry)),
+    ...entries.filter((entry) => !named.has(entry)),
+  ];
 }
 
 /** Puts the vault's matches in `lastFound`, page by page, so that the first rows need not wait for the last. */

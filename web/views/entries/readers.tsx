@@ -1,6 +1,7 @@
 // Lists every agent that reaches an entry, and why.
 import type { VNode } from "preact";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
+import { agentsToShow } from "../../state/agents.ts";
 import { api } from "../../state/session.ts";
 import { reasonsToReach } from "../../text/readers.ts";
 import { Row, Section } from "../../ui/layout.tsx";
@@ -8,7 +9,7 @@ import { Loaded, useLoad } from "../../ui/load.tsx";
 import { AgentState } from "../agents/list.tsx";
 
 export function Readers({ entry }: { entry: EntryMeta }): VNode {
-  const loading = useLoad(() => Promise.all([api().listAgents(), api().listLeases()]));
+  const loading = useLoad(() => Promise.all([agentsToShow(), api().listLeases()]));
   return (
     <Section title="Who reaches it">
       <Loaded from={loading}>

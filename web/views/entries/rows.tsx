@@ -26,8 +26,9 @@ export function withSelected(selection: Selection, entries: readonly EntryMeta[]
 interface EntryRowsProps {
   catalogue: Catalogue;
   entries: EntryMeta[];
-  selection: Selection;
-  onSelect(selection: Selection): void;
+  /** Without these two, the rows cannot be selected. */
+  selection?: Selection;
+  onSelect?(selection: Selection): void;
   openId?: number;
   /** Makes a click on a row select it, in place of opening it. */
   picksOnly?: boolean;
@@ -52,6 +53,7 @@ export function EntryRows(props: EntryRowsProps): VNode {
 
   const lastTickedId = useRef<number>(undefined);
   function tick(index: number, { id }: EntryMeta, extendsRange: boolean): void {
+    if (!selection || !onSelect) return;
     const anchor = extendsRange ? indexOf(entries, lastTickedId.current) : -1;
     const from = anchor < 0 ? index : anchor;
     const range = entries.slice(Math.min(from, index), Math.max(from, index) + 1);
@@ -73,7 +75,7 @@ export function EntryRows(props: EntryRowsProps): VNode {
       if (!next || next === entry) return;
       wantsFocus.current = true;
       setActiveId(next.id);
-    } else if (event.key === " " && !(event.target instanceof HTMLInputElement)) {
+    } else if (selection && event.key === " " && !(event.target instanceof HTMLInputElement)) {
       event.preventDefault();
       tick(index, entry, event.shiftKey);
     }
@@ -84,7 +86,7 @@ export function EntryRows(props: EntryRowsProps): VNode {
     if (!entry) return undefined;
     const tabIndex = index === active ? 0 : -1;
     const handleClick = (event: MouseEvent): void => {
-      if (!picksOnly && !event.shiftKey) return;
+      if (!selection || (!picksOnly && !event.shiftKey)) return;
       event.preventDefault();
       tick(index, entry, event.shiftKey);
     };
@@ -98,15 +100,17 @@ export function EntryRows(props: EntryRowsProps): VNode {
         onKeyDown={(event) => handleKey(event, index, entry)}
         onFocusIn={() => setActiveId(entry.id)}
       >
-        <label class="check">
-          <input
-            type="checkbox"
-            aria-label={`Select ${entry.name}`}
-            tabIndex={tabIndex}
-            checked={selection.has(entry.id)}
-            onClick={(event) => tick(index, entry, event.shiftKey)}
-          />
-        </label>
+        {selection && (
+          <label class="check">
+            <input
+              type="checkbox"
+              aria-label={`Select ${entry.name}`}
+              tabIndex={tabIndex}
+              checked={selection.has(entry.id)}
+              onClick={(event) => tick(index, entry, event.shiftKey)}
+            />
+          </label>
+        )}
         <div class="entry-title">
           {picksOnly ? (
             <button type="button" {...target}>
@@ -132,7 +136,7 @@ export function EntryRows(props: EntryRowsProps): VNode {
   for (let index = first - SPARE_ROWS; index < end + SPARE_ROWS; index++) drawn.add(index);
   const rows = [...drawn].sort((a, b) => a - b).flatMap((index) => row(index) ?? []);
   return (
-    <div class="entry-rows">
+    <div class={selection ? "entry-rows" : "entry-rows read-only"}>
       <ul ref={list} aria-label="Entries" style={{ "--count": entries.length }}>
         {rows}
       </ul>

@@ -6,7 +6,7 @@ import { formatReference, referenceTo } from "../../../src/protocol/references.t
 import type { Entry, FieldKind } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { decryptField } from "../../crypto/l3.ts";
-import { api } from "../../state/session.ts";
+import { api, refresh } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { nowInSeconds, webUrl } from "../../text/format.ts";
 import { Button, messageOf } from "../../ui/controls.tsx";
@@ -40,7 +40,7 @@ export async function valueIn({ fields, l3_context = "" }: Entry, field: string)
 
 interface FieldRowProps {
   /** Unset for an old version, whose fields have no reference and no live code. */
-  entry?: Pick<Entry, "id" | "name">;
+  entry?: Pick<Entry, "id" | "name" | "version">;
   name: string;
   kind: FieldKind;
   read(): Promise<string | undefined>;
@@ -53,6 +53,17 @@ export function FieldRow({ entry, name, kind, read }: FieldRowProps): VNode {
 
   async function toggle(): Promise<void> {
     setValue(hidden ? await read() : undefined);
+  }
+
+  /** What is on show may have been changed since, and is then fetched again. */
+  async function currentValue(): Promise<string | undefined> {
+    if (hidden || isLiveTotp) return read();
+    if (!entry) return value;
+    const { version } = await api().describeEntry(entry.id);
+    if (version === entry.version) return value;
+    const changed = await read();
+    refresh();
+    return changed;
   }
 
   function content(): VNode {
@@ -78,7 +89,7 @@ export function FieldRow({ entry, name, kind, read }: FieldRowProps): VNode {
           label={`${hidden ? "Show" : "Hide"} ${name}`}
           onClick={toggle}
         />
-        <CopyButton what={name} text={hidden || isLiveTotp ? read : value} />
+        <CopyButton what={name} text={currentValue} />
       </div>
     </li>
   );
@@ -102,35 +113,47 @@ function Value({ text }: { text: string }): VNode {
 
 /** Each code is recorded as a use, so one that was left on show must not be fetched for ever. */
 const LIVE_CODE_SECONDS = 120;
+const RETRY_SECONDS = 5;
 
 /** Shows the current TOTP code with a countdown, and fetches the next code when it runs out. */
 function LiveCode({ id, onEnd }: { id: number; onEnd(): void }): VNode {
-  const [shown, setShown] = useState<{ code: string; left?: number }>({ code: "" });
+  const [shown, setShown] = useState<{ code?: string; left?: number; problem?: string }>({});
   useEffect(() => {
     const endsAt = nowInSeconds() + LIVE_CODE_SECONDS;
-    let code = "";
-    let expiresAt = 0;
-    // This stays true after a failure, so that a failing request is not sent again every second.
+    let code: string | undefined;
+    let fetchAt = 0;
     let isFetching = false;
+
+    async function fetchCode(): Promise<void> {
+      // The code on show has run out, however long the next one takes.
+      code = undefined;
+      setShown(({ problem }) => ({ problem }));
+      isFetching = true;
+      try {
+        const totp = await api().totp(id);
+        code = totp.code;
+        fetchAt = nowInSeconds() + totp.expires_in;
+      } catch (error) {
+        setShown({ problem: `${messageOf(error)} Trying again…` });
+        fetchAt = nowInSeconds() + RETRY_SECONDS;
+      }
+      isFetching = false;
+    }
 
     async function tick(): Promise<void> {
       if (isFetching) return;
-      if (nowInSeconds() >= expiresAt) {
+      if (nowInSeconds() >= fetchAt) {
         if (nowInSeconds() >= endsAt) return onEnd();
-        isFetching = true;
-        const totp = await api().totp(id);
-        isFetching = false;
-        code = totp.code;
-        expiresAt = nowInSeconds() + totp.expires_in;
+        await fetchCode();
       }
-      setShown({ code, left: expiresAt - nowInSeconds() });
+      if (code) setShown({ code, left: fetchAt - nowInSeconds() });
     }
 
-    const tickOrShowError = (): Promise<void> => tick().catch((error) => setShown({ code: messageOf(error) }));
-    const timer = setInterval(tickOrShowError, 1000);
-    tickOrShowError();
+    const timer = setInterval(tick, 1000);
+    tick();
     return () => clearInterval(timer);
   }, [id]);
+  if (shown.problem) return <small role="alert">{shown.problem}</small>;
   return (
     <span>
       <code class="totp">{shown.code}</code> {shown.left !== undefined && <small>{shown.left} s left</small>}

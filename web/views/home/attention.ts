@@ -1,13 +1,18 @@
 // Works out what needs the owner's attention, apart from requests, which the console follows by itself.
 
-import { isToRotate, reportDeletedAgents } from "../../../src/client/exposure.ts";
+import { isToRotate, reportDeletedAgents, trippedCanaries } from "../../../src/client/exposure.ts";
 import { lists } from "../../../src/client/lists.ts";
+import { toldApart } from "../../../src/client/namesakes.ts";
 import { DAY } from "../../../src/protocol/limits.ts";
 import type { Agent } from "../../../src/protocol/wire/agents.ts";
+import { agentsToShow } from "../../state/agents.ts";
 import { api } from "../../state/session.ts";
+import { entryInWords } from "../../text/activity.ts";
 import { countEntries, isPast, nowInSeconds, quote, relativeTime } from "../../text/format.ts";
 import type { Tone } from "../../ui/layout.tsx";
+import { lastDeliveryInWords, webhooksToShow } from "../activity/webhook-health.ts";
 import { findPresetUpdate } from "../broker/preset-notice.tsx";
+import { allEntries } from "../entries/catalogue.ts";
 
 const EXPIRES_SOON_SECONDS = 7 * DAY;
 const UNUSED_COUNTED = 100;
@@ -22,17 +27,17 @@ export interface Item {
 
 /** The most urgent come first. */
 export async function findAttentionItems(): Promise<Item[]> {
-  const agents = await api().listAgents();
-  const lists = await Promise.all([
+  const agents = await agentsToShow();
+  const found = await Promise.all([
     leaks(),
-    deletedAgents(),
     lockedAgents(agents),
-    tightenedPresets(),
+    deletedAgents(),
+    failingWebhooks(),
+    expiringAgents(agents),
     keys(agents),
     unusedShares(),
   ]);
-  const [leaked, deleted, locked, tightened, ...others] = lists;
-  return [leaked, deleted, locked, tightened, expiringAgents(agents), ...others].flat();
+  return found.flat();
 }
 
 async function leaks(): Promise<Item[]> {
@@ -44,7 +49,7 @@ async function leaks(): Promise<Item[]> {
 
 async function deletedAgents(): Promise<Item[]> {
   const reports = await reportDeletedAgents(api());
-  return reports
+  return toldApart("agent", reports)
     .filter(({ to_rotate }) => to_rotate > 0)
     .map(({ id, name, to_rotate }) => ({
       title: `${quote(name)} is deleted, but knows secrets of ${countEntries(to_rotate)}`,
@@ -55,23 +60,39 @@ async function deletedAgents(): Promise<Item[]> {
 }
 
 async function lockedAgents(agents: readonly Agent[]): Promise<Item[]> {
+  const locked = agents.filter((agent) => agent.locked);
+  if (locked.length === 0) return [];
+  const trips = await trippedCanaries(api());
   const items: Item[] = [];
-  for (const { id, name } of agents.filter(({ locked }) => locked)) {
+  for (const { id, name } of locked) {
     const toRotate = (await api().exposure(id)).filter(isToRotate).length;
     const seen = toRotate > 0 ? ` If its token has leaked, rotate ${countEntries(toRotate)}.` : "";
+    const trip = trips.get(id);
+    const why = trip ? `, because it asked for the canary ${entryInWords(trip)}` : "";
     items.push({
-      title: `${quote(name)} is locked`,
-      detail: `Unlock it or delete it.${seen}`,
+      title: `${quote(name)} is locked${why}`,
+      detail: `${trip ? "Someone else may have its token." : "Unlock it or delete it."}${seen}`,
       to: `/agents/${id}`,
-      badge: ["bad", "Locked"],
+      badge: ["bad", trip ? "Canary" : "Locked"],
     });
   }
   return items;
 }
 
-async function tightenedPresets(): Promise<Item[]> {
+async function failingWebhooks(): Promise<Item[]> {
+  const webhooks = await webhooksToShow();
+  return webhooks.flatMap(({ name, last_delivery: last }): Item[] => {
+    if (!last || last.delivered) return [];
+    const detail = `${lastDeliveryInWords(last)}. You may be missing alarms.`;
+    return [{ title: `The webhook to ${name} is failing`, detail, to: "/webhooks", badge: ["bad", "Failing"] }];
+  });
+}
+
+/** This takes the list of every entry, so Home does not wait for it before it shows the rest. */
+export async function findTightenedPresets(): Promise<Item[]> {
   const items: Item[] = [];
-  for (const entry of await api().listEntries()) {
+  const brokered = (await allEntries()).filter(({ broker }) => broker);
+  for (const entry of toldApart("entry", brokered)) {
     const update = await findPresetUpdate(entry);
     if (!update) continue;
     items.push({

@@ -5,11 +5,12 @@ import { pendingRequests } from "../../state/pending.ts";
 import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { RequestRow } from "../requests/list.tsx";
-import { findAttentionItems } from "./attention.ts";
+import { findAttentionItems, findTightenedPresets } from "./attention.ts";
 
 export function Home(): VNode {
   const requests = useCell(pendingRequests);
   const loading = useLoad(findAttentionItems);
+  const presets = useLoad(findTightenedPresets);
   return (
     <Page title="Home">
       {requests.length > 0 && (
@@ -22,8 +23,10 @@ export function Home(): VNode {
         </Section>
       )}
       <Loaded from={loading}>
-        {(items) => {
-          if (items.length === 0) return requests.length === 0 && <Empty title="Nothing needs your attention." />;
+        {(urgent) => {
+          const items = [...urgent, ...(presets.value ?? [])];
+          const isAllClear = requests.length === 0 && presets.value !== undefined;
+          if (items.length === 0) return isAllClear && <Empty title="Nothing needs your attention." />;
           return (
             <Section title="Needs your attention">
               <ul class="rows">
@@ -37,6 +40,7 @@ export function Home(): VNode {
           );
         }}
       </Loaded>
+      {loading.value && <Loaded from={presets}>{() => null}</Loaded>}
     </Page>
   );
 }

@@ -8,6 +8,7 @@ import type { Enrolled } from "../../../src/protocol/wire/keys.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { NO_PRF_MESSAGE } from "../../crypto/authenticator.ts";
 import { wrapL3Key, wrappingKeyFrom } from "../../crypto/l3.ts";
+import { agentsToShow } from "../../state/agents.ts";
 import { api, l3Key, refresh, signedIn } from "../../state/session.ts";
 import { dateAndTime } from "../../text/format.ts";
 import { hasRoom } from "../../tier/room.ts";
@@ -45,7 +46,7 @@ export async function addKey(): Promise<void> {
 
 export async function invite(agentId: number = signedIn().me.id): Promise<void> {
   if (!(await hasRoom("keys"))) return;
-  const agents = await api().listAgents();
+  const agents = await agentsToShow();
   const admins = agents.filter(({ admin }) => admin);
   const link = await openDialog<string>((close) => <InviteDialog admins={admins} agentId={agentId} close={close} />);
   if (!link) return;
@@ -57,7 +58,7 @@ export async function invite(agentId: number = signedIn().me.id): Promise<void> 
 }
 
 export function OpenInvites(): VNode {
-  const loading = useLoad(() => Promise.all([api().listInvites(), api().listAgents()]));
+  const loading = useLoad(() => Promise.all([api().listInvites(), agentsToShow()]));
   return (
     <Loaded from={loading}>
       {([invites, agents]) => {

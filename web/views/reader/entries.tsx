@@ -1,45 +1,31 @@
 // Finding and opening an entry. Both pages fetch names only, so a value is recorded as seen only once it is asked for.
 
 import type { VNode } from "preact";
-import { lists } from "../../../src/client/lists.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
 import type { EntryMeta, FieldKind } from "../../../src/protocol/wire/entries.ts";
-import { Cell, useCell } from "../../state/cell.ts";
-import { api, reader, vaultName } from "../../state/session.ts";
+import { api, vaultName } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
-import { Badge, Empty, Page, Row, SearchBox } from "../../ui/layout.tsx";
-import { Loaded, Paged, useDebounced, useLoad } from "../../ui/load.tsx";
-import { useSearchFocus } from "../entries/search-shortcut.ts";
+import { Badge, Empty, Page } from "../../ui/layout.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
+import { useCatalogue } from "../entries/catalogue.ts";
+import { EntryList } from "../entries/list.tsx";
 import { FieldRow } from "../entries/values.tsx";
 
-const PAGE_SIZE = 50;
-
-/** It outlives the list, so that coming back from an entry keeps the search. */
-const searchText = new Cell("");
-reader.watch(() => searchText.set(""));
-
 export function ReaderEntries(): VNode {
-  const typed = useCell(searchText);
-  const q = useDebounced(typed.trim()) || undefined;
-  useSearchFocus();
-  const empty = (
-    <Empty title={q ? "No entry that is shared with you matches." : "Nothing is shared with you yet."}>
-      <a href="#/ask">Ask the owner</a> for what you need.
-    </Empty>
-  );
   return (
     <Page title="Entries" tabTitle={vaultName.value} intro="The owner can see which values you show or copy.">
-      <SearchBox label="Search entries" value={typed} onChange={(text) => searchText.set(text)} />
-      <Paged path={lists.entries({ q, limit: PAGE_SIZE })} empty={empty}>
-        {(entries) => (
-          <ul class="rows">
-            {entries.map(({ id, name, field_names }) => (
-              <Row key={id} title={name} to={`/entries/${id}`} detail={field_names.join(" · ")} />
-            ))}
-          </ul>
-        )}
-      </Paged>
+      <Loaded from={useCatalogue()}>
+        {(catalogue) => <EntryList readOnly catalogue={catalogue} empty={<NothingFound among={catalogue.entries} />} />}
+      </Loaded>
     </Page>
+  );
+}
+
+function NothingFound({ among }: { among: readonly EntryMeta[] }): VNode {
+  return (
+    <Empty title={among.length > 0 ? "No entry that is shared with you matches." : "Nothing is shared with you yet."}>
+      <a href="#/ask">Ask the owner</a> for what you need.
+    </Empty>
   );
 }
 

@@ -25,7 +25,8 @@ export function Reader(): VNode {
 function Pages({ name }: { name: string }): VNode {
   const currentPath = useCell(path);
   useEffect(() => {
-    scrollTo(0, 0);
+    // The list of entries goes back to where it was left.
+    if (currentPath !== "/entries") scrollTo(0, 0);
   }, [currentPath]);
   useSearchShortcut();
 
