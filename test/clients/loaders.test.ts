@@ -168,7 +168,11 @@ describe.runIf(HOST === "node")("with the real loaders", () => {
   });
 
   test("Turbo's tasks see the same, once the changes that init names are made", async () => {
-    const files = { ".env": BASE, "apps/api/.env": "APP_API_KEY=of-the-api-alone\n" };
+    const files = {
+      ".env": BASE,
+      ".env.local": "OPENAI_API_KEY=sk-proj-4fQ9xLm27TbVw81KzRd05YhN\n",
+      "apps/api/.env": "APP_API_KEY=of-the-api-alone\n",
+    };
     const script = "node app.js";
     const app = appWith("turbo", {
       ...files,
@@ -193,7 +197,18 @@ describe.runIf(HOST === "node")("with the real loaders", () => {
     app.write("turbo.json", `{"tasks": {"dev": {"cache": false}}, ${passed}}`);
     app.write("apps/api/package.json", `{"name": "api", "scripts": {${dev}}}`);
     expect(await seenUnder("covault", "run", "--")).toEqual(before);
+    const forProxy = [
+      "OPENAI_API_KEY",
+      "HTTPS_PROXY",
+      "https_proxy",
+      "COVAULT_PROXY",
+      "NODE_OPTIONS",
+      "REQUESTS_CA_BUNDLE",
+    ];
+    expect(Object.keys(JSON.parse(app.read("apps/api/seen.json")))).toEqual(expect.arrayContaining(forProxy));
 
+    // The owner has revealed the use-only key.
+    app.write(".env.local", files[".env.local"]);
     await undo(app, files);
     expect(await seenUnder()).toEqual(before);
   });

@@ -207,6 +207,10 @@ test("a listed worktree is the same project, and a stranger's covault.toml gets 
   gitIn(cwd, "add", "leak.txt");
   expect((await project.covault(["scan", "--staged"], { cwd })).stdout).toContain("leak.txt:1 holds tree/TOKEN");
 
+  project.write("../branch/.env.local", "BRANCH_KEY=only-on-the-branch\n");
+  expect((await project.init({ cwd })).shown.entries).toMatchObject([{ name: "tree-local" }]);
+  expect(await given(project, [], { cwd })).toMatchObject({ TOKEN: PASSWORD, BRANCH_KEY: "only-on-the-branch" });
+
   // One claims to be a worktree, and one lies inside the tied folder.
   project.write("../claims/.git", project.read("../branch/.git"));
   for (const folder of ["../claims", "vendor/inside"]) {

@@ -26,8 +26,8 @@ import { type Removal, readRemovals, saveRemovals } from "./layout.ts";
 import { planMcpUndo } from "./mcp-undo.ts";
 import type { Project } from "./project.ts";
 import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
+import { type Options, questioner } from "./questions.ts";
 import { spell } from "./spelling.ts";
-import { type Options, questioner } from "./steps.ts";
 import { ownAgent, projectHere } from "./tie.ts";
 
 const PRIVATE_MODE = 0o600;

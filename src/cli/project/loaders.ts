@@ -3,7 +3,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { objectOf } from "../../importers/json.ts";
-import { decodeText } from "../../importers/text.ts";
+import { decodeText, UnreadableFile } from "../../importers/text.ts";
 
 export const DEVELOPMENT = "development";
 const EXAMPLE_FILES = [".env.example", ".env.sample", ".env.template"];
@@ -49,7 +49,12 @@ export function packageOf(folder: string): Record<string, unknown> {
 
 /** A pipe is never opened, since its text is meant for the app. */
 export function textOf(path: string): string {
-  return statSync(path, { throwIfNoEntry: false })?.isFile() ? decodeText(readFileSync(path)).text : "";
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return "";
+  try {
+    return decodeText(readFileSync(path)).text;
+  } catch (error) {
+    throw error instanceof UnreadableFile ? new UnreadableFile(`${path}: ${error.message}`) : error;
+  }
 }
 
 /** Returns what an env file sets. Loaders skip a line that they cannot read, so then this goes line by line too. */

@@ -23,6 +23,12 @@ export function findRoot(start: string): Root | undefined {
   return undefined;
 }
 
+/** Returns the folder whose covault.toml a project's root uses, or is to have. */
+export function manifestFolderOf(root: string): string {
+  const found = findRoot(root);
+  return found?.folder === root ? found.manifestFolder : root;
+}
+
 /** A repository is no part of a project around it, and what is under the home folder is no part of that. */
 export function foldersUpFrom(folder: string): string[] {
   const parent = dirname(folder);

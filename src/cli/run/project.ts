@@ -1,6 +1,6 @@
 // Brings a project's secrets into a run, with the token that may be used for them.
 import { existsSync, realpathSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { holdsReference } from "../../importers/env/references.ts";
 import { BROKER_SCHEME } from "../../protocol/references.ts";
 import { type Choice, type Credentials, clientFor, credentials } from "../connection/connect.ts";
@@ -43,7 +43,8 @@ export async function fromProject(options: Options, words: readonly string[]): P
   // An MCP server is started with --tied. It gets the references in its own config, and not the app's secrets.
   const wantsFolders = options.env !== undefined || (files.length === 0 && !options.tied);
   const secrets = wantsFolders ? secretsOfFolder(options, words, roots) : new Map<string, string>();
-  if (wantsFolders) warnOfUnfilled(options.env ?? DEVELOPMENT, secrets);
+  const given = [...secrets.keys(), ...files.flatMap((file) => [...lenientlyRead(file).keys()])];
+  if (!options.tied) warnOfUnfilled(options.env ?? DEVELOPMENT, new Set(given));
 
   const [project, another] = roots;
   if (another) throw misuse("The env files are of two projects, and a run has one token.");
@@ -86,19 +87,22 @@ function secretsOfFolder(options: Options, words: readonly string[], roots: Set<
 }
 
 /** The app's loader would take such a reference for the value. */
-function warnOfUnfilled(environment: string, secrets: ReadonlyMap<string, string>): void {
+function warnOfUnfilled(environment: string, given: ReadonlySet<string>): void {
   for (const file of envFilesFor(".", environment)) {
-    const names = referencesIn(join(".", file)).filter((name) => !secrets.has(name) && process.env[name] === undefined);
+    const names = [...lenientlyRead(file)]
+      .filter(([name, value]) => holdsReference(value) && !given.has(name) && process.env[name] === undefined)
+      .map(([name]) => name);
     if (names.length === 0) continue;
     const hint = `Pass --env-file ${file}, or run \`covault init\` to move them to covault.toml.`;
     note(`${file} has references that this command is not given: ${someOf(names)}.`, hint);
   }
 }
 
-function referencesIn(path: string): string[] {
+/** A warning is no reason to fail on a file that cannot be read. */
+function lenientlyRead(path: string): Map<string, string> {
   try {
-    return [...variablesIn(path)].filter(([, value]) => holdsReference(value)).map(([name]) => name);
+    return variablesIn(path);
   } catch {
-    return [];
+    return new Map();
   }
 }

@@ -1,0 +1,84 @@
+// What the references that a project has already mean for `covault init`: what to ask for, and what not to replace.
+
+import type { EntryMeta } from "../../protocol/wire/entries.ts";
+import { someOf } from "../framework/output.ts";
+import { entryAmong, isReadable, unreachedEntries } from "../project/entries.ts";
+import { isWithheld } from "../project/loaders.ts";
+import { type References, targetOf } from "../project/manifest.ts";
+import type { EnvMove } from "./env-files.ts";
+import type { Places } from "./env-rewrite.ts";
+import type { Move, Secret } from "./plan.ts";
+import type { Project } from "./project.ts";
+
+const REFERENCE_IN_JSON = /cvt(\+\w+)?:\/\/[^\s"\\]+/g;
+
+/** An agent that exists has been refused production already, or has been given it. */
+export function entriesToAskFor(
+  references: References,
+  moves: readonly EnvMove[],
+  mcpMoves: readonly Move[],
+  reached: readonly EntryMeta[],
+  hasAgent: boolean,
+): (string | number)[] {
+  const inManifest = [...references].map(([path, variables]) => ({ path, values: [...variables.values()] }));
+  const inFiles = moves.map(({ file, assignments }) => ({
+    path: file.name,
+    values: assignments.map(({ value }) => value),
+  }));
+  const inConfigs = mcpMoves.map(({ file }) => ({ path: file.name, values: file.text.match(REFERENCE_IN_JSON) ?? [] }));
+  const asked = [...inManifest, ...inFiles, ...inConfigs].filter(({ path }) => !hasAgent || !isWithheld(path));
+  return unreachedEntries(
+    asked.flatMap(({ values }) => values),
+    reached,
+  );
+}
+
+export function isInUse(
+  reference: string,
+  secret: Secret,
+  references: References,
+  envMoves: readonly EnvMove[],
+  mcpMoves: readonly Move[],
+): boolean {
+  const ownPaths = envMoves.find(({ file }) => file.name === secret.file)?.paths ?? [];
+  const isAnothers = (path: string, name: string, value: string): boolean =>
+    value.includes(reference) &&
+    !(ownPaths.includes(path) && name === secret.label) &&
+    (value === reference || !targetOf(value));
+  return (
+    [...references].some(([path, variables]) =>
+      [...variables].some(([name, value]) => isAnothers(path, name, value)),
+    ) ||
+    envMoves.some(({ file, assignments }) =>
+      assignments.some(({ name, value }) => isAnothers(file.name, name, value)),
+    ) ||
+    mcpMoves.some(({ file }) => file.text.includes(reference))
+  );
+}
+
+export function warnOfAccess(
+  { warn }: Project,
+  moves: readonly EnvMove[],
+  places: Places,
+  wants: readonly (string | number)[],
+  reached: readonly EntryMeta[],
+): void {
+  for (const { file, secrets, leaving } of moves) {
+    const left = secrets.filter((secret) => !places.has(secret)).map(({ label }) => label);
+    if (left.length > 0) {
+      const advice = "To use the vault's, delete the line. To replace it, run `covault set NAME`.";
+      warn(`${file.name} keeps ${someOf(left)}: the vault has a value of its own for each. ${advice}`);
+    }
+    if (
+      isWithheld(file.name) &&
+      leaving.some(({ secret, assignment }) => !secret && isReadable(assignment.value, reached))
+    ) {
+      warn(
+        `The agent can still read the secrets of ${file.name}. To withhold them, the owner must unshare their entry.`,
+      );
+    }
+  }
+  const refused = wants.filter((wanted) => !entryAmong(reached, wanted)).map(String);
+  if (refused.length > 0)
+    warn(`The owner did not share ${someOf(refused)}. \`covault run --env NAME\` asks for a lease.`);
+}
