@@ -9,15 +9,3 @@ export function foldCase(text: string): string {
 export function comparableName(name: string): string {
   return foldCase(name).normalize("NFC");
 }
-
-/** Returns the names, in their comparable form, that more than one of the entries has. */
-export function sharedNames(entries: readonly { name: string }[]): Set<string> {
-  const seen = new Set<string>();
-  const shared = new Set<string>();
-  for (const entry of entries) {
-    const name = comparableName(entry.name);
-    if (seen.has(name)) shared.add(name);
-    seen.add(name);
-  }
-  return shared;
-}

@@ -55,7 +55,7 @@ inBrowser("agents and groups", () => {
     expect(refusal(await vault.get("/api/whoami", second))).toBe("403 locked");
     await user.press("Delete");
     await user.approve("It has seen the current values of 2 entries.");
-    await user.sees("2 of 2 entries still hold");
+    await user.sees("2 of 2 entries are left to rotate");
     ok(await vault.signed("PUT", `/api/entries/${direct.id}`, { fields: { password: "rotated" } }));
     await user.go("/activity", "Activity");
     await user.press("Owner deleted the agent “Night Build”");

@@ -50,6 +50,9 @@ inBrowser("lists", () => {
   test("Home names a canary and a failing webhook, and lists the entries once until the vault changes", async () => {
     const { vault, user, page } = await signedInOwner({ vault: { env: { COVAULT_ALLOW_PRIVATE: "1" } } });
     const agent = await vault.addAgent("Owner");
+    const body = { kind: "access", entries: ["Mail"], reason: "To read it", ttl_seconds: 60 };
+    const request = ok(await vault.call("POST", "/api/requests", { token: agent.token, body }));
+    await user.go(`/requests/${request.id}`, `Owner (agent ${agent.id}) asks for access`);
     const decoy = ok(await vault.signed("POST", "/api/entries", { name: "Payroll", fields: { a: "b" }, canary: true }));
     await vault.get(`/api/entries/${decoy.id}`, agent);
     const { url } = await mockServer((_, response) => response.writeHead(500).end());

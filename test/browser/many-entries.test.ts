@@ -104,7 +104,7 @@ inBrowser("many entries", () => {
     await user.fill("Search entries", "acme");
     await user.sees("3 of 4 entries");
     await user.sees("ann · mail.example.com");
-    await user.sees(/^bob$/);
+    await user.sees(/^bob · entry 2$/);
     expect(await reads()).toEqual([
       { entry_id: 1, fields: "0,1" },
       { entry_id: 2, fields: "0" },

@@ -2,6 +2,7 @@
 // background tab. Only the user's own input renews a session, so polling does not keep one alive.
 import { lists } from "../../src/client/lists.ts";
 import type { VaultRequest } from "../../src/protocol/wire/requests.ts";
+import { askerNamer } from "./agents.ts";
 import { Cell } from "./cell.ts";
 import { notifyOf } from "./notifications.ts";
 import { api, revision, session } from "./session.ts";
@@ -19,7 +20,8 @@ let hasLoaded = false;
 export async function loadPending(): Promise<void> {
   lastStarted += 1;
   const number = lastStarted;
-  const requests = await api().all(lists.requests({ status: "pending" }));
+  const pending = await api().all(lists.requests({ status: "pending" }));
+  const requests = pending.length > 0 ? pending.map(await askerNamer()) : [];
   if (number <= lastShown) return;
   lastShown = number;
 

@@ -1,10 +1,10 @@
 // The preview of an import: every entry of the file, with a box to untick, and what will become of it.
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
+import { sharedAmong } from "../../../src/client/namesakes.ts";
 import type { Comparison } from "../../../src/importers/compare.ts";
 import { hostOf, type ImportedEntry, type Parsed, placeInFile } from "../../../src/importers/item.ts";
 import { notStored, reasonToKeep } from "../../../src/importers/remainder.ts";
-import { comparableName, sharedNames } from "../../../src/protocol/names.ts";
 import { go } from "../../state/router.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { count, countEntries, replaceControlChars } from "../../text/format.ts";
@@ -144,10 +144,10 @@ function Rows({ entries, takenNames, placeOf, statusOf, tick }: RowsProps): VNod
     () => entries.filter(({ name }) => name.toLowerCase().includes(filter.trim().toLowerCase())),
     [entries, filter],
   );
-  const shared = useMemo(() => sharedNames(entries), [entries]);
+  const isShared = useMemo(() => sharedAmong(entries.map(({ name }) => name)), [entries]);
 
   function labelOf(entry: ImportedEntry): string {
-    const hasNamesake = shared.has(comparableName(entry.name)) || takenNames.has(entry.name);
+    const hasNamesake = isShared(entry.name) || takenNames.has(entry.name);
     return hasNamesake ? [entry.name, ...marksOf(entry), placeOf(entry)].join(" · ") : entry.name;
   }
 

@@ -7,6 +7,7 @@ import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts
 import { Described } from "../../approval/dialog.tsx";
 import { describe } from "../../approval/sentences.ts";
 import { sign } from "../../crypto/authenticator.ts";
+import { askerNamer } from "../../state/agents.ts";
 import { useCell } from "../../state/cell.ts";
 import { pendingRequests } from "../../state/pending.ts";
 import { api, refresh } from "../../state/session.ts";
@@ -37,7 +38,10 @@ function mayHaveEnded(request: VaultRequest, pending: readonly VaultRequest[]): 
 function useRequest(id: number): Loading<VaultRequest> {
   const pending = useCell(pendingRequests);
   const [looks, setLooks] = useState(0);
-  const loading = useLoad(() => api().getRequest(id), [looks]);
+  const loading = useLoad(async () => {
+    const [request, withAskerNamed] = await Promise.all([api().getRequest(id), askerNamer()]);
+    return withAskerNamed(request);
+  }, [looks]);
   useEffect(() => {
     if (loading.value && mayHaveEnded(loading.value, pending)) setLooks(looks + 1);
   }, [pending]);

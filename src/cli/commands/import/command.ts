@@ -1,6 +1,7 @@
 // `covault import`: reads a file on this machine, and shows its entries or stores them.
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
+import { sharedAmong } from "../../../client/namesakes.ts";
 import { ENV_FORMAT } from "../../../importers/env/entry.ts";
 import { envFileWithReferences, isFileOfReferences } from "../../../importers/env/references.ts";
 import { type Parsed, placeInFile, readableFieldName } from "../../../importers/item.ts";
@@ -9,7 +10,6 @@ import { notStored, reasonToKeep } from "../../../importers/remainder.ts";
 import { type MappedColumn, mapKeyOf, UnmappedTable } from "../../../importers/table/mapping.ts";
 import { decodeText, requireFileSize, UnreadableFile } from "../../../importers/text.ts";
 import { writePrivateFile } from "../../../node/private-file.ts";
-import { comparableName, sharedNames } from "../../../protocol/names.ts";
 import { formatReference } from "../../../protocol/references.ts";
 import { connect } from "../../connection/connect.ts";
 import { command, JSON_AND_PROFILE } from "../../framework/command.ts";
@@ -90,11 +90,11 @@ With --dry-run, --json prints the values too.
 });
 
 function preview({ format, entries, columns: mapped = [] }: Parsed): string {
-  const shared = sharedNames(entries);
+  const isShared = sharedAmong(entries.map(({ name }) => name));
   const rows = entries.map((entry, index) => {
     const { name, fields } = entry;
     const fieldNames = fields.map((field) => (field.kind === "plain" ? field.name : `${field.name} (use-only)`));
-    const label = shared.has(comparableName(name)) ? `${name} [${placeInFile(entry, index)}]` : name;
+    const label = isShared(name) ? `${name} [${placeInFile(entry, index)}]` : name;
     return [label, fieldNames.join(", ")];
   });
   const listing = `${format}, entries: ${entries.length}\n${columns(rows)}`;
