@@ -3,7 +3,8 @@ import { decrypt, encrypt } from "../../src/crypto/envelope.ts";
 import { openKeyring } from "../../src/crypto/keyring.ts";
 import { PLACES } from "../../src/crypto/labels.ts";
 import { Verifier } from "../../src/proof/verify.ts";
-import { fromBase64 } from "../../src/protocol/bytes.ts";
+import { fromBase64, sha256Hex } from "../../src/protocol/bytes.ts";
+import { DIGEST_BYTES, digestInput } from "../../src/protocol/scan.ts";
 import { ok, refusal, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault({ env: { COVAULT_SANDBOX: "1" } });
@@ -347,4 +348,19 @@ test("an address that format 2 stored, without marking it as a label, is no secr
   expect(await toRotate(agent, entry)).toEqual(["db"]);
   expect(await exposureOf(hostReader, entry)).toMatchObject({ only_labels: true });
   expect(ok(await vault.get(`/api/audit?agent_id=${hostReader.id}`))).toMatchObject([{ only_labels: true }]);
+});
+
+test("a leak that is marked as done comes back if a scan finds it again", async () => {
+  const value = "a-long-leaked-value-7f3a9c1e";
+  const entry = await vault.addEntry("Leaked", { password: value });
+  const digest_salt = "0123456789abcdef";
+  const digests = (await sha256Hex(digestInput(digest_salt, value))).slice(0, 2 * DIGEST_BYTES);
+  const scan = async () =>
+    ok(await vault.call("POST", "/api/scan", { token: vault.owner.token, body: { digest_salt, digests } }));
+  await scan();
+  ok(await markDone(entry, {}));
+  expect(ok(await vault.get("/api/leaks"))).toMatchObject([{ leaked_fields: [], rotate_fields: [], done: true }]);
+  vault.clock.now += 1;
+  await scan();
+  expect(ok(await vault.get("/api/leaks"))).toMatchObject([{ leaked_fields: ["password"] }]);
 });

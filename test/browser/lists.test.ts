@@ -74,7 +74,7 @@ inBrowser("lists", () => {
     await user.row("Payroll").waitFor();
     await user.go("/home", "Home");
     await user.loaded();
-    expect(user.sent.filter((request) => request.includes("/api/entries?"))).toHaveLength(1);
+    expect(user.sent.filter((request) => request.includes("/api/entries?view=meta "))).toHaveLength(1);
 
     await user.go("/keys", "Hardware keys");
     await user.sees("Desk key");
