@@ -13,7 +13,14 @@ test("every combination of filters gives what a scan would, though times are out
     entry_id: "i % 3",
   });
   const records = await vault.db.sql("select * from audit order by id desc");
-  const choices = { action: "entry.mint,entry.totp", outcome: "denied", agent_id: 2, entry_id: 1, since: now - 1300, before: 769 };
+  const choices = {
+    action: "entry.mint,entry.totp",
+    outcome: "denied",
+    agent_id: 2,
+    entry_id: 1,
+    since: now - 1300,
+    before: 769,
+  };
   const holds = (record, [name, value]) => {
     if (name === "since") return record.at >= value;
     if (name === "action") return value.split(",").includes(record.action);
