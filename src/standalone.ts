@@ -12,6 +12,8 @@ import { dailyLimitError, type ObjectStorage, objectConnector } from "./store/dr
 import { badSetting, readConfig, readDailyRowQuota, type Settings, setting } from "./vault/core/config.ts";
 import type { VaultInstance } from "./vault/core/context.ts";
 import { egressByFetch } from "./vault/core/egress.ts";
+import { backupBucket } from "./vault/lifecycle/backup-bucket.ts";
+import { backUpIfDue } from "./vault/lifecycle/daily-backup.ts";
 import { systemClock } from "./vault/lifecycle/open.ts";
 import { FREE_PLAN_SUBREQUESTS, runUpkeepWhileDue } from "./vault/lifecycle/upkeep.ts";
 
@@ -35,6 +37,7 @@ export class VaultObject extends DurableObject<WorkerContext & { storage: Object
       connect: objectConnector(this.ctx.storage),
       egress: egressByFetch,
       clock: systemClock,
+      backups: backupBucket(this.env),
     };
     return this.#instance;
   }
@@ -50,7 +53,10 @@ export class VaultObject extends DurableObject<WorkerContext & { storage: Object
   }
 
   async upkeep(): Promise<void> {
-    await runUpkeepWhileDue(this.#vault(), { subrequests: FREE_PLAN_SUBREQUESTS });
+    const instance = this.#vault();
+    await runUpkeepWhileDue(instance, { subrequests: FREE_PLAN_SUBREQUESTS }).finally(() =>
+      backUpIfDue(instance).catch((error) => logFault(error, "backup")),
+    );
   }
 }
 

@@ -2,13 +2,15 @@
 
 import consoleFiles from "covault:console";
 import { createApp } from "./http/app.ts";
-import { errorResponse } from "./http/response.ts";
+import { errorResponse, logFault } from "./http/response.ts";
 import { discardUnreadBody } from "./http/unread-body.ts";
 import { type WorkerContext, workerRequestContext } from "./http/worker-context.ts";
 import { remoteConnector } from "./store/drivers/remote.ts";
 import { readConfig, readRemoteDatabase, type Settings } from "./vault/core/config.ts";
 import type { VaultInstance } from "./vault/core/context.ts";
 import { egressByFetch } from "./vault/core/egress.ts";
+import { backupBucket } from "./vault/lifecycle/backup-bucket.ts";
+import { backUpIfDue } from "./vault/lifecycle/daily-backup.ts";
 import { systemClock } from "./vault/lifecycle/open.ts";
 import { FREE_PLAN_SUBREQUESTS, runUpkeepWhileDue } from "./vault/lifecycle/upkeep.ts";
 
@@ -23,6 +25,7 @@ function instanceFor(env: Settings): VaultInstance {
     connect: remoteConnector(readRemoteDatabase(env)),
     egress: egressByFetch,
     clock: systemClock,
+    backups: backupBucket(env),
   };
   instances.set(env, instance);
   return instance;
@@ -40,6 +43,9 @@ export default {
   },
 
   async scheduled(_event: unknown, env: Settings): Promise<void> {
-    await runUpkeepWhileDue(instanceFor(env), { subrequests: FREE_PLAN_SUBREQUESTS });
+    const instance = instanceFor(env);
+    await runUpkeepWhileDue(instance, { subrequests: FREE_PLAN_SUBREQUESTS }).finally(() =>
+      backUpIfDue(instance).catch((error) => logFault(error, "backup")),
+    );
   },
 };

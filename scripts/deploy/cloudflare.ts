@@ -11,6 +11,14 @@ const TIMEOUT_MS = 30_000;
 /** Cloudflare's error code for a Worker, or an account's subdomain, that does not exist. */
 const NOT_FOUND = 10007;
 const SUBDOMAIN_TAKEN = 10031;
+const NO_SUCH_BUCKET = 10006;
+
+export const BUCKET_BINDING = "BACKUPS";
+
+export interface Bucket {
+  bucket_name: string;
+  jurisdiction?: string;
+}
 
 export interface Account {
   id: string;
@@ -25,6 +33,8 @@ export interface Worker {
   bindings: Map<string, string>;
   /** The custom domains that lead to it. */
   domains: string[];
+  /** The bucket for its backups. */
+  bucket?: Bucket;
 }
 
 type Credentials = { type: "oauth" | "api_token"; token: string } | { type: "api_key"; key: string; email: string };
@@ -68,6 +78,7 @@ interface ApiCall {
   step: string;
   path: string;
   put?: object;
+  post?: object;
   /** The error code that counts as an answer. The call then returns undefined. */
   expectedError?: number;
 }
@@ -80,13 +91,13 @@ interface ApiReply<Result> {
 
 async function call<Result>(
   account: Account,
-  { step, path, put, expectedError }: ApiCall,
+  { step, path, put, post, expectedError }: ApiCall,
 ): Promise<Result | undefined> {
   const failed = (how: string): Error => new Error(`Cloudflare failed to ${step} (${how}), so nothing was deployed.`);
   const response = await fetch(`${account.api}/${path}`, {
-    method: put ? "PUT" : "GET",
+    method: (put && "PUT") ?? (post && "POST") ?? "GET",
     headers: { ...account.headers, "Content-Type": "application/json" },
-    body: JSON.stringify(put),
+    body: JSON.stringify(put ?? post),
     signal: AbortSignal.timeout(TIMEOUT_MS),
     redirect: "manual",
   }).catch(() => {
@@ -106,7 +117,7 @@ function workersPath({ id }: Account): string {
 
 /** Only a clear "no such Worker" counts as none. A guess could replace a root key. */
 export async function readWorker(account: Account, name: string): Promise<Worker> {
-  const settings = await call<{ bindings: { name: string; type: string }[] }>(account, {
+  const settings = await call<{ bindings: ({ name: string; type: string } & Partial<Bucket>)[] }>(account, {
     step: "describe the Worker",
     path: `${workersPath(account)}/scripts/${name}/settings`,
     expectedError: NOT_FOUND,
@@ -117,11 +128,21 @@ export async function readWorker(account: Account, name: string): Promise<Worker
     step: "list the Worker's domains",
     path: `${workersPath(account)}/domains?service=${name}`,
   });
+  const { bucket_name, jurisdiction } = settings.bindings.find((binding) => binding.name === BUCKET_BINDING) ?? {};
   return {
     name,
+    bucket: bucket_name ? { bucket_name, jurisdiction } : undefined,
     bindings: new Map(settings.bindings.map((binding) => [binding.name, binding.type])),
     domains: (domains ?? []).filter(({ service }) => service === name).map(({ hostname }) => hostname),
   };
+}
+
+/** Creates the bucket, unless the account has it. A new bucket is private. */
+export async function requireBucket(account: Account, name: string): Promise<void> {
+  const path = `accounts/${encodeURIComponent(account.id)}/r2/buckets`;
+  const step = "look for the R2 bucket";
+  const found = await call(account, { step, path: `${path}/${name}`, expectedError: NO_SUCH_BUCKET });
+  if (!found) await call(account, { step: "create the R2 bucket", path, post: { name } });
 }
 
 /** Whether a deploy has given the Worker a vault. Each leaves two of these secrets, so the loss of one hides nothing. */

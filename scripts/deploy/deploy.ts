@@ -6,15 +6,24 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { newToken } from "../../src/crypto/tokens.ts";
 import { prepareFolder } from "../../src/node/data-folder.ts";
+import { removerOf } from "../../src/node/temporary.ts";
 import { readKey, readRemoteDatabase, readSetupCode, setting } from "../../src/vault/core/config.ts";
-import { type Account, hasVault, readWorker, requireSubdomain, signIn, type Worker } from "./cloudflare.ts";
+import { chooseBucket, configWithBucket, readBucketName } from "./bucket.ts";
+import {
+  type Account,
+  type Bucket,
+  hasVault,
+  readWorker,
+  requireSubdomain,
+  signIn,
+  type Worker,
+} from "./cloudflare.ts";
 import type { Deployment, Secrets } from "./deployment.ts";
 import { type LastDeploy, readLastDeploy, remember } from "./last-deploy.ts";
 import { askOrigin, saysSetUp, waitUntilReady } from "./live-vault.ts";
 import { agreeOnDomains, chooseOrigin, readDeployOrigin, refuseChangeOfOrigin } from "./origin.ts";
 import { firstRootKey, requireWayToKeepKey } from "./root-key.ts";
 import { checkChangeOfWorker, prepareStorage, type Storage } from "./storage.ts";
-import { removerOf } from "./temporary.ts";
 import { readWranglerConfig } from "./wrangler.ts";
 
 /** Where a deploy goes, as it was before the deploy. */
@@ -30,6 +39,7 @@ interface Plan {
   origin: string;
   domains: string[];
   secrets: Secrets;
+  bucket: Bucket | undefined;
   /** Whether the Worker will start a vault that did not exist before. */
   isNew: boolean;
 }
@@ -57,6 +67,7 @@ export async function deployVault(deployment: Deployment): Promise<void> {
     CLOUDFLARE_ACCOUNT_ID: account.id,
     COVAULT_ORIGIN: origin,
     LIBSQL_URL: secrets.LIBSQL_URL ?? last.LIBSQL_URL,
+    declinedBucket: !plan.bucket && (deployment.ask !== undefined || last.declinedBucket),
   };
   // An upload may set the secrets and then fail. The next deploy cannot ask a first vault that never came up.
   if (!hasVault(worker) && !leftBehind) remember(folder, deployed);
@@ -69,6 +80,7 @@ export async function deployVault(deployment: Deployment): Promise<void> {
 
   const { setup_required } = await waitUntilReady(deployment, origin, plan.isNew);
   say(`\nCovault is deployed at ${origin}, and is ready.`);
+  if (plan.bucket) say(`It backs itself up each day, to the bucket ${plan.bucket.bucket_name}.`);
   if (leftBehind) {
     say(`Nothing was copied from the Worker ${leftBehind.name}, which still has its vault.`);
     if (setup_required)
@@ -84,6 +96,7 @@ function checkGivenSettings({ env, standalone }: Deployment): void {
   if (setting(env, "LIBSQL_URL") && !standalone) readRemoteDatabase(env);
   if (setting(env, "COVAULT_ROOT_KEY")) readKey(env, "COVAULT_ROOT_KEY");
   readSetupCode(env);
+  readBucketName(env);
 }
 
 /** The name of the environment in wrangler.toml. */
@@ -141,7 +154,8 @@ async function makePlan(deployment: Deployment, target: Target, last: LastDeploy
     // The Worker's last code cannot be read back, and a deploy that failed may never have printed it.
     secrets.COVAULT_SETUP_CODE = readSetupCode(env) ?? newToken("setup");
   }
-  return { origin: origin.origin, domains, secrets, isNew: isEmpty && !isSetUp };
+  const bucket = await chooseBucket(deployment, account, worker, last);
+  return { origin: origin.origin, domains, secrets, bucket, isNew: isEmpty && !isSetUp };
 }
 
 /** The Worker's mark outranks the database, which someone may have put back to how it was before setup. */
@@ -173,10 +187,21 @@ async function upload(deployment: Deployment, target: Target, plan: Plan): Promi
   const removeFile = removerOf(file);
   try {
     writeFileSync(file, JSON.stringify(plan.secrets), { mode: 0o600 });
-    await runOrFail(deployment, ["deploy", "--secrets-file", file, ...domainArgs], target);
+    await runOrFail(
+      deployment,
+      ["deploy", "--secrets-file", file, ...domainArgs, ...bucketArgs(deployment, plan)],
+      target,
+    );
   } finally {
     removeFile();
   }
+}
+
+function bucketArgs({ folder, standalone }: Deployment, { bucket }: Plan): string[] {
+  if (!bucket) return [];
+  const file = join(folder, "wrangler.toml");
+  writeFileSync(file, configWithBucket(environmentFor(standalone), bucket));
+  return ["--config", file];
 }
 
 /** The plan holds only for the Worker that was read, so no setting of the shell may send Wrangler to another. */

@@ -11,6 +11,7 @@ export interface LastDeploy {
   CLOUDFLARE_ACCOUNT_ID?: string;
   COVAULT_ORIGIN?: string;
   LIBSQL_URL?: string;
+  declinedBucket?: boolean;
 }
 
 export function readLastDeploy(folder: string): LastDeploy {

@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { parse } from "smol-toml";
-import { removerOf } from "./temporary.ts";
+import { removerOf } from "../../src/node/temporary.ts";
 
 const WRANGLER = "node_modules/wrangler/bin/wrangler.js";
 

@@ -43,6 +43,7 @@ const SIZES: Record<string, string | number> = {
 const TIMES: Record<string, number> = {
   "A tap's challenge": LIFETIMES.tapChallenge,
   "A ticket for an export or a backup": LIFETIMES.exportTicket,
+  "Making or downloading one backup": LIFETIMES.backup,
   "A pairing": LIFETIMES.pairing,
   "An unanswered access request": LIFETIMES.accessRequest,
   "An unanswered parked change": LIFETIMES.changeRequest,

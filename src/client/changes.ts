@@ -67,7 +67,8 @@ export const changes = {
   rollBack: (id: number, rollback: Rollback) => change<AnyEntry>("entry.rollback", { id, body: rollback }),
 
   beginExport: () => change<ExportTicket>("vault.export"),
-  beginBackup: () => change<ExportTicket>("vault.backup"),
+  /** For a hosted vault, `own_key` is the SHA-256, in hex, of the key that the backup is to open with. */
+  beginBackup: (own_key?: string) => change<ExportTicket>("vault.backup", { query: own_key ? { own_key } : {} }),
 
   createAgent: (agent: NewAgent) => change<AgentWithToken>("agent.create", { body: agent }),
   updateAgent: (id: number, update: AgentUpdate) => change<Agent>("agent.update", { id, body: update }),

@@ -16,7 +16,7 @@ import type {
   Exposure,
   UnusedShares,
 } from "../protocol/wire/audit.ts";
-import type { RestorePage, RestoreRequest } from "../protocol/wire/backup.ts";
+import type { BackupStatus, RestorePage, RestoreRequest } from "../protocol/wire/backup.ts";
 import type { Status } from "../protocol/wire/common.ts";
 import type {
   AwsCredentials,
@@ -56,6 +56,7 @@ import type { ScanDigests, ScanMatches, ScanShapes } from "../protocol/wire/scan
 import type { Usage } from "../protocol/wire/usage.ts";
 import type { Delivery, Webhook, WebhookTest } from "../protocol/wire/webhooks.ts";
 import type { Change } from "./changes.ts";
+import type { Transport } from "./connection.ts";
 import { type ApiRequest, Connection, type ListPath } from "./connection.ts";
 import { ApiError } from "./errors.ts";
 import { lists, withQuery } from "./lists.ts";
@@ -264,9 +265,23 @@ export class Client extends Connection {
    * Returns the text of a backup. The ticket comes from `changes.beginBackup`, which needs a tap. A download can end early,
    * so it is whole only if its last line is a checksum that matches.
    */
-  downloadBackup(ticket: string): Promise<string> {
-    const body = JSON.stringify({ ticket });
-    return this.text({ method: "POST", path: "/api/backup/file", body, timeoutMs: BULK_TIMEOUT_MS, ...REPEATABLE });
+  downloadBackup(
+    ticket: string,
+    { ownKey, transport }: { ownKey?: string; transport?: Transport } = {},
+  ): Promise<string> {
+    const body = JSON.stringify({ ticket, root_key: ownKey });
+    return this.text({
+      method: "POST",
+      path: "/api/backup/file",
+      body,
+      transport,
+      timeoutMs: BULK_TIMEOUT_MS,
+      ...REPEATABLE,
+    });
+  }
+
+  backupStatus(): Promise<BackupStatus> {
+    return this.#get("/api/backup/status");
   }
 
   uploadBackupPage(page: RestorePage): Promise<void> {

@@ -79,6 +79,8 @@ export interface ApiRequest {
   /** Whether it is safe to send again. By default only a GET is. */
   repeatable?: boolean;
   timeoutMs?: number;
+  /** Takes the place of the connection's own, for an answer that is too large to hold as text. */
+  transport?: Transport;
   /** Abandons the call, which then throws the signal's reason. */
   signal?: AbortSignal;
 }
@@ -175,7 +177,7 @@ export class Connection {
 
   async #tryOnce(call: ApiRequest, token: string | undefined): Promise<Incoming> {
     const { method, path, body, signal } = call;
-    const { transport = fetchTransport } = this.#options;
+    const transport = call.transport ?? this.#options.transport ?? fetchTransport;
     const wantedMs = call.timeoutMs ?? this.#options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const timeoutMs = Math.min(Math.ceil(wantedMs), LONGEST_TIMEOUT_MS);
 

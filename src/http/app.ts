@@ -40,6 +40,7 @@ export function createApp(consoleFiles: ConsoleFiles): App {
         if (route.adaptRefusal && error instanceof VaultError) return route.adaptRefusal(error, response, c.req.raw);
         return response;
       } finally {
+        if (vault?.unfinished) c.env.defer(vault.unfinished.catch((error) => logFault(error, route.action)));
         if (vault?.dueAt !== undefined) {
           c.env.defer(followUp(vault, vault.dueAt).catch((error) => logFault(error, "upkeep")));
         }

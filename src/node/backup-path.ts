@@ -1,16 +1,13 @@
 // A backup as a file on this machine.
 
+import { createReadStream } from "node:fs";
 import { open, stat } from "node:fs/promises";
+import { linesIn } from "../protocol/backup-file.ts";
 import { VaultError } from "../protocol/errors.ts";
 
 export async function* linesOf(path: string): AsyncGenerator<string> {
   await refuseFolder(path);
-  const file = await open(path);
-  try {
-    yield* file.readLines();
-  } finally {
-    await file.close();
-  }
+  yield* linesIn(createReadStream(path));
 }
 
 /** A mistyped path must not put a backup over the root key, or over the database itself. */

@@ -1,5 +1,6 @@
 // `covault backup` and `covault restore`, for whoever can open the database itself.
 
+import { setImmediate } from "node:timers/promises";
 import { openKeyring } from "../crypto/keyring.ts";
 import { backupLines, checkBackup, readBackup, type TablePage } from "../protocol/backup-file.ts";
 import { VaultError } from "../protocol/errors.ts";
@@ -10,8 +11,8 @@ import { dumpTables, schemaVersionOf, VaultChanged } from "../store/dump.ts";
 import { loadTables } from "../store/load.ts";
 import { refuseNewerSchema } from "../store/migrations.ts";
 import { badSetting, readKey, type Settings, setting } from "../vault/core/config.ts";
+import { vaultKeyIn } from "../vault/lifecycle/key-page.ts";
 import { storedVaultKey, systemClock } from "../vault/lifecycle/open.ts";
-import { vaultKeyIn } from "../vault/lifecycle/restore.ts";
 import { linesOf, requireReplaceable } from "./backup-path.ts";
 import { prepareFolder } from "./data-folder.ts";
 import { databaseSource, withDatabase } from "./database.ts";
@@ -59,22 +60,27 @@ async function backUpBetweenChanges(connect: Connector, path: string): Promise<v
 
 async function writeBackup(connect: Connector, path: string): Promise<void> {
   const db = new Database(connect, TIME_BUDGET_MS);
-  await writePrivateFile(path, async (write) => {
+  async function fill(write: (data: Uint8Array) => void): Promise<void> {
     const header = { schema: await schemaVersionOf(db), created_at: systemClock() };
-    for await (const line of backupLines(header, dumpTables(db))) write(line);
-  });
+    for await (const line of backupLines(header, dumpTables(db))) {
+      write(line);
+      // The file driver never waits, so without this Ctrl-C would be noticed only at the end.
+      await setImmediate();
+    }
+  }
+  await writePrivateFile(path, fill, { isSlow: true });
 }
 
 /** Reads the file twice: first to check all of it, and then to write it to the database. */
 export async function restore(env: Settings, folder: string, path: string): Promise<void> {
-  const { schema, keyPage } = await checkBackup(linesOf(path));
-  refuseNewerSchema(schema);
+  const { keyPage, ...header } = await checkBackup(linesOf(path));
+  refuseNewerSchema(header.schema);
   if (setting(env, "COVAULT_ROOT_KEY")) await requireRootKeyOpens(env, keyPage);
 
   if (!setting(env, "LIBSQL_URL")) prepareFolder(folder);
   await withDatabase(env, folder, "any", (connect) => {
     const db = new Database(connect, TIME_BUDGET_MS);
-    return loadTables(db, schema, readBackup(linesOf(path)));
+    return loadTables(db, header, readBackup(linesOf(path)));
   });
 }
 

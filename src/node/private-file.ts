@@ -9,6 +9,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
+import { removerOf } from "./temporary.ts";
 
 /** Matches the paths that stand for an open descriptor, such as /dev/stdout, /dev/fd/3 and /proc/self/fd/1. */
 const DESCRIPTOR_PATH = /^\/(dev\/(std|fd\/)|proc\/)/;
@@ -18,11 +19,12 @@ type Fill = (write: (data: string | Uint8Array) => void) => unknown;
 /**
  * Replaces `path` with what `fill` writes. The file appears whole or not at all, and has mode 0600 from its first byte,
  * whatever mode an older file had. A pipe or device, such as /dev/stdout, is written to directly.
+ * With `isSlow`, a signal during the writing removes the unfinished file before it ends the process.
  */
-export async function writePrivateFile(path: string, fill: Fill): Promise<void> {
+export async function writePrivateFile(path: string, fill: Fill, { isSlow = false } = {}): Promise<void> {
   try {
     if (isPipeOrDevice(path)) await writeDirectly(path, fill);
-    else await replaceFile(path, fill);
+    else await replaceFile(path, fill, isSlow);
   } catch (error) {
     // An error from a descriptor names no file, so add the path for the message.
     const failure = error as NodeJS.ErrnoException;
@@ -44,7 +46,7 @@ async function writeDirectly(path: string, fill: Fill): Promise<void> {
   }
 }
 
-async function replaceFile(path: string, fill: Fill): Promise<void> {
+async function replaceFile(path: string, fill: Fill, isSlow: boolean): Promise<void> {
   // If the path is a symbolic link, keep the link and replace the file that it points at.
   const target = existsSync(path) ? realpathSync(path) : path;
   const temporary = `${target}.${process.pid}.part`;
@@ -56,8 +58,10 @@ async function replaceFile(path: string, fill: Fill): Promise<void> {
   rmSync(temporary);
 
   let file: number | undefined;
+  let removeTemporary: (() => void) | undefined;
   try {
     await fill((data) => {
+      if (isSlow) removeTemporary ??= removerOf(temporary);
       file ??= create();
       writeFileSync(file, data);
     });
@@ -66,6 +70,7 @@ async function replaceFile(path: string, fill: Fill): Promise<void> {
     renameSync(temporary, target);
   } finally {
     if (file !== undefined) closeSync(file);
-    rmSync(temporary, { force: true });
+    if (removeTemporary) removeTemporary();
+    else rmSync(temporary, { force: true });
   }
 }

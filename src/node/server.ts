@@ -12,11 +12,13 @@ import { discardUnreadBody } from "../http/unread-body.ts";
 import { VaultError } from "../protocol/errors.ts";
 import { LIFETIMES } from "../protocol/limits.ts";
 import type { FileDatabase } from "../store/drivers/file.ts";
-import { readConfig, type Settings } from "../vault/core/config.ts";
+import { readConfig, type Settings, setting } from "../vault/core/config.ts";
 import type { VaultInstance } from "../vault/core/context.ts";
+import { backUpIfDue } from "../vault/lifecycle/daily-backup.ts";
 import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
 import { runUpkeepWhileDue } from "../vault/lifecycle/upkeep.ts";
 import { deliverDue } from "../vault/webhooks/deliver.ts";
+import { backupFolder } from "./backup-folder.ts";
 import { hangUpIfBroken } from "./broken-answer.ts";
 import { callerAddress, readTrustedProxies } from "./caller-address.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
@@ -28,6 +30,7 @@ import { setupCodeInFolder } from "./used-setup-code.ts";
 /** Start-up may wait much longer than a request, because migrating a large vault takes a while. */
 const STARTUP_TIME_BUDGET_MS = 120_000;
 const DELIVERY_CHECK_MS = 2000;
+const BACKUP_CHECK_MS = 60_000;
 /** The file driver blocks the process while it works, so requests get this long between two rounds of upkeep. */
 const UPKEEP_PAUSE_MS = 100;
 const SHUTDOWN_GRACE_MS = 2000;
@@ -88,12 +91,14 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
     const rootKey = await rootKeyFor(host.env, host.data, database.connect);
     const settings = withLocalDefaults(host.env, port, rootKey);
     const config = readConfig(settings);
+    const backupDir = setting(host.env, "COVAULT_BACKUP_DIR");
     const instance = {
       config,
       setupCodeStore: setupCodeInFolder(host.data, config.setupCode ?? null),
       connect: database.connect,
       egress: nodeEgress(),
       clock: host.clock,
+      backups: backupDir === undefined ? undefined : backupFolder(backupDir),
     };
     const vault = await openVault(instance, null, STARTUP_TIME_BUDGET_MS);
     const { setup_required } = await vaultStatus(vault);
@@ -116,7 +121,7 @@ function malformedRequest(): Response {
   return errorResponse(new VaultError("bad_request", "The URL or Host header is malformed."), "route");
 }
 
-/** Runs upkeep now and at intervals, and sends webhook deliveries as they fall due, until `stopped` aborts. */
+/** Runs upkeep and backups now and at intervals, and sends webhook deliveries as they fall due, until `stopped` aborts. */
 function startBackgroundWork(
   instance: VaultInstance,
   database: FileDatabase,
@@ -144,8 +149,14 @@ function startBackgroundWork(
     }
   }
 
+  function backUp(isStart: boolean): void {
+    defer(backUpIfDue(instance, { isStart, stopped }).catch((error: unknown) => logFault(error, "backup")));
+  }
+
   inBackground(upkeep());
+  backUp(true);
   const timers = [
+    setInterval(() => backUp(false), BACKUP_CHECK_MS),
     setInterval(() => inBackground(upkeep()), LIFETIMES.upkeepInterval * 1000),
     setInterval(() => inBackground(openVault(instance, null).then(deliverDue)), DELIVERY_CHECK_MS),
   ];

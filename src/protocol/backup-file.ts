@@ -8,6 +8,9 @@ import { VaultError } from "./errors.ts";
 
 const FORMAT = 1;
 
+/** The end of the year 9999. */
+export const LATEST_DATE = 253_402_300_799;
+
 /** The names of tables and columns go into SQL, so a backup may hold only plain ones. */
 export const PLAIN_IDENTIFIER = /^[a-z]\w*$/;
 
@@ -16,6 +19,11 @@ export interface TablePage {
   table: string;
   columns: string[];
   rows: (string | number | null)[][];
+}
+
+/** The page's first row, by the names of its columns. */
+export function firstRowOf({ columns, rows: [cells] }: TablePage): Record<string, string | number | null> {
+  return Object.fromEntries(columns.map((column, i) => [column, cells?.[i] ?? null]));
 }
 
 export interface BackupHeader {
@@ -48,12 +56,37 @@ function lineOf(value: object): Uint8Array {
 }
 
 /** A line as it was parsed. It may be of any kind, and nothing in it has been checked. */
-type BackupLine = TablePage & { covault_backup?: number; schema: number; sha256?: string; failed?: string };
+type BackupLine = TablePage & BackupHeader & { covault_backup?: number; sha256?: string; failed?: string };
 
 type Lines = AsyncIterable<string> | Iterable<string>;
 
+/** Splits bytes into lines. Unlike Node's `readline`, it reads nothing ahead, so it holds one line at a time. */
+export async function* linesIn(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+  const decoder = new TextDecoder();
+  let unfinished = "";
+  for await (const chunk of chunks) {
+    const [first = "", ...others] = decoder.decode(chunk, { stream: true }).split("\n");
+    unfinished += first;
+    for (const next of others) {
+      yield unfinished.endsWith("\r") ? unfinished.slice(0, -1) : unfinished;
+      unfinished = next;
+    }
+  }
+  if (unfinished !== "") yield unfinished;
+}
+
+/** Not every browser can iterate over a stream. */
+export async function* chunksOf(stream: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const reader = stream.getReader();
+  try {
+    for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;
+  } finally {
+    await reader.cancel().catch(() => undefined);
+  }
+}
+
 /** Yields the pages, and throws at the end if the checksum is wrong or missing. It fills in `header` from line 1. */
-export async function* readBackup(lines: Lines, header = { schema: 0 }): AsyncGenerator<TablePage> {
+export async function* readBackup(lines: Lines, header = { schema: 0, created_at: 0 }): AsyncGenerator<TablePage> {
   const checksum = sha256.create();
   let lineNumber = 0;
   let sawChecksum = false;
@@ -67,7 +100,9 @@ export async function* readBackup(lines: Lines, header = { schema: 0 }): AsyncGe
       if (line.covault_backup !== FORMAT) {
         throw new VaultError("bad_request", "This is not a backup that this release of Covault reads.");
       }
-      header.schema = line.schema;
+      const { schema, created_at } = line;
+      if (!Number.isInteger(created_at) || created_at < 0 || created_at > LATEST_DATE) throw damaged("it has no date");
+      Object.assign(header, { schema, created_at });
     } else if (line.sha256 !== undefined) {
       if (line.sha256 !== toHex(checksum.clone().digest())) throw damaged("its checksum does not match");
       sawChecksum = true;
@@ -81,12 +116,18 @@ export async function* readBackup(lines: Lines, header = { schema: 0 }): AsyncGe
 }
 
 /** Reads a backup to its end, and throws unless it is whole. Its last page holds the wrapped vault key. */
-export async function checkBackup(lines: Lines): Promise<{ schema: number; keyPage: TablePage }> {
-  const header = { schema: 0 };
+export async function checkBackup(
+  lines: Lines,
+  inspect?: (page: TablePage) => void,
+): Promise<BackupHeader & { keyPage: TablePage }> {
+  const header = { schema: 0, created_at: 0 };
   let lastPage: TablePage | undefined;
-  for await (const page of readBackup(lines, header)) lastPage = page;
+  for await (const page of readBackup(lines, header)) {
+    inspect?.(page);
+    lastPage = page;
+  }
   if (lastPage?.table !== "vault") throw damaged("it holds no vault key");
-  return { schema: header.schema, keyPage: lastPage };
+  return { ...header, keyPage: lastPage };
 }
 
 function parseLine(text: string, lineNumber: number): BackupLine {

@@ -18,7 +18,7 @@ export const EVENT_FAMILIES = {
   invite: ["revoke"],
   recovery: ["set", "use"],
   webhook: ["create", "delete", "redeliver"],
-  vault: ["create", "setup", "export", "backup"],
+  vault: ["create", "setup", "export", "backup", "backup_failed", "restore"],
 } as const;
 
 type Families = typeof EVENT_FAMILIES;
@@ -50,8 +50,10 @@ export const EVENTS_WITHOUT_TAP = {
   sandbox: ["entry.create", "entry.update", "entry.delete", "entry.purge"],
   /** An agent has touched a decoy, and is locked. */
   canary: ["canary.trip", "agent.lock"],
-  /** Scheduled work empties the trash. */
-  upkeep: ["entry.expire"],
+  /** Scheduled work empties the trash, or reports that it could not make a backup. */
+  upkeep: ["entry.expire", "vault.backup_failed"],
+  /** A backup was restored, by someone who had the setup code or the database itself. */
+  restore: ["vault.restore"],
 } as const satisfies Record<string, EventName[]>;
 
 export type NoTapReason = keyof typeof EVENTS_WITHOUT_TAP;
@@ -63,3 +65,6 @@ export function isAllowedWithoutTap(reason: NoTapReason, action: string): boolea
 
 /** What a person most needs to hear of: a request that waits for them, and the two alarms. */
 export const USUAL_NOTICE_EVENTS: EventName[] = ["request.create", "canary.trip", "recovery.use"];
+
+/** Every webhook that sends notices gets these, whatever it subscribes to. They are rare, and nobody would go looking. */
+export const ALWAYS_NOTICED: readonly EventName[] = ["vault.backup_failed", "vault.restore"];

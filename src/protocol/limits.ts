@@ -119,6 +119,8 @@ export const LIFETIMES = {
   /** How often an open brokered call has its access checked again. */
   brokerRecheck: 20,
   exportTicket: 5 * MINUTE,
+  /** The longest that making a backup may take. After that it counts as abandoned, and what it left is removed. */
+  backup: 30 * MINUTE,
   pairing: 10 * MINUTE,
   /** The least time that a pairing which was approved at the last moment has to collect its token. */
   pairingResult: MINUTE,

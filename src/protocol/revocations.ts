@@ -6,6 +6,7 @@ export const REVOCATIONS = {
   entry_changed: "The entry has since been edited, shared differently or deleted.",
   access_changed: "The scopes or leases by which the agent reaches the entry have since changed.",
   key_removed: "The hardware key that approved this request has since been removed.",
+  restored: "The vault has since been restored from a backup.",
   lease_ended: "The lease has since been ended early.",
 } as const;
 

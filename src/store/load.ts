@@ -3,18 +3,40 @@
 // Whoever can open the database fills an empty one, a page at a time (`loadTables`). A running vault is instead sent the
 // pages, and keeps them in a table for uploads. One transaction then replaces everything with them (`replaceWithUpload`).
 
-import type { TablePage } from "../protocol/backup-file.ts";
+import type { BackupHeader, TablePage } from "../protocol/backup-file.ts";
 import { VaultError } from "../protocol/errors.ts";
 import type { Database } from "./database.ts";
 import { selectTables } from "./dump.ts";
 import { createVersionTable, migrationsBetween } from "./migrations.ts";
 import { jsonChunks, type Query, raw, unpacked } from "./query.ts";
 
+/** What the backup's first line says. An upload need not pass the date on. */
+type Origin = Pick<BackupHeader, "schema"> & Partial<BackupHeader>;
+
 /** An empty table of this name exists from the start of `loadTables` until its last batch. */
 const RESTORE_MARKER = "restore_in_progress";
 /** Each upload has a table of its own, so that no restore can take in the pages of another. */
 const UPLOAD_PREFIX = "restore_upload_";
-const NEVER_IN_A_BACKUP = /^(schema_migrations$|restore_|sqlite_)/i;
+/**
+ * A restore's last batch leaves this table, and the vault drops it as it logs the restore. The restore cannot write that
+ * record itself: it may lack the root key, and the backup's schema may be an old one.
+ */
+const UNRECORDED = "restore_unrecorded";
+const NEVER_IN_A_BACKUP = /^(schema_migrations$|restore_|snapshot_|sqlite_)/i;
+
+/** Has a row if a restore has yet to be logged. */
+export const selectIsRestoreUnrecorded: Query = raw(`select 1 from sqlite_master where name = '${UNRECORDED}'`);
+export const selectUnrecordedRestore = raw<{ backup_created_at: number }>(`select * from ${UNRECORDED}`);
+export const clearUnrecordedRestore: Query = drop(UNRECORDED);
+
+/** If the backup's date was not given, that of its last change stands for it. */
+function markUnrecorded({ created_at }: Origin): Query[] {
+  const lastChangeAt = "(select record ->> 'at' from changes order by seq desc limit 1)";
+  return [
+    raw(`create table ${UNRECORDED} (backup_created_at integer)`),
+    raw(`insert into ${UNRECORDED} values (coalesce(?, ${lastChangeAt}, 0))`, created_at ?? null),
+  ];
+}
 
 async function tablesOf(db: Database): Promise<string[]> {
   const [found] = await db.read(selectTables);
@@ -41,18 +63,18 @@ function insertPage(page: TablePage): Query[] {
 }
 
 /** Loads a dump into an empty database. What an interrupted restore left behind counts as empty, and is cleared. */
-export async function loadTables(db: Database, schemaVersion: number, pages: AsyncIterable<TablePage>): Promise<void> {
+export async function loadTables(db: Database, origin: Origin, pages: AsyncIterable<TablePage>): Promise<void> {
   const existing = await tablesOf(db);
   if (existing.length > 0 && !existing.includes(RESTORE_MARKER)) {
     const message = "The target database is not empty, so nothing was written. Restore into a new one.";
     throw new VaultError("conflict", message);
   }
   const createMarker = raw(`create table ${RESTORE_MARKER} (id integer)`);
-  await db.write([...existing.map(drop), createMarker, ...createSchema(schemaVersion)]);
+  await db.write([...existing.map(drop), createMarker, ...createSchema(origin.schema)]);
 
   for await (const page of pages) {
     const statements = insertPage(page);
-    if (page.table === "vault") statements.push(drop(RESTORE_MARKER));
+    if (page.table === "vault") statements.push(drop(RESTORE_MARKER), ...markUnrecorded(origin));
     await db.write(statements);
   }
 }
@@ -96,21 +118,17 @@ export async function readUpload(db: Database, id: string, count: number): Promi
 }
 
 /** Replaces all that the database holds, in one transaction. `guard` runs first, and may stop it with a `Collision`. */
-export async function replaceWithUpload(
-  db: Database,
-  schemaVersion: number,
-  upload: Upload,
-  guard: Query,
-): Promise<void> {
+export async function replaceWithUpload(db: Database, origin: Origin, upload: Upload, guard: Query): Promise<void> {
   const table = UPLOAD_PREFIX + upload.id;
   const others = (await tablesOf(db)).filter((name) => name !== table);
   const cellsOfPage = `(select cells from ${table} where number = ?)`;
   await db.write([
     guard,
     ...others.map(drop),
-    ...createSchema(schemaVersion),
+    ...createSchema(origin.schema),
     ...upload.heads.map((head, number) => raw(insertText(head, cellsOfPage), number)),
     ...insertPage(upload.lastPage),
     drop(table),
+    ...markUnrecorded(origin),
   ]);
 }

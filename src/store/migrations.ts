@@ -17,6 +17,7 @@ import callRequests from "../../migrations/0013_call_requests.sql";
 import identities from "../../migrations/0014_identities.sql";
 import minted from "../../migrations/0015_minted.sql";
 import lastDelivery from "../../migrations/0016_last_delivery.sql";
+import backups from "../../migrations/0017_backups.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -40,6 +41,7 @@ const MIGRATIONS: readonly string[] = [
   identities,
   minted,
   lastDelivery,
+  backups,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -236,7 +236,13 @@ export const requests = sqliteTable("requests", {
 export type RequestRow = typeof requests.$inferSelect;
 
 /** How a request's `revoked` says why. The numbers are storage format. */
-export const REVOKED_CODES = { maker_gone: 1, entry_changed: 2, access_changed: 3, key_removed: 4 } as const;
+export const REVOKED_CODES = {
+  maker_gone: 1,
+  entry_changed: 2,
+  access_changed: 3,
+  key_removed: 4,
+  restored: 5,
+} as const;
 
 /** The encrypted body of a parked change, in pieces. */
 export const requestParts = sqliteTable("request_parts", {
@@ -282,6 +288,24 @@ export const minted = sqliteTable("minted", {
   envelope: text().notNull(),
 });
 export type MintedRow = typeof minted.$inferSelect;
+
+/** One row, or none before the first backup. It is not sealed, since it grants nothing. */
+export const backupState = sqliteTable("backup_state", {
+  id: integer().primaryKey(),
+  /** The file name of the latest try at a daily backup. */
+  attempt: text(),
+  /** 1 from the start of that try until its copy has been checked or removed. */
+  running: integer().notNull().default(0),
+  /** How many tries in a row have failed. */
+  failures: integer().notNull().default(0),
+  failed_at: integer(),
+  failure: text(),
+  /** When one of those failures was last logged. */
+  reported_at: integer(),
+  good_at: integer(),
+  downloaded_at: integer(),
+});
+export type BackupStateRow = typeof backupState.$inferSelect;
 
 export const webhooks = sqliteTable("webhooks", {
   id: integer().primaryKey(),

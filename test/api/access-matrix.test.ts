@@ -130,6 +130,7 @@ const ROWS = {
     async () => ({ body: { ticket: ok(await vault.signed("POST", "/api/export")).ticket } }),
   ],
   "POST /api/backup": ["signed"],
+  "GET /api/backup/status": ["admin"],
   "POST /api/backup/file": [
     "admin with a ticket of its own",
     async () => ({ body: { ticket: ok(await vault.signed("POST", "/api/backup")).ticket } }),

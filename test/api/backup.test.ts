@@ -1,9 +1,11 @@
 // Backups through the API, and rotating the root key with settings alone. test/commands/move.test.ts uses the CLI.
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
+import { Verifier } from "../../src/proof/verify.ts";
 import { checkBackup } from "../../src/protocol/backup-file.ts";
 import { HOST, newRootKey, SETUP_CODE, startHost } from "../support/hosts.ts";
-import { Api, freshVault, ok, refusal, sharedVault } from "../support/vault.ts";
+import { mockServer } from "../support/mock-server.ts";
+import { Api, freshVault, ok, refusal, sha256Hex, sharedVault } from "../support/vault.ts";
 
 const source = sharedVault();
 const UPLOAD = "a".repeat(32);
@@ -71,18 +73,159 @@ test("a ticket gives one copy, even in a race, and the next tap gives another", 
   expect(refusal(await page(id))).toBe("403 bad_ticket");
 });
 
-test.runIf(HOST !== "standalone")(
-  "a download during which the vault changes says so, and has no checksum",
-  async () => {
-    const vault = await freshVault({ remote: true });
-    const { ticket } = ok(await vault.signed("POST", "/api/backup"));
-    let trips = 0;
-    vault.db.proxy.beforeTrip = () => ++trips === 10 && vault.addEntry("Meanwhile");
-    const { text } = await vault.call("POST", "/api/backup/file", { token: vault.owner.token, body: { ticket } });
-    expect(text).not.toContain('{"sha256"');
-    await expect(checkBackup(text.trim().split("\n"))).rejects.toThrow("changed while it was copied");
-  },
-);
+/** Its history takes more than one page. */
+async function largeVault() {
+  const vault = await freshVault({ remote: true });
+  const entries = Array.from({ length: 60 }, (_, i) => ({ name: `Bulk ${i}`, fields: { blob: "x".repeat(60_000) } }));
+  ok(await vault.signed("POST", "/api/import", { entries }));
+  return vault;
+}
+
+const snapshotObjects = (vault) => vault.db.sql("select name from sqlite_master where name glob 'snapshot_*'");
+
+/** Runs `work` between two of a download's round trips, once its snapshot has begun. */
+function duringDownload(vault, work) {
+  let isDone = false;
+  vault.db.proxy.beforeTrip = async (body) => {
+    if (isDone || !body.includes("_before")) return;
+    isDone = true;
+    // A failure is reported as it is, and not as a download that hangs.
+    await work().catch((error) => expect.soft(error).toBeUndefined());
+  };
+}
+
+test.runIf(HOST !== "standalone")("a download is the state at its start, whatever changes during it", async () => {
+  const vault = await largeVault();
+  const [kept, deleted] = [await vault.addAgent("Kept"), await vault.addAgent("Deleted")];
+  const [edited, purged] = [await vault.addEntry("Edited", undefined, kept.scope), await vault.addEntry("Purged")];
+  const { ticket } = ok(await vault.signed("POST", "/api/backup"));
+  const before = await vault.db.dump();
+
+  duringDownload(vault, async () => {
+    ok(await vault.get(`/api/entries/${edited.id}`, kept));
+    for (const name of ["Once", "Twice"])
+      ok(await vault.signed("PUT", `/api/entries/${edited.id}`, { name, scopes: "" }));
+    ok(await vault.signed("DELETE", `/api/entries/${purged.id}?purge=true`));
+    ok(await vault.signed("DELETE", "/api/entries/60?purge=true"));
+    ok(await vault.signed("DELETE", `/api/agents/${deleted.id}`));
+    await vault.addEntry("New", undefined, kept.scope);
+    ok(
+      await vault.call("POST", "/api/requests", {
+        token: kept.token,
+        body: { kind: "access", entries: ["Bulk 1"], ttl_seconds: 60, reason: "Why not" },
+      }),
+    );
+  });
+  const { text } = await vault.call("POST", "/api/backup/file", { token: vault.owner.token, body: { ticket } });
+  await checkBackup(text.trim().split("\n"));
+  expect(ok(await vault.get("/api/requests"))).toHaveLength(1);
+
+  const copied = {};
+  for (const { table, columns, rows } of parse(text).pages) {
+    copied[table] = [
+      ...(copied[table] ?? []),
+      ...rows.map((row) => Object.fromEntries(columns.map((name, i) => [name, row[i]]))),
+    ];
+  }
+  expect(Object.keys(copied)).toEqual(expect.arrayContaining(["entries", "entry_versions", "grants", "exposures"]));
+  for (const table of [...Object.keys(copied), "requests", "former_agents"]) {
+    const sorted = (rows = []) => rows.map((row) => sha256Hex(JSON.stringify(row))).toSorted();
+    expect(sorted(copied[table]), table).toEqual(sorted(before[table]));
+  }
+  expect(await snapshotObjects(vault)).toEqual([]);
+  expect(ok(await vault.get("/api/backup/status"))).toMatchObject({
+    scheduled: false,
+    last_download_at: vault.clock.now,
+  });
+});
+
+test.runIf(HOST !== "standalone")("a download ends when its admin is locked, and leaves nothing", async () => {
+  const vault = await freshVault({ remote: true });
+  const admin = await vault.addAdmin("Other", { all_access: true });
+  duringDownload(vault, async () => ok(await vault.signed("PUT", `/api/agents/${admin.id}`, { locked: true })));
+  const text = await download(vault, admin);
+  expect(parse(text).pages).toEqual([]);
+  await expect(checkBackup(text.trim().split("\n"))).rejects.toThrow("locked");
+  expect(await snapshotObjects(vault)).toEqual([]);
+  expect(ok(await vault.get("/api/backup/status")).last_download_at).toBeNull();
+});
+
+test.runIf(HOST !== "standalone")("a download whose caller hangs up leaves nothing", async () => {
+  const vault = await largeVault();
+  const { ticket } = ok(await vault.signed("POST", "/api/backup"));
+  const hangUp = new AbortController();
+  const hasHungUp = new Promise((resolve) => duringDownload(vault, async () => resolve(hangUp.abort())));
+  const headers = { Authorization: `Bearer ${vault.owner.token}`, "Content-Type": "application/json" };
+  const init = { method: "POST", headers, body: JSON.stringify({ ticket }), signal: hangUp.signal };
+  await expect(fetch(`${vault.url}/api/backup/file`, init).then((reply) => reply.text())).rejects.toThrow();
+  await hasHungUp;
+  await expect.poll(() => snapshotObjects(vault)).toEqual([]);
+});
+
+test.runIf(HOST !== "standalone")("upkeep drops a snapshot that is too old, and its download then fails", async () => {
+  const vault = await freshVault({ remote: true });
+  const counts = [];
+  duringDownload(vault, async () => {
+    for (const seconds of [1799, 1]) {
+      vault.clock.now += seconds;
+      await vault.host.upkeep();
+      counts.push((await snapshotObjects(vault)).length);
+    }
+  });
+  await expect(checkBackup((await download(vault)).trim().split("\n"))).rejects.toThrow("took too long");
+  expect(counts.map(Math.sign)).toEqual([1, 0]);
+});
+
+test("no query replaces a row, which a snapshot's triggers would miss", () => {
+  const sources = readdirSync("src/store/queries").map((name) => readFileSync(`src/store/queries/${name}`, "utf8"));
+  expect(sources.join()).not.toMatch(/\bor replace\b|\breplace into\b/i);
+});
+
+test("a vault whose owner has its root key makes no backup under another", async () => {
+  expect((await source.signed("POST", `/api/backup?own_key=${"a".repeat(64)}`)).status).toBe(409);
+  const { ticket } = ok(await source.signed("POST", "/api/backup"));
+  const request = { token: source.owner.token, body: { ticket, root_key: newRootKey() } };
+  expect(refusal(await source.call("POST", "/api/backup/file", request))).toBe("403 bad_ticket");
+});
+
+test("a restore is logged once, sends a notice, and ends grants, requests and tickets", async () => {
+  const service = await mockServer((_, response) => response.end("done"));
+  const env = { COVAULT_ALLOW_PRIVATE: "1", COVAULT_ROOT_KEY: source.env.COVAULT_ROOT_KEY };
+  const vault = await freshVault({ env });
+  const agent = await vault.addAgent("Agent");
+  const broker = { base_url: service.url, field: "key", methods: ["POST"], ask: [{ methods: ["POST"] }] };
+  const fields = { key: { use_only: true, value: "the-real-key" } };
+  const entry = ok(await vault.signed("POST", "/api/entries", { name: "Shop", scopes: agent.scope, fields, broker }));
+  const refund = (at, order) => at.call("POST", `/broker/${entry.id}/refunds/${order}`, { token: agent.token });
+  const [granted, pending] = [(await refund(vault, 1)).body.request_id, (await refund(vault, 2)).body.request_id];
+  ok(await vault.signed("POST", `/api/requests/${granted}/approve`, {}));
+  ok(
+    await vault.signed("POST", "/api/webhooks", {
+      url: `${service.url}/notices`,
+      format: "ntfy",
+      events: ["canary.trip"],
+    }),
+  );
+
+  const fetchCopy = (at, { ticket }) =>
+    at.call("POST", "/api/backup/file", { token: vault.owner.token, body: { ticket } });
+  const ticket = ok(await vault.signed("POST", "/api/backup"));
+  const backup = parse((await fetchCopy(vault, ticket)).text);
+  const laterTicket = ok(await vault.signed("POST", "/api/backup"));
+  expect((await refund(vault, 1)).status).toBe(200);
+
+  const target = await freshVault({ setUp: false, env });
+  target.owner = vault.owner;
+  await upload(target, backup.pages);
+  ok(await finish(target, backup, { created_at: 1_700_000_000 }));
+  const replies = await Promise.all([refund(target, 1), refund(target, 1), refund(target, 1)]);
+  expect(replies.map(refusal)).toEqual(Array(3).fill("403 approval_required"));
+  expect(ok(await target.get(`/api/requests/${granted}`)).revoked).toBe("restored");
+  expect(ok(await target.get(`/api/requests/${pending}`))).toMatchObject({ status: "expired", revoked: "restored" });
+  for (const old of [ticket, laterTicket]) expect(refusal(await fetchCopy(target, old))).toBe("403 bad_ticket");
+  expect(ok(await target.get("/api/audit?action=vault.restore"))).toMatchObject([{ target: "backup:1700000000" }]);
+  await expect.poll(() => service.seen.map(({ body }) => body).join()).toContain("restored from a backup");
+});
 
 test("a restore that is refused leaves the vault empty, and one that succeeds closes it", async () => {
   const { id } = await source.addEntry("Kept", { password: "kept" });
@@ -136,16 +279,35 @@ test.runIf(HOST !== "standalone")("an instance that knew the empty vault serves 
   ok(await target.get("/api/whoami", source.owner));
 });
 
-test("a backup of format 1 is restored and migrated", async () => {
-  const backup = parse(readFileSync("test/fixtures/format-1-every-row/vault.backup", "utf8"));
-  const known = JSON.parse(readFileSync("test/fixtures/format-1-every-row/made-up-keys.json", "utf8"));
-  const target = await freshVault({ setUp: false });
-  await upload(target, backup.pages);
-  ok(await finish(target, backup, { root_key: known.rootKey }));
-  expect(ok(await target.call("GET", "/api/status")).setup_required).toBe(false);
-  const versions = backup.pages.filter(({ table }) => table === "entry_versions").flatMap(({ rows }) => rows);
-  expect(await target.db.sql("select 1 from entry_versions")).toHaveLength(versions.length);
-});
+test.each([1, 2])(
+  "a backup of format %i is restored and migrated, and its log goes on from its head",
+  async (format) => {
+    const folder = `test/fixtures/format-${format}-every-row`;
+    const backup = parse(readFileSync(`${folder}/vault.backup`, "utf8"));
+    const known = JSON.parse(readFileSync(`${folder}/made-up-keys.json`, "utf8"));
+    const rowsOf = (name) => backup.pages.filter(({ table }) => table === name).flatMap(({ rows }) => rows);
+    const [, lastRecord, keptHash] = rowsOf("changes").at(-1);
+    const lastChangeAt = JSON.parse(lastRecord).at;
+    const target = await freshVault({ setUp: false, clock: { now: lastChangeAt } });
+    await upload(target, backup.pages);
+    ok(await finish(target, backup, { root_key: known.rootKey }));
+    expect(ok(await target.call("GET", "/api/status")).setup_required).toBe(false);
+    expect(await target.db.sql("select 1 from entry_versions")).toHaveLength(rowsOf("entry_versions").length);
+
+    target.owner = { token: known.tokens.owner };
+    const log = ok(await target.get("/api/changes?limit=500"));
+    const verifier = new Verifier();
+    for (const record of log) await verifier.add(record);
+    expect(JSON.parse(log.at(-1).record)).toMatchObject({
+      prev: keptHash,
+      basis: "restore",
+      events: [{ action: "vault.restore", facts: { backup_created_at: lastChangeAt } }],
+    });
+    const requests = ok(await target.get("/api/requests"));
+    expect(requests.map(({ revoked }) => revoked)).toContain("restored");
+    expect(requests.map(({ status }) => status)).not.toContain("pending");
+  },
+);
 
 test("a host that is given the previous root key moves the vault to its own", async () => {
   const vault = await freshVault();

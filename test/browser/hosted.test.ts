@@ -1,4 +1,9 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { openKeyring } from "../../src/crypto/keyring.ts";
+import { linesOf } from "../../src/node/backup-path.ts";
+import { checkBackup } from "../../src/protocol/backup-file.ts";
+import { fromBase64 } from "../../src/protocol/bytes.ts";
+import { vaultKeyIn } from "../../src/vault/lifecycle/key-page.ts";
 import { inBrowser, visitor, wallClock } from "../support/browser.ts";
 import { Hosted } from "../support/hosted.ts";
 import { Api, ok } from "../support/vault.ts";
@@ -40,6 +45,21 @@ inBrowser("hosted vaults", () => {
     await user.heading("Sign in to b");
     const { credentials } = await user.cdp.send("WebAuthn.getCredentials", { authenticatorId: user.key });
     expect(credentials.map(({ rpId }) => rpId).toSorted()).toEqual(["a.localhost", "b.localhost"]);
+  });
+
+  test("a backup opens with a key of the owner's own, which is shown once", async () => {
+    const vault = await hosted.addVault(await hosted.addAccount("personal"), "leaving");
+    const user = await visitor(vault.url);
+    await user.join(vault);
+    await user.go("/export", "Export");
+    await user.page.getByLabel("Make it open with a key of my own").check();
+    await user.inspect("hosted-backup");
+    await user.press("Download a backup");
+    const [download] = await Promise.all([user.page.waitForEvent("download"), user.approve("own key")]);
+    const key = await user.page.getByRole("figure", { name: "the backup's key" }).locator("code").innerText();
+    await user.inspect("hosted-backup-key");
+    const { keyPage } = await checkBackup(linesOf(await download.path()));
+    expect(await openKeyring(fromBase64(key), vaultKeyIn(keyPage))).toBeDefined();
   });
 
   test("the console shows the caps, and says that one is reached before it asks for a tap", async () => {

@@ -1,5 +1,6 @@
 import { createDecipheriv, scryptSync } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { Decrypter } from "age-encryption";
 import { expect, test } from "vitest";
 import { linesOf } from "../../src/node/backup-path.ts";
@@ -43,6 +44,37 @@ inBrowser("import and export", () => {
     const [download] = await Promise.all([page.waitForEvent("download"), user.approve("Download a backup")]);
     expect((await checkBackup(linesOf(await download.path()))).keyPage.rows).toHaveLength(1);
     await user.sees("Checked and saved");
+    await user.go("/home", "Home");
+    await user.sees("as a download");
+  });
+
+  test("Home says that there is no backup, and after a restore asks for a review", async () => {
+    const { vault, user } = await signedInOwner();
+    await user.go("/home", "Home");
+    await user.sees("There is no backup yet");
+    await vault.db.sql(
+      "insert into audit (at, action, outcome, target) values (?, 'vault.restore', 'ok', 'backup:1700000000')",
+      vault.clock.now,
+    );
+    await user.go("/activity", "Activity");
+    await user.sees("The vault was restored from the backup of Nov");
+    await user.go("/home", "Home");
+    await user.sees("Review the agents and their rules");
+    await user.inspect("home-restored");
+  });
+
+  test("Home says when the last good backup was, and why the next one failed", async () => {
+    const { vault, user } = await signedInOwner({ vault: { backups: true } });
+    await user.go("/home", "Home");
+    await user.sees("Last good backup");
+    const folder = join(vault.db.folder, "backups");
+    rmSync(folder, { recursive: true });
+    writeFileSync(folder, "");
+    await expect(vault.host.upkeep()).rejects.toThrow();
+    await user.go("/export", "Export");
+    await user.go("/home", "Home");
+    await user.sees("COVAULT_BACKUP_DIR is not a folder");
+    await user.inspect("home-backup-failed");
   });
 
   test("a file goes in at one tap for each 1,000 entries, and again offers to skip them", async () => {

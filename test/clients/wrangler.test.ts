@@ -80,6 +80,7 @@ testOnce("a terminal leads from two empty accounts to a working vault, and a sec
   await terminal.answer("TURSO_API_TOKEN:", () => TURSO_API_TOKEN);
   await terminal.answer("Number of the location", () => "2");
   await terminal.answer("Paste the key", rootKey);
+  await terminal.answer("Back up to the bucket covault-backups", () => "y");
   await terminal.shows("Once it is set up");
   expect(await terminal.exited).toBe(0);
 
@@ -88,6 +89,7 @@ testOnce("a terminal leads from two empty accounts to a working vault, and a sec
   expect(metadata.compatibility_flags).toEqual(["global_fetch_strictly_public"]);
   expect(crons).toEqual(["* * * * *"]);
   expect(turso.groups).toEqual([{ name: "default", locations: ["aws-us-east-1"] }]);
+  expect(metadata.bindings).toContainEqual({ name: "BACKUPS", type: "r2_bucket", bucket_name: "covault-backups" });
   const vault = await cloudflare.setUpFrom(terminal.screen);
   const entry = await vault.addEntry("Kept");
 

@@ -2,6 +2,7 @@
 // test/clients/wrangler.test.ts runs the real one.
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { parse } from "smol-toml";
 import { expect, onTestFinished, test } from "vitest";
 import { deployVault } from "../../scripts/deploy/deploy.ts";
 import { deployedRuntime } from "../../scripts/workerd.ts";
@@ -26,6 +27,11 @@ function mockWrangler(user) {
     const bindings = secrets.map(([name, text]) => ({ name, text, type: "secret_text" }));
     const isStandalone = args.includes("--env=standalone");
     if (isStandalone) bindings.push({ name: "VAULT", type: "durable_object_namespace", class_name: "VaultObject" });
+    if (args.includes("--config")) {
+      const config = parse(readFileSync(args[args.indexOf("--config") + 1], "utf8"));
+      const [{ binding, bucket_name }] = (isStandalone ? config.env.standalone : config).r2_buckets;
+      bindings.push({ name: binding, type: "r2_bucket", bucket_name });
+    }
     const metadata = {
       compatibility_date: deployedRuntime().compatibilityDate,
       keep_bindings: ["secret_text"],
@@ -289,4 +295,22 @@ test("a standalone vault is not left behind by a forgotten flag, nor given a new
   await user.cloudflare.deleteSecret("covault-standalone", "COVAULT_ROOT_KEY");
   await expect(user.deploy(NO_KEY, { ...standalone, answers: [] })).rejects.toThrow("Supply its key");
   expect(user.turso.seen).toEqual([]);
+});
+
+test("a bucket for backups is offered once, is made if need be, and stays bound through an upgrade from anywhere", async () => {
+  const user = await newUser();
+  const bound = () => user.cloudflare.workers.get("covault").bindings.find(({ name }) => name === "BACKUPS");
+  await user.deploy({}, { answers: ["", "n"] });
+  await user.deploy({}, { answers: [] });
+  expect(user.said).not.toContain("can back itself up");
+  expect([bound(), user.said]).toEqual([undefined, expect.stringContaining("no daily backups")]);
+
+  await expect(user.deploy({ COVAULT_BACKUP_BUCKET: "Not/a name" })).rejects.toThrow("COVAULT_BACKUP_BUCKET must");
+  user.cloudflare.failing = /r2/;
+  await expect(user.deploy({ COVAULT_BACKUP_BUCKET: "mine" })).rejects.toThrow("nothing was deployed");
+  user.cloudflare.failing = undefined;
+
+  await user.deploy({}, { folder: scratchFolder(), answers: ["y"] });
+  await user.deploy({}, { folder: scratchFolder() });
+  expect([bound().bucket_name, ...user.cloudflare.buckets]).toEqual(["covault-backups", "covault-backups"]);
 });

@@ -9,11 +9,28 @@ import { approveParked, askedBy } from "../support/taps.ts";
 import { freshVault, newRecovery, ok } from "../support/vault.ts";
 
 /** A backup leaves these out, the key is wrapped anew, and the rest belong to the engine. */
-const NOT_COMPARED = /^(sessions|webauthn_challenges|throttles|vault|sqlite_.*|libsql_.*|_.*)$/;
+const NOT_COMPARED = /^(sessions|webauthn_challenges|throttles|backup_state|vault|sqlite_.*|libsql_.*|_.*)$/;
 
 async function contents(vault) {
   const tables = Object.entries(await vault.db.dump()).filter(([name]) => !NOT_COMPARED.test(name));
   return Object.fromEntries(tables.map(([name, rows]) => [name, rows.map((row) => JSON.stringify(row)).toSorted()]));
+}
+
+/** The restore's own record, and the requests that it ends, are all that may differ. */
+async function expectRestored(target, vault, host) {
+  const { vault_state: _, ...restored } = await contents(target);
+  const { vault_state: __, ...original } = await contents(vault);
+  for (const log of ["changes", "audit"]) {
+    const added = restored[log].filter((row) => !original[log].includes(row));
+    expect(added, host).toEqual([expect.stringContaining("vault.restore")]);
+    restored[log] = restored[log].filter((row) => !added.includes(row));
+  }
+  const detailsOf = ({ requests }) => requests.map((row) => JSON.parse(row).detail);
+  expect({ ...restored, requests: detailsOf(restored) }, host).toEqual({
+    ...original,
+    requests: detailsOf(original),
+    request_parts: [],
+  });
 }
 
 async function download(vault) {
@@ -40,7 +57,7 @@ test("a vault goes from each host to each other, whole, and works there", async 
     const file = await download(vault);
     const target = await freshVault({ host, setUp: false });
     expect(await restore(file, target, vault.env.COVAULT_ROOT_KEY), host).toMatchObject({ status: 0 });
-    expect(await contents(target), host).toEqual(await contents(vault));
+    await expectRestored(target, vault, host);
 
     target.owner = vault.owner;
     target.owner.key.origin = target.url;

@@ -1,12 +1,14 @@
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { readHostedConfig } from "../../src/hosted/config.ts";
 import { MANAGE_ROUTES } from "../../src/hosted/manage.ts";
 import { Tenants } from "../../src/hosted/tenants.ts";
+import { restore } from "../../src/node/backup.ts";
 import { cliFor } from "../support/cli.ts";
 import { Hosted } from "../support/hosted.ts";
-import { Api, newRecovery, ok, refusal } from "../support/vault.ts";
+import { approveParked, askedBy } from "../support/taps.ts";
+import { Api, freshVault, newRecovery, ok, refusal } from "../support/vault.ts";
 
 const hosted = new Hosted();
 const DAY = 86_400;
@@ -249,4 +251,32 @@ test("covault hosted does the same from the command line", async () => {
   expect(await run("usage", id)).toMatch(/vaults 1\/1\n.*\nacme +0\/5 +0\/2/);
   expect(await run("account", "suspend", id)).toContain("suspended");
   expect(await run("vault", "delete", id, "acme")).toContain("can be restored until");
+});
+
+test("an owner leaves with a backup that opens with a key of their own, which is on record", async () => {
+  const vault = await hosted.addVault(await hosted.addAccount("pro"), "leaving");
+  const { id } = await vault.addEntry("Kept", { password: "mine" });
+  const admin = await vault.addAdmin("Leaver", { all_access: true });
+  const asLeaver = Object.assign(new Api(vault.url), { owner: admin });
+  const covault = cliFor(vault, admin);
+  const started = covault.start(["backup", "copy", "--own-key", "my.key"]);
+  await approveParked(asLeaver, await askedBy(started));
+  expect(await started.done).toMatchObject({ status: 0 });
+  expect(ok(await vault.get("/api/audit?action=vault.backup"))).toMatchObject([{ reason: "own_key" }]);
+  expect(ok(await vault.get(`/api/agents/${admin.id}/exposure`))).toMatchObject([
+    { entry_id: id, needs_rotation: true },
+  ]);
+
+  const env = { COVAULT_ROOT_KEY: readFileSync(join(covault.home, "my.key"), "utf8").trim() };
+  const prepare = ({ url }) => restore({ ...env, LIBSQL_URL: url }, "", join(covault.home, "copy"));
+  const own = await freshVault({ setUp: false, env, prepare });
+  expect(ok(await own.get(`/api/entries/${id}`, vault.owner)).fields).toEqual({ password: "mine" });
+  expect(ok(await own.get("/api/audit?action=vault.restore", vault.owner))).toHaveLength(1);
+
+  // A tap for an ordinary backup, or for another key, does not give one.
+  for (const query of ["", `?own_key=${"a".repeat(64)}`]) {
+    const { ticket } = ok(await vault.signed("POST", `/api/backup${query}`));
+    const request = { token: vault.owner.token, body: { ticket, root_key: env.COVAULT_ROOT_KEY } };
+    expect(refusal(await vault.call("POST", "/api/backup/file", request))).toBe("403 bad_ticket");
+  }
 });

@@ -32,6 +32,7 @@ class MockCloudflare {
   accounts = [{ id: "account-1", name: "Acme" }];
   subdomain = "acme";
   workers = new Map();
+  buckets = new Set();
   /** The Worker's name for each custom domain. */
   domains = new Map();
   /** API paths that match this answer 500. */
@@ -122,6 +123,9 @@ class MockCloudflare {
     if (pathname === "/zones") return searchParams.get("name") === "example.com" ? [{ id: "zone" }] : [];
     if (pathname === "/zones/zone/workers/routes") return [];
 
+    const [, bucketPath] = pathname.split(`/accounts/${this.accounts[0].id}/r2/buckets`);
+    if (bucketPath !== undefined) return this.#bucket(bucketPath.slice(1), call);
+
     const [, path] = pathname.split(`/accounts/${this.accounts[0].id}/workers/`);
     if (!path) return new Refusal(403, 10000, "not this account");
     if (path === "subdomain") return this.#subdomain(call);
@@ -132,6 +136,12 @@ class MockCloudflare {
     }
     const [kind, name, ...rest] = path.split("/");
     return this.#worker(`${call.method} ${[kind, ...rest].join("/")}`, name, call);
+  }
+
+  #bucket(nameInPath, { method, body }) {
+    const name = method === "POST" ? JSON.parse(body).name : nameInPath;
+    if (method === "POST") this.buckets.add(name);
+    return this.buckets.has(name) ? { name } : new Refusal(404, 10006, "The specified bucket does not exist.");
   }
 
   #subdomain({ method, body }) {

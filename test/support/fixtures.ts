@@ -46,7 +46,12 @@ export class Fixture {
   /** Node opens a copy of the database file itself. The other hosts have no such file, and get its tables. */
   #filledFrom(source, env) {
     if (source === "backup") {
-      return { env, prepare: ({ url }) => restore({ LIBSQL_URL: url }, "", join(this.folder, "vault.backup")) };
+      const prepare = async ({ url, sql }) => {
+        await restore({ LIBSQL_URL: url }, "", join(this.folder, "vault.backup"));
+        // Logging the restore would end the requests and tickets whose formats these tests try. restore.test.ts logs it.
+        await sql("drop table restore_unrecorded");
+      };
+      return { env, prepare };
     }
     if (HOST === "node") return { env: { ...env, LIBSQL_URL: this.#copyOf("vault.db") } };
     return { env, prepare: ({ client }) => this.load("vault.db", client) };

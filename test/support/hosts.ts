@@ -11,6 +11,7 @@ import { freePort, startSqld } from "../../scripts/sqld.ts";
 import { deployedRuntime, objectFileIn, objectRuntime } from "../../scripts/workerd.ts";
 import { listen, startServer } from "../../src/node/server.ts";
 import { remoteClient } from "../../src/store/drivers/remote.ts";
+import { backUpIfDue } from "../../src/vault/lifecycle/daily-backup.ts";
 import { runUpkeepWhileDue } from "../../src/vault/lifecycle/upkeep.ts";
 import { startProxy } from "./database-proxy.ts";
 import { skipWithoutSqld } from "./sqld.ts";
@@ -86,10 +87,12 @@ async function newObjectFile(folder) {
 export function startHost(database, env, clock, options = {}) {
   const host = options.host ?? HOST;
   const settings = { ...LONG_DATABASE_TIMEOUT, COVAULT_SETUP_CODE: SETUP_CODE, ...env };
-  if (host === "standalone") return startStandalone(database, settings, clock, options.port);
+  const bucket = options.backups ? { r2Buckets: ["BACKUPS"] } : {};
+  if (options.backups && host === "node") settings.COVAULT_BACKUP_DIR = join(database.folder, "backups");
+  if (host === "standalone") return startStandalone(database, settings, clock, options.port, bucket);
   settings.LIBSQL_URL ??= database.proxy?.url ?? database.url;
   return host === "workerd"
-    ? startOnWorkerd(database, settings, clock)
+    ? startOnWorkerd(database, settings, clock, WORKER_BUNDLE, { runtime: bucket })
     : startOnNode(database, settings, clock, options);
 }
 
@@ -113,7 +116,8 @@ async function startOnNode(database, env, clock, { consoleFiles = {} }) {
     statements,
     url: `http://localhost:${server.port}`,
     trips: () => trips,
-    upkeep: () => runUpkeepWhileDue(server.instance),
+    instance: server.instance,
+    upkeep: () => runUpkeepWhileDue(server.instance).finally(() => backUpIfDue(server.instance)),
     stop: server.stop,
   };
 }
@@ -150,9 +154,9 @@ const OBJECT_WITH_COUNT = `
     }
   }`;
 
-async function startStandalone(database, env, clock, port) {
+async function startStandalone(database, env, clock, port, bucket = {}) {
   const wrapper = WORKER_WITH_CLOCK + OBJECT_WITH_COUNT;
-  const options = { wrapper, port, runtime: objectRuntime(database.objectFolder) };
+  const options = { wrapper, port, runtime: { ...objectRuntime(database.objectFolder), ...bucket } };
   const host = await startOnWorkerd(database, env, clock, STANDALONE_BUNDLE, options);
   return { ...host, trips: async () => (await fetch(`${host.url}/test-trips`)).json() };
 }
@@ -179,6 +183,7 @@ export async function startOnWorkerd(database, env, clock, bundle = WORKER_BUNDL
   return {
     url,
     trips: () => database.proxy.trips,
+    bucket: () => worker.getR2Bucket("BACKUPS"),
     upkeep: async () => (await worker.getWorker()).scheduled(),
     async stop() {
       await worker.dispose();

@@ -9,7 +9,7 @@ test.each(["SIGINT", "SIGTERM", "SIGHUP"])("a deploy that gets %s removes its se
   const file = join(scratchFolder(), "upload.json");
   writeFileSync(file, "{}");
   const contents = `
-    import { removerOf } from "./scripts/deploy/temporary.ts";
+    import { removerOf } from "./src/node/temporary.ts";
     removerOf(${JSON.stringify(file)});
     setTimeout(() => {}, 60_000);
     process.kill(process.pid, "${signal}");`;

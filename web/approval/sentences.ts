@@ -90,7 +90,10 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     `Reveal all the values of ${await entryName(id)}${body.version ? ` at version ${body.version}` : ""}, use-only ones included.`,
   "entry.rollback": describeRollback,
   "vault.export": () => "Export every entry with all its values, use-only ones included.",
-  "vault.backup": () => "Download a backup of the whole vault. Whoever also has the root key can open it.",
+  "vault.backup": ({ query }) =>
+    query.has("own_key")
+      ? "Download a backup of the whole vault that opens with the downloader's own key. It shows them every value, use-only ones included."
+      : "Download a backup of the whole vault. Whoever also has the root key can open it.",
   "entry.import": describeImport,
 
   "agent.create": async ({ body }) =>

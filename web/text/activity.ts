@@ -3,7 +3,7 @@
 import type { EventName } from "../../src/protocol/events.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import type { AuditRecord } from "../../src/protocol/wire/audit.ts";
-import { quote, replaceControlChars } from "./format.ts";
+import { dateAndTime, quote, replaceControlChars } from "./format.ts";
 
 /** How to say that something was done, and that it was tried. `%e` is the entry, and `%t` whatever else was acted on. */
 type Wording = [done: string, tried: string];
@@ -62,6 +62,8 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "webhook.redeliver": ["sent %t again", "send a delivery again"],
   "vault.export": ["began an export", "export the vault"],
   "vault.backup": ["took a backup", "take a backup"],
+  "vault.backup_failed": ["could not make its daily backup", "make a backup"],
+  "vault.restore": ["was restored from %t", "restore a backup"],
   "group.create": ["created %t", "create a group"],
   "group.rename": ["renamed %t", "rename a group"],
   "group.delete": ["deleted %t", "delete a group"],
@@ -110,6 +112,7 @@ const TARGET_OF: Record<string, string> = {
   call: "agent",
   pairing: "agent",
   "webhook.redeliver": "delivery",
+  "vault.restore": "backup",
   "key.invite": "agent",
   "agent.register": "registration_key",
 };
@@ -155,7 +158,8 @@ export function inWords(record: AuditRecord): string {
   return `${replaceControlChars(actorInWords(record))} ${phrase}`;
 }
 
-function wordingOf({ action, entry_id, target }: AuditRecord): Wording {
+function wordingOf({ action, entry_id, target, reason }: AuditRecord): Wording {
+  if (reason === "own_key") return ["took a backup that opens with a key of their own", "take a backup"];
   // Only the request for a brokered call names an entry, and only a call that needed a tap names a request.
   if (action === "request.create" && entry_id !== null)
     return ["asked to make a call with %e, in %t", "make a request"];
@@ -182,6 +186,7 @@ export function entryInWords({ entry_id, entry_name, target, target_name }: Audi
 function targetInWords({ target, target_name }: AuditRecord): string {
   const [kind = "", id] = target?.split(":") ?? [];
   const noun = TARGETS[kind] ?? kind;
+  if (kind === "backup") return `the backup of ${dateAndTime(Number(id))}`;
   if (target_name) return `the ${noun} ${quote(target_name)}`;
   return kind === "key" ? "a hardware key" : `${noun} ${id}`;
 }

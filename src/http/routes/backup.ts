@@ -1,9 +1,10 @@
 // Downloading a backup, and restoring one into an empty vault.
 
 import { LIMITS } from "../../protocol/limits.ts";
-import { BackupRequest, RestorePage, RestoreRequest } from "../../protocol/wire/backup.ts";
+import { BackupQuery, BackupRequest, BackupStatus, RestorePage, RestoreRequest } from "../../protocol/wire/backup.ts";
 import { ExportTicket } from "../../protocol/wire/entries.ts";
 import { beginBackup, streamBackup } from "../../vault/lifecycle/backup.ts";
+import { backupStatus } from "../../vault/lifecycle/daily-backup.ts";
 import { restoreUpload, uploadPage } from "../../vault/lifecycle/restore.ts";
 import { type Route, route, signedRoute } from "../route.ts";
 
@@ -13,7 +14,17 @@ export const BACKUP_ROUTES: readonly Route[] = [
     summary: "Get a ticket that downloads one backup, within five minutes",
     status: 201,
     reply: ExportTicket,
-    handle: beginBackup,
+    query: BackupQuery,
+    handle: (tap, { query }) => beginBackup(tap, query.own_key),
+  }),
+  route({
+    method: "GET",
+    path: "/api/backup/status",
+    access: "admin",
+    action: "backup.status",
+    summary: "When the last good backup was made, and whether the latest try failed",
+    reply: BackupStatus,
+    handle: backupStatus,
   }),
   route({
     method: "POST",
@@ -23,7 +34,7 @@ export const BACKUP_ROUTES: readonly Route[] = [
     summary: "The backup, as lines of JSON. It is whole only if its last line is a checksum that matches",
     body: BackupRequest,
     handle: async (gate, { body }) =>
-      new Response(await streamBackup(gate, body.ticket), { headers: { "Content-Type": "text/plain; charset=utf-8" } }),
+      new Response(await streamBackup(gate, body), { headers: { "Content-Type": "text/plain; charset=utf-8" } }),
   }),
   route({
     method: "POST",

@@ -1,4 +1,4 @@
-// The driver for backups. It holds one read transaction open, so that a backup sees one state while the vault goes on
+// The driver for `covault backup`. It holds one read transaction open, so that a backup sees one state while the vault goes on
 // writing. No other code keeps a transaction open between round trips. It runs only on Node.
 
 import { createClient } from "@libsql/client";

@@ -25,6 +25,16 @@ export function exposeToAnyone(disclosures: string, at: number): Query {
       fields = iif(instr(',' || fields || ',', ',' || excluded.fields || ','), fields, fields || ',' || excluded.fields)`);
 }
 
+/** Notes that an agent has seen every field of every version that the vault holds. */
+export function exposeEverything(agentId: number, at: number): Query {
+  return query(sql`
+    insert into exposures (agent_id, entry_id, version, how, fields, last_at)
+    select ${agentId}, entry_id, version, 'seen', '*', ${at}
+    from entry_versions
+    where true
+    on conflict do update set last_at = excluded.last_at, fields = '*'`);
+}
+
 interface MintedFor {
   agentId: number;
   entry: { id: number; version: number };

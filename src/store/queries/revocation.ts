@@ -15,6 +15,8 @@ export interface Ended {
   reaches: readonly Reach[];
   /** The grants and registration keys that a removed hardware key approved. */
   approvalIds: readonly number[];
+  /** Set by a restore, which ends every pending request and grant. */
+  allRequests: boolean;
 }
 
 function oneOf(values: readonly unknown[]): SQL {
@@ -113,6 +115,7 @@ export function selectDerivedRequests(ended: Ended, now: number): Query<RequestR
     select
       ${REQUEST_COLUMNS},
       case
+        when ${Number(ended.allRequests)} then ${REVOKED_CODES.restored}
         when ${madeRequest(ended)} then ${REVOKED_CODES.maker_gone}
         when call_key is null then null
         when id in ${oneOf(ended.approvalIds)} then ${REVOKED_CODES.key_removed}

@@ -94,3 +94,16 @@ export function selectChanges(
 }
 
 export const selectLastChange = query(sql<{ seq: number | null }>`select max(seq) as seq from ${changes}`);
+
+/** Has a row if the log holds the change that issued a ticket, and no restore after it. Older tickets lack `seq`. */
+export function selectTicketRecord(action: string, issue: { seq?: number; at: number; agentId: number }): Query {
+  return query(sql`
+    select 1
+    from changes c
+    where ${issue.seq === undefined ? sql`1` : sql`c.seq = ${issue.seq}`}
+      and c.record ->> 'at' = ${issue.at}
+      and c.record ->> 'agent_id' = ${issue.agentId}
+      and exists (select 1 from json_each(c.record, '$.events') where value ->> 'action' = ${action})
+      and not exists (select 1 from changes later where later.seq > c.seq and later.record ->> 'basis' = 'restore')
+    limit 1`);
+}

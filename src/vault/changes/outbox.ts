@@ -5,7 +5,7 @@ import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
 import { PLACES } from "../../crypto/labels.ts";
 import { randomId } from "../../crypto/tokens.ts";
-import type { EventName } from "../../protocol/events.ts";
+import { ALWAYS_NOTICED, type EventName } from "../../protocol/events.ts";
 import type { Webhook, WebhookWithSecret } from "../../protocol/wire/webhooks.ts";
 import { insertDeliveries, insertNotice } from "../../store/queries/webhooks.ts";
 import type { WebhookRow } from "../../store/schema.ts";
@@ -54,7 +54,8 @@ export async function enqueueEvents(draft: Draft, origin: string, rows: readonly
   }
 }
 
-function subscribesTo({ events }: Webhook, type: EventName): boolean {
+function subscribesTo({ events, format }: Webhook, type: EventName): boolean {
+  if (format && ALWAYS_NOTICED.includes(type)) return true;
   const [family] = type.split(".");
   return events.includes("*") || events.includes(`${family}.*`) || events.includes(type);
 }

@@ -8,6 +8,7 @@
 // - An identity rule is deleted. That ends its jobs' tokens, and what they asked for.
 // - An entry changes in any way. That ends the pending calls and the grants for it.
 // - An agent gains or loses a scope or a lease. That ends its pending calls and grants for the entries concerned.
+// - A backup is restored. That ends every pending request and grant, since it may have been answered or spent since.
 //
 // Most of those are also checked when they are used. But such a check passes again once the agent is unlocked, or the
 // entry is shared again, and it cannot tell whoever is waiting. So they are revoked here as well.
@@ -79,11 +80,11 @@ export function keepApprovals(tap: VerifiedTap, draft: Draft, ids: readonly numb
 
 export async function revokeDerived(vault: Vault, draft: Draft): Promise<void> {
   const approvalIds = await revokeApprovals(vault, draft);
-  const { agents, keys, rules, entries, reaches } = draft.ends;
+  const { agents, keys, rules, entries, reaches, allRequests } = draft.ends;
   const keyIds = [...keys, ...[...rules].map(keyIdOfRule)];
-  if (agents.size + keyIds.length + entries.size + reaches.length === 0) return;
+  if (agents.size + keyIds.length + entries.size + reaches.length === 0 && !allRequests) return;
 
-  const ended = { agentIds: [...agents], keyIds, entryIds: [...entries], reaches, approvalIds };
+  const ended = { agentIds: [...agents], keyIds, entryIds: [...entries], reaches, approvalIds, allRequests };
   const [keyRows, requestRows] = await vault.db.read(
     selectDerivedRegistrationKeys(ended, draft.now),
     selectDerivedRequests(ended, draft.now),

@@ -21,6 +21,16 @@ export interface SetupCodeStore {
   drop(vaultId: string): Promise<boolean>;
 }
 
+/** Where a host keeps its daily backups: a folder or a bucket, which may hold other things too. */
+export interface BackupStore {
+  list(prefix: string): Promise<string[]>;
+  /** The file appears under its name whole, or not at all. */
+  write(name: string, chunks: AsyncIterable<Uint8Array>): Promise<void>;
+  read(name: string): AsyncIterable<Uint8Array>;
+  /** Also removes what an interrupted `write` left of it. It is no error if there is nothing. */
+  remove(name: string): Promise<void>;
+}
+
 /** What an instance knows of its setup code. A `used` code no longer works here, but the host has yet to drop it. */
 export interface SetupProgress {
   code: "unused" | "used" | "dropped";
@@ -40,6 +50,8 @@ interface Hosting {
   readonly wake?: (at: number) => Promise<void>;
   /** A host that has none takes the code from its settings, and remembers its use only for as long as it runs. */
   readonly setupCodeStore?: SetupCodeStore;
+  /** A host that has none makes no daily backups. */
+  readonly backups?: BackupStore;
 }
 
 /** The refusals that this instance has logged in the current minute, by agent. */
@@ -94,4 +106,6 @@ export interface Vault extends Hosting {
   readonly issuerKeys: IssuerKeys;
   /** When upkeep should next run. It is set by a change that leaves work for later, such as a webhook to send. */
   dueAt?: number;
+  /** Work that goes on after the answer has begun, or its caller has left. The host stays alive for it. */
+  unfinished?: Promise<unknown>;
 }

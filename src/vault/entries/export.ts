@@ -20,11 +20,11 @@ export function beginExport(tap: VerifiedTap): Promise<ExportTicket> {
 }
 
 export async function exportPage(gate: Gate<"admin">, ticket: string, after: number): Promise<ExportPage> {
-  const spendTicket = await requireTicket(gate, ticket, PLACES.exportTicket);
+  const { spend } = await requireTicket(gate, ticket, PLACES.exportTicket);
   const request = { select: selectEntries, kind: "content", after, offset: 0, limit: LIMITS.pageItems } as const;
   const found = await findEntries(gate, request);
   const last = found.next === undefined ? undefined : Number(found.next);
-  await spendTicket(after, last);
+  await spend(after, last);
 
   const disclosures = found.items.map((entry) => disclosureOf(entry, "entry.export", "seen", "all"));
   const disclosed = await disclose(found, disclosures);

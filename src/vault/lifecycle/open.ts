@@ -6,6 +6,7 @@ import { type Keyring, openKeyring, rewrap, type WrappedVaultKey } from "../../c
 import { VaultError } from "../../protocol/errors.ts";
 import type { Status } from "../../protocol/wire/common.ts";
 import { Collision, Database, MissingTable } from "../../store/database.ts";
+import { selectIsRestoreUnrecorded } from "../../store/load.ts";
 import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../../store/migrations.ts";
 import { selectIsUsed, selectState, selectVaultKey, swapWrappedKeys } from "../../store/queries/vault-state.ts";
 import type { StateRow } from "../../store/schema.ts";
@@ -14,6 +15,7 @@ import type { Vault, VaultInstance } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
 import { currentSetupCode, dropSetupCodeIfUsed } from "../keys/setup-code.ts";
 import { createVaultKey } from "./create.ts";
+import { recordRestore } from "./record-restore.ts";
 
 export function systemClock(): number {
   return Math.floor(Date.now() / 1000);
@@ -25,28 +27,34 @@ export async function openVault(
   timeBudgetMs: number = instance.config.databaseTimeBudgetMs,
 ): Promise<Vault> {
   const db = new Database(instance.connect, timeBudgetMs);
-  let stateAtStart: StateRow | undefined;
-  if (!instance.keys || mayBeReplaced(instance)) {
-    const loaded = await loadKeys(db, instance);
-    // Another request may have loaded newer keys in the meantime.
-    if (!instance.keys || mayBeReplaced(instance)) {
-      instance.keys = loaded.keys;
-      instance.searchIndex = { isComplete: loaded.isIndexComplete };
-      stateAtStart = loaded.state;
-    }
-  }
+  if (instance.keys && !mayBeReplaced(instance)) return vaultOf(instance, instance.keys, db, ip);
+
+  const loaded = await loadKeys(db, instance);
+  const vault = vaultOf(instance, loaded.keys, db, ip);
+  // The keys are kept only after this, so that no request can use a grant that the restore has brought back.
+  if (loaded.isRestoreUnrecorded) await recordRestore(vault);
+  // Another request may have loaded newer keys in the meantime.
+  if (instance.keys && !mayBeReplaced(instance))
+    return { ...vaultOf(instance, instance.keys, db, ip), dueAt: vault.dueAt };
+
+  instance.keys = loaded.keys;
+  instance.searchIndex = { isComplete: loaded.isIndexComplete };
+  const opened = { ...vault, searchIndex: instance.searchIndex };
+  if (loaded.state) await dropSetupCodeIfUsed(opened, loaded.state);
+  return opened;
+}
+
+function vaultOf(instance: VaultInstance, keys: Keyring, db: Database, ip: string | null): Vault {
   instance.refusals ??= { windowStart: 0, byAgent: new Map() };
   instance.changeQueue ??= [];
   instance.issuerKeys ??= new Map();
   instance.searchIndex ??= { isComplete: false };
   instance.setup ??= { code: instance.config.setupCode === null ? "dropped" : "unused" };
 
-  const { config, egress, checkTierCap, readTier, wake, setupCodeStore } = instance;
-  const { keys, refusals, changeQueue, setup, searchIndex, issuerKeys, clock } = instance;
-  const hosting = { config, egress, checkTierCap, readTier, wake, setupCodeStore };
-  const vault = { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, issuerKeys, now: clock, ip };
-  if (stateAtStart) await dropSetupCodeIfUsed(vault, stateAtStart);
-  return vault;
+  const { config, egress, checkTierCap, readTier, wake, setupCodeStore, backups } = instance;
+  const { refusals, changeQueue, setup, searchIndex, issuerKeys, clock } = instance;
+  const hosting = { config, egress, checkTierCap, readTier, wake, setupCodeStore, backups };
+  return { ...hosting, db, keys, refusals, changeQueue, setup, searchIndex, issuerKeys, now: clock, ip };
 }
 
 /** Until a vault is set up, a restore through any instance may replace it. So until then each request loads the keys. */
@@ -61,13 +69,19 @@ interface Loaded {
   keys: Keyring;
   state?: StateRow;
   isIndexComplete: boolean;
+  isRestoreUnrecorded?: boolean;
 }
 
 /** This takes one round trip when the database is up to date. */
 async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise<Loaded> {
   for (let step = 0; step < MAX_OPENING_STEPS; step++) {
     try {
-      const [[schema], [wrapped], [state]] = await db.read(selectSchemaVersion, selectVaultKey, selectState);
+      const [[schema], [wrapped], [state], unrecorded] = await db.read(
+        selectSchemaVersion,
+        selectVaultKey,
+        selectState,
+        selectIsRestoreUnrecorded,
+      );
       refuseNewerSchema(schema?.version ?? 0);
       // The key is checked before any migration: whoever lacks it gets to change nothing.
       const keys = wrapped && (await openKeyring(config.rootKey, wrapped));
@@ -81,7 +95,8 @@ async function loadKeys(db: Database, { config, clock }: VaultInstance): Promise
       if (schema?.version !== SCHEMA_VERSION) await migrate(db);
       if (!keys) return { keys: await createVaultKey(db, config.rootKey, clock()), isIndexComplete: true };
       // A migration may have begun a rebuild of the index, which the row that was read before it does not show.
-      return { keys, state, isIndexComplete: schema?.version === SCHEMA_VERSION && wrapped.reindex_after === null };
+      const isIndexComplete = schema?.version === SCHEMA_VERSION && wrapped.reindex_after === null;
+      return { keys, state, isIndexComplete, isRestoreUnrecorded: unrecorded.length > 0 };
     } catch (error) {
       if (error instanceof MissingTable) await migrate(db);
       else if (!(error instanceof Collision)) throw error;

@@ -1,11 +1,4 @@
-// Restores a backup into a running vault that nobody has claimed yet. Like claiming it, this takes the setup code.
-//
-// The pages are uploaded first, which changes nothing of the vault. One transaction then replaces the whole vault with them,
-// so a restore that fails or is interrupted leaves it empty, and can be tried again.
-
-import { rewrap, type WrappedVaultKey } from "../../crypto/keyring.ts";
-import type { TablePage } from "../../protocol/backup-file.ts";
-import { type Bytes, fromBase64 } from "../../protocol/bytes.ts";
+import { fromBase64 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { BULK_TIME_BUDGET_MS } from "../../protocol/limits.ts";
 import type { RestorePage, RestoreRequest } from "../../protocol/wire/backup.ts";
@@ -17,6 +10,7 @@ import type { StateRow } from "../../store/schema.ts";
 import type { Vault } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
 import { checkCode } from "../keys/enrolment-codes.ts";
+import { rewrapKeyPage } from "./key-page.ts";
 
 export async function uploadPage(vault: Vault, { code, upload, number, page }: RestorePage): Promise<void> {
   await requireUnclaimed(vault, code);
@@ -31,12 +25,17 @@ export async function restoreUpload(vault: Vault, request: RestoreRequest): Prom
 
   const hostKey = vault.config.rootKey;
   const backupKey = request.root_key ? fromBase64(request.root_key) : hostKey;
-  const lastPage = await rewrapped(upload.lastPage, backupKey, hostKey);
+  const lastPage = await rewrapKeyPage(upload.lastPage, backupKey, hostKey);
+  if (!lastPage) {
+    const message =
+      "The root key does not open this backup, so nothing was restored. Give the key that it was made with.";
+    throw new VaultError("forbidden", message, { reason: "bad_root_key" });
+  }
 
   // This takes the number of the next change, as any change would. So it fails if someone has just claimed the vault.
   const guard = insertChange({ seq: head + 1, record: "", hash: "" });
   const db = vault.db.withNewTimeBudget(BULK_TIME_BUDGET_MS);
-  await replaceWithUpload(db, request.schema, { ...upload, lastPage }, guard).catch(explain);
+  await replaceWithUpload(db, request, { ...upload, lastPage }, guard).catch(explain);
 }
 
 /** Returns the state, which is read before the code is checked so that no later change can go unnoticed. */
@@ -50,31 +49,6 @@ async function requireUnclaimed(vault: Vault, code: string): Promise<StateRow> {
     throw new VaultError("conflict", "A hosted vault takes no backup, since that would get around its tier's caps.");
   }
   return state;
-}
-
-/** Returns the wrapped vault key of a backup's last page. */
-export function vaultKeyIn({ columns, rows: [cells] }: TablePage): WrappedVaultKey {
-  const cell = (column: string): string => String(cells?.[columns.indexOf(column)] ?? "");
-  return {
-    vault_id: cell("vault_id"),
-    wrapped_key: cell("wrapped_key"),
-    second_wrapped_key: cell("second_wrapped_key"),
-  };
-}
-
-/** Returns the same page, with the vault key wrapped under the root key `to` alone. */
-async function rewrapped(page: TablePage, from: Bytes, to: Bytes): Promise<TablePage> {
-  const wrapped = await rewrap(vaultKeyIn(page), from, to);
-  if (!wrapped) {
-    const message =
-      "The root key does not open this backup, so nothing was restored. Give the key that it was made with.";
-    throw new VaultError("forbidden", message, { reason: "bad_root_key" });
-  }
-  const cells = page.columns.map((column, i) => {
-    if (column === "wrapped_key") return wrapped;
-    return column === "second_wrapped_key" ? null : (page.rows[0]?.[i] ?? null);
-  });
-  return { ...page, rows: [cells] };
 }
 
 function explain(error: unknown): never {

@@ -16,6 +16,7 @@ import {
 } from "../../store/queries/upkeep.ts";
 import { selectState } from "../../store/queries/vault-state.ts";
 import { deleteOldDeliveries } from "../../store/queries/webhooks.ts";
+import { abandonedAt, dropObjects, type SchemaObject, selectSnapshotObjects } from "../../store/snapshot.ts";
 import type { Vault, VaultInstance } from "../core/context.ts";
 import type { Egress } from "../core/egress.ts";
 import { reindexBatch } from "../entries/reindex.ts";
@@ -87,9 +88,25 @@ export async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<n
 
   // Expired trash that a round could not erase has a broken seal, and must not keep upkeep running for ever.
   const ignoreTrashUntil = erasedEntries === 0 ? now - LIFETIMES.trash : Number.MIN_SAFE_INTEGER;
-  const [[next], [state]] = await vault.db.read(selectNextDue(auditSeconds, ignoreTrashUntil), selectState);
+  const [[next], [state], snapshots] = await vault.db.read(
+    selectNextDue(auditSeconds, ignoreTrashUntil),
+    selectState,
+    selectSnapshotObjects(),
+  );
   await dropSetupCodeIfUsed(vault, state);
-  return hasMoreToPrune || !isIndexComplete ? now : (next?.at ?? null);
+  const dueAt = Math.min(next?.at ?? Infinity, await dropAbandonedSnapshots(vault, snapshots));
+  if (hasMoreToPrune || !isIndexComplete) return now;
+  return dueAt === Infinity ? null : dueAt;
+}
+
+/** A host that is killed during a backup leaves its snapshot. Returns when the first of the others would be abandoned. */
+async function dropAbandonedSnapshots({ db, now }: Vault, objects: readonly SchemaObject[]): Promise<number> {
+  const time = now();
+  await dropObjects(
+    db,
+    objects.filter((object) => abandonedAt(object, time) <= time),
+  );
+  return Math.min(...objects.map((object) => abandonedAt(object, time)).filter((at) => at > time));
 }
 
 /** Runs after a request has been answered. It sends the request's webhooks, and schedules whatever else it left for later. */

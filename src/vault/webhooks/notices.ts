@@ -39,13 +39,19 @@ const DEEDS: Partial<Record<EventName, string>> = {
   "vault.backup": "took a backup of the vault",
 };
 
+/** No agent is behind these events, so each has a whole sentence. */
+const REPORTS: Partial<Record<EventName, string>> = {
+  "vault.backup_failed": "The daily backup failed. Home says why.",
+  "vault.restore": "The vault was restored from a backup. Review its agents, keys and rules.",
+};
+
 export async function noticeOf(vault: Vault, events: readonly WebhookEvent[]): Promise<Notice> {
   const isRequest = ({ type }: WebhookEvent): boolean => type === "request.create";
   const requests = events.filter(isRequest);
   const others = events.filter((event) => !isRequest(event));
 
   // An alarm must not be crowded out by an agent's requests.
-  const alarms = others.filter(({ type }) => type === "canary.trip" || type === "recovery.use");
+  const alarms = others.filter(({ type }) => type === "canary.trip" || type === "recovery.use" || type in REPORTS);
   const shown = [...new Set([...alarms, ...requests, ...others])].slice(0, LINES_SHOWN);
   const lines = await linesOf(vault, shown);
   if (events.length > shown.length) lines.push(`And ${events.length - shown.length} more.`);
@@ -98,7 +104,7 @@ async function linesOf(vault: Vault, events: readonly WebhookEvent[]): Promise<s
 
     const request = type === "request.create" ? await decryptRequest(vault, requestRow) : undefined;
     const deed = request ? wishOf(request.detail, summary?.name) : (DEEDS[type] ?? `made the change ${type}`);
-    lines.push(`${who} ${deed}.`);
+    lines.push(REPORTS[type] ?? `${who} ${deed}.`);
   }
   return lines;
 }

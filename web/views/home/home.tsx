@@ -6,10 +6,11 @@ import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { RequestRow } from "../requests/list.tsx";
 import { findAttentionItems, findTightenedPresets } from "./attention.ts";
+import { BackupSummary, reviewAfterRestore } from "./backups.tsx";
 
 export function Home(): VNode {
   const requests = useCell(pendingRequests);
-  const loading = useLoad(findAttentionItems);
+  const loading = useLoad(async () => (await Promise.all([reviewAfterRestore(), findAttentionItems()])).flat());
   const presets = useLoad(findTightenedPresets);
   return (
     <Page title="Home">
@@ -41,6 +42,7 @@ export function Home(): VNode {
         }}
       </Loaded>
       {loading.value && <Loaded from={presets}>{() => null}</Loaded>}
+      <BackupSummary />
     </Page>
   );
 }

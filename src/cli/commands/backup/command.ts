@@ -6,15 +6,25 @@ import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 
 const ON_DATABASE = "it works on the database itself: the one in LIBSQL_URL, or else the file in the data folder.";
+const REVIEW = "Whatever was revoked after the backup is back, so review its agents, keys and rules.";
 
 export const backup = command({
   summary: "Take a consistent, still encrypted copy of a vault while it serves",
   args: "FILE",
   more: `Without --download, ${ON_DATABASE}
 A standalone Worker has neither, so it needs --download.`,
-  options: { download: { text: "Get it from the running vault, with an owner's tap" }, ...PROFILE, ...DATA_FOLDER },
+  options: {
+    download: { text: "Get it from the running vault, with an owner's tap" },
+    "own-key": {
+      takes: "FILE",
+      text: "Download a hosted vault's backup under the key in this file, which is made if need be",
+    },
+    ...PROFILE,
+    ...DATA_FOLDER,
+  },
   async run(options, file) {
-    if (options.download || options.profile) {
+    const ownKey = options["own-key"];
+    if (options.download || options.profile || ownKey !== undefined) {
       refuseDataFolder(options);
       const { downloadBackup } = await import("./remote.ts");
       await downloadBackup(options, file);
@@ -22,7 +32,7 @@ A standalone Worker has neither, so it needs --download.`,
       const { backUp } = await import("../../../node/backup.ts");
       await backUp(process.env, dataFolder(options), file).catch(suggestDownload);
     }
-    note(`Wrote ${file}. It opens only with the root key, which is not in it.`);
+    note(`Wrote ${file}. It opens only with ${ownKey ? `the key in ${ownKey}` : "the root key"}, which is not in it.`);
   },
 });
 
@@ -41,12 +51,15 @@ Without --url, ${ON_DATABASE}`,
       const origin = await uploadBackup(options.url, file);
       const hint =
         'If its host name has changed, open it, choose "Lost your keys?", and enrol your key with the recovery code.';
-      note(`Restored to ${origin}. It opens with that host's root key from now on.`, hint);
+      note(`Restored to ${origin}. It opens with that host's root key from now on.`, `${REVIEW} ${hint}`);
       return;
     }
     const backups = await import("../../../node/backup.ts");
     await backups.restore(process.env, dataFolder(options), file);
-    note("Restored. Start the vault with its root key: as COVAULT_ROOT_KEY, or as root.key in the data folder.");
+    note(
+      "Restored. Start the vault with its root key: as COVAULT_ROOT_KEY, or as root.key in the data folder.",
+      REVIEW,
+    );
   },
 });
 

@@ -1,12 +1,14 @@
 // `covault backup --download` and `covault restore --url`, which go through the API and need no access to the database.
 import { randomBytes } from "node:crypto";
 import type { IncomingMessage } from "node:http";
-import { createInterface } from "node:readline";
+import { resolve } from "node:path";
 import { changes } from "../../../client/changes.ts";
 import type { Transport } from "../../../client/connection.ts";
 import { linesOf, requireReplaceable } from "../../../node/backup-path.ts";
+import { readOrCreateKey } from "../../../node/data-folder.ts";
 import { writePrivateFile } from "../../../node/private-file.ts";
-import { checkBackup, readBackup, type TablePage } from "../../../protocol/backup-file.ts";
+import { checkBackup, linesIn, readBackup, type TablePage } from "../../../protocol/backup-file.ts";
+import { fromBase64, sha256Hex } from "../../../protocol/bytes.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { RestoreRequest } from "../../../protocol/wire/backup.ts";
 import { park } from "../../connection/approval.ts";
@@ -19,14 +21,16 @@ import { readSecret } from "../../framework/input.ts";
 const PAGE_CHARS = LIMITS.restorePageBytes / 2;
 
 /** The path is tried before the tap is asked for. The file appears only once the whole backup has passed its check. */
-export async function downloadBackup(options: { profile?: string }, path: string): Promise<void> {
+export async function downloadBackup(options: { profile?: string; "own-key"?: string }, path: string): Promise<void> {
   const { url, token } = credentials(options);
   await requireReplaceable(path);
-  await writePrivateFile(path, async (write) => {
-    const { ticket } = await park(clientFor(url, token), changes.beginBackup());
+  async function fill(write: (data: string) => void): Promise<void> {
+    const ownKey = options["own-key"] === undefined ? undefined : readOwnKey(options["own-key"], path);
+    const ownKeyDigest = ownKey && (await sha256Hex(fromBase64(ownKey)));
+    const { ticket } = await park(clientFor(url, token), changes.beginBackup(ownKeyDigest));
 
     async function* saved(reply: IncomingMessage): AsyncGenerator<string> {
-      for await (const line of createInterface({ input: reply })) {
+      for await (const line of linesIn(reply.iterator({ destroyOnReturn: false }))) {
         write(`${line}\n`);
         yield line;
       }
@@ -45,17 +49,30 @@ export async function downloadBackup(options: { profile?: string }, path: string
     }
 
     const transport: Transport = (outgoing) => exchange(outgoing, save);
-    await clientFor(url, token, transport)
-      .downloadBackup(ticket)
+    await clientFor(url, token)
+      .downloadBackup(ticket, { ownKey, transport })
       .catch((error) => Promise.reject(failure ?? error));
-  });
+  }
+  await writePrivateFile(path, fill, { isSlow: true });
+}
+
+/** The key is on disk before the tap is asked for, so there is never a backup whose key is lost. */
+function readOwnKey(keyPath: string, backupPath: string): string {
+  if (resolve(keyPath) === resolve(backupPath)) throw new CliError("usage", "The key and the backup need a file each.");
+  const key = readOrCreateKey(keyPath);
+  if (RestoreRequest.shape.root_key.safeParse(key).success) return key;
+  throw new CliError(
+    "usage",
+    `${keyPath} holds no key. It must be 32 bytes in base64.`,
+    "Name a new file to have one made.",
+  );
 }
 
 /** Reads the file twice: first to check all of it, and then to send it. Returns the vault's origin. */
 export async function uploadBackup(url: string, path: string): Promise<string> {
   const root_key = givenRootKey();
   const client = clientFor(url);
-  const { schema } = await checkBackup(linesOf(path));
+  const { schema, created_at } = await checkBackup(linesOf(path));
   const { setup_required } = await client.status();
   if (!setup_required) {
     const hint = "Restore into a new vault, before anyone opens its setup link.";
@@ -68,8 +85,8 @@ export async function uploadBackup(url: string, path: string): Promise<string> {
   for await (const whole of readBackup(linesOf(path))) {
     for (const page of inSmallerPages(whole)) await client.uploadBackupPage({ code, upload, number: pages++, page });
   }
-  await client.restoreBackup({ code, upload, pages, schema, root_key });
-  // This has the host open the restored vault, migrate it, and drop the setup code.
+  await client.restoreBackup({ code, upload, pages, schema, created_at, root_key });
+  // This has the host open the restored vault, migrate it, log the restore, and drop the setup code.
   await client.status();
   return client.origin;
 }

@@ -1,7 +1,7 @@
 // Removes a temporary file or folder that holds a secret, however the work with it ends.
 
 import { rmSync } from "node:fs";
-import { STOP_SIGNALS } from "../../src/node/shutdown.ts";
+import { STOP_SIGNALS } from "./shutdown.ts";
 
 /** Returns the function that removes `path`. A `finally` does not run after a signal, so a signal removes it too. */
 export function removerOf(path: string): () => void {
