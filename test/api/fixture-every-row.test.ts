@@ -70,7 +70,9 @@ describe.each(CASES)("the $source of format $format", ({ fixture, source, entryC
     // The delivery is refused for its private address, which is checked only once its message has been decrypted.
     vault.clock.now += 60;
     await vault.host.upkeep();
-    expect(ok(await vault.get(`/api/webhooks/${ids.webhook}/deliveries`))).toMatchObject([{ last_result: "egress" }]);
+    // An earlier request may have begun to send it in the background, and upkeep then leaves it to that.
+    const deliveries = async () => ok(await vault.get(`/api/webhooks/${ids.webhook}/deliveries`));
+    await expect.poll(deliveries).toMatchObject([{ last_result: "egress" }]);
 
     const entry = ok(await vault.get(`/api/entries/${ids.login}`));
     const readCard = async (wrappingKey, wrap) =>

@@ -32,6 +32,7 @@ const ARGUMENTS = {
   "profile list": "",
   "profile use": "TOKEN",
   scan: "TOKEN TOKEN/missing",
+  set: "TOKEN",
   doctor: "",
   leaks: "",
   "agent list": "",
