@@ -4,7 +4,7 @@
 
 import { ASSERTION_HEADER, boundChallenge, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { fromBase64, randomBytes, sha256Hex, toBase64Url, toUtf8 } from "../protocol/bytes.ts";
-import { LOCATION_HEADER } from "../protocol/headers.ts";
+import { CHANGE_ID_HEADER, LOCATION_HEADER } from "../protocol/headers.ts";
 import { idOrName } from "../protocol/references.ts";
 import type { TotpCode } from "../protocol/totp.ts";
 import type { Agent, AgentWithToken, DeletedAgent, ScopeUse } from "../protocol/wire/agents.ts";
@@ -74,6 +74,11 @@ const REPEATABLE = { repeatable: true };
 /** The change log keeps a digest of the body. With a salt in it, the digest cannot confirm a guess at a value. */
 function salted(body: object | undefined): object | undefined {
   return body && { ...body, salt: toBase64Url(randomBytes(16)) };
+}
+
+/** Whoever has this id and the same token can get the reply again, so it is random, and is used for one change. */
+export function newChangeId(): string {
+  return toBase64Url(randomBytes(32));
 }
 
 /** An HTTP library would quote a malformed key in its error, so the vault is left to refuse an empty one. */
@@ -160,7 +165,7 @@ export class Client extends Connection {
   /** Makes a new agent with a registration key. It needs no token. */
   async register(key: string, name: string): Promise<AgentWithToken> {
     const headers = keyHeader(key);
-    return this.#request({ method: "POST", path: "/api/agents/register", body: JSON.stringify({ name }), headers });
+    return this.#change({ method: "POST", path: "/api/agents/register", body: JSON.stringify({ name }), headers });
   }
 
   listHistory(id: number): Promise<EntryVersion[]> {
@@ -223,7 +228,7 @@ export class Client extends Connection {
   }
 
   enrol(enrolment: Enrolment): Promise<Enrolled> {
-    return this.#post("/api/webauthn/register", enrolment);
+    return this.#change({ method: "POST", path: "/api/webauthn/register", body: JSON.stringify(enrolment) });
   }
 
   signInChallenge(): Promise<SignInChallenge> {
@@ -375,19 +380,25 @@ export class Client extends Connection {
   }
 
   requestAccess(request: Omit<AccessRequest, "kind">): Promise<VaultRequest> {
-    return this.#post("/api/requests", { kind: "access", ...request });
+    return this.#ask({ kind: "access", ...request });
   }
 
-  getRequest(id: number): Promise<VaultRequest> {
-    return this.#get(`/api/requests/${id}`);
+  listOwnRequests(): Promise<VaultRequest[]> {
+    return this.all("/api/own-requests");
+  }
+
+  /** A parked change's result is given once. With the same `changeId` in every call of a wait, a lost reply does not lose it. */
+  getRequest(id: number, changeId?: string): Promise<VaultRequest> {
+    const headers = changeId ? { [CHANGE_ID_HEADER]: changeId } : undefined;
+    return this.#request({ method: "GET", path: `/api/requests/${id}`, headers });
   }
 
   /**
    * Like `getRequest`, for a parked change that replaces this client's own token. `resultKey` is the `result_key` that
    * `park` returned. It needs no token, so it still works once the change has run.
    */
-  getRequestByResultKey(id: number, resultKey: string): Promise<VaultRequest> {
-    const headers = keyHeader(resultKey);
+  getRequestByResultKey(id: number, resultKey: string, changeId = newChangeId()): Promise<VaultRequest> {
+    const headers = { ...keyHeader(resultKey), [CHANGE_ID_HEADER]: changeId };
     return this.#request({ method: "POST", path: `/api/requests/${id}/result`, headers, ...REPEATABLE });
   }
 
@@ -422,27 +433,32 @@ export class Client extends Connection {
     return { status: reply.status, body: reply.body, ...(location && { location }) };
   }
 
+  /** Throws if the change's route would refuse its input. It changes nothing, and needs no tap. */
+  check({ method, path, body }: Change<unknown>): Promise<void> {
+    return this.#post("/api/check", { method, path, body }, REPEATABLE);
+  }
+
   /** Makes a change, with a tap that is bound to it and approves no other. */
   async apply<Result>({ method, path, body }: Change<Result>, sign: Signer): Promise<Result> {
     const call = { method, path, body: JSON.stringify(salted(body)) };
     const headers = await this.#tapHeaders(call, sign);
-    return this.#request({ ...call, headers });
+    return this.#change({ ...call, headers });
   }
 
   /** Makes a change to an entry without a tap. Only an agent with the capability entries:write can, in a sandbox. */
   async applyInSandbox<Result>({ method, path, body }: Change<Result>): Promise<Result> {
-    return this.#request({ method, path, body: JSON.stringify(body) });
+    return this.#change({ method, path, body: JSON.stringify(body) });
   }
 
   /** Leaves a change for someone to tap for in the console. */
   park({ method, path, body }: Change<unknown>): Promise<VaultRequest> {
-    return this.#post("/api/requests", { kind: "change", method, path, body: salted(body) });
+    return this.#ask({ kind: "change", method, path, body: salted(body) });
   }
 
   /** Approves a parked change. The tap is bound to `parked`, so the vault can run no other change with it. */
   async approveParked(id: number, parked: Change<unknown>, sign: Signer): Promise<VaultRequest> {
     const headers = await this.#tapHeaders({ ...parked, body: JSON.stringify(parked.body) }, sign);
-    return this.#request({ method: "POST", path: `/api/requests/${id}/approve`, headers });
+    return this.#change({ method: "POST", path: `/api/requests/${id}/approve`, headers });
   }
 
   /** Finds one item by id in a list that is in id order, without reading the rest. */
@@ -467,6 +483,16 @@ export class Client extends Connection {
       [CHALLENGE_HEADER]: challenge.challenge_id,
       [ASSERTION_HEADER]: toBase64Url(toUtf8(JSON.stringify(assertion))),
     };
+  }
+
+  #ask(request: object): Promise<VaultRequest> {
+    return this.#change({ method: "POST", path: "/api/requests", body: JSON.stringify(request) });
+  }
+
+  /** Gives a change an id, with which the vault makes it once however often it is sent. */
+  #change<Body>(call: ApiRequest): Promise<Body> {
+    const headers = { ...call.headers, [CHANGE_ID_HEADER]: newChangeId() };
+    return this.change(() => this.#request<Body>({ ...call, headers }));
   }
 
   #get<Body>(path: string): Promise<Body> {

@@ -4,7 +4,7 @@
 import { UPSTREAM_HEADER } from "../protocol/headers.ts";
 import type { ErrorBody } from "../protocol/wire/common.ts";
 import { ApiError, apiErrorOf } from "./errors.ts";
-import { withRetries } from "./retry.ts";
+import { withOutcome, withRetries } from "./retry.ts";
 
 export interface Outgoing {
   method: string;
@@ -128,6 +128,11 @@ export class Connection {
       body: this.#bodyOrThrow<Body>(reply),
       next: NEXT_LINK.exec(reply.header("Link") ?? "")?.[1],
     }));
+  }
+
+  /** Repeats a change until its outcome is known. `send` must make one try, and be safe to repeat. */
+  protected change<Answer>(send: () => Promise<Answer>): Promise<Answer> {
+    return withOutcome(send, this.#options.retries);
   }
 
   /** Makes one try, for the broker. The service's answer is returned as it is, and the vault's own refusal is thrown. */

@@ -16,6 +16,8 @@ export class ApiError extends Error {
   note?: string;
   /** The seconds that the answer said to wait before trying again. */
   retryAfter?: number;
+  /** Set if it is not known whether a change was made. It asks again, and ends as the call itself would have. */
+  findOut?: () => Promise<unknown>;
 
   constructor(status: number, code: ApiError["code"], message: string, reason?: string) {
     super(message);

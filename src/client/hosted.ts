@@ -1,5 +1,11 @@
 import type { Account, AccountDetail, AccountUpdate, OwnAccount } from "../protocol/wire/hosted.ts";
 import { Connection } from "./connection.ts";
+import { ApiError } from "./errors.ts";
+
+export interface Setup {
+  url: string;
+  setup_code: string;
+}
 
 /** The hosted layer's management API. Its token is the operator key, or an account's token. */
 export class HostedClient extends Connection {
@@ -29,20 +35,45 @@ export class HostedClient extends Connection {
     return this.#call("POST", `/${id}/token`);
   }
 
-  createVault(id: number, slug: string): Promise<{ url: string; setup_code: string }> {
-    return this.#call("POST", `/${id}/vaults`, { slug });
+  /** A slug is given out once, so it serves as the change's id: a repeat first looks for the vault that it names. */
+  createVault(id: number, slug: string): Promise<Setup> {
+    let isRepeat = false;
+    return this.change(() => {
+      if (isRepeat) return this.#createAgain(id, slug);
+      isRepeat = true;
+      return this.#call("POST", `/${id}/vaults`, { slug });
+    });
   }
 
-  setupCode(id: number, slug: string): Promise<{ url: string; setup_code: string }> {
+  async #createAgain(id: number, slug: string): Promise<Setup> {
+    try {
+      return await this.setupCode(id, slug);
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.code !== "not_found") throw error;
+    }
+    try {
+      return await this.#call("POST", `/${id}/vaults`, { slug });
+    } catch (error) {
+      // The first try may still be running, and hold the slug or the account's last place.
+      const mayBeRunning = error instanceof ApiError && (error.status === 409 || error.status === 402);
+      if (mayBeRunning) {
+        error.message += " The vault may still be being created by the first try, whose reply was lost.";
+        error.findOut = () => this.change(() => this.#createAgain(id, slug));
+      }
+      throw error;
+    }
+  }
+
+  setupCode(id: number, slug: string): Promise<Setup> {
     return this.#call("POST", `/${id}/vaults/${encodeURIComponent(slug)}/setup-code`);
   }
 
   closeVault(id: number, slug: string): Promise<void> {
-    return this.#call("DELETE", `/${id}/vaults/${encodeURIComponent(slug)}`);
+    return this.change(() => this.#call("DELETE", `/${id}/vaults/${encodeURIComponent(slug)}`));
   }
 
   restoreVault(id: number, slug: string): Promise<{ url: string }> {
-    return this.#call("POST", `/${id}/vaults/${encodeURIComponent(slug)}/restore`);
+    return this.change(() => this.#call("POST", `/${id}/vaults/${encodeURIComponent(slug)}/restore`));
   }
 
   /** An account's vaults come in pages, which this joins. */

@@ -1,4 +1,5 @@
-// The one way to outlast a passing fault: `withRetries` for a call that is safe to repeat, and `pollUntil` for a wait.
+// The one way to outlast a passing fault: `withRetries` for a call that is safe to repeat, `withOutcome` for a change
+// that is, and `pollUntil` for a wait.
 import { ApiError } from "./errors.ts";
 
 const DEFAULT_RETRIES = 3;
@@ -16,7 +17,11 @@ export function isOutage(error: unknown): error is ApiError {
 }
 
 /** Makes a call again after an outage. A timeout is not tried again, as the caller has waited as long as it wanted to. */
-export async function withRetries<Answer>(call: () => Promise<Answer>, retries = DEFAULT_RETRIES): Promise<Answer> {
+export async function withRetries<Answer>(
+  call: () => Promise<Answer>,
+  retries = DEFAULT_RETRIES,
+  isPassing = isOutage,
+): Promise<Answer> {
   let outage: ApiError | undefined;
   for (let retry = 0; ; retry++) {
     try {
@@ -24,7 +29,7 @@ export async function withRetries<Answer>(call: () => Promise<Answer>, retries =
     } catch (error) {
       // The try whose answer was lost has spent the ticket. The refusal would suggest that someone else had.
       if (outage && error instanceof ApiError && error.reason === "bad_ticket") throw outage;
-      if (retry >= retries || !isOutage(error) || error.reason === "timeout") throw error;
+      if (retry >= retries || !isPassing(error) || error.reason === "timeout") throw error;
       outage = error;
       const askedMs = (error.retryAfter ?? 0) * 1000;
       if (askedMs > LONGEST_RETRY_MS) throw error;
@@ -33,6 +38,22 @@ export async function withRetries<Answer>(call: () => Promise<Answer>, retries =
       await sleep(Math.max(askedMs, FIRST_RETRY_MS * 2 ** retry * jitter));
     }
   }
+}
+
+/** Like `withRetries`, for a change that is safe to repeat. If no try tells whether it was made, the error has `findOut`. */
+export async function withOutcome<Answer>(change: () => Promise<Answer>, retries?: number): Promise<Answer> {
+  try {
+    return await withRetries(change, retries, mayHaveBeenMade);
+  } catch (error) {
+    if (mayHaveBeenMade(error)) error.findOut = () => withOutcome(change, retries);
+    throw error;
+  }
+}
+
+/** The vault's own 429 is a refusal, which a repeat would hide by finding the tap spent. A garbled answer tells nothing. */
+function mayHaveBeenMade(error: unknown): error is ApiError {
+  if (error instanceof ApiError && error.code === "bad_reply") return true;
+  return isOutage(error) && error.code !== "rate_limited";
 }
 
 interface Wait {

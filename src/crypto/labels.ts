@@ -47,6 +47,7 @@ export const PLACES = {
   request: (id: number): Place => ["request", id],
   requestPart: (id: number, part: number): Place => ["request-part", id, part],
   requestResult: (id: number): Place => ["request-result", id],
+  reply: (changeId: string): Place => ["reply", changeId],
   webhook: (id: number): Place => ["webhook", id],
   delivery: (webhookId: number): Place => ["delivery", webhookId],
   call: (entryId: number, agentId: number, at: number): Place => ["call", entryId, agentId, at],

@@ -5,14 +5,17 @@
 //
 // Because input comes last, a caller that may not use a route gets the same refusal whatever it sent.
 
+import { blindCode } from "../crypto/blind-index.ts";
 import type { Binding } from "../protocol/binding.ts";
 import { ASSERTION_HEADER, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { type Bytes, sha256Hex } from "../protocol/bytes.ts";
 import { VaultError } from "../protocol/errors.ts";
+import { CHANGE_ID_HEADER } from "../protocol/headers.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { Gate } from "../vault/access/gate.ts";
 import { VerifiedTap } from "../vault/access/tap.ts";
 import { recordRefusal, targetOfName } from "../vault/audit/refusals.ts";
+import { runOnce } from "../vault/changes/replies.ts";
 import type { Vault } from "../vault/core/context.ts";
 import type { Page } from "../vault/core/page.ts";
 import { requireSandbox } from "../vault/entries/sandbox.ts";
@@ -22,14 +25,16 @@ import { jsonResponse, nextLink, withApiHeaders } from "./response.ts";
 import type { Input, RouteRequest } from "./route.ts";
 import { isRawRoute } from "./route.ts";
 
+/** Long enough that it cannot be guessed, if it is random. A UUID fits. */
+const CHANGE_ID = /^[\w-]{22,128}$/;
+
 export async function dispatch(
   vault: Vault,
   matched: Pick<RouteRequest, "route" | "request" | "params" | "self">,
 ): Promise<Response> {
   const call = routeRequestOf(matched);
   const { route } = call;
-  const result =
-    route.access === "public" ? await route.handle(vault, await readInput(call)) : await handleWithGate(vault, call);
+  const result = route.access === "public" ? await handlePublic(vault, call) : await handleWithGate(vault, call);
 
   if (isRawRoute(route) || result instanceof Response) return withApiHeaders(result as Response);
   if (!route.cursor) return jsonResponse(route.status ?? 200, result);
@@ -51,6 +56,33 @@ function routeRequestOf(matched: Pick<RouteRequest, "route" | "request" | "param
   };
 }
 
+function handlePublic(vault: Vault, call: RouteRequest): Promise<unknown> {
+  return handleOnce(vault, undefined, call, async () => call.route.handle(vault, await readInput(call)));
+}
+
+/** If the request has a change id, and that change has been made, this returns its reply and does not call `handle`. */
+async function handleOnce(
+  vault: Vault,
+  gate: Gate | undefined,
+  call: RouteRequest,
+  handle: () => Promise<unknown>,
+): Promise<unknown> {
+  const { route, request, url, token = "" } = call;
+  const given = route.takesChangeId ? request.headers.get(CHANGE_ID_HEADER) : null;
+  if (given === null) return handle();
+  if (!CHANGE_ID.test(given)) {
+    await gate?.caller();
+    throw new VaultError("bad_request", `${CHANGE_ID_HEADER}: must be 22 to 128 random letters, digits, - or _.`);
+  }
+
+  const identity = ["change", given, token, keyHeaderOf(call), request.method, url.pathname + url.search];
+  const change = {
+    id: await blindCode(vault.keys, JSON.stringify(identity)),
+    bodyDigest: async () => sha256Hex(await call.body()),
+  };
+  return runOnce(vault, change, gate, handle);
+}
+
 /** Handles a route that needs a token, and logs the refusal if a known agent is turned away. */
 async function handleWithGate(vault: Vault, call: RouteRequest): Promise<unknown> {
   const { route, request } = call;
@@ -58,9 +90,11 @@ async function handleWithGate(vault: Vault, call: RouteRequest): Promise<unknown
   const level = route.access === "token" || isSandboxWrite ? "token" : "admin";
   const gate = await Gate.for(vault, level, call.token);
   try {
-    if (isSandboxWrite) return await handleInSandbox(gate, call);
-    if (route.access === "signed") return await handleWithTap(gate as Gate<"admin">, call);
-    return await handleWithToken(gate, call);
+    return await handleOnce(vault, gate, call, () => {
+      if (isSandboxWrite) return handleInSandbox(gate, call);
+      if (route.access === "signed") return handleWithTap(gate as Gate<"admin">, call);
+      return handleWithToken(gate, call);
+    });
   } catch (error) {
     const isRefusal = error instanceof VaultError && (error.code === "forbidden" || error.code === "rate_limited");
     if (isRefusal && gate.authenticatedAs) {

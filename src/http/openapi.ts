@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { version } from "../../package.json";
 import { ASSERTION_HEADER, CHALLENGE_HEADER } from "../protocol/binding.ts";
+import { CHANGE_ID_HEADER } from "../protocol/headers.ts";
 import { ErrorBody } from "../protocol/wire/common.ts";
 import type { Access, Route } from "./route.ts";
 
@@ -55,6 +56,7 @@ function operation(route: Route): Json {
       ...parameters(route.params, "path"),
       ...parameters(route.query, "query"),
       ...(route.header ? [{ name: route.header, in: "header", schema: { type: "string" } }] : []),
+      ...(route.takesChangeId ? [{ name: CHANGE_ID_HEADER, in: "header", schema: { type: "string" } }] : []),
     ],
     requestBody: route.body && {
       required: !route.body.safeParse({}).success,

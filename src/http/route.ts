@@ -40,6 +40,8 @@ interface Declaration<A extends Access, Params extends Schema, Query extends Sch
   maxBodyBytes?: number;
   /** A header that carries a key. A public route's handler is given its value. Elsewhere it can stand in for `Authorization`. */
   header?: string;
+  /** Lets the caller give the request a change id, which makes it safe to repeat. Every signed route does. */
+  takesChangeId?: true;
   /** The status of a successful answer. It is 200 unless given. */
   status?: 200 | 201 | 204;
 }
@@ -127,7 +129,7 @@ export function signedRoute<
     },
 ): Route {
   const { method, path } = SIGNED_ROUTES[declaration.action];
-  return { ...declaration, method, path, access: "signed" } as Route;
+  return { ...declaration, method, path, access: "signed", takesChangeId: true } as Route;
 }
 
 /** Declares a route that answers with one page of a list. */

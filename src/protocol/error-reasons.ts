@@ -19,6 +19,11 @@ export const ERROR_REASONS = {
     meaning: "The registration key works once, and has been used.",
     nextStep: "Ask the owner for a new key.",
   },
+  already_made: {
+    statuses: [409],
+    meaning: "A change with this `X-Covault-Change-Id` was made, and its reply can no longer be given.",
+    nextStep: "Do not make it again. Replace any token or code that it made.",
+  },
   ambiguous: {
     statuses: [409],
     meaning: "More than one entry that the caller reaches has this name, or would have after a sandbox write.",

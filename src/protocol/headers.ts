@@ -23,3 +23,6 @@ export const APPROVAL_HEADER = "X-Covault-Approval";
 
 /** The last line of a streamed answer that broke off. A Worker cannot abort a connection, so there it is the only sign. */
 export const CUT_SHORT_NOTICE = "\n[Covault: this answer was cut short]\n";
+
+/** A random id that makes a change safe to repeat. */
+export const CHANGE_ID_HEADER = "X-Covault-Change-Id";

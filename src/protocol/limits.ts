@@ -118,6 +118,8 @@ export const LIFETIMES = {
   accessRecord: 90 * DAY,
   /** How often an open brokered call has its access checked again. */
   brokerRecheck: 20,
+  /** How long the reply to a change is kept, for a caller that lost it. */
+  reply: 5 * MINUTE,
   exportTicket: 5 * MINUTE,
   /** The longest that making a backup may take. After that it counts as abandoned, and what it left is removed. */
   backup: 30 * MINUTE,

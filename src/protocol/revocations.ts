@@ -8,6 +8,7 @@ export const REVOCATIONS = {
   key_removed: "The hardware key that approved this request has since been removed.",
   restored: "The vault has since been restored from a backup.",
   lease_ended: "The lease has since been ended early.",
+  taken_back: "An admin has since taken the approval back.",
 } as const;
 
 export type Revocation = keyof typeof REVOCATIONS;

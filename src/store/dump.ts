@@ -14,7 +14,7 @@ export class VaultChanged extends Error {}
 
 /** The tables that are not copied: a restore rebuilds them, their rows are short-lived, or they are the hosted layer's. */
 const LEFT_OUT =
-  /^(schema_migrations|entry_scopes|entry_terms|audit_blocks|sessions|pairings|minted|throttles|webauthn_challenges|backup_state|restore_.*|snapshot_.*|hosted_.*)$/;
+  /^(schema_migrations|entry_scopes|entry_terms|audit_blocks|sessions|pairings|minted|replies|throttles|webauthn_challenges|backup_state|restore_.*|snapshot_.*|hosted_.*)$/;
 
 /** The state goes first, so that a host that starts during a restore does not take the database for a new one. */
 const FIRST = ["vault_state"];

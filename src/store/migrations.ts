@@ -18,6 +18,7 @@ import identities from "../../migrations/0014_identities.sql";
 import minted from "../../migrations/0015_minted.sql";
 import lastDelivery from "../../migrations/0016_last_delivery.sql";
 import backups from "../../migrations/0017_backups.sql";
+import replies from "../../migrations/0018_replies.sql";
 import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
@@ -42,6 +43,7 @@ const MIGRATIONS: readonly string[] = [
   minted,
   lastDelivery,
   backups,
+  replies,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -38,8 +38,21 @@ export const changes = sqliteTable("changes", {
   seq: integer().primaryKey(),
   record: text().notNull(),
   hash: text().notNull(),
+  /** A keyed hash of the id that the caller gave the change, if it gave one. */
+  change_id: text(),
 });
-export type ChangeRow = typeof changes.$inferSelect;
+export type ChangeRow = Omit<typeof changes.$inferSelect, "change_id">;
+
+/** The reply to a change that has an id. `agent_id` and `entry_id` only serve to delete it early. */
+export const replies = sqliteTable("replies", {
+  change_id: text().primaryKey(),
+  agent_id: integer(),
+  entry_id: integer(),
+  expires_at: integer().notNull(),
+  /** It is null if the change was given up. */
+  envelope: text(),
+});
+export type ReplyRow = typeof replies.$inferSelect;
 
 export const agents = sqliteTable("agents", {
   id: integer().primaryKey(),

@@ -5,6 +5,7 @@ import { ROUTES as TABLE } from "../../src/http/routes/table.ts";
 import { Authenticator } from "../support/authenticator.ts";
 import { SETUP_CODE } from "../support/hosts.ts";
 import { sharedIssuer } from "../support/issuer.ts";
+import { cutClient, hasChangeId, signerOf } from "../support/lost-replies.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
 import { AWS_KEY, ROLE, sharedSts } from "../support/sts.ts";
 import { newRecovery, ok, sharedVault } from "../support/vault.ts";
@@ -188,6 +189,8 @@ const ROWS = {
   "POST /api/deliveries/:id/redeliver": ["signed", () => ({ id: 1 })],
   "POST /api/requests": ["token", () => ({ body: ASK })],
   "GET /api/requests": ["admin"],
+  "GET /api/own-requests": ["token"],
+  "POST /api/check": ["admin", () => ({ body: { method: "POST", path: "/api/agents", body: { name: "New" } } })],
   "GET /api/requests/:id": ["token that made it, or an admin", request],
   "POST /api/requests/:id/approve": [
     "signed",
@@ -223,7 +226,13 @@ const ROWS = {
   "POST /api/entries/restore": ["signed", async () => ({ body: { entry_ids: [await entry()] } })],
   "POST /api/entries/:id/exposure/done": ["signed", async () => ({ id: await entry(), body: { agent_id: 1 } })],
   "GET /api/leases": ["admin"],
-  "DELETE /api/leases/:id": ["signed", () => ({ id: 1 })],
+  "DELETE /api/leases/:id": [
+    "signed",
+    async () => {
+      const { id } = await request();
+      return ok(await vault.signed("POST", `/api/requests/${id}/approve`, { entry_ids: [await entry()] }));
+    },
+  ],
   "GET /broker/:entry/*": ["token that shares a scope", brokered],
   "POST /api/entries/:id/aws-credentials": [
     "token that shares a scope",
@@ -298,6 +307,23 @@ describe.each(ROUTES.map((route) => [nameOf(route), route]))("%s", (name, route)
         expect([401, 403]).toContain(good.status);
         expect([bad.status, bad.text]).toEqual([good.status, good.text]);
       }
+    });
+  }
+
+  if (route.access === "signed") {
+    test("makes its change once, and gives the same reply, if the first is lost", async () => {
+      const { id, query, body } = await prepared();
+      unused = undefined;
+      const logLength = async () => (await vault.db.sql("select seq from changes")).length;
+      const before = await logLength();
+      const { client, lost } = cutClient(vault, vault.owner.token, hasChangeId);
+      const result = await client.apply(
+        { method: route.method, path: pathFor(id, query), body },
+        signerOf(vault.owner),
+      );
+      expect(lost).toMatchObject([{ status: route.status ?? 200 }]);
+      expect(JSON.stringify(result) ?? "").toBe(lost[0].body);
+      expect(await logLength()).toBe(before + 1);
     });
   }
 

@@ -89,6 +89,8 @@ inBrowser("hosted vaults", () => {
     await user.press("Create agent");
     await isToldOfCap("agent", "no-room");
     await user.press("Cancel");
+    await user.heading("Discard your changes?");
+    await user.press("Discard");
     await user.press("New agent");
     await isToldOfCap("agent");
 

@@ -31,6 +31,7 @@ test.each([
   [PLACES.askedName("name:x"), ["asked-name", "name:x"]],
   [PLACES.identity(1), ["identity", 1]],
   [PLACES.job(1, 2), ["job", 1, 2]],
+  [PLACES.reply("id"), ["reply", "id"]],
   [PLACES.minted(1, "stamp", 2, 3), ["minted", 1, "stamp", 2, 3]],
   [PLACES.signInChallenge(), ["sign-in"]],
   [PLACES.exportTicket("hash"), ["export", "hash"]],

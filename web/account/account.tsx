@@ -7,7 +7,7 @@ import { Button } from "../ui/controls.tsx";
 import { Brand } from "../ui/icon.tsx";
 import { Badge, Empty, Page, Row, Section } from "../ui/layout.tsx";
 import { closeVault, createVault, reopenVault, showSetupLink } from "./actions.tsx";
-import { isUnknownToken, type Opened, signOut } from "./state.ts";
+import { isUnknownToken, needsSetup, type Opened, signOut } from "./state.ts";
 
 /** A refused token signs the user out, and the page that they then see says why. */
 function unlessSignedOut(error: unknown): void {
@@ -71,10 +71,9 @@ export function AccountPage(opened: Opened): VNode {
   );
 }
 
-function OpenVault({ opened, vault: { slug, url, usage } }: { opened: Opened; vault: VaultUsage }): VNode {
+function OpenVault({ opened, vault }: { opened: Opened; vault: VaultUsage }): VNode {
+  const { slug, url, usage } = vault;
   const { caps, suspended } = opened.account;
-  // A vault that has been set up always has an owner.
-  const needsSetup = usage?.agents === 0;
   const usageInWords = usage
     ? `${usedOfCap(usage.agents, caps.agents, "agents")} · ${usedOfCap(usage.keys, caps.keys, "keys")}`
     : "Its usage could not be read just now.";
@@ -83,12 +82,12 @@ function OpenVault({ opened, vault: { slug, url, usage } }: { opened: Opened; va
       <a href={url} target="_blank" rel="noreferrer">
         {new URL(url).host}
       </a>
-      {!needsSetup && <p>{usageInWords}</p>}
+      {!needsSetup(vault) && <p>{usageInWords}</p>}
     </>
   );
   return (
-    <Row title={slug} badges={needsSetup && <Badge tone="warn">Not set up</Badge>} detail={detail}>
-      {needsSetup && (
+    <Row title={slug} badges={needsSetup(vault) && <Badge tone="warn">Not set up</Badge>} detail={detail}>
+      {needsSetup(vault) && (
         <Button
           label={`Setup link of ${slug}`}
           disabled={suspended}

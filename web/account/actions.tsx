@@ -1,17 +1,25 @@
 // What an account's holder can do to a vault, each with its dialog.
+
 import { ApiError } from "../../src/client/errors.ts";
+import type { HostedClient, Setup } from "../../src/client/hosted.ts";
 import { showNoRoom } from "../tier/no-room.tsx";
 import { isFull } from "../tier/words.ts";
 import { askText } from "../ui/ask-name.tsx";
 import { Button } from "../ui/controls.tsx";
 import { Copyable } from "../ui/copy.tsx";
 import { Dialog, openDialog } from "../ui/dialog.tsx";
+import { LostReply, outcomeOf } from "../ui/outcome.tsx";
 import { toast } from "../ui/toast.tsx";
-import { type Opened, reload } from "./state.ts";
+import { type Opened, reload, reloadQuietly } from "./state.ts";
 
-interface Setup {
-  url: string;
-  setup_code: string;
+/** Waits for the outcome of a change. If that stays unknown, the list of vaults may tell. */
+async function change<Result>(client: HostedClient, sent: Promise<Result>): Promise<Result> {
+  try {
+    return await outcomeOf(sent);
+  } catch (error) {
+    if (error instanceof LostReply) reloadQuietly(client);
+    throw error;
+  }
 }
 
 /** Loads the account afresh, because its tier may have changed since the page was opened. */
@@ -31,7 +39,7 @@ export async function createVault(opened: Opened): Promise<void> {
     label: "Name",
     hint: "Lower-case letters, digits and dashes. It cannot be changed later.",
     submit: "Create vault",
-    act: (slug) => client.createVault(account.id, slug.trim()).catch(throwAboutName),
+    act: (slug) => change(client, client.createVault(account.id, slug.trim())).catch(throwAboutName),
   });
   if (!setup) return;
   await openSetupDialog(setup);
@@ -72,7 +80,7 @@ function openSetupDialog({ url, setup_code }: Setup): Promise<void> {
 export async function closeVault({ client, account }: Opened, slug: string): Promise<void> {
   async function closeIfNamed(typed: string): Promise<true> {
     if (typed.trim() !== slug) throw new Error(`To close this vault, type ${slug}.`);
-    await client.closeVault(account.id, slug);
+    await change(client, client.closeVault(account.id, slug));
     return true;
   }
   const isClosed = await askText({
@@ -91,7 +99,7 @@ export async function closeVault({ client, account }: Opened, slug: string): Pro
 
 export async function reopenVault(opened: Opened, slug: string): Promise<void> {
   if (!(await hasRoomForVault(opened))) return;
-  await opened.client.restoreVault(opened.account.id, slug);
+  await change(opened.client, opened.client.restoreVault(opened.account.id, slug));
   toast(`Reopened ${slug}.`);
   await reload(opened.client);
 }

@@ -3,12 +3,13 @@
 import { fetchTransport, type Transport } from "../../src/client/connection.ts";
 import { ApiError } from "../../src/client/errors.ts";
 import { HostedClient } from "../../src/client/hosted.ts";
-import type { OwnAccount } from "../../src/protocol/wire/hosted.ts";
+import type { OwnAccount, VaultUsage } from "../../src/protocol/wire/hosted.ts";
 import { Cell } from "../state/cell.ts";
 import { dismissDialogs } from "../ui/dialog.tsx";
 
 /** Creating a vault makes a database, which can be slow. */
 const TIMEOUT_MS = 120_000;
+const UNCLAIMED_POLL_MS = 30_000;
 const ACCOUNT_TOKEN = /^cvt_acc_\w+$/;
 
 export interface Opened {
@@ -49,6 +50,26 @@ export async function reload(client: HostedClient): Promise<OwnAccount> {
   const account = await client.ownAccount();
   if (opened.value?.client === client) opened.set({ client, account });
   return account;
+}
+
+/** A load that fails is made up for by the next. */
+export function reloadQuietly(client = opened.value?.client): void {
+  if (client) reload(client).catch(() => undefined);
+}
+
+// A vault is claimed in another tab, or by someone else, so the page looks again on being shown and while one waits.
+function reloadIfShown(): void {
+  if (!document.hidden) reloadQuietly();
+}
+document.addEventListener("visibilitychange", reloadIfShown);
+addEventListener("focus", reloadIfShown);
+setInterval(() => {
+  if (opened.value?.account.vaults.some(needsSetup)) reloadIfShown();
+}, UNCLAIMED_POLL_MS);
+
+/** A vault that has been set up always has an owner. */
+export function needsSetup({ usage }: VaultUsage): boolean {
+  return usage?.agents === 0;
 }
 
 function clientFor(token: string): HostedClient {

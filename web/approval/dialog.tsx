@@ -1,5 +1,6 @@
 // The approval dialog. It shows a sentence that says what a change will do, then takes a tap on a hardware key.
 // The key's signature is bound to that one request.
+
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Change } from "../../src/client/changes.ts";
@@ -10,8 +11,10 @@ import { hasRoomFor } from "../tier/room.ts";
 import { Form } from "../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../ui/dialog.tsx";
 import { type Fact, Facts } from "../ui/layout.tsx";
+import { LostReply, outcomeOf } from "../ui/outcome.tsx";
 import { type Description, describe } from "./sentences.ts";
 import { requireCurrent } from "./stale.ts";
+import { requireValid } from "./valid.ts";
 
 export interface TapOptions {
   /** Says what the change is for, where it is one step of something that the user began. */
@@ -23,14 +26,18 @@ export interface TapOptions {
   handles?: string;
 }
 
-type Outcome<Result> = { result: Result } | { refusal: ApiError };
+type Outcome<Result> = { result: Result } | { error: Error };
 
-/** Asks the user to approve a change, and makes it. Returns undefined if they cancel, and then nothing has changed. */
+/**
+ * Asks the user to approve a change, and makes it. Returns undefined if they cancel, and then nothing has changed. Throws
+ * a `LostReply` if it was made, or may have been, and there is no result.
+ */
 export async function tap<Result>(
   change: Change<Result>,
   options: TapOptions = {},
 ): Promise<{ result: Result } | undefined> {
   if (!(await hasRoomFor(change))) return undefined;
+  await requireValid(change);
   await requireCurrent(change);
   const described = await describe(change);
   const facts = described.facts.filter(([label]) => label !== options.covers);
@@ -38,8 +45,8 @@ export async function tap<Result>(
   const outcome = await openDialog<Outcome<Result>>((close) => (
     <TapDialog {...options} change={change} description={description} close={close} />
   ));
-  if (outcome && "refusal" in outcome) throw outcome.refusal;
   if (outcome) refresh();
+  if (outcome && "error" in outcome) throw outcome.error;
   return outcome;
 }
 
@@ -55,12 +62,12 @@ function TapDialog<Result>({ change, description, warning, handles, close }: Tap
   async function approve(): Promise<void> {
     setWaiting(true);
     try {
-      const result = await api().apply(change, sign);
+      const result = await outcomeOf(api().apply(change, sign));
       close({ result });
     } catch (error) {
       const callerHandlesIt = error instanceof ApiError && handles && error.reason === handles;
-      if (!callerHandlesIt) throw error;
-      close({ refusal: error });
+      if (!callerHandlesIt && !(error instanceof LostReply)) throw error;
+      close({ error });
     } finally {
       setWaiting(false);
     }

@@ -1,6 +1,7 @@
 import type { Enrolled, Enrolment } from "../../src/protocol/wire/keys.ts";
 import { createKey } from "../crypto/authenticator.ts";
 import { type L3Key, wrapL3Key } from "../crypto/l3.ts";
+import { outcomeOf } from "../ui/outcome.tsx";
 import { clientFor, publicApi, startSession } from "./session.ts";
 
 export interface EnrolmentPlan extends Pick<Enrolment, "code" | "name" | "revoke" | "sign_in"> {
@@ -23,7 +24,9 @@ export async function enrolKey({ prepare, onSecondTap, ...plan }: EnrolmentPlan)
   if (key && wrappingKey) l3 = { key_id: key.id, wrap: await wrapL3Key(wrappingKey, key) };
 
   const name = plan.name?.trim() || undefined;
-  const enrolled = await publicApi.enrol({ ...plan, name, challenge_id, response: attestation, l3, recovery });
+  const enrolled = await outcomeOf(
+    publicApi.enrol({ ...plan, name, challenge_id, response: attestation, l3, recovery }),
+  );
   if (enrolled.session) {
     const client = clientFor(enrolled.session.token);
     startSession({ client, me: enrolled.agent, keyId: attestation.id, wrappingKey }, key);

@@ -22,7 +22,7 @@ export function headlineOf(request: VaultRequest): string {
 /** Says that a request, or what it granted, has ended early, and why. Returns undefined if it has not. */
 export function revocationSentence({ status, revoked }: VaultRequest): string | undefined {
   if (!revoked) return undefined;
-  const outcome = status === "approved" ? "This was approved, and has ended." : "This request has ended unanswered.";
+  const outcome = status === "expired" ? "This request has ended unanswered." : "This was approved, and has ended.";
   return `${outcome} ${REVOCATIONS[revoked]}`;
 }
 

@@ -11,6 +11,7 @@ interface Question<Result> {
   hint?: string;
   type?: "password";
   initial?: string;
+  optional?: boolean;
   submit: string;
   danger?: boolean;
   /** If it throws or returns undefined, the dialog stays open with what was typed. */
@@ -27,7 +28,7 @@ export function askName(title: string, initial: string, save: (name: string) => 
 }
 
 function TextDialog<Result>({ question, close }: { question: Question<Result>; close: Close<Result> }): VNode {
-  const { title, intro, label, hint, type, initial = "", submit, danger, act } = question;
+  const { title, intro, label, hint, type, initial = "", optional, submit, danger, act } = question;
   const [typed, setTyped] = useState(initial);
   async function answer(): Promise<void> {
     const result = await act(typed);
@@ -36,7 +37,7 @@ function TextDialog<Result>({ question, close }: { question: Question<Result>; c
   return (
     <FormDialog title={title} submit={submit} danger={danger} onSubmit={answer} onCancel={close}>
       {intro && <p>{intro}</p>}
-      <TextInput label={label} hint={hint} type={type} required value={typed} onChange={setTyped} />
+      <TextInput label={label} hint={hint} type={type} required={!optional} value={typed} onChange={setTyped} />
     </FormDialog>
   );
 }

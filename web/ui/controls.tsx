@@ -27,10 +27,12 @@ interface ButtonProps {
   /** The accessible name, for a button that has only an icon or whose text does not say enough. */
   label?: string;
   disabled?: boolean;
+  /** Makes the dialog around it ask first, if something was typed there. */
+  cancels?: boolean;
   children?: ComponentChildren;
 }
 
-export function Button({ onClick, tone, icon, label, disabled, children }: ButtonProps): VNode {
+export function Button({ onClick, tone, icon, label, disabled, cancels, children }: ButtonProps): VNode {
   const [busy, setBusy] = useState(false);
   async function run(): Promise<void> {
     if (busy) return;
@@ -46,7 +48,15 @@ export function Button({ onClick, tone, icon, label, disabled, children }: Butto
   const classes = ["button", tone, isIconOnly && "square"].filter(Boolean).join(" ");
   const title = isIconOnly ? label : undefined;
   return (
-    <button type="button" class={classes} aria-label={label} title={title} disabled={disabled} onClick={run}>
+    <button
+      type="button"
+      class={classes}
+      aria-label={label}
+      title={title}
+      disabled={disabled}
+      data-cancels={cancels}
+      onClick={run}
+    >
       {icon && <Icon name={icon} />}
       {children}
     </button>
@@ -62,7 +72,7 @@ export interface FormProps {
   children?: ComponentChildren;
 }
 
-/** If `onSubmit` throws, the form shows the error and keeps what was typed. */
+/** If `onSubmit` throws, the form shows the error and keeps what was typed. It cannot be cancelled while that runs. */
 export function Form({ onSubmit, submit, danger, onCancel, cancel = "Cancel", children }: FormProps): VNode {
   const [{ busy, error }, setState] = useState<{ busy: boolean; error?: unknown }>({ busy: false });
   async function run(event: Event): Promise<void> {
@@ -84,7 +94,11 @@ export function Form({ onSubmit, submit, danger, onCancel, cancel = "Cancel", ch
         <button type="submit" class={danger ? "button destructive" : "button primary"} aria-busy={busy}>
           {submit}
         </button>
-        {onCancel && <Button onClick={onCancel}>{cancel}</Button>}
+        {onCancel && (
+          <Button onClick={onCancel} disabled={busy} cancels>
+            {cancel}
+          </Button>
+        )}
       </div>
     </form>
   );

@@ -70,8 +70,36 @@ function showFromTop(dialog: HTMLDialogElement | null): void {
   dialog.scrollTop = 0;
 }
 
+const TEXT_BOXES = "textarea, input:not([type=checkbox], [type=radio], [type=search], [type=file])";
+
+/** Remembers what each text box held before the user came to it. */
+function useTyping(): { note(event: Event): void; hasChanges(): boolean } {
+  const before = useRef(new Map<HTMLInputElement, string>()).current;
+  return {
+    note({ target }) {
+      const box = target as HTMLInputElement;
+      if (box.matches(TEXT_BOXES) && !before.has(box)) before.set(box, box.value);
+    },
+    hasChanges: () => [...before].some(([box, value]) => box.isConnected && box.value !== "" && box.value !== value),
+  };
+}
+
+export function askToDiscard(): Promise<boolean | undefined> {
+  return openDialog<boolean>((close) => (
+    <FormDialog
+      title="Discard your changes?"
+      submit="Discard"
+      danger
+      onSubmit={() => close(true)}
+      cancel="Keep editing"
+      onCancel={close}
+    />
+  ));
+}
+
 export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode {
   const element = useRef<HTMLDialogElement>(null);
+  const typing = useTyping();
   const titleId = useId();
   useLayoutEffect(() => {
     const opener = document.activeElement as HTMLElement | null;
@@ -82,14 +110,36 @@ export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode 
     };
   }, []);
 
+  /** What is being sent cannot be called back, so the dialog stays to tell how it ended. */
+  function mustStay(): boolean {
+    return !onCancel || Boolean(element.current?.querySelector("[aria-busy=true]"));
+  }
+
+  async function cancelIfConfirmed(): Promise<void> {
+    if (await askToDiscard()) onCancel?.();
+  }
+
   function handleEscape(event: Event): void {
-    if (!onCancel) event.preventDefault();
+    if (!mustStay() && !typing.hasChanges()) return;
+    event.preventDefault();
+    if (!mustStay() && event.cancelable) cancelIfConfirmed();
+  }
+
+  function handleClick(event: Event): void {
+    const isCancel = (event.target as Element).closest("[data-cancels]");
+    if (!isCancel || !onCancel || !typing.hasChanges()) return;
+    event.stopPropagation();
+    cancelIfConfirmed();
   }
 
   function handleClose(): void {
     // A browser may close a dialog on a second Escape without asking. If it must stay, it is opened again.
-    if (onCancel) onCancel();
-    else showFromTop(element.current);
+    if (!mustStay() && !typing.hasChanges()) {
+      onCancel?.();
+      return;
+    }
+    showFromTop(element.current);
+    if (!mustStay()) cancelIfConfirmed();
   }
 
   return (
@@ -99,6 +149,8 @@ export function Dialog({ title, onCancel, wide, children }: DialogProps): VNode 
       aria-labelledby={titleId}
       onCancel={handleEscape}
       onClose={handleClose}
+      onClickCapture={handleClick}
+      onFocusIn={typing.note}
     >
       <h2 id={titleId}>{title}</h2>
       {children}

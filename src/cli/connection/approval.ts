@@ -1,5 +1,5 @@
 import type { Change } from "../../client/changes.ts";
-import type { Client } from "../../client/client.ts";
+import { type Client, newChangeId } from "../../client/client.ts";
 import { apiErrorOf } from "../../client/errors.ts";
 import { pollUntil } from "../../client/retry.ts";
 import { REVOCATIONS } from "../../protocol/revocations.ts";
@@ -60,19 +60,20 @@ export async function park<Result>(client: Client, change: Change<Result>, profi
 }
 
 /** A change that replaces the caller's own token comes with a key, since that token is dead once the change has run. */
-function fetchAgain(client: Client, { id, result_key }: VaultRequest): Promise<VaultRequest> {
-  return result_key ? client.getRequestByResultKey(id, result_key) : client.getRequest(id);
+function fetchAgain(client: Client, { id, result_key }: VaultRequest, changeId: string): Promise<VaultRequest> {
+  return result_key ? client.getRequestByResultKey(id, result_key, changeId) : client.getRequest(id, changeId);
 }
 
 /** Polls a request and returns it once it is approved. Throws if it is denied, expires or is revoked. */
 export async function awaitApproval(client: Client, created: VaultRequest): Promise<VaultRequest> {
+  const changeId = newChangeId();
   async function look(): Promise<VaultRequest | undefined> {
-    const request = await fetchAgain(client, created);
+    const request = await fetchAgain(client, created, changeId);
     return request.status === "pending" ? undefined : request;
   }
   const request = created.status === "pending" ? await pollUntil(look, { expiresAt: created.expires_at }) : created;
 
-  if (request?.revoked) {
+  if (request?.revoked && request.status !== "denied") {
     throw new CliError("forbidden", `The request has ended. ${REVOCATIONS[request.revoked]}`, "Ask again.");
   }
   if (request?.status === "approved") return request;

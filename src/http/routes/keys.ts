@@ -56,6 +56,7 @@ export const KEY_ROUTES: readonly Route[] = [
     access: "public",
     action: "key.enrol",
     summary: "Enrol a hardware key; the setup code also creates the owner",
+    takesChangeId: true,
     body: Enrolment,
     status: 201,
     reply: Enrolled,

@@ -41,6 +41,7 @@ export const REGISTRATION_ROUTES: readonly Route[] = [
     action: "agent.register",
     summary: "Register an agent, with a registration key",
     header: "X-API-Key",
+    takesChangeId: true,
     body: Registration,
     status: 201,
     reply: AgentWithToken,

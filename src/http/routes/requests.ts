@@ -2,17 +2,24 @@ import { toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { matchSignedRoute } from "../../protocol/signed-routes.ts";
-import { IdParams } from "../../protocol/wire/common.ts";
+import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import {
   Approval,
   ApprovalQuery,
+  ChangeToCheck,
   Denial,
   NewRequest,
   RequestQuery,
   VaultRequest,
 } from "../../protocol/wire/requests.ts";
 import { approveRequest, denyRequest, parkedBinding } from "../../vault/requests/approve.ts";
-import { createRequest, getRequest, getRequestByResultKey, listRequests } from "../../vault/requests/create.ts";
+import {
+  createRequest,
+  getRequest,
+  getRequestByResultKey,
+  listOwnRequests,
+  listRequests,
+} from "../../vault/requests/create.ts";
 import type { PrepareChange, RunnableChange } from "../../vault/requests/parked-body.ts";
 import { inputOf } from "../input.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
@@ -23,13 +30,14 @@ const WRAPPING_BYTES = 4096;
 /** Any signed route among `parkable` can be parked. The approval route is not among them, so an approval cannot be. */
 export function requestRoutes(parkable: readonly Route[]): Route[] {
   const prepare: PrepareChange = (method, path, body) => matchParked(parkable, method, path, body);
-  return [
+  const routes: Route[] = [
     route({
       method: "POST",
       path: "/api/requests",
       access: "token",
       action: "request.create",
       summary: "Ask for access to entries; or, as an admin, park a change for a tap",
+      takesChangeId: true,
       body: NewRequest,
       maxBodyBytes: LIMITS.importBytes + WRAPPING_BYTES,
       status: 201,
@@ -45,12 +53,22 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
       reply: VaultRequest,
       handle: (gate, { query }) => listRequests(gate, query),
     }),
+    listRoute({
+      path: "/api/own-requests",
+      access: "token",
+      action: "request.list_own",
+      summary: "List the requests that this agent made",
+      query: PageQuery,
+      reply: VaultRequest,
+      handle: (gate, { query }) => listOwnRequests(gate, query),
+    }),
     route({
       method: "GET",
       path: "/api/requests/:id",
       access: "token",
       action: "request.read",
       summary: "Get a request, as its maker or an admin",
+      takesChangeId: true,
       params: IdParams,
       reply: VaultRequest,
       handle: (gate, { params }) => getRequest(gate, params.id),
@@ -62,6 +80,7 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
       action: "request.result",
       summary: "Get the result of a parked change that replaced its maker's token, with its result_key",
       header: "X-API-Key",
+      takesChangeId: true,
       params: IdParams,
       reply: VaultRequest,
       handle: (vault, { params, header }) => getRequestByResultKey(vault, params.id, header),
@@ -87,7 +106,23 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
       reply: VaultRequest,
       handle: (gate, { params, body }) => denyRequest(gate, params.id, body),
     }),
+    route({
+      method: "POST",
+      path: "/api/check",
+      access: "admin",
+      action: "request.check",
+      summary: "Check a change against its route's schemas before tapping for it; nothing is stored",
+      body: ChangeToCheck,
+      maxBodyBytes: LIMITS.importBytes + WRAPPING_BYTES,
+      status: 204,
+      async handle(gate, { body: { method, path, body } }) {
+        await gate.caller();
+        const signed = [...parkable, ...routes.filter(({ access }) => access === "signed")];
+        matchParked(signed, method, path, JSON.stringify(body ?? {}));
+      },
+    }),
   ];
+  return routes;
 }
 
 /** Finds a parked change's route, and checks its input just as `dispatch` would. */

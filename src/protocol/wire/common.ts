@@ -13,9 +13,22 @@ export function tooLarge(message: string): { message: string; params: { tooLarge
 
 const MAX_PROBLEM_CHARS = 400;
 
+/** Words a limit that has no message of its own, since the console shows these to people. */
+function describeLimit(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code !== "too_small" && issue.code !== "too_big") return undefined;
+  const isSmall = issue.code === "too_small";
+  const limit = isSmall ? issue.minimum : issue.maximum;
+  const bound = `${isSmall ? "at least" : "at most"} ${limit}`;
+  if (issue.origin === "string" || issue.origin === "array") {
+    if (isSmall && limit === 1) return "must not be empty";
+    return `must have ${bound} ${issue.origin === "string" ? "characters" : "items"}`;
+  }
+  return issue.inclusive === false ? `must be ${isSmall ? "above" : "below"} ${limit}` : `must be ${bound}`;
+}
+
 /** Checks input against a schema, and refuses it by naming the field. */
 export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown, whole: string): z.output<Schema> {
-  const result = schema.safeParse(input);
+  const result = schema.safeParse(input, { error: describeLimit });
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   const field = issue?.path.length ? z.core.toDotPath(issue.path) : whole;

@@ -27,6 +27,12 @@ export const ChangeRequest = body({
 });
 export type ChangeRequest = z.output<typeof ChangeRequest>;
 
+export const ChangeToCheck = body({
+  method: ChangeRequest.shape.method,
+  path: z.string().max(2000).startsWith("/api/"),
+  body: ChangeRequest.shape.body,
+});
+
 export const NewRequest = z.discriminatedUnion("kind", [AccessRequest, ChangeRequest]);
 export type NewRequest = z.output<typeof NewRequest>;
 
@@ -80,7 +86,9 @@ export const VaultRequest = z.object({
   revoked: z
     .enum(Object.keys(REVOCATIONS) as Revocation[])
     .optional()
-    .describe("Why it ended early. If it was pending it is `expired`. If it is `approved`, its grant or lease is over"),
+    .describe(
+      "Why it ended early. If it was pending it is `expired`. Otherwise it was approved, and its grant or lease is over",
+    ),
   approve_url: z.string(),
   agent_id: Id,
   agent_name: z.string().nullable(),
@@ -96,6 +104,8 @@ export const VaultRequest = z.object({
   call_digest: z.string().optional().describe("Stands for the call in the change log"),
   call: HeldCall.optional().describe("While pending, and only for an admin that reaches the entry"),
   allow_rule_seconds: z.int().optional().describe("Set if the call's rules were allowed, until `expires_at`"),
+  spent: z.literal(true).optional().describe("Set once the agent has used a grant for one call"),
+  call_status: z.int().optional().describe("The status of the service's answer to that call, if one came"),
   method: z.string().optional(),
   path: z.string().optional(),
   body: z.record(z.string(), z.unknown()).optional().describe("While pending, and only for a console session"),

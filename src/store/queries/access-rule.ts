@@ -27,7 +27,7 @@ export function holdsScope(scope: string): SQL {
 }
 
 /** The id of the agent that has this token, or whose console session or job it is. */
-function agentIdOf(tokenHash: unknown): SQL {
+export function agentIdOf(tokenHash: unknown): SQL {
   return sql`coalesce(
     (select id from agents where token_hash = ${tokenHash}),
     (select agent_id from sessions where token_hash = ${tokenHash}))`;

@@ -6,7 +6,7 @@ import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { RequestQuery } from "../../protocol/wire/requests.ts";
 import { each, insertAll, orm, type Query, query } from "../query.ts";
 import { type LeaseRow, leases, type RequestRow, requestParts, requests } from "../schema.ts";
-import { adminLimit, type Bearer } from "./access-rule.ts";
+import { adminLimit, agentIdOf, type Bearer } from "./access-rule.ts";
 
 /** A request without its result, which may be large. */
 export interface FoundRequest extends Omit<RequestRow, "result"> {
@@ -66,6 +66,15 @@ export function selectRequests(
     limit ${adminLimit(bearer, limit)} offset ${offset}`);
 }
 
+export function selectRequestsOf(bearer: Bearer, { after, limit, offset }: PageQuery): Query<FoundRequest> {
+  return query(sql<FoundRequest>`
+    ${selectFound}
+    where id > ${after}
+      and agent_id = ${agentIdOf(bearer.token)}
+    order by id
+    limit ${limit} offset ${offset}`);
+}
+
 /** The requests for these calls that have not run out, newest first. */
 export function selectCallRequests(callKeys: readonly string[], now: number): Query<FoundRequest> {
   return query(sql<FoundRequest>`
@@ -79,6 +88,13 @@ export function selectCallRequests(callKeys: readonly string[], now: number): Qu
 export function spendGrant(before: FoundRequest, newSeal: string): Query {
   return query(
     sql`update requests set call_key = null, seal = ${newSeal} where id = ${before.id} and seal = ${before.seal}`,
+  );
+}
+
+/** Changes no row if the request is no longer as it was read. */
+export function replaceDetail(before: FoundRequest, after: Pick<RequestRow, "detail" | "seal">): Query {
+  return query(
+    sql`update requests set detail = ${after.detail}, seal = ${after.seal} where id = ${before.id} and seal = ${before.seal}`,
   );
 }
 

@@ -47,6 +47,9 @@ export function selectNextDue(auditSeconds: number, ignoreTrashUntil: number): Q
   const deletePairing = sql`
     select min(expires_at)
     from pairings`;
+  const deleteReply = sql`
+    select min(expires_at)
+    from replies`;
   const deleteRequest = sql`
     select min(expires_at) + ${LIFETIMES.endedRequest + DAY}
     from requests`;
@@ -63,6 +66,7 @@ export function selectNextDue(auditSeconds: number, ignoreTrashUntil: number): Q
     sendDelivery,
     deleteParkedBody,
     deletePairing,
+    deleteReply,
     deleteRequest,
     deleteDelivery,
     deleteAccessRecord,

@@ -72,7 +72,7 @@ export function saveState(row: StateRow): Query {
   return query(orm.insert(vaultState).values(row).onConflictDoUpdate({ target: vaultState.id, set: row }));
 }
 
-export function insertChange(row: ChangeRow): Query {
+export function insertChange(row: typeof changes.$inferInsert): Query {
   return query(orm.insert(changes).values(row));
 }
 

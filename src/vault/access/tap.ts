@@ -65,8 +65,8 @@ export async function issueTapChallenge(gate: Gate<"admin">, request: ChallengeR
 export interface ParkedChangeHooks {
   /** Returns the admin that parked it. It is called on each attempt to commit, and throws if the change may not run. */
   caller(): Promise<Caller>;
-  /** Marks the request as approved, in the same batch as the change itself. */
-  addToBatch(draft: Draft, result: unknown): Promise<void>;
+  /** Marks the request as approved, in the same batch as the change itself. Returns the reply for the approver. */
+  addToBatch(draft: Draft, result: unknown): Promise<unknown>;
 }
 
 /** Proof that an admin's tap has been checked and used up. */
@@ -75,6 +75,8 @@ export class VerifiedTap {
   readonly evidence: TapEvidence;
   /** The token or session that sent the tap. */
   readonly bearer: Bearer;
+  /** The admin that sent it. */
+  readonly sender: Caller;
   readonly parked: ParkedChangeHooks | undefined;
   /** The admin in whose name the change is made, as of the latest `read`. */
   caller: Caller;
@@ -86,6 +88,7 @@ export class VerifiedTap {
     this.#gate = gate;
     this.vault = gate.vault;
     this.bearer = gate.bearer;
+    this.sender = caller;
     this.caller = caller;
     this.evidence = evidence;
     this.parked = parked;

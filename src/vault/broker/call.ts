@@ -12,7 +12,7 @@ import type { Broker } from "../../protocol/wire/entries.ts";
 import type { Gate } from "../access/gate.ts";
 import { recordCall } from "../audit/calls.ts";
 import { callOut, type Outbound } from "../core/egress.ts";
-import { requireGrant } from "../requests/calls.ts";
+import { noteAnswer, requireGrant } from "../requests/calls.ts";
 import type { Asking } from "./ask.ts";
 import { type BrokerCall, checkRequest, mayAsk } from "./check.ts";
 import { useCredential } from "./credential.ts";
@@ -80,6 +80,8 @@ export async function brokerCall(gate: Gate, call: BrokerCall): Promise<Response
         upstream = await send();
       }
     }
+    // The call has been made, so a failure to note that must not keep its answer from the agent.
+    if (grantId) await noteAnswer(vault, grantId, upstream.status).catch(() => undefined);
     const relink = relinker(service, path + search, `${vault.config.origin}/broker/${entryId}/`);
     const scrubbed = await scrubResponse(upstream, {
       secrets: credential.secrets,

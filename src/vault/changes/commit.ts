@@ -24,6 +24,7 @@ import type { Authority } from "../core/draft.ts";
 import { Draft } from "../core/draft.ts";
 import { tampered, verifyState } from "../core/state.ts";
 import { enqueueEvents } from "./outbox.ts";
+import { keepReply } from "./replies.ts";
 import { revokeDerived } from "./revocation.ts";
 
 /** The rows that every change reads, followed by those of its own queries. */
@@ -51,7 +52,9 @@ export function commit<const Queries extends readonly Query[], Result>(
       draft.actor = tap.caller.id;
       draft.madeWith = tap.bearer.token;
       const result = await decide(draft, ...rows);
-      await tap.parked?.addToBatch(draft, result);
+      // The result of a parked change is for its maker. The admin that approves it is given the request.
+      const reply = tap.parked ? await tap.parked.addToBatch(draft, result) : result;
+      await keepReply(tap.vault, draft, tap.sender, reply);
       return result;
     },
   });
@@ -73,7 +76,9 @@ export function commitWithToken<const Queries extends readonly Query[], Result>(
     async decide(draft, ...rows) {
       const caller = await gate.caller();
       draft.actor = caller.id;
-      return decide(draft, caller, ...rows);
+      const result = await decide(draft, caller, ...rows);
+      await keepReply(gate.vault, draft, caller, result);
+      return result;
     },
   });
 }
@@ -88,7 +93,12 @@ export function commitWithoutCaller<const Queries extends readonly Query[], Resu
   return commitWithRetries<Queries, Result>(vault, {
     authority: { basis: reason },
     read: () => vault.db.read(selectState, selectWebhooks, ...queries),
-    decide,
+    async decide(draft, ...rows) {
+      const result = await decide(draft, ...rows);
+      // A canary's lock is the vault's own doing, and not the change that the request asked for.
+      if (reason !== "canary") await keepReply(vault, draft, undefined, result);
+      return result;
+    },
   });
 }
 

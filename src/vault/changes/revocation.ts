@@ -9,6 +9,7 @@
 // - An entry changes in any way. That ends the pending calls and the grants for it.
 // - An agent gains or loses a scope or a lease. That ends its pending calls and grants for the entries concerned.
 // - A backup is restored. That ends every pending request and grant, since it may have been answered or spent since.
+// - Any of those also deletes the kept replies that it concerns (see replies.ts), and so does any change to an agent.
 //
 // Most of those are also checked when they are used. But such a check passes again once the agent is unlocked, or the
 // entry is shared again, and it cannot tell whoever is waiting. So they are revoked here as well.
@@ -20,6 +21,7 @@ import { updateAgent } from "../../store/queries/agents.ts";
 import { deleteIdentity, keyIdOfRule } from "../../store/queries/identities.ts";
 import { deleteKey } from "../../store/queries/keys.ts";
 import { saveRegistrationKey } from "../../store/queries/registration-keys.ts";
+import { deleteAllReplies, deleteRepliesOf } from "../../store/queries/replies.ts";
 import { deleteLease, deleteParts, saveRequest } from "../../store/queries/requests.ts";
 import {
   deleteDerived,
@@ -38,6 +40,7 @@ import type { Draft } from "../core/draft.ts";
 export async function reviseAgent(draft: Draft, before: AgentRow, changes: Partial<AgentRow>): Promise<AgentRow> {
   const after = await seal(draft.keys, "agent", { ...before, ...changes, version: versionOf(before) + 1 });
   draft.write(updateAgent(after));
+  draft.writeFirst(deleteRepliesOf([after.id]));
 
   // An expiry passes without any change being made. So the change that brings an agent back revokes too.
   const isShutOut = (row: AgentRow): boolean => row.locked === 1 || hasExpired(row, draft.now);
@@ -92,6 +95,8 @@ export async function revokeDerived(vault: Vault, draft: Draft): Promise<void> {
 
   // The session that makes the change is kept, so that an owner who replaces their own token can be shown the new one.
   const writes = deleteDerived(ended, draft.madeWith);
+  const affectedAgents = [...agents, ...reaches.map(({ agentId }) => agentId)];
+  writes.push(keyIds.length > 0 ? deleteAllReplies : deleteRepliesOf(affectedAgents, ended.entryIds));
   const registrationKeys = await onlySealed(draft.keys, "registration_key", keyRows);
   for (const row of registrationKeys) {
     writes.push(saveRegistrationKey(await seal(draft.keys, "registration_key", { ...row, revoked_at: draft.now })));

@@ -92,6 +92,13 @@ export interface VaultInstance extends Hosting {
   issuerKeys?: IssuerKeys;
 }
 
+/** A request whose caller gave it an id, so that it can be repeated. See changes/replies.ts. */
+export interface RepeatableChange {
+  /** A keyed hash of that id, the caller's token, and the request's method and path. */
+  id: string;
+  bodyDigest(): Promise<string>;
+}
+
 /** An open vault, for the length of one request. */
 export interface Vault extends Hosting {
   readonly db: Database;
@@ -108,4 +115,5 @@ export interface Vault extends Hosting {
   dueAt?: number;
   /** Work that goes on after the answer has begun, or its caller has left. The host stays alive for it. */
   unfinished?: Promise<unknown>;
+  repeatable?: RepeatableChange;
 }

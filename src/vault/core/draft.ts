@@ -71,6 +71,8 @@ export class Draft {
   readonly keeps = new Set<number>();
   /** The hash of the token or session that is making the change. */
   madeWith: string | undefined;
+  /** Set if the caller gave the change an id. See changes/replies.ts. */
+  changeId: string | undefined;
   /** The agent in whose name the change is made. */
   actor: number | null = null;
   /** When the work that this change leaves for later falls due. */
@@ -122,7 +124,12 @@ export class Draft {
     const newState = await seal(this.keys, "state", { ...this.state, head: seq, head_hash: hash });
 
     // The log record goes first, because the store reports a `Collision` only for a batch's first statement.
-    return [insertChange({ seq, record, hash }), saveState(newState), ...this.#writes, ...this.#auditWrites()];
+    return [
+      insertChange({ seq, record, hash, change_id: this.changeId }),
+      saveState(newState),
+      ...this.#writes,
+      ...this.#auditWrites(),
+    ];
   }
 
   #auditWrites(): Query[] {

@@ -6,6 +6,7 @@ import { type Connector, Database } from "../../store/database.ts";
 import { deleteExpiredChallenges, deleteExpiredInvites } from "../../store/queries/keys.ts";
 import { deleteExpiredMinted } from "../../store/queries/minted.ts";
 import { deleteExpiredPairings } from "../../store/queries/pairings.ts";
+import { deleteExpiredReplies } from "../../store/queries/replies.ts";
 import { deleteOldRequests } from "../../store/queries/requests.ts";
 import { deleteExpiredSessions } from "../../store/queries/sessions.ts";
 import {
@@ -78,6 +79,7 @@ export async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<n
     deleteExpiredSessions(now),
     deleteExpiredPairings(now),
     deleteExpiredMinted(now),
+    deleteExpiredReplies(now),
     ...deleteOldRequests(now, now - LIFETIMES.endedRequest),
   ]);
   const hasMoreToPrune = prunedRecords === ROWS_PER_ROUND || prunedDeliveries === ROWS_PER_ROUND;

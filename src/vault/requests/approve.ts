@@ -52,7 +52,7 @@ export async function approveRequest(
   const [[found]] = await tap.read(selectRequest(id));
   const { row, detail } = await pendingRequest(vault, id, found);
   requireFitting(id, detail, approval);
-  if (detail.kind === "change") return presentRequest(vault, await runParked(tap, row, detail, prepare));
+  if (detail.kind === "change") return runParked(tap, row, detail, prepare);
 
   return commit(tap, [selectRequest(id), selectAgent(row.agent_id)], async (draft, [current], [makerRow]) => {
     const request = await pendingRequest(vault, id, current);
@@ -105,7 +105,8 @@ export function denyRequest(gate: Gate<"admin">, id: number, { note }: Denial): 
     const expires_at = detail.kind === "call" ? draft.now + LIFETIMES.callAnswer : row.expires_at;
     draft.log({ action: "request.deny", target: `request:${id}` });
     const denied = { ...row, status: "denied", decided_by: caller.id, expires_at } as const;
-    return presentRequest(vault, await storeRequest(draft, denied, { ...detail, note }));
+    const taken_back = row.status === "approved" || undefined;
+    return presentRequest(vault, await storeRequest(draft, denied, { ...detail, note, taken_back }));
   });
 }
 
@@ -115,7 +116,7 @@ async function runParked(
   row: FoundRequest,
   detail: ChangeDetail,
   prepare: PrepareChange,
-): Promise<DecryptedRequest> {
+): Promise<VaultRequest> {
   const { vault } = tap;
   const { bound } = tap.evidence;
   if (bound?.method !== detail.method || bound.path !== detail.path || bound.body_sha256 !== detail.body_sha256) {
@@ -125,12 +126,14 @@ async function runParked(
 
   try {
     const { status, run } = await prepareParked(vault, row.id, detail, prepare);
-    let approved: DecryptedRequest | undefined;
+    let approved: VaultRequest | undefined;
     const hooks: ParkedChangeHooks = {
       caller: () => activeMakerOf(vault, row),
       async addToBatch(draft, result) {
         recordViewersExposure(draft, row.id);
-        approved = await markApproved(draft, approverId, row, detail, { status, body: result ?? null });
+        const stored = await markApproved(draft, approverId, row, detail, { status, body: result ?? null });
+        approved = await presentRequest(vault, stored);
+        return approved;
       },
     };
     await run(tap.onBehalfOf(hooks));
@@ -147,17 +150,12 @@ async function runParked(
  * When a parked change is refused, the refusal is its result, and the request still counts as approved. If it was the
  * approval itself that was refused, this commit meets the same refusal and throws it.
  */
-function storeRefusal(
-  tap: VerifiedTap,
-  id: number,
-  detail: ChangeDetail,
-  refusal: VaultError,
-): Promise<DecryptedRequest> {
+function storeRefusal(tap: VerifiedTap, id: number, detail: ChangeDetail, refusal: VaultError): Promise<VaultRequest> {
   const failure = errorBody(refusal);
   const result = { status: ERROR_STATUS[refusal.code], body: failure };
   return commit(tap, [selectRequest(id)], async (draft, [found]) => {
     const { row } = await pendingRequest(tap.vault, id, found);
-    return markApproved(draft, tap.caller.id, row, { ...detail, failure }, result);
+    return presentRequest(tap.vault, await markApproved(draft, tap.caller.id, row, { ...detail, failure }, result));
   });
 }
 

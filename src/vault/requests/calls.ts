@@ -8,7 +8,9 @@
 // A request and its grant are for the entry as it was when the call asked, and last no longer than the agent reaches it.
 
 import { blindCode } from "../../crypto/blind-index.ts";
+import { encrypt } from "../../crypto/envelope.ts";
 import type { Keyring } from "../../crypto/keyring.ts";
+import { PLACES } from "../../crypto/labels.ts";
 import { ifSealed, seal } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES } from "../../protocol/limits.ts";
@@ -16,6 +18,7 @@ import type { HeldCall } from "../../protocol/wire/requests.ts";
 import { selectEntryRow } from "../../store/queries/entry-writes.ts";
 import {
   type FoundRequest,
+  replaceDetail,
   selectCallRequests,
   selectLeasesOn,
   selectPendingOf,
@@ -32,7 +35,15 @@ import { commitWithToken } from "../changes/commit.ts";
 import type { Vault } from "../core/context.ts";
 import type { Draft } from "../core/draft.ts";
 import { decryptParts, encryptParts } from "./parked-body.ts";
-import { addRequest, type CallDetail, decryptRequest, presentRequest, requireRoom, revokedError } from "./stored.ts";
+import {
+  addRequest,
+  type CallDetail,
+  decryptRequest,
+  isSpent,
+  presentRequest,
+  requireRoom,
+  revokedError,
+} from "./stored.ts";
 
 /** A call that needs a tap. */
 export interface CallToAsk {
@@ -110,10 +121,20 @@ export async function requireGrant(gate: Gate, call: CallToAsk): Promise<number>
 export async function requireGrantStands(gate: Gate, id: number): Promise<void> {
   const [, [found]] = await gate.read(selectRequest(id));
   const { row } = (await decryptRequest(gate.vault, found)) ?? {};
-  const isSpent = row?.call_key === null;
-  if (row?.id === id && row.status === "approved" && !row.revoked && (isSpent || gate.vault.now() < row.expires_at))
+  const wasSpent = row?.call_key === null;
+  if (row?.id === id && row.status === "approved" && !row.revoked && (wasSpent || gate.vault.now() < row.expires_at))
     return;
   throw new VaultError("conflict", "The grant for this call ended while it was being sent. Make it again.");
+}
+
+/** Notes the service's answer on a grant for one call, so that its page can tell a call that was made from one that failed. */
+export async function noteAnswer(vault: Vault, id: number, call_status: number): Promise<void> {
+  const [[found]] = await vault.db.read(selectRequest(id));
+  const request = await decryptRequest(vault, found);
+  if (request?.row.id !== id || !isSpent(request)) return;
+  const detail = await encrypt(vault.keys, PLACES.request(id), { ...request.detail, call_status });
+  const noted = await seal(vault.keys, "request", { ...request.row, detail });
+  await vault.db.write([replaceDetail(request.row, noted)]);
 }
 
 /** What lets an agent make calls with an entry. */

@@ -7,12 +7,21 @@ import { ifSealed } from "../../crypto/seal.ts";
 import { newToken } from "../../crypto/tokens.ts";
 import { sha256Hex } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { LIFETIMES } from "../../protocol/limits.ts";
 import { REVOCATIONS } from "../../protocol/revocations.ts";
 import { matchSignedRoute } from "../../protocol/signed-routes.ts";
+import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { NewRequest, RequestQuery, VaultRequest } from "../../protocol/wire/requests.ts";
 import { selectAgent } from "../../store/queries/agents.ts";
+import { insertResultAsReply, selectReply } from "../../store/queries/replies.ts";
 import type { FoundRequest } from "../../store/queries/requests.ts";
-import { selectPendingOf, selectRequest, selectRequests, takeResult } from "../../store/queries/requests.ts";
+import {
+  selectPendingOf,
+  selectRequest,
+  selectRequests,
+  selectRequestsOf,
+  takeResult,
+} from "../../store/queries/requests.ts";
 import { isActiveAdmin } from "../access/agent-rights.ts";
 import type { Caller } from "../access/gate.ts";
 import { type Gate, requireAdmin, requireAllowedAddress } from "../access/gate.ts";
@@ -132,10 +141,27 @@ export async function getRequestByResultKey(vault: Vault, id: number, key: strin
 }
 
 /** A result is given out once. Any values in it were recorded as disclosed to its maker when the change ran. */
-async function collectResult(vault: Vault, { id, has_result }: FoundRequest): Promise<ChangeResult | undefined> {
-  if (!has_result) return undefined;
-  const [[taken]] = await vault.db.transact(...takeResult(id));
-  return decrypt<ChangeResult>(vault.keys, PLACES.requestResult(id), taken?.result ?? "");
+async function collectResult(vault: Vault, row: FoundRequest): Promise<ChangeResult | undefined> {
+  const envelope = await takeResultEnvelope(vault, row);
+  return decrypt<ChangeResult>(vault.keys, PLACES.requestResult(row.id), envelope ?? "");
+}
+
+/** If the call that takes a result has an id, the result is kept like a change's reply, for a repeat of that call alone. */
+async function takeResultEnvelope(vault: Vault, { id, status, has_result }: FoundRequest): Promise<string | null> {
+  const { db, repeatable, now } = vault;
+  if (!repeatable) {
+    if (!has_result) return null;
+    const [[taken]] = await db.transact(...takeResult(id));
+    return taken?.result ?? null;
+  }
+
+  if (status !== "approved") return null;
+  if (has_result) {
+    vault.dueAt = now() + LIFETIMES.reply;
+    await db.transact(insertResultAsReply(repeatable.id, id, vault.dueAt), ...takeResult(id));
+  }
+  const [[kept]] = await db.read(selectReply(repeatable.id));
+  return kept && now() < kept.expires_at ? kept.envelope : null;
 }
 
 export async function listRequests(gate: Gate<"admin">, query: RequestQuery): Promise<Page<VaultRequest>> {
@@ -144,9 +170,21 @@ export async function listRequests(gate: Gate<"admin">, query: RequestQuery): Pr
   const [, rows] = await gate.read(selectRequests(gate.bearer, { ...query, limit: limit + 1 }, vault.now()));
   return mapPage(
     cutPage(rows, limit, ({ id }) => id),
-    async (row) => {
-      const request = await decryptRequest(vault, row);
-      return request && presentRequest(vault, request);
-    },
+    (row) => presentFound(vault, row),
   );
+}
+
+export async function listOwnRequests(gate: Gate, query: PageQuery): Promise<Page<VaultRequest>> {
+  const limit = Math.min(query.limit, PAGE_ITEMS);
+  const [caller, rows] = await gate.read(selectRequestsOf(gate.bearer, { ...query, limit: limit + 1 }));
+  const own = rows.filter(({ agent_id }) => agent_id === caller.id);
+  return mapPage(
+    cutPage(own, limit, ({ id }) => id),
+    (row) => presentFound(gate.vault, row),
+  );
+}
+
+async function presentFound(vault: Vault, row: FoundRequest): Promise<VaultRequest | undefined> {
+  const request = await decryptRequest(vault, row);
+  return request && presentRequest(vault, request);
 }

@@ -46,10 +46,16 @@ export interface CallDetail {
   /** A keyed hash of each rule that the call matches. */
   rule_keys: string[];
   allow_rule_seconds?: number;
+  /** The status with which the service answered the call that spent the grant. */
+  call_status?: number;
 }
 
 /** What a request's envelope holds. Its keys are storage format. */
-export type RequestDetail = (AccessDetail | ChangeDetail | CallDetail) & { note?: string };
+export type RequestDetail = (AccessDetail | ChangeDetail | CallDetail) & {
+  note?: string;
+  /** Set on a request that was approved before it was denied. */
+  taken_back?: true;
+};
 
 export interface DecryptedRequest {
   row: FoundRequest;
@@ -79,7 +85,7 @@ export async function existingRequest(
 
 /** Why the request, its grant or its lease ended before its time, if it did. */
 function revocationOf({ row, detail }: DecryptedRequest, now: number): Revocation | undefined {
-  if (row.status === "denied") return undefined;
+  if (row.status === "denied") return detail.taken_back && "taken_back";
   if (row.revoked) {
     const [cause = "maker_gone"] = Object.entries(REVOKED_CODES).find(([, code]) => code === row.revoked) ?? [];
     return cause as Revocation;
@@ -91,6 +97,10 @@ function revocationOf({ row, detail }: DecryptedRequest, now: number): Revocatio
   const isUnused = row.status === "pending" || row.call_key !== null;
   const agentEnd = row.agent_expires_at ?? Infinity;
   return isUnused && agentEnd <= now && agentEnd < row.expires_at ? "maker_gone" : undefined;
+}
+
+export function isSpent({ row, detail }: DecryptedRequest): boolean {
+  return detail.kind === "call" && row.status === "approved" && row.call_key === null;
 }
 
 export function statusOf(request: DecryptedRequest, now: number): VaultRequest["status"] {
@@ -132,6 +142,7 @@ export async function presentRequest(vault: Vault, request: DecryptedRequest): P
     expires_at,
     decided_by,
     note: detail.note,
+    spent: isSpent(request) || undefined,
     ...shownOf(detail),
   };
 }
@@ -144,7 +155,7 @@ function shownOf(detail: RequestDetail): Pick<VaultRequest, "kind"> & Partial<Va
       // Its digest is not shown, because it could confirm a guess at an unsalted body.
       return { kind: detail.kind, method: detail.method, path: detail.path, failure: detail.failure };
     case "call": {
-      const { rule_keys: _, parts: __, entry_version: ___, ...shown } = detail;
+      const { rule_keys: _, parts: __, entry_version: ___, taken_back: ____, ...shown } = detail;
       return shown;
     }
   }

@@ -1,4 +1,5 @@
 // The form that creates or edits an entry. draft.ts holds its logic.
+
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type Change, changes } from "../../../src/client/changes.ts";
@@ -10,6 +11,7 @@ import { useKeptDraft, useRestoredDraft } from "../../state/kept-draft.ts";
 import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
+import { askToDiscard } from "../../ui/dialog.tsx";
 import { Page } from "../../ui/layout.tsx";
 import { useUnsavedWarning } from "../../ui/leave-warning.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -76,6 +78,10 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   useKeptDraft(() => (isDirty ? { entry, draft: withoutShownValues(typed) } : undefined));
   const leave = (): void => go(entry ? `/entries/${entry.id}` : "/entries");
 
+  async function cancel(): Promise<void> {
+    if (!isDirty || (await askToDiscard())) leave();
+  }
+
   async function buildChange(): Promise<Change<AnyEntry>> {
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
@@ -120,7 +126,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   }
 
   return (
-    <Form submit="Save" onSubmit={save} onCancel={leave}>
+    <Form submit="Save" onSubmit={save} onCancel={cancel}>
       {restored && <p class="notice">Your unsaved changes are back.</p>}
       {!entry && !restored && <TemplatePicker update={setDraft} />}
       <TextInput label="Name" required {...bind("name")} />

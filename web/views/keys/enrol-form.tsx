@@ -3,18 +3,21 @@ import { useState } from "preact/hooks";
 import type { Enrolled } from "../../../src/protocol/wire/keys.ts";
 import { type EnrolmentPlan, enrolKey } from "../../state/enrolment.ts";
 import { Form, TextInput } from "../../ui/controls.tsx";
+import { LostReply } from "../../ui/outcome.tsx";
 
 export type Plan = Omit<EnrolmentPlan, "name" | "onSecondTap">;
 
 interface EnrolFormProps {
   plan(): Promise<Plan>;
   onEnrolled(enrolled: Enrolled): void;
+  /** Called if the key is enrolled, or may be, and the reply is lost for good. */
+  onLostReply?(): void;
   onCancel?: () => void;
   children?: ComponentChildren;
 }
 
 /** The form that enrols a hardware key. Setup, invites and recovery all use it, each with its own `plan`. */
-export function EnrolForm({ plan, onEnrolled, onCancel, children }: EnrolFormProps): VNode {
+export function EnrolForm({ plan, onEnrolled, onLostReply, onCancel, children }: EnrolFormProps): VNode {
   const [name, setName] = useState("");
   const [needsSecondTap, setNeedsSecondTap] = useState(false);
   async function enrol(): Promise<void> {
@@ -22,6 +25,9 @@ export function EnrolForm({ plan, onEnrolled, onCancel, children }: EnrolFormPro
       const planned = await plan();
       const enrolled = await enrolKey({ ...planned, name, onSecondTap: () => setNeedsSecondTap(true) });
       onEnrolled(enrolled);
+    } catch (error) {
+      if (!(error instanceof LostReply) || !onLostReply) throw error;
+      onLostReply();
     } finally {
       setNeedsSecondTap(false);
     }

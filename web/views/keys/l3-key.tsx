@@ -11,7 +11,8 @@ import { findL3Key, type L3Key, newL3Key, wrapL3Key } from "../../crypto/l3.ts";
 import { newRecoveryCode, openRecoveryCode, recoveryFor } from "../../crypto/recovery-code.ts";
 import { api, l3Key, signedIn } from "../../state/session.ts";
 import { Button, Check, Form, TextInput } from "../../ui/controls.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { type Close, Dialog, openDialog, showDialog } from "../../ui/dialog.tsx";
+import { LostReply } from "../../ui/outcome.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { SaveRecoveryCode } from "../onboarding/save-recovery-code.tsx";
 import { addWrap, keyNeedingWrap, OTHER_OUTPUT_MESSAGE } from "./wraps.ts";
@@ -20,6 +21,9 @@ type SetRecovery = Extract<Recovery, { set: true }>;
 
 /** The user's choice to give up the L3 key, and every value that it encrypts, and start with a new one. */
 const ABANDON = "abandon";
+
+const KEEP_BOTH =
+  "The vault has not said whether the new recovery code is set. Keep it and any old one, until you have replaced the code again.";
 
 /**
  * Returns the vault's L3 key, asking the user to unlock it if need be, or undefined if they cancel. A vault has no L3
@@ -61,17 +65,23 @@ export async function replaceRecoveryCode(): Promise<void> {
   });
 
   // The user saves the code before it is set, so the old code keeps working until they hold the new one.
-  async function setCode(close: Close<boolean>): Promise<void> {
-    const approved = await tap(change);
-    if (approved) close(true);
+  async function setCode(close: Close<"set" | "unknown">): Promise<void> {
+    try {
+      if (await tap(change)) close("set");
+    } catch (error) {
+      if (!(error instanceof LostReply)) throw error;
+      close("unknown");
+    }
   }
-  const wasSet = await openDialog<boolean>((close) => (
+  const outcome = await openDialog<"set" | "unknown" | "cancelled">((close) => (
     <Dialog title="Save your recovery code" wide>
-      <SaveRecoveryCode recoveryCode={recoveryCode} onDone={() => setCode(close)} onCancel={() => close()} />
+      <SaveRecoveryCode recoveryCode={recoveryCode} onDone={() => setCode(close)} onCancel={() => close("cancelled")} />
     </Dialog>
   ));
-  if (wasSet) l3Key.set(key);
-  else toast("That code was not set. Throw it away.", "bad");
+  if (outcome === "set") l3Key.set(key);
+  else if (outcome === "cancelled") toast("That code was not set. Throw it away.", "bad");
+  // The end of the session dismisses the dialog, even while the change is on its way.
+  else await showDialog("Keep both codes", <p>{KEEP_BOTH}</p>);
 }
 
 async function unlock(

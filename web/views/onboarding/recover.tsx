@@ -43,8 +43,11 @@ export function Recover(): VNode {
   }
 
   if (secrets) {
+    const intro = secrets.enrolled
+      ? "You are back in. The old code no longer works."
+      : "The vault's reply was lost, so keep both codes. If your new key signs in, this one has replaced the old one.";
     return (
-      <Frame title="Save your new recovery code" intro="You are back in. The old code no longer works.">
+      <Frame title="Save your new recovery code" intro={intro}>
         <SaveRecoveryCode {...secrets} onDone={leave} />
       </Frame>
     );
@@ -54,7 +57,12 @@ export function Recover(): VNode {
       title="Recover your vault"
       intro="The code enrols a new key, opens hardware-only fields again, and is then replaced."
     >
-      <EnrolForm plan={plan} onEnrolled={(enrolled) => setSecrets({ recoveryCode, enrolled })} onCancel={leave}>
+      <EnrolForm
+        plan={plan}
+        onEnrolled={(enrolled) => setSecrets({ recoveryCode, enrolled })}
+        onLostReply={() => setSecrets({ recoveryCode })}
+        onCancel={leave}
+      >
         <TextInput label="Recovery code" mono required value={typed} onChange={setTyped} />
         {REVOCABLE.map(([kind, label, hint]) => (
           <Check

@@ -15,6 +15,14 @@ export function Setup({ code: codeFromLink }: { code: string }): VNode {
   const [secrets, setSecrets] = useState<OneTimeSecrets | "saved">();
 
   if (secrets === "saved") return <FirstSteps />;
+  if (secrets && !secrets.enrolled) {
+    const intro = "The vault's reply was lost. If it next asks you to sign in, it is set up, and this is its code.";
+    return (
+      <Frame step="Recovery" title="Save your recovery code" intro={intro}>
+        <SaveRecoveryCode {...secrets} onDone={() => location.reload()} />
+      </Frame>
+    );
+  }
   if (secrets) {
     return (
       <Frame step="Recovery" title="Save your recovery code">
@@ -35,6 +43,7 @@ export function Setup({ code: codeFromLink }: { code: string }): VNode {
       <EnrolForm
         plan={async () => ({ code: code.trim(), sign_in: true, prepare })}
         onEnrolled={(enrolled) => setSecrets({ recoveryCode, enrolled })}
+        onLostReply={() => setSecrets({ recoveryCode })}
       >
         {!codeFromLink && (
           <TextInput

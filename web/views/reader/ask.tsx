@@ -7,7 +7,7 @@ import { revocationSentence } from "../../text/requests.ts";
 import { Form, Select, TextInput, useDraft } from "../../ui/controls.tsx";
 import { CopyButton } from "../../ui/copy.tsx";
 import { Badge, Page, Row, Section, type Tone } from "../../ui/layout.tsx";
-import { askForAccess, ownRequests } from "./requests.ts";
+import { askForAccess, hasLiveLease, ownRequests } from "./requests.ts";
 
 const LENGTHS = [900, 3600, 28_800, 86_400, 604_800].map((seconds) => [String(seconds), duration(seconds)] as const);
 const BLANK = { entry: "", reason: "", seconds: "3600" };
@@ -41,7 +41,7 @@ export function AskForAccess(): VNode {
         <TextInput label="Reason" required {...bind("reason")} />
       </Form>
       {requests.length > 0 && (
-        <Section title="Your requests" intro="A request stays open if you sign out, but is no longer listed here.">
+        <Section title="Your requests" intro="Each is listed for about a week.">
           <ul class="rows in-full">
             {requests.map((request) => (
               <RequestRow key={request.id} request={request} />
@@ -55,11 +55,12 @@ export function AskForAccess(): VNode {
 
 function RequestRow({ request }: { request: VaultRequest }): VNode {
   const { entries = [], status, approve_url, lease } = request;
-  const [text, tone] = STATUSES[status];
+  const hasEnded = lease && !hasLiveLease(request);
+  const [text, tone] = hasEnded ? ["Ended"] : STATUSES[status];
   return (
     <Row title={entries.join(", ")} badges={<Badge tone={tone}>{text}</Badge>} detail={detailOf(request)}>
       {status === "pending" && <CopyButton what="the link for the owner" text={approve_url} />}
-      {lease && <OpenLink lease={lease} />}
+      {lease && !hasEnded && <OpenLink lease={lease} />}
     </Row>
   );
 }
@@ -68,7 +69,7 @@ function detailOf(request: VaultRequest): string | undefined {
   const { status, revoked, lease, note } = request;
   if (revoked) return revocationSentence(request);
   if (status === "pending") return "The answer will show here. You can copy a link to send to the owner.";
-  if (lease) return `Yours until ${dateAndTime(lease.expires_at)}.`;
+  if (lease) return `${hasLiveLease(request) ? "Yours" : "It was yours"} until ${dateAndTime(lease.expires_at)}.`;
   return note && `The answer was ${quote(note)}`;
 }
 

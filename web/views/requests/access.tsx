@@ -1,4 +1,5 @@
 // The form that answers an agent's request for access. Approving it gives the agent a lease.
+
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
@@ -15,6 +16,7 @@ import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { StrayWhiteSpace } from "../../ui/stray-white-space.tsx";
+import { EntrySearch } from "./entry-search.tsx";
 
 /** The shorter leases that can be offered, in seconds: from five minutes to a week. */
 const LEASE_LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
@@ -56,15 +58,32 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
   const loading = useLoad(() => Promise.all(wanted.map(findMatches)));
   // The ids whose box the user has changed from its default. An entry that is typed in later still gets its default.
   const [flipped, setFlipped] = useState<number[]>([]);
+  // The entries that the user has found and ticked, beyond those that were asked for.
+  const [picked, setPicked] = useState<EntryMeta[]>([]);
   const [length, setLength] = useState(String(askedSeconds));
 
   return (
     <Loaded from={loading}>
       {(matches) => {
-        const entriesById = new Map(matches.flat().map((entry) => [entry.id, entry]));
+        const entriesById = new Map([...matches.flat(), ...picked].map((entry) => [entry.id, entry]));
         const missing = wanted.filter((_, i) => matches[i]?.length === 0);
         const defaults = idsTickedByDefault(matches);
         const isTicked = (entryId: number): boolean => defaults.includes(entryId) !== flipped.includes(entryId);
+
+        function flip(entry: EntryMeta): void {
+          if (!entriesById.has(entry.id)) setPicked([...picked, entry]);
+          setFlipped(toggled(flipped, entry.id, !flipped.includes(entry.id)));
+        }
+
+        const checkFor = (entry: EntryMeta): VNode => (
+          <Check
+            key={entry.id}
+            label={replaceControlChars(entry.name)}
+            hint={hintFor(entry)}
+            value={isTicked(entry.id)}
+            onChange={() => flip(entry)}
+          />
+        );
 
         async function approve(): Promise<void> {
           const entry_ids = [...entriesById.keys()].filter(isTicked);
@@ -80,18 +99,13 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
             </figure>
             <fieldset>
               <legend>Entries</legend>
-              {[...entriesById.values()].map((entry) => (
-                <Check
-                  key={entry.id}
-                  label={replaceControlChars(entry.name)}
-                  hint={hintFor(entry)}
-                  value={isTicked(entry.id)}
-                  onChange={() => setFlipped(toggled(flipped, entry.id, !flipped.includes(entry.id)))}
-                />
-              ))}
+              {[...entriesById.values()].map(checkFor)}
               {missing.map((name) => (
                 <MissingEntry key={name} name={String(name)} />
               ))}
+              <EntrySearch initial={String(missing[0] ?? "")} listed={[...entriesById.keys()]}>
+                {checkFor}
+              </EntrySearch>
             </fieldset>
             <Select label="For how long" options={lengthOptions(askedSeconds)} value={length} onChange={setLength} />
           </Form>

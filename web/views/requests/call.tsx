@@ -1,4 +1,5 @@
 // A brokered call that waits for a tap: what it would do, and the form that answers it.
+
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
@@ -6,10 +7,11 @@ import { LIFETIMES } from "../../../src/protocol/limits.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
-import { duration } from "../../text/format.ts";
-import { grantSentence } from "../../text/requests.ts";
-import { Button, Form, type Options, Select, TextInput } from "../../ui/controls.tsx";
-import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
+import { duration, showHiddenChars } from "../../text/format.ts";
+import { addressOf, grantSentence } from "../../text/requests.ts";
+import { Button, Form, type Options, Select } from "../../ui/controls.tsx";
+import { outcomeOf } from "../../ui/outcome.tsx";
+import { denyWithNote } from "./deny.tsx";
 import { HeldCallDetail } from "./held-call.tsx";
 
 const RULE_GRANT_SECONDS = [300, 900, LIFETIMES.longestRuleGrant];
@@ -35,8 +37,7 @@ function Answer({ request }: { request: VaultRequest }): VNode {
   const ruleSeconds = grant ? Number(grant) : undefined;
 
   async function approve(): Promise<void> {
-    await api().apply(changes.approveCall(request, ruleSeconds), sign);
-    refresh();
+    await outcomeOf(api().apply(changes.approveCall(request, ruleSeconds), sign)).finally(refresh);
   }
 
   return (
@@ -47,6 +48,7 @@ function Answer({ request }: { request: VaultRequest }): VNode {
         cancel="Deny"
         onCancel={() => denyWithNote(request)}
       >
+        <CallInBrief request={request} />
         <Select label="Allow" options={GRANTS} value={grant} onChange={setGrant} />
         {/* biome-ignore lint/a11y/noNoninteractiveTabindex: A long rule scrolls, and a keyboard must be able to scroll it. */}
         <p class={ruleSeconds ? "notice warn" : "muted"} role="status" tabIndex={0}>
@@ -54,6 +56,18 @@ function Answer({ request }: { request: VaultRequest }): VNode {
         </p>
       </Form>
     </div>
+  );
+}
+
+/** On a phone the answer can cover the page above it, so it repeats what it approves. */
+function CallInBrief({ request: { method, call } }: { request: VaultRequest }): VNode | null {
+  if (!call) return null;
+  const target = call.updates ? call.updates.map(({ ref }) => ref).join(" ") : addressOf(call).path;
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: A long path scrolls, and a keyboard must be able to scroll it.
+    <code class="agent-text in-brief" tabIndex={0}>
+      {showHiddenChars(`${call.updates ? "Push" : method} ${target}`)}
+    </code>
   );
 }
 
@@ -68,30 +82,5 @@ function WithheldCall({ request }: { request: VaultRequest }): VNode {
         <Button onClick={() => denyWithNote(request)}>Deny</Button>
       </div>
     </div>
-  );
-}
-
-function denyWithNote({ id }: VaultRequest): Promise<void> {
-  return openDialog((close) => <DenyDialog id={id} close={close} />);
-}
-
-function DenyDialog({ id, close }: { id: number; close: Close<void> }): VNode {
-  const [note, setNote] = useState("");
-  async function deny(): Promise<void> {
-    await api().denyRequest(id, note.trim() || undefined);
-    close();
-    refresh();
-  }
-  return (
-    <Dialog title="Deny the call" onCancel={close}>
-      <Form submit="Deny" danger onSubmit={deny} onCancel={() => close()}>
-        <TextInput
-          label="Note for the agent"
-          hint="Optional. Say what it should do instead."
-          value={note}
-          onChange={setNote}
-        />
-      </Form>
-    </Dialog>
   );
 }

@@ -1,4 +1,5 @@
 // The page of one request, which asks for access to entries, or for approval of a parked change or a brokered call.
+
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { Change } from "../../../src/client/changes.ts";
@@ -11,16 +12,18 @@ import { askerNamer } from "../../state/agents.ts";
 import { useCell } from "../../state/cell.ts";
 import { pendingRequests } from "../../state/pending.ts";
 import { api, refresh } from "../../state/session.ts";
-import { nowInSeconds, relativeTime, replaceControlChars } from "../../text/format.ts";
+import { nowInSeconds, quote, relativeTime, replaceControlChars } from "../../text/format.ts";
 import { headlineOf, revocationSentence } from "../../text/requests.ts";
 import { hasRoomFor } from "../../tier/room.ts";
 import { Button, Form, messageOf, Problem } from "../../ui/controls.tsx";
 import { Facts, Page } from "../../ui/layout.tsx";
 import { Loaded, type Loading, useLoad } from "../../ui/load.tsx";
+import { outcomeOf } from "../../ui/outcome.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { AccessApproval } from "./access.tsx";
 import { CallApproval } from "./call.tsx";
 import { CallOutcome } from "./call-outcome.tsx";
+import { denyWithNote } from "./deny.tsx";
 
 const RAW_CHARS_SHOWN = 20_000;
 
@@ -35,17 +38,18 @@ function mayHaveEnded(request: VaultRequest, pending: readonly VaultRequest[]): 
 }
 
 /** A request can be answered or revoked elsewhere, so it is looked at again whenever the pending ones are polled. */
-function useRequest(id: number): Loading<VaultRequest> {
+function useRequest(id: number): Loading<VaultRequest> & { lookAgain(): void } {
   const pending = useCell(pendingRequests);
   const [looks, setLooks] = useState(0);
   const loading = useLoad(async () => {
     const [request, withAskerNamed] = await Promise.all([api().getRequest(id), askerNamer()]);
     return withAskerNamed(request);
   }, [looks]);
+  const lookAgain = (): void => setLooks((count) => count + 1);
   useEffect(() => {
-    if (loading.value && mayHaveEnded(loading.value, pending)) setLooks(looks + 1);
+    if (loading.error || (loading.value && mayHaveEnded(loading.value, pending))) lookAgain();
   }, [pending]);
-  return loading;
+  return { ...loading, lookAgain };
 }
 
 export function RequestDetail({ id }: { id: number }): VNode {
@@ -72,7 +76,7 @@ export function RequestDetail({ id }: { id: number }): VNode {
             return request.status === "pending" ? (
               <CallApproval request={request} />
             ) : (
-              <CallOutcome request={request} />
+              <CallOutcome request={request} lookAgain={loading.lookAgain} />
             );
           }
           if (request.status !== "pending") return <Outcome request={request} />;
@@ -80,7 +84,7 @@ export function RequestDetail({ id }: { id: number }): VNode {
           return (
             <div class="card">
               {request.kind === "access" ? (
-                <AccessApproval request={request} deny={deny} />
+                <AccessApproval request={request} deny={() => denyWithNote(request)} />
               ) : (
                 <ChangeApproval request={request} deny={deny} />
               )}
@@ -93,7 +97,7 @@ export function RequestDetail({ id }: { id: number }): VNode {
 }
 
 function Outcome({ request }: { request: VaultRequest }): VNode {
-  const { status, failure, revoked, lease } = request;
+  const { status, failure, revoked, lease, note } = request;
   if (failure) {
     const message = `Approved, but the vault refused the change. ${failure.message}`;
     return <Problem error={apiErrorOf(400, { ...failure, message })} />;
@@ -101,7 +105,8 @@ function Outcome({ request }: { request: VaultRequest }): VNode {
   if (revoked) return <p class="notice">{revocationSentence(request)}</p>;
   const outcome = status === "expired" ? "This request has expired." : `This request was ${status}.`;
   const until = lease ? ` ${leaseSentence(lease)}` : "";
-  return <p class={status === "approved" ? "notice good" : "notice"}>{outcome + until}</p>;
+  const noted = note ? ` The note was ${quote(note)}` : "";
+  return <p class={status === "approved" ? "notice good" : "notice"}>{outcome + until + noted}</p>;
 }
 
 function leaseSentence({ expires_at }: Lease): string {
@@ -131,8 +136,7 @@ function ChangeApproval({ request, deny }: { request: VaultRequest; deny(): void
 
   async function approve(): Promise<void> {
     if (!(await hasRoomFor(change))) return;
-    await api().approveParked(request.id, change, sign);
-    refresh();
+    await outcomeOf(api().approveParked(request.id, change, sign)).finally(refresh);
   }
 
   // The body may hold secrets, so it enters the page only when the user asks to see it.

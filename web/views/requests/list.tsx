@@ -49,8 +49,9 @@ export function RequestRow({ request }: { request: VaultRequest }): VNode {
 }
 
 export function Requests(): VNode {
-  const leases = useLoad(() => api().listLeases());
   const pending = useCell(pendingRequests);
+  // A lease can end elsewhere, so they are looked at again whenever the pending requests are.
+  const leases = useLoad(() => api().listLeases(), [pending]);
   // The rest of the console learns of a request only at the next poll, but this page should be current when it opens.
   const loading = useLoad(async () => {
     await loadPending();
@@ -105,7 +106,7 @@ function NotificationButton(): VNode | null {
 }
 
 function AllowedRules(): VNode {
-  const approved = useLoad(() => api().all(lists.requests({ status: "approved" })));
+  const approved = useLoad(() => api().all(lists.requests({ status: "approved" })), [useCell(pendingRequests)]);
   return (
     <Loaded from={approved}>
       {(requests) => {

@@ -1,0 +1,16 @@
+import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
+import { api, refresh } from "../../state/session.ts";
+import { askText } from "../../ui/ask-name.tsx";
+
+export async function denyWithNote({ id, kind }: VaultRequest): Promise<void> {
+  await askText({
+    title: kind === "call" ? "Deny the call" : "Deny the request",
+    label: "Note for the agent",
+    hint: "Optional. Say what it should do instead.",
+    optional: true,
+    submit: "Deny",
+    danger: true,
+    act: (note) => api().denyRequest(id, note.trim() || undefined),
+  });
+  refresh();
+}
