@@ -5,7 +5,6 @@
 //
 // Because input comes last, a caller that may not use a route gets the same refusal whatever it sent.
 
-import { blindCode } from "../crypto/blind-index.ts";
 import type { Binding } from "../protocol/binding.ts";
 import { ASSERTION_HEADER, CHALLENGE_HEADER } from "../protocol/binding.ts";
 import { type Bytes, sha256Hex } from "../protocol/bytes.ts";
@@ -15,7 +14,7 @@ import { LIMITS } from "../protocol/limits.ts";
 import { Gate } from "../vault/access/gate.ts";
 import { VerifiedTap } from "../vault/access/tap.ts";
 import { recordRefusal, targetOfName } from "../vault/audit/refusals.ts";
-import { runOnce } from "../vault/changes/replies.ts";
+import { changeIdOf, runOnce } from "../vault/changes/replies.ts";
 import type { Vault } from "../vault/core/context.ts";
 import type { Page } from "../vault/core/page.ts";
 import { requireSandbox } from "../vault/entries/sandbox.ts";
@@ -75,11 +74,8 @@ async function handleOnce(
     throw new VaultError("bad_request", `${CHANGE_ID_HEADER}: must be 22 to 128 random letters, digits, - or _.`);
   }
 
-  const identity = ["change", given, token, keyHeaderOf(call), request.method, url.pathname + url.search];
-  const change = {
-    id: await blindCode(vault.keys, JSON.stringify(identity)),
-    bodyDigest: async () => sha256Hex(await call.body()),
-  };
+  const identity = [given, token, keyHeaderOf(call), request.method, url.pathname + url.search];
+  const change = { id: await changeIdOf(vault, identity), bodyDigest: async () => sha256Hex(await call.body()) };
   return runOnce(vault, change, gate, handle);
 }
 

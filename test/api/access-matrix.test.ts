@@ -223,7 +223,14 @@ const ROWS = {
   "POST /api/identities/token": ["public", async () => ({ body: { jwt: await issuer.sign({ sub: "job" }) } })],
   "GET /api/leaks": ["admin"],
   "GET /api/changes/head": ["admin"],
-  "POST /api/entries/restore": ["signed", async () => ({ body: { entry_ids: [await entry()] } })],
+  "POST /api/entries/restore": [
+    "signed",
+    async () => {
+      const id = await entry();
+      ok(await vault.signed("DELETE", `/api/entries/${id}`));
+      return { body: { entry_ids: [id] } };
+    },
+  ],
   "POST /api/entries/:id/exposure/done": ["signed", async () => ({ id: await entry(), body: { agent_id: 1 } })],
   "GET /api/leases": ["admin"],
   "DELETE /api/leases/:id": [

@@ -8,6 +8,7 @@
 // A reply may hold a token or a value. It goes only to the same token for the same request, for a few minutes, and
 // revocation.ts deletes it sooner if its grounds end. The change's batch recorded any disclosure in it.
 
+import { blindCode } from "../../crypto/blind-index.ts";
 import { decrypt, encrypt } from "../../crypto/envelope.ts";
 import { PLACES } from "../../crypto/labels.ts";
 import { VaultError } from "../../protocol/errors.ts";
@@ -32,6 +33,11 @@ interface KeptReply {
   only_to?: { ip: string | null };
   /** Set if the change ended the very token that made it, as replacing one's own does. */
   ended_token: boolean;
+}
+
+/** The hash is keyed, so the database holds nothing with which a reply could be fetched. */
+export function changeIdOf({ keys }: Vault, identity: readonly unknown[]): Promise<string> {
+  return blindCode(keys, JSON.stringify(["change", ...identity]));
 }
 
 /** Adds the change's id and its reply to the draft. `caller` is unset for a change that rests on a code. */
