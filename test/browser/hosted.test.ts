@@ -62,6 +62,30 @@ inBrowser("hosted vaults", () => {
     expect(await openKeyring(fromBase64(key), vaultKeyIn(keyPage))).toBeDefined();
   });
 
+  test("the account page finds out what a lost reply did, and sees a vault being claimed", async () => {
+    const account = await hosted.addAccount("pro");
+    const user = await visitor(hosted.url);
+    const { page } = user;
+    await page.goto(hosted.url);
+    await page.locator("input[type=password]").fill(account.token);
+    await page.keyboard.press("Enter");
+    await user.press("New vault");
+    await user.fill("Name", "lost");
+    const held = new Promise((resolve) => page.route("**/vaults", resolve, { times: 1 }));
+    await user.press("Create vault");
+    const route = await held;
+    await page.locator("dialog button:disabled", { hasText: "Cancel" }).waitFor();
+    await route.fetch();
+    await route.abort();
+    const [url, code] = (await user.shown("setup link")).split("/#setup=");
+    await user.press("Done");
+    await user.sees("Not set up");
+
+    await new Api(url).setUp(code);
+    await page.evaluate(() => dispatchEvent(new Event("focus")));
+    await page.getByText("Not set up").waitFor({ state: "detached" });
+  });
+
   test("the console shows the caps, and says that one is reached before it asks for a tap", async () => {
     const account = await hosted.addAccount("personal");
     const vault = await hosted.addVault(account, "capped");

@@ -78,7 +78,7 @@ inBrowser("lost replies and true pages", () => {
     ok(await vault.signed("DELETE", `/api/leases/${id}`));
 
     const upstream = await mockServer((_, response) => response.destroy());
-    const broker = { base_url: upstream.url, field: "key", ask: [{ methods: ["DELETE"] }] };
+    const broker = { base_url: upstream.url, field: "key", methods: ["DELETE"], ask: [{ methods: ["DELETE"] }] };
     ok(
       await vault.signed("POST", "/api/entries", {
         name: "Hub",
