@@ -13,7 +13,19 @@ const OVERDUE_SECONDS = 2 * DAY;
 /** A download takes a tap, so nobody is expected to make one each day. */
 const OLD_DOWNLOAD_SECONDS = 30 * DAY;
 
-export async function reviewAfterRestore(): Promise<Item[]> {
+export async function findBackupItems(): Promise<Item[]> {
+  const lists = await Promise.all([reviewAfterRestore(), failedBackup()]);
+  return lists.flat();
+}
+
+async function failedBackup(): Promise<Item[]> {
+  const { failure } = await api().backupStatus();
+  if (!failure) return [];
+  const title = `The daily backup failed ${relativeTime(failure.at)}`;
+  return [{ title, detail: failure.message, to: "/export", badge: ["bad", "Failing"] }];
+}
+
+async function reviewAfterRestore(): Promise<Item[]> {
   const { records } = await api().audit({ action: "vault.restore", outcome: "ok", limit: 1 });
   const [restore] = records;
   if (!restore || nowInSeconds() - restore.at >= REVIEW_SECONDS) return [];
@@ -22,13 +34,13 @@ export async function reviewAfterRestore(): Promise<Item[]> {
   return [
     {
       title: "Review the agents and their rules",
-      detail: `The vault was restored to how it was on ${backupDate}. Any token, share, lease or rule that was revoked later is back.`,
+      detail: `The vault was restored to ${backupDate}. Whatever was revoked later is back.`,
       to: "/agents",
       badge,
     },
     {
       title: "Review the hardware keys",
-      detail: "A key that was removed after that date works again, and so does the recovery code from then.",
+      detail: "Keys that were removed later work again, as does the old recovery code.",
       to: "/keys",
       badge,
     },
@@ -63,11 +75,10 @@ function titleOf({ last_good_at, last_download_at }: BackupStatus): string {
 }
 
 function detailOf({ failure, scheduled, hosted }: BackupStatus): string {
-  if (failure)
-    return `The daily backup failed ${relativeTime(failure.at)}, and will be tried again. ${failure.message}`;
-  if (scheduled) return "The vault makes one each day, and checks it. Keep a copy of the root key, which opens them.";
+  if (failure) return "The vault will try again. Until it succeeds, download one.";
+  if (scheduled) return "Made and checked each day. Only the root key opens them.";
   if (hosted) return "Download one that opens with a key of your own.";
-  return "Daily backups are off. Set COVAULT_BACKUP_DIR on Node, or give a Worker a bucket with npm run deploy.";
+  return "For daily ones, set COVAULT_BACKUP_DIR, or deploy with a bucket.";
 }
 
 function badgeOf({ failure, scheduled, last_good_at, last_download_at }: BackupStatus): [Tone | undefined, string] {

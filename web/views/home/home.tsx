@@ -6,11 +6,11 @@ import { Badge, Empty, Page, Row, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { RequestRow } from "../requests/list.tsx";
 import { findAttentionItems, findTightenedPresets } from "./attention.ts";
-import { BackupSummary, reviewAfterRestore } from "./backups.tsx";
+import { BackupSummary, findBackupItems } from "./backups.tsx";
 
 export function Home(): VNode {
   const requests = useCell(pendingRequests);
-  const loading = useLoad(async () => (await Promise.all([reviewAfterRestore(), findAttentionItems()])).flat());
+  const loading = useLoad(async () => (await Promise.all([findBackupItems(), findAttentionItems()])).flat());
   const presets = useLoad(findTightenedPresets);
   return (
     <Page title="Home">
