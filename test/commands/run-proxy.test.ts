@@ -1,10 +1,14 @@
 // `covault run --proxy`, with curl and Node. test/clients has the other programs.
 import { X509Certificate } from "node:crypto";
-import { existsSync } from "node:fs";
-import { beforeAll, expect, test } from "vitest";
+import { once } from "node:events";
+import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { dirname, join } from "node:path";
+import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { sharedBroker } from "../support/brokered.ts";
 import { CLI } from "../support/cli.ts";
 import { launch } from "../support/commands.ts";
+import { temporaryFolder } from "../support/hosts.ts";
 import { sharedInternet } from "../support/internet.ts";
 import { ok } from "../support/vault.ts";
 
@@ -163,4 +167,16 @@ test("the vault sends a secret to no further host but those that the owner signe
   const call = { token: broker.agent.token, headers: { "X-Covault-Host": "other.example.com" } };
   expect((await broker.vault.call("GET", `/broker/${entry.id}/`, call)).status).toBe(403);
   expect(internet.seen).toEqual([]);
+});
+
+test("a run ends with its command, though the user's proxy has not answered", async () => {
+  const silent = createServer((socket) => socket.on("error", () => undefined));
+  await once(silent.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void silent.close());
+  const env = { ...internet.env, https_proxy: `http://127.0.0.1:${silent.address().port}` };
+  const script = "curl -s https://other.example.com >/dev/null 2>&1 & read line; kill $!";
+  const running = broker.start(["--proxy", "--broker", "Api", "sh", "-c", script], { env, input: null });
+  await once(silent, "connection");
+  running.child.stdin.end("\n");
+  expect((await running.done).status).toBe(0);
 });

@@ -1,13 +1,13 @@
 // Carries what is not brokered to its real host, through the user's own proxy if there is one.
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import * as http from "node:http";
 import * as https from "node:https";
 import { connect, isIP, type Socket } from "node:net";
-import type { Duplex } from "node:stream";
+import { addAbortSignal, type Duplex } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { connect as connectTls } from "node:tls";
 import { LOOPBACK_HOST } from "../../../client/connection.ts";
-import { userProxyFor } from "../../connection/proxy.ts";
+import { type UserProxy, userProxyFor } from "../../connection/proxy.ts";
 import { lookupOptionsFor } from "../../connection/request.ts";
 
 /** These are for the connection to us. Node frames the body again as the other headers say. */
@@ -22,28 +22,27 @@ export function portOf(url: URL): number {
   return Number(url.port) || (url.protocol === "https:" ? 443 : 80);
 }
 
-/** Opens a connection that carries bytes to the host and port of `target`. */
-export async function dial(target: URL): Promise<Socket> {
-  const proxy = LOOPBACK_HOST.test(target.hostname) ? undefined : userProxyFor(target);
-  if (!proxy) {
-    const address = { host: hostOf(target), port: portOf(target), ...lookupOptionsFor(target) };
-    const socket = connect({ ...address, allowHalfOpen: true, noDelay: true });
-    await once(socket, "connect");
-    return socket;
-  }
+/** A proxy on another machine cannot reach this one's loopback. */
+function proxyFor(target: URL): UserProxy | undefined {
+  return LOOPBACK_HOST.test(target.hostname) ? undefined : userProxyFor(target);
+}
 
-  const path = `${target.hostname}:${portOf(target)}`;
-  const options = { method: "CONNECT", path, headers: { ...proxy.headers, Host: path }, agent: false };
+function requestTo({ url }: UserProxy, options: https.RequestOptions): http.ClientRequest {
   // Node would take the name for TLS from the Host header, which is not the proxy's.
-  const servername = isIP(hostOf(proxy.url)) ? "" : proxy.url.hostname;
-  const asking = (proxy.url.protocol === "https:" ? https : http).request(proxy.url.origin, { ...options, servername });
+  const servername = isIP(hostOf(url)) ? "" : url.hostname;
+  return (url.protocol === "https:" ? https : http).request(url.origin, { ...options, servername, agent: false });
+}
+
+async function tunnelThrough(proxy: UserProxy, target: URL, signal: AbortSignal): Promise<Socket> {
+  const path = `${target.hostname}:${portOf(target)}`;
+  const asking = requestTo(proxy, { method: "CONNECT", path, headers: { ...proxy.headers, Host: path }, signal });
   const [reply, socket, head] = (await once(asking.end(), "connect")) as [http.IncomingMessage, Socket, Buffer];
   if (reply.statusCode !== 200) {
     socket.destroy();
     throw Object.assign(new Error("The proxy refused."), { code: `your own proxy answered ${reply.statusCode}` });
   }
   socket.unshift(head);
-  return socket;
+  return addAbortSignal(signal, socket);
 }
 
 /** Joins two connections until both have ended, or either fails. */
@@ -66,10 +65,12 @@ interface Passing {
 export class Direct {
   readonly #roots: string;
   readonly #agent = new https.Agent({ keepAlive: true, timeout: IDLE_SOCKET_MS });
+  readonly #closing = new AbortController();
 
   /** `roots` are the certificates that the user trusts, as PEM text. */
   constructor(roots: string) {
     this.#roots = roots;
+    setMaxListeners(0, this.#closing.signal);
     const createConnection = (
       { host = "", port }: https.RequestOptions,
       done: (...result: unknown[]) => void,
@@ -78,6 +79,18 @@ export class Direct {
       this.#dialTls(target).then((socket) => done(null, socket), done);
     };
     Object.assign(this.#agent, { createConnection });
+  }
+
+  /** Opens a connection that carries bytes to the host and port of `target`. */
+  async dial(target: URL): Promise<Socket> {
+    const { signal } = this.#closing;
+    const proxy = proxyFor(target);
+    if (proxy) return tunnelThrough(proxy, target, signal);
+
+    const address = { host: hostOf(target), port: portOf(target), ...lookupOptionsFor(target) };
+    const socket = addAbortSignal(signal, connect({ ...address, allowHalfOpen: true, noDelay: true }));
+    await once(socket, "connect");
+    return socket;
   }
 
   /** It throws if no answer comes. */
@@ -108,26 +121,24 @@ export class Direct {
     join(client, server);
   }
 
+  /** Ends every connection, including those that are still being opened, which would keep the run from exiting. */
   close(): void {
+    this.#closing.abort();
     this.#agent.destroy();
   }
 
   #open(origin: URL, { method, url: path }: http.IncomingMessage, headers: string[]): http.ClientRequest {
     if (origin.protocol === "https:") return https.request(origin, { method, path, headers, agent: this.#agent });
 
-    const proxy = LOOPBACK_HOST.test(origin.hostname) ? undefined : userProxyFor(origin);
+    const proxy = proxyFor(origin);
     if (!proxy) return http.request(origin, { method, path, headers, agent: false, ...lookupOptionsFor(origin) });
-    const viaProxy = {
-      method,
-      path: origin.origin + path,
-      headers: [...headers, ...Object.entries(proxy.headers).flat()],
-    };
-    return (proxy.url.protocol === "https:" ? https : http).request(proxy.url.origin, { ...viaProxy, agent: false });
+    const login = Object.entries(proxy.headers).flat();
+    return requestTo(proxy, { method, path: origin.origin + path, headers: [...headers, ...login] });
   }
 
   async #dialTls(target: URL): Promise<Socket> {
     const host = hostOf(target);
-    const socket = await dial(target);
+    const socket = await this.dial(target);
     const secured = connectTls({ socket, host, servername: isIP(host) ? "" : host, ca: this.#roots });
     await once(secured, "secureConnect");
     return secured;

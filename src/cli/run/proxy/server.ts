@@ -14,7 +14,7 @@ import { headerHoldsKey, isSame } from "../broker/stand-in.ts";
 import { atEndOfRun } from "../cleanup.ts";
 import { showNotice } from "../notice.ts";
 import type { Certificates } from "./certificates.ts";
-import { Direct, dial, join } from "./direct.ts";
+import { Direct, join } from "./direct.ts";
 import { chooseRoute, fits, type Route } from "./routes.ts";
 
 const CHALLENGE = 'Basic realm="covault run"';
@@ -91,7 +91,7 @@ class Router {
     const target = new URL(address);
     const server = this.#servers.get(target.origin);
     try {
-      const real = server ? undefined : this.hold(await dial(target));
+      const real = server ? undefined : this.hold(await this.#direct.dial(target));
       // The preloaded script starts TLS without waiting, and would take our answer for a part of it.
       if (!("covault-no-answer" in headers)) client.write("HTTP/1.1 200 Connection established\r\n\r\n");
       if (real) join(client, real);
