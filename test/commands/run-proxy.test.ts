@@ -180,3 +180,16 @@ test("a run ends with its command, though the user's proxy has not answered", as
   running.child.stdin.end("\n");
   expect((await running.done).status).toBe(0);
 });
+
+test("a failure of the user's own proxy gets a line that says whose it is", async () => {
+  const refused = await shell("curl -s https://unknown.example.com");
+  expect(refused.stderr).toMatch(/^covault: unknown.example.com: .*your own proxy answered 403.*\n$/);
+
+  const gone = createServer();
+  await once(gone.listen(0, "127.0.0.1"), "listening");
+  const https_proxy = `http://me:${SECRET}@127.0.0.1:${gone.address().port}`;
+  gone.close();
+  const { stderr } = await shell("curl -s https://other.example.com", { https_proxy });
+  expect(stderr).toMatch(/^covault: other.example.com: .*your own proxy: ECONNREFUSED.*\n$/);
+  expect(stderr).not.toContain(SECRET);
+});

@@ -9,10 +9,16 @@ import { connect as connectTls } from "node:tls";
 import { LOOPBACK_HOST } from "../../../client/connection.ts";
 import { type UserProxy, userProxyFor } from "../../connection/proxy.ts";
 import { lookupOptionsFor } from "../../connection/request.ts";
+import { codeOf } from "../broker/forward.ts";
 
 /** These are for the connection to us. Node frames the body again as the other headers say. */
 const ENDS_AT_PROXY = /^(proxy-.*|connection|keep-alive|expect)$/i;
 const IDLE_SOCKET_MS = 4000;
+
+/** The user's own proxy gave no tunnel. Its `code` says why, since only that of an error is shown. */
+export class UserProxyError extends Error {
+  readonly code = this.message;
+}
 
 export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, "");
@@ -36,10 +42,13 @@ function requestTo({ url }: UserProxy, options: https.RequestOptions): http.Clie
 async function tunnelThrough(proxy: UserProxy, target: URL, signal: AbortSignal): Promise<Socket> {
   const path = `${target.hostname}:${portOf(target)}`;
   const asking = requestTo(proxy, { method: "CONNECT", path, headers: { ...proxy.headers, Host: path }, signal });
-  const [reply, socket, head] = (await once(asking.end(), "connect")) as [http.IncomingMessage, Socket, Buffer];
+  const answered = once(asking.end(), "connect").catch((error) => {
+    throw new UserProxyError(`your own proxy: ${codeOf(error)}`);
+  });
+  const [reply, socket, head] = (await answered) as [http.IncomingMessage, Socket, Buffer];
   if (reply.statusCode !== 200) {
     socket.destroy();
-    throw Object.assign(new Error("The proxy refused."), { code: `your own proxy answered ${reply.statusCode}` });
+    throw new UserProxyError(`your own proxy answered ${reply.statusCode}`);
   }
   socket.unshift(head);
   return addAbortSignal(signal, socket);

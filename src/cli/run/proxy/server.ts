@@ -14,7 +14,7 @@ import { headerHoldsKey, isSame } from "../broker/stand-in.ts";
 import { atEndOfRun } from "../cleanup.ts";
 import { showNotice } from "../notice.ts";
 import type { Certificates } from "./certificates.ts";
-import { Direct, join } from "./direct.ts";
+import { Direct, join, UserProxyError } from "./direct.ts";
 import { chooseRoute, fits, type Route } from "./routes.ts";
 
 const CHALLENGE = 'Basic realm="covault run"';
@@ -97,6 +97,10 @@ class Router {
       if (real) join(client, real);
       else server?.emit("connection", client);
     } catch (error) {
+      // Clients show only the status of a refused tunnel, which would hide whose refusal it was.
+      if (error instanceof UserProxyError && !client.destroyed) {
+        this.#tell(target, `It could not be reached (${error.code}). Check that proxy, and your HTTPS_PROXY.`);
+      }
       endWith(client, 502, `covault run: ${target.host} could not be reached (${codeOf(error)}).\n`);
     }
   }
