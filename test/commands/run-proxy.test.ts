@@ -193,3 +193,39 @@ test("a failure of the user's own proxy gets a line that says whose it is", asyn
   expect(stderr).toMatch(/^covault: other.example.com: .*your own proxy: ECONNREFUSED.*\n$/);
   expect(stderr).not.toContain(SECRET);
 });
+
+test("a client that sends all of its body before it reads gets the answer, if its call cannot be passed on", async () => {
+  const script = `
+    import { once } from "node:events";
+    import tls from "node:tls";
+    const socket = tls.connect(443, "api.example.com").pause();
+    socket.write("PUT /v1 HTTP/1.1\\r\\nHost: api.example.com\\r\\nAuthorization: mine\\r\\nContent-Length: 30000000\\r\\n\\r\\n");
+    await new Promise((resolve) => socket.write(Buffer.alloc(30_000_000), resolve));
+    console.log(String(await once(socket.resume(), "data")));
+    socket.destroy();`;
+  const trustingNothing = { SSL_CERT_FILE: "", NODE_EXTRA_CA_CERTS: "", GIT_SSL_CAINFO: "" };
+  expect((await node(script, trustingNothing)).stdout).toMatch(/^HTTP\/1.1 502/);
+});
+
+test("malformed requests, and clients that hang up half way, leave the proxy serving", async () => {
+  const script = `
+    import { once } from "node:events";
+    import net from "node:net";
+    import tls from "node:tls";
+    const { port, username, password } = new URL(process.env.HTTPS_PROXY);
+    const login = "Proxy-Authorization: Basic " + btoa(username + ":" + password);
+    const send = (socket, ...lines) =>
+      new Promise((resolve) => socket.on("error", resolve).on("close", resolve).resume().end(lines.join("\\r\\n")));
+    const targets = ["CONNECT api.example.com:99999", "CONNECT [:443", "CONNECT api.example.com:443", "GET /", "GET https://["];
+    for (const target of targets) await send(net.connect(port, "127.0.0.1"), target + " HTTP/1.1", "Host: x", login, "", "junk");
+    const form = "Content-Type: application/x-www-form-urlencoded";
+    for (const header of [form, "Authorization: mine", "Accept: */*", "Transfer-Encoding: chunked"]) {
+      const socket = tls.connect(443, "api.example.com");
+      await once(socket, "secureConnect");
+      await send(socket, "POST /v1/cut HTTP/1.1", "Host: api.example.com", header, "Content-Length: 99", "", "half");
+    }
+    await send(tls.connect(443, "api.example.com"), "GET /v1/cut HTTP/1.1", "Host: other.example.com", "", "");
+    console.log(await (await fetch("https://api.example.com/v1")).text());`;
+  expect(await node(script)).toMatchObject({ status: 0, stdout: `${BROKERED}\n` });
+  expect(internet.seen.filter(({ headers }) => headers.authorization !== "mine")).toMatchObject([{ url: "/v1" }]);
+});

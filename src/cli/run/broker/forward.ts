@@ -54,9 +54,7 @@ export async function forward(
   response.on("close", () => {
     if (!answer?.reply.complete || !request.readableEnded) hangUp.abort();
     if (body instanceof HeldBody) body.release();
-    // An answer may come before the whole body has been sent, and most clients read it only once they have sent it all.
-    request.unpipe();
-    request.resume();
+    discardRest(request);
   });
 
   try {
@@ -95,6 +93,12 @@ export async function forward(
   // The first event of a stream may be a long time coming.
   response.flushHeaders();
   await pipeline(wholeAnswer(reply), response);
+}
+
+/** An answer may come before the whole body has been sent, and most clients read it only once they have sent it all. */
+export function discardRest(request: IncomingMessage): void {
+  request.unpipe();
+  request.resume();
 }
 
 function bodyOf({ broker }: Service, call: Call, request: IncomingMessage): HeldBody | WriteBody {

@@ -9,7 +9,7 @@ import { connect as connectTls } from "node:tls";
 import { LOOPBACK_HOST } from "../../../client/connection.ts";
 import { type UserProxy, userProxyFor } from "../../connection/proxy.ts";
 import { lookupOptionsFor } from "../../connection/request.ts";
-import { codeOf } from "../broker/forward.ts";
+import { codeOf, discardRest } from "../broker/forward.ts";
 
 /** These are for the connection to us. Node frames the body again as the other headers say. */
 const ENDS_AT_PROXY = /^(proxy-.*|connection|keep-alive|expect)$/i;
@@ -110,7 +110,10 @@ export class Direct {
     { body, omits, onRedirect }: Passing,
   ): Promise<void> {
     const outgoing = this.#open(origin, request, passedOn(request.rawHeaders, omits));
-    response.on("close", () => response.writableFinished || outgoing.destroy());
+    response.on("close", () => {
+      if (!response.writableFinished || !request.readableEnded) outgoing.destroy();
+      discardRest(request);
+    });
     if (body) outgoing.end(body);
     else request.pipe(outgoing);
 

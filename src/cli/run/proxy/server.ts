@@ -94,8 +94,10 @@ class Router {
       const real = server ? undefined : this.hold(await this.#direct.dial(target));
       // The preloaded script starts TLS without waiting, and would take our answer for a part of it.
       if (!("covault-no-answer" in headers)) client.write("HTTP/1.1 200 Connection established\r\n\r\n");
-      if (real) join(client, real);
-      else server?.emit("connection", client);
+      if (real) return join(client, real);
+      // Otherwise a client that hangs up during the handshake would leave its connection open.
+      client.allowHalfOpen = false;
+      server?.emit("connection", client);
     } catch (error) {
       // Clients show only the status of a refused tunnel, which would hide whose refusal it was.
       if (error instanceof UserProxyError && !client.destroyed) {
