@@ -229,3 +229,22 @@ test("malformed requests, and clients that hang up half way, leave the proxy ser
   expect(await node(script)).toMatchObject({ status: 0, stdout: `${BROKERED}\n` });
   expect(internet.seen.filter(({ headers }) => headers.authorization !== "mine")).toMatchObject([{ url: "/v1" }]);
 });
+
+test("a folder of roots, which Python's requests takes, stays trusted", async () => {
+  const folder = temporaryFolder();
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  copyFileSync(internet.root, join(folder, "0a1b2c3d.0"));
+  const { stdout, stderr } = await shell('cat "$REQUESTS_CA_BUNDLE"', { REQUESTS_CA_BUNDLE: folder });
+  expect(stdout, stderr).toContain(readFileSync(internet.root, "utf8"));
+});
+
+test.each([
+  ["https_proxy=http://127.0.0.1:1", "https_proxy is set for the command alone"],
+  ["NODE_EXTRA_CA_CERTS=cvt+file://Roots/pem", "NODE_EXTRA_CA_CERTS is a reference"],
+])("%s in an env file is refused, since the proxy would drop it", async (line, problem) => {
+  const folder = temporaryFolder();
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(join(folder, "app.env"), line);
+  const ended = await start(["--env-file", join(folder, "app.env"), "--broker", "Api", "true"]).done;
+  expect(ended).toMatchObject({ status: 2, stderr: expect.stringContaining(problem) });
+});

@@ -20,7 +20,7 @@ type Env = Map<string, string>;
 export async function setUpProxy(services: readonly Service[], env: Env): Promise<void> {
   const routes = services.flatMap(routesOf);
   requireToldApart(routes, env);
-  requireUsableProxy();
+  requireUsableProxy(env);
 
   const hosts = [...new Set(routes.map(({ base }) => hostOf(base)))];
   const certificates = await certificatesFor(hosts);
@@ -46,7 +46,12 @@ function requireToldApart(routes: readonly Route[], env: Env): void {
 }
 
 /** Otherwise every other host would be out of the command's reach. */
-function requireUsableProxy(): void {
+function requireUsableProxy(env: Env): void {
+  for (const [name, value] of env) {
+    if (!/^(https|all)_proxy$/i.test(name) || value === "" || value === process.env[name]) continue;
+    const message = `${name} is set for the command alone, and --proxy would go around that proxy.`;
+    throw new CliError("usage", message, "Set it in the environment that `covault run` starts in.");
+  }
   try {
     userProxyFor(new URL("https://any.invalid"));
   } catch (error) {

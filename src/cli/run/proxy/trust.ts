@@ -1,8 +1,9 @@
 // Has the command trust the run's certificate authority, beside the roots that it trusts already. Most of these variables
 // replace a client's roots, so each names a copy of those with the authority added.
-import { existsSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { rootCertificates } from "node:tls";
+import { CliError } from "../../framework/errors.ts";
 import { gitSetting } from "../broker/git.ts";
 import { readUserConfig } from "../broker/user-config.ts";
 import { privateFolder } from "../files.ts";
@@ -34,11 +35,23 @@ export function userRoots(env: Env): Map<string, string> {
 
   const roots = new Map<string, string>();
   for (const [name, file] of Object.entries(files)) {
-    roots.set(name, file ? readUserConfig(file) : rootCertificates.join("\n"));
+    roots.set(name, file ? readRoots(name, file) : rootCertificates.join("\n"));
   }
   // Node adds this one to its own roots.
   const extra = env.get("NODE_EXTRA_CA_CERTS");
-  return roots.set("NODE_EXTRA_CA_CERTS", extra ? readUserConfig(extra) : "");
+  return roots.set("NODE_EXTRA_CA_CERTS", extra ? readRoots("NODE_EXTRA_CA_CERTS", extra) : "");
+}
+
+/** Python's requests and pip also take a folder, in which OpenSSL finds each root by a name like `0a1b2c3d.0`. */
+function readRoots(variable: string, path: string): string {
+  // References are filled in only once the proxy has started.
+  if (/cvt(\+\w+)?:\/\//.test(path)) {
+    const message = `${variable} is a reference, and --proxy must read your roots before it is filled in.`;
+    throw new CliError("usage", message, "Give the path of a file. A root certificate is no secret.");
+  }
+  if (!existsSync(path) || !statSync(path).isDirectory()) return readUserConfig(path);
+  const names = readdirSync(path).filter((name) => /^[\da-f]{8}\.\d+$/.test(name));
+  return names.map((name) => readUserConfig(join(path, name))).join("\n");
 }
 
 /** The proxy cannot tell which program a call is from. So for a call that it passes on, it trusts what any of them does. */
