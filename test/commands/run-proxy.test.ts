@@ -248,3 +248,9 @@ test.each([
   const ended = await start(["--env-file", join(folder, "app.env"), "--broker", "Api", "true"]).done;
   expect(ended).toMatchObject({ status: 2, stderr: expect.stringContaining(problem) });
 });
+
+test("the preloaded script loads in a project whose own Node is older than ours", async () => {
+  const script = `node -e 'delete process.getBuiltinModule; delete require.cache[process.argv[1]]; require(process.argv[1])' "$0"`;
+  const preload = join(dirname(CLI), "cli/proxy-preload.cjs");
+  expect(await start(["--broker", "Api", "sh", "-c", script, preload]).done).toMatchObject({ status: 0, stderr: "" });
+});

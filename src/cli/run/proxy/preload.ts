@@ -1,6 +1,9 @@
 // Node loads this file ahead of each of its programs in a run, by way of NODE_OPTIONS. Node does not read HTTPS_PROXY, and
 // an SDK with an agent of its own would not follow it anyway. But every client opens its connections with `tls.connect`,
 // so this sends those for the brokered hosts to the proxy, and leaves all others alone.
+//
+// The command may use an older Node than ours, so this keeps to what every version has.
+import { syncBuiltinESMExports } from "node:module";
 import net from "node:net";
 import tls, { type ConnectionOptions, type TLSSocket } from "node:tls";
 import { PROXY_VARIABLE, type ProxySetting } from "./setting.ts";
@@ -43,5 +46,5 @@ function connect(...args: unknown[]): TLSSocket {
 if (proxies.length > 0) {
   tls.connect = connect;
   // This makes `import { connect } from "node:tls"` see it too.
-  process.getBuiltinModule("node:module").syncBuiltinESMExports();
+  syncBuiltinESMExports();
 }
