@@ -274,3 +274,17 @@ test("references in env files keep working, and init converts them without a tap
   expect(env).toMatchObject({ TOKEN: PASSWORD, OPENAI_BASE_URL: expect.stringContaining("127.0.0.1"), stderr: "" });
   expect([env.VITE_URL, env.COVAULT_PROXY]).toEqual([undefined, undefined]);
 });
+
+test("run and init take no half of a wrapped base64 value", async () => {
+  const wrapped = "SIGNING_KEY=b2Frb2Frb2Frb2Fr\nYXNoNA==\n";
+  const project = projectWith(vault, "wrapped", { ".env": wrapped, ".env.local": wrapped.replace("NA==", "NDU=") });
+  const problem = "Line 2 looks like the end of the base64 value";
+  const refused = await project.covault(["run", "--env-file", ".env", "--", "true"]);
+  expect(refused).toMatchObject({ status: 2, stderr: expect.stringContaining(problem) });
+
+  const { stderr } = await project.init();
+  expect(stderr).toContain(`.env is left as it is. ${problem}`);
+  expect(stderr).toContain(`SIGNING_KEY, on line 1: ${problem}`);
+  expect(stderr).not.toContain("YXNo");
+  expect(project.read(".env")).toBe(wrapped);
+});

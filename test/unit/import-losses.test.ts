@@ -59,7 +59,8 @@ test.each([
 
 test.each([
   [{ app: "Notes", backup: { iv: "aXY=", ct: BYTES } }, [expect.stringContaining("is encrypted")]],
-  [`KEY=${BYTES}\nZWxtczE=\n`, [expect.stringMatching(/^Line 2 looks like the end of the base64 value/)]],
+  [`KEY=${BYTES}\nZWxtczE=\n`, [expect.stringMatching(/^KEY, on line 1: Line 2 looks like the end of the base64/)]],
+  [`KEY=${BYTES}\nSEPARATOR==\n`, [expect.stringContaining("read as a variable of its own")]],
   [`KEY=${BYTES}\nAPI_URL=\n`, []],
   [{ salt: "pepper", data: "/var/lib/shop" }, []],
 ])("a doubt gets a warning, and its like gets none: %j", async (content, warnings) => {

@@ -37,6 +37,10 @@ const BARE_VARIABLE = /(?<!\\)\$[\w($]/;
 /** As in `A=1 B=2` or `A=1;`. */
 const SHELL_GOES_ON = /\s[A-Za-z_]\w*=|;$/;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", '"': '"', "\\": "\\" };
+const BASE64 = /^[\w+/-]{16,}$/;
+/** The widths at which `openssl` and `base64` break their lines. */
+const WRAP_WIDTHS = [64, 76];
+const USUAL_NAME = /^([A-Z][A-Z\d_]*|[a-z_]+)$/;
 
 type Warn = (what: string) => void;
 
@@ -87,11 +91,36 @@ export function parseDotenv(text: string): Dotenv {
     if (mayBeExpanded) warn("holds what looks like another variable, which is not expanded.");
     if (seen.has(name)) warn("is set more than once; the last value counts.");
     seen.add(name);
-    assignments.push({ name, value: read.value, line, start, end: read.end });
+    const assignment = { name, value: read.value, line, start, end: read.end };
+    const above = assignments.at(-1);
+    if (above && mayContinue(above, assignment, text)) warnings.push(reportWrapped(above, assignment));
+    assignments.push(assignment);
     requireEntryCount(assignments.length);
     moveTo(read.end + restOfLine[0].length);
   }
   return { assignments, warnings };
+}
+
+/** Base64 may end in one or two equals signs, so its last line can pass for an assignment. */
+function mayContinue(above: Assignment, { name, value, start, end }: Assignment, text: string): boolean {
+  const isNextLine = text.slice(above.end, start).trim() === `${name}=`;
+  const isBare = above.end - above.start === above.value.length && end - start === value.length;
+  if (!isNextLine || !isBare || !BASE64.test(above.value)) return false;
+  if (value !== "") return value === "=";
+
+  const fitsPadding = `${above.value}${name}=`.length % 4 === 0;
+  const isWrapWidth = WRAP_WIDTHS.includes(above.value.length) && !/^[a-f\d]+$/i.test(above.value);
+  return fitsPadding && (!USUAL_NAME.test(name) || (isWrapWidth && !name.includes("_")));
+}
+
+/** Throws if the line can hardly be anything else, and otherwise returns a warning. Its name may be the end of a secret. */
+function reportWrapped(above: Assignment, { name, value, line }: Assignment): string {
+  const problem = `Line ${line} looks like the end of the base64 value above it, wrapped onto a new line.`;
+  const advice = "Join the lines, or put the whole value in quotes.";
+  // `SEPARATOR==` is a setting, but two letters make a name by chance.
+  const mayBeSetting = value === "" || (name.length > 2 && USUAL_NAME.test(name));
+  if (!mayBeSetting) throw new UnreadableFile(`${problem} ${advice}`);
+  return `${above.name}, on line ${above.line}: ${problem} It was read as a variable of its own. ${advice}`;
 }
 
 /** Returns the last value of each name. */
