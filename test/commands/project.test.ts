@@ -1,6 +1,6 @@
 // The life of a project with a covault.toml. test/clients/loaders.test.ts has the real loaders.
 import { execFileSync } from "node:child_process";
-import { existsSync, statSync, symlinkSync } from "node:fs";
+import { chmodSync, existsSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { beforeEach, expect, test } from "vitest";
@@ -287,4 +287,17 @@ test("run and init take no half of a wrapped base64 value", async () => {
   expect(stderr).toContain(`SIGNING_KEY, on line 1: ${problem}`);
   expect(stderr).not.toContain("YXNo");
   expect(project.read(".env")).toBe(wrapped);
+});
+
+test("the git that init and scan start inherits none of Covault's own keys", async () => {
+  const project = projectWith(vault, "inherits", {
+    ".env": `TOKEN=${PASSWORD}\n`,
+    "../bin/git": '#!/bin/sh\necho "$* [$COVAULT_ROOT_KEY]" >>"$0.log"\n',
+  });
+  chmodSync(project.path("../bin/git"), 0o755);
+  const env = { PATH: `${project.path("../bin")}:${process.env.PATH}`, COVAULT_ROOT_KEY: "the-root-key" };
+  await project.init({ env });
+  await project.covault(["scan", "--staged"], { env });
+  expect(project.read("../bin/git.log")).toMatch(/ls-files.*diff --cached/s);
+  expect(project.read("../bin/git.log")).not.toContain("the-root-key");
 });

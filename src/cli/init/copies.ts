@@ -4,6 +4,7 @@ import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { note, someOf } from "../framework/output.ts";
+import { inheritableEnvironment } from "../framework/own-secrets.ts";
 import type { Move } from "./plan.ts";
 import type { Project } from "./project.ts";
 import type { ProjectFile } from "./project-file.ts";
@@ -48,7 +49,8 @@ function gitHasHeld(folder: string, { name, path }: ProjectFile): boolean {
   return [...new Set([join(folder, name), path])].some((file) => {
     const finds = (...args: string[]): boolean => {
       const command = ["--literal-pathspecs", "-c", "core.fsmonitor=false", ...args, "--", basename(file)];
-      return Boolean(spawnSync("git", command, { cwd: dirname(file), encoding: "utf8" }).stdout);
+      const env = inheritableEnvironment();
+      return Boolean(spawnSync("git", command, { cwd: dirname(file), env, encoding: "utf8" }).stdout);
     };
     return finds("ls-files") || finds("rev-list", "--all", "--reflog", "--full-history", "--max-count=1");
   });

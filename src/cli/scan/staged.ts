@@ -2,6 +2,7 @@
 import { spawn } from "node:child_process";
 import { buffer } from "node:stream/consumers";
 import { CliError } from "../framework/errors.ts";
+import { inheritableEnvironment } from "../framework/own-secrets.ts";
 
 export interface StagedFile {
   /** From the top of the repository. */
@@ -23,7 +24,7 @@ export async function stagedFiles(pathspecs: readonly string[]): Promise<StagedF
 
 /** Yields git's output, and throws at the end if git failed. */
 async function* git(args: string[]): AsyncGenerator<Uint8Array> {
-  const child = spawn("git", args, { stdio: ["ignore", "pipe", "ignore"] });
+  const child = spawn("git", args, { stdio: ["ignore", "pipe", "ignore"], env: inheritableEnvironment() });
   const status = new Promise((resolve) => child.on("close", resolve).on("error", resolve));
   yield* child.stdout;
   if ((await status) === 0) return;
