@@ -301,3 +301,21 @@ test("the git that init and scan start inherits none of Covault's own keys", asy
   expect(project.read("../bin/git.log")).toMatch(/ls-files.*diff --cached/s);
   expect(project.read("../bin/git.log")).not.toContain("the-root-key");
 });
+
+test("--undo follows a link to another kind of file only if init took secrets out of it", async () => {
+  const files = { "settings/local": `TOKEN=${PASSWORD}\n`, "public/robots.txt": "# Welcome\n" };
+  const project = projectWith(vault, "lure", files);
+  symlinkSync("settings/local", project.path(".env"));
+  await project.init();
+  symlinkSync("public/robots.txt", project.path(".env.local"));
+  project.write("covault.toml", `${project.read("covault.toml")}[secrets.".env.local"]\nA = "cvt://lure/TOKEN"\n`);
+
+  const { stderr } = await undo(project);
+  for (const [name, text] of Object.entries(files)) expect(project.read(name)).toBe(text);
+  expect(stderr).toContain(".env.local is left as it is");
+
+  project.write("covault.toml", "");
+  project.write("public/robots.txt", "A=cvt://lure/TOKEN\n");
+  expect((await undo(project)).stdout).toContain("These could not be put back");
+  expect(project.read("public/robots.txt")).not.toContain(PASSWORD);
+});

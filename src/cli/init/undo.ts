@@ -3,9 +3,9 @@
 // A reference leaves covault.toml only once its value is in its file. So this can be interrupted, or stop short of what
 // the token cannot read, and be run again.
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Client } from "../../client/client.ts";
-import { parseDotenv } from "../../importers/env/dotenv.ts";
+import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { holdsReference } from "../../importers/env/references.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { BROKER_SCHEME } from "../../protocol/references.ts";
@@ -64,7 +64,9 @@ export async function undoProject(options: Options): Promise<void> {
   const missing: Missing[] = [];
   for (const path of paths) {
     const moved = references.get(path) ?? new Map<string, string>();
-    const all = [...moved].map(([variable, reference]) => ({ path, variable, reference }));
+    const written = inline.filter(({ file }) => file.name === path).flatMap((one) => [...variablesOf(one)]);
+    const needed = [...moved, ...written.filter(([, value]) => targetOf(value))];
+    const all = needed.map(([variable, reference]) => ({ path, variable, reference }));
     const left = (await unlessUnreadable(project, path, () => restoreEnvFile(project, path, moved, read))) ?? all;
     missing.push(...left);
     await updateManifest(project.folder, (now) => {
@@ -122,9 +124,12 @@ async function restoreEnvFile(
   // covault.toml may be a stranger's, and must not get a secret written into a file that is published.
   if (!isEnvFile(path) || (file.bytes === undefined && !existsSync(dirname(file.path))))
     throw new UnreadableFile("It is not an env file in one of the project's folders.");
+  const removals = readRemovals(file.path);
+  // Nor may a link choose such a file, unless `init` itself took secrets out of it.
+  if (removals.length === 0 && !isEnvFile(basename(file.path)))
+    throw new UnreadableFile("It is a link to a file that is not an env file.");
   const folder = dirname(join(project.folder, path));
   const expands = expandsDollars(folder);
-  const removals = readRemovals(file.path);
   const { assignments } = parseDotenv(file.text);
   const values = await read([
     ...moved.values(),
