@@ -74,6 +74,23 @@ test("warns of an admin's token, a wrong clock and an open env file, and fails o
   ]);
 });
 
+test("takes a URL for a secret only if the password is its own, and not a variable", async () => {
+  const covault = cliFor(vault);
+  const files = {
+    ".env": `DATABASE_URL=postgres://app:\${DB_PASSWORD}@localhost/shop`,
+    ".env.local": `DATABASE_URL=postgres://app:hunter2@\${DB_HOST}/shop`,
+  };
+  for (const [name, text] of Object.entries(files)) {
+    writeFileSync(join(covault.home, name), text);
+    chmodSync(join(covault.home, name), 0o644);
+  }
+
+  const { lines } = await doctor(covault);
+  expect(lines.filter((line) => line.includes("file modes"))).toEqual([
+    expect.stringMatching(/^warning file modes: .env.local /),
+  ]);
+});
+
 test("goes on to the other checks with no vault chosen, or with a bad token", async () => {
   const [none, bad] = await Promise.all([doctor(cliFor(vault)), doctor(cliFor(vault, { token: "wrong" }))]);
   const statusesOf = ({ status, lines }) => `${status} ${lines.slice(0, 5).map((line) => line.split(" ")[0])}`;

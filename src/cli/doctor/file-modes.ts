@@ -1,8 +1,10 @@
 // Checks that other accounts on this machine cannot get at the saved tokens, or at an env file with secrets in it.
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
+import type { Assignment } from "../../importers/env/dotenv.ts";
 import { holdsSecret } from "../../importers/env/references.ts";
 import { profilesFile } from "../connection/profiles.ts";
+import { hasSecretOfItsOwn } from "../init/env-files.ts";
 import type { Check } from "./check.ts";
 import type { Project } from "./project.ts";
 
@@ -25,12 +27,18 @@ export function checkFileModes({ files }: Project): Check[] {
     checks.push({ check, status: "failed", message, next_step: "Set its mode to 700 with chmod." });
   }
   for (const { path, assignments = [] } of files) {
-    const holdsSecrets = !EXAMPLE_FILE.test(path) && assignments.some(holdsSecret);
+    const holdsSecrets = !EXAMPLE_FILE.test(path) && assignments.some(showsSecret);
     if (!holdsSecrets || !allows(path, OTHERS_READ)) continue;
     const message = `${path} seems to hold secrets, and other accounts can read it.`;
     checks.push({ check, status: "warning", message, next_step: "Move them into the vault with `covault init`." });
   }
   return checks.length > 0 ? checks : [{ check, status: "ok", message: "No profile or env file is too open." }];
+}
+
+/** A URL whose password is another variable shows none, and `init` leaves it in its file. */
+function showsSecret(assignment: Assignment): boolean {
+  const usesVariable = /(?<!\\)\$\{\w/.test(assignment.value);
+  return holdsSecret(assignment) && (!usesVariable || hasSecretOfItsOwn(assignment));
 }
 
 function allows(path: string, bits: number): boolean {

@@ -175,7 +175,7 @@ function wouldBeExpanded({ value, start }: Assignment, { file, assignments }: En
 }
 
 /** Whether what is left of a value, without the variables in it, may still be a secret. */
-function hasSecretOfItsOwn({ name, value }: Assignment): boolean {
+export function hasSecretOfItsOwn({ name, value }: Assignment): boolean {
   const rest = value.replace(/\$\{\w+(?::?[-+?]([^}]*))?\}|\$\w+/g, "$1");
   const hasPassword = /:\/\/[^\s/:@]*:[^\s@]+@/.test(rest);
   return hasPassword || rest.split(/[^\w+=-]/).some(looksLikeKey) || (isSecretName(name) && /\w/.test(rest));
