@@ -107,7 +107,7 @@ function findByName<Item extends { name: string | null }>(items: readonly Item[]
   const [found, another] = withName(items, name);
   if (!found) throw noneOfThatName(what);
   if (another) {
-    const hint = "Use its id or scope, from `covault agent list`.";
+    const hint = `Use its ${what === "agent" ? "id" : "scope"}, from \`covault agent list\`.`;
     throw new CliError("conflict", `More than one ${what} has that name.`, hint);
   }
   return found;

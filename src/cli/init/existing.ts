@@ -80,5 +80,7 @@ export function warnOfAccess(
   }
   const refused = wants.filter((wanted) => !entryAmong(reached, wanted)).map(String);
   if (refused.length > 0)
-    warn(`The owner did not share ${someOf(refused)}. \`covault run --env NAME\` asks for a lease.`);
+    warn(
+      `The owner did not share ${someOf(refused)}. A \`covault run\` that needs one fails, unless you add \`--env NAME\`, which asks for a lease.`,
+    );
 }
