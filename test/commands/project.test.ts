@@ -162,6 +162,17 @@ test("one tap covers a monorepo, and init says what its tools need", async () =>
   expect(project.read("apps/web/.env")).toBe("ROOT_KEY=of-the-root\n");
 });
 
+test("init names a secret that the root's run would give in place of a workspace's own", async () => {
+  const project = projectWith(vault, "namesakes", {
+    ".env": "DB_PASSWORD=of-the-root\nROOT_KEY=of-the-root-too\n",
+    "apps/api/.env": "DB_PASSWORD=of-the-api\nAPI_KEY=of-the-api-too\n",
+    "apps/web/index.html": "",
+  });
+  symlinkSync("../../.env", project.path("apps/web/.env"));
+  const { stdout } = await project.covault(["init", "--dry-run"]);
+  expect(stdout.match(/.* and the root both have .*?\./g)).toEqual(["apps/api and the root both have DB_PASSWORD."]);
+});
+
 test("a project that is too large for one pairing takes several, and Ctrl-C between them makes no entry twice", async () => {
   const files = Object.fromEntries(
     ["a", "b", "c"].map((name) => [`${name}/.env.staging`, `BIG_KEY=${name.repeat(50_000)}\n`]),
