@@ -95,6 +95,12 @@ test("a backup's download outlasts a 502, and a lost copy is not blamed on the t
   await expect(client.exportEntries(await ticketFor("/api/export"))).rejects.toMatchObject({ status: 502 });
 });
 
+test("a command does not call a change undone when no try tells", async () => {
+  loses = (answer) => answer.includes('"approve_url"');
+  const { status, stderr } = await cliFor(gateway, agent)(["request", "Other", "--reason", "To try", "--for", "1h"]);
+  expect([status, stderr]).toEqual([7, expect.stringContaining("may have acted on this")]);
+});
+
 const github = sharedMockServer(async (_, response, count) => {
   if (count === 1) badGateway(response);
   else sendJson(response, 200, { value: await issuer.sign({ repository_id: "42" }) });

@@ -56,6 +56,8 @@ const ASK_THE_OPERATOR = "Nothing has been deleted. Only whoever runs the servic
 const CHECK_THE_RULE = "The vault's owner sees the rules with `covault identity list`, or on the agent's page.";
 
 /** The hints that replace the usual one for an error's code. */
+const MAY_HAVE_BEEN_MADE = "The vault may have acted on this all the same. Check that before you run it again.";
+
 const HINTS_BY_REASON: Record<string, string> = {
   stale_version: "Check what changed, and run the command again.",
   approval_required: "The request stays open for an hour.",
@@ -136,6 +138,7 @@ function explainApiError(error: ApiError, command: string): CliError {
   const [kind, usualHint] = BY_CODE[error.code] ?? ["failed"];
   const message = error.reason ? `${error.message} (${error.reason})` : error.message;
 
+  if (error.findOut) return new CliError(kind, message, MAY_HAVE_BEEN_MADE);
   if (error.upgradeUrl) return new CliError(kind, message, `Raise the cap at ${error.upgradeUrl}`);
   if (error.reason === "suspended") return new CliError(kind, message, ASK_THE_OPERATOR);
   if (command.startsWith("hosted") && kind !== "unavailable") {
