@@ -47,7 +47,7 @@ function isPlainUrl(value: string): boolean {
 }
 
 /** Whether the text is words and small numbers, such as `eu-west-1` or `gpt-4o`, with nothing in it that looks random. */
-function isMadeOfWords(text: string): boolean {
+export function isMadeOfWords(text: string): boolean {
   const isWord = (part: string): boolean =>
     /^(\d{1,5}|\d{0,2}([A-Z]?[a-z]{1,14}|[A-Z]{1,10})\d{0,2}|([A-Z][a-z]{1,10}){2,3})?$/.test(part);
   return text.length <= 200 && text.split(/[ ./:,_*~-]+/).every(isWord);

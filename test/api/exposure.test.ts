@@ -364,3 +364,16 @@ test("a leak that is marked as done comes back if a scan finds it again", async 
   await scan();
   expect(ok(await vault.get("/api/leaks"))).toMatchObject([{ leaked_fields: ["password"] }]);
 });
+
+test("a password does not pass for an address by the name of its field", async () => {
+  const secrets = {
+    server: "Tr0ub4dor3xK9",
+    database: "9f86d081884c7d659a2feaa0c55ad015",
+    host: "admin:hunter2",
+    db: "db.example.com:5432:shop:app:hunter2",
+    address: "SG.x7Kq2LmZ9.Vb3nR8tYw1",
+  };
+  const addresses = { hostname: "SQL01.corp.local", "host 2": "fd00::1", "host 3": "10.0.0.7:5432", schema: "shop_v2" };
+  const { agent, entry } = await seenEntry({ ...secrets, ...addresses });
+  expect(await toRotate(agent, entry)).toEqual(Object.keys(secrets));
+});

@@ -8,6 +8,7 @@ import type { Keyring } from "../../crypto/keyring.ts";
 import type { EnvelopeKind } from "../../crypto/labels.ts";
 import { PLACES } from "../../crypto/labels.ts";
 import { sha256, toBase64Url } from "../../protocol/bytes.ts";
+import { isMadeOfWords } from "../../protocol/plain-settings.ts";
 import type { Broker, FieldKind } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
 import { Secret } from "../audit/secret.ts";
@@ -124,13 +125,28 @@ export function isAddressField({ name, kind }: Pick<Field, "name" | "kind">): bo
   return kind === "plain" && ADDRESS_FIELD.test(name);
 }
 
+function isPlainUrl(value: string): boolean {
+  return value.length <= MAX_PLAIN_URL_CHARS && PLAIN_URL.test(value);
+}
+
+/** The group is the host, or a bare name. Only a port may follow its colon. */
+const HOST_AND_PORT = /^(?:\w+:\/\/)?([\w.-]+)(?::\d{1,5})?(?:\/|$)/;
+const DOMAIN = /^([a-z\d-]+\.)+[a-z]{2,}$/;
+const IPV6_ADDRESS = /^([\da-f]{0,4}:){2,7}[\da-f]{0,4}$/i;
+
+/** A domain may have a random part, as those of cloud services do. Any other name that looks random is a secret. */
+function isAddress(value: string): boolean {
+  const [, host] = HOST_AND_PORT.exec(value) ?? [];
+  if (host === undefined) return IPV6_ADDRESS.test(value);
+  return DOMAIN.test(host) || isMadeOfWords(host);
+}
+
 /** An import numbers a repeated name, as in "url 2". */
 export function isLabel(field: Pick<Field, "name" | "kind">, value: string): boolean {
   const { name } = field;
-  // A connection string in such a field may hold a password, so the value decides.
-  if (/^url( \d+)?$/.test(name) || isAddressField(field)) {
-    return value.length <= MAX_PLAIN_URL_CHARS && PLAIN_URL.test(value);
-  }
+  // Such a field may hold a connection string, or the password of the thing that it names. So the value decides.
+  if (/^url( \d+)?$/.test(name)) return isPlainUrl(value);
+  if (isAddressField(field)) return isPlainUrl(value) && isAddress(value);
   return /^(username|folder|tags)( \d+)?$/.test(name);
 }
 
