@@ -377,3 +377,13 @@ test("a password does not pass for an address by the name of its field", async (
   const { agent, entry } = await seenEntry({ ...secrets, ...addresses });
   expect(await toRotate(agent, entry)).toEqual(Object.keys(secrets));
 });
+
+test("an erased entry is not called done if the agent saw it again after the mark", async () => {
+  const { agent, entry } = await seenEntry({ password: "first" });
+  ok(await markDone(entry, { agent_id: agent.id }));
+  await edit(entry, { fields: { password: "second" } });
+  vault.clock.now += 60;
+  ok(await vault.get(`/api/entries/${entry.id}`, agent));
+  for (const query of ["", "?purge=true"]) ok(await vault.signed("DELETE", `/api/entries/${entry.id}${query}`));
+  expect(await exposureOf(agent, entry)).not.toHaveProperty("done");
+});

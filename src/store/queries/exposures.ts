@@ -89,8 +89,8 @@ export type ExposedEntryRow = (EntryRow | Record<keyof EntryRow, null>) & {
   seen: number;
   /** 1 if the vault has used a value for the agent. */
   used: number;
-  /** 1 if an admin has marked it as done. */
-  done: number;
+  /** 1 if an admin has marked it as done since the agent last saw it. */
+  done: number | null;
   /** 1 if the last version that the agent saw is one that its own pairing wrote. */
   moved: number;
   last_at: number;
@@ -131,7 +131,8 @@ export function selectExposedEntries(
       select page.*, total(v.outline_size) over rows_before < ${PAGE_ENVELOPE_CHARS} as fits
       from (
         select
-          entry_id, max(how = 'seen') as seen, max(how in ('used', 'minted')) as used, max(how = 'done') as done,
+          entry_id, max(how = 'seen') as seen, max(how in ('used', 'minted')) as used,
+          max(iif(how = 'done', fields + 0, null)) >= max(iif(how = 'seen', last_at, null)) as done,
           max(last_at) as last_at, max(iif(how = 'seen', version, null)) as last_seen_version,
           max(iif(how = 'minted', fields + 0, null)) as minted_until
         from exposures
