@@ -7,13 +7,17 @@ import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
 
-/** Imports the text as the owner, and gives each change that is parked the next answer: "approve" or "deny". */
+/**
+ * Imports the text as the owner, and gives each change that is parked the next answer: "approve" or "deny". An answer may
+ * be a function, which is given the file's path while the command waits, and returns one of those.
+ */
 async function importing(text, answers, ...args) {
   const file = join(scratchFolder(), "app.env");
   writeFileSync(file, text);
   const { printed, done } = cliFor(vault, vault.owner).start(["import", file, ...args.map((arg) => arg ?? file)]);
-  for (const [i, answer] of answers.entries()) {
+  for (const [i, given] of answers.entries()) {
     const [, id] = await printed(new RegExp(`^(?:.*?#/requests/(\\d+)\\n){${i + 1}}`, "s"), "stderr");
+    const answer = typeof given === "function" ? await given(file) : given;
     const parked = ok(await vault.get(`/api/requests/${id}`, await vault.signIn()));
     const headers = answer === "approve" ? await vault.tap(vault.owner, parked) : {};
     ok(await vault.call("POST", `/api/requests/${id}/${answer}`, { token: vault.owner.token, headers }));
@@ -46,6 +50,50 @@ test("an update keeps other fields, makes none readable, and leaves the file's s
     note: "mine",
   });
   expect(readFileSync(file, "utf8")).toBe(`# App\nPORT=3000\nKEY=cvt://${id}/KEY\n`);
+});
+
+test("--write-refs keeps a file that was edited while the command waited for its tap", async () => {
+  const edited = "KEY=first\nADDED_KEY=second\n";
+  function editThenApprove(file) {
+    writeFileSync(file, edited);
+    return "approve";
+  }
+  const args = ["--name", "Edited", "--write-refs", null];
+  const { file, stderr } = await importing("KEY=first\n", [editThenApprove], ...args);
+  expect(readFileSync(file, "utf8")).toBe(edited);
+  expect(stderr).toContain("has changed since it was read");
+  expect(stderr).not.toContain("Every value of the file is in the vault.");
+});
+
+test.each([
+  ["in a remark", "KEY=current\n# OTHER_KEY=only-here\n"],
+  ["that a later line overrides", "KEY=only-here\nKEY=current\n"],
+])("--write-refs does not replace the only copy of a secret %s", async (name, text) => {
+  ok(await vault.signed("POST", "/api/entries", { name, fields: { KEY: "current" } }));
+  const { file, stderr } = await importing(text, [], "--name", name, "--write-refs", null);
+  expect(readFileSync(file, "utf8")).toBe(text);
+  expect(stderr).toContain("so it was not replaced");
+});
+
+test("--write-refs writes nothing if a value cannot be compared with the stored one", async () => {
+  const fields = { KEY: { tier: "L3", ciphertext: "stored" } };
+  ok(await vault.signed("POST", "/api/entries", { name: "Locked", fields }));
+  const { file, stderr } = await importing("KEY=other\n", [], "--name", "Locked", "--write-refs", null);
+  expect(readFileSync(file, "utf8")).toBe("KEY=other\n");
+  expect(stderr).toContain("was not written, because the vault may not have every value.");
+});
+
+test("an update is refused if the entry has changed since it was compared", async () => {
+  const { id } = ok(await vault.signed("POST", "/api/entries", { name: "Raced", fields: { password: "one" } }));
+  async function editThenApprove() {
+    ok(await vault.signed("PUT", `/api/entries/${id}`, { fields: { password: "newest" } }));
+    return "approve";
+  }
+  // The entry changes during the tap for the new row, before the update is even built.
+  const { status, stderr } = await importing("name,password\nFirst,x\nRaced,two", [editThenApprove, "approve"]);
+  expect(status).not.toBe(0);
+  expect(stderr).not.toContain("Every value of the file is in the vault.");
+  expect((await named("Raced"))[0].fields).toEqual({ password: "newest" });
 });
 
 test("a card is never laid over its namesake, and one that cannot be compared is not called stored", async () => {

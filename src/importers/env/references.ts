@@ -1,7 +1,7 @@
 // Rewrites a .env file with references in place of its secrets. Its order, remarks and plain settings stay as they are.
 import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
 import { isPlainSetting, looksLikeKey } from "../../protocol/plain-settings.ts";
-import { type Assignment, parseDotenv } from "./dotenv.ts";
+import { type Assignment, parseDotenv, variablesOf } from "./dotenv.ts";
 
 /** A reference of any kind as the whole value, or one in braces inside a longer value. */
 const REFERENCE = /^cvt(\+[a-z]+)?:\/\/|\{\{[ \t]*cvt:\/\//;
@@ -68,6 +68,20 @@ function withoutSecrets(remark: string, secrets: readonly string[]): string {
   return cleared
     .replace(/(?<=:\/\/[^\s/:@]*:)[^\s@]+(?=@)/g, REMOVED)
     .replace(/[\w+/=-]{16,}/g, (word) => (looksLikeKey(word) ? REMOVED : word));
+}
+
+/** The lines whose secret no import stores, because a later line sets the same variable. */
+export function overriddenLines(text: string): number[] {
+  const dotenv = parseDotenv(text);
+  const lastValues = variablesOf(dotenv);
+  const overridden = dotenv.assignments.filter(({ name, value }) => value !== lastValues.get(name));
+  return overridden.filter(holdsSecret).map(({ line }) => line);
+}
+
+/** The lines with a secret that may be neither in the vault nor in the rewritten file. */
+export function linesLostByRewriting(text: string): number[] {
+  const { clearedLines } = envFileWithReferences(text, () => REMOVED);
+  return [...new Set([...overriddenLines(text), ...clearedLines])].sort((a, b) => a - b);
 }
 
 /** Whether a file is one that `envFileWithReferences` could have written, so that replacing it loses no secret. */

@@ -1,9 +1,9 @@
 // `covault import`: reads a file on this machine, and shows its entries or stores them.
-import { readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { sharedAmong } from "../../../client/namesakes.ts";
 import { ENV_FORMAT } from "../../../importers/env/entry.ts";
-import { envFileWithReferences, isFileOfReferences } from "../../../importers/env/references.ts";
+import { envFileWithReferences, isFileOfReferences, linesLostByRewriting } from "../../../importers/env/references.ts";
 import { type Parsed, placeInFile, readableFieldName } from "../../../importers/item.ts";
 import { wireEntry } from "../../../importers/plan.ts";
 import { notStored, reasonToKeep } from "../../../importers/remainder.ts";
@@ -39,8 +39,9 @@ With --dry-run, --json prints the values too.
     requireFileSize(statSync(file).size);
     const { readImport } = await import("../../../importers/read.ts");
     const name = options.name ?? defaultEntryName(file);
+    const bytes = readFileSync(file);
     const parsed = await readImport({
-      bytes: readFileSync(file),
+      bytes,
       name,
       passphrase: () => readSecret("passphrase"),
       map: options.map && parseMap(options.map),
@@ -53,7 +54,7 @@ With --dry-run, --json prints the values too.
       if (format !== ENV_FORMAT || entries.length === 0) {
         throw new CliError("usage", "--write-refs is for a .env file with values.", "Drop it.");
       }
-      requireReplaceable(referencesFile, options["dry-run"] ? undefined : file);
+      requireReplaceable(referencesFile, options["dry-run"] ? undefined : { path: file, bytes, text });
     }
 
     if (encoding === "windows-1252") note("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
@@ -76,6 +77,8 @@ With --dry-run, --json prints the values too.
 
     const { added, updated, skipped, taken } = await store(connect(options), entries, options);
     const missing = notStored(parsed, taken);
+    // The tap may have taken minutes, in which the file may have been edited.
+    if (referencesFile) requireReplaceable(referencesFile, { path: file, bytes, text });
     note(reasonToKeep(missing, warnings) ?? "Every value of the file is in the vault.");
     if (referencesFile && notStored({ ...parsed, leftOut: [] }, taken).length > 0) {
       const message = `${referencesFile} was not written, because the vault may not have every value.`;
@@ -138,14 +141,24 @@ async function writeReferences(path: string, envFile: string, entry: number | st
   }
 }
 
+/** The file that is being imported, as it was read. */
+interface StoredFile {
+  path: string;
+  bytes: Buffer;
+  text: string;
+}
+
 /**
  * --write-refs must not destroy the only copy of a secret. So it may replace a file that holds none, or `storedFile`,
- * whose values are about to go into the vault, and no other.
+ * if all of its secrets go into the vault, and no other.
  */
-function requireReplaceable(path: string, storedFile: string | undefined): void {
+function requireReplaceable(path: string, storedFile: StoredFile | undefined): void {
   const exists = statSync(path, { throwIfNoEntry: false })?.isFile();
   if (!exists) return;
-  if (storedFile && realpathSync(storedFile) === realpathSync(path)) return;
+  if (storedFile && existsSync(storedFile.path) && realpathSync(storedFile.path) === realpathSync(path)) {
+    requireAllStored(storedFile);
+    return;
+  }
   try {
     if (isFileOfReferences(decodeText(readFileSync(path)).text)) return;
   } catch (error) {
@@ -154,4 +167,19 @@ function requireReplaceable(path: string, storedFile: string | undefined): void 
 
   const message = `${path} holds more than references, so it was not replaced.`;
   throw new CliError("conflict", message, "Name another file for --write-refs.");
+}
+
+function requireAllStored({ path, bytes, text }: StoredFile): void {
+  if (!readFileSync(path).equals(bytes)) {
+    throw new CliError(
+      "conflict",
+      `${path} has changed since it was read, so it was not replaced.`,
+      "Import it again.",
+    );
+  }
+  const lostLines = linesLostByRewriting(text);
+  if (lostLines.length === 0) return;
+  const lines = someOf(lostLines.map(String));
+  const message = `${path} may have a secret that is overridden or in a remark, on line ${lines}, so it was not replaced.`;
+  throw new CliError("conflict", message, "Take that out of the file, or name another file for --write-refs.");
 }
