@@ -23,6 +23,7 @@ import { VaultError } from "../protocol/errors.ts";
 import { Collision, type Database } from "./database.ts";
 import { orm, type Query, query } from "./query.ts";
 import { schemaMigrations } from "./schema.ts";
+import { dropObjects, selectSnapshotObjects } from "./snapshot-objects.ts";
 
 /** Only ever append to this list. A migration's version is its place in this list, counted from 1. */
 const MIGRATIONS: readonly string[] = [
@@ -80,11 +81,13 @@ export function refuseNewerSchema(version: number): void {
 export async function migrate(db: Database, target: number = SCHEMA_VERSION): Promise<void> {
   await db.write([createVersionTable]);
   for (let attempt = 0; ; attempt++) {
-    const [[row]] = await db.read(selectSchemaVersion);
+    const [[row], snapshots] = await db.read(selectSchemaVersion, selectSnapshotObjects());
     const current = row?.version ?? 0;
     refuseNewerSchema(current);
     if (current >= target) return;
 
+    // An upgrade ends a backup anyway, and SQLite refuses to drop a column that a snapshot's trigger names.
+    await dropObjects(db, snapshots);
     try {
       await db.write(migrationsBetween(current, target));
       return;

@@ -17,7 +17,7 @@ import {
 } from "../../store/queries/upkeep.ts";
 import { selectState } from "../../store/queries/vault-state.ts";
 import { deleteOldDeliveries } from "../../store/queries/webhooks.ts";
-import { abandonedAt, dropObjects, type SchemaObject, selectSnapshotObjects } from "../../store/snapshot.ts";
+import { abandonedAt, dropObjects, type SchemaObject, selectSnapshotObjects } from "../../store/snapshot-objects.ts";
 import type { Vault, VaultInstance } from "../core/context.ts";
 import type { Egress } from "../core/egress.ts";
 import { reindexBatch } from "../entries/reindex.ts";
