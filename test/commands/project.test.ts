@@ -1,9 +1,11 @@
 // The life of a project with a covault.toml. test/clients/loaders.test.ts has the real loaders.
+
 import { execFileSync } from "node:child_process";
 import { chmodSync, existsSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { beforeEach, expect, test } from "vitest";
+import { CLI } from "../support/cli.ts";
 import { GIT_ENV } from "../support/git-server.ts";
 import { PAIRING_CODE, projectWith } from "../support/project.ts";
 import { ok, sharedVault } from "../support/vault.ts";
@@ -144,7 +146,7 @@ test("one tap covers a monorepo, and init says what its tools need", async () =>
   const { stdout, entries } = await project.init();
   expect(entries.map(({ name }) => name)).toEqual(["mono", "mono-api"]);
   for (const words of [
-    '"globalPassThroughEnv": ["CI", "ROOT_KEY"]',
+    '"globalPassThroughEnv": ["CI", "ROOT_KEY", "COVAULT_RUN"]',
     '"dev": "covault run -- node ."',
     "    - OPENAI_API_KEY\nThen start it with: covault run --env-file .env --env-file apps/api/.env -- docker compose up",
     "(cd apps/api && covault run -- npm run dev)",
@@ -162,15 +164,26 @@ test("one tap covers a monorepo, and init says what its tools need", async () =>
   expect(project.read("apps/web/.env")).toBe("ROOT_KEY=of-the-root\n");
 });
 
-test("init names a secret that the root's run would give in place of a workspace's own", async () => {
-  const project = projectWith(vault, "namesakes", {
-    ".env": "DB_PASSWORD=of-the-root\nROOT_KEY=of-the-root-too\n",
-    "apps/api/.env": "DB_PASSWORD=of-the-api\nAPI_KEY=of-the-api-too\n",
-    "apps/web/index.html": "",
+test("a run inside another takes its --env, and its own folder's secrets, unless a script has set them", async () => {
+  const project = projectWith(vault, "nested", {
+    ".env": "DB_PASSWORD=of-the-root\nMODE_KEY=of-the-root-too\nROOT_KEY=only-the-roots\n",
+    "api/.env": "DB_PASSWORD=of-the-api\n",
+    "api/.env.qa": "DB_PASSWORD=of-the-api-in-qa\n",
+    ".env.qa": "ROOT_KEY=only-the-roots-in-qa\n",
   });
-  symlinkSync("../../.env", project.path("apps/web/.env"));
-  const { stdout } = await project.covault(["init", "--dry-run"]);
-  expect(stdout.match(/.* and the root both have .*?\./g)).toEqual(["apps/api and the root both have DB_PASSWORD."]);
+  await project.init();
+  project.write("api/.env", "MODE_KEY=off\n");
+
+  async function inner(outerFlags, before = "") {
+    const script = ["sh", "-c", `cd api && ${before} "$0" run "$@"`, CLI, ...PRINT];
+    const { status, stdout, stderr } = await project.covault(["run", ...outerFlags, "--no-mask", "--", ...script]);
+    expect(status, stderr).toBe(0);
+    const { DB_PASSWORD, MODE_KEY, ROOT_KEY } = JSON.parse(stdout);
+    return [DB_PASSWORD, MODE_KEY, ROOT_KEY];
+  }
+  expect(await inner([])).toEqual(["of-the-api", undefined, "only-the-roots"]);
+  expect(await inner(["--env", "qa"])).toEqual(["of-the-api-in-qa", undefined, "only-the-roots-in-qa"]);
+  expect(await inner([], "DB_PASSWORD=of-the-script")).toEqual(["of-the-script", undefined, "only-the-roots"]);
 });
 
 test("a project that is too large for one pairing takes several, and Ctrl-C between them makes no entry twice", async () => {

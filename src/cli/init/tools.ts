@@ -1,11 +1,13 @@
 // Says what to change where a tool would not get the secrets once they have left their files. It edits nothing.
-import { existsSync, realpathSync } from "node:fs";
+
+import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
 import { parse as parseJsonc } from "jsonc-parser";
 import { parse as parseYaml } from "yaml";
 import { objectOf } from "../../importers/json.ts";
 import { environmentOfCommand } from "../project/command-environment.ts";
 import { DEVELOPMENT, envFilesFor, packageOf, textOf } from "../project/loaders.ts";
+import { RUN_VARIABLE } from "../run/outer-run.ts";
 import { PROXY_VARIABLE } from "../run/proxy/setting.ts";
 import { shellWord } from "./shell.ts";
 
@@ -84,7 +86,7 @@ export function changesForTools(root: string, compose: Compose, moved: Moved, us
   return [
     ...compose.services.flatMap((service) => forCompose(root, service, moved)),
     ...forTurbo(root, moved, usesProxy),
-    ...folders.flatMap((folder) => [...forWorkspace(root, folder), ...forSharedNames(root, folder, moved)]),
+    ...folders.flatMap((folder) => forWorkspace(root, folder)),
     ...MCP_CONFIGS.flatMap((name) => forMcpConfig(root, name, moved)),
   ];
 }
@@ -120,6 +122,8 @@ function forTurbo(root: string, moved: Moved, usesProxy: boolean): string[] {
   const passed = [globalPassThroughEnv ?? []].flat();
   const atRoot = [...moved].filter(([path]) => !path.includes("/")).flatMap(([, variables]) => variables);
   const needed = new Set(atRoot.length > 0 && usesProxy ? [...atRoot, ...PROXY_VARIABLES] : atRoot);
+  // This is how a workspace's own `run` learns the root's --env.
+  if ([...moved.keys()].some((path) => path.includes("/"))) needed.add(RUN_VARIABLE);
   const missing = [...needed].filter((variable) => ![globalEnv, passed].flat().includes(variable));
   if (envMode === "loose" || missing.length === 0) return [];
   const list = [...passed, ...missing].map((item) => JSON.stringify(item)).join(", ");
@@ -141,23 +145,6 @@ function forWorkspace(root: string, folder: string): string[] {
   });
   const heading = `${folder}/package.json: started from the root, its scripts will not get its secrets. Set:`;
   return lines.length > 0 ? [[heading, ...lines].join("\n")] : [];
-}
-
-/** To a folder's own `run`, the root's is the caller, so the root's secret would win over one of the same name. */
-function forSharedNames(root: string, folder: string, moved: Moved): string[] {
-  const realPath = (path: string): string => realpathSync(join(root, path));
-  const filesIn = (wanted: string): string[] => [...moved.keys()].filter((path) => posix.dirname(path) === wanted);
-  const variablesOf = (paths: string[]): string[] => paths.flatMap((path) => moved.get(path) ?? []);
-
-  const rootFiles = filesIn(".");
-  // A link to one of the root's files has the root's values.
-  const ownFiles = filesIn(folder).filter((path) => !rootFiles.map(realPath).includes(realPath(path)));
-  const shared = new Set(variablesOf(ownFiles).filter((variable) => variablesOf(rootFiles).includes(variable)));
-  if (shared.size === 0) return [];
-  return [
-    `${folder} and the root both have ${[...shared].join(", ")}. ` +
-      `Do not start ${folder} under the root's \`covault run\`, or it gets the root's value.`,
-  ];
 }
 
 function forMcpConfig(root: string, name: string, moved: Moved): string[] {

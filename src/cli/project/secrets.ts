@@ -24,35 +24,44 @@ export function openProject({ folder, manifestFolder }: Root): OpenProject {
   return { root: folder, references: readManifest(manifestFolder).references };
 }
 
-/** Returns the secrets of the nearest folder that has some. `chosen` is the value of --env. */
-export function secretsForCommand(project: OpenProject, chosen: string | undefined, words: readonly string[]): Secrets {
+export interface CommandSecrets {
+  secrets: Secrets;
+  /** Every variable for which the folder's env files have a value or a secret, whether or not the command gets it. */
+  named: Set<string>;
+}
+
+/** Returns the secrets of the nearest folder that has some. `own` is the value of --env, and `outer` that of an outer run. */
+export function secretsForCommand(
+  project: OpenProject,
+  { own, outer }: { own?: string; outer?: string },
+  words: readonly string[],
+): CommandSecrets {
+  const none: CommandSecrets = { secrets: new Map(), named: new Set() };
   const here = realpathSync(process.cwd());
   const folder = nearestWithSecrets(project.references, pathFrom(project.root, here));
   if (folder === undefined) {
     const others = foldersWithSecrets(project.references);
-    if (others.length === 0) return new Map();
+    if (others.length === 0) return none;
     note(
       `This folder has no secrets of its own. Those of ${someOf(others)} go to a \`covault run\` that starts there.`,
     );
-    return new Map();
+    return none;
   }
 
   const environments = environmentsOf(project, folder);
-  if (chosen !== undefined) requireEnvironment(project, folder, chosen);
+  if (own !== undefined) requireEnvironment(project, folder, own);
+  const chosen = own ?? outer;
   const secrets = secretsOf(project, folder, chosen ?? DEVELOPMENT);
+  const path = join(project.root, folder);
+  const written = envFilesFor(path, chosen ?? DEVELOPMENT).flatMap((name) => [...variablesIn(join(path, name)).keys()]);
+  const named = new Set([...secrets.keys(), ...written]);
   const isDecided =
     chosen === undefined && leaveOutForCommand(project, folder, secrets, environmentOfCommand(here, words));
   if (!isDecided && environments.length > 1) {
     const others = environments.filter((name) => name !== DEVELOPMENT);
     note(`Using the secrets for ${chosen ?? `${DEVELOPMENT}. --env picks another: ${someOf(others)}`}.`);
   }
-
-  const inherited = [...secrets.keys()].filter((name) => process.env[name] !== undefined);
-  for (const name of inherited) secrets.delete(name);
-  if (chosen !== undefined && inherited.length > 0) {
-    note(`The caller has set ${someOf(inherited)}, which comes ahead of the secrets for ${chosen}.`);
-  }
-  return secrets;
+  return { secrets, named };
 }
 
 function environmentsOf({ references }: OpenProject, folder: string): string[] {

@@ -1,4 +1,5 @@
 // `covault run`: resolves the references in an environment, and starts a command with it.
+
 import { isatty } from "node:tty";
 import { MIN_MASKED_CHARS } from "../../protocol/mask/masker.ts";
 import { IDENTITY_VARIABLES } from "../ci/identity.ts";
@@ -9,6 +10,7 @@ import { notesWritten } from "../framework/output.ts";
 import { type Ending, type Launch, runChild } from "./child.ts";
 import { cleanUp } from "./cleanup.ts";
 import { childEnvironment } from "./environment.ts";
+import { RUN_VARIABLE } from "./outer-run.ts";
 import { fromProject } from "./project.ts";
 import { withSecretParts } from "./secret-parts.ts";
 import { replaceOutputStreams, writerTo } from "./stdio.ts";
@@ -56,6 +58,7 @@ Its exit status is passed on: 128 + N after signal N, 127 if it is missing.
       const project = await fromProject(options, [program, ...args]);
       // Whatever is made for the command from here on is undone through `atEndOfRun`.
       const { env, secrets } = await childEnvironment(sources, project);
+      if (project.note) env[RUN_VARIABLE] = JSON.stringify(project.note);
       if (options["keep-identity"]) {
         const { COVAULT_ID_TOKEN } = process.env;
         if (COVAULT_ID_TOKEN) env.COVAULT_ID_TOKEN ??= COVAULT_ID_TOKEN;

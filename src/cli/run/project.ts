@@ -1,15 +1,17 @@
 // Brings a project's secrets into a run, with the token that may be used for them.
+
 import { existsSync, realpathSync } from "node:fs";
 import { basename } from "node:path";
 import { holdsReference } from "../../importers/env/references.ts";
 import { BROKER_SCHEME } from "../../protocol/references.ts";
-import { type Choice, type Credentials, clientFor, credentials } from "../connection/connect.ts";
+import { type Choice, type Credentials, clientFor, connect, credentials } from "../connection/connect.ts";
 import { CliError, misuse } from "../framework/errors.ts";
 import { note, someOf } from "../framework/output.ts";
 import { leaseIfWithheld } from "../project/lease.ts";
 import { DEVELOPMENT, envFilesFor, variablesIn } from "../project/loaders.ts";
 import { findRoot } from "../project/root.ts";
 import { noProject, openProject, secretsForCommand, secretsMovedFrom } from "../project/secrets.ts";
+import { outerRun, type RunNote, takeBack } from "./outer-run.ts";
 
 interface Options extends Choice {
   env?: string;
@@ -25,6 +27,8 @@ export interface FromProject {
   moved: Map<string, Map<string, string>>;
   /** Whether a use-only key has no local address beside it, so that its calls must be caught by the proxy. */
   needsProxy: boolean;
+  /** What a run inside this one is to be told. */
+  note: RunNote | undefined;
   credentials(): Credentials;
 }
 
@@ -42,9 +46,12 @@ export async function fromProject(options: Options, words: readonly string[]): P
 
   // An MCP server is started with --tied. It gets the references in its own config, and not the app's secrets.
   const wantsFolders = options.env !== undefined || (files.length === 0 && !options.tied);
-  const secrets = wantsFolders ? secretsOfFolder(options, words, roots) : new Map<string, string>();
+  const ofFolder = wantsFolders ? await secretsOfFolder(options, words) : undefined;
+  const secrets = ofFolder?.secrets ?? new Map<string, string>();
+  const environment = ofFolder?.note.env;
+  if (ofFolder && secrets.size > 0) roots.add(ofFolder.note.root);
   const given = [...secrets.keys(), ...files.flatMap((file) => [...lenientlyRead(file).keys()])];
-  if (!options.tied) warnOfUnfilled(options.env ?? DEVELOPMENT, new Set(given));
+  if (!options.tied) warnOfUnfilled(environment ?? DEVELOPMENT, new Set(given));
 
   const [project, another] = roots;
   if (another) throw misuse("The env files are of two projects, and a run has one token.");
@@ -52,27 +59,47 @@ export async function fromProject(options: Options, words: readonly string[]): P
   const references = [secrets, ...moved.values()].flatMap((variables) => [...variables.values()]);
 
   // A bare run is for development, which is not withheld, so it is spared the round trip.
-  const mayBeWithheld = options.env !== undefined || files.length > 0;
+  const mayBeWithheld = environment !== undefined || files.length > 0;
   if (mayBeWithheld && references.length > 0) {
     const { url, token } = chosen();
     // Nobody is there to tap for a CI job. The arguments are left out, since they may hold a secret.
-    const reason = `To run ${basename(words[0] ?? "")} with the secrets of ${options.env ?? files.join(", ")}`;
+    const reason = `To run ${basename(words[0] ?? "")} with the secrets of ${environment ?? files.join(", ")}`;
     if (typeof token === "string") await leaseIfWithheld(clientFor(url, token), references, reason);
   }
 
   const lacksAddress = (reference: string): boolean =>
     reference.startsWith(BROKER_SCHEME) && !references.includes(reference.replace(/\/key$/, "/url"));
-  return { secrets, moved, needsProxy: references.some(lacksAddress), credentials: chosen };
+  return { secrets, moved, needsProxy: references.some(lacksAddress), note: ofFolder?.note, credentials: chosen };
 }
 
-/** Adds the project's root to `roots` if it has secrets for the command. */
-function secretsOfFolder(options: Options, words: readonly string[], roots: Set<string>): Map<string, string> {
+/** Returns undefined outside a project, and for a command that has to do without its secrets. */
+async function secretsOfFolder(
+  options: Options,
+  words: readonly string[],
+): Promise<{ secrets: Map<string, string>; note: RunNote } | undefined> {
   const root = existsSync(".") ? findRoot(realpathSync(".")) : undefined;
   if (!root && options.env !== undefined) throw noProject();
-  if (!root) return new Map();
+  if (!root) return undefined;
 
-  const secrets = secretsForCommand(openProject(root), options.env, words);
-  if (secrets.size === 0) return secrets;
+  const outer = outerRun(root.folder);
+  const { secrets, named } = secretsForCommand(openProject(root), { own: options.env, outer: outer.env }, words);
+  const isFromOuter = (name: string): boolean => Object.hasOwn(outer.given, name) && process.env[name] !== undefined;
+  const outdated = [...named].filter((name) => isFromOuter(name) && outer.given[name] !== secrets.get(name));
+  await takeBack(outer, outdated, () => connect({ ...options, project: root.folder }));
+
+  const inherited = [...secrets.keys()].filter((name) => process.env[name] !== undefined);
+  const ofCaller = inherited.filter((name) => outer.given[name] !== secrets.get(name));
+  for (const name of inherited) secrets.delete(name);
+  const env = options.env ?? outer.env;
+  if (env !== undefined && ofCaller.length > 0) {
+    note(`The caller has set ${someOf(ofCaller)}, which comes ahead of the secrets for ${env}.`);
+  }
+
+  const found = {
+    secrets,
+    note: { root: root.folder, env, given: { ...outer.given, ...Object.fromEntries(secrets) } },
+  };
+  if (secrets.size === 0) return found;
   try {
     credentials({ ...options, project: root.folder });
   } catch (error) {
@@ -80,10 +107,9 @@ function secretsOfFolder(options: Options, words: readonly string[], roots: Set<
     const hasOwnSources = options.env === undefined && (options.entry ?? options.broker) !== undefined;
     if (!hasOwnSources || !(error instanceof CliError)) throw error;
     note(`The project's secrets are left out. ${error.message}`, error.hint);
-    return new Map();
+    return undefined;
   }
-  roots.add(root.folder);
-  return secrets;
+  return found;
 }
 
 /** The app's loader would take such a reference for the value. */
