@@ -162,8 +162,8 @@ export function encryptVaultSecrets({ keys }: Control, vault: VaultIdentity, sec
   return encrypt(keys, vaultPlace(vault), secrets);
 }
 
-export async function decryptVaultSecrets({ keys }: Control, row: VaultRow): Promise<VaultSecrets> {
+export async function decryptVaultSecrets({ keys, config }: Control, row: VaultRow): Promise<VaultSecrets> {
   const secrets = await decrypt<VaultSecrets>(keys, vaultPlace(row), row.secrets ?? "");
   if (!secrets) throw tampered(`Vault ${row.slug}`);
-  return secrets;
+  return { ...secrets, database: config.provider.locate(secrets.database) };
 }

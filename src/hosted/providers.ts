@@ -12,6 +12,8 @@ const STARTING_PAUSES_MS = [250, 750, 2000, 4000, 6000, 8000, 8000, 8000, 8000];
 
 export interface Provider {
   create(name: string): Promise<RemoteDatabase>;
+  /** Says how to reach a database today, given what `create` returned for it. */
+  locate(created: RemoteDatabase): RemoteDatabase;
   /** Succeeds if the database is already gone. */
   destroy(name: string): Promise<void>;
 }
@@ -79,6 +81,10 @@ export function sqldProvider(adminUrl: string, adminKey: string | undefined, ser
       await call({ step: "create a database", method: "POST", url, authorization, body: {} });
       return { ...server, namespace: name };
     },
+    locate(created) {
+      // The server may have moved, or have a new token. A database with no namespace was made on Turso.
+      return created.namespace ? { ...server, namespace: created.namespace } : created;
+    },
     async destroy(name) {
       const url = `${namespaces}/${name}`;
       await call({ step: "delete a database", method: "DELETE", url, authorization, body: {}, mayBeMissing: true });
@@ -130,6 +136,7 @@ export function tursoProvider(turso: TursoApi & { organization: string; group: s
       });
       return withToken(name, reply);
     },
+    locate: (created) => created,
     async find(name) {
       const reply = await callTurso<DatabaseReply>(turso, {
         step: "look for a database",

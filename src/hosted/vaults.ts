@@ -15,7 +15,7 @@ import { egressByFetch } from "../vault/core/egress.ts";
 import { cutPage, mapPage, type Page } from "../vault/core/page.ts";
 import { openVault, vaultStatus } from "../vault/lifecycle/open.ts";
 import { capReached, getAccount } from "./accounts.ts";
-import { refuseIfClosed, setClosed } from "./closed-flag.ts";
+import { prepareForFlags, raiseClosedFlag, refuseIfClosed } from "./closed-flag.ts";
 import { vaultOriginOf } from "./config.ts";
 import {
   type Control,
@@ -56,7 +56,7 @@ export function instanceOf(control: Control, slug: string, secrets: VaultSecrets
       auditSeconds: control.config.auditSeconds,
       databaseTimeBudgetMs: control.config.databaseTimeBudgetMs,
     },
-    connect: refuseIfClosed(remoteConnector(secrets.database)),
+    connect: refuseIfClosed(control, slug, secrets.database),
     egress: egressByFetch,
     clock: control.now,
   };
@@ -160,7 +160,7 @@ async function provision(control: Control, vault: VaultIdentity, setupCode: stri
     database: await control.config.provider.create(database),
   };
   await onceStarted(async () => {
-    await setClosed(control, secrets.database, false);
+    await prepareForFlags(control, secrets.database);
     // Opening a new database migrates it and creates the vault key.
     await openVault(instanceOf(control, slug, secrets), null);
   });
@@ -181,8 +181,13 @@ async function undoProvisioning(control: Control, { slug, database }: VaultIdent
   if (deleted) await control.config.provider.destroy(database);
 }
 
-/** Closing again is harmless, and sets the closed flag if an earlier call failed before it could. */
+/** The last write is what closes the vault, so a failure before it changes nothing. Closing again is harmless. */
 export async function closeVault(control: Control, accountId: number, slug: string): Promise<void> {
+  const row = await findVault(control, slug);
+  if (row?.account_id !== accountId || row.state !== "open") return;
+  const { database } = await decryptVaultSecrets(control, row);
+  await raiseClosedFlag(control, database);
+
   const now = control.now();
   const close = sql`
     update vaults
@@ -191,11 +196,6 @@ export async function closeVault(control: Control, accountId: number, slug: stri
       and account_id = ${accountId}
       and state = 'open'`;
   await control.db.write([close, raiseRevision]);
-
-  const row = await findVault(control, slug);
-  if (row?.account_id !== accountId || row.state !== "closed") return;
-  const { database } = await decryptVaultSecrets(control, row);
-  await setClosed(control, database, true);
 }
 
 /** Returns the setup code again, in case the answer to a create was lost. It refuses once the vault is set up. */
@@ -217,7 +217,7 @@ export async function setupCodeOf(
   return { url: urlOf(control, slug), setup_code: secrets.setupCode };
 }
 
-/** An open vault counts too, so that a restore that failed halfway can be repeated. */
+/** An open vault counts too, so that a restore whose answer was lost can be repeated. */
 function isRestorable({ state, changed_at }: VaultRow, now: number): boolean {
   return state === "open" || (state === "closed" && now < changed_at + KEPT_CLOSED_SECONDS);
 }
@@ -244,9 +244,6 @@ export async function restoreVault(
   };
   const [reopened] = await control.db.write([reopenIfUnderCap, raiseRevision]);
   if (!reopened) throw await vaultCapReached(control, account);
-
-  const { database } = await decryptVaultSecrets(control, row);
-  await setClosed(control, database, false);
   return { slug, url: urlOf(control, slug) };
 }
 

@@ -8,7 +8,7 @@ import { sqldProvider } from "../../src/hosted/providers.ts";
 import { remoteClient } from "../../src/store/drivers/remote.ts";
 import { cliFor } from "../support/cli.ts";
 import { callBroker, mockServices, pushRef } from "../support/fixture-services.ts";
-import { Fixture, forward, SOURCES, storedKey } from "../support/fixtures.ts";
+import { Fixture, SOURCES, storedKey } from "../support/fixtures.ts";
 import { Hosted } from "../support/hosted.ts";
 import { isSignedWith } from "../support/sts.ts";
 import { approve } from "../support/taps.ts";
@@ -282,13 +282,12 @@ test("format 2's pairing, which does not say whether a job began it, ends with a
   expect(refusal(await vault.signed("POST", `/api/pairings/${code}/approve`, {}))).toBe("409 maker_gone");
 });
 
-/** The hosted layer always runs in workerd, whichever host the other tests are on. */
+/** The hosted layer always runs in workerd, whichever host the other tests are on. Its sqld is not where it was. */
 function openHosted() {
-  const { now, hostedKey, databaseUrl, namespaces } = hostedFixture.keys;
+  const { now, hostedKey, namespaces } = hostedFixture.keys;
   const hosted = new Hosted();
   hosted.clock.now = now;
-  return hosted.start(async ({ sqld, proxy }) => {
-    await forward(databaseUrl, proxy.url);
+  return hosted.start(async ({ sqld }) => {
     onTestFinished(() => hosted.stop());
     const provider = sqldProvider(sqld.settings.SQLD_ADMIN_URL, sqld.settings.SQLD_ADMIN_KEY, { url: sqld.url });
     for (const [file, namespace] of Object.entries(namespaces)) {

@@ -6,6 +6,7 @@ import { MANAGE_ROUTES } from "../../src/hosted/manage.ts";
 import { Tenants } from "../../src/hosted/tenants.ts";
 import { restore } from "../../src/node/backup.ts";
 import { cliFor } from "../support/cli.ts";
+import { startProxy } from "../support/database-proxy.ts";
 import { Hosted } from "../support/hosted.ts";
 import { approveParked, askedBy } from "../support/taps.ts";
 import { Api, freshVault, newRecovery, ok, refusal } from "../support/vault.ts";
@@ -223,6 +224,61 @@ test("a closed vault can be restored for 30 days, is then erased, and its slug i
   ]);
   // Every vault is idle now: the run reads the control database, and visits none.
   expect(await tripsOf(hosted.host.upkeep)).toBe(2);
+});
+
+test("a closing or reopening that meets a database error at any step finishes, or changes nothing", async () => {
+  const account = await hosted.addAccount("personal");
+  const vault = await hosted.addVault(account, "unlucky");
+  const second = await hosted.isolate();
+  onTestFinished(second.stop);
+  const copies = [vault, new Api(second.url.replace("//", "//unlucky."))];
+  const close = () => hosted.manage("DELETE", `/${account.id}/vaults/unlucky`);
+  const reopen = () => hosted.manage("POST", `/${account.id}/vaults/unlucky/restore`);
+  async function expectState(state) {
+    expect(ok(await hosted.manage("GET", `/${account.id}`)).vaults).toMatchObject([{ state }]);
+    for (const copy of copies) {
+      expect((await copy.get("/api/whoami", vault.owner)).status).toBe(state === "open" ? 200 : 404);
+    }
+  }
+
+  await expectState("open");
+  for (const [change, before, after] of [
+    [close, "open", "closed"],
+    [reopen, "closed", "open"],
+  ]) {
+    let goodTrips = 0;
+    for (let isDone = false; !isDone; goodTrips++) {
+      let left = goodTrips;
+      hosted.proxy.beforeTrip = () => {
+        if (left-- === 0) hosted.proxy.mode = "down";
+      };
+      isDone = (await change()).status < 300;
+      hosted.proxy.beforeTrip = () => {};
+      hosted.proxy.recover();
+      await expectState(isDone ? after : before);
+    }
+    expect(goodTrips).toBeGreaterThan(2);
+  }
+
+  // The flag that the closing left is cleared, and a read is one round trip again.
+  hosted.clock.now += 120;
+  await expectState("open");
+  expect(await tripsOf(() => vault.get("/api/whoami"))).toBe(1);
+});
+
+test("vaults follow their sqld to a new address and a new token", async () => {
+  const vault = await hosted.addVault(await hosted.addAccount("personal"), "moved");
+  const { id } = await vault.addEntry("Kept", { password: "mine" });
+  const proxy = await startProxy(hosted.sqld.url);
+  onTestFinished(proxy.stop);
+  const tokens = new Set();
+  proxy.beforeTrip = (_body, headers) => tokens.add(headers.authorization);
+  const moved = await hosted.isolate({ LIBSQL_URL: proxy.url, LIBSQL_AUTH_TOKEN: "new-token" });
+  onTestFinished(moved.stop);
+
+  const read = () => new Api(moved.url.replace("//", "//moved.")).get(`/api/entries/${id}`, vault.owner);
+  expect(await tripsOf(async () => expect(ok(await read()).fields).toEqual({ password: "mine" }))).toBe(0);
+  expect([...tokens]).toEqual(["Bearer new-token"]);
 });
 
 test("an isolate caches a bounded number of vaults", async () => {

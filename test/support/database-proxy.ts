@@ -27,7 +27,7 @@ export async function startProxy(target) {
   const server = createServer(async (incoming, outgoing) => {
     proxy.trips++;
     const body = Buffer.concat(await incoming.toArray());
-    await proxy.beforeTrip(body);
+    await proxy.beforeTrip(body, incoming.headers);
     if (proxy.cannedReply) return sendJson(outgoing, proxy.cannedReply.status, proxy.cannedReply.body);
     if (proxy.mode === "silent") return unanswered.push(incoming.socket);
     if (proxy.mode === "no-snapshot" && !body.includes('"type":"close"')) return outgoing.writeHead(400).end();

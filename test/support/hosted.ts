@@ -31,8 +31,8 @@ export class Hosted extends Api {
     return this;
   }
 
-  isolate() {
-    return startOnWorkerd({ proxy: this.proxy }, this.env, this.clock, HOSTED_BUNDLE);
+  isolate(changedSettings = {}) {
+    return startOnWorkerd({ proxy: this.proxy }, { ...this.env, ...changedSettings }, this.clock, HOSTED_BUNDLE);
   }
 
   manage(method, path, body, { token } = this.operator) {
