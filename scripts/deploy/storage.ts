@@ -91,6 +91,7 @@ async function databaseSecrets(deployment: Deployment, worker: Worker, last: Las
 async function askForApiToken({ say, ask }: Deployment): Promise<string | undefined> {
   if (!ask) return undefined;
   say("\nThe vault needs a libSQL database. To have one created on Turso, paste an API token, which you can get from");
-  say("Turso's dashboard or `turso auth api-tokens mint covault`. To use a database that you have, just press Enter.");
+  say("Turso's dashboard or `turso auth api-tokens mint covault --org ORGANIZATION`.");
+  say("To use a database that you have, just press Enter.");
   return (await ask("TURSO_API_TOKEN: ", true)).trim();
 }

@@ -3,6 +3,8 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { stop as stopEsbuild } from "esbuild";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "../../src/node/data-folder.ts";
+import { refuseIfOnlyLogIsLeft } from "../../src/node/file-faults.ts";
+import { markAsUsed, requireVaultIfUsed, withWayBack } from "../../src/node/lost-data.ts";
 import { DEFAULT_DEV_DATA, parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
 import { setupCodeInFolder } from "../../src/node/used-setup-code.ts";
@@ -45,6 +47,7 @@ export default async function dev(args: string[]): Promise<void> {
   try {
     const env = { ...process.env, ...storage.settings };
     const port = await freePort(options.port, host);
+    await requireVaultIfUsed(data, storage.connect);
     const rootKey = await rootKeyFor(env, data, storage.connect);
     const settings = withLocalDefaults(env, port, rootKey);
     if (await wasSetUp(data, new Database(storage.connect))) settings.COVAULT_SETUP_DONE = "1";
@@ -52,7 +55,12 @@ export default async function dev(args: string[]): Promise<void> {
 
     const bundle = isStandalone ? STANDALONE_BUNDLE : WORKER_BUNDLE;
     const worker = await startWorkerd(bundle, settings, { host, port, ...storage.runtime });
-    await serveUntil(stop, worker, "/api/status", (status) => greeting(env, settings, data, status.setup_required));
+    await serveUntil(stop, worker, "/api/status", (status) => {
+      markAsUsed(data);
+      return greeting(env, settings, data, status.setup_required);
+    });
+  } catch (error) {
+    throw await withWayBack(error, process.env, data);
   } finally {
     await storage.stop?.();
   }
@@ -71,6 +79,7 @@ function objectStorage(data: string): Storage {
   if (existsSync(join(data, SQLD_FOLDER))) throw new Error(`${data} holds a vault on sqld. Leave out --standalone.`);
   const folder = join(data, OBJECT_FOLDER);
   const file = objectFileIn(folder);
+  if (file) refuseIfOnlyLogIsLeft(file);
   const { connect, close } = openFile(file ? pathToFileURL(file).href : ":memory:");
   return { connect, release: close, runtime: objectRuntime(folder) };
 }

@@ -1,10 +1,14 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { stop as stopEsbuild } from "esbuild";
 import { newSecret } from "../../src/crypto/tokens.ts";
 import { prepareFolder, readOrCreateKey } from "../../src/node/data-folder.ts";
+import { hasBeenUsed, markAsUsed } from "../../src/node/lost-data.ts";
 import { parseHostOptions } from "../../src/node/options.ts";
 import { stopRequested } from "../../src/node/shutdown.ts";
-import { setting } from "../../src/vault/core/config.ts";
+import { Database, LostData } from "../../src/store/database.ts";
+import { remoteConnector } from "../../src/store/drivers/remote.ts";
+import { readRemoteDatabase, type Settings, setting } from "../../src/vault/core/config.ts";
 import { bundleWorker, HOSTED_BUNDLE } from "../bundle.ts";
 import { freePort, startNamespacedSqld } from "../sqld.ts";
 import { serveUntil, startWorkerd } from "../workerd.ts";
@@ -24,10 +28,11 @@ export default async function hosted(args: string[]): Promise<void> {
   const sqld = setting(process.env, "LIBSQL_URL") ? undefined : await startNamespacedSqld(join(data, "sqld"));
   try {
     const port = await freePort(options.port, host);
+    const hostedKey = await hostedKeyFor({ ...process.env, ...sqld?.settings }, data);
     const settings = {
       COVAULT_ORIGIN: `http://localhost:${port}`,
       COVAULT_OPERATOR_KEY: newSecret("cvt_op_"),
-      COVAULT_HOSTED_KEY: setting(process.env, "COVAULT_HOSTED_KEY") ?? readOrCreateKey(join(data, "hosted.key")),
+      COVAULT_HOSTED_KEY: hostedKey,
       ...Object.fromEntries(userSettings),
       ...sqld?.settings,
     };
@@ -37,8 +42,29 @@ export default async function hosted(args: string[]): Promise<void> {
       lines.push("The operator key for this run:", `  COVAULT_OPERATOR_KEY=${settings.COVAULT_OPERATOR_KEY}`);
     }
     const worker = await startWorkerd(HOSTED_BUNDLE, settings, { host, port });
-    await serveUntil(stop, worker, "/manage/status", () => lines.join("\n"));
+    await serveUntil(stop, worker, "/manage/status", () => {
+      markAsUsed(data);
+      return lines.join("\n");
+    });
   } finally {
     await sqld?.stop();
   }
+}
+
+/** Refuses to make a new key for an old control database, or a new control database in a folder that has had one. */
+async function hostedKeyFor(env: Settings, folder: string): Promise<string> {
+  const db = new Database(remoteConnector(readRemoteDatabase(env)));
+  const [tables] = await db.read({ sql: "select 1 from sqlite_master where name = 'control'", args: [] });
+  const hasData = tables.length > 0;
+  if (!hasData && hasBeenUsed(folder)) {
+    throw new LostData(`The control database is empty, though ${folder} has been used for one.`);
+  }
+
+  const given = setting(env, "COVAULT_HOSTED_KEY");
+  if (given !== undefined) return given;
+  const path = join(folder, "hosted.key");
+  if (hasData && !existsSync(path)) {
+    throw new Error(`COVAULT_HOSTED_KEY is not set and ${path} is missing, but the control database needs its key.`);
+  }
+  return readOrCreateKey(path);
 }

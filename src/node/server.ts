@@ -24,6 +24,7 @@ import { callerAddress, readTrustedProxies } from "./caller-address.ts";
 import { greeting, prepareFolder, rootKeyFor, withLocalDefaults } from "./data-folder.ts";
 import { openDatabase } from "./database.ts";
 import { nodeEgress } from "./egress.ts";
+import { markAsUsed, requireSoundFile, requireVaultIfUsed, withWayBack } from "./lost-data.ts";
 import type { HostOptions } from "./options.ts";
 import { setupCodeInFolder } from "./used-setup-code.ts";
 
@@ -49,13 +50,24 @@ export interface RunningServer {
 }
 
 /**
- * Resolves once the vault is open, and fails if a setting is wrong or the database is out of reach. It listens first,
+ * Resolves once the vault is open, and fails if a setting is wrong or the database is out of reach. It listens early,
  * because the default origin includes the port, and answers 503 until it is ready.
  */
 export async function startServer(host: NodeHost): Promise<RunningServer> {
+  try {
+    return await start(host);
+  } catch (error) {
+    throw await withWayBack(error, host.env, host.data);
+  }
+}
+
+async function start(host: NodeHost): Promise<RunningServer> {
   const proxies = readTrustedProxies(host.env);
   prepareFolder(host.data);
-  const database = openDatabase(host.env, host.data);
+  await requireSoundFile(host.env, host.data);
+  const database = openDatabase(host.env, host.data, async (damage) => {
+    logFault(await withWayBack(damage, host.env, host.data), "database");
+  });
   const app = createApp(host.consoleFiles);
 
   // Work that goes on after its request has been answered. Stopping waits a short while for it.
@@ -87,6 +99,7 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
   }
 
   try {
+    await requireVaultIfUsed(host.data, database.connect);
     const port = await listen(server, host);
     const rootKey = await rootKeyFor(host.env, host.data, database.connect);
     const settings = withLocalDefaults(host.env, port, rootKey);
@@ -102,6 +115,7 @@ export async function startServer(host: NodeHost): Promise<RunningServer> {
     };
     const vault = await openVault(instance, null, STARTUP_TIME_BUDGET_MS);
     const { setup_required } = await vaultStatus(vault);
+    markAsUsed(host.data);
 
     // Background work has its own copy, so a test that replaces part of the returned instance sees only requests.
     startBackgroundWork({ ...instance }, database, defer, stopping.signal);

@@ -86,7 +86,7 @@ export const ERROR_REASONS = {
   database: {
     statuses: [503],
     meaning:
-      "The database is out of reach, too slow, full, missing or over its quota, or refused the vault's credentials.",
+      "The database is out of reach, too slow, full, damaged, missing or over its quota, or refused the vault's credentials.",
     nextStep: "Retry later. If a change was under way, check whether it was made.",
   },
   egress: {

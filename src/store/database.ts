@@ -42,6 +42,13 @@ export class MissingDatabase extends VaultError {
   }
 }
 
+/** The database is damaged or emptied, so trying again cannot help. `problem` is a whole sentence. */
+export class LostData extends VaultError {
+  constructor(problem: string) {
+    super("service_unavailable", `${problem} Restore the latest backup.`, { reason: "database" });
+  }
+}
+
 type Mode = "read" | "write";
 
 const FIRST_PAUSE_MS = 4;
@@ -53,6 +60,10 @@ const RETRY_AFTER_SECONDS = 2;
 const LOCKED_CODES = /^(SQLITE_BUSY|SQLITE_LOCKED|TRANSACTION_BUSY)/;
 /** The driver's codes for a statement that is wrong in itself, so that trying again cannot help. */
 const BAD_STATEMENT_CODES = /^(SQL_|ARGS_|RESPONSE_|SQLITE_(ERROR|CONSTRAINT|MISMATCH|RANGE|TOOBIG))/;
+/** The driver's codes for a file that is not a sound database. */
+export const DAMAGE_CODES = /^SQLITE_(CORRUPT|NOTADB)/;
+/** The driver's codes for a file that the database could not read or write. */
+export const DISK_CODES = /^SQLITE_(FULL|IOERR|CANTOPEN|READONLY|PERM)/;
 /** sqld reports this as SQLITE_UNKNOWN. That code does not say whether a retry could help, so the message has to. */
 const MISSING_COLUMN = /has no column named|no such column/;
 
@@ -158,7 +169,7 @@ function isCollision(error: LibsqlError): boolean {
   return error.code.startsWith("SQLITE_CONSTRAINT") && error instanceof LibsqlBatchError && error.statementIndex === 0;
 }
 
-function unavailable(message: string, retryAfter?: number): VaultError {
+export function unavailable(message: string, retryAfter?: number): VaultError {
   return new VaultError("service_unavailable", message, { reason: "database", retryAfter });
 }
 
@@ -173,6 +184,10 @@ function translate(error: unknown, mode: Mode, isOutOfTime: boolean): Error {
     if (error.code.startsWith("SQLITE_FULL") || error.message.includes("database or disk is full")) {
       return unavailable("The database is full. Give it more room.");
     }
+    if (DAMAGE_CODES.test(error.code)) return new LostData("The database is damaged.");
+    if (DISK_CODES.test(error.code)) {
+      return unavailable(`The database cannot read or write its storage (${error.code}). Check its disk.`);
+    }
     if (/HTTP status (401|403)/.test(error.message)) {
       return unavailable("The database refused the vault's credentials. Check LIBSQL_AUTH_TOKEN.");
     }
@@ -182,6 +197,7 @@ function translate(error: unknown, mode: Mode, isOutOfTime: boolean): Error {
     }
   }
   const advice = mode === "write" ? "If you were making a change, check whether it was made." : "Try again shortly.";
+  if (error instanceof LibsqlBatchError) return unavailable(`The database failed (${error.code}). ${advice}`);
   const message = `The database is out of reach or too slow. ${advice} If this lasts, check LIBSQL_URL.`;
   return unavailable(message, isOutOfTime ? RETRY_AFTER_SECONDS : undefined);
 }

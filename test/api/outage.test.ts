@@ -10,7 +10,7 @@ beforeAll(() => {
   return () => {
     log.stop();
     const isOutage = ({ action, fault }) =>
-      action === "upkeep" && /out of reach|too busy|quota|credentials|no such database/.test(fault);
+      action === "upkeep" && /out of reach|too busy|quota|damaged|credentials|no such database/.test(fault);
     expect(log.faults.filter((fault) => !isOutage(fault))).toEqual([]);
   };
 });
@@ -44,8 +44,10 @@ test("a database that is down gives a 503, and service resumes by itself", async
 });
 
 const blocked = { type: "error", error: { code: "BLOCKED", message: "Operation was blocked: not-for-callers" } };
+const corrupt = { type: "error", error: { code: "SQLITE_CORRUPT", message: "malformed: not-for-callers" } };
 
 test.each([
+  ["bad pages", 200, { baton: null, base_url: null, results: [corrupt, corrupt] }, /damaged. Restore/],
   ["a spent quota", 200, { baton: null, base_url: null, results: [blocked, blocked] }, /quota is spent/],
   ["a bad token", 401, { error: "Unauthorized: not-for-callers" }, /Check LIBSQL_AUTH_TOKEN/],
   ["a bad token that gets a 400", 400, { error: "JWT error: not-for-callers" }, /Check LIBSQL_AUTH_TOKEN/],

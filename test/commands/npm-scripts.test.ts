@@ -1,5 +1,5 @@
 // The scripts that run a vault from a checkout: `start` on Node, and `dev` and `hosted` on workerd.
-import { cpSync, existsSync, mkdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { BUILD_TOOLS } from "../../scripts/install.mjs";
@@ -79,16 +79,35 @@ test(`npm run ${script} prints a setup link, stops whole on ${signal}, and keeps
   expect(ok(await vault.get(`/api/entries/${own.id}`, agent)).fields).toEqual({ password: "mine" });
   again.child.kill(signal);
   expect((await again.done).stdout).not.toContain("#setup=");
+
+  for (const name of ["vault.db", "sqld", "object"]) rmSync(join(data, name), { recursive: true, force: true });
+  const emptied = await npm(script, args).done;
+  expect(emptied).toMatchObject({ status: 1, stderr: expect.stringContaining("Restore the latest backup") });
 });
 
 if (HOST === "workerd") {
-  test("npm run hosted makes an operator key, serves with it, and stops whole", async () => {
+  test("npm run hosted makes an operator key, stops whole, and keeps its vaults and its key", async () => {
     const npm = npmInCopy();
-    const hosted = npm("hosted", ["--port", "0", "--data", scratchFolder()]);
+    const data = scratchFolder();
+    const args = ["--port", String(await freePort()), "--data", data];
+    const hosted = npm("hosted", args);
     const [, url, token] = await hosted.printed(/running at (\S+)[\s\S]*COVAULT_OPERATOR_KEY=(\S+)/);
-    expect(ok(await new Api(url).get("/manage/accounts", { token }))).toEqual([]);
+    const create = async (path, body) => ok(await new Api(url).call("POST", `/manage/${path}`, { token, body }));
+    const account = await create("accounts", { name: "Acme", tier: "pro" });
+    const made = await create(`accounts/${account.id}/vaults`, { slug: "acme" });
+    const vault = await new Api(made.url).setUp(made.setup_code);
+    const { id } = await vault.addEntry("Own", { password: "mine" });
     hosted.child.kill("SIGTERM");
     await hosted.done;
     await expect.poll(() => groupIsAlive(hosted.child.pid)).toBe(false);
+
+    const key = join(data, "hosted.key");
+    renameSync(key, `${key}.moved`);
+    expect((await npm("hosted", args).done).stderr).toContain("the control database needs its key");
+    expect(existsSync(key)).toBe(false);
+    renameSync(`${key}.moved`, key);
+
+    await npm("hosted", args).printed(/running at/);
+    expect(ok(await vault.get(`/api/entries/${id}`)).fields).toEqual({ password: "mine" });
   });
 }

@@ -25,6 +25,13 @@ test("a request and a long reply arrive whole", async () => {
   expect(server.seen).toMatchObject([{ ...request, url: "/a%20b?c=d", headers: { authorization: "x" } }]);
 });
 
+test("a request has a User-Agent, which is the caller's own if it gives one", async () => {
+  const server = await mockServer((_, response) => sendJson(response, 200, {}));
+  await ask(server.url);
+  await ask(server.url, { headers: { "User-Agent": "git/2" } });
+  expect(server.seen.map(({ headers }) => headers["user-agent"])).toEqual(["covault", "git/2"]);
+});
+
 test("a subdomain of localhost is reached on loopback, under its own name", async () => {
   const server = await mockServer((_, response) => sendJson(response, 200, {}));
   const host = `acme.localhost:${new URL(server.url).port}`;

@@ -1,5 +1,6 @@
 import { changes } from "../../client/changes.ts";
 import { USUAL_NOTICE_EVENTS } from "../../protocol/events.ts";
+import { NTFY_WARNING } from "../../protocol/ntfy-warning.ts";
 import type { Delivery, NoticeFormat, Webhook } from "../../protocol/wire/webhooks.ts";
 import { wholeNumber } from "../arguments.ts";
 import { park } from "../connection/approval.ts";
@@ -39,6 +40,7 @@ export const WEBHOOK_COMMANDS = {
     async run(options, givenUrl?: string) {
       const url = givenUrl ?? (await readSecret("URL"));
       const format = options.format as NoticeFormat | undefined;
+      if (format === "ntfy" && !options.json) note(NTFY_WARNING);
       const events = options.events?.split(",") ?? (format ? USUAL_NOTICE_EVENTS : ["*"]);
       const webhook = await park(connect(options), changes.createWebhook({ url, format, events }));
       if (format)

@@ -43,7 +43,8 @@ export async function openRequest(url: string, { method, headers, signal }: Requ
     // A server may close an idle socket just as it is reused, and only a GET can simply be sent again.
     agent: method === "GET" ? undefined : false,
     method,
-    headers,
+    // Node sends no User-Agent, and Cloudflare may challenge a caller that has none. A brokered program's own is kept.
+    headers: { "user-agent": "covault", ...headers },
     signal,
   };
 

@@ -54,6 +54,25 @@ export function openFile(url: string): FileDatabase {
   };
 }
 
+/** Reads every page through a new, read-only connection. The driver can make one only by attaching the file. */
+export async function passesQuickCheck(url: string): Promise<boolean> {
+  const client = createClient({ url: ":memory:", concurrency: 1 });
+  try {
+    await client.execute({ sql: "attach ? as checked", args: [`${url}?mode=ro`] });
+    const { rows } = await client.execute("PRAGMA checked.quick_check(1)");
+    return rows[0]?.[0] === "ok";
+  } finally {
+    await client.execute("detach checked").catch(() => undefined);
+    client.close();
+  }
+}
+
+/** The driver gives no code for a file that it cannot open, and only says so in its message. */
+export function sqliteCodeOf(error: unknown): string {
+  if (error instanceof LibsqlError) return error.code;
+  return String(error).includes("Unable to open connection") ? "SQLITE_CANTOPEN" : "UNKNOWN";
+}
+
 function isConstraintError(error: unknown): boolean {
   return error instanceof LibsqlError && error.code.startsWith("SQLITE_CONSTRAINT");
 }

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { changes } from "../../../src/client/changes.ts";
 import { USUAL_NOTICE_EVENTS } from "../../../src/protocol/events.ts";
+import { NTFY_WARNING } from "../../../src/protocol/ntfy-warning.ts";
 import type { Delivery, Webhook, WebhookWithSecret } from "../../../src/protocol/wire/webhooks.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { api, refresh } from "../../state/session.ts";
@@ -30,7 +31,10 @@ const EVENT_CHOICES = {
 
 const FORMATS = {
   json: { label: "Signed JSON", hint: "For a program of your own. An event holds ids, and no names." },
-  ntfy: { label: "ntfy", hint: "Your topic's URL. Whoever knows it can read the notices, so make it hard to guess." },
+  ntfy: {
+    label: "ntfy",
+    hint: `Your topic's URL. Whoever knows it can read the notices, so make it hard to guess. ${NTFY_WARNING}`,
+  },
   slack: { label: "Slack", hint: "The URL of an incoming webhook." },
 };
 type Format = keyof typeof FORMATS;
