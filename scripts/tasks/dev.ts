@@ -47,7 +47,7 @@ export default async function dev(args: string[]): Promise<void> {
   try {
     const env = { ...process.env, ...storage.settings };
     const port = await freePort(options.port, host);
-    await requireVaultIfUsed(data, storage.connect);
+    await requireVaultIfUsed(process.env, data, storage.connect);
     const rootKey = await rootKeyFor(env, data, storage.connect);
     const settings = withLocalDefaults(env, port, rootKey);
     if (await wasSetUp(data, new Database(storage.connect))) settings.COVAULT_SETUP_DONE = "1";

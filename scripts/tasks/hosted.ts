@@ -56,7 +56,7 @@ async function hostedKeyFor(env: Settings, folder: string): Promise<string> {
   const db = new Database(remoteConnector(readRemoteDatabase(env)));
   const [tables] = await db.read({ sql: "select 1 from sqlite_master where name = 'control'", args: [] });
   const hasData = tables.length > 0;
-  if (!hasData && hasBeenUsed(folder)) {
+  if (!hasData && hasBeenUsed(process.env, folder)) {
     throw new LostData(`The control database is empty, though ${folder} has been used for one.`);
   }
 

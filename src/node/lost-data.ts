@@ -21,8 +21,12 @@ export function markAsUsed(folder: string): void {
   if (!existsSync(path)) writeFileSync(path, "", { mode: 0o600 });
 }
 
-/** A key alone proves nothing: it may have been put there for a restore, or by a first start that was killed. */
-export function hasBeenUsed(folder: string): boolean {
+/**
+ * Whether the folder's own database has held a vault. It knows nothing of one that LIBSQL_URL names. A key alone proves
+ * nothing: it may have been put there for a restore, or by a first start that was killed.
+ */
+export function hasBeenUsed(env: Settings, folder: string): boolean {
+  if (setting(env, "LIBSQL_URL")) return false;
   return existsSync(join(folder, USED_MARKER)) || vaultsSetUpIn(folder).length > 0;
 }
 
@@ -32,7 +36,7 @@ export async function requireSoundFile(env: Settings, folder: string): Promise<v
   if (path === undefined) return;
 
   // The marks are read first, in case another instance is just making both them and the file.
-  const isUsed = hasBeenUsed(folder);
+  const isUsed = hasBeenUsed(env, folder);
   const hasKey = existsSync(join(folder, ROOT_KEY_FILE));
   if (!existsSync(path)) {
     if (isUsed) throw damaged(path, "is missing, though its data folder has held a vault");
@@ -44,8 +48,8 @@ export async function requireSoundFile(env: Settings, folder: string): Promise<v
   if (damage) throw damage;
 }
 
-export async function requireVaultIfUsed(folder: string, connect: Connector): Promise<void> {
-  const isUsed = hasBeenUsed(folder);
+export async function requireVaultIfUsed(env: Settings, folder: string, connect: Connector): Promise<void> {
+  const isUsed = hasBeenUsed(env, folder);
   const vaultKey = await storedVaultKey(new Database(connect));
   if (isUsed && !vaultKey)
     throw new LostData("The database holds no vault, though the data folder has been used for one.");

@@ -99,7 +99,7 @@ async function start(host: NodeHost): Promise<RunningServer> {
   }
 
   try {
-    await requireVaultIfUsed(host.data, database.connect);
+    await requireVaultIfUsed(host.env, host.data, database.connect);
     const port = await listen(server, host);
     const rootKey = await rootKeyFor(host.env, host.data, database.connect);
     const settings = withLocalDefaults(host.env, port, rootKey);

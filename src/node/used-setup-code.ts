@@ -1,5 +1,5 @@
 // A local host remembers, in its data folder, which vaults have been set up. It keeps an empty file for each, named after
-// the vault's id.
+// the vault's id, so a new vault at another LIBSQL_URL can still be set up.
 
 import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
