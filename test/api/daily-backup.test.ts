@@ -61,6 +61,17 @@ test("a backup is made once a day, whole even if it takes several parts, and thi
   expect(await snapshots()).toEqual([]);
 });
 
+test("the first backup waits for setup, so that it holds the owner", async () => {
+  const vault = await freshVault({ backups: true, setUp: false });
+  await vault.host.upkeep();
+  await vault.setUp();
+  const lastGoodAt = async () => ok(await vault.get("/api/backup/status")).last_good_at;
+  expect(await lastGoodAt()).toBeNull();
+
+  await vault.host.upkeep();
+  await expect.poll(lastGoodAt).toBe(START_TIME);
+});
+
 test("a copy that fails its check is removed, and a failure that repeats sends one notice a day", async () => {
   const { vault, status, names, after, snapshots } = await backedUp();
   const phone = await mockServer((_, response) => response.end());
@@ -80,7 +91,7 @@ test("a copy that fails its check is removed, and a failure that repeats sends o
   await failAfter(DAY);
   expect([await reports(), await names(), await snapshots()]).toEqual([2, good, []]);
 
-  await vault.db.sql("insert into changes values (?, ?, ?)", ...Object.values(change));
+  await vault.db.sql("insert into changes values (?, ?, ?, ?)", ...Object.values(change));
   await after(4 * 3600);
   expect(await status()).toMatchObject({ last_good_at: vault.clock.now, failure: null });
 });

@@ -65,6 +65,7 @@ inBrowser("import and export", () => {
 
   test("Home says when the last good backup was, and why the next one failed", async () => {
     const { vault, user } = await signedInOwner({ vault: { backups: true } });
+    await vault.host.upkeep();
     await expect.poll(async () => (await vault.get("/api/backup/status")).body.last_good_at).not.toBeNull();
     await user.go("/home", "Home");
     await user.sees("Last good backup");

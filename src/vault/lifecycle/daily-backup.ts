@@ -14,6 +14,7 @@ import { DAY, HOUR, LIFETIMES, MINUTE } from "../../protocol/limits.ts";
 import type { BackupStatus } from "../../protocol/wire/backup.ts";
 import { schemaVersionOf } from "../../store/dump.ts";
 import { claimBackup, selectBackupState, updateAttempt } from "../../store/queries/backups.ts";
+import { selectState } from "../../store/queries/vault-state.ts";
 import type { BackupStateRow, StateRow } from "../../store/schema.ts";
 import { dumpSnapshot } from "../../store/snapshot.ts";
 import { dropSnapshot, snapshotName } from "../../store/snapshot-objects.ts";
@@ -48,7 +49,8 @@ export async function backUpIfDue(instance: VaultInstance, { isStart, stopped }:
   const vault = await openVault(instance, null, LIFETIMES.backup * 1000);
   const job = { vault, store: instance.backups, prefix: await prefixOf(vault.keys.vaultId) };
 
-  const [[state]] = await vault.db.read(selectBackupState);
+  const [[state], [vaultState]] = await vault.db.read(selectBackupState, selectState);
+  if (isEmpty(vaultState)) return;
   const now = vault.now();
   const unchecked = parseCopy(job.prefix, uncheckedName(state));
   if (!isStart && state && unchecked && isTooSoon(state, unchecked, now)) return;
@@ -86,6 +88,11 @@ export async function backUpIfDue(instance: VaultInstance, { isStart, stopped }:
   const success = { running: 0, good_at: copy.at, failures: 0, failed_at: null, failure: null };
   const [isStillOurTurn] = await vault.db.write([updateAttempt(copy.name, success)]);
   if (isStillOurTurn) await removeSurplus(job, copy);
+}
+
+/** A copy from before setup would pass for the day's good backup, although it has no owner and no entry. */
+function isEmpty(state: StateRow | undefined): boolean {
+  return state?.next_agent_id === 1 && state.next_entry_id === 1;
 }
 
 /** The name of the latest try's copy, unless that has passed its check. */
