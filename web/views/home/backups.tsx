@@ -40,7 +40,7 @@ async function reviewAfterRestore(): Promise<Item[]> {
     },
     {
       title: "Review the hardware keys",
-      detail: "Keys that were removed later work again, as does the old recovery code.",
+      detail: "The restore brought back the keys and recovery code of that time, even any that were replaced.",
       to: "/keys",
       badge,
     },
