@@ -45,7 +45,7 @@ export class MissingDatabase extends VaultError {
 /** The database is damaged or emptied, so trying again cannot help. `problem` is a whole sentence. */
 export class LostData extends VaultError {
   constructor(problem: string) {
-    super("service_unavailable", `${problem} Restore the latest backup.`, { reason: "database" });
+    super("service_unavailable", `${problem} Restore the latest backup into a new database.`, { reason: "database" });
   }
 }
 

@@ -17,5 +17,6 @@ export async function webhooksToShow(): Promise<NamedWebhook[]> {
 
 export function lastDeliveryInWords(last: Webhook["last_delivery"]): string {
   if (!last) return "Nothing has been sent yet";
-  return `The last message ${last.delivered ? "was delivered" : "failed"} ${relativeTime(last.at)} (${last.result})`;
+  const result = last.result === "egress" ? "the vault may not call that address" : last.result;
+  return `The last message ${last.delivered ? "was delivered" : "failed"} ${relativeTime(last.at)} (${result})`;
 }
