@@ -1,6 +1,7 @@
 import { request } from "node:http";
 import { beforeAll, expect, test } from "vitest";
 import { ROUTES } from "../../src/http/routes/table.ts";
+import { SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const vault = sharedVault();
@@ -154,4 +155,12 @@ test("a body that does not state its length is cut off at the limit", async () =
     sending.end("{}");
   });
   expect(status).toBe(413);
+});
+
+test("the input of every signed route can be checked before its tap", async () => {
+  for (const { method, path } of Object.values(SIGNED_ROUTES)) {
+    const body = { method, path: path.replace(/:\w+/, "1"), body: {} };
+    const { text } = await vault.call("POST", "/api/check", { token: vault.owner.token, body });
+    expect(text, `${method} ${path}`).not.toContain("no signed route");
+  }
 });

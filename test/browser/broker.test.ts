@@ -47,7 +47,8 @@ inBrowser("the broker in the console", () => {
     await user.press("Save", page);
     await user.approve("as the Basic password of the user named in the field “username”");
     await user.heading("My Hub");
-    const { header, prefix, ...kept } = first.broker;
+    // The preset's further hosts do not follow the entry to another address.
+    const { header, prefix, hosts, ...kept } = first.broker;
     const basic = { base_url: upstream.url, auth: "basic", username_field: "username" };
     expect((await stored()).broker).toEqual({ ...kept, ...basic });
 

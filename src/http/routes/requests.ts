@@ -27,8 +27,11 @@ import { listRoute, type Route, route, signedRoute } from "../route.ts";
 /** Room for what a request wraps around the body that it parks. */
 const WRAPPING_BYTES = 4096;
 
-/** Any signed route among `parkable` can be parked. The approval route is not among them, so an approval cannot be. */
-export function requestRoutes(parkable: readonly Route[]): Route[] {
+/**
+ * Any signed route among `parkable` can be parked. The approval route is not among them, so an approval cannot be. Those
+ * among `unparkable` can still have their input checked.
+ */
+export function requestRoutes(parkable: readonly Route[], unparkable: readonly Route[]): Route[] {
   const prepare: PrepareChange = (method, path, body) => matchParked(parkable, method, path, body);
   const routes: Route[] = [
     route({
@@ -117,7 +120,7 @@ export function requestRoutes(parkable: readonly Route[]): Route[] {
       status: 204,
       async handle(gate, { body: { method, path, body } }) {
         await gate.caller();
-        const signed = [...parkable, ...routes.filter(({ access }) => access === "signed")];
+        const signed = [...parkable, ...unparkable, ...routes].filter(({ access }) => access === "signed");
         matchParked(signed, method, path, JSON.stringify(body ?? {}));
       },
     }),

@@ -54,7 +54,7 @@ export const ROUTES: readonly Route[] = [
     handle: async (vault) => openApiDocument(ROUTES, vault.config.origin),
   }),
   ...RESOURCE_ROUTES,
-  ...requestRoutes(RESOURCE_ROUTES),
+  ...requestRoutes(RESOURCE_ROUTES, PAIRING_ROUTES),
   ...PAIRING_ROUTES,
   ...SCAN_ROUTES,
   TRIAL_ROUTE,
