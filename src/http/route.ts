@@ -10,6 +10,7 @@ import type { VaultError } from "../protocol/errors.ts";
 import { SIGNED_ROUTES, type SignedAction } from "../protocol/signed-routes.ts";
 import type { Gate } from "../vault/access/gate.ts";
 import type { VerifiedTap } from "../vault/access/tap.ts";
+import type { VaultConfig } from "../vault/core/config.ts";
 import type { Vault } from "../vault/core/context.ts";
 import type { Page } from "../vault/core/page.ts";
 
@@ -50,6 +51,8 @@ interface Declaration<A extends Access, Params extends Schema, Query extends Sch
 interface SignedOptions<Params extends Schema, Query extends Schema, Body extends Schema> {
   /** Returns what the tap must be bound to, if that is not the request itself. */
   boundTo?(gate: Gate, params: Record<string, string>): Promise<Binding | undefined>;
+  /** Throws if the handler would refuse the input whatever the vault holds. It lets `/api/check` say so before the tap. */
+  check?(config: VaultConfig, input: Input<Params, Query, Body>): unknown;
   /** Handles a call that brings no tap, from an agent with a capability in a sandbox. */
   inSandbox?(gate: Gate, input: Input<Params, Query, Body>): Promise<unknown>;
 }

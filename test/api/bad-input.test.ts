@@ -164,3 +164,17 @@ test("the input of every signed route can be checked before its tap", async () =
     expect(text, `${method} ${path}`).not.toContain("no signed route");
   }
 });
+
+test("an address that the vault may not call is refused before the tap", async () => {
+  const url = "https://127.0.0.1/";
+  const broker = { base_url: url, field: "key" };
+  for (const [method, path, body] of [
+    ["POST", "/api/webhooks", { url, events: ["*"] }],
+    ["POST", "/api/identities", { agent_id: 2, issuer: url, claims: { sub: "job" } }],
+    ["POST", "/api/entries", { name: "New", fields: { key: "a value" }, broker }],
+    ["PUT", "/api/entries/1", { broker }],
+  ]) {
+    const reply = await vault.call("POST", "/api/check", { token: vault.owner.token, body: { method, path, body } });
+    expect([reply.status, reply.body.reason], path).toEqual([400, "egress"]);
+  }
+});

@@ -27,6 +27,7 @@ import {
   Trashing,
   ViewQuery,
 } from "../../protocol/wire/entries.ts";
+import { checkAddresses } from "../../vault/entries/broker-settings.ts";
 import { beginExport, exportPage } from "../../vault/entries/export.ts";
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
 import { restoreEntries, shareEntries, trashEntries } from "../../vault/entries/many.ts";
@@ -34,7 +35,7 @@ import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entri
 import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
 import { listTrash, purgeEntry, restoreEntry, trashEntry } from "../../vault/entries/trash.ts";
-import { changeEntry, createEntry, importEntries } from "../../vault/entries/write.ts";
+import { changeEntry, checkNewEntry, createEntry, importEntries } from "../../vault/entries/write.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const ENTRY_ROUTES: readonly Route[] = [
@@ -94,6 +95,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
     inSandbox: (gate, { body }) => createInSandbox(gate, body),
     status: 201,
     reply: AnyEntry,
+    check: (config, { body }) => checkNewEntry(config, body, ""),
     handle: (tap, { body }) => createEntry(tap, body),
   }),
   signedRoute({
@@ -112,6 +114,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
     body: EntryUpdate,
     inSandbox: (gate, { params, body }) => changeInSandbox(gate, params.id, body),
     reply: AnyEntry,
+    check: (config, { body }) => body.broker && checkAddresses(config, body.broker, ""),
     handle: (tap, { params, body }) => changeEntry(tap, params.id, body, "entry.update"),
   }),
   signedRoute({

@@ -1,7 +1,7 @@
 import { IdParams, PageQuery } from "../../protocol/wire/common.ts";
 import { Identity, IdentityProof, JobToken, NewIdentity } from "../../protocol/wire/identities.ts";
 import { exchangeIdentity } from "../../vault/identities/exchange.ts";
-import { createIdentity, listIdentities, removeIdentity } from "../../vault/identities/rules.ts";
+import { checkNewIdentity, createIdentity, listIdentities, removeIdentity } from "../../vault/identities/rules.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const IDENTITY_ROUTES: readonly Route[] = [
@@ -11,6 +11,7 @@ export const IDENTITY_ROUTES: readonly Route[] = [
     body: NewIdentity,
     status: 201,
     reply: Identity,
+    check: (config, { body }) => checkNewIdentity(config, body),
     handle: (tap, { body }) => createIdentity(tap, body),
   }),
   listRoute({

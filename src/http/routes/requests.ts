@@ -12,6 +12,7 @@ import {
   RequestQuery,
   VaultRequest,
 } from "../../protocol/wire/requests.ts";
+import type { VaultConfig } from "../../vault/core/config.ts";
 import { approveRequest, denyRequest, parkedBinding } from "../../vault/requests/approve.ts";
 import {
   createRequest,
@@ -114,14 +115,14 @@ export function requestRoutes(parkable: readonly Route[], unparkable: readonly R
       path: "/api/check",
       access: "admin",
       action: "request.check",
-      summary: "Check a change against its route's schemas before tapping for it; nothing is stored",
+      summary: "Check a change as far as can be done before tapping for it; nothing is stored",
       body: ChangeToCheck,
       maxBodyBytes: LIMITS.importBytes + WRAPPING_BYTES,
       status: 204,
       async handle(gate, { body: { method, path, body } }) {
         await gate.caller();
         const signed = [...parkable, ...unparkable, ...routes].filter(({ access }) => access === "signed");
-        matchParked(signed, method, path, JSON.stringify(body ?? {}));
+        matchParked(signed, method, path, JSON.stringify(body ?? {})).check(gate.vault.config);
       },
     }),
   ];
@@ -129,7 +130,12 @@ export function requestRoutes(parkable: readonly Route[], unparkable: readonly R
 }
 
 /** Finds a parked change's route, and checks its input just as `dispatch` would. */
-function matchParked(routes: readonly Route[], method: string, path: string, body: string): RunnableChange {
+function matchParked(
+  routes: readonly Route[],
+  method: string,
+  path: string,
+  body: string,
+): RunnableChange & { check(config: VaultConfig): unknown } {
   const match = matchSignedRoute(method, path);
   const target = routes.find(({ action }) => action === match?.action);
   if (!match || !target) {
@@ -141,5 +147,9 @@ function matchParked(routes: readonly Route[], method: string, path: string, bod
     throw new VaultError("too_large", `body: is over that route's limit of ${maxBytes / 2 ** 20} MiB.`);
   }
   const input = inputOf(target, new URL(path, "http://parked"), match.params, bytes);
-  return { status: target.status ?? 200, run: (tap) => target.handle(tap, input) };
+  return {
+    status: target.status ?? 200,
+    run: (tap) => target.handle(tap, input),
+    check: (config) => target.check?.(config, input as never),
+  };
 }

@@ -8,6 +8,7 @@ import {
   WebhookWithSecret,
 } from "../../protocol/wire/webhooks.ts";
 import {
+  checkNewWebhook,
   createWebhook,
   listDeliveries,
   listWebhooks,
@@ -24,6 +25,7 @@ export const WEBHOOK_ROUTES: readonly Route[] = [
     body: NewWebhook,
     status: 201,
     reply: WebhookWithSecret,
+    check: (config, { body }) => checkNewWebhook(config, body),
     handle: (tap, { body }) => createWebhook(tap, body),
   }),
   listRoute({

@@ -18,9 +18,7 @@ export function checkBroker(
 ): void {
   if (!broker) return;
   if (brokerIsNew) {
-    requireEgress(config, broker.base_url, `${where}broker.base_url`);
-    if (broker.token_url) requireEgress(config, broker.token_url, `${where}broker.token_url`);
-    for (const host of broker.hosts ?? []) requireEgress(config, `https://${host}`, `${where}broker.hosts`);
+    checkAddresses(config, broker, where);
     const problem = problemWithAuth(broker) ?? problemWithAskRules(broker, before);
     if (problem) throw new VaultError("bad_request", `${where}broker.${problem}.`);
   }
@@ -31,4 +29,10 @@ export function checkBroker(
       throw new VaultError("bad_request", message);
     }
   }
+}
+
+export function checkAddresses(config: VaultConfig, broker: Broker, where: string): void {
+  requireEgress(config, broker.base_url, `${where}broker.base_url`);
+  if (broker.token_url) requireEgress(config, broker.token_url, `${where}broker.token_url`);
+  for (const host of broker.hosts ?? []) requireEgress(config, `https://${host}`, `${where}broker.hosts`);
 }

@@ -17,15 +17,20 @@ import type { VerifiedTap } from "../access/tap.ts";
 import { existingAgent } from "../agents/agents.ts";
 import { commit } from "../changes/commit.ts";
 import { removeIdentityRule } from "../changes/revocation.ts";
+import type { VaultConfig } from "../core/config.ts";
 import { requireEgress } from "../core/egress.ts";
 import { cutPage, type Page } from "../core/page.ts";
+
+export function checkNewIdentity(config: VaultConfig, { issuer, claims }: NewIdentity): void {
+  requireEgress(config, issuer, "issuer");
+  const problem = problemWithClaims(issuer, Object.keys(claims));
+  if (problem) throw new VaultError("bad_request", `claims: ${problem}.`);
+}
 
 export function createIdentity(tap: VerifiedTap, input: NewIdentity): Promise<Identity> {
   const { config } = tap.vault;
   const { agent_id, issuer, claims, audience = config.origin } = input;
-  requireEgress(config, issuer, "issuer");
-  const problem = problemWithClaims(issuer, Object.keys(claims));
-  if (problem) throw new VaultError("bad_request", `claims: ${problem}.`);
+  checkNewIdentity(config, input);
 
   return commit(tap, [selectAgent(agent_id), selectIdentities], async (draft, [found], existing) => {
     const agent = await existingAgent(tap.vault, agent_id, found);

@@ -26,12 +26,17 @@ import type { VerifiedTap } from "../access/tap.ts";
 import { spend, testsOfWebhook } from "../audit/throttle.ts";
 import { commit } from "../changes/commit.ts";
 import { decryptWebhooks, encryptWebhook } from "../changes/outbox.ts";
+import type { VaultConfig } from "../core/config.ts";
 import { requireEgress } from "../core/egress.ts";
 import { cutPage, type Page } from "../core/page.ts";
 import { isSuccess, SECRET_PREFIX, sendTest } from "./deliver.ts";
 
+export function checkNewWebhook(config: VaultConfig, { url }: Pick<NewWebhook, "url">): void {
+  requireEgress(config, url, "url");
+}
+
 export function createWebhook(tap: VerifiedTap, { url, format, events }: NewWebhook): Promise<WebhookWithSecret> {
-  requireEgress(tap.vault.config, url, "url");
+  checkNewWebhook(tap.vault.config, { url });
   return commit(tap, [selectWebhooks], async (draft, existing) => {
     if (existing.length >= LIMITS.webhooks) {
       throw new VaultError("conflict", `A vault takes at most ${LIMITS.webhooks} webhooks. Delete one.`);

@@ -8,7 +8,7 @@ import { tap } from "../../approval/dialog.tsx";
 import { isStale } from "../../approval/stale.ts";
 import { go } from "../../state/router.ts";
 import { api, refresh } from "../../state/session.ts";
-import { splitList } from "../../text/format.ts";
+import { isPast, splitList } from "../../text/format.ts";
 import { hasRoom } from "../../tier/room.ts";
 import { Check, TextInput } from "../../ui/controls.tsx";
 import { FormDialog, openDialog } from "../../ui/dialog.tsx";
@@ -130,6 +130,9 @@ function AgentForm({ agent: opened, save, cancel }: AgentFormProps): VNode {
     if (agent && Object.keys(update).length === 0) {
       cancel();
       return;
+    }
+    if (!agent && update.expires_at && isPast(update.expires_at)) {
+      throw new Error("Expires: that time has passed, so the new token would never work.");
     }
     try {
       await save({ ...update, version: agent?.version });

@@ -23,7 +23,7 @@ export function ReaderEntries(): VNode {
 
 function NothingFound({ among }: { among: readonly EntryMeta[] }): VNode {
   return (
-    <Empty title={among.length > 0 ? "No entry that is shared with you matches." : "Nothing is shared with you yet."}>
+    <Empty title={among.length > 0 ? "No entry that you can read matches." : "Nothing is shared with you yet."}>
       <a href="#/ask">Ask the owner</a> for what you need.
     </Empty>
   );
