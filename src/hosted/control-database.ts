@@ -162,8 +162,14 @@ export function encryptVaultSecrets({ keys }: Control, vault: VaultIdentity, sec
   return encrypt(keys, vaultPlace(vault), secrets);
 }
 
-export async function decryptVaultSecrets({ keys, config }: Control, row: VaultRow): Promise<VaultSecrets> {
+export async function decryptVaultSecrets({ keys }: Control, row: VaultRow): Promise<VaultSecrets> {
   const secrets = await decrypt<VaultSecrets>(keys, vaultPlace(row), row.secrets ?? "");
   if (!secrets) throw tampered(`Vault ${row.slug}`);
-  return { ...secrets, database: config.provider.locate(secrets.database) };
+  return secrets;
+}
+
+/** Use this to reach a vault's database, whose server may have moved since the row was stored. */
+export async function currentVaultSecrets(control: Control, row: VaultRow): Promise<VaultSecrets> {
+  const secrets = await decryptVaultSecrets(control, row);
+  return { ...secrets, database: control.config.provider.locate(secrets.database) };
 }

@@ -14,8 +14,8 @@ import {
   type AccountRow,
   type Control,
   controlDatabase,
+  currentVaultSecrets,
   decryptAccount,
-  decryptVaultSecrets,
   loadControlKeys,
   sql,
   type VaultRow,
@@ -131,7 +131,7 @@ export class Tenants {
   /** Makes the vault's instance, with the hooks for its tier's caps, its upkeep and its setup code. */
   async build(control: Control, row: VaultRow): Promise<VaultInstance> {
     const { slug, account_id } = row;
-    const secrets = await decryptVaultSecrets(control, row);
+    const secrets = await currentVaultSecrets(control, row);
     return {
       ...instanceOf(control, slug, secrets),
       checkTierCap: (resource, count) => this.#checkTierCap(account_id, resource, count),

@@ -19,7 +19,7 @@ import { prepareForFlags, raiseClosedFlag, refuseIfClosed } from "./closed-flag.
 import { vaultOriginOf } from "./config.ts";
 import {
   type Control,
-  decryptVaultSecrets,
+  currentVaultSecrets,
   encryptVaultSecrets,
   raiseRevision,
   sql,
@@ -185,7 +185,7 @@ async function undoProvisioning(control: Control, { slug, database }: VaultIdent
 export async function closeVault(control: Control, accountId: number, slug: string): Promise<void> {
   const row = await findVault(control, slug);
   if (row?.account_id !== accountId || row.state !== "open") return;
-  const { database } = await decryptVaultSecrets(control, row);
+  const { database } = await currentVaultSecrets(control, row);
   await raiseClosedFlag(control, database);
 
   const now = control.now();
@@ -208,7 +208,7 @@ export async function setupCodeOf(
   if (row?.account_id !== accountId || row.state !== "open") {
     throw new VaultError("not_found", "This account has no such vault.");
   }
-  const secrets = await decryptVaultSecrets(control, row);
+  const secrets = await currentVaultSecrets(control, row);
   const vault = await openVault(instanceOf(control, slug, secrets), null);
   const { setup_required } = await vaultStatus(vault);
   if (!setup_required || secrets.setupCode === null) {
@@ -292,7 +292,7 @@ export async function usageOfVaults(control: Control, accountId: number, after: 
 }
 
 async function countAgentsAndKeys(control: Control, row: VaultRow): Promise<VaultUsage["usage"]> {
-  const { database } = await decryptVaultSecrets(control, row);
+  const { database } = await currentVaultSecrets(control, row);
   const db = new Database(remoteConnector(database), control.config.databaseTimeBudgetMs);
   const [[counts]] = await db.read(selectHeadcount(control.now()));
   return counts ? { agents: counts.agents, keys: counts.keys } : null;
