@@ -1,7 +1,9 @@
 // What the Node host says and does when its database file is damaged, or its disk fails it.
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { LibsqlError } from "@libsql/client";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
@@ -11,12 +13,6 @@ import { CLI } from "../support/cli.ts";
 import { launch, scratchFolder } from "../support/commands.ts";
 import { LONG_DATABASE_TIMEOUT, temporaryFolder } from "../support/hosts.ts";
 import { Api, ok, refusal } from "../support/vault.ts";
-
-const disk = vi.hoisted(() => ({ isFull: false }));
-vi.mock("node:fs", async (original) => {
-  const real = await original();
-  return { ...real, statfsSync: (path) => ({ ...real.statfsSync(path), ...(disk.isFull && { bavail: 0 }) }) };
-});
 
 const PAGE = 4096;
 const root = temporaryFolder();
@@ -141,9 +137,13 @@ test("a start that cannot write blames the disk, and a later one works", async (
   expect([status === 0, stderr]).toEqual([false, expect.stringContaining("vault.db cannot be read or written")]);
   await (await start(data, LONG_DATABASE_TIMEOUT)).stop();
 
-  disk.isFull = true;
+  const full = { ...fs.statfsSync(data), bavail: 0 };
+  // Test files share their modules, so the built-in one is changed itself, and then put back.
+  const statfs = vi.spyOn(fs, "statfsSync").mockReturnValue(full);
+  syncBuiltinESMExports();
   onTestFinished(() => {
-    disk.isFull = false;
+    statfs.mockRestore();
+    syncBuiltinESMExports();
   });
   expect(diskFault(join(data, "vault.db"), new LibsqlError("disk I/O error", "SQLITE_IOERR")).message).toContain(
     "The disk that holds vault.db is full",

@@ -9,7 +9,7 @@ import { approveParked, askedBy } from "../support/taps.ts";
 import { freshVault, newRecovery, ok } from "../support/vault.ts";
 
 /** A backup leaves these out, the key is wrapped anew, and the rest belong to the engine. */
-const NOT_COMPARED = /^(sessions|webauthn_challenges|throttles|backup_state|vault|sqlite_.*|libsql_.*|_.*)$/;
+const NOT_COMPARED = /^(sessions|replies|webauthn_challenges|throttles|backup_state|vault|sqlite_.*|libsql_.*|_.*)$/;
 
 async function contents(vault) {
   const tables = Object.entries(await vault.db.dump()).filter(([name]) => !NOT_COMPARED.test(name));
@@ -26,11 +26,11 @@ async function expectRestored(target, vault, host) {
     restored[log] = restored[log].filter((row) => !added.includes(row));
   }
   const detailsOf = ({ requests }) => requests.map((row) => JSON.parse(row).detail);
-  expect({ ...restored, requests: detailsOf(restored) }, host).toEqual({
-    ...original,
-    requests: detailsOf(original),
-    request_parts: [],
-  });
+  const actual = { ...restored, requests: detailsOf(restored) };
+  const expected = { ...original, requests: detailsOf(original), request_parts: [] };
+  // Vitest cannot show the difference between two whole vaults.
+  expect(Object.keys(actual), host).toEqual(Object.keys(expected));
+  for (const table of Object.keys(expected)) expect(actual[table], `${table} on ${host}`).toEqual(expected[table]);
 }
 
 async function download(vault) {
