@@ -28,7 +28,7 @@ export default async function deploy(args: string[]): Promise<void> {
     changeStorage: values["change-storage"],
     waitSeconds: Number(values.wait),
     say: console.log,
-    ask: process.stdin.isTTY ? prompt : undefined,
+    ask: process.stdin.isTTY ? async (question, hidden) => (await prompt(question, hidden)) ?? "" : undefined,
     wrangler: runWrangler,
     fetchVault: fetch,
   });

@@ -20,7 +20,9 @@ export async function readSecret(what: string): Promise<string> {
 
 async function readFromPrompt(what: string): Promise<string> {
   const { prompt } = await import("../../node/prompt.ts");
-  return prompt(`Paste the ${what} (it is not shown): `, true);
+  const text = (await prompt(`Paste the ${what} (it is not shown): `, true)) ?? "";
+  if (text.includes("\n")) throw new CliError("usage", `The ${what} has several lines.`, "Pipe it to stdin instead.");
+  return text;
 }
 
 async function readFromPipe(what: string): Promise<string> {
@@ -38,5 +40,6 @@ async function readFromPipe(what: string): Promise<string> {
 export async function confirm(question: string, usualAnswer = true): Promise<boolean> {
   const { prompt } = await import("../../node/prompt.ts");
   const answer = await prompt(`${question} ${usualAnswer ? "[Y/n]" : "[y/N]"} `, false);
+  if (answer === undefined) throw new CliError("failed", "The question was not answered.");
   return answer.trim() === "" ? usualAnswer : /^y/i.test(answer.trim());
 }
