@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { changesHowProgramsRun } from "../../src/cli/run/unsafe-variables.ts";
 import { envFileWithReferences, isFileOfReferences } from "../../src/importers/env/references.ts";
 import { isPlainSetting } from "../../src/protocol/plain-settings.ts";
 
@@ -21,6 +22,9 @@ test.each([
   "AUTH_ENABLED=false",
   "API_KEY=",
   "DB_USER=shop",
+  "TRACKER_TEAM=core",
+  "GITHUB_REPO=acme/shop",
+  "JOBS_QUEUE=mail-out",
   "POSTGRES_DB=shop_development",
   "FIREBASE_PROJECT_ID=shop-4f2a1",
   "NEXT_PUBLIC_STRIPE_KEY=pk_test_51Hq7Zx09Lm",
@@ -44,8 +48,19 @@ test.each([
   "SLACK_WEBHOOK=https://hooks.example.com/pear",
   "BUCKET_NAME=f3a9c1d07be24c58",
   "SECRET_NAME=pear",
+  "TRACKER_TEAM=xK9fQ2mZ7pLw",
 ])("%s is taken for a secret", (line) => {
   expect(isPlainSetting(...line.split(/=(.*)/))).toBe(false);
+});
+
+test("a tool's settings change how programs run, and its credentials do not", () => {
+  const settings = `YARN_RC_FILENAME yarn_npm_registry_server PNPM_HOME COREPACK_NPM_REGISTRY COREPACK_INTEGRITY_KEYS
+    BUN_CONFIG_REGISTRY DOCKER_HOST DOCKER_CONFIG COMPOSE_FILE KUBECONFIG UV_INDEX_URL PIP_TRUSTED_HOST RUSTFLAGS
+    CARGO_TARGET_X_RUNNER GOTOOLCHAIN MAVEN_OPTS GIT_COMMON_DIR AWS_CONFIG_FILE TF_CLI_ARGS_plan ESBUILD_BINARY_PATH`;
+  const others = `YARN_NPM_AUTH_TOKEN NPM_TOKEN NODE_AUTH_TOKEN DOCKER_PASSWORD DOCKER_USERNAME CARGO_REGISTRY_TOKEN
+    UV_PUBLISH_TOKEN POETRY_PYPI_TOKEN_PYPI GIT_TOKEN NODE_URL GOOGLE_API_KEY AWS_SECRET_ACCESS_KEY TF_VAR_password`;
+  expect(settings.split(/\s+/).filter((name) => !changesHowProgramsRun(name))).toEqual([]);
+  expect(others.split(/\s+/).filter(changesHowProgramsRun)).toEqual([]);
 });
 
 test("only the secrets of a file are replaced", () => {
