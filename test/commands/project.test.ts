@@ -3,9 +3,11 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, existsSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { spawn } from "@lydell/node-pty";
 import { parse } from "smol-toml";
-import { beforeEach, expect, test } from "vitest";
+import { beforeEach, expect, onTestFinished, test } from "vitest";
 import { CLI } from "../support/cli.ts";
+import { groupIsAlive } from "../support/commands.ts";
 import { GIT_ENV } from "../support/git-server.ts";
 import { PAIRING_CODE, projectWith } from "../support/project.ts";
 import { ok, sharedVault } from "../support/vault.ts";
@@ -87,8 +89,11 @@ test("production waits for a tap, and --undo says what it could not put back", a
   expect(build.stdout.match(/^(API|CACHE|MAIL)_KEY/gm)).toEqual(["MAIL_KEY"]);
   expect(build.stderr).toContain("--env production");
 
+  const interrupted = project.start(["run", "--env", "production", ...PRINT]);
+  const [link, id] = await interrupted.printed(/Waiting for a tap.*requests\/(\d+)/, "stderr");
+  interrupted.child.kill("SIGINT");
   const denied = project.start(["run", "--env", "production", ...PRINT]);
-  const [, id] = await denied.printed(/Waiting for a tap.*requests\/(\d+)/, "stderr");
+  expect((await denied.printed(/Waiting for a tap.*\d/, "stderr"))[0]).toBe(link);
   ok(await vault.call("POST", `/api/requests/${id}/deny`, { token: vault.owner.token, body: {} }));
   expect(await denied.done).toMatchObject({ status: 4, stdout: "" });
 
@@ -248,7 +253,7 @@ test("a listed worktree is the same project, and a stranger's covault.toml gets 
 test.each([
   'profile = "owner"',
   '[secrets."../.env"]\nA = "cvt://a/b"',
-  '[secrets.".env"]\nNODE_OPTIONS = "cvt://a/b"',
+  '[secrets.".env"]\nYARN_YARN_PATH = "cvt+file://a/b"',
   `[secrets.".env"]\nTOKEN = "${PASSWORD}"`,
   `TOKEN = ${PASSWORD}`,
 ])("a covault.toml of %j is refused, and not quoted", async (text) => {
@@ -342,4 +347,63 @@ test("--undo follows a link to another kind of file only if init took secrets ou
   project.write("public/robots.txt", "A=cvt://lure/TOKEN\n");
   expect((await undo(project)).stdout).toContain("These could not be put back");
   expect(project.read("public/robots.txt")).not.toContain(PASSWORD);
+});
+
+test("a bare run in a folder for staging asks for a lease", async () => {
+  const project = projectWith(vault, "folders", { "staging/.env": `TOKEN=${PASSWORD}\n` });
+  await project.init();
+  const { stdout } = await project.underLease(["run", ...PRINT], { cwd: project.path("staging") });
+  expect(JSON.parse(stdout).TOKEN).toBe(PASSWORD);
+});
+
+test("doctor has one line for an entry that is not shared, and none for what the folder's own file sets", async () => {
+  const project = projectWith(vault, "checked", {
+    "covault.toml": `[secrets.".env"]\nA = "cvt://theirs/A"\nB = "cvt://theirs/B"\n[secrets.".env.local"]\nC = "cvt://personal/C"\n`,
+  });
+  await project.init();
+  project.write(".env.local", "C=my-own-value\n");
+  const checks = JSON.parse((await project.covault(["doctor", "--json"])).stdout);
+  expect(checks.filter(({ check }) => check === "covault.toml")).toMatchObject([
+    { status: "warning", message: expect.stringContaining(".env.local sets C") },
+    { status: "failed", message: "This token does not reach theirs, which has A, B." },
+  ]);
+});
+
+/** Starts `covault` on a terminal. `answer` waits for a text that has not been shown before, and types the keys. */
+function atTerminal(project, args) {
+  const env = { HOME: project.home, PATH: process.env.PATH, COVAULT_TIMEOUT: "600" };
+  const script = '"$@"; echo "ended $?"; read';
+  const pty = spawn("bash", ["-c", script, "bash", CLI, ...args], { cols: 300, cwd: project.folder, env });
+  onTestFinished(() => groupIsAlive(pty.pid) && process.kill(-pty.pid, "SIGKILL"));
+  let screen = "";
+  pty.onData((text) => {
+    screen += text;
+  });
+  return async function answer(text, keys = "") {
+    await expect.poll(() => screen).toContain(text);
+    pty.write(keys);
+    return screen;
+  };
+}
+
+test("at a terminal, Ctrl-D is no yes, the answers count, and set takes no first line of a pasted file", async () => {
+  const text = `TOKEN=${PASSWORD}\nOPENAI_API_KEY=${OPENAI_KEY}\n`;
+  const project = projectWith(vault, "typed", { ".env": text, "AGENTS.md": "Ours\n" });
+  const ended = atTerminal(project, ["init", "--url", vault.url]);
+  await ended("use-only?", "\x04");
+  expect(await ended("ended 1")).not.toContain("Go ahead?");
+
+  const answer = atTerminal(project, ["init", "--url", vault.url]);
+  await answer("use-only?", "n\r");
+  await answer("Go ahead?", "\r");
+  await answer("Add the passage", "n\r");
+  await project.approve({ code: PAIRING_CODE.exec(await answer("Waiting for the tap"))[0] });
+  await answer("ended 0");
+  expect([project.read(".env"), project.read("AGENTS.md")]).toEqual(["", "Ours\n"]);
+  expect(manifestOf(project)[".env"].OPENAI_API_KEY).toBe("cvt://typed/OPENAI_API_KEY");
+
+  const paste = atTerminal(project, ["set", "TOKEN"]);
+  await paste("not shown", `-----BEGIN KEY-----\r${"the-middle\r".repeat(20)}-----END KEY-----`);
+  const screen = await paste("ended 2");
+  expect([screen.includes("several lines"), screen.includes("the-middle")]).toEqual([true, false]);
 });

@@ -2,15 +2,15 @@
 //
 // It compares them here with the list of all entries. Asking the vault for one by name or id would trip a canary.
 import type { Client } from "../../client/client.ts";
-import { comparableName } from "../../protocol/names.ts";
-import { parseReference, REFERENCE_SCHEME } from "../../protocol/references.ts";
+import { BROKER_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import { someOf } from "../framework/output.ts";
+import { entriesCalled } from "../project/entries.ts";
+import { ANY_SCHEME, targetOf } from "../project/manifest.ts";
 import { counted } from "../scan/progress.ts";
 import type { Check } from "./check.ts";
 import type { Project, ProjectFile } from "./project.ts";
 
-const SCHEME = /^cvt(?:\+(file|broker))?:\/\//;
 /** A reference in braces, in quotes, or bare. Only the first two may hold a space. */
 const IN_TEXT =
   /(?<=\{\{[ \t]{0,9})cvt(?:\+\w+)?:\/\/[^\n{}]*|(?<=["'])cvt(?:\+\w+)?:\/\/[^\n"'\\]*|\bcvt(?:\+\w+)?:\/\/[^\s"'\\,;{}\]]+/g;
@@ -53,24 +53,22 @@ function referencesIn({ path, text, assignments }: ProjectFile): Written[] {
   const lines = (): { line: number; value: string }[] => text.split("\n").map((value, i) => ({ line: i + 1, value }));
   const pieces = assignments ?? lines().filter(({ value }) => !/^\s*(#|;|\/\/)/.test(value));
   return pieces.flatMap(({ line, value }) => {
-    const isWholeValue = assignments && SCHEME.test(value);
+    const isWholeValue = assignments && ANY_SCHEME.test(value);
     const references = isWholeValue ? [value] : (value.match(IN_TEXT) ?? []);
     return references.map((reference) => ({ place: `${path}:${line}`, text: reference.trim() }));
   });
 }
 
 export function faultOf(text: string, entries: readonly EntryMeta[]): Fault | undefined {
-  const reference = parseReference(text.replace(SCHEME, REFERENCE_SCHEME));
+  const reference = targetOf(text);
   if (!reference) return ["is not a well-formed reference", MALFORMED];
 
   const { entry: wanted, field } = reference;
-  const [entry, another] = entries.filter(({ id, name }) =>
-    typeof wanted === "number" ? id === wanted : comparableName(name) === comparableName(wanted),
-  );
+  const [entry, another] = entriesCalled(entries, wanted);
   if (!entry)
     return ["names an entry that this token does not reach", `${SEE_LIST} \`covault request\` asks for more.`];
   if (another) return ["has a name that several entries share", `Use the entry's id. ${SEE_LIST}`];
-  return SCHEME.exec(text)?.[1] === "broker" ? brokerFault(entry, field) : fieldFault(entry, field);
+  return text.startsWith(BROKER_SCHEME) ? brokerFault(entry, field) : fieldFault(entry, field);
 }
 
 function brokerFault({ name, broker }: EntryMeta, part: string): Fault | undefined {

@@ -5,10 +5,14 @@ import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import { targetOf } from "./manifest.ts";
 
 /** `wanted` is an id or a name. */
-export function entryAmong(entries: readonly EntryMeta[], wanted: string | number): EntryMeta | undefined {
-  return entries.find(({ id, name }) =>
+export function entriesCalled(entries: readonly EntryMeta[], wanted: string | number): EntryMeta[] {
+  return entries.filter(({ id, name }) =>
     typeof wanted === "number" ? id === wanted : comparableName(name) === comparableName(wanted),
   );
+}
+
+export function entryAmong(entries: readonly EntryMeta[], wanted: string | number): EntryMeta | undefined {
+  return entriesCalled(entries, wanted)[0];
 }
 
 /** Whether the token can read the reference's value. */

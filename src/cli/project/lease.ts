@@ -1,4 +1,5 @@
 // Asks for a lease on the entries of an environment that is withheld from the agent, and waits for the tap.
+import { isDeepStrictEqual } from "node:util";
 import type { Client } from "../../client/client.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { awaitApproval, waitingFor } from "../connection/approval.ts";
@@ -11,11 +12,13 @@ export async function leaseIfWithheld(client: Client, references: readonly strin
   const entries = unreachedEntries(references, await client.listEntries());
   if (entries.length === 0) return;
 
-  const request = await client.requestAccess({
-    entries,
-    reason: reason.slice(0, LIMITS.reasonChars),
-    ttl_seconds: LEASE_SECONDS,
-  });
+  const wanted = { entries, reason: reason.slice(0, LIMITS.reasonChars), ttl_seconds: LEASE_SECONDS };
+  // An agent cannot withdraw a request. So a run that was interrupted has left one, whose link may have been passed on.
+  const open = (await client.listOwnRequests()).find(
+    ({ status, entries, reason, ttl_seconds }) =>
+      status === "pending" && isDeepStrictEqual({ entries, reason, ttl_seconds }, wanted),
+  );
+  const request = open ?? (await client.requestAccess(wanted));
   note(`Asked for ${someOf(entries.map(String))}, for an hour. ${waitingFor(request)}`);
   await awaitApproval(client, request);
 }

@@ -1,7 +1,8 @@
 // What the loaders of env files do: which files make up an environment, and which of them wins.
 import { existsSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
+import { holdsReference } from "../../importers/env/references.ts";
 import { objectOf } from "../../importers/json.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
 
@@ -74,6 +75,11 @@ function tryVariables(text: string): Map<string, string> | undefined {
 /** Whether a value only holds a secret's place, as in a file that was copied from `.env.example`. */
 export function isPlaceholder(folder: string, variable: string, value: string): boolean {
   return value === "" || EXAMPLE_FILES.some((name) => variablesIn(join(folder, name)).get(variable) === value);
+}
+
+/** Whether a value that has been written into an env file comes ahead of the secret that left that file. */
+export function replacesSecret(envFile: string, variable: string, value = ""): boolean {
+  return !holdsReference(value) && !isPlaceholder(dirname(envFile), variable, value);
 }
 
 /** Whether a file is for production or staging, as `.env.prod`, `staging.env` and `production/.env` are. */

@@ -15,7 +15,7 @@ import { MANIFEST_NAME } from "./root.ts";
 const HEADER = `# Where this project's secrets are in Covault, by the env file that each came from. It holds no secret, so commit it.
 # \`covault run -- COMMAND\` gives them to a command.
 `;
-const ANY_SCHEME = /^cvt(\+(file|broker))?:\/\//;
+export const ANY_SCHEME = /^cvt(\+(file|broker))?:\/\//;
 export const VARIABLE_NAME = /^[\w.-]+$/;
 
 /** The reference of each variable, by the path of its env file from the project's root, with forward slashes. */

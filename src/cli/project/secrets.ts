@@ -4,11 +4,10 @@
 // settings are never given: the app's own loader reads those.
 import { realpathSync } from "node:fs";
 import { basename, dirname, join, posix, resolve } from "node:path";
-import { holdsReference } from "../../importers/env/references.ts";
 import { CliError } from "../framework/errors.ts";
 import { note, someOf } from "../framework/output.ts";
 import { environmentOfCommand } from "./command-environment.ts";
-import { DEVELOPMENT, envFilesFor, environmentOf, isPlaceholder, variablesIn } from "./loaders.ts";
+import { DEVELOPMENT, envFilesFor, environmentOf, isWithheld, replacesSecret, variablesIn } from "./loaders.ts";
 import { foldersWithSecrets, nearestWithSecrets, type References, readManifest } from "./manifest.ts";
 import { findRoot, MANIFEST_NAME, pathFrom, type Root } from "./root.ts";
 
@@ -28,6 +27,8 @@ export interface CommandSecrets {
   secrets: Secrets;
   /** Every variable for which the folder's env files have a value or a secret, whether or not the command gets it. */
   named: Set<string>;
+  /** Whether the folder is itself for production or staging, as `deploy/staging` is. */
+  isWithheld: boolean;
 }
 
 /** Returns the secrets of the nearest folder that has some. `own` is the value of --env, and `outer` that of an outer run. */
@@ -36,7 +37,7 @@ export function secretsForCommand(
   { own, outer }: { own?: string; outer?: string },
   words: readonly string[],
 ): CommandSecrets {
-  const none: CommandSecrets = { secrets: new Map(), named: new Set() };
+  const none: CommandSecrets = { secrets: new Map(), named: new Set(), isWithheld: false };
   const here = realpathSync(process.cwd());
   const folder = nearestWithSecrets(project.references, pathFrom(project.root, here));
   if (folder === undefined) {
@@ -61,7 +62,7 @@ export function secretsForCommand(
     const others = environments.filter((name) => name !== DEVELOPMENT);
     note(`Using the secrets for ${chosen ?? `${DEVELOPMENT}. --env picks another: ${someOf(others)}`}.`);
   }
-  return { secrets, named };
+  return { secrets, named, isWithheld: isWithheld(posix.join(folder, ".env")) };
 }
 
 function environmentsOf({ references }: OpenProject, folder: string): string[] {
@@ -90,13 +91,10 @@ function secretsOf(project: OpenProject, folder: string, environment: string): S
   return secrets;
 }
 
-/** A value that has been written into the file since comes ahead of the secret that left it. */
 function secretsOfFile({ root, references }: OpenProject, path: string, written: ReadonlyMap<string, string>): Secrets {
   const secrets = new Map(references.get(path));
   for (const variable of secrets.keys()) {
-    const value = written.get(variable);
-    if (value === undefined || holdsReference(value) || isPlaceholder(dirname(join(root, path)), variable, value))
-      continue;
+    if (!replacesSecret(join(root, path), variable, written.get(variable))) continue;
     secrets.delete(variable);
     noteOnce(`${path} sets ${variable}, so the vault's value is not used.`, "`covault init` stores the new value.");
   }

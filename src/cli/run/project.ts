@@ -58,12 +58,13 @@ export async function fromProject(options: Options, words: readonly string[]): P
   const chosen = (): Credentials => credentials({ ...options, project });
   const references = [secrets, ...moved.values()].flatMap((variables) => [...variables.values()]);
 
-  // A bare run is for development, which is not withheld, so it is spared the round trip.
-  const mayBeWithheld = environment !== undefined || files.length > 0;
+  // A bare run for development is spared the round trip.
+  const mayBeWithheld = environment !== undefined || files.length > 0 || ofFolder?.isWithheld;
   if (mayBeWithheld && references.length > 0) {
     const { url, token } = chosen();
     // Nobody is there to tap for a CI job. The arguments are left out, since they may hold a secret.
-    const reason = `To run ${basename(words[0] ?? "")} with the secrets of ${environment ?? files.join(", ")}`;
+    const source = environment ?? (files.join(", ") || basename(process.cwd()));
+    const reason = `To run ${basename(words[0] ?? "")} with the secrets of ${source}`;
     if (typeof token === "string") await leaseIfWithheld(clientFor(url, token), references, reason);
   }
 
@@ -76,13 +77,17 @@ export async function fromProject(options: Options, words: readonly string[]): P
 async function secretsOfFolder(
   options: Options,
   words: readonly string[],
-): Promise<{ secrets: Map<string, string>; note: RunNote } | undefined> {
+): Promise<{ secrets: Map<string, string>; isWithheld: boolean; note: RunNote } | undefined> {
   const root = existsSync(".") ? findRoot(realpathSync(".")) : undefined;
   if (!root && options.env !== undefined) throw noProject();
   if (!root) return undefined;
 
   const outer = outerRun(root.folder);
-  const { secrets, named } = secretsForCommand(openProject(root), { own: options.env, outer: outer.env }, words);
+  const { secrets, named, isWithheld } = secretsForCommand(
+    openProject(root),
+    { own: options.env, outer: outer.env },
+    words,
+  );
   const isFromOuter = (name: string): boolean => Object.hasOwn(outer.given, name) && process.env[name] !== undefined;
   const outdated = [...named].filter((name) => isFromOuter(name) && outer.given[name] !== secrets.get(name));
   await takeBack(outer, outdated, () => connect({ ...options, project: root.folder }));
@@ -97,6 +102,7 @@ async function secretsOfFolder(
 
   const found = {
     secrets,
+    isWithheld,
     note: { root: root.folder, env, given: { ...outer.given, ...Object.fromEntries(secrets) } },
   };
   if (secrets.size === 0) return found;
