@@ -64,6 +64,11 @@ test("a name that is taken after the page was shown cannot move the withholding 
   expect(entries.map(({ withheld }) => withheld)).toEqual([true, true]);
 });
 
+test("two new entries whose names differ only in case do not end up as namesakes", async () => {
+  const { entries } = await pair({ entries: ["Twin", "twin"].map((name) => ({ name, fields: { A: "1" } })) });
+  expect(entries.map(({ name }) => name)).toEqual(["Twin", "twin-2"]);
+});
+
 test("there is no receipt for a value that the owner has put there since", async () => {
   const pairing = ok(await begin({ entries: [{ name: "four", fields: { A: "1" } }] }));
   const [{ id }] = ok(await approve(pairing, { withhold: ["four"] })).entries;

@@ -2,6 +2,7 @@
 
 import { VaultError } from "../../protocol/errors.ts";
 import { LIFETIMES, LIMITS } from "../../protocol/limits.ts";
+import { comparableName } from "../../protocol/names.ts";
 import { joinScopes, scopeOf, splitScopes } from "../../protocol/scopes.ts";
 import type { ApprovedPairing, Pairing, PairingApproval } from "../../protocol/wire/pairings.ts";
 import { answerPairing, deletePairing, selectPairing, selectTakenNames } from "../../store/queries/pairings.ts";
@@ -233,8 +234,10 @@ async function contentsOf(vault: Vault, { entries }: WaitingPairing): Promise<Co
       Array.from({ length: NUMBERS_PER_READ }, (_, i) => numbered(name, first + i));
     const taken = await takenAmong(vault, unnamed.flatMap(candidatesOf));
     for (const content of unnamed) {
-      const chosen = [...named.values()];
-      const free = candidatesOf(content).find((name) => !taken.includes(name) && !chosen.includes(name));
+      const chosen = [...named.values()].map(comparableName);
+      const free = candidatesOf(content).find(
+        (name) => !taken.includes(name) && !chosen.includes(comparableName(name)),
+      );
       if (free) named.set(content, free);
     }
   }
