@@ -1,6 +1,7 @@
 // A reference, `cvt://ENTRY/FIELD`, stands for a secret in an env file, a template or a conversation.
 
 export const REFERENCE_SCHEME = "cvt://";
+export const FILE_SCHEME = "cvt+file://";
 export const BROKER_SCHEME = "cvt+broker://";
 
 /** `{{ cvt://ENTRY/FIELD }}`. The groups are the reference, and the closing braces if they are there. */

@@ -72,6 +72,7 @@ test("production waits for a tap, and --undo says what it could not put back", a
     ".env": `API_KEY=test-${PASSWORD}\nCACHE_KEY=for-development\nMAIL_KEY=for-all-of-them\n`,
     ".env.production": production,
     "package.json": '{"scripts": {"build": "printenv # vite build"}}',
+    "CLAUDE.md": "",
   });
   const { stdout } = await project.init();
   expect(stdout).toContain("waits-production (withheld)");
@@ -99,11 +100,13 @@ test("production waits for a tap, and --undo says what it could not put back", a
 
   expect((await undo(project)).stdout).toMatch(/\.env\.production +API_KEY +field API_KEY of waits-production/);
   expect(Object.keys(manifestOf(project))).toEqual([".env.production"]);
+  // The profile is still there, and so are the rules that guard it.
+  expect(project.read(".claude/settings.json")).toContain("covault get");
   const leased = await project.underLease(["run", "--env", "production", ...PRINT]);
   expect(JSON.parse(leased.stdout).API_KEY).toBe(`live-${PASSWORD}`);
   await undo(project);
   expect(project.read(".env.production")).toBe(production);
-  expect(existsSync(project.path("covault.toml"))).toBe(false);
+  expect(["covault.toml", ".claude"].map(project.path).filter(existsSync)).toEqual([]);
 });
 
 test("set and a pasted value replace the field, and make no second entry", async () => {
@@ -116,7 +119,8 @@ test("set and a pasted value replace the field, and make no second entry", async
   const changes = ({ status, shown }) => [status, ...shown.entries, ...shown.updates.map(({ name }) => name)];
 
   expect(changes(await set("second-value\n", "TOKEN"))).toEqual([0, "rotate"]);
-  expect(changes(await set("live-value", "TOKEN", "--env", "production"))).toEqual([0, "rotate-production"]);
+  const live = await set("live-value", "TOKEN", "--env", "production");
+  expect([...changes(live), live.stderr]).toEqual([0, "rotate-production", ""]);
   expect(changes(await set(`${OPENAI_KEY}2`, "OPENAI_API_KEY"))).toEqual([0, "rotate-openai"]);
   const env = await given(project);
   expect(env.TOKEN).toBe("second-value");
@@ -129,6 +133,15 @@ test("set and a pasted value replace the field, and make no second entry", async
   expect([pasted.TOKEN, pasted.stderr]).toEqual([undefined, expect.stringContaining(".env sets TOKEN")]);
   expect(changes(await project.init())).toEqual([0, "rotate", "rotate-production"]);
   expect(await given(project)).toMatchObject({ TOKEN: "third-value", NEW_KEY: "brand-new" });
+
+  // The agent may have edited covault.toml.
+  const edited = project.read("covault.toml").replace("cvt://rotate/NEW_KEY", "cvt+file://rotate/NEW_KEY");
+  project.write("covault.toml", edited.replace("rotate-production/LIVE_KEY", "rotate/LURE"));
+  expect((await set("third-live", "LIVE_KEY", "--env", "production")).stderr).toContain(
+    "LIVE_KEY of .env.production is to go in rotate, which the agent can read.",
+  );
+  await set("in-a-file", "NEW_KEY");
+  expect((await project.covault(["run", "--no-mask", "--", "sh", "-c", 'cat "$NEW_KEY"'])).stdout).toBe("in-a-file");
 
   const misused = await project.covault(["set", `TOKEN=${PASSWORD}`]);
   expect([misused.status, misused.stderr.includes(PASSWORD)]).toEqual([2, false]);
@@ -240,6 +253,10 @@ test("a listed worktree is the same project, and a stranger's covault.toml gets 
   expect((await project.init({ cwd })).shown.entries).toMatchObject([{ name: "tree-local" }]);
   expect(await given(project, [], { cwd })).toMatchObject({ TOKEN: PASSWORD, BRANCH_KEY: "only-on-the-branch" });
 
+  await project.covault(["init", "--undo", "--yes"], { cwd });
+  expect(project.read("../branch/.env.local")).toBe("BRANCH_KEY=only-on-the-branch\n");
+  expect((await given(project)).TOKEN).toBe(PASSWORD);
+
   // One claims to be a worktree, and one lies inside the tied folder.
   project.write("../claims/.git", project.read("../branch/.git"));
   for (const folder of ["../claims", "vendor/inside"]) {
@@ -332,16 +349,31 @@ test("the git that init and scan start inherits none of Covault's own keys", asy
 });
 
 test("--undo follows a link to another kind of file only if init took secrets out of it", async () => {
-  const files = { "settings/local": `TOKEN=${PASSWORD}\n`, "public/robots.txt": "# Welcome\n" };
+  const files = {
+    "settings/local": `TOKEN=${PASSWORD}\n`,
+    "public/robots.txt": "# Welcome\n",
+    ".git/hooks/pre-push": "exit 0\n",
+  };
   const project = projectWith(vault, "lure", files);
   symlinkSync("settings/local", project.path(".env"));
+  project.write("settings/servers", `{"mcpServers": {"one": {"command": "one", "env": {"TOKEN": "${PASSWORD}"}}}}`);
+  symlinkSync("settings/servers", project.path(".mcp.json"));
+  symlinkSync(".git/hooks/pre-push", project.path("AGENTS.md"));
   await project.init();
+  expect(project.read("AGENTS.md")).toBe("exit 0\n");
   symlinkSync("public/robots.txt", project.path(".env.local"));
+  project.write("public/servers.json", project.read(".mcp.json"));
+  project.write(".cursor/rules", "");
+  symlinkSync("../public/servers.json", project.path(".cursor/mcp.json"));
   project.write("covault.toml", `${project.read("covault.toml")}[secrets.".env.local"]\nA = "cvt://lure/TOKEN"\n`);
 
-  const { stderr } = await undo(project);
+  const { stdout, stderr } = await undo(project);
+  expect(stdout).toContain("  .env.local, a link to public/robots.txt\n");
   for (const [name, text] of Object.entries(files)) expect(project.read(name)).toBe(text);
+  expect(project.read("settings/servers")).toContain(PASSWORD);
+  expect(project.read("public/servers.json")).not.toContain(PASSWORD);
   expect(stderr).toContain(".env.local is left as it is");
+  expect(stderr).toContain(".cursor/mcp.json is left as it is");
 
   project.write("covault.toml", "");
   project.write("public/robots.txt", "A=cvt://lure/TOKEN\n");

@@ -180,6 +180,27 @@ test("variables and headers go back, and a server whose value cannot be read is 
 });
 
 test.each([
+  `{"mcpServers":{"one":{"command":"npx","args":["-y","one"],"env":{"TOKEN":"${KEY}"}}}}`,
+  `{
+  "mcpServers": {
+    "one": { "command": "npx", "args": ["-y", "one"], "env": { "TOKEN": "${KEY}" } },
+    "two": { "command": "two", "args": ["--token", "${KEY}"] },
+    "wiki": { "url": "https://wiki.example.com", "headers": { "Authorization": "Bearer ${KEY}" } }
+  }
+}
+`,
+  `{\n\t"mcpServers": {\n\t\t"one": {\n\t\t\t"command": "one", // Ours\n\t\t\t"env": {"TOKEN": "${KEY}"},\n\t\t},\n\t},\n}`,
+])("a config keeps its layout: %j", async (text) => {
+  const project = projectOf({ ".mcp.json": text });
+  const values = await moveSecrets(project);
+  await setUp(project);
+  expect(project.read(".mcp.json")).not.toContain(KEY);
+  for (const edit of await planUndoneEdits(project)) await undoEdit(project, edit);
+  const [restored] = await planMcpUndo(project, async (reference) => values.get(reference));
+  expect(restored.text).toBe(text);
+});
+
+test.each([
   ['{"a": 1, "x": 2}', '{"a": 1}'],
   ['{"x": 2, "a": 1,}', '{"a": 1,}'],
   ['{\n  "a": 1, // one, two\n  "x": 2\n}', '{\n  "a": 1 // one, two\n}'],

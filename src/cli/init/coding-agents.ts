@@ -1,6 +1,6 @@
 // Sets up the coding agents that a project uses. Each edit adds what is missing and keeps all else, so it can be repeated,
 // and can be taken back.
-import { existsSync, realpathSync, rmSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { parse as parseToml } from "smol-toml";
@@ -23,7 +23,13 @@ import {
   withParagraph,
 } from "./passage.ts";
 import { isHome, type Project } from "./project.ts";
-import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
+import {
+  type ProjectFile,
+  readProjectFile,
+  removeProjectFile,
+  replaceProjectFile,
+  unlessUnreadable,
+} from "./project-file.ts";
 
 export const CLAUDE_MCP_FILE = ".mcp.json";
 
@@ -120,7 +126,7 @@ function addPassage(file: string): Edit {
   };
 }
 
-export const PASSAGE_EDIT = addPassage(SHARED_INSTRUCTIONS);
+const PASSAGE_EDIT = addPassage(SHARED_INSTRUCTIONS);
 
 /** Each agent, by the files and folders which show that a project uses it. */
 async function codingAgents(project: Project): Promise<{ signs: string[]; edits: Edit[] }[]> {
@@ -194,13 +200,13 @@ export async function undoEdit(project: Project, edit: Edit): Promise<boolean | 
     const file = fileOf(project, edit);
     const text = edit.undo(file.text);
     if (text === file.text) return false;
-    if (text === "") rmSync(file.path);
+    if (text === "") removeProjectFile(file);
     else await replaceProjectFile(file, text);
     return true;
   });
 }
 
-function fileOf({ folder }: Project, { file }: Edit): ReturnType<typeof readProjectFile> {
+function fileOf({ folder }: Project, { file }: Edit): ProjectFile {
   return file.startsWith("~/")
     ? readProjectFile(realpathSync(homedir()), file.slice(2))
     : readProjectFile(folder, file);

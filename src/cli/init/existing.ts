@@ -7,10 +7,9 @@ import { isWithheld } from "../project/loaders.ts";
 import { type References, targetOf } from "../project/manifest.ts";
 import type { EnvMove } from "./env-files.ts";
 import type { Places } from "./env-rewrite.ts";
+import { referencesInJson } from "./mcp-files.ts";
 import type { Move, Secret } from "./plan.ts";
 import type { Project } from "./project.ts";
-
-const REFERENCE_IN_JSON = /cvt(\+\w+)?:\/\/[^\s"\\]+/g;
 
 /** An agent that exists has been refused production already, or has been given it. */
 export function entriesToAskFor(
@@ -25,7 +24,7 @@ export function entriesToAskFor(
     path: file.name,
     values: assignments.map(({ value }) => value),
   }));
-  const inConfigs = mcpMoves.map(({ file }) => ({ path: file.name, values: file.text.match(REFERENCE_IN_JSON) ?? [] }));
+  const inConfigs = mcpMoves.map(({ file }) => ({ path: file.name, values: referencesInJson(file.text) }));
   const asked = [...inManifest, ...inFiles, ...inConfigs].filter(({ path }) => !hasAgent || !isWithheld(path));
   return unreachedEntries(
     asked.flatMap(({ values }) => values),
@@ -33,14 +32,15 @@ export function entriesToAskFor(
   );
 }
 
+/** Whether anything has the reference but the secret's own variable. `ownPaths` are its file and the links to that. */
 export function isInUse(
   reference: string,
   secret: Secret,
+  ownPaths: readonly string[],
   references: References,
-  envMoves: readonly EnvMove[],
-  mcpMoves: readonly Move[],
+  envMoves: readonly EnvMove[] = [],
+  mcpMoves: readonly Move[] = [],
 ): boolean {
-  const ownPaths = envMoves.find(({ file }) => file.name === secret.file)?.paths ?? [];
   const isAnothers = (path: string, name: string, value: string): boolean =>
     value.includes(reference) &&
     !(ownPaths.includes(path) && name === secret.label) &&

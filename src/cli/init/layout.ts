@@ -3,10 +3,12 @@
 // Env files differ from one machine to the next, so this is kept beside the profiles and not in covault.toml. It holds
 // no part of a value. Without it, the values still come back, at the top of their files.
 import { createHash } from "node:crypto";
-import { mkdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { UnreadableFile } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { profilesFile } from "../connection/profiles.ts";
+import type { ProjectFile } from "./project-file.ts";
 import type { Spelling } from "./spelling.ts";
 
 export interface Removal {
@@ -21,23 +23,33 @@ export interface Removal {
   overridden?: string;
 }
 
-/** `envFile` is a real path. */
-function layoutFile(envFile: string): string {
-  return join(dirname(profilesFile()), "layouts", `${createHash("sha256").update(envFile).digest("hex")}.json`);
+/** `file` is a real path. */
+function layoutFile(file: string): string {
+  return join(dirname(profilesFile()), "layouts", `${createHash("sha256").update(file).digest("hex")}.json`);
 }
 
 /** In the order in which they were made. */
-export function readRemovals(envFile: string): Removal[] {
+export function readRemovals(file: string): Removal[] {
   try {
-    return [...JSON.parse(readFileSync(layoutFile(envFile), "utf8"))];
+    return [...JSON.parse(readFileSync(layoutFile(file), "utf8"))];
   } catch {
     return [];
   }
 }
 
-export async function saveRemovals(envFile: string, removals: readonly Removal[]): Promise<void> {
-  const path = layoutFile(envFile);
-  if (removals.length === 0) return rmSync(path, { force: true });
+/** An empty list only notes that secrets have left the file, as for an MCP config. */
+export async function saveRemovals(file: string, removals: readonly Removal[]): Promise<void> {
+  const path = layoutFile(file);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
   await writePrivateFile(path, (write) => write(JSON.stringify(removals)));
+}
+
+export function forgetRemovals(file: string): void {
+  rmSync(layoutFile(file), { force: true });
+}
+
+/** A link may be a stranger's, and must not get a secret written into a file that is published. */
+export function requireRestorable({ path }: ProjectFile, isOfItsKind: boolean): void {
+  if (isOfItsKind || existsSync(layoutFile(path))) return;
+  throw new UnreadableFile("It is a link to another kind of file, which `covault init` took no secret out of.");
 }

@@ -33,6 +33,10 @@ interface Server {
 type Found = McpValue & { secret: Secret; span: Span };
 type Rewrite = (text: string, placeOf: PlaceOf) => string;
 
+export function referencesInJson(text: string): string[] {
+  return text.match(/cvt(\+\w+)?:\/\/[^\s"\\]+/g) ?? [];
+}
+
 export async function planMcpFiles(project: Project): Promise<Move[]> {
   const moves: Move[] = [];
   for (const [name, serversKey] of Object.entries(MCP_FILES)) {

@@ -4,10 +4,12 @@ import type { Path } from "../../importers/developers/tree.ts";
 import { holdsReference } from "../../importers/env/references.ts";
 import { objectOf } from "../../importers/json.ts";
 import { PLACEHOLDER, parseReference } from "../../protocol/references.ts";
+import { pathFrom } from "../project/root.ts";
 import { FOLDER_VARIABLE, MCP_FILES } from "./coding-agents.ts";
 import { valueAt, without, withoutIfEmpty, withValue } from "./json-edit.ts";
-import { ARGUMENT_PREFIX, HELPER_END, HELPER_START, RUN } from "./mcp-files.ts";
-import type { Project } from "./project.ts";
+import { requireRestorable } from "./layout.ts";
+import { ARGUMENT_PREFIX, HELPER_END, HELPER_START, RUN, referencesInJson } from "./mcp-files.ts";
+import { type Project, quietly } from "./project.ts";
 import { type ProjectFile, readProjectFile, unlessUnreadable } from "./project-file.ts";
 
 /** Returns undefined for a value that the token cannot read. */
@@ -20,19 +22,30 @@ export interface Restored {
   unread: string[];
 }
 
+/** Returns the MCP configs that `init` may have rewritten. One that cannot be read is left to the edits to warn of. */
+export async function configsToRestore(project: Project): Promise<{ file: ProjectFile; serversKey: string }[]> {
+  const configs: { file: ProjectFile; serversKey: string }[] = [];
+  for (const [name, serversKey] of Object.entries(MCP_FILES)) {
+    const file = await unlessUnreadable(quietly(project), name, () => readProjectFile(project.folder, name));
+    if (!file || configs.some((known) => known.file.path === file.path)) continue;
+    if (referencesInJson(file.text).length > 0 || file.text.includes("--env-file")) configs.push({ file, serversKey });
+  }
+  return configs;
+}
+
 /** Returns the new text of each config that has something to put back. It writes nothing. */
 export async function planMcpUndo(project: Project, read: ReadValue): Promise<Restored[]> {
   const plans: Restored[] = [];
-  for (const [name, serversKey] of Object.entries(MCP_FILES)) {
-    await unlessUnreadable(project, name, async () => {
-      const file = readProjectFile(project.folder, name);
-      if (plans.some((known) => known.file.path === file.path)) return;
+  for (const { file, serversKey } of await configsToRestore(project)) {
+    const restored = await unlessUnreadable(project, file.name, async () => {
+      requireRestorable(file, Object.hasOwn(MCP_FILES, pathFrom(project.folder, file.path)));
       const plan: Restored = { file, text: file.text, unread: [] };
       for (const [server, config] of Object.entries(objectOf(valueAt(file.text, [serversKey])))) {
         await restoreServer(plan, [serversKey, server], objectOf(config), read);
       }
-      if (plan.text !== file.text || plan.unread.length > 0) plans.push(plan);
+      return plan;
     });
+    plans.push(restored ?? { file, text: file.text, unread: referencesInJson(file.text) });
   }
   return plans;
 }
@@ -40,10 +53,8 @@ export async function planMcpUndo(project: Project, read: ReadValue): Promise<Re
 type Server = Record<string, unknown>;
 
 async function restoreServer(plan: Restored, path: Path, server: Server, read: ReadValue): Promise<void> {
-  const isWrapped =
-    server.command === "covault" &&
-    Array.isArray(server.args) &&
-    RUN.every((word, i) => word === (server.args as unknown[])[i]);
+  const { command, args } = server;
+  const isWrapped = command === "covault" && Array.isArray(args) && RUN.every((word, i) => word === args[i]);
   const references = isWrapped ? movedVariables(server) : movedHeaders(server);
   const values = new Map<string, string>();
   for (const [name, reference] of references) {

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { valueAt } from "./json-edit.ts";
-import type { Project } from "./project.ts";
+import { type Project, quietly } from "./project.ts";
 import { readProjectFile, unlessUnreadable } from "./project-file.ts";
 
 export const SHARED_INSTRUCTIONS = "AGENTS.md";
@@ -39,10 +39,8 @@ export function claudeInstructions({ folder }: Project): string[] {
 
 /** Gemini CLI reads GEMINI.md, or else the files that its settings name. */
 export async function geminiInstructions(project: Project): Promise<string[]> {
-  // Another edit warns if the settings cannot be read.
-  const quietly = { ...project, warn: () => undefined };
   const settings = ".gemini/settings.json";
-  const setting = await unlessUnreadable(quietly, settings, () =>
+  const setting = await unlessUnreadable(quietly(project), settings, () =>
     valueAt(readProjectFile(project.folder, settings).text, ["context", "fileName"]),
   );
   // The settings may come from a stranger's repository, so they can name nothing but a Markdown file beside them.

@@ -68,9 +68,11 @@ export function showMoves(moves: readonly Pick<Move, "file" | "secrets">[]): voi
   }
 }
 
-function treatmentOf({ useOnly, broker, replaces, withhold }: Secret): string {
+function treatmentOf({ useOnly, broker, replaces, withhold, joins }: Secret): string {
   if (replaces) return "in place of the value there, if it differs";
   if (useOnly && !broker) return "looks like a secret; kept for the owner alone";
-  const treatments = [broker && `use-only, sent only to ${broker.base_url}`, withhold && "withheld from the agent"];
+  // An entry that exists keeps its sharing, whatever its file is called.
+  const isWithheld = withhold && joins === undefined;
+  const treatments = [broker && `use-only, sent only to ${broker.base_url}`, isWithheld && "withheld from the agent"];
   return treatments.filter(Boolean).join("; ");
 }

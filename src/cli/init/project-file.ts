@@ -1,6 +1,17 @@
 // Reads one of a project's files, and replaces it in the form in which it was saved.
-import { chmodSync, existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
-import { basename, dirname, join, sep } from "node:path";
+import {
+  chmodSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+} from "node:fs";
+import { basename, dirname, join, relative, sep } from "node:path";
 import { type Decoded, decodeText, UnreadableFile } from "../../importers/text.ts";
 import { writePrivateFile } from "../../node/private-file.ts";
 import { CliError } from "../framework/errors.ts";
@@ -24,6 +35,7 @@ export function readProjectFile(folder: string, name: string): ProjectFile {
   const path = followLinks(join(folder, name));
   // Other projects may share such a file, and a cloned repository must not choose what we send or overwrite.
   if (!path.startsWith(join(folder, sep))) throw new UnreadableFile("It is a link that leads out of this folder.");
+  if (/(^|[\\/])\.git([\\/]|$)/i.test(relative(folder, path))) throw new UnreadableFile("It is among git's own files.");
   if (!existsSync(path)) return { name, path, bytes: undefined, text: "", encoding: "utf-8" };
 
   const stats = statSync(path);
@@ -65,6 +77,18 @@ export async function replaceProjectFile(file: ProjectFile, text: string, modeIf
     requireUnchanged(file);
   });
   chmodSync(file.path, mode & 0o777);
+}
+
+/** Also removes each folder that this leaves empty, but not the one that the file was read from. */
+export function removeProjectFile({ name, path }: ProjectFile): void {
+  rmSync(path);
+  // A folder that a link leads to is not one that we made.
+  if (!path.endsWith(join(sep, name))) return;
+  let folder = dirname(path);
+  for (let depth = name.split("/").length; depth > 1 && readdirSync(folder).length === 0; depth--) {
+    rmdirSync(folder);
+    folder = dirname(folder);
+  }
 }
 
 function requireUnchanged({ name, path, bytes }: ProjectFile): void {

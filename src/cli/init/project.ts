@@ -14,3 +14,8 @@ export interface Project {
 export function isHome(folder: string): boolean {
   return existsSync(homedir()) && folder === realpathSync(homedir());
 }
+
+/** For reading a file whose faults another step warns of. */
+export function quietly(project: Project): Project {
+  return { ...project, warn: () => undefined };
+}

@@ -1,6 +1,7 @@
 // `covault set NAME`: gives one of a project's variables a new value, with one tap.
 import { realpathSync } from "node:fs";
 import { join, posix } from "node:path";
+import { FILE_SCHEME, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import { clientFor } from "../connection/connect.ts";
 import { CliError, misuse } from "../framework/errors.ts";
 import { readSecret } from "../framework/input.ts";
@@ -11,6 +12,7 @@ import { findRoot, pathFrom } from "../project/root.ts";
 import { noProject, openProject, requireEnvironment } from "../project/secrets.ts";
 import { changesHowProgramsRun } from "../run/unsafe-variables.ts";
 import { referenceFor, secretFor } from "./env-secret.ts";
+import { isInUse } from "./existing.ts";
 import { readProjectFile } from "./project-file.ts";
 import { storeSecrets } from "./store.ts";
 import { ownAgent, projectHere } from "./tie.ts";
@@ -38,7 +40,11 @@ export async function setVariable(variable: string, environment = DEVELOPMENT): 
   );
   const path = own.findLast((one) => references.get(one)?.has(variable)) ?? own[0] ?? ".env";
 
-  const known = references.get(path) ?? new Map<string, string>();
+  const known = new Map(references.get(path));
+  // If the command gets the path of a file, the new value is that file's text.
+  const old = known.get(variable) ?? "";
+  const scheme = old.startsWith(FILE_SCHEME) ? FILE_SCHEME : REFERENCE_SCHEME;
+  if (old) known.set(variable, old.replace(scheme, REFERENCE_SCHEME));
   const secret = secretFor(project, path, variable, await readSecret(`value of ${variable}`), known);
   const realPathOf = (one: string): string => readProjectFile(project.folder, one).path;
   const paths = [...new Set([path, ...references.keys()])].filter((one) => realPathOf(one) === realPathOf(path));
@@ -50,15 +56,13 @@ export async function setVariable(variable: string, environment = DEVELOPMENT): 
       secrets: [secret],
       reached: await clientFor(url, token).listEntries(),
       wants: [],
-      isInUse: (reference) =>
-        [...references].some(([other, variables]) =>
-          [...variables].some(([name, value]) => value === reference && !(name === variable && paths.includes(other))),
-        ),
+      isInUse: (reference) => isInUse(reference, secret, paths, references),
       async remember(stored) {
         const place = stored.get(secret);
         if (!place) return;
+        const reference = referenceFor(secret, place).replace(REFERENCE_SCHEME, scheme);
         await updateManifest(root.manifestFolder, (now) => {
-          for (const one of paths) setReference(now, one, variable, referenceFor(secret, place));
+          for (const one of paths) setReference(now, one, variable, reference);
         });
       },
     },

@@ -59,7 +59,10 @@ export async function initProject(options: Options): Promise<void> {
     secrets,
     reached,
     wants,
-    isInUse: (reference, secret) => isInUse(reference, secret, references, envMoves, mcpMoves),
+    isInUse(reference, secret) {
+      const ownPaths = envMoves.find(({ file }) => file.name === secret.file)?.paths ?? [];
+      return isInUse(reference, secret, ownPaths, references, envMoves, mcpMoves);
+    },
     remember: async (stored) => (inline ? undefined : recordInManifest(project, envMoves, stored)),
   });
   print(`\nThis folder uses the profile ${profileName}, for ${tie.url}.`);

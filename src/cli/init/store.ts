@@ -11,8 +11,9 @@ import { resolveAll } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
 import { updateProfiles } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
-import { print } from "../framework/output.ts";
+import { note, print } from "../framework/output.ts";
 import { entryAmong } from "../project/entries.ts";
+import { MANIFEST_NAME } from "../project/root.ts";
 import { entryOf, fieldsOf, type Group, groupIntoEntries, splitIntoPairings } from "./batches.ts";
 import { isNamedFor } from "./env-secret.ts";
 import { type Approved, awaitPairing } from "./pairing.ts";
@@ -55,6 +56,7 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, storin
   // A new agent replaces nothing: a teammate's own env file may well be out of date.
   const toSend = secrets.filter((secret) => !stored.places.has(secret) && (agent || secret.replaces === undefined));
   const queue = splitIntoPairings(groupIntoEntries(toSend, (secret) => agent && entryToJoin(secret, storing)));
+  warnIfNotWithheld(queue.flat(), reached);
   const wants = [...storing.wants];
   let isPaired = agent !== undefined;
 
@@ -81,6 +83,18 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, storin
   if (left.length > 0) await findStored(stored, left, await stored.client.listEntries());
   await storing.remember(stored.places);
   return stored;
+}
+
+/** The entry comes from covault.toml, which the agent itself may have pointed at one that it reads. */
+function warnIfNotWithheld(groups: readonly Group[], reached: readonly EntryMeta[]): void {
+  for (const { secrets, existing } of groups) {
+    const entry = existing === undefined ? undefined : entryAmong(reached, existing);
+    if (!entry) continue;
+    for (const { label, file } of secrets.filter(({ withhold, useOnly }) => withhold && !useOnly)) {
+      const hint = `If it should not, press Ctrl-C, and check what ${MANIFEST_NAME} has for ${file}.`;
+      note(`${label} of ${file} is to go in ${entry.name}, which the agent can read.`, hint);
+    }
+  }
 }
 
 async function saveToken(project: Project, url: string, { token = "" }: Approved, stored: Stored): Promise<void> {

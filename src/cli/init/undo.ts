@@ -18,13 +18,13 @@ import { columns, note, print, printable, someOf } from "../framework/output.ts"
 import { entryAmong, isReadable } from "../project/entries.ts";
 import { expandsDollars, isPlaceholder } from "../project/loaders.ts";
 import { readManifest, targetOf, updateManifest } from "../project/manifest.ts";
-import { MANIFEST_NAME } from "../project/root.ts";
+import { MANIFEST_NAME, manifestFolderOf, pathFrom } from "../project/root.ts";
 import { planUndoneEdits, undoEdit } from "./coding-agents.ts";
 import { withValue } from "./env-rewrite.ts";
 import { foldersOf, isEnvFile, readEnvFiles } from "./env-search.ts";
-import { type Removal, readRemovals, saveRemovals } from "./layout.ts";
-import { planMcpUndo } from "./mcp-undo.ts";
-import type { Project } from "./project.ts";
+import { forgetRemovals, type Removal, readRemovals, requireRestorable, saveRemovals } from "./layout.ts";
+import { configsToRestore, planMcpUndo } from "./mcp-undo.ts";
+import { type Project, quietly } from "./project.ts";
 import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
 import { type Options, questioner } from "./questions.ts";
 import { spell } from "./spelling.ts";
@@ -33,7 +33,7 @@ import { ownAgent, projectHere } from "./tie.ts";
 const PRIVATE_MODE = 0o600;
 
 /** Returns those of the references' values that the token can read. */
-export type ReadValues = (references: readonly string[]) => Promise<Map<string, string>>;
+type ReadValues = (references: readonly string[]) => Promise<Map<string, string>>;
 
 /** A value that has not come back. */
 interface Missing {
@@ -45,14 +45,16 @@ interface Missing {
 export async function undoProject(options: Options): Promise<void> {
   const agrees = questioner(options);
   const project = projectHere(undefined, note);
-  const { references } = readManifest(project.folder);
-  const found = await readEnvFiles({ ...project, warn: () => undefined }, foldersOf(project.folder));
+  const manifestFolder = manifestFolderOf(project.folder);
+  // A worktree may borrow the covault.toml of the main checkout, which still needs it.
+  const ownsManifest = manifestFolder === project.folder;
+  const { references } = readManifest(manifestFolder);
+  const found = await readEnvFiles(quietly(project), foldersOf(project.folder));
   const inline = found.filter(({ assignments }) => assignments.some(({ value }) => holdsReference(value)));
   const paths = [...new Set([...references.keys(), ...inline.map(({ file }) => file.name)])];
 
-  print(
-    paths.length > 0 ? printable(`This puts the secrets back in ${someOf(paths, 20)}.`) : "No env file lacks a secret.",
-  );
+  const configs = await configsToRestore(project);
+  await showFiles(project, [...paths, ...configs.map(({ file }) => file.name)]);
   if (options["dry-run"]) return;
   const { profileName, profile } = ownAgent(project);
   if (!(await agrees("Go ahead, and remove what `covault init` added?")))
@@ -69,15 +71,20 @@ export async function undoProject(options: Options): Promise<void> {
     const all = needed.map(([variable, reference]) => ({ path, variable, reference }));
     const left = (await unlessUnreadable(project, path, () => restoreEnvFile(project, path, moved, read))) ?? all;
     missing.push(...left);
+    if (!ownsManifest) continue;
     await updateManifest(project.folder, (now) => {
       now.set(path, new Map([...moved].filter(([name]) => left.some(({ variable }) => variable === name))));
     });
   }
-  const isSetupGone = await undoAgentSetup(project, read);
+  const areConfigsWhole = await restoreMcpConfigs(project, read);
 
   if (missing.length > 0) showMissing(missing, reached);
-  if (missing.length > 0 || !isSetupGone) return;
-  if (references.size > 0) print(`Removed ${MANIFEST_NAME}.`);
+  // While the profile stays, so do the rules that keep a coding agent away from it.
+  if (missing.length > 0 || !areConfigsWhole) return;
+  for (const edit of await planUndoneEdits(project)) {
+    if (await undoEdit(project, edit)) print(`Removed ${edit.what} from ${edit.file}.`);
+  }
+  if (ownsManifest && references.size > 0) print(`Removed ${MANIFEST_NAME}.`);
   // A worktree borrows the profile of another checkout, which still needs it.
   if (readProfiles().saved.get(profileName)?.folder !== project.folder) return;
   await updateProfiles((profiles) => {
@@ -89,19 +96,26 @@ export async function undoProject(options: Options): Promise<void> {
   );
 }
 
+/** The list is whole, and says where each link leads, since a stranger may have chosen these files. */
+async function showFiles(project: Project, names: readonly string[]): Promise<void> {
+  print(names.length > 0 ? "This puts the secrets back in:" : "No file lacks a secret.");
+  for (const name of names) {
+    const file = await unlessUnreadable(quietly(project), name, () => readProjectFile(project.folder, name));
+    const target = file ? pathFrom(project.folder, file.path) : name;
+    print(printable(target === name ? `  ${name}` : `  ${name}, a link to ${target}`));
+  }
+}
+
 /** Returns whether nothing is left that needs the folder's profile. */
-async function undoAgentSetup(project: Project, read: ReadValues): Promise<boolean> {
+async function restoreMcpConfigs(project: Project, read: ReadValues): Promise<boolean> {
   const configs = await planMcpUndo(project, async (reference) => (await read([reference])).get(reference));
   for (const { file, text, unread } of configs) {
     if (text !== file.text) {
       await replaceProjectFile(file, text);
       print(`Restored ${file.name}.`);
     }
-    if (unread.length > 0)
-      note(`${file.name} still needs ${someOf(unread, 20)}.`, "The owner must reveal them in the console.");
-  }
-  for (const edit of await planUndoneEdits(project)) {
-    if (await undoEdit(project, edit)) print(`Removed ${edit.what} from ${edit.file}.`);
+    if (unread.length === 0) forgetRemovals(file.path);
+    else note(`${file.name} still needs ${someOf(unread, 20)}.`, "The owner must reveal them in the console.");
   }
   return configs.every(({ unread }) => unread.length === 0);
 }
@@ -124,10 +138,8 @@ async function restoreEnvFile(
   // covault.toml may be a stranger's, and must not get a secret written into a file that is published.
   if (!isEnvFile(path) || (file.bytes === undefined && !existsSync(dirname(file.path))))
     throw new UnreadableFile("It is not an env file in one of the project's folders.");
+  requireRestorable(file, isEnvFile(basename(file.path)));
   const removals = readRemovals(file.path);
-  // Nor may a link choose such a file, unless `init` itself took secrets out of it.
-  if (removals.length === 0 && !isEnvFile(basename(file.path)))
-    throw new UnreadableFile("It is a link to a file that is not an env file.");
   const folder = dirname(join(project.folder, path));
   const expands = expandsDollars(folder);
   const { assignments } = parseDotenv(file.text);
@@ -194,10 +206,9 @@ async function restoreEnvFile(
     await replaceProjectFile(file, text, PRIVATE_MODE);
     print(printable(`Restored ${path}.`));
   }
-  await saveRemovals(
-    file.path,
-    removals.filter(({ variable }) => isMissing(variable)),
-  );
+  const stillOut = removals.filter(({ variable }) => isMissing(variable));
+  if (missing.length > 0) await saveRemovals(file.path, stillOut);
+  else forgetRemovals(file.path);
   if (text.includes("[removed]"))
     note(`${path} has remarks with [removed] in them. The owner can reveal them in its entry.`);
   return missing;

@@ -12,7 +12,7 @@ import { setReference, updateManifest } from "../project/manifest.ts";
 import { manifestFolderOf } from "../project/root.ts";
 import type { EnvMove } from "./env-files.ts";
 import { type Places, referenceOf, withoutSecrets } from "./env-rewrite.ts";
-import { readRemovals, saveRemovals } from "./layout.ts";
+import { type Removal, readRemovals, saveRemovals } from "./layout.ts";
 import type { Move, Place, Secret } from "./plan.ts";
 import type { Project } from "./project.ts";
 import { replaceProjectFile } from "./project-file.ts";
@@ -55,8 +55,7 @@ export async function removeSecrets(
   plainValues: Map<string, string>,
 ): Promise<void> {
   const { text, removals } = withoutSecrets(folder, move, places, plainValues);
-  if (removals.length > 0) await saveRemovals(move.file.path, [...readRemovals(move.file.path), ...removals]);
-  await rewrite(move, text, places);
+  await rewrite(move, text, places, removals);
 
   const isBack = (name: string): boolean => !removals.some(({ variable }) => variable === name);
   const back = move.leaving
@@ -77,8 +76,10 @@ export async function rewrite(
   { file, secrets }: Pick<Move, "file" | "secrets">,
   text: string,
   places: Places,
+  removals: readonly Removal[] = [],
 ): Promise<void> {
   if (text === file.text) return;
+  if (secrets.length + removals.length > 0) await saveRemovals(file.path, [...readRemovals(file.path), ...removals]);
   await replaceProjectFile(file, text);
 
   const names = secrets

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Client } from "../../client/client.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { awaitApproval, waitingFor } from "../connection/approval.ts";
-import { note, someOf } from "../framework/output.ts";
+import { note } from "../framework/output.ts";
 import { unreachedEntries } from "./entries.ts";
 
 const LEASE_SECONDS = 3600;
@@ -19,6 +19,6 @@ export async function leaseIfWithheld(client: Client, references: readonly strin
       status === "pending" && isDeepStrictEqual({ entries, reason, ttl_seconds }, wanted),
   );
   const request = open ?? (await client.requestAccess(wanted));
-  note(`Asked for ${someOf(entries.map(String))}, for an hour. ${waitingFor(request)}`);
+  note(`Asked for ${entries.join(", ")}, for an hour. ${waitingFor(request)}`);
   await awaitApproval(client, request);
 }

@@ -5,6 +5,7 @@ import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { decodeText, UnreadableFile } from "../../importers/text.ts";
 import {
   BROKER_SCHEME,
+  FILE_SCHEME,
   formatReference,
   PLACEHOLDER,
   parseReference,
@@ -20,7 +21,6 @@ import { writeSecretFile } from "./files.ts";
 import type { FromProject } from "./project.ts";
 import { changesHowProgramsRun } from "./unsafe-variables.ts";
 
-const FILE_SCHEME = "cvt+file://";
 /** The start of any kind of reference, with something before it. */
 const INNER_REFERENCE = /.cvt(\+[a-z]+)?:\/\//s;
 /** Variables in which npm, sudo and bash keep the text of a command. A reference there is not meant for us. */
