@@ -29,6 +29,7 @@ const SIZES: Record<string, string | number> = {
   "Tool calls in one MCP batch": LIMITS.toolCallsPerBatch,
   "Tests of one webhook": `${LIMITS.failuresPerWindow} ${perWindow}`,
   "A broker's ask rules": LIMITS.askRules,
+  "Host keys of an entry that logs in to SSH": LIMITS.hostKeys,
   "A vault's webhooks": LIMITS.webhooks,
   "A vault's identity rules": `${LIMITS.identities}, each with ${LIMITS.identityClaims} claims`,
   "Tokens from one identity rule": `${LIMITS.jobTokensPerWindow} ${perWindow}`,

@@ -28,6 +28,7 @@ const COLUMNS = [
   "job_run",
   "job_subject",
   "only_labels",
+  "login",
 ] as const;
 
 /**
@@ -53,6 +54,7 @@ function csvRow(record: AuditRecord): string {
     only_labels: record.only_labels && "true",
     method: methodInWords(record),
     refs: record.refs?.join(" "),
+    login: loginInWords(record),
     job_repository: record.job?.repository,
     job_ref: record.job?.ref,
     job_run: record.job?.run,
@@ -62,12 +64,16 @@ function csvRow(record: AuditRecord): string {
   return `${cells.join(",")}\r\n`;
 }
 
-/** The method, path and refs of a brokered call, on one line. It is empty for a record of anything else. */
+/** The method, path and refs of a brokered call, or the user and server of a login. It is empty for a record of anything else. */
 export function callInWords(record: AuditRecord): string {
   const { path, refs } = record;
   const method = methodInWords(record);
   const pushed = refs?.length ? `(${refs.join(", ")})` : undefined;
-  return [method, path, pushed].filter(Boolean).join(" ");
+  return [method, path, pushed, loginInWords(record)].filter(Boolean).join(" ");
+}
+
+function loginInWords({ login }: AuditRecord): string | undefined {
+  return login && `${login.user} at ${login.server}`;
 }
 
 /** Says which job got a token or was refused one, on one line. It is empty for a record of anything else. */

@@ -7,6 +7,7 @@ import type {
   AnyEntry,
   ChangedEntries,
   Entry,
+  EntryCreation,
   EntryMeta,
   EntryUpdate,
   ExportTicket,
@@ -51,7 +52,7 @@ function change<Result = void>(action: SignedAction, { id = "", query = {}, body
 }
 
 export const changes = {
-  createEntry: (entry: NewEntry) => change<AnyEntry>("entry.create", { body: entry }),
+  createEntry: (entry: EntryCreation) => change<AnyEntry>("entry.create", { body: entry }),
   importEntries: (entries: NewEntry[]) => change<{ ids: number[] }>("entry.import", { body: { entries } }),
   updateEntry: (id: number, update: EntryUpdate) => change<AnyEntry>("entry.update", { id, body: update }),
   setScopes: (id: number, scopes: string, version?: number) =>

@@ -20,6 +20,7 @@ import type { BackupStatus, RestorePage, RestoreRequest } from "../protocol/wire
 import type { Status } from "../protocol/wire/common.ts";
 import type {
   AwsCredentials,
+  Broker,
   Entry,
   EntryMeta,
   EntryVersion,
@@ -43,6 +44,7 @@ import type {
   SignIn,
   SignInChallenge,
 } from "../protocol/wire/keys.ts";
+import type { PostgresChallenge, PostgresProof, SshChallenge, SshProof } from "../protocol/wire/logins.ts";
 import type {
   BegunPairing,
   MoreEntries,
@@ -410,6 +412,21 @@ export class Client extends Connection {
   /** For an entry whose broker has `auth: "aws"`. */
   awsCredentials(entryId: number): Promise<AwsCredentials> {
     return this.#post(`/api/entries/${entryId}/aws-credentials`, {}, REPEATABLE);
+  }
+
+  /** Has the vault answer a Postgres server's challenge. A repeat could spend a second grant, so there is none. */
+  proveToPostgres(entryId: number, challenge: Omit<PostgresChallenge, "auth">): Promise<PostgresProof> {
+    return this.#post(`/api/entries/${entryId}/login`, { auth: "postgres", ...challenge });
+  }
+
+  /** Has the vault sign a login to an SSH server. */
+  proveToSsh(entryId: number, challenge: Omit<SshChallenge, "auth">): Promise<SshProof> {
+    return this.#post(`/api/entries/${entryId}/login`, { auth: "ssh", ...challenge });
+  }
+
+  /** Returns the settings of an entry that answers logins. It throws unless this token may log in with it now. */
+  checkLogin(entryId: number): Promise<Broker> {
+    return this.#get(`/api/entries/${entryId}/login`);
   }
 
   /** Says what the entry's broker would do with a call, and makes none. */

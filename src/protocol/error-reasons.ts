@@ -37,7 +37,7 @@ export const ERROR_REASONS = {
   approval_required: {
     statuses: [403],
     meaning:
-      "The brokered call matches an `ask` rule, and has no grant. The answer has `request_id` and `approve_url`.",
+      "The brokered call or login matches an `ask` rule, and has no grant. The answer has `request_id` and `approve_url`.",
     nextStep: "Show the link to the owner, wait until the request is approved, and make the same call again.",
   },
   bad_challenge: {
@@ -80,7 +80,7 @@ export const ERROR_REASONS = {
   },
   credentials_only: {
     statuses: [403],
-    meaning: "The entry hands out AWS credentials, and carries no calls.",
+    meaning: "The entry hands out AWS credentials or answers logins, and carries no calls.",
     nextStep: "Use `covault run --broker ENTRY`.",
   },
   database: {
@@ -103,6 +103,11 @@ export const ERROR_REASONS = {
     statuses: [403],
     meaning: "The field is hardware-only, so only an admin's browser can decrypt it.",
     nextStep: "Open it in the console.",
+  },
+  host_not_listed: {
+    statuses: [403],
+    meaning: "The SSH server's key is not among the entry's `host_keys`.",
+    nextStep: "If it is the right server, ask the owner to list its key.",
   },
   hourly_cap: {
     statuses: [429],
@@ -144,6 +149,11 @@ export const ERROR_REASONS = {
     statuses: [401],
     meaning: "The vault could not fetch the issuer's keys.",
     nextStep: "Retry later. Check that the issuer serves its OpenID configuration over public HTTPS.",
+  },
+  iteration_count: {
+    statuses: [403],
+    meaning: "The Postgres server asks for too few or too many iterations of SCRAM.",
+    nextStep: "Change the server's `scram_iterations`, and set the role's password again.",
   },
   key_exists: {
     statuses: [409],
@@ -200,6 +210,11 @@ export const ERROR_REASONS = {
     statuses: [401, 404],
     meaning: "No pairing has this code or key. It was mistyped, denied or already used, or it ran out.",
     nextStep: "Check the code, or run `covault init` again.",
+  },
+  not_a_login: {
+    statuses: [403],
+    meaning: "What was to be signed is not a direct login to a server that has proved its key, or is malformed.",
+    nextStep: "Log in from this machine, with OpenSSH 8.9 or later. For anything else, use a key of your own.",
   },
   not_admin: {
     statuses: [403],
@@ -381,6 +396,11 @@ export const ERROR_REASONS = {
     meaning: "The URL or body of a brokered call holds the agent's token, which must not reach the service.",
     nextStep: "Send the token only in a header, or use `covault run --broker`.",
   },
+  unfit_secret: {
+    statuses: [400],
+    meaning: "A login's password could be guessed, or its SSH key is of a kind that the vault does not use.",
+    nextStep: "Use a random password, or an Ed25519 or RSA key.",
+  },
   uninspectable: {
     statuses: [502],
     meaning: "The service's answer cannot be checked for the secret, so it is withheld.",
@@ -405,6 +425,11 @@ export const ERROR_REASONS = {
     statuses: [403],
     meaning: "The field is use-only, so a reference cannot read it.",
     nextStep: "Use it through the broker.",
+  },
+  user_not_listed: {
+    statuses: [403],
+    meaning: "The SSH user is not among the entry's `users`.",
+    nextStep: "Log in as a listed user, or ask the owner to list this one.",
   },
   wrong_origin: {
     statuses: [403],

@@ -62,6 +62,13 @@ export const LIMITS = {
   /** The largest body of a brokered call that can wait for a tap, and how much of it the owner is shown. */
   askBodyBytes: MIB,
   askShownBytes: 64 * KIB,
+  /** What the vault takes for a login: the least length of a password, SCRAM's iteration count, and an RSA key's size. */
+  loginPasswordChars: 16,
+  minScramIterations: 4096,
+  maxScramIterations: 100_000,
+  minRsaBits: 2048,
+  maxRsaBits: 8192,
+  hostKeys: 100,
   pairingBytes: 128 * KIB,
   entriesPerPairing: 50,
   /** The most pairings that may be waiting, in all and from one address. */

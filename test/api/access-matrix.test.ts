@@ -7,6 +7,7 @@ import { SETUP_CODE } from "../support/hosts.ts";
 import { sharedIssuer } from "../support/issuer.ts";
 import { cutClient, hasChangeId, signerOf } from "../support/lost-replies.ts";
 import { sharedMockServer } from "../support/mock-server.ts";
+import { newSshKey, sshChallenge } from "../support/ssh-login.ts";
 import { AWS_KEY, ROLE, sharedSts } from "../support/sts.ts";
 import { newRecovery, ok, sharedVault } from "../support/vault.ts";
 
@@ -60,14 +61,19 @@ const request = async () =>
   ok(await vault.call("POST", "/api/requests", { token: callers["scoped agent"].token, body: ASK }));
 const invite = async () => ok(await vault.signed("POST", "/api/webauthn/invites")).code;
 const identityRule = () => ({ agent_id: callers["scoped agent"].id, issuer: issuer.url, claims: { sub: "job" } });
-async function brokered(settings) {
+async function brokered(settings, key = AWS_KEY.secretAccessKey) {
   const body = {
     name: "Brokered",
-    fields: { key: AWS_KEY.secretAccessKey, id: AWS_KEY.accessKeyId },
+    fields: { key, id: AWS_KEY.accessKeyId },
     scopes: callers["scoped agent"].scope,
     broker: { base_url: upstream.url, field: "key", ...settings },
   };
   return ok(await vault.signed("POST", "/api/entries", body));
+}
+async function login() {
+  const [key, host] = [newSshKey(), newSshKey()];
+  const { id } = await brokered({ auth: "ssh", base_url: "", host_keys: [host.line] }, key.file);
+  return { id, body: sshChallenge(key, host) };
 }
 async function withRoomToPair(fixture) {
   for (const table of ["pairings", "throttles"]) await vault.db.sql(`delete from ${table}`);
@@ -245,6 +251,8 @@ const ROWS = {
     "token that shares a scope",
     () => brokered({ base_url: sts.url, auth: "aws", key_id_field: "id", role_arn: ROLE, region: "eu-west-1" }),
   ],
+  "POST /api/entries/:id/login": ["token that shares a scope", login],
+  "GET /api/entries/:id/login": ["token that shares a scope", async () => ({ id: (await login()).id })],
   "POST /api/entries/:id/try": ["admin", async () => ({ ...(await brokered()), body: { method: "GET", path: "/" } })],
   "GET /api/audit": ["admin"],
   "GET /api/audit/retention": ["admin"],

@@ -48,6 +48,7 @@ const ARGUMENTS = {
   "entry delete": "TOKEN",
   "entry scopes": "Entry TOKEN",
   "entry broker": "Entry --field TOKEN --base-url TOKEN",
+  "entry ssh": "Entry TOKEN --key-file TOKEN",
   "entry try": "Entry TOKEN TOKEN",
   "entry canary": "TOKEN",
   "entry unused": "",

@@ -6,7 +6,7 @@ const BELOW_HOSTS = ["http", "vault", "store", "crypto", "protocol"];
 
 /** What each part may import, besides itself. */
 const ALLOWED = {
-  protocol: ["zod", "@noble/hashes", "otpauth", "@simplewebauthn/server"],
+  protocol: ["zod", "@noble/hashes", "otpauth", "micro-packed", "@simplewebauthn/server"],
   crypto: ["protocol", "base-x"],
   store: ["protocol", "migrations", "drizzle-orm", "@libsql/client"],
   vault: ["store", "crypto", "protocol", "package.json", "@simplewebauthn/server", "graphql", "jose", "aws4fetch"],
@@ -51,6 +51,8 @@ const ALLOWED = {
     "smol-toml",
     "yaml",
     "cross-spawn",
+    "micro-packed",
+    "sshpk",
     "uqr",
     "@lydell/node-pty",
   ],
@@ -83,7 +85,7 @@ test("each part imports only the parts and packages that it may", () => {
 });
 
 const VAULT_LAYERS =
-  "core access changes audit entries agents keys requests pairings identities mint broker webhooks reports lifecycle".split(
+  "core access changes audit entries agents keys requests pairings identities mint broker logins webhooks reports lifecycle".split(
     " ",
   );
 
@@ -100,6 +102,7 @@ test("only the files that disclose, store, index or check a value can unwrap one
   expect(using("Secret.plaintextOf(")).toEqual([
     "src/vault/audit/disclosures.ts",
     "src/vault/entries/content.ts",
+    "src/vault/entries/login-secret.ts",
     "src/vault/entries/sandbox.ts",
     "src/vault/entries/scan.ts",
     "src/vault/entries/search-terms.ts",

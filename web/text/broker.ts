@@ -85,6 +85,8 @@ function placeOfSecret(broker: Broker): string {
   const { auth = "header", username = "", username_field, param = "" } = broker;
   switch (auth) {
     case "aws":
+    case "postgres":
+    case "ssh":
     case "oauth2":
     case "github_app":
     case "header": {

@@ -1,5 +1,6 @@
 // Every command by name, in the order of `covault --help` and the reference. Run `npm run docs` after a change.
 // This file loads all of them, so a command imports what is heavy, such as the server, only when it runs.
+
 import { doctor } from "../doctor/command.ts";
 import type { Command } from "../framework/command.ts";
 import { init, set } from "../init/command.ts";
@@ -11,6 +12,7 @@ import { backup, restore } from "./backup/command.ts";
 import { call } from "./call.ts";
 import { entryBroker } from "./entry/broker.ts";
 import { entryCanary, entryDelete, entryScopes, entrySet, entryUnused } from "./entry/edit.ts";
+import { entrySsh } from "./entry/ssh.ts";
 import { entryTry } from "./entry/try.ts";
 import { agentExposure, agentOffboard } from "./exposure.ts";
 import { HOSTED_COMMANDS } from "./hosted.ts";
@@ -61,6 +63,7 @@ export const SECTIONS: readonly Section[] = [
       "entry delete": entryDelete,
       "entry scopes": entryScopes,
       "entry broker": entryBroker,
+      "entry ssh": entrySsh,
       "entry try": entryTry,
       "entry canary": entryCanary,
       "entry unused": entryUnused,

@@ -1,7 +1,9 @@
 // The files that last only as long as a run.
+
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
+import { CliError } from "../framework/errors.ts";
 import { atEndOfRun } from "./cleanup.ts";
 
 /** Makes a folder that only this user can enter. It is removed, with all that is in it, when the run ends. */
@@ -13,6 +15,16 @@ export function privateFolder(): string {
   });
   folder = mkdtempSync(resolve(tmpdir(), "covault-"));
   return folder;
+}
+
+/** macOS allows no more, and Node would cut a longer path short without a word. */
+const MAX_SOCKET_PATH_BYTES = 103;
+
+/** Returns the path for a Unix socket in a new private folder. */
+export function privateSocket(name: string): string {
+  const path = join(privateFolder(), name);
+  if (Buffer.byteLength(path) <= MAX_SOCKET_PATH_BYTES) return path;
+  throw new CliError("failed", "The temporary folder's path is too long for a socket.", "Set a shorter TMPDIR.");
 }
 
 /** Returns the path of a new file that holds `value`. It is named after the field, since some programs want `.json`. */

@@ -2,12 +2,14 @@ import * as z from "zod";
 import type { VaultError } from "../../protocol/errors.ts";
 import { APPROVAL_HEADER } from "../../protocol/headers.ts";
 import { IdParams } from "../../protocol/wire/common.ts";
-import { AwsCredentials, TrialCall, TrialOutcome } from "../../protocol/wire/entries.ts";
+import { AwsCredentials, Broker, TrialCall, TrialOutcome } from "../../protocol/wire/entries.ts";
+import { LoginChallenge, LoginProof } from "../../protocol/wire/logins.ts";
 import { awsCredentials } from "../../vault/broker/aws-credentials.ts";
 import { brokerCall } from "../../vault/broker/call.ts";
 import { findToken } from "../../vault/broker/caller-token.ts";
 import { PushRefused } from "../../vault/broker/git-push.ts";
 import { tryCall } from "../../vault/broker/trial.ts";
+import { answerLogin, checkLoginAccess } from "../../vault/logins/login.ts";
 import { bearerToken } from "../request.ts";
 import { type Route, rawRoute, route } from "../route.ts";
 
@@ -33,6 +35,30 @@ export const AWS_ROUTE: Route = route({
   reply: AwsCredentials,
   handle: (gate, { params }) => awsCredentials(gate, params.id),
 });
+
+export const LOGIN_ROUTES: Route[] = [
+  route({
+    method: "POST",
+    path: "/api/entries/:id/login",
+    access: "token",
+    action: "entry.login",
+    summary: "Answer the challenge of a login to Postgres or SSH",
+    params: IdParams,
+    body: LoginChallenge,
+    reply: LoginProof,
+    handle: (gate, { params, body }) => answerLogin(gate, params.id, body),
+  }),
+  route({
+    method: "GET",
+    path: "/api/entries/:id/login",
+    access: "token",
+    action: "entry.login_check",
+    summary: "Get a login's settings, if the agent may still log in",
+    params: IdParams,
+    reply: Broker,
+    handle: (gate, { params }) => checkLoginAccess(gate, params.id),
+  }),
+];
 
 export const BROKER_ROUTE: Route = rawRoute({
   path: "/broker/:entry/*",

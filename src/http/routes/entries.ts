@@ -5,6 +5,7 @@ import {
   ChangedEntries,
   DeleteQuery,
   Entry,
+  EntryCreation,
   EntryMeta,
   EntryUpdate,
   EntryVersion,
@@ -14,7 +15,6 @@ import {
   Import,
   Imported,
   ListQuery,
-  NewEntry,
   Resolve,
   Resolved,
   Reveal,
@@ -27,7 +27,7 @@ import {
   Trashing,
   ViewQuery,
 } from "../../protocol/wire/entries.ts";
-import { checkAddresses } from "../../vault/entries/broker-settings.ts";
+import { checkSettings } from "../../vault/entries/broker-settings.ts";
 import { beginExport, exportPage } from "../../vault/entries/export.ts";
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
 import { restoreEntries, shareEntries, trashEntries } from "../../vault/entries/many.ts";
@@ -35,7 +35,7 @@ import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entri
 import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
 import { listTrash, purgeEntry, restoreEntry, trashEntry } from "../../vault/entries/trash.ts";
-import { changeEntry, checkNewEntry, createEntry, importEntries } from "../../vault/entries/write.ts";
+import { changeEntry, checkCreation, createEntry, importEntries } from "../../vault/entries/write.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const ENTRY_ROUTES: readonly Route[] = [
@@ -91,11 +91,11 @@ export const ENTRY_ROUTES: readonly Route[] = [
   signedRoute({
     action: "entry.create",
     summary: "Create an entry",
-    body: NewEntry,
+    body: EntryCreation,
     inSandbox: (gate, { body }) => createInSandbox(gate, body),
     status: 201,
     reply: AnyEntry,
-    check: (config, { body }) => checkNewEntry(config, body, ""),
+    check: (config, { body }) => checkCreation(config, body),
     handle: (tap, { body }) => createEntry(tap, body),
   }),
   signedRoute({
@@ -114,7 +114,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
     body: EntryUpdate,
     inSandbox: (gate, { params, body }) => changeInSandbox(gate, params.id, body),
     reply: AnyEntry,
-    check: (config, { body }) => body.broker && checkAddresses(config, body.broker, ""),
+    check: (config, { body }) => body.broker && checkSettings(config, body.broker, ""),
     handle: (tap, { params, body }) => changeEntry(tap, params.id, body, "entry.update"),
   }),
   signedRoute({

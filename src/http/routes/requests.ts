@@ -122,7 +122,7 @@ export function requestRoutes(parkable: readonly Route[], unparkable: readonly R
       async handle(gate, { body: { method, path, body } }) {
         await gate.caller();
         const signed = [...parkable, ...unparkable, ...routes].filter(({ access }) => access === "signed");
-        matchParked(signed, method, path, JSON.stringify(body ?? {})).check(gate.vault.config);
+        await matchParked(signed, method, path, JSON.stringify(body ?? {})).check(gate.vault.config);
       },
     }),
   ];

@@ -9,7 +9,7 @@ import { type Route, route } from "../route.ts";
 import { AGENT_ROUTES } from "./agents.ts";
 import { AUDIT_ROUTES } from "./audit.ts";
 import { BACKUP_ROUTES } from "./backup.ts";
-import { AWS_ROUTE, BROKER_ROUTE, TRIAL_ROUTE } from "./broker.ts";
+import { AWS_ROUTE, BROKER_ROUTE, LOGIN_ROUTES, TRIAL_ROUTE } from "./broker.ts";
 import { ENTRY_ROUTES } from "./entries.ts";
 import { IDENTITY_ROUTES } from "./identities.ts";
 import { KEY_ROUTES } from "./keys.ts";
@@ -59,6 +59,7 @@ export const ROUTES: readonly Route[] = [
   ...SCAN_ROUTES,
   TRIAL_ROUTE,
   AWS_ROUTE,
+  ...LOGIN_ROUTES,
   BROKER_ROUTE,
   MCP_ROUTE,
 ];

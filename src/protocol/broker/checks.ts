@@ -1,13 +1,16 @@
 // Checks a broker's settings against the table. The CLI and the console do so before the tap, so that nobody taps for
 // settings that the vault will refuse.
 
+import { parsePostgresUrl } from "../logins/postgres-url.ts";
 import type { Broker } from "../wire/entries.ts";
 import { isJsonObject, NOT_A_POLICY, SESSION_POLICY_CHARS } from "./minting.ts";
 import {
   BROKER_SETTINGS,
   type BrokerAuth,
+  carriesCalls,
   type Format,
   GRAPHQL_FIELD_FORMAT,
+  isLogin,
   MUTATION_FORMAT,
   PARAMETER_FORMAT,
   PATH_FORMAT,
@@ -15,6 +18,8 @@ import {
   REF_FORMAT,
   SECRET_PLACEHOLDER,
   SETTING_ROWS,
+  type Setting,
+  type SettingKey,
 } from "./settings.ts";
 
 /** A key that would be ignored is refused, since the owner would approve something that does not happen. */
@@ -23,12 +28,16 @@ export function problemWithAuth(broker: Broker): string | undefined {
   const given = SETTING_ROWS.filter(([key]) => broker[key] !== undefined);
   for (const [key, setting] of given) {
     if (setting.auth && setting.auth !== auth) return `${key}: is only for auth "${setting.auth}"`;
-    if (setting.limitsCalls && auth === "aws") return `${key}: cannot limit AWS credentials. Use session_policy`;
+    if (belongsTo(auth, key, setting)) continue;
+    return auth === "aws" ? `${key}: cannot limit AWS credentials. Use session_policy` : `${key}: is not for a login`;
   }
   for (const [key, setting] of SETTING_ROWS) {
     const isNeeded = setting.required && setting.auth === auth;
     if (isNeeded && broker[key] === undefined) return `${key}: is required for auth "${auth}"`;
   }
+  if (isLogin(broker)) return problemWithLogin(broker);
+  if (!broker.base_url) return "base_url: is required";
+  if (!/^https?:\/\/[^\s?#\\]+$/.test(broker.base_url)) return "base_url: must be an http or https URL with no query";
   if (auth === "basic" && (broker.username === undefined) === (broker.username_field === undefined)) {
     return 'username: auth "basic" takes either username or username_field';
   }
@@ -41,13 +50,29 @@ export function problemWithAuth(broker: Broker): string | undefined {
   return undefined;
 }
 
+function belongsTo(auth: BrokerAuth, key: SettingKey, setting: Setting): boolean {
+  if (setting.auth) return setting.auth === auth;
+  if (isLogin({ auth })) return key === "ask" || !(setting.limitsCalls || key === "preset");
+  return carriesCalls({ auth }) || !setting.limitsCalls;
+}
+
+function problemWithLogin({ auth, base_url, ask = [] }: Broker): string | undefined {
+  if (ask.some((rule) => Object.keys(rule).length > 0)) return "ask: a login can match only the rule {}";
+  if (auth === "postgres") {
+    const url = parsePostgresUrl(base_url);
+    return typeof url === "string" ? `base_url: ${url}` : undefined;
+  }
+  return base_url ? 'base_url: is not for auth "ssh", where host_keys names the servers' : undefined;
+}
+
 /** Changes how the secret is sent, and drops the keys that belong to the other ways. */
 export function withAuth<Settings extends Partial<Broker>>(settings: Settings, auth: BrokerAuth): Settings {
   const changed = { ...settings, auth: auth === "header" ? undefined : auth };
   for (const [key, setting] of SETTING_ROWS) {
-    const belongs = setting.auth ? setting.auth === auth : !(setting.limitsCalls && auth === "aws");
-    if (!belongs) delete changed[key];
+    if (!belongsTo(auth, key, setting)) delete changed[key];
   }
+  // A rule for calls would match no login, and the rule for logins every call.
+  if (isLogin(settings) !== isLogin(changed)) delete changed.ask;
   return changed;
 }
 

@@ -7,7 +7,7 @@ import type { AskRule, Broker } from "../wire/entries.ts";
 import { EARLIER_PRESETS, type EarlierPreset, UNNAMED_PRESETS } from "./earlier-presets.ts";
 import { type Preset, presetNamed } from "./presets.ts";
 import { identityOfRule, namesMethod } from "./rule-checks.ts";
-import { DEFAULT_METHODS } from "./settings.ts";
+import { carriesCalls, DEFAULT_METHODS } from "./settings.ts";
 
 export interface PresetUpdate {
   /** The preset's label. */
@@ -24,7 +24,7 @@ type Settings = Preset["settings"];
 
 /** Returns undefined if the entry has no preset, or is not behind it. */
 export function presetUpdateOf(broker: Broker | undefined): PresetUpdate | undefined {
-  if (!broker || broker.auth === "aws") return undefined;
+  if (!broker || !carriesCalls(broker)) return undefined;
   const name = broker.preset ?? unnamedPresetOf(broker);
   const preset = presetNamed(name);
   if (!name || !preset) return undefined;

@@ -29,7 +29,7 @@ import { JIRA_RULES, LINEAR_RULES, NOTION_RULES } from "./preset-rules/planning.
 import { STRIPE_RULES } from "./preset-rules/stripe.ts";
 import type { Method } from "./settings.ts";
 
-export type Tool = "git" | "gh" | "npm" | "aws";
+export type Tool = "git" | "gh" | "npm" | "aws" | "postgres" | "ssh";
 
 export interface Preset {
   label: string;

@@ -9,8 +9,21 @@ export const DEFAULT_METHODS: Method[] = ["GET", "HEAD"];
 /** The methods that change nothing at a service that follows HTTP. */
 export const SAFE_METHODS: readonly string[] = ["GET", "HEAD", "OPTIONS"];
 
-export const AUTHS = ["header", "basic", "query", "path", "oauth2", "github_app", "aws"] as const;
+export const AUTHS = ["header", "basic", "query", "path", "oauth2", "github_app", "aws", "postgres", "ssh"] as const;
 export type BrokerAuth = (typeof AUTHS)[number];
+
+/** With these, the vault answers the challenge of a login, and the connection goes straight to the server. */
+export function isLogin({ auth }: { auth?: BrokerAuth }): boolean {
+  return auth === "postgres" || auth === "ssh";
+}
+
+/** Whether HTTP calls pass through the broker. */
+export function carriesCalls(broker: { auth?: BrokerAuth }): boolean {
+  return broker.auth !== "aws" && !isLogin(broker);
+}
+
+/** A request for a tap has this as its `method` if it is for a login. No brokered call can have it. */
+export const LOGIN_METHOD = "LOGIN";
 
 /** With `auth: "path"`, this marks the place of the secret in `base_url`. */
 export const SECRET_PLACEHOLDER = "{secret}";
@@ -20,6 +33,12 @@ export const PATH_FORMAT: Format = [/^\/[^\s?#]{0,200}$/, "must be a path that s
 export const REF_FORMAT: Format = [/^refs\/[^\s~^:?[\\]{1,200}$/, "must be a full ref, such as refs/heads/agent/*"];
 export const PUSH_OPTION_FORMAT: Format = [/^[^\s\p{Cc}]{1,200}$/u, "must be a push option, such as ci.skip"];
 export const PARAMETER_FORMAT: Format = [/^[\w$.-]{1,100}$/, "must be the outermost name of a parameter"];
+/** The groups are the type, the key and any comment. */
+export const HOST_KEY_FORMAT: Format = [
+  /^(ssh-ed25519|ssh-rsa|ecdsa-sha2-nistp(?:256|384|521)) ([A-Za-z\d+/]+={0,2})(?: ([ -~]*))?$/,
+  "must be an Ed25519, ECDSA or RSA public key, as in ssh-ed25519 AAAA…",
+];
+export const USER_FORMAT: Format = [/^[\w.@\\+$-]{1,100}$/, "must be a user's name, with no * or other pattern"];
 const GRAPHQL_NAME = /^[A-Za-z_]\w{0,99}$/;
 export const GRAPHQL_FIELD_FORMAT: Format = [GRAPHQL_NAME, "must be the name of a GraphQL field"];
 export const MUTATION_FORMAT: Format = [GRAPHQL_NAME, "must be the name of a mutation's field"];
@@ -33,7 +52,7 @@ export interface Setting {
   auth?: BrokerAuth;
   /** That `auth` cannot do without it. */
   required?: true;
-  /** It is a rule for calls. AWS credentials are handed to the agent, so there it could not be enforced. */
+  /** It is a rule for calls, so a broker that carries none could not enforce it. */
   limitsCalls?: true;
   /**
    * What its flag takes, as --help shows it. LIST is a list of texts, and FIELD the name of one of the entry's fields.
@@ -58,9 +77,8 @@ export const BROKER_SETTINGS = {
   },
   base_url: {
     label: "Base URL",
-    about: `Where calls go. ${SECRET_PLACEHOLDER} in its path stands for the secret. With aws, the endpoint of STS`,
+    about: `Where calls go. ${SECRET_PLACEHOLDER} in its path stands for the secret. With aws, the endpoint of STS. With postgres, the connection URL without its password. With ssh, empty`,
     takes: "URL",
-    format: [/^https?:\/\/[^\s?#\\]+$/, "must be an http or https URL with no query"],
   },
   hosts: {
     label: "Further hosts",
@@ -72,7 +90,10 @@ export const BROKER_SETTINGS = {
       "must be a host's name in lower case, such as uploads.example.com",
     ],
   },
-  auth: { label: "Send it", about: "Where the secret goes, or what is minted from it (default: header)" },
+  auth: {
+    label: "Send it",
+    about: "Where the secret goes, what is minted from it, or what it logs in to (default: header)",
+  },
 
   header: {
     label: "Header",
@@ -202,6 +223,22 @@ export const BROKER_SETTINGS = {
     takes: "FILE",
   },
 
+  host_keys: {
+    label: "Host keys",
+    about: "The only servers that it logs in to, each by its public key and a name, as in ssh-ed25519 AAAA… web1",
+    auth: "ssh",
+    required: true,
+    takes: "LIST",
+    format: HOST_KEY_FORMAT,
+  },
+  users: {
+    label: "Users",
+    about: "The only users that it logs in as (default: any)",
+    auth: "ssh",
+    takes: "LIST",
+    format: USER_FORMAT,
+  },
+
   methods: {
     label: "Methods",
     about: `The HTTP methods to allow (default: ${DEFAULT_METHODS.join(",")})`,
@@ -221,7 +258,11 @@ export const BROKER_SETTINGS = {
     limitsCalls: true,
   },
   archives: { label: "Archives", about: "Lets packed answers pass, which cannot be scrubbed", limitsCalls: true },
-  ask: { label: "Ask rules", about: "A call that matches every key of any one rule needs a tap", limitsCalls: true },
+  ask: {
+    label: "Ask rules",
+    about: "A call that matches every key of any one rule needs a tap. With the rule {}, so does a login",
+    limitsCalls: true,
+  },
 } as const satisfies Record<string, Setting>;
 
 export type SettingKey = keyof typeof BROKER_SETTINGS;

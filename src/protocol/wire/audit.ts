@@ -2,6 +2,7 @@ import * as z from "zod";
 import { body, Id, PageLimit, Time, WholeNumber } from "./common.ts";
 import { EntryMeta } from "./entries.ts";
 import { Job } from "./identities.ts";
+import { Login } from "./logins.ts";
 
 const OnlyLabels = z
   .literal(true)
@@ -29,6 +30,7 @@ export const AuditRecord = z.object({
   path: z.string().optional().describe("Of that call, without its query, and only if the caller reaches the entry"),
   other_methods: z.array(z.string()).optional().describe("Others that the service may have taken that call for"),
   refs: z.array(z.string()).optional().describe("If that call was a git push: the first refs that it updates"),
+  login: Login.optional().describe("Of a login, and only if the caller reaches the entry"),
   job: Job.optional().describe("Of an identity token that was exchanged, or genuine but refused"),
 });
 export type AuditRecord = z.output<typeof AuditRecord>;

@@ -87,7 +87,8 @@ function described<Shape extends Record<string, z.ZodType>>(shape: Shape): Shape
 
 export const Broker = z.strictObject(
   described({
-    base_url: text("base_url").max(2000),
+    // Programs expect every broker to have this, so one that needs none has it empty.
+    base_url: text("base_url").max(2000).default(""),
     hosts: list(text("hosts"), 10).optional(),
     field: text("field"),
     auth: z.enum(AUTHS).optional(),
@@ -113,6 +114,12 @@ export const Broker = z.strictObject(
     region: text("region").optional(),
     session_policy: z.string().max(SESSION_POLICY_CHARS).refine(isJsonObject, NOT_A_POLICY).optional(),
     external_id: text("external_id").optional(),
+    host_keys: list(text("host_keys").max(3000), LIMITS.hostKeys)
+      .refine((keys) => keys.length > 0, "must name a server's key")
+      .optional(),
+    users: list(text("users"), 100)
+      .refine((names) => names.length > 0, "must name a user, or be left out")
+      .optional(),
     header: text("header")
       .refine((header) => !HOP_BY_HOP.test(header), "cannot be a header that describes the connection")
       .optional(),
@@ -158,6 +165,7 @@ const entryHead = {
   updated_at: Time,
   l3_context: L3Context.optional(),
   broker: Broker.optional(),
+  public_key: z.string().optional().describe("Of the key that logs in to SSH, as a line for authorized_keys"),
   canary: z.literal(true).optional().describe("Shown to admins alone"),
 };
 
@@ -205,6 +213,7 @@ const ignored = {
   field_names: readOnly,
   field_kinds: readOnly,
   url_may_hold_secret: readOnly,
+  public_key: readOnly,
 };
 const EntryName = name(LIMITS.entryNameChars);
 const ExpectedVersion = Id.optional().describe("Makes the write a 409 if the entry has changed since this version");
@@ -219,6 +228,11 @@ export const NewEntry = body({
 });
 export type NewEntry = z.output<typeof NewEntry>;
 
+const MakeKey = z.literal(true).optional().describe("Has the vault make an SSH key, in the field that `broker` names");
+
+export const EntryCreation = NewEntry.extend({ make_key: MakeKey });
+export type EntryCreation = z.output<typeof EntryCreation>;
+
 export const EntryUpdate = body({
   ...ignored,
   version: ExpectedVersion,
@@ -226,6 +240,7 @@ export const EntryUpdate = body({
   scopes: ScopeList.optional(),
   ...settings,
   fields: Fields.optional(),
+  make_key: MakeKey,
   rotated: list(z.string(), LIMITS.fieldsPerEntry)
     .optional()
     .describe("Names hardware-only fields that hold new values, and none that the entry had before"),

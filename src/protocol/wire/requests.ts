@@ -3,6 +3,7 @@ import { LIFETIMES, LIMITS } from "../limits.ts";
 import { REVOCATIONS, type Revocation } from "../revocations.ts";
 import { body, ErrorBody, Id, list, name, PageQuery, Time } from "./common.ts";
 import { AskRule } from "./entries.ts";
+import { Login } from "./logins.ts";
 
 const Wanted = z.union([name(LIMITS.entryNameChars), Id], "must be an entry's name or id");
 const LeaseLength = Id.max(LIFETIMES.longestLease, "a lease lasts at most 30 days");
@@ -52,9 +53,10 @@ export const ApprovalQuery = z.object({
 export const Denial = body({ note: name(LIMITS.reasonChars).optional().describe("For the agent that asked") });
 export type Denial = z.output<typeof Denial>;
 
-/** A brokered call that is waiting for a tap. */
+/** A brokered call or a login that is waiting for a tap. */
 export const HeldCall = z.object({
-  url: z.string().describe("At the service, without the secret"),
+  url: z.string().describe("At the service, without the secret. For a login it is only a scheme"),
+  login: Login.optional().describe("Set if this is a login, and no HTTP call"),
   other_methods: z
     .array(z.string())
     .optional()

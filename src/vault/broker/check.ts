@@ -2,7 +2,7 @@
 
 import { gitServiceOf, graphqlServiceOf } from "../../protocol/broker/git-service.ts";
 import { presetNameOf } from "../../protocol/broker/presets.ts";
-import { METHODS } from "../../protocol/broker/settings.ts";
+import { carriesCalls, isLogin, METHODS } from "../../protocol/broker/settings.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { HOST_HEADER } from "../../protocol/headers.ts";
 import { LIMITS } from "../../protocol/limits.ts";
@@ -114,8 +114,9 @@ export function mayAsk(broker: Broker, { request: { method }, path }: BrokerCall
 
 /** Applies `methods` and `paths` to a call that is not git's. */
 export function requireAllowed(broker: Broker, methods: readonly string[], path: string, search: string): void {
-  if (broker.auth === "aws") {
-    const message = "This entry hands out AWS credentials, and carries no calls. Use `covault run --broker`.";
+  if (!carriesCalls(broker)) {
+    const purpose = isLogin(broker) ? "answers logins" : "hands out AWS credentials";
+    const message = `This entry ${purpose}, and carries no calls. Use \`covault run --broker\`.`;
     throw new VaultError("forbidden", message, { reason: "credentials_only" });
   }
   requireMethods(broker, methods);

@@ -61,6 +61,8 @@ function credentialOf(broker: Broker, stored: string, username = ""): Credential
 
   switch (auth) {
     case "aws":
+    case "postgres":
+    case "ssh":
       return undefined;
     case "oauth2":
     case "github_app":

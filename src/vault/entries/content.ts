@@ -8,6 +8,8 @@ import type { Keyring } from "../../crypto/keyring.ts";
 import type { EnvelopeKind } from "../../crypto/labels.ts";
 import { PLACES } from "../../crypto/labels.ts";
 import { sha256, toBase64Url } from "../../protocol/bytes.ts";
+import { publicHalfOf, readPrivateKey } from "../../protocol/logins/ssh-formats.ts";
+import { formatKeyLine } from "../../protocol/logins/ssh-key-line.ts";
 import { isMadeOfWords } from "../../protocol/plain-settings.ts";
 import type { Broker, FieldKind } from "../../protocol/wire/entries.ts";
 import type { EntryRow } from "../../store/schema.ts";
@@ -49,6 +51,8 @@ export interface EntrySummary extends Omit<Content, "fields"> {
   fields: FieldSummary[];
   /** The names of the fields that differ from the version before. */
   changed: string[];
+  /** Of the key that logs in to SSH. */
+  public_key?: string;
 }
 
 /** What each kind of envelope holds. */
@@ -157,6 +161,19 @@ export function urlMayHoldSecret({ fields }: Content | EntrySummary): boolean {
   return "value" in url ? !isLabel(url, Secret.plaintextOf(url.value)) : !url.label;
 }
 
+/** The value of the broker's field. It is empty if there is none. */
+export function brokersSecret({ broker, fields }: Content): Secret {
+  return fields.find(({ name }) => name === broker?.field)?.value ?? new Secret("");
+}
+
+/** The public half of the key that logs in to SSH, as a line for authorized_keys. It is no secret. */
+export function publicKeyOf(entry: Content | EntrySummary): string | undefined {
+  if (entry.broker?.auth !== "ssh") return undefined;
+  if ("changed" in entry) return entry.public_key;
+  const key = readPrivateKey(Secret.plaintextOf(brokersSecret(entry)));
+  return key && formatKeyLine(publicHalfOf(key));
+}
+
 const DIGEST_BYTES = 12;
 
 export async function summarizeField({ value, ...field }: Field): Promise<FieldSummary> {
@@ -168,5 +185,5 @@ export async function summarizeField({ value, ...field }: Field): Promise<FieldS
 
 async function summarize(content: Content, before?: Content): Promise<EntrySummary> {
   const fields = await Promise.all(content.fields.map(summarizeField));
-  return { ...content, fields, changed: changedFields(content, before) };
+  return { ...content, fields, changed: changedFields(content, before), public_key: publicKeyOf(content) };
 }

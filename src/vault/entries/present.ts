@@ -7,7 +7,7 @@ import type { EntryRow } from "../../store/schema.ts";
 import type { Disclosed } from "../audit/disclosures.ts";
 import type { ScopeNames } from "../core/encrypted-names.ts";
 import { decryptScopeNames } from "../core/encrypted-names.ts";
-import { type Content, type EntrySummary, type Field, urlMayHoldSecret } from "./content.ts";
+import { type Content, type EntrySummary, type Field, publicKeyOf, urlMayHoldSecret } from "./content.ts";
 
 /** Who is being shown entries, and what their scopes are called. */
 export interface Viewer {
@@ -23,11 +23,8 @@ export async function viewerOf(
   return { admin, names: await decryptScopeNames(keys, scopeNames) };
 }
 
-function presentHead(
-  row: EntryRow,
-  { name, l3_context, broker, canary }: Content | EntrySummary,
-  { admin, names }: Viewer,
-): Omit<Entry, "fields"> {
+function presentHead(row: EntryRow, entry: Content | EntrySummary, { admin, names }: Viewer): Omit<Entry, "fields"> {
+  const { name, l3_context, broker, canary } = entry;
   const { id, scopes, version, created_at, updated_at } = row;
   const scope_names = splitScopes(scopes).map((scope) => names.get(scope)?.name ?? scope);
   const former = splitScopes(scopes).filter((scope) => names.get(scope)?.kind === "former");
@@ -42,6 +39,7 @@ function presentHead(
     updated_at,
     l3_context,
     broker,
+    public_key: publicKeyOf(entry),
     canary: admin ? canary : undefined,
   };
 }

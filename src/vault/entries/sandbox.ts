@@ -76,9 +76,9 @@ function notOwn(): VaultError {
 function requireOwn(
   caller: Caller,
   scopes: string,
-  { made_by, broker, canary }: { made_by?: number; broker?: unknown; canary?: unknown },
+  { made_by, broker, canary, make_key }: { made_by?: number; broker?: unknown; canary?: unknown; make_key?: true },
 ): void {
-  if (made_by !== caller.id || broker || canary || !mayAssignScopes(caller, scopes)) throw notOwn();
+  if (made_by !== caller.id || broker || make_key || canary || !mayAssignScopes(caller, scopes)) throw notOwn();
 }
 
 /** Throws unless every value is a known test value. Returns their kinds, as the reason to put in the log. */

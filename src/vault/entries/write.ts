@@ -2,7 +2,7 @@
 
 import type { EventName } from "../../protocol/events.ts";
 import { splitScopes } from "../../protocol/scopes.ts";
-import type { AnyEntry, Broker, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
+import type { AnyEntry, Broker, EntryCreation, EntryUpdate, NewEntry } from "../../protocol/wire/entries.ts";
 import { selectContent, selectEntryRow } from "../../store/queries/entry-writes.ts";
 import { selectScopeNames } from "../../store/queries/scopes.ts";
 import { mayAdminRead } from "../access/rule.ts";
@@ -16,6 +16,7 @@ import type { ChangeEvent, Draft } from "../core/draft.ts";
 import { checkBroker } from "./broker-settings.ts";
 import type { Content } from "./content.ts";
 import { markRotated, readFields, typedPositions } from "./field-input.ts";
+import { withNewKey } from "./login-secret.ts";
 import { presentEntry, presentMeta, viewerOf } from "./present.ts";
 import { addEntries, liveRow, reviseEntry, type StoredEntry, valuesOf, verifyAndDecrypt } from "./rows.ts";
 
@@ -26,21 +27,31 @@ export interface CheckedEntry {
 }
 
 /** `earlier` is the broker that the entry had where it came from, if it is imported. */
-export function checkNewEntry(
+export function checkNewEntry(config: VaultConfig, input: NewEntry, where: string, earlier?: Broker): CheckedEntry {
+  const content = contentOf(input, where);
+  checkBroker(config, content, where, true, earlier);
+  return { scopes: input.scopes ?? "", content };
+}
+
+/** Like `checkNewEntry`, for an entry whose key the vault may be asked to make. */
+export async function checkCreation(
   config: VaultConfig,
-  { name, scopes = "", fields, l3_context, broker, canary }: NewEntry,
-  where: string,
-  earlier?: Broker,
-): CheckedEntry {
-  const content = {
+  input: EntryCreation,
+): Promise<CheckedEntry & { typed: number[] }> {
+  const given = contentOf(input, "");
+  const content = input.make_key ? await withNewKey(given) : given;
+  checkBroker(config, content, "", true);
+  return { scopes: input.scopes ?? "", content, typed: typedPositions(given.fields) };
+}
+
+function contentOf({ name, fields, l3_context, broker, canary }: NewEntry, where: string): Content {
+  return {
     name,
     fields: readFields(fields, `${where}fields`),
     l3_context,
     broker: broker ?? undefined,
     canary: canary || undefined,
   };
-  checkBroker(config, content, where, true, earlier);
-  return { scopes, content };
 }
 
 export function addNewEntries(draft: Draft, entries: readonly CheckedEntry[]): Promise<StoredEntry[]> {
@@ -49,11 +60,10 @@ export function addNewEntries(draft: Draft, entries: readonly CheckedEntry[]): P
   return addEntries(draft, numbered);
 }
 
-export async function createEntry(tap: VerifiedTap, input: NewEntry): Promise<AnyEntry> {
-  const entry = checkNewEntry(tap.vault.config, input, "");
+export async function createEntry(tap: VerifiedTap, input: EntryCreation): Promise<AnyEntry> {
+  const { typed, ...entry } = await checkCreation(tap.vault.config, input);
   return commit(tap, [selectScopeNames(splitScopes(entry.scopes))], async (draft, [names]) => {
     const [stored] = (await addNewEntries(draft, [entry])) as [StoredEntry];
-    const typed = typedPositions(stored.content.fields);
     return logAndPresent(tap, draft, { action: "entry.create" }, { ...stored, typed }, names?.names);
   });
 }
@@ -83,13 +93,14 @@ export function changeEntry(tap: VerifiedTap, id: number, input: EntryUpdate, ac
   return commit(tap, queries, async (draft, [row], [version], [names]) => {
     const before = await verifyAndDecrypt(draft, id, liveRow(id, row), version);
     requireVersion(`Entry ${id}`, before.row.version, input.version);
-    const content = applyUpdate(before.content, input);
+    const given = applyUpdate(before.content, input);
+    const content = input.make_key ? await withNewKey(given) : given;
     if (input.broker || input.fields) {
       checkBroker(tap.vault.config, content, "", input.broker !== undefined, before.content.broker);
     }
 
     const after = await reviseEntry(draft, before, content, input.scopes ?? before.row.scopes);
-    const typed = typedPositions(content.fields, before.content.fields);
+    const typed = typedPositions(given.fields, before.content.fields);
     return logAndPresent(tap, draft, { action }, { ...after, typed }, names?.names);
   });
 }

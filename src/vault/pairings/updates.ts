@@ -18,6 +18,7 @@ import { lockIfCanary, lockIfOutOfScopeCanary } from "../entries/canary.ts";
 import type { Field, FieldSummary } from "../entries/content.ts";
 import { readFields, requireRoomFor, typedPositions } from "../entries/field-input.ts";
 import { ambiguousName, noSuchEntry } from "../entries/find.ts";
+import { requireFitSecret } from "../entries/login-secret.ts";
 import { reviseEntry, type StoredEntry, valuesOf } from "../entries/rows.ts";
 import { lookUp, readEntries, type Summarized } from "./look-up.ts";
 import type { PinnedUpdate } from "./stored.ts";
@@ -146,6 +147,7 @@ async function applyUpdate(
   const { row } = before;
   const content = { ...before.content, fields: merge(before.content.fields, fields) };
   requireRoomFor(content.fields, `Entry ${row.id}`);
+  requireFitSecret(content, `Entry ${row.id}, `);
   const after = await reviseEntry(draft, before, content, row.scopes);
 
   // The agent knows the values that it sent, and is shown no others.

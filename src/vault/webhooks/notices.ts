@@ -2,6 +2,7 @@
 // value, and nothing of a brokered call but its method.
 
 import { ifSealed } from "../../crypto/seal.ts";
+import { LOGIN_METHOD } from "../../protocol/broker/settings.ts";
 import { withoutTokens } from "../../protocol/errors.ts";
 import type { EventName } from "../../protocol/events.ts";
 import type { Rows } from "../../store/database.ts";
@@ -112,6 +113,7 @@ async function linesOf(vault: Vault, events: readonly WebhookEvent[]): Promise<s
 function wishOf(detail: RequestDetail, entryName = "an entry"): string {
   switch (detail.kind) {
     case "call":
+      if (detail.method === LOGIN_METHOD) return `wants to log in with ${quoted(entryName)}`;
       return `wants to make a ${detail.method} call with ${quoted(entryName)}`;
     case "access":
       return `asks for access, saying ${quoted(detail.reason)}`;

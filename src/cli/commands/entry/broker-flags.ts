@@ -12,6 +12,8 @@ export const SETTING_FLAGS: Record<string, Option> = Object.fromEntries(
   ROWS.map(([key, { takes }]) => [flagOf(key), { takes, text: describeSetting(key) }]),
 );
 
+export const ASK_LOGINS = { "ask-logins": { text: "Have each login wait for a tap" } } as const;
+
 /** Reads the settings that are neither text nor a plain list. */
 const READERS: { [Key in SettingKey]?: (text: string) => Broker[Key] } = {
   methods: (text) => text.toUpperCase().split(",") as Broker["methods"],

@@ -10,10 +10,13 @@ import { problemWithAskRules } from "../../../protocol/broker/rule-checks.ts";
 import {
   AUTHS,
   type BrokerAuth,
+  carriesCalls,
   fieldsNamedBy,
+  isLogin,
   SECRET_PLACEHOLDER,
   SETTING_ROWS,
 } from "../../../protocol/broker/settings.ts";
+import { isPostgresUrl } from "../../../protocol/logins/postgres-url.ts";
 import type { AskRule, Broker, EntryMeta, EntryUpdate } from "../../../protocol/wire/entries.ts";
 import { required } from "../../arguments.ts";
 import { park } from "../../connection/approval.ts";
@@ -21,7 +24,7 @@ import { connect } from "../../connection/connect.ts";
 import { command, PROFILE, type Values } from "../../framework/command.ts";
 import { CliError, misuse } from "../../framework/errors.ts";
 import { note, print } from "../../framework/output.ts";
-import { flagOf, SETTING_FLAGS, settingsFromFlags } from "./broker-flags.ts";
+import { ASK_LOGINS, flagOf, SETTING_FLAGS, settingsFromFlags } from "./broker-flags.ts";
 
 const PRESET_NAMES = Object.keys(BROKER_PRESETS).join(", ");
 
@@ -36,11 +39,15 @@ const OWN_FLAGS = {
   "ask-push": { text: "Let git fetch, and have a push with any other ref or option wait for a tap" },
   "no-git": { text: "Leave out the preset's git rule" },
   ask: { takes: "JSON", multiple: true, text: "A rule for calls that wait for a tap, besides the preset's rules" },
+  ...ASK_LOGINS,
   "no-ask": { text: "Leave out the preset's ask rules" },
   archives: { text: "Let archives through, which cannot be scrubbed" },
   "no-archives": { text: "Refuse archives, even if the preset lets them through" },
 } as const;
 type Flags = Values<typeof OWN_FLAGS>;
+
+/** The keys of an ask rule whose value is no list. */
+const NOT_LISTS = ["graphql", "slash_command"];
 
 const CONTRADICTIONS = [
   ["git", "no-git"],
@@ -51,11 +58,12 @@ const CONTRADICTIONS = [
 ] as const;
 
 export const entryBroker = command({
-  summary: "Let agents call a service with one of an entry's fields",
+  summary: "Let agents call a service, or log in to Postgres, with one of an entry's fields",
   args: "ENTRY",
   more: `The settings replace any that the entry had, and an option comes ahead of the preset. The field becomes use-only.
 
   covault entry broker GitHub --field token --preset github --push 'refs/heads/agent/*' --ask-push
+  covault entry broker Orders --field password --base-url 'postgres://app@db.example.com/shop?sslmode=verify-full'
   covault entry broker Db --field key --base-url https://db.example.com --methods GET,DELETE --ask '{"methods":["DELETE"]}'`,
   options: {
     ...SETTING_FLAGS,
@@ -76,7 +84,7 @@ export const entryBroker = command({
 
     await park(client, changes.updateEntry(id, { broker, ...protection }));
     if (protection.fields) note("The field is now use-only, so agents can no longer read it.");
-    if (broker && broker.auth !== "aws") print(`${client.origin}/broker/${id}`);
+    if (broker && carriesCalls(broker)) print(`${client.origin}/broker/${id}`);
   },
 });
 
@@ -90,12 +98,17 @@ function brokerOf(options: Flags): Broker {
   if (given.username !== undefined) delete preset.username_field;
   if (given.username_field !== undefined) delete preset.username;
 
+  if (options["ask-logins"] && !isLogin(preset)) throw misuse("--ask-logins is only for Postgres and SSH.");
+
   const usualUrl = preset.auth === "aws" ? stsUrlOf(required(given.region, "--region")) : preset.base_url;
   const broker: Broker = {
     ...(given.base_url ? withBaseUrl(preset, given.base_url) : preset),
     ...given,
     field: required(given.field, "--field"),
-    base_url: required(given.base_url ?? usualUrl, preset.preset ? "--base-url" : "--base-url or --preset"),
+    base_url:
+      preset.auth === "ssh"
+        ? (given.base_url ?? "")
+        : required(given.base_url ?? usualUrl, preset.preset ? "--base-url" : "--base-url or --preset"),
     client_auth: options["client-post"] ? "post" : undefined,
     git: gitRuleOf(options, preset),
     ask: askRulesOf(options, preset),
@@ -123,6 +136,7 @@ function authOf(named: string | undefined, given: Partial<Broker>): BrokerAuth |
     if (!auth) throw misuse(`--auth must be one of ${AUTHS.join(", ")}.`);
     return auth;
   }
+  if (isPostgresUrl(given.base_url ?? "")) return "postgres";
   if (given.base_url?.includes(SECRET_PLACEHOLDER)) return "path";
   const [, telling] = SETTING_ROWS.find(([key, { auth }]) => auth && given[key] !== undefined) ?? [];
   return telling?.auth;
@@ -140,7 +154,7 @@ function gitRuleOf(options: Flags, preset: Partial<Broker>): Broker["git"] {
 /** A rule is added to the preset's, so that guarding one more call never unguards the others. */
 function askRulesOf(options: Flags, preset: Partial<Broker>): Broker["ask"] {
   const kept = options["no-ask"] ? [] : (preset.ask ?? []);
-  const rules = [...kept, ...(options.ask ?? []).map(parseAskRule)];
+  const rules = [...kept, ...(options.ask ?? []).map(parseAskRule), ...(options["ask-logins"] ? [{}] : [])];
   return rules.length > 0 ? rules : undefined;
 }
 
@@ -149,8 +163,10 @@ function parseAskRule(text: string): AskRule {
   const isTextList = (value: unknown): boolean =>
     Array.isArray(value) && value.every((item) => typeof item === "string");
   const rule = isJsonObject(text) ? JSON.parse(text) : undefined;
-  if (rule && Object.entries(rule).every(([key, value]) => key === "graphql" || isTextList(value))) return rule;
-  throw misuse('--ask takes one rule as JSON, with a list for each key but graphql, such as {"methods":["DELETE"]}.');
+  if (rule && Object.entries(rule).every(([key, value]) => NOT_LISTS.includes(key) || isTextList(value))) return rule;
+  throw misuse(
+    '--ask takes one rule as JSON, with a list for each key but graphql and slash_command, such as {"methods":["DELETE"]}.',
+  );
 }
 
 /** The vault checks this too, but only after the tap. */

@@ -95,7 +95,7 @@ async function submit<Result>(client: Client, change: Change<Result>): Promise<R
   return writesWithoutTap ? client.applyInSandbox(change) : park(client, change);
 }
 
-async function isUnusedName(client: Client, entry: string): Promise<boolean> {
+export async function isUnusedName(client: Client, entry: string): Promise<boolean> {
   const isId = /^\d+$/.test(entry);
   if (isId) return false;
   const matches = await client.listEntries({ name: entry });

@@ -36,6 +36,8 @@ export interface Service {
   id: number;
   name: string;
   broker: Broker;
+  /** Of an entry that logs in to SSH. */
+  publicKey?: string;
   /** The stand-in key. */
   key: string;
   vault: { origin: string; token: string | TokenSource };

@@ -2,17 +2,13 @@
 // socket, as plain HTTP with the real Host. That setting goes in a private copy of the user's config.
 import { writeFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join } from "node:path";
-import { CliError } from "../../framework/errors.ts";
+import { dirname, join } from "node:path";
 import { note } from "../../framework/output.ts";
-import { privateFolder } from "../files.ts";
+import { privateSocket } from "../files.ts";
 import type { Service } from "./forward.ts";
 import { listenForGh } from "./gh-socket.ts";
 import { sitesOf } from "./git.ts";
 import { readUserConfig } from "./user-config.ts";
-
-/** macOS allows no more, and Node would cut a longer path short without a word. */
-const MAX_SOCKET_PATH_BYTES = 103;
 
 /** What the copy leaves out: a socket of the user's own, the logins that old versions kept here, and an empty map. */
 const NOT_COPIED = /^(http_unix_socket:|hosts:|\{\}).*(\r?\n[ \t].*)*/gm;
@@ -23,12 +19,8 @@ export async function setUpGh(service: Service, env: Map<string, string>): Promi
     return;
   }
 
-  const folder = privateFolder();
-  const socket = join(folder, "gh.sock");
-  if (Buffer.byteLength(socket) > MAX_SOCKET_PATH_BYTES) {
-    throw new CliError("failed", "The temporary folder's path is too long for gh's socket.", "Set a shorter TMPDIR.");
-  }
-
+  const socket = privateSocket("gh.sock");
+  const folder = dirname(socket);
   const [{ hostname }] = sitesOf(service);
   const apiUrl = hostname === "github.com" ? "https://api.github.com" : `https://${hostname}/api/v3`;
   await listenForGh(service, socket, apiUrl, env);

@@ -1,7 +1,7 @@
 // A listener is an HTTP server on this machine that stands for one entry's service until the run ends.
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
-import type { AddressInfo, ListenOptions } from "node:net";
+import type { AddressInfo, ListenOptions, Server as NetServer } from "node:net";
 import { CliError } from "../../framework/errors.ts";
 import { atEndOfRun } from "../cleanup.ts";
 import { admit, type Call, readSmallForm } from "./admit.ts";
@@ -55,6 +55,11 @@ export const NO_TIME_LIMITS = { requestTimeout: 0, keepAliveTimeout: 0 };
 export async function startServer(address: ListenOptions): Promise<Server> {
   const server = createServer(NO_TIME_LIMITS);
   atEndOfRun(() => server.close().closeAllConnections());
+  await listen(server, address);
+  return server;
+}
+
+export async function listen(server: NetServer, address: ListenOptions): Promise<void> {
   try {
     await once(server.listen(address), "listening");
   } catch (error) {
@@ -62,7 +67,7 @@ export async function startServer(address: ListenOptions): Promise<Server> {
     throw new CliError("failed", message, "Check that programs here may listen on loopback.");
   }
   // A failure to accept one connection must not end the run.
-  return server.on("error", () => undefined);
+  server.on("error", () => undefined);
 }
 
 /** Has `answer` take each of the server's requests. It may throw a `Refusal`. */

@@ -3,7 +3,7 @@
 
 import { TapWaiter } from "../../../client/waiting.ts";
 import { BROKER_PRESETS, type Preset, presetNamed, presetNameOf, type Tool } from "../../../protocol/broker/presets.ts";
-import { SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
+import { carriesCalls, SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME } from "../../../protocol/references.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
 import { callWaitMs } from "../../connection/approval.ts";
@@ -81,7 +81,7 @@ export async function setUpBrokers({ entries, env, fromFiles, proxy, credentials
 
 /** Any other entry is set up as it is without --proxy. */
 function canBeProxied({ broker }: Service): boolean {
-  return broker.auth !== "aws" && broker.base_url.startsWith("https://");
+  return carriesCalls(broker) && broker.base_url.startsWith("https://");
 }
 
 /** A CI job often has the token under a second name. That may be meant, so the variable stays. */
@@ -101,16 +101,32 @@ function opener(credentials: () => Credentials): Open {
 
     const { url, token } = credentials();
     const client = clientFor(url, token);
-    const { id, name, broker } = await client.findEntry(entry);
+    const { id, name, broker, public_key: publicKey } = await client.findEntry(entry);
     if (!broker) throw new CliError("not_found", `"${name}" has no broker.`, "Ask the vault's owner to set one up.");
 
     const waiter = new TapWaiter(client, callWaitMs());
-    const service = { id, name, broker, key: newStandInKey(), vault: { origin: client.origin, token }, waiter };
-    const listening = known.get(id) ?? { ...service, url: await listenOnPort(service) };
+    const service = {
+      id,
+      name,
+      broker,
+      publicKey,
+      key: newStandInKey(),
+      vault: { origin: client.origin, token },
+      waiter,
+    };
+    const listening = known.get(id) ?? { ...service, url: await localUrlFor(service) };
     known.set(id, listening);
     known.set(entry, listening);
     return listening;
   };
+}
+
+/** AWS's credentials and SSH's logins have no address that a reference could give. */
+async function localUrlFor(service: Service): Promise<string> {
+  if (carriesCalls(service.broker)) return listenOnPort(service);
+  if (service.broker.auth !== "postgres") return "";
+  const { startRelay } = await import("../logins/postgres-relay.ts");
+  return startRelay(service);
 }
 
 /** Replaces each reference, and returns the entry that each changed variable now belongs to. */
@@ -128,8 +144,9 @@ async function fillReferences(
       throw new CliError("usage", message, "In a name, write / as %2F and % as %25.");
     }
     const service = await open(reference.entry);
-    if (service.broker.auth === "aws") {
-      const message = `The reference in ${name} is to "${service.name}", which hands out AWS credentials and carries no calls.`;
+    if (!service.url) {
+      const purpose = service.broker.auth === "ssh" ? "logs in to SSH" : "hands out AWS credentials";
+      const message = `The reference in ${name} is to "${service.name}", which ${purpose} and carries no calls.`;
       throw new CliError("usage", message, "Name the entry with --broker.");
     }
     setBy.set(name, service);
@@ -152,7 +169,7 @@ async function fillReferences(
 }
 
 function presetOf({ name, broker }: Service): Pick<Preset, "variables" | "tools"> {
-  if (broker.auth === "aws") return { tools: ["aws"] };
+  if (broker.auth === "aws" || broker.auth === "postgres" || broker.auth === "ssh") return { tools: [broker.auth] };
   const preset = knownPresetOf(broker);
   if (preset) return preset;
   const message = `"${name}" has no preset that this version knows, so --broker cannot tell what to set up.`;
@@ -195,8 +212,8 @@ async function setUpGhUnderProxy([forGh]: readonly Service[], env: Map<string, s
   else nameHostToGh(new URL(forGh.broker.base_url).host.replace(/^api\./, ""), forGh, env);
 }
 
-async function setUpTools(services: readonly Service[], env: Map<string, string>): Promise<void> {
-  function servicesFor(tool: Tool): Service[] {
+async function setUpTools(services: readonly Listening[], env: Map<string, string>): Promise<void> {
+  function servicesFor(tool: Tool): Listening[] {
     return services.filter((service) => presetOf(service).tools?.includes(tool));
   }
 
@@ -217,6 +234,13 @@ async function setUpTools(services: readonly Service[], env: Map<string, string>
     throw new CliError("conflict", message, "Keep one.");
   }
   if (forAws) await setUpAws(forAws, env);
+
+  const [forPostgres, otherDatabase] = servicesFor("postgres");
+  if (forPostgres && otherDatabase) throw collision(forPostgres, otherDatabase, "set PGHOST");
+  if (forPostgres) (await import("../logins/postgres-relay.ts")).setLibpqVariables(forPostgres.url, env);
+
+  const forSsh = servicesFor("ssh");
+  if (forSsh.length > 0) await (await import("../logins/ssh-agent.ts")).setUpSshAgent(forSsh, env);
 }
 
 function collision(first: Service, second: Service, what: string): CliError {
