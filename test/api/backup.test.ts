@@ -5,6 +5,7 @@ import { Verifier } from "../../src/proof/verify.ts";
 import { checkBackup } from "../../src/protocol/backup-file.ts";
 import { HOST, newRootKey, SETUP_CODE, startHost } from "../support/hosts.ts";
 import { mockServer } from "../support/mock-server.ts";
+import { approveParked } from "../support/taps.ts";
 import { Api, freshVault, ok, refusal, sha256Hex, sharedVault } from "../support/vault.ts";
 
 const source = sharedVault();
@@ -188,7 +189,7 @@ test("a vault whose owner has its root key makes no backup under another", async
   expect(refusal(await source.call("POST", "/api/backup/file", request))).toBe("403 bad_ticket");
 });
 
-test("a restore is logged once, sends a notice, and ends grants, requests and tickets", async () => {
+test("a restore is logged once, sends a notice, and ends whatever works only once", async () => {
   const service = await mockServer((_, response) => response.end("done"));
   const env = { COVAULT_ALLOW_PRIVATE: "1", COVAULT_ROOT_KEY: source.env.COVAULT_ROOT_KEY };
   const vault = await freshVault({ env });
@@ -206,6 +207,14 @@ test("a restore is logged once, sends a notice, and ends grants, requests and ti
       events: ["canary.trip"],
     }),
   );
+  const invite = ok(await vault.signed("POST", "/api/webauthn/invites", { agent_id: vault.owner.id }));
+  const once = ok(await vault.signed("POST", "/api/registration-keys", { name: "Once" }));
+  const reusable = ok(await vault.signed("POST", "/api/registration-keys", { name: "Fleet", reusable: true }));
+  const register = (at, { key }) =>
+    at.call("POST", "/api/agents/register", { headers: { "X-API-Key": key }, body: { name: "New" } });
+  const change = { kind: "change", method: "POST", path: "/api/agents", body: { name: "Parked" } };
+  const parked = ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body: change }));
+  await approveParked(vault, parked.id);
 
   const fetchCopy = (at, { ticket }) =>
     at.call("POST", "/api/backup/file", { token: vault.owner.token, body: { ticket } });
@@ -213,6 +222,9 @@ test("a restore is logged once, sends a notice, and ends grants, requests and ti
   const backup = parse((await fetchCopy(vault, ticket)).text);
   const laterTicket = ok(await vault.signed("POST", "/api/backup"));
   expect((await refund(vault, 1)).status).toBe(200);
+  ok(await vault.enrol(invite.code));
+  ok(await register(vault, once));
+  expect(ok(await vault.get(`/api/requests/${parked.id}`)).result.status).toBe(201);
 
   const target = await freshVault({ setUp: false, env });
   target.owner = vault.owner;
@@ -222,6 +234,9 @@ test("a restore is logged once, sends a notice, and ends grants, requests and ti
   expect(replies.map(refusal)).toEqual(Array(3).fill("403 approval_required"));
   expect(ok(await target.get(`/api/requests/${granted}`)).revoked).toBe("restored");
   expect(ok(await target.get(`/api/requests/${pending}`))).toMatchObject({ status: "expired", revoked: "restored" });
+  expect(refusal(await target.enrol(invite.code))).toBe("403 bad_code");
+  expect([(await register(target, once)).status, (await register(target, reusable)).status]).toEqual([401, 201]);
+  expect(ok(await target.get(`/api/requests/${parked.id}`)).result).toBeUndefined();
   for (const old of [ticket, laterTicket]) expect(refusal(await fetchCopy(target, old))).toBe("403 bad_ticket");
   expect(ok(await target.get("/api/audit?action=vault.restore"))).toMatchObject([{ target: "backup:1700000000" }]);
   await expect.poll(() => service.seen.map(({ body }) => body).join()).toContain("restored from a backup");

@@ -15,8 +15,8 @@ export interface Ended {
   reaches: readonly Reach[];
   /** The grants and registration keys that a removed hardware key approved. */
   approvalIds: readonly number[];
-  /** Set by a restore, which ends every pending request and grant. */
-  allRequests: boolean;
+  /** Set by a restore, which ends whatever works only once. */
+  restored: boolean;
 }
 
 function oneOf(values: readonly unknown[]): SQL {
@@ -85,9 +85,9 @@ export function selectApprovals(
   ];
 }
 
-/** The usable registration keys that the agents made, that their hardware keys approved, or that are named. */
+/** The usable registration keys that the agents made, that their hardware keys approved, that are named, or that a restore ends. */
 export function selectDerivedRegistrationKeys(
-  { agentIds, approvalIds }: Ended,
+  { agentIds, approvalIds, restored }: Ended,
   now: number,
 ): Query<RegistrationKeyRow> {
   const theirKeys = sql`(select id as value from webauthn_credentials where agent_id in ${oneOf(agentIds)})`;
@@ -95,7 +95,11 @@ export function selectDerivedRegistrationKeys(
     select *
     from registration_keys
     where ${isUsableRegistrationKey(now)}
-      and (minted_by in ${oneOf(agentIds)} or id in ${oneOf(approvalIds)} or id in ${approvedWith(theirKeys)})`);
+      and (
+        minted_by in ${oneOf(agentIds)}
+        or id in ${approvedWith(theirKeys)}
+        or id in ${oneOf(approvalIds)}
+        or (${Number(restored)} and not reusable))`);
 }
 
 function madeRequest(ended: Ended): SQL {
@@ -115,7 +119,7 @@ export function selectDerivedRequests(ended: Ended, now: number): Query<RequestR
     select
       ${REQUEST_COLUMNS},
       case
-        when ${Number(ended.allRequests)} then ${REVOKED_CODES.restored}
+        when ${Number(ended.restored)} then ${REVOKED_CODES.restored}
         when ${madeRequest(ended)} then ${REVOKED_CODES.maker_gone}
         when call_key is null then null
         when id in ${oneOf(ended.approvalIds)} then ${REVOKED_CODES.key_removed}
@@ -129,6 +133,9 @@ export function selectDerivedRequests(ended: Ended, now: number): Query<RequestR
 
 /** Deletes their sessions, challenges, invites and uncollected results. It keeps the session whose hash is `keptSession`. */
 export function deleteDerived(ended: Ended, keptSession = ""): Query[] {
+  // A backup holds no session and no challenge.
+  if (ended.restored)
+    return [query(sql`delete from invites`), query(sql`update requests set result = null where result is not null`)];
   if (ended.agentIds.length + ended.keyIds.length === 0) return [];
   const agents = oneOf(ended.agentIds);
   return [

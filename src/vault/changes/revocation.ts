@@ -8,7 +8,8 @@
 // - An identity rule is deleted. That ends its jobs' tokens, and what they asked for.
 // - An entry changes in any way. That ends the pending calls and the grants for it.
 // - An agent gains or loses a scope or a lease. That ends its pending calls and grants for the entries concerned.
-// - A backup is restored. That ends every pending request and grant, since it may have been answered or spent since.
+// - A backup is restored. That ends every pending request, grant, invite, one-time registration key and uncollected result,
+//   since each may have been used after the backup. The recovery code stays, because it may be the owner's only way in.
 // - Any of those also deletes the kept replies that it concerns (see replies.ts), and so does any change to an agent.
 //
 // Most of those are also checked when they are used. But such a check passes again once the agent is unlocked, or the
@@ -83,11 +84,11 @@ export function keepApprovals(tap: VerifiedTap, draft: Draft, ids: readonly numb
 
 export async function revokeDerived(vault: Vault, draft: Draft): Promise<void> {
   const approvalIds = await revokeApprovals(vault, draft);
-  const { agents, keys, rules, entries, reaches, allRequests } = draft.ends;
+  const { agents, keys, rules, entries, reaches, restored } = draft.ends;
   const keyIds = [...keys, ...[...rules].map(keyIdOfRule)];
-  if (agents.size + keyIds.length + entries.size + reaches.length === 0 && !allRequests) return;
+  if (agents.size + keyIds.length + entries.size + reaches.length === 0 && !restored) return;
 
-  const ended = { agentIds: [...agents], keyIds, entryIds: [...entries], reaches, approvalIds, allRequests };
+  const ended = { agentIds: [...agents], keyIds, entryIds: [...entries], reaches, approvalIds, restored };
   const [keyRows, requestRows] = await vault.db.read(
     selectDerivedRegistrationKeys(ended, draft.now),
     selectDerivedRequests(ended, draft.now),

@@ -65,7 +65,7 @@ export class Draft {
     rules: new Set<number>(),
     entries: new Set<number>(),
     reaches: [] as Reach[],
-    allRequests: false,
+    restored: false,
   };
   /** The ids of the approvals that outlast the hardware keys that this change removes. */
   readonly keeps = new Set<number>();

@@ -11,7 +11,7 @@ export async function recordRestore(vault: Vault): Promise<void> {
     await commitWithoutCaller({ ...vault, ip: null }, "restore", [selectUnrecordedRestore], (draft, [restore]) => {
       const backup_created_at = Number(restore?.backup_created_at) || 0;
       draft.write(clearUnrecordedRestore);
-      draft.ends.allRequests = true;
+      draft.ends.restored = true;
       draft.log({ action: "vault.restore", target: `backup:${backup_created_at}`, facts: { backup_created_at } });
     });
   } catch (error) {

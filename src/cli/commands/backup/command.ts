@@ -6,7 +6,8 @@ import { CliError } from "../../framework/errors.ts";
 import { note } from "../../framework/output.ts";
 
 const ON_DATABASE = "it works on the database itself: the one in LIBSQL_URL, or else the file in the data folder.";
-const REVIEW = "Whatever was revoked after the backup is back, so review its agents, keys and rules.";
+const REVIEW =
+  "Whatever was revoked after the backup is back, and so is the recovery code of that time. Review the agents, keys and rules.";
 
 export const backup = command({
   summary: "Take a consistent, still encrypted copy of a vault while it serves",
@@ -50,7 +51,7 @@ Without --url, ${ON_DATABASE}`,
       const { uploadBackup } = await import("./remote.ts");
       const origin = await uploadBackup(options.url, file);
       const hint =
-        'If its host name has changed, open it, choose "Lost your keys?", and enrol your key with the recovery code.';
+        'If its host name has changed, open it, choose "Lost your keys?", and enrol your key with that code.';
       note(`Restored to ${origin}. It opens with that host's root key from now on.`, `${REVIEW} ${hint}`);
       return;
     }
