@@ -13,7 +13,7 @@ import { jsonChunks, type Query, raw, unpacked } from "./query.ts";
 /** What the backup's first line says. An upload need not pass the date on. */
 type Origin = Pick<BackupHeader, "schema"> & Partial<BackupHeader>;
 
-/** An empty table of this name exists from the start of `loadTables` until its last batch. */
+/** An empty table of this name exists from the first batch of `loadTables` until its last. */
 const RESTORE_MARKER = "restore_in_progress";
 /** Each upload has a table of its own, so that no restore can take in the pages of another. */
 const UPLOAD_PREFIX = "restore_upload_";
@@ -70,12 +70,14 @@ export async function loadTables(db: Database, origin: Origin, pages: AsyncItera
     throw new VaultError("conflict", message);
   }
   const createMarker = raw(`create table ${RESTORE_MARKER} (id integer)`);
-  await db.write([...existing.map(drop), createMarker, ...createSchema(origin.schema)]);
-
+  // These go with the first page. A host would make a new vault in empty tables, and the marker would let a later
+  // restore write over it.
+  let statements = [...existing.map(drop), createMarker, ...createSchema(origin.schema)];
   for await (const page of pages) {
-    const statements = insertPage(page);
+    statements.push(...insertPage(page));
     if (page.table === "vault") statements.push(drop(RESTORE_MARKER), ...markUnrecorded(origin));
     await db.write(statements);
+    statements = [];
   }
 }
 

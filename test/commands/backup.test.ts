@@ -3,6 +3,10 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { restore } from "../../src/node/backup.ts";
+import { withDatabase } from "../../src/node/database.ts";
+import { checkBackup, readBackup } from "../../src/protocol/backup-file.ts";
+import { Database } from "../../src/store/database.ts";
+import { loadTables } from "../../src/store/load.ts";
 import { cliFor } from "../support/cli.ts";
 import { startProxy } from "../support/database-proxy.ts";
 import { newRootKey, startDatabase, startHost } from "../support/hosts.ts";
@@ -105,6 +109,30 @@ test("a damaged backup, or the wrong key, is refused before anything is written"
   const env = { COVAULT_ROOT_KEY: newRootKey() };
   expect((await covault(["restore", "good", "--data", target], { env })).stderr).toContain("nothing was written");
   expect(existsSync(target)).toBe(false);
+});
+
+test("wherever a restore stops, it leaves nothing that a host takes for a new vault, and can be run again", async () => {
+  const lines = readFileSync("test/fixtures/format-1/vault.backup", "utf8").trim().split("\n");
+  const header = await checkBackup(lines);
+  async function* stoppingAfter(count) {
+    let sent = 0;
+    for await (const page of readBackup(lines)) {
+      if (sent++ === count) throw new Error("stopped");
+      yield page;
+    }
+  }
+  const target = await emptyDatabase(false);
+  const load = (count) =>
+    withDatabase({ LIBSQL_URL: target.url }, "", "any", (connect) =>
+      loadTables(new Database(connect, 60_000), header, stoppingAfter(count)),
+    );
+
+  await expect(load(0)).rejects.toThrow("stopped");
+  expect(await target.sql("select name from sqlite_master")).toEqual([]);
+  await expect(load(1)).rejects.toThrow("stopped");
+  await expect(startHost(target, { COVAULT_ROOT_KEY: newRootKey() }, { now: 1 })).rejects.toThrow("Restore it");
+  await load(Infinity);
+  expect(await target.sql("select 1 from vault")).toHaveLength(1);
 });
 
 test("the root key rotates while the vault serves, and either key opens it in between", async () => {

@@ -10,6 +10,7 @@ import type { StateRow } from "../../store/schema.ts";
 import type { Vault } from "../core/context.ts";
 import { verifyState } from "../core/state.ts";
 import { checkCode } from "../keys/enrolment-codes.ts";
+import { isHosted } from "./backup.ts";
 import { rewrapKeyPage } from "./key-page.ts";
 
 export async function uploadPage(vault: Vault, { code, upload, number, page }: RestorePage): Promise<void> {
@@ -45,7 +46,7 @@ async function requireUnclaimed(vault: Vault, code: string): Promise<StateRow> {
   const { kind } = await checkCode(vault, code);
   // A vault that was adopted from before scopes has entries, though nobody has set it up.
   if (kind !== "setup" || state.next_agent_id > 1 || state.next_entry_id > 1) throw notEmpty();
-  if (vault.checkTierCap) {
+  if (isHosted(vault)) {
     throw new VaultError("conflict", "A hosted vault takes no backup, since that would get around its tier's caps.");
   }
   return state;
