@@ -56,7 +56,7 @@ export default async function dev(args: string[]): Promise<void> {
     const bundle = isStandalone ? STANDALONE_BUNDLE : WORKER_BUNDLE;
     const worker = await startWorkerd(bundle, settings, { host, port, ...storage.runtime });
     await serveUntil(stop, worker, "/api/status", (status) => {
-      markAsUsed(data);
+      markAsUsed(process.env, data);
       return greeting(env, settings, data, status.setup_required);
     });
   } catch (error) {

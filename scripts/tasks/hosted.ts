@@ -43,7 +43,7 @@ export default async function hosted(args: string[]): Promise<void> {
     }
     const worker = await startWorkerd(HOSTED_BUNDLE, settings, { host, port });
     await serveUntil(stop, worker, "/manage/status", () => {
-      markAsUsed(data);
+      markAsUsed(process.env, data);
       return lines.join("\n");
     });
   } finally {

@@ -65,7 +65,10 @@ async function start(host: NodeHost): Promise<RunningServer> {
   const proxies = readTrustedProxies(host.env);
   prepareFolder(host.data);
   await requireSoundFile(host.env, host.data);
+  const background = new AbortController();
   const database = openDatabase(host.env, host.data, async (damage) => {
+    // Each timer would now log a failure on every tick, and bury the line that says what to do.
+    background.abort();
     logFault(await withWayBack(damage, host.env, host.data), "database");
   });
   const app = createApp(host.consoleFiles);
@@ -89,9 +92,8 @@ async function start(host: NodeHost): Promise<RunningServer> {
   );
   const server = createServer(listener);
 
-  const stopping = new AbortController();
   async function stop(): Promise<void> {
-    stopping.abort();
+    background.abort();
     await close(server);
     const gracePeriod = sleep(SHUTDOWN_GRACE_MS, undefined, { ref: false });
     await Promise.race([Promise.all(unfinished), gracePeriod]);
@@ -115,10 +117,10 @@ async function start(host: NodeHost): Promise<RunningServer> {
     };
     const vault = await openVault(instance, null, STARTUP_TIME_BUDGET_MS);
     const { setup_required } = await vaultStatus(vault);
-    markAsUsed(host.data);
+    markAsUsed(host.env, host.data);
 
     // Background work has its own copy, so a test that replaces part of the returned instance sees only requests.
-    startBackgroundWork({ ...instance }, database, defer, stopping.signal);
+    startBackgroundWork({ ...instance }, database, defer, background.signal);
     readyInstance = instance;
     return { port, instance, stop, greeting: greeting(host.env, settings, host.data, setup_required) };
   } catch (error) {

@@ -85,7 +85,8 @@ test.each([
     (error) => error,
   );
   expect(message).toContain(`vault.db ${problem}`);
-  expect(message).toContain(`The latest backup is ${backup}.`);
+  expect(message).toContain(`That is ${backup}.`);
+  expect(message.match(/latest backup/g)).toHaveLength(1);
   expect(message).not.toContain("LIBSQL_URL");
   expect(contentsOf(data)).toEqual(before);
 });
@@ -94,9 +95,18 @@ test("an emptied file beside a root key is refused, but a root key alone starts 
   const data = scratchFolder();
   fs.copyFileSync(join(stopped, "root.key"), join(data, "root.key"));
   fs.writeFileSync(join(data, "vault.db"), "");
-  await expect(start(data, {})).rejects.toThrow(/is empty.*No backup of it was found/);
+  await expect(start(data)).rejects.toThrow(/is empty.*None was found/);
   fs.rmSync(join(data, "vault.db"));
   await (await start(data, {})).stop();
+});
+
+test("a start that has lost its LIBSQL_URL says so, and asks for no restore", async () => {
+  const data = scratchFolder();
+  const settings = { ...LONG_DATABASE_TIMEOUT, LIBSQL_URL: `file:${join(scratchFolder(), "elsewhere.db")}` };
+  await (await start(data, settings)).stop();
+  const { status, stderr } = await launch(CLI, ["serve", "--port", "0", "--data", data]).done;
+  expect([status, stderr]).toEqual([1, expect.stringContaining("LIBSQL_URL is not set")]);
+  expect(stderr).not.toMatch(/backup|--help/);
 });
 
 test("a file that cannot be opened is named as the cause", async () => {
@@ -127,7 +137,24 @@ test("a running vault whose file is emptied stops saying that it is ready, and l
   const reply = await status();
   expect([refusal(reply), reply.body.message]).toEqual(["503 database", expect.stringContaining("vault.db is")]);
   expect(reply.text).not.toContain(root);
-  expect((await server.printed(/The latest backup is (\S+)\./, "stderr"))[1]).toBe(backup);
+  expect((await server.printed(/That is (\S+)\./, "stderr"))[1]).toBe(backup);
+});
+
+test("a running vault that finds damage stops its timers, whose failures would fill the log", async () => {
+  const data = copyOf(stopped);
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  const logged = vi.spyOn(console, "error").mockImplementation(() => undefined);
+  onTestFinished(() => {
+    vi.useRealTimers();
+    logged.mockRestore();
+  });
+  const server = await start(data, LONG_DATABASE_TIMEOUT);
+  onTestFinished(server.stop);
+  expect(vi.getTimerCount()).toBeGreaterThan(0);
+
+  fs.truncateSync(join(data, "vault.db"));
+  expect(refusal(await new Api(`http://localhost:${server.port}`).call("GET", "/api/status"))).toBe("503 database");
+  expect(vi.getTimerCount()).toBe(0);
 });
 
 test("a start that cannot write blames the disk, and a later one works", async () => {

@@ -126,11 +126,11 @@ export function explain(error: unknown, command: string): CliError {
   return explainSystemError(error as NodeJS.ErrnoException);
 }
 
-/** These come from the commands that run the vault's code in this process, such as `serve` and `backup`. */
+/** These come from the commands that run the vault's code in this process, such as `serve`. Each names its own next step. */
 function explainVaultError(error: VaultError): CliError {
   const [usualKind] = BY_CODE[error.code];
   const kind = error.code === "service_unavailable" ? "failed" : usualKind;
-  return new CliError(kind, error.message, SEE_HELP);
+  return new CliError(kind, error.message, kind === "usage" ? SEE_HELP : undefined);
 }
 
 function explainApiError(error: ApiError, command: string): CliError {
