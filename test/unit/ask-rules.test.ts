@@ -41,6 +41,12 @@ test("a rule matches only if each of its keys does", () => {
   expect(asks(MERGE, "POST /pulls/1/merge", "a=1&%5Fmethod=PUT", {})).toBe(true);
 });
 
+test("JSON that cannot be read may be any method, even if its type says that it is a form too", () => {
+  const type = { "Content-Type": "application/json; x-www-form-urlencoded" };
+  expect(asks(MERGE, "POST /pulls/1/merge", '{"_method": "PUT", "a": 1, "a": 2}', type)).toBe(true);
+  expect(asks(MERGE, "POST /pulls/1/merge", '{"a": {"_method": "PUT"}}', type)).toBe(false);
+});
+
 const BASE_URL = "https://example.com/api/v1";
 const isOnRoute = (rule, path) => rulesOnRoute({ ask: [rule], base_url: BASE_URL }, ["POST"], path).length > 0;
 
@@ -160,6 +166,16 @@ test("the documents of a batch share one limit on their size", () => {
   const large = { query: `{ ${"a ".repeat(30_000)} }` };
   expect(asks([{ graphql: "mutation" }], "POST /graphql", [large])).toBe(false);
   expect(asks([{ graphql: "mutation" }], "POST /graphql", [large, large])).toBe(true);
+});
+
+test("a body with very many parts is not read, and so asks", () => {
+  const rules = [{ except_parameters: ["query", "variables"] }, { graphql: "mutation" }];
+  const withValues = (count) => ({ query: "{ a }", variables: Array(count).fill({}) });
+  for (const rule of rules) {
+    expect([10_000, 100_000].map((count) => asks([rule], "POST /", withValues(count)))).toEqual([false, true]);
+  }
+  const withFields = (count) => asks([rules[0]], "POST /", Array(count).fill("query=1").join("&"), {});
+  expect([1000, 1001].map(withFields)).toEqual([false, true]);
 });
 
 const MUTATION = [{ graphql: "mutation", except_mutations: ["comment"] }];

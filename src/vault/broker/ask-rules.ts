@@ -3,7 +3,7 @@
 import { isSurelyUnder, loosePathOf, mayBeUnder } from "../../protocol/broker/path-patterns.ts";
 import { namesMethod } from "../../protocol/broker/rule-checks.ts";
 import type { AskRule, Broker } from "../../protocol/wire/entries.ts";
-import { fieldsIn, mutationsIn } from "./graphql.ts";
+import { graphqlNamesIn } from "./graphql.ts";
 import { type CallContent, mayHaveSlashCommand, parametersOf } from "./parameters.ts";
 
 export interface RuleMatch {
@@ -31,11 +31,13 @@ export function rulesOnRoute(
 
 /** Keeps those of the rules that the call's query and body match too. */
 export function matchContent(rules: readonly AskRule[], content: CallContent): RuleMatch {
-  const mutations = rules.some(({ graphql }) => graphql) ? mutationsIn(content) : undefined;
-  const parameters = rules.some(({ except_parameters }) => except_parameters) ? parametersOf(content) : undefined;
+  // A body is parsed once, and only in the ways that some rule needs.
+  const readsGraphql = rules.some((rule) => rule.graphql || rule.graphql_fields);
+  const { mutations, fields } = (readsGraphql && graphqlNamesIn(content)) || {};
+  const readsParameters = rules.some((rule) => rule.except_parameters || rule.slash_command);
+  const parameters = readsParameters ? parametersOf(content) : undefined;
   const names = parameters?.map(({ name }) => name);
-  const fields = rules.some(({ graphql_fields }) => graphql_fields) ? fieldsIn(content) : undefined;
-  const hasCommand = rules.some(({ slash_command }) => slash_command) && mayHaveSlashCommand(content);
+  const hasCommand = !parameters || mayHaveSlashCommand(content, parameters);
 
   const matching = rules.filter((rule) => {
     const { graphql, except_mutations = [], except_parameters, graphql_fields, slash_command } = rule;

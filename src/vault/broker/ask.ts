@@ -1,6 +1,6 @@
 // Describes a call that needs a tap: what a grant for it covers, and what the owner is shown.
 
-import { type Bytes, sha256Hex } from "../../protocol/bytes.ts";
+import { type Bytes, fromAnyBytes, sha256Hex } from "../../protocol/bytes.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import type { AskRule, Broker } from "../../protocol/wire/entries.ts";
 import type { CallToAsk } from "../requests/calls.ts";
@@ -51,7 +51,7 @@ export async function askingForCall(service: Broker, call: Call, { rules, mutati
       other_methods: otherMethods.length > 0 ? otherMethods : undefined,
       headers: Object.fromEntries(covered),
       content_type: headers.get("Content-Type") ?? undefined,
-      body: new TextDecoder().decode(shownBytes),
+      body: fromAnyBytes(shownBytes),
       body_bytes: body.length,
       body_cut: shownBytes.length < body.length,
       rules,

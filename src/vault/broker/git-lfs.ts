@@ -2,10 +2,11 @@
 // download or upload. The answer has an address for each, often with a credential. See docs/api in Git LFS's source.
 
 import { LFS_PATH } from "../../protocol/broker/git-service.ts";
-import { fromUtf8 } from "../../protocol/bytes.ts";
+import { fromAnyBytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Relink } from "./headers.ts";
-import { type CallContent, parametersOf } from "./parameters.ts";
+import { type JsonObject, readJson } from "./json-body.ts";
+import { type CallContent, isPlainText } from "./parameters.ts";
 
 /** The keys that Git LFS sends. Another might be read as one of these, or as a method. */
 const KEYS_BY_ROUTE = new Map([
@@ -13,6 +14,7 @@ const KEYS_BY_ROUTE = new Map([
   ["locks/verify", ["ref", "cursor", "limit"]],
   ["verify", ["oid", "size"]],
 ]);
+const LFS_TYPE = /^application\/vnd\.git-lfs\+json(; ?charset=[\w-]+)?$/;
 /** A batch has 100 objects, unless the client is told otherwise. Each takes one or two thousand bytes of the answer. */
 const MAX_ANSWER_BYTES = 8 * 2 ** 20;
 
@@ -47,14 +49,15 @@ export function lfsRequestOf(path: string, content: CallContent): LfsRequest | u
     return { operation: content.method === "GET" ? "fetch" : "push", repository, lfs: { kind: "object" } };
   }
 
-  const isLfsJson = /^application\/vnd\.git-lfs\+json(;|$)/.test(content.headers.get("Content-Type") ?? "");
-  if (content.method !== "POST" || !isLfsJson || content.body.length === 0) return undefined;
-  if (!parametersOf(content)?.every(({ name }) => keys.includes(name))) return undefined;
+  const { method, headers, body } = content;
+  if (method !== "POST" || !LFS_TYPE.test(headers.get("Content-Type") ?? "") || !isPlainText(headers)) return undefined;
+  const json = readJson(fromAnyBytes(body), keys.length);
+  if (!json || Array.isArray(json) || !Object.keys(json).every((name) => keys.includes(name))) return undefined;
   if (route !== "objects/batch") {
     return { operation: route === "verify" ? "push" : "fetch", repository, lfs: { kind: "check" } };
   }
 
-  const { operation, ref } = JSON.parse(fromUtf8(content.body));
+  const { operation, ref } = json as { operation?: unknown; ref?: JsonObject };
   if (operation !== "download" && operation !== "upload") return undefined;
   const lfs = { kind: "batch", ref: typeof ref?.name === "string" ? ref.name : undefined } as const;
   return { operation: operation === "download" ? "fetch" : "push", repository, lfs };
@@ -62,7 +65,7 @@ export function lfsRequestOf(path: string, content: CallContent): LfsRequest | u
 
 /**
  * A server that keeps the objects itself answers with a credential for the whole repository, or repeats ours. So those
- * addresses are pointed at the broker, without it. Any other address comes with a credential for one object, and stays.
+ * addresses lose it, and are pointed at the broker. Any other address comes with a credential for one object, and stays.
  */
 export async function relinkBatch(scrubbed: Response, relink: Relink): Promise<Response> {
   if (!scrubbed.ok || !scrubbed.body) return scrubbed;
@@ -83,13 +86,14 @@ export async function relinkBatch(scrubbed: Response, relink: Relink): Promise<R
   return new Response(text, { status: scrubbed.status, headers: scrubbed.headers });
 }
 
-/** Returns whether the broker carries this transfer. */
+/** Returns whether the server keeps this object itself. */
 function relinkAction(action: Action, relink: Relink): boolean {
+  const [withoutQuery = ""] = action.href.split("?", 1);
+  if (!LFS_PATH.test(withoutQuery)) return false;
   const headers = Object.entries(action.header ?? {});
-  const behindBroker = LFS_PATH.test(action.href) ? relink(action.href) : undefined;
-  if (!behindBroker) return false;
-  action.href = behindBroker;
   action.header = Object.fromEntries(headers.filter(([name]) => name.toLowerCase() !== "authorization"));
+  // A server may name itself by an address other than the entry's. The transfer then fails, for want of the credential.
+  action.href = relink(action.href) ?? action.href;
   return true;
 }
 

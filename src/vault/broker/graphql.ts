@@ -5,7 +5,8 @@ import type { DocumentNode } from "graphql/language/ast.js";
 import { parse } from "graphql/language/parser.js";
 import { SAFE_METHODS } from "../../protocol/broker/settings.ts";
 import { fromUtf8 } from "../../protocol/bytes.ts";
-import { type CallContent, outermostKeyCount } from "./parameters.ts";
+import { readJson } from "./json-body.ts";
+import type { CallContent } from "./parameters.ts";
 
 /** This is for all the documents of a batch together, and bounds the time that one request can cost. */
 const MAX_TOKENS = 50_000;
@@ -22,31 +23,29 @@ interface Operation {
   extensions?: unknown;
 }
 
-/** Returns the names of the mutations' fields, which is empty for a query. Returns undefined if it cannot be sure. */
-export function mutationsIn(request: CallContent): string[] | undefined {
-  return namesIn(request, mutationsOf);
+export interface GraphqlNames {
+  /** The fields of the mutations. It is empty for a query. */
+  mutations: string[];
+  /** Every field that the request selects, at any depth. */
+  fields: string[];
 }
 
-/** Returns the name of every field that the request selects, at any depth. Returns undefined if it cannot be sure. */
-export function fieldsIn(request: CallContent): string[] | undefined {
-  return namesIn(request, fieldsOf);
-}
-
-function namesIn(
-  request: CallContent,
-  namesOf: (document: DocumentNode, operationName: unknown) => string[],
-): string[] | undefined {
+/** Returns undefined if it cannot be sure. */
+export function graphqlNamesIn(request: CallContent): GraphqlNames | undefined {
+  const mutations = new Set<string>();
+  const fields = new Set<string>();
+  let maxTokens = MAX_TOKENS;
   try {
-    let maxTokens = MAX_TOKENS;
-    const names = operationsIn(request).flatMap((operation) => {
+    for (const operation of operationsIn(request)) {
       const document = parse(queryOf(operation), { noLocation: true, maxTokens });
       maxTokens -= document.tokenCount ?? maxTokens;
-      return namesOf(document, operation.operationName);
-    });
-    return [...new Set(names)];
+      for (const name of mutationsOf(document, operation.operationName)) mutations.add(name);
+      for (const name of fieldsOf(document)) fields.add(name);
+    }
   } catch {
     return undefined;
   }
+  return { mutations: [...mutations], fields: [...fields] };
 }
 
 function refuseUnless(condition: boolean): asserts condition {
@@ -72,11 +71,8 @@ function operationsIn({ method, search, headers, body }: CallContent): Operation
 
   // curl labels JSON as a form unless told otherwise. Without an `&`, a server that read it as one would find no query.
   refuseUnless(JSON_TYPE.test(type) || (type === "application/x-www-form-urlencoded" && !/[&;]/.test(text)));
-  const operations: Operation[] = [JSON.parse(text)].flat();
+  const operations = [readJson(text, MAX_BATCH * KNOWN_KEYS.length) ?? []].flat();
   refuseUnless(operations.length > 0 && operations.length <= MAX_BATCH);
-
-  // Of two keys with one name, some servers take the first and others the last.
-  refuseUnless(outermostKeyCount(text) === operations.flatMap((operation) => Object.keys(operation)).length);
   return operations;
 }
 

@@ -1,6 +1,7 @@
 // Reads the parameters that a call sets, in its query and in a body that is a form, JSON or multipart.
 
 import { fromAnyBytes } from "../../protocol/bytes.ts";
+import { readJson } from "./json-body.ts";
 import { partsOf } from "./multipart.ts";
 
 /** All of a call but its path. */
@@ -24,9 +25,8 @@ export type BodyKind = "form" | "json" | "multipart";
 
 /** The character sets in which a name has the bytes that it has in ASCII. */
 const USUAL_CHARSET = /charset="?(utf-?8|us-ascii|iso-8859-1|windows-1252)"?/g;
-/** A form with more is not read, which would be slow. */
-const MAX_FORM_FIELDS = 10_000;
-const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}:]/g;
+/** A form or a JSON object with more is not read, which would be slow. PHP and Express stop here too. */
+const MAX_FIELDS = 1000;
 const SLASH_COMMAND = /^[ \t]*\/[a-z_]+(\s|$)/im;
 const PART_NAME = /^content-disposition: form-data; name="([^"\\%\r\n]*)"(; filename="[^"\\\r\n]*")?$/i;
 const OTHER_PART_HEADER = /^content-(type|length): [\w /;=.+-]*$|^content-transfer-encoding: (binary|[78]bit)$/i;
@@ -56,15 +56,11 @@ export function parametersOf({ search, headers, body }: CallContent): Parameter[
   return inBody && [...formParameters(search.slice(1)), ...inBody];
 }
 
-/** Whether some parameter may have a line such as `/merge`, which GitLab runs as a command. */
-export function mayHaveSlashCommand(content: CallContent): boolean {
-  const parameters = parametersOf(content);
-  if (!parameters) return true;
-
+/** Whether one of the call's parameters may have a line such as `/merge`, which GitLab runs as a command. */
+export function mayHaveSlashCommand({ search, headers, body }: CallContent, parameters: readonly Parameter[]): boolean {
   // A server that does not divide a form at semicolons reads longer values than `parametersOf` does.
-  const { search, headers, body } = content;
   const forms = kindsOf(headers).includes("form") ? [search, fromAnyBytes(body)] : [search];
-  const undivided = forms.flatMap((form) => [...new URLSearchParams(form).values()]);
+  const undivided = forms.filter((form) => form.includes(";")).flatMap((form) => [...fieldsOf(form).values()]);
   const texts = [...parameters.map(({ value = "" }) => value), ...undivided];
   // GitLab drops carriage returns before it looks for commands.
   return texts.some((text) => SLASH_COMMAND.test(text.replace(/[\r\0]/g, "")));
@@ -76,14 +72,21 @@ export function bodyParameters(headers: Headers, body: Uint8Array): Parameter[] 
   if (kinds.includes("multipart")) return kinds.length === 1 ? multipartParameters(headers, body) : undefined;
 
   const text = fromAnyBytes(body);
-  if (kinds.includes("form") && text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return undefined;
-  const inJson = jsonParameters(text);
-  return kinds.includes("form") ? [...formParameters(text), ...(inJson ?? [])] : inJson;
+  if (!kinds.includes("form")) return jsonParameters(text);
+
+  if (text.split(/[&;]/, MAX_FIELDS + 1).length > MAX_FIELDS) return undefined;
+  const inJson = /^\s*\{/.test(text) ? jsonParameters(text) : [];
+  return inJson && [...formParameters(text), ...inJson];
 }
 
 /** Some servers also divide a form at semicolons, and drop the spaces and brackets before a name. */
 export function formParameters(text: string): Parameter[] {
-  return [...new URLSearchParams(text.replaceAll(";", "&"))].map(([name, value]) => parameterOf(name, value));
+  return [...fieldsOf(text.replaceAll(";", "&"))].map(([name, value]) => parameterOf(name, value));
+}
+
+/** Node's parser takes many times as long over a plus as over the space that it stands for. */
+function fieldsOf(form: string): URLSearchParams {
+  return new URLSearchParams(form.split("+").join(" "));
 }
 
 function parameterOf(written: string, value: string): Parameter {
@@ -92,27 +95,9 @@ function parameterOf(written: string, value: string): Parameter {
 }
 
 function jsonParameters(text: string): Parameter[] | undefined {
-  try {
-    const json: unknown = JSON.parse(text);
-    if (typeof json !== "object" || json === null || Array.isArray(json)) return undefined;
-    const members = Object.entries(json);
-    if (members.length !== outermostKeyCount(text)) return undefined;
-    return members.map(([name, value]) => (typeof value === "string" ? { name, value } : { name }));
-  } catch {
-    return undefined;
-  }
-}
-
-/** It counts a repeated key twice. Of two keys with one name, some servers take the first and others the last. */
-export function outermostKeyCount(json: string): number {
-  let depth = 0;
-  let count = 0;
-  for (const [token] of json.matchAll(JSON_TOKEN)) {
-    if (token === "{") depth++;
-    if (token === "}") depth--;
-    if (token === ":" && depth === 1) count++;
-  }
-  return count;
+  const json = readJson(text, MAX_FIELDS);
+  if (!json || Array.isArray(json)) return undefined;
+  return Object.entries(json).map(([name, value]) => (typeof value === "string" ? { name, value } : { name }));
 }
 
 function multipartParameters(headers: Headers, body: Uint8Array): Parameter[] | undefined {
