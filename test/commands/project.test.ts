@@ -204,6 +204,25 @@ test("a run inside another takes its --env, and its own folder's secrets, unless
   expect(await inner([], "DB_PASSWORD=of-the-script")).toEqual(["of-the-script", undefined, "only-the-roots"]);
 });
 
+test("a run inside another takes back a key with its address, and tells of a secret that has changed since", async () => {
+  const project = projectWith(vault, "nested-key", {
+    ".env": `OPENAI_API_KEY=${OPENAI_KEY}\nDB_PASSWORD=of-the-root\n`,
+    "api/.env": "DB_PASSWORD=of-the-api\n",
+  });
+  await project.init();
+  const withAddress = '$&\nOPENAI_BASE_URL = "$1/url"';
+  project.write("covault.toml", project.read("covault.toml").replace(/^OPENAI_API_KEY = "(.*)\/key"/m, withAddress));
+  project.write("api/.env", "OPENAI_API_KEY=of-the-api\n");
+  const outer = await given(project);
+  expect(outer.OPENAI_BASE_URL).toMatch(/^http:\/\/127/);
+
+  const { COVAULT_RUN, OPENAI_API_KEY, OPENAI_BASE_URL } = outer;
+  const env = { COVAULT_RUN, OPENAI_API_KEY, OPENAI_BASE_URL, DB_PASSWORD: "the-roots-before-it-changed" };
+  const inner = await given(project, [], { cwd: project.path("api"), env });
+  expect([inner.OPENAI_API_KEY, inner.OPENAI_BASE_URL]).toEqual([undefined, undefined]);
+  expect(inner.stderr).toContain("DB_PASSWORD differs from the secret that the outer run was to give");
+});
+
 test("a project that is too large for one pairing takes several, and Ctrl-C between them makes no entry twice", async () => {
   const files = Object.fromEntries(
     ["a", "b", "c"].map((name) => [`${name}/.env.staging`, `BIG_KEY=${name.repeat(50_000)}\n`]),

@@ -3,10 +3,13 @@
 import type { Client } from "../../client/client.ts";
 import { parseObject } from "../../client/connection.ts";
 import { objectOf } from "../../importers/json.ts";
-import { REFERENCE_SCHEME } from "../../protocol/references.ts";
+import { BROKER_SCHEME, REFERENCE_SCHEME } from "../../protocol/references.ts";
 import { resolveAll } from "../arguments.ts";
+import { note } from "../framework/output.ts";
 
 export const RUN_VARIABLE = "COVAULT_RUN";
+/** How a stand-in key begins, whichever run made it. */
+export const STAND_IN_PREFIX = "covault_stand_in_";
 
 /** What that variable holds, as JSON. It has no secret. */
 export interface RunNote {
@@ -19,24 +22,35 @@ export interface RunNote {
 
 /** Returns the note of a run in the same project that this one is inside, or else an empty one. */
 export function outerRun(root: string): RunNote {
-  const note = objectOf(parseObject(process.env[RUN_VARIABLE] ?? ""));
-  if (note.root !== root) return { root, given: {} };
-  const given = Object.entries(objectOf(note.given)).map(([name, reference]) => [name, String(reference)]);
-  return { root, env: typeof note.env === "string" ? note.env : undefined, given: Object.fromEntries(given) };
+  const left = objectOf(parseObject(process.env[RUN_VARIABLE] ?? ""));
+  if (left.root !== root) return { root, given: {} };
+  const given = Object.entries(objectOf(left.given)).map(([name, reference]) => [name, String(reference)]);
+  return { root, env: typeof left.env === "string" ? left.env : undefined, given: Object.fromEntries(given) };
 }
 
 /** Takes these variables out of our environment, unless a script has set them anew since the outer run gave them. */
 export async function takeBack({ given }: RunNote, names: readonly string[], connect: () => Client): Promise<void> {
-  const readable = names.map((name) => given[name] ?? "").filter((one) => one.startsWith(REFERENCE_SCHEME));
+  const references = names.map((name) => given[name] ?? "");
+  const readable = references.filter((reference) => reference.startsWith(REFERENCE_SCHEME));
   const values = await resolveAll(connect, readable);
-  for (const name of names) {
-    const value = values.get(given[name] ?? "");
+  // A listener takes only its own key, so its address leaves with that.
+  const addresses = references.filter((one) => one.startsWith(BROKER_SCHEME)).map((one) => one.replace(/key$/, "url"));
+
+  for (const [name, reference] of Object.entries(given)) {
+    if (!names.includes(name) && !addresses.includes(reference)) continue;
+    const value = values.get(reference);
     const isAsGiven = value === undefined ? isOfARun(process.env[name]) : value === process.env[name];
-    if (isAsGiven) delete process.env[name];
+    if (isAsGiven) {
+      delete process.env[name];
+    } else if (value !== undefined) {
+      // A script's own value looks just like a secret that has been replaced in the vault since the outer run began.
+      const message = `${name} differs from the secret that the outer run was to give, so it is kept as it is.`;
+      note(message, "If no script set it, that secret has changed. Start the outer run again.");
+    }
   }
 }
 
-/** A stand-in key or a listener's address. */
+/** A stand-in key, a listener's address, or a file in a run's private folder. */
 function isOfARun(value = ""): boolean {
-  return /^(covault_stand_in_|http:\/\/127\.0\.0\.1:\d+$)/.test(value);
+  return value.startsWith(STAND_IN_PREFIX) || /^http:\/\/127\.0\.0\.1:\d+$|[\\/]covault-\w{6}[\\/][^\\/]+$/.test(value);
 }
