@@ -1,24 +1,29 @@
 // `covault run --proxy`, with curl and Node. test/clients has the other programs.
 import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
-import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { Redirects } from "../../src/cli/run/broker/redirects.ts";
 import { sharedBroker } from "../support/brokered.ts";
 import { CLI } from "../support/cli.ts";
-import { launch } from "../support/commands.ts";
-import { temporaryFolder } from "../support/hosts.ts";
+import { launch, scratchFolder } from "../support/commands.ts";
 import { sharedInternet } from "../support/internet.ts";
 import { ok } from "../support/vault.ts";
 
 const NAMES = ["api.example.com", "files.example.com", "other.example.com", "api.telegram.org"];
 const SECRET = "maple-otter-5521";
+const TRUSTING_NOTHING = { SSL_CERT_FILE: "", NODE_EXTRA_CA_CERTS: "", GIT_SSL_CAINFO: "" };
 
 const broker = sharedBroker();
 const internet = sharedInternet(NAMES, async (request, response) => {
   const body = Buffer.concat(await request.toArray());
   if (request.url.endsWith("/moved")) return response.writeHead(302, { Location: "https://other.example.com/" }).end();
+  const [, next] = /\/to(\/.*)/.exec(request.url) ?? [];
+  if (next) return response.writeHead(302, { Location: next }).end();
+  if (request.url.endsWith("/idle") && request.socket.wasUsed) return request.socket.destroy();
+  request.socket.wasUsed = true;
   if (request.url.endsWith("/pages"))
     response.setHeader("Link", '<https://api.example.com/v1/pages?page=2>; rel="next"');
   response.end(`[${request.headers.host} ${request.headers.authorization ?? "none"}${body.length ? ` ${body}` : ""}]`);
@@ -68,9 +73,27 @@ test("a call with a credential of its own, or for another address, goes there as
   expect(new Set(internet.tunnels)).toEqual(new Set(["api.example.com:443", "other.example.com:443"]));
 });
 
+test("a call that is passed on gains no body, and a GET is sent again if its idle connection was closed", async () => {
+  const script = "curl -sS -X POST https://api.example.com/v2; curl -sS https://api.example.com/v2/idle";
+  expect(await shell(script)).toMatchObject({ stdout: "[api.example.com none]".repeat(2), stderr: "" });
+  expect(internet.seen[0].headers).not.toHaveProperty("transfer-encoding");
+});
+
+test("a client follows several redirects out of the service, and its stand-in key stays behind", async () => {
+  const script = 'curl -sSL -H "Authorization: Bearer $KEY" https://api.example.com/v1/to/hop/to/file';
+  expect((await shell(script, { KEY: "cvt+broker://Api/key" })).stdout).toBe("[api.example.com none]");
+  expect(authorizations()).toEqual([`Bearer ${SECRET}`, undefined, undefined]);
+});
+
+test("only the latest redirects are remembered", () => {
+  const redirects = new Redirects([]);
+  for (let i = 0; i < 5000; i++) redirects.add(`https://store.example.com/${i}`);
+  expect(redirects.originOf("store.example.com", "/0")).toBeUndefined();
+  expect(redirects.originOf("store.example.com", "/4999").href).toBe("https://store.example.com/");
+});
+
 test("a call that is passed on goes only to a host that the user trusts", async () => {
-  const trustingNothing = { SSL_CERT_FILE: "", NODE_EXTRA_CA_CERTS: "", GIT_SSL_CAINFO: "" };
-  const { stderr } = await shell('curl -s -H "Authorization: mine" https://api.example.com/v1', trustingNothing);
+  const { stderr } = await shell('curl -s -H "Authorization: mine" https://api.example.com/v1', TRUSTING_NOTHING);
   expect(stderr).toContain("api.example.com: A call that is not brokered did not reach");
   expect(internet.seen).toEqual([]);
 });
@@ -105,6 +128,26 @@ test("NO_PROXY takes no brokered host around the proxy, not even one on loopback
   expect(named.stdout).toBe(`${BROKERED} kept.test,127.0.0.1,localhost\n`);
   await shell(`curl -sS https://127.0.0.1:${internet.port}/`, env, "Local");
   expect(authorizations()).toEqual(Array(2).fill(`Bearer ${SECRET}`));
+});
+
+test("a domain that is taken out of NO_PROXY still goes around the user's proxy, with its subdomains", async () => {
+  const dns = join(scratchFolder(), "all-on-loopback.cjs");
+  writeFileSync(
+    dns,
+    'const { lookup } = require("dns"); require("dns").lookup = (_, ...rest) => lookup("127.0.0.1", ...rest);',
+  );
+  const env = { no_proxy: "example.com", NO_PROXY: "example.com", NODE_OPTIONS: `--require ${dns}` };
+  const script = `curl -sS https://other.example.com:${internet.port}; curl -s https://notexample.com:${internet.port}`;
+  expect((await shell(script, env)).stdout).toBe(`[other.example.com:${internet.port} none]`);
+  expect(internet.tunnels).toEqual([`notexample.com:${internet.port}`]);
+});
+
+test("a login for npm does not take over a variable that has another entry's key", async () => {
+  await broker.addEntry("Registry", SECRET, { preset: "npm", base_url: "https://other.example.com" });
+  const HOME = scratchFolder();
+  writeFileSync(join(HOME, ".npmrc"), `//other.example.com/:_authToken=\${KEY}\n`);
+  const script = 'curl -sS -H "Authorization: Bearer $KEY" https://api.example.com/v1';
+  expect((await shell(script, { HOME, KEY: "cvt+broker://Api/key" }, "Registry")).stdout).toBe(BROKERED);
 });
 
 test("two entries for one address are told apart by their keys, or refused", async () => {
@@ -203,8 +246,7 @@ test("a client that sends all of its body before it reads gets the answer, if it
     await new Promise((resolve) => socket.write(Buffer.alloc(30_000_000), resolve));
     console.log(String(await once(socket.resume(), "data")));
     socket.destroy();`;
-  const trustingNothing = { SSL_CERT_FILE: "", NODE_EXTRA_CA_CERTS: "", GIT_SSL_CAINFO: "" };
-  expect((await node(script, trustingNothing)).stdout).toMatch(/^HTTP\/1.1 502/);
+  expect((await node(script, TRUSTING_NOTHING)).stdout).toMatch(/^HTTP\/1.1 502/);
 });
 
 test("malformed requests, and clients that hang up half way, leave the proxy serving", async () => {
@@ -230,20 +272,29 @@ test("malformed requests, and clients that hang up half way, leave the proxy ser
   expect(internet.seen.filter(({ headers }) => headers.authorization !== "mine")).toMatchObject([{ url: "/v1" }]);
 });
 
-test("a folder of roots, which Python's requests takes, stays trusted", async () => {
-  const folder = temporaryFolder();
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+test("a folder of roots stays trusted, by the command and for a call that is passed on", async () => {
+  const folder = scratchFolder();
   copyFileSync(internet.root, join(folder, "0a1b2c3d.0"));
-  const { stdout, stderr } = await shell('cat "$REQUESTS_CA_BUNDLE"', { REQUESTS_CA_BUNDLE: folder });
-  expect(stdout, stderr).toContain(readFileSync(internet.root, "utf8"));
+  const forRequests = await shell('cat "$REQUESTS_CA_BUNDLE"', { REQUESTS_CA_BUNDLE: folder });
+  expect(forRequests.stdout).toContain(readFileSync(internet.root, "utf8"));
+
+  const env = { ...TRUSTING_NOTHING, SSL_CERT_DIR: `${scratchFolder()}:${folder}` };
+  const forCurl = await shell("curl -sS https://other.example.com https://api.example.com/v2", env);
+  expect(forCurl.stdout, forCurl.stderr).toBe("[other.example.com none][api.example.com none]");
+});
+
+test("a root that git's config names for one server stays trusted", async () => {
+  const setting = { GIT_CONFIG_KEY_0: "http.https://other.example.com/.sslCAInfo", GIT_CONFIG_VALUE_0: internet.root };
+  const env = { ...TRUSTING_NOTHING, ...setting, GIT_CONFIG_COUNT: "1" };
+  const { stderr } = await shell("git ls-remote https://other.example.com/site.git", env);
+  expect(internet.seen[0]?.url, stderr).toBe("/site.git/info/refs?service=git-upload-pack");
 });
 
 test.each([
   ["https_proxy=http://127.0.0.1:1", "https_proxy is set for the command alone"],
   ["NODE_EXTRA_CA_CERTS=cvt+file://Roots/pem", "NODE_EXTRA_CA_CERTS is a reference"],
 ])("%s in an env file is refused, since the proxy would drop it", async (line, problem) => {
-  const folder = temporaryFolder();
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = scratchFolder();
   writeFileSync(join(folder, "app.env"), line);
   const ended = await start(["--env-file", join(folder, "app.env"), "--broker", "Api", "true"]).done;
   expect(ended).toMatchObject({ status: 2, stderr: expect.stringContaining(problem) });

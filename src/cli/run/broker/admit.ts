@@ -103,7 +103,7 @@ function locate(request: IncomingMessage, base: URL): { root: string; path: stri
   const [path = "", ...queryParts] = target.split("?");
 
   // The Host keeps out a web page whose own name has been pointed at loopback.
-  const host = request.headers.host?.toLowerCase().replace(/:443$/, "") ?? "";
+  const host = hostHeaderOf(request);
   const basePath = base.pathname.replace(/\/$/, "");
   const isOurHost = [host, host.replace(/^localhost:/, "127.0.0.1:")].includes(base.host);
   if (!isOurHost || !`${path}/`.startsWith(`${basePath}/`)) {
@@ -119,6 +119,10 @@ function locate(request: IncomingMessage, base: URL): { root: string; path: stri
     path: path.slice(basePath.length),
     query: queryParts.join("?"),
   };
+}
+
+export function hostHeaderOf({ headers }: IncomingMessage): string {
+  return headers.host?.toLowerCase().replace(/:443$/, "") ?? "";
 }
 
 /** Returns undefined, and reads nothing, for any other body. */

@@ -110,7 +110,7 @@ function bodyOf({ broker }: Service, call: Call, request: IncomingMessage): Held
   return new HeldBody(request, isPushThatMayAsk);
 }
 
-function hasBody({ headers }: Call): boolean {
+export function hasBody({ headers }: Call | IncomingMessage): boolean {
   return "content-length" in headers || "transfer-encoding" in headers;
 }
 

@@ -36,7 +36,7 @@ export async function setUpGit(services: readonly Service[], env: Map<string, st
     settings.push(...(await settingsFor(service, [...prefixes], env)));
   }
 
-  const config = readUrlSettings(env);
+  const config = readGitSettings(/^(url\..*insteadof|remote\..*url)$/, env);
   warnOfRivalRules([...owners.keys()], config);
   warnOfMissedRemotes([...owners.keys()], config);
   appendSettings(settings, env);
@@ -61,12 +61,6 @@ export function setUpGitForProxy(services: readonly Service[], proxyUrl: string,
 /** Without a git rule, the vault would send git's requests to GitHub's or GitLab's API. */
 export function servesGit({ broker }: Service): boolean {
   return broker.git !== undefined || broker.preset === "git";
-}
-
-/** Returns a path from the user's config, or an empty text. */
-export function gitSetting(key: string, env: ReadonlyMap<string, string>): string {
-  const { stdout } = spawnSync("git", ["config", "--path", key], { env: Object.fromEntries(env), encoding: "utf8" });
-  return stdout?.trim() ?? "";
 }
 
 /** The URLs under which remotes name the service, best known first. A GitHub on loopback stands for github.com. */
@@ -138,11 +132,12 @@ function warnOfMissedRemotes(prefixes: readonly string[], config: readonly Setti
   }
 }
 
-/** Returns the user's rules for rewriting URLs, and the remotes of the repository that we are in. */
-function readUrlSettings(env: ReadonlyMap<string, string>): Setting[] {
-  const args = ["config", "--null", "--get-regexp", "^(url\\..*insteadof|remote\\..*url)$"];
+/** Returns the settings in the user's config whose keys match. Keys are in lower case, apart from any URL in them. */
+export function readGitSettings(keys: RegExp, env: ReadonlyMap<string, string>, ...flags: string[]): Setting[] {
+  const args = ["config", ...flags, "--null", "--get-regexp", keys.source];
   const { stdout } = spawnSync("git", args, { env: Object.fromEntries(env), encoding: "utf8" });
-  return (stdout ?? "").split("\0").map((setting) => {
+  const settings = (stdout ?? "").split("\0").filter(Boolean);
+  return settings.map((setting) => {
     const [key = "", value = ""] = setting.split("\n");
     return [key, value];
   });

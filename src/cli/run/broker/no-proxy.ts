@@ -4,6 +4,13 @@ import { inRanges } from "../../../protocol/addresses.ts";
 
 const PROXY_VARIABLE = /^(https?|all)_proxy$/i;
 const NO_PROXY_VARIABLES = ["no_proxy", "NO_PROXY"];
+/** The end of an IPv6 address, such as `::1`, is no port. */
+const PORT = /(?<!:):(\d+)$/;
+
+/** Returns the patterns of the hosts that are reached without a proxy. */
+export function exemptionsIn(env: ReadonlyMap<string, string>): string[] {
+  return hostsIn(env.get("no_proxy") || env.get("NO_PROXY") || "");
+}
 
 export function exemptLoopbackFromProxy(env: Map<string, string>): void {
   const hasProxy = [...env].some(([name, value]) => PROXY_VARIABLE.test(name) && value !== "");
@@ -22,7 +29,7 @@ export function withLoopback(list = ""): string {
 
 /** Exempts loopback, but none of these hosts. Returns whether that took away any of the user's own exemptions. */
 export function exemptAllBut(hosts: readonly string[], env: Map<string, string>): boolean {
-  const given = hostsIn(env.get("no_proxy") || env.get("NO_PROXY") || "");
+  const given = exemptionsIn(env);
   const coversNone = (pattern: string): boolean => !hosts.some((host) => mayCover(pattern, host));
   const kept = new Set([...given, "127.0.0.1", "localhost"].filter(coversNone));
   for (const name of NO_PROXY_VARIABLES) env.set(name, [...kept].join(","));
@@ -38,7 +45,19 @@ export function isExemptFromProxy(hostname: string, env: ReadonlyMap<string, str
 /** Programs differ in how they read a pattern. Some take a port, or a range of addresses. */
 function mayCover(pattern: string, host: string): boolean {
   if (pattern.includes("/")) return inRanges(host, [pattern]);
-  return host.endsWith(pattern.toLowerCase().replace(/^\*?\.?|\.$|(?<!:):\d+$/g, ""));
+  return host.endsWith(domainOf(pattern));
+}
+
+/** Reads a pattern as curl and Go do, for whom a domain takes in its subdomains. */
+export function covers(pattern: string, host: string, port: number): boolean {
+  if (pattern.includes("/")) return inRanges(host, [pattern]);
+  const isSamePort = Number(PORT.exec(pattern)?.[1] ?? port) === port;
+  return pattern === "*" || (isSamePort && `.${host}`.endsWith(`.${domainOf(pattern)}`));
+}
+
+function domainOf(pattern: string): string {
+  const name = pattern.toLowerCase().replace(PORT, "");
+  return name.replace(/^\*?\.?|\.$/g, "");
 }
 
 function hostsIn(list: string): string[] {

@@ -6,6 +6,7 @@ import { dirname, join } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { note } from "../../framework/output.ts";
 import { privateFolder } from "../files.ts";
+import { STAND_IN_PREFIX } from "../outer-run.ts";
 import type { Call } from "./admit.ts";
 import type { Service } from "./forward.ts";
 import { listenOnPort } from "./listener.ts";
@@ -76,7 +77,8 @@ export function setUpNpmForProxy(services: readonly Service[], env: Map<string, 
 
     for (const [key, value] of [...current].filter(([one]) => isLogin(one))) {
       const variable = /^\$\{(\w+)\??\}$/.exec(value)?.[1];
-      if (variable && key.endsWith(":_authToken")) env.set(variable, service.key);
+      const takesKey = variable && key.endsWith(":_authToken") && !hasOtherKey(variable, service, env);
+      if (takesKey) env.set(variable, service.key);
       else if (aheadOfUser.has(key)) {
         const message = `This project has a login of its own for ${site.host}, so npm goes around the broker.`;
         note(message, "Remove it from the project's .npmrc, or from the npm_config_ variable.");
@@ -87,6 +89,12 @@ export function setUpNpmForProxy(services: readonly Service[], env: Map<string, 
     if (!isInUse && services.length === 1) lines.push(`registry=https:${address}/`);
   }
   useAsUserConfig(lines, env);
+}
+
+/** An .npmrc for GitHub's registry often names GITHUB_TOKEN, which this run may have set for another entry. */
+function hasOtherKey(variable: string, { key }: Service, env: ReadonlyMap<string, string>): boolean {
+  const value = env.get(variable) ?? "";
+  return value.startsWith(STAND_IN_PREFIX) && value !== key && value !== process.env[variable];
 }
 
 interface Config {

@@ -6,9 +6,10 @@ import type { IncomingMessage } from "node:http";
 import { unescape as percentDecode } from "node:querystring";
 import { SECRET_PLACEHOLDER } from "../../../protocol/broker/settings.ts";
 import type { Broker } from "../../../protocol/wire/entries.ts";
+import { STAND_IN_PREFIX } from "../outer-run.ts";
 
 export function newStandInKey(): string {
-  return `covault_stand_in_${randomBytes(24).toString("hex")}`;
+  return STAND_IN_PREFIX + randomBytes(24).toString("hex");
 }
 
 /** Compares in constant time. Hashing first makes the lengths equal. */

@@ -5,11 +5,15 @@ import * as https from "node:https";
 import { connect, isIP, type Socket } from "node:net";
 import { addAbortSignal, type Duplex } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { connect as connectTls } from "node:tls";
+import { connect as connectTls, createSecureContext, type SecureContext } from "node:tls";
 import { LOOPBACK_HOST } from "../../../client/connection.ts";
+import { SAFE_METHODS } from "../../../protocol/broker/settings.ts";
 import { type UserProxy, userProxyFor } from "../../connection/proxy.ts";
 import { lookupOptionsFor } from "../../connection/request.ts";
-import { codeOf, discardRest } from "../broker/forward.ts";
+import { codeOf, discardRest, hasBody } from "../broker/forward.ts";
+import { covers } from "../broker/no-proxy.ts";
+import { atEndOfRun } from "../cleanup.ts";
+import { anyOf, type Roots } from "./trust.ts";
 
 /** These are for the connection to us. Node frames the body again as the other headers say. */
 const ENDS_AT_PROXY = /^(proxy-.*|connection|keep-alive|expect)$/i;
@@ -26,11 +30,6 @@ export function hostOf(url: URL): string {
 
 export function portOf(url: URL): number {
   return Number(url.port) || (url.protocol === "https:" ? 443 : 80);
-}
-
-/** A proxy on another machine cannot reach this one's loopback. */
-function proxyFor(target: URL): UserProxy | undefined {
-  return LOOPBACK_HOST.test(target.hostname) ? undefined : userProxyFor(target);
 }
 
 function requestTo({ url }: UserProxy, options: https.RequestOptions): http.ClientRequest {
@@ -62,7 +61,7 @@ export function join(one: Duplex, other: Duplex): void {
   });
 }
 
-interface Passing {
+export interface Passing {
   /** The body, if it has already been read. */
   body?: Buffer;
   /** Whether to leave out a header that has this value. */
@@ -72,14 +71,24 @@ interface Passing {
 
 /** Passes calls on to their real hosts as they came. */
 export class Direct {
-  readonly #roots: string;
+  readonly #roots: Roots;
+  readonly #exemptions: readonly string[];
+  /** It is made when it is first needed, and only once, because reading the roots is slow. */
+  #trust: SecureContext | undefined;
   readonly #agent = new https.Agent({ keepAlive: true, timeout: IDLE_SOCKET_MS });
   readonly #closing = new AbortController();
 
-  /** `roots` are the certificates that the user trusts, as PEM text. */
-  constructor(roots: string) {
+  /** `exemptions` are the patterns of the user's NO_PROXY. */
+  constructor(roots: Roots, exemptions: readonly string[]) {
     this.#roots = roots;
+    this.#exemptions = exemptions;
     setMaxListeners(0, this.#closing.signal);
+    // Even a connection that is still being opened would keep the run from exiting.
+    atEndOfRun(() => {
+      this.#closing.abort();
+      this.#agent.destroy();
+    });
+
     const createConnection = (
       { host = "", port }: https.RequestOptions,
       done: (...result: unknown[]) => void,
@@ -93,7 +102,7 @@ export class Direct {
   /** Opens a connection that carries bytes to the host and port of `target`. */
   async dial(target: URL): Promise<Socket> {
     const { signal } = this.#closing;
-    const proxy = proxyFor(target);
+    const proxy = this.#proxyFor(target);
     if (proxy) return tunnelThrough(proxy, target, signal);
 
     const address = { host: hostOf(target), port: portOf(target), ...lookupOptionsFor(target) };
@@ -107,9 +116,15 @@ export class Direct {
     origin: URL,
     request: http.IncomingMessage,
     response: http.ServerResponse,
-    { body, omits, onRedirect }: Passing,
+    passing: Passing,
   ): Promise<void> {
-    const outgoing = this.#open(origin, request, passedOn(request.rawHeaders, omits));
+    const { body, omits, onRedirect } = passing;
+    const headers = passedOn(request.rawHeaders, omits);
+    const isSafe = SAFE_METHODS.includes(request.method ?? "");
+    // Node would give such a request an empty chunked body, which some servers refuse.
+    if (!hasBody(request) && !isSafe && request.method !== "DELETE") headers.push("Content-Length", "0");
+
+    const outgoing = this.#open(origin, request, headers);
     response.on("close", () => {
       if (!response.writableFinished || !request.readableEnded) outgoing.destroy();
       discardRest(request);
@@ -117,9 +132,15 @@ export class Direct {
     if (body) outgoing.end(body);
     else request.pipe(outgoing);
 
-    const reply = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      outgoing.on("response", resolve).on("error", reject);
-    });
+    let reply: http.IncomingMessage;
+    try {
+      reply = await new Promise((resolve, reject) => outgoing.on("response", resolve).on("error", reject));
+    } catch (error) {
+      // The host may close an idle connection just as it is used again.
+      const canRepeat = outgoing.reusedSocket && isSafe && !hasBody(request) && !response.destroyed;
+      if (canRepeat) return this.call(origin, request, response, passing);
+      throw error;
+    }
     if (reply.headers.location) onRedirect?.(reply.headers.location);
     response.writeHead(reply.statusCode ?? 502, reply.statusMessage, passedOn(reply.rawHeaders)).flushHeaders();
     await pipeline(reply, response);
@@ -133,16 +154,16 @@ export class Direct {
     join(client, server);
   }
 
-  /** Ends every connection, including those that are still being opened, which would keep the run from exiting. */
-  close(): void {
-    this.#closing.abort();
-    this.#agent.destroy();
+  /** A proxy on another machine cannot reach this one's loopback. */
+  #proxyFor(target: URL): UserProxy | undefined {
+    const isExempt = this.#exemptions.some((pattern) => covers(pattern, hostOf(target), portOf(target)));
+    return isExempt || LOOPBACK_HOST.test(target.hostname) ? undefined : userProxyFor(target);
   }
 
   #open(origin: URL, { method, url: path }: http.IncomingMessage, headers: string[]): http.ClientRequest {
     if (origin.protocol === "https:") return https.request(origin, { method, path, headers, agent: this.#agent });
 
-    const proxy = proxyFor(origin);
+    const proxy = this.#proxyFor(origin);
     if (!proxy) return http.request(origin, { method, path, headers, agent: false, ...lookupOptionsFor(origin) });
     const login = Object.entries(proxy.headers).flat();
     return requestTo(proxy, { method, path: origin.origin + path, headers: [...headers, ...login] });
@@ -151,7 +172,8 @@ export class Direct {
   async #dialTls(target: URL): Promise<Socket> {
     const host = hostOf(target);
     const socket = await this.dial(target);
-    const secured = connectTls({ socket, host, servername: isIP(host) ? "" : host, ca: this.#roots });
+    this.#trust ??= createSecureContext({ ca: anyOf(this.#roots) });
+    const secured = connectTls({ socket, host, servername: isIP(host) ? "" : host, secureContext: this.#trust });
     await once(secured, "secureConnect");
     return secured;
   }

@@ -8,13 +8,14 @@ import type { Duplex } from "node:stream";
 import { admit, readSmallForm } from "../broker/admit.ts";
 import { codeOf, forward } from "../broker/forward.ts";
 import { NO_TIME_LIMITS, startServer } from "../broker/listener.ts";
+import { RecentMap } from "../broker/recent.ts";
 import { Redirects } from "../broker/redirects.ts";
 import { Refusal, refuse } from "../broker/refusal.ts";
-import { headerHoldsKey, isSame } from "../broker/stand-in.ts";
+import { isSame } from "../broker/stand-in.ts";
 import { atEndOfRun } from "../cleanup.ts";
 import { showNotice } from "../notice.ts";
 import type { Certificates } from "./certificates.ts";
-import { Direct, join, UserProxyError } from "./direct.ts";
+import { type Direct, join, type Passing, UserProxyError } from "./direct.ts";
 import { chooseRoute, fits, type Route } from "./routes.ts";
 
 const CHALLENGE = 'Basic realm="covault run"';
@@ -26,9 +27,13 @@ const NOT_TRUSTED =
   "The client hung up, probably because it does not trust this run's certificate. Have it read the file that SSL_CERT_FILE names, or give it cvt+broker://ENTRY/url.";
 
 /** Starts the proxy, and returns its URL with the password in it. */
-export async function startProxy(routes: readonly Route[], certificates: Certificates, roots: string): Promise<string> {
+export async function startProxy(
+  routes: readonly Route[],
+  certificates: Certificates,
+  direct: Direct,
+): Promise<string> {
   const password = randomBytes(24).toString("hex");
-  const router = new Router(routes, certificates, new Direct(roots));
+  const router = new Router(routes, certificates, direct);
   const server = await startServer({ host: "127.0.0.1", port: 0 });
 
   function hasPassword({ headers }: IncomingMessage): boolean {
@@ -44,14 +49,10 @@ export async function startProxy(routes: readonly Route[], certificates: Certifi
   // Some clients, such as axios, send the whole URL in place of asking for a tunnel.
   server.on("request", (request: IncomingMessage, response: ServerResponse) => {
     const [, origin = "", rest = ""] = /^(https?:\/\/[^/?]+)(.*)$/i.exec(request.url ?? "") ?? [];
+    request.url = rest.replace(/^\/?/, "/");
     if (!hasPassword(request)) response.writeHead(407, { "Proxy-Authenticate": CHALLENGE }).end(NO_PASSWORD);
     else if (!URL.canParse(origin)) refuse(request, response, new Refusal(400, "A proxy takes a whole URL."));
-    else
-      router.call(
-        new URL(new URL(origin).origin),
-        Object.assign(request, { url: rest.replace(/^\/?/, "/") }),
-        response,
-      );
+    else router.call(new URL(new URL(origin).origin), request, response);
   });
   return `http://covault:${password}@127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
@@ -63,17 +64,17 @@ class Router {
   /** By origin. None of them listens: each is handed the tunnels to its host. */
   readonly #servers = new Map<string, TlsServer>();
   readonly #sockets = new Set<Duplex>();
-  readonly #redirects = new Redirects();
-  readonly #told = new Set<string>();
+  readonly #redirects: Redirects;
+  readonly #told = new RecentMap<string, true>();
 
   constructor(routes: readonly Route[], certificates: Certificates, direct: Direct) {
     this.#routes = routes;
     this.#direct = direct;
+    this.#redirects = new Redirects(routes.map(({ service }) => service));
     for (const origin of new Set(routes.map(({ base }) => base.origin))) {
       this.#servers.set(origin, this.#serverFor(new URL(origin), certificates));
     }
     atEndOfRun(() => {
-      direct.close();
       for (const socket of this.#sockets) socket.destroy();
     });
   }
@@ -108,18 +109,18 @@ class Router {
   }
 
   async call(origin: URL, request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const passOn = (passing: Passing): Promise<void> =>
+      this.#direct.call(origin, request, response, passing).catch(unreachable(origin));
     try {
       const routes = this.#routesAt(origin);
       const [path = ""] = (request.url ?? "").split("?");
       if (this.#redirects.originOf(origin.host, path) && !routes.some((route) => fits(route, path))) {
-        const omits = (value: string): boolean =>
-          this.#routes.some(({ service }) => headerHoldsKey(value, service.key, service.broker));
-        return await this.#direct.call(origin, request, response, { omits }).catch(unreachable(origin));
+        return await passOn(this.#redirects.passingTo(origin));
       }
 
       const form = routes.length > 0 ? await readSmallForm(request) : undefined;
       const route = chooseRoute(routes, request, form?.toString("latin1") ?? "");
-      if (!route) return await this.#direct.call(origin, request, response, { body: form }).catch(unreachable(origin));
+      if (!route) return await passOn({ body: form });
 
       const call = admit(request, route.base, route.service, { form, needsKey: false });
       const onRefusal = (message: string): void => this.#tell(origin, message);
@@ -174,7 +175,7 @@ class Router {
   #tell({ host }: URL, problem: string): void {
     const line = `${host}: ${problem}`;
     if (!this.#told.has(line)) showNotice(line);
-    this.#told.add(line);
+    this.#told.set(line, true);
   }
 }
 

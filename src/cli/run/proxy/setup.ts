@@ -4,13 +4,13 @@ import { userProxyFor } from "../../connection/proxy.ts";
 import { CliError } from "../../framework/errors.ts";
 import { codeOf, type Service } from "../broker/forward.ts";
 import { setUpGitForProxy } from "../broker/git.ts";
-import { exemptAllBut } from "../broker/no-proxy.ts";
+import { exemptAllBut, exemptionsIn } from "../broker/no-proxy.ts";
 import { certificatesFor } from "./certificates.ts";
-import { hostOf, portOf } from "./direct.ts";
+import { Direct, hostOf, portOf } from "./direct.ts";
 import { areRivals, type Route, routesOf } from "./routes.ts";
 import { startProxy } from "./server.ts";
 import { PROXY_VARIABLE, type ProxySetting } from "./setting.ts";
-import { anyOf, trustAuthority, userRoots } from "./trust.ts";
+import { trustAuthority, userRoots } from "./trust.ts";
 
 /** The build puts the script beside this file. */
 const PRELOAD = fileURLToPath(new URL("proxy-preload.cjs", import.meta.url));
@@ -25,7 +25,7 @@ export async function setUpProxy(services: readonly Service[], env: Env): Promis
   const hosts = [...new Set(routes.map(({ base }) => hostOf(base)))];
   const certificates = await certificatesFor(hosts);
   const roots = userRoots(env);
-  const url = await startProxy(routes, certificates, anyOf(roots));
+  const url = await startProxy(routes, certificates, new Direct(roots, exemptionsIn(env)));
 
   trustAuthority(certificates.authority, roots, env);
   pointAt(url, hosts, env);

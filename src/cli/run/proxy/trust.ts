@@ -1,10 +1,10 @@
 // Has the command trust the run's certificate authority, beside the roots that it trusts already. Most of these variables
 // replace a client's roots, so each names a copy of those with the authority added.
-import { existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { delimiter, join } from "node:path";
 import { rootCertificates } from "node:tls";
 import { CliError } from "../../framework/errors.ts";
-import { gitSetting } from "../broker/git.ts";
+import { readGitSettings } from "../broker/git.ts";
 import { readUserConfig } from "../broker/user-config.ts";
 import { privateFolder } from "../files.ts";
 
@@ -15,51 +15,89 @@ const SYSTEM_FILES = [
   "/etc/ssl/ca-bundle.pem",
   "/etc/ssl/cert.pem",
 ];
+const CERTIFICATE = /-----BEGIN [A-Z ]*CERTIFICATE-----[^-]+-----END [A-Z ]*CERTIFICATE-----/g;
+/** In a folder, OpenSSL finds each root by a name like `0a1b2c3d.0`. Go and Rust need no such name. */
+const ROOT_FILE = /^[\da-f]{8}\.\d+$|\.(crt|pem)$/;
 
 type Env = Map<string, string>;
 
 /** By variable, the roots that its readers trust without us, as PEM text. */
-export function userRoots(env: Env): Map<string, string> {
-  const system = SYSTEM_FILES.find(existsSync);
-  const general = env.get("SSL_CERT_FILE") || system;
-  const forCurl = env.get("CURL_CA_BUNDLE") || general;
-  const files = {
-    SSL_CERT_FILE: general,
-    CURL_CA_BUNDLE: forCurl,
-    REQUESTS_CA_BUNDLE: env.get("REQUESTS_CA_BUNDLE") || forCurl,
-    GIT_SSL_CAINFO: env.get("GIT_SSL_CAINFO") || gitSetting("http.sslCAInfo", env) || general,
-    CARGO_HTTP_CAINFO: env.get("CARGO_HTTP_CAINFO") || general,
-    // These outrank the variables above, so they matter only if the user has set them.
-    ...Object.fromEntries([...env].filter(([name, file]) => file && /^(PIP_CERT|npm_config_cafile)$/i.test(name))),
-  };
+export type Roots = ReadonlyMap<string, string>;
 
-  const roots = new Map<string, string>();
-  for (const [name, file] of Object.entries(files)) {
-    roots.set(name, file ? readRoots(name, file) : rootCertificates.join("\n"));
+export function userRoots(env: Env): Roots {
+  function rootsIn(variable: string): string | undefined {
+    const value = env.get(variable);
+    if (!value) return undefined;
+    // References are filled in only once the proxy has started.
+    if (/cvt(\+\w+)?:\/\//.test(value)) {
+      const message = `${variable} is a reference, and --proxy must read your roots before it is filled in.`;
+      throw new CliError("usage", message, "Give the path of a file. A root certificate is no secret.");
+    }
+    return readRoots(variable === "SSL_CERT_DIR" ? value.split(delimiter) : [value]);
   }
-  // Node adds this one to its own roots.
-  const extra = env.get("NODE_EXTRA_CA_CERTS");
-  return roots.set("NODE_EXTRA_CA_CERTS", extra ? readRoots("NODE_EXTRA_CA_CERTS", extra) : "");
+
+  // Once CURL_CA_BUNDLE is set, curl no longer reads SSL_CERT_DIR itself.
+  const general = [rootsIn("SSL_CERT_FILE") ?? systemRoots(), rootsIn("SSL_CERT_DIR")].join("\n");
+  const forCurl = rootsIn("CURL_CA_BUNDLE") ?? general;
+  const roots = new Map([
+    ["SSL_CERT_FILE", general],
+    ["CURL_CA_BUNDLE", forCurl],
+    ["REQUESTS_CA_BUNDLE", rootsIn("REQUESTS_CA_BUNDLE") ?? forCurl],
+    ["GIT_SSL_CAINFO", rootsIn("GIT_SSL_CAINFO") ?? rootsInGitConfig(general, env)],
+    ["CARGO_HTTP_CAINFO", rootsIn("CARGO_HTTP_CAINFO") ?? general],
+    // Node adds these to its own roots.
+    ["NODE_EXTRA_CA_CERTS", rootsIn("NODE_EXTRA_CA_CERTS") ?? ""],
+  ]);
+  // These outrank the variables above, so they matter only if the user has set them.
+  for (const name of env.keys()) {
+    const own = /^(PIP_CERT|npm_config_cafile)$/i.test(name) ? rootsIn(name) : undefined;
+    if (own !== undefined) roots.set(name, own);
+  }
+  return roots;
 }
 
-/** Python's requests and pip also take a folder, in which OpenSSL finds each root by a name like `0a1b2c3d.0`. */
-function readRoots(variable: string, path: string): string {
-  // References are filled in only once the proxy has started.
-  if (/cvt(\+\w+)?:\/\//.test(path)) {
-    const message = `${variable} is a reference, and --proxy must read your roots before it is filled in.`;
-    throw new CliError("usage", message, "Give the path of a file. A root certificate is no secret.");
-  }
-  if (!existsSync(path) || !statSync(path).isDirectory()) return readUserConfig(path);
-  const names = readdirSync(path).filter((name) => /^[\da-f]{8}\.\d+$/.test(name));
-  return names.map((name) => readUserConfig(join(path, name))).join("\n");
+function systemRoots(): string {
+  const file = SYSTEM_FILES.find(existsSync);
+  return file ? readUserConfig(file) : rootCertificates.join("\n");
+}
+
+/** GIT_SSL_CAINFO outranks all of git's config, even a root for one server alone. So its copy must have those too. */
+function rootsInGitConfig(general: string, env: Env): string {
+  const settings = readGitSettings(/^http\.(.*\.)?sslca(info|path)$/, env, "--path");
+  const replacesGeneral = settings.some(([key]) => key === "http.sslcainfo");
+  const roots = readRoots(settings.map(([, path]) => path));
+  return replacesGeneral ? roots : `${general}\n${roots}`;
+}
+
+/** Each path is a file or a folder. Only certificates are taken, since a private key may lie beside them. */
+function readRoots(paths: readonly string[]): string {
+  const isFolder = (path: string): boolean => existsSync(path) && statSync(path).isDirectory();
+  const texts = paths.flatMap((path) => (isFolder(path) ? readFolder(path) : readUserConfig(path)));
+  return certificatesIn(texts).join("\n");
+}
+
+/** Like the programs themselves, this skips what it cannot read. */
+function readFolder(folder: string): string[] {
+  const names = readdirSync(folder).filter((name) => ROOT_FILE.test(name));
+  return names.flatMap((name) => {
+    try {
+      return readFileSync(join(folder, name), "utf8");
+    } catch {
+      return [];
+    }
+  });
+}
+
+function certificatesIn(texts: readonly string[]): string[] {
+  return [...new Set(texts.flatMap((text) => text.match(CERTIFICATE) ?? []))];
 }
 
 /** The proxy cannot tell which program a call is from. So for a call that it passes on, it trusts what any of them does. */
-export function anyOf(roots: ReadonlyMap<string, string>): string {
-  return [...new Set([...roots.values(), ...rootCertificates])].join("\n");
+export function anyOf(roots: Roots): string[] {
+  return certificatesIn([...roots.values(), ...rootCertificates]);
 }
 
-export function trustAuthority(authority: string, roots: ReadonlyMap<string, string>, env: Env): void {
+export function trustAuthority(authority: string, roots: Roots, env: Env): void {
   const folder = privateFolder();
   const distinct = [...new Set(roots.values())];
   const pathOf = (text: string): string => join(folder, `roots-${distinct.indexOf(text)}.pem`);
