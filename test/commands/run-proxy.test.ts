@@ -65,11 +65,12 @@ test("a call with a credential of its own, or for another address, goes there as
   const script = `curl -sS -H "Authorization: Bearer mine" https://api.example.com/v1/one
     curl -sS -d "access_token=mine" https://api.example.com/v1/two
     curl -sS -H "X-Api-Key: mine" https://api.example.com/v1/three
+    curl -sS "https://api.example.com/v1/four?q=why?&api_key=mine"
     curl -sS https://api.example.com/v10
     curl -sS https://other.example.com/
     curl -sSL https://api.example.com/v1/moved`;
   expect(await shell(script)).toMatchObject({ status: 0, stderr: "" });
-  expect(authorizations()).toEqual(["Bearer mine", ...Array(4).fill(undefined), `Bearer ${SECRET}`, undefined]);
+  expect(authorizations()).toEqual(["Bearer mine", ...Array(5).fill(undefined), `Bearer ${SECRET}`, undefined]);
   expect(new Set(internet.tunnels)).toEqual(new Set(["api.example.com:443", "other.example.com:443"]));
 });
 

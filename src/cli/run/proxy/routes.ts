@@ -60,7 +60,7 @@ function pathOf({ base }: Route): string {
  * that goes to the real host.
  */
 export function chooseRoute(routes: readonly Route[], request: IncomingMessage, form: string): Route | undefined {
-  const [path = "", query = ""] = (request.url ?? "").split("?");
+  const [path = "", ...queryParts] = (request.url ?? "").split("?");
   const fitting = routes.filter((route) => fits(route, path)).toSorted((a, b) => pathOf(b).length - pathOf(a).length);
 
   const hasKeyOf = ({ service }: Route): boolean => holdsKey(request, form, service.key, service.broker);
@@ -71,7 +71,8 @@ export function chooseRoute(routes: readonly Route[], request: IncomingMessage, 
 
   // Where the secret goes in the path, a call that lacks the stand-in key has another in its place.
   const [nearest, next] = fitting.filter(({ service }) => service.broker.auth !== "path");
-  if (!nearest || hasOwnCredential(request, `${query}&${form}`, nearest.service)) return undefined;
+  const parameters = `${queryParts.join("?")}&${form}`;
+  if (!nearest || hasOwnCredential(request, parameters, nearest.service)) return undefined;
   if (next && areRivals(nearest, next)) {
     const names = `"${nearest.service.name}" and "${next.service.name}"`;
     throw new Refusal(401, `${names} have the same address. Send the stand-in key of the one that you mean.`);
