@@ -45,3 +45,20 @@ export function startGitServer(options: {
 }): Promise<GitServer>;
 
 export function makeCertificates(folder: string, names: string[]): { root: string; cert: Buffer; key: Buffer };
+
+export function startPostgres(): Promise<{
+  port: number;
+  sql(text: string): string;
+  find(program: string): string;
+  stop(): Promise<void>;
+}>;
+
+export function sshKeygen(path: string): { path: string; privateKey: string; publicKey: string };
+
+export function startSshd(): Promise<{
+  port: number;
+  hostKey: string;
+  knownHost: string;
+  authorize(publicKey: string): void;
+  stop(): Promise<void>;
+}>;

@@ -6,6 +6,7 @@ import { coldRequests } from "../../bench/cold.ts";
 import { commandLine } from "../../bench/command-line.ts";
 import { repeatedImport } from "../../bench/import.ts";
 import { platformLimits } from "../../bench/limits.ts";
+import { logins } from "../../bench/logins.ts";
 import { maskedOutput } from "../../bench/masking.ts";
 import { throughProxy } from "../../bench/proxy.ts";
 import { crowdedChanges } from "../../bench/queue.ts";
@@ -25,6 +26,7 @@ const SECTIONS = {
   masking: maskedOutput,
   clone: gitClone,
   proxy: throughProxy,
+  logins,
   scan: scanTranscripts,
   import: repeatedImport,
   limits: platformLimits,
