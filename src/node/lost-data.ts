@@ -74,7 +74,7 @@ export async function withWayBack(error: unknown, env: Settings, folder: string)
   const backups = setting(env, "COVAULT_BACKUP_DIR");
   if (backups !== undefined) {
     const latest = await latestBackup(backups, folder);
-    sentences.push(latest ? `That is ${latest}.` : "None was found in COVAULT_BACKUP_DIR.");
+    sentences.push(latest ? `Use the file ${latest}.` : "None was found in COVAULT_BACKUP_DIR.");
   }
   sentences.push(`Keep what is in ${folder}, and follow "When the data is damaged" in docs/operate.md.`, forNewVault);
   return new VaultError(error.code, sentences.join(" "), error.details);

@@ -85,7 +85,7 @@ test.each([
     (error) => error,
   );
   expect(message).toContain(`vault.db ${problem}`);
-  expect(message).toContain(`That is ${backup}.`);
+  expect(message).toContain(`Use the file ${backup}.`);
   expect(message.match(/latest backup/g)).toHaveLength(1);
   expect(message).not.toContain("LIBSQL_URL");
   expect(contentsOf(data)).toEqual(before);
@@ -137,7 +137,7 @@ test("a running vault whose file is emptied stops saying that it is ready, and l
   const reply = await status();
   expect([refusal(reply), reply.body.message]).toEqual(["503 database", expect.stringContaining("vault.db is")]);
   expect(reply.text).not.toContain(root);
-  expect((await server.printed(/That is (\S+)\./, "stderr"))[1]).toBe(backup);
+  expect((await server.printed(/Use the file (\S+)\./, "stderr"))[1]).toBe(backup);
 });
 
 test("a running vault that finds damage stops its timers, whose failures would fill the log", async () => {
