@@ -72,6 +72,11 @@ export function each(values: readonly unknown[]): SQL {
   return sql`json_each(${JSON.stringify(values)})`;
 }
 
+/** A list for `in`. Like `each`, it takes one parameter. */
+export function oneOf(values: readonly unknown[]): SQL {
+  return sql`(select value from ${each(values)})`;
+}
+
 /** Even if every character took three bytes, this would be under the 2 MB that a Durable Object allows in a value. */
 const CHARS_PER_PARAMETER = 500_000;
 

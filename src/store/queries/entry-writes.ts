@@ -2,7 +2,7 @@
 // them decides what the caller may do.
 
 import { and, eq, getTableColumns, gt, isNotNull, lte, sql } from "drizzle-orm";
-import { each, insertAll, jsonChunks, orm, type Query, query } from "../query.ts";
+import { each, insertAll, jsonChunks, oneOf, orm, type Query, query } from "../query.ts";
 import { type EntryRow, entries, entryScopes, entryVersions, type VersionRow } from "../schema.ts";
 
 export function selectEntryRow(id: number): Query<EntryRow> {
@@ -10,7 +10,7 @@ export function selectEntryRow(id: number): Query<EntryRow> {
 }
 
 export function selectEntryRows(ids: readonly number[]): Query<EntryRow> {
-  return query(sql<EntryRow>`select * from entries where id in (select value from ${each(ids)})`);
+  return query(sql<EntryRow>`select * from entries where id in ${oneOf(ids)}`);
 }
 
 /** The entry's encrypted content at `version`, or at its current version if none is given. */
@@ -83,7 +83,7 @@ export function updateEntries(rows: readonly EntryRow[]): Query[] {
 
 /** Erases entries for good. A trigger deletes their versions, scopes and search terms. */
 export function deleteEntries(ids: readonly number[]): Query {
-  return query(sql`delete from entries where id in (select value from ${each(ids)})`);
+  return query(sql`delete from entries where id in ${oneOf(ids)}`);
 }
 
 /** Those of the entries that are not in the trash, each with its encrypted summary as `outline`. */
@@ -97,7 +97,7 @@ export function selectRowsWithSummary(
     cross join entry_versions v on v.entry_id = e.id and v.version = e.content_version
     where e.id in (
         select value from ${each(ids)}
-        union select id from entries where name_key in (select value from ${each(nameKeys)}))
+        union select id from entries where name_key in ${oneOf(nameKeys)})
       and e.deleted_at is null`);
 }
 

@@ -5,7 +5,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
-import { each, type Query, query } from "../query.ts";
+import { each, oneOf, type Query, query } from "../query.ts";
 import type { EntryRow } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
 import { PAGE_ENVELOPE_CHARS } from "./entry-reads.ts";
@@ -186,12 +186,12 @@ export function selectExposedVersions(
         from exposures
         where agent_id = ${agentId}
           and how in ('seen', 'done')
-          and entry_id in (select value from ${each(entryIds)})
+          and entry_id in ${oneOf(entryIds)}
           and ${isNext}
         union
         select entry_id, version
         from entry_versions
-        where entry_id in (select value from ${each(wholeHistoryIds)})
+        where entry_id in ${oneOf(wholeHistoryIds)}
           and ${isNext}
         order by 1, 2
         limit ${VERSIONS_PER_READ}) page

@@ -2,7 +2,7 @@
 
 import { eq, lte, type SQL, sql } from "drizzle-orm";
 import { LIMITS } from "../../protocol/limits.ts";
-import { each, orm, type Query, query } from "../query.ts";
+import { oneOf, orm, type Query, query } from "../query.ts";
 import { type PairingRow, pairings } from "../schema.ts";
 
 /** Inserts nothing if too many are waiting. One statement both counts and inserts, so the caps hold under a race. */
@@ -48,5 +48,5 @@ export function selectTakenNames(nameKeys: readonly string[]): Query<{ name_key:
   return query(sql<{ name_key: string }>`
     select distinct name_key
     from entries
-    where name_key in (select value from ${each(nameKeys)})`);
+    where name_key in ${oneOf(nameKeys)}`);
 }

@@ -1,7 +1,7 @@
 // The replies that are kept for a few minutes, in case they were lost. See vault/changes/replies.ts.
 
 import { eq, lte, sql } from "drizzle-orm";
-import { each, orm, type Query, query } from "../query.ts";
+import { oneOf, orm, type Query, query } from "../query.ts";
 import { changes, type ReplyRow, replies } from "../schema.ts";
 
 export function selectChangeById(changeId: string): Query<{ seq: number }> {
@@ -36,8 +36,8 @@ export function insertResultAsReply(changeId: string, requestId: number, expires
 export function deleteRepliesOf(agentIds: readonly number[], entryIds: readonly number[] = []): Query {
   return query(sql`
     delete from replies
-    where agent_id in (select value from ${each(agentIds)})
-      or entry_id in (select value from ${each(entryIds)})`);
+    where agent_id in ${oneOf(agentIds)}
+      or entry_id in ${oneOf(entryIds)}`);
 }
 
 export const deleteAllReplies: Query = query(sql`delete from replies where envelope is not null`);

@@ -4,7 +4,7 @@ import { and, eq, gt, isNotNull, lte, type SQL, sql } from "drizzle-orm";
 import { HOUR } from "../../protocol/limits.ts";
 import type { PageQuery } from "../../protocol/wire/common.ts";
 import type { RequestQuery } from "../../protocol/wire/requests.ts";
-import { each, insertAll, orm, type Query, query } from "../query.ts";
+import { each, insertAll, oneOf, orm, type Query, query } from "../query.ts";
 import { type LeaseRow, leases, type RequestRow, requestParts, requests } from "../schema.ts";
 import { adminLimit, agentIdOf, type Bearer } from "./access-rule.ts";
 
@@ -79,7 +79,7 @@ export function selectRequestsOf(bearer: Bearer, { after, limit, offset }: PageQ
 export function selectCallRequests(callKeys: readonly string[], now: number): Query<FoundRequest> {
   return query(sql<FoundRequest>`
     ${selectFound}
-    where call_key in (select value from ${each(callKeys)})
+    where call_key in ${oneOf(callKeys)}
       and expires_at > ${now}
     order by id desc`);
 }

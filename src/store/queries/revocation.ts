@@ -1,7 +1,7 @@
 // Finds and deletes what derives from the things whose trust a change ends. See vault/changes/revocation.ts.
 
 import { type SQL, sql } from "drizzle-orm";
-import { each, type Query, query } from "../query.ts";
+import { each, oneOf, type Query, query } from "../query.ts";
 import { type IdentityRow, type LeaseRow, REVOKED_CODES, type RegistrationKeyRow, type RequestRow } from "../schema.ts";
 
 /** One way in which an agent reaches entries: a scope that it holds, or a lease on one entry. */
@@ -17,10 +17,6 @@ export interface Ended {
   approvalIds: readonly number[];
   /** Set by a restore, which ends whatever works only once. */
   restored: boolean;
-}
-
-function oneOf(values: readonly unknown[]): SQL {
-  return sql`(select value from ${each(values)})`;
 }
 
 /** The keys that are named, and the keys of the agents that are. */

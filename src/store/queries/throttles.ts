@@ -1,14 +1,14 @@
 // Counts for rate limits, each in a numbered slot. src/vault/audit/throttle.ts says what the slots stand for.
 
 import { sql } from "drizzle-orm";
-import { each, type Query, query } from "../query.ts";
+import { oneOf, type Query, query } from "../query.ts";
 
 /** The most failures that any of the slots has in this window. */
 export function selectFailures(slots: readonly number[], windowStart: number): Query<{ failures: number | null }> {
   return query(sql<{ failures: number | null }>`
     select max(failures) as failures
     from throttles
-    where slot in (select value from ${each(slots)})
+    where slot in ${oneOf(slots)}
       and window_start = ${windowStart}`);
 }
 

@@ -4,7 +4,7 @@
 import { eq, sql } from "drizzle-orm";
 import { LIFETIMES } from "../../protocol/limits.ts";
 import type { DeliveryQuery } from "../../protocol/wire/webhooks.ts";
-import { each, insertAll, orm, type Query, query } from "../query.ts";
+import { insertAll, oneOf, orm, type Query, query } from "../query.ts";
 import { type DeliveryRow, deliveries, type WebhookRow, webhooks } from "../schema.ts";
 import { adminLimit, type Bearer } from "./access-rule.ts";
 
@@ -83,9 +83,7 @@ export function claimDeliveries(
   webhooks: { only: readonly number[] } | { except: readonly number[] },
 ): Query<DeliveryRow> {
   const isWanted =
-    "only" in webhooks
-      ? sql`webhook_id in (select value from ${each(webhooks.only)})`
-      : sql`webhook_id not in (select value from ${each(webhooks.except)})`;
+    "only" in webhooks ? sql`webhook_id in ${oneOf(webhooks.only)}` : sql`webhook_id not in ${oneOf(webhooks.except)}`;
   return query(sql<DeliveryRow>`
     update deliveries
     set next_at = ${until}

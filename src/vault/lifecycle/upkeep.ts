@@ -68,7 +68,7 @@ export async function runUpkeepWhileDue(
  * Runs one round, in which each step does a bounded amount of work. Returns when upkeep is next needed, or null if
  * nothing is waiting. A time that has come means "run again", so a step may report one only if another round would help.
  */
-export async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<number | null> {
+async function runUpkeep(vault: Vault, maxDeliveries?: number): Promise<number | null> {
   const now = vault.now();
   const { auditSeconds } = vault.config;
   const [prunedRecords = 0, prunedDeliveries = 0] = await vault.db.write([
