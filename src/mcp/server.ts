@@ -21,7 +21,7 @@ const NEXT_STEPS: Record<string, string> = {
   scope_required: "Use request_access to ask the owner, then check_request.",
   not_found: FIND,
   ambiguous: "Use search_entries to find the entry's id.",
-  use_only: "Use call_service, which adds the value for you, if list_entries shows a broker for the entry.",
+  use_only: "If list_entries shows a broker for the entry, use the command that it gives, or else call_service.",
   no_broker: SEE_BROKER,
   path_not_allowed: SEE_BROKER,
   method_not_allowed: SEE_BROKER,

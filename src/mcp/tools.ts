@@ -6,6 +6,7 @@ import { changes } from "../client/changes.ts";
 import type { Client } from "../client/client.ts";
 import { lists } from "../client/lists.ts";
 import type { TapWaiter, Watch } from "../client/waiting.ts";
+import { carriesCalls } from "../protocol/broker/settings.ts";
 import { formatReference } from "../protocol/references.ts";
 import type { EntryMeta } from "../protocol/wire/entries.ts";
 
@@ -47,7 +48,8 @@ function describeEntry({ id, name, field_names, field_kinds, broker }: EntryMeta
     // The reference uses the id, because an entry on another page may have the same name.
     return { name: field, kind, reference: resolves ? formatReference({ entry: id, field }) : undefined };
   });
-  return { id, name, fields, broker };
+  const command = broker && !carriesCalls(broker) ? `covault run --broker ${id} -- COMMAND` : undefined;
+  return { id, name, fields, broker, command };
 }
 
 export const TOOLS: readonly Tool[] = [
@@ -90,7 +92,7 @@ export const TOOLS: readonly Tool[] = [
   tool({
     name: "call_service",
     description:
-      "Makes one HTTP call to the service of an entry that has a broker. The vault adds the secret and scrubs it from the answer, so you never see it. The call acts in the owner's name. Some calls need the owner's tap, and may be slow. On approval_required, give your user the link, and once they have approved make exactly the same call again. On call_denied, stop and tell your user the owner's note. Never try to get the same effect by another call, tool or credential.",
+      "Makes one HTTP call to the service of an entry that has a broker. For Postgres, SSH or AWS, use `covault run --broker ENTRY -- COMMAND` instead. The vault adds the secret and scrubs it from the answer, so you never see it. The call acts in the owner's name. Some calls need the owner's tap, and may be slow. On approval_required, give your user the link, and once they have approved make exactly the same call again. On call_denied, stop and tell your user the owner's note. Never try to get the same effect by another call, tool or credential.",
     input: z.object({
       entry: EntryName,
       method: z.enum(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]).default("GET"),

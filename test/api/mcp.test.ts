@@ -81,6 +81,17 @@ test("an entry is described with all of its broker's settings", async () => {
   expect((await call("list_entries")).entries.map((listed) => listed.broker)).toEqual([broker]);
 });
 
+test("an entry that answers logins leads to `covault run --broker`", async () => {
+  const caller = await vault.addAgent("Analyst");
+  const broker = { auth: "postgres", field: "password", base_url: "postgres://app@db.example.com/shop" };
+  const fields = { password: { use_only: true, value: "k7Qx2Vn9Zr4Tw8Lp3Bd6Hs5J" } };
+  const { id } = ok(
+    await vault.signed("POST", "/api/entries", { name: "Orders", scopes: caller.scope, fields, broker }),
+  );
+  const { call } = await mcpOverHttp(vault, caller);
+  expect((await call("list_entries")).entries).toMatchObject([{ command: `covault run --broker ${id} -- COMMAND` }]);
+});
+
 test("a batch holds only a few tool calls", async () => {
   const headers = { Accept: "application/json, text/event-stream", "Content-Type": "application/json" };
   const params = { name: "list_entries", arguments: {} };

@@ -169,6 +169,20 @@ test("an update is refused for namesakes, a hardware-only field, no field, or on
   expect(replies.map(({ status }) => status)).toEqual([409, 400, 400, 400, 400]);
 });
 
+test("a login's new password is refused before the tap if it is weak, or is for another URL", async () => {
+  const agent = await vault.addAgent("Database");
+  const base_url = "postgres://app@db.example.com/shop";
+  const password = "k7Qx2Vn9Zr4Tw8Lp3Bd6Hs5J";
+  const broker = { auth: "postgres", field: "password", base_url };
+  const fields = { password: { use_only: true, value: password } };
+  const { id } = await create({ name: "orders", scopes: agent.scope, fields, broker });
+  const propose = async (update) => outcome(await ask(agent, { updates: [{ entry: id, fields, ...update }] }));
+  expect(await propose({ fields: { password: "hunter2" } })).toEqual([400, "unfit_secret"]);
+  expect(await propose({ base_url: `${base_url}2` })).toEqual([409, undefined]);
+  expect(await propose({ base_url, fields: { other: password } })).toEqual([409, undefined]);
+  expect(ok(await ask(agent, { updates: [{ entry: id, fields, base_url }] }))).toHaveProperty("code");
+});
+
 test("proposing a value for a canary locks the agent", async () => {
   const agent = await vault.addAgent("Tripped");
   await create({ name: "ten", fields: { A: "1" }, canary: true });

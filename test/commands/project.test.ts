@@ -3,13 +3,11 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, existsSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { spawn } from "@lydell/node-pty";
 import { parse } from "smol-toml";
-import { beforeEach, expect, onTestFinished, test } from "vitest";
+import { beforeEach, expect, test } from "vitest";
 import { CLI } from "../support/cli.ts";
-import { groupIsAlive } from "../support/commands.ts";
 import { GIT_ENV } from "../support/git-server.ts";
-import { PAIRING_CODE, projectWith } from "../support/project.ts";
+import { atTerminal, PAIRING_CODE, projectWith } from "../support/project.ts";
 import { ok, sharedVault } from "../support/vault.ts";
 
 const OPENAI_KEY = "sk-proj-4fQ9xLm27TbVw81KzRd05YhN";
@@ -419,23 +417,6 @@ test("doctor has one line for an entry that is not shared, and none for what the
     { status: "failed", message: "This token does not reach theirs, which has A, B." },
   ]);
 });
-
-/** Starts `covault` on a terminal. `answer` waits for a text that has not been shown before, and types the keys. */
-function atTerminal(project, args) {
-  const env = { HOME: project.home, PATH: process.env.PATH, COVAULT_TIMEOUT: "600" };
-  const script = '"$@"; echo "ended $?"; read';
-  const pty = spawn("bash", ["-c", script, "bash", CLI, ...args], { cols: 300, cwd: project.folder, env });
-  onTestFinished(() => groupIsAlive(pty.pid) && process.kill(-pty.pid, "SIGKILL"));
-  let screen = "";
-  pty.onData((text) => {
-    screen += text;
-  });
-  return async function answer(text, keys = "") {
-    await expect.poll(() => screen).toContain(text);
-    pty.write(keys);
-    return screen;
-  };
-}
 
 test("at a terminal, Ctrl-D is no yes, the answers count, and set takes no first line of a pasted file", async () => {
   const text = `TOKEN=${PASSWORD}\nOPENAI_API_KEY=${OPENAI_KEY}\n`;

@@ -1,8 +1,10 @@
 // A project's folder, in which a test runs `covault init`.
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { expect } from "vitest";
-import { cliFor } from "./cli.ts";
+import { spawn } from "@lydell/node-pty";
+import { expect, onTestFinished } from "vitest";
+import { CLI, cliFor } from "./cli.ts";
+import { groupIsAlive } from "./commands.ts";
 import { ok } from "./vault.ts";
 
 export const PAIRING_CODE = /\b[A-Z]{4}-[A-Z]{4}\b/;
@@ -68,4 +70,21 @@ export function projectWith(vault, name, files = {}) {
   mkdirSync(folder);
   for (const [file, content] of Object.entries(files)) project.write(file, content);
   return project;
+}
+
+/** Starts `covault` on a terminal. `answer` waits for a text that has not been shown before, and types the keys. */
+export function atTerminal(project, args) {
+  const env = { HOME: project.home, PATH: process.env.PATH, COVAULT_TIMEOUT: "600" };
+  const script = '"$@"; echo "ended $?"; read';
+  const pty = spawn("bash", ["-c", script, "bash", CLI, ...args], { cols: 300, cwd: project.folder, env });
+  onTestFinished(() => groupIsAlive(pty.pid) && process.kill(-pty.pid, "SIGKILL"));
+  let screen = "";
+  pty.onData((text) => {
+    screen += text;
+  });
+  return async function answer(text, keys = "") {
+    await expect.poll(() => screen).toContain(text);
+    pty.write(keys);
+    return screen;
+  };
 }

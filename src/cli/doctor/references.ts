@@ -2,6 +2,7 @@
 //
 // It compares them here with the list of all entries. Asking the vault for one by name or id would trip a canary.
 import type { Client } from "../../client/client.ts";
+import { carriesCalls } from "../../protocol/broker/settings.ts";
 import { BROKER_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import { someOf } from "../framework/output.ts";
@@ -74,6 +75,8 @@ export function faultOf(text: string, entries: readonly EntryMeta[]): Fault | un
 function brokerFault({ name, broker }: EntryMeta, part: string): Fault | undefined {
   if (part !== "url" && part !== "key") return ["is not a well-formed reference", "End it with /url or /key."];
   if (!broker) return [`needs a broker, and ${name} has none`, "An admin can add one with `covault entry broker`."];
+  if (!carriesCalls(broker) && broker.auth !== "postgres")
+    return [`names ${name}, which has no local address`, "Name the entry with `covault run --broker`."];
   return undefined;
 }
 

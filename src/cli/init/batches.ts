@@ -2,6 +2,7 @@
 import { toUtf8 } from "../../protocol/bytes.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import type { PairedEntry, PairedFields } from "../../protocol/wire/pairings.ts";
+import { URL_FIELD } from "./logins.ts";
 import type { Secret } from "./plan.ts";
 
 /** What is left of a pairing's size, with room for the agent's name and the entries that it asks for. */
@@ -15,8 +16,11 @@ export interface Group {
 }
 
 export function fieldsOf({ secrets }: Group): PairedFields {
+  const fields = secrets.flatMap((secret) =>
+    secret.loginUrl ? [secret, { ...secret, field: URL_FIELD, value: secret.loginUrl }] : secret,
+  );
   return Object.fromEntries(
-    secrets.map(({ field, value, useOnly }) => [field, useOnly ? { use_only: true, value } : value]),
+    fields.map(({ field, value, useOnly }) => [field, useOnly ? { use_only: true, value } : value]),
   );
 }
 
@@ -40,7 +44,8 @@ export function groupIntoEntries(
 ): Group[] {
   const groups: Group[] = [];
   for (const secret of secrets) {
-    const agrees = (other: Secret): boolean => other.field !== secret.field || other.value === secret.value;
+    const agrees = (other: Secret): boolean =>
+      other.field !== secret.field || (other.value === secret.value && other.loginUrl === secret.loginUrl);
     const hasRoom = (group: Group): boolean =>
       group.secrets.length < LIMITS.fieldsPerEntry && bytesOf({ secrets: [...group.secrets, secret] }) <= ROOM_BYTES;
 

@@ -5,7 +5,8 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { note, someOf } from "../framework/output.ts";
 import { inheritableEnvironment } from "../framework/own-secrets.ts";
-import type { Move } from "./plan.ts";
+import { withSecretParts } from "../run/secret-parts.ts";
+import type { Move, Secret } from "./plan.ts";
 import type { Project } from "./project.ts";
 import type { ProjectFile } from "./project-file.ts";
 
@@ -22,8 +23,30 @@ export function warnOfCopies({ folder, warn }: Project, moves: readonly Pick<Mov
   const names = [...folders].flatMap((path) => readdirSync(join(folder, path)).map((name) => posix.join(path, name)));
   for (const name of names) {
     const text = textOf(join(folder, name));
-    const labels = new Set(traced.filter(({ value }) => text.includes(value)).map(({ label }) => label));
+    const labels = new Set(traced.filter((secret) => holds(text, secret)).map(({ label }) => label));
     if (labels.size > 0) warn(`${name} still has a plain copy of ${someOf([...labels])}. Remove it by hand.`);
+  }
+}
+
+/** A login's password may be percent-encoded, as it was in its URL. */
+function holds(text: string, { value, loginUrl }: Secret): boolean {
+  return (loginUrl ? withSecretParts(loginUrl) : [value]).some((form) => text.includes(form));
+}
+
+/** `stored` has the values that the project's variables get from the vault already. */
+export function warnOfReadableCopies(
+  { warn }: Project,
+  secrets: readonly Secret[],
+  stored: readonly Pick<Secret, "label" | "entry" | "value" | "withhold">[],
+): void {
+  const readable = [...secrets.filter(({ useOnly }) => !useOnly), ...stored];
+  for (const hidden of secrets.filter(({ broker }) => broker)) {
+    const copies = readable.filter(({ value }) => withSecretParts(value).some((part) => holds(part, hidden)));
+    if (copies.length === 0) continue;
+    const what = hidden.loginUrl ? `The password of ${hidden.label}` : hidden.label;
+    const where = someOf(copies.map(({ label, entry }) => `${label} of ${entry}`));
+    const when = copies.every(({ withhold }) => withhold) ? " under a lease" : "";
+    warn(`${what} is also in ${where}, where the agent can still read it${when}.`);
   }
 }
 

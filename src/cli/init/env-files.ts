@@ -7,12 +7,15 @@ import { toUtf8 } from "../../protocol/bytes.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { isPublicName, looksLikeKey } from "../../protocol/plain-settings.ts";
 import { isSecretName } from "../../protocol/secret-names.ts";
+import type { EntryMeta } from "../../protocol/wire/entries.ts";
+import { entryAmong } from "../project/entries.ts";
 import { expandsDollars, isPlaceholder, usesNodeDotenv } from "../project/loaders.ts";
 import { type References, targetOf } from "../project/manifest.ts";
 import { changesHowProgramsRun } from "../run/unsafe-variables.ts";
 import type { EnvFile } from "./env-search.ts";
 import { entryNameFor, secretFor } from "./env-secret.ts";
-import type { Secret } from "./plan.ts";
+import { HOW_TO_MOVE_A_LOGIN, loginFor, newPasswordFor } from "./logins.ts";
+import { type Secret, slugOf } from "./plan.ts";
 import type { Project } from "./project.ts";
 import { KEY_FIELD, proxyFor, type Redirect, redirectFor } from "./services.ts";
 
@@ -21,7 +24,11 @@ export interface Planning {
   inline: boolean;
   /** What covault.toml has so far. */
   references: References;
-  /** Asks whether a key is to go behind the broker. */
+  /** The entries that the agent reaches so far. */
+  reached: readonly EntryMeta[];
+  /** The names of Compose's services. */
+  containers: readonly string[];
+  /** Asks whether a key or a login is to go behind the broker. */
   offer(variable: string, redirect: Redirect, path: string): Promise<boolean>;
 }
 
@@ -84,7 +91,16 @@ async function planEnvFile(
   ): Promise<Omit<Leaving, "assignment" | "isOverridden">> {
     if (secret.replaces !== undefined) return { secret };
     const everyFile = neighbours.map((other) => other.assignments);
-    const redirect = (planning.inline ? redirectFor : proxyFor)(assignment, assignments, everyFile);
+    const login = loginFor(secret, everyFile.flat(), planning.containers);
+    if (typeof login === "object") {
+      const { broker } = login;
+      const entry = `${secret.entry}-${slugOf(assignment.name)}`;
+      const wasAgreed = planning.inline && entryAmong(planning.reached, entry)?.broker?.base_url === broker.base_url;
+      const isTaken = await planning.offer(assignment.name, { broker, wasAgreed }, file.name);
+      return { secret: isTaken ? { ...login, entry, joins: undefined } : secret };
+    }
+
+    const redirect = login ?? (planning.inline ? redirectFor : proxyFor)(assignment, assignments, everyFile);
     if (typeof redirect === "string") warn(`${assignment.name} will be readable, not use-only: ${redirect}.`);
     if (typeof redirect !== "object" || !(await planning.offer(assignment.name, redirect, file.name)))
       return { secret };
@@ -122,7 +138,13 @@ async function planEnvFile(
       const isRepeat = last?.assignment.value === value;
       one.secret = isRepeat ? last?.secret : spare(`${name} (line ${line})`, `${name}.line${line}`, value);
     } else if (!isConverted) {
-      one = { ...one, ...(await withBroker(assignment, secretNamed(name, value))) };
+      const secret = secretNamed(name, value);
+      const renewed = newPasswordFor(secret, known.get(name));
+      if (typeof renewed === "string") {
+        warn(`${name} is left as it is: ${renewed}. ${HOW_TO_MOVE_A_LOGIN}`);
+        continue;
+      }
+      one = { ...one, ...(renewed ? { secret: renewed } : await withBroker(assignment, secret)) };
     }
     if (!isOverridden) lastOf.set(name, one);
     leaving.unshift(one);

@@ -46,7 +46,7 @@ export function isNamedFor(name: string, asked: string): boolean {
 }
 
 export function referenceFor(secret: Secret, place: Place): string {
-  if (secret.useOnly && !secret.isSpare) return brokerReference(place, "key");
+  if (secret.useOnly && !secret.isSpare) return brokerReference(place, secret.loginUrl ? "url" : "key");
   return referenceTo(place, secret.field);
 }
 

@@ -1,6 +1,9 @@
 // What the references that a project has already mean for `covault init`: what to ask for, and what not to replace.
 
+import type { Client } from "../../client/client.ts";
+import { REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
+import { resolveAll } from "../arguments.ts";
 import { someOf } from "../framework/output.ts";
 import { entryAmong, isReadable, unreachedEntries } from "../project/entries.ts";
 import { isWithheld } from "../project/loaders.ts";
@@ -30,6 +33,29 @@ export function entriesToAskFor(
     asked.flatMap(({ values }) => values),
     reached,
   );
+}
+
+/** Reads what the project's variables get from the vault so far, but for the values that are to be replaced. */
+export async function storedValues(
+  client: Client,
+  references: References,
+  moves: readonly EnvMove[],
+  reached: readonly EntryMeta[],
+): Promise<Pick<Secret, "label" | "entry" | "value">[]> {
+  const inManifest = [...references.values()].flatMap((variables) => [...variables]);
+  const inFiles = moves.flatMap(({ assignments }) => assignments.map(({ name, value }) => [name, value] as const));
+  const replaced = moves.flatMap(({ secrets }) => secrets.map(({ replaces }) => replaces));
+  const labels = new Map(
+    [...inManifest, ...inFiles]
+      .filter(([, text]) => text.startsWith(REFERENCE_SCHEME) && isReadable(text, reached) && !replaced.includes(text))
+      .map(([label, reference]) => [reference, label]),
+  );
+  const values = await resolveAll(() => client, [...labels.keys()]);
+  return [...labels].map(([reference, label]) => ({
+    label,
+    entry: String(targetOf(reference)?.entry),
+    value: values.get(reference) ?? "",
+  }));
 }
 
 /** Whether anything has the reference but the secret's own variable. `ownPaths` are its file and the links to that. */

@@ -14,6 +14,7 @@ export const PASSAGE = `## Secrets
 This project's secrets are in Covault. Its files hold only references, such as \`cvt://ENTRY/FIELD\`.
 
 - Start a command that needs them with \`covault run -- COMMAND\`. If an env file has the references, add \`--env-file FILE\`.
+- To log in to Postgres or SSH with an entry that has a broker, use \`covault run --broker ENTRY -- psql\`, or \`ssh\`.
 - Never print a secret or write one to a file, and leave Covault's profiles alone.
 - \`covault list\` shows what you can use. Ask for more with \`covault request ENTRY --reason "…"\`.
 - If a command shows a link and waits, give the link to your user.

@@ -1,6 +1,6 @@
 // What `covault init` means to do to a project, and how that is shown. A plan is made without a vault.
 import type { Broker } from "../../protocol/wire/entries.ts";
-import { columns, note, print, printable } from "../framework/output.ts";
+import { columns, print, printable } from "../framework/output.ts";
 import type { ProjectFile } from "./project-file.ts";
 
 /** A value that is to move into the vault. */
@@ -13,6 +13,8 @@ export interface Secret {
   value: string;
   useOnly?: boolean;
   broker?: Broker;
+  /** For a login to Postgres: the whole URL, of which `value` is the password. */
+  loginUrl?: string;
   /** The env file that it is from. */
   file?: string;
   /** Proposes to keep its entry from the agent. */
@@ -60,19 +62,14 @@ export function showMoves(moves: readonly Pick<Move, "file" | "secrets">[]): voi
       ),
     );
   }
-
-  const all = moves.flatMap(({ secrets }) => secrets);
-  for (const hidden of all.filter(({ broker }) => broker)) {
-    const copy = all.find(({ useOnly, value }) => !useOnly && value.includes(hidden.value));
-    if (copy) note(`${hidden.label} is also in ${copy.label} of ${copy.entry}, where the agent can still read it.`);
-  }
 }
 
-function treatmentOf({ useOnly, broker, replaces, withhold, joins }: Secret): string {
+function treatmentOf({ useOnly, broker, loginUrl, replaces, withhold, joins }: Secret): string {
   if (replaces) return "in place of the value there, if it differs";
   if (useOnly && !broker) return "looks like a secret; kept for the owner alone";
   // An entry that exists keeps its sharing, whatever its file is called.
   const isWithheld = withhold && joins === undefined;
-  const treatments = [broker && `use-only, sent only to ${broker.base_url}`, isWithheld && "withheld from the agent"];
+  const use = loginUrl ? "for logins to" : "sent only to";
+  const treatments = [broker && `use-only, ${use} ${broker.base_url}`, isWithheld && "withheld from the agent"];
   return treatments.filter(Boolean).join("; ");
 }

@@ -1,5 +1,6 @@
 // What `covault init` asks, and the answers that --yes takes.
 
+import { isLogin } from "../../protocol/broker/settings.ts";
 import { CliError } from "../framework/errors.ts";
 import { confirm } from "../framework/input.ts";
 import { print, printable, someOf } from "../framework/output.ts";
@@ -27,7 +28,10 @@ export function questioner(options: Options): (question: string) => Promise<bool
   return async (question) => !asks || confirm(printable(question));
 }
 
-/** Asks once for each variable, because files that are loaded together must all use the broker, or none. */
+/**
+ * Asks once for each key's variable, because files that are loaded together must all use the broker, or none. It asks
+ * about each login's URL, since one server may allow what another does not.
+ */
 export function brokerOffer({ warn }: Project, options: Options, compose: Compose): Planning["offer"] {
   const asks = !options.yes && !options["dry-run"];
   async function decide(variable: string, { broker, urlVariable, needsCode }: Redirect): Promise<boolean> {
@@ -45,6 +49,18 @@ export function brokerOffer({ warn }: Project, options: Options, compose: Compos
     return false;
   }
 
+  async function decideOnLogin(variable: string, { broker, wasAgreed }: Redirect): Promise<boolean> {
+    if (wasAgreed) return true;
+    const question = `Make the password in ${variable} use-only? The app then reaches ${broker.base_url} by way of a relay in \`covault run\`.`;
+    const risk =
+      "That fails if the server wants MD5, if the driver goes over HTTP as Neon's serverless one does, or if your code forces TLS.";
+    if (asks) return confirm(printable(`${question} ${risk}`), false);
+    warn(
+      `${variable} will be readable. At a terminal, without --yes, you would be offered a use-only password for it.`,
+    );
+    return false;
+  }
+
   const answers = new Map<string, boolean>();
   return async (variable, redirect, path) => {
     if (options["no-broker"]) return false;
@@ -52,8 +68,10 @@ export function brokerOffer({ warn }: Project, options: Options, compose: Compos
       warn(`${path}: ${variable} will be readable, not use-only: a container cannot reach the broker.`);
       return false;
     }
-    const answer = answers.get(variable) ?? (await decide(variable, redirect));
-    answers.set(variable, answer);
+    const { broker } = redirect;
+    const subject = isLogin(broker) ? `${variable} ${broker.base_url}` : variable;
+    const answer = answers.get(subject) ?? (await (isLogin(broker) ? decideOnLogin : decide)(variable, redirect));
+    answers.set(subject, answer);
     return answer;
   };
 }

@@ -27,6 +27,8 @@ export interface Redirect {
   urlVariable?: string;
   /** Set if the app may need a change, such as to pass that address to the SDK itself. */
   needsCode?: true;
+  /** Set for a login whose URL has been pasted over its reference. */
+  wasAgreed?: boolean;
 }
 
 type Variables = readonly Pick<Assignment, "name" | "value">[];

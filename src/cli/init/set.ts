@@ -13,6 +13,7 @@ import { noProject, openProject, requireEnvironment } from "../project/secrets.t
 import { changesHowProgramsRun } from "../run/unsafe-variables.ts";
 import { referenceFor, secretFor } from "./env-secret.ts";
 import { isInUse } from "./existing.ts";
+import { HOW_TO_MOVE_A_LOGIN, newPasswordFor } from "./logins.ts";
 import { readProjectFile } from "./project-file.ts";
 import { storeSecrets } from "./store.ts";
 import { ownAgent, projectHere } from "./tie.ts";
@@ -45,7 +46,10 @@ export async function setVariable(variable: string, environment = DEVELOPMENT): 
   const old = known.get(variable) ?? "";
   const scheme = old.startsWith(FILE_SCHEME) ? FILE_SCHEME : REFERENCE_SCHEME;
   if (old) known.set(variable, old.replace(scheme, REFERENCE_SCHEME));
-  const secret = secretFor(project, path, variable, await readSecret(`value of ${variable}`), known);
+  const given = secretFor(project, path, variable, await readSecret(`value of ${variable}`), known);
+  const secret = newPasswordFor(given, old) ?? given;
+  if (typeof secret === "string")
+    throw new CliError("usage", `${variable} was not changed: ${secret}.`, HOW_TO_MOVE_A_LOGIN);
   const realPathOf = (one: string): string => readProjectFile(project.folder, one).path;
   const paths = [...new Set([path, ...references.keys()])].filter((one) => realPathOf(one) === realPathOf(path));
   const { url, token } = agent.profile;

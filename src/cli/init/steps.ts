@@ -5,11 +5,11 @@ import { readManifest } from "../project/manifest.ts";
 import { manifestFolderOf } from "../project/root.ts";
 import { groupIntoEntries, splitIntoPairings } from "./batches.ts";
 import { applyEdit, type Edit, planEdits } from "./coding-agents.ts";
-import { warnOfCopies, warnOfGit } from "./copies.ts";
+import { warnOfCopies, warnOfGit, warnOfReadableCopies } from "./copies.ts";
 import { type EnvMove, planEnvFiles } from "./env-files.ts";
 import { withReferences } from "./env-rewrite.ts";
 import { foldersOf, readEnvFiles } from "./env-search.ts";
-import { entriesToAskFor, isInUse, warnOfAccess } from "./existing.ts";
+import { entriesToAskFor, isInUse, storedValues, warnOfAccess } from "./existing.ts";
 import { planMcpFiles } from "./mcp-files.ts";
 import { type Secret, showMoves } from "./plan.ts";
 import type { Project } from "./project.ts";
@@ -27,18 +27,24 @@ export async function initProject(options: Options): Promise<void> {
   const project = projectHere(options.name, (text) => warnings.add(text));
   const { references } = readManifest(manifestFolderOf(project.folder));
   const tie = options["dry-run"] ? undefined : await findTie(project, options.url);
+  const agent = tie?.agent && clientFor(tie.url, tie.agent.profile.token);
+  const reached = (await agent?.listEntries()) ?? [];
 
   const folders = foldersOf(project.folder);
   const compose = readCompose(project.folder, folders);
   const offer = brokerOffer(project, options, compose);
-  const envMoves = await planEnvFiles(project, await readEnvFiles(project, folders), { inline, references, offer });
+  const planning = { inline, references, reached, offer, containers: compose.services.map(({ name }) => name) };
+  const envMoves = await planEnvFiles(project, await readEnvFiles(project, folders), planning);
   if (!inline) await offerToConvert(envMoves, agrees);
   const mcpMoves = await planMcpFiles(project);
   const moves = [...envMoves, ...mcpMoves];
   const secrets = moves.flatMap((move) => move.secrets);
   const edits = await planEdits(project);
 
-  const reached = tie?.agent ? await clientFor(tie.url, tie.agent.profile.token).listEntries() : [];
+  // A database's password is often in several variables, and an earlier `init` may have moved one of them.
+  const hasLogin = secrets.some(({ loginUrl }) => loginUrl);
+  const earlier = agent && hasLogin ? await storedValues(agent, references, envMoves, reached) : [];
+  warnOfReadableCopies(project, secrets, earlier);
   const wants = entriesToAskFor(references, envMoves, mcpMoves, reached, tie?.agent !== undefined);
   showMoves(moves);
   showPairings(secrets, tie ? wants : []);
@@ -105,7 +111,7 @@ function changesFor({ folder }: Project, compose: Compose, moves: readonly EnvMo
     for (const path of paths) moved.set(path, [...new Set(leaving.map(({ assignment }) => assignment.name))]);
   }
   const usesProxy = moves.some(({ leaving }) =>
-    leaving.some(({ secret, urlVariable }) => secret?.broker && !urlVariable),
+    leaving.some(({ secret, urlVariable }) => secret?.broker && !secret.loginUrl && !urlVariable),
   );
   return changesForTools(folder, compose, moved, usesProxy);
 }

@@ -16,6 +16,7 @@ import { entryAmong } from "../project/entries.ts";
 import { MANIFEST_NAME } from "../project/root.ts";
 import { entryOf, fieldsOf, type Group, groupIntoEntries, splitIntoPairings } from "./batches.ts";
 import { isNamedFor } from "./env-secret.ts";
+import { HOW_TO_MOVE_A_LOGIN } from "./logins.ts";
 import { type Approved, awaitPairing } from "./pairing.ts";
 import type { Place, Secret } from "./plan.ts";
 import type { Project } from "./project.ts";
@@ -54,7 +55,9 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, storin
   await findStored(stored, secrets, reached);
 
   // A new agent replaces nothing: a teammate's own env file may well be out of date.
-  const toSend = secrets.filter((secret) => !stored.places.has(secret) && (agent || secret.replaces === undefined));
+  const isToSend = (secret: Secret): boolean =>
+    secret.replaces === undefined || (agent !== undefined && !isForAnotherLogin(secret, reached));
+  const toSend = secrets.filter((secret) => !stored.places.has(secret) && isToSend(secret));
   const queue = splitIntoPairings(groupIntoEntries(toSend, (secret) => agent && entryToJoin(secret, storing)));
   warnIfNotWithheld(queue.flat(), reached);
   const wants = [...storing.wants];
@@ -83,6 +86,14 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, storin
   if (left.length > 0) await findStored(stored, left, await stored.client.listEntries());
   await storing.remember(stored.places);
   return stored;
+}
+
+/** A pairing changes no broker, so a URL can bring only a new password. Of a withheld entry, the vault has to say. */
+function isForAnotherLogin({ label, joins = "", broker }: Secret, reached: readonly EntryMeta[]): boolean {
+  const entry = entryAmong(reached, joins);
+  if (!entry || !broker || entry.broker?.base_url === broker.base_url) return false;
+  note(`${label} differs from the URL of ${entry.name} in more than its password.`, HOW_TO_MOVE_A_LOGIN);
+  return true;
 }
 
 /** The entry comes from covault.toml, which the agent itself may have pointed at one that it reads. */
@@ -174,15 +185,18 @@ async function begin(
   }
   if (groups.length === 0 && !wants) return undefined;
 
-  const updates = groups.flatMap((group) =>
-    group.existing === undefined ? [] : { entry: group.existing, fields: fieldsOf(group) },
-  );
+  const updates = groups.flatMap((group) => {
+    const base_url = group.secrets.find(({ loginUrl }) => loginUrl)?.broker?.base_url;
+    return group.existing === undefined ? [] : { entry: group.existing, fields: fieldsOf(group), base_url };
+  });
   try {
     return {
       groups,
       pairing: await client.pairEntries(entries, { wants, updates: updates.length > 0 ? updates : undefined }),
     };
   } catch (error) {
+    if (error instanceof ApiError && error.code === "conflict" && updates.some(({ base_url }) => base_url))
+      throw new CliError("conflict", error.message, HOW_TO_MOVE_A_LOGIN);
     const isRefused = error instanceof ApiError && error.reason === "out_of_scope" && updates.length > 0;
     if (!isRefused) throw error;
     // The vault does not say which entry it refused. Those that are out of reach go first, and then all.

@@ -8,7 +8,6 @@ import type { Client } from "../../client/client.ts";
 import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { holdsReference } from "../../importers/env/references.ts";
 import { UnreadableFile } from "../../importers/text.ts";
-import { BROKER_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import { resolveAll } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
@@ -17,12 +16,13 @@ import { CliError } from "../framework/errors.ts";
 import { columns, note, print, printable, someOf } from "../framework/output.ts";
 import { entryAmong, isReadable } from "../project/entries.ts";
 import { expandsDollars, isPlaceholder } from "../project/loaders.ts";
-import { readManifest, targetOf, updateManifest } from "../project/manifest.ts";
+import { isBrokerUrl, readManifest, targetOf, updateManifest } from "../project/manifest.ts";
 import { MANIFEST_NAME, manifestFolderOf, pathFrom } from "../project/root.ts";
 import { planUndoneEdits, undoEdit } from "./coding-agents.ts";
 import { withValue } from "./env-rewrite.ts";
 import { foldersOf, isEnvFile, readEnvFiles } from "./env-search.ts";
 import { forgetRemovals, type Removal, readRemovals, requireRestorable, saveRemovals } from "./layout.ts";
+import { URL_FIELD } from "./logins.ts";
 import { configsToRestore, planMcpUndo } from "./mcp-undo.ts";
 import { type Project, quietly } from "./project.ts";
 import { readProjectFile, replaceProjectFile, unlessUnreadable } from "./project-file.ts";
@@ -69,7 +69,8 @@ export async function undoProject(options: Options): Promise<void> {
     const written = inline.filter(({ file }) => file.name === path).flatMap((one) => [...variablesOf(one)]);
     const needed = [...moved, ...written.filter(([, value]) => targetOf(value))];
     const all = needed.map(([variable, reference]) => ({ path, variable, reference }));
-    const left = (await unlessUnreadable(project, path, () => restoreEnvFile(project, path, moved, read))) ?? all;
+    const left =
+      (await unlessUnreadable(project, path, () => restoreEnvFile(project, path, moved, read, reached))) ?? all;
     missing.push(...left);
     if (!ownsManifest) continue;
     await updateManifest(project.folder, (now) => {
@@ -133,6 +134,7 @@ async function restoreEnvFile(
   path: string,
   moved: Map<string, string>,
   read: ReadValues,
+  reached: readonly EntryMeta[],
 ): Promise<Missing[]> {
   const file = readProjectFile(project.folder, path);
   // covault.toml may be a stranger's, and must not get a secret written into a file that is published.
@@ -165,7 +167,7 @@ async function restoreEnvFile(
     const awaited = isLast && isPlaceholder(folder, variable, value) ? moved.get(variable) : undefined;
     const reference = holdsReference(value) ? value : awaited;
     if (reference === undefined) continue;
-    const restored = isLocalAddress(reference) ? undefined : written(reference);
+    const restored = written(reference);
     if (restored !== undefined) text = withValue(text, assignment, restored);
     else if (targetOf(reference)) missing.push({ path, variable, reference });
   }
@@ -173,13 +175,13 @@ async function restoreEnvFile(
   for (const [variable, reference] of toInsert) {
     if (written(reference) !== undefined) continue;
     toInsert.delete(variable);
-    if (!isLocalAddress(reference)) missing.push({ path, variable, reference });
+    if (!isLocalAddress(reference, [...moved.values()], reached)) missing.push({ path, variable, reference });
   }
   const isMissing = (name: string): boolean => missing.some(({ variable }) => variable === name);
   // A local address is needed for as long as its key is use-only.
   for (const [variable, reference] of moved) {
     const key = reference.replace(/url$/, "key");
-    if (isLocalAddress(reference) && missing.some((one) => one.reference === key))
+    if (isLocalAddress(reference, [...moved.values()], reached) && missing.some((one) => one.reference === key))
       missing.push({ path, variable, reference });
   }
 
@@ -214,8 +216,11 @@ async function restoreEnvFile(
   return missing;
 }
 
-function isLocalAddress(reference: string): boolean {
-  return reference.startsWith(BROKER_SCHEME) && reference.endsWith("/url");
+/** The URL of a login is none: it holds a secret. If the entry is out of reach, that shows in its having no key beside it. */
+function isLocalAddress(reference: string, others: readonly string[], reached: readonly EntryMeta[]): boolean {
+  if (!isBrokerUrl(reference)) return false;
+  const entry = entryAmong(reached, targetOf(reference)?.entry ?? "");
+  return entry ? entry.broker?.auth !== "postgres" : others.includes(reference.replace(/url$/, "key"));
 }
 
 /** Puts a line back where it was. If the file has changed since, it still goes above any line that uses it. */
@@ -240,10 +245,17 @@ function withLine(text: string, { variable, line, before, after, overridden }: R
 }
 
 function showMissing(missing: readonly Missing[], reached: readonly EntryMeta[]): void {
+  const references = missing.map(({ reference }) => reference);
   const rows = missing.map(({ path, variable, reference }) => {
     const { entry = "", field } = targetOf(reference) ?? {};
-    const what = isLocalAddress(reference) ? "a local address: delete it with its key" : `field ${field} of ${entry}`;
-    return [`  ${path}`, variable, what, entryAmong(reached, entry) ? "" : "not shared with the agent"];
+    const found = entryAmong(reached, entry);
+    let what = `field ${field} of ${entry}`;
+    if (isLocalAddress(reference, references, reached)) what = "a local address: delete it with its key";
+    else if (isBrokerUrl(reference)) {
+      const hasUrl = found?.field_names.includes(URL_FIELD) ?? true;
+      what = hasUrl ? `field ${URL_FIELD} of ${entry}` : `the URL and the password of ${entry}`;
+    }
+    return [`  ${path}`, variable, what, found ? "" : "not shared with the agent"];
   });
   print(`\nThese could not be put back. The owner must reveal them in the console:\n${columns(rows)}`);
   print("Paste each into its file, or get a lease with `covault request`, and run this again.");

@@ -6,7 +6,7 @@ import { join, posix } from "node:path";
 import { parse, stringify, TomlError } from "smol-toml";
 import { isMap } from "../../importers/developers/tree.ts";
 import { UnreadableFile } from "../../importers/text.ts";
-import { parseReference, REFERENCE_SCHEME, type Reference } from "../../protocol/references.ts";
+import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME, type Reference } from "../../protocol/references.ts";
 import { CliError } from "../framework/errors.ts";
 import { type ProjectFile, readProjectFile, replaceProjectFile } from "../init/project-file.ts";
 import { changesHowProgramsRun } from "../run/unsafe-variables.ts";
@@ -29,6 +29,11 @@ export interface Manifest {
 /** Reads a reference of any scheme. */
 export function targetOf(reference: string): Reference | undefined {
   return ANY_SCHEME.test(reference) ? parseReference(reference.replace(ANY_SCHEME, REFERENCE_SCHEME)) : undefined;
+}
+
+/** Whether a reference gives an address on loopback: that of a key's listener, or the URL of a login's relay. */
+export function isBrokerUrl(reference: string): boolean {
+  return reference.startsWith(BROKER_SCHEME) && reference.endsWith("/url");
 }
 
 /** A file that does not exist reads as empty. */

@@ -50,7 +50,7 @@ export async function takeBack({ given }: RunNote, names: readonly string[], con
   }
 }
 
-/** A stand-in key, a listener's address, or a file in a run's private folder. */
+/** A stand-in key, a relay's URL with one in it, a listener's address, or a file in a run's private folder. */
 function isOfARun(value = ""): boolean {
-  return value.startsWith(STAND_IN_PREFIX) || /^http:\/\/127\.0\.0\.1:\d+$|[\\/]covault-\w{6}[\\/][^\\/]+$/.test(value);
+  return value.includes(STAND_IN_PREFIX) || /^http:\/\/127\.0\.0\.1:\d+$|[\\/]covault-\w{6}[\\/][^\\/]+$/.test(value);
 }

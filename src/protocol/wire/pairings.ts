@@ -30,6 +30,11 @@ const PairedUpdate = z.strictObject({
   fields: PairedFields.refine((fields) => Object.keys(fields).length > 0, "must hold a field").describe(
     "Each is added, or replaces the field of its name. A use-only field stays use-only",
   ),
+  base_url: z
+    .string()
+    .max(2000)
+    .optional()
+    .describe("Says that the fields have a new password for this Postgres URL. If the entry has another, it is a 409"),
 });
 export type PairedUpdate = z.output<typeof PairedUpdate>;
 

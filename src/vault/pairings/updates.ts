@@ -5,6 +5,7 @@
 
 import { isSealed } from "../../crypto/seal.ts";
 import { VaultError } from "../../protocol/errors.ts";
+import { GUESSABLE, isGuessable } from "../../protocol/logins/password.ts";
 import type { Fields } from "../../protocol/wire/entries.ts";
 import type { PairedFields, PairedUpdate, ShownUpdate } from "../../protocol/wire/pairings.ts";
 import { selectEntryRows } from "../../store/queries/entry-writes.ts";
@@ -18,7 +19,7 @@ import { lockIfCanary, lockIfOutOfScopeCanary } from "../entries/canary.ts";
 import type { Field, FieldSummary } from "../entries/content.ts";
 import { readFields, requireRoomFor, typedPositions } from "../entries/field-input.ts";
 import { ambiguousName, noSuchEntry } from "../entries/find.ts";
-import { requireFitSecret } from "../entries/login-secret.ts";
+import { passwordIn, requireFitSecret } from "../entries/login-secret.ts";
 import { reviseEntry, type StoredEntry, valuesOf } from "../entries/rows.ts";
 import { lookUp, readEntries, type Summarized } from "./look-up.ts";
 import type { PinnedUpdate } from "./stored.ts";
@@ -34,7 +35,8 @@ export async function pinUpdates(
     updates.map(({ entry }) => entry),
   );
   const pinned: PinnedUpdate[] = [];
-  for (const [i, { entry, fields }] of updates.entries()) {
+  for (const [i, update] of updates.entries()) {
+    const { entry, fields } = update;
     readFields(fields, `updates[${i}].fields`);
     const { row, summary } = await onlyEntryOf(vault, caller, entry, named[i] ?? []);
     if (pinned.some(({ id }) => id === row.id)) {
@@ -45,9 +47,25 @@ export async function pinUpdates(
       const message = `updates[${i}].fields.${hardwareOnly.name}: is hardware-only, so only the console can change it.`;
       throw new VaultError("bad_request", message);
     }
+    requireFitLogin(update, summary, `updates[${i}]`);
     pinned.push({ id: row.id, version: row.version, fields: keepUseOnly(fields, summary.fields) });
   }
   return pinned;
+}
+
+/** Nobody should tap for a password that is another server's, or that the vault will then refuse. */
+function requireFitLogin(
+  { entry, fields, base_url }: PairedUpdate,
+  { broker }: Summarized["summary"],
+  where: string,
+): void {
+  const given = broker?.auth === "postgres" && Object.hasOwn(fields, broker.field) ? fields[broker.field] : undefined;
+  if (base_url !== undefined && (given === undefined || base_url !== broker?.base_url)) {
+    throw new VaultError("conflict", `The URL for entry ${entry} differs from its own in more than the password.`);
+  }
+  if (given !== undefined && isGuessable(passwordIn(typeof given === "string" ? given : given.value))) {
+    throw new VaultError("bad_request", `${where}.fields: the password ${GUESSABLE}.`, { reason: "unfit_secret" });
+  }
 }
 
 async function onlyEntryOf(
