@@ -288,6 +288,7 @@ test.each([
   'profile = "owner"',
   '[secrets."../.env"]\nA = "cvt://a/b"',
   '[secrets.".env"]\nYARN_YARN_PATH = "cvt+file://a/b"',
+  '[secrets.".env"]\nVITE_KEY = "cvt://a/b"',
   `[secrets.".env"]\nTOKEN = "${PASSWORD}"`,
   `TOKEN = ${PASSWORD}`,
 ])("a covault.toml of %j is refused, and not quoted", async (text) => {
@@ -328,11 +329,13 @@ test("references in env files keep working, and init converts them without a tap
   await project.init({ flags: ["--inline"] });
   // An earlier release moved public values too.
   project.write(".env", project.read(".env").replace("URL_KEY=", "VITE_URL="));
+  project.write(".env.test", "VITE_GONE=cvt://older/GONE\n");
   expect((await given(project, ["--env-file", ".env"])).TOKEN).toBe(PASSWORD);
   expect((await given(project)).stderr).toContain(".env has references that this command is not given: TOKEN");
 
   expect((await project.covault(["init", "--yes"])).status).toBe(0);
   expect(project.read(".env")).toBe("VITE_URL=https://example.com\n");
+  expect(project.read(".env.test")).toBe("VITE_GONE=cvt://older/GONE\n");
   const env = await given(project);
   expect(env).toMatchObject({ TOKEN: PASSWORD, OPENAI_BASE_URL: expect.stringContaining("127.0.0.1"), stderr: "" });
   expect([env.VITE_URL, env.COVAULT_PROXY]).toEqual([undefined, undefined]);
@@ -396,6 +399,15 @@ test("--undo follows a link to another kind of file only if init took secrets ou
   project.write("public/robots.txt", "A=cvt://lure/TOKEN\n");
   expect((await undo(project)).stdout).toContain("These could not be put back");
   expect(project.read("public/robots.txt")).not.toContain(PASSWORD);
+});
+
+test("--undo removes the configs that init made, and not an empty one that was there", async () => {
+  const empty = '{"mcpServers": {}}\n';
+  const project = projectWith(vault, "blank", { ".mcp.json": empty, ".cursorrules": "" });
+  await project.init();
+  expect(project.read(".cursor/mcp.json")).toContain("covault");
+  await undo(project);
+  expect([project.read(".mcp.json"), existsSync(project.path(".cursor"))]).toEqual([empty, false]);
 });
 
 test("a bare run in a folder for staging asks for a lease", async () => {

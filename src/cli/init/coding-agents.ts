@@ -9,6 +9,7 @@ import { objectOf } from "../../importers/json.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { profilesFile, readProfiles } from "../connection/profiles.ts";
 import { valueAt, withItemsFirst, without, withoutIfEmpty, withValue } from "./json-edit.ts";
+import { saveBlank, takeBlank } from "./layout.ts";
 import { secretSpans } from "./mcp-secrets.ts";
 import {
   CLAUDE_INSTRUCTIONS,
@@ -170,7 +171,11 @@ export async function planEdits(project: Project): Promise<Edit[]> {
 export async function applyEdit(project: Project, edit: Edit): Promise<boolean | undefined> {
   return unlessUnreadable(project, edit.file, async () => {
     const file = fileOf(project, edit);
-    await replaceProjectFile(file, edit.apply(file.text, project));
+    const text = edit.apply(file.text, project);
+    // A file that has only what an earlier version added is ours too.
+    const isBlank = file.bytes !== undefined && edit.undo(text) === "" && edit.undo(file.text) === file.text;
+    if (isBlank) await saveBlank(file.path, file.text);
+    await replaceProjectFile(file, text);
     return true;
   });
 }
@@ -194,14 +199,15 @@ export async function planUndoneEdits(project: Project): Promise<Edit[]> {
   return made;
 }
 
-/** A file that has nothing else in it is removed. Returns whether the edit was taken back. */
+/** A file that has nothing else in it is removed, unless it was there before. Returns whether the edit was taken back. */
 export async function undoEdit(project: Project, edit: Edit): Promise<boolean | undefined> {
   return unlessUnreadable(project, edit.file, async () => {
     const file = fileOf(project, edit);
     const text = edit.undo(file.text);
     if (text === file.text) return false;
-    if (text === "") removeProjectFile(file);
-    else await replaceProjectFile(file, text);
+    const blank = takeBlank(file.path);
+    if (text === "" && blank === undefined) removeProjectFile(file);
+    else await replaceProjectFile(file, text || (blank ?? ""));
     return true;
   });
 }

@@ -2,6 +2,7 @@
 import { dirname, join } from "node:path";
 import { type Assignment, parseDotenv } from "../../importers/env/dotenv.ts";
 import { envFileWithReferences } from "../../importers/env/references.ts";
+import { isPublicName } from "../../protocol/plain-settings.ts";
 import { expandsDollars } from "../project/loaders.ts";
 import type { EnvMove, Leaving } from "./env-files.ts";
 import { brokerReference, referenceFor } from "./env-secret.ts";
@@ -78,6 +79,8 @@ export function withoutSecrets(
       text = withValue(text, assignment, written);
       continue;
     }
+    // covault.toml may not set such a variable, so a reference whose value cannot be read stays.
+    if (isPublicName(assignment.name) && !one.isOverridden) continue;
 
     const { name, line, start, end } = assignment;
     const lineStart = text.lastIndexOf("\n", start - 1) + 1;

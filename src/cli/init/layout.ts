@@ -24,8 +24,8 @@ export interface Removal {
 }
 
 /** `file` is a real path. */
-function layoutFile(file: string): string {
-  return join(dirname(profilesFile()), "layouts", `${createHash("sha256").update(file).digest("hex")}.json`);
+function layoutFile(file: string, ending = "json"): string {
+  return join(dirname(profilesFile()), "layouts", `${createHash("sha256").update(file).digest("hex")}.${ending}`);
 }
 
 /** In the order in which they were made. */
@@ -38,14 +38,30 @@ export function readRemovals(file: string): Removal[] {
 }
 
 /** An empty list only notes that secrets have left the file, as for an MCP config. */
-export async function saveRemovals(file: string, removals: readonly Removal[]): Promise<void> {
-  const path = layoutFile(file);
+export function saveRemovals(file: string, removals: readonly Removal[]): Promise<void> {
+  return save(layoutFile(file), JSON.stringify(removals));
+}
+
+async function save(path: string, text: string): Promise<void> {
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  await writePrivateFile(path, (write) => write(JSON.stringify(removals)));
+  await writePrivateFile(path, (write) => write(text));
 }
 
 export function forgetRemovals(file: string): void {
   rmSync(layoutFile(file), { force: true });
+}
+
+/** Keeps the text of a config that was there before `init`, but had nothing in it, such as `{"mcpServers": {}}`. */
+export function saveBlank(file: string, text: string): Promise<void> {
+  return save(layoutFile(file, "blank"), text);
+}
+
+/** Returns that text, and forgets it. */
+export function takeBlank(file: string): string | undefined {
+  const path = layoutFile(file, "blank");
+  const text = existsSync(path) ? readFileSync(path, "utf8") : undefined;
+  rmSync(path, { force: true });
+  return text;
 }
 
 /** A link may be a stranger's, and must not get a secret written into a file that is published. */

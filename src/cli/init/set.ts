@@ -7,10 +7,15 @@ import { CliError, misuse } from "../framework/errors.ts";
 import { readSecret } from "../framework/input.ts";
 import { note, print, printable } from "../framework/output.ts";
 import { DEVELOPMENT, envFilesFor, environmentOf, isPlaceholder, variablesIn } from "../project/loaders.ts";
-import { nearestWithSecrets, setReference, updateManifest, VARIABLE_NAME } from "../project/manifest.ts";
+import {
+  dangerOfSetting,
+  nearestWithSecrets,
+  setReference,
+  updateManifest,
+  VARIABLE_NAME,
+} from "../project/manifest.ts";
 import { findRoot, pathFrom } from "../project/root.ts";
 import { noProject, openProject, requireEnvironment } from "../project/secrets.ts";
-import { changesHowProgramsRun } from "../run/unsafe-variables.ts";
 import { referenceFor, secretFor } from "./env-secret.ts";
 import { isInUse } from "./existing.ts";
 import { HOW_TO_MOVE_A_LOGIN, newPasswordFor } from "./logins.ts";
@@ -22,8 +27,8 @@ export async function setVariable(variable: string, environment = DEVELOPMENT): 
   // The argument is not repeated, since it may be NAME=value.
   if (!VARIABLE_NAME.test(variable))
     throw misuse("Give the variable's name alone. Its value comes from stdin or a prompt.");
-  if (changesHowProgramsRun(variable))
-    throw misuse(`${variable} changes how programs run, so covault.toml may not set it.`);
+  const danger = dangerOfSetting(variable);
+  if (danger) throw misuse(`${variable} ${danger}, so covault.toml may not set it.`);
   const here = realpathSync(process.cwd());
   const root = findRoot(here);
   if (!root) throw noProject();

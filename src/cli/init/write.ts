@@ -1,7 +1,7 @@
 // Writes what `covault init` changes once the secrets are stored: covault.toml, and the files that they leave.
 
 import type { Client } from "../../client/client.ts";
-import { isPlainSetting } from "../../protocol/plain-settings.ts";
+import { isPlainSetting, isPublicName } from "../../protocol/plain-settings.ts";
 import { REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import { resolveAll } from "../arguments.ts";
@@ -20,7 +20,9 @@ import { replaceProjectFile } from "./project-file.ts";
 export function recordInManifest({ folder }: Project, moves: readonly EnvMove[], places: Places): Promise<void> {
   return updateManifest(manifestFolderOf(folder), (references) => {
     for (const { paths, leaving } of moves) {
-      for (const one of leaving.filter(({ isOverridden }) => !isOverridden)) {
+      for (const one of leaving.filter(
+        ({ isOverridden, assignment }) => !isOverridden && !isPublicName(assignment.name),
+      )) {
         const reference = referenceOf(one, places);
         if (reference) for (const path of paths) setReference(references, path, one.assignment.name, reference);
       }

@@ -6,6 +6,7 @@ import { join, posix } from "node:path";
 import { parse, stringify, TomlError } from "smol-toml";
 import { isMap } from "../../importers/developers/tree.ts";
 import { UnreadableFile } from "../../importers/text.ts";
+import { isPublicName } from "../../protocol/plain-settings.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME, type Reference } from "../../protocol/references.ts";
 import { CliError } from "../framework/errors.ts";
 import { type ProjectFile, readProjectFile, replaceProjectFile } from "../init/project-file.ts";
@@ -62,8 +63,8 @@ function parseManifest(text: string): References {
     const variables = new Map<string, string>();
     for (const [name, reference] of Object.entries(table)) {
       if (!VARIABLE_NAME.test(name)) throw new UnreadableFile(`A key under ${path} is not a variable's name.`);
-      if (changesHowProgramsRun(name))
-        throw new UnreadableFile(`It may not set ${name}, which changes how programs run.`);
+      const danger = dangerOfSetting(name);
+      if (danger) throw new UnreadableFile(`It may not set ${name}, which ${danger}.`);
       if (typeof reference !== "string" || !targetOf(reference)) {
         throw new UnreadableFile(`${name} under ${path} is not a reference, such as "cvt://ENTRY/FIELD".`);
       }
@@ -72,6 +73,12 @@ function parseManifest(text: string): References {
     references.set(path, variables);
   }
   return references;
+}
+
+/** Returns why the file may not set a variable, if it may not. */
+export function dangerOfSetting(variable: string): string | undefined {
+  if (isPublicName(variable)) return "is copied into the browser's code";
+  return changesHowProgramsRun(variable) ? "changes how programs run" : undefined;
 }
 
 function parseToml(text: string): Record<string, unknown> {
