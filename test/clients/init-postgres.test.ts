@@ -56,6 +56,9 @@ test("a URL becomes a login, takes a new password, and comes back as it was writ
   expect(screen).toContain("The password of DIRECT_URL is also in PGPASSWORD of shop, where the agent can still read");
   expect([screen.includes("Bd6Hs5J"), project.filesHolding("Bd6Hs5J")]).toEqual([false, []]);
   expect(project.read("covault.toml")).toContain('DATABASE_URL = "cvt+broker://shop-database-url/url"');
+  const { id } = ok(await vault.get("/api/entries")).find(({ name }) => name === "shop-database-url");
+  const { fields } = ok(await vault.signed("POST", `/api/entries/${id}/reveal`));
+  expect(fields).toMatchObject({ password: { value: PASSWORD }, original_url: { value: url } });
   expect(await project.covault(app())).toMatchObject({ status: 0, stdout: "app true\n" });
   expect((await project.covault(["doctor"])).stdout).toContain("3 references would resolve. Those of .env.production");
   expect((await project.covault(["init", "--yes"])).stdout).toContain("There are no secrets to move.");
@@ -92,6 +95,10 @@ test("a URL becomes a login, takes a new password, and comes back as it was writ
 
   expect((await project.covault(["run", "--", CLI, ...app()])).stdout).toBe("app true\n");
   expect((await project.underLease(["run", "--", CLI, ...app("--env", "production")])).stdout).toBe("live true\n");
+
+  // While the lease lasts, the agent could use a new password for production, and the user is told so.
+  const toShared = await project.begin(["set", "DATABASE_URL", "--env", "production"], { input: urlOf("live") });
+  expect((await project.approve(toShared)).stderr).toContain("shop-production-database-url, which the agent can use");
 
   for (const file of [".env", ".env.production"]) project.write(file, `DATABASE_URL=${url}\nDIRECT_URL=${url}\n`);
   expect((await project.covault(["init", "--undo", "--yes"])).stdout).toContain("Removed covault.toml");

@@ -20,7 +20,7 @@ import { referenceFor, secretFor } from "./env-secret.ts";
 import { isInUse } from "./existing.ts";
 import { HOW_TO_MOVE_A_LOGIN, newPasswordFor } from "./logins.ts";
 import { readProjectFile } from "./project-file.ts";
-import { storeSecrets } from "./store.ts";
+import { isForAnotherLogin, storeSecrets } from "./store.ts";
 import { ownAgent, projectHere } from "./tie.ts";
 
 export async function setVariable(variable: string, environment = DEVELOPMENT): Promise<void> {
@@ -58,12 +58,14 @@ export async function setVariable(variable: string, environment = DEVELOPMENT): 
   const realPathOf = (one: string): string => readProjectFile(project.folder, one).path;
   const paths = [...new Set([path, ...references.keys()])].filter((one) => realPathOf(one) === realPathOf(path));
   const { url, token } = agent.profile;
+  const reached = await clientFor(url, token).listEntries();
+  if (isForAnotherLogin(secret, reached)) throw new CliError("conflict", `${variable} was not changed.`);
   const { places } = await storeSecrets(
     project,
     { url, agent },
     {
       secrets: [secret],
-      reached: await clientFor(url, token).listEntries(),
+      reached,
       wants: [],
       isInUse: (reference) => isInUse(reference, secret, paths, references),
       async remember(stored) {

@@ -88,8 +88,11 @@ export async function storeSecrets(project: Project, { url, agent }: Tie, storin
   return stored;
 }
 
-/** A pairing changes no broker, so a URL can bring only a new password. Of a withheld entry, the vault has to say. */
-function isForAnotherLogin({ label, joins = "", broker }: Secret, reached: readonly EntryMeta[]): boolean {
+/**
+ * A pairing changes no broker, so a URL can bring only a new password. The user is told of one that brings more. Only the
+ * vault can tell for a withheld entry.
+ */
+export function isForAnotherLogin({ label, joins = "", broker }: Secret, reached: readonly EntryMeta[]): boolean {
   const entry = entryAmong(reached, joins);
   if (!entry || !broker || entry.broker?.base_url === broker.base_url) return false;
   note(`${label} differs from the URL of ${entry.name} in more than its password.`, HOW_TO_MOVE_A_LOGIN);
@@ -101,9 +104,11 @@ function warnIfNotWithheld(groups: readonly Group[], reached: readonly EntryMeta
   for (const { secrets, existing } of groups) {
     const entry = existing === undefined ? undefined : entryAmong(reached, existing);
     if (!entry) continue;
-    for (const { label, file } of secrets.filter(({ withhold, useOnly }) => withhold && !useOnly)) {
+    for (const { label, file, useOnly, isSpare } of secrets.filter(({ withhold }) => withhold)) {
+      // Nothing gives the agent the use of a remark.
+      if (useOnly && isSpare) continue;
       const hint = `If it should not, press Ctrl-C, and check what ${MANIFEST_NAME} has for ${file}.`;
-      note(`${label} of ${file} is to go in ${entry.name}, which the agent can read.`, hint);
+      note(`${label} of ${file} is to go in ${entry.name}, which the agent can ${useOnly ? "use" : "read"}.`, hint);
     }
   }
 }
