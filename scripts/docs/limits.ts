@@ -1,5 +1,5 @@
 // Renders the page of the limits and lifetimes that users meet.
-import { LIFETIMES, LIMITS, MIB } from "../../src/protocol/limits.ts";
+import { BULK_TIME_BUDGET_MS, LIFETIMES, LIMITS, MIB } from "../../src/protocol/limits.ts";
 import { duration } from "../../web/text/format.ts";
 import { page, table } from "./markdown.ts";
 
@@ -33,6 +33,7 @@ const SIZES: Record<string, string | number> = {
   "A vault's webhooks": LIMITS.webhooks,
   "A vault's identity rules": `${LIMITS.identities}, each with ${LIMITS.identityClaims} claims`,
   "Tokens from one identity rule": `${LIMITS.jobTokensPerWindow} ${perWindow}`,
+  "Refused identity tokens from one address. A good one still passes, if its key is known": `${LIMITS.failuresPerWindow} ${perWindow}`,
   "A pairing": `${LIMITS.entriesPerPairing} entries and ${size(LIMITS.pairingBytes)}`,
   "Pairings that wait": `${LIMITS.pendingPairings}, and ${LIMITS.pendingPairingsPerAddress} from one address`,
   "Pairings begun, or wrong codes, from one address": `${LIMITS.failuresPerWindow} ${perWindow}`,
@@ -45,6 +46,7 @@ const TIMES: Record<string, number> = {
   "A tap's challenge": LIFETIMES.tapChallenge,
   "A ticket for an export or a backup": LIFETIMES.exportTicket,
   "Making or downloading one backup": LIFETIMES.backup,
+  "Waiting on the database, in all of a download or a restore": BULK_TIME_BUDGET_MS / 1000,
   "A pairing": LIFETIMES.pairing,
   "An unanswered access request": LIFETIMES.accessRequest,
   "An unanswered parked change": LIFETIMES.changeRequest,

@@ -21,7 +21,10 @@ export const AuditRecord = z.object({
   entry_id: z.int().nullable(),
   entry_name: z.string().nullable().describe("As it is now, and only if the caller reaches the entry"),
   entry_version: z.int().nullable(),
-  how: z.enum(["seen", "used"]).nullable().describe("Whether the agent saw a value, or the vault used one for it"),
+  how: z
+    .enum(["seen", "used"])
+    .nullable()
+    .describe("Whether the agent saw a value, or the vault used one for it. Null if neither"),
   only_labels: OnlyLabels,
   target: z.string().nullable().describe("What else was acted on, as in `agent:3`, `scope:000a` or `key:ID`"),
   target_name: z.string().nullable().describe("With a target `name:…`, the name that a refused caller asked for"),

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { LATEST_DATE, PLAIN_IDENTIFIER } from "../backup-file.ts";
+import { LIMITS, MIB } from "../limits.ts";
 import { body, Time } from "./common.ts";
 
 const Identifier = z.string().max(100).regex(PLAIN_IDENTIFIER, "must be the name of a table or column");
@@ -46,7 +47,9 @@ const RESTORE = {
 export const RestorePage = body({
   ...RESTORE,
   number: z.int().min(0).max(1_000_000).describe("Counted from 0. Page 0 begins the upload, and ends any other"),
-  page: TablePage,
+  page: TablePage.describe(
+    `A line of the backup. Split one that has over ${LIMITS.jsonMembers} rows, or would make a body of over ${LIMITS.restorePageBytes / MIB} MiB`,
+  ),
 });
 export type RestorePage = z.output<typeof RestorePage>;
 
@@ -54,7 +57,12 @@ export const RestoreRequest = body({
   ...RESTORE,
   pages: z.int().min(1).describe("How many were uploaded"),
   schema: z.int().min(2).describe("From the backup's first line"),
-  created_at: z.int().min(0).max(LATEST_DATE).optional().describe("From the same line. It is logged"),
+  created_at: z
+    .int()
+    .min(0)
+    .max(LATEST_DATE)
+    .optional()
+    .describe("From the same line. It is logged, or else the time of the backup's last change is"),
   root_key: RootKey.optional().describe("The backup's root key, if it is not the host's own"),
 });
 export type RestoreRequest = z.output<typeof RestoreRequest>;

@@ -183,7 +183,9 @@ export const EntryMeta = z.object({
   url_may_hold_secret: z
     .literal(true)
     .optional()
-    .describe("The readable field `url` has more than a host and a short path. Shown to admins alone"),
+    .describe(
+      "The readable field `url` has more than a host and a short path, so reading it counts as seeing a secret. Shown to admins alone",
+    ),
 });
 export type EntryMeta = z.output<typeof EntryMeta>;
 
@@ -249,7 +251,9 @@ export type EntryUpdate = z.output<typeof EntryUpdate>;
 
 export const ScopesUpdate = body({ scopes: ScopeList, version: ExpectedVersion });
 
-const EntryIds = list(Id, LIMITS.entriesAtOnce).refine((ids) => ids.length > 0, "must name an entry");
+const EntryIds = list(Id, LIMITS.entriesAtOnce)
+  .refine((ids) => ids.length > 0, "must name an entry")
+  .describe("All of them are changed, or none");
 export const Sharing = body({
   entry_ids: EntryIds,
   add: ScopeList.optional().describe("The scopes that each entry gains"),

@@ -30,7 +30,14 @@ export const NewIdentity = body({
 });
 export type NewIdentity = z.output<typeof NewIdentity>;
 
-export const IdentityProof = body({ jwt: z.string().max(LIMITS.identityTokenChars) });
+export const IdentityProof = body({
+  jwt: z
+    .string()
+    .max(LIMITS.identityTokenChars)
+    .describe(
+      "With `iss`, `aud` and `exp`, and signed with RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384 or EdDSA",
+    ),
+});
 
 export const JobToken = z.object({ token: z.string().describe("Shown once"), expires_at: Time });
 export type JobToken = z.output<typeof JobToken>;

@@ -15,7 +15,7 @@ export type PairedFields = z.output<typeof PairedFields>;
 
 /** A new entry. It has no scopes, is no canary, and has no hardware-only field. */
 const PairedEntry = z.strictObject({
-  name: name(LIMITS.entryNameChars),
+  name: name(LIMITS.entryNameChars).describe("It gets a number if another entry has it, even one in the trash"),
   fields: PairedFields,
   broker: Broker.optional(),
   withhold: z.boolean().optional().describe("Proposes to keep it from the agent. The approval's `withhold` decides"),
@@ -24,11 +24,12 @@ export type PairedEntry = z.output<typeof PairedEntry>;
 
 const IdOrName = z.union([Id, name(LIMITS.entryNameChars)], "must be an entry's id or name");
 
-/** New values for an entry that the agent's scopes reach, or that one of its pairings withheld from it. */
 const PairedUpdate = z.strictObject({
-  entry: IdOrName,
+  entry: IdOrName.describe(
+    "One that the agent's scopes or all-access reach, or that its own pairing withheld from it. A lease does not count, and a canary locks the agent",
+  ),
   fields: PairedFields.refine((fields) => Object.keys(fields).length > 0, "must hold a field").describe(
-    "Each is added, or replaces the field of its name. A use-only field stays use-only",
+    "Each is added, or replaces the field of its name, and the rest of the entry is kept. A use-only field stays use-only, and a hardware-only one cannot be replaced",
   ),
   base_url: z
     .string()
@@ -38,7 +39,9 @@ const PairedUpdate = z.strictObject({
 });
 export type PairedUpdate = z.output<typeof PairedUpdate>;
 
-const PairedEntries = list(PairedEntry, LIMITS.entriesPerPairing);
+const PairedEntries = list(PairedEntry, LIMITS.entriesPerPairing).describe(
+  "New entries. Each gets only the agent's own scope, or none if it is withheld",
+);
 
 const Wants = list(IdOrName, LIMITS.entriesPerPairing).describe(
   "Existing entries that the owner is asked to share. The answer is the same whether or not they exist",
@@ -127,11 +130,11 @@ export const PairingApproval = body({
   scopes: ScopeList.optional().describe("Scopes for a new agent to hold, besides its own"),
   withhold: list(z.string(), LIMITS.entriesPerPairing)
     .optional()
-    .describe("New entries, by name, that are stored but not shared with the agent"),
+    .describe("New entries, by name, that are stored but not shared with the agent. A name that matches none is a 400"),
   share: list(Id, LIMITS.entriesPerPairing).optional().describe("Existing entries, by id, to share with the agent"),
   entry_names: list(z.string(), LIMITS.entriesPerPairing)
     .optional()
-    .describe("The new entries' names as they were shown. If they would be named otherwise, nothing is approved"),
+    .describe("The new entries' names as they were shown. If they would be named otherwise, the answer is a 409"),
 });
 export type PairingApproval = z.output<typeof PairingApproval>;
 
@@ -151,7 +154,9 @@ export type ApprovedPairing = z.output<typeof ApprovedPairing>;
 const Receipt = z
   .string()
   .optional()
-  .describe("A digest of the sent values, as the vault reads them back. Missing if the entry has been edited since");
+  .describe(
+    "The hex SHA-256 of the compact JSON `[key, [[name, value], …]]`, with the pairing's key and the sent fields, sorted by name, as the vault reads them back. Missing if the entry has been edited since",
+  );
 
 export const PairingResult = z.discriminatedUnion("status", [
   z.object({ status: z.literal("pending") }),

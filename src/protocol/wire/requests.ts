@@ -81,6 +81,12 @@ export type Lease = z.output<typeof Lease>;
 
 const RequestStatus = z.enum(["pending", "approved", "denied", "expired"]);
 
+const STATUS_ONCE_REVOKED =
+  "If it was pending it is `expired`, and if it was taken back it is `denied`. Otherwise it stays `approved`, and its grant or lease is over. An ended lease says so until it would have run out.";
+const REVOCATION_LIST = Object.entries(REVOCATIONS)
+  .map(([cause, meaning]) => `- \`${cause}\`: ${meaning}`)
+  .join("\n");
+
 export const VaultRequest = z.object({
   id: Id,
   kind: z.enum(["access", "change", "call"]),
@@ -88,9 +94,7 @@ export const VaultRequest = z.object({
   revoked: z
     .enum(Object.keys(REVOCATIONS) as Revocation[])
     .optional()
-    .describe(
-      "Why it ended early. If it was pending it is `expired`. Otherwise it was approved, and its grant or lease is over",
-    ),
+    .describe(`Why it ended early. ${STATUS_ONCE_REVOKED}\n\n${REVOCATION_LIST}`),
   approve_url: z.string(),
   agent_id: Id,
   agent_name: z.string().nullable(),

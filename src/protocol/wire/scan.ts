@@ -6,7 +6,9 @@ import { body, Id, tooLarge } from "./common.ts";
 export const ScanShapes = z.object({
   shapes: z
     .array(z.tuple([z.int(), z.int(), z.int(), z.int()]))
-    .describe("Each is a length, and the numbers of spaces, double quotes and other marks. Sorted, without repeats"),
+    .describe(
+      "Each is a length in UTF-16 code units, and the numbers of white space characters, double quotes, and other characters that are not ASCII letters or digits. Sorted, without repeats",
+    ),
 });
 export type ScanShapes = z.output<typeof ScanShapes>;
 
@@ -22,7 +24,9 @@ export const ScanDigests = body({
       (hex) => hex.length <= LIMITS.scanDigestsPerRequest * DIGEST_HEX_CHARS,
       tooLarge(`takes at most ${LIMITS.scanDigestsPerRequest} digests; send fewer at a time`),
     )
-    .describe("In hex, one after another"),
+    .describe(
+      `In hex, one after another. Each is the first ${DIGEST_BYTES} bytes of the SHA-256 of the salt, a line feed and a piece of text. A value is compared whole, without the white space around it, and with LF for CRLF`,
+    ),
 });
 export type ScanDigests = z.output<typeof ScanDigests>;
 

@@ -10,7 +10,9 @@ const PATTERNS = new Set([
 export const NoticeFormat = z.enum(["ntfy", "slack"]);
 export type NoticeFormat = z.output<typeof NoticeFormat>;
 
-const Format = NoticeFormat.optional().describe("Sends notices for a person to read, in place of JSON events");
+const Format = NoticeFormat.optional().describe(
+  "Sends notices for a person to read, in place of JSON events. Those of a restore and of a failed backup are sent whatever `events` holds",
+);
 
 export const NewWebhook = body({
   url: z.string().max(2000),
