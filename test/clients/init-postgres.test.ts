@@ -53,6 +53,7 @@ test("a URL becomes a login, takes a new password, and comes back as it was writ
     "app.cjs": APP,
   });
   const screen = await initAtTerminal(project, ["in DIRECT_URL use-only?", "?sslmode=require by", "//live@"]);
+  expect(screen).toContain("the relay may not check the server's certificate");
   expect(screen).toContain("The password of DIRECT_URL is also in PGPASSWORD of shop, where the agent can still read");
   expect([screen.includes("Bd6Hs5J"), project.filesHolding("Bd6Hs5J")]).toEqual([false, []]);
   expect(project.read("covault.toml")).toContain('DATABASE_URL = "cvt+broker://shop-database-url/url"');

@@ -54,7 +54,11 @@ export function brokerOffer({ warn }: Project, options: Options, compose: Compos
     const question = `Make the password in ${variable} use-only? The app then reaches ${broker.base_url} by way of a relay in \`covault run\`.`;
     const risk =
       "That fails if the server wants MD5, if the driver goes over HTTP as Neon's serverless one does, or if your code forces TLS.";
-    if (asks) return confirm(printable(`${question} ${risk}`), false);
+    // Some drivers, and some apps' own code, check more than the URL asks for.
+    const tls = /[?&]sslmode=verify-full(&|$)/.test(broker.base_url)
+      ? ""
+      : " Unless the URL says sslmode=verify-full, the relay may not check the server's certificate, even if your app does now.";
+    if (asks) return confirm(printable(`${question} ${risk}${tls}`), false);
     warn(
       `${variable} will be readable. At a terminal, without --yes, you would be offered a use-only password for it.`,
     );
