@@ -47,6 +47,12 @@ inBrowser("calls that wait for a tap", () => {
     await user.sees("the agent has made the call");
     expect(await page.getByRole("button", { name: "Take back" }).count()).toBe(0);
 
+    await open(await call("DELETE", "/repos/acme/logo", "\x89PNG\r\n\x1a\n\0\0\0\rIHDR"));
+    await user.sees("is not all text. A tap approves all of it.");
+    expect(await page.locator("main").innerText()).not.toContain("⟨U+0000⟩");
+    await page.getByText("Show it as text").click();
+    await user.sees("⟨U+000D⟩IHDR");
+
     const mutate = (name) => call("POST", "/graphql", JSON.stringify({ query: `mutation { ${name} { id } }` }));
     const merge = await mutate("mergePullRequest");
     await user.go("/requests", "Requests");
@@ -71,8 +77,8 @@ inBrowser("calls that wait for a tap", () => {
     expect(await mutate("deleteRef")).toMatchObject({ reason: "call_denied", note: "Keep that branch" });
 
     await user.go("/activity", "Activity");
-    await user.sees(`Coder asked to make a call with “Hub”, in request ${long.request_id}`);
-    await user.sees("Owner let the agent “Coder” use “Hub” for a call that needed a tap");
+    await user.sees(`Coder asked for a tap to use “Hub”, in request ${long.request_id}`);
+    await user.sees("Owner let the agent “Coder” use “Hub” for a call or login that needed a tap");
     await user.sees(`Coder called the service of “Hub”, as granted in request ${long.request_id}`);
 
     const outsider = await visitor(vault.url);

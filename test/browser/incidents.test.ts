@@ -90,9 +90,9 @@ inBrowser("incidents", () => {
     await user.sees("so it was not unlocked");
     await user.heading("Suspect");
     await user.press("Unlock", page);
-    await user.approve("Change “Suspect”.");
+    await user.approve("Unlock “Suspect”.");
     await user.press("Lock", page);
-    await user.approve("sessions, invites, registration keys and pending requests");
+    await user.approve("Lock “Suspect”. Any sessions, invites, registration keys and pending requests");
 
     await user.go("/keys", "Hardware keys");
     await user.sees("Invite for Owner");

@@ -12,12 +12,13 @@ inBrowser("the pairing page", () => {
     const own = await create("shop-api", `${agent.scope},${mate.scope}`);
     const wanted = await create("shop-web", mate.scope);
     await create("payroll", "");
+    ok(await vault.signed("POST", "/api/entries", { name: "decoy", fields: { KEY: "x" }, canary: true }));
     const body = {
       entries: [
         { name: "shop-jobs", fields: { A: "1" } },
         { name: "shop-production", fields: { A: "2" }, withhold: true },
       ],
-      wants: ["shop-web", "payroll", "shop-gone"],
+      wants: ["shop-web", "payroll", "decoy", "shop-gone"],
       updates: [{ entry: "shop-api", fields: { KEY: "new", EXTRA: "3" } }],
     };
     const { code } = ok(await vault.call("POST", "/api/pairings/entries", { token: agent.token, body }));
@@ -41,7 +42,13 @@ inBrowser("the pairing page", () => {
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(375);
     await shoot("choices-phone");
 
-    await box("shop-web").check();
+    await user.press("Tick all");
+    expect(await Promise.all(["shop-web", "payroll", "decoy"].map((name) => box(name).isChecked()))).toEqual([
+      true,
+      true,
+      false,
+    ]);
+    await box("payroll").uncheck();
     await user.press("Approve");
     await page.getByRole("dialog").getByText("Withhold “shop-production”").waitFor();
     expect(await page.getByRole("dialog").innerText()).toMatch(

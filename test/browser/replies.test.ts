@@ -60,6 +60,24 @@ inBrowser("lost replies and true pages", () => {
     await user.heading("Keep both codes");
   });
 
+  test("a recovery whose reply is lost says how to get the owner's token", async () => {
+    const vault = await consoleVault({ setUp: false });
+    const user = await visitor(vault.url);
+    await user.page.goto(`${vault.url}/#setup=${SETUP_CODE}`);
+    await user.press("Enrol hardware key");
+    const code = await user.saveRecoveryCode();
+    await user.lose(user.key);
+    await user.newKey();
+    await user.page.reload();
+    await user.press("Lost your keys? Use the recovery code");
+    await user.fill("Recovery code", code);
+    await loseReplies(user.page, "/api/webauthn/register");
+    await user.press("Enrol hardware key");
+    await user.heading("No reply came");
+    await user.press("Stop checking");
+    await user.sees("The owner's new token was lost with the reply.");
+  });
+
   test("the owner picks the entry that was meant, and a call's page says what became of it", async () => {
     const { vault, user, page } = await signedInOwner({
       vault: { env: { COVAULT_ALLOW_PRIVATE: "1" } },

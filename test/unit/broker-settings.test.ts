@@ -5,6 +5,8 @@ import { BROKER_PRESETS } from "../../src/protocol/broker/presets.ts";
 import { SETTING_ROWS } from "../../src/protocol/broker/settings.ts";
 import { Broker } from "../../src/protocol/wire/entries.ts";
 import { brokerFacts } from "../../web/text/broker.ts";
+import { updateInSentences } from "../../web/text/pairings.ts";
+import { newSshKey } from "../support/ssh-login.ts";
 
 const COMMON = { base_url: "https://api.example.com", field: "key" };
 const ROLE = "arn:aws:iam::123456789012:role/";
@@ -25,6 +27,8 @@ const BROKERS = {
     permissions: { issues: "read" },
   },
   aws: { ...COMMON, auth: "aws", key_id_field: "first", region: "eu-west-1", role_arn: `${ROLE}first` },
+  postgres: { field: "key", auth: "postgres", base_url: "postgres://app@db.example.com/shop" },
+  ssh: { field: "key", auth: "ssh", host_keys: [`${newSshKey().line} web1`] },
 };
 
 /** Another value for each setting that does not take any word. */
@@ -44,16 +48,25 @@ const OTHER_VALUES = {
   git: { push: ["refs/heads/other"] },
   archives: true,
   ask: [{ methods: ["GET"] }],
+  host_keys: [`${newSshKey().line} web1`],
+  users: ["other"],
+};
+
+/** A login takes these of the settings that belong to no one `auth`. */
+const OTHER_LOGIN_VALUES = {
+  postgres: { field: "other", base_url: "postgres://app@other.example.com/shop", ask: [{}] },
+  ssh: { field: "other", ask: [{}] },
 };
 
 const cases = Object.keys(BROKERS).flatMap((auth) =>
   SETTING_ROWS.filter(([key, setting]) => key !== "auth" && (setting.auth ?? auth) === auth)
     .filter(([key, { limitsCalls }]) => !(limitsCalls && auth === "aws") && !(key === "hosts" && auth === "path"))
+    .filter(([key, setting]) => setting.auth || !OTHER_LOGIN_VALUES[auth] || key in OTHER_LOGIN_VALUES[auth])
     .map(([key]) => [key, auth]),
 );
 
 test.each(cases)("a change of %s, with auth %s, changes what the owner is shown", (key, auth) => {
-  const changed = { ...BROKERS[auth], [key]: OTHER_VALUES[key] ?? "other" };
+  const changed = { ...BROKERS[auth], [key]: OTHER_LOGIN_VALUES[auth]?.[key] ?? OTHER_VALUES[key] ?? "other" };
   if (key === "username_field") delete changed.username;
 
   expect(problemWithAuth(Broker.parse(changed)) ?? problemWithFormats(changed)).toBeUndefined();
@@ -63,6 +76,54 @@ test.each(cases)("a change of %s, with auth %s, changes what the owner is shown"
 test("no two ways of sending the secret are shown alike", () => {
   const shown = Object.values(BROKERS).map((broker) => JSON.stringify(brokerFacts(broker)));
   expect(new Set(shown).size).toBe(shown.length);
+});
+
+const shownFor = (broker) => Object.fromEntries(brokerFacts(broker));
+const postgres = (rest) => ({ ...BROKERS.postgres, base_url: `postgres://${rest}` });
+
+test("each part of a Postgres URL changes what the owner is shown", () => {
+  const queries = [
+    "sslmode=disable",
+    "sslmode=require",
+    "sslmode=verify-ca",
+    "sslmode=verify-full",
+    "sslrootcert=system",
+    "sslmode=require&sslrootcert=ca.pem",
+    "channel_binding=disable",
+    "channel_binding=require",
+    "options=-crole%3Dadmin",
+  ];
+  const urls = ["a@h/d", "b@h/d", "a@i/d", "a@h:1/d", "a@h/e", ...queries.map((query) => `a@h/d?${query}`)];
+  expect(new Set(urls.map((url) => JSON.stringify(shownFor(postgres(url))))).size).toBe(urls.length);
+  expect(shownFor(postgres("a@h/d")).TLS).toMatch(/^Optional, and the server is not verified/);
+  expect(shownFor(postgres("a@h/d?sslmode=require")).TLS).toMatch(/^Required, but the server is not verified/);
+});
+
+test("settings that the vault will refuse are shown without a crash or a password", () => {
+  for (const auth of ["postgres", "ssh", undefined]) {
+    expect(JSON.stringify(shownFor({ ...postgres("app:hunter2@h/d"), auth }))).not.toContain("hunter2");
+  }
+  expect(shownFor({ auth: "postgres", field: "key" }).Login).toContain("will refuse");
+  expect(shownFor({ ...BROKERS.ssh, host_keys: ["ssh-rsa AAAA", "ssh-rsa A==="] }).Server).toContain("will refuse");
+  expect(shownFor({ ...BROKERS.ssh, methods: ["PUT"] }).Methods).toBe("PUT");
+  expect(shownFor({ field: "key", preset: "github", git: {} }).git).toContain("May fetch");
+});
+
+test("git is mentioned only where it is to be expected", () => {
+  const posts = { ...COMMON, methods: ["POST"] };
+  expect(shownFor(posts).git).toBeUndefined();
+  for (const settings of [{ base_url: "https://git.example.com" }, { preset: "github" }]) {
+    expect(shownFor({ ...posts, ...settings }).git).toContain("any ref may be pushed");
+  }
+});
+
+test.each([
+  [{ ...COMMON, auth: "basic", username_field: "first" }, "first", "Brokered calls to https://api.example.com"],
+  [BROKERS.aws, "first", "Brokered calls to https://api.example.com"],
+  [BROKERS.ssh, "key", "Logins to its SSH servers"],
+])("a pairing's update points out each field that the broker uses", (broker, name, uses) => {
+  const update = { id: 1, scopes: "", updated_at: 0, fields: [{ name, kind: "plain", replaces: "plain" }], broker };
+  expect(updateInSentences(update, String)).toContain(`${uses} will use the new “${name}”.`);
 });
 
 test("each released flag still gives its setting", () => {

@@ -3,7 +3,6 @@
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { Broker, Fields } from "../../src/protocol/wire/entries.ts";
 import type { AddedWrap } from "../../src/protocol/wire/keys.ts";
-import { brokerFacts } from "../text/broker.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, dateAndTime, duration, quote, replaceControlChars } from "../text/format.ts";
 import type { Fact } from "../ui/layout.tsx";
@@ -27,6 +26,7 @@ const HIDDEN_KEYS = new Set([
   "field_kinds",
   "registration_key_id",
   "minted_by",
+  "public_key",
   "l3_context",
   "l3_key_id",
   "proof",
@@ -75,6 +75,10 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   reusable: (on) => ["Reusable", yesNo(on)],
   expires_in_days: (days) => ["Works for", count(Number(days), "day")],
   agent_ttl_seconds: (seconds) => ["Its agents live", seconds === null ? "Until deleted" : duration(Number(seconds))],
+  make_key: () => [
+    "SSH key",
+    "The vault makes a new key, in a use-only field. It logs in only where you add its public half.",
+  ],
   canary: (on) => ["Canary", yesNo(on)],
   url: (url) => ["Goes to", replaceControlChars(String(url))],
   events: (list) => ["Events", eventsInWords(list)],
@@ -83,6 +87,11 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   l3_wrap: () => ["Opens hardware-only fields", "Yes"],
   abandon_l3_key: (on) => ["Gives up all hardware-only values", yesNo(on)],
 };
+
+/** These words need the code that reads SSH keys, so they are left out of the console's first load. */
+export function brokerWords(): Promise<typeof import("../text/broker.ts")> {
+  return import("../text/broker.ts");
+}
 
 /** `said` lists the keys that the sentence has already covered. */
 export async function factsOf(body: Body, said: readonly string[], path: string): Promise<Fact[]> {
@@ -94,7 +103,7 @@ export async function factsOf(body: Body, said: readonly string[], path: string)
 
 async function factsOfKey(key: string, value: unknown, path: string): Promise<Fact[]> {
   if (key === "scopes") return [await scopesFact(String(value), ENTRY_ROUTE.test(path))];
-  if (key === "broker") return value ? brokerFacts(value as Broker) : [["Broker", "None"]];
+  if (key === "broker") return value ? (await brokerWords()).brokerFacts(value as Broker) : [["Broker", "None"]];
 
   // The body may come from an agent, so a key such as "constructor" must not find an inherited property.
   const describe = Object.hasOwn(FACTS, key) ? FACTS[key] : undefined;

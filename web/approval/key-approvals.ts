@@ -36,7 +36,7 @@ async function describeApproval(approval: KeyApproval, rules: readonly Identity[
   const detail = expires_at === null ? "" : `Until ${dateAndTime(expires_at)}`;
   switch (kind) {
     case "grant":
-      return { id, what: `A grant for calls by ${agent} with ${await entryNames(entry_ids)}`, detail };
+      return { id, what: `A grant for calls or logins by ${agent} with ${await entryNames(entry_ids)}`, detail };
     case "lease":
       return { id, what: `The lease of ${await entryNames(entry_ids)} to ${agent}`, detail };
     case "registration_key":

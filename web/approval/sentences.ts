@@ -13,14 +13,13 @@ import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from 
 import type { NewIdentity } from "../../src/protocol/wire/identities.ts";
 import type { PairingApproval } from "../../src/protocol/wire/pairings.ts";
 import { api, signedIn } from "../state/session.ts";
-import { removedRules } from "../text/ask-rules.ts";
-import { brokerInWords } from "../text/broker.ts";
+import { EACH_LOGIN, removedRules } from "../text/ask-rules.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
 import { CANNOT_WITHHOLD, updateInSentences, wantedInWords } from "../text/pairings.ts";
 import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
-import { type Body, factsOf } from "./details.ts";
+import { type Body, brokerWords, factsOf } from "./details.ts";
 import { approvalsEndingWith, type Removed } from "./key-approvals.ts";
 import {
   agentName,
@@ -62,7 +61,10 @@ const WORDINGS: Record<SignedAction, (subject: Subject) => Wording | Promise<Wor
     const clash = existing
       ? ` Entry ${existing.id} already has this name, so references by name may become ambiguous.`
       : "";
-    return named(`Create the entry ${quote(String(body.name))}.${clash}`);
+    // With a key that the vault makes, it would be untrue to list no fields.
+    const hasOnlyNewKey = body.make_key && Object.keys(body.fields ?? {}).length === 0;
+    const said = hasOnlyNewKey ? ["name", "fields"] : ["name"];
+    return { sentence: `Create the entry ${quote(String(body.name))}.${clash}`, said };
   },
   "entry.update": describeUpdate,
   "entry.scopes": async ({ id }) => `Change who reaches ${await entryName(id)}.`,
@@ -229,6 +231,7 @@ async function describePairing({ id: code, body }: Subject): Promise<Wording> {
   if (share.length > 0) sentences.push(`Share ${await entryNames(share)} with ${agent}.`);
   else if (wants.length > 0) sentences.push(`Share none of the entries that ${agent} asks for.`);
 
+  const { brokerInWords } = await brokerWords();
   const facts: Fact[] = [["Asked from", ip ?? "An unknown address"]];
   for (const { name, broker } of entries) if (broker) facts.push([quote(name), brokerInWords(broker)]);
   for (const update of updates) facts.push([quote(update.name), updateInSentences(update, nameOf).join(" ")]);
@@ -296,11 +299,15 @@ async function rulesRemovedBy(id: string, broker: Broker | null | undefined): Pr
   return before?.broker ? removedRules(before.broker, broker) : [];
 }
 
+function removalWarning(removed: readonly string[]): string {
+  if (removed.includes(EACH_LOGIN)) return " Logins will no longer wait for a tap.";
+  return removed.length > 0 ? ` This removes or changes ${count(removed.length, "ask rule")}.` : "";
+}
+
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
   const removed = await rulesRemovedBy(id, body.broker as Broker | null | undefined);
   const ruleFacts = removed.map((calls): Fact => ["Removes the rule", `A tap for ${calls}.`]);
-  const warning = removed.length > 0 ? ` This removes or changes ${count(removed.length, "ask rule")}.` : "";
-  const sentence = `Save changes to ${await entryName(id)}.${warning}`;
+  const sentence = `Save changes to ${await entryName(id)}.${removalWarning(removed)}`;
   const fields = body.fields as Fields | undefined;
   if (!fields && body.rotated) {
     const caveat = "The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.";
@@ -322,6 +329,12 @@ async function describeRollback({ id, body }: Subject): Promise<Wording> {
 }
 
 async function describeAgentUpdate({ id, body }: Subject): Promise<Wording> {
+  const onlyLocks = Object.keys(body).every((key) => key === "locked" || key === "version");
+  if (onlyLocks && body.locked !== undefined) {
+    const name = await agentName(id);
+    return { sentence: body.locked ? `Lock ${name}. ${DERIVED_FROM_AGENT}` : `Unlock ${name}.`, said: ["locked"] };
+  }
+
   const sentence = `Change ${await agentName(id)}.`;
   const before = await optional(api().getAgent(Number(id)));
   const changesAdmin = body.admin !== undefined && body.admin !== before?.admin;
@@ -388,6 +401,7 @@ async function describeImport({ body }: Subject): Promise<Wording> {
   const entries = body.entries as NewEntry[];
   const names = entries.slice(0, NAMES_SHOWN).map(({ name }) => quote(name));
   if (entries.length > NAMES_SHOWN) names.push(`and ${entries.length - NAMES_SHOWN} more`);
+  const { brokerInWords } = await brokerWords();
   const settings: Fact[] = [];
   for (const { name, broker, canary } of entries) {
     if (broker) settings.push([quote(name), brokerInWords(broker)]);

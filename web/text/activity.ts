@@ -15,9 +15,12 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "entry.search": ["found the values of %e", "search"],
   "entry.resolve": ["fetched a field of %e", "fetch a field of %e"],
   "entry.totp": ["got a TOTP code for %e", "get a TOTP code for %e"],
-  "entry.broker": ["made a brokered call with %e", "make a brokered call with %e"],
+  "entry.broker": ["used %e through the broker", "make a brokered call with %e"],
   "entry.call": ["called the service of %e", "call the service of %e"],
-  "call.grant": ["let %t use %e for a call that needed a tap", "grant a call"],
+  // The vault answers the challenge, and never learns whether the server accepted the answer.
+  "entry.login": ["began a login with %e", "log in with %e"],
+  "entry.login_check": ["checked a login with %e", "log in, or stay logged in, with %e"],
+  "call.grant": ["let %t use %e for a call or login that needed a tap", "grant a call or login"],
   "entry.share": ["shared entries", "share entries"],
   "entry.delete_many": ["moved entries to the trash", "move entries to the trash"],
   "entry.restore_many": ["restored entries", "restore entries"],
@@ -98,6 +101,11 @@ const REASONS: Record<string, string> = {
   identity_unmatched: "No rule lets it in",
   identity_ambiguous: "Rules of two agents match",
   call_denied: "Denied by an admin",
+  credentials_only: "Carries no calls",
+  host_not_listed: "Server not listed",
+  not_a_login: "Not a direct, valid login",
+  iteration_count: "Too few or too many SCRAM iterations",
+  unfit_secret: "Unfit password or key",
 };
 
 function sentenceCase(text: string): string {
@@ -120,7 +128,8 @@ const TARGET_OF: Record<string, string> = {
 /** The actions that the filter finds under another, because they are other ways to do the same thing. */
 const FOUND_UNDER: Record<string, string[]> = {
   "entry.read": ["entry.resolve", "entry.list", "entry.search", "entry.reveal", "entry.export"],
-  "entry.broker": ["entry.call", "entry.mint"],
+  "entry.broker": ["entry.call", "entry.mint", "entry.login", "entry.login_check"],
+  "entry.login": ["entry.login_check"],
   "entry.scopes": ["entry.share"],
   "entry.delete": ["entry.delete_many"],
   "entry.restore": ["entry.restore_many"],
@@ -130,7 +139,14 @@ const FOUND_UNDER: Record<string, string[]> = {
 };
 
 /** The log has these only as refusals. One that succeeds is logged as the action that it is found under. */
-const ONLY_REFUSED = ["entry.share", "entry.delete_many", "entry.restore_many", "scan.match", "pairing.read"];
+const ONLY_REFUSED = [
+  "entry.share",
+  "entry.delete_many",
+  "entry.restore_many",
+  "entry.login_check",
+  "scan.match",
+  "pairing.read",
+];
 
 const FILTERED = Object.entries(WORDS).filter(([action]) => !ONLY_REFUSED.includes(action));
 
@@ -160,11 +176,11 @@ export function inWords(record: AuditRecord): string {
 
 function wordingOf({ action, entry_id, target, reason }: AuditRecord): Wording {
   if (reason === "own_key") return ["took a backup that opens with a key of their own", "take a backup"];
-  // Only the request for a brokered call names an entry, and only a call that needed a tap names a request.
-  if (action === "request.create" && entry_id !== null)
-    return ["asked to make a call with %e, in %t", "make a request"];
+  // Only the request for a brokered call or login names an entry, and only one that needed a tap names a request.
+  if (action === "request.create" && entry_id !== null) return ["asked for a tap to use %e, in %t", "make a request"];
   if (action === "entry.call" && target)
     return ["called the service of %e, as granted in %t", "call the service of %e"];
+  if (action === "entry.login" && target) return ["began a login with %e, as granted in %t", "log in with %e"];
   // Opening a request also makes a record for each entry whose values it shows. Those may not name the request.
   if (action === "request.read" && entry_id !== null) return ["saw values of %e in a request", "read a request"];
   return WORDS[action] ?? [`called ${action}`, `call ${action}`];

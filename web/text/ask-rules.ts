@@ -1,7 +1,7 @@
 // Puts a broker's `ask` rules into words.
 import { presetNamed } from "../../src/protocol/broker/presets.ts";
 import { identityOfRule } from "../../src/protocol/broker/rule-checks.ts";
-import { DEFAULT_METHODS } from "../../src/protocol/broker/settings.ts";
+import { DEFAULT_METHODS, isLogin } from "../../src/protocol/broker/settings.ts";
 import type { AskRule, Broker } from "../../src/protocol/wire/entries.ts";
 import { showHiddenChars } from "./format.ts";
 
@@ -74,10 +74,13 @@ function allowsNoMoreThan({ methods = DEFAULT_METHODS, paths = [""] }: Broker, u
   return methods.every((method) => usual.methods?.includes(method)) && paths.every(isUsualPath);
 }
 
+export const EACH_LOGIN = "each login";
+
 /** Says which rules a change of settings takes away. An edited rule counts too, because it may now match less. */
 export function removedRules(before: Broker, after: Broker): string[] {
   const kept = new Set(after.ask?.map(identityOfRule));
-  const removed = (before.ask ?? []).filter((rule) => !kept.has(identityOfRule(rule))).map(ruleInWords);
+  const gone = (before.ask ?? []).filter((rule) => !kept.has(identityOfRule(rule)));
+  const removed = gone.map((rule) => (isLogin(before) ? EACH_LOGIN : ruleInWords(rule)));
   if (before.git?.ask && !after.git?.ask) removed.push("a git push to a ref that is not listed");
   return removed;
 }

@@ -4,6 +4,7 @@ import { presetNamed } from "../../src/protocol/broker/presets.ts";
 import {
   DEFAULT_METHODS,
   headerOf,
+  isLogin,
   SAFE_METHODS,
   SECRET_PLACEHOLDER,
   SETTING_ROWS,
@@ -12,6 +13,7 @@ import {
 import type { Broker } from "../../src/protocol/wire/entries.ts";
 import { askRuleFacts } from "./ask-rules.ts";
 import { quote, replaceControlChars } from "./format.ts";
+import { IN_LOGIN_SENTENCES, loginFacts } from "./logins.ts";
 import { type Facts, IN_MINTING_SENTENCES, mintingFacts, parsedUrl } from "./minting.ts";
 
 /** The settings that the sentences here and in minting.ts cover. Every other one is listed, so none is approved unseen. */
@@ -32,9 +34,13 @@ const IN_SENTENCES: readonly SettingKey[] = [
   ...IN_MINTING_SENTENCES,
 ];
 
-export function brokerFacts(broker: Broker): Facts {
+export function brokerFacts(given: Broker): Facts {
+  // A parked change is shown as its maker wrote it, before the vault has filled in the default.
+  const broker = { ...given, base_url: given.base_url ?? "" };
+  if (isLogin(broker)) return [...loginFacts(broker), ...listedSettings(broker, IN_LOGIN_SENTENCES)];
+
   const minting = mintingFacts(broker);
-  const facts = [...minting, ...listedSettings(broker)];
+  const facts = [...minting, ...listedSettings(broker, IN_SENTENCES)];
   if (broker.auth !== "aws") {
     const secret = minting.length > 0 ? "the token" : quote(broker.field);
     facts.push(
@@ -60,8 +66,8 @@ function presetInWords({ preset, preset_revision }: Broker): string {
   return preset_revision === undefined ? name : `${name}, last reviewed at revision ${preset_revision}`;
 }
 
-function listedSettings(broker: Broker): Facts {
-  const rows = SETTING_ROWS.filter(([key]) => broker[key] !== undefined && !IN_SENTENCES.includes(key));
+function listedSettings(broker: Broker, said: readonly SettingKey[]): Facts {
+  const rows = SETTING_ROWS.filter(([key]) => broker[key] !== undefined && !said.includes(key));
   return rows.map(([key, { label }]) => [label, valueInWords(broker[key])]);
 }
 
@@ -111,11 +117,12 @@ export function callsInWords({ methods = DEFAULT_METHODS, paths }: Broker): stri
   return replaceControlChars(`${methods.join(", ")}, ${where}.`);
 }
 
-/** A preset's name proves nothing, so git goes unmentioned only at the very address of a service that has none. */
+const LIKE_GIT_SERVER = /\bgit|forge|bitbucket|codeberg|dev\.azure|huggingface/i;
+
+/** Without a git rule, a push is one more POST that "Calls" covers. It is spelled out where git is to be expected. */
 function gitFacts(broker: Broker): Facts {
-  const usual = presetNamed(broker.preset)?.settings;
-  const hasNoGit = usual?.base_url === broker.base_url && !usual.git && !broker.git;
-  return hasNoGit ? [] : [["git", gitInWords(broker)]];
+  const expectsGit = broker.git || presetNamed(broker.preset)?.settings.git || LIKE_GIT_SERVER.test(broker.base_url);
+  return expectsGit ? [["git", gitInWords(broker)]] : [];
 }
 
 function gitInWords(broker: Broker): string {

@@ -17,9 +17,12 @@ export function mintingFacts(broker: Broker): Facts {
   return broker.auth === "aws" ? awsFacts(broker) : [];
 }
 
-/** A parsed URL shows where it really leads, whatever tricks its spelling plays. */
-export function parsedUrl(url = ""): string {
-  return URL.canParse(url) ? new URL(url).href : replaceControlChars(url);
+/** A parsed URL shows where it really leads, whatever tricks its spelling plays. Any password in it is masked. */
+export function parsedUrl(text = ""): string {
+  if (!URL.canParse(text)) return replaceControlChars(text);
+  const url = new URL(text);
+  url.password &&= "***";
+  return url.href;
 }
 
 function oauthFacts({ field, token_url, client_id = "", scope }: Broker): Facts {

@@ -1,4 +1,5 @@
 // What a pairing asks for, in words. The pairing page and the approval dialog both use these.
+import { fieldsNamedBy, isLogin } from "../../src/protocol/broker/settings.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { FieldKind } from "../../src/protocol/wire/entries.ts";
 import type { ShownUpdate, WantedEntry } from "../../src/protocol/wire/pairings.ts";
@@ -42,14 +43,13 @@ export function updateInSentences(
   const replaced = fields.filter(({ replaces }) => replaces !== null);
   const added = fields.filter(({ replaces }) => replaces === null);
   const hidden = fields.filter(({ kind, replaces }) => kind === "use_only" && replaces !== "use_only");
-  const brokered = fields.filter(({ name }) => name === broker?.field);
+  const brokered = fields.filter(({ name }) => fieldsNamedBy(broker ?? {}).some(([, named]) => named === name));
+  const uses = broker && isLogin(broker) ? "Logins" : "Brokered calls";
+  const service = replaceControlChars(broker?.base_url || "its SSH servers");
   say(replaced, (names) => `Replaces the value of ${names}.`);
   say(added, (names) => `Adds ${names}.`);
   say(hidden, (names) => `Makes ${names} ${KIND_NAMES.use_only}.`);
-  say(
-    brokered,
-    (names) => `Brokered calls to ${replaceControlChars(broker?.base_url ?? "")} will use the new ${names}.`,
-  );
+  say(brokered, (names) => `${uses} to ${service} will use the new ${names}.`);
   sentences.push(`This is entry ${id}, ${sharedWith(scopes, nameOf)}, and last changed ${relativeTime(updated_at)}.`);
   return sentences;
 }

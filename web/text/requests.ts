@@ -1,5 +1,7 @@
-// Puts a request into words: who asks for what, and what a tap on a brokered call would grant.
+// Puts a request into words: who asks for what, and what a tap on a brokered call or a login would grant.
+import { LOGIN_METHOD } from "../../src/protocol/broker/settings.ts";
 import { REVOCATIONS } from "../../src/protocol/revocations.ts";
+import type { Login } from "../../src/protocol/wire/logins.ts";
 import type { HeldCall, VaultRequest } from "../../src/protocol/wire/requests.ts";
 import { ruleInBrief } from "./ask-rules.ts";
 import { count, duration, quote, replaceControlChars, showHiddenChars } from "./format.ts";
@@ -10,13 +12,29 @@ const ASKS_FOR: Record<VaultRequest["kind"], string> = {
   call: "asks to make a call",
 };
 
+export const SESSION_GOES_ON = "A session that the agent opens goes on after the grant ends or is taken back.";
+
+/** A login waits as a request of the kind "call". */
+export function isForLogin({ kind, method }: VaultRequest): boolean {
+  return kind === "call" && method === LOGIN_METHOD;
+}
+
+export function callOrLogin(request: VaultRequest): string {
+  return isForLogin(request) ? "login" : "call";
+}
+
+/** As in `to Postgres as “app” at db.example.com:5432`. */
+export function loginInWords({ auth, user, server }: Login): string {
+  return `to ${auth === "ssh" ? "SSH" : "Postgres"} as ${quote(user)} at ${replaceControlChars(server)}`;
+}
+
 export function requesterOf({ agent_name, agent_id }: VaultRequest): string {
   return replaceControlChars(agent_name ?? `Agent ${agent_id}`);
 }
 
 /** It says nothing of what is asked for, so it may also stand on a locked screen. */
 export function headlineOf(request: VaultRequest): string {
-  return `${requesterOf(request)} ${ASKS_FOR[request.kind]}`;
+  return `${requesterOf(request)} ${isForLogin(request) ? "asks to log in" : ASKS_FOR[request.kind]}`;
 }
 
 /** Says that a request, or what it granted, has ended early, and why. Returns undefined if it has not. */
@@ -33,6 +51,7 @@ export function addressOf({ url }: HeldCall): { host: string; path: string } {
 
 /** `preset` is the label of the entry's preset. It never stands alone, since any host can be given any preset. */
 export function callSentence(request: VaultRequest, call: HeldCall, preset: string | undefined): string {
+  if (call.login) return `${quote(requesterOf(request))} wants to log in ${loginInWords(call.login)}.`;
   const { host } = addressOf(call);
   const service = preset ? `${host} (${preset})` : host;
   return `${quote(requesterOf(request))} wants to ${actionOf(request, call)} ${service}.`;
@@ -48,6 +67,11 @@ function actionOf({ method }: VaultRequest, { updates, mutations }: HeldCall): s
 export function grantSentence(request: VaultRequest, ruleSeconds: number | undefined): string {
   const who = quote(requesterOf(request));
   const { call } = request;
+  if (isForLogin(request)) {
+    const where = call?.login ? loginInWords(call.login) : "with this entry";
+    const often = ruleSeconds ? `as often as it likes for ${duration(ruleSeconds)}` : "once, within ten minutes";
+    return `Let ${who} log in ${where}, ${often}. ${SESSION_GOES_ON}`;
+  }
   if (ruleSeconds === undefined) {
     return `Let ${who} make this very ${call?.updates ? "push" : "call"} once, within ten minutes.`;
   }

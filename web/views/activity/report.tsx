@@ -76,8 +76,8 @@ function Report({ period }: { period: Period }): VNode {
           <Completeness gap={gap} />
           <p class="muted">
             <b>Seen</b> means that the agent was shown a secret, or typed it in. <b>Used</b> means that the vault made a
-            call or a one-time code for the agent, without showing it the secret. <b>No secret seen</b> means that it
-            was shown only a username, an address or the like.
+            call, a login or a one-time code for the agent, without showing it the secret. <b>No secret seen</b> means
+            that it was shown only a username, an address or the like.
           </p>
           {agents.length === 0 && <Empty title="The log shows no value seen or used in this period." />}
           {byName(agents).map((agent) => (

@@ -16,7 +16,7 @@ import {
   updateInSentences,
   wantedInWords,
 } from "../../text/pairings.ts";
-import { Check, Form, TextInput, toggled } from "../../ui/controls.tsx";
+import { Button, Check, Form, TextInput, toggled } from "../../ui/controls.tsx";
 import { Badge, Facts, Page, Row, Section } from "../../ui/layout.tsx";
 import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "./scope-picker.tsx";
@@ -141,10 +141,19 @@ function Wanted({
   // One entry may have been asked for both by its name and by its id.
   const found = new Map(wants.flatMap(({ matches }) => matches).map((entry) => [entry.id, entry]));
   const missing = wants.filter(({ matches }) => matches.length === 0);
+  const unambiguous = wants.flatMap(({ matches }) => (matches.length === 1 ? matches : []));
+  const ordinary = new Set(unambiguous.filter(({ canary, withheld }) => !canary && !withheld).map(({ id }) => id));
+  const tickAll = (): void => onChange([...new Set([...value, ...ordinary])]);
+  const offersAll = ordinary.size > 1;
+  const caveat =
+    offersAll && ordinary.size < found.size
+      ? " “Tick all” leaves out canaries, withheld entries and those that share a name."
+      : "";
   return (
     <Section
       title="Entries that it asks for"
-      intro="Anyone can ask for any entry. Tick only those that this machine should have."
+      intro={`Anyone can ask for any entry. Tick only those that this machine should have.${caveat}`}
+      actions={offersAll && <Button onClick={tickAll}>Tick all</Button>}
     >
       <ul class="rows in-full">
         {[...found.values()].map((entry) => (

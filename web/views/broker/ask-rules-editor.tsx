@@ -6,7 +6,7 @@ import type { AskRule } from "../../../src/protocol/wire/entries.ts";
 import { ruleFact } from "../../text/ask-rules.ts";
 import { Button, Check, TextInput } from "../../ui/controls.tsx";
 import { Row } from "../../ui/layout.tsx";
-import { wireRule } from "../entries/draft.ts";
+import { wireRule } from "../entries/broker-draft.ts";
 import { MethodPicker, typedList } from "./inputs.tsx";
 
 export function AskRulesEditor(props: { rules: AskRule[]; onChange(rules: AskRule[] | undefined): void }): VNode {

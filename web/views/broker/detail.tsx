@@ -1,17 +1,57 @@
 // The part of an entry's page that says what its broker does, and how an agent uses it.
 import type { VNode } from "preact";
 import { presetNamed, presetNameOf } from "../../../src/protocol/broker/presets.ts";
+import { isLogin } from "../../../src/protocol/broker/settings.ts";
 import type { Broker, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { brokerFacts } from "../../text/broker.ts";
 import { Copyable } from "../../ui/copy.tsx";
 import { Facts, Section } from "../../ui/layout.tsx";
+import { BrokerTrial } from "./trial.tsx";
 
-export function BrokerDetail({ entry, broker }: { entry: EntryMeta; broker: Broker }): VNode {
+interface DetailProps {
+  entry: EntryMeta;
+  broker: Broker;
+}
+
+export function BrokerDetail({ entry, broker }: DetailProps): VNode {
   const isReadable = entry.field_kinds[entry.field_names.indexOf(broker.field)] === "plain";
   return (
-    <Section title="Broker">
-      <Facts facts={brokerFacts(broker)} />
-      {isReadable && <ReadableWarning />}
+    <>
+      <Section title="Broker">
+        <Facts facts={brokerFacts(broker)} />
+        {isReadable && <ReadableWarning />}
+        {entry.public_key && (
+          <>
+            <p class="muted">Add this line to authorized_keys on each server:</p>
+            <Copyable what="public key" text={entry.public_key} />
+          </>
+        )}
+        {isLogin(broker) ? <HowToLogIn entry={entry} broker={broker} /> : <HowToCall entry={entry} broker={broker} />}
+      </Section>
+      {!isLogin(broker) && <BrokerTrial entryId={entry.id} broker={broker} />}
+    </>
+  );
+}
+
+export function HowToLogIn({ entry, broker }: DetailProps): VNode {
+  const program = broker.auth === "ssh" ? "ssh USER@HOST" : "psql";
+  return (
+    <>
+      <p class="muted">Logging in takes a share or a lease. All-access alone is not enough. The command is:</p>
+      <Copyable what="command" text={`covault run --broker ${shellWord(entry)} -- ${program}`} />
+      {broker.auth === "postgres" && (
+        <>
+          <p class="muted">For a program that reads a URL, set its variable to this, and start it with covault run:</p>
+          <Copyable what="reference" text={`cvt+broker://${entry.id}/url`} />
+        </>
+      )}
+    </>
+  );
+}
+
+function HowToCall({ entry, broker }: DetailProps): VNode {
+  return (
+    <>
       <p class="muted">To run a program that uses the service and never holds the secret:</p>
       <Copyable what="command" text={runCommand(entry, broker)} />
       {broker.auth !== "aws" && (
@@ -20,7 +60,7 @@ export function BrokerDetail({ entry, broker }: { entry: EntryMeta; broker: Brok
           <Copyable what="base URL" text={`${location.origin}/broker/${entry.id}`} />
         </>
       )}
-    </Section>
+    </>
   );
 }
 

@@ -1,21 +1,23 @@
-// The part of the entry editor that sets up the broker: which service the vault calls, how, and with which field.
+// The part of the entry editor that sets up the broker: which service the vault calls or logs in to, how, and with which field.
 import type { VNode } from "preact";
 import { withAuth, withBaseUrl } from "../../../src/protocol/broker/checks.ts";
 import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/broker/presets.ts";
 import {
   BROKER_SETTINGS,
   type BrokerAuth,
+  carriesCalls,
   DEFAULT_METHODS,
+  isLogin,
   SECRET_PLACEHOLDER,
 } from "../../../src/protocol/broker/settings.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
-import { quote } from "../../text/format.ts";
 import { Check, type Options, Select, TextInput } from "../../ui/controls.tsx";
+import { newPostgresLogin, newSshLogin } from "../entries/broker-draft.ts";
 import type { FieldDraft } from "../entries/draft.ts";
 import { AskRulesEditor } from "./ask-rules-editor.tsx";
 import { AuthSettings, withRegion } from "./auth-settings.tsx";
-import { ReadableWarning } from "./detail.tsx";
-import { fieldOptions, MethodPicker, type SecretProps, type SettingsProps, typedList } from "./inputs.tsx";
+import { fieldOptions, KindNote, MethodPicker, type SecretProps, type SettingsProps, typedList } from "./inputs.tsx";
+import { LoginSettings } from "./login-settings.tsx";
 
 const AUTHS: Options<BrokerAuth> = [
   ["header", "In a header"],
@@ -27,8 +29,10 @@ const AUTHS: Options<BrokerAuth> = [
   ["aws", "To get AWS credentials"],
 ];
 
-/** The choice of a broker without a preset. No preset can have this name. */
+/** The choices of a broker without a preset. No preset can have these names. */
 const NO_PRESET = "(other)";
+const POSTGRES = "(postgres)";
+const SSH = "(ssh)";
 
 interface BrokerEditorProps {
   fields: FieldDraft[];
@@ -38,12 +42,16 @@ interface BrokerEditorProps {
 
 export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorProps): VNode {
   const usable = fields.filter(canBeBrokered);
+  const logsIn = broker !== null && isLogin(broker);
+  const Settings = logsIn ? LoginSettings : SecretSettings;
 
   function choose(service: string): void {
     const start = { base_url: "", field: broker?.field || likeliestSecret(usable) };
     const preset = presetNamed(service);
     if (preset) onChange({ ...start, ...preset.settings, preset: service });
-    else if (service === NO_PRESET) onChange({ ...start, ...broker, preset: undefined });
+    else if (service === NO_PRESET) onChange(logsIn ? start : { ...start, ...broker, preset: undefined });
+    else if (service === POSTGRES) onChange(newPostgresLogin(fields, start.field));
+    else if (service === SSH) onChange(newSshLogin(usable));
     else onChange(null);
   }
 
@@ -51,13 +59,13 @@ export function BrokerEditor({ fields, value: broker, onChange }: BrokerEditorPr
     <>
       <Select
         label="Broker"
-        hint="Agents call the service through the vault, which puts the secret in. Choosing a service fills in its settings."
+        hint="The vault puts the secret into an agent's calls, or answers its logins. Choosing a service fills in its settings."
         options={serviceOptions(broker)}
-        value={broker ? (broker.preset ?? NO_PRESET) : ""}
+        value={broker ? serviceOf(broker) : ""}
         onChange={choose}
       />
-      {broker && <SecretSettings broker={broker} usable={usable} onChange={onChange} />}
-      {broker && broker.auth !== "aws" && (
+      {broker && <Settings broker={broker} usable={usable} onChange={onChange} />}
+      {broker && carriesCalls(broker) && (
         <>
           <AllowedCalls broker={broker} onChange={onChange} />
           <AskRulesEditor rules={broker.ask ?? []} onChange={(ask) => onChange({ ...broker, ask })} />
@@ -80,16 +88,19 @@ function likeliestSecret(usable: FieldDraft[]): string {
   return field?.name ?? "";
 }
 
+function serviceOf({ auth, preset = NO_PRESET }: Broker): string {
+  if (auth === "postgres") return POSTGRES;
+  return auth === "ssh" ? SSH : preset;
+}
+
 function serviceOptions(broker: Broker | null): Options<string> {
   const labels = new Map(Object.entries(BROKER_PRESETS).map(([name, { label }]) => [name, label]));
   // An entry may name a preset that this version does not know.
   if (broker?.preset && !labels.has(broker.preset)) labels.set(broker.preset, broker.preset);
-  return [["", "None"], ...labels, [NO_PRESET, "Another service"]];
+  return [["", "None"], ...labels, [NO_PRESET, "Another service"], [POSTGRES, "Postgres login"], [SSH, "SSH login"]];
 }
 
 function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
-  const kind = usable.find(({ name }) => name === broker.field)?.kind;
-
   function chooseAuth(auth: BrokerAuth): void {
     const changed = withAuth(broker, auth);
     if (auth === "basic") onChange({ ...changed, username: "" });
@@ -121,10 +132,7 @@ function SecretSettings({ broker, usable, onChange }: SecretProps): VNode {
           onChange={chooseAuth}
         />
       </div>
-      {kind === "plain" && <ReadableWarning />}
-      {kind === "use_only" && (
-        <small>{quote(broker.field)} is use-only, so agents cannot read it. You can change that under Fields.</small>
-      )}
+      <KindNote broker={broker} usable={usable} />
       <AuthSettings broker={broker} usable={usable} onChange={onChange} />
     </>
   );

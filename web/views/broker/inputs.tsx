@@ -3,8 +3,10 @@
 import type { VNode } from "preact";
 import { METHODS, type Method } from "../../../src/protocol/broker/settings.ts";
 import type { Broker } from "../../../src/protocol/wire/entries.ts";
+import { quote } from "../../text/format.ts";
 import { Check, type Options, toggled } from "../../ui/controls.tsx";
 import type { FieldDraft } from "../entries/draft.ts";
+import { ReadableWarning } from "./detail.tsx";
 
 export function MethodPicker(props: { legend: string; value: Method[]; onChange(methods: Method[]): void }): VNode {
   const { legend, value, onChange } = props;
@@ -23,6 +25,14 @@ export function MethodPicker(props: { legend: string; value: Method[]; onChange(
       </div>
     </fieldset>
   );
+}
+
+/** Says whether agents can read the field that holds the secret. */
+export function KindNote({ broker, usable }: Omit<SecretProps, "onChange">): VNode | null {
+  const kind = usable.find(({ name }) => name === broker.field)?.kind;
+  if (!kind) return null;
+  if (kind === "plain") return <ReadableWarning />;
+  return <small>{quote(broker.field)} is use-only, so agents cannot read it. You can change that under Fields.</small>;
 }
 
 /** Empty items are kept until the entry is saved, so that a space stays in the box once it is typed. */

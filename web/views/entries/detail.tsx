@@ -6,14 +6,14 @@ import { go } from "../../state/router.ts";
 import { api } from "../../state/session.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Empty, type Fact, Facts, Page, When } from "../../ui/layout.tsx";
-import { Loaded, useLoad } from "../../ui/load.tsx";
+import { Loaded, lazy, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
-import { BrokerDetail } from "../broker/detail.tsx";
 import { PresetNotice } from "../broker/preset-notice.tsx";
-import { BrokerTrial } from "../broker/trial.tsx";
 import { Readers } from "./readers.tsx";
 import { ScopeBadges } from "./scope-badges.tsx";
 import { FieldRow, readValue } from "./values.tsx";
+
+const BrokerDetail = lazy(async () => (await import("../broker/detail.tsx")).BrokerDetail);
 
 export function EntryDetail({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().describeEntry(id));
@@ -76,7 +76,6 @@ function Body({ entry }: { entry: EntryMeta }): VNode {
       <Facts facts={facts} />
       <Readers entry={entry} />
       {entry.broker && <BrokerDetail entry={entry} broker={entry.broker} />}
-      {entry.broker && <BrokerTrial entryId={entry.id} broker={entry.broker} />}
     </>
   );
 }

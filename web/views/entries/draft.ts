@@ -2,11 +2,7 @@
 // with an edit that someone else saved first.
 
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
-import { problemWithAuth, problemWithFormats } from "../../../src/protocol/broker/checks.ts";
-import { compactPolicy } from "../../../src/protocol/broker/minting.ts";
-import { problemWithAskRules } from "../../../src/protocol/broker/rule-checks.ts";
-import { fieldsNamedBy } from "../../../src/protocol/broker/settings.ts";
-import type { AskRule, Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
+import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
@@ -148,39 +144,6 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
   if (kind === "plain") return value;
   if (!key) throw new Error("Hardware-only fields are locked, so this entry was not saved.");
   return { tier: "L3", ciphertext: await encryptField(key, { context, field: name }, value) };
-}
-
-/** Returns the settings as the API takes them. */
-export function wireBroker(broker: Broker, fields: Fields, before: Broker | null): Broker {
-  if (!Object.hasOwn(fields, broker.field)) throw new Error("Choose the field that holds the broker's secret.");
-  for (const [, name] of fieldsNamedBy(broker)) {
-    if (Object.hasOwn(fields, name)) continue;
-    throw new Error(`The broker uses the field ${quote(name)}, which the entry does not have. Choose another.`);
-  }
-
-  const wired: Broker = {
-    ...withoutEmptyItems(broker),
-    git: broker.git && withoutEmptyItems(broker.git),
-    ask: broker.ask?.map(wireRule),
-    session_policy: broker.session_policy && compactPolicy(broker.session_policy),
-  };
-  const problem = problemWithAuth(wired) ?? problemWithFormats(wired) ?? problemWithAskRules(wired, before);
-  if (problem) throw new Error(`The broker's ${problem}.`);
-  return wired;
-}
-
-/** The draft keeps a rule's mutations while its GraphQL box is unticked, so that ticking it again brings them back. */
-export function wireRule(rule: AskRule): AskRule {
-  return withoutEmptyItems({ ...rule, except_mutations: rule.graphql && rule.except_mutations });
-}
-
-/** While a list is being typed, each spare space in it is an empty item. */
-function withoutEmptyItems<Settings extends object>(settings: Settings): Settings {
-  const cleaned = Object.entries(settings).map(([key, value]) => [
-    key,
-    Array.isArray(value) ? value.filter(Boolean) : value,
-  ]);
-  return Object.fromEntries(cleaned);
 }
 
 /** The vault would refuse it too, but only after the tap. */

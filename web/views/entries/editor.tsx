@@ -19,6 +19,7 @@ import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import { BrokerEditor } from "../broker/editor.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
+import { makesKey, requireFitSecret, wireBroker, withFields } from "./broker-draft.ts";
 import {
   draftOf,
   EMPTY_DRAFT,
@@ -27,7 +28,6 @@ import {
   merge,
   needsL3Key,
   rotatedFields,
-  wireBroker,
   wireFields,
   withBrokeredFieldUseOnly,
   withoutShownValues,
@@ -83,11 +83,13 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   }
 
   async function buildChange(): Promise<Change<AnyEntry>> {
+    requireFitSecret(draft);
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
     const broker = changedSettings.broker && wireBroker(changedSettings.broker, fields, base.broker);
-    const body = { ...changedSettings, broker, l3_context: key && context };
+    const make_key = makesKey(draft.broker) || undefined;
+    const body = { ...changedSettings, broker, make_key, l3_context: key && context } as const;
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });
     const rotated = rotatedFields(draft, [base, ...superseded]);
     return changes.updateEntry(entry.id, {
@@ -128,12 +130,12 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   return (
     <Form submit="Save" onSubmit={save} onCancel={cancel}>
       {restored && <p class="notice">Your unsaved changes are back.</p>}
-      {!entry && !restored && <TemplatePicker update={setDraft} />}
+      {!entry && !restored && <TemplatePicker broker={draft.broker} update={setDraft} />}
       <TextInput label="Name" required {...bind("name")} />
       <FieldsEditor
         entry={entry}
         fields={draft.fields}
-        update={(edit) => setDraft((was) => ({ ...was, fields: edit(was.fields) }))}
+        update={(edit) => setDraft((was) => withFields(was, edit(was.fields)))}
       />
       <ScopePicker
         legend="Who reaches it"

@@ -1,7 +1,9 @@
 // The starting points for a new entry.
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Broker } from "../../../src/protocol/wire/entries.ts";
 import { Check } from "../../ui/controls.tsx";
+import { newPostgresLogin } from "./broker-draft.ts";
 import { EMPTY_DRAFT, type EntryDraft, newField } from "./draft.ts";
 
 const TEMPLATES = {
@@ -25,12 +27,17 @@ export function newEntryDraft(): EntryDraft {
 function withTemplate(draft: EntryDraft, { fields, brokers }: Template): EntryDraft {
   const typed = draft.fields.filter(({ value }) => value !== "");
   const added = fields.filter((name) => !typed.some((field) => field.name === name)).map(newField);
-  const chosenBroker = draft.broker?.base_url ? draft.broker : null;
+  const chosenBroker = draft.broker?.base_url || draft.broker?.auth === "ssh" ? draft.broker : null;
   const broker = chosenBroker ?? (brokers ? { base_url: "", field: brokers } : null);
   return { ...draft, fields: [...typed, ...added], broker };
 }
 
-export function TemplatePicker({ update }: { update(edit: (before: EntryDraft) => EntryDraft): void }): VNode {
+interface TemplatePickerProps {
+  broker: Broker | null;
+  update(edit: (before: EntryDraft) => EntryDraft): void;
+}
+
+export function TemplatePicker({ broker, update }: TemplatePickerProps): VNode {
   const [chosen, setChosen] = useState("Login");
   return (
     <fieldset>
@@ -49,6 +56,16 @@ export function TemplatePicker({ update }: { update(edit: (before: EntryDraft) =
           />
         ))}
       </div>
+      {chosen === "Database" && (
+        <Check
+          label="Agents log in to Postgres without the password"
+          hint="The vault answers each login, and the password becomes use-only."
+          value={broker?.auth === "postgres"}
+          onChange={(on) =>
+            update((draft) => ({ ...draft, broker: on ? newPostgresLogin(draft.fields, "password") : null }))
+          }
+        />
+      )}
     </fieldset>
   );
 }

@@ -48,7 +48,11 @@ export function Recover(): VNode {
       : "The vault's reply was lost, so keep both codes. If your new key signs in, this one has replaced the old one.";
     return (
       <Frame title="Save your new recovery code" intro={intro}>
-        <SaveRecoveryCode {...secrets} onDone={leave} />
+        <SaveRecoveryCode
+          {...secrets}
+          isTokenLost={!secrets.enrolled && revoke.includes("admin_tokens")}
+          onDone={leave}
+        />
       </Frame>
     );
   }

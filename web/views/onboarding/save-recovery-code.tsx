@@ -12,12 +12,20 @@ export interface OneTimeSecrets {
 }
 
 interface SaveRecoveryCodeProps extends OneTimeSecrets {
+  /** Whether a lost reply would have held a new token for the owner. */
+  isTokenLost?: boolean;
   onDone(): unknown;
   onCancel?(): void;
 }
 
 /** Shows a new recovery code, and the owner's token if there is a new one. Neither can be shown again. */
-export function SaveRecoveryCode({ recoveryCode, enrolled, onDone, onCancel }: SaveRecoveryCodeProps): VNode {
+export function SaveRecoveryCode({
+  recoveryCode,
+  enrolled,
+  isTokenLost,
+  onDone,
+  onCancel,
+}: SaveRecoveryCodeProps): VNode {
   const [saved, setSaved] = useState(false);
   useLeaveWarning(!saved);
   const fileText = `Covault recovery code for ${location.origin}\n\n${recoveryCode}\n`;
@@ -37,6 +45,12 @@ export function SaveRecoveryCode({ recoveryCode, enrolled, onDone, onCancel }: S
           <p>For the CLI and scripts; the console never needs it. It reads every entry, and is also shown once.</p>
           <Copyable what="owner token" text={enrolled.token} />
         </>
+      )}
+      {isTokenLost && (
+        <p class="notice warn">
+          The owner's new token was lost with the reply. If you need one for the CLI, sign in, open the owner under
+          Agents, and choose Rotate token.
+        </p>
       )}
       {enrolled && !enrolled.credential.l3_wrap && <p class="notice warn">{NO_PRF_MESSAGE}</p>}
       <Check label="I have saved the recovery code" required value={saved} onChange={setSaved} />

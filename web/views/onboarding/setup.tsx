@@ -19,7 +19,7 @@ export function Setup({ code: codeFromLink }: { code: string }): VNode {
     const intro = "The vault's reply was lost. If it next asks you to sign in, it is set up, and this is its code.";
     return (
       <Frame step="Recovery" title="Save your recovery code" intro={intro}>
-        <SaveRecoveryCode {...secrets} onDone={() => location.reload()} />
+        <SaveRecoveryCode {...secrets} isTokenLost onDone={() => location.reload()} />
       </Frame>
     );
   }

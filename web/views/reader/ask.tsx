@@ -1,6 +1,8 @@
 import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
-import { useCell } from "../../state/cell.ts";
+import { Cell, useCell } from "../../state/cell.ts";
+import { go } from "../../state/router.ts";
 import { vaultName } from "../../state/session.ts";
 import { dateAndTime, duration, quote } from "../../text/format.ts";
 import { revocationSentence } from "../../text/requests.ts";
@@ -19,9 +21,18 @@ const STATUSES: Record<VaultRequest["status"], [text: string, tone?: Tone]> = {
   expired: ["Not answered"],
 };
 
+/** The entry that the form opens with. It is not in the address, which would put its name in the browser's history. */
+const entryToAskFor = new Cell("");
+
+export function openAskFor(entryName: string): void {
+  entryToAskFor.set(entryName);
+  go("/ask");
+}
+
 export function AskForAccess(): VNode {
   const requests = useCell(ownRequests);
-  const { draft, setDraft, bind } = useDraft(BLANK);
+  const { draft, setDraft, bind } = useDraft({ ...BLANK, entry: entryToAskFor.value });
+  useEffect(() => entryToAskFor.set(""), []);
 
   async function send(): Promise<void> {
     const entry = draft.entry.trim();

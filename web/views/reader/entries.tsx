@@ -1,15 +1,20 @@
 // Finding and opening an entry. Both pages fetch names only, so a value is recorded as seen only once it is asked for.
 
 import type { VNode } from "preact";
+import { isLogin } from "../../../src/protocol/broker/settings.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
-import type { EntryMeta, FieldKind } from "../../../src/protocol/wire/entries.ts";
+import type { Broker, EntryMeta, FieldKind } from "../../../src/protocol/wire/entries.ts";
 import { api, vaultName } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
-import { Badge, Empty, Page } from "../../ui/layout.tsx";
+import { loginFacts } from "../../text/logins.ts";
+import { Button } from "../../ui/controls.tsx";
+import { Badge, Empty, Facts, Page, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
+import { HowToLogIn } from "../broker/detail.tsx";
 import { useCatalogue } from "../entries/catalogue.ts";
 import { EntryList } from "../entries/list.tsx";
 import { FieldRow } from "../entries/values.tsx";
+import { openAskFor } from "./ask.tsx";
 
 export function ReaderEntries(): VNode {
   return (
@@ -33,8 +38,24 @@ export function ReaderEntry({ id }: { id: number }): VNode {
   const loading = useLoad(() => api().describeEntry(id));
   return (
     <Page title={loading.value?.name ?? "Entry"} tabTitle={vaultName.value} back={["/entries", "Entries"]}>
-      <Loaded from={loading}>{(entry) => <Fields key={entry.version} entry={entry} />}</Loaded>
+      <Loaded from={loading}>
+        {(entry) => (
+          <>
+            <Fields key={entry.version} entry={entry} />
+            {entry.broker && isLogin(entry.broker) && <LoggingIn entry={entry} broker={entry.broker} />}
+          </>
+        )}
+      </Loaded>
     </Page>
+  );
+}
+
+function LoggingIn({ entry, broker }: { entry: EntryMeta; broker: Broker }): VNode {
+  return (
+    <Section title="Logging in" actions={<Button onClick={() => openAskFor(entry.name)}>Ask for a lease</Button>}>
+      <Facts facts={loginFacts(broker)} />
+      <HowToLogIn entry={entry} broker={broker} />
+    </Section>
   );
 }
 

@@ -4,6 +4,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import { BROKER_PRESETS, presetNamed } from "../../../src/protocol/broker/presets.ts";
+import { isLogin } from "../../../src/protocol/broker/settings.ts";
 import { idOrName } from "../../../src/protocol/references.ts";
 import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
@@ -11,6 +12,7 @@ import { tap } from "../../approval/dialog.tsx";
 import { api } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
 import { duration, quote, replaceControlChars } from "../../text/format.ts";
+import { loginInBrief } from "../../text/logins.ts";
 import { Button, Check, Form, type Options, Select, TextInput, toggled } from "../../ui/controls.tsx";
 import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
@@ -40,8 +42,9 @@ function idsTickedByDefault(matches: EntryMeta[][]): number[] {
 function hintFor(entry: EntryMeta): string {
   const fields = entry.field_names.map((name, i) => `${name} (${KIND_NAMES[entry.field_kinds[i] ?? "plain"]})`);
   const canary = entry.canary ? ", a canary" : "";
-  const broker = entry.broker ? `. Calls ${entry.broker.base_url}` : "";
-  return `Entry ${entry.id}${canary}: ${fields.join(", ")}${broker}`;
+  const summary = `Entry ${entry.id}${canary}: ${fields.join(", ")}`;
+  if (!entry.broker) return summary;
+  return `${summary}. ${isLogin(entry.broker) ? loginInBrief(entry.broker) : `Calls ${entry.broker.base_url}`}`;
 }
 
 function lengthOptions(askedSeconds: number): Options<string> {

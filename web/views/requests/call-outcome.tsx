@@ -1,4 +1,4 @@
-// What became of a request for a brokered call. A grant that can still be used can be taken back here.
+// What became of a request for a brokered call or a login. A grant that can still be used can be taken back here.
 
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
@@ -6,7 +6,7 @@ import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { entryName } from "../../approval/lookups.ts";
 import { api, refresh } from "../../state/session.ts";
 import { dateAndTime, duration, nowInSeconds, quote } from "../../text/format.ts";
-import { revocationSentence } from "../../text/requests.ts";
+import { callOrLogin, isForLogin, revocationSentence, SESSION_GOES_ON } from "../../text/requests.ts";
 import { Button } from "../../ui/controls.tsx";
 import { type Fact, Facts } from "../../ui/layout.tsx";
 import { useLoad } from "../../ui/load.tsx";
@@ -22,12 +22,16 @@ interface OutcomeProps {
 export function CallOutcome({ request, lookAgain }: OutcomeProps): VNode {
   const { note, method, entry_id = 0, agent_id } = request;
   const entry = useLoad(() => entryName(entry_id), "once").value ?? "…";
-  const facts: Fact[] = [["Call", `${method} with ${entry}. Its address and body are no longer kept here.`]];
+  const facts: Fact[] = isForLogin(request)
+    ? [["Login", `With ${entry}. Its server and user are no longer kept here.`]]
+    : [["Call", `${method} with ${entry}. Its address and body are no longer kept here.`]];
   if (note) facts.push(["Note for the agent", quote(note)]);
+  const wasGranted = request.status === "approved";
   const activity = `#/activity?agent_id=${agent_id}&entry_id=${entry_id}`;
   return (
     <div class="card stack">
       <Verdict request={request} lookAgain={lookAgain} />
+      {isForLogin(request) && wasGranted && <p class="muted">{SESSION_GOES_ON}</p>}
       <Facts facts={facts} />
       <a href={activity}>What the agent has done with this entry</a>
     </div>
@@ -37,7 +41,8 @@ export function CallOutcome({ request, lookAgain }: OutcomeProps): VNode {
 function Verdict({ request, lookAgain }: OutcomeProps): VNode {
   if (request.revoked) return <p class="notice">{revocationSentence(request)}</p>;
   if (request.status === "denied") return <p class="notice">This request was denied.</p>;
-  if (request.status === "expired") return <p class="notice">This request has expired, and the call was not made.</p>;
+  if (request.status === "expired")
+    return <p class="notice">This request has expired, and the {callOrLogin(request)} was not made.</p>;
   return request.allow_rule_seconds ? (
     <RuleGrant request={request} />
   ) : (
@@ -47,8 +52,9 @@ function Verdict({ request, lookAgain }: OutcomeProps): VNode {
 
 function RuleGrant({ request }: { request: VaultRequest }): VNode {
   const { allow_rule_seconds = 0, expires_at } = request;
-  const allowed = `Approved. Its rule was allowed for ${duration(allow_rule_seconds)}`;
-  if (nowInSeconds() >= expires_at) return <p class="notice">{allowed}, and now asks again.</p>;
+  const [what, asks] = isForLogin(request) ? ["Such logins were", "ask"] : ["Its rule was", "asks"];
+  const allowed = `Approved. ${what} allowed for ${duration(allow_rule_seconds)}`;
+  if (nowInSeconds() >= expires_at) return <p class="notice">{`${allowed}, and now ${asks} again.`}</p>;
   return <LiveGrant request={request} text={`${allowed}, until ${dateAndTime(expires_at)}.`} />;
 }
 
@@ -56,11 +62,15 @@ function RuleGrant({ request }: { request: VaultRequest }): VNode {
 function CallGrant({ request, lookAgain }: OutcomeProps): VNode {
   const { spent, call_status, expires_at } = request;
   const isInTime = nowInSeconds() < expires_at;
+  // The vault never learns how a login went, so a spent grant is the end of it.
+  const hasLoggedIn = spent && isForLogin(request);
+  const act = isForLogin(request) ? "log in" : "make the call";
   useEffect(() => {
-    const timer = isInTime && !call_status ? setTimeout(lookAgain, WATCH_MS) : undefined;
+    const timer = isInTime && !call_status && !hasLoggedIn ? setTimeout(lookAgain, WATCH_MS) : undefined;
     return () => clearTimeout(timer);
   }, [request]);
 
+  if (hasLoggedIn) return <p class="notice good">Approved, and the agent has used it for one login.</p>;
   if (call_status) {
     const tone = call_status < 400 ? "notice good" : "notice warn";
     return <p class={tone}>Approved, and the agent has made the call. The service answered {call_status}.</p>;
@@ -72,12 +82,9 @@ function CallGrant({ request, lookAgain }: OutcomeProps): VNode {
       </p>
     );
   }
-  if (!isInTime) return <p class="notice">Approved, but the agent did not make the call in time.</p>;
+  if (!isInTime) return <p class="notice">Approved, but the agent did not {act} in time.</p>;
   return (
-    <LiveGrant
-      request={request}
-      text={`Approved. The agent may make the call once, until ${dateAndTime(expires_at)}.`}
-    />
+    <LiveGrant request={request} text={`Approved. The agent may ${act} once, until ${dateAndTime(expires_at)}.`} />
   );
 }
 
@@ -95,7 +102,7 @@ function LiveGrant({ request, text }: { request: VaultRequest; text: string }): 
 export function TakeBack({ request }: { request: VaultRequest }): VNode {
   async function takeBack(): Promise<void> {
     await api().denyRequest(request.id);
-    toast("The grant is taken back.");
+    toast(isForLogin(request) ? "The grant is taken back. Open sessions go on." : "The grant is taken back.");
     refresh();
   }
   return (

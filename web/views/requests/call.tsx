@@ -1,4 +1,4 @@
-// A brokered call that waits for a tap: what it would do, and the form that answers it.
+// A brokered call or a login that waits for a tap: what it would do, and the form that answers it.
 
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
@@ -8,7 +8,7 @@ import type { VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { sign } from "../../crypto/authenticator.ts";
 import { api, refresh } from "../../state/session.ts";
 import { duration, showHiddenChars } from "../../text/format.ts";
-import { addressOf, grantSentence } from "../../text/requests.ts";
+import { addressOf, callOrLogin, grantSentence, isForLogin } from "../../text/requests.ts";
 import { Button, Form, type Options, Select } from "../../ui/controls.tsx";
 import { outcomeOf } from "../../ui/outcome.tsx";
 import { denyWithNote } from "./deny.tsx";
@@ -16,10 +16,13 @@ import { HeldCallDetail } from "./held-call.tsx";
 
 const RULE_GRANT_SECONDS = [300, 900, LIFETIMES.longestRuleGrant];
 
-const GRANTS: Options<string> = [
-  ["", "This call, once"],
-  ...RULE_GRANT_SECONDS.map((seconds) => [String(seconds), `Its rule, for ${duration(seconds)}`] as const),
-];
+function grantOptions(request: VaultRequest): Options<string> {
+  const more = isForLogin(request) ? "Such logins" : "Its rule";
+  return [
+    ["", `This ${callOrLogin(request)}, once`],
+    ...RULE_GRANT_SECONDS.map((seconds) => [String(seconds), `${more}, for ${duration(seconds)}`] as const),
+  ];
+}
 
 export function CallApproval({ request }: { request: VaultRequest }): VNode {
   if (!request.call) return <WithheldCall request={request} />;
@@ -49,7 +52,7 @@ function Answer({ request }: { request: VaultRequest }): VNode {
         onCancel={() => denyWithNote(request)}
       >
         <CallInBrief request={request} />
-        <Select label="Allow" options={GRANTS} value={grant} onChange={setGrant} />
+        <Select label="Allow" options={grantOptions(request)} value={grant} onChange={setGrant} />
         {/* biome-ignore lint/a11y/noNoninteractiveTabindex: A long rule scrolls, and a keyboard must be able to scroll it. */}
         <p class={ruleSeconds ? "notice warn" : "muted"} role="status" tabIndex={0}>
           {grantSentence(request, ruleSeconds)}
@@ -59,9 +62,9 @@ function Answer({ request }: { request: VaultRequest }): VNode {
   );
 }
 
-/** On a phone the answer can cover the page above it, so it repeats what it approves. */
+/** On a phone the answer can cover the page above it, so it repeats what it approves. A login's grant says that itself. */
 function CallInBrief({ request: { method, call } }: { request: VaultRequest }): VNode | null {
-  if (!call) return null;
+  if (!call || call.login) return null;
   const target = call.updates ? call.updates.map(({ ref }) => ref).join(" ") : addressOf(call).path;
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: A long path scrolls, and a keyboard must be able to scroll it.
@@ -75,8 +78,8 @@ function WithheldCall({ request }: { request: VaultRequest }): VNode {
   return (
     <div class="card stack">
       <p class="notice warn">
-        You may not see this call, because you do not reach the entry that it uses. Leave it for an admin who does, or
-        deny it.
+        You may not see this {callOrLogin(request)}, because you do not reach the entry that it uses. Leave it for an
+        admin who does, or deny it.
       </p>
       <div class="actions">
         <Button onClick={() => denyWithNote(request)}>Deny</Button>

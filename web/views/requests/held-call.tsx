@@ -1,4 +1,4 @@
-// Shows a brokered call that waits for a tap. Whatever the agent wrote goes in a box of its own, with its hidden
+// Shows a brokered call or a login that waits for a tap. Whatever the agent wrote goes in a box of its own, with its hidden
 // characters spelled out, so that it cannot pose as the console's words.
 import type { VNode } from "preact";
 import { presetNamed } from "../../../src/protocol/broker/presets.ts";
@@ -17,15 +17,14 @@ export function HeldCallDetail({ request, call }: { request: VaultRequest; call:
   const { entry_id = 0, method = "" } = request;
   const entry = useLoad(() => api().describeEntry(entry_id), "once").value;
   const entryLink = <a href={`#/entries/${entry_id}`}>{entry ? quote(entry.name) : `Entry ${entry_id}`}</a>;
-  const facts = call.updates ? pushFacts(call) : callFacts(method, call);
   return (
     <>
       <p class="sentence">{callSentence(request, call, presetNamed(entry?.broker?.preset)?.label)}</p>
       {call.body_cut && <p class="notice warn">The body is cut: only its start is shown. A tap approves all of it.</p>}
-      <Facts facts={facts} />
+      {!call.login && <Facts facts={call.updates ? pushFacts(call) : callFacts(method, call)} />}
       {call.body_bytes > 0 && <Body call={call} />}
       <HeaderLines call={call} />
-      <Facts facts={[["With the key in", entryLink], ...reasonsOf(call)]} />
+      <Facts facts={[[call.login ? "With the entry" : "With the key in", entryLink], ...reasonsOf(call)]} />
     </>
   );
 }
@@ -63,7 +62,9 @@ function HeaderLines({ call: { headers, content_type } }: { call: HeldCall }): V
   );
 }
 
-function reasonsOf({ updates, rules }: HeldCall): Fact[] {
+function reasonsOf({ login, updates, rules }: HeldCall): Fact[] {
+  if (login)
+    return [["Why it asks", "Each login with this entry waits for a tap. The vault does not see the session."]];
   const gitRule =
     "The git rule asks for a push with a ref or an option that is not listed. The vault cannot tell if a push is forced.";
   if (updates && rules.length === 0) return [["Why it asks", gitRule]];
@@ -90,10 +91,24 @@ function callFacts(method: string, call: HeldCall): Fact[] {
 
 function Body({ call: { body, body_bytes } }: { call: HeldCall }): VNode {
   const lines = body.split(/\r?\n/).map((line) => line.split("\t").map(showHiddenChars).join("\t"));
-  return (
+  const figure = (
     <figure class="labelled">
       <figcaption>The body, as the agent wrote it: {count(body_bytes, "byte")}</figcaption>
       <pre class="agent-text">{lines.join("\n")}</pre>
     </figure>
+  );
+  if (!body.includes("\0")) return figure;
+
+  // An agent can put a zero byte into any body, so one that seems binary can still be read.
+  return (
+    <>
+      <p class="notice warn">
+        The body has {count(body_bytes, "byte")}, and is not all text. A tap approves all of it.
+      </p>
+      <details>
+        <summary>Show it as text</summary>
+        {figure}
+      </details>
+    </>
   );
 }

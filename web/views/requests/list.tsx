@@ -12,7 +12,7 @@ import { loadPending, pendingRequests } from "../../state/pending.ts";
 import { api } from "../../state/session.ts";
 import { actionInWords } from "../../text/activity.ts";
 import { count, dateAndTime, duration, nowInSeconds, quote, relativeTime, showHiddenChars } from "../../text/format.ts";
-import { addressOf, requesterOf } from "../../text/requests.ts";
+import { addressOf, isForLogin, loginInWords, requesterOf } from "../../text/requests.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Empty, Page, Row, Section, When } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
@@ -31,6 +31,7 @@ async function summaryOf(request: VaultRequest): Promise<string> {
   }
 
   const [{ call }, entry] = await Promise.all([api().getRequest(id), entryName(entry_id)]);
+  if (isForLogin(request)) return `A login with ${entry}${call?.login ? ` ${loginInWords(call.login)}` : ""}`;
   if (!call) return `A call with ${entry}: ${method}`;
   if (call.updates) return `A push with ${entry}: ${call.updates.map(({ ref }) => ref).join(", ")}`;
   const { host, path } = addressOf(call);
@@ -115,7 +116,7 @@ function AllowedRules(): VNode {
         );
         if (live.length === 0) return null;
         return (
-          <Section title="Allowed rules" intro="Calls that do not ask for now.">
+          <Section title="Allowed rules" intro="Calls and logins that do not ask for now.">
             <ul class="rows">
               {live.map((request) => (
                 <AllowedRuleRow key={request.id} request={request} />
@@ -130,7 +131,7 @@ function AllowedRules(): VNode {
 
 function AllowedRuleRow({ request }: { request: VaultRequest }): VNode {
   const entry = useLoad(() => entryName(request.entry_id ?? 0), "once").value ?? "…";
-  const title = `${quote(requesterOf(request))} is allowed a rule of ${entry}`;
+  const title = `${quote(requesterOf(request))} is allowed ${isForLogin(request) ? "logins with" : "a rule of"} ${entry}`;
   return (
     <Row title={title} to={`/requests/${request.id}`} detail={`Until ${dateAndTime(request.expires_at)}`}>
       <TakeBack request={request} />
