@@ -249,8 +249,13 @@ const DATABASE = { host: "db-7f3a9c1e.example.com", port: "5432", database: "sho
 const markDone = (entry, body) => vault.signed("POST", `/api/entries/${entry.id}/exposure/done`, body);
 
 test("an address, a port and a name are no secrets, but a connection string under such a name is", async () => {
-  const { agent, entry } = await seenEntry({ ...DATABASE, db: "postgres://app:pw@db.example.com/shop" });
-  expect(await toRotate(agent, entry)).toEqual(["password", "db"]);
+  const secrets = {
+    db: "postgres://app:pw@db.example.com/shop",
+    "db 2": "SP/Dg27nx0XNo9U2",
+    "db 3": "q.ab/7hG2kLx9Tq",
+  };
+  const { agent, entry } = await seenEntry({ ...DATABASE, server: "db-7f3a9c1e.example.com:5432/shop_2", ...secrets });
+  expect(await toRotate(agent, entry)).toEqual(["password", ...Object.keys(secrets)]);
   await edit(entry, { fields: { ...DATABASE, password: "new" } });
   expect(await exposureOf(agent, entry)).toMatchObject({ rotate_fields: [], needs_rotation: true });
   expect(await exposureOf(agent, entry)).not.toHaveProperty("only_labels");

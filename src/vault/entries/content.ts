@@ -140,9 +140,10 @@ const IPV6_ADDRESS = /^([\da-f]{0,4}:){2,7}[\da-f]{0,4}$/i;
 
 /** A domain may have a random part, as those of cloud services do. Any other name that looks random is a secret. */
 function isAddress(value: string): boolean {
-  const [, host] = HOST_AND_PORT.exec(value) ?? [];
+  const [beforePath = "", host] = HOST_AND_PORT.exec(value) ?? [];
   if (host === undefined) return IPV6_ADDRESS.test(value);
-  return DOMAIN.test(host) || isMadeOfWords(host);
+  const path = value.slice(beforePath.length);
+  return (DOMAIN.test(host) || isMadeOfWords(host)) && isMadeOfWords(path);
 }
 
 /** An import numbers a repeated name, as in "url 2". */
