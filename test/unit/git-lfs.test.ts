@@ -29,3 +29,10 @@ test("a repository's credential is withheld, even if the server knows itself by 
     { href: hrefs[2], header },
   ]);
 });
+
+test("an object's signed address is not pointed at the broker, which would refuse its query", async () => {
+  const href = `https://git.example/site.git/info/lfs/objects/${"0".repeat(64)}`;
+  const objects = [href, `${href}?signature=1`].map((href) => ({ actions: { download: { href } } }));
+  const answer = await (await relinkBatch(Response.json({ objects }), () => "relinked")).json();
+  expect(answer.objects.map(({ actions }) => actions.download.href)).toEqual(["relinked", `${href}?signature=1`]);
+});

@@ -92,8 +92,9 @@ function relinkAction(action: Action, relink: Relink): boolean {
   if (!LFS_PATH.test(withoutQuery)) return false;
   const headers = Object.entries(action.header ?? {});
   action.header = Object.fromEntries(headers.filter(([name]) => name.toLowerCase() !== "authorization"));
-  // A server may name itself by an address other than the entry's. The transfer then fails, for want of the credential.
-  action.href = relink(action.href) ?? action.href;
+  // The broker carries no transfer that has a query, or that names the server by an address other than the entry's.
+  // Unless its query is a signature, such a transfer fails for want of the credential.
+  if (action.href === withoutQuery) action.href = relink(action.href) ?? action.href;
   return true;
 }
 
