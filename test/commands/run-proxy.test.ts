@@ -284,11 +284,21 @@ test("a folder of roots stays trusted, by the command and for a call that is pas
   expect(forCurl.stdout, forCurl.stderr).toBe("[other.example.com none][api.example.com none]");
 });
 
-test("a root that git's config names for one server stays trusted", async () => {
-  const setting = { GIT_CONFIG_KEY_0: "http.https://other.example.com/.sslCAInfo", GIT_CONFIG_VALUE_0: internet.root };
+test.each([
+  ["https://other.example.com/.sslCAInfo", ["other.example.com/site.git"]],
+  ["https://api.example.com.sslCAInfo", ["api.example.com/site.git"]],
+  ["https://*.example.com/.sslCAPath", ["other.example.com/site.git", "api.example.com/site.git"]],
+])("the root in git's http.%s is trusted for that server, and for no other", async (key, reached) => {
+  const folder = scratchFolder();
+  const file = join(folder, "root.pem");
+  copyFileSync(internet.root, file);
+  const setting = { GIT_CONFIG_KEY_0: `http.${key}`, GIT_CONFIG_VALUE_0: key.endsWith("Path") ? folder : file };
   const env = { ...TRUSTING_NOTHING, ...setting, GIT_CONFIG_COUNT: "1" };
-  const { stderr } = await shell("git ls-remote https://other.example.com/site.git", env);
-  expect(internet.seen[0]?.url, stderr).toBe("/site.git/info/refs?service=git-upload-pack");
+  // The first is tunnelled, the second is passed on, and the third is brokered.
+  const places = "other.example.com api.example.com api.example.com/v1";
+  const { stderr } = await shell(`for at in ${places}; do git ls-remote https://$at/site.git; done`, env);
+  const seen = internet.seen.map(({ headers, url }) => headers.host + url.replace(/(?<=\.git).*/, ""));
+  expect([...new Set(seen)], stderr).toEqual([...reached, "api.example.com/v1/site.git"]);
 });
 
 test.each([

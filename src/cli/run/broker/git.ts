@@ -39,7 +39,7 @@ export async function setUpGit(services: readonly Service[], env: Map<string, st
   const config = readGitSettings(/^(url\..*insteadof|remote\..*url)$/, env);
   warnOfRivalRules([...owners.keys()], config);
   warnOfMissedRemotes([...owners.keys()], config);
-  appendSettings(settings, env);
+  appendGitSettings(settings, env);
 }
 
 /** Under the proxy, a remote over HTTPS needs no change. One over SSH is sent that way too. */
@@ -55,7 +55,7 @@ export function setUpGitForProxy(services: readonly Service[], proxyUrl: string,
       [`credential.${overHttps}.helper`, HELPER_THAT_QUITS],
     ];
   });
-  if (settings.length > 0) appendSettings(settings, env);
+  if (settings.length > 0) appendGitSettings(settings, env);
 }
 
 /** Without a git rule, the vault would send git's requests to GitHub's or GitLab's API. */
@@ -143,7 +143,7 @@ export function readGitSettings(keys: RegExp, env: ReadonlyMap<string, string>, 
   });
 }
 
-function appendSettings(settings: readonly Setting[], env: Map<string, string>): void {
+export function appendGitSettings(settings: readonly Setting[], env: Map<string, string>): void {
   const inherited = env.get("GIT_CONFIG_COUNT") || "0";
   if (!/^\d{1,6}$/.test(inherited)) throw new CliError("usage", "GIT_CONFIG_COUNT is not a number.", "Unset it.");
 

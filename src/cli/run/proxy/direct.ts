@@ -13,7 +13,7 @@ import { lookupOptionsFor } from "../../connection/request.ts";
 import { codeOf, discardRest, hasBody } from "../broker/forward.ts";
 import { covers } from "../broker/no-proxy.ts";
 import { atEndOfRun } from "../cleanup.ts";
-import { anyOf, type Roots } from "./trust.ts";
+import { anyOf, type Roots, rootsFor } from "./trust.ts";
 
 /** These are for the connection to us. Node frames the body again as the other headers say. */
 const ENDS_AT_PROXY = /^(proxy-.*|connection|keep-alive|expect)$/i;
@@ -73,8 +73,8 @@ export interface Passing {
 export class Direct {
   readonly #roots: Roots;
   readonly #exemptions: readonly string[];
-  /** It is made when it is first needed, and only once, because reading the roots is slow. */
-  #trust: SecureContext | undefined;
+  /** By the names of its roots. Each is made when it is first needed, and only once, because reading the roots is slow. */
+  readonly #contexts = new Map<string, SecureContext>();
   readonly #agent = new https.Agent({ keepAlive: true, timeout: IDLE_SOCKET_MS });
   readonly #closing = new AbortController();
 
@@ -172,8 +172,11 @@ export class Direct {
   async #dialTls(target: URL): Promise<Socket> {
     const host = hostOf(target);
     const socket = await this.dial(target);
-    this.#trust ??= createSecureContext({ ca: anyOf(this.#roots) });
-    const secured = connectTls({ socket, host, servername: isIP(host) ? "" : host, secureContext: this.#trust });
+    const roots = rootsFor(target, this.#roots);
+    const names = [...roots.keys()].join();
+    const secureContext = this.#contexts.get(names) ?? createSecureContext({ ca: anyOf(roots) });
+    this.#contexts.set(names, secureContext);
+    const secured = connectTls({ socket, host, servername: isIP(host) ? "" : host, secureContext });
     await once(secured, "secureConnect");
     return secured;
   }

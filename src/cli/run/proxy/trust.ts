@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { delimiter, join } from "node:path";
 import { rootCertificates } from "node:tls";
 import { CliError } from "../../framework/errors.ts";
-import { readGitSettings } from "../broker/git.ts";
+import { appendGitSettings, readGitSettings } from "../broker/git.ts";
 import { readUserConfig } from "../broker/user-config.ts";
 import { privateFolder } from "../files.ts";
 
@@ -18,10 +18,12 @@ const SYSTEM_FILES = [
 const CERTIFICATE = /-----BEGIN [A-Z ]*CERTIFICATE-----[^-]+-----END [A-Z ]*CERTIFICATE-----/g;
 /** In a folder, OpenSSL finds each root by a name like `0a1b2c3d.0`. Go and Rust need no such name. */
 const ROOT_FILE = /^[\da-f]{8}\.\d+$|\.(crt|pem)$/;
+/** A key of git's config that names roots. The first group is the URL that it is for, if any, and a dot. */
+const GIT_ROOTS_KEY = /^http\.(.*\.)?sslca(info|path)$/;
 
 type Env = Map<string, string>;
 
-/** By variable, the roots that its readers trust without us, as PEM text. */
+/** By variable, or by key of git's config, the roots that its readers trust without us, as PEM text. */
 export type Roots = ReadonlyMap<string, string>;
 
 export function userRoots(env: Env): Roots {
@@ -39,11 +41,12 @@ export function userRoots(env: Env): Roots {
   // Once CURL_CA_BUNDLE is set, curl no longer reads SSL_CERT_DIR itself.
   const general = [rootsIn("SSL_CERT_FILE") ?? systemRoots(), rootsIn("SSL_CERT_DIR")].join("\n");
   const forCurl = rootsIn("CURL_CA_BUNDLE") ?? general;
+  const forGit = rootsIn("GIT_SSL_CAINFO");
   const roots = new Map([
     ["SSL_CERT_FILE", general],
     ["CURL_CA_BUNDLE", forCurl],
     ["REQUESTS_CA_BUNDLE", rootsIn("REQUESTS_CA_BUNDLE") ?? forCurl],
-    ["GIT_SSL_CAINFO", rootsIn("GIT_SSL_CAINFO") ?? rootsInGitConfig(general, env)],
+    ...(forGit === undefined ? rootsInGitConfig(general, env) : [["GIT_SSL_CAINFO", forGit] as const]),
     ["CARGO_HTTP_CAINFO", rootsIn("CARGO_HTTP_CAINFO") ?? general],
     // Node adds these to its own roots.
     ["NODE_EXTRA_CA_CERTS", rootsIn("NODE_EXTRA_CA_CERTS") ?? ""],
@@ -61,12 +64,21 @@ function systemRoots(): string {
   return file ? readUserConfig(file) : rootCertificates.join("\n");
 }
 
-/** GIT_SSL_CAINFO outranks all of git's config, even a root for one server alone. So its copy must have those too. */
-function rootsInGitConfig(general: string, env: Env): string {
-  const settings = readGitSettings(/^http\.(.*\.)?sslca(info|path)$/, env, "--path");
-  const replacesGeneral = settings.some(([key]) => key === "http.sslcainfo");
-  const roots = readRoots(settings.map(([, path]) => path));
-  return replacesGeneral ? roots : `${general}\n${roots}`;
+/**
+ * GIT_SSL_CAINFO outranks all of git's config, and holds for every server. So if the config names roots for one server
+ * alone, each of its settings gets a copy of its own instead.
+ */
+function rootsInGitConfig(general: string, env: Env): [name: string, roots: string][] {
+  const paths = new Map(readGitSettings(GIT_ROOTS_KEY, env, "--path"));
+  function rootsUnder(prefix: string): string {
+    const file = paths.get(`${prefix}sslcainfo`) ?? paths.get("http.sslcainfo");
+    const folder = paths.get(`${prefix}sslcapath`) ?? paths.get("http.sslcapath");
+    return [file ? readRoots([file]) : general, folder ? readRoots([folder]) : ""].join("\n");
+  }
+
+  const prefixes = new Set(["http.", ...[...paths.keys()].map((key) => key.replace(/sslca(info|path)$/, ""))]);
+  if (prefixes.size === 1) return [["GIT_SSL_CAINFO", rootsUnder("http.")]];
+  return [...prefixes].map((prefix) => [`${prefix}sslcainfo`, rootsUnder(prefix)]);
 }
 
 /** Each path is a file or a folder. Only certificates are taken, since a private key may lie beside them. */
@@ -97,10 +109,35 @@ export function anyOf(roots: Roots): string[] {
   return certificatesIn([...roots.values(), ...rootCertificates]);
 }
 
+/** Leaves out the roots that are for other servers alone. */
+export function rootsFor(target: URL, roots: Roots): Roots {
+  return new Map([...roots].filter(([name]) => holdsFor(name, target)));
+}
+
+/** Only a setting of git's can be for one server. A `*` in its host stands for one label. */
+function holdsFor(name: string, target: URL): boolean {
+  const url = GIT_ROOTS_KEY.exec(name)?.[1]?.slice(0, -1);
+  if (url === undefined) return true;
+  if (!URL.canParse(url)) return false;
+
+  const { protocol, hostname, port } = new URL(url);
+  const labels = hostname.split(".");
+  const targetLabels = target.hostname.split(".");
+  const isSameHost =
+    labels.length === targetLabels.length && labels.every((label, i) => label === "*" || label === targetLabels[i]);
+  return isSameHost && protocol === target.protocol && port === target.port;
+}
+
 export function trustAuthority(authority: string, roots: Roots, env: Env): void {
   const folder = privateFolder();
   const distinct = [...new Set(roots.values())];
   const pathOf = (text: string): string => join(folder, `roots-${distinct.indexOf(text)}.pem`);
   for (const text of distinct) writeFileSync(pathOf(text), `${authority}${text}\n`, { mode: 0o600 });
-  for (const [name, text] of roots) env.set(name, pathOf(text));
+
+  // Even when it is empty, this variable would outrank git's config.
+  env.delete("GIT_SSL_CAINFO");
+  for (const [name, text] of roots) {
+    if (GIT_ROOTS_KEY.test(name)) appendGitSettings([[name, pathOf(text)]], env);
+    else env.set(name, pathOf(text));
+  }
 }
