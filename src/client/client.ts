@@ -450,9 +450,18 @@ export class Client extends Connection {
     return { status: reply.status, body: reply.body, ...(location && { location }) };
   }
 
-  /** Throws if the change's route would refuse its input. It changes nothing, and needs no tap. */
-  check({ method, path, body }: Change<unknown>): Promise<void> {
-    return this.#post("/api/check", { method, path, body }, REPEATABLE);
+  /**
+   * Throws if the change's route would refuse its body. It changes nothing, and needs no tap. A vault that cannot check it,
+   * such as one of an earlier release, is left to decide after the tap.
+   */
+  async check({ method, path, body }: Change<unknown>): Promise<void> {
+    if (!body) return;
+    try {
+      await this.#post("/api/check", { method, path, body }, REPEATABLE);
+    } catch (error) {
+      const isBadInput = error instanceof ApiError && (error.code === "bad_request" || error.code === "too_large");
+      if (isBadInput) throw error;
+    }
   }
 
   /** Makes a change, with a tap that is bound to it and approves no other. */

@@ -172,6 +172,7 @@ test("an address that the vault may not call is refused before the tap", async (
     ["POST", "/api/webhooks", { url, events: ["*"] }],
     ["POST", "/api/identities", { agent_id: 2, issuer: url, claims: { sub: "job" } }],
     ["POST", "/api/entries", { name: "New", fields: { key: "a value" }, broker }],
+    ["POST", "/api/import", { entries: [{ name: "New", fields: { key: "a value" }, broker }] }],
     ["PUT", "/api/entries/1", { broker }],
   ]) {
     const reply = await vault.call("POST", "/api/check", { token: vault.owner.token, body: { method, path, body } });

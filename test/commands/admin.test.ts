@@ -20,6 +20,19 @@ async function tapped(vault, args, options, caller = vault.owner) {
   return done;
 }
 
+test.each([
+  ["entry broker A --field key --base-url https://10.0.0.1", "broker.base_url"],
+  ["webhook create https://10.0.0.1/hook", "url"],
+])("`%s` is refused without waiting for a tap", async (line, key) => {
+  const vault = await freshVault();
+  await vault.addEntry("A", { key: "kept-inside" });
+  const { printed, done } = cliFor(vault, vault.owner).start(line.split(" "));
+  const [firstLine] = await printed(/.+\n/, "stderr");
+  expect(firstLine).toContain(`${key}: `);
+  expect((await done).status).toBe(2);
+  expect(ok(await vault.get("/api/requests"))).toEqual([]);
+});
+
 /** Throws at the first record that does not verify. */
 async function verifyRecords(records) {
   const verifier = new Verifier();

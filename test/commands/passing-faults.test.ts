@@ -101,6 +101,14 @@ test("a command does not call a change undone when no try tells", async () => {
   expect([status, stderr]).toEqual([7, expect.stringContaining("may have acted on this")]);
 });
 
+test("a change is still parked in a vault that has no route to check it", async () => {
+  fail = (response) => sendJson(response, 404, { ok: false, error: "not_found", message: "There is no such route." });
+  failed.add("POST/api/requests");
+  const { printed } = cliFor(gateway, vault.owner).start(["webhook", "create", service.url]);
+  await printed(/Waiting for a tap/, "stderr");
+  expect(failed).toContain("POST/api/check");
+});
+
 const github = sharedMockServer(async (_, response, count) => {
   if (count === 1) badGateway(response);
   else sendJson(response, 200, { value: await issuer.sign({ repository_id: "42" }) });

@@ -35,6 +35,7 @@ async function withdrawAndExit(signal: NodeJS.Signals): Promise<void> {
 
 /** Parks a change, waits for its tap, and returns what the vault answered to it. `profile` tells several vaults apart. */
 export async function park<Result>(client: Client, change: Change<Result>, profile?: string): Promise<Result> {
+  await client.check(change);
   const parked = await client.park(change);
   const pending = { client, id: parked.id };
   if (waiting.size === 0) {

@@ -83,7 +83,7 @@ function workingFolder(): string {
 }
 
 /** Finds the tie of a folder, or of the nearest one above it. `folder` is a real path. */
-export function tiedProfileName(profiles: Profiles, folder: string): string | undefined {
+function tiedProfileName(profiles: Profiles, folder: string): string | undefined {
   const name = profileNameOfFolder(profiles, folder);
   const parent = dirname(folder);
   return name ?? (parent === folder ? undefined : tiedProfileName(profiles, parent));

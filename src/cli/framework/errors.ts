@@ -55,9 +55,9 @@ const ASK_THE_OPERATOR = "Nothing has been deleted. Only whoever runs the servic
 
 const CHECK_THE_RULE = "The vault's owner sees the rules with `covault identity list`, or on the agent's page.";
 
-/** The hints that replace the usual one for an error's code. */
 const MAY_HAVE_BEEN_MADE = "The vault may have acted on this all the same. Check that before you run it again.";
 
+/** The hints that replace the usual one for an error's code. */
 const HINTS_BY_REASON: Record<string, string> = {
   stale_version: "Check what changed, and run the command again.",
   approval_required: "The request stays open for an hour.",

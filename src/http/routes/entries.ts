@@ -35,7 +35,7 @@ import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entri
 import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
 import { listTrash, purgeEntry, restoreEntry, trashEntry } from "../../vault/entries/trash.ts";
-import { changeEntry, checkCreation, createEntry, importEntries } from "../../vault/entries/write.ts";
+import { changeEntry, checkCreation, checkImport, createEntry, importEntries } from "../../vault/entries/write.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const ENTRY_ROUTES: readonly Route[] = [
@@ -105,6 +105,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
     maxBodyBytes: LIMITS.importBytes,
     status: 201,
     reply: Imported,
+    check: (config, { body }) => checkImport(config, body.entries),
     handle: (tap, { body }) => importEntries(tap, body.entries),
   }),
   signedRoute({

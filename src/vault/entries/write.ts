@@ -68,11 +68,13 @@ export async function createEntry(tap: VerifiedTap, input: EntryCreation): Promi
   });
 }
 
+/** An export holds whatever ask rules its vault had stored, so they are not judged as new ones. */
+export function checkImport(config: VaultConfig, inputs: readonly NewEntry[]): CheckedEntry[] {
+  return inputs.map((input, i) => checkNewEntry(config, input, `entries[${i}].`, input.broker ?? undefined));
+}
+
 export async function importEntries(tap: VerifiedTap, inputs: readonly NewEntry[]): Promise<{ ids: number[] }> {
-  // An export holds whatever ask rules its vault had stored, so they are not judged as new ones.
-  const entries = inputs.map((input, i) =>
-    checkNewEntry(tap.vault.config, input, `entries[${i}].`, input.broker ?? undefined),
-  );
+  const entries = checkImport(tap.vault.config, inputs);
   return commit(tap, [], async (draft) => {
     const stored = await addNewEntries(draft, entries);
     for (const entry of stored) {

@@ -47,7 +47,6 @@ This prints the public half, for authorized_keys.
     const change = before
       ? changes.updateEntry(before.id, { ...settings, version: before.version })
       : changes.createEntry({ ...settings, name: entry });
-    await client.check(change);
 
     const { public_key = "" } = await park(client, change);
     if (given) note("The key is in the vault. An agent can still read its file, until you delete that.");
