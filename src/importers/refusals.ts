@@ -1,5 +1,6 @@
 // Files that are recognised and cannot be imported. Each refusal says what the file is, and what to do.
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: The patterns match binary files.
+import { isMadeOfWords } from "../protocol/plain-settings.ts";
 import { childrenOf, isMap } from "./developers/tree.ts";
 import { type Json, objectOf } from "./json.ts";
 import { UnreadableFile } from "./text.ts";
@@ -80,7 +81,7 @@ function isEnvelope(map: Json): boolean {
   const isCiphertext = ([key, value]: [string, unknown]): boolean =>
     CIPHERTEXT_KEY.test(key)
       ? Boolean(value)
-      : PAYLOAD_KEY.test(key) && typeof value === "string" && ENCODED_BYTES.test(value);
+      : PAYLOAD_KEY.test(key) && typeof value === "string" && ENCODED_BYTES.test(value) && !isMadeOfWords(value);
   if (!Object.entries(map).some(isCiphertext)) return false;
   const maps = [map, ...Object.values(map).filter(isMap)];
   return maps.flatMap(Object.keys).some((key) => PARAMETER_KEY.test(key));

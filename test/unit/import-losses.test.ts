@@ -27,10 +27,19 @@ describe("a seed that is only called a secret", () => {
     ["beside a login", { items: [{ name: "Wiki", password: "elm" }, account] }],
     ["in YAML", `otps:\n  - label: Forum\n    secret_key: ${SEED}\n    num_digits: 8\n    interval: 60`],
     ["in a table", `Issuer,Account,Secret,Digits,Period\nForum,kim,${SEED},8.0,60`],
+    ["after another secret, in a table", `Title,Secret,Seed,Digits,Period\nForum,elm-7,${SEED},8,60`],
+    ["after another secret, in a map", { forum: { secret_key: "elm-7", seed: SEED, digits: 8, period: 60 } }],
   ])("is hidden, and keeps its settings: %s", async (_, content) => {
     const holders = fieldsOf(await read(content)).filter(({ value }) => value.includes(SEED));
     expect(holders).toMatchObject([{ name: "totp", kind: "use_only" }]);
     expect(parseTotpSeed(holders[0].value)).toMatchObject({ digits: 8, period: 60 });
+  });
+
+  test.each([
+    [`Title,Token,Seed,Digits\nForum,elm-7,${SEED},8`, { Token: "secret" }],
+    [`Title,Secret,Secret,Digits\nForum,elm-7,${SEED},8`, {}],
+  ])("does not take the place of another column's value: %j", async (content, map) => {
+    expect(fieldsOf(await read(content, { map })).map(({ value }) => value)).toContain("elm-7");
   });
 
   test("an account keeps its name, and what else it holds", async () => {
@@ -63,6 +72,8 @@ test.each([
   [`KEY=${BYTES}\nSEPARATOR==\n`, [expect.stringContaining("read as a variable of its own")]],
   [`KEY=${BYTES}\nAPI_URL=\n`, []],
   [{ salt: "pepper", data: "/var/lib/shop" }, []],
+  [{ vault: "acme-production-secrets-eu", auth: { salt: "pepper" } }, []],
+  [{ content: "Welcome to our little web site", iterations: 3 }, []],
 ])("a doubt gets a warning, and its like gets none: %j", async (content, warnings) => {
   expect((await read(content)).warnings).toEqual(warnings);
 });

@@ -16,8 +16,13 @@ const OTP_TYPE = /^([th]otp|steam)$/i;
 const ISSUER_KEY = /^issuer[ _-]?(name|ext)?$/i;
 const BASE32 = /^([A-Z2-7]{10,}|[a-z2-7]{10,})=*$/;
 
-export function isSeedKey(key: string): boolean {
-  return SEED_KEY.test(key);
+/** Whether it is a secret in base32. What stands beside it must settle whether it is a seed. */
+export function mayBeSeed(key: string, value: unknown): boolean {
+  return SEED_KEY.test(key) && typeof value === "string" && BASE32.test(withoutGaps(value));
+}
+
+function withoutGaps(secret: string): string {
+  return secret.replace(/[ -]/g, "");
 }
 
 export function isSettingKey(key: string): boolean {
@@ -32,11 +37,9 @@ export function seedUri(secret: unknown, record: Json, type: string): string {
   return `otpauth://${type}/?${new URLSearchParams([["secret", textOf(secret)], ...settings])}`;
 }
 
-/** Returns the URI of the record's seed, if it has a secret in base32 beside a sign of a one-time password. */
-export function seedUriIn(record: Json): string | undefined {
-  const secret = valueUnder(SEED_KEY, record).replace(/[ -]/g, "");
-  if (!BASE32.test(secret)) return undefined;
-
+/** Returns the URI for a value that `mayBeSeed`, if its record has a sign of a one-time password. */
+export function asSeedUri(value: string, record: Json): string | undefined {
+  const secret = withoutGaps(value);
   const type = valueUnder(TYPE_KEY, record).toLowerCase();
   const hasDigits = /^([5-9]|10)$/.test(valueUnder(SETTINGS.digits, record));
   // A program's settings may have a period or an issuer too, so beside those the secret must not be a word.
@@ -50,8 +53,8 @@ export function seedUriIn(record: Json): string | undefined {
 export function markSeeds(node: unknown): void {
   for (const [, child] of childrenOf(node)) markSeeds(child);
   if (!isMap(node)) return;
-  const key = Object.keys(node).find(isSeedKey);
-  if (key !== undefined && !isVariableName(key)) node[key] = seedUriIn(node) ?? node[key];
+  const key = Object.keys(node).find((one) => mayBeSeed(one, node[one]) && !isVariableName(one));
+  if (key !== undefined) node[key] = asSeedUri(textOf(node[key]), node) ?? node[key];
 }
 
 function valueUnder(pattern: RegExp, record: Json): string {

@@ -1,6 +1,6 @@
 // Turns the rows of one table into entries.
-import { isSeedKey, seedUriIn } from "../developers/seeds.ts";
-import { Item, type Parsed } from "../item.ts";
+import { asSeedUri, mayBeSeed } from "../developers/seeds.ts";
+import { hostOf, Item, type Parsed } from "../item.ts";
 import { type KeePassEntry, type Resolve, referenceResolver } from "../managers/keepass-references.ts";
 import { UnreadableFile } from "../text.ts";
 import { type Column, holdsSecret, inImportOrder, isChosen, ownName } from "./columns.ts";
@@ -159,10 +159,13 @@ function addEntry(parsed: Parsed, table: Table, record: DataRow, cells: Cell[], 
 
   const otherName = title ? undefined : cells.find(({ field }) => meaningOf(field) === "name")?.value;
   const fallback = otherName ?? firstCell("username")?.value;
-  const name = prefix ? `${prefix} - ${title?.value.trim() || fallback || hostOf(url) || "Untitled"}` : title?.value;
+  const name = prefix
+    ? `${prefix} - ${title?.value.trim() || fallback || hostOf(url ?? "") || "Untitled"}`
+    : title?.value;
   const hasCard = cells.some(({ field }) => CARD_NUMBER.test(field));
-  const seed = cells.find(({ field }) => isSeedKey(field));
-  const seedUri = seed && seedUriIn(Object.fromEntries(cells.map(({ column, value }) => [column.header, value])));
+  const seed = cells.find(({ column, field, value }) => mayBeSeed(field === "totp" ? column.header : field, value));
+  const byHeader = seed && Object.fromEntries(cells.map(({ column, value }) => [column.header, value]));
+  const seedUri = byHeader && asSeedUri(seed.value, byHeader);
   const item = new Item(parsed, name, url, fallback);
   for (const cell of cells) {
     const damage = damageTo(cell.value, record.row.types?.[cell.column.number - 1], cell.isSecret);
@@ -183,10 +186,6 @@ function addEntry(parsed: Parsed, table: Table, record: DataRow, cells: Cell[], 
     for (const value of record.row.cells.slice(table.headers?.length ?? Infinity).filter(isFilled))
       item.add("form field", value);
   }
-}
-
-function hostOf(url = ""): string {
-  return URL.canParse(url) ? new URL(url).host : "";
 }
 
 function addCell(item: Item, { column, field, value, isGuess }: Cell, format: string | undefined): void {
