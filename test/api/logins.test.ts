@@ -92,6 +92,9 @@ describe("Postgres", () => {
 
   test("a password that could be guessed is refused, when the login is set up and when it is changed", async () => {
     const guessable = ["postgres", "k7Qx2Vn9Zr4T", "a".repeat(40), "SuperSecretPassword123!", "P@ssw0rdP@ssw0rd"];
+    guessable.push("MyCompany_Prod_2024!", "Sup3rS3cr3tP@ssw0rd", "ThisIsMyDatabasePassword", "суперсекретныйпароль");
+    // Postgres leaves these marks out.
+    guessable.push("k\u00ad7\u2060Q\u200cx\u200d2\ufeffV\u00adn\u20609\u200c");
     for (const value of [...guessable, "change_me_in_production", "1234567890123456789", "qwertyuiopasdfghjkl"]) {
       const { body, text } = await create(POSTGRES, value);
       expect([body.reason, text.includes(value)], value).toEqual(["unfit_secret", false]);

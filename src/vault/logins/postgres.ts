@@ -4,6 +4,7 @@
 import { type Bytes, concatBytes, fromBase64, sha256, sha256Hex, toBase64, toUtf8 } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
+import { preparedPassword } from "../../protocol/logins/password.ts";
 import { parsePostgresUrl, serverOf } from "../../protocol/logins/postgres-url.ts";
 import { bindingHeader, firstMessage } from "../../protocol/logins/scram.ts";
 import type { Broker } from "../../protocol/wire/entries.ts";
@@ -64,17 +65,10 @@ async function prove(salted: Bytes, challenge: PostgresChallenge, nonce: string)
 }
 
 async function saltedPassword(secret: string, salt: Bytes, iterations: number): Promise<Bytes> {
-  const password = await crypto.subtle.importKey("raw", toUtf8(prepared(secret)), "PBKDF2", false, ["deriveBits"]);
+  const prepared = toUtf8(preparedPassword(passwordIn(secret)));
+  const password = await crypto.subtle.importKey("raw", prepared, "PBKDF2", false, ["deriveBits"]);
   const bits = await crypto.subtle.deriveBits({ name: "PBKDF2", hash: "SHA-256", salt, iterations }, password, 256);
   return new Uint8Array(bits);
-}
-
-/** Postgres normalises a password by SASLprep (RFC 4013), which leaves ASCII as it is. */
-function prepared(secret: string): string {
-  return passwordIn(secret)
-    .replace(/[\p{Zs}\u200B]/gu, " ")
-    .replace(/[\u00AD\u2060\uFEFF]|\u200C|\u200D/g, "")
-    .normalize("NFKC");
 }
 
 async function hmac(key: Bytes, text: string): Promise<Bytes> {
