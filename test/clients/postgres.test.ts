@@ -1,9 +1,15 @@
 // Real Postgres clients under `covault run`, against a real server.
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
+import { readFileSync, writeFileSync } from "node:fs";
+import { createServer as createHttpServer, request } from "node:http";
+import { connect, createServer } from "node:net";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { sharedBroker } from "../support/brokered.ts";
 import { cliFor } from "../support/cli.ts";
+import { scratchFolder } from "../support/commands.ts";
 import { HOST } from "../support/hosts.ts";
 import { startPostgres } from "../support/login-servers.ts";
 import { approve, approveParked, askedBy, deny } from "../support/taps.ts";
@@ -33,6 +39,42 @@ function node({ name }, script, options) {
     env,
     ...options,
   });
+}
+
+/** A message as the protocol's manual lays it out: its type, its length and its body. */
+function framed(type, body) {
+  const length = Buffer.alloc(4);
+  length.writeUInt32BE(4 + body.length);
+  return Buffer.concat([Buffer.from(type), length, Buffer.from(body, "latin1")]);
+}
+
+/** Starts a run that lasts until its input ends, and connects to its relay. `greeting` is all that a login needs. */
+async function rawClient({ name }, env) {
+  const options = { env: { DATABASE_URL: `cvt+broker://${name}/url`, ...env }, input: null };
+  const run = broker.start(["--no-mask", "--", "sh", "-c", 'echo "$DATABASE_URL"; cat'], options);
+  const url = new URL((await run.printed(/.*\n/))[0]);
+  const socket = connect({ host: url.hostname, port: url.port, noDelay: true }).on("error", () => {});
+  onTestFinished(() => socket.destroy());
+  let received = "";
+  socket.on("data", (chunk) => (received += chunk));
+  const startUp = framed("", "\0\x03\0\0user\0app\0database\0shop\0\0");
+  const greeting = Buffer.concat([startUp, framed("p", `${url.password}\0`)]);
+  return { run, url, socket, greeting, received: () => received };
+}
+const READY = "Z\0\0\0\x05I";
+const sessionsOfApp = () => postgres.sql("select count(*) from pg_stat_activity where usename = 'app'");
+
+/** Stands in front of the vault. `onLogin` gets the response to each challenge, and returns true if it has seen to it. */
+async function inFrontOfVault(onLogin) {
+  const front = createHttpServer((incoming, response) => {
+    const { method, url, headers } = incoming;
+    if (method === "POST" && url.endsWith("/login") && onLogin(response)) return;
+    const pass = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+    incoming.pipe(request(vault.url + url, { method, headers }, pass));
+  });
+  await once(front.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => front.close().closeAllConnections());
+  return { COVAULT_URL: `http://127.0.0.1:${front.address().port}` };
 }
 
 beforeAll(async () => {
@@ -117,6 +159,115 @@ test("the connection has the TLS that the entry asks for", async () => {
   expect(await usesTls(`?sslmode=verify-ca&${root}`, "app", "127.1")).toBe("t");
   expect(await usesTls(`?sslmode=verify-full&${root}`, "app", "127.1")).toContain("ERR_TLS_CERT_ALTNAME_INVALID");
   expect(await usesTls("?sslmode=require&sslrootcert=/nowhere.crt")).toContain("/nowhere.crt is not on this machine");
+});
+
+test("a root that an env file names is checked, as libpq would", async () => {
+  const file = join(scratchFolder(), ".env");
+  writeFileSync(file, "PGSSLROOTCERT=/nowhere.crt\n");
+  const { name } = await addEntry(urlOf("?sslmode=require"));
+  const { stderr } = await broker.run(["--env-file", file, "--broker", name, "--", "psql", "-Xc", "select 1"]);
+  expect(stderr).toContain("/nowhere.crt is not on this machine");
+});
+
+test("channel binding works with each kind of certificate, and one with no hash cannot turn it off", async () => {
+  const folder = postgres.sql("show data_directory");
+  async function loginWith(kind, parameters) {
+    const make = `req -x509 -nodes -subj /CN=db -keyout - -newkey ${kind}`;
+    const both = execFileSync("openssl", make.split(" "), { cwd: folder, stdio: ["ignore", "pipe", "ignore"] });
+    for (const file of files.keys()) writeFileSync(file, both);
+    await reload();
+    const { stdout, stderr } = await query(await addEntry(urlOf(`?sslmode=require${parameters}`)), "select 1");
+    return stdout.trim() || stderr;
+  }
+  async function reload() {
+    const loadedAt = () => postgres.sql("select pg_conf_load_time()");
+    const before = loadedAt();
+    postgres.sql("select pg_reload_conf()");
+    await expect.poll(loadedAt).not.toBe(before);
+  }
+  const paths = postgres.sql("show ssl_cert_file; show ssl_key_file").split("\n");
+  const files = new Map(paths.map((path) => [path, readFileSync(path)]));
+  onTestFinished(() => {
+    for (const [path, content] of files) writeFileSync(path, content);
+    return reload();
+  });
+
+  const ecdsa = "ec -pkeyopt ec_paramgen_curve:P-384";
+  const pss = "rsa:2048 -sigopt rsa_padding_mode:pss";
+  for (const kind of ["rsa:2048 -sha1", "rsa:2048 -sha512", `${ecdsa} -sha384`, `${pss} -sha256`, `${pss} -sha384`]) {
+    expect(await loginWith(kind, "&channel_binding=require"), kind).toBe("1");
+  }
+  // Someone between the two could show such a certificate, and pass the login on.
+  expect(await loginWith("ed25519", "")).toContain("channel_binding=disable");
+  expect(await loginWith("ed25519", "&channel_binding=disable")).toBe("1");
+});
+
+test("a login that arrives a byte at a time goes through, and the URL's parameters keep their spelling", async () => {
+  const { url, socket, greeting, received } = await rawClient(await addEntry(urlOf("?timezone=Etc/GMT+3")));
+  for (const byte of greeting) {
+    socket.write(Buffer.of(byte));
+    await sleep(2);
+  }
+  await expect.poll(received).toContain(READY);
+  expect(url.search).toBe("?sslmode=disable&timezone=Etc/GMT+3");
+});
+
+test("a request to cancel, which needs no password, carries nothing else to the server", async () => {
+  let connections = 0;
+  const server = createServer((socket) => {
+    connections++;
+    socket.destroy();
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close());
+  const { socket } = await rawClient(await addEntry(`postgres://app@127.0.0.1:${server.address().port}/shop`));
+  await once(socket.resume(), "connect");
+  socket.write(framed("", `\x04\xd2\x16\x2e${"x".repeat(100)}`));
+  await once(socket, "close");
+  expect(connections).toBe(0);
+});
+
+test("a session ends with its client, even if both sides have more to send than the other has read", async () => {
+  const { socket, greeting, received } = await rawClient(await addEntry(urlOf()));
+  socket.write(greeting);
+  await expect.poll(received).toContain(READY);
+  socket.pause();
+  const big = framed("Q", `select '${"x".repeat(1_000_000)}'\0`);
+  for (let i = 0; i < 60; i++) socket.write(big);
+  const stuck = "select count(*) from pg_stat_activity where wait_event = 'ClientWrite'";
+  await expect.poll(() => postgres.sql(stuck)).toBe("1");
+  socket.resetAndDestroy();
+  await expect.poll(sessionsOfApp).toBe("0");
+});
+
+test("a login outlasts one 502 from the vault", async () => {
+  let tries = 0;
+  const env = await inFrontOfVault((response) => ++tries === 1 && response.writeHead(502).end("Bad Gateway"));
+  expect(await query(await addEntry(urlOf()), "select 1", { env })).toMatchObject({ stdout: "1\n", stderr: "" });
+  expect(tries).toBe(2);
+});
+
+test("the run ends with its command, though a login waits for a vault that hangs", async () => {
+  let isAsked = false;
+  const { run, socket, greeting } = await rawClient(
+    await addEntry(urlOf()),
+    await inFrontOfVault(() => (isAsked = true)),
+  );
+  socket.write(greeting);
+  await expect.poll(() => isAsked).toBe(true);
+  run.child.stdin.end();
+  await expect.poll(() => run.child.exitCode).toBe(0);
+});
+
+test("a client that says goodbye while it waits for a tap does not spend it", async () => {
+  const entry = await addEntry(urlOf(), { ask: [{}] });
+  const { run, socket, greeting } = await rawClient(entry);
+  socket.write(greeting);
+  const id = await askedBy(run);
+  socket.end(framed("X", ""));
+  await expect.poll(() => socket.closed).toBe(true);
+  await approve(vault, id);
+  expect(await query(entry, "select 1")).toMatchObject({ stdout: "1\n", stderr: "" });
 });
 
 test("a name and a password outside ASCII log in", async () => {
@@ -204,8 +355,10 @@ test("a login waits for a tap, which is for one login or for a while", async () 
 
   await deny(vault, id);
   const refused = psql(entry, ["-c", "select 1"]);
-  await deny(vault, await askedBy(refused), "Not today");
-  expect((await refused.done).stderr).toContain("Their note: Not today");
+  await deny(vault, await askedBy(refused), "Not \u202etoday");
+  const { stderr: refusal } = await refused.done;
+  expect(refusal).toContain("Their note: Not \\u202etoday");
+  expect(refusal).not.toContain("\u202e");
 });
 
 test("`entry broker` sets a login up from its URL, and makes the password use-only", async () => {
@@ -243,5 +396,5 @@ test.runIf(HOST === "node")("open connections close once the agent loses its acc
   const { stdout, stderr } = await run.done;
   expect(stdout).toContain("closed");
   expect(stderr).toContain(`The connections of "${entry.name}" were closed. This token's scopes reach no entry`);
-  await expect.poll(() => postgres.sql("select count(*) from pg_stat_activity where usename = 'app'")).toBe("0");
+  await expect.poll(sessionsOfApp).toBe("0");
 });

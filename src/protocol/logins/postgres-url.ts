@@ -27,7 +27,8 @@ export interface PostgresUrl {
   sslmode: (typeof SSL_MODES)[number];
   sslrootcert?: string;
   channelBinding: (typeof BINDING_MODES)[number];
-  clientParameters: [name: string, value: string][];
+  /** Each is `name=value` as it was written, since clients differ on what a + means. */
+  clientParameters: string[];
 }
 
 export function isPostgresUrl(text: string): boolean {
@@ -54,7 +55,8 @@ export function parsePostgresUrl(text: string): PostgresUrl | string {
 
   const tls = tlsOf(url.searchParams);
   if (typeof tls === "string") return tls;
-  const clientParameters = parameters.filter(([name]) => CLIENT_PARAMETERS.includes(name));
+  const pairs = url.search.slice(1).split("&").filter(Boolean);
+  const clientParameters = pairs.filter((_, i) => CLIENT_PARAMETERS.includes(parameters[i]?.[0] ?? ""));
   return { user, host, port: Number(url.port || 5432), database: database || user, ...tls, clientParameters };
 }
 

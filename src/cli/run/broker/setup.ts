@@ -38,7 +38,7 @@ export interface Brokering {
 }
 
 export async function setUpBrokers({ entries, env, fromFiles, proxy, credentials }: Brokering): Promise<void> {
-  const open = opener(credentials);
+  const open = opener(credentials, env);
   const setBy = await fillReferences(env, fromFiles, open);
   const referenced = new Set(setBy.values());
   const named = new Set<Listening>();
@@ -93,7 +93,7 @@ function warnOfToken(token: string, env: ReadonlyMap<string, string>): void {
 }
 
 /** Returns a function that starts an entry's listener, once however often and by whichever name it is asked for. */
-function opener(credentials: () => Credentials): Open {
+function opener(credentials: () => Credentials, env: ReadonlyMap<string, string>): Open {
   const known = new Map<string | number, Listening>();
   return async (entry) => {
     const alreadyOpen = known.get(entry);
@@ -114,7 +114,7 @@ function opener(credentials: () => Credentials): Open {
       vault: { origin: client.origin, token },
       waiter,
     };
-    const listening = known.get(id) ?? { ...service, url: await localUrlFor(service) };
+    const listening = known.get(id) ?? { ...service, url: await localUrlFor(service, env) };
     known.set(id, listening);
     known.set(entry, listening);
     return listening;
@@ -122,11 +122,11 @@ function opener(credentials: () => Credentials): Open {
 }
 
 /** AWS's credentials and SSH's logins have no address that a reference could give. */
-async function localUrlFor(service: Service): Promise<string> {
+async function localUrlFor(service: Service, env: ReadonlyMap<string, string>): Promise<string> {
   if (carriesCalls(service.broker)) return listenOnPort(service);
   if (service.broker.auth !== "postgres") return "";
   const { startRelay } = await import("../logins/postgres-relay.ts");
-  return startRelay(service);
+  return startRelay(service, env);
 }
 
 /** Replaces each reference, and returns the entry that each changed variable now belongs to. */

@@ -8,11 +8,12 @@ const CHECK_AFTER_MS = 8000;
 /** A vault that is down may have revoked the agent too. This leaves it time for a restart, and is well under 30 seconds. */
 const GIVE_UP_AFTER_MS = 24_000;
 
-/** Returns the function that adds a connection. `check` throws unless the agent still has access. */
+/** Returns the function that adds a connection. `check` makes one try, and throws unless the agent still has access. */
 export function watchAccess(check: () => Promise<void>, onClose: (cause: string) => void): (socket: Socket) => void {
   const open = new Set<Socket>();
+  // Only ticks move this clock. A run that is suspended passes no bytes, and has had no chance to ask the vault.
+  let now = 0;
   let confirmedAt = 0;
-  let isChecking = false;
 
   function closeAll(cause: string): void {
     if (open.size > 0) onClose(cause);
@@ -21,28 +22,27 @@ export function watchAccess(check: () => Promise<void>, onClose: (cause: string)
   }
 
   async function confirm(): Promise<void> {
-    const askedAt = performance.now();
-    isChecking = true;
+    const askedAt = now;
     try {
       await check();
       confirmedAt = Math.max(confirmedAt, askedAt);
     } catch (error) {
       if (!isOutage(error)) closeAll((error as Error).message);
     }
-    isChecking = false;
   }
 
   const timer = setInterval(() => {
-    const age = performance.now() - confirmedAt;
+    now += TICK_MS;
+    const age = now - confirmedAt;
     if (open.size === 0) return;
-    if (age > GIVE_UP_AFTER_MS) closeAll("The vault has not confirmed this agent's access for a while.");
-    else if (age > CHECK_AFTER_MS && !isChecking) confirm();
+    if (age >= GIVE_UP_AFTER_MS) closeAll("The vault has not confirmed this agent's access for a while.");
+    else if (age > CHECK_AFTER_MS) confirm();
   }, TICK_MS);
   atEndOfRun(() => clearInterval(timer));
 
   return (socket) => {
     // The vault has just answered this one's login. That does not put off the check of those that are open already.
-    if (open.size === 0) confirmedAt = performance.now();
+    if (open.size === 0) confirmedAt = now;
     open.add(socket);
     socket.on("close", () => open.delete(socket));
   };

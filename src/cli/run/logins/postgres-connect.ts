@@ -5,7 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { connect, isIP, type Socket } from "node:net";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { type ConnectionOptions, checkServerIdentity, connect as connectTls, TLSSocket } from "node:tls";
+import { type ConnectionOptions, checkServerIdentity, connect as connectTls, type TLSSocket } from "node:tls";
 import { type PostgresUrl, requiresTls } from "../../../protocol/logins/postgres-url.ts";
 import { message, SSL_REQUEST } from "./postgres-messages.ts";
 import { readExactly } from "./read.ts";
@@ -15,12 +15,13 @@ export class LoginFailed extends Error {}
 
 /** The server has this long for each step of a login. */
 const TIMEOUT_MS = 30_000;
-const KEEP_ALIVE = { keepAlive: true, keepAliveInitialDelay: 60_000 };
+/** Node would give up on each of a name's addresses after a quarter of a second, which is too soon for a distant server. */
+const TCP = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000, autoSelectFamilyAttemptTimeout: 2000 };
 
 /** The connection ends when `signal` aborts. */
 export async function connectTo(url: PostgresUrl, signal: AbortSignal): Promise<Socket> {
   const { host, port, sslmode } = url;
-  const plain = watched(connect({ host, port, noDelay: true, ...KEEP_ALIVE }), signal);
+  const plain = watched(connect({ host, port, ...TCP }), signal);
   await once(plain, "connect", { signal });
   if (sslmode === "disable") return plain;
 
@@ -49,7 +50,7 @@ function watched<Stream extends Socket>(socket: Stream, signal: AbortSignal): St
 function verificationFor(url: PostgresUrl): ConnectionOptions {
   if (!requiresTls(url)) return { rejectUnauthorized: false };
   const usualFile = join(homedir(), ".postgresql", "root.crt");
-  const file = url.sslrootcert || process.env.PGSSLROOTCERT || (existsSync(usualFile) ? usualFile : undefined);
+  const file = url.sslrootcert || (existsSync(usualFile) ? usualFile : undefined);
   if (!file && url.sslmode === "require") return { rejectUnauthorized: false };
   // Anyone can get a certificate from a public root, so with those the name is always checked.
   if (!file || file === "system") return { rejectUnauthorized: true };
@@ -72,15 +73,15 @@ const HASHES = {
 
 /**
  * Hashes the server's certificate as channel binding asks (RFC 5929), with the hash that its signature uses.
- * Returns undefined without TLS, or for a signature that has no such hash, as one of Ed25519.
+ * A signature of Ed25519 has none. Doing without would let anyone on the way turn the binding off, by showing such a one.
  */
-export function certificateHashOf(socket: Socket): string | undefined {
-  const certificate = socket instanceof TLSSocket ? socket.getPeerCertificate().raw : undefined;
-  if (!certificate) return undefined;
+export function certificateHashOf(socket: TLSSocket): string {
+  const certificate = socket.getPeerCertificate().raw;
   const signedPart = itemOf(itemOf(certificate).content);
   const algorithm = itemOf(signedPart.rest).content.toString("hex");
   const [hash] = Object.entries(HASHES).find(([, ids]) => ids.test(algorithm)) ?? [];
-  return hash && createHash(hash).update(certificate).digest("base64");
+  if (hash) return createHash(hash).update(certificate).digest("base64");
+  throw new LoginFailed("Its certificate cannot bind a login. If it is the right one, add channel_binding=disable.");
 }
 
 /** Splits off the first item of DER: a tag, a length, and that much content. A long length first says its own size. */

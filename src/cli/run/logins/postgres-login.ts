@@ -48,11 +48,10 @@ export async function logIn(
 }
 
 function bindingFor(server: Socket, { channelBinding }: PostgresUrl, offered: readonly string[]): ChannelBinding {
-  const isOffered = offered.includes(WITH_BINDING);
-  const certificate_hash = isOffered && channelBinding !== "disable" ? certificateHashOf(server) : undefined;
-  if (certificate_hash) return { certificate_hash };
+  const canBind = server instanceof TLSSocket && channelBinding !== "disable";
+  if (canBind && offered.includes(WITH_BINDING)) return { certificate_hash: certificateHashOf(server) };
   if (channelBinding === "require") throw new LoginFailed("It has no channel binding, and the entry requires that.");
-  return server instanceof TLSSocket && channelBinding !== "disable" && !isOffered ? "not_offered" : "none";
+  return canBind ? "not_offered" : "none";
 }
 
 /** The server has turned the login down. `body` is its error, for the client. */

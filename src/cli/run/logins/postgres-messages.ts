@@ -1,5 +1,6 @@
 // The messages with which a Postgres connection begins. After them, the relay reads nothing.
 import type { Socket } from "node:net";
+import { noteLine } from "../../framework/output.ts";
 import { readExactly, readSized, uint32 } from "./read.ts";
 
 /** A connection's first message has no type. It starts with the protocol's version, or with one of these codes. */
@@ -44,5 +45,5 @@ export function textsIn(body: Buffer): string[] {
 
 /** The code says that the server rejected the connection. With that of a wrong password, psql would prompt for one. */
 export function fatalError(text: string): Buffer {
-  return message("E", "SFATAL", "VFATAL", "C08004", `Mcovault: ${text}`, "");
+  return message("E", "SFATAL", "VFATAL", "C08004", `M${noteLine(text)}`, "");
 }

@@ -1,13 +1,15 @@
 // A relay on loopback that stands for a Postgres server. A client logs in to it with the stand-in key. The relay logs in
 // to the real server with the vault's help, and from then on only passes bytes between the two.
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import type { AddressInfo, Socket } from "node:net";
+import type { Client } from "../../../client/client.ts";
 import { ApiError } from "../../../client/errors.ts";
 import { type PostgresUrl, parsePostgresUrl, serverOf } from "../../../protocol/logins/postgres-url.ts";
 import { clientFor } from "../../connection/connect.ts";
 import { CliError } from "../../framework/errors.ts";
 import { codeOf, type Service } from "../broker/forward.ts";
 import { isSame } from "../broker/stand-in.ts";
+import { atEndOfRun } from "../cleanup.ts";
 import { watchAccess } from "./access-watch.ts";
 import { connectTo, LoginFailed } from "./postgres-connect.ts";
 import { logIn, type Prove, ServerRefused } from "./postgres-login.ts";
@@ -24,26 +26,34 @@ import {
   VERSION_3_0,
 } from "./postgres-messages.ts";
 import { Closed } from "./read.ts";
-import { serveSockets, tell, withTap } from "./serve.ts";
+import { serveSockets, tell, vaultUntil, withTap } from "./serve.ts";
 
 /** A client has this long to give the stand-in key. */
 const GREETING_MS = 60_000;
+/** Its code, and the process and the key of a session. */
+const CANCEL_BYTES = 12;
 
 /** Starts the relay, and returns the connection URL for the command. */
-export async function startRelay(service: Service): Promise<string> {
+export async function startRelay(service: Service, env: ReadonlyMap<string, string>): Promise<string> {
   const { id, name, broker } = service;
   const url = parsePostgresUrl(broker.base_url);
   if (typeof url === "string") throw new CliError("failed", `The URL of "${name}" ${url}.`, "Update covault.");
-  const vault = clientFor(service.vault.origin, service.vault.token);
-  const prove: Prove = (challenge) => vault.proveToPostgres(id, { ...challenge, base_url: broker.base_url });
+  url.sslrootcert ||= env.get("PGSSLROOTCERT");
 
-  async function check(): Promise<void> {
+  async function check(vault: Client): Promise<void> {
     const { base_url } = await vault.checkLogin(id);
     if (base_url !== broker.base_url) throw new Error("The entry's URL has changed. Start the run again.");
   }
   // Many clients hide why they could not connect, so an agent that may not log in is told before the command starts.
-  await check();
-  const watch = watchAccess(check, (cause) => tell(`The connections of "${name}" were closed. ${cause}`));
+  await check(clientFor(service.vault.origin, service.vault.token));
+  const endOfRun = new AbortController();
+  atEndOfRun(() => endOfRun.abort());
+  // Several checks may be waiting at once.
+  setMaxListeners(0, endOfRun.signal);
+  const watch = watchAccess(
+    () => check(vaultUntil(endOfRun.signal, service)),
+    (cause) => tell(`The connections of "${name}" were closed. ${cause}`),
+  );
 
   const relay = await serveSockets({ host: "127.0.0.1", port: 0 }, async (client, signal) => {
     client.setTimeout(GREETING_MS, () => client.destroy());
@@ -53,10 +63,17 @@ export async function startRelay(service: Service): Promise<string> {
     const parameters = await admit(client, first, url.user, service.key);
     if (!parameters) return;
     client.setTimeout(0);
+    // All that a client can say now is goodbye. Left unread, that would hide its hanging up, and it would spend a tap.
+    const hangUp = (): unknown => client.destroy();
+    client.on("data", hangUp);
+
+    const vault = vaultUntil(signal, service);
+    const prove: Prove = (challenge) => vault.proveToPostgres(id, { ...challenge, base_url: broker.base_url });
     try {
       const server = await withTap(service, signal, () => openSession(url, parameters, prove, signal));
-      client.write(message("R", AUTH.ok));
+      client.off("data", hangUp).write(message("R", AUTH.ok));
       watch(client);
+      watch(server);
       join(client, server);
     } catch (error) {
       if (!signal.aborted) client.end(refusalFor(error, name, url));
@@ -79,6 +96,7 @@ async function readPastEncryption(client: Socket): Promise<Buffer> {
 
 /** The request has the key that the server gave to one session, and needs no login. */
 async function cancel(url: PostgresUrl, request: Buffer, client: Socket): Promise<void> {
+  if (request.length !== CANCEL_BYTES) throw new Closed();
   // Some clients hang up as soon as they have sent it.
   const server = await connectTo(url, AbortSignal.timeout(GREETING_MS));
   server.write(message("", request));
@@ -135,11 +153,11 @@ async function openSession(
   }
 }
 
-/** When one side closes, the other still gets what was sent to it before. */
+/** When one side closes, the other still gets what was sent to it. It may not read that until we have read from it. */
 function join(client: Socket, server: Socket): void {
   client.pipe(server).pipe(client);
-  client.on("close", () => server.destroySoon());
-  server.on("close", () => client.destroySoon());
+  client.on("close", () => server.resume().destroySoon());
+  server.on("close", () => client.resume().destroySoon());
 }
 
 function refusalFor(error: unknown, name: string, url: PostgresUrl): Buffer {
@@ -157,7 +175,7 @@ function causeOf(error: unknown): string {
 /** The scheme stays as the owner spelled it, since some libraries know only one of the two. */
 function localUrl({ broker, key }: Service, { user, database, clientParameters }: PostgresUrl, port: number): string {
   const { protocol } = new URL(broker.base_url);
-  const query = [["sslmode", "disable"], ...clientParameters].map((pair) => pair.map(encodeURIComponent).join("="));
+  const query = ["sslmode=disable", ...clientParameters];
   return `${protocol}//${encodeURIComponent(user)}:${key}@127.0.0.1:${port}/${encodeURIComponent(database)}?${query.join("&")}`;
 }
 

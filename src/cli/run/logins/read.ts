@@ -4,24 +4,19 @@ import type { Socket } from "node:net";
 export class Closed extends Error {}
 
 /** Throws `Closed` if the socket ends first. */
-export async function readExactly(socket: Socket, length: number): Promise<Buffer> {
-  if (length === 0) return Buffer.alloc(0);
-  for (;;) {
-    const bytes: Buffer | null = socket.read(length);
-    if (bytes?.length === length) return bytes;
-    if (bytes || socket.destroyed || socket.readableEnded) throw socket.errored ?? new Closed();
-    await nextEvent(socket);
-  }
-}
-
-function nextEvent(socket: Socket): Promise<void> {
+export function readExactly(socket: Socket, length: number): Promise<Buffer> {
   const events = ["readable", "end", "close"];
-  return new Promise((resolve) => {
-    function wake(): void {
-      for (const event of events) socket.off(event, wake);
-      resolve();
+  return new Promise((resolve, reject) => {
+    function tryToRead(): void {
+      const bytes: Buffer | null = length === 0 ? Buffer.alloc(0) : socket.read(length);
+      if (!bytes && !socket.destroyed && !socket.readableEnded) return;
+      for (const event of events) socket.off(event, tryToRead);
+      if (bytes?.length === length) resolve(bytes);
+      else reject(socket.errored ?? new Closed());
     }
-    for (const event of events) socket.on(event, wake);
+    // The listener stays for the whole wait. Each new one would be told at once of the part that has come, without end.
+    for (const event of events) socket.on(event, tryToRead);
+    tryToRead();
   });
 }
 

@@ -1,7 +1,11 @@
 // What the Postgres relay and the SSH agent have in common: a local server, and asking the vault for a login.
 import { createServer, type ListenOptions, type Server, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Client } from "../../../client/client.ts";
+import { withRetries } from "../../../client/retry.ts";
 import { waitingFor } from "../../connection/approval.ts";
+import { connectionTo } from "../../connection/connect.ts";
+import { nodeTransport } from "../../connection/transport.ts";
 import type { Service } from "../broker/forward.ts";
 import { listen } from "../broker/listener.ts";
 import { atEndOfRun } from "../cleanup.ts";
@@ -35,15 +39,25 @@ export async function serveSockets(
   return server;
 }
 
-/** Tries a login. If it needs a tap, this waits for the owner, and tries again. */
+/** The client makes one try at each request, and abandons it when `signal` aborts, so that the run can end. */
+export function vaultUntil(signal: AbortSignal, { vault }: Service): Client {
+  const connection = connectionTo(vault.origin, vault.token);
+  return new Client({ ...connection, retries: 0, transport: (request) => nodeTransport({ ...request, signal }) });
+}
+
+/** Tries a login, and again after an outage of the vault or a tap. If a lost answer spent the grant, it asks for another. */
 export async function withTap<Result>(
   { waiter }: Service,
   signal: AbortSignal,
   logIn: () => Promise<Result>,
 ): Promise<Result> {
   let removeNotice: (() => void) | undefined;
+  function tryOnce(): Promise<Result> {
+    signal.throwIfAborted();
+    return logIn();
+  }
   try {
-    return await waiter.broker(logIn, {
+    return await waiter.broker(() => withRetries(tryOnce), {
       signal,
       onWait(request) {
         removeNotice?.();

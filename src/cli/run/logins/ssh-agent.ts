@@ -14,7 +14,7 @@ import type { Service } from "../broker/forward.ts";
 import { privateSocket } from "../files.ts";
 import { showNotice } from "../notice.ts";
 import { readSized } from "./read.ts";
-import { serveSockets, withTap } from "./serve.ts";
+import { serveSockets, vaultUntil, withTap } from "./serve.ts";
 
 /** The messages of the agent's protocol, each of which starts with its number. */
 const FAILURE = Uint8Array.of(5);
@@ -119,7 +119,7 @@ async function signWith(
   challenge: Omit<SshChallenge, "auth">,
   signal: AbortSignal,
 ): Promise<Uint8Array> {
-  const vault = clientFor(service.vault.origin, service.vault.token);
+  const vault = vaultUntil(signal, service);
   try {
     const { signature } = await withTap(service, signal, () => vault.proveToSsh(service.id, challenge));
     return SignResponse.encode({ signature: fromBase64(signature) });
