@@ -165,6 +165,15 @@ test("the input of every signed route can be checked before its tap", async () =
   }
 });
 
+test.each([
+  [{ totp: "not a seed!" }, 400],
+  [{ notes: { use_only: true, value: "x".repeat(65 * KIB) } }, 413],
+  [{ password: { use_only: true } }, 204],
+])("the values that an edit sends are checked before the tap: case %#", async (fields, status) => {
+  const body = { method: "PUT", path: "/api/entries/1", body: { fields } };
+  expect((await vault.call("POST", "/api/check", { token: vault.owner.token, body })).status).toBe(status);
+});
+
 test("an address that the vault may not call is refused before the tap", async () => {
   const url = "https://127.0.0.1/";
   const broker = { base_url: url, field: "key" };

@@ -27,7 +27,6 @@ import {
   Trashing,
   ViewQuery,
 } from "../../protocol/wire/entries.ts";
-import { checkSettings } from "../../vault/entries/broker-settings.ts";
 import { beginExport, exportPage } from "../../vault/entries/export.ts";
 import { listHistory, revealEntry, rollBack } from "../../vault/entries/history.ts";
 import { restoreEntries, shareEntries, trashEntries } from "../../vault/entries/many.ts";
@@ -35,7 +34,14 @@ import { getEntry, getTotp, listEntries, searchEntries } from "../../vault/entri
 import { resolveReferences } from "../../vault/entries/resolve.ts";
 import { changeInSandbox, createInSandbox, deleteInSandbox } from "../../vault/entries/sandbox.ts";
 import { listTrash, purgeEntry, restoreEntry, trashEntry } from "../../vault/entries/trash.ts";
-import { changeEntry, checkCreation, checkImport, createEntry, importEntries } from "../../vault/entries/write.ts";
+import {
+  changeEntry,
+  checkCreation,
+  checkImport,
+  checkUpdate,
+  createEntry,
+  importEntries,
+} from "../../vault/entries/write.ts";
 import { listRoute, type Route, route, signedRoute } from "../route.ts";
 
 export const ENTRY_ROUTES: readonly Route[] = [
@@ -115,7 +121,7 @@ export const ENTRY_ROUTES: readonly Route[] = [
     body: EntryUpdate,
     inSandbox: (gate, { params, body }) => changeInSandbox(gate, params.id, body),
     reply: AnyEntry,
-    check: (config, { body }) => body.broker && checkSettings(config, body.broker, ""),
+    check: (config, { body }) => checkUpdate(config, body),
     handle: (tap, { params, body }) => changeEntry(tap, params.id, body, "entry.update"),
   }),
   signedRoute({

@@ -13,7 +13,7 @@ import { unlessOverCap } from "../audit/hourly-cap.ts";
 import { commit, requireVersion } from "../changes/commit.ts";
 import type { VaultConfig } from "../core/config.ts";
 import type { ChangeEvent, Draft } from "../core/draft.ts";
-import { checkBroker } from "./broker-settings.ts";
+import { checkBroker, checkSettings } from "./broker-settings.ts";
 import type { Content } from "./content.ts";
 import { markRotated, readFields, typedPositions } from "./field-input.ts";
 import { withNewKey } from "./login-secret.ts";
@@ -84,6 +84,15 @@ export async function importEntries(tap: VerifiedTap, inputs: readonly NewEntry[
     }
     return { ids: stored.map(({ row }) => row.id) };
   });
+}
+
+/** Checks as much of an update as can be without the stored entry. */
+export function checkUpdate(config: VaultConfig, { fields = {}, broker }: EntryUpdate): void {
+  const sent = Object.entries(fields).filter(
+    ([, field]) => typeof field === "string" || "tier" in field || field.value !== undefined,
+  );
+  readFields(Object.fromEntries(sent), "fields");
+  if (broker) checkSettings(config, broker, "");
 }
 
 export function changeEntry(tap: VerifiedTap, id: number, input: EntryUpdate, action: EventName): Promise<AnyEntry> {
