@@ -160,7 +160,7 @@ test("entry broker sets up each kind of minting from its options", async () => {
   expect(refused).toMatchObject({ status: 5, stderr: expect.stringContaining("Correct --key-id-field") });
 });
 
-test("request --wait ends with the owner's answer", async () => {
+test("request --wait ends with the owner's answer, and lease list names what was lent", async () => {
   const vault = await freshVault();
   const entry = await vault.addEntry("Service");
   const covault = cliFor(vault, await vault.addAgent("Asker"));
@@ -172,6 +172,13 @@ test("request --wait ends with the owner's answer", async () => {
     expect(ok(await answer((await printed(/requests\/(\d+)/))[1])).ttl_seconds).toBe(7200);
     expect((await done).status).toBe(status);
   }
+
+  const list = async (caller, ...options) => (await cliFor(vault, caller)(["lease", "list", ...options])).stdout;
+  expect(await list(vault.owner)).toMatch(
+    /^ID +AGENT +ENTRIES +UNTIL +AGENT NAME +ENTRY NAMES\n\d+ +2 +1 +\S+Z +Asker +Service\n$/,
+  );
+  expect(await list(await vault.addAgent("Limited", { admin: true }))).toMatch(/Asker +entry 1\n$/);
+  expect(JSON.parse(await list(vault.owner, "--json"))).toEqual(ok(await vault.get("/api/leases")));
   await verifyLogOf(vault);
 });
 

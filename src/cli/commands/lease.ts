@@ -6,20 +6,29 @@ import { connect } from "../connection/connect.ts";
 import { command, JSON_AND_PROFILE, PROFILE } from "../framework/command.ts";
 import { showTable, type Table, timeOf } from "../framework/output.ts";
 
-const LEASE_TABLE: Table<Lease> = {
-  ID: (lease) => lease.id,
-  AGENT: (lease) => lease.agent_id,
-  ENTRIES: (lease) => lease.entry_ids.join(", "),
-  UNTIL: (lease) => timeOf(lease.expires_at),
-};
+/** An admin sees every lease, but the names of only those entries that it reaches. */
+function nameOf(noun: string, id: number, known: readonly { id: number; name: string }[]): string {
+  return known.find((one) => one.id === id)?.name ?? `${noun} ${id}`;
+}
 
 export const LEASE_COMMANDS = {
   "lease list": command({
     summary: "List the live leases",
     options: JSON_AND_PROFILE,
     async run(options) {
-      const leases = await connect(options).listLeases();
-      showTable(options, leases, LEASE_TABLE, "There is no live lease.");
+      const client = connect(options);
+      const leases = await client.listLeases();
+      const needsNames = leases.length > 0 && !options.json;
+      const [agents, entries] = needsNames ? await Promise.all([client.listAgents(), client.listEntries()]) : [[], []];
+      const table: Table<Lease> = {
+        ID: (lease) => lease.id,
+        AGENT: (lease) => lease.agent_id,
+        ENTRIES: (lease) => lease.entry_ids.join(", "),
+        UNTIL: (lease) => timeOf(lease.expires_at),
+        "AGENT NAME": (lease) => nameOf("agent", lease.agent_id, agents),
+        "ENTRY NAMES": (lease) => lease.entry_ids.map((id) => nameOf("entry", id, entries)).join(", "),
+      };
+      showTable(options, leases, table, "There is no live lease.");
     },
   }),
 
