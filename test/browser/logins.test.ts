@@ -54,6 +54,16 @@ inBrowser("logins in the console", () => {
     await page.getByLabel("Each login waits for a tap").uncheck();
     await user.press("Save", page);
     expect(await user.approve("Logins will no longer wait for a tap.")).toMatch(/TLS\s+Optional/);
+
+    await user.heading("Shop");
+    await user.press("Edit");
+    await user.heading("Edit entry");
+    await page
+      .getByRole("button", { name: /^Remove/ })
+      .last()
+      .click();
+    await user.press("Save", page);
+    await user.sees("Choose the field that holds the broker's secret.");
   });
 
   test("an SSH login takes pasted host keys, and a key that the vault makes or that is pasted", async () => {
@@ -188,5 +198,11 @@ inBrowser("logins in the console", () => {
     await owner.approve("End the lease of “Web” to “Dana”");
     await owner.go(`/requests/${id}`, "Dana asks for access");
     await owner.sees("The lease has since been ended early.");
+
+    await addSshLogin(vault, "");
+    ok(await vault.signed("PUT", "/api/entries/2", { name: "1" }));
+    await user.go("/entries/2", "Logging in");
+    await user.press("Ask for a lease");
+    expect(await user.page.getByRole("textbox").first().inputValue()).toBe("2");
   });
 });

@@ -13,12 +13,13 @@ inBrowser("the pairing page", () => {
     const wanted = await create("shop-web", mate.scope);
     await create("payroll", "");
     ok(await vault.signed("POST", "/api/entries", { name: "decoy", fields: { KEY: "x" }, canary: true }));
+    const [bank] = [await create("bank", ""), await create("bank", "")];
     const body = {
       entries: [
         { name: "shop-jobs", fields: { A: "1" } },
         { name: "shop-production", fields: { A: "2" }, withhold: true },
       ],
-      wants: ["shop-web", "payroll", "decoy", "shop-gone"],
+      wants: ["shop-web", "payroll", "decoy", "shop-gone", "bank", bank.id],
       updates: [{ entry: "shop-api", fields: { KEY: "new", EXTRA: "3" } }],
     };
     const { code } = ok(await vault.call("POST", "/api/pairings/entries", { token: agent.token, body }));
@@ -43,11 +44,8 @@ inBrowser("the pairing page", () => {
     await shoot("choices-phone");
 
     await user.press("Tick all");
-    expect(await Promise.all(["shop-web", "payroll", "decoy"].map((name) => box(name).isChecked()))).toEqual([
-      true,
-      true,
-      false,
-    ]);
+    const allTicks = await Promise.all(["shop-web", "payroll", "decoy", "bank"].map((name) => box(name).isChecked()));
+    expect(allTicks).toEqual([true, true, false, false]);
     await box("payroll").uncheck();
     await user.press("Approve");
     await page.getByRole("dialog").getByText("Withhold “shop-production”").waitFor();

@@ -78,6 +78,63 @@ inBrowser("lost replies and true pages", () => {
     await user.sees("The owner's new token was lost with the reply.");
   });
 
+  test("a parked edit is never approved on a description that is incomplete or out of date", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const entry = { name: "Shop", fields: { kept: "1", dropped: "2" } };
+    ok(await vault.signed("POST", "/api/entries", entry));
+    const body = { kind: "change", method: "PUT", path: "/api/entries/1", body: { fields: { kept: "1" } } };
+    const { id } = ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body }));
+    const open = () => user.go(`/requests/${id}`, "Owner asks for a change");
+    const card = page.locator("main .card");
+
+    await page.route("**/api/entries/1*", (route) =>
+      route.fulfill({ status: 404, json: { error: "not_found", message: "No." } }),
+    );
+    await open();
+    await user.sees("The vault does not show you what this replaces.");
+    expect(await card.innerText()).not.toContain("New values");
+
+    await user.go("/keys", "Hardware keys");
+    await page.route("**/api/entries/1*", (route) => route.fulfill({ status: 502 }));
+    await open();
+    await card.getByRole("button").first().waitFor();
+    expect(await card.getByRole("button").allInnerTexts()).toEqual(["Try again"]);
+    await page.unrouteAll();
+    await user.press("Try again");
+    await user.sees("“dropped”");
+
+    ok(await vault.signed("PUT", "/api/entries/1", { fields: { ...entry.fields, added: "3" } }));
+    const signatures = await user.signatures();
+    await user.press("Approve");
+    await user.sees("The vault has changed since this page was opened.");
+    await user.sees("“added”");
+    expect(await user.signatures()).toBe(signatures);
+    await user.press("Approve");
+    await user.sees("This request was approved.");
+  });
+
+  test("a script that fails to load says what to do, and none is needed after a tap", async () => {
+    const { vault, user, page } = await signedInOwner();
+    const broker = { base_url: "https://api.example.com", field: "key" };
+    ok(await vault.signed("POST", "/api/entries", { name: "Hub", fields: { key: "made-up-key" }, broker }));
+    const body = { kind: "change", method: "PUT", path: "/api/entries/1", body: { broker } };
+    const { id } = ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body }));
+    await user.go("/requests/99", "Request");
+    await user.go("/export", "Export");
+
+    // This is what an open page meets after an upgrade of the vault.
+    await page.route("**/assets/*", (route) => route.fulfill({ status: 404 }));
+    await user.press("Download a backup");
+    await user.approve("Download a backup");
+    await user.sees(/covault-.*\.backup/);
+    for (const path of ["/groups", `/requests/${id}`, "/entries/1"]) {
+      await user.go("/keys", "Hardware keys");
+      await page.evaluate((hash) => location.assign(hash), `#${path}`);
+      await user.sees("reload the page: the vault may have been upgraded");
+      expect(await page.getByRole("button", { name: "Approve" }).count()).toBe(0);
+    }
+  });
+
   test("the owner picks the entry that was meant, and a call's page says what became of it", async () => {
     const { vault, user, page } = await signedInOwner({
       vault: { env: { COVAULT_ALLOW_PRIVATE: "1" } },
@@ -89,6 +146,10 @@ inBrowser("lost replies and true pages", () => {
     const body = { kind: "access", entries: ["Payroll"], reason: "Ticket", ttl_seconds: 3600 };
     const { id } = ok(await vault.call("POST", "/api/requests", { token: agent.token, body }));
     await user.go(`/requests/${id}`, heading("for access"));
+    await user.sees("Payroll portal");
+    await user.fill("Find another entry", "nothing");
+    await user.sees("No entry matches.");
+    await user.fill("Find another entry", "roll");
     await page.getByRole("checkbox", { name: /^Payroll portal/ }).click();
     await user.inspect("pick-entry");
     await user.press("Grant access");

@@ -6,6 +6,7 @@ import type { AddedWrap } from "../../src/protocol/wire/keys.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, dateAndTime, duration, quote, replaceControlChars } from "../text/format.ts";
 import type { Fact } from "../ui/layout.tsx";
+import { loadPart } from "../ui/load.tsx";
 import { scopeNamer } from "./lookups.ts";
 
 export type Body = Record<string, unknown>;
@@ -90,7 +91,7 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
 
 /** These words need the code that reads SSH keys, so they are left out of the console's first load. */
 export function brokerWords(): Promise<typeof import("../text/broker.ts")> {
-  return import("../text/broker.ts");
+  return loadPart(import("../text/broker.ts"));
 }
 
 /** `said` lists the keys that the sentence has already covered. */

@@ -2,6 +2,7 @@
 // from the request itself, and never from what its maker says about it.
 
 import type { Change } from "../../src/client/changes.ts";
+import { ApiError } from "../../src/client/errors.ts";
 import { isToRotate } from "../../src/client/exposure.ts";
 import { overlapWarning } from "../../src/client/identity-rules.ts";
 import { lists } from "../../src/client/lists.ts";
@@ -9,13 +10,20 @@ import { toldApart } from "../../src/client/namesakes.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute, SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
-import type { Broker, EntryMeta, FieldKind, Fields, FieldValue, NewEntry } from "../../src/protocol/wire/entries.ts";
+import type {
+  EntryMeta,
+  EntryUpdate,
+  FieldKind,
+  Fields,
+  FieldValue,
+  NewEntry,
+} from "../../src/protocol/wire/entries.ts";
 import type { NewIdentity } from "../../src/protocol/wire/identities.ts";
 import type { PairingApproval } from "../../src/protocol/wire/pairings.ts";
 import { api, signedIn } from "../state/session.ts";
 import { EACH_LOGIN, removedRules } from "../text/ask-rules.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
-import { count, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
+import { count, countEntries, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
 import { CANNOT_WITHHOLD, updateInSentences, wantedInWords } from "../text/pairings.ts";
 import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
@@ -171,7 +179,7 @@ export async function describe({ method, path, body: given }: Change<unknown>): 
 }
 
 function countOfEntries(body: Body): string {
-  return count(new Set(body.entry_ids as number[]).size, "entry", "entries");
+  return countEntries(new Set(body.entry_ids as number[]).size);
 }
 
 async function describeSharing({ body }: Subject): Promise<Wording> {
@@ -216,18 +224,18 @@ async function describePairing({ id: code, body }: Subject): Promise<Wording> {
   const nameOf = await scopeNamer();
 
   const agent = `the agent ${quote(agent_name)}`;
-  const entriesOf = ({ length }: readonly unknown[]): string => count(length, "entry", "entries");
   const sentences: string[] = [];
   if (agent_id === null) {
-    const withEntries = entries.length > 0 ? `, with ${entriesOf(entries)} of its own` : "";
+    const withEntries = entries.length > 0 ? `, with ${countEntries(entries.length)} of its own` : "";
     const clash = await agentNameClash(agent_name);
     sentences.push(`Create ${agent}${withEntries}. Its token goes to the machine that began this pairing.${clash}`);
   } else if (entries.length > 0) {
-    sentences.push(`Create ${entriesOf(entries)} for ${agent}.`);
+    sentences.push(`Create ${countEntries(entries.length)} for ${agent}.`);
   }
   if (withhold.length > 0) sentences.push(`Withhold ${withhold.map(quote).join(", ")} from it.`);
   if (withhold.length > 0 && all_access) sentences.push(CANNOT_WITHHOLD);
-  if (updates.length > 0) sentences.push(`Store the values that ${agent} has sent for ${entriesOf(updates)}.`);
+  if (updates.length > 0)
+    sentences.push(`Store the values that ${agent} has sent for ${countEntries(updates.length)}.`);
   if (share.length > 0) sentences.push(`Share ${await entryNames(share)} with ${agent}.`);
   else if (wants.length > 0) sentences.push(`Share none of the entries that ${agent} asks for.`);
 
@@ -242,15 +250,23 @@ async function describePairing({ id: code, body }: Subject): Promise<Wording> {
   return { sentence: sentences.join(" "), said: ["withhold", "share", "entry_names"], facts };
 }
 
-/** A lookup only adds detail to a sentence, so one that fails is done without. */
-function optional<Value>(lookup: Promise<Value>): Promise<Value | undefined> {
-  return lookup.catch(() => undefined);
+/**
+ * Returns undefined if the vault refuses the lookup, since an admin may change what it cannot read. Any other failure
+ * fails the description, which would otherwise leave out what the change takes away.
+ */
+async function unlessRefused<Value>(lookup: Promise<Value>): Promise<Value | undefined> {
+  try {
+    return await lookup;
+  } catch (error) {
+    if (error instanceof ApiError && error.status >= 400 && error.status < 500) return undefined;
+    throw error;
+  }
 }
 
+const NOT_COMPARED: Fact = ["Removes", "Unknown. The vault does not show you what this replaces."];
+
 /** Says which of the entry's fields are removed or change their kind. A field that a write leaves out is removed. */
-async function fieldChanges(id: string, kindsAfter: Map<string, FieldKind>): Promise<Fact[]> {
-  const before = await optional(api().describeEntry(Number(id)));
-  if (!before) return [];
+function fieldChanges(before: EntryMeta, kindsAfter: Map<string, FieldKind>): Fact[] {
   return [...kindsByName(before)].flatMap(([name, from]): Fact[] => {
     const to = kindsAfter.get(name);
     if (!to) return [["Removes", quote(name)]];
@@ -282,21 +298,14 @@ function isNewValue(after: FieldValue | undefined, before: FieldValue | undefine
 
 /** Says which values are new. A new URL's origin is shown, since it decides where a password gets typed. */
 async function newValues(id: string, fields: Fields): Promise<Fact[]> {
-  const entry = await optional(api().getEntry(Number(id)));
-  const before = entry?.fields ?? {};
-  const changed = Object.keys(fields).filter((name) => isNewValue(fields[name], before[name]));
-  const facts: Fact[] = [["New values", changed.map(quote).join(", ") || "None"]];
+  const before = await unlessRefused(api().getEntry(Number(id)));
+  const changed = Object.keys(fields).filter((name) => isNewValue(fields[name], before?.fields[name]));
+  const names = changed.map(quote).join(", ") || "None";
+  const facts: Fact[] = [[before ? "New values" : "Perhaps new", names]];
 
   const url = changed.includes("url") && typeof fields.url === "string" ? webUrl(fields.url) : undefined;
   if (url) facts.push(["New URL at", new URL(url).origin]);
   return facts;
-}
-
-/** New settings replace the old ones whole, so a rule that they leave out is gone. */
-async function rulesRemovedBy(id: string, broker: Broker | null | undefined): Promise<string[]> {
-  if (!broker) return [];
-  const before = await optional(api().describeEntry(Number(id)));
-  return before?.broker ? removedRules(before.broker, broker) : [];
 }
 
 function removalWarning(removed: readonly string[]): string {
@@ -305,26 +314,32 @@ function removalWarning(removed: readonly string[]): string {
 }
 
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
-  const removed = await rulesRemovedBy(id, body.broker as Broker | null | undefined);
-  const ruleFacts = removed.map((calls): Fact => ["Removes the rule", `A tap for ${calls}.`]);
-  const sentence = `Save changes to ${await entryName(id)}.${removalWarning(removed)}`;
-  const fields = body.fields as Fields | undefined;
-  if (!fields && body.rotated) {
-    const caveat = "The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.";
-    return { sentence: `${sentence} ${caveat}`, facts: ruleFacts };
+  const { broker, fields, rotated } = body as EntryUpdate;
+  const before = await unlessRefused(api().describeEntry(Number(id)));
+
+  // New settings replace the old ones whole, so a rule that they leave out is gone.
+  const removed = broker && before?.broker ? removedRules(before.broker, broker) : [];
+  const facts = removed.map((calls): Fact => ["Removes the rule", `A tap for ${calls}.`]);
+  if (fields) {
+    const kinds = new Map(Object.entries(fields).map(([name, value]) => [name, kindOf(name, value)]));
+    facts.push(...(await newValues(id, fields)));
+    if (before) facts.push(...fieldChanges(before, kinds));
   }
-  if (!fields) return { sentence, facts: ruleFacts };
-  const kinds = new Map(Object.entries(fields).map(([name, value]) => [name, kindOf(name, value)]));
-  return { sentence, facts: [...ruleFacts, ...(await newValues(id, fields)), ...(await fieldChanges(id, kinds))] };
+  if (!before && (broker || fields)) facts.push(NOT_COMPARED);
+
+  const sentence = `Save changes to ${await entryName(id)}.${removalWarning(removed)}`;
+  const caveat = "The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.";
+  return { sentence: rotated && !fields ? `${sentence} ${caveat}` : sentence, facts };
 }
 
 async function describeRollback({ id, body }: Subject): Promise<Wording> {
-  const history = await optional(api().listHistory(Number(id)));
+  const before = await unlessRefused(api().describeEntry(Number(id)));
+  const history = await unlessRefused(api().listHistory(Number(id)));
   const old = history?.find(({ version }) => version === body.to_version);
   return {
     sentence: `Bring back the name and fields of ${await entryName(id)} from version ${body.to_version}.`,
     said: ["to_version"],
-    facts: old ? await fieldChanges(id, kindsByName(old)) : [],
+    facts: before && old ? fieldChanges(before, kindsByName(old)) : [NOT_COMPARED],
   };
 }
 
@@ -336,7 +351,7 @@ async function describeAgentUpdate({ id, body }: Subject): Promise<Wording> {
   }
 
   const sentence = `Change ${await agentName(id)}.`;
-  const before = await optional(api().getAgent(Number(id)));
+  const before = await unlessRefused(api().getAgent(Number(id)));
   const changesAdmin = body.admin !== undefined && body.admin !== before?.admin;
   const expiresNow = typeof body.expires_at === "number" && body.expires_at <= nowInSeconds();
   return body.locked === true || changesAdmin || expiresNow ? `${sentence} ${DERIVED_FROM_AGENT}` : sentence;
@@ -348,7 +363,7 @@ async function describeRotation({ id }: Subject): Promise<Wording> {
 }
 
 async function describeInviteRevocation({ id }: Subject): Promise<Wording> {
-  const invites = await optional(api().listInvites());
+  const invites = await unlessRefused(api().listInvites());
   const invite = invites?.find((one) => one.id === id);
   const which = invite ? `the invite for ${await agentName(invite.agent_id)}` : "an invite";
   return `Revoke ${which}, so that it can no longer enrol a hardware key.`;
@@ -369,11 +384,13 @@ async function endedAndKept(removed: Removed, body: Body): Promise<Fact[]> {
 
 async function describeDeletion({ id, body }: Subject): Promise<Wording> {
   const sentence = `Delete ${await agentName(id)}. Its token and any hardware keys stop working at once. ${DERIVED_FROM_AGENT}`;
-  const exposure = await optional(api().exposure(Number(id)));
-  const toRotate = exposure?.filter(isToRotate).length ?? 0;
+  // This is only advice, which the agent's page repeats, so its failure does not hold up a deletion.
+  const exposure = await api()
+    .exposure(Number(id))
+    .catch(() => []);
+  const toRotate = exposure.filter(isToRotate).length;
   const facts = await endedAndKept({ agentId: Number(id) }, body);
-  if (toRotate > 0)
-    facts.push(["To rotate", `It has seen the current values of ${count(toRotate, "entry", "entries")}.`]);
+  if (toRotate > 0) facts.push(["To rotate", `It has seen the current values of ${countEntries(toRotate)}.`]);
   return { sentence, said: ["keep"], facts };
 }
 
@@ -409,7 +426,7 @@ async function describeImport({ body }: Subject): Promise<Wording> {
   }
   const scopes = [...new Set(entries.flatMap((entry) => entry.scopes?.split(",") ?? []))].filter(Boolean).join(",");
   return {
-    sentence: `Import ${count(entries.length, "entry", "entries")}.`,
+    sentence: `Import ${countEntries(entries.length)}.`,
     said: ["entries"],
     facts: [
       ["Entries", names.join(", ")],

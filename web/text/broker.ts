@@ -18,19 +18,22 @@ import { type Facts, IN_MINTING_SENTENCES, mintingFacts, parsedUrl } from "./min
 
 /** The settings that the sentences here and in minting.ts cover. Every other one is listed, so none is approved unseen. */
 const IN_SENTENCES: readonly SettingKey[] = [
-  ...([
-    "field",
-    "preset",
-    "base_url",
-    "hosts",
-    "auth",
-    "header",
-    "prefix",
-    "username",
-    "username_field",
-    "param",
-  ] as const),
-  ...(["methods", "paths", "git", "archives", "ask", "preset_revision"] as const),
+  "field",
+  "preset",
+  "preset_revision",
+  "base_url",
+  "hosts",
+  "auth",
+  "header",
+  "prefix",
+  "username",
+  "username_field",
+  "param",
+  "methods",
+  "paths",
+  "git",
+  "archives",
+  "ask",
   ...IN_MINTING_SENTENCES,
 ];
 

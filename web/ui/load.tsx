@@ -70,9 +70,22 @@ export function Loaded<Value>(props: { from: Loading<Value>; children(value: Val
   );
 }
 
+/**
+ * Awaits an `import()`, and says what to do if it fails. An upgrade of the vault removes the scripts that an open page
+ * would ask for, and some browsers never ask again for one that has failed.
+ */
+export async function loadPart<Part>(importing: Promise<Part>): Promise<Part> {
+  try {
+    return await importing;
+  } catch (cause) {
+    const advice = "If trying again does not help, reload the page: the vault may have been upgraded.";
+    throw new Error(`A part of the console could not be loaded. ${advice}`, { cause });
+  }
+}
+
 /** Makes a view whose script is fetched only when it is first shown, which keeps it out of the first load. */
 export function lazy<Props extends object>(load: () => Promise<ComponentType<Props>>): (props: Props) => VNode {
-  return (props) => <Loaded from={useLoad(load, "once")}>{(View) => <View {...props} />}</Loaded>;
+  return (props) => <Loaded from={useLoad(() => loadPart(load()), "once")}>{(View) => <View {...props} />}</Loaded>;
 }
 
 interface PagedProps<Item> {

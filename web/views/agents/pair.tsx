@@ -2,6 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
+import { sharedAmong } from "../../../src/client/namesakes.ts";
 import type { Pairing, ShownUpdate, WantedEntry } from "../../../src/protocol/wire/pairings.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { scopeNamer } from "../../approval/lookups.ts";
@@ -139,14 +140,15 @@ function Wanted({
   onChange,
 }: { wants: WantedEntry[]; nameOf: ScopeNamer } & Ticks<number>): VNode {
   // One entry may have been asked for both by its name and by its id.
-  const found = new Map(wants.flatMap(({ matches }) => matches).map((entry) => [entry.id, entry]));
+  const byId = new Map(wants.flatMap(({ matches }) => matches).map((entry) => [entry.id, entry]));
+  const found = [...byId.values()];
   const missing = wants.filter(({ matches }) => matches.length === 0);
-  const unambiguous = wants.flatMap(({ matches }) => (matches.length === 1 ? matches : []));
-  const ordinary = new Set(unambiguous.filter(({ canary, withheld }) => !canary && !withheld).map(({ id }) => id));
-  const tickAll = (): void => onChange([...new Set([...value, ...ordinary])]);
-  const offersAll = ordinary.size > 1;
+  const isShared = sharedAmong(found.map(({ name }) => name));
+  const ordinary = found.filter(({ name, canary, withheld }) => !canary && !withheld && !isShared(name));
+  const tickAll = (): void => onChange([...new Set([...value, ...ordinary.map(({ id }) => id)])]);
+  const offersAll = ordinary.length > 1;
   const caveat =
-    offersAll && ordinary.size < found.size
+    offersAll && ordinary.length < found.length
       ? " “Tick all” leaves out canaries, withheld entries and those that share a name."
       : "";
   return (
@@ -156,7 +158,7 @@ function Wanted({
       actions={offersAll && <Button onClick={tickAll}>Tick all</Button>}
     >
       <ul class="rows in-full">
-        {[...found.values()].map((entry) => (
+        {found.map((entry) => (
           <Row
             key={entry.id}
             title={replaceControlChars(entry.name)}

@@ -5,20 +5,20 @@ import type { PresetUpdate } from "../../../src/protocol/broker/preset-update.ts
 import type { Broker, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { quote } from "../../text/format.ts";
-import { Button } from "../../ui/controls.tsx";
-import { useLoad } from "../../ui/load.tsx";
+import { Button, Problem } from "../../ui/controls.tsx";
+import { loadPart, useLoad } from "../../ui/load.tsx";
 import { toast } from "../../ui/toast.tsx";
 
 /** The earlier presets are left out of the console's first load. */
 export async function findPresetUpdate({ broker }: EntryMeta): Promise<PresetUpdate | undefined> {
   if (!broker) return undefined;
-  const { presetUpdateOf } = await import("../../../src/protocol/broker/preset-update.ts");
+  const { presetUpdateOf } = await loadPart(import("../../../src/protocol/broker/preset-update.ts"));
   return presetUpdateOf(broker);
 }
 
-export function PresetNotice({ entry }: { entry: EntryMeta }): VNode | null {
-  const { value: update } = useLoad(() => findPresetUpdate(entry), [entry.version]);
-  if (!update) return null;
+export function PresetNotice({ entry }: { entry: EntryMeta }): VNode {
+  const { value: update, error } = useLoad(() => findPresetUpdate(entry), [entry.version]);
+  if (!update) return <Problem error={error} />;
 
   async function save(broker: Broker, sentence: string, done: string): Promise<void> {
     const change = changes.updateEntry(entry.id, { broker, version: entry.version });

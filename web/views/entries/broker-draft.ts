@@ -7,6 +7,7 @@ import { fieldsNamedBy, isLogin } from "../../../src/protocol/broker/settings.ts
 import { GUESSABLE, isGuessable } from "../../../src/protocol/logins/password.ts";
 import { readPrivateKey } from "../../../src/protocol/logins/ssh-formats.ts";
 import type { AskRule, Broker, Fields } from "../../../src/protocol/wire/entries.ts";
+import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
 import type { EntryDraft, FieldDraft } from "./draft.ts";
 
@@ -46,18 +47,21 @@ export function makesKey(broker: Broker | null): boolean {
 
 /** Returns the settings as the API takes them. */
 export function wireBroker(broker: Broker, fields: Fields, before: Broker | null): Broker {
-  if (!makesKey(broker)) requireNamedFields(broker, fields);
   const wired = isLogin(broker) ? wireLogin(broker, fields) : wireService(broker);
   const problem = problemWithFormats(wired) ?? problemWithAuth(wired) ?? problemWithAskRules(wired, before);
   if (problem) throw new Error(`The broker's ${problem}.`);
   return wired;
 }
 
-function requireNamedFields(broker: Broker, fields: Fields): void {
+/** The vault would refuse it too, but only after the tap. */
+export function requireNamedFields(broker: Broker | null, fields: Fields): void {
+  if (!broker || makesKey(broker)) return;
   if (!Object.hasOwn(fields, broker.field)) throw new Error("Choose the field that holds the broker's secret.");
   for (const [, name] of fieldsNamedBy(broker)) {
-    if (Object.hasOwn(fields, name)) continue;
-    throw new Error(`The broker uses the field ${quote(name)}, which the entry does not have. Choose another.`);
+    const value = Object.hasOwn(fields, name) ? fields[name] : undefined;
+    if (value !== undefined && kindOf(name, value) !== "l3") continue;
+    const problem = value === undefined ? "the entry does not have" : "cannot be hardware-only";
+    throw new Error(`The broker uses the field ${quote(name)}, which ${problem}. Choose another.`);
   }
 }
 

@@ -2,6 +2,7 @@
 // with an edit that someone else saved first.
 
 import { holdsSeed, isSeed } from "../../../src/importers/sensitive.ts";
+import { parseTotpSeed, UnreadableSeed } from "../../../src/protocol/totp.ts";
 import type { Broker, Entry, FieldKind, Fields, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { decryptField, encryptField, type L3Key } from "../../crypto/l3.ts";
 import { kindOf } from "../../text/field-kinds.ts";
@@ -139,7 +140,7 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
     );
   }
 
-  if (name === "totp") await requireSeed(value);
+  if (name === "totp") requireSeed(value);
   if (kind === "use_only" || isUnmarkedSeed(field)) return { use_only: true, value };
   if (kind === "plain") return value;
   if (!key) throw new Error("Hardware-only fields are locked, so this entry was not saved.");
@@ -147,8 +148,7 @@ async function wireField(field: FieldDraft, context: string, key: L3Key | undefi
 }
 
 /** The vault would refuse it too, but only after the tap. */
-async function requireSeed(value: string): Promise<void> {
-  const { parseTotpSeed, UnreadableSeed } = await import("../../../src/protocol/totp.ts");
+function requireSeed(value: string): void {
   try {
     parseTotpSeed(value);
   } catch (error) {

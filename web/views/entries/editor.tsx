@@ -19,7 +19,7 @@ import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import { BrokerEditor } from "../broker/editor.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
-import { makesKey, requireFitSecret, wireBroker, withFields } from "./broker-draft.ts";
+import { makesKey, requireFitSecret, requireNamedFields, wireBroker, withFields } from "./broker-draft.ts";
 import {
   draftOf,
   EMPTY_DRAFT,
@@ -87,6 +87,7 @@ function Editor({ opened }: { opened?: Entry }): VNode {
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
+    requireNamedFields(draft.broker, fields);
     const broker = changedSettings.broker && wireBroker(changedSettings.broker, fields, base.broker);
     const make_key = makesKey(draft.broker) || undefined;
     const body = { ...changedSettings, broker, make_key, l3_context: key && context } as const;

@@ -3,6 +3,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
 import { transportOver } from "../../../src/client/connection.ts";
+import { checkBackup, chunksOf, linesIn } from "../../../src/protocol/backup-file.ts";
 import { randomBytes, sha256Hex } from "../../../src/protocol/bytes.ts";
 import { VaultError } from "../../../src/protocol/errors.ts";
 import { tap } from "../../approval/dialog.tsx";
@@ -12,12 +13,12 @@ import { Check, Form } from "../../ui/controls.tsx";
 import { Copyable, download } from "../../ui/copy.tsx";
 import { showDialog } from "../../ui/dialog.tsx";
 import { Section } from "../../ui/layout.tsx";
-import { useLoad } from "../../ui/load.tsx";
+import { Loaded, useLoad } from "../../ui/load.tsx";
 
 const KEY_BYTES = 32;
 
 export function BackupSection(): VNode {
-  const isHosted = useLoad(() => api().backupStatus(), "once").value?.hosted ?? false;
+  const status = useLoad(() => api().backupStatus(), "once");
   const [wantsOwnKey, setWantsOwnKey] = useState(false);
   const [savedAs, setSavedAs] = useState<string>();
 
@@ -41,16 +42,20 @@ export function BackupSection(): VNode {
       intro="The whole vault, with its agents, keys and logs, still encrypted. “covault restore” puts it into an empty vault on any host."
     >
       <Form submit="Download a backup" onSubmit={run}>
-        {isHosted ? (
-          <Check
-            label="Make it open with a key of my own"
-            hint="You need this to move to another host. Otherwise it opens only with a key that the operator holds."
-            value={wantsOwnKey}
-            onChange={setWantsOwnKey}
-          />
-        ) : (
-          <p class="muted">It opens only with the vault's root key, which is not in it.</p>
-        )}
+        <Loaded from={status}>
+          {({ hosted }) =>
+            hosted ? (
+              <Check
+                label="Make it open with a key of my own"
+                hint="You need this to move to another host. Otherwise it opens only with a key that the operator holds."
+                value={wantsOwnKey}
+                onChange={setWantsOwnKey}
+              />
+            ) : (
+              <p class="muted">It opens only with the vault's root key, which is not in it.</p>
+            )
+          }
+        </Loaded>
       </Form>
       {savedAs && (
         <p class="notice good" role="status">
@@ -63,7 +68,6 @@ export function BackupSection(): VNode {
 
 /** Checks the backup as it arrives. Each line goes into a blob, which the browser may keep on disk. */
 async function fetchChecked(ticket: string, ownKey: string | undefined): Promise<Blob> {
-  const { checkBackup, chunksOf, linesIn } = await import("../../../src/protocol/backup-file.ts");
   const parts: Blob[] = [];
   async function* kept(body: ReadableStream<Uint8Array>): AsyncGenerator<string> {
     for await (const line of linesIn(chunksOf(body))) {

@@ -2,6 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
+import { encryptAge } from "../../../src/importers/age.ts";
 import { EXPORT_FORMAT } from "../../../src/importers/covault.ts";
 import type { Entry, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
@@ -11,6 +12,7 @@ import { countEntries, nowInSeconds, quote, today } from "../../text/format.ts";
 import { Check, Form, TextInput, useDraft } from "../../ui/controls.tsx";
 import { download } from "../../ui/copy.tsx";
 import { Page } from "../../ui/layout.tsx";
+import { loadPart } from "../../ui/load.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
 import { BackupSection } from "./backup.tsx";
 
@@ -39,19 +41,16 @@ function checkPassphrase(passphrase: string, again: string): void {
   if (passphrase !== again) throw new Error("The two passphrases differ.");
 }
 
-async function downloadEncrypted(name: string, json: string, passphrase: string): Promise<void> {
-  // The age library is loaded only now, so that it does not slow down the other views.
-  const { encryptAge } = await import("../../../src/importers/age.ts");
-  const encrypted = await encryptAge(json, passphrase);
-  download(`${name}.age`, Uint8Array.from(encrypted));
-}
-
 export function Export(): VNode {
   const { draft, bind } = useDraft({ passphrase: "", again: "", plain: false });
   const [outcome, setOutcome] = useState<{ entries: number; unopened: string[] }>();
 
   async function run(): Promise<void> {
-    if (!draft.plain) checkPassphrase(draft.passphrase, draft.again);
+    if (!draft.plain) {
+      checkPassphrase(draft.passphrase, draft.again);
+      // `encryptAge` would fetch this only after the tap, when a failure wastes it.
+      await loadPart(import("age-encryption"));
+    }
     const approved = await tap(changes.beginExport());
     if (!approved) return;
 
@@ -65,7 +64,7 @@ export function Export(): VNode {
     const json = JSON.stringify(file, null, 1);
     const name = `covault-${today()}.json`;
     if (draft.plain) download(name, json);
-    else await downloadEncrypted(name, json, draft.passphrase);
+    else download(`${name}.age`, Uint8Array.from(await encryptAge(json, draft.passphrase)));
     setOutcome({ entries: entries.length, unopened });
   }
 

@@ -10,6 +10,7 @@ import { api } from "../../state/session.ts";
 import { askText } from "../../ui/ask-name.tsx";
 import { Button, Problem } from "../../ui/controls.tsx";
 import { Page } from "../../ui/layout.tsx";
+import { loadPart } from "../../ui/load.tsx";
 import { TableChoicesForm } from "./import-columns.tsx";
 import { ImportForm, type Preview } from "./import-preview.tsx";
 
@@ -106,7 +107,7 @@ export function Import(): VNode {
 
 async function readPreview(source: Source, progress: (done: number, total: number) => void): Promise<Preview> {
   // The parsers are loaded only now, so that they do not slow down the other views.
-  const { readImport } = await import("../../../src/importers/read.ts");
+  const { readImport } = await loadPart(import("../../../src/importers/read.ts"));
   const { text: _, encoding, ...parsed } = await readImport(source);
   if (encoding === "windows-1252") {
     parsed.warnings.unshift("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");

@@ -1,5 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
+import { idOrName } from "../../../src/protocol/references.ts";
+import type { EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import type { Lease, VaultRequest } from "../../../src/protocol/wire/requests.ts";
 import { Cell, useCell } from "../../state/cell.ts";
 import { go } from "../../state/router.ts";
@@ -24,8 +26,9 @@ const STATUSES: Record<VaultRequest["status"], [text: string, tone?: Tone]> = {
 /** The entry that the form opens with. It is not in the address, which would put its name in the browser's history. */
 const entryToAskFor = new Cell("");
 
-export function openAskFor(entryName: string): void {
-  entryToAskFor.set(entryName);
+export function openAskFor({ id, name }: EntryMeta): void {
+  // A name that is all digits would be read as the id of another entry.
+  entryToAskFor.set(typeof idOrName(name) === "string" ? name : String(id));
   go("/ask");
 }
 

@@ -52,7 +52,7 @@ export function ReaderEntry({ id }: { id: number }): VNode {
 
 function LoggingIn({ entry, broker }: { entry: EntryMeta; broker: Broker }): VNode {
   return (
-    <Section title="Logging in" actions={<Button onClick={() => openAskFor(entry.name)}>Ask for a lease</Button>}>
+    <Section title="Logging in" actions={<Button onClick={() => openAskFor(entry)}>Ask for a lease</Button>}>
       <Facts facts={loginFacts(broker)} />
       <HowToLogIn entry={entry} broker={broker} />
     </Section>

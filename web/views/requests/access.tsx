@@ -18,7 +18,7 @@ import { type Close, Dialog, openDialog } from "../../ui/dialog.tsx";
 import { useDialogDraft } from "../../ui/dialog-draft.ts";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { StrayWhiteSpace } from "../../ui/stray-white-space.tsx";
-import { EntrySearch } from "./entry-search.tsx";
+import { FindEntry } from "./find-entry.tsx";
 
 /** The shorter leases that can be offered, in seconds: from five minutes to a week. */
 const LEASE_LENGTHS = [300, 900, 3600, 7200, 28_800, 86_400, 604_800];
@@ -106,9 +106,9 @@ export function AccessApproval({ request, deny }: { request: VaultRequest; deny(
               {missing.map((name) => (
                 <MissingEntry key={name} name={String(name)} />
               ))}
-              <EntrySearch initial={String(missing[0] ?? "")} listed={[...entriesById.keys()]}>
+              <FindEntry initial={String(missing[0] ?? "")} listed={[...entriesById.keys()]}>
                 {checkFor}
-              </EntrySearch>
+              </FindEntry>
             </fieldset>
             <Select label="For how long" options={lengthOptions(askedSeconds)} value={length} onChange={setLength} />
           </Form>

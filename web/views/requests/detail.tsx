@@ -136,6 +136,12 @@ function ChangeApproval({ request, deny }: { request: VaultRequest; deny(): void
 
   async function approve(): Promise<void> {
     if (!(await hasRoomFor(change))) return;
+    // The page may have been open for a while, and what a change removes depends on what is there now.
+    if (JSON.stringify(await describe(change)) !== JSON.stringify(loading.value)) {
+      toast("The vault has changed since this page was opened. Read what the request would do now.", "bad");
+      loading.retry();
+      return;
+    }
     await outcomeOf(api().approveParked(request.id, change, sign)).finally(refresh);
   }
 

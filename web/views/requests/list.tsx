@@ -11,7 +11,15 @@ import { notificationPermission } from "../../state/notifications.ts";
 import { loadPending, pendingRequests } from "../../state/pending.ts";
 import { api } from "../../state/session.ts";
 import { actionInWords } from "../../text/activity.ts";
-import { count, dateAndTime, duration, nowInSeconds, quote, relativeTime, showHiddenChars } from "../../text/format.ts";
+import {
+  countEntries,
+  dateAndTime,
+  duration,
+  nowInSeconds,
+  quote,
+  relativeTime,
+  showHiddenChars,
+} from "../../text/format.ts";
 import { addressOf, isForLogin, loginInWords, requesterOf } from "../../text/requests.ts";
 import { Button } from "../../ui/controls.tsx";
 import { Empty, Page, Row, Section, When } from "../../ui/layout.tsx";
@@ -26,7 +34,7 @@ async function summaryOf(request: VaultRequest): Promise<string> {
     return action ? `Wants to ${actionInWords(action)}` : "A change";
   }
   if (kind === "access") {
-    const entries = count(request.entries?.length ?? 0, "entry", "entries");
+    const entries = countEntries(request.entries?.length ?? 0);
     return `Access to ${entries} for ${duration(request.ttl_seconds ?? 0)}`;
   }
 
