@@ -22,7 +22,7 @@ export function loginInBrief(broker: Broker): string {
 function postgresFacts({ base_url, field }: Broker): Facts {
   const url = parsePostgresUrl(base_url);
   if (typeof url === "string") return [["Login", `The vault will refuse this, because a Postgres URL ${url}.`]];
-  const parameters = url.clientParameters.map((pair) => quote(pair.join("=")));
+  const parameters = url.clientParameters.map(quote);
   const facts: Facts = [
     ["Login", `Logs in to Postgres as ${quote(url.user)} at ${serverOf(url)}, with the password in ${quote(field)}.`],
     ["Database", `${quote(url.database)}. The account's other databases are open too.`],
