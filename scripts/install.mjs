@@ -18,7 +18,7 @@ const TOOLS_BY_TASK = { start: BUILD_TOOLS, build: BUILD_TOOLS, prepare: [...BUI
 /** Each install has a folder in here, named for its process. */
 const STAGING = "node_modules/.cache/covault/staging";
 
-/** @typedef {{ path: string, version: string, dev?: boolean, optional?: boolean }} Locked */
+/** @typedef {{ path: string, version: string, dev?: boolean, devOptional?: boolean, optional?: boolean }} Locked */
 
 /** @param {string} task */
 export function installFor(task) {
@@ -54,10 +54,11 @@ function lockedPackages() {
 }
 
 /** @param {Locked} entry @param {string[] | undefined} tools */
-function isNeeded({ path, dev, optional }, tools) {
+function isNeeded({ path, dev, devOptional, optional }, tools) {
   // Most optional packages are for other platforms. A plain `npm install` drops sqld's, so that one is looked for.
   if (optional) return !tools && path === `node_modules/@sqld/${process.platform}-${process.arch}`;
-  return !dev || !tools || tools.some((name) => path === `node_modules/${name}`);
+  // `devOptional` marks a devDependency, such as pg, that a dependency could use but does not need.
+  return !(dev || devOptional) || !tools || tools.some((name) => path === `node_modules/${name}`);
 }
 
 /** @param {string} folder @param {Locked} entry */

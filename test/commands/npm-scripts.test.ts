@@ -23,7 +23,7 @@ const SOURCES = [
 function packagesOfStart() {
   const { packages } = JSON.parse(readFileSync("package-lock.json", "utf8"));
   const outermost = Object.keys(packages).filter((path) => path.lastIndexOf("node_modules/") === 0);
-  const runtime = outermost.filter((path) => !packages[path].dev && existsSync(path));
+  const runtime = outermost.filter((path) => !packages[path].dev && !packages[path].devOptional && existsSync(path));
   return [...runtime, ...BUILD_TOOLS.map((name) => `node_modules/${name}`)];
 }
 
