@@ -66,6 +66,7 @@ const HINTS_BY_REASON: Record<string, string> = {
   ambiguous_path: "Give only the path that follows the entry's base URL, and not a whole URL.",
   call_denied: "Do not try to do this in another way.",
   locked: "The vault refuses this token until the agent is unlocked.",
+  not_admin: "Log in with an admin's token, as in `covault login --profile owner`, and pass that --profile.",
   use_only: USE_THE_BROKER,
   mint_failed: "Unless the provider is down, ask the vault's owner to check the entry's key and settings.",
   identity_malformed: "COVAULT_ID_TOKEN must hold the job's OIDC token.",
