@@ -1,12 +1,15 @@
 // The backup that a host makes each day: to a folder on Node, and to R2 on a Worker.
+
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { checkBackup } from "../../src/protocol/backup-file.ts";
+import { fromBase64, randomBytes } from "../../src/protocol/bytes.ts";
 import { Database } from "../../src/store/database.ts";
 import { raw } from "../../src/store/query.ts";
 import { copiesAmong, newCopy, surplusOf } from "../../src/vault/lifecycle/backup-copies.ts";
 import { backUpIfDue } from "../../src/vault/lifecycle/daily-backup.ts";
+import { setRootKeys } from "../../src/vault/lifecycle/root-key.ts";
 import { HOST, START_TIME, startHost } from "../support/hosts.ts";
 import { mockServer } from "../support/mock-server.ts";
 import { freshVault, ok } from "../support/vault.ts";
@@ -59,6 +62,22 @@ test("a backup is made once a day, whole even if it takes several parts, and thi
   expect((await checkBackup(text.trim().split("\n"))).created_at).toBe(vault.clock.now);
   expect(await status()).toMatchObject({ last_good_at: vault.clock.now, failure: null });
   expect(await snapshots()).toEqual([]);
+});
+
+onNode.each(["a restore", "a new root key"])("after %s, earlier copies are kept but not counted", async (event) => {
+  const { vault, status, names, after } = await backedUp();
+  await after(DAY);
+  const db = new Database(vault.db.connect);
+  const rootKey = fromBase64(vault.env.COVAULT_ROOT_KEY);
+  // A backup leaves this table out.
+  if (event === "a restore") await vault.db.sql("delete from backup_state");
+  else await setRootKeys(db, rootKey, randomBytes(32));
+  expect(await status()).toMatchObject({ last_good_at: null });
+
+  await after(60);
+  expect(await status()).toMatchObject({ last_good_at: vault.clock.now });
+  await after(DAY);
+  expect(await names()).toHaveLength(4);
 });
 
 test("the first backup waits for setup, so that it holds the owner", async () => {

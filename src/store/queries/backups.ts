@@ -23,6 +23,9 @@ export function updateAttempt(attempt: string, outcome: Partial<BackupStateRow>)
   return query(orm.update(backupState).set(outcome).where(eq(backupState.attempt, attempt)));
 }
 
+/** For when the root key changes. The copies so far may not open with it, so a new one is due. */
+export const forgetGoodBackup: Query = query(orm.update(backupState).set({ good_at: null }));
+
 export function noteDownload(downloaded_at: number): Query {
   const set = { downloaded_at };
   return query(

@@ -49,18 +49,18 @@ export function copiesAmong(names: readonly string[], prefix: string, now: numbe
 }
 
 /**
- * All but the last copy of each of the latest days, and the first of each of the latest months. Only days and months that
+ * All but the copies of the latest days, and the first of each of the latest months. Only days and months that
  * have a copy are counted, so neither a long pause nor a clock that leaps ahead makes the older ones expire.
+ * A day has several after a restore, and the earlier one may be all that is left of what the restore undid.
  */
 export function surplusOf(oldestFirst: readonly Copy[]): Copy[] {
-  const lastOfDay = new Map<string, Copy>();
+  const dayOf = ({ at }: Copy): string => dateOf(at).slice(0, 8);
+  const latestDays = [...new Set(oldestFirst.map(dayOf))].slice(-DAYS_KEPT);
   const firstOfMonth = new Map<string, Copy>();
   for (const copy of oldestFirst) {
-    const day = dateOf(copy.at).slice(0, 8);
-    const month = day.slice(0, 6);
-    lastOfDay.set(day, copy);
+    const month = dayOf(copy).slice(0, 6);
     if (!firstOfMonth.has(month)) firstOfMonth.set(month, copy);
   }
-  const kept = [...[...lastOfDay.values()].slice(-DAYS_KEPT), ...[...firstOfMonth.values()].slice(-MONTHS_KEPT)];
-  return oldestFirst.filter((copy) => !kept.includes(copy));
+  const monthly = [...firstOfMonth.values()].slice(-MONTHS_KEPT);
+  return oldestFirst.filter((copy) => !latestDays.includes(dayOf(copy)) && !monthly.includes(copy));
 }

@@ -56,7 +56,7 @@ export async function backUpIfDue(instance: VaultInstance, { isStart, stopped }:
   if (!isStart && state && unchecked && isTooSoon(state, unchecked, now)) return;
   // If the store cannot be listed, the try goes ahead, and records why it failed.
   const latest = (await goodCopies(job, state).catch(() => [])).at(-1);
-  if (latest && now - latest.at < DAY && !unchecked) return;
+  if (latest && now - latest.at < DAY && !unchecked && hasOwnCopy(state)) return;
 
   const copy = newCopy(job.prefix, now);
   const [isOurTurn] = await vault.db.write([claimBackup(copy.name, state)]);
@@ -93,6 +93,11 @@ export async function backUpIfDue(instance: VaultInstance, { isStart, stopped }:
 /** A copy from before setup would pass for the day's good backup, although it has no owner and no entry. */
 function isEmpty(state: StateRow | undefined): boolean {
   return state?.next_agent_id === 1 && state.next_entry_id === 1;
+}
+
+/** After a restore or a new root key, the copies in the store are of another state, and may not open with this key. */
+function hasOwnCopy(state: BackupStateRow | undefined): boolean {
+  return Boolean(state?.good_at);
 }
 
 /** The name of the latest try's copy, unless that has passed its check. */
@@ -190,7 +195,8 @@ export async function backupStatus(gate: Gate<"admin">): Promise<BackupStatus> {
   const store = vault.backups;
   const prefix = await prefixOf(vault.keys.vaultId);
   // The store has the last word, since someone may have emptied it. The database answers only if it cannot.
-  const copies = store && (await goodCopies({ vault, store, prefix }, state).catch(() => undefined));
+  const copies =
+    store && hasOwnCopy(state) && (await goodCopies({ vault, store, prefix }, state).catch(() => undefined));
   return {
     scheduled: store !== undefined,
     hosted: isHosted(vault),

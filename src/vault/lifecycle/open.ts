@@ -8,6 +8,7 @@ import type { Status } from "../../protocol/wire/common.ts";
 import { Collision, Database, MissingTable } from "../../store/database.ts";
 import { selectIsRestoreUnrecorded } from "../../store/load.ts";
 import { migrate, refuseNewerSchema, SCHEMA_VERSION, selectSchemaVersion } from "../../store/migrations.ts";
+import { forgetGoodBackup } from "../../store/queries/backups.ts";
 import { selectIsUsed, selectState, selectVaultKey, swapWrappedKeys } from "../../store/queries/vault-state.ts";
 import type { StateRow } from "../../store/schema.ts";
 import { badSetting, type VaultConfig } from "../core/config.ts";
@@ -111,7 +112,7 @@ async function leavePreviousRootKey(db: Database, config: VaultConfig, stored: W
   const wrapped = config.previousRootKey && (await rewrap(stored, config.previousRootKey, config.rootKey));
   if (!wrapped) return false;
   await migrate(db);
-  await db.write([swapWrappedKeys(stored.wrapped_key, wrapped, null)]);
+  await db.write([swapWrappedKeys(stored.wrapped_key, wrapped, null), forgetGoodBackup]);
   return true;
 }
 

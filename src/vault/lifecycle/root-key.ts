@@ -8,6 +8,7 @@ import type { Bytes } from "../../protocol/bytes.ts";
 import { VaultError } from "../../protocol/errors.ts";
 import type { Database } from "../../store/database.ts";
 import { migrate } from "../../store/migrations.ts";
+import { forgetGoodBackup } from "../../store/queries/backups.ts";
 import { swapWrappedKeys } from "../../store/queries/vault-state.ts";
 import { badSetting } from "../core/config.ts";
 import { storedVaultKey } from "./open.ts";
@@ -24,7 +25,8 @@ export async function setRootKeys(db: Database, current: Bytes, next?: Bytes): P
   }
   await migrate(db);
   const wrappedUnderNext = next && (await rewrap(stored, current, next));
-  const [swapped] = await db.write([swapWrappedKeys(stored.wrapped_key, wrapped, wrappedUnderNext ?? null)]);
+  const swap = swapWrappedKeys(stored.wrapped_key, wrapped, wrappedUnderNext ?? null);
+  const [swapped] = await db.write([swap, forgetGoodBackup]);
   if (!swapped) throw new VaultError("conflict", "Someone else is rotating the root key. Nothing was changed.");
 }
 
