@@ -67,7 +67,7 @@ test("a backup is made once a day, whole even if it takes several parts, and thi
 onNode.each(["a restore", "a new root key"])("after %s, earlier copies are kept but not counted", async (event) => {
   const { vault, status, names, after } = await backedUp();
   await after(DAY);
-  const db = new Database(vault.db.connect);
+  const db = new Database(vault.host.instance.connect);
   const rootKey = fromBase64(vault.env.COVAULT_ROOT_KEY);
   // A backup leaves this table out.
   if (event === "a restore") await vault.db.sql("delete from backup_state");

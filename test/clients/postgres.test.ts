@@ -154,7 +154,7 @@ test("the connection has the TLS that the entry asks for", async () => {
   expect(await usesTls("?channel_binding=disable")).toBe("t");
   expect(await usesTls(`?sslmode=verify-full&${root}`)).toBe("t");
   expect(await usesTls("?sslmode=verify-full")).toContain("UNABLE_TO_VERIFY_LEAF_SIGNATURE");
-  expect(await usesTls("?sslmode=verify-ca")).toContain("UNABLE_TO_VERIFY_LEAF_SIGNATURE");
+  expect(await usesTls("?sslmode=verify-ca")).toContain("root certificate in sslrootcert");
   // This is another spelling of 127.0.0.1, which the certificate does not have.
   expect(await usesTls(`?sslmode=verify-ca&${root}`, "app", "127.1")).toBe("t");
   expect(await usesTls(`?sslmode=verify-full&${root}`, "app", "127.1")).toContain("ERR_TLS_CERT_ALTNAME_INVALID");
@@ -378,6 +378,9 @@ test("`entry broker` sets a login up from its URL, and makes the password use-on
     password: { use_only: true },
   });
   expect((await query(entry, "select 1")).stdout).toBe("1\n");
+
+  const weak = await cliFor(vault, vault.owner)(["entry", "set", "Plain", "password"], { input: "Summer2026!" });
+  expect([weak.status, weak.stderr]).toEqual([2, expect.stringContaining("could be guessed")]);
 });
 
 // This waits for the relay's own clock, and nothing in it depends on the host.

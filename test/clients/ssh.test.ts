@@ -169,6 +169,13 @@ test("`entry ssh` has the vault make a key, shows only its public half, and keep
 
   const [{ id, broker: settings }] = ok(await vault.get("/api/entries?name=Made"));
   expect(settings.host_keys).toEqual([`${listed.hostKey} 127.0.0.1:${listed.port}`]);
+  await setUp("Made", ["--ask-logins"]);
+  await setUp("Made");
+  expect(ok(await vault.get(`/api/entries/${id}`)).broker).toMatchObject({ users: [SSH_USER], ask: [{}] });
+  await setUp("Made", ["--no-ask", "--users", ""]);
+  expect(Object.keys(ok(await vault.get(`/api/entries/${id}`)).broker)).not.toEqual(expect.arrayContaining(["users"]));
+  expect((await shell({ name: "Made" }, `${SSH} listed echo in`)).stdout).toBe("in\n");
+
   // The owner can still take the key out, and OpenSSH reads it.
   const { fields } = ok(await vault.signed("POST", `/api/entries/${id}/reveal`, {}));
   const file = join(scratchFolder(), "revealed");

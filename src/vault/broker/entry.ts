@@ -33,7 +33,7 @@ export async function findBroker(gate: Gate, idOrName: number | string): Promise
   const entryId = found.row.id;
   if (!mayBroker(found.caller, found.row, found.hasLease)) {
     const message =
-      "A brokered call acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.";
+      "A brokered call or login acts in the owner's name, so it needs a shared scope or a lease. All-access is not enough.";
     throw new VaultError("forbidden", message, { reason: "scope_required", entryId });
   }
   const { broker } = found.decrypted;

@@ -98,8 +98,6 @@ function brokerOf(options: Flags): Broker {
   if (given.username !== undefined) delete preset.username_field;
   if (given.username_field !== undefined) delete preset.username;
 
-  if (options["ask-logins"] && !isLogin(preset)) throw misuse("--ask-logins is only for Postgres and SSH.");
-
   const usualUrl = preset.auth === "aws" ? stsUrlOf(required(given.region, "--region")) : preset.base_url;
   const broker: Broker = {
     ...(given.base_url ? withBaseUrl(preset, given.base_url) : preset),
@@ -114,6 +112,7 @@ function brokerOf(options: Flags): Broker {
     ask: askRulesOf(options, preset),
     archives: options["no-archives"] ? undefined : (options.archives ?? preset.archives),
   };
+  if (options["ask-logins"] && !isLogin(broker)) throw misuse("--ask-logins is only for Postgres and SSH.");
   const problem = problemWithAuth(broker);
   if (problem) throw misuse(`The broker's ${problem}.`);
   return broker;

@@ -1,5 +1,6 @@
 import { type Change, changes } from "../../../client/changes.ts";
 import type { Client } from "../../../client/client.ts";
+import { GUESSABLE, isGuessable } from "../../../protocol/logins/password.ts";
 import type { UnusedShares } from "../../../protocol/wire/audit.ts";
 import type { Entry, FieldValue } from "../../../protocol/wire/entries.ts";
 import { scopeList } from "../../arguments.ts";
@@ -34,6 +35,10 @@ export const entrySet = command({
 
     // The entry is read after the prompt, which may take long, so that its version is fresh.
     const before = isNew ? undefined : await client.getEntry(await client.idOf(entry));
+    // The vault checks this too, but only after the tap.
+    if (before?.broker?.auth === "postgres" && before.broker.field === field && isGuessable(value)) {
+      throw new CliError("usage", `The password ${GUESSABLE}.`, "Nothing was changed.");
+    }
     const fields = { ...before?.fields, [field]: newFieldValue(before, field, value, options["use-only"]) };
     const change = before
       ? changes.updateEntry(before.id, { fields, scopes, version: before.version })

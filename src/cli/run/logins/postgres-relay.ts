@@ -169,7 +169,10 @@ function refusalFor(error: unknown, name: string, url: PostgresUrl): Buffer {
 
 function causeOf(error: unknown): string {
   if (error instanceof ApiError || error instanceof LoginFailed) return error.message;
-  return error instanceof Closed ? "It closed the connection." : `The connection failed (${codeOf(error)}).`;
+  if (error instanceof Closed) return "It closed the connection.";
+  const failure = `The connection failed (${codeOf(error)}).`;
+  const isUnknownRoot = /^UNABLE_TO_|SELF_SIGNED/.test(codeOf(error));
+  return isUnknownRoot ? `${failure} Name the server's root certificate in sslrootcert or PGSSLROOTCERT.` : failure;
 }
 
 /** The scheme stays as the owner spelled it, since some libraries know only one of the two. */
