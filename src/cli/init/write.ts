@@ -39,7 +39,10 @@ export async function plainValuesOf(
   const candidates = leaving
     .filter(({ secret, assignment }) => !secret && assignment.value.startsWith(REFERENCE_SCHEME))
     .map(({ assignment }) => assignment)
-    .filter(({ name, value }) => isPlainSetting(name, "word") && isReadable(value, reached));
+    .filter(
+      ({ name, value }) =>
+        ["word", "1024"].some((sample) => isPlainSetting(name, sample)) && isReadable(value, reached),
+    );
   const values = await resolveAll(
     () => client,
     candidates.map(({ value }) => value),
