@@ -91,7 +91,10 @@ async function planEnvFile(
   ): Promise<Omit<Leaving, "assignment" | "isOverridden">> {
     if (secret.replaces !== undefined) return { secret };
     const everyFile = neighbours.map((other) => other.assignments);
-    const login = loginFor(secret, everyFile.flat(), planning.containers);
+    const movedEarlier = [...planning.references]
+      .filter(([path]) => posix.dirname(path) === posix.dirname(file.name))
+      .flatMap(([, variables]) => [...variables].map(([name, value]) => ({ name, value })));
+    const login = loginFor(secret, [...everyFile.flat(), ...movedEarlier], planning.containers);
     if (typeof login === "object") {
       const { broker } = login;
       const entry = `${secret.entry}-${slugOf(assignment.name)}`;

@@ -11,7 +11,7 @@ export const URL_FIELD = "original_url";
 const PASSWORD_FIELD = "password";
 
 export const HOW_TO_MOVE_A_LOGIN =
-  "For another server, user or option, take the variable out of covault.toml, put the URL in its env file, and run `covault init`.";
+  "For another server, user or option, take the variable out of covault.toml, put the URL in its env file, and run `covault init`. The old entry stays for the owner to delete.";
 
 type Login = Secret & { broker: Broker };
 
@@ -23,11 +23,11 @@ const SOCKET_PARAMETER = /[?&]host=(\/|%2f)/i;
 
 /**
  * Returns the secret as a login, or why it cannot be one, or undefined if it is no URL for another machine.
- * `others` has the variables of the folder's env files, and `containers` the names of Compose's services.
+ * `others` has the folder's variables, moved or not, and `containers` the names of Compose's services.
  */
 export function loginFor(
   secret: Secret,
-  others: readonly Assignment[],
+  others: readonly Pick<Assignment, "name" | "value">[],
   containers: readonly string[],
 ): Login | string | undefined {
   const [, , , address = ""] = WITH_PASSWORD.exec(secret.value) ?? [];
