@@ -2,7 +2,8 @@
 import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
 import { objectOf } from "../../importers/json.ts";
-import { DEVELOPMENT, envFilesFor, packageOf } from "../project/loaders.ts";
+import { environmentOfCommand } from "../project/command-environment.ts";
+import { DEVELOPMENT, envFilesFor, environmentOf, packageOf } from "../project/loaders.ts";
 import { shellWord } from "./shell.ts";
 
 const PACKAGE_MANAGERS = { "pnpm-lock.yaml": "pnpm", "yarn.lock": "yarn", "bun.lock": "bun" };
@@ -24,7 +25,12 @@ export function startLines(root: string, paths: readonly string[], inline: boole
     const unusual = names.filter((name) => inline || !name.startsWith(".env.")).slice(0, 1);
     const named = usual.length === 0 ? unusual : usual.filter(() => inline);
     const options = named.map((name) => `--env-file ${shellWord(name)}`);
-    const line = ["covault run", ...options, "--", appCommand(root, join(root, folder))].join(" ");
+    const command = appCommand(root, join(root, folder));
+    // A script such as `next start` would otherwise start without its environment's secrets.
+    const loaded = environmentOfCommand(join(root, folder), [command]) ?? DEVELOPMENT;
+    const needsEnv = loaded !== DEVELOPMENT && names.some((name) => environmentOf(name) === loaded);
+    if (needsEnv && options.length === 0) options.push(`--env ${loaded}`);
+    const line = ["covault run", ...options, "--", command].join(" ");
     return folder === "." ? line : `(cd ${shellWord(folder)} && ${line})`;
   });
 }

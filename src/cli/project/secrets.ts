@@ -126,8 +126,8 @@ function leaveOutForCommand(
   if (differing.length === 0) return false;
   for (const name of differing) secrets.delete(name);
   note(
-    `This command loads the env files for ${loaded}, so it gets no secret for ${DEVELOPMENT} as ${someOf(differing)}.`,
-    `For the secrets of ${loaded}, pass --env ${loaded}.`,
+    `This command is for ${loaded}, but --env was not given, so these secrets are left out: ${someOf(differing)}.`,
+    `To give it the secrets for ${loaded}, use \`covault run --env ${loaded} -- COMMAND\`.`,
   );
   return true;
 }

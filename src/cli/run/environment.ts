@@ -39,11 +39,11 @@ export interface Sources {
 
 /**
  * Starts from our own environment, lays the project, the files, the entries and the brokers over it in that order, and
- * replaces each reference with its value. `secrets` lists those values, to be masked.
+ * replaces each reference with its value. `secrets` lists what is to be masked.
  */
 export async function childEnvironment(
   { files, entries, brokers, proxy }: Sources,
-  { secrets, moved, needsProxy, credentials }: FromProject,
+  { secrets, callersSecrets, moved, needsProxy, credentials }: FromProject,
 ): Promise<{ env: Record<string, string>; secrets: string[] }> {
   function connect(): Client {
     const { url, token } = credentials();
@@ -78,7 +78,7 @@ export async function childEnvironment(
     }
     variables.set(name, value);
   }
-  return { env: Object.fromEntries(variables), secrets: [...values.values()] };
+  return { env: Object.fromEntries(variables), secrets: [...values.values(), ...callersSecrets] };
 }
 
 /** One of Covault's own credentials is passed on only if it is a reference, which shows that it is meant for the command. */

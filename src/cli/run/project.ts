@@ -2,7 +2,7 @@
 
 import { existsSync, realpathSync } from "node:fs";
 import { basename } from "node:path";
-import { holdsReference } from "../../importers/env/references.ts";
+import { holdsReference, holdsSecret } from "../../importers/env/references.ts";
 import { BROKER_SCHEME } from "../../protocol/references.ts";
 import { type Choice, type Credentials, clientFor, connect, credentials } from "../connection/connect.ts";
 import { CliError, misuse } from "../framework/errors.ts";
@@ -23,6 +23,8 @@ interface Options extends Choice {
 export interface FromProject {
   /** The references for the variables that the caller has not set. */
   secrets: Map<string, string>;
+  /** The values that the caller has set in place of the project's secrets. They are masked as those would be. */
+  callersSecrets: string[];
   /** The references that left each file which was given to --env-file. */
   moved: Map<string, Map<string, string>>;
   /** Whether a use-only key has no local address beside it, so that its calls must be caught by the proxy. */
@@ -70,24 +72,28 @@ export async function fromProject(options: Options, words: readonly string[]): P
 
   const lacksAddress = (reference: string): boolean =>
     reference.startsWith(BROKER_SCHEME) && !references.includes(reference.replace(/\/key$/, "/url"));
-  return { secrets, moved, needsProxy: references.some(lacksAddress), note: ofFolder?.note, credentials: chosen };
+  return {
+    secrets,
+    callersSecrets: ofFolder?.callersSecrets ?? [],
+    moved,
+    needsProxy: references.some(lacksAddress),
+    note: ofFolder?.note,
+    credentials: chosen,
+  };
 }
 
 /** Returns undefined outside a project, and for a command that has to do without its secrets. */
 async function secretsOfFolder(
   options: Options,
   words: readonly string[],
-): Promise<{ secrets: Map<string, string>; isWithheld: boolean; note: RunNote } | undefined> {
+): Promise<{ secrets: Map<string, string>; callersSecrets: string[]; isWithheld: boolean; note: RunNote } | undefined> {
   const root = existsSync(".") ? findRoot(realpathSync(".")) : undefined;
   if (!root && options.env !== undefined) throw noProject();
   if (!root) return undefined;
 
   const outer = outerRun(root.folder);
-  const { secrets, named, isWithheld } = secretsForCommand(
-    openProject(root),
-    { own: options.env, outer: outer.env },
-    words,
-  );
+  const project = openProject(root);
+  const { secrets, named, isWithheld } = secretsForCommand(project, { own: options.env, outer: outer.env }, words);
   const isFromOuter = (name: string): boolean => Object.hasOwn(outer.given, name) && process.env[name] !== undefined;
   const outdated = [...named].filter((name) => isFromOuter(name) && outer.given[name] !== secrets.get(name));
   await takeBack(outer, outdated, () => connect({ ...options, project: root.folder }));
@@ -96,12 +102,21 @@ async function secretsOfFolder(
   const ofCaller = inherited.filter((name) => outer.given[name] !== secrets.get(name));
   for (const name of inherited) secrets.delete(name);
   const env = options.env ?? outer.env;
-  if (env !== undefined && ofCaller.length > 0) {
-    note(`The caller has set ${someOf(ofCaller)}, which comes ahead of the secrets for ${env}.`);
+  if (ofCaller.length > 0) {
+    const message = `The environment already has ${someOf(ofCaller)}, which comes ahead of the project's secrets.`;
+    note(message, "To use the project's value, unset the variable before `covault run`.");
   }
+  // The secrets of other environments count too, since `next build` is given none of those that differ.
+  const callersSecrets = [...project.references.values()]
+    .flatMap((variables) => [...variables.keys()])
+    .filter((name) => !isFromOuter(name) || ofCaller.includes(name))
+    .map((name) => ({ name, value: process.env[name] ?? "" }))
+    .filter(holdsSecret)
+    .map(({ value }) => value);
 
   const found = {
     secrets,
+    callersSecrets,
     isWithheld,
     note: { root: root.folder, env, given: { ...outer.given, ...Object.fromEntries(secrets) } },
   };
