@@ -8,6 +8,7 @@ import { findMcpValues } from "../../importers/developers/mcp.ts";
 import { objectOf } from "../../importers/json.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { profilesFile, readProfiles } from "../connection/profiles.ts";
+import { columns } from "../framework/output.ts";
 import { valueAt, withItemsFirst, without, withoutIfEmpty, withValue } from "./json-edit.ts";
 import { saveBlank, takeBlank } from "./layout.ts";
 import { secretSpans } from "./mcp-secrets.ts";
@@ -129,33 +130,56 @@ function addPassage(file: string): Edit {
 
 const PASSAGE_EDIT = addPassage(SHARED_INSTRUCTIONS);
 
-/** Each agent, by the files and folders which show that a project uses it. */
-async function codingAgents(project: Project): Promise<{ signs: string[]; edits: Edit[] }[]> {
+interface CodingAgent {
+  name: string;
+  /** The files and folders which show that a project uses it. A user who wants it set up is told to make the first. */
+  signs: string[];
+  edits: Edit[];
+}
+
+async function codingAgents(project: Project): Promise<CodingAgent[]> {
   const forClaude = claudeInstructions(project).map(addPassage);
   const forGemini = (await geminiInstructions(project)).map(addPassage);
   return [
     {
-      signs: [CLAUDE_MCP_FILE, ".claude", "CLAUDE.md"],
+      name: "Claude Code",
+      signs: [".claude", CLAUDE_MCP_FILE, "CLAUDE.md", "CLAUDE.local.md"],
       edits: [addServer(CLAUDE_MCP_FILE), denyInClaude(), ...forClaude],
     },
-    { signs: [".cursor", ".cursorrules"], edits: [addServer(".cursor/mcp.json")] },
+    { name: "Cursor", signs: [".cursor", ".cursorrules"], edits: [addServer(".cursor/mcp.json")] },
     {
+      name: "Gemini CLI",
       signs: [".gemini", GEMINI_INSTRUCTIONS],
       edits: [addServer(".gemini/settings.json"), GEMINI_POLICY_EDIT, ...forGemini],
     },
-    { signs: [".vscode/mcp.json", ".github/copilot-instructions.md"], edits: [addServer(".vscode/mcp.json")] },
-    { signs: [".codex"], edits: [CODEX_EDIT] },
+    {
+      name: "VS Code",
+      signs: [".vscode/mcp.json", ".github/copilot-instructions.md"],
+      edits: [addServer(".vscode/mcp.json")],
+    },
+    { name: "Codex", signs: [".codex"], edits: [CODEX_EDIT] },
   ];
+}
+
+function isUsed({ folder }: Project, { signs }: CodingAgent): boolean {
+  // In the home folder, .claude and its like are the user's own settings, and no sign of a project.
+  const counts = (sign: string): boolean => !isHome(folder) || sign.includes(".", 1);
+  return signs.filter(counts).some((sign) => existsSync(join(folder, sign)));
+}
+
+/** Returns how to have the other agents set up. A project that has only AGENTS.md does not show which it uses. */
+export async function hintForOtherAgents(project: Project): Promise<string | undefined> {
+  const others = (await codingAgents(project)).filter((agent) => !isUsed(project, agent));
+  if (others.length === 0 || isHome(project.folder)) return undefined;
+  const rows = others.map(({ name, signs: [sign = ""] }) => [`  ${name}`, sign.endsWith(".json") ? sign : `${sign}/`]);
+  return `These coding agents are not set up. For one that you use, make its folder or file, and run \`covault init\` again:\n${columns(rows)}`;
 }
 
 /** Returns the edits that would change something. */
 export async function planEdits(project: Project): Promise<Edit[]> {
-  const has = (name: string): boolean => existsSync(join(project.folder, name));
-  // In the home folder, .claude and its like are the user's own settings, and no sign of a project.
-  const counts = (sign: string): boolean => !isHome(project.folder) || sign.includes(".", 1);
   const agents = await codingAgents(project);
-  const edits = agents.flatMap(({ signs, edits }) => (signs.filter(counts).some(has) ? edits : []));
-  if (edits.length > 0 || has(PASSAGE_EDIT.file)) edits.push(PASSAGE_EDIT);
+  const edits = agents.flatMap((agent) => (isUsed(project, agent) ? agent.edits : []));
+  if (edits.length > 0 || existsSync(join(project.folder, PASSAGE_EDIT.file))) edits.push(PASSAGE_EDIT);
 
   const needed: Edit[] = [];
   for (const edit of edits) {

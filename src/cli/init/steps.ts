@@ -4,7 +4,7 @@ import { columns, note, print, printable, someOf } from "../framework/output.ts"
 import { readManifest } from "../project/manifest.ts";
 import { manifestFolderOf } from "../project/root.ts";
 import { groupIntoEntries, splitIntoPairings } from "./batches.ts";
-import { applyEdit, type Edit, planEdits } from "./coding-agents.ts";
+import { applyEdit, type Edit, hintForOtherAgents, planEdits } from "./coding-agents.ts";
 import { warnOfCopies, warnOfGit, warnOfReadableCopies } from "./copies.ts";
 import { type EnvMove, planEnvFiles } from "./env-files.ts";
 import { withReferences } from "./env-rewrite.ts";
@@ -49,6 +49,9 @@ export async function initProject(options: Options): Promise<void> {
   showMoves(moves);
   showPairings(secrets, tie ? wants : []);
   showEdits(edits);
+  // An `init` that only moves a new secret need not say this again.
+  const hint = edits.length > 0 || !tie?.agent ? await hintForOtherAgents(project) : undefined;
+  if (hint) print(hint);
   flush(warnings);
   const toolChanges = changesFor(project, compose, envMoves);
   if (!tie) {
