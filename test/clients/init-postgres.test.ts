@@ -92,7 +92,9 @@ test("a URL becomes a login, takes a new password, and comes back as it was writ
 
   const { stdout } = await project.covault(["init", "--undo", "--yes"]);
   expect(stdout).toMatch(/DATABASE_URL +field original_url of shop-database-url/);
-  expect(stdout).toMatch(/DATABASE_URL +field original_url of shop-production-database-url +not shared/);
+  expect(stdout).toMatch(
+    /DATABASE_URL +field original_url of shop-production-database-url, with its current password +not shared/,
+  );
 
   expect((await project.covault(["run", "--", CLI, ...app()])).stdout).toBe("app true\n");
   expect((await project.underLease(["run", "--", CLI, ...app("--env", "production")])).stdout).toBe("live true\n");
@@ -149,6 +151,8 @@ test("a URL stays readable without a person's yes, and init says why where it co
   const project = projectWith(vault, "reasons", {
     ".env": lines.join(""),
     "api/.env": `PGSSLMODE=verify-full\nTLS_URL=${at("db.example.com/shop")}\n`,
+    "jobs/.env": `LATER_URL=${at("db.example.com/shop")}\n`,
+    "covault.toml": '[secrets."jobs/.env"]\nPGSSLMODE = "cvt://reasons-jobs/PGSSLMODE"\n',
     "compose.yaml": "services:\n  db:\n    image: postgres\n  worker:\n    environment: [WORKER_URL]\n",
   });
   const { stdout, stderr } = await project.covault(["init", "--dry-run"]);
@@ -156,6 +160,7 @@ test("a URL stays readable without a person's yes, and init says why where it co
   expect(stdout).not.toContain("use-only");
   expect(stderr.match(/\w+ will be readable.*/g).sort()).toEqual([
     expect.stringMatching(/^BASE_URL .* BUILT_URL is built from it/),
+    expect.stringMatching(/^LATER_URL .* would not obey PGSSLMODE/),
     expect.stringMatching(/^ODD_URL .* may have only the parameters/),
     expect.stringMatching(/^OFFERED_URL .* At a terminal/),
     expect.stringMatching(/^PERCENT_URL .* Percent-encode/),

@@ -1,7 +1,7 @@
 // The life of a project with a covault.toml. test/clients/loaders.test.ts has the real loaders.
 
 import { execFileSync } from "node:child_process";
-import { chmodSync, existsSync, statSync, symlinkSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { beforeEach, expect, test } from "vitest";
@@ -46,7 +46,10 @@ test("secrets leave their files, run gives them and nothing else, and --undo giv
   expect(project.filesHolding(PASSWORD)).toEqual([]);
 
   const env = await given(project, [], { env: { LAST_KEY: "the caller's" } });
-  expect(env).toMatchObject({ DB_PASSWORD: PASSWORD, PEM: "one\ntwo", TWICE_KEY: "it is $second", stderr: "" });
+  expect(env.stderr).toContain("The environment already has LAST_KEY, which comes ahead");
+  const printed = await project.covault(["run", "--", "printenv", "LAST_KEY"], { env: { LAST_KEY: "the caller's" } });
+  expect(printed.stdout).toBe("[masked]\n");
+  expect(env).toMatchObject({ DB_PASSWORD: PASSWORD, PEM: "one\ntwo", TWICE_KEY: "it is $second" });
   expect(env).toMatchObject({ LOCAL_KEY: "pässword\n2", LAST_KEY: "the caller's" });
   expect([env.PORT, env.DATABASE_URL]).toEqual([undefined, undefined]);
   const withFile = await given(project, ["--env-file", ".env"]);
@@ -69,11 +72,12 @@ test("production waits for a tap, and --undo says what it could not put back", a
   const project = projectWith(vault, "waits", {
     ".env": `API_KEY=test-${PASSWORD}\nCACHE_KEY=for-development\nMAIL_KEY=for-all-of-them\n`,
     ".env.production": production,
-    "package.json": '{"scripts": {"build": "printenv # vite build"}}',
+    "package.json": '{"scripts": {"build": "printenv # vite build", "start": "next start"}}',
     "CLAUDE.md": "",
   });
   const { stdout } = await project.init();
   expect(stdout).toContain("waits-production (withheld)");
+  expect(stdout).toContain("  covault run --env production -- npm start\n");
   expect((await project.covault(["get", "cvt://waits-production/API_KEY"])).stdout).toBe("");
   expect((await given(project)).stderr).toContain("Using the secrets for development");
   const doctor = JSON.parse((await project.covault(["doctor", "--json"])).stdout);
@@ -86,7 +90,7 @@ test("production waits for a tap, and --undo says what it could not put back", a
     env: { npm_config_update_notifier: "false" },
   });
   expect(build.stdout.match(/^(API|CACHE|MAIL)_KEY/gm)).toEqual(["MAIL_KEY"]);
-  expect(build.stderr).toContain("--env production");
+  expect(build.stderr).toMatch(/these secrets are left out: API_KEY, CACHE_KEY\..*--env production/s);
 
   const interrupted = project.start(["run", "--env", "production", ...PRINT]);
   const [link, id] = await interrupted.printed(/Waiting for a tap.*requests\/(\d+)/, "stderr");
@@ -96,7 +100,9 @@ test("production waits for a tap, and --undo says what it could not put back", a
   ok(await vault.call("POST", `/api/requests/${id}/deny`, { token: vault.owner.token, body: {} }));
   expect(await denied.done).toMatchObject({ status: 4, stdout: "" });
 
-  expect((await undo(project)).stdout).toMatch(/\.env\.production +API_KEY +field API_KEY of waits-production/);
+  expect((await undo(project)).stdout).toMatch(
+    /\.env\.production +API_KEY +field API_KEY of waits-production.*For waits-production, you can get a lease/s,
+  );
   expect(Object.keys(manifestOf(project))).toEqual([".env.production"]);
   // The profile is still there, and so are the rules that guard it.
   expect(project.read(".claude/settings.json")).toContain("covault get");
@@ -105,6 +111,39 @@ test("production waits for a tap, and --undo says what it could not put back", a
   await undo(project);
   expect(project.read(".env.production")).toBe(production);
   expect(["covault.toml", ".claude"].map(project.path).filter(existsSync)).toEqual([]);
+});
+
+test("--undo keeps the order around lines that do not come back, and suggests no lease for a use-only key", async () => {
+  const [openai, stripe] = [`OPENAI_API_KEY=${OPENAI_KEY}\n`, "STRIPE_SECRET_KEY=made-up\n"];
+  const pem = 'PEM="one\ntwo\nthree"\n';
+  const text = `PORT=3000\n${openai}${stripe}MAX_TOKENS=1024\n${pem}TZ=UTC\nLAST_KEY=the-last\nDEBUG=true\n`;
+  const project = projectWith(vault, "order", { ".env": text, "AGENTS.md": "" });
+  expect((await project.init()).stdout).toMatch(/run `covault init` again:\n +Claude Code +\.claude\/\n/);
+  expect(project.read(".env")).toBe("PORT=3000\nMAX_TOKENS=1024\nTZ=UTC\nDEBUG=true\n");
+
+  // A new key is pasted where the old one was, so two removals stand for its line.
+  project.write(".env", project.read(".env").replace("\n", `\n${openai}`));
+  mkdirSync(project.path(".claude"));
+  project.write(".vscode/mcp.json", "");
+  const again = await project.init();
+  expect([again.stdout.includes("Claude Code"), again.stderr]).toEqual([false, ""]);
+  for (const file of [".mcp.json", ".vscode/mcp.json"]) expect(project.read(file)).toContain("--no-values");
+
+  expect((await undo(project)).stdout).not.toContain("lease");
+  expect(project.read(".env")).toBe(text.replace(openai, ""));
+});
+
+test("a second --undo puts a withheld line back among those that the first one did", async () => {
+  const text = 'PORT=1\nA_KEY="one\ntwo"\nB_KEY=second\nTZ=UTC\nC_KEY=third\nD_KEY=fourth\nDEBUG=true\n';
+  const project = projectWith(vault, "twice", { ".env": text });
+  await project.init();
+  const manifest = project.read("covault.toml");
+  project.write("covault.toml", manifest.replace(/twice(\/[AC]_KEY)/g, "withheld$1"));
+  await undo(project);
+  expect(project.read(".env")).toBe("PORT=1\nB_KEY=second\nTZ=UTC\nD_KEY=fourth\nDEBUG=true\n");
+  project.write("covault.toml", project.read("covault.toml").replaceAll("withheld/", "twice/"));
+  await undo(project);
+  expect(project.read(".env")).toBe(text);
 });
 
 test("set and a pasted value replace the field, and make no second entry", async () => {
@@ -194,6 +233,7 @@ test("a run inside another takes its --env, and its own folder's secrets, unless
     const script = ["sh", "-c", `cd api && ${before} "$0" run "$@"`, CLI, ...PRINT];
     const { status, stdout, stderr } = await project.covault(["run", ...outerFlags, "--no-mask", "--", ...script]);
     expect(status, stderr).toBe(0);
+    expect(stderr.includes("The environment already has")).toBe(before !== "");
     const { DB_PASSWORD, MODE_KEY, ROOT_KEY } = JSON.parse(stdout);
     return [DB_PASSWORD, MODE_KEY, ROOT_KEY];
   }

@@ -90,6 +90,7 @@ export function withoutSecrets(
       line,
       before: text.slice(lineStart, start),
       after,
+      height: text.slice(lineStart, end + after.length).split("\n").length - 1,
       spelling: one.secret && spellingOf(text.slice(start, end), one.secret.value, expands),
       overridden: one.isOverridden ? reference : undefined,
     });

@@ -18,9 +18,42 @@ export interface Removal {
   before: string;
   /** The white space after the value. It has no line break if a remark followed, or the file ended. */
   after: string;
+  /** How many line breaks left with it. The default is 1. */
+  height?: number;
   spelling?: Spelling;
   /** The reference of a value that a later line overrode, which covault.toml does not have. */
   overridden?: string;
+}
+
+/**
+ * A removal's line counts the lines that are to come back before it. `gaps` has those of them that have not, in the order
+ * in which they were due. Returns the removal and the gaps, renumbered so that it comes back first.
+ */
+export function aheadOfGaps(removal: Removal, gaps: readonly Removal[]): [Removal, Removal[]] {
+  let { line } = removal;
+  const renumbered: Removal[] = [];
+  for (const gap of gaps.toReversed()) {
+    const isAbove = gap.line < line;
+    if (isAbove) line = Math.max(gap.line, line - (gap.height ?? 1));
+    renumbered.unshift(isAbove ? gap : { ...gap, line: gap.line + (removal.height ?? 1) });
+  }
+  return [{ ...removal, line }, renumbered];
+}
+
+/** Returns the gaps that may yet be filled, as removals from the file as it is now. */
+export function removalsStillDue(gaps: readonly Removal[], isDue: (variable: string) => boolean): Removal[] {
+  const due: Removal[] = [];
+  let dropped: Removal[] = [];
+  for (const gap of gaps) {
+    if (!isDue(gap.variable)) {
+      dropped.push(gap);
+      continue;
+    }
+    const [removal, renumbered] = aheadOfGaps(gap, dropped);
+    due.unshift(removal);
+    dropped = renumbered;
+  }
+  return due;
 }
 
 /** `file` is a real path. */

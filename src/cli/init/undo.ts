@@ -8,20 +8,29 @@ import type { Client } from "../../client/client.ts";
 import { parseDotenv, variablesOf } from "../../importers/env/dotenv.ts";
 import { holdsReference } from "../../importers/env/references.ts";
 import { UnreadableFile } from "../../importers/text.ts";
+import { REFERENCE_SCHEME } from "../../protocol/references.ts";
 import type { EntryMeta } from "../../protocol/wire/entries.ts";
 import { resolveAll } from "../arguments.ts";
 import { clientFor } from "../connection/connect.ts";
 import { readProfiles, updateProfiles } from "../connection/profiles.ts";
 import { CliError } from "../framework/errors.ts";
 import { columns, note, print, printable, someOf } from "../framework/output.ts";
-import { entryAmong, isReadable } from "../project/entries.ts";
+import { entryAmong, isReadable, unreachedEntries } from "../project/entries.ts";
 import { expandsDollars, isPlaceholder } from "../project/loaders.ts";
 import { isBrokerUrl, readManifest, targetOf, updateManifest } from "../project/manifest.ts";
 import { MANIFEST_NAME, manifestFolderOf, pathFrom } from "../project/root.ts";
 import { planUndoneEdits, undoEdit } from "./coding-agents.ts";
 import { withValue } from "./env-rewrite.ts";
 import { foldersOf, isEnvFile, readEnvFiles } from "./env-search.ts";
-import { forgetRemovals, type Removal, readRemovals, requireRestorable, saveRemovals } from "./layout.ts";
+import {
+  aheadOfGaps,
+  forgetRemovals,
+  type Removal,
+  readRemovals,
+  removalsStillDue,
+  requireRestorable,
+  saveRemovals,
+} from "./layout.ts";
 import { URL_FIELD } from "./logins.ts";
 import { configsToRestore, planMcpUndo } from "./mcp-undo.ts";
 import { type Project, quietly } from "./project.ts";
@@ -186,6 +195,7 @@ async function restoreEnvFile(
   }
 
   const inserted = new Set<string>();
+  let gaps: Removal[] = [];
   const unplaced = [...toInsert.keys()]
     .filter((name) => !removals.some(({ variable, overridden }) => variable === name && !overridden))
     .map((variable): Removal => ({ variable, line: 1, before: `${variable}=`, after: "\n" }));
@@ -199,17 +209,26 @@ async function restoreEnvFile(
       isDue && !inserted.has(overridden ?? variable)
         ? written(overridden ?? toInsert.get(variable) ?? "", spelling)
         : undefined;
-    if (restored === undefined) continue;
-    text = withLine(text, removal, restored);
-    inserted.add(overridden ?? variable);
+    const [placed, renumbered] = aheadOfGaps(removal, gaps);
+    if (restored !== undefined) {
+      text = withLine(text, placed, restored);
+      gaps = renumbered;
+      inserted.add(overridden ?? variable);
+      continue;
+    }
+    // A line that was pasted in, at this place or above, already keeps the later ones where they were.
+    const fills = (name: string, line: number, limit: number): boolean => name === variable && line <= limit;
+    const isFilled =
+      parseDotenv(text).assignments.some(({ name, line }) => fills(name, line, placed.line)) ||
+      gaps.some((gap) => !gap.overridden && fills(gap.variable, gap.line, removal.line));
+    if (overridden || !isFilled) gaps.push(removal);
   }
 
   if (text !== file.text) {
     await replaceProjectFile(file, text, PRIVATE_MODE);
     print(printable(`Restored ${path}.`));
   }
-  const stillOut = removals.filter(({ variable }) => isMissing(variable));
-  if (missing.length > 0) await saveRemovals(file.path, stillOut);
+  if (missing.length > 0) await saveRemovals(file.path, removalsStillDue(gaps, isMissing));
   else forgetRemovals(file.path);
   if (text.includes("[removed]"))
     note(`${path} has remarks with [removed] in them. The owner can reveal them in its entry.`);
@@ -253,11 +272,18 @@ function showMissing(missing: readonly Missing[], reached: readonly EntryMeta[])
     if (isLocalAddress(reference, references, reached)) what = "a local address: delete it with its key";
     else if (isBrokerUrl(reference)) {
       const hasUrl = found?.field_names.includes(URL_FIELD) ?? true;
-      what = hasUrl ? `field ${URL_FIELD} of ${entry}` : `the URL and the password of ${entry}`;
+      what = hasUrl
+        ? `field ${URL_FIELD} of ${entry}, with its current password`
+        : `the URL and the password of ${entry}`;
     }
     return [`  ${path}`, variable, what, found ? "" : "not shared with the agent"];
   });
   print(`\nThese could not be put back. The owner must reveal them in the console:\n${columns(rows)}`);
-  print("Paste each into its file, or get a lease with `covault request`, and run this again.");
+  print("Paste each into its file, and run this again.");
+  // No lease opens a use-only value.
+  const readable = references.filter((reference) => reference.startsWith(REFERENCE_SCHEME));
+  const withheld = unreachedEntries(readable, reached).map(String);
+  if (withheld.length > 0)
+    print(printable(`For ${someOf(withheld)}, you can get a lease with \`covault request\` instead.`));
   print("Until then their references and the folder's profile stay, so that `covault run` still gives them.");
 }
