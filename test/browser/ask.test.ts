@@ -114,7 +114,7 @@ inBrowser("calls that wait for a tap", () => {
       .getByRole("group", { name: /^Methods that ask/ })
       .getByLabel("GET")
       .check();
-    await user.fill("Only under", "/repos/*/*/keys ");
+    await user.fill("Only under", "/repos/*/*/keys, ");
     await user.press("Save", page);
     const approved = await user.approve("This removes or changes 1 ask rule.");
     expect(approved).toMatch(/Removes the rule\s+A tap for any DELETE, unless/);

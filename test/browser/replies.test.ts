@@ -94,11 +94,13 @@ inBrowser("lost replies and true pages", () => {
     await user.sees("The vault does not show you what this replaces.");
     expect(await card.innerText()).not.toContain("New values");
 
-    await user.go("/keys", "Hardware keys");
-    await page.route("**/api/entries/1*", (route) => route.fulfill({ status: 502 }));
-    await open();
-    await card.getByRole("button").first().waitFor();
-    expect(await card.getByRole("button").allInnerTexts()).toEqual(["Try again"]);
+    for (const status of [502, 429]) {
+      await user.go("/keys", "Hardware keys");
+      await page.route("**/api/entries/1*", (route) => route.fulfill({ status }));
+      await open();
+      await card.getByRole("button").first().waitFor();
+      expect(await card.getByRole("button").allInnerTexts()).toEqual(["Try again"]);
+    }
     await page.unrouteAll();
     await user.press("Try again");
     await user.sees("“dropped”");
@@ -120,6 +122,11 @@ inBrowser("lost replies and true pages", () => {
     const body = { kind: "change", method: "PUT", path: "/api/entries/1", body: { broker } };
     const { id } = ok(await vault.call("POST", "/api/requests", { token: vault.owner.token, body }));
     await user.go("/requests/99", "Request");
+    const choose = (text) =>
+      page.locator("input[type=file]").setInputFiles({ name: "a", mimeType: "text/plain", buffer: Buffer.from(text) });
+    await user.go("/import", "Import");
+    await choose("KEY=made-up");
+    await page.getByRole("button", { name: "Cancel" }).waitFor();
     await user.go("/export", "Export");
 
     // This is what an open page meets after an upgrade of the vault.
@@ -133,6 +140,11 @@ inBrowser("lost replies and true pages", () => {
       await user.sees("reload the page: the vault may have been upgraded");
       expect(await page.getByRole("button", { name: "Approve" }).count()).toBe(0);
     }
+
+    // The parsers have been loaded, but not the library for YAML.
+    await user.go("/import", "Import");
+    await choose("key: made-up");
+    await user.sees("reload the page: the vault may have been upgraded");
   });
 
   test("the owner picks the entry that was meant, and a call's page says what became of it", async () => {

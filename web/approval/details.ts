@@ -78,7 +78,7 @@ const FACTS: Record<string, (value: unknown) => Fact> = {
   agent_ttl_seconds: (seconds) => ["Its agents live", seconds === null ? "Until deleted" : duration(Number(seconds))],
   make_key: () => [
     "SSH key",
-    "The vault makes a new key, in a use-only field. It logs in only where you add its public half.",
+    "The vault makes a new key, in a use-only field, which an admin can reveal with a tap. It logs in only where you add its public half.",
   ],
   canary: (on) => ["Canary", yesNo(on)],
   url: (url) => ["Goes to", replaceControlChars(String(url))],

@@ -7,10 +7,12 @@ import { isToRotate } from "../../src/client/exposure.ts";
 import { overlapWarning } from "../../src/client/identity-rules.ts";
 import { lists } from "../../src/client/lists.ts";
 import { toldApart } from "../../src/client/namesakes.ts";
+import { isLogin } from "../../src/protocol/broker/settings.ts";
 import { splitScopes } from "../../src/protocol/scopes.ts";
 import type { SignedAction } from "../../src/protocol/signed-routes.ts";
 import { matchSignedRoute, SIGNED_ROUTES } from "../../src/protocol/signed-routes.ts";
 import type {
+  Broker,
   EntryMeta,
   EntryUpdate,
   FieldKind,
@@ -24,6 +26,7 @@ import { api, signedIn } from "../state/session.ts";
 import { EACH_LOGIN, removedRules } from "../text/ask-rules.ts";
 import { KIND_NAMES, kindOf } from "../text/field-kinds.ts";
 import { count, countEntries, duration, nowInSeconds, quote, webUrl } from "../text/format.ts";
+import type { Warning } from "../text/logins.ts";
 import { CANNOT_WITHHOLD, updateInSentences, wantedInWords } from "../text/pairings.ts";
 import { grantSentence } from "../text/requests.ts";
 import type { Fact } from "../ui/layout.tsx";
@@ -39,6 +42,7 @@ import {
   registrationKeyName,
   scopeNamer,
 } from "./lookups.ts";
+import { problemWithSecret } from "./valid.ts";
 
 export interface Description {
   sentence: string;
@@ -258,7 +262,9 @@ async function unlessRefused<Value>(lookup: Promise<Value>): Promise<Value | und
   try {
     return await lookup;
   } catch (error) {
-    if (error instanceof ApiError && error.status >= 400 && error.status < 500) return undefined;
+    if (!(error instanceof ApiError)) throw error;
+    const mayPass = [408, 429].includes(error.status) && error.reason !== "hourly_cap";
+    if (error.status >= 400 && error.status < 500 && !mayPass) return undefined;
     throw error;
   }
 }
@@ -308,28 +314,37 @@ async function newValues(id: string, fields: Fields): Promise<Fact[]> {
   return facts;
 }
 
-function removalWarning(removed: readonly string[]): string {
-  if (removed.includes(EACH_LOGIN)) return " Logins will no longer wait for a tap.";
-  return removed.length > 0 ? ` This removes or changes ${count(removed.length, "ask rule")}.` : "";
+/** New settings replace the old ones whole, so a rule or a limit that they leave out is gone. */
+async function brokerWarnings(before: Broker, after: Broker): Promise<Warning[]> {
+  const warnings = isLogin(before) ? (await brokerWords()).loginWarnings(before, after) : [];
+  const removed = removedRules(before, after);
+  if (removed.length === 0) return warnings;
+  const sentence = removed.includes(EACH_LOGIN)
+    ? "Logins will no longer wait for a tap."
+    : `This removes or changes ${count(removed.length, "ask rule")}.`;
+  return [[sentence, ...removed.map((calls): Fact => ["Removes the rule", `A tap for ${calls}.`])], ...warnings];
 }
 
 async function describeUpdate({ id, body }: Subject): Promise<Wording> {
-  const { broker, fields, rotated } = body as EntryUpdate;
+  const update = body as EntryUpdate;
+  const { broker, fields, rotated } = update;
   const before = await unlessRefused(api().describeEntry(Number(id)));
 
-  // New settings replace the old ones whole, so a rule that they leave out is gone.
-  const removed = broker && before?.broker ? removedRules(before.broker, broker) : [];
-  const facts = removed.map((calls): Fact => ["Removes the rule", `A tap for ${calls}.`]);
+  const warnings = broker && before?.broker ? await brokerWarnings(before.broker, broker) : [];
+  if (before?.public_key) warnings.push(...(await brokerWords()).oldKeyWarnings(before, update));
+  const facts = warnings.flatMap(([, ...itsFacts]) => itsFacts);
+  const sentences = [`Save changes to ${await entryName(id)}.`, ...warnings.map(([sentence]) => sentence)];
   if (fields) {
     const kinds = new Map(Object.entries(fields).map(([name, value]) => [name, kindOf(name, value)]));
     facts.push(...(await newValues(id, fields)));
     if (before) facts.push(...fieldChanges(before, kinds));
+    const unfit = await problemWithSecret(broker === undefined ? before?.broker : broker, fields);
+    if (unfit) sentences.push(`The vault will refuse this. ${unfit}`);
+  } else if (rotated) {
+    sentences.push("The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.");
   }
   if (!before && (broker || fields)) facts.push(NOT_COMPARED);
-
-  const sentence = `Save changes to ${await entryName(id)}.${removalWarning(removed)}`;
-  const caveat = "The vault cannot read a hardware-only field, so it takes your word that the secret is a new one.";
-  return { sentence: rotated && !fields ? `${sentence} ${caveat}` : sentence, facts };
+  return { sentence: sentences.join(" "), facts };
 }
 
 async function describeRollback({ id, body }: Subject): Promise<Wording> {

@@ -1,7 +1,11 @@
 // Has the vault check a change's input before the tap, against the schemas that will judge it afterwards.
-import type { Change } from "../../src/client/changes.ts";
+import { type Change, changes } from "../../src/client/changes.ts";
 import { ApiError } from "../../src/client/errors.ts";
+import { isLogin } from "../../src/protocol/broker/settings.ts";
+import type { Broker, Fields } from "../../src/protocol/wire/entries.ts";
 import { api } from "../state/session.ts";
+import { typedValue } from "../text/field-kinds.ts";
+import { quote } from "../text/format.ts";
 
 /** What the forms call a key, where that is not the key itself with spaces for its underscores. */
 const LABELS: Record<string, string> = {
@@ -26,6 +30,31 @@ export async function requireValid(change: Change<unknown>): Promise<void> {
   } catch (error) {
     const isBad = error instanceof ApiError && (error.code === "bad_request" || error.code === "too_large");
     if (isBad) throw new Error(inFormsWords(error.message));
+  }
+}
+
+/**
+ * Says why the vault will refuse a login's password or key, if `fields` has its value. The check of an edit does not see
+ * the stored broker, so this has the vault check a new entry with the two.
+ */
+export async function problemWithSecret(
+  broker: Broker | null | undefined,
+  fields: Fields,
+): Promise<string | undefined> {
+  if (!broker || !isLogin(broker)) return undefined;
+  const { auth, field } = broker;
+  const value = typedValue(fields[field]);
+  if (value === undefined) return undefined;
+
+  const subject = `The ${auth === "ssh" ? "key" : "password"} in ${quote(field)}`;
+  if (value === "") return `${subject} is empty.`;
+  try {
+    await api().check(changes.createEntry({ name: "Login", scopes: "", fields: { [field]: value }, broker }));
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof ApiError) || error.reason !== "unfit_secret") return undefined;
+    const advice = auth === "ssh" ? " “covault entry ssh --key-file” takes other formats, and a passphrase." : "";
+    return `${subject} ${error.message.replace("broker.field: its value ", "")}${advice}`;
   }
 }
 

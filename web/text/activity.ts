@@ -57,7 +57,8 @@ const WORDS: Record<SignedAction | EventName, Wording> & Record<string, Wording>
   "request.create": ["made %t", "make a request"],
   "request.read": ["opened %t, and was shown the values in it", "read a request"],
   "request.approve": ["approved %t", "approve a request"],
-  "request.deny": ["denied %t", "deny a request"],
+  // The record is the same for both.
+  "request.deny": ["denied %t, or took back its grant", "deny a request, or take back a grant"],
   "lease.grant": ["leased %e to %t", "grant a lease"],
   "lease.revoke": ["ended the lease of %e to %t", "end a lease"],
   "webhook.create": ["created %t", "create a webhook"],

@@ -16,6 +16,8 @@ import { quote, replaceControlChars } from "./format.ts";
 import { IN_LOGIN_SENTENCES, loginFacts } from "./logins.ts";
 import { type Facts, IN_MINTING_SENTENCES, mintingFacts, parsedUrl } from "./minting.ts";
 
+export { loginWarnings, oldKeyWarnings } from "./logins.ts";
+
 /** The settings that the sentences here and in minting.ts cover. Every other one is listed, so none is approved unseen. */
 const IN_SENTENCES: readonly SettingKey[] = [
   "field",

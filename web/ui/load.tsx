@@ -70,14 +70,18 @@ export function Loaded<Value>(props: { from: Loading<Value>; children(value: Val
   );
 }
 
+/** A failed `import()` is a TypeError. Each browser has its own words for it, which name a module or its MIME type. */
+const FAILED_IMPORT = /\bmodule\b|\bMIME\b/i;
+
 /**
- * Awaits an `import()`, and says what to do if it fails. An upgrade of the vault removes the scripts that an open page
- * would ask for, and some browsers never ask again for one that has failed.
+ * Awaits an `import()`, or work that makes one, and says what to do if a script fails to load. An upgrade of the vault
+ * removes the scripts that an open page would ask for, and some browsers never ask again for one that has failed.
  */
 export async function loadPart<Part>(importing: Promise<Part>): Promise<Part> {
   try {
     return await importing;
   } catch (cause) {
+    if (!(cause instanceof TypeError && FAILED_IMPORT.test(cause.message))) throw cause;
     const advice = "If trying again does not help, reload the page: the vault may have been upgraded.";
     throw new Error(`A part of the console could not be loaded. ${advice}`, { cause });
   }

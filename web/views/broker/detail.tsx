@@ -2,6 +2,7 @@
 import type { VNode } from "preact";
 import { presetNamed, presetNameOf } from "../../../src/protocol/broker/presets.ts";
 import { isLogin } from "../../../src/protocol/broker/settings.ts";
+import { parseKeyLine } from "../../../src/protocol/logins/ssh-key-line.ts";
 import type { Broker, EntryMeta } from "../../../src/protocol/wire/entries.ts";
 import { brokerFacts } from "../../text/broker.ts";
 import { Copyable } from "../../ui/copy.tsx";
@@ -34,7 +35,7 @@ export function BrokerDetail({ entry, broker }: DetailProps): VNode {
 }
 
 export function HowToLogIn({ entry, broker }: DetailProps): VNode {
-  const program = broker.auth === "ssh" ? "ssh USER@HOST" : "psql";
+  const program = broker.auth === "ssh" ? sshCommand(broker) : "psql";
   return (
     <>
       <p class="muted">Logging in takes a share or a lease. All-access alone is not enough. The command is:</p>
@@ -47,6 +48,24 @@ export function HowToLogIn({ entry, broker }: DetailProps): VNode {
       )}
     </>
   );
+}
+
+/** A word that no shell changes, and that ssh cannot take for an option. */
+const PLAIN_USER = /^\w[\w.-]*$/;
+/** HOST or HOST:PORT. known_hosts puts brackets around a host that has a port. */
+const PLAIN_SERVER = /^(?:(\w[\w.-]*)|\[(\w[\w.-]*)\])(?::(\d{1,5}))?$/;
+
+/** Names the user and the server where there is only one. A host key's comment is free text, and may be neither. */
+function sshCommand({ users = [], host_keys = [] }: Broker): string {
+  const servers = host_keys.map((line) => parseKeyLine(line)?.comment ?? "");
+  const [user = "USER"] = PLAIN_USER.exec(onlyOne(users)) ?? [];
+  const [, bare, bracketed, port] = PLAIN_SERVER.exec(onlyOne(servers)) ?? [];
+  return `ssh ${port ? `-p ${port} ` : ""}${user}@${bare ?? bracketed ?? "HOST"}`;
+}
+
+/** Returns the text that they all are, or else an empty one. */
+function onlyOne([first = "", ...others]: readonly string[]): string {
+  return others.every((other) => other === first) ? first : "";
 }
 
 function HowToCall({ entry, broker }: DetailProps): VNode {

@@ -36,7 +36,7 @@ export function LoginSettings({ broker, usable, onChange }: SecretProps): VNode 
           <TextInput
             label={BROKER_SETTINGS.users.label}
             placeholder="Any user"
-            hint="The only users that it logs in as, with spaces between."
+            hint="The only users that it logs in as, with spaces or commas between."
             value={broker.users?.join(" ") ?? ""}
             onChange={(text) => set({ users: typedList(text) })}
           />

@@ -4,8 +4,6 @@ import { problemWithAuth, problemWithFormats } from "../../../src/protocol/broke
 import { compactPolicy } from "../../../src/protocol/broker/minting.ts";
 import { problemWithAskRules } from "../../../src/protocol/broker/rule-checks.ts";
 import { fieldsNamedBy, isLogin } from "../../../src/protocol/broker/settings.ts";
-import { GUESSABLE, isGuessable } from "../../../src/protocol/logins/password.ts";
-import { readPrivateKey } from "../../../src/protocol/logins/ssh-formats.ts";
 import type { AskRule, Broker, Fields } from "../../../src/protocol/wire/entries.ts";
 import { kindOf } from "../../text/field-kinds.ts";
 import { quote } from "../../text/format.ts";
@@ -67,8 +65,8 @@ export function requireNamedFields(broker: Broker | null, fields: Fields): void 
 
 function wireService(broker: Broker): Broker {
   return {
-    ...withoutEmptyItems(broker),
-    git: broker.git && withoutEmptyItems(broker.git),
+    ...withTidyLists(broker),
+    git: broker.git && withTidyLists(broker.git),
     ask: broker.ask?.map(wireRule),
     session_policy: broker.session_policy && compactPolicy(broker.session_policy),
   };
@@ -76,26 +74,29 @@ function wireService(broker: Broker): Broker {
 
 /** The draft keeps a rule's mutations while its GraphQL box is unticked, so that ticking it again brings them back. */
 export function wireRule(rule: AskRule): AskRule {
-  return withoutEmptyItems({ ...rule, except_mutations: rule.graphql && rule.except_mutations });
+  return withTidyLists({ ...rule, except_mutations: rule.graphql && rule.except_mutations });
 }
 
-/** While a list is being typed, each spare space in it is an empty item. */
-function withoutEmptyItems<Settings extends object>(settings: Settings): Settings {
-  const cleaned = Object.entries(settings).map(([key, value]) => [
-    key,
-    Array.isArray(value) ? value.filter(Boolean) : value,
-  ]);
-  return Object.fromEntries(cleaned);
+/** The lists of names, in which no item can hold a comma. A path or a ref can, so there only a last comma is dropped. */
+const NAME_LISTS = ["users", "hosts", "except_parameters", "except_mutations", "graphql_fields"];
+
+/** While a list is being typed, it keeps its commas, and each spare space in it is an empty item. */
+function withTidyLists<Settings extends object>(settings: Settings): Settings {
+  const tidied = Object.entries(settings).map(([key, value]) => {
+    if (!Array.isArray(value)) return [key, value];
+    const comma = NAME_LISTS.includes(key) ? "," : /,$/;
+    return [key, value.flatMap((item) => (typeof item === "string" ? item.split(comma) : item)).filter(Boolean)];
+  });
+  return Object.fromEntries(tidied);
 }
 
 function wireLogin(broker: Broker, fields: Fields): Broker {
   const lines = broker.host_keys?.map((line) => line.trim()).filter((line) => line !== "" && !line.startsWith("#"));
   return {
-    ...broker,
+    ...withTidyLists(broker),
     base_url: broker.base_url.trim(),
     field: makesKey(broker) ? nameForNewKey(fields) : broker.field,
     host_keys: lines?.map(withHostAsComment),
-    users: broker.users?.filter(Boolean),
   };
 }
 
@@ -111,17 +112,4 @@ function withHostAsComment(line: string): string {
   const [host = "", type = "", key] = words;
   if (!/^(ssh|ecdsa)-/.test(type)) return words.join(" ");
   return host.startsWith("|") ? words.slice(1).join(" ") : `${type} ${key} ${host}`;
-}
-
-/** The vault would refuse it too, but perhaps only after the tap. */
-export function requireFitSecret({ broker, fields }: EntryDraft): void {
-  const { name, value } = fields.find((field) => field.name === broker?.field) ?? {};
-  if (!name || !value) return;
-  if (broker?.auth === "postgres" && isGuessable(value.trimEnd())) {
-    throw new Error(`The password in ${quote(name)} ${GUESSABLE}.`);
-  }
-  if (broker?.auth === "ssh" && !readPrivateKey(value)) {
-    const advice = "For a key of another format, or with a passphrase, use “covault entry ssh --key-file”.";
-    throw new Error(`${quote(name)} must hold a whole Ed25519 or RSA private key in OpenSSH's format. ${advice}`);
-  }
 }

@@ -6,6 +6,7 @@ import { type Change, changes } from "../../../src/client/changes.ts";
 import type { AnyEntry, Entry } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
 import { isStale } from "../../approval/stale.ts";
+import { problemWithSecret } from "../../approval/valid.ts";
 import { newL3Context } from "../../crypto/l3.ts";
 import { useKeptDraft, useRestoredDraft } from "../../state/kept-draft.ts";
 import { go } from "../../state/router.ts";
@@ -19,7 +20,7 @@ import { toast } from "../../ui/toast.tsx";
 import { ScopePicker } from "../agents/scope-picker.tsx";
 import { BrokerEditor } from "../broker/editor.tsx";
 import { needL3Key } from "../keys/l3-key.tsx";
-import { makesKey, requireFitSecret, requireNamedFields, wireBroker, withFields } from "./broker-draft.ts";
+import { makesKey, requireNamedFields, wireBroker, withFields } from "./broker-draft.ts";
 import {
   draftOf,
   EMPTY_DRAFT,
@@ -83,12 +84,14 @@ function Editor({ opened }: { opened?: Entry }): VNode {
   }
 
   async function buildChange(): Promise<Change<AnyEntry>> {
-    requireFitSecret(draft);
     const key = needsL3Key(draft) ? await needL3Key() : undefined;
     const context = entry?.l3_context ?? newL3Context();
     const fields = await wireFields(draft, context, key);
     requireNamedFields(draft.broker, fields);
     const broker = changedSettings.broker && wireBroker(changedSettings.broker, fields, base.broker);
+    const knownValues = Object.fromEntries(draft.fields.flatMap(({ name, value }) => (value ? [[name, value]] : [])));
+    const unfit = await problemWithSecret(broker ?? draft.broker, { ...fields, ...knownValues });
+    if (unfit) throw new Error(unfit);
     const make_key = makesKey(draft.broker) || undefined;
     const body = { ...changedSettings, broker, make_key, l3_context: key && context } as const;
     if (!entry) return changes.createEntry({ ...body, name: draft.name, scopes: draft.scopes, fields });

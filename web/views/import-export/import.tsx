@@ -108,7 +108,7 @@ export function Import(): VNode {
 async function readPreview(source: Source, progress: (done: number, total: number) => void): Promise<Preview> {
   // The parsers are loaded only now, so that they do not slow down the other views.
   const { readImport } = await loadPart(import("../../../src/importers/read.ts"));
-  const { text: _, encoding, ...parsed } = await readImport(source);
+  const { text: _, encoding, ...parsed } = await loadPart(readImport(source));
   if (encoding === "windows-1252") {
     parsed.warnings.unshift("The file is not UTF-8, so it was read as Windows-1252. Check any accents.");
   }

@@ -3,11 +3,15 @@
 import type { VNode } from "preact";
 import { isLogin } from "../../../src/protocol/broker/settings.ts";
 import { formatReference } from "../../../src/protocol/references.ts";
+import { splitScopes } from "../../../src/protocol/scopes.ts";
 import type { Broker, EntryMeta, FieldKind } from "../../../src/protocol/wire/entries.ts";
-import { api, vaultName } from "../../state/session.ts";
+import { useCell } from "../../state/cell.ts";
+import { api, reader, vaultName } from "../../state/session.ts";
 import { KIND_NAMES } from "../../text/field-kinds.ts";
+import { dateAndTime } from "../../text/format.ts";
 import { loginFacts } from "../../text/logins.ts";
 import { Button } from "../../ui/controls.tsx";
+import { Copyable } from "../../ui/copy.tsx";
 import { Badge, Empty, Facts, Page, Section } from "../../ui/layout.tsx";
 import { Loaded, useLoad } from "../../ui/load.tsx";
 import { HowToLogIn } from "../broker/detail.tsx";
@@ -15,6 +19,7 @@ import { useCatalogue } from "../entries/catalogue.ts";
 import { EntryList } from "../entries/list.tsx";
 import { FieldRow } from "../entries/values.tsx";
 import { openAskFor } from "./ask.tsx";
+import { hasLiveLease, ownRequests } from "./requests.ts";
 
 export function ReaderEntries(): VNode {
   return (
@@ -51,9 +56,24 @@ export function ReaderEntry({ id }: { id: number }): VNode {
 }
 
 function LoggingIn({ entry, broker }: { entry: EntryMeta; broker: Broker }): VNode {
+  const leaseEnds = useCell(ownRequests)
+    .filter(hasLiveLease)
+    .flatMap(({ lease }) => (lease?.entry_ids.includes(entry.id) ? [lease.expires_at] : []));
+  const hasLease = leaseEnds.length > 0;
+  const held = splitScopes(reader.value?.me.scopes ?? "");
+  const needsLease = !hasLease && !splitScopes(entry.scopes).some((scope) => held.includes(scope));
   return (
-    <Section title="Logging in" actions={<Button onClick={() => openAskFor(entry)}>Ask for a lease</Button>}>
+    <Section
+      title="Logging in"
+      actions={needsLease && <Button onClick={() => openAskFor(entry)}>Ask for a lease</Button>}
+    >
+      {hasLease && <p class="notice good">You have a lease until {dateAndTime(Math.max(...leaseEnds))}.</p>}
       <Facts facts={loginFacts(broker)} />
+      <p class="muted">
+        You log in from a terminal, so you need the covault command installed. Run this once, and paste your token when
+        it asks:
+      </p>
+      <Copyable what="command that connects" text={`covault login --url ${location.origin}`} />
       <HowToLogIn entry={entry} broker={broker} />
     </Section>
   );
