@@ -240,6 +240,17 @@ test("a run inside another takes its --env, and its own folder's secrets, unless
   expect(await inner([])).toEqual(["of-the-api", undefined, "only-the-roots"]);
   expect(await inner(["--env", "qa"])).toEqual(["of-the-api-in-qa", undefined, "only-the-roots-in-qa"]);
   expect(await inner([], "DB_PASSWORD=of-the-script")).toEqual(["of-the-script", undefined, "only-the-roots"]);
+
+  // What --env-file gave is not the caller's either, but it stays even where the inner run has another secret.
+  const insideFile = (file) =>
+    project.covault(["run", "--no-mask", "--env-file", file, "--", CLI, "run", "--", "printenv", "ROOT_KEY"]);
+  const same = await insideFile(".env");
+  expect([same.stdout, same.stderr.includes("already has")]).toEqual(["only-the-roots\n", false]);
+  expect((await insideFile(".env.qa")).stderr).toContain("The environment already has ROOT_KEY");
+
+  // This variable replaces no secret of the command's own folder, so its value is not masked.
+  const inApi = { cwd: project.path("api"), env: { ROOT_KEY: "postgres" } };
+  expect((await project.covault(["run", "--", "echo", "postgres"], inApi)).stdout).toBe("postgres\n");
 });
 
 test("a run inside another takes back a key with its address, and tells of a secret that has changed since", async () => {

@@ -27,6 +27,8 @@ export interface CommandSecrets {
   secrets: Secrets;
   /** Every variable for which the folder's env files have a value or a secret, whether or not the command gets it. */
   named: Set<string>;
+  /** Every variable that is a secret in one of the folder's environments. */
+  secretNames: string[];
   /** Whether the folder is itself for production or staging, as `deploy/staging` is. */
   isWithheld: boolean;
 }
@@ -37,7 +39,7 @@ export function secretsForCommand(
   { own, outer }: { own?: string; outer?: string },
   words: readonly string[],
 ): CommandSecrets {
-  const none: CommandSecrets = { secrets: new Map(), named: new Set(), isWithheld: false };
+  const none: CommandSecrets = { secrets: new Map(), named: new Set(), secretNames: [], isWithheld: false };
   const here = realpathSync(process.cwd());
   const folder = nearestWithSecrets(project.references, pathFrom(project.root, here));
   if (folder === undefined) {
@@ -62,7 +64,10 @@ export function secretsForCommand(
     const others = environments.filter((name) => name !== DEVELOPMENT);
     note(`Using the secrets for ${chosen ?? `${DEVELOPMENT}. --env picks another: ${someOf(others)}`}.`);
   }
-  return { secrets, named, isWithheld: isWithheld(posix.join(folder, ".env")) };
+  const secretNames = [...project.references]
+    .filter(([file]) => posix.dirname(file) === folder)
+    .flatMap(([, variables]) => [...variables.keys()]);
+  return { secrets, named, secretNames, isWithheld: isWithheld(posix.join(folder, ".env")) };
 }
 
 function environmentsOf({ references }: OpenProject, folder: string): string[] {

@@ -18,14 +18,27 @@ export interface RunNote {
   env?: string;
   /** The reference of each variable that a run has set from the project. */
   given: Record<string, string>;
+  /** The same, for those that a run has set through --env-file. A run inside it never takes these back. */
+  fromFiles: Record<string, string>;
 }
 
 /** Returns the note of a run in the same project that this one is inside, or else an empty one. */
 export function outerRun(root: string): RunNote {
   const left = objectOf(parseObject(process.env[RUN_VARIABLE] ?? ""));
-  if (left.root !== root) return { root, given: {} };
-  const given = Object.entries(objectOf(left.given)).map(([name, reference]) => [name, String(reference)]);
-  return { root, env: typeof left.env === "string" ? left.env : undefined, given: Object.fromEntries(given) };
+  if (left.root !== root) return { root, given: {}, fromFiles: {} };
+  const env = typeof left.env === "string" ? left.env : undefined;
+  return { root, env, given: referencesIn(left.given), fromFiles: referencesIn(left.fromFiles) };
+}
+
+function referencesIn(json: unknown): Record<string, string> {
+  return Object.fromEntries(Object.entries(objectOf(json)).map(([name, reference]) => [name, String(reference)]));
+}
+
+/** Returns the note of a run with --env-file. `moved` has the secrets that left each of its files. */
+export function noteForFiles(root: string, moved: Iterable<Map<string, string>>): RunNote {
+  const outer = outerRun(root);
+  const references = Object.fromEntries([...moved].flatMap((variables) => [...variables]));
+  return { ...outer, fromFiles: { ...outer.fromFiles, ...references } };
 }
 
 /** Takes these variables out of our environment, unless a script has set them anew since the outer run gave them. */

@@ -11,7 +11,7 @@ import { leaseIfWithheld } from "../project/lease.ts";
 import { DEVELOPMENT, envFilesFor, variablesIn } from "../project/loaders.ts";
 import { findRoot } from "../project/root.ts";
 import { noProject, openProject, secretsForCommand, secretsMovedFrom } from "../project/secrets.ts";
-import { outerRun, type RunNote, takeBack } from "./outer-run.ts";
+import { noteForFiles, outerRun, type RunNote, takeBack } from "./outer-run.ts";
 
 interface Options extends Choice {
   env?: string;
@@ -77,7 +77,7 @@ export async function fromProject(options: Options, words: readonly string[]): P
     callersSecrets: ofFolder?.callersSecrets ?? [],
     moved,
     needsProxy: references.some(lacksAddress),
-    note: ofFolder?.note,
+    note: project && files.length > 0 ? noteForFiles(project, moved.values()) : ofFolder?.note,
     credentials: chosen,
   };
 }
@@ -92,24 +92,24 @@ async function secretsOfFolder(
   if (!root) return undefined;
 
   const outer = outerRun(root.folder);
-  const project = openProject(root);
-  const { secrets, named, isWithheld } = secretsForCommand(project, { own: options.env, outer: outer.env }, words);
+  const choice = { own: options.env, outer: outer.env };
+  const { secrets, named, secretNames, isWithheld } = secretsForCommand(openProject(root), choice, words);
   const isFromOuter = (name: string): boolean => Object.hasOwn(outer.given, name) && process.env[name] !== undefined;
   const outdated = [...named].filter((name) => isFromOuter(name) && outer.given[name] !== secrets.get(name));
   await takeBack(outer, outdated, () => connect({ ...options, project: root.folder }));
 
   const inherited = [...secrets.keys()].filter((name) => process.env[name] !== undefined);
-  const ofCaller = inherited.filter((name) => outer.given[name] !== secrets.get(name));
+  const ofCaller = inherited.filter((name) => ![outer.given[name], outer.fromFiles[name]].includes(secrets.get(name)));
   for (const name of inherited) secrets.delete(name);
   const env = options.env ?? outer.env;
   if (ofCaller.length > 0) {
     const message = `The environment already has ${someOf(ofCaller)}, which comes ahead of the project's secrets.`;
     note(message, "To use the project's value, unset the variable before `covault run`.");
   }
+  const isMaskedByOuter = (name: string): boolean => isFromOuter(name) || Object.hasOwn(outer.fromFiles, name);
   // The secrets of other environments count too, since `next build` is given none of those that differ.
-  const callersSecrets = [...project.references.values()]
-    .flatMap((variables) => [...variables.keys()])
-    .filter((name) => !isFromOuter(name) || ofCaller.includes(name))
+  const callersSecrets = secretNames
+    .filter((name) => !isMaskedByOuter(name) || ofCaller.includes(name))
     .map((name) => ({ name, value: process.env[name] ?? "" }))
     .filter(holdsSecret)
     .map(({ value }) => value);
@@ -118,7 +118,7 @@ async function secretsOfFolder(
     secrets,
     callersSecrets,
     isWithheld,
-    note: { root: root.folder, env, given: { ...outer.given, ...Object.fromEntries(secrets) } },
+    note: { ...outer, env, given: { ...outer.given, ...Object.fromEntries(secrets) } },
   };
   if (secrets.size === 0) return found;
   try {
