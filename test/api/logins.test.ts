@@ -157,6 +157,12 @@ describe("SSH", () => {
     const again = await vault.signed("PUT", `/api/entries/${made.id}`, { make_key: true });
     expect([again.status, again.body.message]).toEqual([400, expect.stringContaining("has a value already")]);
     expect(ok(await vault.signed("PUT", `/api/entries/${made.id}`, made)).public_key).toBe(made.public_key);
+
+    const { ticket } = ok(await vault.signed("POST", "/api/export"));
+    const page = { token: vault.owner.token, body: { ticket, after: made.id - 1 } };
+    const { entries } = ok(await vault.call("POST", "/api/export/entries", page));
+    const { ids } = ok(await vault.signed("POST", "/api/import", { entries }));
+    expect(ok(await vault.get(`/api/entries/${ids[0]}`)).public_key).toBe(made.public_key);
   });
 });
 
