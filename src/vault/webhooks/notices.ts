@@ -32,7 +32,7 @@ const DEEDS: Partial<Record<EventName, string>> = {
   "agent.create": "created an agent",
   "agent.register": "registered",
   "request.approve": "approved a request",
-  "request.deny": "denied a request",
+  "request.deny": "denied a request, or took back a grant",
   "key.enrol": "enrolled a hardware key",
   "key.delete": "removed a hardware key",
   "recovery.use": "used the recovery code",
