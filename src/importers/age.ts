@@ -1,17 +1,20 @@
 // Encrypts and decrypts an export with a passphrase, in the age format.
-// The library is only an ES module, which the CLI's CommonJS bundle cannot `require` before Node 22.12. So it is
-// loaded with import().
 import { UnreadableFile } from "./text.ts";
 
+/** The library is large, and few imports or exports need it. */
+export function loadAge(): Promise<typeof import("age-encryption")> {
+  return import("age-encryption");
+}
+
 export async function encryptAge(text: string, passphrase: string): Promise<Uint8Array> {
-  const { Encrypter } = await import("age-encryption");
+  const { Encrypter } = await loadAge();
   const encrypter = new Encrypter();
   encrypter.setPassphrase(passphrase);
   return encrypter.encrypt(text);
 }
 
 export async function decryptAge(file: Uint8Array, passphrase: string): Promise<Uint8Array> {
-  const { armor, Decrypter } = await import("age-encryption");
+  const { armor, Decrypter } = await loadAge();
   try {
     const decrypter = new Decrypter();
     decrypter.addPassphrase(passphrase);

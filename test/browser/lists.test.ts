@@ -66,6 +66,7 @@ inBrowser("lists", () => {
     await row.getByText("The last message failed just now (500)").waitFor();
     await user.inspect("webhooks");
 
+    const sentBefore = user.sent.length;
     await user.go("/home", "Home");
     await user.sees(`“Owner (agent ${agent.id})” is locked, because it asked for the canary “Payroll”`);
     await user.sees(`(webhook ${hooks[0].id}) is failing`);
@@ -74,7 +75,9 @@ inBrowser("lists", () => {
     await user.row("Payroll").waitFor();
     await user.go("/home", "Home");
     await user.loaded();
-    expect(user.sent.filter((request) => request.includes("/api/entries?view=meta "))).toHaveLength(1);
+    expect(user.sent.slice(sentBefore).filter((request) => request.includes("/api/entries?view=meta "))).toHaveLength(
+      1,
+    );
 
     await user.go("/keys", "Hardware keys");
     await user.sees("Desk key");

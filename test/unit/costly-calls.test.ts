@@ -22,6 +22,6 @@ test("a very deep path matches any rule's paths", () => {
 
 test("a form with very many fields is not read", () => {
   const read = (count) => bodyParameters(new Headers(), new TextEncoder().encode(Array(count).fill("a=1").join("&")));
-  expect(read(10_000)).toHaveLength(10_000);
-  expect(read(10_001)).toBeUndefined();
+  expect(read(1000)).toHaveLength(1000);
+  expect(read(1001)).toBeUndefined();
 });

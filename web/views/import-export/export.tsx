@@ -2,7 +2,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changes } from "../../../src/client/changes.ts";
-import { encryptAge } from "../../../src/importers/age.ts";
+import { encryptAge, loadAge } from "../../../src/importers/age.ts";
 import { EXPORT_FORMAT } from "../../../src/importers/covault.ts";
 import type { Entry, FieldValue } from "../../../src/protocol/wire/entries.ts";
 import { tap } from "../../approval/dialog.tsx";
@@ -49,7 +49,7 @@ export function Export(): VNode {
     if (!draft.plain) {
       checkPassphrase(draft.passphrase, draft.again);
       // `encryptAge` would fetch this only after the tap, when a failure wastes it.
-      await loadPart(import("age-encryption"));
+      await loadPart(loadAge());
     }
     const approved = await tap(changes.beginExport());
     if (!approved) return;
