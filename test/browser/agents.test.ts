@@ -51,7 +51,7 @@ inBrowser("agents and groups", () => {
     await user.press("Done");
     expect((await vault.get("/api/whoami", first)).status).toBe(401);
     await user.press("Lock", page);
-    await user.approve("Lock the agent “Night Build”.");
+    await user.approve("Lock “Night Build”.");
     expect(refusal(await vault.get("/api/whoami", second))).toBe("403 locked");
     await user.press("Delete");
     await user.approve("It has seen the current values of 2 entries.");

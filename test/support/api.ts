@@ -31,14 +31,21 @@ export function ok(reply) {
 export const refusal = ({ status, body }) => `${status} ${body?.reason ?? body?.error}`;
 
 /** An idle connection is dropped well before either host would close it, so no request meets one that is closing. */
-const agent = new Agent({ keepAlive: true, timeout: 2000 });
+const IDLE_MS = 2000;
+const agent = new Agent({ keepAlive: true, timeout: IDLE_MS });
 
 /** Sends a request to loopback. `fetch` costs about as much as the vault's answer, and cannot reach `*.localhost`. */
 function send(url, { method, headers, body }) {
   const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
   const options = { agent, method, hostname: "127.0.0.1", headers: { Host: url.host, ...length, ...headers } };
   return new Promise((resolve, reject) => {
-    request(url, options, resolve).on("error", reject).end(body);
+    const sentAt = performance.now();
+    const sent = request(url, options, (response) => {
+      // A host that has been busy for long may count that time as idle, and close the connection under the next request.
+      if (performance.now() - sentAt > IDLE_MS) sent.shouldKeepAlive = false;
+      resolve(response);
+    });
+    sent.on("error", reject).end(body);
   });
 }
 
