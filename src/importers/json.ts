@@ -14,3 +14,7 @@ export function objectOf(value: unknown): Json {
 export function listOf(value: unknown): Json[] {
   return Array.isArray(value) ? value.map(objectOf) : [];
 }
+
+export function isMap(node: unknown): node is Json {
+  return typeof node === "object" && node !== null && !Array.isArray(node);
+}

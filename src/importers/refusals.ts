@@ -1,8 +1,8 @@
 // Files that are recognised and cannot be imported. Each refusal says what the file is, and what to do.
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: The patterns match binary files.
 import { isMadeOfWords } from "../protocol/plain-settings.ts";
-import { childrenOf, isMap } from "./developers/tree.ts";
-import { type Json, objectOf } from "./json.ts";
+import { childrenOf } from "./developers/tree.ts";
+import { isMap, type Json, objectOf } from "./json.ts";
 import { UnreadableFile } from "./text.ts";
 
 export const SOPS_REFUSAL = "This file is encrypted with SOPS. Import the output of `sops decrypt FILE` instead.";

@@ -1,7 +1,8 @@
 // Edits a JSON file in place, so that its comments, order and layout stay, and `without` gives back the same text. The
 // library's own edits would format each line that they touch.
 import { findNodeAtLocation, type Node, type ParseError, parse, parseTree } from "jsonc-parser";
-import { isMap, type Path } from "../../importers/developers/tree.ts";
+import type { Path } from "../../importers/developers/tree.ts";
+import { isMap } from "../../importers/json.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 
 /** Returns undefined if nothing is there. Throws unless the way there leads through objects. */

@@ -2,9 +2,9 @@
 //
 // The file may come from a stranger's repository. So it holds nothing but references: no vault, no profile, no value.
 import { rmSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join, posix } from "node:path";
-import { parse, stringify, TomlError } from "smol-toml";
-import { isMap } from "../../importers/developers/tree.ts";
+import { isMap } from "../../importers/json.ts";
 import { UnreadableFile } from "../../importers/text.ts";
 import { isPublicName } from "../../protocol/plain-settings.ts";
 import { BROKER_SCHEME, parseReference, REFERENCE_SCHEME, type Reference } from "../../protocol/references.ts";
@@ -25,6 +25,11 @@ export type References = Map<string, Map<string, string>>;
 export interface Manifest {
   file: ProjectFile;
   references: References;
+}
+
+/** Every `covault run` loads this file, and one outside a project should not wait for the library. */
+function toml(): typeof import("smol-toml") {
+  return createRequire(import.meta.url)("smol-toml");
 }
 
 /** Reads a reference of any scheme. */
@@ -83,9 +88,11 @@ export function dangerOfSetting(variable: string): string | undefined {
 
 function parseToml(text: string): Record<string, unknown> {
   try {
-    return parse(text);
+    return toml().parse(text);
   } catch (error) {
-    throw new UnreadableFile(error instanceof TomlError ? `Line ${error.line} is not valid TOML.` : "It is not TOML.");
+    throw new UnreadableFile(
+      error instanceof toml().TomlError ? `Line ${error.line} is not valid TOML.` : "It is not TOML.",
+    );
   }
 }
 
@@ -109,7 +116,9 @@ function textOf(references: References): string {
     .filter(([, variables]) => variables.size > 0)
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([path, variables]) => [path, Object.fromEntries(variables)]);
-  return `${HEADER}\n${stringify({ secrets: Object.fromEntries(tables) }).trimEnd()}\n`;
+  return `${HEADER}\n${toml()
+    .stringify({ secrets: Object.fromEntries(tables) })
+    .trimEnd()}\n`;
 }
 
 export function setReference(references: References, path: string, variable: string, reference: string): void {

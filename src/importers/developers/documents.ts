@@ -2,7 +2,7 @@
 
 import { readCovault } from "../covault.ts";
 import { Item, type Parsed } from "../item.ts";
-import { type Json, objectOf } from "../json.ts";
+import { isMap, type Json, objectOf } from "../json.ts";
 import { isBitwarden, readBitwarden } from "../managers/bitwarden.ts";
 import { isOnePassword, readOnePassword } from "../managers/onepassword.ts";
 import { encryptedPartsOf, refuseEncryptedDocument } from "../refusals.ts";
@@ -14,7 +14,7 @@ import { readMcp } from "./mcp.ts";
 import { markSeeds } from "./seeds.ts";
 import { readAwsSecrets, readVariables, readVault } from "./stores.ts";
 import { BadSyntax, parseJson, parseToml, parseYaml, tooDeep } from "./syntax.ts";
-import { addUnlessPersonal, addValues, isMap, leavesOf, requireFewNamedChars } from "./tree.ts";
+import { addUnlessPersonal, addValues, leavesOf, requireFewNamedChars } from "./tree.ts";
 
 /** `JSON.parse` cannot be stopped, and a small zip file can hold more values than fit in memory. */
 const MAX_EXPORT_VALUES = 10_000_000;

@@ -1,8 +1,8 @@
 // Reads Kubernetes Secrets: one, a list, or several documents of a manifest.
 import { Item, type Parsed } from "../item.ts";
-import { type Json, listOf, objectOf, textOf } from "../json.ts";
+import { isMap, type Json, listOf, objectOf, textOf } from "../json.ts";
 import { UnreadableFile } from "../text.ts";
-import { addBase64, isMap } from "./tree.ts";
+import { addBase64 } from "./tree.ts";
 
 const FETCH_THEM = "Import the output of `kubectl get secret NAME -o yaml` instead.";
 

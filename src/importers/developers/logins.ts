@@ -1,9 +1,9 @@
 // Reads a password manager's JSON or YAML that has no reader of its own. Everything goes through `Item.add`, which
 // keeps seeds, cards and private keys from being readable.
 import { Item, type Parsed } from "../item.ts";
-import { type Json, objectOf, textOf } from "../json.ts";
+import { isMap, type Json, objectOf, textOf } from "../json.ts";
 import { holdsSeed, isForOwnerOnly, isSeed } from "../sensitive.ts";
-import { childrenOf, isMap, type Leaf, type Path } from "./tree.ts";
+import { childrenOf, type Leaf, type Path } from "./tree.ts";
 
 const TITLE = /^(title|name|label|site|service|account)$/i;
 /** These name a login that has no title. */

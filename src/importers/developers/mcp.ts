@@ -1,7 +1,7 @@
 // Reads the files in which agents' tools list their MCP servers.
 import { Item, type Parsed } from "../item.ts";
-import { objectOf } from "../json.ts";
-import { childrenOf, isMap, leavesOf, type Path, warnOfOtherKeys } from "./tree.ts";
+import { isMap, objectOf } from "../json.ts";
+import { childrenOf, leavesOf, type Path, warnOfOtherKeys } from "./tree.ts";
 
 /** A value of a server's configuration that may be a secret. */
 export interface McpValue {

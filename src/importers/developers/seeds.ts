@@ -1,7 +1,7 @@
 // Recognises the seed of a one-time password by what stands beside it. Authenticators call it no more than "secret",
 // and give its digits and its period under names of their own.
-import { type Json, textOf } from "../json.ts";
-import { childrenOf, isMap, isVariableName } from "./tree.ts";
+import { isMap, type Json, textOf } from "../json.ts";
+import { childrenOf, isVariableName } from "./tree.ts";
 
 const SEED_KEY = /^((shared|base32)[ _-]?)?(secret|seed)([ _-]?(key|base32))?$/i;
 /** Each setting of an otpauth:// URI, with the keys that stand for it. */

@@ -1,9 +1,9 @@
 // Reads what secret stores print. Each reader knows one shape, and returns false for a document of any other.
 import { Item, type Parsed } from "../item.ts";
-import { type Json, listOf, objectOf, textOf } from "../json.ts";
+import { isMap, type Json, listOf, objectOf, textOf } from "../json.ts";
 import { UnreadableFile } from "../text.ts";
 import { parseJson } from "./syntax.ts";
-import { addBase64, addUnlessPersonal, addValues, isMap, isVariableName, warnOfOtherKeys } from "./tree.ts";
+import { addBase64, addUnlessPersonal, addValues, isVariableName, warnOfOtherKeys } from "./tree.ts";
 
 const NAME_KEYS = ["secretKey", "key", "name", "Key", "Name"];
 /** Doppler's `computed` is `raw` with its references filled in. */

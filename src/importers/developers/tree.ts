@@ -1,7 +1,7 @@
 // What the readers of JSON and YAML share: walking a tree, and turning its values into readable fields.
 import { fromBase64, fromUtf8 } from "../../protocol/bytes.ts";
 import { Item, type Parsed } from "../item.ts";
-import { type Json, textOf } from "../json.ts";
+import { isMap, type Json, textOf } from "../json.ts";
 import { holdsSeed, isForOwnerOnly, isSeed } from "../sensitive.ts";
 import { expansionBudget } from "../text.ts";
 
@@ -11,10 +11,6 @@ export type Path = (string | number)[];
 export interface Leaf {
   path: Path;
   value: string;
-}
-
-export function isMap(node: unknown): node is Json {
-  return typeof node === "object" && node !== null && !Array.isArray(node);
 }
 
 export function childrenOf(node: unknown): [key: string | number, child: unknown][] {
