@@ -7,21 +7,21 @@ import { hasSqld } from "./scripts/find-sqld.ts";
 /** These depend most on the host: its outgoing calls, background work and connection to the database. */
 const HOST_SPECIFIC = ["broker", "keep-alive", "outage", "upkeep", "webhooks"];
 
-/** The commands that deploy, move or mend a whole vault. Each of their tests starts several hosts. */
-const OPERATIONS = "backup|damage|deploy|move";
+/** The tests of commands that take longest, since each starts many processes. `npm test` leaves them to `slow`. */
+const SLOW_COMMANDS = "admin|all-profiles|backup|damage|deploy|import|move|project|run-proxy";
 
 /** The files that each suite runs on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
 const SUITES: Record<string, Record<string, string[]>> = {
   // The console's tests are slow, so all but one are left to `browser`.
   test: {
     node: [
-      `test/commands/!(${OPERATIONS}).test.ts`,
-      "test/{api,hosted,unit}/**/*.test.ts",
+      `test/commands/!(${SLOW_COMMANDS}).test.ts`,
+      "test/{api,unit}/**/*.test.ts",
       "test/browser/first-run.test.ts",
     ],
     workerd: HOST_SPECIFIC.map((name) => `test/api/${name}.test.ts`),
   },
-  operations: { node: [`test/commands/@(${OPERATIONS}).test.ts`] },
+  slow: { node: [`test/commands/@(${SLOW_COMMANDS}).test.ts`, "test/hosted/**/*.test.ts"] },
   browser: { node: ["test/browser/**/*.test.ts"] },
   workerd: {
     workerd: ["test/api/**/*.test.ts", "test/browser/{first-run,views}.test.ts", "test/commands/npm-scripts.test.ts"],
