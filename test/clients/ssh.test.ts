@@ -102,6 +102,14 @@ test("a jump host works if both servers are listed, as does a client that does n
   expect(stdout).toBe("jumped\nplain\n");
 });
 
+test("the run's agent is used under IdentitiesOnly and IdentityAgent, with the options that the manual gives", async () => {
+  const own = join(scratchFolder(), "config");
+  writeFileSync(own, `IdentitiesOnly yes\nIdentityAgent none\nInclude ${config}\n`);
+  const ssh = `ssh -F ${own} -o IdentityAgent=SSH_AUTH_SOCK -o IdentityFile=vault.pub`;
+  const { stdout } = await shell(await addEntry(), `echo '${key.publicKey}' > vault.pub; ${ssh} listed echo in`);
+  expect(stdout).toBe("in\n");
+});
+
 test("the user's own agent keeps working, forwarded too, and the vault is not asked", async () => {
   const SSH_AUTH_SOCK = join(scratchFolder(), "own.sock");
   await launch("ssh-agent", ["-D", "-a", SSH_AUTH_SOCK]).printed(/Agent pid/);
