@@ -8,7 +8,8 @@ import { hasSqld } from "./scripts/find-sqld.ts";
 const HOST_SPECIFIC = ["broker", "keep-alive", "outage", "upkeep", "webhooks"];
 
 /** The tests of commands that take longest, since each starts many processes. `npm test` leaves them to `slow`. */
-const SLOW_COMMANDS = "admin|all-profiles|backup|damage|deploy|import|move|project|run-proxy";
+const SLOW_COMMANDS =
+  "admin|all-profiles|ask|backup|damage|deploy|import|leaks|move|npm-scripts|passing-faults|project|run-proxy";
 
 /** The files that each suite runs on each host. A test learns its host from `HOST` in test/support/hosts.ts. */
 const SUITES: Record<string, Record<string, string[]>> = {
